@@ -1,0 +1,13 @@
+"""Exact graph pattern mining on Triton and CPU kernels, over torch tensors."""
+
+from .errors import TritonMinerError
+from .graph import Graph
+from .loading import load, load_many
+from .mining.columns import FeatureColumn, count_columns, orbit_columns
+from .mining.counting import count, count_motifs, explain
+from .mining.features import edge_counts, edge_orbits, graph_counts, node_counts, node_orbits
+from .mining.matching import exists, iter_matches, match
+from .multigpu.launch import init_distributed
+from .pattern import Pattern, clique, cycle, motifs, path, star
+from .plan.optimizations import OPTIMIZATIONS
+from .version import __version__

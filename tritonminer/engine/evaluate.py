@@ -1,0 +1,205 @@
+"""Computes expressions. An edge expression has a value for each edge of the graph, taken from `low` to `high`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+
+import torch
+from torch import Tensor
+
+from ..kernels.tensors import reduced, take
+from ..ordered import OrderedGraph
+from ..plan.expressions import (
+    DEGREE,
+    AtEnd,
+    CliquesOnEdge,
+    Direction,
+    Expression,
+    FourCycles,
+    Join,
+    Linear,
+    Matches,
+    Ones,
+    OverEdges,
+    Product,
+)
+from .exact import INT64_LIMIT, rooted_maps_bound
+from .joins import run_programs
+from .lists import Weights
+from .run import Run
+from .search import list_matches
+from .tasks import clique_work, wedge_work
+
+Key = tuple[Expression, int]  # with its modulus
+_KERNEL_PASSES = (Join, Matches, FourCycles, CliquesOnEdge)
+
+
+def kernel_passes(expressions: Iterable[Expression]) -> int:
+    """The parts that take time, for the progress bar."""
+    return len({part for expression in expressions for part in expression.closure if isinstance(part, _KERNEL_PASSES)})
+
+
+def bound_of(graph: OrderedGraph, expression: Expression) -> int:
+    """A join that only feeds a total books each map at any one of its vertices: hence the factor."""
+    return expression.size * rooted_maps_bound(graph, expression.size, expression.arity)
+
+
+def fits_int64(graph: OrderedGraph, expression: Expression) -> bool:
+    visited_singly = isinstance(expression, Matches | FourCycles | CliquesOnEdge)
+    return visited_singly or bound_of(graph, expression) < INT64_LIMIT
+
+
+def count_four_cycles(run: Run, span: float, by_edge: bool) -> tuple[int, Tensor | None]:
+    """This process's share of the total and, if asked, of the tallies beside `graph.col`."""
+    roots = run.vertex_tasks(run.owned, lambda: wedge_work(run))
+
+    def count() -> tuple[int, Tensor | None]:
+        arcs = run.zeros(len(run.graph.col)) if by_edge else None
+        return run.backend.count_wedge_pairs(run.graph, roots, run.budget, arcs), arcs
+
+    with run.working(span):
+        return run.with_less_memory(count)
+
+
+class Evaluator:
+    """Computes each part of the wanted expressions once, and frees it after its last use."""
+
+    def __init__(self, run: Run, wanted: Sequence[Key], span_of_pass: float) -> None:
+        self.run, self._span = run, span_of_pass
+        self._values: dict[Key, Tensor] = {}
+        self._uses: Counter[Key] = Counter()
+        self._computed: set[Key] = set()
+        for key in wanted:
+            self._expect(key)
+
+    def _inputs(self, key: Key) -> list[Key]:
+        expression, modulus = key
+        if modulus and fits_int64(self.run.graph, expression):
+            return [(expression, 0)]
+        return [(part, modulus) for part in expression.inputs]
+
+    def _expect(self, key: Key) -> None:
+        self._uses[key] += 1
+        if self._uses[key] == 1:
+            for part in self._inputs(key):
+                self._expect(part)
+
+    def take(self, expression: Expression, modulus: int = 0) -> Tensor:
+        """The values, for one of the uses that were announced. The caller must not change them."""
+        key = expression, modulus
+        if key not in self._computed:
+            if modulus and fits_int64(self.run.graph, expression):
+                self._store(key, self.take(expression) % modulus)
+            elif isinstance(expression, Join):
+                self._run_joins(expression, modulus)
+            elif isinstance(expression, Matches):
+                self._scatter_matches(expression)
+            else:
+                self._store(key, self._compute(expression, modulus))
+        self._uses[key] -= 1
+        return self._values[key] if self._uses[key] else self._values.pop(key)
+
+    def _store(self, key: Key, values: Tensor) -> None:
+        self._values[key] = values
+        self._computed.add(key)
+
+    def _compute(self, expression: Expression, modulus: int) -> Tensor:
+        run, graph = self.run, self.run.graph
+        parts = {part: self.take(part, modulus) for part in expression.inputs}
+        match expression:
+            case Ones(ends, None):
+                return torch.ones(graph.num_nodes if ends == 1 else graph.num_edges, dtype=torch.int64, device=run.device)
+            case Ones(_, label) if label is not None and graph.labels is not None:
+                return (graph.labels == graph.label_code(label)).long()
+            case AtEnd(of, end):
+                return take(parts[of], graph.high if end else graph.low)
+            case Product(factors):
+                values = reduced(parts[factors[0]] * parts[factors[1]], modulus)
+                for factor in factors[2:]:
+                    values = reduced(values.mul_(parts[factor]), modulus)
+                return values
+            case Linear(terms):
+                return combine([(parts[term], times) for term, times in terms], modulus)
+            case OverEdges(of):
+                if expression == DEGREE:
+                    return run.degrees
+                upward = run.zeros(graph.num_nodes).index_add_(0, graph.low, parts[of])
+                return reduced(upward.index_add_(0, graph.high, parts[of.flipped]), modulus)
+            case Direction(of, backward, _):
+                return parts[of][graph.num_edges :] if backward else parts[of][: graph.num_edges]
+            case CliquesOnEdge(size):
+                members = run.higher_neighbours_of(run.vertex_tasks(run.owned, lambda: clique_work(run)))
+                with run.working(self._span):
+                    tallies = run.with_less_memory(lambda: run.backend.tally_cliques(graph, members, size, run.budget))
+                return run.add_up(tallies)
+            case FourCycles():
+                arcs = count_four_cycles(run, self._span, by_edge=True)[1]
+                assert arcs is not None
+                return run.add_up(self._both_directions(torch.empty_like(arcs).index_copy_(0, run.arc_numbers, arcs)))
+        raise AssertionError(f"no rule for {expression.text}")
+
+    def _both_directions(self, by_arc_number: Tensor) -> Tensor:
+        return by_arc_number[: self.run.graph.num_edges] + by_arc_number[self.run.graph.num_edges :]
+
+    def _waiting(self, modulus: int) -> list[Expression]:
+        keys = (key for key in self._uses if key[1] == modulus and key not in self._computed)
+        return [part for part, _ in keys if not (modulus and fits_int64(self.run.graph, part))] if self.run.sharing else []
+
+    def _output(self, arity: int) -> Tensor:
+        graph = self.run.graph
+        return self.run.zeros(graph.num_nodes if arity == 1 else 2 * graph.num_edges)
+
+    def _run_joins(self, first: Join, modulus: int) -> None:
+        """Run a join together with the others that need its tables and no join's result."""
+
+        def tables(join: Join) -> set[Hashable]:
+            return {table for program in join.programs for table in program.start.tables_at(0)}
+
+        def independent(join: Join) -> bool:
+            return not any(isinstance(part, Join) for source in join.inputs for part in source.closure)
+
+        joins = [first]
+        if independent(first):
+            others = (part for part in self._waiting(modulus) if isinstance(part, Join) and part != first)
+            joins += [join for join in others if independent(join) and tables(join) & tables(first)]
+        values = {part: self.take(part, modulus) for join in joins for part in join.inputs}
+        weights: dict[Hashable, Tensor] = {}
+        for weight in dict.fromkeys(weight for join in joins for weight in join.weights):
+            weights[weight] = values[weight]
+            if weight.arity == 2:
+                weights[weight] = take(torch.cat([values[weight], values[weight.flipped]]), self.run.arc_numbers)
+        del values
+        outputs = {join: self._output(join.arity) for join in joins}
+        jobs = [(program, out) for join, out in outputs.items() for program in join.programs]
+        run_programs(self.run, jobs, Weights(weights, modulus), self._span * len(joins))
+        for join, out in outputs.items():
+            self._store((join, modulus), self.run.add_up(reduced(out, modulus), modulus))
+
+    def _scatter_matches(self, first: Matches) -> None:
+        """List a plan's matches once, for all the places that are wanted of it."""
+        run, graph = self.run, self.run.graph
+        others = (part for part in self._waiting(0) if isinstance(part, Matches) and part.plan == first.plan)
+        outputs = {wanted: self._output(wanted.arity) for wanted in dict.fromkeys([first, *others])}
+        for columns in list_matches(run, first.plan, self._span * len(outputs)):
+            ones = torch.ones(len(columns[0]), dtype=torch.int64, device=run.device)
+            for wanted, out in outputs.items():
+                for place in wanted.places:
+                    ends = [columns[vertex] for vertex in place]
+                    out.index_add_(0, ends[0] if len(ends) == 1 else run.backend.locate(graph, *ends), ones)
+        for wanted, out in outputs.items():
+            self._store((wanted, 0), run.add_up(out if wanted.arity == 1 else out[: graph.num_edges].clone()))
+
+
+def combine(terms: Iterable[tuple[Tensor, int]], modulus: int) -> Tensor:
+    total = None
+    for values, times in terms:
+        total = add_multiple(torch.zeros_like(values) if total is None else total, values, times, modulus)
+    assert total is not None
+    return total
+
+
+def add_multiple(total: Tensor, values: Tensor, times: int, modulus: int) -> Tensor:
+    if modulus:
+        return total.add_(values, alpha=times % modulus).remainder_(modulus)
+    return total.add_(values, alpha=times)

@@ -1,0 +1,69 @@
+"""Keeps int64 arithmetic exact.
+
+Sums and products are right modulo 2^64 whatever wraps on the way, so a value that is proven to be below 2^63 is exact.
+A value with no such proof is computed again modulo several primes, and rebuilt by the Chinese remainder theorem.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import torch
+from torch import Tensor
+
+from ..errors import CountOverflowError
+from ..ordered import OrderedGraph
+
+INT64_LIMIT = 2**63
+
+
+def rooted_maps_bound(graph: OrderedGraph, size: int, roots: int) -> int:
+    """No connected graph of `size` vertices has more homomorphisms with one vertex, or one edge, fixed."""
+    return int(graph.max_degree ** (size - roots))
+
+
+def _primes() -> Iterator[int]:
+    """Descending from 2^31, so that a product of two residues fits int64."""
+    for candidate in itertools.count(2**31 - 1, -2):
+        if all(candidate % divisor for divisor in range(3, math.isqrt(candidate) + 1, 2)):
+            yield candidate
+
+
+def moduli_for(bound: int) -> list[int]:
+    """Primes whose product exceeds `bound`."""
+    moduli: list[int] = []
+    primes = _primes()
+    while math.prod(moduli) <= bound:
+        moduli.append(next(primes))
+    return moduli
+
+
+def from_residues(residues: Sequence[int], moduli: Sequence[int]) -> int:
+    whole = math.prod(moduli)
+    return sum(r * (whole // p) * pow(whole // p, -1, p) for r, p in zip(residues, moduli)) % whole
+
+
+def tensor_from_residues(residues: Sequence[Tensor], moduli: Sequence[int], floating: bool) -> Tensor:
+    """Garner's mixed-radix digits, summed as int64 or float64."""
+    digits: list[Tensor] = []
+    for residue, prime in zip(residues, moduli):
+        for digit, earlier in zip(digits, moduli):
+            residue = (residue - digit) % prime * pow(earlier, -1, prime) % prime
+        digits.append(residue)
+    wrapped, rounded = digits[-1], digits[-1].double()
+    for digit, prime in zip(digits[-2::-1], moduli[-2::-1]):
+        wrapped, rounded = wrapped * prime + digit, rounded * prime + digit
+    return unwrapped(wrapped, rounded, floating)
+
+
+def unwrapped(wrapped: Tensor, rounded: Tensor, floating: bool) -> Tensor:
+    """The result, from its values modulo 2^64 and a float64 estimate of them."""
+    # Near 2^63 the float cannot tell, but there the wrapped value's sign does.
+    too_large = (rounded > 1.5 * INT64_LIMIT) | (wrapped < 0)
+    if floating:
+        return torch.where(too_large, rounded, wrapped.double())
+    if bool(too_large.any()):
+        raise CountOverflowError(f"a count of about {float(rounded.max()):.3g} does not fit int64; pass dtype=torch.float64")
+    return wrapped

@@ -1,0 +1,115 @@
+"""Turns formulas into exact results: Python integers for totals, and tensors for nodes and edges."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from ..kernels.tensors import exact_sum, take
+from ..plan.counts import Formula
+from ..plan.expressions import Expression, FourCycles, Matches, Total
+from .evaluate import Evaluator, add_multiple, bound_of, count_four_cycles, fits_int64, kernel_passes
+from .exact import INT64_LIMIT, from_residues, moduli_for, rooted_maps_bound, tensor_from_residues
+from .run import Run
+from .search import count_matches
+
+
+def _terms(formulas: Sequence[Formula]) -> list[Expression]:
+    return list(dict.fromkeys(term for formula in formulas for term in formula.expressions))
+
+
+def compute_totals(run: Run, formulas: Sequence[Formula], nodes: Tensor | None = None) -> list[int]:
+    """The same on every process that shares the run. With `nodes`, sums over nodes take only those."""
+    if not run.sharing and len(formulas) > 1:
+        return [total for formula in formulas for total in compute_totals(run, [formula], nodes)]
+    terms = _terms(formulas)
+    span = 1 / max(1, kernel_passes(terms))
+    searched = [term for term in terms if isinstance(term, Matches)]
+    counts = count_matches(run, [term.plan for term in searched], span * len(searched))
+    values: dict[Expression, int] = {term: counts[term.plan] for term in searched}
+    if FourCycles(0) in terms:
+        values[FourCycles(0)] = count_four_cycles(run, span, by_edge=False)[0]
+    values = dict(zip(values, run.add_up_exactly(list(values.values()))))
+    values |= _sum_up(run, [term for term in terms if isinstance(term, Total)], span, nodes)
+    results = [divmod(sum(times * values[term] for term, times in f.terms), f.divisor) for f in formulas]
+    if any(count < 0 or remainder for count, remainder in results):
+        raise AssertionError("a formula gave a count that is negative or not whole; please report this")
+    return [count for count, _ in results]
+
+
+def _sum_up(run: Run, totals: list[Total], span: float, nodes: Tensor | None) -> dict[Expression, int]:
+    graph = run.graph
+    bounds = {total: bound_of(graph, total.of) * (graph.num_nodes if total.of.arity == 1 else 2 * graph.num_edges) for total in totals}
+    moduli = {total: [0] if fits_int64(graph, total.of) else moduli_for(bounds[total]) for total in totals}
+    evaluator = Evaluator(run, [(part, m) for total in totals for m in moduli[total] for part in total.inputs], span)
+
+    def summed(total: Total, modulus: int) -> int:
+        parts = (evaluator.take(part, modulus) for part in total.inputs)
+        parts = parts if nodes is None else (take(part, nodes) for part in parts)
+        value = sum(int(part.sum()) if bounds[total] < INT64_LIMIT else exact_sum(part) for part in parts)
+        return value * (total.of.arity // len(total.inputs))  # a symmetric edge value stands for both directions
+
+    return {
+        total: summed(total, 0) if moduli[total] == [0] else from_residues([summed(total, m) for m in moduli[total]], moduli[total])
+        for total in totals
+    }
+
+
+def compute_columns(run: Run, formulas: Sequence[Formula], arity: int, floating: bool) -> Tensor:
+    """`[formulas, nodes or edges]`: int64, or float64 if `floating` and a value may not fit."""
+    if not run.sharing and len(formulas) > 1:
+        columns = [compute_columns(run, [formula], arity, floating) for formula in formulas]
+        return torch.cat([column.double() for column in columns] if floating else columns)
+    bounds = [_dividend_bound(run, formula, arity) for formula in formulas]
+    small = [formula for formula, bound in zip(formulas, bounds) if bound < INT64_LIMIT]
+    large = [formula for formula, bound in zip(formulas, bounds) if bound >= INT64_LIMIT]
+    moduli = moduli_for(max(bounds)) if large else []
+    passes = [(small, 0), *((large, modulus) for modulus in moduli)]
+    wanted = [(term, modulus) for group, modulus in passes for term in _terms(group)]
+    evaluator = Evaluator(run, wanted, 1 / max(1, kernel_passes(_terms(formulas))))
+    length = run.graph.num_nodes if arity == 1 else run.graph.num_edges
+    exact, *residues = (_divided(evaluator, group, modulus, length) for group, modulus in passes)
+    if not large:
+        return exact
+    rebuilt = tensor_from_residues(residues, moduli, floating)
+    is_large = torch.tensor([bound >= INT64_LIMIT for bound in bounds], device=run.device)
+    columns_out = rebuilt.new_empty((len(formulas), length))
+    columns_out[is_large], columns_out[~is_large] = rebuilt, exact.to(rebuilt.dtype)
+    return columns_out
+
+
+def _dividend_bound(run: Run, formula: Formula, arity: int) -> int:
+    if formula.plain_search and formula.divisor == 1:
+        return 0  # counted one match at a time
+    size = max((term.size for term in formula.expressions), default=arity)
+    return formula.most_maps * rooted_maps_bound(run.graph, size, arity)
+
+
+def _divided(evaluator: Evaluator, formulas: Sequence[Formula], modulus: int, length: int) -> Tensor:
+    out = evaluator.run.zeros(len(formulas) * length).view(len(formulas), length)
+    columns = out.unbind()
+    users: dict[Expression, list[tuple[Tensor, int]]] = {}
+    for column, formula in zip(columns, formulas):
+        for term, times in formula.terms:
+            users.setdefault(term, []).append((column, times))
+    for term, uses in users.items():
+        values = evaluator.take(term, modulus)
+        for column, times in uses:
+            add_multiple(column, values, times, modulus)
+    for column, formula in zip(columns, formulas):
+        if modulus:
+            column.mul_(pow(formula.divisor, -1, modulus)).remainder_(modulus)
+        elif formula.divisor > 1:
+            _divide_exactly(column, formula.divisor)
+    return out
+
+
+def _divide_exactly(values: Tensor, divisor: int) -> None:
+    """Multiples of an odd number are divided by multiplying with its inverse modulo 2^64, which is far quicker."""
+    twos = (divisor & -divisor).bit_length() - 1
+    if twos:
+        values >>= twos
+    if divisor >> twos > 1:
+        values *= (pow(divisor >> twos, -1, 2**64) + 2**63) % 2**64 - 2**63

@@ -1,0 +1,142 @@
+"""Runs join programs: weighted sums over a bounded frontier, with tables for the cuts at non-adjacent pairs."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Hashable, Iterator, Sequence
+
+import torch
+from torch import Tensor
+
+from ..kernels.interface import Lists, Window
+from ..kernels.tensors import offsets_of, reduced, take, times
+from ..plan.joins import Program, Sum, Table
+from ..plan.steps import Step
+from .frontier import Level, children, in_batches, leading_sets, rows_that_fit, with_stored
+from .lists import ListStep, Weights, filter_of, passes
+from .run import Run
+from .tasks import two_step_work
+
+Job = tuple[Program, Tensor]
+
+
+def run_programs(run: Run, jobs: Sequence[Job], weights: Weights, span: float) -> None:
+    """Add this process's share of each program to its tensor: by vertex, or by `Backend.locate`'s edge numbers."""
+    roots = run.vertex_tasks(run.owned, lambda: two_step_work(run))
+    for group in _sharing_tables(jobs):
+        _run_together(run, group, weights, Level(roots, span * len(group) / len(jobs)))
+
+
+def _sharing_tables(jobs: Sequence[Job]) -> list[list[Job]]:
+    """Group programs that have a table of the first level in common."""
+    groups: list[tuple[set[Hashable], list[Job]]] = []
+    for job in jobs:
+        own = set(job[0].start.tables_at(0))
+        linked = [group for group in groups if group[0] & own or group[0] == own]
+        groups = [group for group in groups if not any(group is other for other in linked)]
+        groups.append((own.union(*(tables for tables, _ in linked)), [*itertools.chain(*(m for _, m in linked)), job]))
+    return [members for _, members in groups]
+
+
+def _run_together(run: Run, jobs: Sequence[Job], weights: Weights, roots: Level) -> None:
+    """The programs go through the roots together, so that the tables and sums that they share are made once."""
+    programs = [program for program, _ in jobs]
+    tables = tuple(dict.fromkeys(table for program in programs for table in program.start.tables_at(0)))
+    run.divide_budget(len(tables) + max(len(program.steps) for program in programs))
+    interpreter = _Interpreter(run, weights)
+    for batch in with_stored(run, roots, tables, interpreter.build_table):
+        with run.working(batch.span):
+            batch.span, known = 0.0, dict[Sum, Tensor]()
+            for program, out in jobs:
+                interpreter.start(program, batch, known, out)
+
+
+class _Interpreter:
+    def __init__(self, run: Run, weights: Weights) -> None:
+        self.run, self.weights, self.modulus = run, weights, weights.modulus
+
+    def _bound(self, step: Step) -> ListStep:
+        return ListStep(self.run, step, filter_of(self.run, step), self.weights)
+
+    def start(self, program: Program, roots: Level, known: dict[Sum, Tensor], out: Tensor) -> None:
+        step = program.start.step
+        values = torch.full((len(roots),), program.coefficient, dtype=torch.int64, device=self.run.device)
+        if keep := filter_of(self.run, step):
+            values *= passes(keep, roots.vertices)
+        by_vertex = None if step.weight is None else take(self.weights.values[step.weight], roots.vertices)
+        self._follow(program.start, roots, times(values, by_vertex, self.modulus), program.roots or (0,), out, known)
+
+    def _follow(
+        self, node: Sum, level: Level, values: Tensor | None, roots: tuple[int, ...], out: Tensor, known: dict[Sum, Tensor]
+    ) -> None:
+        """Carry each row's product down the chain, and add it to the output where the chain ends."""
+        run, onward = self.run, node.onward
+        values = times(values, self._factors(node, level, known), self.modulus)
+        assert values is not None
+        if onward is None:
+            ends = [level.column(root) for root in roots]
+            out.index_add_(0, ends[0] if len(ends) == 1 else run.backend.locate(run.graph, *ends), values)
+        elif onward.onward is None and not onward.factors and len(roots) == 1:
+            run.backend.scatter(level.as_rows(), self._bound(onward.step).expression(level, True), values, out)
+        else:
+            carrying = level.with_span(0.0)
+            carrying.weights = values
+            for child in self._children(carrying, onward):
+                assert child.above is not None and child.above.weights is not None and child.parents is not None
+                inherited = times(take(child.above.weights, child.parents), child.weights, self.modulus)
+                self._follow(onward, child, inherited, roots, out, {})
+            return
+        if self.modulus:
+            out %= self.modulus
+
+    def _children(self, level: Level, node: Sum) -> Iterator[Level]:
+        for child in children(self.run, level, self._bound(node.step)):
+            yield from with_stored(self.run, child, node.tables_at(level.depth + 1), self.build_table)
+
+    def _factors(self, node: Sum, level: Level, known: dict[Sum, Tensor]) -> Tensor | None:
+        values = None
+        for factor in node.factors:
+            if factor not in known:
+                known[factor] = self._sums(factor, level)
+            values = times(values, known[factor], self.modulus)
+        return values
+
+    def _sums(self, node: Sum, level: Level) -> Tensor:
+        """One value for each row."""
+        work = (lambda rows: self._sum_children(node, rows)) if node.factors else self._bound(node.step).weigh
+        parts = [sums for _, sums in in_batches(self.run, level, work)]
+        return reduced(parts[0] if len(parts) == 1 else torch.cat(parts), self.modulus)
+
+    def _sum_children(self, node: Sum, level: Level) -> Tensor:
+        sums = self.run.zeros(len(level))
+        for child in self._children(level, node):
+            values = times(child.weights, self._factors(node, child, {}), self.modulus)
+            assert values is not None and child.above is not None and child.parents is not None
+            sums[child.above.first_row - level.first_row :].index_add_(0, child.parents, values)
+        return sums
+
+    def build_table(self, level: Level, table: Hashable) -> Lists:
+        """The tables of as many leading rows as fit in a batch."""
+        assert isinstance(table, Table)
+        run, graph = self.run, self.run.graph
+        entries = leading_sets(run, level, self._bound(table.entry.step))
+        offsets = torch.cat([entries.starts[:1], entries.ends])
+        # A table has no more keys than its walks, nor than any list or bound that the keys must meet.
+        room = take(offsets_of(take(run.degrees, entries.ids)), offsets).diff().clamp_(max=graph.num_nodes)
+        level = level.slice(0, len(room))
+        for source in table.step.within[:-1]:
+            room = torch.minimum(room, take(run.degrees, level.column(source.level)))
+        for depth in (depth for depth in table.step.below if depth <= level.depth):
+            room = torch.minimum(room, level.column(depth))
+        room = offsets_of(room)
+        rows, size = rows_that_fit(room, run.rows)
+        walks = int(offsets[rows])
+        parents = torch.repeat_interleave(offsets[: rows + 1].diff().int(), output_size=walks)
+        values = None if entries.weights is None else entries.weights[:walks]
+        first_steps = Level(entries.ids[:walks], 0.0, parents, level.slice(0, rows), values)
+        if table.entry.factors and walks:
+            batches = with_stored(run, first_steps, table.entry.tables_at(first_steps.depth), self.build_table)
+            factors = [self._factors(table.entry, batch, {}) for batch in batches]
+            values = times(values, torch.cat([part for part in factors if part is not None]), self.modulus)
+        expression = self._bound(table.step).expression(first_steps, weighted=True)
+        return run.backend.aggregate(first_steps.as_rows(), expression, values, Window(room[: rows + 1], 0, size, 0, rows))

@@ -1,0 +1,88 @@
+"""Binds a plan step to the graph's lists and to the sets that the frontier has stored."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+from torch import Tensor
+
+from ..kernels.interface import Filter, Lists, Operand, SetExpression, Window, Written
+from ..kernels.tensors import take
+from ..plan.steps import Source, Step
+from .frontier import Level, children
+from .run import Run
+
+HIGHER_NEIGHBOURS = Step((Source(0, higher_only=True),), above=(0,))
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The values of the expressions that steps name: by vertex, or beside `graph.col`."""
+
+    values: Mapping[Hashable, Tensor] = field(default_factory=dict)
+    modulus: int = 0
+
+
+def filter_of(run: Run, step: Step, domains: Tensor | None = None) -> Filter | None:
+    if step.domain is not None:
+        assert domains is not None
+        return Filter(domains, 1 << step.domain, 1 << step.domain)
+    if step.label is not None:
+        assert run.graph.labels is not None
+        return Filter(run.graph.labels, -1, run.graph.label_code(step.label))
+    return None
+
+
+def passes(keep: Filter, vertices: Tensor) -> Tensor:
+    return take(keep.tags, vertices) & keep.mask == keep.wanted
+
+
+class ListStep:
+    def __init__(self, run: Run, step: Step, keep: Filter | None = None, weights: Weights | None = None) -> None:
+        self.run, self.step, self.keep, self.weights = run, step, keep, weights
+
+    def _operand(self, level: Level, source: Source, weighted: bool) -> Operand:
+        lists: Lists
+        if source.stored is not None:
+            lists = level.at(source.level).stored[source.stored]
+            lists = lists if weighted else lists._replace(weights=None)
+        else:
+            lists = self.run.neighbours[source.higher_only]
+            if weighted and self.weights and source.weight is not None:
+                lists = lists._replace(weights=self.weights.values[source.weight])
+        return Operand(lists, source.level, source.stored is not None, power=source.power)
+
+    def expression(self, level: Level, weighted: bool) -> SetExpression:
+        step = self.step
+        operands = [self._operand(level, source, weighted) for source in step.within]
+        operands += [Operand(self.run.neighbours[False], depth, negated=True) for depth in step.without]
+        expression = SetExpression(tuple(operands), step.above, step.below, step.distinct, self.keep)
+        if not weighted or self.weights is None:
+            return expression
+        by_vertex = None if step.weight is None else self.weights.values[step.weight]
+        return expression._replace(weights=by_vertex, modulus=self.weights.modulus)
+
+    def count(self, level: Level) -> Tensor:
+        return self.run.backend.count(level.as_rows(), self.expression(level, weighted=False))
+
+    def total(self, level: Level) -> int:
+        return self.run.backend.total(level.as_rows(), self.expression(level, weighted=False))
+
+    def weigh(self, level: Level) -> Tensor:
+        return self.run.backend.count(level.as_rows(), self.expression(level, weighted=True))
+
+    def write(self, level: Level, window: Window) -> Written:
+        return self.run.backend.write(level.as_rows(), self.expression(level, weighted=True), window)
+
+    def children(self, level: Level) -> Iterator[Level]:
+        graph = self.run.graph
+        if level.vertices is not graph.vertices or self.step != HIGHER_NEIGHBOURS:
+            yield from children(self.run, level, self)
+            return
+        edges, start = Level(graph.high, level.span, graph.low, level), 0  # the graph already holds this level
+        while start < len(edges):
+            batch = edges.slice(start, start + self.run.rows)
+            start += len(batch)
+            yield batch
+            self.run.batch_done()

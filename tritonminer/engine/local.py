@@ -1,0 +1,134 @@
+"""Local graph search: below a hub, the rest of a match lies among its neighbours, which fit in a bitmap."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from ..kernels.interface import BitExpression, Bitmaps, Filter, Lists, Window, Written
+from ..kernels.tensors import list_entries, offsets_of, runs_within, take
+from ..plan.search import LocalSearch
+from ..plan.steps import Source, Step
+from .frontier import Level, children, leading_sets, with_stored
+from .lists import HIGHER_NEIGHBOURS, ListStep, passes
+from .run import BYTES_PER_ROW, Run
+
+MAX_MEMBERS = 1024  # past this a bit row is longer than most lists; G2Miner stops at the same size
+MAX_CLIQUE_MEMBERS = 8192  # pivoting needs the bitmap, and saves far more than long rows cost
+
+
+@dataclass(frozen=True)
+class LocalGraphs:
+    """Rows whose hubs are matched, each with the common neighbours of its hubs."""
+
+    hubs: Level
+    members: Lists
+
+    def slice(self, rows: slice) -> LocalGraphs:
+        members = Lists(self.members.starts[rows], self.members.ends[rows], self.members.ids)
+        return LocalGraphs(self.hubs.slice(rows.start, rows.stop), members)
+
+    def columns(self, level: Level) -> list[Tensor]:
+        """The graph's vertices, hubs included, for each row of a level of the local search."""
+        roots, *positions = level.columns()
+        starts = take(self.members.starts, roots)
+        return [*self.hubs.columns(roots), *(take(self.members.ids, starts + position) for position in positions)]
+
+
+def route(run: Run, level: Level, local: LocalSearch, pivoting: bool) -> Iterator[LocalGraphs | Level]:
+    """Sort rows into those whose neighbourhood suits a bitmap, and those that go on with the list kernels."""
+    limit = min(MAX_CLIQUE_MEMBERS if pivoting else MAX_MEMBERS, math.isqrt(8 * BYTES_PER_ROW * run.rows))
+    for graphs in _neighbourhoods(run, level, local.members):
+        members = graphs.members
+        if members.ids is run.graph.high and run.graph.max_higher_degree <= limit:
+            yield graphs
+            continue
+        fits = members.ends - members.starts <= limit
+        small, large = fits.nonzero().squeeze(1), (~fits).nonzero().squeeze(1)
+        if len(small):
+            chosen = Lists(take(members.starts, small), take(members.ends, small), members.ids)
+            yield LocalGraphs(graphs.hubs.select(small), chosen)
+        if len(large):
+            yield graphs.hubs.select(large)
+
+
+def _neighbourhoods(run: Run, level: Level, members: Step) -> Iterator[LocalGraphs]:
+    if members == HIGHER_NEIGHBOURS:
+        yield LocalGraphs(level, run.higher_neighbours_of(level.vertices))
+        return
+    for batch in with_stored(run, level, (members,), lambda rows, _: leading_sets(run, rows, ListStep(run, members))):
+        yield LocalGraphs(batch, batch.stored.pop(members))
+
+
+class BitStep:
+    def __init__(self, run: Run, expression: BitExpression) -> None:
+        self._backend, self._expression = run.backend, expression
+
+    def count(self, level: Level) -> Tensor:
+        return self._backend.count_bits(level.as_rows(), self._expression)
+
+    def total(self, level: Level) -> int:
+        return int(self.count(level).sum())
+
+    def write(self, level: Level, window: Window) -> Written:
+        return self._backend.write_bits(level.as_rows(), self._expression, window)
+
+
+def search_bitmaps(
+    run: Run, graphs: LocalGraphs, local: LocalSearch, filter_of: Callable[[Step], Filter | None]
+) -> Iterator[tuple[LocalGraphs, Level, BitStep]]:
+    """Yields the rows before the last step, with that step."""
+    sizes = graphs.members.ends - graphs.members.starts
+    bytes_needed = sizes * (sizes // 8 + 8 + BYTES_PER_ROW // 2) + BYTES_PER_ROW
+    for rows, _, _ in runs_within(offsets_of(bytes_needed), run.rows * BYTES_PER_ROW):
+        batch = graphs.slice(rows)
+        try:
+            bitmaps = run.backend.build_bitmaps(run.graph, batch.members)
+            steps = [BitStep(run, _bind(batch, bitmaps, step, filter_of(step))) for step in local.steps]
+        except (RuntimeError, MemoryError) as error:
+            run.shrink_after(error)
+            yield from search_bitmaps(run, batch, local, filter_of)
+            continue
+        roots = Level(torch.arange(len(batch.hubs), dtype=torch.int32, device=run.device), batch.hubs.span)
+        for level in _descend(run, roots, steps[:-1]):
+            yield batch, level, steps[-1]
+
+
+def _descend(run: Run, level: Level, steps: list[BitStep]) -> Iterator[Level]:
+    if not steps:
+        yield level
+        return
+    for child in children(run, level, steps[0]):
+        yield from _descend(run, child, steps[1:])
+
+
+def _bind(graphs: LocalGraphs, bitmaps: Bitmaps, step: Step, keep: Filter | None) -> BitExpression:
+    """Renumber a step's levels so that the hubs are level 0, and fold what depends on them into a mask."""
+    hubs = graphs.hubs.depth + 1
+
+    def shifted(levels: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(level - hubs + 1 for level in levels if level >= hubs)
+
+    within = tuple(Source(source.level - hubs + 1) for source in step.within)
+    on_bits = Step(within, *map(shifted, (step.without, step.above, step.below, step.distinct)))
+    by_hubs = dataclasses.replace(
+        step, above=tuple(u for u in step.above if u < hubs), below=tuple(u for u in step.below if u < hubs)
+    )
+    if keep is None and not by_hubs.above and not by_hubs.below:
+        return BitExpression(bitmaps, on_bits)
+    offsets, word_starts = offsets_of(bitmaps.sizes), offsets_of(bitmaps.strides)
+    roots, positions = list_entries(bitmaps.sizes, offsets, int(offsets[-1]))
+    vertices = take(graphs.members.ids, take(graphs.members.starts, roots) + positions)
+    allowed = torch.ones_like(vertices, dtype=torch.bool) if keep is None else passes(keep, vertices)
+    for hub in by_hubs.above:
+        allowed &= vertices > take(graphs.hubs.column(hub), roots)
+    for hub in by_hubs.below:
+        allowed &= vertices < take(graphs.hubs.column(hub), roots)
+    words = torch.zeros(int(word_starts[-1]) + 2, dtype=torch.int32, device=vertices.device)
+    words.index_add_(0, take(word_starts, roots) + (positions >> 5), allowed.int() << (positions & 31))
+    return BitExpression(bitmaps, on_bits, words, word_starts)

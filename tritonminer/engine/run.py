@@ -1,0 +1,150 @@
+"""What one query needs while it runs on one graph: kernels, a memory budget, its share of the tasks, progress."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+import torch
+from torch import Tensor
+
+from ..csr import chunks, row_of_entries
+from ..errors import MemoryLimitError
+from ..kernels.interface import Backend, Lists, neighbour_lists
+from ..kernels.tensors import take
+from ..limits import is_out_of_memory
+from ..ordered import OrderedGraph
+from .progress import Progress
+
+Result = TypeVar("Result")
+
+BYTES_PER_ROW = 64  # its vertex, parent, weight, count and offset, and the temporaries that make them
+MIN_ROWS = 32  # a budget of a few bytes still has to finish
+_FIRST_LAZY_ROWS = 1024  # a query that may stop early starts with batches of this size
+_LAZY_GROWTH = 1.5
+
+
+class Share(Protocol):
+    """Which tasks are this process's. The answers never depend on the memory budget."""
+
+    def vertices(self, work: Tensor) -> Tensor:
+        """The positions of its own among vertex tasks with this estimated work."""
+
+    def edges(self, first: int, stop: int, total: int, device: torch.device) -> Tensor:
+        """The positions, counted from `first`, of its own among the edge tasks from `first` to `stop`."""
+
+    def add_up(self, values: Tensor) -> None:
+        """Replace int64 values by their sum over all processes."""
+
+    def add_up_exactly(self, values: list[int]) -> list[int]: ...
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The same for every graph, or part of one, that a query runs on."""
+
+    progress: Progress
+    watch: Callable[[], None]  # called between batches; raises to stop the query
+    tasks: str = "auto"
+    sharing: bool = True
+
+
+class Run:
+    def __init__(
+        self,
+        graph: OrderedGraph,
+        backend: Backend,
+        budget: int,
+        settings: Settings,
+        share: Share | None = None,
+        owned: Tensor | None = None,
+    ) -> None:
+        self.graph, self.backend, self.budget, self.share, self.device = graph, backend, budget, share, graph.device
+        self.progress, self.tasks, self.sharing = settings.progress, settings.tasks, settings.sharing
+        self.owned = graph.vertices if owned is None else owned  # the vertices that matches may start from
+        self.neighbours: dict[bool, Lists] = {higher: neighbour_lists(graph, higher) for higher in (False, True)}
+        self._watch = settings.watch
+        self._planned_rows = self._most_rows = backend.max_rows
+        self._lazy_rows: float = backend.max_rows
+
+        def while_waiting(fraction: float) -> None:
+            settings.progress.show(fraction)
+            settings.watch()
+
+        backend.on_progress = while_waiting
+
+    @property
+    def rows(self) -> int:
+        """How many rows, or list entries, a batch may have."""
+        return min(self._planned_rows, self._most_rows, int(self._lazy_rows))
+
+    def divide_budget(self, batches: int, extra_row_bytes: int = 0) -> None:
+        """Size batches for a plan that keeps this many alive at once."""
+        self._planned_rows = max(MIN_ROWS, self.budget // (BYTES_PER_ROW * batches + extra_row_bytes))
+
+    def start_small(self) -> None:
+        self._lazy_rows = _FIRST_LAZY_ROWS
+
+    def batch_done(self) -> None:
+        self._lazy_rows = min(self._lazy_rows * _LAZY_GROWTH, self._most_rows)
+        self._watch()
+
+    def shrink_after(self, error: BaseException) -> None:
+        """Halve the batches if `error` says that memory ran out; otherwise raise it."""
+        if not is_out_of_memory(error) or isinstance(error, MemoryLimitError):
+            raise error
+        if self.rows <= MIN_ROWS:
+            raise MemoryLimitError(f"{self.device} ran out of memory even for batches of {MIN_ROWS} rows") from error
+        self._most_rows = max(MIN_ROWS, self.rows // 2)
+        self.budget = min(self.budget, self._most_rows * BYTES_PER_ROW * 4)
+
+    def with_less_memory(self, work: Callable[[], Result]) -> Result:
+        """Repeat `work`, which reads `budget`, until memory suffices."""
+        while True:
+            try:
+                return work()
+            except (RuntimeError, MemoryError) as error:
+                self.shrink_after(error)
+
+    def vertex_tasks(self, roots: Tensor, work: Callable[[], Tensor]) -> Tensor:
+        """This process's share of `roots`. `work` estimates the cost of every vertex of the graph."""
+        return roots if self.share is None else take(roots, self.share.vertices(take(work(), roots)))
+
+    def add_up(self, values: Tensor, modulus: int = 0) -> Tensor:
+        if self.share:
+            self.share.add_up(values)
+        return values % modulus if modulus else values
+
+    def add_up_exactly(self, values: list[int]) -> list[int]:
+        return self.share.add_up_exactly(values) if self.share else values
+
+    def zeros(self, size: int) -> Tensor:
+        return torch.zeros(size, dtype=torch.int64, device=self.device)
+
+    def higher_neighbours_of(self, roots: Tensor) -> Lists:
+        lists = self.neighbours[True]
+        return lists if roots is self.graph.vertices else Lists(take(lists.starts, roots), take(lists.ends, roots), lists.ids)
+
+    @functools.cached_property
+    def degrees(self) -> Tensor:
+        return self.graph.rowptr.diff()
+
+    @functools.cached_property
+    def arc_numbers(self) -> Tensor:
+        """What `Backend.locate` gives for each entry of `graph.col`."""
+        graph = self.graph
+        numbers = torch.empty(len(graph.col), dtype=torch.int64, device=self.device)
+        for arcs in chunks(len(numbers), self.backend.max_rows):
+            numbers[arcs] = self.backend.locate(graph, row_of_entries(graph.rowptr, arcs), graph.col[arcs])
+        return numbers
+
+    @contextlib.contextmanager
+    def working(self, span: float) -> Iterator[None]:
+        """Work that finishes this fraction of the query."""
+        self.progress.pending = span
+        yield
+        self.progress.advance(span)
+        self.batch_done()

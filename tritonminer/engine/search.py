@@ -1,0 +1,190 @@
+"""Runs search plans: counts the matches of several at once, sharing common prefixes, or lists those of one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass
+
+from torch import Tensor
+
+from ..kernels.interface import Lists
+from ..kernels.tensors import sum_of_binomials
+from ..plan.search import LocalSearch, SearchPlan
+from ..plan.steps import Step, stored_at
+from .domains import candidate_domains
+from .frontier import Expansion, Level, children, in_batches, leading_sets, with_stored
+from .lists import ListStep, filter_of, passes
+from .local import LocalGraphs, route, search_bitmaps
+from .run import Run
+from .tasks import edge_tasks, search_work
+
+Plans = Sequence[SearchPlan]
+
+
+@dataclass(frozen=True)
+class _Leaf:
+    """Rows that one more step turns into matches of `plans`."""
+
+    plans: Plans
+    level: Level
+    last_step: Expansion
+    local: LocalGraphs | None = None
+
+
+@dataclass(frozen=True)
+class _Cliques:
+    plan: SearchPlan
+    graphs: LocalGraphs
+    size: int
+
+
+def count_matches(run: Run, plans: Plans, span: float = 1.0) -> dict[SearchPlan, int]:
+    """This process's share of the counts."""
+    totals = dict.fromkeys(plans, 0)
+    groups = _grouped(list(totals), lambda plan: _has_vertex_tasks(run, plan) if run.sharing and not plan.shape.labelled else plan)
+    for group in groups:
+        for leaf in _Search(run, group, listing=False).leaves(span / len(groups)):
+            if isinstance(leaf, _Cliques):
+                totals[leaf.plan] += _count_cliques(run, leaf)
+                continue
+            tails = sorted({plan.tail for plan in leaf.plans})
+            for batch, counts in in_batches(run, leaf.level, lambda rows: _count_tails(run, rows, leaf, tails)):  # noqa: B023
+                run.progress.advance(batch.span)
+                for plan in leaf.plans:
+                    totals[plan] += counts[tails.index(plan.tail)]
+    return totals
+
+
+def _count_tails(run: Run, level: Level, leaf: _Leaf, tails: list[int]) -> list[int]:
+    run.progress.pending = level.span
+    if tails == [1]:
+        return [leaf.last_step.total(level)]
+    counts = leaf.last_step.count(level)
+    return [sum_of_binomials(counts, tail) for tail in tails]
+
+
+def _count_cliques(run: Run, leaf: _Cliques) -> int:
+    with run.working(leaf.graphs.hubs.span):
+        return run.with_less_memory(
+            lambda: run.backend.count_cliques(run.graph, leaf.graphs.members, leaf.size, leaf.plan.pivoting, run.budget)
+        )
+
+
+def list_matches(run: Run, plan: SearchPlan, span: float = 1.0) -> Iterator[list[Tensor]]:
+    """This process's matches in batches: a column of vertices for each of the caller's pattern vertices."""
+    level_of = sorted(range(len(plan.order)), key=plan.order.__getitem__)
+    for leaf in _Search(run, [plan], listing=True).leaves(span):
+        assert isinstance(leaf, _Leaf)
+        assemble = Level.columns if leaf.local is None else leaf.local.columns
+        for matches in children(run, leaf.level, leaf.last_step):
+            for batch, columns in in_batches(run, matches, assemble):
+                run.progress.advance(batch.span)
+                yield [columns[level] for level in level_of]
+
+
+def has_match(run: Run, plan: SearchPlan) -> Iterator[bool]:
+    """For each batch, whether it holds a match."""
+    for leaf in _Search(run, [plan], listing=True).leaves(1.0):
+        assert isinstance(leaf, _Leaf)
+        for batch, found in in_batches(run, leaf.level, leaf.last_step.total):
+            run.progress.advance(batch.span)
+            yield found > 0
+
+
+def _grouped(plans: Plans, key: Callable[[SearchPlan], Hashable]) -> list[list[SearchPlan]]:
+    groups: dict[Hashable, list[SearchPlan]] = {}
+    for plan in plans:
+        groups.setdefault(key(plan), []).append(plan)
+    return list(groups.values())
+
+
+def _local_search(run: Run, plan: SearchPlan, hubs: int) -> LocalSearch | None:
+    return None if hubs == 1 and run.tasks == "edge" else plan.local_after(hubs)
+
+
+def _has_vertex_tasks(run: Run, plan: SearchPlan) -> bool:
+    return run.tasks == "vertex" or len(plan.steps) == 2 or _local_search(run, plan, 1) is not None
+
+
+class _Search:
+    """Walks plans that start alike as a trie: plans with the same next step share the batches that it makes."""
+
+    def __init__(self, run: Run, plans: Plans, listing: bool) -> None:
+        self.run, self.plans, self.listing = run, plans, listing
+        self.domains: Tensor | None = None
+
+    def leaves(self, span: float) -> Iterator[_Leaf | _Cliques]:
+        run, first = self.run, self.plans[0]
+        batches = max(len(plan.steps) + sum(len(stored_at(d, plan.steps)) for d in range(len(plan.steps))) for plan in self.plans)
+        run.divide_budget(batches + bool(first.local), 24 * first.shape.size if self.listing else 0)
+        if not any(_can_match(run, plan) for plan in self.plans):
+            return
+        if first.steps[0].domain is not None:
+            self.domains = candidate_domains(run, first.shape)
+            if self.domains is None:
+                return
+        roots = run.owned
+        if keep := filter_of(run, first.steps[0], self.domains):
+            roots = roots[passes(keep, roots)]
+        if _has_vertex_tasks(run, first):
+            roots = run.vertex_tasks(roots, lambda: search_work(run, first))
+        if len(roots):
+            yield from self._walk(Level(roots, span), [plan for plan in self.plans if _can_match(run, plan)])
+
+    def _bound(self, step: Step) -> ListStep:
+        return ListStep(self.run, step, filter_of(self.run, step, self.domains))
+
+    def _walk(self, level: Level, plans: Plans) -> Iterator[_Leaf | _Cliques]:
+        depth = level.depth
+
+        def branch(plan: SearchPlan) -> Hashable:
+            if _local_search(self.run, plan, depth + 1):
+                return plan
+            return plan.steps[depth + 1], len(plan.steps) == depth + 2, plan.late_rule, stored_at(depth, plan.steps)
+
+        groups = _grouped(plans, branch)
+        level = level.with_span(level.span / len(groups))
+        for group in groups:
+            if local := _local_search(self.run, group[0], depth + 1):
+                yield from self._walk_local(level, group[0], local)
+            else:
+                yield from self._walk_lists(level, group)
+
+    def _walk_local(self, level: Level, plan: SearchPlan, local: LocalSearch) -> Iterator[_Leaf | _Cliques]:
+        whole_cliques = local.clique and not self.listing
+        for routed in route(self.run, level, local, whole_cliques):
+            if isinstance(routed, Level):
+                yield from self._walk_lists(routed, [plan])
+            elif whole_cliques:
+                yield _Cliques(plan, routed, plan.shape.size - local.hubs)
+            else:
+                found = search_bitmaps(self.run, routed, local, lambda step: filter_of(self.run, step, self.domains))
+                yield from (_Leaf([plan], rows, last_step, graphs) for graphs, rows, last_step in found)
+
+    def _walk_lists(self, level: Level, plans: Plans) -> Iterator[_Leaf | _Cliques]:
+        run, depth, first = self.run, level.depth, plans[0]
+        step = self._bound(first.steps[depth + 1])
+        for batch in with_stored(run, level, stored_at(depth, first.steps), self._keep):
+            if len(first.steps) == depth + 2:
+                yield _Leaf(plans, batch, step)
+                continue
+            by_edges = depth == 0 and not _has_vertex_tasks(run, first)
+            for child in edge_tasks(run, batch, step) if by_edges else step.children(batch):
+                if depth == 0 and first.late_rule:
+                    smaller, larger = map(child.column, first.late_rule)
+                    child = child.select((smaller < larger).nonzero().squeeze(1))
+                if len(child):
+                    yield from self._walk(child, plans)
+
+    def _keep(self, level: Level, step: Hashable) -> Lists:
+        assert isinstance(step, Step)
+        return leading_sets(self.run, level, self._bound(step))
+
+
+def _can_match(run: Run, plan: SearchPlan) -> bool:
+    graph, shape = run.graph, plan.shape
+    return (
+        shape.size <= graph.num_nodes
+        and len(shape.edges) <= graph.num_edges
+        and max(map(len, shape.neighbours)) <= graph.max_degree
+    )

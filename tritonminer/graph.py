@@ -1,0 +1,248 @@
+"""The graph that users hold."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from . import csr
+from .errors import InputError, InputTypeError
+from .inputs import as_device, coded_labels, node_count, whole_numbers
+from .limits import require_nodes
+from .ordered import OrderedGraph, coded_in_order, order_by_degree, orient
+
+
+@dataclasses.dataclass(frozen=True)
+class GraphData:
+    """What a `Graph` is made of. Preparing it replaces `lists` by `ordered`, so the edges are held only once."""
+
+    lists: tuple[Tensor, Tensor] | None  # a clean, sorted, symmetric CSR in the caller's numbering
+    labels: Tensor | None = None
+    label_names: tuple[str, ...] | None = None
+    node_ids: Any = None  # an int64 array, or a list of any objects
+    given_edges: Tensor | None = None
+    ordered: OrderedGraph | None = None
+    notes: tuple[str, ...] = ()  # how its file was read
+
+    @property
+    def csr(self) -> tuple[Tensor, Tensor]:
+        """In whichever numbering it is held."""
+        if self.ordered is not None:
+            return self.ordered.rowptr, self.ordered.col
+        assert self.lists is not None
+        return self.lists
+
+    def with_labels(self, labels: Tensor | None, names: tuple[str, ...] | None) -> GraphData:
+        old = self.ordered
+        new = old and orient(*self.csr, old.original, *coded_in_order(labels, names, old.original), (old.low, old.high))
+        return dataclasses.replace(self, labels=labels, label_names=names, ordered=new)
+
+
+class Graph:
+    """A simple undirected graph in torch tensors. Build one with `tritonminer.load` or a `from_*` method.
+
+    Every constructor drops self-loops, merges repeated edges and ignores direction.
+    """
+
+    def __init__(self, data: GraphData) -> None:
+        if not isinstance(data, GraphData):
+            raise InputTypeError("build a Graph with tritonminer.load, Graph.from_edge_index or another from_* method")
+        self._data = data
+
+    @classmethod
+    def from_edge_index(cls, edge_index: Any, num_nodes: int | None = None, labels: Any = None) -> Graph:
+        """From a `[2, E]` integer tensor or array, on its device."""
+        edges = whole_numbers(edge_index, "edge_index")
+        if edges.shape == (0,):
+            edges = edges.reshape(2, 0)
+        if edges.dim() != 2 or len(edges) != 2:
+            hint = "; transpose it" if edges.dim() == 2 and edges.shape[1] == 2 else ""
+            raise InputError(f"edge_index must have shape [2, E], not {list(edges.shape)}{hint}")
+        data = build_data(edges[0], edges[1], node_count(edges, num_nodes, "edge_index"), labels)
+        return cls(dataclasses.replace(data, given_edges=edges.to(torch.int32, copy=True)))
+
+    @classmethod
+    def from_csr(cls, rowptr: Any, col: Any, labels: Any = None) -> Graph:
+        """From offsets and neighbours. The lists need not be sorted or symmetric."""
+        offsets, targets = whole_numbers(rowptr, "rowptr").long(), whole_numbers(col, "col")
+        if offsets.dim() != 1 or targets.dim() != 1 or not len(offsets):
+            raise InputError("rowptr and col must be one-dimensional, and rowptr needs at least one entry")
+        if offsets.device != targets.device:
+            raise InputError(f"rowptr is on {offsets.device} but col is on {targets.device}")
+        if int(offsets[0]) != 0 or int(offsets[-1]) != len(targets) or bool((offsets[1:] < offsets[:-1]).any()):
+            raise InputError(f"rowptr must rise from 0 to len(col), which is {len(targets)}, and never fall")
+        num_nodes = node_count(targets, len(offsets) - 1, "col")
+        sources = torch.repeat_interleave(offsets.diff(), output_size=len(targets))
+        return cls(build_data(sources, targets, num_nodes, labels))
+
+    @classmethod
+    def from_scipy(cls, matrix: Any, labels: Any = None) -> Graph:
+        """From a square sparse matrix. Every non-zero entry is an edge."""
+        if not hasattr(matrix, "tocoo"):
+            raise InputTypeError(f"expected a scipy sparse matrix, not {type(matrix).__name__}")
+        if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
+            raise InputError(f"an adjacency matrix must be square, not {' x '.join(map(str, matrix.shape))}")
+        edges = whole_numbers(np.stack(matrix.nonzero()), "the matrix")
+        return cls(build_data(edges[0], edges[1], node_count(edges, matrix.shape[0], "the matrix"), labels))
+
+    @classmethod
+    def from_networkx(cls, graph: Any, labels: Any = None) -> Graph:
+        """Nodes keep their order and become `node_ids`.
+
+        `labels` is a sequence, a dict by node, or the name of a node attribute.
+        By default it is the attribute `label`, if every node has an integer there, or every node a string.
+        """
+        if not is_instance(graph, "networkx", "Graph"):
+            raise InputTypeError(f"expected a networkx graph, not {type(graph).__name__}")
+        nodes = list(graph)
+        if labels is None:
+            found = [label for _, label in graph.nodes(data="label")]
+            usable = any(all(isinstance(label, kind) for label in found) for kind in (str, int | np.integer))
+            labels = found if found and usable else None
+        elif isinstance(labels, str | dict):
+            by_node = dict(graph.nodes(data=labels)) if isinstance(labels, str) else labels
+            if bare := [node for node in nodes if by_node.get(node) is None]:
+                raise InputError(f"node {bare[0]!r} has no label")
+            labels = [by_node[node] for node in nodes]
+        number = {node: index for index, node in enumerate(nodes)}
+        edges = torch.from_numpy(np.array([(number[u], number[v]) for u, v in graph.edges()], np.int64).reshape(-1, 2))
+        return cls(dataclasses.replace(build_data(edges[:, 0], edges[:, 1], len(nodes), labels), node_ids=nodes))
+
+    @classmethod
+    def from_pyg(cls, data: Any, labels: Any = None) -> Graph:
+        """From a PyG `Data` or `Batch`. `labels` is a sequence, or the name of an attribute such as `"y"`."""
+        if is_instance(data, "torch_geometric", "HeteroData"):
+            raise InputTypeError("a HeteroData has several edge types; call to_homogeneous() first")
+        if not hasattr(data, "edge_index") or not hasattr(data, "num_nodes"):
+            raise InputTypeError(f"expected a PyG Data with an edge_index, not {type(data).__name__}")
+        if isinstance(labels, str):
+            if getattr(data, labels, None) is None:
+                raise InputError(f"the data has no attribute {labels!r} to take labels from")
+            labels = getattr(data, labels)
+        edges = data.edge_index
+        if edges is None:
+            if any(getattr(data, name, None) is not None for name in ("adj", "adj_t")):
+                raise InputError("the data holds a sparse adjacency matrix but no edge_index; convert it first")
+            device = next((value.device for _, value in data if isinstance(value, Tensor)), "cpu")
+            edges = torch.empty((2, 0), dtype=torch.int64, device=device)
+        return cls.from_edge_index(edges, data.num_nodes, labels)
+
+    @property
+    def num_nodes(self) -> int:
+        return len(self._data.csr[0]) - 1
+
+    @property
+    def num_edges(self) -> int:
+        """Each undirected edge counts once."""
+        return len(self._data.csr[1]) // 2
+
+    @property
+    def max_degree(self) -> int:
+        return int(self._data.csr[0].diff().max()) if self.num_nodes else 0
+
+    @property
+    def device(self) -> torch.device:
+        return self._data.csr[1].device
+
+    @property
+    def labels(self) -> Tensor | None:
+        """int64, one for each node. String labels are coded: see `label_names`."""
+        return self._data.labels
+
+    @property
+    def label_names(self) -> tuple[str, ...] | None:
+        """The string that each label code stands for."""
+        return self._data.label_names
+
+    @property
+    def node_ids(self) -> Sequence[Any]:
+        """Each node's id in the file or networkx graph that it came from; otherwise its own number."""
+        ids = self._data.node_ids
+        return np.arange(self.num_nodes) if ids is None else ids  # type: ignore[return-value]
+
+    @property
+    def edge_index(self) -> Tensor:
+        """int64 `[2, E]`: the columns given to `from_edge_index` or `from_pyg`, or else each edge once, sorted."""
+        data = self._data
+        if data.given_edges is not None:
+            return data.given_edges.long()
+        if data.ordered is None:
+            return torch.stack(csr.upper_triangle(*data.csr)).long()
+        ends = [data.ordered.original.index_select(0, end) for end in (data.ordered.low, data.ordered.high)]
+        keys = csr.sort_keys(csr.pack(torch.minimum(*ends), torch.maximum(*ends)))
+        return torch.stack([keys >> 32, keys & csr.TARGET_BITS])
+
+    def to(self, device: torch.device | str | int) -> Graph:
+        target = as_device(device)
+        if target == self.device:
+            return self
+        data = self._data
+        moved: dict[str, Any] = {name: held.to(target) for name, held in vars(data).items() if isinstance(held, Tensor | OrderedGraph)}
+        lists = data.lists and (data.lists[0].to(target), data.lists[1].to(target))
+        return Graph(dataclasses.replace(data, lists=lists, **moved))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the prepared graph, with its ids and labels, as a binary file that `load` maps into memory."""
+        from .io.native import Stored, write_native
+
+        ordered, data = ordered_graph(self), self._data
+        write_native(path, Stored(ordered, data.labels, data.label_names, data.node_ids, data.given_edges))
+
+    def prepare(self) -> Graph:
+        """Build the vertex order and orientation now rather than at the first query."""
+        ordered_graph(self)
+        return self
+
+    def __repr__(self) -> str:
+        labelled = ", labelled" if self.labels is not None else ""
+        return f"Graph({self.num_nodes:,} nodes, {self.num_edges:,} edges{labelled}, on {self.device})"
+
+
+def build_data(sources: Tensor, targets: Tensor, num_nodes: int, labels: Any = None) -> GraphData:
+    """From pairs whose ids are known to be in range."""
+    device = sources.device
+    require_nodes(num_nodes, "", "renumber sparse ids", device)
+    coded = coded_labels(labels, num_nodes, device)
+    return GraphData(csr.build_csr(sources, targets, num_nodes), *coded)
+
+
+def data_of(graph: Graph) -> GraphData:
+    return graph._data
+
+
+def ordered_graph(graph: Graph) -> OrderedGraph:
+    data = graph._data
+    if data.ordered is not None:
+        return data.ordered
+    ordered = order_by_degree(*data.csr, data.labels, data.label_names)
+    graph._data = dataclasses.replace(data, lists=None, ordered=ordered)
+    return ordered
+
+
+def is_instance(value: Any, package: str, name: str) -> bool:
+    """`isinstance`, without importing an optional package."""
+    return any(kind.__name__ == name and kind.__module__.startswith(package) for kind in type(value).__mro__)
+
+
+def is_graph(value: Any) -> bool:
+    foreign = is_instance(value, "networkx", "Graph") or is_instance(value, "torch_geometric", "BaseData")
+    return foreign or isinstance(value, Graph)
+
+
+def as_graph(graph: Any) -> Graph:
+    if isinstance(graph, Graph):
+        return graph
+    if is_instance(graph, "networkx", "Graph"):
+        return Graph.from_networkx(graph)
+    if is_instance(graph, "torch_geometric", "BaseData"):
+        return Graph.from_pyg(graph)
+    raise InputTypeError(
+        f"expected a Graph, a PyG Data or a networkx graph, not {type(graph).__name__}; "
+        "see tritonminer.load and Graph.from_edge_index"
+    )

@@ -1,0 +1,107 @@
+"""Checks the ids and labels that callers hand over, and turns them into tensors."""
+
+from __future__ import annotations
+
+import numbers
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .errors import BackendError, InputError, InputTypeError
+from .limits import MAX_NODES
+
+HOST = torch.device("cpu")
+
+
+def as_device(device: torch.device | str | int | None) -> torch.device:
+    """`None` is CUDA when there is one."""
+    if device is None:
+        device = "cuda" if torch.cuda.is_available() else "cpu"
+    try:
+        chosen = torch.device(device)
+    except (RuntimeError, TypeError):
+        raise InputError(f"unknown device {device!r}; use 'cpu', 'cuda' or 'cuda:N'") from None
+    if chosen.type == "cpu":
+        return HOST
+    if chosen.type != "cuda":
+        raise BackendError(f"tritonminer runs on CPU and CUDA tensors, not on {chosen.type!r}; use .to('cpu')")
+    if not torch.cuda.is_available() or (chosen.index or 0) >= torch.cuda.device_count():
+        raise BackendError(f"device {str(chosen)!r} is not available: torch sees {torch.cuda.device_count()} GPUs")
+    return torch.device("cuda", torch.cuda.current_device() if chosen.index is None else chosen.index)
+
+
+def _as_tensor(values: Any, name: str) -> Tensor:
+    if isinstance(values, Tensor):
+        if values.layout != torch.strided:
+            raise InputTypeError(f"{name} must be a dense tensor; for a sparse one, pass its indices")
+        as_device(values.device)
+        return values.detach().as_subclass(Tensor)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"the rows of {name} differ in length") from None
+    if array.dtype.kind not in "iufb":
+        raise InputTypeError(f"{name} must hold integers of at most 64 bits, not {array.dtype} values")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # torch warns of read-only arrays; this one is only read
+        return torch.from_numpy(np.asarray(array, array.dtype.newbyteorder("="), order="C"))
+
+
+def whole_numbers(values: Any, name: str) -> Tensor:
+    """An int32 or int64 tensor with the same values, on the same device."""
+    tensor = _as_tensor(values, name)
+    if tensor.dtype == torch.bool or tensor.is_complex():
+        raise InputTypeError(f"{name} must hold integers, not {tensor.dtype}")
+    if tensor.is_floating_point():
+        if bool((fractional := ~tensor.isfinite() | (tensor != tensor.floor())).any()):
+            raise InputError(f"{name} holds the fractional value {tensor[fractional][0].item()}; it must be whole")
+        if bool((inexact := tensor.abs() > 2 / torch.finfo(tensor.dtype).eps).any()):
+            value = tensor[inexact][0].item()
+            raise InputError(f"{name} holds {value}, out of the range that {tensor.dtype} keeps exact; use integers")
+    if tensor.dtype == torch.uint64 and bool((tensor.long() < 0).any()):
+        raise InputError(f"{name} holds a value that is out of the range of int64")
+    return tensor if tensor.dtype == torch.int32 else tensor.long()
+
+
+def node_count(ids: Tensor, num_nodes: Any, name: str) -> int:
+    """The number of nodes, once every id is known to be in range."""
+    smallest, largest = (int(ids.min()), int(ids.max())) if ids.numel() else (0, -1)
+    if smallest < 0:
+        raise InputError(f"{name} holds the negative id {smallest}")
+    if num_nodes is None:
+        if largest >= MAX_NODES:
+            raise InputError(f"{name} holds id {largest}, out of range: the limit is {MAX_NODES:,} nodes; renumber them")
+        return largest + 1
+    if isinstance(num_nodes, Tensor) and num_nodes.numel() == 1:
+        num_nodes = num_nodes.item()
+    if isinstance(num_nodes, bool) or not isinstance(num_nodes, numbers.Integral) or not 0 <= num_nodes <= MAX_NODES:
+        raise InputError(f"num_nodes must be an integer from 0 to {MAX_NODES:,}, not {num_nodes!r}")
+    if largest >= int(num_nodes):
+        raise InputError(f"{name} holds id {largest}, out of range for {num_nodes} nodes")
+    return int(num_nodes)
+
+
+def coded_labels(labels: Any, num_nodes: int, device: torch.device) -> tuple[Tensor | None, tuple[str, ...] | None]:
+    """int64 labels, and the strings that they stand for if they were strings."""
+    if labels is None:
+        return None, None
+    if not isinstance(labels, Iterable) or isinstance(labels, str | dict):
+        raise InputTypeError(f"labels must be a sequence with one integer or string a node, not {type(labels).__name__}")
+    names = None
+    if not isinstance(labels, Tensor) and not (isinstance(labels, np.ndarray) and labels.dtype.kind in "iufb"):
+        labels = list(labels)
+        if any(isinstance(label, str) for label in labels):
+            if strays := [label for label in labels if not isinstance(label, str)]:
+                raise InputError(f"labels must be all integers or all strings, but {strays[0]!r} is among strings")
+            names = tuple(sorted(set(map(str, labels))))
+            codes = {name: code for code, name in enumerate(names)}
+            labels = [codes[label] for label in labels]
+    tensor = _as_tensor(labels, "labels")
+    tensor = whole_numbers(tensor.long() if tensor.dtype == torch.bool else tensor, "labels")
+    if tensor.shape not in ((num_nodes,), (num_nodes, 1)):
+        raise InputError(f"labels has shape {list(tensor.shape)}, but needs one label for each of {num_nodes} nodes")
+    return tensor.reshape(num_nodes).to(device, torch.int64, copy=True), names

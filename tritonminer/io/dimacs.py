@@ -1,0 +1,43 @@
+"""DIMACS: `c` comments, a line `p kind n m`, and then `e u v`, `a u v w` or bare pairs, from 1."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import pyarrow.compute as pc
+
+from .ids import integer_columns, require_range
+from .raw import Hints, RawGraph, Source, shown
+from .table import SPACES, Table
+from .text import content_lines
+
+_PROBLEM = re.compile(rb"p\s+[A-Za-z]+\s+(\d{1,30})\s+(\d{1,30})")
+_SKIPPED = (b"c", b"n ", b"n\t", b"#", b"%")  # `n` lines weigh vertices
+
+
+def is_dimacs(source: Source) -> bool:
+    return bool(_PROBLEM.fullmatch(next(content_lines(source.data, _SKIPPED), (1, b"", 0))[1]))
+
+
+def read_dimacs(source: Source, hints: Hints) -> RawGraph:
+    lines = content_lines(source.data, _SKIPPED)
+    line, text, start = next(lines, (1, b"", 0))
+    if not (problem := _PROBLEM.fullmatch(text)):
+        raise source.error(f"expected `p edge vertices edges`, not {shown(text)}", line)
+    nodes, edges = source.declared_nodes(int(problem[1]), line), int(problem[2])
+    first = next(lines, (0, b"1 1", 0))[1].split()
+    table, tagged = Table(source, start, line + 1, SPACES, len(first), _SKIPPED), first[0].isalpha()
+
+    def complain(cause: str, row: int) -> Any:
+        return source.error(cause, table.line_of(row))
+
+    if tagged:
+        (tags,) = table.read((0,))
+        if (row := pc.index(pc.match_substring_regex(tags, "^[ea]$"), False).as_py()) >= 0:
+            raise complain(f"expected an edge line, `e u v`, not one that starts with {shown(tags[row].as_py())}", row)
+    ends = integer_columns(table.read((1, 2) if tagged else (0, 1)), complain)
+    if len(ends[0]) not in (edges, 2 * edges):  # some files list both directions
+        raise source.error(f"the header declares {edges:,} edges, but {len(ends[0]):,} follow; is the file truncated?", line)
+    require_range(ends, 1, nodes, complain)
+    return RawGraph.numbered("DIMACS", *ends, nodes, 1)  # type: ignore[call-arg]

@@ -1,0 +1,41 @@
+"""graph6: a graph on each line, as the bits of its upper triangle, six to a character."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from .raw import Array, Hints, RawGraph, Source, shown
+from .text import content_lines
+
+_PREFIX = b">>graph6<<"
+
+
+def _decode(text: bytes) -> tuple[int, Array] | None:
+    """The number of vertices and the six-bit groups, if the line is whole."""
+    if not re.fullmatch(rb"[?-~]+", text := text.removeprefix(_PREFIX)):
+        return None
+    skipped, digits = (2, 6) if text.startswith(b"~~") else (1, 3) if text.startswith(b"~") else (0, 1)
+    nodes = sum((byte - 63) << 6 * place for place, byte in enumerate(text[skipped : skipped + digits][::-1]))
+    if len(text) != skipped + digits + (nodes * (nodes - 1) // 2 + 5) // 6:
+        return None
+    return nodes, np.frombuffer(text, np.uint8)[skipped + digits :] - 63
+
+
+def is_graph6(source: Source) -> bool:
+    first = next(content_lines(source.data, (b"#",)), (1, b"", 0))[1]
+    return first.startswith(_PREFIX) or _decode(first) is not None or (source.suffix == ".g6" and len(first.split()) == 1)
+
+
+def read_graph6(source: Source, hints: Hints) -> list[RawGraph]:
+    graphs = []
+    for line, text, _ in content_lines(source.data, (b"#",)):
+        if (decoded := _decode(text)) is None:
+            raise source.error(f"{shown(text)} is not a whole graph6 line; is the file truncated?", line)
+        nodes, groups = decoded
+        bits = np.flatnonzero(np.unpackbits(groups[:, None], axis=1)[:, 2:].ravel()[: nodes * (nodes - 1) // 2])
+        column_starts = np.cumsum(np.arange(nodes)) - np.arange(nodes)
+        higher = np.searchsorted(column_starts, bits, side="right") - 1
+        graphs.append(RawGraph.numbered("graph6", bits - column_starts[higher], higher, nodes))
+    return graphs

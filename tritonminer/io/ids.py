@@ -1,0 +1,121 @@
+"""Numbers the ids of a file: integers by value, and anything else as text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..errors import InputError
+from .raw import Array, shown
+from .table import POOL
+
+Complaint = Callable[[str, int], InputError]  # from a cause and the row that it is about
+
+_WHOLE = re.compile(r"([-+]?[0-9]{1,100})(?:[.,]0{0,2}|\.0*)?")
+_SCIENTIFIC = re.compile(r"[-+]?[0-9]{1,30}(\.[0-9]{0,40})?[eE][-+]?[0-9]{1,2}")
+_GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([,' \N{NARROW NO-BREAK SPACE}])[0-9]{3}(\1[0-9]{3})*")
+MISSING = frozenset({"na", "nan", "n/a", "#n/a", "null", "none", "<na>", "\\n", "-", "?", "inf", "#ref!", "#value!"})
+_EXACT_DIGITS = 15  # of a number that a spreadsheet or a float64 has held
+
+
+def as_integer(text: str) -> int | None:
+    """Also as programs write whole numbers: `3.0`, `1e+05`, `1,234`."""
+    if whole := _WHOLE.fullmatch(text):
+        return int(whole[1])
+    if _SCIENTIFIC.fullmatch(text) and (value := Decimal(text)) == int(value):
+        return int(value)
+    return int(text.replace(grouped[1], "")) if (grouped := _GROUPED.fullmatch(text)) else None
+
+
+def first_row_with(columns: list[Any], value: object) -> int:
+    return min(row for column in columns if (row := pc.index(column, value).as_py()) >= 0)
+
+
+def integer_columns(columns: list[Any], complain: Complaint) -> list[Array]:
+    """int64 arrays, for a format whose ids must be numbers."""
+    if columns[0].type == pa.int64():
+        return [column.to_numpy() for column in columns]
+    arrays = []
+    for column in columns:
+        (codes,), texts = _encoded([column])
+        values = [as_integer(text) for text in texts.to_pylist()]
+        for text, value in zip(texts, values):
+            if value is None or abs(value) >= 2**63:
+                raise complain(f"{shown(text.as_py())} is not a vertex number", first_row_with([column], text))
+        arrays.append(np.array(values, np.int64)[codes])
+    return arrays
+
+
+def require_range(arrays: list[Array], first_id: int, nodes: int, complain: Complaint) -> None:
+    for ids in arrays:
+        if len(ids) and (ids.min() < first_id or ids.max() >= first_id + nodes):
+            row = int(np.argmax((ids < first_id) | (ids >= first_id + nodes)))
+            raise complain(f"vertex {ids[row]} is out of the declared range, {first_id} to {first_id + nodes - 1}", row)
+
+
+def _encoded(columns: list[Any]) -> tuple[list[Array], Any]:
+    """Each column as int32 codes of one dictionary."""
+    chunks = [chunk for column in columns for chunk in column.chunks if len(chunk)]
+    if not chunks:
+        return [np.empty(0, np.int32) for _ in columns], pa.array([], columns[0].type)
+    encoded = pc.dictionary_encode(pa.chunked_array(chunks), memory_pool=POOL)
+    codes = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
+    return np.split(codes, len(columns)), encoded.chunks[-1].dictionary
+
+
+def number_ids(columns: list[Any], complain: Complaint) -> tuple[list[Array], Any]:
+    """Each column as int32 node numbers, and the id of each node."""
+    if columns[0].type == pa.int64() and len(columns[0]):
+        smallest, largest = min(pc.min(c).as_py() for c in columns), max(pc.max(c).as_py() for c in columns)
+        if largest - smallest <= 2 * len(columns[0]):
+            return _number_dense(columns, smallest, largest)
+    codes, dictionary = _encoded(columns)
+    if columns[0].type == pa.int64():
+        ids, numbers = np.unique(dictionary.to_numpy(), return_inverse=True)
+    else:
+        ids, numbers = sorted_ids(_interpreted(dictionary.to_pylist(), lambda cause, text: complain(cause, first_row_with(columns, text))))
+    for array in codes:
+        for start in range(0, len(array), 1 << 20):  # in place, and without an int64 copy of the indices
+            array[start : start + (1 << 20)] = numbers[array[start : start + (1 << 20)]]
+    return codes, ids
+
+
+def _number_dense(columns: list[Any], smallest: int, largest: int) -> tuple[list[Array], Array]:
+    present = np.zeros(largest - smallest + 1, bool)
+    for chunk in (chunk for column in columns for chunk in column.chunks):
+        present[chunk.to_numpy() - smallest] = True
+    number = np.cumsum(present, dtype=np.int32) - 1
+    numbered = [np.concatenate([number[chunk.to_numpy() - smallest] for chunk in column.chunks]) for column in columns]
+    return numbered, np.flatnonzero(present) + smallest
+
+
+def _interpreted(texts: list[str], complain: Callable[[str, str], InputError]) -> list[Any]:
+    """The integers that the texts spell, if they all do."""
+    values = []
+    for text in texts:
+        if (value := as_integer(text)) is None and text.lower() not in MISSING:
+            return texts
+        values.append(value)
+    if texts and all(value is None for value in values):
+        return texts
+    for text, value in zip(texts, values):
+        if value is None:
+            raise complain(f"{shown(text)} is a missing value, not an id; remove the row", text)
+        if abs(value) >= 10**_EXACT_DIGITS and "e" in text.lower():
+            raise complain(f"the id {shown(text)} has been rounded by a spreadsheet or a float; export the ids as text", text)
+    return values
+
+
+def sorted_ids(values: list[Any]) -> tuple[Any, Array]:
+    """The distinct ids in order, and the place of each value among them."""
+    if all(isinstance(value, int) and -(2**63) <= value < 2**63 for value in values):
+        return np.unique(np.array(values, np.int64), return_inverse=True)
+    ids = sorted(set(values))
+    place = {value: index for index, value in enumerate(ids)}
+    return ids, np.array([place[value] for value in values], np.int32)

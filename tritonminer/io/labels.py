@@ -1,0 +1,111 @@
+"""Files of `id label` rows."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .headers import is_index_name, plain
+from .ids import MISSING, as_integer, sorted_ids
+from .layout import Layout, Row, is_number
+from .raw import RawGraph, Source, shown
+from .table import SPACES
+
+_ID_NAME = re.compile(r"(node|vertex|user)(id|name|index)?|id")
+_LABEL_NAME = re.compile(r"(node|vertex|ml)?(labels?|class|type|category|group|community|colou?r|target|y)")
+
+
+def typed_labels(texts: Sequence[str]) -> list[Any]:
+    """Integers if all are, or else the strings."""
+    values = {text: as_integer(text) for text in set(texts)}
+    numeric = all(value is not None and abs(value) < 2**63 for value in values.values())
+    return [values[text] for text in texts] if numeric else list(texts)
+
+
+def _named(row: Row, pattern: re.Pattern[str]) -> int | None:
+    return next((i for i, name in enumerate(row.fields) if pattern.fullmatch(plain(name))), None)
+
+
+def _columns(source: Source, header: Row) -> tuple[int, int]:
+    node, label = _named(header, _ID_NAME), _named(header, _LABEL_NAME)
+    others = [i for i, name in enumerate(header.fields) if i not in (node, label) and (name or not i)]
+    if len(others) > (node is None) + (label is None) and is_index_name(header.fields[others[0]]):
+        others = others[1:]
+    node = others.pop(0) if node is None and others else node
+    label = others[0] if label is None and len(others) == 1 else label
+    if node is None or label is None:
+        raise source.error("cannot tell which columns hold the id and the label; name them `id` and `label`", header.line)
+    return node, label
+
+
+def _header(layout: Layout, known: dict[Any, int], numeric: bool) -> int | None:
+    def is_node(field: str) -> bool:
+        return (as_integer(field) if numeric else field) in known
+
+    def names_columns(row: Row) -> bool:
+        named = _named(row, _ID_NAME) is not None or _named(row, _LABEL_NAME) is not None or not row.fields[0]
+        return named and len(row.fields) == layout.width and not is_node(row.fields[0]) and not is_number(row.fields[0])
+
+    if (index := layout.find(names_columns)) is not None or not layout.rows:
+        return index
+    if numeric:
+        return next((i - 1 for i, row in enumerate(layout.rows[:10]) if is_number(row.fields[0]) and i), None) if not is_number(layout.rows[0].fields[0]) else None
+    if not is_node(layout.rows[0].fields[0]) and all(is_node(row.fields[0]) for row in layout.rows[1:]):
+        raise layout.source.error(
+            f"{shown(layout.rows[0].fields[0])} is either a header (name the columns `id` and `label`) "
+            "or a node with no edges (add such a header above it)",
+            layout.rows[0].line,
+        )
+    return None
+
+
+def _rows(source: Source, known: dict[Any, int], numeric: bool) -> list[tuple[int, str, str]]:
+    layout = Layout(source)
+    index = _header(layout, known, numeric)
+    header = None if index is None else layout.rows[index]
+    table = layout.table(0 if index is None else index + 1, header and header.fields)
+    node, label = _columns(source, header) if header and len(header.fields) == table.width else (0, 1)
+    rows = []
+    for line, fields in table.rows():
+        while fields and not fields[-1]:
+            fields.pop()
+        if max(node, label) >= len(fields) or not fields[node] or not fields[label]:
+            raise source.error("the row needs an id and a label", line)
+        if len(fields) > 2 and (header is None or len(header.fields) < len(fields)):
+            if table.delimiter != SPACES or any(map(is_number, fields[1:])):
+                raise source.error(f"the row has {len(fields)} fields; add a header that names columns `id` and `label`", line)
+            fields[label] = " ".join(fields[label:])  # a label of several words
+        rows.append((line, fields[node], fields[label]))
+    return rows
+
+
+def with_labels(raw: RawGraph, source: Source) -> RawGraph:
+    """An id that has a label but no edge becomes an isolated node, unless the graph's file lists its vertices."""
+    ids = raw.ids.tolist() if isinstance(raw.ids, np.ndarray) else raw.ids
+    known = {node: index for index, node in enumerate(ids)}
+    numeric = not (ids and isinstance(ids[0], str))
+    rows = _rows(source, known, numeric)
+    labels: dict[Any, Any] = {}
+    texts = [text for _, _, text in rows]
+    if any(as_integer(text) is not None for text in set(texts)) and all(as_integer(t) is not None or t.lower() in MISSING for t in set(texts)):
+        for line, _, text in rows:
+            if as_integer(text) is None:
+                raise source.error(f"{shown(text)} is a missing value, not a label", line)
+    for (line, name, _), label in zip(rows, typed_labels(texts)):
+        node = as_integer(name) if numeric else name
+        if node is None or (raw.declared and node not in known):
+            raise source.error(f"{shown(name)} is not a node of the graph", line)
+        if labels.setdefault(node, label) != label:
+            raise source.error(f"node {shown(name)} has two labels, {shown(labels[node])} and {shown(label)}", line)
+    if bare := [node for node in ids if node not in labels]:
+        raise source.error(f"gives no label for {len(bare):,} of the graph's {len(ids):,} nodes, such as {shown(bare[0])}")
+    if len(labels) > len(ids):
+        source.warnings.append(f"{len(labels) - len(ids):,} labelled ids have no edge, and were added as isolated nodes")
+        all_ids, numbers = sorted_ids([*ids, *labels])
+        numbers = numbers.astype(np.int32)
+        raw = dataclasses.replace(raw, sources=numbers[raw.sources], targets=numbers[raw.targets], ids=all_ids)
+    return dataclasses.replace(raw, labels=[labels[node] for node in (ids if len(labels) == len(ids) else sorted(labels))])

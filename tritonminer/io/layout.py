@@ -1,0 +1,112 @@
+"""Works out, from its first rows, how a delimited file is laid out: the delimiter, any title, and any header."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from ..limits import MAX_LINE_BYTES, format_bytes
+from .ids import as_integer
+from .raw import Source
+from .table import COMMENTS, SPACES, Table, split_fields
+from .text import lines_from
+
+DELIMITER_NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", SPACES: "spaces"}
+_SAMPLE_ROWS = 200
+_PREAMBLE_ROWS = 10  # a header is looked for this far down
+
+
+class Row(NamedTuple):
+    line: int
+    fields: list[str]
+    start: int
+    stop: int
+
+    @property
+    def filled(self) -> list[str]:
+        return [field for field in self.fields if field]
+
+    @property
+    def integers(self) -> int:
+        return sum(as_integer(field) is not None for field in self.fields)
+
+
+def is_number(text: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", text)) or as_integer(text) is not None
+
+
+class Layout:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.comments = _comment_marks(source.data)
+        self.last_comment = ""
+        lines, declared = self._sample()
+        self.delimiter = declared or _delimiter([text for _, text, _, _ in lines])
+        split = ((line, split_fields(text, self.delimiter) or [text], *span) for line, text, *span in lines)
+        self.rows = [row for row in itertools.starmap(Row, split) if row.filled]
+        widths = Counter(len(row.fields) for row in reversed(self.rows))
+        self.width = widths.most_common(1)[0][0] if widths else 2
+
+    def _sample(self) -> tuple[list[tuple[int, str, int, int]], str | None]:
+        lines: list[tuple[int, str, int, int]] = []
+        start, declared = 0, None
+        for number, raw, stop in lines_from(self.source.data):
+            if len(raw) > MAX_LINE_BYTES:
+                raise self.source.error(f"is longer than {format_bytes(MAX_LINE_BYTES)}; a row holds one edge", number)
+            text = raw.decode()
+            if not lines and (hint := re.fullmatch(r'"?sep=([\t;,| ])"?', text, re.IGNORECASE)):
+                declared = hint[1]  # Excel's own way to name the delimiter
+            elif raw.lstrip().startswith(self.comments):
+                self.last_comment = self.last_comment if lines else text.lstrip("#%/ \t")
+            elif text.strip(' \t,;|"'):
+                lines.append((number, text, start, stop))
+            start = stop
+            if len(lines) == _SAMPLE_ROWS:
+                break
+        return lines, declared
+
+    def find(self, is_header: Callable[[Row], object]) -> int | None:
+        """The first row that passes for a header, with nothing above it that passes for data."""
+        for index, row in enumerate(self.rows[:_PREAMBLE_ROWS]):
+            if len(row.fields) >= 2 and is_header(row):
+                return index
+            if all(map(is_number, row.filled[:2])):
+                break
+        return None
+
+    def table(self, first_row: int, header: Sequence[str] | None = None) -> Table:
+        """The rows from this one of the sample on."""
+        if first_row >= len(self.rows):
+            return Table(self.source, len(self.source.data), 1, self.delimiter, len(header or "12"), self.comments)
+        row = self.rows[first_row]
+        width = Counter(len(row.fields) for row in self.rows[first_row:]).most_common(1)[0][0]
+        return Table(self.source, row.start, row.line, self.delimiter, width, self.comments, header and list(header))
+
+
+def _comment_marks(data: bytes) -> tuple[bytes, ...]:
+    """Where ids are hashtags, only `# ` opens a comment."""
+    hashtag_second = re.search(rb'(?m)^(#[^\W_]|[^#%\s"])[^\s,;]*[\t,; ]#[^\s#]', data[: 1 << 16])
+    if hashtag_second and not re.match(rb"[-\d]", hashtag_second[0]):
+        return (b"# ", b"#\t", *COMMENTS[1:])
+    return COMMENTS
+
+
+def _delimiter(lines: Sequence[str]) -> str:
+    """The first that gives most rows two leading numbers, or failing that two fields."""
+    lines = [text.partition(" {")[0] for text in lines[-_SAMPLE_ROWS // 2 :]]  # networkx appends a dict
+    rows = {delimiter: [split_fields(text, delimiter) or [] for text in lines] for delimiter in DELIMITER_NAMES}
+
+    def leads_with_numbers(fields: list[str]) -> bool:
+        return len(fields) >= 2 and all(is_number(field) and " " not in field for field in fields[:2])
+
+    def share(delimiter: str, test: Callable[[list[str]], bool]) -> float:
+        return sum(map(test, rows[delimiter])) / max(len(lines), 1)
+
+    for test in (leads_with_numbers, lambda fields: len(fields) >= 2):
+        for delimiter in DELIMITER_NAMES:
+            if share(delimiter, test) >= 0.5 and not (delimiter == SPACES and any(f[:1] and f[0][-1:] in ",;" for f in rows[SPACES][-1:])):
+                return delimiter
+    return max(DELIMITER_NAMES, key=lambda delimiter: (share(delimiter, leads_with_numbers), share(delimiter, lambda f: len(f) >= 2)))

@@ -1,0 +1,170 @@
+"""tritonminer's own binary format, which docs/formats.md specifies. It holds the prepared graph, ready to be mapped."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import mmap
+import secrets
+import struct
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..csr import chunks, pack, row_of_entries
+from ..errors import InputError
+from ..limits import MAX_NODES
+from ..ordered import OrderedGraph, coded_in_order, orient
+from .output import whole_file
+from .raw import Source
+from .sources import file_errors
+
+MAGIC = b"\x89TMGRAPH"
+VERSION = 1
+_PREFIX = struct.Struct("<8sIIQ")  # magic, version, CRC-32 of all that follows the prefix, bytes of the description
+_ALIGNMENT = 64
+
+
+@dataclasses.dataclass(frozen=True)
+class Stored:
+    ordered: OrderedGraph
+    labels: Tensor | None
+    label_names: tuple[str, ...] | None
+    node_ids: Any
+    given_edges: Tensor | None
+
+
+def _sections(about: dict[str, Any]) -> list[tuple[str, str, int]]:
+    """The name, type and length of each array, in file order."""
+    nodes, edges = about["nodes"], about["edges"]
+    sections = [("rowptr", "<i8", nodes + 1), ("col", "<i4", 2 * edges), ("low", "<i4", edges), ("high", "<i4", edges)]
+    sections.append(("original", "<i8", nodes))
+    sections += [("labels", "<i8", nodes)] * about["has_labels"] + [("ids", "<i8", nodes)] * (about["ids"] == "int64")
+    return sections + ([] if about["given_edges"] is None else [("given_edges", "<i4", 2 * about["given_edges"])])
+
+
+def _id_to_json(node: Any) -> Any:
+    if isinstance(node, tuple):
+        return [_id_to_json(part) for part in node]
+    if isinstance(node, np.generic):
+        return node.item()
+    if not isinstance(node, int | float | str):
+        raise InputError(f"cannot save node id {node!r}: ids must be numbers, strings or tuples of them")
+    return node
+
+
+def _id_from_json(node: Any) -> Any:
+    return tuple(map(_id_from_json, node)) if isinstance(node, list) else node
+
+
+def write_native(path: Any, stored: Stored) -> None:
+    graph, ids = stored.ordered, stored.node_ids
+    about = {
+        "nodes": graph.num_nodes,
+        "edges": graph.num_edges,
+        "has_labels": stored.labels is not None,
+        "label_names": stored.label_names,
+        "ids": None if ids is None else "int64" if isinstance(ids, np.ndarray) else [_id_to_json(node) for node in ids],
+        "given_edges": None if stored.given_edges is None else stored.given_edges.shape[1],
+    }
+    arrays = vars(graph) | {"labels": stored.labels, "given_edges": stored.given_edges, "ids": ids}
+    description, checksum = json.dumps(about).encode(), 0
+    pieces: list[Any] = [description]
+    size = _PREFIX.size + len(description)
+    for name, kind, _ in _sections(about):
+        held = arrays[name]
+        array = np.ascontiguousarray(held.cpu().numpy() if isinstance(held, Tensor) else held, kind).reshape(-1)
+        pieces += [bytes(-size % _ALIGNMENT), array.data]
+        size += -size % _ALIGNMENT + array.nbytes
+    for piece in pieces:
+        checksum = zlib.crc32(piece, checksum)
+    with whole_file(path) as out:
+        out.writelines([_PREFIX.pack(MAGIC, VERSION, checksum, len(description)), *pieces])
+
+
+def is_native_file(path: Path) -> bool:
+    with file_errors(path):
+        if not path.is_file():
+            return False
+        with path.open("rb") as stream:
+            return stream.read(len(MAGIC)) == MAGIC
+
+
+def map_native(path: Path) -> Stored:
+    with file_errors(path), path.open("rb") as stream:
+        # Copy-on-write: torch has no read-only tensors, and the file must never change.
+        return read_native(Source(str(path), b""), mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_COPY))
+
+
+def read_native(source: Source, buffer: Any) -> Stored:
+    if len(buffer) < _PREFIX.size or buffer[: len(MAGIC)] != MAGIC:
+        raise source.error("is not a graph that tritonminer saved, or is truncated")
+    _, version, checksum, length = _PREFIX.unpack_from(buffer)
+    if version != VERSION:
+        raise source.error(f"has format version {version}, but this release reads version {VERSION}; upgrade tritonminer")
+    if zlib.crc32(memoryview(buffer)[_PREFIX.size :]) != checksum:
+        raise source.error("the checksum does not match: the file is damaged or truncated")
+    try:
+        return _unpack(buffer, length)
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
+        raise source.error(f"the file is damaged: {error}") from None
+
+
+def _require(condition: Any, what: str) -> None:
+    if not bool(condition):
+        raise ValueError(what)
+
+
+def _within(values: Tensor, stop: int) -> bool:
+    return not values.numel() or (int(values.min()) >= 0 and int(values.max()) < stop)
+
+
+def _unpack(buffer: Any, description_bytes: int) -> Stored:
+    at = _PREFIX.size + description_bytes
+    about = json.loads(bytes(buffer[_PREFIX.size : at]))
+    _require(0 <= about["nodes"] <= MAX_NODES and isinstance(about["has_labels"], bool), "its description is invalid")
+    arrays: dict[str, Tensor] = {}
+    for name, kind, length in _sections(about):
+        _require(isinstance(length, int) and length >= 0, "an array has no valid length")
+        array = np.frombuffer(buffer, kind, length, at := at + -at % _ALIGNMENT)
+        arrays[name], at = torch.from_numpy(array), at + array.nbytes
+    _require(at == len(buffer), "it is longer than its arrays")
+    nodes, ids, names = about["nodes"], about["ids"], about["label_names"]
+    rowptr, col, low, high, original = (arrays[name] for name in ("rowptr", "col", "low", "high", "original"))
+    _check_lists(rowptr, col, low, high)
+    _require(_within(original, nodes) and torch.bincount(original, minlength=nodes).eq(1).all(), "its order is no permutation")
+    labels, given = arrays.get("labels"), arrays.get("given_edges")
+    if names is not None:
+        distinct = all(isinstance(name, str) for name in names) and len(set(names)) == len(names)
+        _require(distinct and labels is not None and _within(labels, len(names)), "its labels have no names")
+    _require(given is None or _within(given, nodes), "an edge is out of range")
+    _require(ids in (None, "int64") or (isinstance(ids, list) and len(ids) == nodes), "its ids do not match its nodes")
+    names = None if names is None else tuple(names)
+    ordered = orient(rowptr, col, original, *coded_in_order(labels, names, original), edges=(low, high))
+    ids = ids and (arrays["ids"].numpy() if ids == "int64" else [_id_from_json(node) for node in ids])
+    return Stored(ordered, labels, names, ids, None if given is None else given.view(2, len(given) // 2))
+
+
+def _check_lists(rowptr: Tensor, col: Tensor, low: Tensor, high: Tensor) -> None:
+    """All that the kernels assume, checked in pieces so that the file need not fit in memory."""
+    _require(rowptr[0] == 0 and rowptr[-1] == len(col) and (rowptr[1:] >= rowptr[:-1]).all(), "its offsets do not rise")
+    _require(_within(col, len(rowptr) - 1), "a neighbour is out of range")
+    # Symmetry is checked by a hash with a fresh key, which no file can have been made to match.
+    key, balance, previous, edges = secrets.randbits(62) | 1, 0, -1, 0
+
+    def digest(keys: Tensor) -> int:
+        mixed = keys * key
+        return int(((mixed ^ mixed >> 31) * (key ^ 0x2545F4914F6CDD1C) >> 24).sum())
+
+    for part in chunks(len(col)):
+        sources, targets = row_of_entries(rowptr, part), col[part]
+        keys, upward = pack(sources, targets), sources < targets
+        _require(keys[0] > previous and (keys[1:] > keys[:-1]).all() and (sources != targets).all(), "a list is not sorted and simple")
+        previous, own = int(keys[-1]), slice(edges, edges := edges + int(upward.sum()))
+        _require(torch.equal(sources[upward], low[own]) and torch.equal(targets[upward], high[own]), "its edges and lists differ")
+        balance += digest(keys) - digest(pack(targets, sources))
+    _require(edges == len(low) and balance == 0, "its lists are not symmetric")

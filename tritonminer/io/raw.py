@@ -1,0 +1,89 @@
+"""What the readers are given, and what they return."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, InputTypeError
+from ..limits import MAX_NODES, require_nodes
+
+Array = Any  # a one-dimensional numpy array, unless said otherwise
+
+FORMATS = ("edgelist", "orca", "mtx", "metis", "dimacs", "tve", "graph6", "tu", "graphminer", "parquet", "npy", "npz", "tritonminer")
+_ALIASES = dict.fromkeys(("edges", "csv", "tsv", "txt", "snap", "konect"), "edgelist") | {
+    "matrixmarket": "mtx", "g6": "graph6", "lg": "tve", "g2miner": "graphminer", "tmg": "tritonminer",
+}  # fmt: skip
+
+
+def shown(value: object, longest: int = 40) -> str:
+    """A value from a file, fit for a one-line message."""
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    return repr(text if len(text) <= longest else text[:longest] + "...")
+
+
+@dataclasses.dataclass
+class Source:
+    """A file's bytes, after decompression. For a text format they are UTF-8."""
+
+    name: str
+    data: bytes
+    path: Path | None = None  # where its sibling files would be
+    suffix: str = ""  # of the innermost file; it only ever breaks a tie
+    notes: list[str] = dataclasses.field(default_factory=list)  # what was detected
+    warnings: list[str] = dataclasses.field(default_factory=list)  # what was a judgement
+
+    def error(self, cause: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.name}{'' if line is None else f', line {line}'}: {cause}")
+
+    def declared_nodes(self, count: int, line: int | None, advice: str = "check the header") -> int:
+        """Refuse a header that claims more vertices than can be held, before anything is allocated for them."""
+        if not 0 <= count <= MAX_NODES:
+            raise self.error(f"the header declares {count:,} vertices, but the limit is {MAX_NODES:,}; {advice}", line)
+        require_nodes(count, f"{self.name}{'' if line is None else f', line {line}'}: ", advice)
+        return count
+
+
+@dataclasses.dataclass(frozen=True)
+class Hints:
+    """The caller's answers to what a file cannot say for itself."""
+
+    format: str | None = None
+    columns: Sequence[int | str] | None = None
+    header: bool | None = None
+    encoding: str | None = None
+
+    @classmethod
+    def checked(cls, format: Any, columns: Any = None, header: bool | None = None, encoding: str | None = None) -> Hints:
+        name = None if format is None else re.sub(r"[\W_]", "", str(format).lower())
+        if name is not None and (name := _ALIASES.get(name, name)) not in FORMATS:
+            raise InputError(f"unknown format {format!r}; use one of {', '.join(FORMATS)}")
+        pair = columns.split(",") if isinstance(columns, str) else columns
+        if pair is not None:
+            if not isinstance(pair, Sequence) or len(pair) != 2 or not all(isinstance(c, int | str | np.integer) for c in pair):
+                raise InputTypeError(f"columns takes two names, or two numbers counted from 0, not {columns!r}")
+            pair = [column if isinstance(column, str) else int(column) for column in pair]
+        return cls(name, pair, header, encoding)
+
+
+@dataclasses.dataclass
+class RawGraph:
+    """Pairs of node numbers as the file lists them, loops and repeats included."""
+
+    format: str
+    sources: Array
+    targets: Array
+    ids: Any  # of each node: an int64 array, or a list of strings or of very large integers
+    declared: bool = False  # the file lists its vertices, so there are no others
+    labels: Any = None
+
+    @classmethod
+    def numbered(cls, format: str, sources: Array, targets: Array, nodes: int, first_id: int = 0) -> RawGraph:
+        """For a format whose vertices are `first_id` and the numbers after it, known to be in range."""
+        ends = (np.subtract(ids, first_id, dtype=np.int64).astype(np.int32) for ids in (sources, targets))
+        return cls(format, *ends, np.arange(first_id, first_id + nodes), True)  # type: ignore[call-arg]

@@ -1,0 +1,193 @@
+"""Reads chosen columns of delimited text, a block at a time.
+
+pyarrow parses every regular block. Only a block that it refuses, or might misread, is gone through line by line,
+which either reads the odd rows or names the bad one.
+"""
+
+from __future__ import annotations
+
+import csv
+import dataclasses
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from ..limits import MAX_LINE_BYTES, format_bytes
+from .raw import Source, shown
+from .text import lines_from
+
+SPACES = " "  # as a delimiter: any run of spaces and tabs
+COMMENTS = (b"#", b"%", b"//")
+_BLOCK_BYTES = 1 << 23
+_QUOTED_FIELD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_INLINE_COMMENT = re.compile(r"\s+[#%](\s.*)?$")
+POOL = pa.system_memory_pool()  # the default pool keeps what it frees
+
+
+def split_fields(line: str, delimiter: str) -> list[str] | None:
+    """`None` if a quote is not closed."""
+    if '"' not in line:
+        line = _INLINE_COMMENT.sub("", line) if "#" in line or "%" in line else line
+        return line.split() if delimiter == SPACES else [field.strip() for field in line.split(delimiter)]
+    if delimiter == SPACES:
+        pairs = _QUOTED_FIELD.findall(line)
+        return None if any(bare[:1] == '"' for _, bare in pairs[:2]) else [bare or q.replace('""', '"').strip() for q, bare in pairs]
+    try:
+        padless = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', line)
+        return [field.strip() for field in next(csv.reader([padless], delimiter=delimiter, skipinitialspace=True, strict=True))]
+    except csv.Error:
+        return None
+
+
+@dataclasses.dataclass
+class Table:
+    """The rows of a source from byte `start`, which is on `line`."""
+
+    source: Source
+    start: int
+    line: int
+    delimiter: str
+    width: int  # the fields of a regular row
+    comments: tuple[bytes, ...] = COMMENTS
+    header: Sequence[str] | None = None  # files that were joined repeat it
+    odd_widths: dict[int, int] = dataclasses.field(default_factory=dict)  # the first line of each other width
+
+    def rows(self, start: int | None = None, line: int | None = None, stop: int | None = None) -> Iterator[tuple[int, list[str]]]:
+        data, held, held_line = self.source.data, "", 0
+        for number, text, end in lines_from(data, self.start if start is None else start, line or self.line):
+            if len(text) + len(held) > MAX_LINE_BYTES:
+                cause = "a quote is never closed" if held else f"is longer than {format_bytes(MAX_LINE_BYTES)}; a row holds one edge"
+                raise self.source.error(cause, held_line if held else number)
+            if held or not text.lstrip().startswith(self.comments):
+                whole, held_line = held + text.decode(), held_line if held else number
+                fields = self._fields(whole)
+                held = whole + "\n" if fields is None else ""  # a quoted field may hold a line break
+                if fields and any(fields) and fields != self.header:
+                    yield held_line, fields
+            if stop is not None and end >= stop:
+                break
+        if held:
+            raise self.source.error("a quote is never closed", held_line)
+
+    def _fields(self, line: str) -> list[str] | None:
+        fields = split_fields(line, self.delimiter)
+        if fields and self.delimiter == "\t" and len(fields) != self.width:
+            # Numbers that were lined up by hand mix tabs with spaces, or use several.
+            loose = line.split()
+            return loose if len(loose) == self.width or all(re.fullmatch(r"-?[\d.]+", field) for field in loose) else fields
+        return fields
+
+    def line_of(self, row: int) -> int:
+        """Slow, and only for error messages."""
+        return next(itertools.islice(self.rows(), row, None), (self.line, []))[0]
+
+    def read(self, columns: Sequence[int]) -> list[Any]:
+        """Chunked arrays: all int64 if every value is a plain integer, or else all strings."""
+        for kind in (pa.int64(), pa.large_string()):
+            blocks = []
+            for start, stop, line in self._blocks():
+                if (block := self._read_block(start, stop, line, columns, kind)) is None:
+                    break
+                blocks.append(block)
+            else:
+                return [pa.chunked_array([c for block in blocks for c in block[i].chunks], kind) for i in range(len(columns))]
+        raise AssertionError("any value is a string")
+
+    def _blocks(self) -> Iterator[tuple[int, int, int]]:
+        data, start, line = self.source.data, self.start, self.line
+        while start < len(data):
+            stop = data.find(b"\n", start + _BLOCK_BYTES) + 1 or len(data)
+            if data.find(b'"', start, stop) >= 0 and data.count(b'"', start, stop) % 2:  # the cut is inside quotes
+                closing = data.find(b'"', stop, stop + MAX_LINE_BYTES)
+                stop = stop if closing < 0 else data.find(b"\n", closing) + 1 or len(data)
+            yield start, stop, line
+            start, line = stop, line + int(np.count_nonzero(np.frombuffer(data, np.uint8, stop - start, start) == 10))
+
+    def _read_block(self, start: int, stop: int, line: int, columns: Sequence[int], kind: Any) -> list[Any] | None:
+        block = self.source.data[start:stop]
+        if not _has_long_line(block):
+            for mark in (mark for mark in self.comments if mark[:1] in block):
+                block = re.sub(rb"(?m)^[ \t]*" + re.escape(mark) + rb".*\n?", b"", block)
+            if (found := self._parse(block, columns, kind)) is not None:
+                return found
+            if self.delimiter == SPACES and b'"' not in block:
+                block = _single_spaced(block)
+                if (found := self._parse(block, columns, kind)) is not None:
+                    return found
+            if kind == pa.int64() and (found := self._parse(block, columns, pa.large_string())) is not None:
+                return _as_integers(found)
+        found = self._parse_lines(start, stop, line, columns)
+        return _as_integers(found) if kind == pa.int64() else found
+
+    def _parse(self, block: bytes, columns: Sequence[int], kind: Any) -> list[Any] | None:
+        textual, delimiter = kind != pa.int64(), self.delimiter
+        if delimiter == SPACES and b"\t" in block:
+            delimiter = "\t"
+            if b" " in block:
+                return None
+        if not textual and (b"x" in block or b"X" in block):  # pyarrow reads 0x10 as a number
+            return None
+        if b'"' in block and (block.count(b'"') % 2 or b' "' in block):
+            return None
+        names = [str(column) for column in range(max(self.width, max(columns) + 1))]
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(block),
+                pyarrow.csv.ReadOptions(column_names=names, block_size=2 * MAX_LINE_BYTES),
+                pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=b'"' in block),
+                pyarrow.csv.ConvertOptions(
+                    column_types=dict.fromkeys(names, kind), null_values=[],
+                    include_columns=[names[column] for column in columns],
+                ),
+                POOL,
+            )  # fmt: skip
+        except pa.ArrowInvalid:
+            return None
+        if not textual:
+            return list(table.columns)
+        found = [pc.utf8_trim_whitespace(column) for column in table.columns]
+        for column, values in zip(columns, found):
+            odd = r"^$|\s[#%](\s|$)" + (f"|^{re.escape(self.header[column])}$" if self.header and column < len(self.header) else "")
+            if pc.any(pc.match_substring_regex(values, odd.replace("\\ ", " "))).as_py():
+                return None
+        return found
+
+    def _parse_lines(self, start: int, stop: int, line: int, columns: Sequence[int]) -> list[Any]:
+        values: list[list[str]] = [[] for _ in columns]
+        for number, fields in self.rows(start, line, stop):
+            if len(fields) != self.width:
+                self.odd_widths.setdefault(len(fields), number)
+            for column, found in zip(columns, values):
+                if column >= len(fields) or not fields[column]:
+                    filled = [field for field in fields if field]
+                    cause = f"has one field, {shown(filled[0])}" if len(filled) == 1 else f"has nothing in column {column + 1}"
+                    raise self.source.error(f"the row {cause}, but needs {'two ids' if len(columns) == 2 else 'more'}", number)
+                found.append(fields[column])
+        return [pa.chunked_array([pa.array(found, pa.large_string())]) for found in values]
+
+
+def _as_integers(columns: list[Any]) -> list[Any] | None:
+    if not all(pc.all(pc.match_substring_regex(column, r"^-?\d+$"), min_count=0).as_py() for column in columns):
+        return None
+    try:
+        return [column.cast(pa.int64()) for column in columns]
+    except pa.ArrowInvalid:  # past 64 bits
+        return None
+
+
+def _has_long_line(block: bytes) -> bool:
+    stride = MAX_LINE_BYTES // 2
+    return any(block.find(b"\n", at, at + stride) < 0 for at in range(0, len(block) - stride, stride))
+
+
+def _single_spaced(block: bytes) -> bytes:
+    """One space between fields, and none at the ends of lines."""
+    text = np.frombuffer(block.replace(b"\t", b" ").replace(b"\r", b" ") + b"\n", np.uint8)
+    text = text[(text != 32) | (np.roll(text, -1) > 32)]
+    return text[(text != 32) | (np.roll(text, 1) != 10)].tobytes()

@@ -1,0 +1,94 @@
+"""Turns a text file, however it was saved, into UTF-8 whose lines end in a line feed."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Iterator
+
+from ..errors import InputError
+from .raw import Source
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
+}  # fmt: skip
+_CONTROL = bytes([*range(9), *range(14, 26), *range(28, 32)])
+_HEAD_BYTES = 1 << 16
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    head = data[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if len(head) >= 4 and len(data) % 2 == 0 and max(even, odd) > len(head) // 8 > 8 * min(even, odd) - 1:
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+        return encoding if not re.search(r"[\0-\x08]", head.decode(encoding, "ignore")) else None
+    return None
+
+
+def decode(source: Source, encoding: str | None) -> None:
+    """Replaces `source.data`. A carriage return may remain before a line feed."""
+    data = source.data
+    if encoding := encoding or _wide_encoding(data):
+        try:
+            data = data.decode(encoding).encode()
+        except LookupError:
+            raise InputError(f"unknown encoding {encoding!r}") from None
+        except UnicodeError as error:
+            line = 1 + data[: getattr(error, "start", 0)].decode(encoding, "ignore").count("\n")
+            raise source.error(f"is not valid {encoding}; it may be truncated", line) from None
+        source.notes.append(encoding.upper())
+    if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    head = data[:_HEAD_BYTES]
+    if b"\0" in data or len(head.translate(None, _CONTROL)) < len(head):
+        at = data.find(b"\0") if b"\0" in data else min(at for byte in _CONTROL if (at := head.find(byte)) >= 0)
+        raise source.error("holds binary data, and is in no format that tritonminer reads", line_at(data, at))
+    if not data.isascii():
+        data = _as_utf8(source, data)
+        # Files that were joined have a mark in the middle, and a number may be padded with no-break spaces.
+        data = data.replace(codecs.BOM_UTF8, b"").replace("\N{NO-BREAK SPACE}".encode(), b" ")
+    source.data = data.rstrip(b"\x1a") if data.endswith(b"\x1a") else data
+
+
+def _as_utf8(source: Source, data: bytes) -> bytes:
+    try:
+        data.decode()
+    except UnicodeDecodeError as error:
+        line = line_at(data, error.start)
+        if data.startswith(codecs.BOM_UTF8) or error.reason == "unexpected end of data" and not data[: error.start].isascii():
+            raise source.error("is not valid UTF-8; it may be truncated", line) from None
+        source.warnings.append(
+            f"line {line} is not UTF-8, so the file was read as Windows-1252; if names look wrong, pass encoding= (--encoding)"
+        )
+        # Bytes that the code page lacks stay distinct, so two names never become one.
+        letters = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+        return data.decode("latin-1").translate(letters).encode()
+    return data
+
+
+def line_at(data: bytes, position: int) -> int:
+    return 1 + data.count(b"\n", 0, position)
+
+
+def lines_from(data: bytes, start: int = 0, line: int = 1) -> Iterator[tuple[int, bytes, int]]:
+    """Each line's number, its text, and where the next line starts."""
+    while start < len(data):
+        stop = data.find(b"\n", start) + 1 or len(data)
+        yield line, data[start:stop].rstrip(b"\r\n"), stop
+        start, line = stop, line + 1
+
+
+def content_lines(data: bytes, comments: tuple[bytes, ...], start: int = 0, line: int = 1) -> Iterator[tuple[int, bytes, int]]:
+    for number, text, stop in lines_from(data, start, line):
+        if (text := text.strip()) and not text.startswith(comments):
+            yield number, text, stop
+
+
+def integers(text: bytes) -> list[int] | None:
+    """The numbers of a short line that holds nothing but whole numbers."""
+    fields = text.split(None, 8)
+    return list(map(int, fields)) if all(re.fullmatch(rb"[-+]?\d{1,30}", field) for field in fields) else None

@@ -1,0 +1,153 @@
+"""Builds the graph among a root's members as a bit matrix, and evaluates steps on it, 64 candidates to a word."""
+
+from __future__ import annotations
+
+from .native import (
+    Array,
+    Pointer,
+    Record,
+    as_int32,
+    as_int64,
+    helper,
+    inlined,
+    kernel,
+    lowest_bit,
+    next_piece,
+    popcount,
+    record_type,
+)
+from .operands import ABOVE, BELOW, DISTINCT
+
+WITHIN, WITHOUT = 8, 16  # more roles of a level's vertex
+
+# The oriented graph, the members of each root, and the thread's own: a place for each vertex, and a row's hits.
+LOCAL_GRAPHS = record_type("grain roots higher_ptr high starts ends ids places hits")
+BIT_JOB = record_type(
+    "first_row rows grain sizes strides bases bits allowed allowed_starts "
+    "offsets first size out_ids out_parents out_counts shared_words"
+)
+
+
+@inlined
+def place_members(local: Record, begin: int, size: int, placed: bool) -> None:
+    """Note each member's position, counted from 1, or clear it."""
+    ids, places = as_int32(local.ids), as_int32(local.places)
+    for i in range(size):
+        places[ids[begin + i]] = i + 1 if placed else 0
+
+
+@inlined
+def find_members(local: Record, vertex: int) -> tuple[int, int]:
+    """Put in `hits` which of a vertex's higher neighbours are members. Returns its first edge, and how many."""
+    high, places, hits = as_int32(local.high), as_int32(local.places), as_int32(local.hits)
+    first, count = as_int64(local.higher_ptr)[vertex], 0
+    for i in range(as_int64(local.higher_ptr)[vertex + 1] - first):
+        hits[count] = i
+        count += places[high[first + i]] != 0
+    return first, count
+
+
+@helper
+def fill_matrix(local: Record, begin: int, size: int, matrix: Pointer, words: int, symmetric: bool) -> None:
+    """Set the bits of a cleared matrix. The members must be placed."""
+    ids, high, places, hits = as_int32(local.ids), as_int32(local.high), as_int32(local.places), as_int32(local.hits)
+    for i in range(size - 1):
+        first, count = find_members(local, ids[begin + i])
+        word, bits = -1, 0
+        for hit in range(count):
+            j = places[high[first + hits[hit]]] - 1
+            bits = (bits if j >> 6 == word else matrix[i * words + (j >> 6)]) | 1 << (j & 63)
+            word = j >> 6
+            matrix[i * words + word] = bits
+            if symmetric:
+                matrix[j * words + (i >> 6)] |= 1 << (i & 63)
+
+
+@kernel
+def build_bitmaps(queue: int, locals_: Array, bases: int, bits: int) -> None:
+    local = locals_[0]
+    while True:
+        first, stop = next_piece(queue, local.grain, local.roots)
+        if first >= stop:
+            return
+        for root in range(first, stop):
+            begin = as_int64(local.starts)[root]
+            size = as_int64(local.ends)[root] - begin
+            place_members(local, begin, size, True)
+            fill_matrix(local, begin, size, as_int64(bits + 4 * as_int64(bases)[root]), (size + 63) >> 6, True)
+            place_members(local, begin, size, False)
+
+
+@inlined
+def from_bit(position: int, word: int) -> int:
+    """The bits of a word that stand at `position` or later."""
+    shift = position - 64 * word
+    return -1 if shift <= 0 else 0 if shift >= 64 else -1 << shift
+
+
+@inlined
+def _narrow(candidates: int, word: int, roles: int, member: int, row: Pointer) -> int:
+    if roles & WITHIN:
+        candidates &= row[word]
+    if roles & WITHOUT:
+        candidates &= ~row[word]
+    if roles & ABOVE:
+        candidates &= from_bit(member + 1, word)
+    if roles & BELOW:
+        candidates &= ~from_bit(member, word)
+    if roles & DISTINCT and member >> 6 == word:
+        candidates &= ~(1 << (member & 63))
+    return candidates
+
+
+@helper
+def _enter_parent(job: Record, levels: Array, row: int) -> tuple[int, int]:
+    """Work out what the levels before the last allow. Returns the root's matrix and its row length."""
+    for depth in range(len(levels) - 1, 0, -1):
+        levels[depth].vertex = as_int32(levels[depth].vertices)[row]
+        row = as_int32(levels[depth].parents)[row]
+    root = as_int32(levels[0].vertices)[row]
+    size, words = as_int32(job.sizes)[root], as_int32(job.strides)[root] >> 1
+    matrix = job.bits + 4 * as_int64(job.bases)[root]
+    for word in range(words):
+        candidates = ~from_bit(size, word)
+        if job.allowed:
+            candidates &= as_int64(job.allowed + 4 * as_int64(job.allowed_starts)[root])[word]
+        for depth in range(1, len(levels) - 1):
+            member = levels[depth].vertex
+            candidates = _narrow(candidates, word, levels[depth].roles, member, as_int64(matrix + 8 * words * member))
+        as_int64(job.shared_words)[word] = candidates
+    return matrix, words
+
+
+@kernel
+def expand_bits(queue: int, jobs: Array, levels: Array) -> None:
+    job, last = jobs[0], len(levels) - 1
+    members, parents, roles = as_int32(levels[last].vertices), as_int32(levels[last].parents), levels[last].roles
+    shared, offsets = as_int64(job.shared_words), as_int64(job.offsets)
+    parent, matrix, words = -1, 0, 0
+    while True:
+        first, stop = next_piece(queue, job.grain, job.rows)
+        if first >= stop:
+            return
+        for row in range(job.first_row + first, job.first_row + stop):
+            if not last or parents[row] != parent:
+                matrix, words = _enter_parent(job, levels, row)
+                parent = parents[row] if last else -1
+            member = members[row] if last else 0
+            own = as_int64(matrix + 8 * words * member)
+            if job.out_counts:
+                count = 0
+                for word in range(words):
+                    count += popcount(_narrow(shared[word], word, roles, member, own))
+                as_int64(job.out_counts)[row] = count
+                continue
+            at, end = offsets[row] - job.first, min(offsets[row + 1] - job.first, job.size)
+            for word in range(words):
+                candidates = _narrow(shared[word], word, roles, member, own)
+                while candidates and at < end:
+                    if at >= 0:
+                        as_int32(job.out_ids)[at] = 64 * word + lowest_bit(candidates)
+                        as_int32(job.out_parents)[at] = row
+                    candidates &= candidates - 1
+                    at += 1

@@ -1,0 +1,231 @@
+"""Counts cliques in each root's bit matrix, which is built and searched while it is in the cache.
+
+A search state is a set of candidates, the number of vertices still needed, and a number of pivots: vertices adjacent
+to all that the state can reach, so that any subset of them completes a clique. Only candidates that are not adjacent
+to the best-connected one are branched on (Jain and Seshadhri's pivoting). The last three vertices are counted directly.
+"""
+
+from __future__ import annotations
+
+from .bitmaps import fill_matrix, find_members, from_bit, place_members
+from .native import (
+    Array,
+    Pointer,
+    Record,
+    add_to,
+    as_int32,
+    as_int64,
+    cancelled,
+    helper,
+    inlined,
+    kernel,
+    lowest_bit,
+    next_piece,
+    popcount,
+)
+
+DIRECT = 3  # this many vertices or fewer are counted by popcounts, with no branching
+
+
+@inlined
+def _size(bits: Pointer, words: int) -> int:
+    size = 0
+    for word in range(words):
+        size += popcount(bits[word])
+    return size
+
+
+@inlined
+def _edges_in(bits: Pointer, first_word: int, words: int, matrix: Pointer) -> int:
+    edges = 0
+    for word in range(first_word, words):
+        rest = bits[word]
+        if word == words - 1:
+            column = 64 * word * words + word
+            while rest:
+                at = column + lowest_bit(rest) * words
+                rest &= rest - 1
+                edges += popcount(rest & matrix[at])
+        while rest:
+            row = (64 * word + lowest_bit(rest)) * words
+            rest &= rest - 1
+            edges += popcount(rest & matrix[row + word])
+            for later in range(word + 1, words):
+                edges += popcount(bits[later] & matrix[row + later])
+    return edges
+
+
+@helper
+def _edges_and_triangles(bits: Pointer, words: int, matrix: Pointer, spare: Pointer) -> tuple[int, int]:
+    edges = triangles = 0
+    for word in range(words):
+        rest = bits[word]
+        while rest:
+            row = (64 * word + lowest_bit(rest)) * words
+            rest &= rest - 1
+            spare[word] = rest & matrix[row + word]
+            edges += popcount(spare[word])
+            for later in range(word + 1, words):
+                spare[later] = bits[later] & matrix[row + later]
+                edges += popcount(spare[later])
+            triangles += _edges_in(spare, word, words, matrix)
+    return edges, triangles
+
+
+@helper
+def _pick_branches(bits: Pointer, branches: Pointer, words: int, matrix: Pointer, needed: int, pivots: int) -> int:
+    """Turn candidates adjacent to all others into pivots, and choose what to branch on. Returns the new pivots."""
+    while True:
+        size, best, best_degree, removed = _size(bits, words), -1, -1, False
+        for word in range(words):
+            branches[word] = 0
+        if size + pivots < needed:
+            return pivots
+        for word in range(words):
+            rest = bits[word]
+            while rest:
+                bit = rest & -rest
+                member = 64 * word + lowest_bit(rest)
+                rest ^= bit
+                degree = 0
+                for other in range(words):
+                    degree += popcount(bits[other] & matrix[member * words + other])
+                if degree == size - 1 or degree + 1 + pivots < needed:
+                    # Dropping a universal candidate lowers all degrees alike, so earlier ones are shifted to match.
+                    best_degree -= degree == size - 1
+                    pivots += degree == size - 1
+                    bits[word] ^= bit
+                    size -= 1
+                    removed = True
+                elif degree > best_degree:
+                    best, best_degree = member, degree
+        if best < 0:
+            return pivots
+        waiting = 0
+        for word in range(words):
+            branches[word] = bits[word] & ~matrix[best * words + word] & ~((word == best >> 6) << (best & 63))
+            waiting |= branches[word]
+        if waiting or not removed:
+            return pivots
+
+
+@inlined
+def _pop_member(bits: Pointer, words: int) -> int:
+    for word in range(words):
+        if bits[word]:
+            member = 64 * word + lowest_bit(bits[word])
+            bits[word] &= bits[word] - 1
+            return member
+    return -1
+
+
+@helper
+def _search(
+    queue: int, matrix: Pointer, words: int, wanted: int, pivoting: bool, stack: int, histogram: Pointer, width: int
+) -> None:
+    """A frame of the stack is its candidates, its branches and its pivots. The first frame's candidates are set."""
+    frame_bytes, depth, entered = 8 * (2 * words + 1), 0, True
+    while depth >= 0:
+        frame, needed = stack + depth * frame_bytes, wanted - depth
+        bits, branches, child = as_int64(frame), as_int64(frame + 8 * words), as_int64(frame + frame_bytes)
+        pivots = bits[2 * words]
+        if needed <= DIRECT:
+            histogram[needed * width + pivots] += 1
+            histogram[(needed - 1) * width + pivots] += _size(bits, words)
+            if needed == 2:
+                histogram[pivots] += _edges_in(bits, 0, words, matrix)
+            elif needed == 3:
+                edges, triangles = _edges_and_triangles(bits, words, matrix, child)
+                histogram[width + pivots] += edges
+                histogram[pivots] += triangles
+            depth, entered = depth - 1, False
+            continue
+        if entered:
+            for word in range(words):
+                branches[word] = 0 if pivoting else bits[word]
+        member = _pop_member(branches, words)
+        if member < 0 and pivoting and not cancelled(queue):
+            pivots = bits[2 * words] = _pick_branches(bits, branches, words, matrix, needed, pivots)
+            member = _pop_member(branches, words)
+        if member < 0 or cancelled(queue):
+            histogram[needed * width + pivots] += 1
+            depth, entered = depth - 1, False
+            continue
+        bits[member >> 6] &= ~(1 << (member & 63))
+        for word in range(words):
+            child[word] = bits[word] & matrix[member * words + word]
+        child[2 * words] = pivots
+        entered = _size(child, words) + pivots >= needed - 1
+        depth += entered
+
+
+@inlined
+def _load_matrix(local: Record, begin: int, size: int, matrix: Pointer, symmetric: bool) -> int:
+    words = (size + 63) >> 6
+    for i in range(size * words):
+        matrix[i] = 0
+    fill_matrix(local, begin, size, matrix, words, symmetric)
+    return words
+
+
+@kernel
+def count_cliques(
+    queue: int, locals_: Array, wanted: int, pivoting: bool, matrix: int, stack: int, histogram: int, width: int
+) -> None:
+    local = locals_[0]
+    while True:
+        first, stop = next_piece(queue, local.grain, local.roots)
+        if first >= stop:
+            return
+        for root in range(first, stop):
+            begin = as_int64(local.starts)[root]
+            size = as_int64(local.ends)[root] - begin
+            if size < wanted:
+                continue
+            place_members(local, begin, size, True)
+            words = _load_matrix(local, begin, size, as_int64(matrix), pivoting and wanted > DIRECT)
+            place_members(local, begin, size, False)
+            for word in range(words):
+                as_int64(stack)[word] = ~from_bit(size, word)
+            as_int64(stack)[2 * words] = 0
+            _search(queue, as_int64(matrix), words, wanted, pivoting, stack, as_int64(histogram), width)
+
+
+@inlined
+def _cliques_on_edge(matrix: Pointer, words: int, i: int, j: int, size: int, spare: Pointer) -> int:
+    for word in range(words):
+        spare[word] = matrix[i * words + word] & matrix[j * words + word]
+    return _size(spare, words) if size == 4 else _edges_in(spare, 0, words, matrix)
+
+
+@kernel
+def tally_cliques(
+    queue: int, locals_: Array, size: int, matrix_address: int, spare: int, degrees: int, out: int, shared: bool
+) -> None:
+    """The members are a root's higher neighbours, so member `i` is also the edge `begin + i`."""
+    local, matrix, through = locals_[0], as_int64(matrix_address), as_int64(degrees)
+    high, places, hits, tallies = as_int32(local.high), as_int32(local.places), as_int32(local.hits), as_int64(out)
+    while True:
+        first, stop = next_piece(queue, local.grain, local.roots)
+        if first >= stop:
+            return
+        for root in range(first, stop):
+            begin = as_int64(local.starts)[root]
+            members = as_int64(local.ends)[root] - begin
+            if members < size - 1:
+                continue
+            place_members(local, begin, members, True)
+            words = _load_matrix(local, begin, members, matrix, True) if size > 3 else 0
+            for i in range(members):
+                first_edge, count = find_members(local, high[begin + i]) if i < members - 1 else (0, 0)
+                own, through[i] = through[i], 0
+                for hit in range(count):
+                    edge = first_edge + hits[hit]
+                    j = places[high[edge]] - 1
+                    cliques = 1 if size == 3 else _cliques_on_edge(matrix, words, i, j, size, as_int64(spare))
+                    add_to(tallies, edge, cliques, shared)
+                    own += cliques
+                    through[j] += cliques
+                if own:  # each clique met member i through all its other members
+                    add_to(tallies, begin + i, own if size == 3 else own >> 1 if size == 4 else own // 3, shared)
+            place_members(local, begin, members, False)

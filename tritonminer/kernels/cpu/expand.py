@@ -1,0 +1,335 @@
+"""Evaluates a set expression for each row, then counts, writes, aggregates or scatters the result.
+
+The step arrives as data, so a new pattern costs no compilation. See `operands` for how lists are intersected.
+"""
+
+from __future__ import annotations
+
+from .native import (
+    Array,
+    Record,
+    as_int32,
+    as_int64,
+    as_uint8,
+    atomic_add,
+    helper,
+    inlined,
+    kernel,
+    lower_bound,
+    lowest_bit,
+    next_piece,
+    position_of,
+    record_type,
+    wrapping_product,
+    wrapping_sum,
+)
+from .operands import (
+    ABOVE,
+    BELOW,
+    DISTINCT,
+    NO_VERTEX,
+    SEARCH_COST,
+    TAKEN,
+    choose_driver,
+    enter_parent,
+    marked_test,
+    point_at,
+    release_taken,
+    unmark,
+)
+
+TOTAL, COUNT, WRITE, AGGREGATE, SCATTER = range(5)
+
+JOB = record_type(
+    "mode first_row rows grain newest weighted modulus weights row_weights "
+    "tags tag_mask wanted wanted_by_root "
+    "offsets first size out_ids out_parents out_weights out_counts "
+    # The thread's own: a mark and a sum for each vertex, two levels of bits over the sums, and one row's results.
+    "marks sums touched touched_words touched_groups found positions values total"
+)
+
+
+@inlined
+def _times(first: int, second: int, modulus: int) -> int:
+    return first * second % modulus if modulus else wrapping_product(first, second)
+
+
+@inlined
+def _count_marked(ids: Array, begin: int, end: int, high: int, marks: Array, tested: int, expected: int) -> int:
+    count = 0
+    if high == NO_VERTEX:
+        for at in range(begin, end):
+            count += marks[ids[at]] & tested == expected
+    else:
+        while begin < end and ids[begin] < high:
+            count += marks[ids[begin]] & tested == expected
+            begin += 1
+    return count
+
+
+@helper
+def _count_untaken(levels: Array, ids: Array, begin: int, end: int) -> int:
+    """The size of one list, less the vertices already matched, without a scan."""
+    count = end - begin
+    for depth in range(len(levels)):
+        if levels[depth].roles & DISTINCT:
+            count -= position_of(ids, begin, end, levels[depth].vertex) >= 0
+    return count
+
+
+@helper
+def _keep_searched(job: Record, operands: Array, driver: int, count: int) -> int:
+    """Filter the candidates through the lists that are not marked."""
+    found, positions = as_int32(job.found), as_int32(job.positions)
+    for index in range(len(operands)):
+        operand = operands[index]
+        if index == driver or operand.marked:
+            continue
+        ids, at, end, negated = as_int32(operand.ids), operand.begin, operand.end, operand.negated != 0
+        merging, kept = end - at < SEARCH_COST * count, 0
+        for i in range(count):
+            candidate = found[i]
+            if merging:
+                while at < end and ids[at] < candidate:
+                    at += 1
+                place = at
+            else:
+                place = lower_bound(ids, at, end, candidate)
+            found[kept], positions[kept] = candidate, positions[i]
+            kept += (place < end and ids[place] == candidate) != negated
+        count = kept
+    return count
+
+
+@inlined
+def _keep_tagged(job: Record, root: int, count: int) -> int:
+    found, positions, tags = as_int32(job.found), as_int32(job.positions), as_int64(job.tags)
+    wanted, mask, kept = as_int64(job.wanted_by_root)[root] if job.wanted_by_root else job.wanted, job.tag_mask, 0
+    for i in range(count):
+        candidate = found[i]
+        found[kept], positions[kept] = candidate, positions[i]
+        kept += tags[candidate] & mask == wanted
+    return kept
+
+
+@inlined
+def _multiply(values: Array, count: int, weights: Array, index: Array, shift: int, modulus: int) -> None:
+    if modulus:
+        for i in range(count):
+            values[i] = values[i] * weights[shift + index[i]] % modulus
+    else:
+        for i in range(count):
+            values[i] = wrapping_product(values[i], weights[shift + index[i]])
+
+
+@helper
+def _weigh(job: Record, operands: Array, driver: int, begin: int, count: int, row_weight: int) -> None:
+    found, values, modulus = as_int32(job.found), as_int64(job.values), job.modulus
+    for i in range(count):
+        values[i] = row_weight
+    if job.weights:
+        _multiply(values, count, as_int64(job.weights), found, 0, modulus)
+    for index in range(len(operands)):
+        operand = operands[index]
+        weights = as_int64(operand.weights)
+        for _ in range(operand.power if operand.weights else 0):
+            if index == driver:
+                _multiply(values, count, weights, as_int32(job.positions), begin, modulus)
+            elif operand.marked:
+                _multiply(values, count, as_int64(operand.dense), found, 0, modulus)
+            else:
+                for i in range(count):
+                    at = lower_bound(as_int32(operand.ids), operand.begin, operand.end, found[i])
+                    values[i] = _times(values[i], weights[at], modulus)
+
+
+@inlined
+def _write(job: Record, row: int, count: int) -> None:
+    offsets, found, values = as_int64(job.offsets), as_int32(job.found), as_int64(job.values)
+    shift = offsets[row] - job.first
+    begin, end = max(0, -shift), min(count, offsets[row + 1] - offsets[row], job.size - shift)
+    out_ids, out_parents = as_int32(job.out_ids), as_int32(job.out_parents)
+    for i in range(begin, end):
+        out_ids[shift + i], out_parents[shift + i] = found[i], row
+    if job.weighted:
+        for i in range(begin, end):
+            as_int64(job.out_weights)[shift + i] = values[i]
+
+
+@inlined
+def _accumulate(job: Record, count: int) -> None:
+    found, values, sums = as_int32(job.found), as_int64(job.values), as_int64(job.sums)
+    touched, touched_words = as_int64(job.touched), as_int64(job.touched_words)
+    word, bits = -1, 0
+    for i in range(count):
+        vertex = found[i]
+        sums[vertex] = wrapping_sum(sums[vertex], values[i])
+        # Neighbours that share a word would each wait for the last one's store, so its bits stay in a register.
+        bits = (bits if vertex >> 6 == word else touched[vertex >> 6]) | 1 << (vertex & 63)
+        word = vertex >> 6
+        touched[word] = bits
+        as_uint8(job.touched_words)[word >> 3] = 1
+    touched_words[-1] = 1
+
+
+@helper
+def _flush(job: Record, parent: int) -> None:
+    """Empty the thread's sums, in order of vertex, into a parent's list or into the shared totals."""
+    sums, touched, groups = as_int64(job.sums), as_int64(job.touched), as_int64(job.touched_words)
+    out_ids, out_weights, modulus = as_int32(job.out_ids), as_int64(job.out_weights), job.modulus
+    listing = job.mode == AGGREGATE
+    at = as_int64(job.offsets)[parent] if listing else 0
+    for group in range(job.touched_groups if groups[-1] else 0):
+        flags = groups[group]
+        if flags:
+            groups[group] = 0
+        while flags:
+            first_word = (group << 6) + lowest_bit(flags)
+            flags &= flags - 1
+            for word in range(first_word, first_word + 8):
+                bits, touched[word] = touched[word], 0
+                while bits:
+                    vertex = (word << 6) + lowest_bit(bits)
+                    bits &= bits - 1
+                    value, sums[vertex] = sums[vertex] % modulus if modulus else sums[vertex], 0
+                    if listing:
+                        out_ids[at], out_weights[at] = vertex, value
+                        at += 1
+                    else:
+                        atomic_add(out_weights, vertex, value)
+    groups[-1] = 0
+    if listing:
+        as_int64(job.out_counts)[parent] = at
+
+
+@helper
+def _finish_row(
+    job: Record, levels: Array, operands: Array, row: int, driver: int, begin: int, end: int, high: int
+) -> int:
+    """The general path. Returns the size or weight of the row's set."""
+    ids, marks = as_int32(operands[driver].ids), as_uint8(job.marks)
+    tested, expected, unmarked = marked_test(operands, driver)
+    if job.mode <= COUNT and not job.weighted and not job.tags and not unmarked:
+        if len(operands) == 1 and end - begin > 4 * SEARCH_COST:
+            return _count_untaken(levels, ids, begin, lower_bound(ids, begin, end, high))
+        return _count_marked(ids, begin, end, high, marks, tested, expected)
+    found, positions, count = as_int32(job.found), as_int32(job.positions), 0
+    for at in range(begin, end):
+        candidate = ids[at]
+        if candidate >= high:
+            break
+        found[count], positions[count] = candidate, at - begin
+        count += marks[candidate] & tested == expected
+    if job.tags:
+        count = _keep_tagged(job, levels[0].row, count)
+    if unmarked:
+        count = _keep_searched(job, operands, driver, count)
+    if count and (job.weighted or job.mode >= AGGREGATE):
+        _weigh(job, operands, driver, begin, count, as_int64(job.row_weights)[row] if job.row_weights else 1)
+    if job.mode == WRITE:
+        _write(job, row, count)
+    elif job.mode >= AGGREGATE:
+        _accumulate(job, count)
+    elif job.weighted:
+        values, weight = as_int64(job.values), 0
+        for i in range(count):
+            weight = wrapping_sum(weight, values[i])
+        return weight % job.modulus if job.modulus else weight
+    return count
+
+
+@inlined
+def _scan_limit(operands: Array, newest: int, last: int) -> int:
+    """How long a row's own list may be for a plain scan to be best; -1 while other lists need searching."""
+    limit = NO_VERTEX if operands[newest].level == last and len(operands) > 1 else -1
+    for index in range(len(operands)):
+        operand = operands[index]
+        if index != newest and (operand.level == last or not operand.marked):
+            limit = -1
+        elif index < newest:
+            limit = min(limit, SEARCH_COST * (operand.end - operand.begin + 4))
+    return limit
+
+
+@helper
+def _run_siblings(job: Record, levels: Array, operands: Array, first: int, stop: int, floor: int, ceiling: int) -> None:
+    """Rows that share a parent, which allows the range from `floor` to `ceiling`."""
+    last, newest, mode = len(levels) - 1, job.newest, job.mode
+    level, own, marks = levels[last], operands[job.newest], as_uint8(job.marks)
+    vertices, roles, by_row = as_int32(level.vertices), level.roles, own.by_row
+    starts, ends, ids = as_int64(own.starts), as_int64(own.ends), as_int32(own.ids)
+    plain_count = mode <= COUNT and not job.weighted and not job.tags
+    limit = _scan_limit(operands, newest, last)
+    tested, expected, _ = marked_test(operands, newest)
+    total = 0
+    for row in range(first, stop):
+        if mode == WRITE and as_int64(job.offsets)[row] == as_int64(job.offsets)[row + 1]:
+            continue
+        vertex = vertices[row]
+        level.row, level.vertex = row, vertex
+        low = max(floor, vertex + 1) if roles & ABOVE else floor
+        high = min(ceiling, vertex) if roles & BELOW else ceiling
+        old_marks = marks[vertex] & TAKEN if roles & DISTINCT else TAKEN
+        if not old_marks:
+            marks[vertex] |= TAKEN
+        begin = end = 0
+        if limit >= 0:
+            key = row if by_row else vertex
+            begin, end = starts[key], ends[key]
+        if end - begin <= limit:
+            if begin < end and ids[begin] < low:
+                begin = lower_bound(ids, begin, end, low)
+            if plain_count:
+                count = _count_marked(ids, begin, end, high, marks, tested, expected)
+            else:
+                count = _finish_row(job, levels, operands, row, newest, begin, end, high)
+        else:
+            for index in range(len(operands)):
+                if operands[index].level == last:
+                    point_at(operands[index], row if operands[index].by_row else vertex)
+            driver, begin, end = choose_driver(operands, newest, low, high, job.marks)
+            count = _finish_row(job, levels, operands, row, driver, begin, end, NO_VERTEX)
+            if limit < 0:
+                limit = _scan_limit(operands, newest, last)
+                tested, expected, _ = marked_test(operands, newest)
+        if not old_marks:
+            marks[vertex] &= TAKEN - 1
+        if mode == COUNT:
+            as_int64(job.out_counts)[row] = count
+        total = wrapping_sum(total, count)
+    job.total = wrapping_sum(job.total, total)
+
+
+@inlined
+def _next_parent(parents: Array, row: int, stop: int) -> int:
+    parent = parents[row]
+    while row < stop and parents[row] == parent:
+        row += 1
+    return row
+
+
+@kernel
+def expand(queue: int, jobs: Array, levels: Array, operands: Array) -> None:
+    job, last = jobs[0], len(levels) - 1
+    parents = as_int32(levels[last].parents)
+    while True:
+        first, stop = next_piece(queue, job.grain, job.rows)
+        if first >= stop:
+            break
+        first, stop = first + job.first_row, stop + job.first_row
+        if job.mode == AGGREGATE:  # a parent's rows all go to the piece that holds the first of them
+            first = _next_parent(parents, first - 1, stop) if first else 0
+            stop = _next_parent(parents, stop - 1, job.rows) if first < stop else first
+        while first < stop:
+            siblings_stop = _next_parent(parents, first, stop) if last else stop
+            parent = parents[first] if last else 0
+            low, high = enter_parent(levels, operands, parent, job.marks)
+            _run_siblings(job, levels, operands, first, siblings_stop, low, high)
+            if job.mode == AGGREGATE:
+                _flush(job, parent)
+            first = siblings_stop
+    if job.mode == SCATTER:
+        _flush(job, 0)
+    release_taken(levels, job.marks)
+    for index in range(len(operands)):
+        unmark(operands[index], job.marks)

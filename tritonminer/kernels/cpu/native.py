@@ -1,0 +1,154 @@
+"""What the Numba kernels are built from: raw pointers, bit counts, atomics and a shared work queue.
+
+Kernels take tensors by address. That keeps one compiled signature for every plan step, and keeps reference counts
+and negative-index checks out of the inner loops.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import event
+from numba.extending import intrinsic
+
+Pointer = Any
+Record = Any
+Array = Any
+
+# A queue is int64 words, each on its own cache line.
+NEXT, CANCELLED = 0, 8
+QUEUE_WORDS = 16
+
+
+class _CompilationNote(event.Listener):
+    noted = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.noted and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.noted = True
+            logging.getLogger("tritonminer").info("compiling CPU kernels; later runs will find them cached")
+
+    def on_end(self, ended: Any) -> None:
+        """Only the start is worth a note."""
+
+
+event.register("numba:compile", _CompilationNote())
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the install folder nor the user's cache folder is writable
+        return numba.njit(**_OPTIONS)(function)
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+def _pointer_cast(element: Any) -> Any:
+    @intrinsic
+    def cast(typing_context: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.inttoptr(args[0], context.get_value_type(signature.return_type))
+
+        return types.CPointer(element)(types.int64), generate
+
+    return cast
+
+
+as_uint8, as_int32, as_int64 = map(_pointer_cast, (types.uint8, types.int32, types.int64))
+
+
+@intrinsic
+def popcount(typing_context: Any, word: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, signature, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def lowest_bit(typing_context: Any, word: Any) -> Any:
+    """The position of the lowest set bit of a word that is not 0."""
+    defined = ir.Constant(ir.IntType(1), 1)
+    return types.int64(types.int64), lambda context, builder, signature, args: builder.cttz(args[0], defined)
+
+
+@intrinsic
+def wrapping_product(typing_context: Any, first: Any, second: Any) -> Any:
+    """Numba's `*` lets LLVM assume that it never overflows; weights are meant to."""
+    return types.int64(types.int64, types.int64), lambda context, builder, signature, args: builder.mul(*args)
+
+
+@intrinsic
+def wrapping_sum(typing_context: Any, first: Any, second: Any) -> Any:
+    return types.int64(types.int64, types.int64), lambda context, builder, signature, args: builder.add(*args)
+
+
+@intrinsic
+def atomic_add(typing_context: Any, pointer: Any, index: Any, amount: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.atomic_rmw("add", builder.gep(args[0], [args[1]]), args[2], "monotonic")
+
+    return types.int64(pointer, types.int64, types.int64), generate
+
+
+@intrinsic
+def atomic_load(typing_context: Any, pointer: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load_atomic(builder.gep(args[0], [args[1]]), "monotonic", 8)
+
+    return types.int64(pointer, types.int64), generate
+
+
+def record_type(fields: str) -> np.dtype[Any]:
+    return np.dtype([(name, np.int64) for name in fields.split()], align=True)
+
+
+@inlined
+def cancelled(queue: int) -> bool:
+    return atomic_load(as_int64(queue), CANCELLED) != 0
+
+
+@inlined
+def next_piece(queue: int, grain: int, items: int) -> tuple[int, int]:
+    """The next items for this thread; none when the work is done. The last come first: they hold the hubs."""
+    stop = 0 if cancelled(queue) else items - atomic_add(as_int64(queue), NEXT, grain)
+    return max(stop - grain, 0), stop
+
+
+@inlined
+def lower_bound(ids: Pointer, begin: int, end: int, value: int) -> int:
+    """The first position from `begin` to `end` whose id is at least `value`."""
+    length = end - begin
+    if length <= 0:
+        return begin
+    while length > 1:
+        half = length >> 1
+        begin += half * (ids[begin + half - 1] < value)
+        length -= half
+    return begin + (ids[begin] < value)
+
+
+@inlined
+def position_of(ids: Pointer, begin: int, end: int, value: int) -> int:
+    """Where `value` is in a sorted list, or -1."""
+    at = lower_bound(ids, begin, end, value)
+    return at if at < end and ids[at] == value else -1
+
+
+@inlined
+def add_to(out: Pointer, index: int, amount: int, shared: bool) -> None:
+    if shared:
+        atomic_add(out, index, amount)
+    else:
+        out[index] += amount

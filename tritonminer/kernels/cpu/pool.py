@@ -1,0 +1,66 @@
+"""Runs a kernel on all threads, while the calling thread stays free to answer Ctrl-C."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
+
+import numpy as np
+
+from .native import CANCELLED, NEXT, QUEUE_WORDS
+
+_PROGRESS_SECONDS = 0.1
+
+
+@functools.lru_cache(maxsize=1)
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, thread_name_prefix="tritonminer")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # a child has none of its parent's threads
+
+
+def run_here(kernel: Any, arguments: Sequence[Any]) -> None:
+    queue = np.zeros(QUEUE_WORDS, np.int64)
+    kernel(queue.ctypes.data, *arguments)
+
+
+def run_on_threads(
+    kernel: Any, arguments: Sequence[Sequence[Any]], items: int, on_progress: Callable[[float], None] | None
+) -> None:
+    """Call `kernel(queue, *arguments[thread])` on each thread. They share `items` through the queue."""
+    queue = np.zeros(QUEUE_WORDS, np.int64)
+    address = queue.ctypes.data
+    if not kernel.signatures:  # compile on this thread, where Ctrl-C can stop it
+        queue[CANCELLED] = 1
+        kernel(address, *arguments[0])
+        queue[CANCELLED] = 0
+    pool = _pool(len(arguments))
+    running = []
+    try:
+        for own in arguments:
+            # The queue rides along so that it outlives a caller that gives up.
+            running.append(pool.submit(lambda own=own, queue=queue: kernel(address, *own)))  # type: ignore[misc]
+        while wait(running, _PROGRESS_SECONDS).not_done:
+            if on_progress:
+                on_progress(min(1.0, queue[NEXT] / items))
+    except BaseException:
+        queue[CANCELLED] = 1
+        _outlast(running)
+        raise
+    for call in running:
+        call.result()
+
+
+def _outlast(running: list[Any]) -> None:
+    """The kernels hold raw addresses, so even a second Ctrl-C must not free their tensors under them."""
+    while True:
+        try:
+            wait(running)
+            return
+        except KeyboardInterrupt:
+            continue

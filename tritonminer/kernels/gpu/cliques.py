@@ -1,0 +1,104 @@
+"""Counts cliques in bit matrices, a level of search states at a time.
+
+A state is a root and a set of its members, `width` words of `sets`. Without pivoting a state branches on all its
+members, and the last two vertices are the edges inside it. With pivoting it branches only on its best-connected
+member and that one's non-neighbours, and ends as soon as it is a clique itself.
+"""
+
+from typing import Any
+
+import triton
+import triton.language as tl
+
+from .lanes import any_lane, from_bit, lowest_bit, popcount, tile_rows
+
+_SIZES = ["first_state", "stop_state", "width", "first"]
+
+
+@triton.jit
+def _state(state: Any, live: Any, roots: Any, sets: Any, width: Any, strides: Any, bases: Any, bits: Any) -> Any:
+    root = tl.load(roots + state)
+    stride = tl.where(live, tl.load(strides + root), 0)
+    return root, sets + state.to(tl.int64) * width, stride, bits + tl.load(bases + root)
+
+
+@triton.jit
+def _word(row: Any, word: Any, stride: Any) -> Any:
+    return tl.load(row + word, mask=word < stride, other=0)
+
+
+@triton.jit(do_not_specialize=_SIZES[1:3])
+def measure_sets(
+    stop_state: Any, roots: Any, sets: Any, width: Any, strides: Any, bases: Any, bits: Any,
+    out_edges: Any, out_pivots: Any, out_degrees: Any, LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    """The edges inside each set. With `out_pivots` the matrices are symmetric, and the best member is found too."""
+    state, live = tile_rows(0, stop_state, LANES)
+    _, members, stride, matrix = _state(state, live, roots, sets, width, strides, bases, bits)
+    arcs, best, best_degree = tl.zeros_like(stride), tl.zeros_like(stride), tl.zeros_like(stride) - 1
+    word, words = 0, tl.max(stride, 0)
+    while word < words:
+        own = _word(members, word, stride)
+        rest = own
+        while any_lane(rest != 0):
+            active, member = tl.where(rest != 0, stride, 0), 32 * word + lowest_bit(rest)
+            row = matrix + member * stride
+            degree = popcount(own & _word(row, word, active))
+            other = word + 1 if out_pivots is None else word * 0
+            while other < words:
+                if other != word:
+                    degree += popcount(_word(members, other, active) & _word(row, other, active))
+                other += 1
+            arcs += degree
+            if out_pivots is not None:
+                better = (rest != 0) & (degree > best_degree)
+                best, best_degree = tl.where(better, member, best), tl.where(better, degree, best_degree)
+            rest &= rest - 1
+        word += 1
+    if out_pivots is None:
+        tl.store(out_edges + tl.program_id(0), tl.sum(arcs.to(tl.int64), 0))
+    else:
+        tl.store(out_edges + state, arcs >> 1, mask=live)
+        tl.store(out_pivots + state, best, mask=live)
+        tl.store(out_degrees + state, best_degree, mask=live)
+
+
+@triton.jit(do_not_specialize=_SIZES)
+def branch_sets(
+    first_state: Any, stop_state: Any, roots: Any, sets: Any, width: Any, strides: Any, bases: Any, bits: Any,
+    pivots: Any, offsets: Any, first: tl.int64,
+    out_roots: Any, out_sets: Any, out_sizes: Any, out_is_pivot: Any, LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    """Write the children of the states that `offsets` gives any. A child lacks the branches taken before it."""
+    state, live = tile_rows(first_state, stop_state, LANES)
+    start = tl.load(offsets + state)
+    live &= tl.load(offsets + state + 1) > start
+    root, members, stride, matrix = _state(state, live, roots, sets, width, strides, bases, bits)
+    child = (start - first).to(tl.int32)
+    if pivots is not None:
+        pivot = tl.load(pivots + state)
+        pivot_row = matrix + pivot * stride
+    word, words = 0, tl.max(stride, 0)
+    while word < words:
+        rest = _word(members, word, stride)
+        if pivots is not None:
+            rest &= ~_word(pivot_row, word, stride)
+        while any_lane(rest != 0):
+            active, member = tl.where(rest != 0, stride, 0), 32 * word + lowest_bit(rest)
+            size = tl.zeros_like(stride)
+            other = 0
+            while other < words:
+                kept = _word(members, other, active) & _word(matrix + member * stride, other, active)
+                if pivots is not None:
+                    kept &= from_bit(member, other) | _word(pivot_row, other, active)
+                tl.store(out_sets + child.to(tl.int64) * width + other, kept, mask=other < active)
+                size += popcount(kept)
+                other += 1
+            tl.store(out_roots + child, root, mask=rest != 0)
+            if out_sizes is not None:
+                tl.store(out_sizes + child, size, mask=rest != 0)
+            if pivots is not None:
+                tl.store(out_is_pivot + child, (member == pivot).to(tl.int32), mask=rest != 0)
+            child += (rest != 0).to(tl.int32)
+            rest &= rest - 1
+        word += 1

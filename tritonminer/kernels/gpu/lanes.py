@@ -1,0 +1,140 @@
+"""What the Triton kernels are built from.
+
+A program resolves one row in each lane, lays the rows' lists end to end, and then takes `LANES` elements at a time,
+whichever rows they come from. So lanes stay busy whatever the degrees, and reads of a list are coalesced.
+Lists are carried as int64 addresses, which lets a lane pick up any row's list from any array with one gather.
+"""
+
+from typing import Any
+
+import triton
+import triton.language as tl
+
+NO_VERTEX = tl.constexpr(2**31 - 1)
+
+
+@triton.jit
+def tile_rows(first_row: Any, stop_row: Any, LANES: tl.constexpr) -> Any:
+    """This program's rows. Lanes past the end repeat the last row, so that their loads need no mask."""
+    row = first_row + tl.program_id(0) * LANES + tl.arange(0, LANES)
+    return tl.minimum(row, stop_row - 1), row < stop_row
+
+
+@triton.jit
+def ids_at(address: Any) -> Any:
+    return address.to(tl.pointer_type(tl.int32))
+
+
+@triton.jit
+def list_of(starts: Any, ends: Any, ids: Any, key: Any) -> Any:
+    start = tl.load(starts + key)
+    return (ids + start).to(tl.int64), (tl.load(ends + key) - start).to(tl.int32)
+
+
+@triton.jit
+def first_stride(length: Any) -> Any:
+    """A power of two from which halving steps reach every position of the longest list."""
+    longest = tl.minimum(tl.max(length, 0), 1 << 30).to(tl.float32)
+    return (longest.to(tl.int32, bitcast=True) & 0x7F800000).to(tl.float32, bitcast=True).to(tl.int32)
+
+
+@triton.jit
+def search(address: Any, length: Any, value: Any, stride: Any) -> Any:
+    """How many ids of a sorted list are at most `value`, and whether the last of them is `value`."""
+    before = ids_at(address) - 1
+    count = tl.zeros_like(length)
+    best = count - 1
+    while stride > 0:
+        probe = count + stride
+        seen = tl.load(before + probe, mask=probe <= length, other=NO_VERTEX)
+        count = tl.where(seen <= value, probe, count)
+        best = tl.where(seen <= value, seen, best)
+        stride >>= 1
+    return count, best == value
+
+
+@triton.jit
+def count_up_to(address: Any, length: Any, value: Any) -> Any:
+    return search(address, length, value, first_stride(length))[0]
+
+
+@triton.jit
+def lay_out(length: Any, WIDE: tl.constexpr) -> Any:
+    """Where each row's elements start when the lists are laid end to end, and how many there are."""
+    if WIDE:
+        length = length.to(tl.int64)
+    return tl.cumsum(length, 0) - length, tl.sum(length, 0)
+
+
+@triton.jit
+def owner_of(firsts: Any, slot: Any, LANES: tl.constexpr) -> Any:
+    """The lane whose row holds each slot: a binary search across the lanes' registers."""
+    owner = tl.zeros((LANES,), tl.int32)
+    for halvings in tl.static_range(1, 16):
+        if LANES >> halvings > 0:
+            probe = owner + (LANES >> halvings)
+            owner = tl.where(tl.gather(firsts, probe, 0) <= slot, probe, owner)
+    return owner
+
+
+@triton.jit
+def row_sums(values: Any, firsts: Any, length: Any, done: Any, LANES: tl.constexpr) -> Any:
+    """Sum the current slots' values by row. Also returns the sum before each slot, and before each row's first."""
+    running = tl.cumsum(values, 0)
+    begin = tl.minimum(tl.maximum(firsts - done, 0), LANES - 1).to(tl.int32)
+    last = tl.minimum(tl.maximum(firsts + length - done - 1, -1), LANES - 1).to(tl.int32)
+    before_row = tl.gather(running - values, begin, 0)
+    present = (last >= begin) & (firsts - done < LANES)
+    sums = tl.where(present, tl.gather(running, tl.maximum(last, 0), 0) - before_row, 0)
+    return sums, running - values, before_row
+
+
+@triton.jit
+def popcount(word: Any) -> Any:
+    """Compiles to one instruction, and unlike libdevice also runs in the interpreter."""
+    bits = word.to(tl.uint32, bitcast=True)
+    bits = bits - ((bits >> 1) & 0x55555555)
+    bits = (bits & 0x33333333) + ((bits >> 2) & 0x33333333)
+    return ((((bits + (bits >> 4)) & 0x0F0F0F0F) * 0x01010101) >> 24).to(tl.int32)
+
+
+@triton.jit
+def lowest_bit(word: Any) -> Any:
+    return popcount(~word & (word - 1))
+
+
+@triton.jit
+def from_bit(position: Any, word: Any) -> Any:
+    """The bits of a word that stand at `position` or later."""
+    shift = position - 32 * word
+    return tl.where(shift >= 32, 0, -1 << tl.minimum(tl.maximum(shift, 0), 31))
+
+
+@triton.jit
+def any_lane(condition: Any) -> Any:
+    return tl.max(condition.to(tl.int32), 0) > 0
+
+
+@triton.jit
+def ancestors(vertices: Any, parents: Any, row: Any) -> Any:
+    """Each level's row and vertex. The compiler drops the loads that a step does not use."""
+    rows = (row,)
+    for up in tl.static_range(len(vertices) - 1):
+        rows = (tl.load(parents[len(vertices) - 2 - up] + rows[0]),) + rows
+    matched = (tl.load(vertices[0] + rows[0]),)
+    for level in tl.static_range(1, len(vertices)):
+        matched = matched + (tl.load(vertices[level] + rows[level]),)
+    return rows, matched
+
+
+@triton.jit
+def allowed_range(matched: Any, ABOVE: tl.constexpr, BELOW: tl.constexpr) -> Any:
+    """The open interval that the symmetry rules leave. The constants have a bit for each level."""
+    floor = tl.zeros_like(matched[0]) - 1
+    ceiling = tl.zeros_like(matched[0]) + NO_VERTEX
+    for level in tl.static_range(len(matched)):
+        if ABOVE >> level & 1:
+            floor = tl.maximum(floor, matched[level])
+        if BELOW >> level & 1:
+            ceiling = tl.minimum(ceiling, matched[level])
+    return floor, ceiling

@@ -1,0 +1,48 @@
+"""Starts a kernel on the graph's device, one warp to a tile of rows."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ...ordered import OrderedGraph
+from ..interface import Rows
+
+WARP_LANES = 32
+# The interpreter pays for each operation, not each lane.
+LANES = 1024 if os.environ.get("TRITON_INTERPRET") == "1" else WARP_LANES
+
+
+def tiles(rows: int) -> int:
+    return -(-rows // LANES)
+
+
+def is_wide(graph: OrderedGraph) -> bool:
+    """Whether the lists of one tile could hold 2^31 elements together."""
+    return graph.num_nodes * LANES >= 2**31
+
+
+def launch(kernel: Any, graph: OrderedGraph, rows: int, *arguments: Any, **named: Any) -> None:
+    if rows:
+        # Triton launches on the current device, whichever holds the tensors.
+        with torch.cuda.device(graph.device) if graph.device.type == "cuda" else contextlib.nullcontext():
+            kernel[(tiles(rows),)](*arguments, **named, LANES=LANES, num_warps=1)
+
+
+def aligned(tensor: Tensor) -> Tensor:
+    """Triton compiles a variant for each alignment of the tensors in a tuple, and cannot be told not to."""
+    return tensor if tensor.data_ptr() % 16 == 0 else tensor.clone()
+
+
+def row_arguments(rows: Rows) -> tuple[tuple[Tensor, ...], tuple[Tensor, ...]]:
+    vertices = tuple(map(aligned, rows.vertices))
+    return vertices, tuple(map(aligned, rows.parents)) or vertices
+
+
+def bit_mask(members: Iterable[int]) -> int:
+    return sum(1 << member for member in set(members))

@@ -1,0 +1,149 @@
+"""Drives the kernels that work on local graphs: building them, and counting and tallying their cliques."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ...ordered import OrderedGraph
+from ..interface import Bitmaps, Lists
+from ..tensors import cliques_from_histogram, empty_bitmaps, exact_sum, offsets_of, runs_within
+from . import bitmaps, cliques
+from .launch import is_wide, launch, tiles
+
+_FIRST_PIVOTED_SIZE = 5  # members of a clique; below it, pivoting's extra levels cost more than they skip
+_MAX_STATES = 1 << 26
+_STATE_BYTES = 96  # beside its set: root, size, needs, pivots, offsets, and the temporaries that judge it
+
+
+def _visit_edges(
+    graph: OrderedGraph, members: Lists, built: Bitmaps | None, action: int, out: Tensor | None, through: Tensor | None
+) -> None:
+    if members.ids is graph.high and members.starts.data_ptr() == graph.higher_ptr.data_ptr() and len(members.starts) == graph.num_nodes:
+        owners, entry_starts = graph.low, graph.higher_ptr
+    else:
+        sizes = members.ends - members.starts
+        entry_starts = offsets_of(sizes)
+        owners = torch.repeat_interleave(sizes.int(), output_size=int(entry_starts[-1]))
+    matrices = (None, None, None) if built is None else (built.strides, built.bases, built.bits)
+    launch(
+        bitmaps.local_edges, graph, len(owners), len(owners), owners, entry_starts, *members[:3],
+        graph.higher_ptr, graph.high, *matrices, out, through, ACTION=action, WIDE=is_wide(graph),
+    )  # fmt: skip
+
+
+def build_bitmaps(graph: OrderedGraph, members: Lists, symmetric: bool) -> Bitmaps:
+    built = empty_bitmaps(members, 32)
+    action = bitmaps.SET_BOTH_BITS if symmetric else bitmaps.SET_FORWARD_BIT
+    _visit_edges(graph, members, built, action.value, None, None)
+    return built
+
+
+def _batches(members: Lists, budget: int, root_bytes: int = _STATE_BYTES) -> Iterator[Lists]:
+    sizes = members.ends - members.starts
+    needed = offsets_of(sizes * ((sizes >> 3) + 8) + root_bytes)
+    for roots, _, _ in runs_within(needed, min(budget // 2, 8 * _MAX_STATES)):
+        yield Lists(members.starts[roots], members.ends[roots], members.ids)
+
+
+def tally_cliques(graph: OrderedGraph, members: Lists, size: int, budget: int) -> Tensor:
+    out = torch.zeros(graph.num_edges, dtype=torch.int64, device=graph.device)
+    if size == 3 and 8 * graph.num_edges <= min(budget, 8 * _MAX_STATES):
+        _visit_edges(graph, members, None, size, out, out)
+        return out
+    through = torch.zeros_like(out) if size > 3 else out
+    for batch in _batches(members, budget):
+        _visit_edges(graph, batch, build_bitmaps(graph, batch, True) if size > 3 else None, size, out, through)
+    return out if size == 3 else out + through // (size - 2)
+
+
+class _States(NamedTuple):
+    roots: Tensor
+    sets: Tensor  # int32 [states, width]
+    sizes: Tensor
+
+
+def count_cliques(graph: OrderedGraph, members: Lists, size: int, pivoting: bool, budget: int) -> int:
+    pivoting = pivoting and size >= _FIRST_PIVOTED_SIZE
+    largest = graph.max_higher_degree if members.ids is graph.high else int((members.ends - members.starts).max())
+    if largest < size:
+        return 0
+    width, total = -(-largest // 32), 0
+    for batch in _batches(members, budget, _STATE_BYTES + 16 * width):
+        built = build_bitmaps(graph, batch, pivoting)
+        levels = 2 * size if pivoting else size - 2
+        search = _CliqueSearch(graph, built, width, min(_MAX_STATES, budget // (2 * levels * (_STATE_BYTES + 4 * width))))
+        total += search.with_pivots(size, largest) if pivoting else search.plainly(search.whole_sets(), size)
+    return total
+
+
+class _CliqueSearch:
+    def __init__(self, graph: OrderedGraph, built: Bitmaps, width: int, most_states: int) -> None:
+        self.graph, self.built, self.width, self.most_states = graph, built, width, most_states
+
+    def _empty(self, *shape: int, dtype: torch.dtype = torch.int32) -> Tensor:
+        return torch.empty(shape, dtype=dtype, device=self.graph.device)
+
+    def _arguments(self, states: _States) -> tuple[Tensor | int, ...]:
+        return states.roots, states.sets, self.width, self.built.strides, self.built.bases, self.built.bits
+
+    def whole_sets(self) -> _States:
+        sizes, device = self.built.sizes, self.graph.device
+        bits = (sizes[:, None] - torch.arange(0, 32 * self.width, 32, dtype=torch.int32, device=device)).clamp_(0, 32)
+        sets = torch.where(bits == 32, -1, ~(-1 << bits.clamp(max=31)))
+        return _States(torch.arange(len(sizes), dtype=torch.int32, device=device), sets, sizes)
+
+    def _branch(
+        self, states: _States, offsets: Tensor, run: tuple[slice, int, int], pivots: Tensor | None, sized: bool = True
+    ) -> tuple[_States, Tensor]:
+        parents, first, stop = run
+        born = _States(self._empty(stop - first), self._empty(stop - first, self.width), self._empty(stop - first))
+        is_pivot = self._empty(0 if pivots is None else stop - first)
+        launch(
+            cliques.branch_sets, self.graph, parents.stop - parents.start, parents.start, parents.stop,
+            *self._arguments(states), pivots, offsets, first,
+            born.roots, born.sets, born.sizes if sized else None, None if pivots is None else is_pivot,
+        )  # fmt: skip
+        return born, is_pivot
+
+    def plainly(self, states: _States, needed: int) -> int:
+        count = len(states.roots)
+        if needed == 2:
+            edges = self._empty(tiles(count), dtype=torch.int64)
+            launch(cliques.measure_sets, self.graph, count, count, *self._arguments(states), edges, None, None)
+            return exact_sum(edges)
+        offsets = offsets_of(states.sizes * (states.sizes >= needed))
+        runs = (run for run in runs_within(offsets, self.most_states) if run[2] > run[1])
+        return sum(self.plainly(self._branch(states, offsets, run, None, needed > 3)[0], needed - 1) for run in runs)
+
+    def with_pivots(self, wanted: int, largest: int) -> int:
+        states, columns = self.whole_sets(), largest + 1
+        histogram = torch.zeros((wanted + 1) * columns, dtype=torch.int64, device=self.graph.device)
+        # A state's cell of the histogram holds both what it needs and its pivots.
+        pending = [iter([(states, torch.full_like(states.roots, wanted * columns))])]
+        while pending:
+            if (batch := next(pending[-1], None)) is None:
+                pending.pop()
+            else:
+                pending.append(self._pivot(*batch, histogram, columns))
+        return cliques_from_histogram(histogram.view(-1, columns).tolist())
+
+    def _pivot(self, states: _States, cells: Tensor, histogram: Tensor, columns: int) -> Iterator[tuple[_States, Tensor]]:
+        count, sizes, needed = len(cells), states.sizes, cells // columns
+        edges, pivots, degrees = self._empty(count), self._empty(count), self._empty(count)
+        launch(cliques.measure_sets, self.graph, count, count, *self._arguments(states), edges, pivots, degrees)
+        whole = 2 * edges == sizes * (sizes - 1)
+        direct = ~whole & (needed == 2)
+        histogram.index_add_(0, cells + sizes * whole, (whole | direct).long())
+        histogram.index_add_(0, cells - columns, (sizes * direct).long())
+        histogram.index_add_(0, cells - 2 * columns, (edges * direct).long())
+        branches = (sizes - degrees) * (~whole & ~direct & (degrees + 1 + cells % columns >= needed))
+        offsets = offsets_of(branches)
+        runs = [run for run in runs_within(offsets, self.most_states) if run[2] > run[1]]
+        for run in runs:
+            born, is_pivot = self._branch(states, offsets, run, pivots)
+            inherited = torch.repeat_interleave(cells[run[0]], branches[run[0]], output_size=len(is_pivot))
+            yield born, inherited + torch.where(is_pivot != 0, 1, -columns).int()

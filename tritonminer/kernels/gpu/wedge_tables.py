@@ -1,0 +1,55 @@
+"""Sizes the tables of the wedge kernels, and drives those in batches that fit the budget."""
+
+from __future__ import annotations
+
+import torch
+from torch import Tensor
+
+from ...ordered import OrderedGraph
+from ..tensors import exact_sum, offsets_of, runs_within, take
+from . import wedges
+from .launch import is_wide, launch, tiles
+
+_MAX_ROWS = 1 << 26
+_MAX_TABLE_WORDS = 1 << 28
+_ROW_BYTES = 32
+# Clearing a word of a table by vertex is far cheaper than probing a hash table, so it may be this much larger.
+_WORDS_PER_WALK_BY_VERTEX = 24
+
+
+def count_wedge_pairs(graph: OrderedGraph, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
+    lower_degrees = (graph.rowptr - graph.higher_ptr).diff()
+    rows = lower_degrees if roots is graph.vertices else take(lower_degrees, roots)
+    rows = rows * (rows > 1)
+    row_starts = offsets_of(rows)
+    return sum(
+        _count_batch(graph, roots[tasks], rows[tasks], row_starts[tasks.start : tasks.stop + 1] - first, stop - first, budget, arcs)
+        for tasks, first, stop in runs_within(row_starts, min(_MAX_ROWS, budget // (2 * _ROW_BYTES)))
+        if stop > first
+    )
+
+
+def _count_batch(
+    graph: OrderedGraph, roots: Tensor, rows: Tensor, row_starts: Tensor, size: int, budget: int, arcs: Tensor | None
+) -> int:
+    owners = torch.repeat_interleave(rows.int(), output_size=size)
+    first_steps, walks = (owners, row_starts, roots, graph.rowptr, graph.col), torch.empty_like(owners)
+    launch(wedges.count_walks, graph, size, size, *first_steps, walks)
+    walks_of_root = take(offsets_of(walks), row_starts).diff()
+    hashed = _WORDS_PER_WALK_BY_VERTEX * walks_of_root < roots
+    buckets = (2 * walks_of_root * hashed).int()
+    table_starts = offsets_of(torch.where(hashed, 2 * buckets, roots))
+    total = 0
+    for tasks, first_word, stop_word in runs_within(table_starts, min(_MAX_TABLE_WORDS, budget // 8)):
+        if stop_word == first_word:
+            continue
+        whole = tasks.stop - tasks.start == len(roots)
+        first, stop = (0, size) if whole else (int(row_starts[tasks.start]), int(row_starts[tasks.stop]))
+        table = torch.zeros(stop_word - first_word, dtype=torch.int32, device=graph.device)
+        pairs = torch.empty(tiles(stop - first), dtype=torch.int64, device=graph.device)
+        arguments = first, stop, *first_steps, walks, table, table_starts, first_word, buckets, pairs
+        launch(wedges.count_wedge_pairs, graph, stop - first, *arguments, None, WIDE=is_wide(graph))
+        if arcs is not None:
+            launch(wedges.count_wedge_pairs, graph, stop - first, *arguments, arcs, WIDE=is_wide(graph))
+        total += exact_sum(pairs)
+    return total

@@ -1,0 +1,169 @@
+"""The batched operations that the engine asks of a backend, and the tensors that they take.
+
+Vertices and row numbers are int32, offsets and weights int64, and every list is sorted. Weighted sums are taken
+modulo `modulus`, a prime below 2^31, or modulo 2^64 when it is 0; the engine proves which of the two is exact.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from torch import Tensor
+
+from ..ordered import OrderedGraph
+from ..plan.steps import Step
+
+
+class Lists(NamedTuple):
+    """List `i` is `ids[starts[i]:ends[i]]`. `weights` runs beside `ids`."""
+
+    starts: Tensor
+    ends: Tensor
+    ids: Tensor
+    weights: Tensor | None = None
+
+    @classmethod
+    def from_offsets(cls, offsets: Tensor, ids: Tensor, weights: Tensor | None = None) -> Lists:
+        return cls(offsets[:-1], offsets[1:], ids, weights)
+
+
+class Rows(NamedTuple):
+    """Partial matches as a tree: row `r` of level `l` has `vertices[l][r]`, under row `parents[l - 1][r]`.
+
+    The rows to work on are those of the last level. Rows with one parent are adjacent, and parents ascend.
+    """
+
+    vertices: tuple[Tensor, ...]
+    parents: tuple[Tensor, ...]
+
+    @property
+    def size(self) -> int:
+        return self.vertices[-1].shape[0]
+
+
+class Operand(NamedTuple):
+    lists: Lists
+    level: int
+    by_row: bool = False  # the lists are numbered by the level's rows, not by its vertices
+    negated: bool = False
+    power: int = 1
+
+
+class Filter(NamedTuple):
+    """Keeps `x` where `tags[x] & mask == wanted`. A tensor `wanted` has a value for each row of level 0."""
+
+    tags: Tensor
+    mask: int
+    wanted: int | Tensor
+
+
+class SetExpression(NamedTuple):
+    """For each row: the intersection of the operands, less the negated ones, within the bounds.
+
+    Operands that are not negated come first. An element weighs the product of its weights in all the operands
+    and in `weights`, which is indexed by vertex.
+    """
+
+    operands: tuple[Operand, ...]
+    above: tuple[int, ...] = ()
+    below: tuple[int, ...] = ()
+    distinct: tuple[int, ...] = ()
+    filter: Filter | None = None
+    weights: Tensor | None = None
+    modulus: int = 0
+
+    @property
+    def weighted(self) -> bool:
+        return self.weights is not None or any(operand.lists.weights is not None for operand in self.operands)
+
+
+class Window(NamedTuple):
+    """Element `j` of row `r` has place `offsets[r] + j`, if that is below `offsets[r + 1]`.
+
+    The places from `first` to `first + size` are written. Only the rows from `first_row` to `stop_row` have any.
+    """
+
+    offsets: Tensor
+    first: int
+    size: int
+    first_row: int
+    stop_row: int
+
+
+class Written(NamedTuple):
+    ids: Tensor
+    parents: Tensor
+    weights: Tensor | None = None
+
+
+@dataclass(frozen=True)
+class Bitmaps:
+    """One adjacency matrix for each root. Row `i` of root `r` is `strides[r]` int32 words at `bases[r] + i * strides[r]`."""
+
+    sizes: Tensor
+    strides: Tensor
+    bases: Tensor
+    bits: Tensor
+
+
+class BitExpression(NamedTuple):
+    """A step on bitmaps. Level 0 holds the numbers of roots, and later levels positions among a root's members."""
+
+    bitmaps: Bitmaps
+    step: Step
+    allowed: Tensor | None = None  # one more row of bits for each root, at `allowed_starts`
+    allowed_starts: Tensor | None = None
+
+
+class Backend(Protocol):
+    name: str
+    max_rows: int  # more rows than this in a launch gain nothing
+    on_progress: Callable[[float], None] | None  # hears what fraction of a long launch is done
+
+    def count(self, rows: Rows, expression: SetExpression) -> Tensor:
+        """The size, or the weight, of each row's set."""
+
+    def total(self, rows: Rows, expression: SetExpression) -> int:
+        """The sizes of all the sets, summed."""
+
+    def write(self, rows: Rows, expression: SetExpression, window: Window) -> Written:
+        """The elements of the sets, in order, with their rows and weights."""
+
+    def aggregate(self, rows: Rows, expression: SetExpression, weights: Tensor | None, room: Window) -> Lists:
+        """For each parent, the union of its rows' sets, with each element's weights (times its row's) summed.
+
+        The parents' lists are known to fit `room.offsets`; `room.size` is their end.
+        """
+
+    def scatter(self, rows: Rows, expression: SetExpression, weights: Tensor | None, out: Tensor) -> None:
+        """Add each element's weight, times its row's, to `out[element]`."""
+
+    def locate(self, graph: OrderedGraph, sources: Tensor, targets: Tensor) -> Tensor:
+        """The number of the edge between each pair, plus `num_edges` where source > target; -1 if there is none."""
+
+    def build_bitmaps(self, graph: OrderedGraph, members: Lists) -> Bitmaps:
+        """The graph among the members of each list."""
+
+    def count_bits(self, rows: Rows, expression: BitExpression) -> Tensor: ...
+
+    def write_bits(self, rows: Rows, expression: BitExpression, window: Window) -> Written: ...
+
+    def count_cliques(self, graph: OrderedGraph, members: Lists, size: int, pivoting: bool, budget: int) -> int:
+        """The cliques of `size` vertices within each list, summed."""
+
+    def tally_cliques(self, graph: OrderedGraph, members: Lists, size: int, budget: int) -> Tensor:
+        """For each edge, its cliques of 3 to 5 vertices that start at a root. `members` are lists of `graph.high`."""
+
+    def count_wedge_pairs(self, graph: OrderedGraph, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
+        """The pairs of two-step walks that lead from a root, through lower vertices, to the same lower vertex.
+
+        Each pair is a 4-cycle. It also adds 1 to `arcs`, which runs beside `graph.col`, in one direction of each edge.
+        """
+
+
+def neighbour_lists(graph: OrderedGraph, higher_only: bool = False) -> Lists:
+    if higher_only:
+        return Lists.from_offsets(graph.higher_ptr, graph.high)
+    return Lists.from_offsets(graph.rowptr, graph.col)

@@ -1,0 +1,105 @@
+"""Torch helpers that the engine and both backends share."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from collections.abc import Iterator, Sequence
+
+import torch
+from torch import Tensor
+
+from ..csr import chunks
+from .interface import Bitmaps, Lists, Window
+
+_CUT_POINTS = 1024  # places considered for cuts in one copy to the host
+
+
+def take(values: Tensor, index: Tensor) -> Tensor:
+    return values.index_select(0, index)
+
+
+def reduced(values: Tensor, modulus: int) -> Tensor:
+    return values % modulus if modulus else values
+
+
+def times(first: Tensor | None, second: Tensor | None, modulus: int) -> Tensor | None:
+    """The product of two weights, where `None` is 1."""
+    if first is None or second is None:
+        return second if first is None else first
+    return reduced(first * second, modulus)
+
+
+def offsets_of(counts: Tensor) -> Tensor:
+    offsets = torch.zeros(len(counts) + 1, dtype=torch.int64, device=counts.device)
+    torch.cumsum(counts, 0, dtype=torch.int64, out=offsets[1:])
+    return offsets
+
+
+def window_of(offsets: Tensor, first: int, size: int, total: int) -> Window:
+    if size == total:
+        return Window(offsets, 0, size, 0, len(offsets) - 1)
+    ends = torch.tensor([first, first + size - 1], device=offsets.device)
+    first_row, stop_row = torch.searchsorted(offsets, ends, right=True).tolist()
+    return Window(offsets, first, size, first_row - 1, stop_row)
+
+
+def exact_sum(values: Tensor) -> int:
+    """The sum of non-negative int64 values, which may itself pass 2^63."""
+    parts = (values[part] for part in chunks(len(values), 1 << 26))
+    halves = (torch.stack([(part >> 32).sum(), (part & (2**32 - 1)).sum()]).tolist() for part in parts)
+    return sum((high << 32) + low for high, low in halves)
+
+
+def sum_of_binomials(counts: Tensor, chosen: int) -> int:
+    values, repeats = torch.stack(torch.unique(counts, return_counts=True)).tolist()
+    return sum(repeat * math.comb(value, chosen) for value, repeat in zip(values, repeats))
+
+
+def cliques_from_histogram(histogram: Sequence[Sequence[int]]) -> int:
+    """`histogram[needed][pivots]` counts the cliques that are completed by any `needed` of `pivots` more vertices."""
+    return sum(
+        count * math.comb(pivots, needed)
+        for needed, row in enumerate(histogram)
+        for pivots, count in enumerate(row)
+        if count
+    )
+
+
+def runs_within(offsets: Tensor, limit: int) -> Iterator[tuple[slice, int, int]]:
+    """Cut items into runs whose sizes sum to at most `limit`; an item that is larger stands alone.
+
+    Yields each run with the offsets of its start and end.
+    """
+
+    def cut(start: int, stop: int) -> Iterator[tuple[slice, int, int]]:
+        stride = -(-(stop - start) // _CUT_POINTS)
+        places = [*range(start, stop, stride), stop]
+        marks = torch.cat([offsets[start:stop:stride], offsets[stop : stop + 1]]).tolist()
+        at = 0
+        while at < len(places) - 1:
+            reach = max(at + 1, bisect.bisect_right(marks, marks[at] + limit) - 1)
+            if marks[reach] - marks[at] > limit and stride > 1:
+                yield from cut(places[at], places[reach])
+            else:
+                yield slice(places[at], places[reach]), marks[at], marks[reach]
+            at = reach
+
+    if items := len(offsets) - 1:
+        end = int(offsets[-1])
+        yield from [(slice(0, items), 0, end)] if end <= limit else cut(0, items)
+
+
+def list_entries(sizes: Tensor, offsets: Tensor, total: int) -> tuple[Tensor, Tensor]:
+    """For lists laid end to end: the list of each entry, and the entry's position in it, both int32."""
+    owners = torch.repeat_interleave(sizes.int(), output_size=total)
+    return owners, (torch.arange(total, device=sizes.device) - take(offsets, owners)).int()
+
+
+def empty_bitmaps(members: Lists, word_bits: int) -> Bitmaps:
+    """Cleared matrices whose rows are a whole number of `word_bits` words."""
+    sizes = members.ends - members.starts
+    strides = (sizes + (word_bits - 1)) // word_bits * (word_bits // 32)
+    bases = offsets_of(sizes * strides)
+    bits = torch.zeros(int(bases[-1]) + 2, dtype=torch.int32, device=sizes.device)
+    return Bitmaps(sizes.int(), strides.int(), bases, bits)

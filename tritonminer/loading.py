@@ -1,0 +1,139 @@
+"""From a file to a `Graph`. The readers, and pyarrow with them, are imported at the first call."""
+
+from __future__ import annotations
+
+import dataclasses
+import logging
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import torch
+
+from .errors import InputError, InputTypeError
+from .graph import Graph, GraphData, build_data, data_of
+from .inputs import HOST, as_device, coded_labels, node_count
+from .io.raw import Hints, RawGraph, Source, shown
+from .limits import require_nodes
+
+if TYPE_CHECKING:
+    from .io.native import Stored
+
+FilePath = str | os.PathLike[str]
+_log = logging.getLogger("tritonminer")
+
+
+def _read(path: FilePath, hints: Hints) -> tuple[Source, list[RawGraph] | Stored]:
+    from .io.formats import read_contents
+    from .io.sources import as_path
+
+    source, contents = read_contents(as_path(path), hints)
+    source.data = b""
+    _warn(source)
+    return source, contents
+
+
+def _warn(source: Source) -> None:
+    for warning in source.warnings:
+        _log.warning("%s: %s", source.name, warning)
+
+
+def load(
+    path: FilePath,
+    *,
+    format: str | None = None,
+    labels: FilePath | None = None,
+    num_nodes: int | None = None,
+    columns: Sequence[int | str] | None = None,
+    device: torch.device | str | None = None,
+    header: bool | None = None,
+    encoding: str | None = None,
+) -> Graph:
+    """Read a graph; `"-"` is standard input. Its format is told from its content.
+
+    Ids are names: integers sort by value, anything else as text, and nodes are numbered in that order.
+
+    Args:
+        format: Overrules detection; see docs/formats.md.
+        labels: A file of `id label` rows.
+        num_nodes: Take the ids as indices from 0 to `num_nodes - 1`, as they stand.
+        columns: The names, or the numbers from 0, of the two endpoint columns.
+        device: By default CUDA when there is one, else the CPU.
+        header: Whether the first row of an edge list is a header, where that cannot be told.
+        encoding: For text that is neither Unicode nor Windows-1252.
+    """
+    target = as_device(device)
+    if labels is not None and not isinstance(labels, str | os.PathLike):
+        raise InputTypeError(f"labels must be the path of a file of `id label` rows, not {type(labels).__name__}")
+    source, contents = _read(path, Hints.checked(format, columns, header, encoding))
+    if not isinstance(contents, list):
+        return _from_stored(source, contents, labels, num_nodes, encoding).to(target)
+    if len(contents) != 1:
+        raise source.error(f"holds {len(contents):,} graphs, not one; read it with tritonminer.load_many")
+    raw = contents.pop()
+    if num_nodes is not None:
+        raw = _as_indices(source, raw, num_nodes)
+    if labels is not None:
+        raw = _labelled(raw, labels, encoding)
+    graph = _from_raw(source, raw, target)
+    _log.info("%s: %s", source.name, "; ".join(data_of(graph).notes))
+    return graph
+
+
+def load_many(path: FilePath, *, format: str | None = None, device: torch.device | str | None = None) -> list[Graph]:
+    """Read a collection: graph6, a TU folder or zip, or `t/v/e` with several graphs. Any other file gives one graph."""
+    target = as_device(device)
+    source, contents = _read(path, Hints.checked(format))
+    if not isinstance(contents, list):
+        return [_from_stored(source, contents).to(target)]
+    return [_from_raw(source, raw, target) for raw in contents]
+
+
+def _from_raw(source: Source, raw: RawGraph, device: torch.device) -> Graph:
+    sources, targets = (torch.from_numpy(np.require(ends, requirements="CW")).to(device) for ends in (raw.sources, raw.targets))
+    data = build_data(sources, targets, len(raw.ids), raw.labels)
+    loops = int((sources == targets).sum())
+    repeats = len(sources) - loops - Graph(data).num_edges
+    dropped = f"dropped {loops:,} self-loops and {repeats:,} repeated edges"
+    notes = (", ".join([raw.format, *source.notes]), *source.warnings, dropped)
+    return Graph(dataclasses.replace(data, node_ids=raw.ids, notes=notes))
+
+
+def _from_stored(
+    source: Source, stored: Stored, labels: FilePath | None = None, num_nodes: int | None = None, encoding: str | None = None
+) -> Graph:
+    data = GraphData(None, **vars(stored), notes=("tritonminer's binary format",))
+    nodes = stored.ordered.num_nodes
+    if num_nodes not in (None, nodes):
+        raise source.error(f"declares {nodes:,} vertices, so num_nodes={num_nodes} does not apply")
+    if labels is None:
+        return Graph(data)
+    none = np.empty(0, np.int32)
+    named = _labelled(RawGraph("", none, none, Graph(data).node_ids, declared=True), labels, encoding)
+    return Graph(data.with_labels(*coded_labels(named.labels, nodes, HOST)))
+
+
+def _labelled(raw: RawGraph, path: FilePath, encoding: str | None) -> RawGraph:
+    from .io.formats import read_text
+    from .io.labels import with_labels
+
+    source = read_text(path, encoding)
+    labelled = with_labels(raw, source)
+    _warn(source)
+    return labelled
+
+
+def _as_indices(source: Source, raw: RawGraph, num_nodes: Any) -> RawGraph:
+    nodes = node_count(torch.empty(0, device=HOST), num_nodes, source.name)
+    require_nodes(nodes, f"{source.name}: ", "check num_nodes")
+    if raw.declared and nodes == len(raw.ids):
+        return raw
+    ids = raw.ids
+    if len(ids) and not (isinstance(ids, np.ndarray) and ids[0] >= 0 and ids[-1] < nodes):
+        stray = ids[0] if not isinstance(ids[0], str) and ids[0] < 0 else ids[-1]
+        raise source.error(f"id {shown(stray)} is out of range: with num_nodes={nodes}, ids must be 0 to {nodes - 1}")
+    if raw.labels is not None and len(ids) != nodes:
+        raise InputError(f"{source.name}: has labels for {len(ids):,} vertices, so num_nodes={nodes} does not apply")
+    indices = np.asarray(ids, np.int32)
+    return RawGraph(raw.format, indices[raw.sources], indices[raw.targets], np.arange(nodes), True, raw.labels)

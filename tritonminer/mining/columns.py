@@ -1,0 +1,76 @@
+"""What the columns of a feature table mean."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError
+from ..pattern import Pattern, PatternLike, as_pattern, motifs, shape_of, whole_number
+from ..plan.terms import Place
+from ..shape import Shape
+from .counting import pattern_list
+
+# ORCA's numbering. For each graphlet, as `motifs` numbers its vertices, a member of each orbit in column order.
+_NODE_ORBITS = "NODES"
+_EDGE_ORBITS = "EDGES"
+
+
+@dataclass(frozen=True)
+class FeatureColumn:
+    """The matches of `pattern` that put a node, or an edge, at one of `positions`: its vertices, or its edges."""
+
+    name: str
+    pattern: Pattern
+    positions: tuple[Any, ...]
+
+
+def _orbits(shape: Shape, edges: bool) -> list[tuple[Any, ...]]:
+    if not edges:
+        return [tuple(orbit) for orbit in shape.symmetry.orbits()]
+    return sorted({tuple(sorted({(min(arc), max(arc)) for arc in orbit})) for orbit in shape.arc_orbits()})
+
+
+@functools.cache
+def _orca_columns(k: int, edges: bool) -> tuple[FeatureColumn, ...]:
+    graphlets = [graphlet for size in range(2 + edges, k + 1) for graphlet in motifs(size)]
+    columns: list[FeatureColumn] = []
+    for graphlet, members in zip(graphlets, (_EDGE_ORBITS if edges else _NODE_ORBITS).split("|")):
+        orbits = _orbits(shape_of(graphlet), edges)
+        for member in members.split():
+            position = tuple(map(int, member)) if edges else int(member)
+            name = f"{'edge_' * edges}orbit_{len(columns)}"
+            columns.append(FeatureColumn(name, graphlet, next(orbit for orbit in orbits if position in orbit)))
+    return tuple(columns)
+
+
+def orbit_columns(k: int, *, edges: bool = False) -> list[FeatureColumn]:
+    """The columns of `node_orbits`, or of `edge_orbits`."""
+    if whole_number(k, "k") not in (3, 4, 5):
+        raise InputError(f"orbits are numbered for k = 3, 4 or 5, not {k}; for other patterns use by_orbit=True")
+    return list(_orca_columns(int(k), bool(edges)))
+
+
+def count_columns(
+    patterns: PatternLike | Iterable[PatternLike], *, edges: bool = False, by_orbit: bool = False
+) -> list[FeatureColumn]:
+    """The columns of `node_counts`, or of `edge_counts`."""
+    columns = []
+    for pattern in map(as_pattern, pattern_list(patterns)):
+        if not by_orbit:
+            columns.append(FeatureColumn(pattern.name, pattern, pattern.edges if edges else tuple(range(pattern.num_vertices))))
+            continue
+        for orbit in _orbits(shape_of(pattern), edges):
+            position = "edge {}-{}".format(*orbit[0]) if edges else f"vertex {orbit[0]}"
+            columns.append(FeatureColumn(f"{pattern.name} at {position}", pattern, orbit))
+    return columns
+
+
+@functools.lru_cache(maxsize=4096)
+def places_of(shape: Shape, positions: tuple[Any, ...]) -> tuple[Place, ...]:
+    """One vertex, or one directed edge, from each orbit that the positions cover."""
+    if isinstance(positions[0], int):
+        return tuple((orbit[0],) for orbit in shape.symmetry.orbits() if orbit[0] in positions)
+    return tuple(orbit[0] for orbit in shape.arc_orbits() if (min(orbit[0]), max(orbit[0])) in positions)

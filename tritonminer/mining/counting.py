@@ -1,0 +1,106 @@
+"""Counting queries."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeVar, Unpack, overload
+
+from ..engine.formulas import compute_totals
+from ..errors import InputTypeError
+from ..kernels import resolve_backend
+from ..pattern import Pattern, PatternLike, as_pattern, motifs
+from ..plan.counts import Formula, Request, plan_counts
+from ..plan.explain import describe, kernels_of
+from ..plan.reach import plan_counts_in_parts
+from ..shape import Shape, canonical
+from .options import Options
+from .query import Query
+
+Item = TypeVar("Item", bound=PatternLike)
+
+
+def pattern_list(patterns: Any) -> list[Any]:
+    if isinstance(patterns, Pattern | str):
+        return [patterns]
+    if not isinstance(patterns, Iterable):
+        raise InputTypeError(f"expected a Pattern, a pattern name or a list of them, not {type(patterns).__name__}")
+    return list(patterns)
+
+
+def _plan(query: Query, shapes: Sequence[Shape], induced: bool) -> tuple[Formula, ...]:
+    return plan_counts(tuple(Request(shape) for shape in shapes), induced, query.disabled, query.statistics)
+
+
+def count_shapes(query: Query, shapes: Sequence[Shape], induced: bool) -> list[int]:
+    """For a query that has begun."""
+    if not query.in_parts:
+        formulas = _plan(query, shapes, induced)
+        query.agree_on_plan(lambda: [list(describe(formula, False)) for formula in formulas])
+        return compute_totals(query.whole_run(), formulas)
+    plan = plan_counts_in_parts(tuple(shapes), induced, query.disabled, query.statistics)
+    query.agree_on_plan(lambda: [list(describe(formula, False)) for formula in plan.formulas])
+    totals = [0] * len(shapes)
+    for part in query.parts(plan.reach):
+        run = query.part_run(part, from_owned=not plan.by_node)
+        found = compute_totals(run, plan.formulas, part.owned if plan.by_node else None)
+        totals = [total + more for total, more in zip(totals, found)]
+    return [total // repeats for total, repeats in zip(query.add_up_parts(totals), plan.repeats)]
+
+
+def _count(query: Query, graph: Any, patterns: list[Any], induced: bool, unique: bool) -> dict[Any, int]:
+    query.open(graph)
+    shapes = [canonical(query.shape(pattern)) for pattern in patterns]
+    query.begin(shapes, bool(induced), bool(unique), hubs=all(shape.has_hub for shape in shapes))
+    counts = count_shapes(query, shapes, bool(induced))
+    return {
+        pattern: count if unique else count * shape.symmetry.automorphism_count()
+        for pattern, shape, count in zip(patterns, shapes, counts)
+    }
+
+
+@overload
+def count(  # type: ignore[overload-overlap]
+    graph: Any, pattern: PatternLike, *, induced: bool = True, unique: bool = True, **options: Unpack[Options]
+) -> int: ...
+@overload
+def count(
+    graph: Any, pattern: Iterable[Item], *, induced: bool = True, unique: bool = True, **options: Unpack[Options]
+) -> dict[Item, int]: ...
+def count(graph: Any, pattern: Any, *, induced: bool = True, unique: bool = True, **options: Unpack[Options]) -> Any:
+    """The exact number of matches. For a list of patterns, a dict keyed by the items as given.
+
+    `induced=False` allows extra edges among the matched vertices. `unique=False` counts every mapping, rather than
+    one for each class under the pattern's automorphisms.
+    """
+    with Query("count", options) as query:
+        counts = _count(query, graph, pattern_list(pattern), induced, unique)
+    return counts[pattern] if isinstance(pattern, Pattern | str) else counts
+
+
+def count_motifs(graph: Any, k: int, *, induced: bool = True, **options: Unpack[Options]) -> dict[Pattern, int]:
+    """The count of every connected pattern of `k` vertices, in the order of `motifs(k)`."""
+    with Query("motifs", options) as query:
+        return _count(query, graph, motifs(k), induced, True)
+
+
+def explain(graph: Any, pattern: PatternLike | Iterable[PatternLike], *, induced: bool = True, **options: Unpack[Options]) -> str:
+    """How `count` would do its work, as text. Nothing is mined."""
+    with Query("explain", {**options, "group": None}) as query:
+        query.open(graph)
+        patterns = [as_pattern(item) for item in pattern_list(pattern)]
+        shapes = [query.shape(item) for item in patterns]
+        forms = [canonical(shape) for shape in shapes]
+        formulas = _plan(query, forms, bool(induced))
+        searches = plan_counts(tuple(map(Request, forms)), bool(induced), query.disabled | {"conversion", "decomposition", "wedges"}, query.statistics)
+        lines = []
+        for item, shape, formula, search in zip(patterns, shapes, formulas, searches):
+            lines.append(f"pattern {item.name} ({'induced' if induced else 'non-induced'}), edges {shape.edge_text()}")
+            numbering = shape.symmetry.canonical_order
+            lines += [f"  {line}" for line in describe(formula, bool(shape.absent_edges(induced)), numbering)]
+            if formula != search:
+                lines.append("  to list the matches, a search:")
+                lines += [f"    {line}" for line in describe(search, False, numbering)]
+        if len(patterns) > 1 and "sharing" not in query.disabled:
+            lines.append("sharing: equal sub-counts, and searches with equal first steps, are computed once")
+        backend = resolve_backend(query.choices.backend, query.device)
+        return "\n".join([*lines, f"kernels ({backend}): {', '.join(kernels_of(formulas)) or 'none; torch operations only'}"])

@@ -1,0 +1,209 @@
+"""Counts for each node, each edge, or each of many graphs, as tensors for a model."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Unpack
+
+import torch
+from torch import Tensor
+
+from ..batches import as_batch
+from ..csr import chunks
+from ..engine.exact import INT64_LIMIT, unwrapped
+from ..engine.formulas import compute_columns
+from ..errors import CountOverflowError, InputError, InputTypeError
+from ..kernels import open_backend
+from ..kernels.tensors import take
+from ..limits import require_memory
+from ..pattern import PatternLike
+from ..plan.counts import Formula, Request, plan_counts
+from ..plan.explain import describe
+from ..plan.reach import Reach
+from .columns import FeatureColumn, count_columns, orbit_columns, places_of
+from .options import Options
+from .query import Query
+
+Patterns = PatternLike | Iterable[PatternLike]
+_INTEGER_TYPES = (torch.int64, torch.int32, torch.int16, torch.int8, torch.uint8)
+_BLOCK_VALUES = 1 << 17  # rows are reordered and transposed a block at a time, which keeps both in the cache
+
+
+@dataclasses.dataclass(frozen=True)
+class _Scaling:
+    dtype: torch.dtype
+    log1p: bool
+
+    @classmethod
+    def checked(cls, dtype: torch.dtype | None, log1p: bool) -> _Scaling:
+        if dtype is None:
+            dtype = torch.get_default_dtype() if log1p else torch.int64
+        if not isinstance(dtype, torch.dtype) or not (dtype.is_floating_point or dtype in _INTEGER_TYPES):
+            raise InputTypeError(f"dtype must be an integer or floating torch.dtype, not {dtype!r}")
+        if log1p and not dtype.is_floating_point:
+            raise InputError(f"log1p=True needs a floating dtype, not {dtype}")
+        return cls(dtype, bool(log1p))
+
+    def apply(self, counts: Tensor) -> Tensor:
+        if self.log1p:
+            return counts.double().log1p_().to(self.dtype)
+        most = (torch.finfo if self.dtype.is_floating_point else torch.iinfo)(self.dtype).max
+        if (most < INT64_LIMIT - 1 or counts.is_floating_point()) and counts.numel() and counts.max().item() > most:
+            raise CountOverflowError(f"a count of {counts.max().item()} does not fit {self.dtype}; pass dtype=torch.float64")
+        return counts.to(self.dtype)
+
+
+def _table(query: Query, columns: Sequence[FeatureColumn], arity: int, induced: bool, scaling: _Scaling) -> Tensor:
+    """`[columns, nodes or edges]`, in the order of the ordered graph."""
+    shapes = [query.shape(column.pattern) for column in columns]
+    requests = tuple(Request(shape, places_of(shape, column.positions)) for shape, column in zip(shapes, columns))
+    length = query.ordered.num_nodes if arity == 1 else query.ordered.num_edges
+    what = f"a table of {length:,} rows by {len(columns)} columns"
+    require_memory(16 * length * len(columns), query.graph.device, what, "ask for fewer patterns at a time")
+    query.begin(requests, bool(induced), scaling)
+    formulas = plan_counts(requests, bool(induced), query.disabled, query.statistics)
+    query.agree_on_plan(lambda: [list(describe(formula, False)) for formula in formulas])
+    floating = scaling.dtype.is_floating_point
+    if not query.in_parts:
+        return compute_columns(query.whole_run(), formulas, arity, floating).to(query.graph.device)
+    radius = max((r.shape.radius_from(v) for r in requests for place in r.places for v in place), default=0)
+    return _table_in_parts(query, formulas, arity, floating, Reach(radius))
+
+
+def _table_in_parts(query: Query, formulas: Sequence[Formula], arity: int, floating: bool, reach: Reach) -> Tensor:
+    """A part gives the rows of its own vertices, and of the edges whose lower end is one of them."""
+    whole = query.ordered
+    shape = len(formulas), whole.num_nodes if arity == 1 else whole.num_edges
+    table = torch.zeros(shape, dtype=torch.float64 if floating else torch.int64, device=whole.device)
+    for part in query.parts(reach):
+        values = compute_columns(query.part_run(part, from_owned=False), formulas, arity, floating)
+        inside, outside = part.own_rows(whole, arity)
+        table[:, outside] = values[:, inside].to(table)
+    if query.team:
+        query.team.add_up(table.view(-1))
+    return table
+
+
+def _rows(table: Tensor, order: Tensor, scaling: _Scaling) -> Tensor:
+    """Row `i` is column `order[i]` of the table."""
+    out = torch.empty((len(order), len(table)), dtype=scaling.dtype, device=table.device)
+    block = _BLOCK_VALUES * (1 if table.device.type == "cpu" else 256) // max(len(table), 1)
+    for rows in chunks(len(order), max(block, 1)):
+        out[rows] = scaling.apply(table.gather(1, order[rows].long().expand(len(table), -1))).T
+    return out
+
+
+def _edge_numbers(query: Query, sources: Tensor, targets: Tensor) -> Tensor:
+    """-1 for a self-loop."""
+    graph = query.ordered
+    backend = open_backend(query.choices.backend if query.device == graph.device else "auto", graph)
+    low, high = torch.minimum(sources, targets), torch.maximum(sources, targets)
+    found = [backend.locate(graph, low[part], high[part]) for part in chunks(len(low), backend.max_rows)]
+    return torch.cat(found)
+
+
+def _features(
+    name: str,
+    graph: Any,
+    columns: Callable[[], list[FeatureColumn]],
+    arity: int,
+    induced: bool,
+    scale: tuple[torch.dtype | None, bool],
+    options: Options,
+) -> Tensor:
+    with Query(name, options) as query:
+        scaling = _Scaling.checked(*scale)
+        query.open(as_batch(graph)[0] if isinstance(graph, list | tuple) else graph)
+        table, positions = _table(query, columns(), arity, induced, scaling), query.ordered.positions()
+        if arity == 1:
+            return _rows(table, positions, scaling)
+        sources, targets = (take(positions, ends) for ends in query.graph.edge_index)
+        if not query.ordered.num_edges:
+            return torch.zeros((len(sources), len(table)), dtype=scaling.dtype, device=table.device)
+        edges = _edge_numbers(query, sources, targets)
+        return _rows(table, edges.clamp(min=0), scaling).index_fill_(0, (edges < 0).nonzero().squeeze(1), 0)
+
+
+def node_orbits(
+    graph: Any, k: int, *, dtype: torch.dtype | None = None, log1p: bool = False, **options: Unpack[Options]
+) -> Tensor:
+    """`[num_nodes, 4, 15 or 73]` for `k` = 3, 4 or 5: induced graphlet counts by orbit, in ORCA's column order.
+
+    `dtype` is int64 by default, or torch's default float with `log1p`. A list of graphs is mined as their union.
+    """
+    return _features("node orbits", graph, lambda: orbit_columns(k), 1, True, (dtype, log1p), options)
+
+
+def edge_orbits(
+    graph: Any, k: int, *, dtype: torch.dtype | None = None, log1p: bool = False, **options: Unpack[Options]
+) -> Tensor:
+    """`[E, 2, 12 or 68]`, like `node_orbits`, with a row for each column of `graph.edge_index`."""
+    return _features("edge orbits", graph, lambda: orbit_columns(k, edges=True), 2, True, (dtype, log1p), options)
+
+
+def node_counts(
+    graph: Any,
+    patterns: Patterns,
+    *,
+    induced: bool = True,
+    by_orbit: bool = False,
+    dtype: torch.dtype | None = None,
+    log1p: bool = False,
+    **options: Unpack[Options],
+) -> Tensor:
+    """The matches that use each node: a column for each pattern or, `by_orbit`, for each orbit of its vertices."""
+    return _features(
+        "node counts", graph, lambda: count_columns(patterns, by_orbit=by_orbit), 1, induced, (dtype, log1p), options
+    )
+
+
+def edge_counts(
+    graph: Any,
+    patterns: Patterns,
+    *,
+    induced: bool = True,
+    by_orbit: bool = False,
+    dtype: torch.dtype | None = None,
+    log1p: bool = False,
+    **options: Unpack[Options],
+) -> Tensor:
+    """The matches that map a pattern edge to each column of `graph.edge_index`. A self-loop gets zeros."""
+
+    def columns() -> list[FeatureColumn]:
+        return count_columns(patterns, edges=True, by_orbit=by_orbit)
+
+    return _features("edge counts", graph, columns, 2, induced, (dtype, log1p), options)
+
+
+def graph_counts(
+    graphs: Any,
+    patterns: Patterns,
+    *,
+    induced: bool = True,
+    dtype: torch.dtype | None = None,
+    log1p: bool = False,
+    **options: Unpack[Options],
+) -> Tensor:
+    """`[graphs, patterns]`: the count in each graph of a PyG `Batch` or a list, all mined as one graph."""
+    with Query("graph counts", options) as query:
+        scaling = _Scaling.checked(dtype, log1p)
+        union, graph_of_node, num_graphs = as_batch(graphs)
+        query.open(union)
+        columns = []
+        for column in count_columns(patterns):
+            shape = query.shape(column.pattern)
+            columns.append(dataclasses.replace(column, positions=tuple(shape.symmetry.orbit(shape.centre))))
+        table = _table(query, columns, 1, induced, scaling)
+        # A match is counted at each vertex of its orbit.
+        repeats = torch.tensor([len(column.positions) for column in columns], device=table.device).view(-1, 1)
+        owners = take(graph_of_node, query.ordered.original)
+
+        def summed(values: Tensor) -> Tensor:
+            return values.new_zeros((len(columns), num_graphs)).index_add_(1, owners, values)
+
+        totals = summed(table.double()) / repeats
+        if not table.is_floating_point():
+            exact = summed(table // repeats) + summed(table % repeats) // repeats
+            totals = unwrapped(exact, totals, scaling.dtype.is_floating_point)
+        return scaling.apply(totals.T.contiguous())

@@ -1,0 +1,83 @@
+"""The options that every query takes."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+import torch
+
+from ..errors import InputError, InputTypeError
+from ..inputs import as_device
+from ..kernels import BACKENDS
+from ..limits import parse_bytes
+from ..plan.optimizations import COUNTING_SHORTCUTS, OPTIMIZATIONS
+
+TASKS = ("auto", "edge", "vertex")
+SCHEDULES = ("chunked", "round-robin", "even")
+PARTITIONS = ("auto", "roots", "metis")
+
+
+class Options(TypedDict, total=False):
+    """See "Options" in docs/api.md."""
+
+    backend: str
+    memory_budget: int | str | None
+    disable: Iterable[str] | None
+    tasks: str
+    progress: bool
+    group: Any
+    schedule: str
+    device: torch.device | str | None
+    partition: str
+    graph_memory: int | str | None
+
+
+@dataclass(frozen=True)
+class Choices:
+    """Options that have been checked."""
+
+    backend: str
+    memory_budget: int | None
+    disabled: frozenset[str]
+    tasks: str
+    progress: bool
+    schedule: str
+    device: torch.device | None
+    partition: str
+    graph_memory: int | None
+
+
+def _one_of(value: Any, name: str, known: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"unknown {name} {value!r}; use one of {', '.join(map(repr, known))}")
+    return value
+
+
+def _disabled(names: Any) -> frozenset[str]:
+    if not isinstance(names, Iterable):
+        raise InputTypeError(f"disable takes a set of names from tritonminer.OPTIMIZATIONS, not {names!r}")
+    listed = [names] if isinstance(names, str) else names
+    disabled = frozenset(_one_of(name, "optimization", OPTIMIZATIONS) for name in listed)
+    return disabled | COUNTING_SHORTCUTS if "counting" in disabled else disabled
+
+
+def check_options(options: Mapping[str, Any]) -> Choices:
+    for name in options.keys() - Options.__optional_keys__:
+        guess = "".join(f"; did you mean {c!r}?" for c in difflib.get_close_matches(name, Options.__optional_keys__, 1))
+        raise InputTypeError(f"unknown option {name!r}{guess}")
+    given = {name: value for name, value in options.items() if value is not None}
+    sizes = {name: parse_bytes(given[name], name) for name in ("memory_budget", "graph_memory") if name in given}
+    return Choices(
+        backend=_one_of(given.get("backend", "auto"), "backend", BACKENDS),
+        memory_budget=sizes.get("memory_budget"),
+        disabled=_disabled(given.get("disable", ())),
+        tasks=_one_of(given.get("tasks", "auto"), "kind of tasks", TASKS),
+        progress=bool(given.get("progress")),
+        schedule=_one_of(given.get("schedule", "chunked"), "schedule", SCHEDULES),
+        device=as_device(given["device"]) if "device" in given else None,
+        partition=_one_of(given.get("partition", "auto"), "partition", PARTITIONS),
+        graph_memory=sizes.get("graph_memory"),
+    )

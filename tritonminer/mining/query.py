@@ -1,0 +1,128 @@
+"""The life of one query: its options, its graph, the processes that share it, and the runs that do its work."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping
+from types import TracebackType
+from typing import Any
+
+from torch import Tensor
+
+from ..engine.progress import Progress
+from ..engine.run import Run, Settings, Share
+from ..errors import InputError
+from ..graph import as_graph, ordered_graph
+from ..kernels import open_backend, resolve_backend
+from ..limits import free_memory
+from ..multigpu.parts import Part, own_roots, parts_of
+from ..multigpu.schedules import GroupShare
+from ..multigpu.team import Stopped, Team, fingerprint
+from ..ordered import OrderedGraph
+from ..pattern import PatternLike, shape_of
+from ..plan.reach import Reach
+from ..shape import Shape
+from .options import check_options
+
+_SMALL_GRAPH_EDGES = 10_000
+_SMALL_GRAPH_BUDGET = 64 * 2**20  # not worth asking the system for
+
+
+class Query:
+    """A context manager. Everything that may fail belongs inside it, so that the other ranks hear of a failure."""
+
+    def __init__(self, name: str, options: Mapping[str, Any]) -> None:
+        self.name, self._options = name, options
+        self.team = None if options.get("group") is None else Team(options["group"])
+        self.progress = Progress(name, bool(options.get("progress")) and (self.team is None or self.team.rank == 0))
+        self.deadline = math.inf
+        self.in_parts = False
+        self.watches_team = True
+
+    def __enter__(self) -> Query:
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
+        self.progress.close()
+        if self.team:
+            self.team.leave(error)
+
+    def open(self, graph: Any) -> None:
+        self.choices = check_options(self._options)
+        self.disabled = self.choices.disabled
+        self.graph = as_graph(graph)
+        self.device = self.choices.device or self.graph.device
+        resolve_backend(self.choices.backend, self.device)
+        self.ordered = ordered_graph(self.graph)
+        self.statistics = self.ordered.statistics
+
+    def shape(self, pattern: PatternLike) -> Shape:
+        shape = shape_of(pattern)
+        if shape.labelled and self.graph.labels is None:
+            raise InputError(f"the pattern {pattern} has labels, but the graph has none; give the graph labels=")
+        if shape.labelled and self.graph.label_names:
+            # A pattern file cannot tell the label "7" from the number 7.
+            known = self.ordered.label_codes
+            labels = tuple(str(v) if isinstance(v, int) and str(v) in known else v for v in shape.labels)
+            shape = dataclasses.replace(shape, labels=labels)
+        return shape
+
+    def begin(self, *what: object, hubs: bool = False) -> None:
+        """Check that all ranks were asked the same, and decide whether the graph is mined whole or in parts."""
+        choices, moves = self.choices, self.device != self.graph.device
+        self._graph_memory = choices.graph_memory or (free_memory(self.device) // 2 if moves else None)
+        too_large = self._graph_memory is not None and self.ordered.nbytes > self._graph_memory
+        self.in_parts = too_large or choices.partition != "auto"
+        if self.team:
+            asked = self.name, what, sorted(self.disabled), choices.tasks, choices.schedule, choices.partition
+            self.team.agree({"graph": fingerprint(self.ordered), "query": asked})
+            splits_well = hubs and moves and self.team.size > 1
+            self.in_parts = self.team.add_up_exactly([self.in_parts or splits_well])[0] > 0
+
+    def agree_on_plan(self, describe: Callable[[], object]) -> None:
+        if self.team:
+            self.team.agree({"plan": describe()})
+
+    def _watch(self) -> None:
+        if time.monotonic() > self.deadline:
+            if self.team is None:
+                raise Stopped
+            self.team.found = 1
+        if self.team and self.watches_team:
+            self.team.poll()
+
+    def _run(self, graph: OrderedGraph, share: Share | None, owned: Tensor | None) -> Run:
+        budget = self.choices.memory_budget
+        if budget is None:
+            small = graph.num_edges < _SMALL_GRAPH_EDGES
+            budget = _SMALL_GRAPH_BUDGET if small else max(1, free_memory(graph.device) // 4)
+        settings = Settings(self.progress, self._watch, self.choices.tasks, "sharing" not in self.disabled)
+        return Run(graph, open_backend(self.choices.backend, graph), budget, settings, share, owned)
+
+    def whole_run(self) -> Run:
+        """On all of the graph. The engine divides its tasks among the ranks and adds their results."""
+        share = self.team and GroupShare(self.team, self.choices.schedule)
+        return self._run(self.ordered.to(self.device), share, None)
+
+    def parts(self, reach: Reach) -> Iterator[Part]:
+        """This rank's roots, a few at a time, each time with what a match can reach from them."""
+        rank, size = (self.team.rank, self.team.size) if self.team else (0, 1)
+        roots = own_roots(self.ordered, reach, self.choices.partition, self.choices.schedule, rank, size)
+        for part in parts_of(self.ordered, roots, reach, self._graph_memory, self.device):
+            self.progress.scale = len(part.owned) / len(roots)
+            yield part
+
+    def part_run(self, part: Part, from_owned: bool = True) -> Run:
+        return self._run(part.graph, None, part.owned if from_owned else None)
+
+    def runs(self, reach: Reach) -> Iterator[Run]:
+        """For searches, whose every match starts from one root."""
+        if self.in_parts:
+            yield from map(self.part_run, self.parts(reach))
+        else:
+            yield self.whole_run()
+
+    def add_up_parts(self, values: list[int]) -> list[int]:
+        return self.team.add_up_exactly(values) if self.team and self.in_parts else values

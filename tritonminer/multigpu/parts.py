@@ -1,0 +1,128 @@
+"""Cuts a graph into parts that can be mined alone: some roots, and the halo that their matches can reach.
+
+A part keeps the order of the whole graph's vertices, so symmetry rules pick the same root for a match in every part.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..errors import BackendError, MemoryLimitError
+from ..kernels.interface import Lists, neighbour_lists
+from ..kernels.tensors import list_entries, offsets_of, runs_within, take
+from ..limits import format_bytes
+from ..ordered import OrderedGraph, orient, size_in_bytes
+from ..plan.reach import Reach
+from .schedules import Schedule
+
+_ENTRIES_AT_ONCE = 1 << 22
+_COMMUNITIES_PER_RANK = 64  # fixed, so that the cut does not depend on any rank's memory
+
+
+@dataclasses.dataclass(frozen=True)
+class Part:
+    graph: OrderedGraph
+    owned: Tensor  # the part's own numbers of its roots
+    members: Tensor  # the whole graph's number of each vertex of the part; stays with the whole graph
+
+    def own_rows(self, whole: OrderedGraph, arity: int) -> tuple[Tensor, Tensor]:
+        """Its roots, or their edges to higher vertices: as the part numbers them, and as the whole graph does."""
+        roots = take(self.members, self.owned.to(whole.device))
+        if arity == 1:
+            return self.owned.long(), roots.long()
+        inside, outside = (
+            torch.cat([places for _, places in _entries(neighbour_lists(graph, True), own)])
+            for graph, own in ((self.graph, self.owned), (whole, roots))
+        )
+        return inside, outside
+
+
+def _entries(lists: Lists, vertices: Tensor) -> Iterator[tuple[Tensor, Tensor]]:
+    """For the lists of these vertices, in pieces: the index in `vertices` of each entry, and its place in `ids`."""
+    starts = take(lists.starts, vertices)
+    sizes = take(lists.ends, vertices) - starts
+    offsets = offsets_of(sizes)
+    for rows, first, stop in runs_within(offsets, _ENTRIES_AT_ONCE):
+        owners, positions = list_entries(sizes[rows], offsets[rows] - first, stop - first)
+        yield owners + rows.start, take(starts[rows], owners) + positions
+
+
+def _within_reach(graph: OrderedGraph, roots: Tensor, reach: Reach) -> Tensor:
+    lists = neighbour_lists(graph, reach.higher_only)
+    inside = torch.zeros(graph.num_nodes, dtype=torch.bool, device=graph.device)
+    inside[roots] = True
+    newest = roots
+    for _ in range(reach.radius):
+        before = inside.clone()
+        for _, places in _entries(lists, newest):
+            inside[take(lists.ids, places)] = True
+        newest = (inside & ~before).nonzero().squeeze(1)
+    return inside
+
+
+def _extract(graph: OrderedGraph, roots: Tensor, inside: Tensor) -> Part:
+    members = inside.nonzero().squeeze(1).int()
+    new_number = torch.cumsum(inside, 0, dtype=torch.int32) - 1
+    degrees, pieces = torch.zeros(len(members), dtype=torch.int64, device=graph.device), []
+    for owners, places in _entries(neighbour_lists(graph), members):
+        targets = take(graph.col, places)
+        kept = take(inside, targets)
+        degrees.index_add_(0, owners, kept.long())
+        pieces.append(take(new_number, targets[kept]))
+    labels = None if graph.labels is None else take(graph.labels, members)
+    subgraph = orient(offsets_of(degrees), torch.cat(pieces), take(graph.original, members), labels, graph.label_codes)
+    return Part(subgraph, take(new_number, roots).sort().values, members)
+
+
+def parts_of(
+    graph: OrderedGraph, roots: Tensor, reach: Reach, most_bytes: int | None, device: torch.device
+) -> Iterator[Part]:
+    """Runs of `roots`, each as long as fits in `most_bytes` with its halo."""
+    start, size = 0, len(roots)
+    while start < len(roots):
+        own = roots[start : start + size]
+        inside = _within_reach(graph, own, reach)
+        members, higher = inside.nonzero().squeeze(1), neighbour_lists(graph, True)
+        edges = sum(int(take(inside, take(graph.high, places)).sum()) for _, places in _entries(higher, members))
+        needed = size_in_bytes(len(members), edges, graph.labels is not None)
+        if most_bytes is None or needed <= most_bytes:
+            part = _extract(graph, own, inside)
+            yield dataclasses.replace(part, graph=part.graph.to(device), owned=part.owned.to(device))
+            start += len(own)
+            size *= 2 if most_bytes is not None and 2 * needed <= most_bytes else 1
+        elif len(own) > 1:
+            size = (len(own) + 1) // 2
+        else:
+            raise MemoryLimitError(
+                f"the part around node {int(graph.original[own[0]])}, with its halo of radius {reach.radius}, needs "
+                f"{format_bytes(needed)} ({needed} bytes), but the graph may use {format_bytes(most_bytes)} of {device}; "
+                "raise graph_memory, or mine on the CPU"
+            )
+
+
+def own_roots(graph: OrderedGraph, reach: Reach, partition: str, schedule: str, rank: int, size: int) -> Tensor:
+    """This rank's roots, in an order that keeps neighbours together, so that a run of them has a small halo."""
+    if partition == "metis" and graph.num_edges:
+        communities = _communities(graph, min(graph.num_nodes, _COMMUNITIES_PER_RANK * size))
+        order = torch.sort(communities, stable=True).indices.int()
+        return take(order, Schedule("even", rank, size).edges(0, len(order), len(order), graph.device))
+    lists = neighbour_lists(graph, reach.higher_only)
+    order = graph.positions()  # a file's own order usually has some locality
+    work = take(lists.ends - lists.starts, order) ** 2 + 1
+    return take(order, Schedule(schedule, rank, size).vertices(work))
+
+
+def _communities(graph: OrderedGraph, count: int) -> Tensor:
+    try:
+        import pymetis
+    except ImportError:
+        raise BackendError("partition='metis' needs pymetis: pip install 'tritonminer[metis]'") from None
+    adjacency = pymetis.CSRAdjacency(graph.rowptr.cpu().numpy(), graph.col.cpu().numpy())
+    # Recursive bisection numbers the communities so that near ones are neighbours.
+    membership = pymetis.part_graph(count, adjacency, recursive=True, options=pymetis.Options(seed=0))[1]
+    return torch.from_numpy(np.array(membership, np.int64)).to(graph.device)

@@ -1,0 +1,128 @@
+"""The graph as the kernels see it: renumbered by ascending degree, and oriented towards the higher number."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from . import csr
+from .plan.statistics import Statistics, degree_class_limits, summarise
+from .shape import Label
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class OrderedGraph:
+    """Lists are sorted. Offsets are int64 and vertices int32. Edge `e` joins `low[e] < high[e]`."""
+
+    rowptr: Tensor
+    col: Tensor
+    higher_ptr: Tensor  # `high[higher_ptr[v]:higher_ptr[v + 1]]` are the neighbours above `v`
+    low: Tensor
+    high: Tensor
+    vertices: Tensor  # 0..n-1
+    original: Tensor  # int64: the caller's number of each vertex
+    labels: Tensor | None  # int64 codes from 0
+    label_codes: dict[Label, int]
+    degree_counts: tuple[tuple[int, int], ...]  # (degree, vertices that have it), ascending
+    max_higher_degree: int
+    statistics: Statistics
+
+    @property
+    def device(self) -> torch.device:
+        return self.col.device
+
+    @property
+    def num_nodes(self) -> int:
+        return self.vertices.shape[0]
+
+    @property
+    def num_edges(self) -> int:
+        return self.low.shape[0]
+
+    @property
+    def max_degree(self) -> int:
+        return self.degree_counts[-1][0] if self.degree_counts else 0
+
+    @property
+    def nbytes(self) -> int:
+        return size_in_bytes(self.num_nodes, self.num_edges, self.labels is not None)
+
+    def to(self, device: torch.device) -> OrderedGraph:
+        if device == self.device:
+            return self
+        moved: dict[str, Any] = {name: held.to(device) for name, held in vars(self).items() if isinstance(held, Tensor)}
+        return dataclasses.replace(self, **moved)
+
+    def label_code(self, label: Label) -> int:
+        """A label that the graph lacks has a code that no vertex has."""
+        return self.label_codes.get(label, -1)
+
+    def positions(self) -> Tensor:
+        """The inverse of `original`."""
+        return torch.empty_like(self.vertices).index_copy_(0, self.original, self.vertices)
+
+
+def size_in_bytes(nodes: int, edges: int, labelled: bool) -> int:
+    """Of the tensors of an `OrderedGraph`."""
+    return 16 * edges + (28 + 8 * labelled) * nodes + 16
+
+
+def order_by_degree(
+    rowptr: Tensor, col: Tensor, labels: Tensor | None, label_names: tuple[str, ...] | None
+) -> OrderedGraph:
+    original = torch.sort(rowptr.diff(), stable=True).indices
+    numbers = torch.arange(len(original), dtype=torch.int32, device=col.device)
+    rowptr, col = csr.renumber(rowptr, col, torch.empty_like(numbers).index_copy_(0, original, numbers))
+    return orient(rowptr, col, original, *coded_in_order(labels, label_names, original))
+
+
+def coded_in_order(
+    labels: Tensor | None, label_names: tuple[str, ...] | None, original: Tensor
+) -> tuple[Tensor | None, dict[Label, int]]:
+    if labels is None:
+        return None, {}
+    values, codes = torch.unique(labels[original], return_inverse=True)
+    return codes, {label_names[value] if label_names else value: code for code, value in enumerate(values.tolist())}
+
+
+def orient(
+    rowptr: Tensor,
+    col: Tensor,
+    original: Tensor,
+    labels: Tensor | None,
+    label_codes: dict[Label, int],
+    edges: tuple[Tensor, Tensor] | None = None,
+) -> OrderedGraph:
+    """Finish a graph whose vertices are already in their final order."""
+    low, high = edges or csr.upper_triangle(rowptr, col)
+    fenceposts = torch.arange(len(rowptr), dtype=torch.int32, device=col.device)
+    higher_ptr = torch.searchsorted(low, fenceposts)
+    degrees, counts = torch.unique(rowptr.diff(), return_counts=True)
+    degree_counts = tuple(zip(degrees.tolist(), counts.tolist()))
+    label_counts = [] if labels is None else torch.bincount(labels, minlength=len(label_codes)).tolist()
+    statistics = summarise(
+        degree_counts, _edges_between_classes(rowptr, low, high, degree_counts), dict(zip(label_codes, label_counts))
+    )
+    max_higher = int(higher_ptr.diff().max()) if len(low) else 0
+    return OrderedGraph(
+        rowptr, col, higher_ptr, low, high, fenceposts[:-1], original, labels, label_codes,
+        degree_counts, max_higher, statistics,
+    )  # fmt: skip
+
+
+def _edges_between_classes(
+    rowptr: Tensor, low: Tensor, high: Tensor, degree_counts: tuple[tuple[int, int], ...]
+) -> list[list[int]]:
+    limits = degree_class_limits(degree_counts)
+    classes = len(limits)
+    if classes < 2:
+        return [[len(low)]]
+    class_of = torch.bucketize(rowptr.diff(), torch.tensor(limits, device=low.device)).to(torch.uint8)
+    tally = torch.zeros(classes * classes, dtype=torch.int64, device=low.device)
+    for chunk in csr.chunks(len(low)):
+        pairs = class_of.index_select(0, low[chunk]) * classes + class_of.index_select(0, high[chunk])
+        tally += torch.bincount(pairs, minlength=len(tally))
+    return tally.view(classes, classes).tolist()

@@ -1,0 +1,114 @@
+"""Plans as readable text."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Sequence
+
+from .counts import Formula
+from .expressions import CliquesOnEdge, Expression, FourCycles, Join, Matches
+from .joins import Sum, Table
+from .search import LocalSearch, SearchPlan
+from .steps import Source, Step, stored_at
+
+Names = dict[Hashable, str]
+
+
+def _source(source: Source, names: Names) -> str:
+    text = f"N{'+' * source.higher_only}(v{source.level})" if source.stored is None else names[source.stored]
+    if isinstance(source.weight, Expression):
+        text += f" weighted by {source.weight.text}"
+    return text if source.power == 1 else f"{text}^{source.power}"
+
+
+def _step(step: Step, names: Names, base: str = "all vertices") -> str:
+    sets = " & ".join(_source(source, names) for source in step.within) or base
+    parts = [sets + "".join(f" - N(v{level})" for level in step.without)]
+    for sign, levels in ((">", step.above), ("<", step.below), ("!=", step.distinct)):
+        parts += [f"{sign} v{level}" for level in levels]
+    if step.label is not None:
+        parts.append(f"labelled {step.label!r}")
+    if step.domain is not None:
+        parts.append("among its pruned candidates")
+    if isinstance(step.weight, Expression):
+        parts.append(f"weighted by {step.weight.text}")
+    return ", ".join(parts)
+
+
+def _local(local: LocalSearch, plan: SearchPlan, listing: bool) -> Iterator[str]:
+    root = "v0" if local.hubs == 1 else "the edge v0-v1"
+    yield f"local graph search: where it is small enough, a bitmap of {_step(local.members, {})} for {root}"
+    if local.clique and not listing:
+        yield f"  its {plan.shape.size - local.hubs}-cliques are counted by popcount" + ", pivoting if large" * plan.pivoting
+
+
+def describe_search(plan: SearchPlan, listing: bool = False, numbering: Sequence[int] | None = None) -> Iterator[str]:
+    shape, order = plan.shape, plan.order if numbering is None else [numbering[v] for v in plan.order]
+    yield "matching order: " + ", ".join(f"v{level} = pattern vertex {v}" for level, v in enumerate(order))
+    yield "symmetry order: " + (", ".join(f"v{u} < v{v}" for u, v in plan.rules) or "none")
+    yield "hubs: " + (", ".join(f"v{v}" for v in range(shape.size) if len(shape.neighbours[v]) == shape.size - 1) or "none")
+    yield "set operations (N: neighbours, N+: higher neighbours):"
+    names: Names = {}
+    for level, step in enumerate(plan.steps):
+        action = ""
+        if level == len(plan.steps) - 1 and not listing:
+            action = "  [counted]" if plan.tail == 1 else f"  [binomial: choose {plan.tail} of them]"
+        yield f"  v{level} in {_step(step, names)}{action}"
+        for kept in stored_at(level, plan.steps):
+            names[kept] = f"S{len(names) + 1}"
+            yield f"  keep {names[kept]} = {_step(kept, names)}  [reuse]"
+    if plan.steps[1].above or plan.steps[1].below:
+        yield "edge list: halved"
+    if any(source.higher_only for step in plan.steps for source in step.within):
+        yield "orientation: edges point to the vertex of higher degree"
+    for local in plan.local:
+        yield from _local(local, plan, listing)
+    yield f"estimated cost: {plan.cost:.2g} list elements"
+
+
+def _sum(node: Sum, depth: int, names: Names, indent: str) -> Iterator[str]:
+    yield f"{indent}sum over v{depth} in {_step(node.step, names)}"
+    for table in node.tables_at(depth):
+        assert isinstance(table, Table)
+        yield f"{indent}  table {names.setdefault(table, f'T{len(names) + 1}')}:"
+        yield from _sum(table.entry, depth + 1, names, indent + "    ")
+        yield f"{indent}      keyed by {_step(table.step, names)}"
+    for part in (*node.factors, node.onward):
+        if part is not None:
+            yield from _sum(part, depth + 1, names, indent + "  ")
+
+
+def _how(part: Expression) -> Iterator[str]:
+    if isinstance(part, Matches):
+        yield from describe_search(part.plan, bool(part.places))
+    elif isinstance(part, Join):
+        for program in part.programs:
+            yield f"{program.coefficient} x"
+            yield from _sum(program.start, 0, {}, "  ")
+    elif isinstance(part, FourCycles):
+        yield "degree-ordered wedges, aggregated for each root"
+    elif isinstance(part, CliquesOnEdge):
+        yield "tallied on each edge, from the local graph of each vertex's higher neighbours"
+
+
+def describe(formula: Formula, converted: bool, numbering: Sequence[int] | None = None) -> Iterator[str]:
+    """`numbering` gives the caller's number of each vertex of the shape that was planned."""
+    if search := formula.plain_search:
+        yield from describe_search(search.plan, bool(search.places), numbering)
+        return
+    yield "rewrite: decomposition" + ", with conversion from non-induced counts" * converted
+    yield f"  count x {formula.divisor} ="
+    yield from (f"    {times:+} {term.text}" for term, times in formula.terms)
+    for part in dict.fromkeys(part for term in formula.expressions for part in term.closure):
+        if lines := list(_how(part)):
+            yield f"  where {part.text}:"
+            yield from (f"    {line}" for line in lines)
+
+
+def kernels_of(formulas: Sequence[Formula]) -> list[str]:
+    used = set()
+    for part in (part for formula in formulas for term in formula.expressions for part in term.closure):
+        if isinstance(part, Matches):
+            local = part.plan.local
+            used |= {"expand"} | ({"cliques" if local[0].clique else "bitmaps"} if local else set())
+        used |= {Join: {"expand"}, FourCycles: {"wedges"}, CliquesOnEdge: {"cliques"}}.get(type(part), set())
+    return sorted(used)

@@ -1,0 +1,240 @@
+"""Counts as formulas over the graph. Each has one value (`arity` 0), one a node (1), or one a directed edge (2).
+
+Apart from `Linear`'s coefficients, every value counts maps of some connected graph of `size` vertices, which is what
+bounds it. Equal formulas are equal objects, and so are computed once.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections import Counter
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from ..shape import Label
+from .search import SearchPlan
+from .steps import plan_data
+
+if TYPE_CHECKING:
+    from .joins import Program
+
+
+class Expression:
+    """Subclasses give `arity`, `size` and `text`; `flipped` swaps the ends of the edge."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def arity(self) -> int: ...
+        @property
+        def size(self) -> int: ...
+        @property
+        def text(self) -> str: ...
+
+    @property
+    def inputs(self) -> tuple[Expression, ...]:
+        return ()
+
+    @property
+    def flipped(self) -> Expression:
+        return self
+
+    @functools.cached_property
+    def closure(self) -> dict[Expression, None]:
+        """All that it is computed from, and then itself."""
+        return dict.fromkeys(itertools.chain(*(part.closure for part in self.inputs), [self]))
+
+
+def _both_ways(expression: Expression) -> tuple[Expression, ...]:
+    return tuple(dict.fromkeys([expression, expression.flipped]))
+
+
+@plan_data
+class Ones(Expression):
+    """1 at every edge, or at every node that has the label."""
+
+    ends: int
+    label: Label | None = None
+    arity = size = property(lambda self: self.ends)
+    text = property(lambda self: "1" if self.label is None else f"label({self.label!r})")
+
+
+@plan_data
+class AtEnd(Expression):
+    """A node's value, read at one end of an edge."""
+
+    of: Expression
+    end: int
+    arity = 2
+    size = property(lambda self: self.of.size + 1)
+    inputs = property(lambda self: (self.of,))
+    text = functools.cached_property(lambda self: f"{self.of.text}[{'uv'[self.end]}]")
+    flipped = functools.cached_property(lambda self: AtEnd(self.of, 1 - self.end))
+
+
+@plan_data
+class Product(Expression):
+    factors: tuple[Expression, ...]
+    arity = property(lambda self: self.factors[0].arity)
+    size = functools.cached_property(lambda self: self.arity + sum(f.size - self.arity for f in self.factors))
+    inputs = property(lambda self: tuple(dict.fromkeys(self.factors)))
+    flipped = functools.cached_property(lambda self: product([f.flipped for f in self.factors], self.arity))
+
+    @functools.cached_property
+    def text(self) -> str:
+        powers = Counter(factor.text for factor in self.factors)
+        return "(" + " * ".join(text if power == 1 else f"{text}^{power}" for text, power in powers.items()) + ")"
+
+
+@plan_data
+class OverEdges(Expression):
+    """For each node `u`, the sum over its edges `(u, v)`."""
+
+    of: Expression
+    arity = 1
+    size = property(lambda self: self.of.size)
+    inputs = property(lambda self: () if self == DEGREE else _both_ways(self.of))
+    text = functools.cached_property(lambda self: "degree" if self == DEGREE else f"sum_v({self.of.text})")
+
+
+@plan_data
+class Total(Expression):
+    """The sum over all nodes, or over both directions of all edges."""
+
+    of: Expression
+    arity = 0
+    size = property(lambda self: self.of.size)
+    inputs = property(lambda self: _both_ways(self.of))
+    text = functools.cached_property(lambda self: f"{'sum_u' if self.of.arity == 1 else 'sum_uv'}({self.of.text})")
+
+
+@plan_data
+class Linear(Expression):
+    terms: tuple[tuple[Expression, int], ...]
+    arity = property(lambda self: self.terms[0][0].arity)
+    size = functools.cached_property(lambda self: max(term.size for term, _ in self.terms))
+    inputs = property(lambda self: tuple(term for term, _ in self.terms))
+    flipped = functools.cached_property(lambda self: linear((term.flipped, times) for term, times in self.terms))
+
+    @functools.cached_property
+    def text(self) -> str:
+        return "(" + " ".join(f"{times:+} {term.text}" for term, times in self.terms) + ")"
+
+
+@plan_data
+class CliquesOnEdge(Expression):
+    vertices: int
+    arity = 2
+    size = property(lambda self: self.vertices)
+    text = property(lambda self: "triangles" if self.vertices == 3 else f"{self.vertices}-cliques")
+
+
+@plan_data
+class FourCycles(Expression):
+    """In the graph, or on each edge."""
+
+    ends: int
+    size = 4
+    arity = property(lambda self: self.ends)
+    text = "4-cycles"
+
+
+@plan_data
+class Matches(Expression):
+    """Matches found by search: all of them, or those with the node or edge at one of these pattern `places`."""
+
+    plan: SearchPlan
+    places: tuple[tuple[int, ...], ...] = ()
+    arity = property(lambda self: len(self.places[0]) if self.places else 0)
+    size = property(lambda self: self.plan.shape.size)
+
+    @functools.cached_property
+    def text(self) -> str:
+        labels = f" labelled {list(self.plan.shape.labels)}" if self.plan.shape.labelled else ""
+        places = f" at {[tuple(map(self.plan.order.index, place)) for place in self.places]}" if self.places else ""
+        return f"search({self.plan.shape.edge_text()}{labels}{places})"
+
+    @functools.cached_property
+    def flipped(self) -> Expression:
+        return Matches(self.plan, tuple(sorted(place[::-1] for place in self.places)))
+
+
+@plan_data
+class Join(Expression):
+    """Weighted homomorphisms of a graph that has no cut. For an edge, it holds both directions: see `Direction`."""
+
+    programs: tuple[Program, ...]
+    ends: int
+    vertices: int
+    weights: tuple[Expression, ...]
+    description: str
+    cost: float
+    arity = property(lambda self: self.ends)
+    size = property(lambda self: self.vertices)
+    text = property(lambda self: f"hom({self.description})")
+    inputs = functools.cached_property(
+        lambda self: tuple(dict.fromkeys(part for weight in self.weights for part in _both_ways(weight)))
+    )
+
+
+@plan_data
+class Direction(Expression):
+    of: Join
+    backward: bool
+    symmetric: bool
+    arity = 2
+    size = property(lambda self: self.of.size)
+    inputs = property(lambda self: (self.of,))
+    text = property(lambda self: self.of.text + "[vu]" * self.backward)
+    flipped = property(lambda self: self if self.symmetric else Direction(self.of, not self.backward, False))
+
+
+DEGREE = OverEdges(Ones(2))
+
+
+def product(factors: Iterable[Expression | None], arity: int) -> Expression:
+    flat = [
+        part
+        for factor in factors
+        if factor is not None and factor != Ones(arity)
+        for part in (factor.factors if isinstance(factor, Product) else (factor,))
+    ]
+    if len(flat) < 2:
+        return flat[0] if flat else Ones(arity)
+    return Product(tuple(sorted(flat, key=lambda factor: factor.text)))
+
+
+def at_end(node_values: Expression | None, end: int) -> Expression | None:
+    return None if node_values is None or node_values == Ones(1) else AtEnd(node_values, end)
+
+
+def flat_terms(terms: Iterable[tuple[Expression, int]]) -> tuple[tuple[Expression, int], ...]:
+    summed: Counter[Expression] = Counter()
+    for term, times in terms:
+        for part, inner in term.terms if isinstance(term, Linear) else ((term, 1),):
+            summed[part] += times * inner
+    return tuple(sorted(((term, times) for term, times in summed.items() if times), key=lambda pair: pair[0].text))
+
+
+def linear(terms: Iterable[tuple[Expression, int]]) -> Expression:
+    flat = flat_terms(terms)
+    return flat[0][0] if len(flat) == 1 and flat[0][1] == 1 else Linear(flat)
+
+
+def over_edges(edge_values: Expression) -> Expression:
+    """`OverEdges`, with what is constant at the node taken out of the sum."""
+    if isinstance(edge_values, Linear):
+        return linear((over_edges(term), times) for term, times in edge_values.terms)
+    factors = edge_values.factors if isinstance(edge_values, Product) else (edge_values,)
+    own = [factor.of for factor in factors if isinstance(factor, AtEnd) and factor.end == 0]
+    varying = [factor for factor in factors if not (isinstance(factor, AtEnd) and factor.end == 0)]
+    return product([*own, OverEdges(product(varying, 2))], 1)
+
+
+def total(values: Expression) -> Expression:
+    if isinstance(values, Linear):
+        return linear((total(term), times) for term, times in values.terms)
+    if isinstance(values, OverEdges) and values != DEGREE:
+        values = values.of
+    return Total(min(values, values.flipped, key=lambda direction: direction.text))

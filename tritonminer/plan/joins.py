@@ -1,0 +1,244 @@
+"""Plans the weighted homomorphisms of a graph that has no cut at a vertex or an edge.
+
+Vertices are bound one at a time, as in a search. What remains then falls into pieces whose sums multiply. A piece
+that reaches the next vertex by a single edge can be summed first, into a table keyed by that vertex: this is the cut
+at a non-adjacent pair. Where hubs would make tables cost their degree squared, the sum is split by its highest vertex.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import itertools
+import math
+from collections import Counter
+from collections.abc import Hashable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..shape import Edge
+from .cost import ROW_COST, WRITE_COST, CostModel, Estimate, total
+from .statistics import Statistics
+from .steps import Source, Step, plan_data
+from .terms import Term
+
+_WEIGHING = 2.0  # a weighted scan keeps its hits and multiplies them, which about doubles its time
+_TORCH_ROW_COST = 3 * WRITE_COST  # a written row is also multiplied and added to its parent
+_TABLE_ROW_COST = 4 * ROW_COST  # sizing, filling and emptying one row's table
+_LOCATE_COST = 3 * ROW_COST
+
+
+@plan_data
+class Sum:
+    """Sums, over a step's candidates, their weight times the `factors`. `onward` leads on towards the roots."""
+
+    step: Step
+    factors: tuple[Sum, ...] = ()
+    onward: Sum | None = None
+
+    @functools.cached_property
+    def steps(self) -> tuple[Step, ...]:
+        """Its own and all that follow, but not those inside tables."""
+        return (self.step, *(step for part in (*self.factors, self.onward) if part for step in part.steps))
+
+    @functools.cached_property
+    def tables(self) -> tuple[tuple[int, Table], ...]:
+        """Every table that it needs with its level, each after those that it is made from."""
+        found: dict[tuple[int, Table], None] = {}
+        for source in (source for step in self.steps for source in step.stored_sources()):
+            assert isinstance(source.stored, Table)
+            found |= dict.fromkeys([*source.stored.entry.tables, (source.level, source.stored)])
+        return tuple(found)
+
+    def tables_at(self, level: int) -> tuple[Hashable, ...]:
+        return tuple(table for holder, table in self.tables if holder == level)
+
+
+@plan_data
+class Table:
+    """For a row: the candidates of `step` that follow any candidate of `entry`, with the summed weights of the walks."""
+
+    entry: Sum
+    step: Step
+
+
+@plan_data
+class Program:
+    coefficient: int
+    start: Sum  # its step only filters and weighs the first vertex
+    roots: tuple[int, ...]  # levels; none if only the grand total matters
+
+    @functools.cached_property
+    def steps(self) -> tuple[Step, ...]:
+        in_tables = (step for _, table in self.start.tables for step in (*table.entry.steps, table.step))
+        return (*self.start.steps, *in_tables)
+
+    @functools.cached_property
+    def weights(self) -> tuple[Hashable, ...]:
+        named = (weight for step in self.steps for weight in (step.weight, *(s.weight for s in step.within)))
+        return tuple(dict.fromkeys(weight for weight in named if weight is not None))
+
+
+class _Planned(NamedTuple):
+    cost: float
+    sum: Sum
+    per_row: Estimate  # the candidates that each row gets
+    chain: tuple[int, ...]  # the vertices from the first to the end of `onward`
+
+
+def plan_join(term: Term, statistics: Statistics) -> tuple[tuple[Program, ...], float] | None:
+    """The programs whose results add up to the term, and their cost; `None` if that is beyond estimating."""
+    whole = _JoinPlanner(term, statistics).program(1, math.inf)
+    limit = whole[1] if whole else math.inf
+    programs, spent = [], 0.0
+    for part, repeats in Counter(part.canonical for part in term.by_top_vertex()).items():
+        if (planned := _JoinPlanner(part, statistics).program(repeats, limit - spent)) is None:
+            return whole and ((whole[0],), whole[1])
+        programs.append(planned[0])
+        spent += planned[1]
+    return tuple(programs), spent
+
+
+class _JoinPlanner:
+    def __init__(self, term: Term, statistics: Statistics) -> None:
+        self.term, self.shape = term, term.shape
+        self.model = CostModel(statistics, term.shape.labels)
+        self.components = functools.cache(term.shape.components)
+        self.launch_cost = statistics.num_nodes * ROW_COST
+        self.rules: list[Edge] = [(v, term.top) for v in range(self.shape.size) if term.top not in (None, v)]  # type: ignore[misc]
+        self.repeats, self.fixed = 1, list[int]()
+        # Homomorphisms may merge vertices, so a symmetry can be broken only among those that are all adjacent.
+        while orbit := next((o for o in term.symmetry.orbits(self.fixed) if len(o) > 1 and self._is_clique(o)), None):
+            self.rules += [(orbit[0], other) for other in orbit[1:]]
+            self.repeats *= len(orbit)
+            self.fixed.append(orbit[0])
+
+    def _is_clique(self, vertices: list[int]) -> bool:
+        return all(v in self.shape.neighbours[u] for u, v in itertools.combinations(vertices, 2))
+
+    def program(self, coefficient: int, limit: float) -> tuple[Program, float] | None:
+        term, best = self.term, None
+        for first in [orbit[0] for orbit in term.symmetry.orbits(self.fixed)] if term.top is None else [term.top]:
+            rows = self.model.vertices[first] * self.model.shares[first]
+            step = Step((), label=self.shape.labels[first], weight=term.weight(first))
+            pieces = self.components(frozenset(range(self.shape.size)) - {first})
+            if planned := self._finish(_Planned(self.launch_cost, Sum(step), rows, (first,)), pieces, [rows], limit):
+                best, limit = planned, planned.cost
+        if best is None:
+            return None
+        roots = tuple(map(best.chain.index, self.shape.roots))
+        return Program(coefficient * self.repeats, best.sum, roots), limit
+
+    def _finish(self, bound: _Planned, pieces: list[frozenset[int]], rows: list[Estimate], limit: float) -> _Planned | None:
+        """Attach the pieces that remain after a vertex is bound."""
+        cost, factors, onward, chain = bound.cost, list[Sum](), None, bound.chain
+        for piece in pieces:
+            if (planned := self._plan(piece, bound.chain, rows, limit - cost)) is None:
+                return None
+            if piece.isdisjoint(self.shape.roots):
+                cost += 0 if planned.sum in factors else planned.cost
+                factors.append(planned.sum)
+            else:
+                cost, onward, chain = cost + planned.cost, planned.sum, planned.chain
+        return _Planned(cost, Sum(bound.sum.step, tuple(factors), onward), bound.per_row, chain) if cost < limit else None
+
+    def _plan(
+        self, piece: frozenset[int], path: tuple[int, ...], rows: list[Estimate], limit: float, entry: int | None = None
+    ) -> _Planned | None:
+        best = None
+        for vertex in sorted(piece) if entry is None else [entry]:
+            pieces = self.components(piece - {vertex})
+            tables = {p: table for p in pieces if (table := self._table(p, vertex, path, rows, limit))}
+            for tabled in _subsets(list(tables)):
+                rest = [p for p in pieces if p not in tabled]
+                if planned := self._bind(vertex, [tables[p] for p in tabled], rest, path, rows, limit, entry is not None):
+                    best, limit = planned, planned.cost
+        return best
+
+    def _bounds(self, vertex: int, path: tuple[int, ...]) -> tuple[tuple[int, ...], tuple[int, ...], Estimate]:
+        above = tuple(level for level, v in enumerate(path) if (v, vertex) in self.rules)
+        below = tuple(level for level, v in enumerate(path) if (vertex, v) in self.rules)
+        chances = [self.model.less(path[level], vertex) for level in above]
+        return above, below, self.model.product(chances + [self.model.less(vertex, path[level]) for level in below])
+
+    def _adjacent(self, vertex: int, path: tuple[int, ...], levels: list[int]) -> list[tuple[Source, Estimate]]:
+        found = []
+        for level in levels:
+            weight = self.term.weight(path[level], vertex)
+            source = Source(level, weight is None and (path[level], vertex) in self.rules, weight=weight)
+            found.append((source, self.model.edge(path[level], vertex)))
+        return found
+
+    def _touched(self, vertex: int, path: tuple[int, ...]) -> list[int]:
+        return [level for level, v in enumerate(path) if v in self.shape.neighbours[vertex]]
+
+    def _filters(self, vertex: int, path: tuple[int, ...]) -> list[int]:
+        """The edges of `vertex` that a table keyed by it can check, which keeps the table small."""
+        return [level for level in self._touched(vertex, path) if self.term.weight(path[level], vertex) is None]
+
+    def _table(
+        self, piece: frozenset[int], key: int, path: tuple[int, ...], rows: list[Estimate], limit: float
+    ) -> tuple[float, Source, Estimate] | None:
+        model, entries = self.model, piece & self.shape.neighbours[key]
+        holder = max((level for v in piece for level in self._touched(v, path)), default=None)
+        if len(entries) != 1 or holder is None or not piece.isdisjoint(self.shape.roots):
+            return None
+        context, (entry,) = path[: holder + 1], entries
+        if (planned := self._plan(piece, context, rows[: holder + 1], limit, entry)) is None:
+            return None
+        walked, levels = (*context, entry), [*self._filters(key, context), holder + 1]
+        above, below, bounds = self._bounds(key, walked)
+        lists = self._adjacent(key, walked, levels)
+        reach = (planned.per_row * bounds * model.all_edges([walked[level] for level in levels], key)).sum(entry, keepdims=True)
+        chance = -np.expm1(-reach)
+        scans = total(rows[holder] * planned.per_row * model.scan(key, [c for _, c in lists], bounds))
+        filled = rows[holder] * (_TABLE_ROW_COST + model.length(key, _WEIGHING * reach + WRITE_COST * chance))
+        table = Table(planned.sum, Step(tuple(s for s, _ in lists), (), above, below, label=self.shape.labels[key]))
+        return planned.cost + _WEIGHING * scans + total(filled), Source(holder, stored=table), chance
+
+    def _bind(
+        self,
+        vertex: int,
+        tables: list[tuple[float, Source, Estimate]],
+        rest: list[frozenset[int]],
+        path: tuple[int, ...],
+        rows: list[Estimate],
+        limit: float,
+        written: bool,
+    ) -> _Planned | None:
+        model, roots = self.model, self.shape.roots
+        checked = self._filters(vertex, path[: max((source.level + 1 for _, source, _ in tables), default=0)])
+        touched = [level for level in self._touched(vertex, path) if level not in checked]
+        powers, distinct = Counter(source for _, source, _ in tables), {s: (c, chance) for c, s, chance in tables}
+        lists = [(dataclasses.replace(s, power=powers[s]), chance) for s, (_, chance) in distinct.items()]
+        in_tables = model.product(chance for _, chance in lists)
+        lists = sorted(lists + self._adjacent(vertex, path, touched), key=lambda pair: pair[0].level)
+        if not lists:
+            return None
+        above, below, bounds = self._bounds(vertex, path)
+        step = Step(
+            tuple(source for source, _ in lists), (), above, below,
+            label=self.shape.labels[vertex], weight=self.term.weight(vertex),
+        )  # fmt: skip
+        per_row = model.vertices[vertex] * model.shares[vertex] * bounds * in_tables
+        per_row = per_row * model.all_edges([path[level] for level in touched], vertex)
+        found = rows[-1] * per_row
+        weighs = bool(tables) or step.weight is not None or any(source.weight for source in step.within)
+        written = written or bool(rest) or (vertex in roots and len(roots) == 2)
+        if len(lists) == 1 and not (weighs or written or vertex in roots or step.label is not None):
+            cost = 2 * ROW_COST * total(rows[-1])
+        else:
+            cost = total(rows[-1] * model.scan(vertex, [c for _, c in lists], bounds)) * (1 + weighs + written)
+        cost += sum(table_cost for table_cost, _ in distinct.values())
+        cost += total(found) * (_TORCH_ROW_COST * written + _WEIGHING * (vertex in roots))
+        if len(roots) == 2 and vertex in roots and set(roots) <= {*path, vertex}:
+            cost += _LOCATE_COST * total(found)
+        if cost >= limit or not math.isfinite(cost):
+            return None
+        return self._finish(_Planned(cost, Sum(step), per_row, (*path, vertex)), rest, [*rows, found], limit)
+
+
+def _subsets(items: list[frozenset[int]]) -> Iterator[tuple[frozenset[int], ...]]:
+    for count in range(len(items), -1, -1):
+        yield from itertools.combinations(items, count)

@@ -1,0 +1,18 @@
+"""The names that `disable` takes."""
+
+OPTIMIZATIONS = (
+    "cost-model",  # choose the matching order from the graph's statistics
+    "orientation",  # read only the higher neighbours where the symmetry order allows
+    "halved-edges",  # start from one direction of each edge
+    "reuse",  # keep a set that several later steps need
+    "pruning",  # narrow the candidates of labelled vertices before the search
+    "local-graphs",  # search the neighbourhood of a hub as a bitmap
+    "sharing",  # let the patterns of one query share prefixes and sub-counts
+    "counting",  # all of the shortcuts below
+    "binomial",  # count interchangeable last vertices by a binomial
+    "pivoting",  # count large cliques without visiting each
+    "decomposition",  # sum over cuts, and correct by inclusion-exclusion
+    "wedges",  # count 4-cycles from degree-ordered wedges
+    "conversion",  # get induced counts from non-induced ones
+)
+COUNTING_SHORTCUTS = frozenset(OPTIMIZATIONS[OPTIMIZATIONS.index("counting") + 1 :])

@@ -1,0 +1,146 @@
+"""Search plans: a pattern as one set expression for each vertex."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+
+from ..shape import Edge, Shape
+from .order import Goal, choose_order, has_local_search
+from .statistics import Statistics
+from .steps import Source, Step, plan_data
+
+# Labels leave a large pattern so few rows that keeping sets would only add launches.
+_MAX_VERTICES_TO_REUSE_LABELLED = 8
+
+
+@plan_data
+class LocalSearch:
+    """Finishes a search inside the common neighbourhood of the hubs matched so far."""
+
+    hubs: int
+    members: Step  # the neighbourhood
+    steps: tuple[Step, ...]  # one for each later level; sources name only levels after the hubs
+    clique: bool  # every set of pairwise adjacent members is exactly one match
+
+
+@plan_data
+class SearchPlan:
+    shape: Shape  # numbered in matching order
+    order: tuple[int, ...]  # the caller's pattern vertex at each level
+    rules: tuple[Edge, ...]  # (smaller level, larger level), without those that others imply
+    steps: tuple[Step, ...]  # `steps[0]` only filters the roots
+    tail: int  # the last step stands for this many interchangeable vertices
+    local: tuple[LocalSearch, ...]
+    pivoting: bool
+    late_rule: Edge | None  # a rule between the first two levels that is applied after listing all edges
+    cost: float
+
+    def local_after(self, hubs: int) -> LocalSearch | None:
+        return next((local for local in self.local if local.hubs == hubs), None)
+
+
+@functools.lru_cache(maxsize=4096)
+def plan_search(shape: Shape, goal: Goal, statistics: Statistics) -> SearchPlan:
+    """The cache key is the shape as numbered, with all that the plan depends on."""
+    order = choose_order(shape, goal, statistics)
+    level = {vertex: index for index, vertex in enumerate(order.vertices)}
+    builder = _StepBuilder(shape.restricted(order.vertices), [(level[u], level[v]) for u, v in order.rules], goal)
+    levels = range(shape.size - order.tail + 1)
+    steps = builder.list_steps(levels)
+    late_rule = None
+    if "halved-edges" in goal.disabled and len(steps) > 2 and (steps[1].above or steps[1].below):
+        late_rule = (0, 1) if steps[1].above else (1, 0)
+        steps[1] = dataclasses.replace(steps[1], within=(Source(0),), above=(), below=())
+    local = tuple(
+        builder.local_search(hubs, levels)
+        for hubs in (1, 2)
+        if has_local_search(shape, goal, order.vertices[:hubs]) and len(levels) - hubs >= 2
+    )
+    rules = tuple(sorted(builder.direct))
+    pivoting = "pivoting" not in goal.disabled
+    return SearchPlan(builder.shape, order.vertices, rules, tuple(steps), order.tail, local, pivoting, late_rule, order.cost)
+
+
+class _StepBuilder:
+    def __init__(self, shape: Shape, rules: list[Edge], goal: Goal) -> None:
+        self.shape, self.goal = shape, goal
+        self.absent = set(shape.absent_edges(goal.induced))
+        self.less = set(rules)
+        for middle in range(shape.size):
+            smaller = [u for u, v in self.less if v == middle]
+            self.less |= {(u, w) for v, w in self.less if v == middle for u in smaller}
+        self.direct = {(u, w) for u, w in self.less if not any(self._between(u, v, w) for v in range(shape.size))}
+        self.pruned = shape.labelled and shape.size > 3 and "pruning" not in goal.disabled
+        self.reuse = "reuse" not in goal.disabled and not (
+            shape.labelled and shape.size > _MAX_VERTICES_TO_REUSE_LABELLED
+        )
+        self._partial = functools.cache(self._make_partial)
+
+    def _between(self, u: int, v: int, w: int) -> bool:
+        return (u, v) in self.less and (v, w) in self.less
+
+    def _bounds(self, levels: range, known: range) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The tightest of the `known` levels that all of `levels` lie above, and below."""
+        above = [u for u in known if all((u, v) in self.less for v in levels)]
+        below = [u for u in known if all((v, u) in self.less for v in levels)]
+        return (
+            tuple(u for u in above if not any((u, other) in self.less for other in above)),
+            tuple(u for u in below if not any((other, u) in self.less for other in below)),
+        )
+
+    def _neighbours(self, level: int, of: int) -> Source:
+        return Source(of, higher_only=(of, level) in self.less and "orientation" not in self.goal.disabled)
+
+    def _operands(self, level: int, known: range) -> Step:
+        within = tuple(self._neighbours(level, u) for u in known if u in self.shape.neighbours[level])
+        without = tuple(u for u in known if (u, level) in self.absent)
+        return Step(within, without, *self._bounds(range(level, level + 1), range(known.stop)))
+
+    def _make_partial(self, level: int, known: int) -> Step:
+        """The candidates for `level` as far as the first `known` levels decide them."""
+        whole = self._operands(level, range(known))
+        if not self.reuse:
+            return whole
+        # The last level that can be folded into a kept set, which then serves all the rows below it.
+        older = self._operands(level, range(known - 1))
+        if not older.within or len(older.within) + len(older.without) < 2:
+            return whole
+        holder = max([older.within[-1].level, *older.without])
+        newest = self._operands(level, range(holder + 1, known))
+        return dataclasses.replace(newest, within=(Source(holder, stored=self._partial(level, holder + 1)), *newest.within))
+
+    def _finish(self, step: Step, level: int, known: range) -> Step:
+        ordered_or_adjacent = self.shape.neighbours[level] | {u for u in known if {(u, level), (level, u)} & self.less}
+        label, labels = self.shape.labels[level], self.shape.labels
+        distinct = tuple(
+            u for u in known if u not in ordered_or_adjacent and (None in (label, labels[u]) or label == labels[u])
+        )
+        if self.pruned:
+            return dataclasses.replace(step, distinct=distinct, domain=level)
+        return dataclasses.replace(step, distinct=distinct, label=label)
+
+    def list_steps(self, levels: range) -> list[Step]:
+        steps: list[Step] = []
+        for level in levels:
+            step = self._partial(level, level)
+            later = (self._partial(other, level) for other in levels[level + 1 :])
+            if self.reuse and len(step.within) + len(step.without) > 1 and step in later:
+                holder = max([step.within[-1].level, *step.without])
+                kept = Source(holder, stored=self._partial(level, holder + 1))
+                step = Step((kept,), (), step.above, step.below)
+            steps.append(self._finish(step, level, range(level)))
+        return steps
+
+    def local_search(self, hubs: int, levels: range) -> LocalSearch:
+        rest = range(hubs, self.shape.size)
+        above, below = self._bounds(rest, range(hubs))
+        oriented = "orientation" not in self.goal.disabled
+        sources = tuple(Source(hub, oriented and all((hub, v) in self.less for v in rest)) for hub in range(hubs))
+        steps = []
+        for level in levels[hubs:]:
+            step = self._finish(self._operands(level, range(hubs, level)), level, range(hubs, level))
+            step_above = tuple(u for u in step.above if u not in above)
+            steps.append(dataclasses.replace(step, above=step_above, below=tuple(set(step.below) - set(below))))
+        clique = self.shape.complete and self.goal.unique and not self.shape.labelled
+        return LocalSearch(hubs, Step(sources, (), above, below), tuple(steps), clique)
