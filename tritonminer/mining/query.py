@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from types import TracebackType
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from ..engine.progress import Progress
@@ -26,8 +28,12 @@ from ..plan.reach import Reach
 from ..shape import Shape
 from .options import check_options
 
-_SMALL_GRAPH_EDGES = 10_000
-_SMALL_GRAPH_BUDGET = 64 * 2**20  # not worth asking the system for
+_BUDGET_SECONDS = 10  # asking the system for its free memory takes as long as a small query
+
+
+@functools.lru_cache(maxsize=1)
+def _default_budget(device: torch.device, _period: float) -> int:
+    return max(1, free_memory(device) // 4)
 
 
 class Query:
@@ -96,8 +102,7 @@ class Query:
     def _run(self, graph: OrderedGraph, share: Share | None, owned: Tensor | None) -> Run:
         budget = self.choices.memory_budget
         if budget is None:
-            small = graph.num_edges < _SMALL_GRAPH_EDGES
-            budget = _SMALL_GRAPH_BUDGET if small else max(1, free_memory(graph.device) // 4)
+            budget = _default_budget(graph.device, time.monotonic() // _BUDGET_SECONDS)
         settings = Settings(self.progress, self._watch, self.choices.tasks, "sharing" not in self.disabled)
         return Run(graph, open_backend(self.choices.backend, graph), budget, settings, share, owned)
 

@@ -13,7 +13,7 @@ from torch import Tensor
 from ...ordered import OrderedGraph
 from ..interface import BitExpression, Bitmaps, Lists, Rows, SetExpression, Window, Written
 from ..tensors import cliques_from_histogram, empty_bitmaps
-from . import bitmaps, cliques, expand, locate, operands, pool, wedges
+from . import bitmaps, cliques, expand, intersect, locate, operands, pool, slices, wedges
 
 _INLINE_WORK = 400_000  # a launch that cannot scan more than this is quicker than waking the pool (about 0.1 ms)
 _PIECES_PER_THREAD = 128
@@ -49,26 +49,37 @@ def _window_fields(window: Window, written: Written) -> dict[str, int]:
     }  # fmt: skip
 
 
+def _kernel_for(mode: int, expression: SetExpression, last: int) -> Any:
+    """The two commonest kinds of step have kernels of their own."""
+    if mode > expand.WRITE or expression.weighted or expression.filter or len(expression.operands) > 2:
+        return expand.expand
+    if len(expression.operands) == 1:
+        return slices.slice_lists
+    shared, own = expression.operands
+    plain = mode != expand.WRITE and shared.level < own.level == last and not own.negated and not own.by_row
+    return intersect.intersect if plain else expand.expand
+
+
 class _Scratch:
-    """One thread's zeroed arrays, made when first asked for. Kernels leave those that must be zero as they were."""
+    """One thread's arrays, made when first asked for. Kernels leave those that must be zero as they were."""
 
     def __init__(self, nodes: int) -> None:
         self._nodes = nodes
         self._arrays: dict[str, tuple[Any, int]] = {}
 
-    def words(self, name: str, length: int) -> int:
+    def words(self, name: str, length: int, cleared: bool = True) -> int:
         if name not in self._arrays or len(self._arrays[name][0]) < length:
-            array = np.zeros(length + 8, np.int64)
+            array = (np.zeros if cleared else np.empty)(length + 8, np.int64)
             self._arrays[name] = array, array.ctypes.data
         return self._arrays[name][1]
 
-    def by_vertex(self, name: str, item_bytes: int) -> int:
-        return self.words(name, self._nodes * item_bytes // 8 + 2)
+    def by_vertex(self, name: str, item_bytes: int, cleared: bool = True) -> int:
+        return self.words(name, self._nodes * item_bytes // 8 + 2, cleared)
 
     @functools.cached_property
     def for_sets(self) -> dict[str, int]:
         sizes = {"marks": 1, "found": 4, "positions": 4, "values": 8}
-        return {name: self.by_vertex(name, item_bytes) for name, item_bytes in sizes.items()}
+        return {name: self.by_vertex(name, item_bytes, name == "marks") for name, item_bytes in sizes.items()}
 
     @functools.cached_property
     def for_sums(self) -> dict[str, int]:
@@ -120,15 +131,21 @@ class CpuBackend:
             by_root = isinstance(keep.wanted, Tensor)
             wanted = _address(keep.wanted) if isinstance(keep.wanted, Tensor) else keep.wanted
             fields |= {"tags": _address(keep.tags), "tag_mask": keep.mask, "wanted_by_root" if by_root else "wanted": wanted}
+        kernel = _kernel_for(mode, expression, len(levels) - 1)
 
         def arguments(scratch: _Scratch, grain: int) -> Sequence[Any]:
-            own = scratch.for_sets | (scratch.for_sums if mode >= expand.AGGREGATE else {}) | {"grain": grain}
-            return _record(expand.JOB, fields | own), levels.copy(), self._operands(expression, len(levels) - 1, scratch)
+            own, extra = {"grain": grain}, list[Any]()
+            if kernel is expand.expand:
+                own |= scratch.for_sets | (scratch.for_sums if mode >= expand.AGGREGATE else {})
+                extra = [True if expression.weighted or mode >= expand.AGGREGATE else None]
+            elif kernel is intersect.intersect:
+                extra = [self._graph.num_nodes, scratch.by_vertex("stamps", 2) + 8]
+            return _record(expand.JOB, fields | own), levels.copy(), self._operands(expression, len(levels) - 1, scratch), *extra
 
         has_table = any(operand.by_row and operand.lists.weights is not None for operand in expression.operands)
         longest = self._graph.num_nodes if has_table else self._graph.max_degree
-        launched = self._launch(expand.expand, fields["rows"], longest + 32, arguments)
-        return sum(int(jobs["total"][0]) for jobs, _, _ in launched)
+        launched = self._launch(kernel, fields["rows"], longest + 32, arguments)
+        return sum(int(jobs["total"][0]) for jobs, *_ in launched)
 
     @staticmethod
     def _operands(expression: SetExpression, last: int, scratch: _Scratch) -> Any:
@@ -139,7 +156,7 @@ class CpuBackend:
             if level < last and room and len(expression.operands) > 1:
                 bit, bits = 1 << bits, bits + 1
                 if lists.weights is not None:
-                    dense, dense_arrays = scratch.by_vertex(f"dense{dense_arrays}", 8), dense_arrays + 1
+                    dense, dense_arrays = scratch.by_vertex(f"dense{dense_arrays}", 8, False), dense_arrays + 1
             records.append((level, by_row, negated, power, *map(_address, lists), bit, dense, -1, 0, 0, 0, 0, 0, 0))
         return np.array(records, operands.OPERAND)
 
@@ -179,7 +196,7 @@ class CpuBackend:
     def _local_graphs(graph: OrderedGraph, members: Lists, scratch: _Scratch, grain: int) -> Any:
         tensors = (graph.higher_ptr, graph.high, members.starts, members.ends, members.ids)
         own = scratch.by_vertex("places", 4), scratch.words("hits", graph.max_higher_degree)
-        return np.array([(grain, len(members.starts), *map(_address, tensors), *own)], bitmaps.LOCAL_GRAPHS)
+        return np.array([(grain, len(members.starts), len(members.ids), *map(_address, tensors), *own)], bitmaps.LOCAL_GRAPHS)
 
     def build_bitmaps(self, graph: OrderedGraph, members: Lists) -> Bitmaps:
         built = empty_bitmaps(members, 64)

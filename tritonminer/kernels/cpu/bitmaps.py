@@ -14,6 +14,7 @@ from .native import (
     lowest_bit,
     next_piece,
     popcount,
+    prefetch_lists,
     record_type,
 )
 from .operands import ABOVE, BELOW, DISTINCT
@@ -21,7 +22,7 @@ from .operands import ABOVE, BELOW, DISTINCT
 WITHIN, WITHOUT = 8, 16  # more roles of a level's vertex
 
 # The oriented graph, the members of each root, and the thread's own: a place for each vertex, and a row's hits.
-LOCAL_GRAPHS = record_type("grain roots higher_ptr high starts ends ids places hits")
+LOCAL_GRAPHS = record_type("grain roots entries higher_ptr high starts ends ids places hits")
 BIT_JOB = record_type(
     "first_row rows grain sizes strides bases bits allowed allowed_starts "
     "offsets first size out_ids out_parents out_counts shared_words"
@@ -34,6 +35,12 @@ def place_members(local: Record, begin: int, size: int, placed: bool) -> None:
     ids, places = as_int32(local.ids), as_int32(local.places)
     for i in range(size):
         places[ids[begin + i]] = i + 1 if placed else 0
+
+
+@inlined
+def look_ahead(local: Record, member: int) -> None:
+    """The members of the next roots usually follow, so this may look past the root's own."""
+    prefetch_lists(as_int64(local.higher_ptr), as_int32(local.high), as_int32(local.ids), member, local.entries)
 
 
 @inlined
@@ -52,6 +59,7 @@ def fill_matrix(local: Record, begin: int, size: int, matrix: Pointer, words: in
     """Set the bits of a cleared matrix. The members must be placed."""
     ids, high, places, hits = as_int32(local.ids), as_int32(local.high), as_int32(local.places), as_int32(local.hits)
     for i in range(size - 1):
+        look_ahead(local, begin + i)
         first, count = find_members(local, ids[begin + i])
         word, bits = -1, 0
         for hit in range(count):

@@ -7,7 +7,7 @@ to the best-connected one are branched on (Jain and Seshadhri's pivoting). The l
 
 from __future__ import annotations
 
-from .bitmaps import fill_matrix, find_members, from_bit, place_members
+from .bitmaps import fill_matrix, find_members, from_bit, look_ahead, place_members
 from .native import (
     Array,
     Pointer,
@@ -217,6 +217,7 @@ def tally_cliques(
             place_members(local, begin, members, True)
             words = _load_matrix(local, begin, members, matrix, True) if size > 3 else 0
             for i in range(members):
+                look_ahead(local, begin + i)
                 first_edge, count = find_members(local, high[begin + i]) if i < members - 1 else (0, 0)
                 own, through[i] = through[i], 0
                 for hit in range(count):

@@ -18,7 +18,7 @@ from .native import (
     lower_bound,
     lowest_bit,
     next_piece,
-    position_of,
+    prefetch_lists,
     record_type,
     wrapping_product,
     wrapping_sum,
@@ -64,16 +64,6 @@ def _count_marked(ids: Array, begin: int, end: int, high: int, marks: Array, tes
         while begin < end and ids[begin] < high:
             count += marks[ids[begin]] & tested == expected
             begin += 1
-    return count
-
-
-@helper
-def _count_untaken(levels: Array, ids: Array, begin: int, end: int) -> int:
-    """The size of one list, less the vertices already matched, without a scan."""
-    count = end - begin
-    for depth in range(len(levels)):
-        if levels[depth].roles & DISTINCT:
-            count -= position_of(ids, begin, end, levels[depth].vertex) >= 0
     return count
 
 
@@ -204,14 +194,12 @@ def _flush(job: Record, parent: int) -> None:
 
 @helper
 def _finish_row(
-    job: Record, levels: Array, operands: Array, row: int, driver: int, begin: int, end: int, high: int
+    job: Record, levels: Array, operands: Array, weighs: bool | None, row: int, driver: int, begin: int, end: int, high: int
 ) -> int:
     """The general path. Returns the size or weight of the row's set."""
     ids, marks = as_int32(operands[driver].ids), as_uint8(job.marks)
     tested, expected, unmarked = marked_test(operands, driver)
     if job.mode <= COUNT and not job.weighted and not job.tags and not unmarked:
-        if len(operands) == 1 and end - begin > 4 * SEARCH_COST:
-            return _count_untaken(levels, ids, begin, lower_bound(ids, begin, end, high))
         return _count_marked(ids, begin, end, high, marks, tested, expected)
     found, positions, count = as_int32(job.found), as_int32(job.positions), 0
     for at in range(begin, end):
@@ -224,24 +212,24 @@ def _finish_row(
         count = _keep_tagged(job, levels[0].row, count)
     if unmarked:
         count = _keep_searched(job, operands, driver, count)
-    if count and (job.weighted or job.mode >= AGGREGATE):
+    if weighs is not None and count:
         _weigh(job, operands, driver, begin, count, as_int64(job.row_weights)[row] if job.row_weights else 1)
+        if job.mode >= AGGREGATE:
+            _accumulate(job, count)
+        elif job.mode != WRITE:
+            values, weight = as_int64(job.values), 0
+            for i in range(count):
+                weight = wrapping_sum(weight, values[i])
+            return weight % job.modulus if job.modulus else weight
     if job.mode == WRITE:
         _write(job, row, count)
-    elif job.mode >= AGGREGATE:
-        _accumulate(job, count)
-    elif job.weighted:
-        values, weight = as_int64(job.values), 0
-        for i in range(count):
-            weight = wrapping_sum(weight, values[i])
-        return weight % job.modulus if job.modulus else weight
     return count
 
 
 @inlined
 def _scan_limit(operands: Array, newest: int, last: int) -> int:
     """How long a row's own list may be for a plain scan to be best; -1 while other lists need searching."""
-    limit = NO_VERTEX if operands[newest].level == last and len(operands) > 1 else -1
+    limit = NO_VERTEX if operands[newest].level == last else -1
     for index in range(len(operands)):
         operand = operands[index]
         if index != newest and (operand.level == last or not operand.marked):
@@ -252,7 +240,7 @@ def _scan_limit(operands: Array, newest: int, last: int) -> int:
 
 
 @helper
-def _run_siblings(job: Record, levels: Array, operands: Array, first: int, stop: int, floor: int, ceiling: int) -> None:
+def _run_siblings(job: Record, levels: Array, operands: Array, weighs: bool | None, first: int, stop: int, floor: int, ceiling: int) -> None:
     """Rows that share a parent, which allows the range from `floor` to `ceiling`."""
     last, newest, mode = len(levels) - 1, job.newest, job.mode
     level, own, marks = levels[last], operands[job.newest], as_uint8(job.marks)
@@ -265,6 +253,8 @@ def _run_siblings(job: Record, levels: Array, operands: Array, first: int, stop:
     for row in range(first, stop):
         if mode == WRITE and as_int64(job.offsets)[row] == as_int64(job.offsets)[row + 1]:
             continue
+        if not by_row:
+            prefetch_lists(starts, ids, vertices, row, job.first_row + job.rows)
         vertex = vertices[row]
         level.row, level.vertex = row, vertex
         low = max(floor, vertex + 1) if roles & ABOVE else floor
@@ -276,22 +266,21 @@ def _run_siblings(job: Record, levels: Array, operands: Array, first: int, stop:
         if limit >= 0:
             key = row if by_row else vertex
             begin, end = starts[key], ends[key]
-        if end - begin <= limit:
-            if begin < end and ids[begin] < low:
-                begin = lower_bound(ids, begin, end, low)
-            if plain_count:
-                count = _count_marked(ids, begin, end, high, marks, tested, expected)
-            else:
-                count = _finish_row(job, levels, operands, row, newest, begin, end, high)
-        else:
+        driver, scans_own = newest, end - begin <= limit
+        if not scans_own:
             for index in range(len(operands)):
                 if operands[index].level == last:
                     point_at(operands[index], row if operands[index].by_row else vertex)
             driver, begin, end = choose_driver(operands, newest, low, high, job.marks)
-            count = _finish_row(job, levels, operands, row, driver, begin, end, NO_VERTEX)
             if limit < 0:
                 limit = _scan_limit(operands, newest, last)
                 tested, expected, _ = marked_test(operands, newest)
+        elif begin < end and ids[begin] < low:
+            begin = lower_bound(ids, begin, end, low)
+        if scans_own and plain_count:
+            count = _count_marked(ids, begin, end, high, marks, tested, expected)
+        else:
+            count = _finish_row(job, levels, operands, weighs, row, driver, begin, end, high)
         if not old_marks:
             marks[vertex] &= TAKEN - 1
         if mode == COUNT:
@@ -309,7 +298,8 @@ def _next_parent(parents: Array, row: int, stop: int) -> int:
 
 
 @kernel
-def expand(queue: int, jobs: Array, levels: Array, operands: Array) -> None:
+def expand(queue: int, jobs: Array, levels: Array, operands: Array, weighs: bool | None) -> None:
+    """With `weighs=None`, Numba leaves out all that concerns weights, and compiles in half the time."""
     job, last = jobs[0], len(levels) - 1
     parents = as_int32(levels[last].parents)
     while True:
@@ -324,12 +314,12 @@ def expand(queue: int, jobs: Array, levels: Array, operands: Array) -> None:
             siblings_stop = _next_parent(parents, first, stop) if last else stop
             parent = parents[first] if last else 0
             low, high = enter_parent(levels, operands, parent, job.marks)
-            _run_siblings(job, levels, operands, first, siblings_stop, low, high)
-            if job.mode == AGGREGATE:
+            _run_siblings(job, levels, operands, weighs, first, siblings_stop, low, high)
+            if weighs is not None and job.mode == AGGREGATE:
                 _flush(job, parent)
             first = siblings_stop
-    if job.mode == SCATTER:
-        _flush(job, 0)
+    if weighs is not None and job.mode == SCATTER:
+        _flush(job, job.first_row)
     release_taken(levels, job.marks)
     for index in range(len(operands)):
         unmark(operands[index], job.marks)

@@ -14,7 +14,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import event
+from numba.core import cgutils, event
 from numba.extending import intrinsic
 
 Pointer = Any
@@ -24,6 +24,7 @@ Array = Any
 # A queue is int64 words, each on its own cache line.
 NEXT, CANCELLED = 0, 8
 QUEUE_WORDS = 16
+_PREFETCH_DISTANCE = 8
 
 
 class _CompilationNote(event.Listener):
@@ -68,7 +69,7 @@ def _pointer_cast(element: Any) -> Any:
     return cast
 
 
-as_uint8, as_int32, as_int64 = map(_pointer_cast, (types.uint8, types.int32, types.int64))
+as_uint8, as_uint16, as_int32, as_int64 = map(_pointer_cast, (types.uint8, types.uint16, types.int32, types.int64))
 
 
 @intrinsic
@@ -110,6 +111,19 @@ def atomic_load(typing_context: Any, pointer: Any, index: Any) -> Any:
     return types.int64(pointer, types.int64), generate
 
 
+@intrinsic
+def prefetch(typing_context: Any, pointer: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        int32 = ir.IntType(32)
+        address = builder.bitcast(builder.gep(args[0], [args[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, int32, int32, int32])
+        to_read, into_every_cache, as_data = int32(0), int32(3), int32(1)
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, to_read, into_every_cache, as_data])
+
+    return types.void(pointer, types.int64), generate
+
+
 def record_type(fields: str) -> np.dtype[Any]:
     return np.dtype([(name, np.int64) for name in fields.split()], align=True)
 
@@ -124,6 +138,14 @@ def next_piece(queue: int, grain: int, items: int) -> tuple[int, int]:
     """The next items for this thread; none when the work is done. The last come first: they hold the hubs."""
     stop = 0 if cancelled(queue) else items - atomic_add(as_int64(queue), NEXT, grain)
     return max(stop - grain, 0), stop
+
+
+@inlined
+def prefetch_lists(starts: Pointer, ids: Pointer, vertices: Pointer, at: int, stop: int) -> None:
+    """Ask for the lists of the vertices soon after `at`. On sparse graphs, waiting for them is half of the time."""
+    if at + 2 * _PREFETCH_DISTANCE < stop:
+        prefetch(starts, vertices[at + 2 * _PREFETCH_DISTANCE])
+        prefetch(ids, starts[vertices[at + _PREFETCH_DISTANCE]])
 
 
 @inlined

@@ -15,7 +15,7 @@ MARK_BITS = 7
 DENSE_ARRAYS = 3  # weighted lists that can be marked at once
 NO_VERTEX = 1 << 31
 SEARCH_COST = 8  # a binary search costs about as much as scanning this many elements
-_ALWAYS_MARK = 48  # a list this short is marked sooner than its use can be judged
+ALWAYS_MARK = 48  # a list this short is marked sooner than its use can be judged
 
 LEVEL = record_type("vertices parents roles row vertex")
 OPERAND = record_type(
@@ -59,6 +59,20 @@ def mark(operand: Record, marks_address: int) -> None:
 
 
 @inlined
+def follow_ancestors(levels: Array, list_level: int, by_row: int, row: int) -> tuple[int, int, int]:
+    """The range that the ancestors allow, and the number of the list that belongs to `list_level`."""
+    floor, ceiling, key = 0, NO_VERTEX, 0
+    for depth in range(len(levels) - 2, -1, -1):
+        level = levels[depth]
+        vertex = level.vertex = as_int32(level.vertices)[row]
+        floor = max(floor, vertex + 1) if level.roles & ABOVE else floor
+        ceiling = min(ceiling, vertex) if level.roles & BELOW else ceiling
+        key = (row if by_row else vertex) if depth == list_level else key
+        row = as_int32(level.parents)[row] if depth else row
+    return floor, ceiling, key
+
+
+@inlined
 def release_taken(levels: Array, marks_address: int) -> None:
     for depth in range(len(levels) - 1):
         if levels[depth].roles & DISTINCT:
@@ -87,7 +101,7 @@ def enter_parent(levels: Array, operands: Array, parent: int, marks_address: int
         if operand.level < len(levels) - 1:
             level = levels[operand.level]
             point_at(operand, level.row if operand.by_row else level.vertex)
-            if operand.bit and not operand.marked and operand.end - operand.begin <= _ALWAYS_MARK:
+            if operand.bit and not operand.marked and operand.end - operand.begin <= ALWAYS_MARK:
                 mark(operand, marks_address)
     return low, high
 

@@ -35,10 +35,9 @@ def run_on_threads(
     """Call `kernel(queue, *arguments[thread])` on each thread. They share `items` through the queue."""
     queue = np.zeros(QUEUE_WORDS, np.int64)
     address = queue.ctypes.data
-    if not kernel.signatures:  # compile on this thread, where Ctrl-C can stop it
-        queue[CANCELLED] = 1
-        kernel(address, *arguments[0])
-        queue[CANCELLED] = 0
+    queue[CANCELLED] = 1
+    kernel(address, *arguments[0])  # does no work, but compiles on this thread, where Ctrl-C can stop it
+    queue[CANCELLED] = 0
     pool = _pool(len(arguments))
     running = []
     try:

@@ -6,15 +6,16 @@ its degree, not the square of it. A counter holds `epoch + walks`, which spares 
 
 from __future__ import annotations
 
-from .native import Pointer, add_to, as_int32, as_int64, helper, inlined, kernel, lower_bound, next_piece
+from .native import Pointer, add_to, as_int32, as_int64, helper, inlined, kernel, lower_bound, next_piece, prefetch_lists
 
 _MAX_COUNTER = 2**31 - 1
 
 
 @inlined
-def _count_walks(rowptr: Pointer, col: Pointer, root: int, begin: int, end: int, walks: Pointer, epoch: int) -> int:
+def _count_walks(rowptr: Pointer, col: Pointer, root: int, begin: int, end: int, walks: Pointer, epoch: int, arcs: int) -> int:
     pairs = 0
     for arc in range(begin, end):
+        prefetch_lists(rowptr, col, col, arc, arcs)
         at = rowptr[col[arc]]
         while col[at] < root:  # the root itself is in this list
             earlier = max(walks[col[at]], epoch)
@@ -58,7 +59,7 @@ def count_wedge_pairs(
                 for vertex in range(nodes):
                     walks[vertex] = 0
                 epoch = 0
-            pairs = _count_walks(rowptr, col, root, begin, end, walks, epoch)
+            pairs = _count_walks(rowptr, col, root, begin, end, walks, epoch, rowptr[nodes])
             if arcs and pairs:
                 _tally_walks(rowptr, col, root, end, walks, epoch, as_int64(arcs), shared)
             epoch += end - begin
