@@ -12,6 +12,8 @@ from . import csr
 from .plan.statistics import Statistics, degree_class_limits, summarise
 from .shape import Label
 
+_SAMPLED_WEDGES = 4096
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class OrderedGraph:
@@ -104,13 +106,29 @@ def orient(
     degree_counts = tuple(zip(degrees.tolist(), counts.tolist()))
     label_counts = [] if labels is None else torch.bincount(labels, minlength=len(label_codes)).tolist()
     statistics = summarise(
-        degree_counts, _edges_between_classes(rowptr, low, high, degree_counts), dict(zip(label_codes, label_counts))
+        degree_counts, _edges_between_classes(rowptr, low, high, degree_counts), dict(zip(label_codes, label_counts)),
+        lambda: _sampled_triangles(rowptr, col, low, high),
     )
     max_higher = int(higher_ptr.diff().max()) if len(low) else 0
     return OrderedGraph(
         rowptr, col, higher_ptr, low, high, fenceposts[:-1], original, labels, label_codes,
         degree_counts, max_higher, statistics,
     )  # fmt: skip
+
+
+def _sampled_triangles(rowptr: Tensor, col: Tensor, low: Tensor, high: Tensor) -> float:
+    """A rough figure for the cost model, from a fixed sample of wedges: the same on every device."""
+    draws = torch.arange(1, _SAMPLED_WEDGES + 1, device=col.device)
+    edges = (draws - 1) * len(low) // _SAMPLED_WEDGES
+    lower, higher = low[edges].long(), high[edges].long()
+    degrees = rowptr[lower + 1] - rowptr[lower]
+    third = col[rowptr[lower] + draws * draws * 2654435761 % 2147483647 % degrees]
+    begin, end = rowptr[higher], rowptr[higher + 1] - 1
+    for _ in range(int((end - begin).max()).bit_length()):
+        middle = (begin + end) // 2
+        before = (col[middle] < third) & (begin < end)
+        begin, end = torch.where(before, middle + 1, begin), torch.where(before, end, middle)
+    return int((degrees * (col[begin] == third)).sum()) * len(low) / (3 * _SAMPLED_WEDGES)
 
 
 def _edges_between_classes(

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 
 import torch
 from torch import Tensor
 
+from ..kernels.interface import Lists
 from ..kernels.tensors import reduced, take
 from ..ordered import OrderedGraph
 from ..plan.expressions import (
@@ -24,6 +26,7 @@ from ..plan.expressions import (
     OverEdges,
     Product,
 )
+from .common import common_neighbours
 from .exact import INT64_LIMIT, rooted_maps_bound
 from .joins import run_programs
 from .lists import Weights
@@ -150,6 +153,12 @@ class Evaluator:
         graph = self.run.graph
         return self.run.zeros(graph.num_nodes if arity == 1 else 2 * graph.num_edges)
 
+    @functools.cached_property
+    def _common(self) -> Lists | None:
+        lists = common_neighbours(self.run)
+        self.run.budget -= 0 if lists is None else lists.ids.nbytes + 2 * lists.starts.nbytes
+        return lists
+
     def _run_joins(self, first: Join, modulus: int) -> None:
         """Run a join together with the others that need its tables and no join's result."""
 
@@ -170,9 +179,10 @@ class Evaluator:
             if weight.arity == 2:
                 weights[weight] = take(torch.cat([values[weight], values[weight.flipped]]), self.run.arc_numbers)
         del values
+        common = self._common if any(program.uses_common for join in joins for program in join.programs) else None
         outputs = {join: self._output(join.arity) for join in joins}
         jobs = [(program, out) for join, out in outputs.items() for program in join.programs]
-        run_programs(self.run, jobs, Weights(weights, modulus), self._span * len(joins))
+        run_programs(self.run, jobs, Weights(weights, modulus, common), self._span * len(joins))
         for join, out in outputs.items():
             self._store((join, modulus), self.run.add_up(reduced(out, modulus), modulus))
 

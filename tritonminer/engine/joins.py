@@ -120,23 +120,25 @@ class _Interpreter:
         assert isinstance(table, Table)
         run, graph = self.run, self.run.graph
         entries = leading_sets(run, level, self._bound(table.entry.step))
+        level, walks = level.slice(0, len(entries.starts)), len(entries.ids)
         offsets = torch.cat([entries.starts[:1], entries.ends])
+        parents = torch.repeat_interleave(offsets.diff().int(), output_size=walks)
+        first_steps, step = Level(entries.ids, 0.0, parents, level, entries.weights), self._bound(table.step)
         # A table has no more keys than its walks, nor than any list or bound that the keys must meet.
-        room = take(offsets_of(take(run.degrees, entries.ids)), offsets).diff().clamp_(max=graph.num_nodes)
-        level = level.slice(0, len(room))
-        for source in table.step.within[:-1]:
-            room = torch.minimum(room, take(run.degrees, level.column(source.level)))
+        own = step.expression(first_steps, weighted=False).operands[-1]
+        lengths = own.lists.ends - own.lists.starts if own.by_row else take(run.degrees, entries.ids)
+        room = take(offsets_of(lengths), offsets).diff().clamp_(max=graph.num_nodes)
+        for depth in [source.level for source in table.step.within[:-1]] + [table.step.within[-1].common_with]:
+            room = room if depth is None else torch.minimum(room, take(run.degrees, level.column(depth)))
         for depth in (depth for depth in table.step.below if depth <= level.depth):
             room = torch.minimum(room, level.column(depth))
         room = offsets_of(room)
         rows, size = rows_that_fit(room, run.rows)
-        walks = int(offsets[rows])
-        parents = torch.repeat_interleave(offsets[: rows + 1].diff().int(), output_size=walks)
-        values = None if entries.weights is None else entries.weights[:walks]
-        first_steps = Level(entries.ids[:walks], 0.0, parents, level.slice(0, rows), values)
-        if table.entry.factors and walks:
+        first_steps = first_steps.slice(0, int(offsets[rows]))
+        values = first_steps.weights
+        if table.entry.factors and len(first_steps):
             batches = with_stored(run, first_steps, table.entry.tables_at(first_steps.depth), self.build_table)
             factors = [self._factors(table.entry, batch, {}) for batch in batches]
             values = times(values, torch.cat([part for part in factors if part is not None]), self.modulus)
-        expression = self._bound(table.step).expression(first_steps, weighted=True)
+        expression = step.expression(first_steps, weighted=True)
         return run.backend.aggregate(first_steps.as_rows(), expression, values, Window(room[: rows + 1], 0, size, 0, rows))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 
+import torch
 from torch import Tensor
 
 from ..kernels.interface import Filter, Lists, Operand, SetExpression, Window, Written
@@ -22,6 +23,7 @@ class Weights:
 
     values: Mapping[Hashable, Tensor] = field(default_factory=dict)
     modulus: int = 0
+    common: Lists | None = None  # the common neighbours of each edge, if they have been listed
 
 
 def filter_of(run: Run, step: Step, domains: Tensor | None = None) -> Filter | None:
@@ -42,8 +44,9 @@ class ListStep:
     def __init__(self, run: Run, step: Step, keep: Filter | None = None, weights: Weights | None = None) -> None:
         self.run, self.step, self.keep, self.weights = run, step, keep, weights
 
-    def _operand(self, level: Level, source: Source, weighted: bool) -> Operand:
-        lists: Lists
+    def _operands(self, level: Level, source: Source, weighted: bool) -> list[Operand]:
+        if source.common_with is not None:
+            return self._common(level, source.common_with, source.level)
         if source.stored is not None:
             lists = level.at(source.level).stored[source.stored]
             lists = lists if weighted else lists._replace(weights=None)
@@ -51,11 +54,22 @@ class ListStep:
             lists = self.run.neighbours[source.higher_only]
             if weighted and self.weights and source.weight is not None:
                 lists = lists._replace(weights=self.weights.values[source.weight])
-        return Operand(lists, source.level, source.stored is not None, power=source.power)
+        return [Operand(lists, source.level, source.stored is not None, power=source.power)]
+
+    def _common(self, level: Level, earlier: int, later: int) -> list[Operand]:
+        run, holder, key = self.run, level.at(later), ("common", earlier)
+        if self.weights is None or (common := self.weights.common) is None:
+            return [Operand(run.neighbours[False], depth) for depth in (earlier, later)]
+        if key not in holder.stored:
+            ends = holder.column(earlier), holder.vertices
+            edges = run.backend.locate(run.graph, torch.minimum(*ends), torch.maximum(*ends))
+            holder.stored[key] = Lists(take(common.starts, edges), take(common.ends, edges), common.ids)
+        return [Operand(holder.stored[key], later, by_row=True)]
 
     def expression(self, level: Level, weighted: bool) -> SetExpression:
         step = self.step
-        operands = [self._operand(level, source, weighted) for source in step.within]
+        operands = [operand for source in step.within for operand in self._operands(level, source, weighted)]
+        operands.sort(key=lambda operand: operand.level)
         operands += [Operand(self.run.neighbours[False], depth, negated=True) for depth in step.without]
         expression = SetExpression(tuple(operands), step.above, step.below, step.distinct, self.keep)
         if not weighted or self.weights is None:

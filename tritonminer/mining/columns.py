@@ -14,8 +14,14 @@ from ..shape import Shape
 from .counting import pattern_list
 
 # ORCA's numbering. For each graphlet, as `motifs` numbers its vertices, a member of each orbit in column order.
-_NODE_ORBITS = "NODES"
-_EDGE_ORBITS = "EDGES"
+_NODE_ORBITS = (
+    "0 | 0 1 | 0 | 0 1 | 1 0 | 0 | 3 1 0 | 2 0 | 0 | 0 1 2 | 4 2 1 0 | 1 0 | 3 2 0 | 4 3 1 0 | 3 1 0 | 0 | 4 2 1 0 | "
+    "4 2 1 0 | 1 0 | 4 3 2 0 | 2 0 | 2 4 0 | 2 0 | 4 1 0 | 1 2 0 | 4 2 0 | 4 2 0 | 1 0 | 3 0 | 0"
+)
+_EDGE_ORBITS = (
+    "01 | 01 | 01 12 | 01 | 01 | 03 12 01 | 02 01 | 01 | 01 12 | 14 02 01 | 01 | 03 02 01 | 34 03 12 01 | 03 12 01 | 01 | 04 12 01 | "
+    "04 12 02 01 | 12 01 | 24 03 02 01 | 02 | 23 03 04 01 | 02 01 | 04 12 01 | 12 01 23 02 | 24 02 01 | 04 23 02 01 | 12 01 | 03 01 | 01"
+)
 
 
 @dataclass(frozen=True)

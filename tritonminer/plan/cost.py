@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..shape import Label
-from .statistics import Statistics
+from .statistics import Statistics, closing_density
 
 Estimate = NDArray[np.float64]
 
@@ -22,7 +22,6 @@ MAX_DETAILED_VERTICES = 6  # past this the arrays outgrow their use, and one cla
 ROW_COST = 20.0  # a row's set-up in the CPU kernel takes about as long as scanning 20 elements
 WRITE_COST = 8.0  # storing a row or table entry, and reading it again
 SEARCH_COST = 8.0  # one binary search
-_CLUSTERING = 3.0  # real graphs close triangles more often than their degrees predict
 
 
 class CostModel:
@@ -35,7 +34,7 @@ class CostModel:
         self._sizes = np.array(statistics.sizes)
         density = np.array(statistics.density)
         ascending = np.triu(np.ones_like(density), 1) + np.diag((1 - 1 / self._sizes) / 2)
-        self._matrices = {"edge": density, "closing": np.minimum(1, _CLUSTERING * density), "less": ascending}
+        self._matrices = {"edge": density, "closing": closing_density(density, statistics.clustering), "less": ascending}
         self._pair = functools.cache(self._place)
         self.one: Estimate = np.ones((1,) * self._axes)
         self.vertices = [self._sizes.reshape(self._shape(v)) for v in range(self._axes)]

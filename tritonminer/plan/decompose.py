@@ -36,8 +36,9 @@ from .terms import Place, Term, proper_quotients, weighted
 
 MAX_TALLIED_CLIQUE = 5
 _MAX_JOIN_VERTICES = 7  # the orders of a join are all tried
-# Real graphs cluster, which multiplies the matches that a search visits far more than it does a formula's work.
-_SEARCH_PENALTY = 4.0
+# Hubs share more neighbours than the model sees. On the benchmark graphs that made searches up to 16 times slower
+# than estimated, against formulas.
+_SEARCH_PENALTY = 16.0
 _SCATTER_PENALTY = 4.0  # adding every match to its nodes or edges, against only writing it
 _TORCH_COST = 2.0  # one element of a torch operation
 

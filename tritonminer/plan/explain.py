@@ -15,6 +15,8 @@ Names = dict[Hashable, str]
 
 def _source(source: Source, names: Names) -> str:
     text = f"N{'+' * source.higher_only}(v{source.level})" if source.stored is None else names[source.stored]
+    if source.common_with is not None:
+        text = f"common(v{source.common_with}, v{source.level})"
     if isinstance(source.weight, Expression):
         text += f" weighted by {source.weight.text}"
     return text if source.power == 1 else f"{text}^{source.power}"

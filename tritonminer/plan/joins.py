@@ -27,6 +27,7 @@ _WEIGHING = 2.0  # a weighted scan keeps its hits and multiplies them, which abo
 _TORCH_ROW_COST = 3 * WRITE_COST  # a written row is also multiplied and added to its parent
 _TABLE_ROW_COST = 4 * ROW_COST  # sizing, filling and emptying one row's table
 _LOCATE_COST = 3 * ROW_COST
+_ASCENDING_TABLE = 1.3  # breaks near ties one way, so that different joins come to share their tables
 
 
 @plan_data
@@ -74,6 +75,10 @@ class Program:
         in_tables = (step for _, table in self.start.tables for step in (*table.entry.steps, table.step))
         return (*self.start.steps, *in_tables)
 
+    @property
+    def uses_common(self) -> bool:
+        return any(source.common_with is not None for step in self.steps for source in step.within)
+
     @functools.cached_property
     def weights(self) -> tuple[Hashable, ...]:
         named = (weight for step in self.steps for weight in (step.weight, *(s.weight for s in step.within)))
@@ -89,15 +94,17 @@ class _Planned(NamedTuple):
 
 def plan_join(term: Term, statistics: Statistics) -> tuple[tuple[Program, ...], float] | None:
     """The programs whose results add up to the term, and their cost; `None` if that is beyond estimating."""
-    whole = _JoinPlanner(term, statistics).program(1, math.inf)
-    limit = whole[1] if whole else math.inf
-    programs, spent = [], 0.0
-    for part, repeats in Counter(part.canonical for part in term.by_top_vertex()).items():
-        if (planned := _JoinPlanner(part, statistics).program(repeats, limit - spent)) is None:
-            return whole and ((whole[0],), whole[1])
-        programs.append(planned[0])
-        spent += planned[1]
-    return tuple(programs), spent
+    best, limit = None, math.inf
+    for parts in ([term], *term.by_pair_order(), term.by_top_vertex()):
+        programs, spent = [], 0.0
+        for part, repeats in Counter(part.canonical for part in parts).items():
+            if (planned := _JoinPlanner(part, statistics).program(repeats, limit - spent)) is None:
+                break
+            programs.append(planned[0])
+            spent += planned[1]
+        else:
+            best, limit = tuple(programs), spent
+    return best and (best, limit)
 
 
 class _JoinPlanner:
@@ -107,6 +114,7 @@ class _JoinPlanner:
         self.components = functools.cache(term.shape.components)
         self.launch_cost = statistics.num_nodes * ROW_COST
         self.rules: list[Edge] = [(v, term.top) for v in range(self.shape.size) if term.top not in (None, v)]  # type: ignore[misc]
+        self.rules += [term.ascending] if term.ascending else []
         self.repeats, self.fixed = 1, list[int]()
         # Homomorphisms may merge vertices, so a symmetry can be broken only among those that are all adjacent.
         while orbit := next((o for o in term.symmetry.orbits(self.fixed) if len(o) > 1 and self._is_clique(o)), None):
@@ -163,12 +171,17 @@ class _JoinPlanner:
         return above, below, self.model.product(chances + [self.model.less(vertex, path[level]) for level in below])
 
     def _adjacent(self, vertex: int, path: tuple[int, ...], levels: list[int]) -> list[tuple[Source, Estimate]]:
-        found = []
+        found = {}
         for level in levels:
             weight = self.term.weight(path[level], vertex)
             source = Source(level, weight is None and (path[level], vertex) in self.rules, weight=weight)
-            found.append((source, self.model.edge(path[level], vertex)))
-        return found
+            found[level] = source, self.model.edge(path[level], vertex)
+        plain = [level for level in levels if found[level][0].weight is None]
+        if partners := [level for level in plain[:-1] if path[level] in self.shape.neighbours[path[plain[-1]]]]:
+            earlier, later = partners[-1], plain[-1]
+            found[later] = Source(later, common_with=earlier), self.model.all_edges([path[earlier], path[later]], vertex)
+            del found[earlier]
+        return list(found.values())
 
     def _touched(self, vertex: int, path: tuple[int, ...]) -> list[int]:
         return [level for level, v in enumerate(path) if v in self.shape.neighbours[vertex]]
@@ -195,7 +208,9 @@ class _JoinPlanner:
         scans = total(rows[holder] * planned.per_row * model.scan(key, [c for _, c in lists], bounds))
         filled = rows[holder] * (_TABLE_ROW_COST + model.length(key, _WEIGHING * reach + WRITE_COST * chance))
         table = Table(planned.sum, Step(tuple(s for s, _ in lists), (), above, below, label=self.shape.labels[key]))
-        return planned.cost + _WEIGHING * scans + total(filled), Source(holder, stored=table), chance
+        cost = planned.cost + _WEIGHING * scans + total(filled)
+        cost += _LOCATE_COST * total(rows[holder] * planned.per_row) * (lists[-1][0].common_with is not None)
+        return cost * (_ASCENDING_TABLE if above else 1), Source(holder, stored=table), chance
 
     def _bind(
         self,
@@ -230,6 +245,7 @@ class _JoinPlanner:
             cost = 2 * ROW_COST * total(rows[-1])
         else:
             cost = total(rows[-1] * model.scan(vertex, [c for _, c in lists], bounds)) * (1 + weighs + written)
+        cost += sum(_LOCATE_COST * total(rows[s.level]) for s in step.within if s.common_with is not None)
         cost += sum(table_cost for table_cost, _ in distinct.values())
         cost += total(found) * (_TORCH_ROW_COST * written + _WEIGHING * (vertex in roots))
         if len(roots) == 2 and vertex in roots and set(roots) <= {*path, vertex}:

@@ -7,12 +7,16 @@ from __future__ import annotations
 
 import bisect
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..shape import Label
 
 _CLASSES = 5  # an estimate for k vertices sums 5^k terms
+_MOST_CLOSING = 0.7
 _SMALL_GRAPH_EDGES = 1000  # below this any plan is quick, and planning anew would be the larger cost
 
 DegreeCounts = Sequence[tuple[int, int]]
@@ -23,6 +27,7 @@ class Statistics:
     sizes: tuple[float, ...]  # vertices in each class, by ascending degree
     density: tuple[tuple[float, ...], ...]  # the chance of an edge between two classes
     label_shares: tuple[tuple[Label, float], ...] = ()
+    clustering: float = 2.0  # how much likelier an edge is when it would close a cycle
 
     @property
     def num_nodes(self) -> float:
@@ -40,7 +45,7 @@ class Statistics:
         """A regular graph with as many edges and as many wedges."""
         degree = sum(size * degree**2 for size, degree in zip(self.sizes, self.degrees)) / self.num_arcs
         size = max(self.num_arcs / degree, degree)
-        return Statistics((size,), ((degree / size,),), self.label_shares)
+        return Statistics((size,), ((degree / size,),), self.label_shares, self.clustering)
 
 
 def degree_class_limits(degree_counts: DegreeCounts) -> list[int]:
@@ -60,7 +65,7 @@ def _power_of_two(value: float) -> float:
     return 2.0 ** math.ceil(math.log2(value))
 
 
-def summarise(degree_counts: DegreeCounts, edges: list[list[int]], label_counts: Mapping[Label, int]) -> Statistics:
+def summarise(degree_counts: DegreeCounts, edges: list[list[int]], label_counts: Mapping[Label, int], triangles: Callable[[], float]) -> Statistics:
     """`edges[i][j]` counts the edges whose lower end is in class `i` and higher end in class `j`."""
     nodes = sum(count for _, count in degree_counts)
     shares = tuple((label, _power_of_two(count / nodes)) for label, count in label_counts.items() if count)
@@ -76,4 +81,16 @@ def summarise(degree_counts: DegreeCounts, edges: list[list[int]], label_counts:
         tuple(_rounded((edges[i][j] + edges[j][i]) / (rows * columns)) for j, columns in enumerate(sizes))
         for i, rows in enumerate(sizes)
     )
-    return Statistics(tuple(map(_rounded, sizes)), density, shares)
+    return Statistics(tuple(map(_rounded, sizes)), density, shares, _clustering(sizes, density, triangles()))
+
+
+def closing_density(density: NDArray[np.float64], clustering: float) -> NDArray[np.float64]:
+    return np.maximum(density, np.minimum(_MOST_CLOSING, clustering * density))
+
+
+def _clustering(sizes: list[int], density: Sequence[Sequence[float]], triangles: float) -> float:
+    """The power of two that makes the model predict this many triangles."""
+    chance, weights = np.array(density), np.array(sizes, float)
+    wedges = (chance * weights) @ chance * np.outer(weights, weights)
+    factors = (2.0**power for power in range(1, 24))
+    return next((f for f in factors if (wedges * closing_density(chance, f)).sum() >= 6 * triangles), 2.0**24)

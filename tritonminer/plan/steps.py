@@ -32,6 +32,7 @@ class Source:
     stored: Hashable | None = None  # the `Step` or table that makes the list
     weight: Hashable | None = None  # an expression with a value for each edge
     power: int = 1  # the exponent of the list's weights
+    common_with: int | None = None  # an earlier, adjacent level: only the neighbours of both count
 
 
 @plan_data

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
@@ -21,6 +22,7 @@ class Term:
     shape: Shape
     weights: tuple[tuple[Place, Expression], ...] = ()  # sorted; an edge ascends
     top: int | None = None  # if set, all other vertices map below this one
+    ascending: Edge | None = None  # if set, the first of these vertices maps below the second
 
     def weight(self, *place: int) -> Expression | None:
         held = dict(self.weights).get(tuple(sorted(place)))
@@ -33,7 +35,8 @@ class Term:
 
         shape = self.shape
         places = {root: place for place, root in enumerate(shape.roots)}
-        colours = [(v != self.top, places.get(v, 2), label_order(label), text(v)) for v, label in enumerate(shape.labels)]
+        order = {v: place for place, v in enumerate(self.ascending or ())}
+        colours = [(v != self.top, order.get(v, 2), places.get(v, 2), label_order(label), text(v)) for v, label in enumerate(shape.labels)]
         return ColouredGraph(colours, {(u, v): text(u, v) for u in range(shape.size) for v in shape.neighbours[u]})
 
     @functools.cached_property
@@ -50,7 +53,8 @@ class Term:
     def restricted(self, vertices: Sequence[int], roots: Sequence[int]) -> Term:
         new = {vertex: index for index, vertex in enumerate(vertices)}
         kept = [(tuple(new[v] for v in place), w) for place, w in self.weights if all(v in new for v in place)]
-        return weighted(self.shape.restricted(vertices, roots), kept, None if self.top is None else new[self.top])
+        term = weighted(self.shape.restricted(vertices, roots), kept, None if self.top is None else new[self.top])
+        return dataclasses.replace(term, ascending=self.ascending and (new[self.ascending[0]], new[self.ascending[1]]))
 
     def with_roots(self, roots: Sequence[int]) -> Term:
         return self.restricted(range(self.shape.size), roots)
@@ -58,15 +62,26 @@ class Term:
     def without_weights_on(self, vertices: Sequence[int]) -> Term:
         return Term(self.shape, tuple(pair for pair in self.weights if not set(pair[0]) <= set(vertices)), self.top)
 
+    def _merged(self, together: Sequence[int], top: int | None) -> list[Term]:
+        """With these vertices as vertex 0; nothing if they cannot be one."""
+        others = [v for v in range(self.shape.size) if v not in together]
+        block = dict.fromkeys(together, 0) | {v: index + 1 for index, v in enumerate(others)}
+        merged = quotient(self.shape, block)
+        return [weighted(merged, [(tuple(block[v] for v in place), w) for place, w in self.weights], top)] if merged else []
+
     def by_top_vertex(self) -> Iterator[Term]:
         """Split the homomorphisms by which vertices map highest. Those are merged, and all others lie below."""
         vertices = range(self.shape.size)
         for count in vertices:
             for highest in itertools.combinations(vertices, count + 1):
-                others = [v for v in vertices if v not in highest]
-                block = dict.fromkeys(highest, 0) | {v: index + 1 for index, v in enumerate(others)}
-                if merged := quotient(self.shape, block):
-                    yield weighted(merged, [(tuple(block[v] for v in place), w) for place, w in self.weights], 0)
+                yield from self._merged(highest, 0)
+
+    def by_pair_order(self) -> Iterator[list[Term]]:
+        """For each pair that a symmetry swaps: the homomorphisms that order it, twice, and those that merge it."""
+        for orbit in self.symmetry.orbits():
+            if len(orbit) == 2 and orbit[1] not in self.shape.neighbours[orbit[0]]:
+                ordered = dataclasses.replace(self, ascending=(orbit[0], orbit[1]))
+                yield [ordered, ordered, *self._merged(orbit, None)]
 
 
 def weighted(shape: Shape, weights: Sequence[tuple[Place, Expression]], top: int | None = None) -> Term:

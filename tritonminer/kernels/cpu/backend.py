@@ -13,7 +13,7 @@ from torch import Tensor
 from ...ordered import OrderedGraph
 from ..interface import BitExpression, Bitmaps, Lists, Rows, SetExpression, Window, Written
 from ..tensors import cliques_from_histogram, empty_bitmaps
-from . import bitmaps, cliques, expand, intersect, locate, operands, pool, slices, wedges
+from . import bitmaps, cliques, expand, intersect, locate, operands, pool, slices, wedges, weigh
 
 _INLINE_WORK = 400_000  # a launch that cannot scan more than this is quicker than waking the pool (about 0.1 ms)
 _PIECES_PER_THREAD = 128
@@ -50,14 +50,16 @@ def _window_fields(window: Window, written: Written) -> dict[str, int]:
 
 
 def _kernel_for(mode: int, expression: SetExpression, last: int) -> Any:
-    """The two commonest kinds of step have kernels of their own."""
-    if mode > expand.WRITE or expression.weighted or expression.filter or len(expression.operands) > 2:
+    """The commonest kinds of step have kernels of their own."""
+    *shared, own = expression.operands
+    if expression.filter or len(shared) > 1 or own.negated or (shared and not shared[0].level < own.level == last):
         return expand.expand
-    if len(expression.operands) == 1:
+    if expression.weighted or mode >= expand.AGGREGATE:
+        plain = mode != expand.WRITE and own.level == last and not expression.distinct and not expression.modulus
+        return weigh.weigh if plain else expand.expand
+    if not shared:
         return slices.slice_lists
-    shared, own = expression.operands
-    plain = mode != expand.WRITE and shared.level < own.level == last and not own.negated and not own.by_row
-    return intersect.intersect if plain else expand.expand
+    return intersect.intersect if mode != expand.WRITE and last not in expression.distinct else expand.expand
 
 
 class _Scratch:
@@ -135,15 +137,21 @@ class CpuBackend:
 
         def arguments(scratch: _Scratch, grain: int) -> Sequence[Any]:
             own, extra = {"grain": grain}, list[Any]()
-            if kernel is expand.expand:
+            records = self._operands(expression, len(levels) - 1, scratch)
+            if kernel in (expand.expand, weigh.weigh):
                 own |= scratch.for_sets | (scratch.for_sums if mode >= expand.AGGREGATE else {})
+            if kernel is weigh.weigh and len(records) == 2:
+                records["dense"][0] = scratch.by_vertex("spread", 8)
+            elif kernel is expand.expand:
                 extra = [True if expression.weighted or mode >= expand.AGGREGATE else None]
             elif kernel is intersect.intersect:
                 extra = [self._graph.num_nodes, scratch.by_vertex("stamps", 2) + 8]
-            return _record(expand.JOB, fields | own), levels.copy(), self._operands(expression, len(levels) - 1, scratch), *extra
+            return _record(expand.JOB, fields | own), levels.copy(), records, *extra
 
         has_table = any(operand.by_row and operand.lists.weights is not None for operand in expression.operands)
         longest = self._graph.num_nodes if has_table else self._graph.max_degree
+        if kernel is slices.slice_lists:
+            longest = 4 * fields.get("size", 0) // max(fields["rows"], 1)
         launched = self._launch(kernel, fields["rows"], longest + 32, arguments)
         return sum(int(jobs["total"][0]) for jobs, *_ in launched)
 

@@ -11,12 +11,10 @@ from .native import (
     as_int32,
     as_int64,
     as_uint8,
-    atomic_add,
     helper,
     inlined,
     kernel,
     lower_bound,
-    lowest_bit,
     next_piece,
     prefetch_lists,
     record_type,
@@ -37,6 +35,7 @@ from .operands import (
     release_taken,
     unmark,
 )
+from .sums import flag_vertices, flush, next_parent, whole_families
 
 TOTAL, COUNT, WRITE, AGGREGATE, SCATTER = range(5)
 
@@ -149,47 +148,9 @@ def _write(job: Record, row: int, count: int) -> None:
 @inlined
 def _accumulate(job: Record, count: int) -> None:
     found, values, sums = as_int32(job.found), as_int64(job.values), as_int64(job.sums)
-    touched, touched_words = as_int64(job.touched), as_int64(job.touched_words)
-    word, bits = -1, 0
     for i in range(count):
-        vertex = found[i]
-        sums[vertex] = wrapping_sum(sums[vertex], values[i])
-        # Neighbours that share a word would each wait for the last one's store, so its bits stay in a register.
-        bits = (bits if vertex >> 6 == word else touched[vertex >> 6]) | 1 << (vertex & 63)
-        word = vertex >> 6
-        touched[word] = bits
-        as_uint8(job.touched_words)[word >> 3] = 1
-    touched_words[-1] = 1
-
-
-@helper
-def _flush(job: Record, parent: int) -> None:
-    """Empty the thread's sums, in order of vertex, into a parent's list or into the shared totals."""
-    sums, touched, groups = as_int64(job.sums), as_int64(job.touched), as_int64(job.touched_words)
-    out_ids, out_weights, modulus = as_int32(job.out_ids), as_int64(job.out_weights), job.modulus
-    listing = job.mode == AGGREGATE
-    at = as_int64(job.offsets)[parent] if listing else 0
-    for group in range(job.touched_groups if groups[-1] else 0):
-        flags = groups[group]
-        if flags:
-            groups[group] = 0
-        while flags:
-            first_word = (group << 6) + lowest_bit(flags)
-            flags &= flags - 1
-            for word in range(first_word, first_word + 8):
-                bits, touched[word] = touched[word], 0
-                while bits:
-                    vertex = (word << 6) + lowest_bit(bits)
-                    bits &= bits - 1
-                    value, sums[vertex] = sums[vertex] % modulus if modulus else sums[vertex], 0
-                    if listing:
-                        out_ids[at], out_weights[at] = vertex, value
-                        at += 1
-                    else:
-                        atomic_add(out_weights, vertex, value)
-    groups[-1] = 0
-    if listing:
-        as_int64(job.out_counts)[parent] = at
+        sums[found[i]] = wrapping_sum(sums[found[i]], values[i])
+    flag_vertices(job, found, count)
 
 
 @helper
@@ -289,14 +250,6 @@ def _run_siblings(job: Record, levels: Array, operands: Array, weighs: bool | No
     job.total = wrapping_sum(job.total, total)
 
 
-@inlined
-def _next_parent(parents: Array, row: int, stop: int) -> int:
-    parent = parents[row]
-    while row < stop and parents[row] == parent:
-        row += 1
-    return row
-
-
 @kernel
 def expand(queue: int, jobs: Array, levels: Array, operands: Array, weighs: bool | None) -> None:
     """With `weighs=None`, Numba leaves out all that concerns weights, and compiles in half the time."""
@@ -307,19 +260,18 @@ def expand(queue: int, jobs: Array, levels: Array, operands: Array, weighs: bool
         if first >= stop:
             break
         first, stop = first + job.first_row, stop + job.first_row
-        if job.mode == AGGREGATE:  # a parent's rows all go to the piece that holds the first of them
-            first = _next_parent(parents, first - 1, stop) if first else 0
-            stop = _next_parent(parents, stop - 1, job.rows) if first < stop else first
+        if job.mode == AGGREGATE:
+            first, stop = whole_families(parents, first, stop, job.rows)
         while first < stop:
-            siblings_stop = _next_parent(parents, first, stop) if last else stop
+            siblings_stop = next_parent(parents, first, stop) if last else stop
             parent = parents[first] if last else 0
             low, high = enter_parent(levels, operands, parent, job.marks)
             _run_siblings(job, levels, operands, weighs, first, siblings_stop, low, high)
             if weighs is not None and job.mode == AGGREGATE:
-                _flush(job, parent)
+                flush(job, parent, job.mode == AGGREGATE)
             first = siblings_stop
     if weighs is not None and job.mode == SCATTER:
-        _flush(job, job.first_row)
+        flush(job, job.first_row, job.mode == AGGREGATE)
     release_taken(levels, job.marks)
     for index in range(len(operands)):
         unmark(operands[index], job.marks)

@@ -1,4 +1,4 @@
-"""Counts the intersection of a shared list with each row's own neighbours: the last step of most searches.
+"""Counts the intersection of a shared list with each row's own list: the last step of most searches.
 
 It is `expand` for two plain operands, with all its state in registers, which makes it two to three times as fast on
 short lists. The shared list is stamped with a number that changes with the list, so it never needs unmarking.
@@ -91,7 +91,7 @@ def intersect(queue: int, jobs: Array, levels: Array, operands: Array, nodes: in
     vertices, parents, roles = as_int32(levels[last].vertices), as_int32(levels[last].parents), levels[last].roles
     starts, ends, ids = as_int64(operands[1].starts), as_int64(operands[1].ends), as_int32(operands[1].ids)
     shared_ids, counts, rows, stamp = as_int32(shared.ids), job.out_counts, job.rows, as_int64(stamps_address)[-1]
-    hides = False
+    by_row, hides = operands[1].by_row, False
     for depth in range(last):
         hides |= levels[depth].roles & DISTINCT != 0
     key, stamped = -1, False
@@ -112,11 +112,12 @@ def intersect(queue: int, jobs: Array, levels: Array, operands: Array, nodes: in
             if hides and stamped:
                 _hide_taken(levels, stamps)
             while row < stop and parents[row] == parent:
-                prefetch_lists(starts, ids, vertices, row, rows)
+                if not by_row:
+                    prefetch_lists(starts, ids, vertices, row, rows)
                 vertex, count = vertices[row], 0
                 low = max(floor, vertex + 1) if roles & ABOVE else floor
                 high = min(ceiling, vertex) if roles & BELOW else ceiling
-                begin, end = starts[vertex], ends[vertex]
+                begin, end = starts[row if by_row else vertex], ends[row if by_row else vertex]
                 if low <= largest and high > smallest and begin < end:
                     debt += SEARCH_COST * (end - begin)
                     if not stamped and debt > shared_end - shared_begin:
