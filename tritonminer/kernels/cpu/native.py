@@ -85,6 +85,18 @@ def lowest_bit(typing_context: Any, word: Any) -> Any:
 
 
 @intrinsic
+def pick(typing_context: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """A conditional move. Left to itself LLVM makes it a branch, and binary search takes 60% longer."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        selected = builder.select(*args)
+        selected.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return selected
+
+    return types.int64(types.boolean, types.int64, types.int64), generate
+
+
+@intrinsic
 def wrapping_product(typing_context: Any, first: Any, second: Any) -> Any:
     """Numba's `*` lets LLVM assume that it never overflows; weights are meant to."""
     return types.int64(types.int64, types.int64), lambda context, builder, signature, args: builder.mul(*args)
@@ -156,7 +168,7 @@ def lower_bound(ids: Pointer, begin: int, end: int, value: int) -> int:
         return begin
     while length > 1:
         half = length >> 1
-        begin += half * (ids[begin + half - 1] < value)
+        begin = pick(ids[begin + half - 1] < value, begin + half, begin)
         length -= half
     return begin + (ids[begin] < value)
 

@@ -17,6 +17,7 @@ from .native import (
     kernel,
     next_piece,
     position_of,
+    prefetch,
     wrapping_product,
     wrapping_sum,
 )
@@ -114,6 +115,9 @@ def weigh(queue: int, jobs: Array, levels: Array, operands: Array) -> None:
             if paired:
                 point_at(shared, key)
             for row in range(first, family_stop):
+                if own.by_row and row + 4 < job.rows:
+                    prefetch(as_int32(own.ids), as_int64(own.starts)[row + 4])
+                    prefetch(as_int32(own.ids), as_int64(own.ends)[row + 4] - 1)
                 vertex = vertices[row]
                 low = max(floor, vertex + 1) if roles & ABOVE else floor
                 high = min(ceiling, vertex) if roles & BELOW else ceiling
