@@ -1,7 +1,5 @@
 """Finds the edges among each root's members, and evaluates steps on the bit matrices that they make."""
 
-from typing import Any
-
 import triton
 import triton.language as tl
 
@@ -27,12 +25,12 @@ SET_FORWARD_BIT, SET_BOTH_BITS = tl.constexpr(0), tl.constexpr(1)
 
 
 @triton.jit
-def _common_word(first: Any, second: Any, word: Any, stride: Any) -> Any:
+def _common_word(first: tl.tensor, second: tl.tensor, word: tl.tensor, stride: tl.tensor) -> tl.tensor:
     return tl.load(first + word, mask=word < stride, other=0) & tl.load(second + word, mask=word < stride, other=0)
 
 
 @triton.jit
-def _cliques_on_edge(matrix: Any, stride: Any, i: Any, j: Any, SIZE: tl.constexpr) -> Any:
+def _cliques_on_edge(matrix: tl.tensor, stride: tl.tensor, i: tl.tensor, j: tl.tensor, SIZE: tl.constexpr) -> tl.tensor:
     """The members, or for 5-cliques the edges, among the common neighbours of members `i` and `j`."""
     first, second, words = matrix + i * stride, matrix + j * stride, tl.max(stride, 0)
     cliques = tl.zeros_like(stride)
@@ -61,8 +59,8 @@ _TENSORS = ["owners", "entry_starts", "starts", "ends", "ids", "high", "strides"
 
 @triton.jit(do_not_specialize=["entries"], do_not_specialize_on_alignment=_TENSORS)
 def local_edges(
-    entries: Any, owners: Any, entry_starts: Any, starts: Any, ends: Any, ids: Any, higher_ptr: Any, high: Any,
-    strides: Any, bases: Any, bits: Any, out: Any, through: Any,
+    entries: tl.tensor, owners: tl.tensor, entry_starts: tl.tensor, starts: tl.tensor, ends: tl.tensor, ids: tl.tensor, higher_ptr: tl.tensor, high: tl.tensor,
+    strides: tl.tensor, bases: tl.tensor, bits: tl.tensor, out: tl.tensor, through: tl.tensor,
     ACTION: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """A row is one member of a root. Its higher neighbours are intersected with the root's later members.
@@ -131,9 +129,9 @@ _BIT_TENSORS = ["sizes", "strides", "bases", "allowed", "allowed_starts", "offse
 
 @triton.jit(do_not_specialize=_SIZES, do_not_specialize_on_alignment=_BIT_TENSORS)
 def expand_bits(
-    vertices: Any, parents: Any, first_row: Any, stop_row: Any,
-    sizes: Any, strides: Any, bases: Any, bits: Any, allowed: Any, allowed_starts: Any,
-    offsets: Any, first: tl.int64, size: Any, out_ids: Any, out_parents: Any, out_counts: Any,
+    vertices: tl.tuple, parents: tl.tuple, first_row: tl.tensor, stop_row: tl.tensor,
+    sizes: tl.tensor, strides: tl.tensor, bases: tl.tensor, bits: tl.tensor, allowed: tl.tensor, allowed_starts: tl.tensor,
+    offsets: tl.tensor, first: tl.int64, size: tl.tensor, out_ids: tl.tensor, out_parents: tl.tensor, out_counts: tl.tensor,
     WITHIN: tl.constexpr, WITHOUT: tl.constexpr, ABOVE: tl.constexpr, BELOW: tl.constexpr, DISTINCT: tl.constexpr,
     LANES: tl.constexpr,
 ) -> None:  # fmt: skip

@@ -5,8 +5,6 @@ members, and the last two vertices are the edges inside it. With pivoting it bra
 member and that one's non-neighbours, and ends as soon as it is a clique itself.
 """
 
-from typing import Any
-
 import triton
 import triton.language as tl
 
@@ -16,21 +14,21 @@ _SIZES = ["first_state", "stop_state", "width", "first"]
 
 
 @triton.jit
-def _state(state: Any, live: Any, roots: Any, sets: Any, width: Any, strides: Any, bases: Any, bits: Any) -> Any:
+def _state(state: tl.tensor, live: tl.tensor, roots: tl.tensor, sets: tl.tensor, width: tl.tensor, strides: tl.tensor, bases: tl.tensor, bits: tl.tensor) -> tl.tuple:
     root = tl.load(roots + state)
     stride = tl.where(live, tl.load(strides + root), 0)
     return root, sets + state.to(tl.int64) * width, stride, bits + tl.load(bases + root)
 
 
 @triton.jit
-def _word(row: Any, word: Any, stride: Any) -> Any:
+def _word(row: tl.tensor, word: tl.tensor, stride: tl.tensor) -> tl.tensor:
     return tl.load(row + word, mask=word < stride, other=0)
 
 
 @triton.jit(do_not_specialize=_SIZES[1:3])
 def measure_sets(
-    stop_state: Any, roots: Any, sets: Any, width: Any, strides: Any, bases: Any, bits: Any,
-    out_edges: Any, out_pivots: Any, out_degrees: Any, LANES: tl.constexpr,
+    stop_state: tl.tensor, roots: tl.tensor, sets: tl.tensor, width: tl.tensor, strides: tl.tensor, bases: tl.tensor, bits: tl.tensor,
+    out_edges: tl.tensor, out_pivots: tl.tensor, out_degrees: tl.tensor, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """The edges inside each set. With `out_pivots` the matrices are symmetric, and the best member is found too."""
     state, live = tile_rows(0, stop_state, LANES)
@@ -65,9 +63,9 @@ def measure_sets(
 
 @triton.jit(do_not_specialize=_SIZES)
 def branch_sets(
-    first_state: Any, stop_state: Any, roots: Any, sets: Any, width: Any, strides: Any, bases: Any, bits: Any,
-    pivots: Any, offsets: Any, first: tl.int64,
-    out_roots: Any, out_sets: Any, out_sizes: Any, out_is_pivot: Any, LANES: tl.constexpr,
+    first_state: tl.tensor, stop_state: tl.tensor, roots: tl.tensor, sets: tl.tensor, width: tl.tensor, strides: tl.tensor, bases: tl.tensor, bits: tl.tensor,
+    pivots: tl.tensor, offsets: tl.tensor, first: tl.int64,
+    out_roots: tl.tensor, out_sets: tl.tensor, out_sizes: tl.tensor, out_is_pivot: tl.tensor, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """Write the children of the states that `offsets` gives any. A child lacks the branches taken before it."""
     state, live = tile_rows(first_state, stop_state, LANES)

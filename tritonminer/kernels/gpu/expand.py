@@ -4,7 +4,7 @@ Each row scans its shortest list, cut to the bounds, and looks for every candida
 The step is a `constexpr`, so each plan step gets a kernel with no code for what it lacks.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import triton
 import triton.language as tl
@@ -42,9 +42,10 @@ class StepShape(NamedTuple):
 
 
 @triton.jit
-def _operand_lists(lists: Any, rows: Any, matched: Any, STEP: tl.constexpr) -> Any:
+def _operand_lists(lists: tl.tuple, rows: tl.tuple, matched: tl.tuple, STEP: tl.constexpr) -> tl.tuple:
     floor, ceiling = allowed_range(matched, STEP.above, STEP.below)
-    addresses, lengths = (), ()  # type: Any, Any
+    addresses: tl.tuple = ()
+    lengths: tl.tuple = ()
     for j in tl.static_range(len(lists)):
         key = rows[STEP.levels[j]] if STEP.by_row >> j & 1 else matched[STEP.levels[j]]
         address, length = list_of(lists[j][0], lists[j][1], lists[j][2], key)
@@ -59,10 +60,10 @@ def _operand_lists(lists: Any, rows: Any, matched: Any, STEP: tl.constexpr) -> A
 
 
 @triton.jit
-def _shortest_first(addresses: Any, lengths: Any, INTERSECTED: tl.constexpr) -> Any:
+def _shortest_first(addresses: tl.tuple, lengths: tl.tuple, INTERSECTED: tl.constexpr) -> tl.tuple:
     """The list to scan, and the lists to search with the stride that each search starts from."""
     address, length = addresses[0], lengths[0]
-    others: Any = ()
+    others: tl.tuple = ()
     for j in tl.static_range(1, len(addresses)):
         other_address, other_length = addresses[j], lengths[j]
         if j < INTERSECTED:
@@ -74,7 +75,7 @@ def _shortest_first(addresses: Any, lengths: Any, INTERSECTED: tl.constexpr) -> 
 
 
 @triton.jit
-def _times(first: Any, second: Any, modulus: Any, MODULAR: tl.constexpr) -> Any:
+def _times(first: tl.tensor, second: tl.tensor, modulus: tl.tensor, MODULAR: tl.constexpr) -> tl.tensor:
     product = first * second
     if MODULAR:
         product %= modulus
@@ -83,8 +84,8 @@ def _times(first: Any, second: Any, modulus: Any, MODULAR: tl.constexpr) -> Any:
 
 @triton.jit
 def _weigh(
-    lists: Any, addresses: Any, lengths: Any, owner: Any, candidate: Any, hit: Any, modulus: Any, STEP: tl.constexpr
-) -> Any:
+    lists: tl.tuple, addresses: tl.tuple, lengths: tl.tuple, owner: tl.tensor, candidate: tl.tensor, hit: tl.tensor, modulus: tl.tensor, STEP: tl.constexpr
+) -> tl.tensor:
     value = hit.to(tl.int64)
     for j in tl.static_range(STEP.intersected):
         if STEP.powers[j] > 0:
@@ -103,10 +104,10 @@ _TENSORS = ["tags", "wanted_by_root", "weights", "row_weights", "offsets", "out_
 
 @triton.jit(do_not_specialize=_SIZES, do_not_specialize_on_alignment=_TENSORS)
 def expand(
-    vertices: Any, parents: Any, lists: Any, first_row: Any, stop_row: Any,
-    tags: Any, tag_mask: tl.int64, wanted: tl.int64, wanted_by_root: Any,
-    weights: Any, row_weights: Any, modulus: Any,
-    offsets: Any, first: tl.int64, size: Any, out_ids: Any, out_parents: Any, out: Any,
+    vertices: tl.tuple, parents: tl.tuple, lists: tl.tuple, first_row: tl.tensor, stop_row: tl.tensor,
+    tags: tl.tensor, tag_mask: tl.int64, wanted: tl.int64, wanted_by_root: tl.tensor,
+    weights: tl.tensor, row_weights: tl.tensor, modulus: tl.tensor,
+    offsets: tl.tensor, first: tl.int64, size: tl.tensor, out_ids: tl.tensor, out_parents: tl.tensor, out: tl.tensor,
     STEP: tl.constexpr, MODE: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """`lists` has (starts, ends, ids, weights) for each operand. `out` is by program, row, place or vertex."""

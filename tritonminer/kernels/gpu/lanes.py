@@ -5,8 +5,6 @@ whichever rows they come from. So lanes stay busy whatever the degrees, and read
 Lists are carried as int64 addresses, which lets a lane pick up any row's list from any array with one gather.
 """
 
-from typing import Any
-
 import triton
 import triton.language as tl
 
@@ -14,32 +12,32 @@ NO_VERTEX = tl.constexpr(2**31 - 1)
 
 
 @triton.jit
-def tile_rows(first_row: Any, stop_row: Any, LANES: tl.constexpr) -> Any:
+def tile_rows(first_row: tl.tensor, stop_row: tl.tensor, LANES: tl.constexpr) -> tl.tuple:
     """This program's rows. Lanes past the end repeat the last row, so that their loads need no mask."""
     row = first_row + tl.program_id(0) * LANES + tl.arange(0, LANES)
     return tl.minimum(row, stop_row - 1), row < stop_row
 
 
 @triton.jit
-def ids_at(address: Any) -> Any:
+def ids_at(address: tl.tensor) -> tl.tensor:
     return address.to(tl.pointer_type(tl.int32))
 
 
 @triton.jit
-def list_of(starts: Any, ends: Any, ids: Any, key: Any) -> Any:
+def list_of(starts: tl.tensor, ends: tl.tensor, ids: tl.tensor, key: tl.tensor) -> tl.tuple:
     start = tl.load(starts + key)
     return (ids + start).to(tl.int64), (tl.load(ends + key) - start).to(tl.int32)
 
 
 @triton.jit
-def first_stride(length: Any) -> Any:
+def first_stride(length: tl.tensor) -> tl.tensor:
     """A power of two from which halving steps reach every position of the longest list."""
     longest = tl.minimum(tl.max(length, 0), 1 << 30).to(tl.float32)
     return (longest.to(tl.int32, bitcast=True) & 0x7F800000).to(tl.float32, bitcast=True).to(tl.int32)
 
 
 @triton.jit
-def search(address: Any, length: Any, value: Any, stride: Any) -> Any:
+def search(address: tl.tensor, length: tl.tensor, value: tl.tensor, stride: tl.tensor) -> tl.tuple:
     """How many ids of a sorted list are at most `value`, and whether the last of them is `value`."""
     before = ids_at(address) - 1
     count = tl.zeros_like(length)
@@ -54,12 +52,12 @@ def search(address: Any, length: Any, value: Any, stride: Any) -> Any:
 
 
 @triton.jit
-def count_up_to(address: Any, length: Any, value: Any) -> Any:
+def count_up_to(address: tl.tensor, length: tl.tensor, value: tl.tensor) -> tl.tensor:
     return search(address, length, value, first_stride(length))[0]
 
 
 @triton.jit
-def lay_out(length: Any, WIDE: tl.constexpr) -> Any:
+def lay_out(length: tl.tensor, WIDE: tl.constexpr) -> tl.tuple:
     """Where each row's elements start when the lists are laid end to end, and how many there are."""
     if WIDE:
         length = length.to(tl.int64)
@@ -67,7 +65,7 @@ def lay_out(length: Any, WIDE: tl.constexpr) -> Any:
 
 
 @triton.jit
-def owner_of(firsts: Any, slot: Any, LANES: tl.constexpr) -> Any:
+def owner_of(firsts: tl.tensor, slot: tl.tensor, LANES: tl.constexpr) -> tl.tensor:
     """The lane whose row holds each slot: a binary search across the lanes' registers."""
     owner = tl.zeros((LANES,), tl.int32)
     for halvings in tl.static_range(1, 16):
@@ -78,7 +76,7 @@ def owner_of(firsts: Any, slot: Any, LANES: tl.constexpr) -> Any:
 
 
 @triton.jit
-def row_sums(values: Any, firsts: Any, length: Any, done: Any, LANES: tl.constexpr) -> Any:
+def row_sums(values: tl.tensor, firsts: tl.tensor, length: tl.tensor, done: tl.tensor, LANES: tl.constexpr) -> tl.tuple:
     """Sum the current slots' values by row. Also returns the sum before each slot, and before each row's first."""
     running = tl.cumsum(values, 0)
     begin = tl.minimum(tl.maximum(firsts - done, 0), LANES - 1).to(tl.int32)
@@ -90,7 +88,7 @@ def row_sums(values: Any, firsts: Any, length: Any, done: Any, LANES: tl.constex
 
 
 @triton.jit
-def popcount(word: Any) -> Any:
+def popcount(word: tl.tensor) -> tl.tensor:
     """Compiles to one instruction, and unlike libdevice also runs in the interpreter."""
     bits = word.to(tl.uint32, bitcast=True)
     bits = bits - ((bits >> 1) & 0x55555555)
@@ -99,36 +97,36 @@ def popcount(word: Any) -> Any:
 
 
 @triton.jit
-def lowest_bit(word: Any) -> Any:
+def lowest_bit(word: tl.tensor) -> tl.tensor:
     return popcount(~word & (word - 1))
 
 
 @triton.jit
-def from_bit(position: Any, word: Any) -> Any:
+def from_bit(position: tl.tensor, word: tl.tensor) -> tl.tensor:
     """The bits of a word that stand at `position` or later."""
     shift = position - 32 * word
     return tl.where(shift >= 32, 0, -1 << tl.minimum(tl.maximum(shift, 0), 31))
 
 
 @triton.jit
-def any_lane(condition: Any) -> Any:
+def any_lane(condition: tl.tensor) -> tl.tensor:
     return tl.max(condition.to(tl.int32), 0) > 0
 
 
 @triton.jit
-def ancestors(vertices: Any, parents: Any, row: Any) -> Any:
+def ancestors(vertices: tl.tuple, parents: tl.tuple, row: tl.tensor) -> tl.tuple:
     """Each level's row and vertex. The compiler drops the loads that a step does not use."""
-    rows = (row,)
+    rows: tl.tuple = (row,)
     for up in tl.static_range(len(vertices) - 1):
         rows = (tl.load(parents[len(vertices) - 2 - up] + rows[0]),) + rows
-    matched = (tl.load(vertices[0] + rows[0]),)
+    matched: tl.tuple = (tl.load(vertices[0] + rows[0]),)
     for level in tl.static_range(1, len(vertices)):
         matched = matched + (tl.load(vertices[level] + rows[level]),)
     return rows, matched
 
 
 @triton.jit
-def allowed_range(matched: Any, ABOVE: tl.constexpr, BELOW: tl.constexpr) -> Any:
+def allowed_range(matched: tl.tuple, ABOVE: tl.constexpr, BELOW: tl.constexpr) -> tl.tuple:
     """The open interval that the symmetry rules leave. The constants have a bit for each level."""
     floor = tl.zeros_like(matched[0]) - 1
     ceiling = tl.zeros_like(matched[0]) + NO_VERTEX

@@ -14,6 +14,7 @@ from ...ordered import OrderedGraph
 from ..interface import Rows
 
 WARP_LANES = 32
+OPTIONS = {"num_warps": 1, "enable_fp_fusion": False}  # there are no floats to fuse, but Triton warns unless told
 # The interpreter pays for each operation, not each lane.
 LANES = 1024 if os.environ.get("TRITON_INTERPRET") == "1" else WARP_LANES
 
@@ -31,7 +32,7 @@ def launch(kernel: Any, graph: OrderedGraph, rows: int, *arguments: Any, **named
     if rows:
         # Triton launches on the current device, whichever holds the tensors.
         with torch.cuda.device(graph.device) if graph.device.type == "cuda" else contextlib.nullcontext():
-            kernel[(tiles(rows),)](*arguments, **named, LANES=LANES, num_warps=1)
+            kernel[(tiles(rows),)](*arguments, **named, LANES=LANES, **OPTIONS)
 
 
 def aligned(tensor: Tensor) -> Tensor:

@@ -1,7 +1,5 @@
 """Finds edges by their ends: a binary search among the lower end's higher neighbours."""
 
-from typing import Any
-
 import triton
 import triton.language as tl
 
@@ -10,7 +8,7 @@ from .lanes import first_stride, list_of, search, tile_rows
 
 @triton.jit(do_not_specialize=["pairs", "edges"], do_not_specialize_on_alignment=["sources", "targets", "high"])
 def locate(
-    pairs: Any, sources: Any, targets: Any, higher_ptr: Any, high: Any, edges: tl.int64, out: Any, LANES: tl.constexpr
+    pairs: tl.tensor, sources: tl.tensor, targets: tl.tensor, higher_ptr: tl.tensor, high: tl.tensor, edges: tl.int64, out: tl.tensor, LANES: tl.constexpr
 ) -> None:
     pair, live = tile_rows(0, pairs, LANES)
     source, target = tl.load(sources + pair), tl.load(targets + pair)

@@ -5,8 +5,6 @@ such edge, so a hub's rows spread over many programs. They meet in the root's pa
 lower vertex or, where that is smaller, a hash table of (vertex + 1, counter) pairs.
 """
 
-from typing import Any
-
 import triton
 import triton.language as tl
 
@@ -14,7 +12,7 @@ from .lanes import any_lane, count_up_to, ids_at, lay_out, list_of, owner_of, ro
 
 
 @triton.jit
-def _first_step(row: Any, owners: Any, row_starts: Any, roots: Any, rowptr: Any, col: Any) -> Any:
+def _first_step(row: tl.tensor, owners: tl.tensor, row_starts: tl.tensor, roots: tl.tensor, rowptr: tl.tensor, col: tl.tensor) -> tl.tuple:
     task = tl.load(owners + row)
     root = tl.load(roots + task)
     arc = tl.load(rowptr + root) + (row - tl.load(row_starts + task))
@@ -24,7 +22,7 @@ def _first_step(row: Any, owners: Any, row_starts: Any, roots: Any, rowptr: Any,
 
 @triton.jit(do_not_specialize=["stop_row"], do_not_specialize_on_alignment=["row_starts", "roots"])
 def count_walks(
-    stop_row: Any, owners: Any, row_starts: Any, roots: Any, rowptr: Any, col: Any, out: Any, LANES: tl.constexpr
+    stop_row: tl.tensor, owners: tl.tensor, row_starts: tl.tensor, roots: tl.tensor, rowptr: tl.tensor, col: tl.tensor, out: tl.tensor, LANES: tl.constexpr
 ) -> None:
     row, live = tile_rows(0, stop_row, LANES)
     _, root, _, address, length = _first_step(row, owners, row_starts, roots, rowptr, col)
@@ -32,7 +30,7 @@ def count_walks(
 
 
 @triton.jit
-def _counter(table: Any, buckets: Any, vertex: Any, active: Any, INSERT: tl.constexpr) -> Any:
+def _counter(table: tl.tensor, buckets: tl.tensor, vertex: tl.tensor, active: tl.tensor, INSERT: tl.constexpr) -> tl.tensor:
     """The address of a vertex's counter. `buckets` is 0 where the table is indexed by vertex."""
     key = vertex + 1
     scrambled = vertex.to(tl.uint32, bitcast=True) * 0x61C88647
@@ -58,8 +56,8 @@ def _counter(table: Any, buckets: Any, vertex: Any, active: Any, INSERT: tl.cons
     do_not_specialize=["first_row", "stop_row", "first_word"], do_not_specialize_on_alignment=["row_starts", "roots"]
 )
 def count_wedge_pairs(
-    first_row: Any, stop_row: Any, owners: Any, row_starts: Any, roots: Any, rowptr: Any, col: Any, walks: Any,
-    table: Any, table_starts: Any, first_word: tl.int64, table_buckets: Any, out: Any, arcs: Any,
+    first_row: tl.tensor, stop_row: tl.tensor, owners: tl.tensor, row_starts: tl.tensor, roots: tl.tensor, rowptr: tl.tensor, col: tl.tensor, walks: tl.tensor,
+    table: tl.tensor, table_starts: tl.tensor, first_word: tl.int64, table_buckets: tl.tensor, out: tl.tensor, arcs: tl.tensor,
     WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """Fills the cleared table, with each program's pairs in `out`; or, given `arcs`, reads it to tally them."""
