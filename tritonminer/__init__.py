@@ -3,11 +3,43 @@
 from .errors import TritonMinerError
 from .graph import Graph
 from .loading import load, load_many
-from .mining.columns import FeatureColumn, count_columns, orbit_columns
+from .mining.columns import count_columns, orbit_columns
 from .mining.counting import count, count_motifs, explain
 from .mining.features import edge_counts, edge_orbits, graph_counts, node_counts, node_orbits
+from .mining.frequent import frequent_subgraphs, iter_frequent_subgraphs
 from .mining.matching import exists, iter_matches, match
 from .multigpu.launch import init_distributed
 from .pattern import Pattern, clique, cycle, motifs, path, star
 from .plan.optimizations import OPTIMIZATIONS
 from .version import __version__
+
+__all__ = [
+    "OPTIMIZATIONS",
+    "Graph",
+    "Pattern",
+    "TritonMinerError",
+    "__version__",
+    "clique",
+    "count",
+    "count_columns",
+    "count_motifs",
+    "cycle",
+    "edge_counts",
+    "edge_orbits",
+    "exists",
+    "explain",
+    "frequent_subgraphs",
+    "graph_counts",
+    "init_distributed",
+    "iter_frequent_subgraphs",
+    "iter_matches",
+    "load",
+    "load_many",
+    "match",
+    "motifs",
+    "node_counts",
+    "node_orbits",
+    "orbit_columns",
+    "path",
+    "star",
+]

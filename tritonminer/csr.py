@@ -78,7 +78,7 @@ def renumber(rowptr: Tensor, col: Tensor, new_number: Tensor) -> tuple[Tensor, T
 
 def upper_triangle(rowptr: Tensor, col: Tensor) -> tuple[Tensor, Tensor]:
     """Each edge once, as int32 `low < high`, sorted."""
-    low, high = torch.empty((2, len(col) // 2), dtype=torch.int32, device=col.device)
+    low, high = (torch.empty(len(col) // 2, dtype=torch.int32, device=col.device) for _ in range(2))
     filled = 0
     for chunk in chunks(len(col)):
         sources = row_of_entries(rowptr, chunk)

@@ -39,3 +39,7 @@ class RankError(TritonMinerError, RuntimeError):
 
 class RankMismatchError(RankError, InputError):
     """The processes of a group were not given the same graph or query."""
+
+
+class TimeLimitError(TritonMinerError, TimeoutError):
+    """The time limit ended a query. What it yielded before is right, but partial."""

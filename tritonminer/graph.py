@@ -19,6 +19,17 @@ from .ordered import OrderedGraph, coded_in_order, order_by_degree, orient
 
 
 @dataclasses.dataclass(frozen=True)
+class Origin:
+    """How a graph's file was read."""
+
+    format: str
+    details: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    dropped_loops: int = 0
+    dropped_repeats: int = 0
+
+
+@dataclasses.dataclass(frozen=True)
 class GraphData:
     """What a `Graph` is made of. Preparing it replaces `lists` by `ordered`, so the edges are held only once."""
 
@@ -28,7 +39,7 @@ class GraphData:
     node_ids: Any = None  # an int64 array, or a list of any objects
     given_edges: Tensor | None = None
     ordered: OrderedGraph | None = None
-    notes: tuple[str, ...] = ()  # how its file was read
+    origin: Origin | None = None
 
     @property
     def csr(self) -> tuple[Tensor, Tensor]:

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 
 from .errors import InputError, InputTypeError
-from .graph import Graph, GraphData, build_data, data_of
+from .graph import Graph, GraphData, Origin, build_data, data_of
 from .inputs import HOST, as_device, coded_labels, node_count
 from .io.raw import Hints, RawGraph, Source, shown
 from .limits import require_nodes
@@ -77,7 +77,11 @@ def load(
     if labels is not None:
         raw = _labelled(raw, labels, encoding)
     graph = _from_raw(source, raw, target)
-    _log.info("%s: %s", source.name, "; ".join(data_of(graph).notes))
+    origin = data_of(graph).origin
+    assert origin is not None
+    sizes = f"{graph.num_nodes:,} nodes and {graph.num_edges:,} edges"
+    dropped = f"dropped {origin.dropped_loops:,} self-loops and {origin.dropped_repeats:,} repeated edges"
+    _log.info("%s: %s; %s; %s", source.name, ", ".join([origin.format, *origin.details]), sizes, dropped)
     return graph
 
 
@@ -95,15 +99,14 @@ def _from_raw(source: Source, raw: RawGraph, device: torch.device) -> Graph:
     data = build_data(sources, targets, len(raw.ids), raw.labels)
     loops = int((sources == targets).sum())
     repeats = len(sources) - loops - Graph(data).num_edges
-    dropped = f"dropped {loops:,} self-loops and {repeats:,} repeated edges"
-    notes = (", ".join([raw.format, *source.notes]), *source.warnings, dropped)
-    return Graph(dataclasses.replace(data, node_ids=raw.ids, notes=notes))
+    origin = Origin(raw.format, source.notes, source.warnings, loops, repeats)
+    return Graph(dataclasses.replace(data, node_ids=raw.ids, origin=origin))
 
 
 def _from_stored(
     source: Source, stored: Stored, labels: FilePath | None = None, num_nodes: int | None = None, encoding: str | None = None
 ) -> Graph:
-    data = GraphData(None, **vars(stored), notes=("tritonminer's binary format",))
+    data = GraphData(None, **vars(stored), origin=Origin("tritonminer's binary format", source.notes))
     nodes = stored.ordered.num_nodes
     if num_nodes not in (None, nodes):
         raise source.error(f"declares {nodes:,} vertices, so num_nodes={num_nodes} does not apply")

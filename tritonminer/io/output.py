@@ -9,7 +9,18 @@ import shutil
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
+from ..errors import FileAccessError
 from .sources import as_path, file_errors
+
+
+def require_writable(path: Any) -> None:
+    target = as_path(path)
+    if target.is_dir():
+        raise FileAccessError(f"{target}: is a folder, not a file")
+    if not target.exists() and not target.resolve().parent.is_dir():
+        raise FileAccessError(f"{target}: the folder {target.parent} does not exist")
+    if not os.access(target if target.exists() else target.resolve().parent, os.W_OK):
+        raise FileAccessError(f"{target}: permission denied")
 
 
 @contextlib.contextmanager

@@ -41,11 +41,11 @@ def _begin(query: Query, graph: Any, pattern: PatternLike, induced: bool, unique
     return plan
 
 
-def batches_of_matches(query: Query, plan: SearchPlan, lazily: bool) -> Generator[Tensor]:
-    for run in query.runs(reach_of([plan])):
+def batches_of_matches(query: Query, plan: SearchPlan, lazily: bool, alone: bool = False, span: float = 1.0) -> Generator[Tensor, None, None]:
+    for run in query.runs(reach_of([plan]), alone):
         if lazily:
             run.start_small()
-        for columns in list_matches(run, plan):
+        for columns in list_matches(run, plan, span):
             rows = take(run.graph.original, torch.stack(columns, dim=1).view(-1)).view(-1, len(columns))
             yield rows.to(query.graph.device)
 

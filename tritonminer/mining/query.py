@@ -91,7 +91,8 @@ class Query:
         if self.team:
             self.team.agree({"plan": describe()})
 
-    def _watch(self) -> None:
+    def watch(self) -> None:
+        """Raises if the time is up, or if another rank has failed or found enough."""
         if time.monotonic() > self.deadline:
             if self.team is None:
                 raise Stopped
@@ -103,17 +104,21 @@ class Query:
         budget = self.choices.memory_budget
         if budget is None:
             budget = _default_budget(graph.device, time.monotonic() // _BUDGET_SECONDS)
-        settings = Settings(self.progress, self._watch, self.choices.tasks, "sharing" not in self.disabled)
+        settings = Settings(self.progress, self.watch, self.choices.tasks, "sharing" not in self.disabled)
         return Run(graph, open_backend(self.choices.backend, graph), budget, settings, share, owned)
 
-    def whole_run(self) -> Run:
-        """On all of the graph. The engine divides its tasks among the ranks and adds their results."""
-        share = self.team and GroupShare(self.team, self.choices.schedule)
-        return self._run(self.ordered.to(self.device), share, None)
+    @functools.cached_property
+    def _on_device(self) -> OrderedGraph:
+        return self.ordered.to(self.device)
 
-    def parts(self, reach: Reach) -> Iterator[Part]:
+    def whole_run(self, alone: bool = False) -> Run:
+        """On all of the graph. The engine divides its tasks among the ranks and adds their results."""
+        share = GroupShare(self.team, self.choices.schedule) if self.team and not alone else None
+        return self._run(self._on_device, share, None)
+
+    def parts(self, reach: Reach, alone: bool = False) -> Iterator[Part]:
         """This rank's roots, a few at a time, each time with what a match can reach from them."""
-        rank, size = (self.team.rank, self.team.size) if self.team else (0, 1)
+        rank, size = (self.team.rank, self.team.size) if self.team and not alone else (0, 1)
         roots = own_roots(self.ordered, reach, self.choices.partition, self.choices.schedule, rank, size)
         for part in parts_of(self.ordered, roots, reach, self._graph_memory, self.device):
             self.progress.scale = len(part.owned) / len(roots)
@@ -122,12 +127,12 @@ class Query:
     def part_run(self, part: Part, from_owned: bool = True) -> Run:
         return self._run(part.graph, None, part.owned if from_owned else None)
 
-    def runs(self, reach: Reach) -> Iterator[Run]:
-        """For searches, whose every match starts from one root."""
+    def runs(self, reach: Reach, alone: bool = False) -> Iterator[Run]:
+        """For searches, whose every match starts from one root. With `alone`, this rank does all of the work."""
         if self.in_parts:
-            yield from map(self.part_run, self.parts(reach))
+            yield from map(self.part_run, self.parts(reach, alone))
         else:
-            yield self.whole_run()
+            yield self.whole_run(alone)
 
     def add_up_parts(self, values: list[int]) -> list[int]:
         return self.team.add_up_exactly(values) if self.team and self.in_parts else values

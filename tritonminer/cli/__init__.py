@@ -1,0 +1,5 @@
+"""The `tritonminer` command."""
+
+from .app import main
+
+__all__ = ["main"]

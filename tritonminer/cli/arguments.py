@@ -1,0 +1,94 @@
+"""The command line's grammar."""
+
+from __future__ import annotations
+
+import argparse
+from typing import NoReturn
+
+from ..errors import InputError
+from ..io.raw import FORMATS
+from ..kernels import BACKENDS
+from ..mining.options import PARTITIONS, SCHEDULES, TASKS
+from ..plan.optimizations import OPTIMIZATIONS
+from ..version import __version__
+
+_PATTERN = "a name (triangle, diamond, 5-clique, 4-cycle, ...), edges (0-1,1-2,2-0) or a pattern file"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("-q", "--quiet", action="store_true", help="no notes or progress on standard error")
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a graph file; - is standard input")
+    group = parser.add_argument_group("reading the graph")
+    group.add_argument("--format", help=f"overrule detection: {', '.join(FORMATS)}")
+    group.add_argument("--labels", metavar="FILE", help="a file of `id label` rows")
+    group.add_argument("--columns", nargs="+", metavar="COLUMN", help="the two endpoint columns: names, or numbers from 0")
+    group.add_argument("--header", action=argparse.BooleanOptionalAction, help="whether the first row is a header")
+    group.add_argument("--encoding", help="for text that is neither Unicode nor Windows-1252")
+    group.add_argument("--num-nodes", type=int, metavar="N", help="take the ids as indices from 0 to N - 1")
+
+
+def _add_mining(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("mining")
+    group.add_argument("--device", help="cpu, cuda or cuda:N (default: a GPU if there is one)")
+    group.add_argument("--backend", choices=BACKENDS, default="auto")
+    group.add_argument("--memory-budget", metavar="SIZE", help="working memory, such as 512MB")
+    group.add_argument("--graph-memory", metavar="SIZE", help="mine part by part if the graph is larger than this")
+    group.add_argument("--partition", choices=PARTITIONS, default="auto", help="how to cut the graph into parts")
+    group.add_argument("--schedule", choices=SCHEDULES, default="chunked", help="how ranks divide the tasks")
+    group.add_argument("--tasks", choices=TASKS, default="auto", help="what a search starts from")
+    group.add_argument(
+        "--disable", action="append", default=[], metavar="NAME[,NAME]", help=f"switch off: {', '.join(OPTIMIZATIONS)}"
+    )
+    group.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="tritonminer", description="Exact graph pattern mining. Under torchrun, the ranks share the work.")
+    parser.add_argument("--version", action="version", version=f"tritonminer {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, reads: bool = True, mines: bool = True) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if reads:
+            _add_reading(added)
+        if mines:
+            _add_mining(added)
+        _add_output(added)
+        return added
+
+    count = command("count", "count the matches of patterns")
+    count.add_argument("patterns", nargs="+", metavar="PATTERN", help=_PATTERN)
+    motifs = command("motifs", "count every connected pattern of K vertices")
+    motifs.add_argument("k", type=int, metavar="K")
+    listing = command("list", "list the matches of a pattern")
+    listing.add_argument("pattern", metavar="PATTERN", help=_PATTERN)
+    listing.add_argument("--limit", type=int, metavar="N", help="stop after N matches")
+    listing.add_argument("-o", "--output", metavar="OUT", help="a .csv, .tsv or .txt file; under torchrun, one for each rank")
+    fsm = command("fsm", "find the frequent subgraphs of a labelled graph")
+    fsm.add_argument("--min-support", type=int, required=True, metavar="N")
+    fsm.add_argument("--max-edges", type=int, metavar="K")
+    fsm.add_argument("--time-limit", type=float, metavar="SECONDS", help="then print the levels that are complete")
+    features = command("features", "write the graphlet orbit counts of each node or edge")
+    features.add_argument("k", type=int, metavar="K", help="3, 4 or 5")
+    features.add_argument("--edges", action="store_true", help="a row for each edge")
+    features.add_argument("--log1p", action="store_true", help="write log(1 + count)")
+    features.add_argument("--dtype", choices=("int64", "float32", "float64"))
+    features.add_argument("-o", "--output", required=True, metavar="OUT", help="a .pt, .npy or .csv file")
+    explain = command("explain", "show how patterns would be counted")
+    explain.add_argument("patterns", nargs="+", metavar="PATTERN", help=_PATTERN)
+    for each in (count, motifs, listing, explain):
+        each.add_argument("--non-induced", action="store_true", help="allow extra edges among the matched vertices")
+    command("info", "show what a file holds, and how it was read", mines=False)
+    command("convert", "save a graph in the binary format, which loads at once", mines=False).add_argument("output", metavar="OUT")
+    doctor = command("doctor", "check the installation, and the Triton backend against the CPU one", reads=False, mines=False)
+    doctor.add_argument("--device", help="the GPU to check")
+    return parser

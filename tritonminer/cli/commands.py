@@ -1,0 +1,197 @@
+"""One function for each command that reads a graph."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ..errors import InputError, TimeLimitError
+from ..graph import Graph, data_of
+from ..io.output import require_writable, whole_file
+from ..mining.columns import orbit_columns
+from ..mining.counting import count, explain
+from ..mining.features import edge_orbits, node_orbits
+from ..mining.frequent import iter_frequent_subgraphs
+from ..mining.matching import checked_limit, iter_matches, match
+from ..pattern import Pattern, motifs, shape_of
+from . import writers
+from .context import Context
+from .display import printable, table
+
+_log = logging.getLogger("tritonminer")
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".mtx", ".parquet", ".npy", ".npz", ".gz", ".edges", ".graph", ".json")
+
+
+def _about(graph: Graph) -> dict[str, int]:
+    return {"nodes": graph.num_nodes, "edges": graph.num_edges}
+
+
+def _output(context: Context, path: Path) -> Path:
+    """Checked before the work, so that a wrong name costs nothing."""
+    with context.together():
+        for source in (context.args.file, context.args.labels):
+            if source and path.is_file() and os.path.exists(source) and path.samefile(source):
+                raise InputError(f"{path}: is also the input, and would be overwritten")
+        require_writable(path)
+    return path
+
+
+def _count_and_report(context: Context, patterns: list[Pattern], with_edges: bool) -> None:
+    graph, induced = context.graph(), not context.args.non_induced
+    counts = count(graph, patterns, induced=induced, **context.options)
+    columns = ["pattern", *["edges"] * with_edges, "count" if induced else "non-induced count"]
+    rows = [[str(p), *[shape_of(p).edge_text()] * with_edges, value] for p, value in counts.items()]
+    named = {pattern.name: value for pattern, value in counts.items()}
+    context.report({**_about(graph), "induced": induced, "counts": named}, lambda: table(columns, rows))
+
+
+def _count(context: Context) -> None:
+    _count_and_report(context, context.patterns(context.args.patterns), with_edges=False)
+
+
+def _motifs(context: Context) -> None:
+    _count_and_report(context, motifs(context.args.k), with_edges=True)
+
+
+def _matches(context: Context, graph: Graph, pattern: Pattern) -> Iterator[Tensor]:
+    limit, induced = checked_limit(context.args.limit), not context.args.non_induced
+    if limit is not None and context.ranks > 1:
+        return iter([match(graph, pattern, induced=induced, limit=limit, **context.options)])
+    batches = iter_matches(graph, pattern, induced=induced, **context.options)
+
+    def up_to(left: int) -> Iterator[Tensor]:
+        while left > 0 and (batch := next(batches, None)) is not None:
+            yield batch[:left]
+            left -= len(batch)
+
+    return batches if limit is None else up_to(limit)
+
+
+def _list(context: Context) -> None:
+    args, (pattern,) = context.args, context.patterns([context.args.pattern])
+    if args.output is None and context.ranks > 1 and args.limit is None:
+        raise InputError("under torchrun each rank writes its own share of the matches: pass -o OUT, or --limit N")
+    path = None if args.output in (None, "-") else Path(args.output)
+    if path is not None and path.suffix.lower() in (".pt", ".npy", ".npz", ".parquet", ".gz", ".json"):
+        raise InputError(f"{path}: matches are written as text; name a .csv, .tsv or .txt file")
+    shards = [] if path is None else [path] if context.ranks == 1 else [path.with_stem(f"{path.stem}.rank{r}") for r in range(context.ranks)]
+    own = shards and _output(context, shards[context.rank])
+    graph, listed = context.graph(), 0
+    if not own and context.ranks > 1:  # rank 0 alone lists the few that are wanted
+        if context.rank:
+            return
+        context.leave_group()
+    batches = _matches(context, graph, pattern)
+
+    def counted() -> Iterator[Tensor]:
+        nonlocal listed
+        for batch in batches:
+            listed += len(batch)
+            yield batch
+
+    if own:
+        # The inner block ends only when every rank has written its share, so no shard appears alone.
+        with whole_file(own) as out, context.together():
+            writers.write_text(out, writers.match_lines(graph, counted(), pattern.num_vertices, own.suffix.lower()))
+        total, names = context.total(listed), [str(shard) for shard in shards]
+        context.report({"pattern": pattern.name, "count": total, "files": names}, lambda: printable(f"{total:,} matches in {', '.join(names)}"))
+    elif args.json:
+        sys.stdout.write(f'{{"pattern": {json.dumps(pattern.name)}, "matches": [')
+        sys.stdout.writelines(writers.match_json(graph, counted()))
+        sys.stdout.write(f'], "count": {listed}}}\n')
+    else:
+        sys.stdout.writelines(writers.match_lines(graph, counted(), pattern.num_vertices))
+        _log.info("%s matches", f"{listed:,}")
+
+
+def _fsm(context: Context) -> int:
+    args, graph, status = context.args, context.graph(), 0
+    found: list[tuple[Pattern, int]] = []
+    stream = iter_frequent_subgraphs(graph, args.min_support, max_edges=args.max_edges, time_limit=args.time_limit, **context.options)
+    reason = None
+    try:
+        for item in stream:
+            found.append(item)  # one at a time, so that what came before an interruption is kept
+    except TimeLimitError:
+        reason = "the time limit was reached"
+    except KeyboardInterrupt:
+        reason, status = "interrupted", 130
+    largest = max((len(pattern.edges) for pattern, _ in found), default=0)
+    note = reason and f"partial result ({reason}): frequent patterns of more than {largest} edges may be missing"
+    described = [{"edges": p.edges, "labels": p.labels, "support": value} for p, value in found]
+    rows = [[len(pattern.edges), value, str(pattern)] for pattern, value in found]
+    context.report(
+        {**_about(graph), "min_support": args.min_support, "partial": reason is not None, "patterns": described},
+        lambda: table(["edges", "support", "pattern, as (vertex:label)"], rows) + (f"\n{note}" if note else ""),
+    )
+    if note and (args.json or not sys.stdout.isatty()):
+        _log.warning(note)
+    return status
+
+
+def _features(context: Context) -> None:
+    args, path = context.args, Path(context.args.output)
+    writers.require_feature_suffix(path)
+    names = [column.name for column in orbit_columns(args.k, edges=args.edges)]
+    _output(context, path)
+    graph, dtype = context.graph(), args.dtype and getattr(torch, args.dtype)
+    counts = (edge_orbits if args.edges else node_orbits)(graph, args.k, dtype=dtype, log1p=args.log1p, **context.options)
+    with context.together():
+        files = [] if context.rank else list(map(str, writers.write_features(path, graph, counts, names, args.edges)))
+    summary = f"{len(counts):,} {'edges' if args.edges else 'nodes'} by {len(names)} orbits in {', '.join(files)}"
+    context.report({"rows": len(counts), "columns": names, "files": files}, lambda: printable(summary))
+
+
+def _explain(context: Context) -> None:
+    patterns = context.patterns(context.args.patterns)
+    plan = explain(context.graph(), patterns, induced=not context.args.non_induced, **context.options)
+    context.report({"plan": plan}, lambda: "\n".join(map(printable, plan.splitlines())))
+
+
+def _info(context: Context) -> None:
+    graph = context.graph()
+    data, ids = data_of(graph), graph.node_ids
+    degrees = data.csr[0].diff()
+    facts: dict[str, Any] = {
+        **_about(graph),
+        "max_degree": graph.max_degree,
+        "isolated_nodes": int((degrees == 0).sum()),
+        "labels": 0 if graph.labels is None else len(graph.labels.unique()),
+        **vars(data.origin),
+    }
+    rows = [["read as", ", ".join([facts["format"], *facts["details"]])], *(["note", text] for text in facts["warnings"])]
+    rows += [[name.replace("_", " "), f"{value:,}"] for name, value in facts.items() if isinstance(value, int)]
+    rows += [["ids", f"{ids[0]} to {ids[-1]}"]] if len(ids) else []
+    context.report(facts, lambda: table(["file", printable(context.args.file)], rows))
+
+
+def _convert(context: Context) -> None:
+    path = Path(context.args.output)
+    if path.suffix.lower() in _TEXT_SUFFIXES:
+        raise InputError(f"{path}: convert writes tritonminer's binary format, not {path.suffix}; name it like graph.tmg")
+    if context.rank == 0:
+        _output(context, path)
+        graph = context.graph()
+        graph.save(path)
+        summary = f"{graph.num_nodes:,} nodes and {graph.num_edges:,} edges in {path}"
+        context.report({**_about(graph), "files": [str(path)]}, lambda: printable(summary))
+
+
+COMMANDS: dict[str, Callable[[Context], int | None]] = {
+    "count": _count,
+    "motifs": _motifs,
+    "list": _list,
+    "fsm": _fsm,
+    "features": _features,
+    "explain": _explain,
+    "info": _info,
+    "convert": _convert,
+}

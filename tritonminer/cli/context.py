@@ -1,0 +1,112 @@
+"""What the commands share: the graph, the query options, the process group, and printing."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import json
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import torch.distributed as dist
+
+from ..errors import InputError
+from ..graph import Graph
+from ..inputs import as_device
+from ..loading import load
+from ..mining.options import Options, check_options
+from ..multigpu.launch import init_distributed, under_torchrun
+from ..multigpu.team import Team
+from ..pattern import Pattern
+
+_SHARED_COMMANDS = ("count", "motifs", "list", "fsm", "features")
+
+
+class Context:
+    def __init__(self, args: argparse.Namespace) -> None:
+        self.args = args
+        self.rank, self.ranks = (int(os.environ["RANK"]), int(os.environ["WORLD_SIZE"])) if under_torchrun() else (0, 1)
+        self._group: Any = None
+        self._device = getattr(args, "device", None)
+        self._owns_group = False
+
+    def __enter__(self) -> Context:
+        if self.args.command in _SHARED_COMMANDS and under_torchrun():
+            self._owns_group = not dist.is_initialized()
+            self._group, self._device = init_distributed(self._device)
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, traceback: object) -> None:
+        if self._owns_group and (error is None or dist.get_backend() == "gloo"):  # NCCL would wait for a lost rank
+            dist.destroy_process_group()
+
+    @contextlib.contextmanager
+    def together(self) -> Iterator[None]:
+        """A step outside any query, whose failure on one rank must still reach the others."""
+        team = None if self._group is None else Team(self._group)
+        try:
+            yield
+        except BaseException as error:
+            if team:
+                team.leave(error)
+            raise
+        if team:
+            team.leave(None)
+
+    def leave_group(self) -> None:
+        """Go on alone."""
+        self._group, self.ranks = None, 1
+
+    def total(self, value: int) -> int:
+        return value if self._group is None else Team(self._group).add_up_exactly([value])[0]
+
+    @property
+    def options(self) -> Options:
+        args = self.args
+        return Options(
+            backend=args.backend,
+            memory_budget=args.memory_budget,
+            graph_memory=args.graph_memory,
+            partition=args.partition,
+            schedule=args.schedule,
+            tasks=args.tasks,
+            disable=[name for names in args.disable for name in names.split(",")],
+            progress=(sys.stderr.isatty() and not args.quiet) if args.progress is None else args.progress,
+            group=self._group,
+            device=self._device or ("cpu" if args.backend == "cpu" else as_device(None)),
+        )
+
+    def graph(self) -> Graph:
+        """On the host: a query moves to the device as much of it as fits."""
+        args = self.args
+        if hasattr(args, "backend"):
+            check_options(self.options)  # before the wait for a large file
+        if args.file == "-" and self.ranks > 1:
+            raise InputError("the ranks cannot share standard input; name a file")
+        names = args.columns and [name for given in args.columns for name in (given.split(",") if len(args.columns) == 1 else [given])]
+        columns = names and [int(name) if re.fullmatch(r"-?\d+", name) else name for name in names]
+        with self.together():
+            return load(
+                args.file, format=args.format, labels=args.labels, num_nodes=args.num_nodes, columns=columns,
+                device="cpu", header=args.header, encoding=args.encoding,
+            )  # fmt: skip
+
+    def patterns(self, texts: list[str]) -> list[Pattern]:
+        with self.together():
+            return [_pattern(text) for text in texts]
+
+    def report(self, for_programs: dict[str, Any], for_people: Callable[[], str]) -> None:
+        if self.rank == 0:
+            print(json.dumps(for_programs) if self.args.json else for_people())
+
+
+def _pattern(text: str) -> Pattern:
+    try:
+        return Pattern(text)
+    except InputError:
+        if os.path.exists(text) or re.search(r"[/\\]|\.\w+$", text):
+            return Pattern.load(text)
+        raise

@@ -1,0 +1,31 @@
+"""Text for terminals and spreadsheets, in which an id from a file can never act as a command."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+_FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+def printable(value: object) -> str:
+    """With control characters, which a terminal would obey, written as escapes."""
+    text = str(value)
+    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def csv_cell(node: object, delimiter: str = ",") -> str:
+    """A leading apostrophe keeps as text what a spreadsheet would run as a formula."""
+    text = str(node)
+    if isinstance(node, str) and text.lstrip("' ").startswith(_FORMULA_START):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if re.search(rf'["\r\n{delimiter}]', text) else text
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    """Numbers go right, with thousands separators."""
+    numeric = [all(isinstance(row[column], int) for row in rows) and bool(rows) for column in range(len(header))]
+    cells = [list(header), *([f"{v:,}" if isinstance(v, int) else printable(v) for v in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells)]
+    lines = ([c.rjust(w) if right else c.ljust(w) for c, w, right in zip(row, widths, numeric)] for row in cells)
+    return "\n".join("  ".join(line).rstrip() for line in lines)

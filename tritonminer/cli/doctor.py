@@ -1,0 +1,124 @@
+"""Checks an installation: the CPU backend against known counts, and the Triton backend against the CPU one."""
+
+from __future__ import annotations
+
+import argparse
+import importlib.metadata
+import itertools
+import json
+import math
+import os
+import platform
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import torch
+
+from ..graph import Graph
+from ..inputs import HOST, as_device
+from ..kernels import why_triton_cannot_run
+from ..mining.counting import count, count_motifs
+from ..mining.features import edge_orbits
+from ..mining.frequent import frequent_subgraphs
+from ..mining.matching import match
+from ..version import __version__
+
+Check = tuple[str, bool | None, str]  # `None` for one that could not run
+_WHEEL = "0-1,0-2,0-3,0-4,1-2,2-3,3-4,1-4"
+_QUERIES: dict[str, Callable[..., Any]] = {
+    "triangles": lambda graph, **options: count(graph, "triangle", **options),
+    "cliques": lambda graph, **options: count(graph, ["4-clique", "7-clique"], **options),
+    "4-vertex census": lambda graph, **options: count_motifs(graph, 4, **options),
+    "5-cycles": lambda graph, **options: count(graph, "5-cycle", induced=False, **options),
+    "search on bitmaps": lambda graph, **options: count(graph, _WHEEL, disable={"counting"}, **options),
+    "listing": lambda graph, **options: sorted(match(graph, "diamond", **options).tolist()),
+    "edge orbits": lambda graph, **options: edge_orbits(graph, 4, **options).tolist(),
+    "frequent subgraphs": lambda graph, **options: frequent_subgraphs(graph, 8, max_edges=2, **options),
+}
+
+
+def _versions() -> dict[str, str]:
+    found = {"tritonminer": __version__, "python": platform.python_version()}
+    for package in ("torch", "triton", "numba", "numpy", "pyarrow"):
+        try:
+            found[package] = importlib.metadata.version(package)
+        except importlib.metadata.PackageNotFoundError:
+            found[package] = "not installed"
+    return found
+
+
+def _skewed_graph(nodes: int, edges: int) -> Graph:
+    generator = torch.Generator(HOST).manual_seed(nodes)
+    ends = (torch.rand((2, edges), generator=generator, device=HOST) ** 2 * nodes).long()
+    clique = torch.combinations(torch.arange(9, device=HOST) * 3).T
+    return Graph.from_edge_index(torch.cat([ends, clique], dim=1), nodes, torch.arange(nodes, device=HOST) % 3)
+
+
+def _attempt(name: str, passes: Callable[[], bool]) -> Check:
+    try:
+        return (name, True, "") if passes() else (name, False, "wrong result")
+    except Exception as error:  # whatever a broken installation raises is the finding
+        return name, False, f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
+
+
+def _cpu_checks() -> Iterator[Check]:
+    complete = Graph.from_edge_index(torch.combinations(torch.arange(12, device=HOST)).T)
+    known = {"triangle": math.comb(12, 3), "6-clique": math.comb(12, 6), "4-cycle": 3 * math.comb(12, 4)}
+    yield _attempt("CPU: known counts of a complete graph", lambda: count(complete, list(known), induced=False) == known)
+
+
+def _triton_checks(device: torch.device) -> Iterator[Check]:
+    where = "on " + str(device) if device.type == "cuda" else "on CPU tensors"
+    sizes = [(60, 250), (3000, 30_000)] if device.type == "cuda" else [(40, 120)]
+    graphs = list(itertools.starmap(_skewed_graph, sizes))
+    for name, query in _QUERIES.items():
+
+        def agrees(query: Callable[..., Any] = query) -> bool:
+            return all(query(graph.to(device), backend="triton") == query(graph, backend="cpu") for graph in graphs)
+
+        yield _attempt(f"Triton {where} against CPU: {name}", agrees)
+
+
+def _interpreted_checks() -> Iterator[Check]:
+    """The interpreter must be chosen before Triton is imported, so it takes a process of its own."""
+    command = [sys.executable, "-m", "tritonminer", "doctor", "--json", "--device", "cpu"]
+    child = subprocess.run(command, env=os.environ | {"TRITON_INTERPRET": "1"}, capture_output=True, text=True, check=False)
+    try:
+        checks = json.loads(child.stdout)["checks"]
+    except ValueError:
+        yield "Triton in its interpreter", False, child.stderr.strip().rpartition("\n")[2]
+        return
+    for check in checks:
+        if check["name"].startswith("Triton"):
+            yield check["name"].replace("on CPU tensors", "interpreted"), check["ok"], check["detail"]
+
+
+def _checks(device: torch.device, has_triton: bool) -> Iterator[Check]:
+    yield from _cpu_checks()
+    if (reason := why_triton_cannot_run(device)) is None:
+        yield from _triton_checks(device)
+    elif device.type == "cpu" and has_triton and "TRITON_INTERPRET" not in os.environ:
+        yield from _interpreted_checks()
+    else:
+        yield "Triton", False if device.type == "cuda" else None, reason
+
+
+def doctor(args: argparse.Namespace) -> int:
+    device, versions = as_device(args.device), _versions()
+    gpus = [torch.cuda.get_device_name(index) for index in range(torch.cuda.device_count())]
+    say: Callable[[str], object] = (lambda _: None) if args.json else (lambda line: print(line, flush=True))
+    say(", ".join(f"{name} {version}" for name, version in versions.items()))
+    say(f"CPU: {platform.machine()}, {torch.get_num_threads()} threads")
+    say("\n".join(f"GPU {index}: {name}" for index, name in enumerate(gpus)) or "No GPU was found: checking what runs without one.")
+    checks = []
+    for name, ok, detail in _checks(device, versions["triton"] != "not installed"):
+        checks.append({"name": name, "ok": ok, "detail": detail})
+        say(f"{ {True: 'ok', False: 'FAILED', None: 'skipped'}[ok]:8}{name}{detail and ': ' + detail}")
+    failures = sum(check["ok"] is False for check in checks)
+    caveat = "" if device.type == "cuda" else " Nothing was run on a GPU."
+    say((f"{failures} checks failed." if failures else "All checks passed.") + caveat)
+    if args.json:
+        print(json.dumps({"versions": versions, "gpus": gpus, "checks": checks, "ok": not failures}))
+    return int(failures > 0)
