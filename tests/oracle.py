@@ -126,3 +126,57 @@ def renumbered(pattern, seed):
 
 def small_patterns(largest=5):
     return [pattern for size in range(2, largest + 1) for pattern in tm.motifs(size)]
+
+
+def graph_of(edges, nodes=None, labels=None):
+    return tm.Graph.from_edge_index(torch.tensor(list(edges), dtype=torch.int64).reshape(-1, 2).T, nodes, labels)
+
+
+def complete_graph(nodes, labels=None):
+    return graph_of(itertools.combinations(range(nodes), 2), labels=labels)
+
+
+def star_graph(leaves):
+    return tm.Graph.from_edge_index(torch.stack([torch.zeros(leaves, dtype=torch.int64), torch.arange(1, leaves + 1)]))
+
+
+def skewed_graph(nodes, edges, seed=0, labels=None):
+    """Too large for brute force, with hubs."""
+    generator = torch.Generator().manual_seed(seed)
+    ends = (torch.rand((2, edges), generator=generator) ** 3 * nodes).long()
+    return tm.Graph.from_edge_index(ends, nodes, labels and torch.randint(labels, (nodes,), generator=generator))
+
+
+def pattern_key(edges, labels):
+    """Equal for isomorphic labelled patterns, by trying every order."""
+    return min(
+        (tuple(labels[order.index(v)] for v in range(len(labels))), tuple(sorted(tuple(sorted((order[u], order[v]))) for u, v in edges)))
+        for order in itertools.permutations(range(len(labels)))
+    )
+
+
+def frequent_subgraphs(sample, min_support, max_edges):
+    """Minimum-image support. Every connected pattern comes from a smaller one, whose support is no less."""
+    names, found = sorted(set(sample.labels)), {}
+    level = {((name,), ()) for name in names}
+    for _ in range(max_edges):
+        grown = {
+            pattern_key((*edges, (u, v)), (*labels, name) if v == len(labels) else labels)
+            for labels, edges in level
+            for u, v in itertools.combinations(range(len(labels) + 1), 2)
+            if (u, v) not in edges
+            for name in (names if v == len(labels) else names[:1])
+        }
+        supports = {
+            (labels, edges): min((len(set(column)) for column in zip(*sample.mappings(edges, labels, ()))), default=0)
+            for labels, edges in grown
+        }
+        level = {key for key, support in supports.items() if support >= min_support}
+        found |= {key: supports[key] for key in level}
+    return found
+
+
+def by_key(supports):
+    keyed = {pattern_key(pattern.edges, pattern.labels): support for pattern, support in supports.items()}
+    assert len(keyed) == len(supports), "an isomorphism class came twice"
+    return keyed

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import gc
 import logging
 import os
 import signal
@@ -88,3 +89,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         if not is_out_of_memory(error):
             raise
         return _fail("error: out of memory; try a smaller --memory-budget, or --graph-memory", FAILED)
+
+
+def run() -> None:
+    """The process's entry point. Garbage collection is kept from walking torch's million objects again and again."""
+    gc.freeze()
+    status = main()
+    gc.freeze()
+    sys.exit(status)

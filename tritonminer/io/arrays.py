@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ..errors import BackendError, TritonMinerError
 from .headers import chosen_columns, likely_endpoints
 from .ids import number_ids
+from .arrow import pc
 from .raw import Array, Hints, RawGraph, Source, shown
 from .sources import Members, expansion_limit, too_expanded
 

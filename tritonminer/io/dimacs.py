@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from typing import Any
 
-import pyarrow.compute as pc
 
 from .ids import integer_columns, require_range
+from .arrow import pc
 from .raw import Hints, RawGraph, Source, shown
 from .table import SPACES, Table
 from .text import content_lines

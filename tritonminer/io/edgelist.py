@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .headers import chosen_columns, is_index_name, likely_endpoints, named_endpoints
-from .ids import as_integer, number_ids, sorted_ids
+from .ids import as_integer, number_ids, sorted_ids, warn_of_stray_text
 from .layout import DELIMITER_NAMES, Layout, Row, is_number
 from .raw import Hints, RawGraph, Source, shown
 from .table import Table, split_fields
@@ -44,7 +44,10 @@ def read_edge_list(source: Source, hints: Hints) -> RawGraph:
         raise source.error("an ORCA file starts with a line `n m`", layout.rows[0].line if layout.rows else 1)
     if names is None and hints.columns is None:
         _refuse_unnamed_index(layout, raw)
-    _warn_of_stray_text(source, raw)
+    if not len(raw.ids):
+        source.warnings.append("the file holds no edges")
+    elif isinstance(raw.ids[0], str):
+        warn_of_stray_text(source, raw.ids, "ids")
     return _apply_konect_header(source, raw)
 
 
@@ -208,13 +211,6 @@ def _with_first_edge(raw: RawGraph, ends: list[Any]) -> RawGraph:
     pairs = zip(numbers[-2:], (raw.sources, raw.targets))
     sources, targets = (np.concatenate([[end], column if same else numbers[column]], dtype=np.int32) for end, column in pairs)
     return RawGraph(raw.format, sources, targets, ids)
-
-
-def _warn_of_stray_text(source: Source, raw: RawGraph) -> None:
-    if len(raw.ids) and isinstance(raw.ids[0], str):
-        words = [name for name in raw.ids[:: max(1, len(raw.ids) // 100_000)] if as_integer(name) is None]
-        if words and 4 * len(words) <= min(len(raw.ids), 100_000):
-            source.warnings.append(f"most ids are integers, but {shown(words[0])} is not, so all were read as text")
 
 
 def _apply_konect_header(source: Source, raw: RawGraph) -> RawGraph:

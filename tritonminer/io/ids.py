@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ..errors import InputError
-from .raw import Array, shown
-from .table import POOL
+from .arrow import POOL, pc, values_of
+from .raw import Array, Source, shown
 
 Complaint = Callable[[str, int], InputError]  # from a cause and the row that it is about
 
 _WHOLE = re.compile(r"([-+]?[0-9]{1,100})(?:[.,]0{0,2}|\.0*)?")
 _SCIENTIFIC = re.compile(r"[-+]?[0-9]{1,30}(\.[0-9]{0,40})?[eE][-+]?[0-9]{1,2}")
 _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([,' \N{NARROW NO-BREAK SPACE}])[0-9]{3}(\1[0-9]{3})*")
-MISSING = frozenset({"na", "nan", "n/a", "#n/a", "null", "none", "<na>", "\\n", "-", "?", "inf", "#ref!", "#value!"})
+MISSING = frozenset({"na", "nan", "n/a", "#n/a", "null", "none", "<na>", "\\n", "-", "?", "inf", "#ref!", "#value!", "#div/0!", "#name?", "#num!", "#null!"})
 _EXACT_DIGITS = 15  # of a number that a spreadsheet or a float64 has held
 
 
@@ -65,19 +64,21 @@ def _encoded(columns: list[Any]) -> tuple[list[Array], Any]:
     if not chunks:
         return [np.empty(0, np.int32) for _ in columns], pa.array([], columns[0].type)
     encoded = pc.dictionary_encode(pa.chunked_array(chunks), memory_pool=POOL)
-    codes = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
+    codes = np.concatenate([values_of(chunk.indices, np.int32) for chunk in encoded.chunks])
     return np.split(codes, len(columns)), encoded.chunks[-1].dictionary
 
 
 def number_ids(columns: list[Any], complain: Complaint) -> tuple[list[Array], Any]:
     """Each column as int32 node numbers, and the id of each node."""
     if columns[0].type == pa.int64() and len(columns[0]):
-        smallest, largest = min(pc.min(c).as_py() for c in columns), max(pc.max(c).as_py() for c in columns)
+        pieces = [[values_of(chunk, np.int64) for chunk in column.chunks if len(chunk)] for column in columns]
+        smallest = min(int(piece.min()) for column in pieces for piece in column)
+        largest = max(int(piece.max()) for column in pieces for piece in column)
         if largest - smallest <= 2 * len(columns[0]):
-            return _number_dense(columns, smallest, largest)
+            return _number_dense(pieces, smallest, largest)
     codes, dictionary = _encoded(columns)
     if columns[0].type == pa.int64():
-        ids, numbers = np.unique(dictionary.to_numpy(), return_inverse=True)
+        ids, numbers = np.unique(values_of(dictionary, np.int64), return_inverse=True)
     else:
         ids, numbers = sorted_ids(_interpreted(dictionary.to_pylist(), lambda cause, text: complain(cause, first_row_with(columns, text))))
     for array in codes:
@@ -86,12 +87,12 @@ def number_ids(columns: list[Any], complain: Complaint) -> tuple[list[Array], An
     return codes, ids
 
 
-def _number_dense(columns: list[Any], smallest: int, largest: int) -> tuple[list[Array], Array]:
+def _number_dense(columns: list[list[Array]], smallest: int, largest: int) -> tuple[list[Array], Array]:
     present = np.zeros(largest - smallest + 1, bool)
-    for chunk in (chunk for column in columns for chunk in column.chunks):
-        present[chunk.to_numpy() - smallest] = True
+    for piece in (piece for column in columns for piece in column):
+        present[piece - smallest] = True
     number = np.cumsum(present, dtype=np.int32) - 1
-    numbered = [np.concatenate([number[chunk.to_numpy() - smallest] for chunk in column.chunks]) for column in columns]
+    numbered = [np.concatenate([number[piece - smallest] for piece in column]) for column in columns]
     return numbered, np.flatnonzero(present) + smallest
 
 
@@ -119,3 +120,10 @@ def sorted_ids(values: list[Any]) -> tuple[Any, Array]:
     ids = sorted(set(values))
     place = {value: index for index, value in enumerate(ids)}
     return ids, np.array([place[value] for value in values], np.int32)
+
+
+def warn_of_stray_text(source: Source, texts: Sequence[str], what: str) -> None:
+    sample = texts[:: max(1, len(texts) // 100_000)]
+    words = [text for text in sample if as_integer(text) is None]
+    if words and 4 * len(words) <= len(sample):
+        source.warnings.append(f"most {what} are integers, but {shown(words[0])} is not, so all were read as text")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .headers import is_index_name, plain
-from .ids import MISSING, as_integer, sorted_ids
+from .ids import MISSING, as_integer, sorted_ids, warn_of_stray_text
 from .layout import Layout, Row, is_number
 from .raw import RawGraph, Source, shown
 from .table import SPACES
@@ -95,6 +95,7 @@ def with_labels(raw: RawGraph, source: Source) -> RawGraph:
         for line, _, text in rows:
             if as_integer(text) is None:
                 raise source.error(f"{shown(text)} is a missing value, not a label", line)
+    warn_of_stray_text(source, texts, "labels")
     for (line, name, _), label in zip(rows, typed_labels(texts)):
         node = as_integer(name) if numeric else name
         if node is None or (raw.declared and node not in known):

@@ -105,6 +105,9 @@ def _delimiter(lines: Sequence[str]) -> str:
     def share(delimiter: str, test: Callable[[list[str]], bool]) -> float:
         return sum(map(test, rows[delimiter])) / max(len(lines), 1)
 
+    for delimiter in "\t;":  # here numbers may be grouped by spaces
+        if share(delimiter, lambda fields: len(fields) >= 2 and all(map(is_number, fields[:2]))) >= 1 - 1.5 / max(len(lines), 4):
+            return delimiter
     for test in (leads_with_numbers, lambda fields: len(fields) >= 2):
         for delimiter in DELIMITER_NAMES:
             if share(delimiter, test) >= 0.5 and not (delimiter == SPACES and any(f[:1] and f[0][-1:] in ",;" for f in rows[SPACES][-1:])):

@@ -6,10 +6,10 @@ import re
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ..errors import InputError
 from .ids import require_range
+from .arrow import pc
 from .raw import Array, Hints, RawGraph, Source, shown
 from .text import content_lines, integers
 

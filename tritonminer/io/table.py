@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from ..limits import MAX_LINE_BYTES, format_bytes
+from .arrow import POOL, pc
 from .raw import Source, shown
 from .text import lines_from
 
@@ -27,7 +27,6 @@ COMMENTS = (b"#", b"%", b"//")
 _BLOCK_BYTES = 1 << 23
 _QUOTED_FIELD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _INLINE_COMMENT = re.compile(r"\s+[#%](\s.*)?$")
-POOL = pa.system_memory_pool()  # the default pool keeps what it frees
 
 
 def split_fields(line: str, delimiter: str) -> list[str] | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Iterator
 
 from ..errors import InputError
@@ -14,6 +15,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
 }  # fmt: skip
 _CONTROL = bytes([*range(9), *range(14, 26), *range(28, 32)])
+_FULL_WIDTH_DIGIT = re.compile(rb"\xef\xbc[\x90-\x99]")
+_SPREADSHEET_ERROR = re.compile(rb"(#(?<![^\n]#)(?:DIV/0!|N/A|REF!|VALUE!|NAME\?|NUM!|NULL!))")  # would pass for a comment
 _HEAD_BYTES = 1 << 16
 
 
@@ -51,6 +54,11 @@ def decode(source: Source, encoding: str | None) -> None:
         data = _as_utf8(source, data)
         # Files that were joined have a mark in the middle, and a number may be padded with no-break spaces.
         data = data.replace(codecs.BOM_UTF8, b"").replace("\N{NO-BREAK SPACE}".encode(), b" ")
+        data = _FULL_WIDTH_DIGIT.sub(lambda digit: bytes([digit[0][-1] - 0x60]), data)
+        if not data.isascii():  # macOS writes an accent apart from its letter
+            data = unicodedata.normalize("NFC", data.decode()).encode()
+    if b"#" in data and (cell := _SPREADSHEET_ERROR.search(data)):
+        raise source.error(f"the row starts with the spreadsheet error {cell[1].decode()}", line_at(data, cell.end()))
     source.data = data.rstrip(b"\x1a") if data.endswith(b"\x1a") else data
 
 
@@ -59,8 +67,11 @@ def _as_utf8(source: Source, data: bytes) -> bytes:
         data.decode()
     except UnicodeDecodeError as error:
         line = line_at(data, error.start)
-        if data.startswith(codecs.BOM_UTF8) or error.reason == "unexpected end of data" and not data[: error.start].isascii():
-            raise source.error("is not valid UTF-8; it may be truncated", line) from None
+        text = data.decode(errors="replace")
+        invalid = text.count("\ufffd")
+        if data.startswith(codecs.BOM_UTF8) or len(text) - len(text.encode("ascii", "ignore")) > 4 * invalid:
+            cause = "is UTF-8 but for a byte on this line; mend it, or if it is a code page pass encoding= (--encoding)"
+            raise source.error(cause, line) from None
         source.warnings.append(
             f"line {line} is not UTF-8, so the file was read as Windows-1252; if names look wrong, pass encoding= (--encoding)"
         )

@@ -58,7 +58,7 @@ def describe_search(plan: SearchPlan, listing: bool = False, numbering: Sequence
         for kept in stored_at(level, plan.steps):
             names[kept] = f"S{len(names) + 1}"
             yield f"  keep {names[kept]} = {_step(kept, names)}  [reuse]"
-    if plan.steps[1].above or plan.steps[1].below:
+    if (plan.steps[1].above or plan.steps[1].below) and not plan.late_rule:
         yield "edge list: halved"
     if any(source.higher_only for step in plan.steps for source in step.within):
         yield "orientation: edges point to the vertex of higher degree"

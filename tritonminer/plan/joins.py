@@ -12,7 +12,7 @@ import functools
 import itertools
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -92,10 +92,14 @@ class _Planned(NamedTuple):
     chain: tuple[int, ...]  # the vertices from the first to the end of `onward`
 
 
+def _ways_to_split(term: Term) -> list[Iterable[Term]]:
+    return [[term], *term.by_pair_order(), term.by_top_vertex()]
+
+
 def plan_join(term: Term, statistics: Statistics) -> tuple[tuple[Program, ...], float] | None:
     """The programs whose results add up to the term, and their cost; `None` if that is beyond estimating."""
     best, limit = None, math.inf
-    for parts in ([term], *term.by_pair_order(), term.by_top_vertex()):
+    for parts in _ways_to_split(term):
         programs, spent = [], 0.0
         for part, repeats in Counter(part.canonical for part in parts).items():
             if (planned := _JoinPlanner(part, statistics).program(repeats, limit - spent)) is None:

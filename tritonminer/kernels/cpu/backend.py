@@ -52,13 +52,13 @@ def _window_fields(window: Window, written: Written) -> dict[str, int]:
 def _kernel_for(mode: int, expression: SetExpression, last: int) -> Any:
     """The commonest kinds of step have kernels of their own."""
     *shared, own = expression.operands
+    if not shared and not expression.weighted and mode <= expand.WRITE:
+        return slices.slice_lists
     if expression.filter or len(shared) > 1 or own.negated or (shared and not shared[0].level < own.level == last):
         return expand.expand
     if expression.weighted or mode >= expand.AGGREGATE:
         plain = mode != expand.WRITE and own.level == last and not expression.distinct and not expression.modulus
         return weigh.weigh if plain else expand.expand
-    if not shared:
-        return slices.slice_lists
     return intersect.intersect if mode != expand.WRITE and last not in expression.distinct else expand.expand
 
 
@@ -150,7 +150,7 @@ class CpuBackend:
 
         has_table = any(operand.by_row and operand.lists.weights is not None for operand in expression.operands)
         longest = self._graph.num_nodes if has_table else self._graph.max_degree
-        if kernel is slices.slice_lists:
+        if kernel is slices.slice_lists and not expression.filter:
             longest = 4 * fields.get("size", 0) // max(fields["rows"], 1)
         launched = self._launch(kernel, fields["rows"], longest + 32, arguments)
         return sum(int(jobs["total"][0]) for jobs, *_ in launched)

@@ -43,11 +43,25 @@ event.register("numba:compile", _CompilationNote())
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+class _Unrefreshed:
+    """Before it loads cached code, Numba registers its whole library, scipy included. That is half a second of every
+    command, and these kernels call none of it. A real compilation refreshes the true context itself."""
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return (lambda: None) if name == "refresh" else getattr(self._context, name)
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install folder nor the user's cache folder is writable
         return numba.njit(**_OPTIONS)(function)
+    if load := getattr(getattr(dispatcher, "_cache", None), "load_overload", None):
+        dispatcher._cache.load_overload = lambda signature, context: load(signature, _Unrefreshed(context))
+    return dispatcher
 
 
 def helper(function: Callable[..., Any]) -> Any:

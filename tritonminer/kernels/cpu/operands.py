@@ -64,6 +64,7 @@ def follow_ancestors(levels: Array, list_level: int, by_row: int, row: int) -> t
     floor, ceiling, key = 0, NO_VERTEX, 0
     for depth in range(len(levels) - 2, -1, -1):
         level = levels[depth]
+        level.row = row
         vertex = level.vertex = as_int32(level.vertices)[row]
         floor = max(floor, vertex + 1) if level.roles & ABOVE else floor
         ceiling = min(ceiling, vertex) if level.roles & BELOW else ceiling

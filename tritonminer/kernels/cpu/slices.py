@@ -1,11 +1,11 @@
 """Counts or writes one list for each row, cut to the bounds: the step of every vertex with one matched neighbour.
 
-It is `expand` for a single plain operand. A count needs no scan, so a hub costs only the logarithm of its degree.
+It is `expand` for a single unweighted operand. Without labels a count needs no scan, so a hub costs only the logarithm of its degree.
 """
 
 from __future__ import annotations
 
-from .native import Array, as_int32, as_int64, inlined, kernel, lower_bound, next_piece, position_of, prefetch_lists
+from .native import Array, Record, as_int32, as_int64, inlined, kernel, lower_bound, next_piece, position_of, prefetch_lists
 from .operands import ABOVE, BELOW, DISTINCT, follow_ancestors
 
 
@@ -17,6 +17,11 @@ def _is_taken(levels: Array, vertex: int) -> bool:
     return taken
 
 
+@inlined
+def _has_tag(job: Record, vertex: int, wanted: int) -> bool:
+    return not job.tags or as_int64(job.tags)[vertex] & job.tag_mask == wanted
+
+
 @kernel
 def slice_lists(queue: int, jobs: Array, levels: Array, operands: Array) -> None:
     job, last, operand = jobs[0], len(levels) - 1, operands[0]
@@ -26,7 +31,7 @@ def slice_lists(queue: int, jobs: Array, levels: Array, operands: Array) -> None
     own_list, hides = operand.level == last, False
     for depth in range(last + 1):
         hides |= levels[depth].roles & DISTINCT != 0
-    parent = -1
+    parent, wanted = -1, job.wanted
     floor = ceiling = key = total = 0
     while True:
         first, stop = next_piece(queue, job.grain, job.rows)
@@ -48,21 +53,27 @@ def slice_lists(queue: int, jobs: Array, levels: Array, operands: Array) -> None
             begin, end = starts[key], ends[key]
             if begin < end and ids[begin] < low:
                 begin = lower_bound(ids, begin, end, low)
+            if job.wanted_by_root:
+                wanted = as_int64(job.wanted_by_root)[levels[0].row if last else row]
             if job.offsets:
                 at, room = offsets[row] - job.first, min(offsets[row + 1] - job.first, job.size)
-                if at < 0 and not hides:
+                if at < 0 and not hides and not job.tags:
                     begin, at = begin - at, 0
                 while at < room:
                     if at >= 0:
                         out_ids[at], out_parents[at] = ids[begin], row
-                    at += not (hides and _is_taken(levels, ids[begin]))
+                    at += _has_tag(job, ids[begin], wanted) and not (hides and _is_taken(levels, ids[begin]))
                     begin += 1
                 continue
             if begin < end and ids[end - 1] >= high:
                 end = lower_bound(ids, begin, end, high)
             count = end - begin
-            for depth in range(last + 1 if hides else 0):
-                if levels[depth].roles & DISTINCT:
+            if job.tags:
+                tags, mask, count = as_int64(job.tags), job.tag_mask, 0
+                for at in range(begin, end):
+                    count += tags[ids[at]] & mask == wanted
+            for depth in range(last + 1 if hides and count else 0):
+                if levels[depth].roles & DISTINCT and _has_tag(job, levels[depth].vertex, wanted):
                     count -= position_of(ids, begin, end, levels[depth].vertex) >= 0
             if job.out_counts:
                 as_int64(job.out_counts)[row] = count

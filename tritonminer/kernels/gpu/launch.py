@@ -17,6 +17,7 @@ WARP_LANES = 32
 OPTIONS = {"num_warps": 1, "enable_fp_fusion": False}  # there are no floats to fuse, but Triton warns unless told
 # The interpreter pays for each operation, not each lane.
 LANES = 1024 if os.environ.get("TRITON_INTERPRET") == "1" else WARP_LANES
+WIDE_NODES = 2**30 // LANES  # from here on, the lists of one tile could overflow int32 when laid end to end
 
 
 def tiles(rows: int) -> int:
@@ -24,15 +25,18 @@ def tiles(rows: int) -> int:
 
 
 def is_wide(graph: OrderedGraph) -> bool:
-    """Whether the lists of one tile could hold 2^31 elements together."""
-    return graph.num_nodes * LANES >= 2**31
+    return graph.num_nodes >= WIDE_NODES
+
+
+def start(kernel: Any, programs: int, arguments: tuple[Any, ...], named: dict[str, Any]) -> None:
+    kernel[(programs,)](*arguments, **named, LANES=LANES, **OPTIONS)
 
 
 def launch(kernel: Any, graph: OrderedGraph, rows: int, *arguments: Any, **named: Any) -> None:
     if rows:
         # Triton launches on the current device, whichever holds the tensors.
         with torch.cuda.device(graph.device) if graph.device.type == "cuda" else contextlib.nullcontext():
-            kernel[(tiles(rows),)](*arguments, **named, LANES=LANES, **OPTIONS)
+            start(kernel, tiles(rows), arguments, named)
 
 
 def aligned(tensor: Tensor) -> Tensor:

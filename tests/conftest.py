@@ -1,0 +1,43 @@
+import os
+
+import pytest
+import torch
+
+# The interpreter has to be chosen before Triton is imported. A GPU, or a simulator of one, runs the compiled kernels.
+if not torch.cuda.is_available() and os.environ.get("GPUSIM") != "1":
+    os.environ["TRITON_INTERPRET"] = "1"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="also run the slow, exhaustive tests")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--thorough"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("thorough")])
+        items[:] = [item for item in items if not item.get_closest_marker("thorough")]
+
+
+@pytest.fixture
+def formulas_only(monkeypatch):
+    """Make the planner use formulas wherever it can; on graphs this small it would often rather search."""
+    from tritonminer.plan import counts, decompose
+
+    monkeypatch.setattr(counts, "DERIVATION_COST", dict.fromkeys(range(2, 9), 0.0))
+    monkeypatch.setattr(decompose, "_SEARCH_PENALTY", 1e12)
+    caches = (counts.plan_counts, counts.decomposer_for)
+    for cache in caches:
+        cache.cache_clear()
+    yield
+    for cache in caches:
+        cache.cache_clear()
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write_file(content, name="graph.txt"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write_file

@@ -1,0 +1,149 @@
+"""The shortcuts that count without enumerating."""
+
+import itertools
+import math
+import random
+
+import networkx as nx
+import oracle
+import pytest
+import torch
+
+import tritonminer as tm
+from tritonminer.engine import evaluate, formulas
+from tritonminer.kernels.cpu import CpuBackend
+from tritonminer.plan import joins as join_plans
+
+SAMPLES = [
+    oracle.mixed_sample(2),
+    oracle.random_sample(3, 10, 0.7),
+    oracle.Sample(8, itertools.product(range(3), range(3, 8))),
+    oracle.Sample(8, [(0, leaf) for leaf in range(1, 8)]),
+]
+
+
+def assert_counts(patterns, samples=SAMPLES, **options):
+    for sample, induced in itertools.product(samples, (False, True)):
+        expected = {pattern: oracle.count(sample, pattern, induced) for pattern in patterns}
+        assert tm.count(sample.graph(), patterns, induced=induced, **options) == expected
+
+
+def test_formulas_up_to_five_vertices(formulas_only):
+    assert_counts(oracle.small_patterns())
+    assert_counts(oracle.small_patterns(), SAMPLES[:2], memory_budget=1)
+    for pattern in oracle.small_patterns():
+        assert_counts([pattern], SAMPLES[:1])
+
+
+def test_six_vertex_census_by_search():
+    sample = oracle.random_sample(5, 11, 0.5)
+    assert tm.count_motifs(sample.graph(), 6, disable={"counting"}) == {p: oracle.count(sample, p, True) for p in tm.motifs(6)}
+
+
+def test_six_vertex_census_by_formulas(formulas_only):
+    assert_counts(tm.motifs(6), [oracle.random_sample(6, 9, 0.6), SAMPLES[2]])
+
+
+def test_formulas_for_seven_vertices(formulas_only):
+    sample = oracle.random_sample(7, 9, 0.55)
+    for pattern in [tm.cycle(7), tm.path(7), *random.Random(0).sample(tm.motifs(7)[:200], 2)]:
+        assert "decomposition" in tm.explain(sample.graph(), pattern, induced=False)
+        assert tm.count(sample.graph(), pattern, induced=False) == oracle.count(sample, pattern, False)
+
+
+@pytest.mark.parametrize("split", ["whole", "top", "pair"])
+def test_each_way_to_split_a_join(monkeypatch, formulas_only, split):
+    """The cost model picks among them by the graph, so each is forced in turn."""
+    ways = {"whole": lambda t: [[t]], "top": lambda t: [t.by_top_vertex()], "pair": lambda t: [*t.by_pair_order()] or [[t]]}
+    monkeypatch.setattr(join_plans, "_ways_to_split", ways[split])
+    assert_counts(tm.motifs(5), SAMPLES[:2])
+    sample = SAMPLES[0]
+    assert torch.equal(tm.node_orbits(sample.graph(), 5), oracle.feature_table(sample, tm.orbit_columns(5), True))
+
+
+def test_joins_without_room_for_common_neighbours(monkeypatch, formulas_only):
+    monkeypatch.setattr(evaluate, "common_neighbours", lambda run: None)
+    assert_counts(tm.motifs(5), SAMPLES[:2])
+
+
+def test_formulas_agree_with_search_on_a_graph_with_hubs():
+    graph = oracle.skewed_graph(300, 1500)
+    assert tm.count_motifs(graph, 5) == tm.count_motifs(graph, 5, memory_budget="200KB")
+    assert tm.count_motifs(graph, 5) == tm.count_motifs(graph, 5, disable={"counting"})
+    reference = nx.Graph(graph.edge_index.T.tolist())
+    reference.remove_edges_from(list(nx.selfloop_edges(reference)))
+    shared = (len(reference[u].keys() & reference[v].keys()) for u, v in itertools.combinations(reference, 2))
+    assert tm.count(graph, "4-cycle", induced=False) == sum(math.comb(count, 2) for count in shared) // 2
+
+
+def test_a_star_of_200_000_leaves():
+    star, leaves = oracle.star_graph(200_000), 200_000
+    assert math.comb(leaves, 4) > 2**63
+    for k in (4, 5):
+        assert tm.count_motifs(star, k) == {p: math.comb(leaves, k - 1) * (p == tm.star(k)) for p in tm.motifs(k)}
+    assert tm.count(star, "5-star", induced=False, disable={"decomposition"}) == math.comb(leaves, 4)
+    assert tm.count(star, "20-star", induced=False) == math.comb(leaves, 19)
+
+
+def test_large_cliques():
+    assert tm.count(oracle.complete_graph(70), "30-clique") == math.comb(70, 30)
+    parts = nx.complete_multipartite_graph(*[2] * 12, *[1] * 60)
+    assert tm.count(parts, "16-clique") == sum(math.comb(12, j) * 2**j * math.comb(60, 16 - j) for j in range(13))
+
+
+@pytest.mark.parametrize("disable", [(), ("pivoting",), ("local-graphs",)])
+def test_cliques_against_networkx(disable):
+    graph = nx.gnp_random_graph(130, 0.3, seed=1)
+    graph.add_edges_from(nx.gnp_random_graph(24, 0.85, seed=2).edges)
+    graph.add_edges_from((v, u) for v in (128, 129) for u in range(v))
+    sizes = [len(clique) for clique in nx.enumerate_all_cliques(graph)]
+    cliques = [tm.clique(k) for k in range(3, 12)]
+    assert list(tm.count(graph, cliques, disable=disable).values()) == [sizes.count(k) for k in range(3, 12)]
+
+
+def test_arithmetic_modulo_primes_gives_the_same_counts(monkeypatch, formulas_only):
+    for module in (evaluate, formulas):
+        monkeypatch.setattr(module, "INT64_LIMIT", 50)
+    assert_counts(oracle.small_patterns(), SAMPLES[:2])
+    sample = SAMPLES[1]
+    assert torch.equal(tm.node_orbits(sample.graph(), 5), oracle.feature_table(sample, tm.orbit_columns(5), True))
+
+
+def test_a_join_whose_weights_pass_int64():
+    """A 4-cycle with two leaves at each of two opposite corners, where those corners are hubs."""
+    leaves = 60_000
+    edges = [(0, 1), (1, 2), (2, 3), (3, 0), *((hub, 4 + hub // 2 * leaves + i) for hub in (0, 2) for i in range(leaves))]
+    pattern = "0-1,1-2,2-3,3-0,0-4,0-5,2-6,2-7"
+    assert tm.count(oracle.graph_of(edges), pattern, induced=False) == math.comb(leaves, 2) ** 2
+
+
+def test_a_list_is_keyed_as_given_and_shares_work(monkeypatch):
+    original, launches = CpuBackend.tally_cliques, []
+    monkeypatch.setattr(CpuBackend, "tally_cliques", lambda *arguments: launches.append(1) or original(*arguments))
+    graph, wanted = oracle.skewed_graph(300, 3000), ["diamond", tm.Pattern("tailed-triangle"), "triangle"]
+    shared = tm.count(graph, wanted, induced=False)
+    assert list(shared) == wanted
+    assert len(launches) == 1
+    assert tm.count(graph, wanted, induced=False, disable={"sharing"}) == shared
+    assert len(launches) == 3
+    assert tm.count(graph, []) == {}
+
+
+@pytest.mark.parametrize(
+    ("pattern", "induced", "shown", "switch"),
+    [
+        ("4-cycle", False, "degree-ordered wedges", "wedges"),
+        ("house", False, "rewrite: decomposition", "counting"),
+        ("4-path", True, "conversion from non-induced", "conversion"),
+        ("12-star", False, "binomial", "binomial"),
+        ("7-clique", True, "pivoting", "pivoting"),
+        ("5-clique", True, "local graph search", "local-graphs"),
+        ("5-clique", True, "[reuse]", "reuse"),
+        ("triangle", True, "orientation:", "orientation"),
+        ("triangle", True, "edge list: halved", "halved-edges"),
+    ],
+)
+def test_explain_shows_what_disable_removes(pattern, induced, shown, switch):
+    graph = oracle.skewed_graph(300, 3000)
+    assert shown in tm.explain(graph, pattern, induced=induced)
+    assert shown not in tm.explain(graph, pattern, induced=induced, disable={switch})

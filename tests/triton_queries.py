@@ -1,0 +1,144 @@
+"""Whole queries for the Triton backend. Each takes the options to run with, and checks its result against an oracle.
+
+Between them they reach every kernel and mode. Each new kind of plan step is a kernel variant to compile three times,
+so the exhaustive ones are marked `thorough`.
+"""
+
+import itertools
+import math
+from unittest import mock
+
+import networkx as nx
+import oracle
+import torch
+
+import tritonminer as tm
+
+SAMPLE = oracle.mixed_sample(0)
+LABELLED = oracle.random_sample(0, 13, 0.3, "ab")
+QUICK, THOROUGH = {}, {}
+
+
+def quick(query):
+    QUICK[query.__name__] = query
+
+
+def thorough(query):
+    THOROUGH[query.__name__] = query
+
+
+def check_counts(patterns, induced, options, sample=SAMPLE):
+    expected = {pattern: oracle.count(sample, tm.Pattern(pattern) if isinstance(pattern, str) else pattern, induced) for pattern in patterns}
+    assert tm.count(sample.graph(oracle.DEVICE), patterns, induced=induced, **options) == expected
+
+
+def check_rows(pattern, induced, options, sample=SAMPLE):
+    rows = tm.match(sample.graph(oracle.DEVICE), pattern, induced=induced, **options)
+    oracle.assert_lists_each_match_once(rows, sample, pattern, induced)
+
+
+def check_orbits(k, edges, options):
+    found = (tm.edge_orbits if edges else tm.node_orbits)(SAMPLE.graph(oracle.DEVICE), k, **options)
+    assert torch.equal(found.cpu(), oracle.feature_table(SAMPLE, tm.orbit_columns(k, edges=edges), True, edges))
+
+
+def on_device(reference):
+    return tm.Graph.from_networkx(reference).to(oracle.DEVICE)
+
+
+@quick
+def triangles_and_census(**options):
+    check_counts(["triangle"], True, options)
+    check_counts(tm.motifs(4), True, options)
+    assert tm.count(oracle.Sample(4, []).graph(oracle.DEVICE), ["triangle", "diamond"], **options) == {"triangle": 0, "diamond": 0}
+
+
+@quick
+def induced_search_in_small_batches(**options):
+    check_rows(tm.cycle(4), True, options | {"memory_budget": 1})
+
+
+@quick
+def listing_on_bitmaps(**options):
+    check_rows(tm.clique(4), True, options)
+
+
+@quick
+def cliques_in_several_words_with_and_without_pivots(**options):
+    graph = on_device(nx.complete_multipartite_graph(2, 2, 2, *[1] * 31))
+    for k in (5, 9):
+        expected = sum(math.comb(3, j) * 2**j * math.comb(31, k - j) for j in range(4))
+        assert tm.count(graph, tm.clique(k), **options) == expected
+
+
+@quick
+def wedges_in_hash_tables(**options):
+    """So sparse that tables by vertex would be mostly empty."""
+    grid = nx.disjoint_union(nx.grid_2d_graph(12, 12), nx.empty_graph(2000))
+    assert tm.count(on_device(grid), "4-cycle", induced=False, **options) == 11 * 11
+    assert tm.edge_counts(on_device(grid), "4-cycle", induced=False, **options).sum() == 4 * 11 * 11
+
+
+@quick
+def orbits(**options):
+    check_orbits(4, True, options)
+
+
+@quick
+def a_join_with_tables(**options):
+    check_counts(["5-cycle"], False, options)
+
+
+@quick
+def frequent_subgraphs(**options):
+    found = tm.frequent_subgraphs(LABELLED.graph(oracle.DEVICE), 3, max_edges=2, **options)
+    assert oracle.by_key(found) == oracle.frequent_subgraphs(LABELLED, 3, 2)
+
+
+@thorough
+def every_pattern_by_search(**options):
+    for induced in (False, True):
+        check_counts(oracle.small_patterns(), induced, options | {"disable": {"counting"}})
+    for pattern in [*tm.motifs(4), *tm.motifs(5)[15::2]]:
+        check_rows(pattern, True, options)
+
+
+@thorough
+def every_pattern_by_formula(**options):
+    for sample in (SAMPLE, oracle.Sample(8, itertools.product(range(3), range(3, 8)))):
+        check_counts(oracle.small_patterns(), True, options, sample)
+    check_counts(tm.motifs(5), False, options | {"memory_budget": 1}, oracle.random_sample(1, 8, 0.6))
+
+
+@thorough
+def six_vertex_census(**options):
+    check_counts(tm.motifs(6), True, options, oracle.random_sample(6, 9, 0.6))
+
+
+@thorough
+def five_vertex_orbits(**options):
+    check_orbits(5, False, options)
+    check_orbits(5, True, options)
+
+
+@thorough
+def sums_modulo_primes(**options):
+    with mock.patch("tritonminer.engine.evaluate.INT64_LIMIT", 50), mock.patch("tritonminer.engine.formulas.INT64_LIMIT", 50):
+        check_counts(["5-cycle", "0-1,0-2,0-3,0-4,1-2,2-3,3-4"], False, options)
+
+
+@thorough
+def offsets_of_a_very_large_graph(**options):
+    with mock.patch("tritonminer.kernels.gpu.launch.WIDE_NODES", 0):
+        check_counts(["triangle", *tm.motifs(4)], True, options)
+        check_rows(tm.cycle(4), False, options)
+        check_orbits(4, True, options)
+
+
+@thorough
+def labels(**options):
+    sample = oracle.random_sample(11, 13, 0.55, labels="aab")
+    for edges, names in (("wedge", "ab*"), ("4-clique", "aa*b"), ("house", "a*aab")):
+        check_rows(tm.Pattern(edges, labels=[None if name == "*" else name for name in names]), False, options, sample)
+    found = tm.frequent_subgraphs(LABELLED.graph(oracle.DEVICE), 4, max_edges=5, **options)
+    assert oracle.by_key(found) == oracle.frequent_subgraphs(LABELLED, 4, 5)
