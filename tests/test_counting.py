@@ -56,9 +56,10 @@ def test_each_way_to_split_a_join(monkeypatch, formulas_only, split):
     """The cost model picks among them by the graph, so each is forced in turn."""
     ways = {"whole": lambda t: [[t]], "top": lambda t: [t.by_top_vertex()], "pair": lambda t: [*t.by_pair_order()] or [[t]]}
     monkeypatch.setattr(join_plans, "_ways_to_split", ways[split])
-    assert_counts(tm.motifs(5), SAMPLES[:2])
-    sample = SAMPLES[0]
-    assert torch.equal(tm.node_orbits(sample.graph(), 5), oracle.feature_table(sample, tm.orbit_columns(5), True))
+    expected = oracle.feature_table(SAMPLES[0], tm.orbit_columns(5), True)
+    for disable in ((), ['fusion']):
+        assert_counts(tm.motifs(5), SAMPLES[:2], disable=disable)
+        assert torch.equal(tm.node_orbits(SAMPLES[0].graph(), 5, disable=disable), expected)
 
 
 def test_joins_without_room_for_common_neighbours(monkeypatch, formulas_only):
@@ -91,14 +92,14 @@ def test_large_cliques():
     assert tm.count(parts, "16-clique") == sum(math.comb(12, j) * 2**j * math.comb(60, 16 - j) for j in range(13))
 
 
-@pytest.mark.parametrize("disable", [(), ("pivoting",), ("local-graphs",)])
-def test_cliques_against_networkx(disable):
-    graph = nx.gnp_random_graph(130, 0.3, seed=1)
-    graph.add_edges_from(nx.gnp_random_graph(24, 0.85, seed=2).edges)
-    graph.add_edges_from((v, u) for v in (128, 129) for u in range(v))
+def test_cliques_against_networkx():
+    graph = nx.gnp_random_graph(80, 0.2, seed=1)
+    graph.add_edges_from(nx.gnp_random_graph(18, 0.85, seed=2).edges)
+    graph.add_edges_from((79, u) for u in range(79))
     sizes = [len(clique) for clique in nx.enumerate_all_cliques(graph)]
     cliques = [tm.clique(k) for k in range(3, 12)]
-    assert list(tm.count(graph, cliques, disable=disable).values()) == [sizes.count(k) for k in range(3, 12)]
+    for disable in ((), ['pivoting'], ['local-graphs'], ['orientation']):
+        assert list(tm.count(graph, cliques, disable=disable).values()) == [sizes.count(k) for k in range(3, 12)]
 
 
 def test_arithmetic_modulo_primes_gives_the_same_counts(monkeypatch, formulas_only):

@@ -20,7 +20,7 @@ def as_data(sample, **attributes):
     return Data(edge_index=torch.cat([edges, edges.flip(0)], dim=1), num_nodes=sample.nodes, **attributes)
 
 
-@pytest.mark.parametrize("options", [{}, {"memory_budget": 1}, {"disable": {"counting"}}, {"disable": {"sharing", "wedges", "local-graphs"}}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"memory_budget": 1}, {"disable": {"counting"}}, {"disable": ["sharing", "wedges", "local-graphs"]}], ids=str)
 @pytest.mark.parametrize(("edges", "widths"), [(False, (4, 15, 73)), (True, (2, 12, 68))])
 def test_orbits_equal_brute_force(edges, widths, options):
     expected = oracle.feature_table(SAMPLE, tm.orbit_columns(5, edges=edges), True, edges)

@@ -19,7 +19,7 @@ def labelled_patterns():
     return [tm.Pattern(p.edges, labels=rng.choices(["a", "b", None], [3, 1, 2], k=p.num_vertices)) for p in oracle.small_patterns()]
 
 
-@pytest.mark.parametrize("options", [{}, {"disable": {"counting"}}, {"disable": {"counting", "pruning"}, "memory_budget": 1}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"disable": {"counting"}}, {"disable": ["counting", "pruning"], "memory_budget": 1}], ids=str)
 def test_labelled_counts_and_rows(options):
     graph = SAMPLE.graph()
     for pattern, induced in itertools.product(labelled_patterns(), (False, True)):

@@ -10,7 +10,7 @@ import torch
 
 import tritonminer as tm
 from tritonminer.engine import local
-from tritonminer.kernels.cpu import CpuBackend, backend
+from tritonminer.kernels.cpu import CpuBackend, launcher
 
 SEARCH = {"disable": {"counting"}}
 SAMPLES = [oracle.mixed_sample(0), oracle.random_sample(1, 10, 0.65)]
@@ -44,7 +44,7 @@ def test_a_sample_of_six_and_seven_vertices(induced):
     "options",
     [
         *({"disable": {name}} for name in tm.OPTIMIZATIONS),
-        *({"disable": {name, "counting"}} for name in tm.OPTIMIZATIONS[:7]),
+        *({"disable": [name, "counting"]} for name in tm.OPTIMIZATIONS[: tm.OPTIMIZATIONS.index("counting")]),
         {"disable": tm.OPTIMIZATIONS},
         {"memory_budget": 1},
         {"memory_budget": 1, **SEARCH},
@@ -63,8 +63,8 @@ def test_options_never_change_a_result(options):
         check(sample, pattern, False, **options)
 
 
-def test_threads_agree_with_brute_force(monkeypatch):
-    monkeypatch.setattr(backend, "_INLINE_WORK", -1)
+def test_threads_agree_with_brute_force(monkeypatch, formulas_only):
+    monkeypatch.setattr(launcher, "_INLINE_WORK", -1)
     for pattern in oracle.small_patterns():
         check(SAMPLES[0], pattern, True, **SEARCH)
     assert tm.count_motifs(SAMPLES[0].graph(), 5) == {p: oracle.count(SAMPLES[0], p, True) for p in tm.motifs(5)}
@@ -155,7 +155,7 @@ def test_batches_shrink_when_memory_runs_out(monkeypatch, method, formulas_only)
 
     monkeypatch.setattr(CpuBackend, method, failing_at_first)
     for name in ("5-cycle", "0-2,0-3,0-4,1-2,1-3,1-4", "4-clique", "5-clique"):
-        check(SAMPLES[1], tm.Pattern(name), False)
+        check(SAMPLES[1], tm.Pattern(name), False, disable={"fusion"})
     assert len(calls) > 2
 
 

@@ -9,7 +9,7 @@ from collections.abc import Hashable, Iterable, Sequence
 import torch
 from torch import Tensor
 
-from ..kernels.interface import Lists
+from ..kernels.interface import Lists, Weights
 from ..kernels.tensors import reduced, take
 from ..ordered import OrderedGraph
 from ..plan.expressions import (
@@ -29,7 +29,6 @@ from ..plan.expressions import (
 from .common import common_neighbours
 from .exact import INT64_LIMIT, rooted_maps_bound
 from .joins import run_programs
-from .lists import Weights
 from .run import Run
 from .search import list_matches
 from .tasks import clique_work, wedge_work
@@ -59,7 +58,7 @@ def count_four_cycles(run: Run, span: float, by_edge: bool) -> tuple[int, Tensor
 
     def count() -> tuple[int, Tensor | None]:
         arcs = run.zeros(len(run.graph.col)) if by_edge else None
-        return run.backend.count_wedge_pairs(run.graph, roots, run.budget, arcs), arcs
+        return run.backend.count_wedge_pairs(roots, run.budget, arcs), arcs
 
     with run.working(span):
         return run.with_less_memory(count)
@@ -134,7 +133,7 @@ class Evaluator:
             case CliquesOnEdge(size):
                 members = run.higher_neighbours_of(run.vertex_tasks(run.owned, lambda: clique_work(run)))
                 with run.working(self._span):
-                    tallies = run.with_less_memory(lambda: run.backend.tally_cliques(graph, members, size, run.budget))
+                    tallies = run.with_less_memory(lambda: run.backend.tally_cliques(members, size, run.budget))
                 return run.add_up(tallies)
             case FourCycles():
                 arcs = count_four_cycles(run, self._span, by_edge=True)[1]
@@ -149,9 +148,8 @@ class Evaluator:
         keys = (key for key in self._uses if key[1] == modulus and key not in self._computed)
         return [part for part, _ in keys if not (modulus and fits_int64(self.run.graph, part))] if self.run.sharing else []
 
-    def _output(self, arity: int) -> Tensor:
-        graph = self.run.graph
-        return self.run.zeros(graph.num_nodes if arity == 1 else 2 * graph.num_edges)
+    def _length(self, arity: int) -> int:
+        return self.run.graph.num_nodes if arity == 1 else 2 * self.run.graph.num_edges
 
     @functools.cached_property
     def _common(self) -> Lists | None:
@@ -160,18 +158,16 @@ class Evaluator:
         return lists
 
     def _run_joins(self, first: Join, modulus: int) -> None:
-        """Run a join together with the others that need its tables and no join's result."""
-
-        def tables(join: Join) -> set[Hashable]:
-            return {table for program in join.programs for table in program.start.tables_at(0)}
+        """Run a join together with the others that need no join's result, as far as their outputs fit the budget."""
 
         def independent(join: Join) -> bool:
             return not any(isinstance(part, Join) for source in join.inputs for part in source.closure)
 
-        joins = [first]
-        if independent(first):
-            others = (part for part in self._waiting(modulus) if isinstance(part, Join) and part != first)
-            joins += [join for join in others if independent(join) and tables(join) & tables(first)]
+        joins, room = [first], self.run.budget // 4
+        for join in self._waiting(modulus) if independent(first) else ():
+            if isinstance(join, Join) and join != first and independent(join):
+                room -= 8 * sum(self._length(part.arity) for part in (join, *join.weights))
+                joins += [join] * (room >= 0)
         values = {part: self.take(part, modulus) for join in joins for part in join.inputs}
         weights: dict[Hashable, Tensor] = {}
         for weight in dict.fromkeys(weight for join in joins for weight in join.weights):
@@ -180,7 +176,7 @@ class Evaluator:
                 weights[weight] = take(torch.cat([values[weight], values[weight.flipped]]), self.run.arc_numbers)
         del values
         common = self._common if any(program.uses_common for join in joins for program in join.programs) else None
-        outputs = {join: self._output(join.arity) for join in joins}
+        outputs = {join: self.run.zeros(self._length(join.arity)) for join in joins}
         jobs = [(program, out) for join, out in outputs.items() for program in join.programs]
         run_programs(self.run, jobs, Weights(weights, modulus, common), self._span * len(joins))
         for join, out in outputs.items():
@@ -190,13 +186,13 @@ class Evaluator:
         """List a plan's matches once, for all the places that are wanted of it."""
         run, graph = self.run, self.run.graph
         others = (part for part in self._waiting(0) if isinstance(part, Matches) and part.plan == first.plan)
-        outputs = {wanted: self._output(wanted.arity) for wanted in dict.fromkeys([first, *others])}
+        outputs = {wanted: run.zeros(self._length(wanted.arity)) for wanted in dict.fromkeys([first, *others])}
         for columns in list_matches(run, first.plan, self._span * len(outputs)):
             ones = torch.ones(len(columns[0]), dtype=torch.int64, device=run.device)
             for wanted, out in outputs.items():
                 for place in wanted.places:
                     ends = [columns[vertex] for vertex in place]
-                    out.index_add_(0, ends[0] if len(ends) == 1 else run.backend.locate(graph, *ends), ones)
+                    out.index_add_(0, ends[0] if len(ends) == 1 else run.backend.locate(*ends), ones)
         for wanted, out in outputs.items():
             self._store((wanted, 0), run.add_up(out if wanted.arity == 1 else out[: graph.num_edges].clone()))
 

@@ -8,28 +8,38 @@ from collections.abc import Hashable, Iterator, Sequence
 import torch
 from torch import Tensor
 
-from ..kernels.interface import Lists, Window
-from ..kernels.tensors import offsets_of, reduced, take, times
+from ..csr import pack
+from ..kernels.interface import JoinJob, Lists, Weights, Window
+from ..kernels.tensors import list_entries, lists_of_table, merged_tables, offsets_of, reduced, take, times
 from ..plan.joins import Program, Sum, Table
 from ..plan.steps import Step
 from .frontier import Level, children, in_batches, leading_sets, rows_that_fit, with_stored
-from .lists import ListStep, Weights, filter_of, passes
+from .lists import ListStep, filter_of, passes
 from .run import Run
 from .tasks import two_step_work
 
-Job = tuple[Program, Tensor]
 
 
-def run_programs(run: Run, jobs: Sequence[Job], weights: Weights, span: float) -> None:
+def run_programs(run: Run, jobs: Sequence[JoinJob], weights: Weights, span: float) -> None:
     """Add this process's share of each program to its tensor: by vertex, or by `Backend.locate`'s edge numbers."""
     roots = run.vertex_tasks(run.owned, lambda: two_step_work(run))
-    for group in _sharing_tables(jobs):
-        _run_together(run, group, weights, Level(roots, span * len(group) / len(jobs)))
+
+    def fused(group: Sequence[JoinJob]) -> bool:
+        run.progress.pending = span * len(group) / len(jobs)
+        if not (run.fusion and run.backend.run_joins(group, weights, roots, run.budget)):
+            return False
+        run.progress.advance(run.progress.pending)
+        run.batch_done()
+        return True
+
+    for group in () if fused(jobs) else _sharing_tables(jobs):
+        if not fused(group):
+            _run_together(run, group, weights, Level(roots, span * len(group) / len(jobs)))
 
 
-def _sharing_tables(jobs: Sequence[Job]) -> list[list[Job]]:
+def _sharing_tables(jobs: Sequence[JoinJob]) -> list[list[JoinJob]]:
     """Group programs that have a table of the first level in common."""
-    groups: list[tuple[set[Hashable], list[Job]]] = []
+    groups: list[tuple[set[Hashable], list[JoinJob]]] = []
     for job in jobs:
         own = set(job[0].start.tables_at(0))
         linked = [group for group in groups if group[0] & own or group[0] == own]
@@ -38,7 +48,7 @@ def _sharing_tables(jobs: Sequence[Job]) -> list[list[Job]]:
     return [members for _, members in groups]
 
 
-def _run_together(run: Run, jobs: Sequence[Job], weights: Weights, roots: Level) -> None:
+def _run_together(run: Run, jobs: Sequence[JoinJob], weights: Weights, roots: Level) -> None:
     """The programs go through the roots together, so that the tables and sums that they share are made once."""
     programs = [program for program, _ in jobs]
     tables = tuple(dict.fromkeys(table for program in programs for table in program.start.tables_at(0)))
@@ -75,7 +85,7 @@ class _Interpreter:
         assert values is not None
         if onward is None:
             ends = [level.column(root) for root in roots]
-            out.index_add_(0, ends[0] if len(ends) == 1 else run.backend.locate(run.graph, *ends), values)
+            out.index_add_(0, ends[0] if len(ends) == 1 else run.backend.locate(*ends), values)
         elif onward.onward is None and not onward.factors and len(roots) == 1:
             run.backend.scatter(level.as_rows(), self._bound(onward.step).expression(level, True), values, out)
         else:
@@ -120,25 +130,35 @@ class _Interpreter:
         assert isinstance(table, Table)
         run, graph = self.run, self.run.graph
         entries = leading_sets(run, level, self._bound(table.entry.step))
-        level, walks = level.slice(0, len(entries.starts)), len(entries.ids)
-        offsets = torch.cat([entries.starts[:1], entries.ends])
-        parents = torch.repeat_interleave(offsets.diff().int(), output_size=walks)
+        level, offsets = level.slice(0, len(entries.starts)), torch.cat([entries.starts[:1], entries.ends])
+        parents = torch.repeat_interleave(offsets.diff().int(), output_size=len(entries.ids))
         first_steps, step = Level(entries.ids, 0.0, parents, level, entries.weights), self._bound(table.step)
         # A table has no more keys than its walks, nor than any list or bound that the keys must meet.
-        own = step.expression(first_steps, weighted=False).operands[-1]
-        lengths = own.lists.ends - own.lists.starts if own.by_row else take(run.degrees, entries.ids)
+        lengths, keyed_by = take(run.degrees, entries.ids), (table.nested or table).step
+        if not table.nested and (own := step.expression(first_steps, weighted=False).operands[-1]).by_row:
+            lengths = own.lists.ends - own.lists.starts
         room = take(offsets_of(lengths), offsets).diff().clamp_(max=graph.num_nodes)
-        for depth in [source.level for source in table.step.within[:-1]] + [table.step.within[-1].common_with]:
-            room = room if depth is None else torch.minimum(room, take(run.degrees, level.column(depth)))
-        for depth in (depth for depth in table.step.below if depth <= level.depth):
+        for depth in (depth for source in keyed_by.within for depth in (source.level, source.common_with)):
+            if depth is not None and depth <= level.depth:
+                room = torch.minimum(room, take(run.degrees, level.column(depth)))
+        for depth in (depth for depth in keyed_by.below if depth <= level.depth):
             room = torch.minimum(room, level.column(depth))
         room = offsets_of(room)
         rows, size = rows_that_fit(room, run.rows)
-        first_steps = first_steps.slice(0, int(offsets[rows]))
-        values = first_steps.weights
-        if table.entry.factors and len(first_steps):
-            batches = with_stored(run, first_steps, table.entry.tables_at(first_steps.depth), self.build_table)
-            factors = [self._factors(table.entry, batch, {}) for batch in batches]
-            values = times(values, torch.cat([part for part in factors if part is not None]), self.modulus)
-        expression = step.expression(first_steps, weighted=True)
-        return run.backend.aggregate(first_steps.as_rows(), expression, values, Window(room[: rows + 1], 0, size, 0, rows))
+        return self._aggregate(table, first_steps.slice(0, int(offsets[rows])), Window(room[: rows + 1], 0, size, 0, rows))
+
+    def _aggregate(self, table: Table, first_steps: Level, room: Window) -> Lists:
+        """The first steps may need tables of their own, and so come in batches, whose results are merged."""
+        run, step, empty = self.run, self._bound(table.step), self.run.zeros(0)
+        merged, own_tables = (empty, empty), (table.nested,) if table.nested else table.entry.tables_at(first_steps.depth)
+        for batch in with_stored(run, first_steps, own_tables, self.build_table) if len(first_steps) else ():
+            values = times(batch.weights, self._factors(table.entry, batch, {}), self.modulus)
+            lists = run.backend.aggregate(batch.as_rows(), step.expression(batch, weighted=True), values, room)
+            if len(batch) == len(first_steps):
+                return lists
+            assert lists.weights is not None
+            sizes = lists.ends - lists.starts
+            owners, positions = list_entries(sizes, offsets := offsets_of(sizes), int(offsets[-1]))
+            places = take(lists.starts, owners) + positions
+            merged = merged_tables([merged, (pack(owners, take(lists.ids, places)), take(lists.weights, places))], self.modulus)
+        return lists_of_table(*merged, room.stop_row)

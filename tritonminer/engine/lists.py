@@ -2,28 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 
 import torch
 from torch import Tensor
 
-from ..kernels.interface import Filter, Lists, Operand, SetExpression, Window, Written
+from ..kernels.interface import Filter, Lists, Operand, SetExpression, Weights, Window, Written
 from ..kernels.tensors import take
 from ..plan.steps import Source, Step
 from .frontier import Level, children
 from .run import Run
 
 HIGHER_NEIGHBOURS = Step((Source(0, higher_only=True),), above=(0,))
-
-
-@dataclass(frozen=True)
-class Weights:
-    """The values of the expressions that steps name: by vertex, or beside `graph.col`."""
-
-    values: Mapping[Hashable, Tensor] = field(default_factory=dict)
-    modulus: int = 0
-    common: Lists | None = None  # the common neighbours of each edge, if they have been listed
 
 
 def filter_of(run: Run, step: Step, domains: Tensor | None = None) -> Filter | None:
@@ -62,7 +52,7 @@ class ListStep:
             return [Operand(run.neighbours[False], depth) for depth in (earlier, later)]
         if key not in holder.stored:
             ends = holder.column(earlier), holder.vertices
-            edges = run.backend.locate(run.graph, torch.minimum(*ends), torch.maximum(*ends))
+            edges = run.backend.locate(torch.minimum(*ends), torch.maximum(*ends))
             holder.stored[key] = Lists(take(common.starts, edges), take(common.ends, edges), common.ids)
         return [Operand(holder.stored[key], later, by_row=True)]
 

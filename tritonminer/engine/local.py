@@ -88,7 +88,7 @@ def search_bitmaps(
     for rows, _, _ in runs_within(offsets_of(bytes_needed), run.rows * BYTES_PER_ROW):
         batch = graphs.slice(rows)
         try:
-            bitmaps = run.backend.build_bitmaps(run.graph, batch.members)
+            bitmaps = run.backend.build_bitmaps(batch.members)
             steps = [BitStep(run, _bind(batch, bitmaps, step, filter_of(step))) for step in local.steps]
         except (RuntimeError, MemoryError) as error:
             run.shrink_after(error)

@@ -50,6 +50,7 @@ class Settings:
     watch: Callable[[], None]  # called between batches; raises to stop the query
     tasks: str = "auto"
     sharing: bool = True
+    fusion: bool = True
 
 
 class Run:
@@ -63,7 +64,8 @@ class Run:
         owned: Tensor | None = None,
     ) -> None:
         self.graph, self.backend, self.budget, self.share, self.device = graph, backend, budget, share, graph.device
-        self.progress, self.tasks, self.sharing = settings.progress, settings.tasks, settings.sharing
+        self.progress, self.tasks = settings.progress, settings.tasks
+        self.sharing, self.fusion = settings.sharing, settings.fusion
         self.owned = graph.vertices if owned is None else owned  # the vertices that matches may start from
         self.neighbours: dict[bool, Lists] = {higher: neighbour_lists(graph, higher) for higher in (False, True)}
         self._watch = settings.watch
@@ -138,7 +140,7 @@ class Run:
         graph = self.graph
         numbers = torch.empty(len(graph.col), dtype=torch.int64, device=self.device)
         for arcs in chunks(len(numbers), self.backend.max_rows):
-            numbers[arcs] = self.backend.locate(graph, row_of_entries(graph.rowptr, arcs), graph.col[arcs])
+            numbers[arcs] = self.backend.locate(row_of_entries(graph.rowptr, arcs), graph.col[arcs])
         return numbers
 
     @contextlib.contextmanager

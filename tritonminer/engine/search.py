@@ -66,7 +66,7 @@ def _count_tails(run: Run, level: Level, leaf: _Leaf, tails: list[int]) -> list[
 def _count_cliques(run: Run, leaf: _Cliques) -> int:
     with run.working(leaf.graphs.hubs.span):
         return run.with_less_memory(
-            lambda: run.backend.count_cliques(run.graph, leaf.graphs.members, leaf.size, leaf.plan.pivoting, run.budget)
+            lambda: run.backend.count_cliques(leaf.graphs.members, leaf.size, leaf.plan.pivoting, run.budget)
         )
 
 

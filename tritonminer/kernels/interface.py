@@ -6,13 +6,14 @@ modulo `modulus`, a prime below 2^31, or modulo 2^64 when it is 0; the engine pr
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from torch import Tensor
 
 from ..ordered import OrderedGraph
+from ..plan.joins import Program
 from ..plan.steps import Step
 
 
@@ -117,8 +118,20 @@ class BitExpression(NamedTuple):
     allowed_starts: Tensor | None = None
 
 
+class Weights(NamedTuple):
+    """The values of the expressions that a join's steps name: by vertex, or beside `graph.col`."""
+
+    values: Mapping[Hashable, Tensor]
+    modulus: int
+    common: Lists | None  # the common neighbours of each edge, if they have been listed
+
+
+JoinJob = tuple[Program, Tensor]  # with the tensor that it adds to: by vertex, or by `Backend.locate`'s numbers
+
+
 class Backend(Protocol):
-    name: str
+    """Kernels for one graph."""
+
     max_rows: int  # more rows than this in a launch gain nothing
     on_progress: Callable[[float], None] | None  # hears what fraction of a long launch is done
 
@@ -126,7 +139,7 @@ class Backend(Protocol):
         """The size, or the weight, of each row's set."""
 
     def total(self, rows: Rows, expression: SetExpression) -> int:
-        """The sizes of all the sets, summed."""
+        """The sizes of all the sets, summed. Fewer than 2^31 rows of fewer than 2^31 elements cannot wrap."""
 
     def write(self, rows: Rows, expression: SetExpression, window: Window) -> Written:
         """The elements of the sets, in order, with their rows and weights."""
@@ -140,23 +153,26 @@ class Backend(Protocol):
     def scatter(self, rows: Rows, expression: SetExpression, weights: Tensor | None, out: Tensor) -> None:
         """Add each element's weight, times its row's, to `out[element]`."""
 
-    def locate(self, graph: OrderedGraph, sources: Tensor, targets: Tensor) -> Tensor:
+    def run_joins(self, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int) -> bool:
+        """Run whole programs in one launch, if this backend can; otherwise the engine runs them step by step."""
+
+    def locate(self, sources: Tensor, targets: Tensor) -> Tensor:
         """The number of the edge between each pair, plus `num_edges` where source > target; -1 if there is none."""
 
-    def build_bitmaps(self, graph: OrderedGraph, members: Lists) -> Bitmaps:
+    def build_bitmaps(self, members: Lists) -> Bitmaps:
         """The graph among the members of each list."""
 
     def count_bits(self, rows: Rows, expression: BitExpression) -> Tensor: ...
 
     def write_bits(self, rows: Rows, expression: BitExpression, window: Window) -> Written: ...
 
-    def count_cliques(self, graph: OrderedGraph, members: Lists, size: int, pivoting: bool, budget: int) -> int:
+    def count_cliques(self, members: Lists, size: int, pivoting: bool, budget: int) -> int:
         """The cliques of `size` vertices within each list, summed."""
 
-    def tally_cliques(self, graph: OrderedGraph, members: Lists, size: int, budget: int) -> Tensor:
+    def tally_cliques(self, members: Lists, size: int, budget: int) -> Tensor:
         """For each edge, its cliques of 3 to 5 vertices that start at a root. `members` are lists of `graph.high`."""
 
-    def count_wedge_pairs(self, graph: OrderedGraph, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
+    def count_wedge_pairs(self, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
         """The pairs of two-step walks that lead from a root, through lower vertices, to the same lower vertex.
 
         Each pair is a 4-cycle. It also adds 1 to `arcs`, which runs beside `graph.col`, in one direction of each edge.

@@ -10,7 +10,8 @@ import torch
 from torch import Tensor
 
 from ..csr import chunks
-from .interface import Bitmaps, Lists, Window
+from ..ordered import OrderedGraph
+from .interface import Bitmaps, Lists, Window, Written
 
 _CUT_POINTS = 1024  # places considered for cuts in one copy to the host
 
@@ -94,6 +95,32 @@ def list_entries(sizes: Tensor, offsets: Tensor, total: int) -> tuple[Tensor, Te
     """For lists laid end to end: the list of each entry, and the entry's position in it, both int32."""
     owners = torch.repeat_interleave(sizes.int(), output_size=total)
     return owners, (torch.arange(total, device=sizes.device) - take(offsets, owners)).int()
+
+
+def empty_written(window: Window, weighted: bool) -> Written:
+    def column(dtype: torch.dtype) -> Tensor:
+        return torch.empty(window.size, dtype=dtype, device=window.offsets.device)
+
+    return Written(column(torch.int32), column(torch.int32), column(torch.int64) if weighted else None)
+
+
+def longest_list(graph: OrderedGraph, lists: Lists) -> int:
+    """At least as long; the graph's own lists need no look at the device."""
+    return graph.max_higher_degree if lists.ids is graph.high else int((lists.ends - lists.starts).max())
+
+
+def merged_tables(parts: Sequence[tuple[Tensor, Tensor]], modulus: int) -> tuple[Tensor, Tensor]:
+    """From (keys, weights): the distinct keys in order, each with the sum of its weights."""
+    keys, places = torch.unique(torch.cat([keys for keys, _ in parts]), return_inverse=True)
+    return keys, reduced(torch.zeros_like(keys).index_add_(0, places, torch.cat([sums for _, sums in parts])), modulus)
+
+
+def lists_of_table(keys: Tensor, sums: Tensor, rows: int) -> Lists:
+    """From sorted keys, `row << 32 | id`."""
+    bounds = torch.searchsorted(keys, torch.arange(rows + 1, device=keys.device) << 32)
+    if not len(keys):  # an empty tensor has no address to pass
+        keys = sums = torch.zeros(1, dtype=torch.int64, device=keys.device)
+    return Lists.from_offsets(bounds, keys.int(), sums)
 
 
 def empty_bitmaps(members: Lists, word_bits: int) -> Bitmaps:

@@ -99,7 +99,7 @@ def _edge_numbers(query: Query, sources: Tensor, targets: Tensor) -> Tensor:
     graph = query.ordered
     backend = open_backend(query.choices.backend if query.device == graph.device else "auto", graph)
     low, high = torch.minimum(sources, targets), torch.maximum(sources, targets)
-    found = [backend.locate(graph, low[part], high[part]) for part in chunks(len(low), backend.max_rows)]
+    found = [backend.locate(low[part], high[part]) for part in chunks(len(low), backend.max_rows)]
     return torch.cat(found)
 
 

@@ -14,7 +14,7 @@ from .steps import plan_data
 from .terms import Place, supergraphs
 
 # Deriving a formula for a pattern of this many vertices takes about as long as a search of this cost.
-DERIVATION_COST = {2: 0.0, 3: 0.0, 4: 0.0, 5: 0.0, 6: 1e9, 7: 3e10, 8: 1e12}
+DERIVATION_COST = {2: 0.0, 3: 0.0, 4: 1e7, 5: 1e9, 6: 1e10, 7: 3e11, 8: 1e13}
 _MAX_ABSENT_EDGES = 15  # inclusion-exclusion visits every subset of them
 
 
@@ -69,13 +69,19 @@ def plan_counts(
         if searching >= DERIVATION_COST.get(size, math.inf) * math.sqrt(sum(r.shape.size == size for r in requests))
     }
     derived = [
-        (request.shape.size in worthwhile and _by_formula(decomposer, request, induced)) or search
+        ((request.shape.size in worthwhile or _always_derived(request, induced)) and _by_formula(decomposer, request, induced)) or search
         for request, search in zip(requests, searches)
     ]
     each_best = [min(pair, key=lambda formula: cost([formula])) for pair in zip(searches, derived)]
     chosen = each_best if "sharing" in disabled else min(each_best, derived, key=cost)
     available = {part for formula in chosen for term in formula.expressions for part in term.closure}
     return tuple(_reusing_tallies(formula, available) for formula in chosen)
+
+
+def _always_derived(request: Request, induced: bool) -> bool:
+    """Small derivations are quick, and those for features pay off over the many graphs of a data set."""
+    size = request.shape.size
+    return not request.shape.labelled and (size <= 4 or (size == 5 and (bool(request.places) or not induced)))
 
 
 def _by_search(decomposer: Decomposer, request: Request, induced: bool) -> Formula:

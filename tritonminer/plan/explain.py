@@ -67,13 +67,20 @@ def describe_search(plan: SearchPlan, listing: bool = False, numbering: Sequence
     yield f"estimated cost: {plan.cost:.2g} list elements"
 
 
+def _table(table: Table, depth: int, names: Names, indent: str) -> Iterator[str]:
+    yield from _sum(table.entry, depth, names, indent)
+    if table.nested:
+        yield from _table(table.nested, depth + 1, names, indent + "  ")
+    else:
+        yield f"{indent}  keyed by {_step(table.step, names)}"
+
+
 def _sum(node: Sum, depth: int, names: Names, indent: str) -> Iterator[str]:
     yield f"{indent}sum over v{depth} in {_step(node.step, names)}"
     for table in node.tables_at(depth):
         assert isinstance(table, Table)
         yield f"{indent}  table {names.setdefault(table, f'T{len(names) + 1}')}:"
-        yield from _sum(table.entry, depth + 1, names, indent + "    ")
-        yield f"{indent}      keyed by {_step(table.step, names)}"
+        yield from _table(table, depth + 1, names, indent + "    ")
     for part in (*node.factors, node.onward):
         if part is not None:
             yield from _sum(part, depth + 1, names, indent + "  ")

@@ -12,7 +12,7 @@ import functools
 import itertools
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,10 +23,11 @@ from .statistics import Statistics
 from .steps import Source, Step, plan_data
 from .terms import Term
 
-_WEIGHING = 2.0  # a weighted scan keeps its hits and multiplies them, which about doubles its time
+_WEIGHING = 2.0  # adding an element to a table or an output, against only reading it
 _TORCH_ROW_COST = 3 * WRITE_COST  # a written row is also multiplied and added to its parent
 _TABLE_ROW_COST = 4 * ROW_COST  # sizing, filling and emptying one row's table
 _LOCATE_COST = 3 * ROW_COST
+_SHARED_ROOTINGS = 2.0
 _ASCENDING_TABLE = 1.3  # breaks near ties one way, so that different joins come to share their tables
 
 
@@ -63,6 +64,16 @@ class Table:
     entry: Sum
     step: Step
 
+    @property
+    def nested(self) -> Table | None:
+        """If the walks take two steps before the key: the table for each candidate of `entry`, which `step` reads."""
+        inner = self.step.within[0].stored
+        return inner if isinstance(inner, Table) else None
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        return (*self.entry.steps, self.step, *(self.nested.steps if self.nested else ()))
+
 
 @plan_data
 class Program:
@@ -72,7 +83,7 @@ class Program:
 
     @functools.cached_property
     def steps(self) -> tuple[Step, ...]:
-        in_tables = (step for _, table in self.start.tables for step in (*table.entry.steps, table.step))
+        in_tables = (step for _, table in self.start.tables for step in table.steps)
         return (*self.start.steps, *in_tables)
 
     @property
@@ -107,8 +118,10 @@ def plan_join(term: Term, statistics: Statistics) -> tuple[tuple[Program, ...], 
             programs.append(planned[0])
             spent += planned[1]
         else:
-            best, limit = tuple(programs), spent
-    return best and (best, limit)
+            # The rootings of one graph share the loops of their whole programs, and seldom those of split ones.
+            whole = term.shape.roots and best is None
+            best, limit = (tuple(programs), spent), spent / (_SHARED_ROOTINGS if whole else 1)
+    return best
 
 
 class _JoinPlanner:
@@ -174,17 +187,18 @@ class _JoinPlanner:
         chances = [self.model.less(path[level], vertex) for level in above]
         return above, below, self.model.product(chances + [self.model.less(vertex, path[level]) for level in below])
 
-    def _adjacent(self, vertex: int, path: tuple[int, ...], levels: list[int]) -> list[tuple[Source, Estimate]]:
+    def _adjacent(self, vertex: int, path: tuple[int, ...], levels: list[int], implied: Sequence[int] = ()) -> list[tuple[Source, Estimate]]:
+        """The lists of these levels. The `implied` ones need no list, but may shorten one to common neighbours."""
         found = {}
         for level in levels:
             weight = self.term.weight(path[level], vertex)
             source = Source(level, weight is None and (path[level], vertex) in self.rules, weight=weight)
             found[level] = source, self.model.edge(path[level], vertex)
         plain = [level for level in levels if found[level][0].weight is None]
-        if partners := [level for level in plain[:-1] if path[level] in self.shape.neighbours[path[plain[-1]]]]:
+        if partners := [v for v in [*implied, *plain[:-1]] if plain and v < plain[-1] and path[v] in self.shape.neighbours[path[plain[-1]]]]:
             earlier, later = partners[-1], plain[-1]
             found[later] = Source(later, common_with=earlier), self.model.all_edges([path[earlier], path[later]], vertex)
-            del found[earlier]
+            found.pop(earlier, None)
         return list(found.values())
 
     def _touched(self, vertex: int, path: tuple[int, ...]) -> list[int]:
@@ -199,7 +213,12 @@ class _JoinPlanner:
     ) -> tuple[float, Source, Estimate] | None:
         model, entries = self.model, piece & self.shape.neighbours[key]
         holder = max((level for v in piece for level in self._touched(v, path)), default=None)
-        if len(entries) != 1 or holder is None or not piece.isdisjoint(self.shape.roots):
+        if holder is None or not piece.isdisjoint(self.shape.roots):
+            return None
+        if len(entries) == len(piece) == 2:
+            options = (self._nested_table(entry, piece, key, path[: holder + 1], rows[: holder + 1], limit) for entry in sorted(piece))
+            return min((option for option in options if option), key=lambda option: option[0], default=None)
+        if len(entries) != 1:
             return None
         context, (entry,) = path[: holder + 1], entries
         if (planned := self._plan(piece, context, rows[: holder + 1], limit, entry)) is None:
@@ -210,11 +229,22 @@ class _JoinPlanner:
         reach = (planned.per_row * bounds * model.all_edges([walked[level] for level in levels], key)).sum(entry, keepdims=True)
         chance = -np.expm1(-reach)
         scans = total(rows[holder] * planned.per_row * model.scan(key, [c for _, c in lists], bounds))
-        filled = rows[holder] * (_TABLE_ROW_COST + model.length(key, _WEIGHING * reach + WRITE_COST * chance))
+        filled = rows[holder] * (_TABLE_ROW_COST + model.length(key, _WEIGHING * (reach + chance)))
         table = Table(planned.sum, Step(tuple(s for s, _ in lists), (), above, below, label=self.shape.labels[key]))
         cost = planned.cost + _WEIGHING * scans + total(filled)
         cost += _LOCATE_COST * total(rows[holder] * planned.per_row) * (lists[-1][0].common_with is not None)
         return cost * (_ASCENDING_TABLE if above else 1), Source(holder, stored=table), chance
+
+    def _nested_table(
+        self, entry: int, piece: frozenset[int], key: int, context: tuple[int, ...], rows: list[Estimate], limit: float
+    ) -> tuple[float, Source, Estimate] | None:
+        """For an edge whose ends both touch the key: a table for each candidate of one end, summed."""
+        if self.term.weight(entry, key) or not (outer := self._bind(entry, [], [], context, rows, limit, True)):
+            return None
+        if not (inner := self._table(piece - {entry}, key, (*context, entry), [*rows, rows[-1] * outer.per_row], limit)):
+            return None
+        chance = -np.expm1(-(outer.per_row * inner[2]).sum(entry, keepdims=True))
+        return outer.cost + inner[0], Source(len(context) - 1, stored=Table(outer.sum, Step((inner[1],)))), chance
 
     def _bind(
         self,
@@ -232,7 +262,7 @@ class _JoinPlanner:
         powers, distinct = Counter(source for _, source, _ in tables), {s: (c, chance) for c, s, chance in tables}
         lists = [(dataclasses.replace(s, power=powers[s]), chance) for s, (_, chance) in distinct.items()]
         in_tables = model.product(chance for _, chance in lists)
-        lists = sorted(lists + self._adjacent(vertex, path, touched), key=lambda pair: pair[0].level)
+        lists = sorted(lists + self._adjacent(vertex, path, touched, checked), key=lambda pair: pair[0].level)
         if not lists:
             return None
         above, below, bounds = self._bounds(vertex, path)
@@ -248,7 +278,7 @@ class _JoinPlanner:
         if len(lists) == 1 and not (weighs or written or vertex in roots or step.label is not None):
             cost = 2 * ROW_COST * total(rows[-1])
         else:
-            cost = total(rows[-1] * model.scan(vertex, [c for _, c in lists], bounds)) * (1 + weighs + written)
+            cost = total(rows[-1] * model.scan(vertex, [c for _, c in lists], bounds)) * (1 + written)
         cost += sum(_LOCATE_COST * total(rows[s.level]) for s in step.within if s.common_with is not None)
         cost += sum(table_cost for table_cost, _ in distinct.values())
         cost += total(found) * (_TORCH_ROW_COST * written + _WEIGHING * (vertex in roots))

@@ -8,6 +8,7 @@ OPTIMIZATIONS = (
     "pruning",  # narrow the candidates of labelled vertices before the search
     "local-graphs",  # search the neighbourhood of a hub as a bitmap
     "sharing",  # let the patterns of one query share prefixes and sub-counts
+    "fusion",  # on the CPU, run a join depth-first in one kernel rather than over the frontier
     "counting",  # all of the shortcuts below
     "binomial",  # count interchangeable last vertices by a binomial
     "pivoting",  # count large cliques without visiting each

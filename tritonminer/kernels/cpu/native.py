@@ -154,6 +154,21 @@ def record_type(fields: str) -> np.dtype[Any]:
     return np.dtype([(name, np.int64) for name in fields.split()], align=True)
 
 
+def record_cast(dtype: np.dtype[Any]) -> Any:
+    """`cast(address, index)` is a record of an array. Unlike an array, an address is passed in one register."""
+    record = numba.from_dtype(dtype)
+
+    @intrinsic
+    def cast(typing_context: Any, address: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            place = builder.add(args[0], builder.mul(args[1], args[1].type(dtype.itemsize)))
+            return builder.inttoptr(place, context.get_value_type(record))
+
+        return record(types.int64, types.int64), generate
+
+    return cast
+
+
 @inlined
 def cancelled(queue: int) -> bool:
     return atomic_load(as_int64(queue), CANCELLED) != 0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
@@ -10,8 +10,8 @@ from torch import Tensor
 
 from ...csr import pack
 from ...ordered import OrderedGraph
-from ..interface import BitExpression, Bitmaps, Lists, Operand, Rows, SetExpression, Window, Written
-from ..tensors import offsets_of, reduced, take, window_of
+from ..interface import BitExpression, Bitmaps, JoinJob, Lists, Operand, Rows, SetExpression, Weights, Window, Written
+from ..tensors import empty_written, lists_of_table, merged_tables, offsets_of, take, window_of
 from . import bitmaps, expand, local_search, locate, wedge_tables
 from .launch import aligned, bit_mask, is_wide, launch, row_arguments, tiles
 
@@ -50,7 +50,6 @@ def _window_arguments(rows: Rows, window: Window | None, written: Written | None
 
 
 class TritonBackend:
-    name = "triton"
     max_rows = 1 << 24  # half a million programs fill any GPU, and Ctrl-C is heard only between launches
 
     def __init__(self, graph: OrderedGraph) -> None:
@@ -59,10 +58,6 @@ class TritonBackend:
 
     def _empty(self, size: int, dtype: torch.dtype = torch.int64) -> Tensor:
         return torch.empty(size, dtype=dtype, device=self._graph.device)
-
-    def _written(self, size: int, weighted: bool = False) -> Written:
-        weights = self._empty(size) if weighted else None
-        return Written(self._empty(size, torch.int32), self._empty(size, torch.int32), weights)
 
     def _expand(
         self,
@@ -94,10 +89,10 @@ class TritonBackend:
     def total(self, rows: Rows, expression: SetExpression) -> int:
         by_program = self._empty(tiles(rows.size))
         self._expand(expand.TOTAL, rows, expression, by_program)
-        return int(by_program.sum())  # fewer than 2^31 rows of fewer than 2^31: no wrap
+        return int(by_program.sum())
 
     def write(self, rows: Rows, expression: SetExpression, window: Window, weights: Tensor | None = None) -> Written:
-        written = self._written(window.size, expression.weighted or weights is not None)
+        written = empty_written(window, expression.weighted or weights is not None)
         if window.size:
             self._expand(expand.WRITE, rows, expression, written.weights, weights, window, written)
         return written
@@ -107,28 +102,26 @@ class TritonBackend:
         bare = tuple(o._replace(lists=o.lists._replace(weights=None)) for o in expression.operands)
         offsets = offsets_of(self.count(rows, expression._replace(operands=bare, weights=None)))
         walks, step = int(offsets[-1]), max(room.size, _MIN_WALKS_TO_SORT)
-        keys, sums = self._empty(0), self._empty(0)
+        table = self._empty(0), self._empty(0)
         for first in range(0, walks, step):
             ids, parents, values = self.write(rows, expression, window_of(offsets, first, min(step, walks - first), walks), weights)
-            found = pack(take(rows.parents[-1], parents), ids)
-            values = torch.cat([sums, torch.ones_like(found) if values is None else values])
-            keys, places = torch.unique(torch.cat([keys, found]), return_inverse=True)
-            sums = reduced(torch.zeros_like(keys).index_add_(0, places, values), expression.modulus)
-        bounds = torch.searchsorted(keys, torch.arange(len(room.offsets), device=keys.device) << 32)
-        if not walks:  # an empty tensor has no address to pass
-            keys = sums = torch.zeros(1, dtype=torch.int64, device=keys.device)
-        return Lists.from_offsets(bounds, keys.int(), sums)
+            keys = pack(take(rows.parents[-1], parents), ids)
+            table = merged_tables([table, (keys, torch.ones_like(keys) if values is None else values)], expression.modulus)
+        return lists_of_table(*table, len(room.offsets) - 1)
 
     def scatter(self, rows: Rows, expression: SetExpression, weights: Tensor | None, out: Tensor) -> None:
         self._expand(expand.SCATTER, rows, expression, out, weights)
 
-    def locate(self, graph: OrderedGraph, sources: Tensor, targets: Tensor) -> Tensor:
-        out = self._empty(len(sources))
+    def run_joins(self, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int) -> bool:
+        return False  # a table for each resident root would not fit, and the frontier keeps every lane busy
+
+    def locate(self, sources: Tensor, targets: Tensor) -> Tensor:
+        graph, out = self._graph, self._empty(len(sources))
         launch(locate.locate, graph, len(out), len(out), sources, targets, graph.higher_ptr, graph.high, graph.num_edges, out)
         return out
 
-    def build_bitmaps(self, graph: OrderedGraph, members: Lists) -> Bitmaps:
-        return local_search.build_bitmaps(graph, members, symmetric=True)
+    def build_bitmaps(self, members: Lists) -> Bitmaps:
+        return local_search.build_bitmaps(self._graph, members, symmetric=True)
 
     def _expand_bits(
         self, rows: Rows, expression: BitExpression, counts: Tensor | None, window: Window | None, written: Written | None
@@ -148,10 +141,15 @@ class TritonBackend:
         return counts
 
     def write_bits(self, rows: Rows, expression: BitExpression, window: Window) -> Written:
-        written = self._written(window.size)
+        written = empty_written(window, weighted=False)
         self._expand_bits(rows, expression, None, window, written)
         return written
 
-    count_cliques = staticmethod(local_search.count_cliques)
-    count_wedge_pairs = staticmethod(wedge_tables.count_wedge_pairs)
-    tally_cliques = staticmethod(local_search.tally_cliques)
+    def count_cliques(self, members: Lists, size: int, pivoting: bool, budget: int) -> int:
+        return local_search.count_cliques(self._graph, members, size, pivoting, budget)
+
+    def tally_cliques(self, members: Lists, size: int, budget: int) -> Tensor:
+        return local_search.tally_cliques(self._graph, members, size, budget)
+
+    def count_wedge_pairs(self, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
+        return wedge_tables.count_wedge_pairs(self._graph, roots, budget, arcs)

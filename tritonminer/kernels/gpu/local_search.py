@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ...ordered import OrderedGraph
 from ..interface import Bitmaps, Lists
-from ..tensors import cliques_from_histogram, empty_bitmaps, exact_sum, offsets_of, runs_within
+from ..tensors import cliques_from_histogram, empty_bitmaps, exact_sum, longest_list, offsets_of, runs_within
 from . import bitmaps, cliques
 from .launch import is_wide, launch, tiles
 
@@ -68,7 +68,7 @@ class _States(NamedTuple):
 
 def count_cliques(graph: OrderedGraph, members: Lists, size: int, pivoting: bool, budget: int) -> int:
     pivoting = pivoting and size >= _FIRST_PIVOTED_SIZE
-    largest = graph.max_higher_degree if members.ids is graph.high else int((members.ends - members.starts).max())
+    largest = longest_list(graph, members)
     if largest < size:
         return 0
     width, total = -(-largest // 32), 0

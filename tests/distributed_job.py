@@ -1,0 +1,128 @@
+"""What each rank runs under torchrun: `distributed_job.py SCENARIO`. A rank that disagrees fails the job."""
+
+import math
+import os
+import sys
+from unittest import mock
+
+import oracle
+import pytest
+import torch
+import torch.distributed as dist
+
+import tritonminer as tm
+
+GROUP, DEVICE = tm.init_distributed()
+RANK, SIZE = dist.get_rank(), dist.get_world_size()
+SAMPLE = oracle.random_sample(4, 14, 0.4, "ab")
+NCCL_DTYPES = {torch.uint8, torch.int32, torch.int64, torch.float32, torch.float64}
+
+
+def gathered(value):
+    values = [None] * SIZE
+    dist.all_gather_object(values, value)
+    return values
+
+
+class NcclOnly:
+    """Stands in for torch.distributed inside tritonminer, and allows only what NCCL has."""
+
+    def __getattr__(self, name):
+        assert name in ("is_available", "is_initialized", "ProcessGroup", "get_backend"), name
+        return getattr(dist, name)
+
+    def all_reduce(self, tensor, group, async_op=False):  # with no `op`, a sum
+        assert tensor.dtype in NCCL_DTYPES and tensor.is_contiguous() and tensor.device == DEVICE
+        return dist.all_reduce(tensor, group=group, async_op=async_op)
+
+    def all_gather(self, rows, tensor, group):
+        assert tensor.dtype in NCCL_DTYPES and {row.shape for row in rows} == {tensor.shape}
+        return dist.all_gather(rows, tensor, group=group)
+
+
+def check_listing(sample, pattern, **options):
+    graph, total = sample.graph(DEVICE), oracle.count(sample, pattern, False)
+    own = [row for batch in tm.iter_matches(graph, pattern, induced=False, **options) for row in batch.tolist()]
+    rows = [row for share in gathered(own) for row in share]
+    oracle.assert_lists_each_match_once(torch.tensor(rows), sample, pattern, False)
+    assert sum(gathered(len(tm.match(graph, pattern, induced=False, limit=5, **options)))) == min(5, total)
+    assert tm.exists(graph, pattern, induced=False, **options) == (total > 0)
+    return sorted(own)
+
+
+def check_queries(sample, k=4, **options):
+    graph = sample.graph(DEVICE)
+    assert tm.count_motifs(graph, k, **options) == {p: oracle.count(sample, p, True) for p in tm.motifs(k)}
+    assert tm.count(graph, "triangle", **options) == oracle.count(sample, tm.clique(3), True)
+    for edges, orbits in ((False, tm.node_orbits), (True, tm.edge_orbits)):
+        expected = oracle.feature_table(sample, tm.orbit_columns(4, edges=edges), True, edges)
+        assert torch.equal(orbits(graph, 4, **options).cpu(), expected)
+    assert oracle.by_key(tm.frequent_subgraphs(graph, 1, max_edges=2, **options)) == oracle.frequent_subgraphs(sample, 1, 2)
+    check_listing(sample, tm.cycle(4), **options)
+
+
+def queries():
+    tiny = oracle.Sample(3, [(0, 1), (1, 2)], list("aab"))
+    for schedule in ("chunked", "round-robin", "even"):
+        for sample in (SAMPLE, tiny):
+            check_queries(sample, group=GROUP, schedule=schedule)
+    if SIZE > 3:
+        return
+    uneven = {"group": GROUP, "memory_budget": 1 if RANK else "1GB"}
+    check_queries(SAMPLE, 5, **uneven)
+    check_queries(SAMPLE, **uneven, disable={"counting"}, tasks="vertex")
+    check_queries(SAMPLE, group=GROUP, partition="roots")
+    check_queries(SAMPLE, group=GROUP, partition="metis")
+    for pattern in (tm.path(4), tm.clique(4)):
+        assert check_listing(SAMPLE, pattern, **uneven) == check_listing(SAMPLE, pattern, group=GROUP)
+    assert tm.count(SAMPLE.graph(), "triangle", group=GROUP, graph_memory=10**9 if RANK else 950) == oracle.count(SAMPLE, tm.clique(3), True)
+    assert tm.count(oracle.complete_graph(70).to(DEVICE), "30-clique", group=GROUP) == math.comb(70, 30)
+    assert tm.exists(oracle.complete_graph(200).to(DEVICE), "9-cycle", induced=False, group=GROUP)
+    own_support = {"max_edges": 2, "support": lambda _, batches: min(3, sum(map(len, batches)))}
+    assert tm.frequent_subgraphs(SAMPLE.graph(DEVICE), 3, **own_support, group=GROUP) == tm.frequent_subgraphs(SAMPLE.graph(DEVICE), 3, **own_support)
+    with pytest.warns(RuntimeWarning, match="partial"):
+        found = tm.frequent_subgraphs(oracle.complete_graph(40, [0] * 40).to(DEVICE), 1, time_limit=0.3 + RANK, group=GROUP)
+    assert len(set(gathered(len(found)))) == 1
+    assert tm.count(oracle.complete_graph(4 + RANK), "edge") == math.comb(4 + RANK, 2)  # without a group, local
+    if SIZE > 1:
+        failures()
+
+
+def failures():
+    graph = SAMPLE.graph(DEVICE)
+    with pytest.raises(tm.TritonMinerError, match="same graph, but rank 1's differs"):
+        tm.count(oracle.graph_of([(0, 1), (1, 2 + (RANK == 1))], 4), "edge", group=GROUP)
+    with pytest.raises(tm.TritonMinerError, match="same query"):
+        tm.count(graph, "wedge" if RANK else "triangle", group=GROUP)
+    with pytest.raises(tm.TritonMinerError, match="unknown pattern 'nonsense'"):
+        tm.count(graph, "nonsense" if RANK == 1 else "triangle", group=GROUP)
+    endless = oracle.complete_graph(200).to(DEVICE)
+    broken = mock.patch("tritonminer.engine.search._count_tails", side_effect=ZeroDivisionError("boom"))
+    with pytest.raises(ZeroDivisionError if RANK == 1 else tm.TritonMinerError, match="boom"):
+        if RANK == 1:
+            broken.start()
+        tm.count(endless, "9-cycle", induced=False, group=GROUP)
+    mock.patch.stopall()
+    assert tm.count(graph, "edge", group=GROUP) == len(SAMPLE.edges)  # the group is still in step
+
+
+def triton():
+    check_queries(SAMPLE, group=GROUP, backend="triton")
+
+
+def killed():
+    if RANK == 1:
+        mock.patch("tritonminer.engine.search._count_tails", side_effect=lambda *_: os._exit(0)).start()
+    with pytest.raises(tm.TritonMinerError, match="lost contact"):
+        tm.count(oracle.complete_graph(200).to(DEVICE), "9-cycle", induced=False, group=GROUP)
+
+
+if __name__ == "__main__":
+    from tritonminer.multigpu import team
+
+    team.dist = NcclOnly()
+    {"queries": queries, "triton": triton, "killed": killed}[sys.argv[1]]()
+    print(f"rank {RANK} passed\n", end="", flush=True)
+    if sys.argv[1] != "killed":
+        dist.barrier()
+        dist.destroy_process_group()

@@ -1,0 +1,86 @@
+"""What every CPU launch needs: addresses, records, each thread's scratch arrays, and the choice to use threads."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from . import pool
+
+_INLINE_WORK = 400_000  # a launch that cannot scan more than this is quicker than waking the pool (about 0.3 ms)
+_PIECES_PER_THREAD = 128
+LONGEST_PIECE = 50_000_000  # elements scanned, at worst, between two looks at Ctrl-C
+
+
+def address(tensor: Tensor | None) -> int:
+    if tensor is None:
+        return 0
+    assert tensor.is_contiguous()
+    return tensor.data_ptr()
+
+
+def records(dtype: np.dtype[Any], *rows: Mapping[str, int]) -> Any:
+    return np.array([tuple([fields.get(name, 0) for name in dtype.names or ()]) for fields in rows], dtype)
+
+
+def untouched_zeros(size: int) -> Tensor:
+    """numpy's zeros are fresh pages, which the thread that uses them faults in."""
+    return torch.from_numpy(np.zeros(size, np.int64))
+
+
+class Scratch:
+    """One thread's arrays, made when first asked for. Kernels leave those that must be cleared as they found them."""
+
+    def __init__(self, nodes: int) -> None:
+        self.nodes = nodes
+        self._arrays: dict[str, tuple[Any, int]] = {}
+
+    def words(self, name: str, length: int, cleared: bool = True) -> int:
+        if name not in self._arrays or len(self._arrays[name][0]) < length:
+            array = (np.zeros if cleared else np.empty)(length + 8, np.int64)
+            self._arrays[name] = array, array.ctypes.data
+        return self._arrays[name][1]
+
+    def by_vertex(self, name: str, item_bytes: int, cleared: bool = True) -> int:
+        return self.words(name, self.nodes * item_bytes // 8 + 2, cleared)
+
+
+class Tallies:
+    """Where each thread adds: to a copy of its own if the budget allows, which spares it the atomics."""
+
+    def __init__(self, out: Tensor, threads: int, budget: int) -> None:
+        self.shared = (threads - 1) * out.nbytes > budget
+        self._out, self._copies = out, list[Tensor]()
+
+    def for_next_thread(self) -> int:
+        self._copies.append(self._out if self.shared or not self._copies else untouched_zeros(len(self._out)))
+        return address(self._copies[-1])
+
+    def merge(self) -> None:
+        for copy in self._copies:
+            if copy is not self._out:
+                self._out += copy
+
+
+class Launcher:
+    def __init__(self, nodes: int) -> None:
+        self.on_progress: Callable[[float], None] | None = None
+        self.threads = torch.get_num_threads()
+        self._scratch = [Scratch(nodes) for _ in range(self.threads)]
+
+    def launch(
+        self, kernel: Any, items: int, worst_item: int, arguments: Callable[[Scratch, int], Sequence[Any]]
+    ) -> list[Sequence[Any]]:
+        """Share `items` among the threads. `arguments` takes a thread's scratch and the items in a piece."""
+        if items * worst_item <= _INLINE_WORK:
+            own = arguments(self._scratch[0], max(items, 1))
+            pool.run_here(kernel, own)
+            return [own]
+        grain = max(1, min(items // (_PIECES_PER_THREAD * self.threads), LONGEST_PIECE // max(worst_item, 1)))
+        all_threads = [arguments(scratch, grain) for scratch in self._scratch]
+        pool.run_on_threads(kernel, all_threads, items, self.on_progress)
+        return all_threads

@@ -1,0 +1,108 @@
+"""Launches the kernels that evaluate a step: on lists, by whichever kernel suits it, or on bitmaps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from ...ordered import OrderedGraph
+from ..interface import BitExpression, Rows, SetExpression, Window, Written
+from . import bitmaps, expand, intersect, operands, slices
+from .launcher import Launcher, Scratch, address, records
+
+_ROW_WORK = 32  # a row's set-up, in elements scanned
+
+
+def window_fields(window: Window, written: Written) -> dict[str, int]:
+    return {
+        "first_row": window.first_row, "rows": window.stop_row - window.first_row,
+        "offsets": address(window.offsets), "first": window.first, "size": window.size,
+        "out_ids": address(written.ids), "out_parents": address(written.parents), "out_weights": address(written.weights),
+    }  # fmt: skip
+
+
+def _levels(rows: Rows, roles: Mapping[int, Iterable[int]]) -> Any:
+    by_level = [0] * len(rows.vertices)
+    for role, levels in roles.items():
+        for level in levels:
+            by_level[level] |= role
+    links = zip(rows.vertices, (None, *rows.parents), by_level)
+    return np.array([(address(own), address(parents), role, 0, 0) for own, parents, role in links], operands.LEVEL)
+
+
+def _operands(expression: SetExpression, last: int, scratch: Scratch | None) -> Any:
+    """With `scratch`, the lists of the earlier levels get marks while there are any left."""
+    rows, bits, dense_arrays = [], 0, 0
+    for lists, level, by_row, negated, power in expression.operands:
+        bit = dense = 0
+        room = bits < operands.MARK_BITS and (lists.weights is None or dense_arrays < operands.DENSE_ARRAYS)
+        if scratch and level < last and room and len(expression.operands) > 1:
+            bit, bits = 1 << bits, bits + 1
+            if lists.weights is not None:
+                dense, dense_arrays = scratch.by_vertex(f"dense{dense_arrays}", 8, False), dense_arrays + 1
+        rows.append((level, by_row, negated, power, *map(address, lists), bit, dense, -1, 0, 0, 0, 0, 0, 0))
+    return np.array(rows, operands.OPERAND)
+
+
+def _kernel_for(mode: int, expression: SetExpression, last: int) -> Any:
+    """The two commonest kinds of step have kernels of their own."""
+    *shared, own = expression.operands
+    if mode > expand.WRITE or expression.weighted or len(shared) > 1:
+        return expand.expand
+    if not shared:
+        return slices.slice_lists
+    plain = not (mode == expand.WRITE or expression.filter or own.negated or last in expression.distinct)
+    return intersect.intersect if plain and shared[0].level < own.level == last else expand.expand
+
+
+def _expand_scratch(scratch: Scratch, mode: int) -> dict[str, int]:
+    sizes = {"marks": 1, "found": 4, "positions": 4, "values": 8}
+    fields = {name: scratch.by_vertex(name, item_bytes, name == "marks") for name, item_bytes in sizes.items()}
+    if mode >= expand.AGGREGATE:
+        groups = fields["touched_groups"] = scratch.nodes // 4096 + 1
+        fields |= {"sums": scratch.by_vertex("sums", 8), "touched": scratch.words("touched", 64 * groups)}
+        fields["touched_words"] = scratch.words("touched_words", groups + 1) + 8  # the word before says if any is set
+    return fields
+
+
+def on_lists(launcher: Launcher, graph: OrderedGraph, mode: int, rows: Rows, expression: SetExpression, /, **given: int) -> int:
+    """Returns the sum of the rows' counts."""
+    roles = {operands.ABOVE: expression.above, operands.BELOW: expression.below, operands.DISTINCT: expression.distinct}
+    levels, last = _levels(rows, roles), len(rows.vertices) - 1
+    fields = {"rows": rows.size, "mode": mode, "modulus": expression.modulus, "weights": address(expression.weights)}
+    fields |= {"weighted": expression.weighted, "newest": sum(not o.negated for o in expression.operands) - 1} | given
+    if keep := expression.filter:
+        fields |= {"tags": address(keep.tags), "tag_mask": keep.mask}
+        fields |= {"wanted_by_root": address(keep.wanted)} if isinstance(keep.wanted, Tensor) else {"wanted": keep.wanted}
+    kernel = _kernel_for(mode, expression, last)
+
+    def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
+        general = kernel is expand.expand
+        job = records(expand.JOB, fields | {"grain": grain} | (_expand_scratch(scratch, mode) if general else {}))
+        step = job, levels.copy(), _operands(expression, last, scratch if general else None)
+        if kernel is intersect.intersect:
+            return *step, graph.num_nodes, scratch.by_vertex("stamps", 2) + 8
+        return (*step, True if expression.weighted or mode >= expand.AGGREGATE else None) if general else step
+
+    has_table = any(operand.by_row and operand.lists.weights is not None for operand in expression.operands)
+    longest = graph.num_nodes if has_table else graph.max_degree
+    if kernel is slices.slice_lists and not keep:
+        longest = 4 * fields.get("size", 0) // max(fields["rows"], 1)
+    return sum(int(job["total"][0]) for job, *_ in launcher.launch(kernel, fields["rows"], longest + _ROW_WORK, arguments))
+
+
+def on_bitmaps(launcher: Launcher, graph: OrderedGraph, rows: Rows, expression: BitExpression, /, **given: int) -> None:
+    step = expression.step
+    roles = {operands.ABOVE: step.above, operands.BELOW: step.below, operands.DISTINCT: step.distinct}
+    levels = _levels(rows, roles | {bitmaps.WITHIN: tuple(s.level for s in step.within), bitmaps.WITHOUT: step.without})
+    tensors = vars(expression.bitmaps) | {"allowed": expression.allowed, "allowed_starts": expression.allowed_starts}
+    fields = {"rows": rows.size} | given | {name: address(tensor) for name, tensor in tensors.items()}
+
+    def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
+        own = {"grain": grain, "shared_words": scratch.words("shared_words", graph.max_degree // 64 + 1)}
+        return records(bitmaps.BIT_JOB, fields | own), levels.copy()
+
+    launcher.launch(bitmaps.expand_bits, fields["rows"], 2 * _ROW_WORK, arguments)
