@@ -86,7 +86,8 @@ def orbits(**options):
 
 @quick
 def a_join_with_tables(**options):
-    check_counts(["5-cycle"], False, options)
+    found = tm.node_counts(SAMPLE.graph(oracle.DEVICE), "5-cycle", induced=False, **options)
+    assert found.flatten().tolist() == oracle.node_column(SAMPLE, tm.cycle(5), False, range(5))
 
 
 @quick
@@ -105,6 +106,7 @@ def every_pattern_by_search(**options):
 
 @thorough
 def every_pattern_by_formula(**options):
+    check_counts(tm.motifs(5), False, options)
     for sample in (SAMPLE, oracle.Sample(8, itertools.product(range(3), range(3, 8)))):
         check_counts(oracle.small_patterns(), True, options, sample)
     check_counts(tm.motifs(5), False, options | {"memory_budget": 1}, oracle.random_sample(1, 8, 0.6))

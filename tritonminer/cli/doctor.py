@@ -20,7 +20,7 @@ from ..graph import Graph
 from ..inputs import HOST, as_device
 from ..kernels import why_triton_cannot_run
 from ..mining.counting import count, count_motifs
-from ..mining.features import edge_orbits
+from ..mining.features import edge_orbits, node_counts
 from ..mining.frequent import frequent_subgraphs
 from ..mining.matching import match
 from ..version import __version__
@@ -31,7 +31,7 @@ _QUERIES: dict[str, Callable[..., Any]] = {
     "triangles": lambda graph, **options: count(graph, "triangle", **options),
     "cliques": lambda graph, **options: count(graph, ["4-clique", "7-clique"], **options),
     "4-vertex census": lambda graph, **options: count_motifs(graph, 4, **options),
-    "5-cycles": lambda graph, **options: count(graph, "5-cycle", induced=False, **options),
+    "5-cycles": lambda graph, **options: node_counts(graph, "5-cycle", induced=False, **options).tolist(),
     "search on bitmaps": lambda graph, **options: count(graph, _WHEEL, disable={"counting"}, **options),
     "listing": lambda graph, **options: sorted(match(graph, "diamond", **options).tolist()),
     "edge orbits": lambda graph, **options: edge_orbits(graph, 4, **options).tolist(),

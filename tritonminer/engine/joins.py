@@ -86,7 +86,7 @@ class _Interpreter:
         if onward is None:
             ends = [level.column(root) for root in roots]
             out.index_add_(0, ends[0] if len(ends) == 1 else run.backend.locate(*ends), values)
-        elif onward.onward is None and not onward.factors and len(roots) == 1:
+        elif onward.onward is None and not onward.factors and roots == (level.depth + 1,):
             run.backend.scatter(level.as_rows(), self._bound(onward.step).expression(level, True), values, out)
         else:
             carrying = level.with_span(0.0)

@@ -27,7 +27,9 @@ _WEIGHING = 2.0  # adding an element to a table or an output, against only readi
 _TORCH_ROW_COST = 3 * WRITE_COST  # a written row is also multiplied and added to its parent
 _TABLE_ROW_COST = 4 * ROW_COST  # sizing, filling and emptying one row's table
 _LOCATE_COST = 3 * ROW_COST
-_SHARED_ROOTINGS = 2.0
+# The rootings of one graph share the loops of their whole programs, and seldom those of split ones. Tables of the
+# first level get no such credit, as they are what hubs make costly.
+_SHARED_ROOTINGS = 4.0
 _ASCENDING_TABLE = 1.3  # breaks near ties one way, so that different joins come to share their tables
 
 
@@ -111,22 +113,28 @@ def plan_join(term: Term, statistics: Statistics) -> tuple[tuple[Program, ...], 
     """The programs whose results add up to the term, and their cost; `None` if that is beyond estimating."""
     best, limit = None, math.inf
     for parts in _ways_to_split(term):
-        programs, spent = [], 0.0
+        programs, spent = list[Program](), 0.0
         for part, repeats in Counter(part.canonical for part in parts).items():
-            if (planned := _JoinPlanner(part, statistics).program(repeats, limit - spent)) is None:
+            if (planned := _JoinPlanner(part, statistics).programs(repeats, limit - spent)) is None:
                 break
-            programs.append(planned[0])
+            programs += planned[0]
             spent += planned[1]
         else:
-            # The rootings of one graph share the loops of their whole programs, and seldom those of split ones.
-            whole = term.shape.roots and best is None
-            best, limit = (tuple(programs), spent), spent / (_SHARED_ROOTINGS if whole else 1)
+            shareable = term.shape.roots and best is None and not programs[0].start.tables_at(0)
+            best, limit = (tuple(programs), spent), spent / (_SHARED_ROOTINGS if shareable else 1)
     return best
 
 
 class _JoinPlanner:
     def __init__(self, term: Term, statistics: Statistics) -> None:
         self.term, self.shape = term, term.shape
+        self.on_edge, self.roots = len(term.shape.roots) == 2, term.shape.roots
+        self.symmetry = term.symmetry
+        if len(self.roots) == 1:
+            # Adjacent vertices that are like the root can be put in order, if each then takes its turn as the root.
+            unrooted = term.with_roots(()).symmetry
+            if self._is_clique(alike := unrooted.orbit(self.roots[0])):
+                self.roots, self.symmetry = tuple(alike), unrooted
         self.model = CostModel(statistics, term.shape.labels)
         self.components = functools.cache(term.shape.components)
         self.launch_cost = statistics.num_nodes * ROW_COST
@@ -134,17 +142,21 @@ class _JoinPlanner:
         self.rules += [term.ascending] if term.ascending else []
         self.repeats, self.fixed = 1, list[int]()
         # Homomorphisms may merge vertices, so a symmetry can be broken only among those that are all adjacent.
-        while orbit := next((o for o in term.symmetry.orbits(self.fixed) if len(o) > 1 and self._is_clique(o)), None):
+        while orbit := self._next_clique():
             self.rules += [(orbit[0], other) for other in orbit[1:]]
             self.repeats *= len(orbit)
             self.fixed.append(orbit[0])
 
+    def _next_clique(self) -> list[int] | None:
+        cliques = [orbit for orbit in self.symmetry.orbits(self.fixed) if len(orbit) > 1 and self._is_clique(orbit)]
+        return min(cliques, key=lambda orbit: orbit[0] not in self.roots, default=None)
+
     def _is_clique(self, vertices: list[int]) -> bool:
         return all(v in self.shape.neighbours[u] for u, v in itertools.combinations(vertices, 2))
 
-    def program(self, coefficient: int, limit: float) -> tuple[Program, float] | None:
+    def programs(self, coefficient: int, limit: float) -> tuple[list[Program], float] | None:
         term, best = self.term, None
-        for first in [orbit[0] for orbit in term.symmetry.orbits(self.fixed)] if term.top is None else [term.top]:
+        for first in [orbit[0] for orbit in self.symmetry.orbits(self.fixed)] if term.top is None else [term.top]:
             rows = self.model.vertices[first] * self.model.shares[first]
             step = Step((), label=self.shape.labels[first], weight=term.weight(first))
             pieces = self.components(frozenset(range(self.shape.size)) - {first})
@@ -152,8 +164,9 @@ class _JoinPlanner:
                 best, limit = planned, planned.cost
         if best is None:
             return None
-        roots = tuple(map(best.chain.index, self.shape.roots))
-        return Program(coefficient * self.repeats, best.sum, roots), limit
+        levels = tuple(map(best.chain.index, self.roots))
+        turns = [levels] if self.on_edge or not levels else [(level,) for level in levels]
+        return [Program(coefficient * self.repeats // len(turns), best.sum, roots) for roots in turns], limit
 
     def _finish(self, bound: _Planned, pieces: list[frozenset[int]], rows: list[Estimate], limit: float) -> _Planned | None:
         """Attach the pieces that remain after a vertex is bound."""
@@ -161,7 +174,7 @@ class _JoinPlanner:
         for piece in pieces:
             if (planned := self._plan(piece, bound.chain, rows, limit - cost)) is None:
                 return None
-            if piece.isdisjoint(self.shape.roots):
+            if piece.isdisjoint(self.roots):
                 cost += 0 if planned.sum in factors else planned.cost
                 factors.append(planned.sum)
             else:
@@ -213,7 +226,7 @@ class _JoinPlanner:
     ) -> tuple[float, Source, Estimate] | None:
         model, entries = self.model, piece & self.shape.neighbours[key]
         holder = max((level for v in piece for level in self._touched(v, path)), default=None)
-        if holder is None or not piece.isdisjoint(self.shape.roots):
+        if holder is None or not piece.isdisjoint(self.roots):
             return None
         if len(entries) == len(piece) == 2:
             options = (self._nested_table(entry, piece, key, path[: holder + 1], rows[: holder + 1], limit) for entry in sorted(piece))
@@ -256,12 +269,13 @@ class _JoinPlanner:
         limit: float,
         written: bool,
     ) -> _Planned | None:
-        model, roots = self.model, self.shape.roots
+        model, roots = self.model, self.roots
         checked = self._filters(vertex, path[: max((source.level + 1 for _, source, _ in tables), default=0)])
         touched = [level for level in self._touched(vertex, path) if level not in checked]
         powers, distinct = Counter(source for _, source, _ in tables), {s: (c, chance) for c, s, chance in tables}
         lists = [(dataclasses.replace(s, power=powers[s]), chance) for s, (_, chance) in distinct.items()]
-        in_tables = model.product(chance for _, chance in lists)
+        # The neighbours of a row's vertices are nearly always in its tables, far more often than by chance.
+        in_tables = model.one if touched or not lists else functools.reduce(np.minimum, [chance for _, chance in lists])
         lists = sorted(lists + self._adjacent(vertex, path, touched, checked), key=lambda pair: pair[0].level)
         if not lists:
             return None
@@ -274,7 +288,7 @@ class _JoinPlanner:
         per_row = per_row * model.all_edges([path[level] for level in touched], vertex)
         found = rows[-1] * per_row
         weighs = bool(tables) or step.weight is not None or any(source.weight for source in step.within)
-        written = written or bool(rest) or (vertex in roots and len(roots) == 2)
+        written = written or bool(rest) or (vertex in roots and len(roots) > 1)
         if len(lists) == 1 and not (weighs or written or vertex in roots or step.label is not None):
             cost = 2 * ROW_COST * total(rows[-1])
         else:
@@ -282,7 +296,7 @@ class _JoinPlanner:
         cost += sum(_LOCATE_COST * total(rows[s.level]) for s in step.within if s.common_with is not None)
         cost += sum(table_cost for table_cost, _ in distinct.values())
         cost += total(found) * (_TORCH_ROW_COST * written + _WEIGHING * (vertex in roots))
-        if len(roots) == 2 and vertex in roots and set(roots) <= {*path, vertex}:
+        if self.on_edge and vertex in roots and set(roots) <= {*path, vertex}:
             cost += _LOCATE_COST * total(found)
         if cost >= limit or not math.isfinite(cost):
             return None

@@ -159,7 +159,7 @@ class _Writer:
             onward, roots, target = branch.node.onward, branch.roots, {"power": branch.coefficient, "output": branch.output}
             if onward is None:
                 self._write(code=joins.EMIT, level=level, first_use=roots[0], other=roots[-1], **target)
-            elif onward.onward is None and not onward.factors and len(roots) == 1:
+            elif onward.onward is None and not onward.factors and roots == (level + 1,):
                 self._write(code=joins.SCATTER, **target, **self._step(onward.step, level))
             else:
                 deeper.append(branch._replace(node=onward))

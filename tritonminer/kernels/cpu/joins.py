@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from .native import (
     Array,
+    Pointer,
     Record,
     add_to,
     as_int32,
@@ -23,6 +24,7 @@ from .native import (
     prefetch,
     record_cast,
     record_type,
+    scalar_load,
 )
 from .operands import NO_VERTEX, SEARCH_COST
 
@@ -30,6 +32,8 @@ START, LOOP, NEXT, SUM, ADD, MULTIPLY, CLEAR, ACCUMULATE, SCATTER, EMIT = range(
 NEIGHBOURS, COMMON, TABLE = range(3)
 ANY_LABEL = -2
 _LOOK_AHEAD = 2  # rows
+_LINE = 16  # ids in a cache line
+_LONGEST_STEPPED = 32 * _LINE
 
 CONTEXT = record_type("grain tasks roots higher_ptr high edges labels code uses lists frames")
 # `level` is the last one bound. A step's operands are `uses[first_use:stop_use]`; `above` and `below` are bit masks.
@@ -97,8 +101,8 @@ def _point(context: Record, held: Record) -> None:
     held.begin, held.end = ranges[2 * row], ranges[2 * row + 1]
     if row + _LOOK_AHEAD < frame.count:
         begin, end = ranges[2 * (row + _LOOK_AHEAD)], ranges[2 * (row + _LOOK_AHEAD) + 1]
-        prefetch(as_int32(held.ids), begin)
-        prefetch(as_int32(held.ids), (begin + end) >> 1)
+        for at in range(begin, min(end, begin + 8 * _LINE), _LINE):
+            prefetch(as_int32(held.ids), at)
         prefetch(as_int32(held.ids), end - 1)
 
 
@@ -152,6 +156,25 @@ def _multiply_by(out: Record, held: Record, power: int) -> None:
 
 
 @inlined
+def _first_from_front(ids: Pointer, begin: int, end: int, value: int) -> int:
+    """`lower_bound` for a list that is not in the cache: it steps through the lines that will be scanned anyway."""
+    if end - begin > _LONGEST_STEPPED:
+        return lower_bound(ids, begin, end, value)
+    while begin + _LINE < end and ids[begin + _LINE] < value:
+        begin += _LINE
+    return lower_bound(ids, begin, min(begin + _LINE, end), value)
+
+
+@inlined
+def _first_from_back(ids: Pointer, begin: int, end: int, value: int) -> int:
+    if end - begin > _LONGEST_STEPPED:
+        return lower_bound(ids, begin, end, value)
+    while end - _LINE > begin and ids[end - _LINE] >= value:
+        end -= _LINE
+    return lower_bound(ids, max(begin, end - _LINE), end, value)
+
+
+@inlined
 def _choose_driver(context: Record, step: Record) -> int:
     """The list to scan. One that belongs to the newest level would have to be searched, so it is preferred."""
     driver, least, searched = step.first_use, 1 << 62, 0
@@ -179,9 +202,9 @@ def _evaluate(context: Record, step: Record) -> None:
     scanned = _used(context, driver)
     ids, begin, end, is_table = as_int32(scanned.ids), scanned.begin, scanned.end, scanned.kind == TABLE
     if not is_table and begin < end and low > 0 and ids[begin] < low:
-        begin = lower_bound(ids, begin, end, low)
+        begin = _first_from_back(ids, begin, end, low)
     if not is_table and begin < end and high < NO_VERTEX and ids[end - 1] >= high:
-        end = lower_bound(ids, begin, end, high)
+        end = _first_from_front(ids, begin, end, high)
     out.ids, out.begin, out.end, out.weights = scanned.ids, begin, end, scanned.weights
     out.dense, out.power = scanned.dense if is_table else 0, as_use(context.uses, driver).power
     # A table's own bounds hold for all its keys, so `other` says whether the step has more.
@@ -210,13 +233,19 @@ def _sum(stretch: Record) -> int:
     ids, weights, dense, power, total = as_int32(stretch.ids), stretch.weights, stretch.dense, stretch.power, 0
     if not dense and not weights:
         return stretch.end - stretch.begin
-    if not weights and power == 1:
-        for at in range(stretch.begin, stretch.end):
-            total += as_int64(dense)[ids[at]]
-        return total
-    for at in range(stretch.begin, stretch.end):
-        value = _raised(as_int64(dense)[ids[at]], power) if dense else 1
+    spread, at, end = as_int64(dense), stretch.begin, stretch.end
+    while not weights and at + 4 <= end:
+        first, second = scalar_load(spread, ids[at]), scalar_load(spread, ids[at + 1])
+        third, fourth = scalar_load(spread, ids[at + 2]), scalar_load(spread, ids[at + 3])
+        if power == 1:
+            total += first + second + third + fourth
+        else:
+            total += _raised(first, power) + _raised(second, power) + _raised(third, power) + _raised(fourth, power)
+        at += 4
+    while at < end:
+        value = _raised(scalar_load(spread, ids[at]), power) if dense else 1
         total += value * as_int64(weights)[at] if weights else value
+        at += 1
     return total
 
 

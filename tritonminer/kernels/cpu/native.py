@@ -130,7 +130,9 @@ def atomic_add(typing_context: Any, pointer: Any, index: Any, amount: Any) -> An
 
 
 @intrinsic
-def atomic_load(typing_context: Any, pointer: Any, index: Any) -> Any:
+def scalar_load(typing_context: Any, pointer: Any, index: Any) -> Any:
+    """A load that LLVM may neither hoist out of a loop nor turn into a gather, which is slower on short lists."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load_atomic(builder.gep(args[0], [args[1]]), "monotonic", 8)
 
@@ -171,7 +173,7 @@ def record_cast(dtype: np.dtype[Any]) -> Any:
 
 @inlined
 def cancelled(queue: int) -> bool:
-    return atomic_load(as_int64(queue), CANCELLED) != 0
+    return scalar_load(as_int64(queue), CANCELLED) != 0
 
 
 @inlined
