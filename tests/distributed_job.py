@@ -57,7 +57,9 @@ def check_queries(sample, k=4, **options):
     for edges, orbits in ((False, tm.node_orbits), (True, tm.edge_orbits)):
         expected = oracle.feature_table(sample, tm.orbit_columns(4, edges=edges), True, edges)
         assert torch.equal(orbits(graph, 4, **options).cpu(), expected)
-    assert oracle.by_key(tm.frequent_subgraphs(graph, 1, max_edges=2, **options)) == oracle.frequent_subgraphs(sample, 1, 2)
+    assert oracle.by_key(tm.frequent_subgraphs(graph, 1, max_edges=2, **options)) == oracle.frequent_subgraphs(
+        sample, 1, 2
+    )
     check_listing(sample, tm.cycle(4), **options)
 
 
@@ -75,13 +77,19 @@ def queries():
     check_queries(SAMPLE, group=GROUP, partition="metis")
     for pattern in (tm.path(4), tm.clique(4)):
         assert check_listing(SAMPLE, pattern, **uneven) == check_listing(SAMPLE, pattern, group=GROUP)
-    assert tm.count(SAMPLE.graph(), "triangle", group=GROUP, graph_memory=10**9 if RANK else 950) == oracle.count(SAMPLE, tm.clique(3), True)
+    assert tm.count(SAMPLE.graph(), "triangle", group=GROUP, graph_memory=10**9 if RANK else 950) == oracle.count(
+        SAMPLE, tm.clique(3), True
+    )
     assert tm.count(oracle.complete_graph(70).to(DEVICE), "30-clique", group=GROUP) == math.comb(70, 30)
     assert tm.exists(oracle.complete_graph(200).to(DEVICE), "9-cycle", induced=False, group=GROUP)
     own_support = {"max_edges": 2, "support": lambda _, batches: min(3, sum(map(len, batches)))}
-    assert tm.frequent_subgraphs(SAMPLE.graph(DEVICE), 3, **own_support, group=GROUP) == tm.frequent_subgraphs(SAMPLE.graph(DEVICE), 3, **own_support)
+    assert tm.frequent_subgraphs(SAMPLE.graph(DEVICE), 3, **own_support, group=GROUP) == tm.frequent_subgraphs(
+        SAMPLE.graph(DEVICE), 3, **own_support
+    )
     with pytest.warns(RuntimeWarning, match="partial"):
-        found = tm.frequent_subgraphs(oracle.complete_graph(40, [0] * 40).to(DEVICE), 1, time_limit=0.3 + RANK, group=GROUP)
+        found = tm.frequent_subgraphs(
+            oracle.complete_graph(40, [0] * 40).to(DEVICE), 1, time_limit=0.3 + RANK, group=GROUP
+        )
     assert len(set(gathered(len(found)))) == 1
     assert tm.count(oracle.complete_graph(4 + RANK), "edge") == math.comb(4 + RANK, 2)  # without a group, local
     if SIZE > 1:

@@ -150,7 +150,10 @@ def skewed_graph(nodes, edges, seed=0, labels=None):
 def pattern_key(edges, labels):
     """Equal for isomorphic labelled patterns, by trying every order."""
     return min(
-        (tuple(labels[order.index(v)] for v in range(len(labels))), tuple(sorted(tuple(sorted((order[u], order[v]))) for u, v in edges)))
+        (
+            tuple(labels[order.index(v)] for v in range(len(labels))),
+            tuple(sorted(tuple(sorted((order[u], order[v]))) for u, v in edges)),
+        )
         for order in itertools.permutations(range(len(labels)))
     )
 

@@ -10,7 +10,11 @@ import scipy.sparse
 
 NODES = 9
 EDGES = sorted(nx.gnm_random_graph(NODES, 16, seed=1).edges)
-TU = {"SET_A.txt": "1, 2\n2, 1\n4, 5\n", "SET_graph_indicator.txt": "1\n1\n2\n3\n3\n", "SET_node_labels.txt": "4\n5\n6\n4\n4\n"}
+TU = {
+    "SET_A.txt": "1, 2\n2, 1\n4, 5\n",
+    "SET_graph_indicator.txt": "1\n1\n2\n3\n3\n",
+    "SET_node_labels.txt": "4\n5\n6\n4\n4\n",
+}
 
 
 def rows(template):
@@ -37,7 +41,7 @@ def formats():
         "snap": ("# Nodes: 9\n" + rows("{u}\t{v}"), False),
         "csv": ("source,target\n" + rows('"n{u}","n{v}"'), False),
         "orca": (f"{n} {m}\n" + rows("{u} {v}"), True),
-        "mtx": (f"%%MatrixMarket matrix coordinate real symmetric\n% hi\n{n} {n} {m}\n" + rows("{v1} {u1} 0.5"), True),
+        "mtx": (f"%%MatrixMarket matrix coordinate real symmetric\n% hi\n{n} {n} {m}\n" + rows("{v1} {u1} 2.5"), True),
         "mtx without a banner": (f"{n} {n} {m}\n" + rows("{v1} {u1}"), True),
         "metis": (f"{n} {m}\n" + "".join(" ".join(str(v + 1) for v in graph[u]) + "\n" for u in graph), True),
         "dimacs": (f"c hi\np edge {n} {m}\n" + rows("e {u1} {v1}"), True),
@@ -45,7 +49,10 @@ def formats():
         "graph6": (nx.to_graph6_bytes(graph, header=False), True),
         "npy": (_saved(lambda out: np.save(out, np.array(EDGES).T)), False),
         "npz": (_saved(lambda out: scipy.sparse.save_npz(out, nx.to_scipy_sparse_array(graph))), True),
-        "parquet": (_saved(pd.DataFrame([(0.5, v, u) for u, v in EDGES], columns=["w", "dst", "src"]).to_parquet), False),
+        "parquet": (
+            _saved(pd.DataFrame([(0.5, v, u) for u, v in EDGES], columns=["w", "dst", "src"]).to_parquet),
+            False,
+        ),
     }
 
 

@@ -43,7 +43,13 @@ def test_motifs_and_explain_and_info(run, write):
     assert json.loads(run("motifs", path, 3, "--json").out)["counts"] == {"wedge": 2, "triangle": 1}
     assert "symmetry order: v0 < v1, v1 < v2" in run("explain", path, "triangle").out
     facts = json.loads(run("info", path, "--json").out)
-    assert [facts[key] for key in ("nodes", "edges", "format", "dropped_loops", "dropped_repeats")] == [4, 4, "edge list", 1, 1]
+    assert [facts[key] for key in ("nodes", "edges", "format", "dropped_loops", "dropped_repeats")] == [
+        4,
+        4,
+        "edge list",
+        1,
+        1,
+    ]
     assert "10 to 40" in run("info", path).out
 
 
@@ -68,7 +74,11 @@ def test_list(run, write, tmp_path):
 def test_ids_are_never_commands(run, write, tmp_path):
     path = write('source,target\n=1+1,"a,b"\n"a,b",\x1b[31m[red]\n')
     run("list", path, "wedge", "-o", tmp_path / "out.csv")
-    assert sorted(list(csv.reader(io.StringIO((tmp_path / "out.csv").read_text())))[1]) == ["\x1b[31m[red]", "'=1+1", "a,b"]
+    assert sorted(list(csv.reader(io.StringIO((tmp_path / "out.csv").read_text())))[1]) == [
+        "\x1b[31m[red]",
+        "'=1+1",
+        "a,b",
+    ]
     for printed in (run("list", path, "wedge"), run("info", path)):
         assert "\x1b" not in printed.out
         assert "\\x1b[31m[red]" in printed.out
@@ -143,8 +153,20 @@ def test_doctor_fails_when_a_backend_is_wrong(run, monkeypatch):
 def test_ctrl_c_ends_a_launch_that_would_take_hours(tmp_path):
     tm.count(oracle.complete_graph(9), "8-clique")  # compiles the kernel
     tm.Graph.from_networkx(nx.gnp_random_graph(400, 0.9, seed=0)).save(tmp_path / "dense.tmg")
-    command = [sys.executable, "-m", "tritonminer", "count", tmp_path / "dense.tmg", "20-clique", "--progress", "--device", "cpu"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+    command = [
+        sys.executable,
+        "-m",
+        "tritonminer",
+        "count",
+        tmp_path / "dense.tmg",
+        "20-clique",
+        "--progress",
+        "--device",
+        "cpu",
+    ]
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    ) as process:
         try:
             while process.stderr.read(1) not in (b"%", b""):
                 time.sleep(0)

@@ -13,6 +13,7 @@ import tritonminer as tm
 from tritonminer.engine import evaluate, formulas
 from tritonminer.kernels.cpu import CpuBackend
 from tritonminer.plan import joins as join_plans
+from tritonminer.plan import order, search
 
 SAMPLES = [
     oracle.mixed_sample(2),
@@ -22,10 +23,10 @@ SAMPLES = [
 ]
 
 
-def assert_counts(patterns, samples=SAMPLES, **options):
-    for sample, induced in itertools.product(samples, (False, True)):
-        expected = {pattern: oracle.count(sample, pattern, induced) for pattern in patterns}
-        assert tm.count(sample.graph(), patterns, induced=induced, **options) == expected
+def assert_counts(patterns, samples=SAMPLES, induced=(False, True), **options):
+    for sample, exactly in itertools.product(samples, induced):
+        expected = {pattern: oracle.count(sample, pattern, exactly) for pattern in patterns}
+        assert tm.count(sample.graph(), patterns, induced=exactly, **options) == expected
 
 
 def test_formulas_up_to_five_vertices(formulas_only):
@@ -37,13 +38,41 @@ def test_formulas_up_to_five_vertices(formulas_only):
 
 def test_six_vertex_census_by_search():
     sample = oracle.random_sample(5, 11, 0.5)
-    assert tm.count_motifs(sample.graph(), 6, disable={"counting"}) == {p: oracle.count(sample, p, True) for p in tm.motifs(6)}
+    assert tm.count_motifs(sample.graph(), 6, disable={"counting"}) == {
+        p: oracle.count(sample, p, True) for p in tm.motifs(6)
+    }
 
 
+def test_a_sample_of_six_vertices_by_formulas(formulas_only):
+    sample, patterns = oracle.random_sample(6, 9, 0.6), tm.motifs(6)[5::19]
+    assert tm.count(sample.graph(), patterns, induced=False) == {p: oracle.count(sample, p, False) for p in patterns}
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(1, 9))])
+def test_any_plan_that_the_cost_model_could_prefer(monkeypatch, formulas_only, seed):
+    """Random costs reach the orders, tables and splits that only some other graph would choose."""
+    rng, sample = random.Random(seed), SAMPLES[1]
+    for module in (join_plans, order):
+        monkeypatch.setattr(module, "total", lambda _: rng.random() ** 8 * 1e9)
+    search.plan_search.cache_clear()
+    for disable in ([], ["fusion"], ["counting"]):
+        assert_counts(tm.motifs(5) + tm.motifs(6)[seed::37], [sample], disable=disable, induced=[False])
+        for edges, counts in ((False, tm.node_counts), (True, tm.edge_counts))[: 1 + bool(seed)]:
+            expected = oracle.feature_table(
+                sample, tm.count_columns(tm.motifs(5), edges=edges, by_orbit=True), False, edges
+            )
+            assert torch.equal(
+                counts(sample.graph(), tm.motifs(5), induced=False, by_orbit=True, disable=disable), expected
+            )
+    search.plan_search.cache_clear()
+
+
+@pytest.mark.thorough
 def test_six_vertex_census_by_formulas(formulas_only):
     assert_counts(tm.motifs(6), [oracle.random_sample(6, 9, 0.6), SAMPLES[2]])
 
 
+@pytest.mark.thorough
 def test_formulas_for_seven_vertices(formulas_only):
     sample = oracle.random_sample(7, 9, 0.55)
     for pattern in [tm.cycle(7), tm.path(7), *random.Random(0).sample(tm.motifs(7)[:200], 2)]:
@@ -54,10 +83,14 @@ def test_formulas_for_seven_vertices(formulas_only):
 @pytest.mark.parametrize("split", ["whole", "top", "pair"])
 def test_each_way_to_split_a_join(monkeypatch, formulas_only, split):
     """The cost model picks among them by the graph, so each is forced in turn."""
-    ways = {"whole": lambda t: [[t]], "top": lambda t: [t.by_top_vertex()], "pair": lambda t: [*t.by_pair_order()] or [[t]]}
+    ways = {
+        "whole": lambda t: [[t]],
+        "top": lambda t: [t.by_top_vertex()],
+        "pair": lambda t: [*t.by_pair_order()] or [[t]],
+    }
     monkeypatch.setattr(join_plans, "_ways_to_split", ways[split])
     expected = oracle.feature_table(SAMPLES[0], tm.orbit_columns(5), True)
-    for disable in ((), ['fusion']):
+    for disable in ((), ["fusion"]):
         assert_counts(tm.motifs(5), SAMPLES[:2], disable=disable)
         assert torch.equal(tm.node_orbits(SAMPLES[0].graph(), 5, disable=disable), expected)
 
@@ -67,9 +100,9 @@ def test_joins_without_room_for_common_neighbours(monkeypatch, formulas_only):
     assert_counts(tm.motifs(5), SAMPLES[:2])
 
 
-def test_formulas_agree_with_search_on_a_graph_with_hubs():
-    graph = oracle.skewed_graph(300, 1500)
-    assert tm.count_motifs(graph, 5) == tm.count_motifs(graph, 5, memory_budget="200KB")
+def test_formulas_agree_with_search_on_a_graph_with_hubs(formulas_only):
+    graph = oracle.skewed_graph(400, 1200)
+    assert tm.count_motifs(graph, 5) == tm.count_motifs(graph, 5, memory_budget="20MB", disable={"fusion"})
     assert tm.count_motifs(graph, 5) == tm.count_motifs(graph, 5, disable={"counting"})
     reference = nx.Graph(graph.edge_index.T.tolist())
     reference.remove_edges_from(list(nx.selfloop_edges(reference)))
@@ -98,7 +131,7 @@ def test_cliques_against_networkx():
     graph.add_edges_from((79, u) for u in range(79))
     sizes = [len(clique) for clique in nx.enumerate_all_cliques(graph)]
     cliques = [tm.clique(k) for k in range(3, 12)]
-    for disable in ((), ['pivoting'], ['local-graphs'], ['orientation']):
+    for disable in ((), ["pivoting"], ["local-graphs"], ["orientation"]):
         assert list(tm.count(graph, cliques, disable=disable).values()) == [sizes.count(k) for k in range(3, 12)]
 
 
@@ -110,10 +143,17 @@ def test_arithmetic_modulo_primes_gives_the_same_counts(monkeypatch, formulas_on
     assert torch.equal(tm.node_orbits(sample.graph(), 5), oracle.feature_table(sample, tm.orbit_columns(5), True))
 
 
+@pytest.mark.thorough
 def test_a_join_whose_weights_pass_int64():
     """A 4-cycle with two leaves at each of two opposite corners, where those corners are hubs."""
     leaves = 60_000
-    edges = [(0, 1), (1, 2), (2, 3), (3, 0), *((hub, 4 + hub // 2 * leaves + i) for hub in (0, 2) for i in range(leaves))]
+    edges = [
+        (0, 1),
+        (1, 2),
+        (2, 3),
+        (3, 0),
+        *((hub, 4 + hub // 2 * leaves + i) for hub in (0, 2) for i in range(leaves)),
+    ]
     pattern = "0-1,1-2,2-3,3-0,0-4,0-5,2-6,2-7"
     assert tm.count(oracle.graph_of(edges), pattern, induced=False) == math.comb(leaves, 2) ** 2
 

@@ -68,7 +68,9 @@ def damaged(content, rng):
         elif kind == 2:
             data[at : at + 1] = rng.randbytes(1)
         else:
-            data[at:at] = rng.choice([b"\n", b" ", b"-", b",", b'"', b"\t", b"0", b"9" * 12, b"9" * 25, b"e", b".", b"#", b"\r"])
+            data[at:at] = rng.choice(
+                [b"\n", b" ", b"-", b",", b'"', b"\t", b"0", b"9" * 12, b"9" * 25, b"e", b".", b"#", b"\r"]
+            )
     return bytes(data)
 
 

@@ -17,7 +17,12 @@ def test_no_tensor_is_made_off_the_graphs_device(backend):
         pytest.importorskip("triton")
     queries = triton_queries.QUICK | (triton_queries.THOROUGH if backend == "auto" else {})
     with torch.device("meta"):
-        for name in queries.keys() - {"offsets_of_a_very_large_graph", "six_vertex_census", "induced_search_in_small_batches"}:
+        for name in queries.keys() - {
+            "offsets_of_a_very_large_graph",
+            "six_vertex_census",
+            "induced_search_in_small_batches",
+            "every_pattern_by_formula",
+        }:
             queries[name](backend=backend)
         graph = oracle.mixed_sample(0).graph(oracle.DEVICE)
         assert tm.graph_counts([graph, graph], "triangle", backend=backend).tolist() == [[24], [24]]
@@ -30,7 +35,9 @@ def test_preparing_makes_no_tensor_off_the_device():
         assert tm.Graph.from_edge_index(edges).prepare().device == edges.device
 
 
-@pytest.mark.parametrize(("hide", "cause"), [("sys.modules['triton'] = None", "not installed"), ("pass", "TRITON_INTERPRET=1")])
+@pytest.mark.parametrize(
+    ("hide", "cause"), [("sys.modules['triton'] = None", "not installed"), ("pass", "TRITON_INTERPRET=1")]
+)
 def test_asking_for_triton_where_it_cannot_run(hide, cause):
     if cause != "not installed":
         pytest.importorskip("triton")

@@ -70,7 +70,9 @@ def test_the_command_writes_a_shard_for_each_rank(graph_file, tmp_path):
 @pytest.mark.thorough
 def test_the_command_prints_once(graph_file):
     job = torchrun(3, "-m", "tritonminer", "motifs", graph_file, 4, "--json")
-    assert json.loads(job.stdout)["counts"] == {p.name: oracle.count(oracle.mixed_sample(0), p, True) for p in tm.motifs(4)}
+    assert json.loads(job.stdout)["counts"] == {
+        p.name: oracle.count(oracle.mixed_sample(0), p, True) for p in tm.motifs(4)
+    }
 
 
 def test_only_the_team_communicates():
@@ -78,4 +80,6 @@ def test_only_the_team_communicates():
     users = {path.name for path in PACKAGE.rglob("*.py") if "import torch.distributed" in path.read_text()}
     assert users == {"team.py", "launch.py", "context.py"}
     for path in (PACKAGE / "multigpu" / "launch.py", PACKAGE / "cli" / "context.py"):
-        assert not any(f"dist.{name}" in path.read_text() for name in ("all_", "broadcast", "reduce", "barrier", "send"))
+        assert not any(
+            f"dist.{name}" in path.read_text() for name in ("all_", "broadcast", "reduce", "barrier", "send")
+        )

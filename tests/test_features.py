@@ -20,7 +20,11 @@ def as_data(sample, **attributes):
     return Data(edge_index=torch.cat([edges, edges.flip(0)], dim=1), num_nodes=sample.nodes, **attributes)
 
 
-@pytest.mark.parametrize("options", [{}, {"memory_budget": 1}, {"disable": {"counting"}}, {"disable": ["sharing", "wedges", "local-graphs"]}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"memory_budget": 1}, {"disable": {"counting"}}, {"disable": ["sharing", "wedges", "local-graphs"]}],
+    ids=str,
+)
 @pytest.mark.parametrize(("edges", "widths"), [(False, (4, 15, 73)), (True, (2, 12, 68))])
 def test_orbits_equal_brute_force(edges, widths, options):
     expected = oracle.feature_table(SAMPLE, tm.orbit_columns(5, edges=edges), True, edges)
@@ -32,8 +36,83 @@ def test_orbits_equal_brute_force(edges, widths, options):
 
 def test_columns_follow_the_published_numbering():
     """Each orbit's degree within its graphlet, in Przulj's order."""
-    degrees = [1, 1, 2, 2, 1, 2, 1, 3, 2, 1, 2, 3, 2, 3, 3, 1, 2, 2, 1, 1, 2, 3, 1, 4, 1, 2, 3, 1, 2, 2, 3, 1, 2, 4, 2, 1, 2]
-    degrees += [2, 3, 1, 2, 3, 4, 2, 4, 1, 2, 3, 3, 2, 3, 2, 2, 3, 2, 4, 1, 3, 4, 2, 3, 4, 2, 3, 3, 2, 3, 4, 3, 4, 3, 4, 4]
+    degrees = [
+        1,
+        1,
+        2,
+        2,
+        1,
+        2,
+        1,
+        3,
+        2,
+        1,
+        2,
+        3,
+        2,
+        3,
+        3,
+        1,
+        2,
+        2,
+        1,
+        1,
+        2,
+        3,
+        1,
+        4,
+        1,
+        2,
+        3,
+        1,
+        2,
+        2,
+        3,
+        1,
+        2,
+        4,
+        2,
+        1,
+        2,
+    ]
+    degrees += [
+        2,
+        3,
+        1,
+        2,
+        3,
+        4,
+        2,
+        4,
+        1,
+        2,
+        3,
+        3,
+        2,
+        3,
+        2,
+        2,
+        3,
+        2,
+        4,
+        1,
+        3,
+        4,
+        2,
+        3,
+        4,
+        2,
+        3,
+        3,
+        2,
+        3,
+        4,
+        3,
+        4,
+        3,
+        4,
+        4,
+    ]
     columns = tm.orbit_columns(5)
     assert [column.pattern.to_networkx().degree[column.positions[0]] for column in columns] == degrees
     assert [column.name for column in columns[:2]] == ["orbit_0", "orbit_1"]
@@ -88,19 +167,22 @@ def test_strongly_regular_graphs_are_told_apart():
 def test_a_value_past_int64():
     star, leaves = oracle.star_graph(130_000), 130_000
     with pytest.raises(OverflowError, match="float64"):
-        tm.node_counts(star, "5-star")
+        tm.node_counts(star, "5-star", induced=False)
     with pytest.raises(OverflowError, match="float64"):
-        tm.graph_counts([star], "5-star")
+        tm.graph_counts([star], "5-star", induced=False)
     counts = tm.node_counts(star, ["5-star", "wedge"], dtype=torch.float64)
     assert counts[0].tolist() == [pytest.approx(math.comb(leaves, 4), rel=1e-15), math.comb(leaves, 2)]
     assert counts[1, 0] == math.comb(leaves - 1, 3)
-    assert tm.node_counts(star, "5-star", log1p=True)[0, 0] == pytest.approx(math.log(math.comb(leaves, 4)))
+    assert tm.node_counts(star, "5-star", induced=False, log1p=True)[0, 0] == pytest.approx(
+        math.log(math.comb(leaves, 4))
+    )
 
 
 def test_a_value_just_within_int64_is_exact():
     assert 2**62 < math.comb(121_000, 4) < 2**63
     star = oracle.star_graph(121_000)
-    assert tm.node_counts(star, "5-star")[0, 0].item() == tm.graph_counts(star, "5-star").item() == math.comb(121_000, 4)
+    for counts in (tm.node_counts, tm.graph_counts):
+        assert counts(star, "5-star", induced=False)[0, 0].item() == math.comb(121_000, 4)
 
 
 def test_dtypes():
@@ -138,7 +220,9 @@ def test_transform_follows_pygs_conventions():
     whole = as_data(SAMPLE, x=torch.ones(SAMPLE.nodes, 1, dtype=torch.int64))
     assert torch.allclose(AddMotifFeatures(4, None, log1p=True)(whole).x[:, 1:], orbits.log1p())
     on_edges = AddMotifFeatures(patterns=["triangle"], edges=True, attr_name=None)(data)
-    assert on_edges.edge_attr.flatten().tolist() == 2 * oracle.edge_column(SAMPLE, tm.clique(3), True, tm.clique(3).edges)
+    assert on_edges.edge_attr.flatten().tolist() == 2 * oracle.edge_column(
+        SAMPLE, tm.clique(3), True, tm.clique(3).edges
+    )
 
 
 def test_transform_repr_has_every_argument_and_it_pickles():

@@ -19,7 +19,11 @@ def test_constructors_agree_with_networkx(monkeypatch):
     reference.add_edges_from((u, v) for u, v in pairs.T.tolist() if u != v)
     matrix = scipy.sparse.csr_array((np.ones(200), tuple(pairs)), shape=(33, 33))
     expected = sorted(map(sorted, reference.edges))
-    for graph in (tm.Graph.from_scipy(matrix), tm.Graph.from_csr(matrix.indptr, matrix.indices), tm.Graph.from_networkx(reference)):
+    for graph in (
+        tm.Graph.from_scipy(matrix),
+        tm.Graph.from_csr(matrix.indptr, matrix.indices),
+        tm.Graph.from_networkx(reference),
+    ):
         for _ in range(2):  # preparing changes how the edges are held
             assert graph.edge_index.T.tolist() == expected
             assert (graph.num_nodes, graph.num_edges) == (33, len(expected))

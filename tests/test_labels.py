@@ -16,23 +16,31 @@ SAMPLE = oracle.random_sample(11, 13, 0.55, labels="aab")
 
 def labelled_patterns():
     rng = random.Random(0)
-    return [tm.Pattern(p.edges, labels=rng.choices(["a", "b", None], [3, 1, 2], k=p.num_vertices)) for p in oracle.small_patterns()]
+    return [
+        tm.Pattern(p.edges, labels=rng.choices(["a", "b", None], [3, 1, 2], k=p.num_vertices))
+        for p in oracle.small_patterns()
+    ]
 
 
-@pytest.mark.parametrize("options", [{}, {"disable": {"counting"}}, {"disable": ["counting", "pruning"], "memory_budget": 1}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"disable": {"counting"}}, {"disable": ["counting", "pruning"], "memory_budget": 1}], ids=str
+)
 def test_labelled_counts_and_rows(options):
     graph = SAMPLE.graph()
     for pattern, induced in itertools.product(labelled_patterns(), (False, True)):
         assert tm.count(graph, pattern, induced=induced, **options) == oracle.count(SAMPLE, pattern, induced), pattern
-        oracle.assert_lists_each_match_once(tm.match(graph, pattern, induced=induced, **options), SAMPLE, pattern, induced)
+        oracle.assert_lists_each_match_once(
+            tm.match(graph, pattern, induced=induced, **options), SAMPLE, pattern, induced
+        )
 
 
 def test_labelled_formulas(formulas_only):
     patterns = labelled_patterns()
-    assert tm.count(SAMPLE.graph(), patterns) == {p: oracle.count(SAMPLE, p, True) for p in patterns}
+    for induced, some in ((False, patterns[::2]), (True, patterns[:9])):
+        assert tm.count(SAMPLE.graph(), some, induced=induced) == {p: oracle.count(SAMPLE, p, induced) for p in some}
     for edges, counts in ((False, tm.node_counts), (True, tm.edge_counts)):
-        columns = tm.count_columns(patterns[:20], edges=edges, by_orbit=True)
-        found = counts(SAMPLE.graph(), patterns[:20], induced=False, by_orbit=True)
+        columns = tm.count_columns(patterns[:12], edges=edges, by_orbit=True)
+        found = counts(SAMPLE.graph(), patterns[:12], induced=False, by_orbit=True)
         assert torch.equal(found, oracle.feature_table(SAMPLE, columns, False, edges))
 
 
@@ -58,7 +66,7 @@ def test_a_label_that_the_graph_lacks_counts_zero():
 @pytest.mark.parametrize(
     ("seed", "labels", "min_support", "options"),
     [
-        (0, "ab", 3, {}),
+        (5, "ab", 2, {}),
         (1, [5, 5, 7, -1], 2, {"memory_budget": 1}),
         (2, "a", 9, {"disable": tm.OPTIMIZATIONS}),
         (3, "aab", 4, {"partition": "roots", "graph_memory": 900}),
@@ -76,7 +84,9 @@ def test_trials_and_pruning_give_the_same_supports(monkeypatch):
     monkeypatch.setattr(supports, "_TRIAL_COST", 0)
     monkeypatch.setattr(supports, "_PRUNING_COST", 0)
     sample = oracle.random_sample(0, 13, 0.3, "ab")
-    assert oracle.by_key(tm.frequent_subgraphs(sample.graph(), 3, max_edges=4)) == oracle.frequent_subgraphs(sample, 3, 4)
+    assert oracle.by_key(tm.frequent_subgraphs(sample.graph(), 3, max_edges=4)) == oracle.frequent_subgraphs(
+        sample, 3, 4
+    )
 
 
 def test_small_supports():

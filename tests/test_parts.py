@@ -38,7 +38,9 @@ def test_chunks_of_vertices_are_dealt_by_work():
 @pytest.mark.parametrize("partition", ["auto", "metis"])
 def test_queries_part_by_part(partition, monkeypatch):
     sizes, extract = [], parts._extract
-    monkeypatch.setattr(parts, "_extract", lambda *arguments: sizes.append((part := extract(*arguments)).graph.nbytes) or part)
+    monkeypatch.setattr(
+        parts, "_extract", lambda *arguments: sizes.append((part := extract(*arguments)).graph.nbytes) or part
+    )
     graph, options = SAMPLE.graph(), {"graph_memory": HALF, "partition": partition}
     for pattern in map(tm.Pattern, ["edge", "triangle", "diamond", "4-cycle", "4-path", "house"]):
         for induced in (False, True):
@@ -47,7 +49,9 @@ def test_queries_part_by_part(partition, monkeypatch):
     assert tm.exists(graph, "diamond", **options)
     assert len(tm.match(graph, "wedge", limit=7, **options)) == 7
     for edges, orbits in ((False, tm.node_orbits), (True, tm.edge_orbits)):
-        assert torch.equal(orbits(graph, 4, **options), oracle.feature_table(SAMPLE, tm.orbit_columns(4, edges=edges), True, edges))
+        assert torch.equal(
+            orbits(graph, 4, **options), oracle.feature_table(SAMPLE, tm.orbit_columns(4, edges=edges), True, edges)
+        )
     assert len(sizes) > 50
     assert max(sizes) <= HALF
 
@@ -56,7 +60,9 @@ def test_queries_part_by_part(partition, monkeypatch):
 def test_a_census_part_by_part(monkeypatch, overhead):
     monkeypatch.setattr(reach, "_HALO_OVERHEAD", overhead)
     reach.plan_counts_in_parts.cache_clear()
-    assert tm.count_motifs(SAMPLE.graph(), 5, graph_memory=HALF) == {p: oracle.count(SAMPLE, p, True) for p in tm.motifs(5)}
+    assert tm.count_motifs(SAMPLE.graph(), 5, graph_memory=HALF) == {
+        p: oracle.count(SAMPLE, p, True) for p in tm.motifs(5)
+    }
     reach.plan_counts_in_parts.cache_clear()
 
 

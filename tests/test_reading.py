@@ -106,7 +106,9 @@ def tarred(content):
     return buffer.getvalue()
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, tarred, lambda c: zipped({"g": c, "readme.html": "hi"})])
+@pytest.mark.parametrize(
+    "pack", [gzip.compress, bz2.compress, lzma.compress, tarred, lambda c: zipped({"g": c, "readme.html": "hi"})]
+)
 def test_archives_whole_and_truncated(write, pack):
     packed = pack(PLAIN.encode())
     assert edges_of(tm.load(write(packed))) == EDGES
@@ -224,7 +226,11 @@ def test_label_files(write, content):
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [("1 a\n", "no label for 1 of"), ("1 a\n2 b\n1 c\n", "line 3: node '1' has two labels"), ("1 4\n2 NaN\n", "line 2: 'NaN' is a missing")],
+    [
+        ("1 a\n", "no label for 1 of"),
+        ("1 a\n2 b\n1 c\n", "line 3: node '1' has two labels"),
+        ("1 4\n2 NaN\n", "line 2: 'NaN' is a missing"),
+    ],
 )
 def test_bad_label_files(write, content, cause):
     with pytest.raises(tm.TritonMinerError, match=cause):

@@ -37,7 +37,13 @@ def test_a_graph_comes_back_whole(tmp_path, write, make):
 def test_version_1_still_opens():
     """Users have files like this one. It is never written again."""
     graph = tm.load(Path(__file__).parent / "data" / "version1.tmg")
-    assert facts(graph) == ([[0, 0, 1, 2], [1, 2, 2, 3]], [-5, 7, 20, 10**18, 10**18 + 1], [1, 0, 1, 0, 0], ("blue", "red"), 1)
+    assert facts(graph) == (
+        [[0, 0, 1, 2], [1, 2, 2, 3]],
+        [-5, 7, 20, 10**18, 10**18 + 1],
+        [1, 0, 1, 0, 0],
+        ("blue", "red"),
+        1,
+    )
 
 
 def test_a_mapped_graph_is_mined_in_parts_relabelled_and_overwritten(tmp_path, write):

@@ -90,7 +90,11 @@ def test_bitmaps_of_several_words():
 def test_a_hub_is_cut_within_its_row():
     batches = list(tm.iter_matches(oracle.star_graph(100), "wedge", memory_budget=1))
     assert max(map(len, batches)) <= 32
-    assert len({frozenset(row) for batch in batches for row in batch.tolist()}) == sum(map(len, batches)) == math.comb(100, 2)
+    assert (
+        len({frozenset(row) for batch in batches for row in batch.tolist()})
+        == sum(map(len, batches))
+        == math.comb(100, 2)
+    )
 
 
 def test_anti_edges_and_all_mappings():

@@ -15,7 +15,16 @@ from triton_queries import QUICK, THOROUGH
 
 pytest.importorskip("triton")
 pytestmark = pytest.mark.triton
-KERNELS = {"expand", "locate", "local_edges", "expand_bits", "measure_sets", "branch_sets", "count_walks", "count_wedge_pairs"}
+KERNELS = {
+    "expand",
+    "locate",
+    "local_edges",
+    "expand_bits",
+    "measure_sets",
+    "branch_sets",
+    "count_walks",
+    "count_wedge_pairs",
+}
 
 
 def stand_in(value):
@@ -33,7 +42,9 @@ def launches_of(name):
     launches, start = [], launch.start
 
     def recording(kernel, programs, arguments, named):
-        launches.append((kernel.fn.__module__, kernel.fn.__name__, stand_in(arguments), {k: stand_in(v) for k, v in named.items()}))
+        launches.append(
+            (kernel.fn.__module__, kernel.fn.__name__, stand_in(arguments), {k: stand_in(v) for k, v in named.items()})
+        )
         start(kernel, programs, arguments, named)
 
     with mock.patch.object(launch, "start", recording):
@@ -46,12 +57,16 @@ def test_query(name):
     assert launches_of(name)
 
 
-@pytest.mark.parametrize("queries", [QUICK, pytest.param(THOROUGH, marks=pytest.mark.thorough)], ids=["quick", "thorough"])
+@pytest.mark.parametrize(
+    "queries", [QUICK, pytest.param(THOROUGH, marks=pytest.mark.thorough)], ids=["quick", "thorough"]
+)
 def test_every_variant_compiles_without_spills(queries, tmp_path):
     path = tmp_path / "launches.pickle"
     path.write_bytes(pickle.dumps([launch for name in queries for launch in launches_of(name)]))
     environment = {name: value for name, value in os.environ.items() if name != "TRITON_INTERPRET"}
     command = [sys.executable, Path(__file__).with_name("compile_kernels.py"), path]
     report = json.loads(subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout)
-    assert {(row["kernel"], row["target"]) for row in report if row["bytes"]} == {(k, t) for k in KERNELS for t in (80, 90, "gfx942")}
+    assert {(row["kernel"], row["target"]) for row in report if row["bytes"]} == {
+        (k, t) for k in KERNELS for t in (80, 90, "gfx942")
+    }
     assert [row for row in report if row["spilled"]] == []

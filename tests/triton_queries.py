@@ -28,7 +28,10 @@ def thorough(query):
 
 
 def check_counts(patterns, induced, options, sample=SAMPLE):
-    expected = {pattern: oracle.count(sample, tm.Pattern(pattern) if isinstance(pattern, str) else pattern, induced) for pattern in patterns}
+    expected = {
+        pattern: oracle.count(sample, tm.Pattern(pattern) if isinstance(pattern, str) else pattern, induced)
+        for pattern in patterns
+    }
     assert tm.count(sample.graph(oracle.DEVICE), patterns, induced=induced, **options) == expected
 
 
@@ -50,7 +53,10 @@ def on_device(reference):
 def triangles_and_census(**options):
     check_counts(["triangle"], True, options)
     check_counts(tm.motifs(4), True, options)
-    assert tm.count(oracle.Sample(4, []).graph(oracle.DEVICE), ["triangle", "diamond"], **options) == {"triangle": 0, "diamond": 0}
+    assert tm.count(oracle.Sample(4, []).graph(oracle.DEVICE), ["triangle", "diamond"], **options) == {
+        "triangle": 0,
+        "diamond": 0,
+    }
 
 
 @quick
@@ -63,12 +69,22 @@ def listing_on_bitmaps(**options):
     check_rows(tm.clique(4), True, options)
 
 
-@quick
-def cliques_in_several_words_with_and_without_pivots(**options):
-    graph = on_device(nx.complete_multipartite_graph(2, 2, 2, *[1] * 31))
-    for k in (5, 9):
-        expected = sum(math.comb(3, j) * 2**j * math.comb(31, k - j) for j in range(4))
+def check_cliques(pairs, singles, sizes, options):
+    graph = on_device(nx.complete_multipartite_graph(*[2] * pairs, *[1] * singles))
+    for k in sizes:
+        expected = sum(math.comb(pairs, j) * 2**j * math.comb(singles, k - j) for j in range(pairs + 1))
         assert tm.count(graph, tm.clique(k), **options) == expected
+
+
+@quick
+def cliques_with_and_without_pivots(**options):
+    check_cliques(2, 5, (5, 7), options)
+
+
+@thorough
+def cliques_in_several_words(**options):
+    check_cliques(3, 31, (5, 9), options)
+    check_cliques(3, 6, (4, 7), options | {"memory_budget": 3000})
 
 
 @quick
@@ -125,7 +141,10 @@ def five_vertex_orbits(**options):
 
 @thorough
 def sums_modulo_primes(**options):
-    with mock.patch("tritonminer.engine.evaluate.INT64_LIMIT", 50), mock.patch("tritonminer.engine.formulas.INT64_LIMIT", 50):
+    with (
+        mock.patch("tritonminer.engine.evaluate.INT64_LIMIT", 50),
+        mock.patch("tritonminer.engine.formulas.INT64_LIMIT", 50),
+    ):
         check_counts(["5-cycle", "0-1,0-2,0-3,0-4,1-2,2-3,3-4"], False, options)
 
 

@@ -22,7 +22,9 @@ def as_batch(graphs: Any) -> tuple[Graph, Tensor, int]:
             return union, graphs.batch, graphs.num_graphs
         return union, torch.zeros(union.num_nodes, dtype=torch.int64, device=union.device), 1
     members = list(graphs)
-    if members and all(is_instance(member, "torch_geometric", "Data") and member.edge_index is not None for member in members):
+    if members and all(
+        is_instance(member, "torch_geometric", "Data") and member.edge_index is not None for member in members
+    ):
         edges, sizes, labels = [m.edge_index for m in members], [m.num_nodes for m in members], None
     else:
         members = [as_graph(member) for member in members]

@@ -194,7 +194,9 @@ class Graph:
         if target == self.device:
             return self
         data = self._data
-        moved: dict[str, Any] = {name: held.to(target) for name, held in vars(data).items() if isinstance(held, Tensor | OrderedGraph)}
+        moved: dict[str, Any] = {
+            name: held.to(target) for name, held in vars(data).items() if isinstance(held, Tensor | OrderedGraph)
+        }
         lists = data.lists and (data.lists[0].to(target), data.lists[1].to(target))
         return Graph(dataclasses.replace(data, lists=lists, **moved))
 

@@ -74,7 +74,9 @@ def node_count(ids: Tensor, num_nodes: Any, name: str) -> int:
         raise InputError(f"{name} holds the negative id {smallest}")
     if num_nodes is None:
         if largest >= MAX_NODES:
-            raise InputError(f"{name} holds id {largest}, out of range: the limit is {MAX_NODES:,} nodes; renumber them")
+            raise InputError(
+                f"{name} holds id {largest}, out of range: the limit is {MAX_NODES:,} nodes; renumber them"
+            )
         return largest + 1
     if isinstance(num_nodes, Tensor) and num_nodes.numel() == 1:
         num_nodes = num_nodes.item()
@@ -90,7 +92,9 @@ def coded_labels(labels: Any, num_nodes: int, device: torch.device) -> tuple[Ten
     if labels is None:
         return None, None
     if not isinstance(labels, Iterable) or isinstance(labels, str | dict):
-        raise InputTypeError(f"labels must be a sequence with one integer or string a node, not {type(labels).__name__}")
+        raise InputTypeError(
+            f"labels must be a sequence with one integer or string a node, not {type(labels).__name__}"
+        )
     names = None
     if not isinstance(labels, Tensor) and not (isinstance(labels, np.ndarray) and labels.dtype.kind in "iufb"):
         labels = list(labels)

@@ -77,7 +77,9 @@ def require_memory(needed: int, device: torch.device, what: str, advice: str) ->
 
 
 def require_nodes(count: int, where: str, advice: str, device: torch.device | None = None) -> None:
-    require_memory(_BYTES_TO_PREPARE_A_NODE * count, device or torch.device("cpu"), f"{where}a graph of {count:,} nodes", advice)
+    require_memory(
+        _BYTES_TO_PREPARE_A_NODE * count, device or torch.device("cpu"), f"{where}a graph of {count:,} nodes", advice
+    )
 
 
 def is_out_of_memory(error: BaseException) -> bool:

@@ -95,7 +95,9 @@ def load_many(path: FilePath, *, format: str | None = None, device: torch.device
 
 
 def _from_raw(source: Source, raw: RawGraph, device: torch.device) -> Graph:
-    sources, targets = (torch.from_numpy(np.require(ends, requirements="CW")).to(device) for ends in (raw.sources, raw.targets))
+    sources, targets = (
+        torch.from_numpy(np.require(ends, requirements="CW")).to(device) for ends in (raw.sources, raw.targets)
+    )
     data = build_data(sources, targets, len(raw.ids), raw.labels)
     loops = int((sources == targets).sum())
     repeats = len(sources) - loops - Graph(data).num_edges
@@ -104,7 +106,11 @@ def _from_raw(source: Source, raw: RawGraph, device: torch.device) -> Graph:
 
 
 def _from_stored(
-    source: Source, stored: Stored, labels: FilePath | None = None, num_nodes: int | None = None, encoding: str | None = None
+    source: Source,
+    stored: Stored,
+    labels: FilePath | None = None,
+    num_nodes: int | None = None,
+    encoding: str | None = None,
 ) -> Graph:
     data = GraphData(None, **vars(stored), origin=Origin("tritonminer's binary format", source.notes))
     nodes = stored.ordered.num_nodes

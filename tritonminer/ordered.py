@@ -106,7 +106,9 @@ def orient(
     degree_counts = tuple(zip(degrees.tolist(), counts.tolist()))
     label_counts = [] if labels is None else torch.bincount(labels, minlength=len(label_codes)).tolist()
     statistics = summarise(
-        degree_counts, _edges_between_classes(rowptr, low, high, degree_counts), dict(zip(label_codes, label_counts)),
+        degree_counts,
+        _edges_between_classes(rowptr, low, high, degree_counts),
+        dict(zip(label_codes, label_counts)),
         lambda: _sampled_triangles(rowptr, col, low, high),
     )
     max_higher = int(higher_ptr.diff().max()) if len(low) else 0

@@ -123,7 +123,15 @@ class Pattern:
         self._shape = shape
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], *, format: str | None = None, columns: Sequence[int | str] | None = None, header: bool | None = None, encoding: str | None = None) -> Pattern:
+    def load(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        format: str | None = None,
+        columns: Sequence[int | str] | None = None,
+        header: bool | None = None,
+        encoding: str | None = None,
+    ) -> Pattern:
         """Read an edge list, 0- or 1-based, or a labelled `t/v/e` file. The options are those of `tritonminer.load`."""
         from .io.patterns import read_pattern
 
@@ -208,7 +216,9 @@ def as_pattern(pattern: PatternLike) -> Pattern:
         return pattern
     if isinstance(pattern, str):
         return _named(pattern)
-    raise InputTypeError(f"expected a Pattern or a pattern name, not {type(pattern).__name__}; edges go in Pattern(...)")
+    raise InputTypeError(
+        f"expected a Pattern or a pattern name, not {type(pattern).__name__}; edges go in Pattern(...)"
+    )
 
 
 def shape_of(pattern: PatternLike) -> Shape:

@@ -54,7 +54,9 @@ class AddMotifFeatures(BaseTransform):
         if patterns is not None and k is not None:
             raise InputError("give either k or patterns, not both")
         if patterns is None and not induced:
-            raise InputError("graphlet orbits are induced; for induced=False give patterns, such as tritonminer.motifs(4)")
+            raise InputError(
+                "graphlet orbits are induced; for induced=False give patterns, such as tritonminer.motifs(4)"
+            )
         if options.get("disable") is not None:  # sorted, so that the repr is the same in every process
             options["disable"] = sorted(check_options(options).disabled)
         check_options(options)
@@ -71,7 +73,11 @@ class AddMotifFeatures(BaseTransform):
 
     def _counts(self, data: Any) -> Tensor:
         graph = Graph.from_pyg(data, self.labels)
-        arguments: dict[str, Any] = {"dtype": self.dtype or torch.get_default_dtype(), "log1p": self.log1p, **self.options}
+        arguments: dict[str, Any] = {
+            "dtype": self.dtype or torch.get_default_dtype(),
+            "log1p": self.log1p,
+            **self.options,
+        }
         if self.k is not None:
             return (edge_orbits if self.edges else node_orbits)(graph, self.k, **arguments)
         count = edge_counts if self.edges else node_counts

@@ -30,7 +30,9 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the graph")
     group.add_argument("--format", help=f"overrule detection: {', '.join(FORMATS)}")
     group.add_argument("--labels", metavar="FILE", help="a file of `id label` rows")
-    group.add_argument("--columns", nargs="+", metavar="COLUMN", help="the two endpoint columns: names, or numbers from 0")
+    group.add_argument(
+        "--columns", nargs="+", metavar="COLUMN", help="the two endpoint columns: names, or numbers from 0"
+    )
     group.add_argument("--header", action=argparse.BooleanOptionalAction, help="whether the first row is a header")
     group.add_argument("--encoding", help="for text that is neither Unicode nor Windows-1252")
     group.add_argument("--num-nodes", type=int, metavar="N", help="take the ids as indices from 0 to N - 1")
@@ -52,7 +54,9 @@ def _add_mining(parser: argparse.ArgumentParser) -> None:
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="tritonminer", description="Exact graph pattern mining. Under torchrun, the ranks share the work.")
+    parser = _Parser(
+        prog="tritonminer", description="Exact graph pattern mining. Under torchrun, the ranks share the work."
+    )
     parser.add_argument("--version", action="version", version=f"tritonminer {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -72,7 +76,9 @@ def build_parser() -> argparse.ArgumentParser:
     listing = command("list", "list the matches of a pattern")
     listing.add_argument("pattern", metavar="PATTERN", help=_PATTERN)
     listing.add_argument("--limit", type=int, metavar="N", help="stop after N matches")
-    listing.add_argument("-o", "--output", metavar="OUT", help="a .csv, .tsv or .txt file; under torchrun, one for each rank")
+    listing.add_argument(
+        "-o", "--output", metavar="OUT", help="a .csv, .tsv or .txt file; under torchrun, one for each rank"
+    )
     fsm = command("fsm", "find the frequent subgraphs of a labelled graph")
     fsm.add_argument("--min-support", type=int, required=True, metavar="N")
     fsm.add_argument("--max-edges", type=int, metavar="K")
@@ -88,7 +94,11 @@ def build_parser() -> argparse.ArgumentParser:
     for each in (count, motifs, listing, explain):
         each.add_argument("--non-induced", action="store_true", help="allow extra edges among the matched vertices")
     command("info", "show what a file holds, and how it was read", mines=False)
-    command("convert", "save a graph in the binary format, which loads at once", mines=False).add_argument("output", metavar="OUT")
-    doctor = command("doctor", "check the installation, and the Triton backend against the CPU one", reads=False, mines=False)
+    command("convert", "save a graph in the binary format, which loads at once", mines=False).add_argument(
+        "output", metavar="OUT"
+    )
+    doctor = command(
+        "doctor", "check the installation, and the Triton backend against the CPU one", reads=False, mines=False
+    )
     doctor.add_argument("--device", help="the GPU to check")
     return parser

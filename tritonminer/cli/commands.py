@@ -82,7 +82,13 @@ def _list(context: Context) -> None:
     path = None if args.output in (None, "-") else Path(args.output)
     if path is not None and path.suffix.lower() in (".pt", ".npy", ".npz", ".parquet", ".gz", ".json"):
         raise InputError(f"{path}: matches are written as text; name a .csv, .tsv or .txt file")
-    shards = [] if path is None else [path] if context.ranks == 1 else [path.with_stem(f"{path.stem}.rank{r}") for r in range(context.ranks)]
+    shards = (
+        []
+        if path is None
+        else [path]
+        if context.ranks == 1
+        else [path.with_stem(f"{path.stem}.rank{r}") for r in range(context.ranks)]
+    )
     own = shards and _output(context, shards[context.rank])
     graph, listed = context.graph(), 0
     if not own and context.ranks > 1:  # rank 0 alone lists the few that are wanted
@@ -102,7 +108,10 @@ def _list(context: Context) -> None:
         with whole_file(own) as out, context.together():
             writers.write_text(out, writers.match_lines(graph, counted(), pattern.num_vertices, own.suffix.lower()))
         total, names = context.total(listed), [str(shard) for shard in shards]
-        context.report({"pattern": pattern.name, "count": total, "files": names}, lambda: printable(f"{total:,} matches in {', '.join(names)}"))
+        context.report(
+            {"pattern": pattern.name, "count": total, "files": names},
+            lambda: printable(f"{total:,} matches in {', '.join(names)}"),
+        )
     elif args.json:
         sys.stdout.write(f'{{"pattern": {json.dumps(pattern.name)}, "matches": [')
         sys.stdout.writelines(writers.match_json(graph, counted()))
@@ -115,7 +124,9 @@ def _list(context: Context) -> None:
 def _fsm(context: Context) -> int:
     args, graph, status = context.args, context.graph(), 0
     found: list[tuple[Pattern, int]] = []
-    stream = iter_frequent_subgraphs(graph, args.min_support, max_edges=args.max_edges, time_limit=args.time_limit, **context.options)
+    stream = iter_frequent_subgraphs(
+        graph, args.min_support, max_edges=args.max_edges, time_limit=args.time_limit, **context.options
+    )
     reason = None
     try:
         for item in stream:
@@ -143,7 +154,9 @@ def _features(context: Context) -> None:
     names = [column.name for column in orbit_columns(args.k, edges=args.edges)]
     _output(context, path)
     graph, dtype = context.graph(), args.dtype and getattr(torch, args.dtype)
-    counts = (edge_orbits if args.edges else node_orbits)(graph, args.k, dtype=dtype, log1p=args.log1p, **context.options)
+    counts = (edge_orbits if args.edges else node_orbits)(
+        graph, args.k, dtype=dtype, log1p=args.log1p, **context.options
+    )
     with context.together():
         files = [] if context.rank else list(map(str, writers.write_features(path, graph, counts, names, args.edges)))
     summary = f"{len(counts):,} {'edges' if args.edges else 'nodes'} by {len(names)} orbits in {', '.join(files)}"
@@ -167,7 +180,10 @@ def _info(context: Context) -> None:
         "labels": 0 if graph.labels is None else len(graph.labels.unique()),
         **vars(data.origin),
     }
-    rows = [["read as", ", ".join([facts["format"], *facts["details"]])], *(["note", text] for text in facts["warnings"])]
+    rows = [
+        ["read as", ", ".join([facts["format"], *facts["details"]])],
+        *(["note", text] for text in facts["warnings"]),
+    ]
     rows += [[name.replace("_", " "), f"{value:,}"] for name, value in facts.items() if isinstance(value, int)]
     rows += [["ids", f"{ids[0]} to {ids[-1]}"]] if len(ids) else []
     context.report(facts, lambda: table(["file", printable(context.args.file)], rows))
@@ -176,7 +192,9 @@ def _info(context: Context) -> None:
 def _convert(context: Context) -> None:
     path = Path(context.args.output)
     if path.suffix.lower() in _TEXT_SUFFIXES:
-        raise InputError(f"{path}: convert writes tritonminer's binary format, not {path.suffix}; name it like graph.tmg")
+        raise InputError(
+            f"{path}: convert writes tritonminer's binary format, not {path.suffix}; name it like graph.tmg"
+        )
     if context.rank == 0:
         _output(context, path)
         graph = context.graph()

@@ -86,7 +86,9 @@ class Context:
             check_options(self.options)  # before the wait for a large file
         if args.file == "-" and self.ranks > 1:
             raise InputError("the ranks cannot share standard input; name a file")
-        names = args.columns and [name for given in args.columns for name in (given.split(",") if len(args.columns) == 1 else [given])]
+        names = args.columns and [
+            name for given in args.columns for name in (given.split(",") if len(args.columns) == 1 else [given])
+        ]
         columns = names and [int(name) if re.fullmatch(r"-?\d+", name) else name for name in names]
         with self.together():
             return load(

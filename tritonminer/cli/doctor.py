@@ -66,7 +66,9 @@ def _attempt(name: str, passes: Callable[[], bool]) -> Check:
 def _cpu_checks() -> Iterator[Check]:
     complete = Graph.from_edge_index(torch.combinations(torch.arange(12, device=HOST)).T)
     known = {"triangle": math.comb(12, 3), "6-clique": math.comb(12, 6), "4-cycle": 3 * math.comb(12, 4)}
-    yield _attempt("CPU: known counts of a complete graph", lambda: count(complete, list(known), induced=False) == known)
+    yield _attempt(
+        "CPU: known counts of a complete graph", lambda: count(complete, list(known), induced=False) == known
+    )
 
 
 def _triton_checks(device: torch.device) -> Iterator[Check]:
@@ -84,7 +86,9 @@ def _triton_checks(device: torch.device) -> Iterator[Check]:
 def _interpreted_checks() -> Iterator[Check]:
     """The interpreter must be chosen before Triton is imported, so it takes a process of its own."""
     command = [sys.executable, "-m", "tritonminer", "doctor", "--json", "--device", "cpu"]
-    child = subprocess.run(command, env=os.environ | {"TRITON_INTERPRET": "1"}, capture_output=True, text=True, check=False)
+    child = subprocess.run(
+        command, env=os.environ | {"TRITON_INTERPRET": "1"}, capture_output=True, text=True, check=False
+    )
     try:
         checks = json.loads(child.stdout)["checks"]
     except ValueError:
@@ -111,7 +115,10 @@ def doctor(args: argparse.Namespace) -> int:
     say: Callable[[str], object] = (lambda _: None) if args.json else (lambda line: print(line, flush=True))
     say(", ".join(f"{name} {version}" for name, version in versions.items()))
     say(f"CPU: {platform.machine()}, {torch.get_num_threads()} threads")
-    say("\n".join(f"GPU {index}: {name}" for index, name in enumerate(gpus)) or "No GPU was found: checking what runs without one.")
+    say(
+        "\n".join(f"GPU {index}: {name}" for index, name in enumerate(gpus))
+        or "No GPU was found: checking what runs without one."
+    )
     checks = []
     for name, ok, detail in _checks(device, versions["triton"] != "not installed"):
         checks.append({"name": name, "ok": ok, "detail": detail})

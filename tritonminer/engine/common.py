@@ -25,7 +25,9 @@ def common_neighbours(run: Run) -> Lists | None:
     pieces, size = [graph.col[:1]], 1  # never empty, since an empty tensor has no address
     try:
         for edges in children(run, Level(graph.vertices, 0.0), ListStep(run, _LOWER_NEIGHBOURS)):
-            for batch in with_stored(run, edges, (_COMMON,), lambda rows, _: leading_sets(run, rows, ListStep(run, _COMMON))):
+            for batch in with_stored(
+                run, edges, (_COMMON,), lambda rows, _: leading_sets(run, rows, ListStep(run, _COMMON))
+            ):
                 lists, numbers = batch.stored[_COMMON], run.backend.locate(batch.vertices, batch.column(0))
                 starts.index_copy_(0, numbers, lists.starts + size)
                 ends.index_copy_(0, numbers, lists.ends + size)

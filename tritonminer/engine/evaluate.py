@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import functools
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import torch
 from torch import Tensor
 
+from ..csr import chunks
 from ..kernels.interface import Lists, Weights
 from ..kernels.tensors import reduced, take
 from ..ordered import OrderedGraph
@@ -29,11 +30,13 @@ from ..plan.expressions import (
 from .common import common_neighbours
 from .exact import INT64_LIMIT, rooted_maps_bound
 from .joins import run_programs
+from .pieces import WHOLE, OnDemand, Values, combined, multiplied
 from .run import Run
 from .search import list_matches
 from .tasks import clique_work, wedge_work
 
 Key = tuple[Expression, int]  # with its modulus
+_SMALLEST_PIECE = 32
 _KERNEL_PASSES = (Join, Matches, FourCycles, CliquesOnEdge)
 
 
@@ -69,11 +72,17 @@ class Evaluator:
 
     def __init__(self, run: Run, wanted: Sequence[Key], span_of_pass: float) -> None:
         self.run, self._span = run, span_of_pass
-        self._values: dict[Key, Tensor] = {}
+        self._values: dict[Key, Values] = {}
         self._uses: Counter[Key] = Counter()
         self._computed: set[Key] = set()
         for key in wanted:
             self._expect(key)
+
+    def pieces(self, arity: int) -> Iterator[slice]:
+        """Of the nodes or of the edges: small enough that one piece of every part fits the budget."""
+        run = self.run
+        size = min(run.backend.piece_size, max(_SMALLEST_PIECE, run.budget // (32 * len(self._uses) + 32)))
+        return chunks(run.graph.num_nodes if arity == 1 else run.graph.num_edges, size)
 
     def _inputs(self, key: Key) -> list[Key]:
         expression, modulus = key
@@ -87,12 +96,16 @@ class Evaluator:
             for part in self._inputs(key):
                 self._expect(part)
 
-    def take(self, expression: Expression, modulus: int = 0) -> Tensor:
+    def take(self, expression: Expression, modulus: int = 0) -> Values:
         """The values, for one of the uses that were announced. The caller must not change them."""
         key = expression, modulus
         if key not in self._computed:
             if modulus and fits_int64(self.run.graph, expression):
-                self._store(key, self.take(expression) % modulus)
+                exact = self.take(expression)
+                self._store(
+                    key,
+                    OnDemand(lambda piece: exact[piece] % modulus) if expression.arity == 2 else exact[WHOLE] % modulus,
+                )
             elif isinstance(expression, Join):
                 self._run_joins(expression, modulus)
             elif isinstance(expression, Matches):
@@ -102,32 +115,37 @@ class Evaluator:
         self._uses[key] -= 1
         return self._values[key] if self._uses[key] else self._values.pop(key)
 
-    def _store(self, key: Key, values: Tensor) -> None:
+    def _store(self, key: Key, values: Values) -> None:
         self._values[key] = values
         self._computed.add(key)
 
-    def _compute(self, expression: Expression, modulus: int) -> Tensor:
+    def _pointwise(self, expression: Expression, parts: dict[Expression, Values], modulus: int, piece: slice) -> Tensor:
+        graph = self.run.graph
+        match expression:
+            case Ones(ends, None):
+                return torch.ones_like((graph.vertices if ends == 1 else graph.low)[piece], dtype=torch.int64)
+            case Ones(_, label) if label is not None and graph.labels is not None:
+                return (graph.labels[piece] == graph.label_code(label)).long()
+            case AtEnd(of, end):
+                return take(parts[of][WHOLE], (graph.high if end else graph.low)[piece])
+            case Product(factors):
+                return multiplied([parts[factor][piece] for factor in factors], modulus)
+            case Linear(terms):
+                return combined([(parts[term][piece], times) for term, times in terms], modulus)
+        raise AssertionError(f"no rule for {expression.text}")
+
+    def _compute(self, expression: Expression, modulus: int) -> Values:
         run, graph = self.run, self.run.graph
         parts = {part: self.take(part, modulus) for part in expression.inputs}
         match expression:
-            case Ones(ends, None):
-                return torch.ones(graph.num_nodes if ends == 1 else graph.num_edges, dtype=torch.int64, device=run.device)
-            case Ones(_, label) if label is not None and graph.labels is not None:
-                return (graph.labels == graph.label_code(label)).long()
-            case AtEnd(of, end):
-                return take(parts[of], graph.high if end else graph.low)
-            case Product(factors):
-                values = reduced(parts[factors[0]] * parts[factors[1]], modulus)
-                for factor in factors[2:]:
-                    values = reduced(values.mul_(parts[factor]), modulus)
-                return values
-            case Linear(terms):
-                return combine([(parts[term], times) for term, times in terms], modulus)
             case OverEdges(of):
                 if expression == DEGREE:
                     return run.degrees
-                upward = run.zeros(graph.num_nodes).index_add_(0, graph.low, parts[of])
-                return reduced(upward.index_add_(0, graph.high, parts[of.flipped]), modulus)
+                sums = run.zeros(graph.num_nodes)
+                for piece in self.pieces(2):
+                    sums.index_add_(0, graph.low[piece].long(), parts[of][piece])
+                    sums.index_add_(0, graph.high[piece].long(), parts[of.flipped][piece])
+                return reduced(sums, modulus)
             case Direction(of, backward, _):
                 return parts[of][graph.num_edges :] if backward else parts[of][: graph.num_edges]
             case CliquesOnEdge(size):
@@ -139,14 +157,17 @@ class Evaluator:
                 arcs = count_four_cycles(run, self._span, by_edge=True)[1]
                 assert arcs is not None
                 return run.add_up(self._both_directions(torch.empty_like(arcs).index_copy_(0, run.arc_numbers, arcs)))
-        raise AssertionError(f"no rule for {expression.text}")
+        compute = functools.partial(self._pointwise, expression, parts, modulus)
+        return OnDemand(compute) if expression.arity == 2 else compute(WHOLE)
 
     def _both_directions(self, by_arc_number: Tensor) -> Tensor:
         return by_arc_number[: self.run.graph.num_edges] + by_arc_number[self.run.graph.num_edges :]
 
     def _waiting(self, modulus: int) -> list[Expression]:
         keys = (key for key in self._uses if key[1] == modulus and key not in self._computed)
-        return [part for part, _ in keys if not (modulus and fits_int64(self.run.graph, part))] if self.run.sharing else []
+        return (
+            [part for part, _ in keys if not (modulus and fits_int64(self.run.graph, part))] if self.run.sharing else []
+        )
 
     def _length(self, arity: int) -> int:
         return self.run.graph.num_nodes if arity == 1 else 2 * self.run.graph.num_edges
@@ -171,9 +192,11 @@ class Evaluator:
         values = {part: self.take(part, modulus) for join in joins for part in join.inputs}
         weights: dict[Hashable, Tensor] = {}
         for weight in dict.fromkeys(weight for join in joins for weight in join.weights):
-            weights[weight] = values[weight]
-            if weight.arity == 2:
-                weights[weight] = take(torch.cat([values[weight], values[weight.flipped]]), self.run.arc_numbers)
+            if weight.arity == 1:
+                weights[weight] = values[weight][WHOLE]
+                continue
+            both_ways = [values[way][piece] for way in (weight, weight.flipped) for piece in self.pieces(2)]
+            weights[weight] = take(torch.cat([self.run.zeros(0), *both_ways]), self.run.arc_numbers)
         del values
         common = self._common if any(program.uses_common for join in joins for program in join.programs) else None
         outputs = {join: self.run.zeros(self._length(join.arity)) for join in joins}
@@ -195,17 +218,3 @@ class Evaluator:
                     out.index_add_(0, ends[0] if len(ends) == 1 else run.backend.locate(*ends), ones)
         for wanted, out in outputs.items():
             self._store((wanted, 0), run.add_up(out if wanted.arity == 1 else out[: graph.num_edges].clone()))
-
-
-def combine(terms: Iterable[tuple[Tensor, int]], modulus: int) -> Tensor:
-    total = None
-    for values, times in terms:
-        total = add_multiple(torch.zeros_like(values) if total is None else total, values, times, modulus)
-    assert total is not None
-    return total
-
-
-def add_multiple(total: Tensor, values: Tensor, times: int, modulus: int) -> Tensor:
-    if modulus:
-        return total.add_(values, alpha=times % modulus).remainder_(modulus)
-    return total.add_(values, alpha=times)

@@ -65,5 +65,7 @@ def unwrapped(wrapped: Tensor, rounded: Tensor, floating: bool) -> Tensor:
     if floating:
         return torch.where(too_large, rounded, wrapped.double())
     if bool(too_large.any()):
-        raise CountOverflowError(f"a count of about {float(rounded.max()):.3g} does not fit int64; pass dtype=torch.float64")
+        raise CountOverflowError(
+            f"a count of about {float(rounded.max()):.3g} does not fit int64; pass dtype=torch.float64"
+        )
     return wrapped

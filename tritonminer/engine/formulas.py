@@ -10,8 +10,9 @@ from torch import Tensor
 from ..kernels.tensors import exact_sum, take
 from ..plan.counts import Formula
 from ..plan.expressions import Expression, FourCycles, Matches, Total
-from .evaluate import Evaluator, add_multiple, bound_of, count_four_cycles, fits_int64, kernel_passes
+from .evaluate import Evaluator, bound_of, count_four_cycles, fits_int64, kernel_passes
 from .exact import INT64_LIMIT, from_residues, moduli_for, rooted_maps_bound, tensor_from_residues
+from .pieces import WHOLE, combined
 from .run import Run
 from .search import count_matches
 
@@ -33,35 +34,44 @@ def compute_totals(run: Run, formulas: Sequence[Formula], nodes: Tensor | None =
         values[FourCycles(0)] = count_four_cycles(run, span, by_edge=False)[0]
     values = dict(zip(values, run.add_up_exactly(list(values.values()))))
     values |= _sum_up(run, [term for term in terms if isinstance(term, Total)], span, nodes)
-    results = [divmod(sum(times * values[term] for term, times in f.terms), f.divisor) for f in formulas]
-    if any(count < 0 or remainder for count, remainder in results):
+    return [_whole_count(sum(times * values[term] for term, times in f.terms), f.divisor) for f in formulas]
+
+
+def _whole_count(dividend: int, divisor: int) -> int:
+    if dividend < 0 or dividend % divisor:
         raise AssertionError("a formula gave a count that is negative or not whole; please report this")
-    return [count for count, _ in results]
+    return dividend // divisor
 
 
 def _sum_up(run: Run, totals: list[Total], span: float, nodes: Tensor | None) -> dict[Expression, int]:
     graph = run.graph
-    bounds = {total: bound_of(graph, total.of) * (graph.num_nodes if total.of.arity == 1 else 2 * graph.num_edges) for total in totals}
+    bounds = {
+        total: bound_of(graph, total.of) * (graph.num_nodes if total.of.arity == 1 else 2 * graph.num_edges)
+        for total in totals
+    }
     moduli = {total: [0] if fits_int64(graph, total.of) else moduli_for(bounds[total]) for total in totals}
     evaluator = Evaluator(run, [(part, m) for total in totals for m in moduli[total] for part in total.inputs], span)
 
     def summed(total: Total, modulus: int) -> int:
-        parts = (evaluator.take(part, modulus) for part in total.inputs)
-        parts = parts if nodes is None else (take(part, nodes) for part in parts)
-        value = sum(int(part.sum()) if bounds[total] < INT64_LIMIT else exact_sum(part) for part in parts)
+        parts = [evaluator.take(part, modulus) for part in total.inputs]
+        pieces = (part[piece] for piece in evaluator.pieces(total.of.arity) for part in parts)
+        pieces = pieces if nodes is None else (take(part[WHOLE], nodes) for part in parts)
+        value = sum(int(piece.sum()) if bounds[total] < INT64_LIMIT else exact_sum(piece) for piece in pieces)
         return value * (total.of.arity // len(total.inputs))  # a symmetric edge value stands for both directions
 
     return {
-        total: summed(total, 0) if moduli[total] == [0] else from_residues([summed(total, m) for m in moduli[total]], moduli[total])
+        total: summed(total, 0)
+        if moduli[total] == [0]
+        else from_residues([summed(total, m) for m in moduli[total]], moduli[total])
         for total in totals
     }
 
 
 def compute_columns(run: Run, formulas: Sequence[Formula], arity: int, floating: bool) -> Tensor:
-    """`[formulas, nodes or edges]`: int64, or float64 if `floating` and a value may not fit."""
+    """`[nodes or edges, formulas]`: int64, or float64 if `floating` and a value may not fit."""
     if not run.sharing and len(formulas) > 1:
         columns = [compute_columns(run, [formula], arity, floating) for formula in formulas]
-        return torch.cat([column.double() for column in columns] if floating else columns)
+        return torch.cat([column.double() for column in columns] if floating else columns, dim=1)
     bounds = [_dividend_bound(run, formula, arity) for formula in formulas]
     small = [formula for formula, bound in zip(formulas, bounds) if bound < INT64_LIMIT]
     large = [formula for formula, bound in zip(formulas, bounds) if bound >= INT64_LIMIT]
@@ -69,14 +79,13 @@ def compute_columns(run: Run, formulas: Sequence[Formula], arity: int, floating:
     passes = [(small, 0), *((large, modulus) for modulus in moduli)]
     wanted = [(term, modulus) for group, modulus in passes for term in _terms(group)]
     evaluator = Evaluator(run, wanted, 1 / max(1, kernel_passes(_terms(formulas))))
-    length = run.graph.num_nodes if arity == 1 else run.graph.num_edges
-    exact, *residues = (_divided(evaluator, group, modulus, length) for group, modulus in passes)
+    exact, *residues = (_divided(evaluator, group, modulus, arity) for group, modulus in passes)
     if not large:
         return exact
     rebuilt = tensor_from_residues(residues, moduli, floating)
     is_large = torch.tensor([bound >= INT64_LIMIT for bound in bounds], device=run.device)
-    columns_out = rebuilt.new_empty((len(formulas), length))
-    columns_out[is_large], columns_out[~is_large] = rebuilt, exact.to(rebuilt.dtype)
+    columns_out = rebuilt.new_empty((len(exact), len(formulas)))
+    columns_out[:, is_large], columns_out[:, ~is_large] = rebuilt, exact.to(rebuilt.dtype)
     return columns_out
 
 
@@ -87,22 +96,25 @@ def _dividend_bound(run: Run, formula: Formula, arity: int) -> int:
     return formula.most_maps * rooted_maps_bound(run.graph, size, arity)
 
 
-def _divided(evaluator: Evaluator, formulas: Sequence[Formula], modulus: int, length: int) -> Tensor:
-    out = evaluator.run.zeros(len(formulas) * length).view(len(formulas), length)
-    columns = out.unbind()
-    users: dict[Expression, list[tuple[Tensor, int]]] = {}
-    for column, formula in zip(columns, formulas):
-        for term, times in formula.terms:
-            users.setdefault(term, []).append((column, times))
-    for term, uses in users.items():
-        values = evaluator.take(term, modulus)
-        for column, times in uses:
-            add_multiple(column, values, times, modulus)
-    for column, formula in zip(columns, formulas):
-        if modulus:
-            column.mul_(pow(formula.divisor, -1, modulus)).remainder_(modulus)
-        elif formula.divisor > 1:
-            _divide_exactly(column, formula.divisor)
+def _divided(evaluator: Evaluator, formulas: Sequence[Formula], modulus: int, arity: int) -> Tensor:
+    graph = evaluator.run.graph
+    values = {term: evaluator.take(term, modulus) for term in _terms(formulas)}
+    out = torch.empty(
+        (graph.num_nodes if arity == 1 else graph.num_edges, len(formulas)), dtype=torch.int64, device=graph.device
+    )
+    for piece in evaluator.pieces(arity) if formulas else ():
+        block, parts = (
+            out.new_empty((len(formulas), piece.stop - piece.start)),
+            {term: held[piece] for term, held in values.items()},
+        )
+        for column, formula in zip(block, formulas):
+            combined([(parts[term], times) for term, times in formula.terms], modulus, out=column)
+            if modulus:
+                column.mul_(pow(formula.divisor, -1, modulus)).remainder_(modulus)
+            else:
+                _divide_exactly(column, formula.divisor)
+        out[piece] = block.T
+        evaluator.run.batch_done()
     return out
 
 

@@ -52,7 +52,9 @@ class Level:
 
     def _mapped(self, pick: Callable[[Tensor], Tensor], size: int, first_row: int) -> Level:
         parents, weights = (None if column is None else pick(column) for column in (self.parents, self.weights))
-        stored = {key: held._replace(starts=pick(held.starts), ends=pick(held.ends)) for key, held in self.stored.items()}
+        stored = {
+            key: held._replace(starts=pick(held.starts), ends=pick(held.ends)) for key, held in self.stored.items()
+        }
         span = self.span * size / max(len(self), 1)
         return Level(pick(self.vertices), span, parents, self.above, weights, stored, first_row)
 

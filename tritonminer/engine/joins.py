@@ -19,7 +19,6 @@ from .run import Run
 from .tasks import two_step_work
 
 
-
 def run_programs(run: Run, jobs: Sequence[JoinJob], weights: Weights, span: float) -> None:
     """Add this process's share of each program to its tensor: by vertex, or by `Backend.locate`'s edge numbers."""
     roots = run.vertex_tasks(run.owned, lambda: two_step_work(run))
@@ -77,7 +76,13 @@ class _Interpreter:
         self._follow(program.start, roots, times(values, by_vertex, self.modulus), program.roots or (0,), out, known)
 
     def _follow(
-        self, node: Sum, level: Level, values: Tensor | None, roots: tuple[int, ...], out: Tensor, known: dict[Sum, Tensor]
+        self,
+        node: Sum,
+        level: Level,
+        values: Tensor | None,
+        roots: tuple[int, ...],
+        out: Tensor,
+        known: dict[Sum, Tensor],
     ) -> None:
         """Carry each row's product down the chain, and add it to the output where the chain ends."""
         run, onward = self.run, node.onward
@@ -145,12 +150,17 @@ class _Interpreter:
             room = torch.minimum(room, level.column(depth))
         room = offsets_of(room)
         rows, size = rows_that_fit(room, run.rows)
-        return self._aggregate(table, first_steps.slice(0, int(offsets[rows])), Window(room[: rows + 1], 0, size, 0, rows))
+        return self._aggregate(
+            table, first_steps.slice(0, int(offsets[rows])), Window(room[: rows + 1], 0, size, 0, rows)
+        )
 
     def _aggregate(self, table: Table, first_steps: Level, room: Window) -> Lists:
         """The first steps may need tables of their own, and so come in batches, whose results are merged."""
         run, step, empty = self.run, self._bound(table.step), self.run.zeros(0)
-        merged, own_tables = (empty, empty), (table.nested,) if table.nested else table.entry.tables_at(first_steps.depth)
+        merged, own_tables = (
+            (empty, empty),
+            (table.nested,) if table.nested else table.entry.tables_at(first_steps.depth),
+        )
         for batch in with_stored(run, first_steps, own_tables, self.build_table) if len(first_steps) else ():
             values = times(batch.weights, self._factors(table.entry, batch, {}), self.modulus)
             lists = run.backend.aggregate(batch.as_rows(), step.expression(batch, weighted=True), values, room)
@@ -160,5 +170,7 @@ class _Interpreter:
             sizes = lists.ends - lists.starts
             owners, positions = list_entries(sizes, offsets := offsets_of(sizes), int(offsets[-1]))
             places = take(lists.starts, owners) + positions
-            merged = merged_tables([merged, (pack(owners, take(lists.ids, places)), take(lists.weights, places))], self.modulus)
+            merged = merged_tables(
+                [merged, (pack(owners, take(lists.ids, places)), take(lists.weights, places))], self.modulus
+            )
         return lists_of_table(*merged, room.stop_row)

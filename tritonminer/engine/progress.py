@@ -38,7 +38,9 @@ class Progress:
             from tqdm import tqdm
 
             layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
-            self._bar = tqdm(desc=self._description, total=1.0, file=sys.stderr, leave=False, bar_format=layout, miniters=0)
+            self._bar = tqdm(
+                desc=self._description, total=1.0, file=sys.stderr, leave=False, bar_format=layout, miniters=0
+            )
         done = min(1.0, self._done + self.pending * self.scale * fraction_of_pending)
         self._bar.update(max(0.0, done - self._bar.n) * (1 - 1e-9))
 

@@ -128,7 +128,11 @@ class Run:
 
     def higher_neighbours_of(self, roots: Tensor) -> Lists:
         lists = self.neighbours[True]
-        return lists if roots is self.graph.vertices else Lists(take(lists.starts, roots), take(lists.ends, roots), lists.ids)
+        return (
+            lists
+            if roots is self.graph.vertices
+            else Lists(take(lists.starts, roots), take(lists.ends, roots), lists.ids)
+        )
 
     @functools.cached_property
     def degrees(self) -> Tensor:

@@ -41,7 +41,9 @@ class _Cliques:
 def count_matches(run: Run, plans: Plans, span: float = 1.0) -> dict[SearchPlan, int]:
     """This process's share of the counts."""
     totals = dict.fromkeys(plans, 0)
-    groups = _grouped(list(totals), lambda plan: _has_vertex_tasks(run, plan) if run.sharing and not plan.shape.labelled else plan)
+    groups = _grouped(
+        list(totals), lambda plan: _has_vertex_tasks(run, plan) if run.sharing and not plan.shape.labelled else plan
+    )
     for group in groups:
         for leaf in _Search(run, group, listing=False).leaves(span / len(groups)):
             if isinstance(leaf, _Cliques):
@@ -115,7 +117,9 @@ class _Search:
 
     def leaves(self, span: float) -> Iterator[_Leaf | _Cliques]:
         run, first = self.run, self.plans[0]
-        batches = max(len(plan.steps) + sum(len(stored_at(d, plan.steps)) for d in range(len(plan.steps))) for plan in self.plans)
+        batches = max(
+            len(plan.steps) + sum(len(stored_at(d, plan.steps)) for d in range(len(plan.steps))) for plan in self.plans
+        )
         run.divide_budget(batches + bool(first.local), 24 * first.shape.size if self.listing else 0)
         if not any(_can_match(run, plan) for plan in self.plans):
             return

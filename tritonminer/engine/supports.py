@@ -102,7 +102,9 @@ class DomainCounter:
         sizes.index_add_(0, roots.weights, hits.clamp_(max=1))
         return _where(roots, hits == 0)
 
-    def _confirm_costly(self, roots: Level, plan: SearchPlan, labellings: Tensor, root_cost: Tensor, sizes: Tensor) -> Level:
+    def _confirm_costly(
+        self, roots: Level, plan: SearchPlan, labellings: Tensor, root_cost: Tensor, sizes: Tensor
+    ) -> Level:
         """Search labellings with much left to do one by one, among pruned candidates. Returns the other roots."""
         run, owners = self.run, roots.weights
         assert owners is not None

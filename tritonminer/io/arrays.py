@@ -13,9 +13,9 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import BackendError, TritonMinerError
+from .arrow import pc
 from .headers import chosen_columns, likely_endpoints
 from .ids import number_ids
-from .arrow import pc
 from .raw import Array, Hints, RawGraph, Source, shown
 from .sources import Members, expansion_limit, too_expanded
 
@@ -45,13 +45,20 @@ def _from_columns(source: Source, kind: str, columns: list[Any]) -> RawGraph:
         if pa.types.is_floating(column.type):
             values = column.to_numpy()
             if (odd := (values != np.floor(values)) | (np.abs(values) > 2 / float(np.finfo(values.dtype).eps))).any():
-                raise complain(f"{values[np.argmax(odd)]} is fractional, or too large for a float to hold exactly", int(np.argmax(odd)))
+                raise complain(
+                    f"{values[np.argmax(odd)]} is fractional, or too large for a float to hold exactly",
+                    int(np.argmax(odd)),
+                )
             column = pa.chunked_array([values.astype(np.int64)])
         elif not any(test(column.type) for test in (pa.types.is_integer, pa.types.is_string, pa.types.is_large_string)):
-            raise source.error(f"ids must be integers or text, not {column.type}; choose the columns with columns= (--columns)")
+            raise source.error(
+                f"ids must be integers or text, not {column.type}; choose the columns with columns= (--columns)"
+            )
         columns[index] = column
     numeric = all(pa.types.is_integer(column.type) and (pc.max(column).as_py() or 0) < 2**63 for column in columns)
-    (sources, targets), ids = number_ids([c.cast(pa.int64() if numeric else pa.large_string()) for c in columns], complain)
+    (sources, targets), ids = number_ids(
+        [c.cast(pa.int64() if numeric else pa.large_string()) for c in columns], complain
+    )
     return RawGraph(kind, sources, targets, ids)
 
 
@@ -77,7 +84,9 @@ def _load_npy(source: Source) -> Array:
     with _parsing(source, ".npy"):
         stream = io.BytesIO(source.data)
         old = np.lib.format.read_magic(stream) == (1, 0)
-        shape, fortran, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(stream)
+        shape, fortran, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(
+            stream
+        )
         if dtype.kind not in "iufbUS":
             raise source.error(f"holds {dtype} values; save the ids as integers or strings")
         if math.prod(shape) * dtype.itemsize != len(source.data) - stream.tell():
@@ -89,22 +98,34 @@ def _load_npy(source: Source) -> Array:
 def read_npy(source: Source, hints: Hints, by_rows: bool | None = None) -> RawGraph:
     array = _load_npy(source)
     if array.ndim != 2 or (min(array.shape) < 2 and 2 not in array.shape):
-        raise source.error(f"expected edges of shape [2, E] or [E, 2], or a square matrix, not shape {list(array.shape)}")
+        raise source.error(
+            f"expected edges of shape [2, E] or [E, 2], or a square matrix, not shape {list(array.shape)}"
+        )
     rows, width = array.shape
     if hints.columns is not None:
         ends = [array[:, column] for column in chosen_columns(source, hints.columns, None, width)]
     elif by_rows is None and rows == width == 2 and array[0, 1] != array[1, 0] and hints.format != "npy":
-        raise source.error("a 2 x 2 array holds an edge in each row (pass columns=(0, 1)) or in each column (pass format='npy')")
+        raise source.error(
+            "a 2 x 2 array holds an edge in each row (pass columns=(0, 1)) or in each column (pass format='npy')"
+        )
     elif rows == 2 or width == 2:
         ends = list(array if rows == 2 else array.T)
-    elif rows == width and array.dtype.kind != "U" and (rows > 4 or np.array_equal(array, array.T) or np.isin(array, (0, 1)).all()):
+    elif (
+        rows == width
+        and array.dtype.kind != "U"
+        and (rows > 4 or np.array_equal(array, array.T) or np.isin(array, (0, 1)).all())
+    ):
         return RawGraph.numbered("NumPy adjacency matrix", *np.nonzero(array), rows)  # type: ignore[call-arg]
     elif width <= 4 < rows and not np.isin(array, (0, 1)).all():
         ends = [array[:, 0], array[:, 1]]  # then weights or times
     else:
-        raise source.error(f"the array is {rows} x {width}: not a square matrix, nor pairs; if rows are edges pass columns=(0, 1)")
+        raise source.error(
+            f"the array is {rows} x {width}: not a square matrix, nor pairs; if rows are edges pass columns=(0, 1)"
+        )
     with _parsing(source, ".npy"):
-        return _from_columns(source, "NumPy edge array", [pa.chunked_array([pa.array(np.ascontiguousarray(end))]) for end in ends])
+        return _from_columns(
+            source, "NumPy edge array", [pa.chunked_array([pa.array(np.ascontiguousarray(end))]) for end in ends]
+        )
 
 
 def read_npz(source: Source, members: Members, hints: Hints) -> RawGraph:

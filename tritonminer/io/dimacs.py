@@ -5,9 +5,8 @@ from __future__ import annotations
 import re
 from typing import Any
 
-
-from .ids import integer_columns, require_range
 from .arrow import pc
+from .ids import integer_columns, require_range
 from .raw import Hints, RawGraph, Source, shown
 from .table import SPACES, Table
 from .text import content_lines
@@ -38,6 +37,8 @@ def read_dimacs(source: Source, hints: Hints) -> RawGraph:
             raise complain(f"expected an edge line, `e u v`, not one that starts with {shown(tags[row].as_py())}", row)
     ends = integer_columns(table.read((1, 2) if tagged else (0, 1)), complain)
     if len(ends[0]) not in (edges, 2 * edges):  # some files list both directions
-        raise source.error(f"the header declares {edges:,} edges, but {len(ends[0]):,} follow; is the file truncated?", line)
+        raise source.error(
+            f"the header declares {edges:,} edges, but {len(ends[0]):,} follow; is the file truncated?", line
+        )
     require_range(ends, 1, nodes, complain)
     return RawGraph.numbered("DIMACS", *ends, nodes, 1)  # type: ignore[call-arg]

@@ -35,9 +35,13 @@ def read_edge_list(source: Source, hints: Hints) -> RawGraph:
     raw = RawGraph("edge list", sources, targets, ids)
     source.notes.append(f"separated by {DELIMITER_NAMES[layout.delimiter]}")
     if header is not None:
-        source.notes.append(f"line {layout.rows[header].line} is a {'header' if len(layout.rows[header].filled) > 1 else 'title'}")
+        source.notes.append(
+            f"line {layout.rows[header].line} is a {'header' if len(layout.rows[header].filled) > 1 else 'title'}"
+        )
     if columns != (0, 1) or table.width > 2:
-        source.notes.append("ids in columns " + " and ".join(shown(names[c]) if names and c < len(names) else str(c) for c in columns))
+        source.notes.append(
+            "ids in columns " + " and ".join(shown(names[c]) if names and c < len(names) else str(c) for c in columns)
+        )
     if held is not None:
         raw = _settle_first_row(source, raw, held, columns, hints)
     elif hints.format == "orca":
@@ -68,7 +72,10 @@ def _find_header(layout: Layout, hints: Hints) -> int | None:
         pair = named_endpoints(row.fields)
         # Words like `u` and `n1` may be nodes too. Then they come back, or others like them do.
         kinds = {_kind(field) for other in below for field in other.fields}
-        return pair is not None and not any(len(row.fields[c]) <= 2 or row.fields[c][-1].isdigit() if _kind(row.fields[c]) in kinds else False for c in pair)
+        return pair is not None and not any(
+            len(row.fields[c]) <= 2 or row.fields[c][-1].isdigit() if _kind(row.fields[c]) in kinds else False
+            for c in pair
+        )
 
     if (index := layout.find(names_columns)) is not None:
         return index
@@ -77,9 +84,17 @@ def _find_header(layout: Layout, hints: Hints) -> int | None:
         if all(map(is_number, row.filled[:2])):
             break
         below = [other for other in rows[index + 1 :] if other.fields != row.fields]
-        numeric = [c for c in range(layout.width) if all(c < len(o.fields) and is_number(o.fields[c]) for o in below[:3]) and below]
+        numeric = [
+            c
+            for c in range(layout.width)
+            if all(c < len(o.fields) and is_number(o.fields[c]) for o in below[:3]) and below
+        ]
         words = not any(map(is_number, row.filled)) or len(row.filled) != layout.width
-        if words and numeric and (numeric[:2] == [0, 1] or not any(c < len(row.fields) and is_number(row.fields[c]) for c in numeric)):
+        if (
+            words
+            and numeric
+            and (numeric[:2] == [0, 1] or not any(c < len(row.fields) and is_number(row.fields[c]) for c in numeric))
+        ):
             recurs = index == 0 and not later_values.isdisjoint(row.filled[:2]) and len(below) == len(rows) - 1
             if not recurs and (len(row.fields) == layout.width or numeric[:2] == [0, 1]):
                 return index
@@ -151,7 +166,9 @@ def _refuse_other_shapes(layout: Layout, table: Table, hints: Hints, names: Sequ
         cells = [[as_integer(field) for field in row.fields] for row in layout.rows]
         symmetric = all(row[j] == other[i] for i, row in enumerate(cells) for j, other in enumerate(cells))
         if rows > 4 + (not symmetric) * 4 or all(cell in (0, 1) for row in cells for cell in row):
-            cause = f"{rows} rows of {rows} values look like an adjacency matrix, which is read from .npy or Matrix Market"
+            cause = (
+                f"{rows} rows of {rows} values look like an adjacency matrix, which is read from .npy or Matrix Market"
+            )
             raise layout.source.error(f"{cause}; {advice}", table.line)
 
 
@@ -190,7 +207,9 @@ def _refuse_lone_words(source: Source, raw: RawGraph, row: Row, ends: list[str],
         uses = np.bincount(np.concatenate([raw.sources, raw.targets]))
         lone_edges = np.any((uses[raw.sources] == 1) & (uses[raw.targets] == 1))
         kinds = {_kind(name) for name in raw.ids[:1000]}
-        suspect = len(raw.sources) >= 3 and not lone_edges and not any(end in raw.ids or _kind(end) in kinds for end in ends)
+        suspect = (
+            len(raw.sources) >= 3 and not lone_edges and not any(end in raw.ids or _kind(end) in kinds for end in ends)
+        )
     if suspect:
         raise source.error(
             f"{shown(ends[0])} and {shown(ends[1])} are either a header (pass header=True, or --header) "
@@ -209,7 +228,9 @@ def _with_first_edge(raw: RawGraph, ends: list[Any]) -> RawGraph:
     numbers = numbers.astype(np.int32)
     same = np.array_equal(numbers[:-2], np.arange(len(known)))
     pairs = zip(numbers[-2:], (raw.sources, raw.targets))
-    sources, targets = (np.concatenate([[end], column if same else numbers[column]], dtype=np.int32) for end, column in pairs)
+    sources, targets = (
+        np.concatenate([[end], column if same else numbers[column]], dtype=np.int32) for end, column in pairs
+    )
     return RawGraph(raw.format, sources, targets, ids)
 
 
@@ -219,7 +240,9 @@ def _apply_konect_header(source: Source, raw: RawGraph) -> RawGraph:
     if not header or not isinstance(raw.ids, np.ndarray) or raw.declared or not len(raw.ids) or raw.ids[0] < 1:
         return raw
     sources, targets = raw.ids[raw.sources], raw.ids[raw.targets]
-    rows, columns = (max(int(size or 0), int(ends.max())) for size, ends in ((header[3], sources), (header[4], targets)))
+    rows, columns = (
+        max(int(size or 0), int(ends.max())) for size, ends in ((header[3], sources), (header[4], targets))
+    )
     if header[1] == b"bip":  # each side numbers its vertices from 1
         nodes = source.declared_nodes(rows + columns, 1)
         source.warnings.append(f"the graph is bipartite, so {rows} was added to the ids of the second column")

@@ -67,11 +67,16 @@ def _read_file_set(path: Path, hints: Hints) -> Contents | None:
         if found := _read_members(source, folder_members(path)):
             return found
         raise FileAccessError(f"{path}: is a folder, and holds no TU collection or GraphMiner graph; name a file in it")
-    prefix = next((path.name.removesuffix(s) for s in (tu.EDGES, tu.INDICATOR, *graphminer.SUFFIXES) if path.name.endswith(s)), None)
+    prefix = next(
+        (path.name.removesuffix(s) for s in (tu.EDGES, tu.INDICATOR, *graphminer.SUFFIXES) if path.name.endswith(s)),
+        None,
+    )
     if (prefix is not None) != path.exists() or not path.parent.is_dir():
         return None
     names = [(prefix or path.name) + suffix for suffix in (tu.EDGES, tu.INDICATOR, tu.LABELS, *graphminer.SUFFIXES)]
-    members = {name: lambda name=name: read_file(path.parent / name) for name in names if (path.parent / name).is_file()}
+    members = {
+        name: lambda name=name: read_file(path.parent / name) for name in names if (path.parent / name).is_file()
+    }
     found = _read_members(source, members)  # type: ignore[arg-type]
     if found is None and path.name.endswith(graphminer.META):
         raise source.error(f"{prefix}{graphminer.OFFSETS} and {prefix}{graphminer.NEIGHBOURS} are missing beside it")
@@ -92,7 +97,11 @@ def _read_archive(source: Source, members: Members, hints: Hints) -> Contents:
     if found := _read_members(source, members):
         return found
     if "[Content_Types].xml" in members or any(name.endswith("data.pkl") for name in members):
-        kind = "a spreadsheet; save it as CSV" if "[Content_Types].xml" in members else "a torch file; use Graph.from_edge_index"
+        kind = (
+            "a spreadsheet; save it as CSV"
+            if "[Content_Types].xml" in members
+            else "a torch file; use Graph.from_edge_index"
+        )
         raise source.error(f"is {kind}")
     names = [name for name in members if name.rpartition("/")[2].startswith("out.")] or list(members)  # KONECT's graph
     if len(names) != 1:
@@ -117,7 +126,9 @@ def _read_source(source: Source, hints: Hints, in_archive: bool = False) -> Cont
     if name is None:
         for signature, kind in _FOREIGN_TEXT.items():
             if re.match(rb"\s*(?:" + signature + rb")", source.data[:4096], re.IGNORECASE):
-                raise source.error(f"is {kind}, which tritonminer does not read; networkx may, and queries take its graphs", 1)
+                raise source.error(
+                    f"is {kind}, which tritonminer does not read; networkx may, and queries take its graphs", 1
+                )
         if hints.columns is None and hints.header is None:
             name = next((name for name, (detect, _) in _TEXT_FORMATS.items() if detect(source)), None)
     found = _TEXT_FORMATS[name][1](source, hints) if name in _TEXT_FORMATS else read_edge_list(source, hints)

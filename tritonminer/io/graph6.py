@@ -25,7 +25,9 @@ def _decode(text: bytes) -> tuple[int, Array] | None:
 
 def is_graph6(source: Source) -> bool:
     first = next(content_lines(source.data, (b"#",)), (1, b"", 0))[1]
-    return first.startswith(_PREFIX) or _decode(first) is not None or (source.suffix == ".g6" and len(first.split()) == 1)
+    return (
+        first.startswith(_PREFIX) or _decode(first) is not None or (source.suffix == ".g6" and len(first.split()) == 1)
+    )
 
 
 def read_graph6(source: Source, hints: Hints) -> list[RawGraph]:

@@ -19,7 +19,9 @@ def graph_names(members: Members) -> list[str]:
 
 def _array(source: Source, length: int, width: int, kind: str) -> Array:
     if len(source.data) != length * width:
-        raise source.error(f"has {len(source.data):,} bytes, but the meta file calls for {length * width:,}; is it truncated?")
+        raise source.error(
+            f"has {len(source.data):,} bytes, but the meta file calls for {length * width:,}; is it truncated?"
+        )
     return np.frombuffer(source.data, f"<{kind}{width}")
 
 
@@ -27,7 +29,9 @@ def read_graphminer(members: Members, name: str) -> RawGraph:
     meta = members[name + META]()
     fields = meta.data.removeprefix(b"\xef\xbb\xbf").split(None, 5)[:5]
     if len(fields) < 5 or not all(re.fullmatch(rb"\d{1,30}", field) for field in fields):
-        raise meta.error("expected the numbers of vertices and arcs, then the byte widths of a vertex, an offset and a label", 1)
+        raise meta.error(
+            "expected the numbers of vertices and arcs, then the byte widths of a vertex, an offset and a label", 1
+        )
     nodes, arcs, vertex_width, offset_width, label_width = map(int, fields)
     meta.declared_nodes(nodes, 1)
     if not {vertex_width, offset_width} <= {4, 8} or (name + LABELS in members and label_width not in (1, 2, 4)):
@@ -36,7 +40,10 @@ def read_graphminer(members: Members, name: str) -> RawGraph:
         if name + suffix not in members:
             raise meta.error(f"{name + suffix} is missing beside it")
     offsets_file, neighbours_file = members[name + OFFSETS](), members[name + NEIGHBOURS]()
-    offsets, targets = _array(offsets_file, nodes + 1, offset_width, "i"), _array(neighbours_file, arcs, vertex_width, "i")
+    offsets, targets = (
+        _array(offsets_file, nodes + 1, offset_width, "i"),
+        _array(neighbours_file, arcs, vertex_width, "i"),
+    )
     if offsets[0] != 0 or offsets[-1] != arcs or (offsets[1:] < offsets[:-1]).any():
         raise offsets_file.error(f"the offsets must rise from 0 to {arcs:,}; the file is damaged")
     if arcs and (targets.min() < 0 or targets.max() >= nodes):

@@ -20,7 +20,9 @@ _ENDPOINT_PAIRS = [
     ]
 ]
 _INDEX = re.compile(r"|unnamed\d*|index|idx|level0|indexlevel\d+|edge(id)?|row(id|num|number)?|no|nr")
-_ATTRIBUTE = re.compile(r"weights?|w|time|timestamp|ts|date|datetime|year|rating|score|value|count|type|label|sign|key|relation")
+_ATTRIBUTE = re.compile(
+    r"weights?|w|time|timestamp|ts|date|datetime|year|rating|score|value|count|type|label|sign|key|relation"
+)
 
 
 def plain(name: str) -> str:
@@ -38,7 +40,11 @@ def named_endpoints(names: Sequence[str]) -> tuple[int, int] | None:
     for clear in (True, False):
         for patterns in _ENDPOINT_PAIRS:
             found = [
-                [i for i, word in enumerate(words) if pattern.fullmatch(word) and not (clear and word in ("start", "end"))]
+                [
+                    i
+                    for i, word in enumerate(words)
+                    if pattern.fullmatch(word) and not (clear and word in ("start", "end"))
+                ]
                 for pattern in patterns
             ]
             if all(len(places) == 1 for places in found):
@@ -51,7 +57,9 @@ def named_endpoints(names: Sequence[str]) -> tuple[int, int] | None:
 def _numbered_pair(words: Sequence[str], stem: str) -> tuple[int, int] | None:
     for first, word in enumerate(words):
         for one, two in ("12", "01", "ab"):
-            if (parts := re.fullmatch(f"({stem}){one}((?:id)?)", word)) and (other := parts[1] + two + parts[2]) in words:
+            if (parts := re.fullmatch(f"({stem}){one}((?:id)?)", word)) and (
+                other := parts[1] + two + parts[2]
+            ) in words:
                 return first, words.index(other)
     return None
 
@@ -67,7 +75,9 @@ def likely_endpoints(names: Sequence[str]) -> tuple[int, int]:
     return pair or ((others[0], others[1]) if len(others) >= 2 else (0, 1))
 
 
-def chosen_columns(source: Source, columns: Sequence[int | str], names: Sequence[str] | None, width: int) -> tuple[int, int]:
+def chosen_columns(
+    source: Source, columns: Sequence[int | str], names: Sequence[str] | None, width: int
+) -> tuple[int, int]:
     """The places of the columns that the caller named or numbered."""
     places = []
     for column in columns:

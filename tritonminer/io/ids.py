@@ -19,7 +19,27 @@ Complaint = Callable[[str, int], InputError]  # from a cause and the row that it
 _WHOLE = re.compile(r"([-+]?[0-9]{1,100})(?:[.,]0{0,2}|\.0*)?")
 _SCIENTIFIC = re.compile(r"[-+]?[0-9]{1,30}(\.[0-9]{0,40})?[eE][-+]?[0-9]{1,2}")
 _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([,' \N{NARROW NO-BREAK SPACE}])[0-9]{3}(\1[0-9]{3})*")
-MISSING = frozenset({"na", "nan", "n/a", "#n/a", "null", "none", "<na>", "\\n", "-", "?", "inf", "#ref!", "#value!", "#div/0!", "#name?", "#num!", "#null!"})
+MISSING = frozenset(
+    {
+        "na",
+        "nan",
+        "n/a",
+        "#n/a",
+        "null",
+        "none",
+        "<na>",
+        "\\n",
+        "-",
+        "?",
+        "inf",
+        "#ref!",
+        "#value!",
+        "#div/0!",
+        "#name?",
+        "#num!",
+        "#null!",
+    }
+)
 _EXACT_DIGITS = 15  # of a number that a spreadsheet or a float64 has held
 
 
@@ -80,7 +100,9 @@ def number_ids(columns: list[Any], complain: Complaint) -> tuple[list[Array], An
     if columns[0].type == pa.int64():
         ids, numbers = np.unique(values_of(dictionary, np.int64), return_inverse=True)
     else:
-        ids, numbers = sorted_ids(_interpreted(dictionary.to_pylist(), lambda cause, text: complain(cause, first_row_with(columns, text))))
+        ids, numbers = sorted_ids(
+            _interpreted(dictionary.to_pylist(), lambda cause, text: complain(cause, first_row_with(columns, text)))
+        )
     for array in codes:
         for start in range(0, len(array), 1 << 20):  # in place, and without an int64 copy of the indices
             array[start : start + (1 << 20)] = numbers[array[start : start + (1 << 20)]]
@@ -109,7 +131,9 @@ def _interpreted(texts: list[str], complain: Callable[[str, str], InputError]) -
         if value is None:
             raise complain(f"{shown(text)} is a missing value, not an id; remove the row", text)
         if abs(value) >= 10**_EXACT_DIGITS and "e" in text.lower():
-            raise complain(f"the id {shown(text)} has been rounded by a spreadsheet or a float; export the ids as text", text)
+            raise complain(
+                f"the id {shown(text)} has been rounded by a spreadsheet or a float; export the ids as text", text
+            )
     return values
 
 

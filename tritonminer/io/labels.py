@@ -38,7 +38,9 @@ def _columns(source: Source, header: Row) -> tuple[int, int]:
     node = others.pop(0) if node is None and others else node
     label = others[0] if label is None and len(others) == 1 else label
     if node is None or label is None:
-        raise source.error("cannot tell which columns hold the id and the label; name them `id` and `label`", header.line)
+        raise source.error(
+            "cannot tell which columns hold the id and the label; name them `id` and `label`", header.line
+        )
     return node, label
 
 
@@ -53,7 +55,11 @@ def _header(layout: Layout, known: dict[Any, int], numeric: bool) -> int | None:
     if (index := layout.find(names_columns)) is not None or not layout.rows:
         return index
     if numeric:
-        return next((i - 1 for i, row in enumerate(layout.rows[:10]) if is_number(row.fields[0]) and i), None) if not is_number(layout.rows[0].fields[0]) else None
+        return (
+            next((i - 1 for i, row in enumerate(layout.rows[:10]) if is_number(row.fields[0]) and i), None)
+            if not is_number(layout.rows[0].fields[0])
+            else None
+        )
     if not is_node(layout.rows[0].fields[0]) and all(is_node(row.fields[0]) for row in layout.rows[1:]):
         raise layout.source.error(
             f"{shown(layout.rows[0].fields[0])} is either a header (name the columns `id` and `label`) "
@@ -77,7 +83,9 @@ def _rows(source: Source, known: dict[Any, int], numeric: bool) -> list[tuple[in
             raise source.error("the row needs an id and a label", line)
         if len(fields) > 2 and (header is None or len(header.fields) < len(fields)):
             if table.delimiter != SPACES or any(map(is_number, fields[1:])):
-                raise source.error(f"the row has {len(fields)} fields; add a header that names columns `id` and `label`", line)
+                raise source.error(
+                    f"the row has {len(fields)} fields; add a header that names columns `id` and `label`", line
+                )
             fields[label] = " ".join(fields[label:])  # a label of several words
         rows.append((line, fields[node], fields[label]))
     return rows
@@ -91,7 +99,9 @@ def with_labels(raw: RawGraph, source: Source) -> RawGraph:
     rows = _rows(source, known, numeric)
     labels: dict[Any, Any] = {}
     texts = [text for _, _, text in rows]
-    if any(as_integer(text) is not None for text in set(texts)) and all(as_integer(t) is not None or t.lower() in MISSING for t in set(texts)):
+    if any(as_integer(text) is not None for text in set(texts)) and all(
+        as_integer(t) is not None or t.lower() in MISSING for t in set(texts)
+    ):
         for line, _, text in rows:
             if as_integer(text) is None:
                 raise source.error(f"{shown(text)} is a missing value, not a label", line)
@@ -103,10 +113,16 @@ def with_labels(raw: RawGraph, source: Source) -> RawGraph:
         if labels.setdefault(node, label) != label:
             raise source.error(f"node {shown(name)} has two labels, {shown(labels[node])} and {shown(label)}", line)
     if bare := [node for node in ids if node not in labels]:
-        raise source.error(f"gives no label for {len(bare):,} of the graph's {len(ids):,} nodes, such as {shown(bare[0])}")
+        raise source.error(
+            f"gives no label for {len(bare):,} of the graph's {len(ids):,} nodes, such as {shown(bare[0])}"
+        )
     if len(labels) > len(ids):
-        source.warnings.append(f"{len(labels) - len(ids):,} labelled ids have no edge, and were added as isolated nodes")
+        source.warnings.append(
+            f"{len(labels) - len(ids):,} labelled ids have no edge, and were added as isolated nodes"
+        )
         all_ids, numbers = sorted_ids([*ids, *labels])
         numbers = numbers.astype(np.int32)
         raw = dataclasses.replace(raw, sources=numbers[raw.sources], targets=numbers[raw.targets], ids=all_ids)
-    return dataclasses.replace(raw, labels=[labels[node] for node in (ids if len(labels) == len(ids) else sorted(labels))])
+    return dataclasses.replace(
+        raw, labels=[labels[node] for node in (ids if len(labels) == len(ids) else sorted(labels))]
+    )

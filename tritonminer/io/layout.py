@@ -106,10 +106,17 @@ def _delimiter(lines: Sequence[str]) -> str:
         return sum(map(test, rows[delimiter])) / max(len(lines), 1)
 
     for delimiter in "\t;":  # here numbers may be grouped by spaces
-        if share(delimiter, lambda fields: len(fields) >= 2 and all(map(is_number, fields[:2]))) >= 1 - 1.5 / max(len(lines), 4):
+        if share(delimiter, lambda fields: len(fields) >= 2 and all(map(is_number, fields[:2]))) >= 1 - 1.5 / max(
+            len(lines), 4
+        ):
             return delimiter
     for test in (leads_with_numbers, lambda fields: len(fields) >= 2):
         for delimiter in DELIMITER_NAMES:
-            if share(delimiter, test) >= 0.5 and not (delimiter == SPACES and any(f[:1] and f[0][-1:] in ",;" for f in rows[SPACES][-1:])):
+            if share(delimiter, test) >= 0.5 and not (
+                delimiter == SPACES and any(f[:1] and f[0][-1:] in ",;" for f in rows[SPACES][-1:])
+            ):
                 return delimiter
-    return max(DELIMITER_NAMES, key=lambda delimiter: (share(delimiter, leads_with_numbers), share(delimiter, lambda f: len(f) >= 2)))
+    return max(
+        DELIMITER_NAMES,
+        key=lambda delimiter: (share(delimiter, leads_with_numbers), share(delimiter, lambda f: len(f) >= 2)),
+    )

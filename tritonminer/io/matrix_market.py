@@ -45,7 +45,9 @@ def read_matrix_market(source: Source, hints: Hints) -> RawGraph:
 
     ends = integer_columns(table.read((0, 1)), complain)
     if len(ends[0]) != sizes[2]:
-        raise source.error(f"the header declares {sizes[2]:,} entries, but {len(ends[0]):,} follow; is the file truncated?", line)
+        raise source.error(
+            f"the header declares {sizes[2]:,} entries, but {len(ends[0]):,} follow; is the file truncated?", line
+        )
     require_range(ends, 1, nodes, complain)
     if b"pattern" not in words and width > 2 and not (edges := _non_zero(table, range(2, min(width, 4)))).all():
         source.warnings.append(f"{np.count_nonzero(~edges):,} entries hold a zero, and are not edges")
@@ -67,5 +69,9 @@ def _read_dense(table: Table, nodes: int, words: list[bytes]) -> RawGraph:
     expected = nodes * nodes if general else nodes * (nodes + (-1 if skew else 1)) // 2
     if len(present) != expected:
         raise table.source.error(f"the matrix needs {expected:,} values, but {len(present):,} follow", table.line - 1)
-    ends = np.divmod(np.flatnonzero(present), nodes) if general else [e[present] for e in np.triu_indices(nodes, int(skew))]
+    ends = (
+        np.divmod(np.flatnonzero(present), nodes)
+        if general
+        else [e[present] for e in np.triu_indices(nodes, int(skew))]
+    )
     return RawGraph.numbered("Matrix Market", ends[0] + 1, ends[1] + 1, nodes, 1)

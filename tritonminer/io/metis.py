@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError
-from .ids import require_range
 from .arrow import pc
+from .ids import require_range
 from .raw import Array, Hints, RawGraph, Source, shown
 from .text import content_lines, integers
 
@@ -33,7 +33,11 @@ def is_metis(source: Source) -> bool:
     uneven = len(widths) > 2 or (widths and min(widths) == 1 and len(widths) > 1)
     if uneven and source.suffix in _SUFFIXES:
         return True  # so that the damage is reported in its terms
-    if not edges or not nodes - 1 <= source.data.count(b"\n", start) + 1 + nodes * bool(uneven) or 4 * edges > len(source.data):
+    if (
+        not edges
+        or not nodes - 1 <= source.data.count(b"\n", start) + 1 + nodes * bool(uneven)
+        or 4 * edges > len(source.data)
+    ):
         return False
     if not uneven and source.data.count(b"\n", start) > 2 * nodes + 8:
         return False
@@ -74,7 +78,10 @@ def read_metis(source: Source, hints: Hints) -> RawGraph:
     targets = texts.cast(pa.int64()).to_numpy()
     require_range([targets], 1, nodes, complain)
     if len(targets) + np.count_nonzero(sources == targets) != 2 * edges and len(targets) != 2 * edges:
-        raise source.error(f"the header declares {edges:,} edges, but the lists hold {len(targets) / 2:,g}; is the file truncated?", line)
+        raise source.error(
+            f"the header declares {edges:,} edges, but the lists hold {len(targets) / 2:,g}; is the file truncated?",
+            line,
+        )
     forward, backward = np.sort(sources << 32 | targets), np.sort(targets << 32 | sources)
     if not np.array_equal(forward, backward):
         entry = int(np.argmax(~np.isin(sources << 32 | targets, backward)))
@@ -85,7 +92,9 @@ def read_metis(source: Source, hints: Hints) -> RawGraph:
 
 def _lines(source: Source, start: int, first_line: int, nodes: int) -> tuple[Array, pa.Array]:
     """The line number and the fields of each vertex. A blank line is a vertex with no neighbours."""
-    texts = pc.ascii_trim_whitespace(pc.split_pattern(pa.array([source.data[start:]], pa.large_string()), "\n").flatten())
+    texts = pc.ascii_trim_whitespace(
+        pc.split_pattern(pa.array([source.data[start:]], pa.large_string()), "\n").flatten()
+    )
     numbers = np.flatnonzero(~pc.starts_with(texts, "%").to_numpy(zero_copy_only=False))
     filled = pc.binary_length(texts).to_numpy()[numbers] > 0
     if filled[nodes:].any():

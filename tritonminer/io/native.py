@@ -105,7 +105,9 @@ def read_native(source: Source, buffer: Any) -> Stored:
         raise source.error("is not a graph that tritonminer saved, or is truncated")
     _, version, checksum, length = _PREFIX.unpack_from(buffer)
     if version != VERSION:
-        raise source.error(f"has format version {version}, but this release reads version {VERSION}; upgrade tritonminer")
+        raise source.error(
+            f"has format version {version}, but this release reads version {VERSION}; upgrade tritonminer"
+        )
     if zlib.crc32(memoryview(buffer)[_PREFIX.size :]) != checksum:
         raise source.error("the checksum does not match: the file is damaged or truncated")
     try:
@@ -136,7 +138,10 @@ def _unpack(buffer: Any, description_bytes: int) -> Stored:
     nodes, ids, names = about["nodes"], about["ids"], about["label_names"]
     rowptr, col, low, high, original = (arrays[name] for name in ("rowptr", "col", "low", "high", "original"))
     _check_lists(rowptr, col, low, high)
-    _require(_within(original, nodes) and torch.bincount(original, minlength=nodes).eq(1).all(), "its order is no permutation")
+    _require(
+        _within(original, nodes) and torch.bincount(original, minlength=nodes).eq(1).all(),
+        "its order is no permutation",
+    )
     labels, given = arrays.get("labels"), arrays.get("given_edges")
     if names is not None:
         distinct = all(isinstance(name, str) for name in names) and len(set(names)) == len(names)
@@ -163,8 +168,14 @@ def _check_lists(rowptr: Tensor, col: Tensor, low: Tensor, high: Tensor) -> None
     for part in chunks(len(col)):
         sources, targets = row_of_entries(rowptr, part), col[part]
         keys, upward = pack(sources, targets), sources < targets
-        _require(keys[0] > previous and (keys[1:] > keys[:-1]).all() and (sources != targets).all(), "a list is not sorted and simple")
+        _require(
+            keys[0] > previous and (keys[1:] > keys[:-1]).all() and (sources != targets).all(),
+            "a list is not sorted and simple",
+        )
         previous, own = int(keys[-1]), slice(edges, edges := edges + int(upward.sum()))
-        _require(torch.equal(sources[upward], low[own]) and torch.equal(targets[upward], high[own]), "its edges and lists differ")
+        _require(
+            torch.equal(sources[upward], low[own]) and torch.equal(targets[upward], high[own]),
+            "its edges and lists differ",
+        )
         balance += digest(keys) - digest(pack(targets, sources))
     _require(edges == len(low) and balance == 0, "its lists are not symmetric")

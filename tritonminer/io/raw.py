@@ -15,7 +15,21 @@ from ..limits import MAX_NODES, require_nodes
 
 Array = Any  # a one-dimensional numpy array, unless said otherwise
 
-FORMATS = ("edgelist", "orca", "mtx", "metis", "dimacs", "tve", "graph6", "tu", "graphminer", "parquet", "npy", "npz", "tritonminer")
+FORMATS = (
+    "edgelist",
+    "orca",
+    "mtx",
+    "metis",
+    "dimacs",
+    "tve",
+    "graph6",
+    "tu",
+    "graphminer",
+    "parquet",
+    "npy",
+    "npz",
+    "tritonminer",
+)
 _ALIASES = dict.fromkeys(("edges", "csv", "tsv", "txt", "snap", "konect"), "edgelist") | {
     "matrixmarket": "mtx", "g6": "graph6", "lg": "tve", "g2miner": "graphminer", "tmg": "tritonminer",
 }  # fmt: skip
@@ -59,13 +73,19 @@ class Hints:
     encoding: str | None = None
 
     @classmethod
-    def checked(cls, format: Any, columns: Any = None, header: bool | None = None, encoding: str | None = None) -> Hints:
+    def checked(
+        cls, format: Any, columns: Any = None, header: bool | None = None, encoding: str | None = None
+    ) -> Hints:
         name = None if format is None else re.sub(r"[\W_]", "", str(format).lower())
         if name is not None and (name := _ALIASES.get(name, name)) not in FORMATS:
             raise InputError(f"unknown format {format!r}; use one of {', '.join(FORMATS)}")
         pair = columns.split(",") if isinstance(columns, str) else columns
         if pair is not None:
-            if not isinstance(pair, Sequence) or len(pair) != 2 or not all(isinstance(c, int | str | np.integer) for c in pair):
+            if (
+                not isinstance(pair, Sequence)
+                or len(pair) != 2
+                or not all(isinstance(c, int | str | np.integer) for c in pair)
+            ):
                 raise InputTypeError(f"columns takes two names, or two numbers counted from 0, not {columns!r}")
             pair = [column if isinstance(column, str) else int(column) for column in pair]
         return cls(name, pair, header, encoding)

@@ -36,10 +36,17 @@ def split_fields(line: str, delimiter: str) -> list[str] | None:
         return line.split() if delimiter == SPACES else [field.strip() for field in line.split(delimiter)]
     if delimiter == SPACES:
         pairs = _QUOTED_FIELD.findall(line)
-        return None if any(bare[:1] == '"' for _, bare in pairs[:2]) else [bare or q.replace('""', '"').strip() for q, bare in pairs]
+        return (
+            None
+            if any(bare[:1] == '"' for _, bare in pairs[:2])
+            else [bare or q.replace('""', '"').strip() for q, bare in pairs]
+        )
     try:
         padless = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', line)
-        return [field.strip() for field in next(csv.reader([padless], delimiter=delimiter, skipinitialspace=True, strict=True))]
+        return [
+            field.strip()
+            for field in next(csv.reader([padless], delimiter=delimiter, skipinitialspace=True, strict=True))
+        ]
     except csv.Error:
         return None
 
@@ -57,11 +64,17 @@ class Table:
     header: Sequence[str] | None = None  # files that were joined repeat it
     odd_widths: dict[int, int] = dataclasses.field(default_factory=dict)  # the first line of each other width
 
-    def rows(self, start: int | None = None, line: int | None = None, stop: int | None = None) -> Iterator[tuple[int, list[str]]]:
+    def rows(
+        self, start: int | None = None, line: int | None = None, stop: int | None = None
+    ) -> Iterator[tuple[int, list[str]]]:
         data, held, held_line = self.source.data, "", 0
         for number, text, end in lines_from(data, self.start if start is None else start, line or self.line):
             if len(text) + len(held) > MAX_LINE_BYTES:
-                cause = "a quote is never closed" if held else f"is longer than {format_bytes(MAX_LINE_BYTES)}; a row holds one edge"
+                cause = (
+                    "a quote is never closed"
+                    if held
+                    else f"is longer than {format_bytes(MAX_LINE_BYTES)}; a row holds one edge"
+                )
                 raise self.source.error(cause, held_line if held else number)
             if held or not text.lstrip().startswith(self.comments):
                 whole, held_line = held + text.decode(), held_line if held else number
@@ -79,7 +92,11 @@ class Table:
         if fields and self.delimiter == "\t" and len(fields) != self.width:
             # Numbers that were lined up by hand mix tabs with spaces, or use several.
             loose = line.split()
-            return loose if len(loose) == self.width or all(re.fullmatch(r"-?[\d.]+", field) for field in loose) else fields
+            return (
+                loose
+                if len(loose) == self.width or all(re.fullmatch(r"-?[\d.]+", field) for field in loose)
+                else fields
+            )
         return fields
 
     def line_of(self, row: int) -> int:
@@ -95,7 +112,10 @@ class Table:
                     break
                 blocks.append(block)
             else:
-                return [pa.chunked_array([c for block in blocks for c in block[i].chunks], kind) for i in range(len(columns))]
+                return [
+                    pa.chunked_array([c for block in blocks for c in block[i].chunks], kind)
+                    for i in range(len(columns))
+                ]
         raise AssertionError("any value is a string")
 
     def _blocks(self) -> Iterator[tuple[int, int, int]]:
@@ -152,7 +172,9 @@ class Table:
             return list(table.columns)
         found = [pc.utf8_trim_whitespace(column) for column in table.columns]
         for column, values in zip(columns, found):
-            odd = r"^$|\s[#%](\s|$)" + (f"|^{re.escape(self.header[column])}$" if self.header and column < len(self.header) else "")
+            odd = r"^$|\s[#%](\s|$)" + (
+                f"|^{re.escape(self.header[column])}$" if self.header and column < len(self.header) else ""
+            )
             if pc.any(pc.match_substring_regex(values, odd.replace("\\ ", " "))).as_py():
                 return None
         return found
@@ -165,8 +187,14 @@ class Table:
             for column, found in zip(columns, values):
                 if column >= len(fields) or not fields[column]:
                     filled = [field for field in fields if field]
-                    cause = f"has one field, {shown(filled[0])}" if len(filled) == 1 else f"has nothing in column {column + 1}"
-                    raise self.source.error(f"the row {cause}, but needs {'two ids' if len(columns) == 2 else 'more'}", number)
+                    cause = (
+                        f"has one field, {shown(filled[0])}"
+                        if len(filled) == 1
+                        else f"has nothing in column {column + 1}"
+                    )
+                    raise self.source.error(
+                        f"the row {cause}, but needs {'two ids' if len(columns) == 2 else 'more'}", number
+                    )
                 found.append(fields[column])
         return [pa.chunked_array([pa.array(found, pa.large_string())]) for found in values]
 

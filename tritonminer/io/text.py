@@ -16,7 +16,9 @@ _BYTE_ORDER_MARKS = {
 }  # fmt: skip
 _CONTROL = bytes([*range(9), *range(14, 26), *range(28, 32)])
 _FULL_WIDTH_DIGIT = re.compile(rb"\xef\xbc[\x90-\x99]")
-_SPREADSHEET_ERROR = re.compile(rb"(#(?<![^\n]#)(?:DIV/0!|N/A|REF!|VALUE!|NAME\?|NUM!|NULL!))")  # would pass for a comment
+_SPREADSHEET_ERROR = re.compile(
+    rb"(#(?<![^\n]#)(?:DIV/0!|N/A|REF!|VALUE!|NAME\?|NUM!|NULL!))"
+)  # would pass for a comment
 _HEAD_BYTES = 1 << 16
 
 
@@ -93,7 +95,9 @@ def lines_from(data: bytes, start: int = 0, line: int = 1) -> Iterator[tuple[int
         start, line = stop, line + 1
 
 
-def content_lines(data: bytes, comments: tuple[bytes, ...], start: int = 0, line: int = 1) -> Iterator[tuple[int, bytes, int]]:
+def content_lines(
+    data: bytes, comments: tuple[bytes, ...], start: int = 0, line: int = 1
+) -> Iterator[tuple[int, bytes, int]]:
     for number, text, stop in lines_from(data, start, line):
         if (text := text.strip()) and not text.startswith(comments):
             yield number, text, stop

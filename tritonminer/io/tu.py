@@ -34,7 +34,9 @@ def _numbers(source: Source, columns: int) -> tuple[list[Array], Any]:
 def read_tu(members: Members, name: str) -> list[RawGraph]:
     (owners,), complain_of_node = _numbers(members[name + INDICATOR](), 1)
     if (steps := np.diff(owners, prepend=0)).size and (odd := (steps != 0) & (steps != 1) | (owners < 1)).any():
-        raise complain_of_node("graph numbers must start at 1 and rise by 0 or 1 from line to line", int(np.argmax(odd)))
+        raise complain_of_node(
+            "graph numbers must start at 1 and rise by 0 or 1 from line to line", int(np.argmax(odd))
+        )
     (sources, targets), complain = _numbers(members[name + EDGES](), 2)
     require_range([sources, targets], 1, len(owners), complain)
     graph_of_edge = owners[sources - 1]
@@ -47,7 +49,9 @@ def read_tu(members: Members, name: str) -> list[RawGraph]:
         if len(labels) != len(owners):
             raise source.error(f"has {len(labels):,} labels for {len(owners):,} nodes")
     order, numbers = np.argsort(graph_of_edge, kind="stable"), np.arange(1, owners[-1] + 2 if len(owners) else 1)
-    node_spans, edge_spans = (itertools.pairwise(np.searchsorted(o, numbers).tolist()) for o in (owners, graph_of_edge[order]))
+    node_spans, edge_spans = (
+        itertools.pairwise(np.searchsorted(o, numbers).tolist()) for o in (owners, graph_of_edge[order])
+    )
     graphs = []
     for (first, stop), (first_edge, stop_edge) in zip(node_spans, edge_spans):
         own = order[first_edge:stop_edge]

@@ -71,7 +71,13 @@ def _graph(source: Source, lines: _Lines, typed: dict[str, int | str]) -> RawGra
     number = dict(zip(declared, numbers.tolist()))
     for u, v, line in lines.edges:
         if u not in number or v not in number:
-            raise source.error(f"the edge uses vertex {shown(v if u in number else u)}, which no `v` line declares", line)
+            raise source.error(
+                f"the edge uses vertex {shown(v if u in number else u)}, which no `v` line declares", line
+            )
     ends = np.array([(number[u], number[v]) for u, v, _ in lines.edges], np.int32).reshape(-1, 2)
-    labels = [typed[label] for vertex in sorted(declared, key=number.__getitem__) if (label := lines.labels[vertex]) is not None]
+    labels = [
+        typed[label]
+        for vertex in sorted(declared, key=number.__getitem__)
+        if (label := lines.labels[vertex]) is not None
+    ]
     return RawGraph("t/v/e", ends[:, 0], ends[:, 1], ids, True, labels or None)

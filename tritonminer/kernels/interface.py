@@ -133,6 +133,7 @@ class Backend(Protocol):
     """Kernels for one graph."""
 
     max_rows: int  # more rows than this in a launch gain nothing
+    piece_size: int  # the best length for a chain of elementwise torch operations
     on_progress: Callable[[float], None] | None  # hears what fraction of a long launch is done
 
     def count(self, rows: Rows, expression: SetExpression) -> Tensor:

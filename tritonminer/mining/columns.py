@@ -66,7 +66,9 @@ def count_columns(
     columns = []
     for pattern in map(as_pattern, pattern_list(patterns)):
         if not by_orbit:
-            columns.append(FeatureColumn(pattern.name, pattern, pattern.edges if edges else tuple(range(pattern.num_vertices))))
+            columns.append(
+                FeatureColumn(pattern.name, pattern, pattern.edges if edges else tuple(range(pattern.num_vertices)))
+            )
             continue
         for orbit in _orbits(shape_of(pattern), edges):
             position = "edge {}-{}".format(*orbit[0]) if edges else f"vertex {orbit[0]}"

@@ -83,7 +83,9 @@ def count_motifs(graph: Any, k: int, *, induced: bool = True, **options: Unpack[
         return _count(query, graph, motifs(k), induced, True)
 
 
-def explain(graph: Any, pattern: PatternLike | Iterable[PatternLike], *, induced: bool = True, **options: Unpack[Options]) -> str:
+def explain(
+    graph: Any, pattern: PatternLike | Iterable[PatternLike], *, induced: bool = True, **options: Unpack[Options]
+) -> str:
     """How `count` would do its work, as text. Nothing is mined."""
     with Query("explain", {**options, "group": None}) as query:
         query.open(graph)
@@ -91,7 +93,12 @@ def explain(graph: Any, pattern: PatternLike | Iterable[PatternLike], *, induced
         shapes = [query.shape(item) for item in patterns]
         forms = [canonical(shape) for shape in shapes]
         formulas = _plan(query, forms, bool(induced))
-        searches = plan_counts(tuple(map(Request, forms)), bool(induced), query.disabled | {"conversion", "decomposition", "wedges"}, query.statistics)
+        searches = plan_counts(
+            tuple(map(Request, forms)),
+            bool(induced),
+            query.disabled | {"conversion", "decomposition", "wedges"},
+            query.statistics,
+        )
         lines = []
         for item, shape, formula, search in zip(patterns, shapes, formulas, searches):
             lines.append(f"pattern {item.name} ({'induced' if induced else 'non-induced'}), edges {shape.edge_text()}")
@@ -103,4 +110,6 @@ def explain(graph: Any, pattern: PatternLike | Iterable[PatternLike], *, induced
         if len(patterns) > 1 and "sharing" not in query.disabled:
             lines.append("sharing: equal sub-counts, and searches with equal first steps, are computed once")
         backend = resolve_backend(query.choices.backend, query.device)
-        return "\n".join([*lines, f"kernels ({backend}): {', '.join(kernels_of(formulas)) or 'none; torch operations only'}"])
+        return "\n".join(
+            [*lines, f"kernels ({backend}): {', '.join(kernels_of(formulas)) or 'none; torch operations only'}"]
+        )

@@ -27,7 +27,7 @@ from .query import Query
 
 Patterns = PatternLike | Iterable[PatternLike]
 _INTEGER_TYPES = (torch.int64, torch.int32, torch.int16, torch.int8, torch.uint8)
-_BLOCK_VALUES = 1 << 17  # rows are reordered and transposed a block at a time, which keeps both in the cache
+_ROWS_TO_SCALE = 1 << 16  # at a time, so that the float64 temporaries stay small
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,12 +50,14 @@ class _Scaling:
             return counts.double().log1p_().to(self.dtype)
         most = (torch.finfo if self.dtype.is_floating_point else torch.iinfo)(self.dtype).max
         if (most < INT64_LIMIT - 1 or counts.is_floating_point()) and counts.numel() and counts.max().item() > most:
-            raise CountOverflowError(f"a count of {counts.max().item()} does not fit {self.dtype}; pass dtype=torch.float64")
+            raise CountOverflowError(
+                f"a count of {counts.max().item()} does not fit {self.dtype}; pass dtype=torch.float64"
+            )
         return counts.to(self.dtype)
 
 
 def _table(query: Query, columns: Sequence[FeatureColumn], arity: int, induced: bool, scaling: _Scaling) -> Tensor:
-    """`[columns, nodes or edges]`, in the order of the ordered graph."""
+    """`[nodes or edges, columns]`, in the order of the ordered graph."""
     shapes = [query.shape(column.pattern) for column in columns]
     requests = tuple(Request(shape, places_of(shape, column.positions)) for shape, column in zip(shapes, columns))
     length = query.ordered.num_nodes if arity == 1 else query.ordered.num_edges
@@ -74,23 +76,23 @@ def _table(query: Query, columns: Sequence[FeatureColumn], arity: int, induced: 
 def _table_in_parts(query: Query, formulas: Sequence[Formula], arity: int, floating: bool, reach: Reach) -> Tensor:
     """A part gives the rows of its own vertices, and of the edges whose lower end is one of them."""
     whole = query.ordered
-    shape = len(formulas), whole.num_nodes if arity == 1 else whole.num_edges
+    shape = whole.num_nodes if arity == 1 else whole.num_edges, len(formulas)
     table = torch.zeros(shape, dtype=torch.float64 if floating else torch.int64, device=whole.device)
     for part in query.parts(reach):
         values = compute_columns(query.part_run(part, from_owned=False), formulas, arity, floating)
         inside, outside = part.own_rows(whole, arity)
-        table[:, outside] = values[:, inside].to(table)
+        table[outside] = values[inside].to(table)
     if query.team:
         query.team.add_up(table.view(-1))
     return table
 
 
 def _rows(table: Tensor, order: Tensor, scaling: _Scaling) -> Tensor:
-    """Row `i` is column `order[i]` of the table."""
-    out = torch.empty((len(order), len(table)), dtype=scaling.dtype, device=table.device)
-    block = _BLOCK_VALUES * (1 if table.device.type == "cpu" else 256) // max(len(table), 1)
-    for rows in chunks(len(order), max(block, 1)):
-        out[rows] = scaling.apply(table.gather(1, order[rows].long().expand(len(table), -1))).T
+    if scaling == _Scaling(table.dtype, False):
+        return take(table, order)
+    out = torch.empty((len(order), table.shape[1]), dtype=scaling.dtype, device=table.device)
+    for rows in chunks(len(order), _ROWS_TO_SCALE):
+        out[rows] = scaling.apply(take(table, order[rows]))
     return out
 
 
@@ -100,7 +102,7 @@ def _edge_numbers(query: Query, sources: Tensor, targets: Tensor) -> Tensor:
     backend = open_backend(query.choices.backend if query.device == graph.device else "auto", graph)
     low, high = torch.minimum(sources, targets), torch.maximum(sources, targets)
     found = [backend.locate(low[part], high[part]) for part in chunks(len(low), backend.max_rows)]
-    return torch.cat(found)
+    return torch.cat([torch.empty(0, dtype=torch.int64, device=graph.device), *found])
 
 
 def _features(
@@ -120,7 +122,7 @@ def _features(
             return _rows(table, positions, scaling)
         sources, targets = (take(positions, ends) for ends in query.graph.edge_index)
         if not query.ordered.num_edges:
-            return torch.zeros((len(sources), len(table)), dtype=scaling.dtype, device=table.device)
+            return torch.zeros((len(sources), table.shape[1]), dtype=scaling.dtype, device=table.device)
         edges = _edge_numbers(query, sources, targets)
         return _rows(table, edges.clamp(min=0), scaling).index_fill_(0, (edges < 0).nonzero().squeeze(1), 0)
 
@@ -196,14 +198,14 @@ def graph_counts(
             columns.append(dataclasses.replace(column, positions=tuple(shape.symmetry.orbit(shape.centre))))
         table = _table(query, columns, 1, induced, scaling)
         # A match is counted at each vertex of its orbit.
-        repeats = torch.tensor([len(column.positions) for column in columns], device=table.device).view(-1, 1)
+        repeats = torch.tensor([len(column.positions) for column in columns], dtype=torch.int64, device=table.device)
         owners = take(graph_of_node, query.ordered.original)
 
         def summed(values: Tensor) -> Tensor:
-            return values.new_zeros((len(columns), num_graphs)).index_add_(1, owners, values)
+            return values.new_zeros((num_graphs, len(columns))).index_add_(0, owners, values)
 
         totals = summed(table.double()) / repeats
         if not table.is_floating_point():
             exact = summed(table // repeats) + summed(table % repeats) // repeats
             totals = unwrapped(exact, totals, scaling.dtype.is_floating_point)
-        return scaling.apply(totals.T.contiguous())
+        return scaling.apply(totals)

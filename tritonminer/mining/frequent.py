@@ -89,7 +89,9 @@ def iter_frequent_subgraphs(
             _check(min_support, max_edges, time_limit, pattern_filter, support)
             query.open(graph)
             if query.graph.labels is None:
-                raise InputError("frequent subgraph mining needs vertex labels, but the graph has none; give it labels=")
+                raise InputError(
+                    "frequent subgraph mining needs vertex labels, but the graph has none; give it labels="
+                )
             query.begin(int(min_support), max_edges, pattern_filter is None, support is None)
             if query.team:
                 query.team.stop_at = 1
@@ -103,7 +105,9 @@ def iter_frequent_subgraphs(
                 return
             except Stopped:
                 pass
-        raise TimeLimitError(f"the time limit was reached, so the result is partial: it is complete up to {complete} edges")
+        raise TimeLimitError(
+            f"the time limit was reached, so the result is partial: it is complete up to {complete} edges"
+        )
 
     started = items()
     next(started)  # so that bad input raises here, not at the first item
@@ -122,7 +126,9 @@ def _check(min_support: Any, max_edges: Any, time_limit: Any, *functions: Any) -
 
 
 class _Miner:
-    def __init__(self, query: Query, min_support: int, pattern_filter: PatternFilter | None, support: Support | None) -> None:
+    def __init__(
+        self, query: Query, min_support: int, pattern_filter: PatternFilter | None, support: Support | None
+    ) -> None:
         self.query, self.min_support, self.pattern_filter, self.support = query, min_support, pattern_filter, support
         self.label_names = list(query.ordered.label_codes)
 
@@ -168,7 +174,9 @@ class _Miner:
 
     def _frequent(self, shape: Shape, labellings: list[Labelling], span: float) -> dict[Labelling, int]:
         if self.pattern_filter:
-            labellings = [labels for labels in labellings if self.pattern_filter(pattern_of(self._shape(shape, labels)))]
+            labellings = [
+                labels for labels in labellings if self.pattern_filter(pattern_of(self._shape(shape, labels)))
+            ]
             self.query.agree_on_plan(lambda: labellings)
         if self.support is None:
             return self._by_minimum_image(shape, labellings, span)
@@ -195,7 +203,9 @@ class _Miner:
             rootings = {labels: {identity(at := relabel(labels)): at for relabel in relabels} for labels in supports}
             wanted = [at for distinct in rootings.values() for at in distinct.values()]
             sizes = iter(self._domain_sizes(rooted, wanted, span / len(growth.rootings(shape))))
-            least = {labels: min(supports[labels], *itertools.islice(sizes, len(at))) for labels, at in rootings.items()}
+            least = {
+                labels: min(supports[labels], *itertools.islice(sizes, len(at))) for labels, at in rootings.items()
+            }
             supports = {labels: value for labels, value in least.items() if value >= self.min_support}
         return supports
 

@@ -41,7 +41,9 @@ def _begin(query: Query, graph: Any, pattern: PatternLike, induced: bool, unique
     return plan
 
 
-def batches_of_matches(query: Query, plan: SearchPlan, lazily: bool, alone: bool = False, span: float = 1.0) -> Generator[Tensor, None, None]:
+def batches_of_matches(
+    query: Query, plan: SearchPlan, lazily: bool, alone: bool = False, span: float = 1.0
+) -> Generator[Tensor, None, None]:
     for run in query.runs(reach_of([plan]), alone):
         if lazily:
             run.start_small()
@@ -96,7 +98,10 @@ def match(
         if query.team:
             gathered.refuse_if_too_large(query.team.size)
             query.team.stop_at = limit
-        with contextlib.suppress(Stopped), contextlib.closing(batches_of_matches(query, plan, limit is not None)) as found:
+        with (
+            contextlib.suppress(Stopped),
+            contextlib.closing(batches_of_matches(query, plan, limit is not None)) as found,
+        ):
             while (limit is None or gathered.size < limit) and (rows := next(found, None)) is not None:
                 gathered.add(rows)
             if query.team:

@@ -104,7 +104,12 @@ class Query:
         budget = self.choices.memory_budget
         if budget is None:
             budget = _default_budget(graph.device, time.monotonic() // _BUDGET_SECONDS)
-        settings = Settings(self.progress, self.watch, self.choices.tasks, *(name not in self.disabled for name in ("sharing", "fusion")))
+        settings = Settings(
+            self.progress,
+            self.watch,
+            self.choices.tasks,
+            *(name not in self.disabled for name in ("sharing", "fusion")),
+        )
         return Run(graph, open_backend(self.choices.backend, graph), budget, settings, share, owned)
 
     @functools.cached_property

@@ -36,7 +36,9 @@ def init_distributed(
     local_rank, local_size = int(os.environ["LOCAL_RANK"]), int(os.environ.get("LOCAL_WORLD_SIZE", "1"))
     if chosen.type == "cuda":
         if local_size > torch.cuda.device_count():
-            raise BackendError(f"this machine runs {local_size} ranks but has {torch.cuda.device_count()} GPUs; each needs its own")
+            raise BackendError(
+                f"this machine runs {local_size} ranks but has {torch.cuda.device_count()} GPUs; each needs its own"
+            )
         chosen = torch.device("cuda", local_rank)
         torch.cuda.set_device(chosen)
         dist.init_process_group("nccl", timeout=timeout, device_id=chosen)

@@ -26,7 +26,9 @@ class Schedule:
         if self.name == "even":
             begin, end = (min(max(total * rank // self.size, first), stop) for rank in (self.rank, self.rank + 1))
             return torch.arange(begin - first, end - first, device=device)
-        chunk = 1 if self.name == "round-robin" else min(max(total // (self.size * _CHUNKS_PER_RANK), 1), _LARGEST_CHUNK)
+        chunk = (
+            1 if self.name == "round-robin" else min(max(total // (self.size * _CHUNKS_PER_RANK), 1), _LARGEST_CHUNK)
+        )
 
         def own_before(task: int) -> int:
             rounds, rest = divmod(task, chunk * self.size)

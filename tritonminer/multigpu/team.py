@@ -69,7 +69,9 @@ class Team:
             yield
         except RuntimeError as error:
             self._ended = True
-            raise RankError(f"rank {self.rank} lost contact with another rank, so there is no result: {error}") from error
+            raise RankError(
+                f"rank {self.rank} lost contact with another rank, so there is no result: {error}"
+            ) from error
 
     def _start_round(self, failed: bool, finished: bool) -> None:
         status = torch.tensor([failed, finished, self.found], dtype=torch.int64, device=self._device)
@@ -143,7 +145,9 @@ class Team:
         for index, name in enumerate(claims):
             if differing := [rank for rank, row in enumerate(rows) if row[index] != rows[0][index]]:
                 self._ended = True
-                raise RankMismatchError(f"the ranks must all hold the same {name}, but rank {differing[0]}'s differs from rank 0's")
+                raise RankMismatchError(
+                    f"the ranks must all hold the same {name}, but rank {differing[0]}'s differs from rank 0's"
+                )
 
     def add_up(self, values: Tensor) -> None:
         self.settle()

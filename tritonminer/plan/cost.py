@@ -34,7 +34,11 @@ class CostModel:
         self._sizes = np.array(statistics.sizes)
         density = np.array(statistics.density)
         ascending = np.triu(np.ones_like(density), 1) + np.diag((1 - 1 / self._sizes) / 2)
-        self._matrices = {"edge": density, "closing": closing_density(density, statistics.clustering), "less": ascending}
+        self._matrices = {
+            "edge": density,
+            "closing": closing_density(density, statistics.clustering),
+            "less": ascending,
+        }
         self._pair = functools.cache(self._place)
         self.one: Estimate = np.ones((1,) * self._axes)
         self.vertices = [self._sizes.reshape(self._shape(v)) for v in range(self._axes)]

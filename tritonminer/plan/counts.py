@@ -69,13 +69,23 @@ def plan_counts(
         if searching >= DERIVATION_COST.get(size, math.inf) * math.sqrt(sum(r.shape.size == size for r in requests))
     }
     derived = [
-        ((request.shape.size in worthwhile or _always_derived(request, induced)) and _by_formula(decomposer, request, induced)) or search
+        (
+            (request.shape.size in worthwhile or _always_derived(request, induced))
+            and _by_formula(decomposer, request, induced)
+        )
+        or search
         for request, search in zip(requests, searches)
     ]
     each_best = [min(pair, key=lambda formula: cost([formula])) for pair in zip(searches, derived)]
-    chosen = each_best if "sharing" in disabled else min(each_best, derived, key=cost)
-    available = {part for formula in chosen for term in formula.expressions for part in term.closure}
+    if "sharing" in disabled:
+        return tuple(_reusing_tallies(formula, _parts([formula])) for formula in each_best)
+    chosen = min(each_best, derived, key=cost)
+    available = _parts(chosen)
     return tuple(_reusing_tallies(formula, available) for formula in chosen)
+
+
+def _parts(formulas: list[Formula]) -> set[Expression]:
+    return {part for formula in formulas for term in formula.expressions for part in term.closure}
 
 
 def _always_derived(request: Request, induced: bool) -> bool:

@@ -61,11 +61,17 @@ class Decomposer:
         """With whatever they share counted once."""
         parts = dict.fromkeys(part for expression in expressions for part in expression.closure)
         plans = {part.plan: part for part in parts if isinstance(part, Matches)}
-        return sum(self._own_cost(part) for part in [*plans.values(), *(p for p in parts if not isinstance(p, Matches))])
+        return sum(
+            self._own_cost(part) for part in [*plans.values(), *(p for p in parts if not isinstance(p, Matches))]
+        )
 
     def _own_cost(self, part: Expression) -> float:
         if isinstance(part, Matches):
-            return part.plan.cost * (1 if part.plan.shape.complete else _SEARCH_PENALTY) * (_SCATTER_PENALTY if part.places else 1)
+            return (
+                part.plan.cost
+                * (1 if part.plan.shape.complete else _SEARCH_PENALTY)
+                * (_SCATTER_PENALTY if part.places else 1)
+            )
         if isinstance(part, Join):
             return part.cost
         if isinstance(part, CliquesOnEdge):
@@ -73,7 +79,9 @@ class Decomposer:
             return 2 * self._search_plan(clique, False, False).cost
         if isinstance(part, FourCycles):
             model = CostModel(self.statistics, (None,) * 3)
-            walks = model.product([*model.vertices, model.edge(0, 1), model.edge(1, 2), model.less(1, 0), model.less(2, 0)])
+            walks = model.product(
+                [*model.vertices, model.edge(0, 1), model.edge(1, 2), model.less(1, 0), model.less(2, 0)]
+            )
             return (2 + 2 * part.arity) * total(walks)
         by_edge = part.arity == 2 or any(source.arity == 2 for source in part.inputs)
         return _TORCH_COST * (self.statistics.num_arcs if by_edge else self.statistics.num_nodes)
@@ -116,7 +124,9 @@ class Decomposer:
         return linear([(search, shape.symmetry.automorphism_count())])
 
     def _not_injective(self, shape: Shape) -> list[tuple[Expression, int]]:
-        return [(self.maps(merged), times) for merged, times in Counter(map(canonical, proper_quotients(shape))).items()]
+        return [
+            (self.maps(merged), times) for merged, times in Counter(map(canonical, proper_quotients(shape))).items()
+        ]
 
     def homomorphisms(self, term: Term) -> Expression | None:
         """`None` if a part of the term is too large to plan."""
@@ -142,7 +152,9 @@ class Decomposer:
         if weight is None:
             return None
         rest = [v for v in range(term.shape.size) if v not in piece]
-        return self.homomorphisms(weighted(term.shape, [*term.weights, (cut, weight)]).restricted(rest, term.shape.roots))
+        return self.homomorphisms(
+            weighted(term.shape, [*term.weights, (cut, weight)]).restricted(rest, term.shape.roots)
+        )
 
     def _uncut(self, term: Term) -> Expression | None:
         shape, roots = term.shape, term.shape.roots

@@ -40,14 +40,19 @@ def _local(local: LocalSearch, plan: SearchPlan, listing: bool) -> Iterator[str]
     root = "v0" if local.hubs == 1 else "the edge v0-v1"
     yield f"local graph search: where it is small enough, a bitmap of {_step(local.members, {})} for {root}"
     if local.clique and not listing:
-        yield f"  its {plan.shape.size - local.hubs}-cliques are counted by popcount" + ", pivoting if large" * plan.pivoting
+        yield (
+            f"  its {plan.shape.size - local.hubs}-cliques are counted by popcount"
+            + ", pivoting if large" * plan.pivoting
+        )
 
 
 def describe_search(plan: SearchPlan, listing: bool = False, numbering: Sequence[int] | None = None) -> Iterator[str]:
     shape, order = plan.shape, plan.order if numbering is None else [numbering[v] for v in plan.order]
     yield "matching order: " + ", ".join(f"v{level} = pattern vertex {v}" for level, v in enumerate(order))
     yield "symmetry order: " + (", ".join(f"v{u} < v{v}" for u, v in plan.rules) or "none")
-    yield "hubs: " + (", ".join(f"v{v}" for v in range(shape.size) if len(shape.neighbours[v]) == shape.size - 1) or "none")
+    yield "hubs: " + (
+        ", ".join(f"v{v}" for v in range(shape.size) if len(shape.neighbours[v]) == shape.size - 1) or "none"
+    )
     yield "set operations (N: neighbours, N+: higher neighbours):"
     names: Names = {}
     for level, step in enumerate(plan.steps):

@@ -24,7 +24,9 @@ Relabel = Callable[[Labelling], Labelling]
 
 EDGE = Shape.plain([(0, 1)])
 _MAX_LISTED_SYMMETRIES = 48  # with more, a canonical form is quicker than trying them all
-_MIN_VERTICES_FOR_RULES = 6  # symmetry rules need a launch for each way that labels repeat, which small shapes don't repay
+_MIN_VERTICES_FOR_RULES = (
+    6  # symmetry rules need a launch for each way that labels repeat, which small shapes don't repay
+)
 _shape_cache = functools.lru_cache(maxsize=1 << 14)
 
 
@@ -43,7 +45,8 @@ def identity_of(shape: Shape) -> Callable[[Labelling], Hashable]:
             (*image, other)
             for image in images
             for other in shape.symmetry.orbit(vertex)
-            if other not in image and all((u in shape.neighbours[vertex]) == (w in shape.neighbours[other]) for u, w in enumerate(image))
+            if other not in image
+            and all((u in shape.neighbours[vertex]) == (w in shape.neighbours[other]) for u, w in enumerate(image))
         ]
     symmetries = [operator.itemgetter(*image) for image in images]
     return lambda labels: min([symmetry(labels) for symmetry in symmetries])
@@ -53,7 +56,11 @@ def identity_of(shape: Shape) -> Callable[[Labelling], Hashable]:
 def _extensions(shape: Shape) -> list[tuple[int, int, Shape, Relabel]]:
     """Each edge that can be added, to a new last vertex or between two old ones."""
     pairs = itertools.combinations(range(min(shape.size + 1, MAX_PATTERN_VERTICES)), 2)
-    return [(u, v, *_in_canonical_order(Shape.plain([*shape.edges, (u, v)]))) for u, v in pairs if v not in shape.neighbours[u]]
+    return [
+        (u, v, *_in_canonical_order(Shape.plain([*shape.edges, (u, v)])))
+        for u, v in pairs
+        if v not in shape.neighbours[u]
+    ]
 
 
 @_shape_cache
@@ -65,7 +72,9 @@ def _sub_shapes(shape: Shape) -> list[tuple[Shape, Relabel]]:
         kept = [v for v in range(shape.size) if rest.neighbours[v]]
         if len(rest.components(kept)) == 1:
             smaller = rest.restricted(kept)
-            found.append((canonical(smaller), operator.itemgetter(*(kept[v] for v in smaller.symmetry.canonical_order))))
+            found.append(
+                (canonical(smaller), operator.itemgetter(*(kept[v] for v in smaller.symmetry.canonical_order)))
+            )
     return found
 
 
@@ -96,7 +105,9 @@ def grow(frequent: Level, partners: Mapping[int, Collection[int]], watch: Callab
     return level
 
 
-def _extended(labellings: list[Labelling], u: int, v: int, partners: Mapping[int, Collection[int]]) -> Iterator[Labelling]:
+def _extended(
+    labellings: list[Labelling], u: int, v: int, partners: Mapping[int, Collection[int]]
+) -> Iterator[Labelling]:
     for labels in labellings:
         if v == len(labels):
             yield from ((*labels, new) for new in partners[labels[u]])
@@ -120,9 +131,15 @@ def repeats_of(labels: Labelling) -> Labelling | None:
 
 
 @_shape_cache
-def plan_from_root(rooted: Shape, repeats: Labelling | None, disabled: frozenset[str], statistics: Statistics) -> SearchPlan:
+def plan_from_root(
+    rooted: Shape, repeats: Labelling | None, disabled: frozenset[str], statistics: Statistics
+) -> SearchPlan:
     """A search that finds some match for a root whenever there is one. Its steps' own label filters mean nothing."""
     shape = rooted if repeats is None else dataclasses.replace(rooted, labels=repeats)
     plain = disabled | {"local-graphs", "reuse", "pruning"}
-    goal = Goal(False, repeats is not None, True, first=rooted.roots[0], ascending=True, disabled=plain - {"halved-edges"})
-    return plan_search(shape, goal, dataclasses.replace(statistics, label_shares=tuple((v, 1.0) for v in range(shape.size))))
+    goal = Goal(
+        False, repeats is not None, True, first=rooted.roots[0], ascending=True, disabled=plain - {"halved-edges"}
+    )
+    return plan_search(
+        shape, goal, dataclasses.replace(statistics, label_shares=tuple((v, 1.0) for v in range(shape.size)))
+    )

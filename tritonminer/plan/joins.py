@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..shape import Edge
+from ..shape import Edge, Shape
 from .cost import ROW_COST, WRITE_COST, CostModel, Estimate, total
 from .statistics import Statistics
 from .steps import Source, Step, plan_data
@@ -136,7 +136,9 @@ class _JoinPlanner:
             if self._is_clique(alike := unrooted.orbit(self.roots[0])):
                 self.roots, self.symmetry = tuple(alike), unrooted
         self.model = CostModel(statistics, term.shape.labels)
-        self.components = functools.cache(term.shape.components)
+        # An order between two vertices ties them together just as an edge does.
+        self.ties = Shape.plain(term.shape.edges + ((term.ascending,) if term.ascending else ()))
+        self.components = functools.cache(self.ties.components)
         self.launch_cost = statistics.num_nodes * ROW_COST
         self.rules: list[Edge] = [(v, term.top) for v in range(self.shape.size) if term.top not in (None, v)]  # type: ignore[misc]
         self.rules += [term.ascending] if term.ascending else []
@@ -168,7 +170,9 @@ class _JoinPlanner:
         turns = [levels] if self.on_edge or not levels else [(level,) for level in levels]
         return [Program(coefficient * self.repeats // len(turns), best.sum, roots) for roots in turns], limit
 
-    def _finish(self, bound: _Planned, pieces: list[frozenset[int]], rows: list[Estimate], limit: float) -> _Planned | None:
+    def _finish(
+        self, bound: _Planned, pieces: list[frozenset[int]], rows: list[Estimate], limit: float
+    ) -> _Planned | None:
         """Attach the pieces that remain after a vertex is bound."""
         cost, factors, onward, chain = bound.cost, list[Sum](), None, bound.chain
         for piece in pieces:
@@ -179,7 +183,9 @@ class _JoinPlanner:
                 factors.append(planned.sum)
             else:
                 cost, onward, chain = cost + planned.cost, planned.sum, planned.chain
-        return _Planned(cost, Sum(bound.sum.step, tuple(factors), onward), bound.per_row, chain) if cost < limit else None
+        return (
+            _Planned(cost, Sum(bound.sum.step, tuple(factors), onward), bound.per_row, chain) if cost < limit else None
+        )
 
     def _plan(
         self, piece: frozenset[int], path: tuple[int, ...], rows: list[Estimate], limit: float, entry: int | None = None
@@ -190,7 +196,9 @@ class _JoinPlanner:
             tables = {p: table for p in pieces if (table := self._table(p, vertex, path, rows, limit))}
             for tabled in _subsets(list(tables)):
                 rest = [p for p in pieces if p not in tabled]
-                if planned := self._bind(vertex, [tables[p] for p in tabled], rest, path, rows, limit, entry is not None):
+                if planned := self._bind(
+                    vertex, [tables[p] for p in tabled], rest, path, rows, limit, entry is not None
+                ):
                     best, limit = planned, planned.cost
         return best
 
@@ -200,7 +208,9 @@ class _JoinPlanner:
         chances = [self.model.less(path[level], vertex) for level in above]
         return above, below, self.model.product(chances + [self.model.less(vertex, path[level]) for level in below])
 
-    def _adjacent(self, vertex: int, path: tuple[int, ...], levels: list[int], implied: Sequence[int] = ()) -> list[tuple[Source, Estimate]]:
+    def _adjacent(
+        self, vertex: int, path: tuple[int, ...], levels: list[int], implied: Sequence[int] = ()
+    ) -> list[tuple[Source, Estimate]]:
         """The lists of these levels. The `implied` ones need no list, but may shorten one to common neighbours."""
         found = {}
         for level in levels:
@@ -208,9 +218,16 @@ class _JoinPlanner:
             source = Source(level, weight is None and (path[level], vertex) in self.rules, weight=weight)
             found[level] = source, self.model.edge(path[level], vertex)
         plain = [level for level in levels if found[level][0].weight is None]
-        if partners := [v for v in [*implied, *plain[:-1]] if plain and v < plain[-1] and path[v] in self.shape.neighbours[path[plain[-1]]]]:
+        if partners := [
+            v
+            for v in [*implied, *plain[:-1]]
+            if plain and v < plain[-1] and path[v] in self.shape.neighbours[path[plain[-1]]]
+        ]:
             earlier, later = partners[-1], plain[-1]
-            found[later] = Source(later, common_with=earlier), self.model.all_edges([path[earlier], path[later]], vertex)
+            found[later] = (
+                Source(later, common_with=earlier),
+                self.model.all_edges([path[earlier], path[later]], vertex),
+            )
             found.pop(earlier, None)
         return list(found.values())
 
@@ -225,11 +242,14 @@ class _JoinPlanner:
         self, piece: frozenset[int], key: int, path: tuple[int, ...], rows: list[Estimate], limit: float
     ) -> tuple[float, Source, Estimate] | None:
         model, entries = self.model, piece & self.shape.neighbours[key]
-        holder = max((level for v in piece for level in self._touched(v, path)), default=None)
-        if holder is None or not piece.isdisjoint(self.roots):
+        holder = max((level for level, v in enumerate(path) if piece & self.ties.neighbours[v]), default=None)
+        if holder is None or not piece.isdisjoint(self.roots) or entries != piece & self.ties.neighbours[key]:
             return None
         if len(entries) == len(piece) == 2:
-            options = (self._nested_table(entry, piece, key, path[: holder + 1], rows[: holder + 1], limit) for entry in sorted(piece))
+            options = (
+                self._nested_table(entry, piece, key, path[: holder + 1], rows[: holder + 1], limit)
+                for entry in sorted(piece)
+            )
             return min((option for option in options if option), key=lambda option: option[0], default=None)
         if len(entries) != 1:
             return None
@@ -239,7 +259,9 @@ class _JoinPlanner:
         walked, levels = (*context, entry), [*self._filters(key, context), holder + 1]
         above, below, bounds = self._bounds(key, walked)
         lists = self._adjacent(key, walked, levels)
-        reach = (planned.per_row * bounds * model.all_edges([walked[level] for level in levels], key)).sum(entry, keepdims=True)
+        reach = (planned.per_row * bounds * model.all_edges([walked[level] for level in levels], key)).sum(
+            entry, keepdims=True
+        )
         chance = -np.expm1(-reach)
         scans = total(rows[holder] * planned.per_row * model.scan(key, [c for _, c in lists], bounds))
         filled = rows[holder] * (_TABLE_ROW_COST + model.length(key, _WEIGHING * (reach + chance)))
@@ -254,7 +276,9 @@ class _JoinPlanner:
         """For an edge whose ends both touch the key: a table for each candidate of one end, summed."""
         if self.term.weight(entry, key) or not (outer := self._bind(entry, [], [], context, rows, limit, True)):
             return None
-        if not (inner := self._table(piece - {entry}, key, (*context, entry), [*rows, rows[-1] * outer.per_row], limit)):
+        if not (
+            inner := self._table(piece - {entry}, key, (*context, entry), [*rows, rows[-1] * outer.per_row], limit)
+        ):
             return None
         chance = -np.expm1(-(outer.per_row * inner[2]).sum(entry, keepdims=True))
         return outer.cost + inner[0], Source(len(context) - 1, stored=Table(outer.sum, Step((inner[1],)))), chance

@@ -127,7 +127,11 @@ class _OrderSearch:
         elif counted and len(lists) == 1 and not avoids and self.shape.labels[vertex] is None:
             cost += total(rows[-1]) * 2 * ROW_COST
         else:
-            marking = total(rows[matched.index(older[-1])] * model.length(vertex, lists[0])) if older and len(lists) > 1 else 0
+            marking = (
+                total(rows[matched.index(older[-1])] * model.length(vertex, lists[0]))
+                if older and len(lists) > 1
+                else 0
+            )
             cost += (marking + total(rows[-1] * model.scan(vertex, lists, bounds))) * (1 if counted else 2)
         found = rows[-1] * candidates * bounds * model.all_edges(touched, vertex)
         cost += 0 if counted else WRITE_COST * total(found)

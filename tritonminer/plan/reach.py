@@ -33,7 +33,9 @@ class CountsInParts:
 def reach_of(plans: Iterable[SearchPlan]) -> Reach:
     plans = list(plans)
     radius = max((plan.shape.radius_from(0) for plan in plans), default=0)
-    upward = all(plan.shape.complete and plan.shape.size - 1 == len(plan.rules) and plan.rules[0] == (0, 1) for plan in plans)
+    upward = all(
+        plan.shape.complete and plan.shape.size - 1 == len(plan.rules) and plan.rules[0] == (0, 1) for plan in plans
+    )
     return Reach(radius, upward)
 
 

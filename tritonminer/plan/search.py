@@ -59,7 +59,9 @@ def plan_search(shape: Shape, goal: Goal, statistics: Statistics) -> SearchPlan:
     )
     rules = tuple(sorted(builder.direct))
     pivoting = "pivoting" not in goal.disabled
-    return SearchPlan(builder.shape, order.vertices, rules, tuple(steps), order.tail, local, pivoting, late_rule, order.cost)
+    return SearchPlan(
+        builder.shape, order.vertices, rules, tuple(steps), order.tail, local, pivoting, late_rule, order.cost
+    )
 
 
 class _StepBuilder:
@@ -108,7 +110,9 @@ class _StepBuilder:
             return whole
         holder = max([older.within[-1].level, *older.without])
         newest = self._operands(level, range(holder + 1, known))
-        return dataclasses.replace(newest, within=(Source(holder, stored=self._partial(level, holder + 1)), *newest.within))
+        return dataclasses.replace(
+            newest, within=(Source(holder, stored=self._partial(level, holder + 1)), *newest.within)
+        )
 
     def _finish(self, step: Step, level: int, known: range) -> Step:
         ordered_or_adjacent = self.shape.neighbours[level] | {u for u in known if {(u, level), (level, u)} & self.less}

@@ -65,7 +65,12 @@ def _power_of_two(value: float) -> float:
     return 2.0 ** math.ceil(math.log2(value))
 
 
-def summarise(degree_counts: DegreeCounts, edges: list[list[int]], label_counts: Mapping[Label, int], triangles: Callable[[], float]) -> Statistics:
+def summarise(
+    degree_counts: DegreeCounts,
+    edges: list[list[int]],
+    label_counts: Mapping[Label, int],
+    triangles: Callable[[], float],
+) -> Statistics:
     """`edges[i][j]` counts the edges whose lower end is in class `i` and higher end in class `j`."""
     nodes = sum(count for _, count in degree_counts)
     shares = tuple((label, _power_of_two(count / nodes)) for label, count in label_counts.items() if count)

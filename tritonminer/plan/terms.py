@@ -36,7 +36,10 @@ class Term:
         shape = self.shape
         places = {root: place for place, root in enumerate(shape.roots)}
         order = {v: place for place, v in enumerate(self.ascending or ())}
-        colours = [(v != self.top, order.get(v, 2), places.get(v, 2), label_order(label), text(v)) for v, label in enumerate(shape.labels)]
+        colours = [
+            (v != self.top, order.get(v, 2), places.get(v, 2), label_order(label), text(v))
+            for v, label in enumerate(shape.labels)
+        ]
         return ColouredGraph(colours, {(u, v): text(u, v) for u in range(shape.size) for v in shape.neighbours[u]})
 
     @functools.cached_property
@@ -67,7 +70,11 @@ class Term:
         others = [v for v in range(self.shape.size) if v not in together]
         block = dict.fromkeys(together, 0) | {v: index + 1 for index, v in enumerate(others)}
         merged = quotient(self.shape, block)
-        return [weighted(merged, [(tuple(block[v] for v in place), w) for place, w in self.weights], top)] if merged else []
+        return (
+            [weighted(merged, [(tuple(block[v] for v in place), w) for place, w in self.weights], top)]
+            if merged
+            else []
+        )
 
     def by_top_vertex(self) -> Iterator[Term]:
         """Split the homomorphisms by which vertices map highest. Those are merged, and all others lie below."""

@@ -19,6 +19,7 @@ from .set_launch import on_bitmaps, on_lists, window_fields
 
 class CpuBackend(Launcher):
     max_rows = 1 << 20  # arrays of this many rows are reused by malloc; larger ones are mapped and faulted in anew
+    piece_size = 1 << 16  # long enough for torch to use its threads, short enough to stay in their caches
 
     def __init__(self, graph: OrderedGraph) -> None:
         super().__init__(graph.num_nodes)
@@ -50,7 +51,9 @@ class CpuBackend(Launcher):
         return table
 
     def scatter(self, rows: Rows, expression: SetExpression, weights: Tensor | None, out: Tensor) -> None:
-        on_lists(self, self.graph, expand.SCATTER, rows, expression, row_weights=address(weights), out_weights=address(out))
+        on_lists(
+            self, self.graph, expand.SCATTER, rows, expression, row_weights=address(weights), out_weights=address(out)
+        )
 
     def run_joins(self, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int) -> bool:
         return join_launch.run_joins(self, self.graph, jobs, weights, roots, budget)
@@ -65,7 +68,9 @@ class CpuBackend(Launcher):
         graph = self.graph
         tensors = graph.higher_ptr, graph.high, members.starts, members.ends, members.ids
         own = scratch.by_vertex("places", 4), scratch.words("hits", graph.max_higher_degree)
-        return np.array([(grain, len(members.starts), len(members.ids), *map(address, tensors), *own)], bitmaps.LOCAL_GRAPHS)
+        return np.array(
+            [(grain, len(members.starts), len(members.ids), *map(address, tensors), *own)], bitmaps.LOCAL_GRAPHS
+        )
 
     def build_bitmaps(self, members: Lists) -> Bitmaps:
         built = empty_bitmaps(members, 64)
@@ -92,11 +97,16 @@ class CpuBackend(Launcher):
 
         def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
             histograms.append(np.zeros((size + 1, largest + 1), np.int64))
-            matrix, stack = scratch.words("matrix", largest * words), scratch.words("stack", (size + 2) * (2 * words + 1))
+            matrix, stack = (
+                scratch.words("matrix", largest * words),
+                scratch.words("stack", (size + 2) * (2 * words + 1)),
+            )
             local = self._local_graphs(members, scratch, grain)
             return local, size, pivoting, matrix, stack, histograms[-1].ctypes.data, largest + 1
 
-        worst = largest * self.graph.max_higher_degree + largest ** min(size - 1, 3) + (size > 4) * 2 ** min(largest, 20)
+        worst = (
+            largest * self.graph.max_higher_degree + largest ** min(size - 1, 3) + (size > 4) * 2 ** min(largest, 20)
+        )
         self.launch(cliques.count_cliques, len(members.starts), min(worst, LONGEST_PIECE // 16), arguments)
         return sum(cliques_from_histogram(histogram.tolist()) for histogram in histograms)
 

@@ -89,7 +89,11 @@ class _Writer:
         sources = [
             part
             for source in step.within
-            for part in ([source] if self.has_common or source.common_with is None else [Source(source.common_with), Source(source.level)])
+            for part in (
+                [source]
+                if self.has_common or source.common_with is None
+                else [Source(source.common_with), Source(source.level)]
+            )
         ]
         first = len(self.uses)
         self.uses += [(self._list(source), source.power) for source in sorted(sources, key=lambda source: source.level)]
@@ -156,7 +160,11 @@ class _Writer:
     def _continue(self, branches: list[_Branch], level: int) -> None:
         deeper = []
         for branch in branches:
-            onward, roots, target = branch.node.onward, branch.roots, {"power": branch.coefficient, "output": branch.output}
+            onward, roots, target = (
+                branch.node.onward,
+                branch.roots,
+                {"power": branch.coefficient, "output": branch.output},
+            )
             if onward is None:
                 self._write(code=joins.EMIT, level=level, first_use=roots[0], other=roots[-1], **target)
             elif onward.onward is None and not onward.factors and roots == (level + 1,):
@@ -174,5 +182,7 @@ def _keeps_bounds(source: Source, step: Step) -> bool:
     assert isinstance(table, Table)
     own = (table.nested or table).step
     return all(
-        bound <= source.level and bound in held for wanted, held in ((step.above, own.above), (step.below, own.below)) for bound in wanted
+        bound <= source.level and bound in held
+        for wanted, held in ((step.above, own.above), (step.below, own.below))
+        for bound in wanted
     )

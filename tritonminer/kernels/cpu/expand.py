@@ -155,7 +155,15 @@ def _accumulate(job: Record, count: int) -> None:
 
 @helper
 def _finish_row(
-    job: Record, levels: Array, operands: Array, weighs: bool | None, row: int, driver: int, begin: int, end: int, high: int
+    job: Record,
+    levels: Array,
+    operands: Array,
+    weighs: bool | None,
+    row: int,
+    driver: int,
+    begin: int,
+    end: int,
+    high: int,
 ) -> int:
     """The general path. Returns the size or weight of the row's set."""
     ids, marks = as_int32(operands[driver].ids), as_uint8(job.marks)
@@ -201,7 +209,9 @@ def _scan_limit(operands: Array, newest: int, last: int) -> int:
 
 
 @helper
-def _run_siblings(job: Record, levels: Array, operands: Array, weighs: bool | None, first: int, stop: int, floor: int, ceiling: int) -> None:
+def _run_siblings(
+    job: Record, levels: Array, operands: Array, weighs: bool | None, first: int, stop: int, floor: int, ceiling: int
+) -> None:
     """Rows that share a parent, which allows the range from `floor` to `ceiling`."""
     last, newest, mode = len(levels) - 1, job.newest, job.mode
     level, own, marks = levels[last], operands[job.newest], as_uint8(job.marks)

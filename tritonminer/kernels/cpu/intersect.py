@@ -6,7 +6,20 @@ short lists. The shared list is stamped with a number that changes with the list
 
 from __future__ import annotations
 
-from .native import Array, Pointer, as_int32, as_int64, as_uint16, helper, inlined, kernel, lower_bound, next_piece, position_of, prefetch_lists
+from .native import (
+    Array,
+    Pointer,
+    as_int32,
+    as_int64,
+    as_uint16,
+    helper,
+    inlined,
+    kernel,
+    lower_bound,
+    next_piece,
+    position_of,
+    prefetch_lists,
+)
 from .operands import ABOVE, ALWAYS_MARK, BELOW, DISTINCT, NO_VERTEX, SEARCH_COST, follow_ancestors
 
 _LAST_STAMP = 2**16 - 1
@@ -14,7 +27,15 @@ _LAST_STAMP = 2**16 - 1
 
 @helper
 def _count_by_search(
-    levels: Array, short: Pointer, begin: int, end: int, long: Pointer, long_begin: int, long_end: int, low: int, high: int
+    levels: Array,
+    short: Pointer,
+    begin: int,
+    end: int,
+    long: Pointer,
+    long_begin: int,
+    long_end: int,
+    low: int,
+    high: int,
 ) -> int:
     count, begin = 0, lower_bound(short, begin, end, low)
     while begin < end and short[begin] < high:
@@ -61,7 +82,9 @@ def _stamped_of_four(ids: Pointer, at: int, stamps: Pointer, stamp: int) -> int:
 
 
 @inlined
-def _count_stamped(ids: Pointer, begin: int, end: int, low: int, high: int, largest: int, stamps: Pointer, stamp: int) -> int:
+def _count_stamped(
+    ids: Pointer, begin: int, end: int, low: int, high: int, largest: int, stamps: Pointer, stamp: int
+) -> int:
     """Scans from the end that needs no search. Four at a time while the bounds allow, as lists are sorted."""
     count = 0
     if ids[begin] < low:
@@ -125,11 +148,15 @@ def intersect(queue: int, jobs: Array, levels: Array, operands: Array, nodes: in
                         if hides:
                             _hide_taken(levels, stamps)
                     if end - begin > 2 * SEARCH_COST * (shared_end - shared_begin + 4):
-                        count = _count_by_search(levels, shared_ids, shared_begin, shared_end, ids, begin, end, low, high)
+                        count = _count_by_search(
+                            levels, shared_ids, shared_begin, shared_end, ids, begin, end, low, high
+                        )
                     elif stamped:
                         count = _count_stamped(ids, begin, end, low, high, largest, stamps, stamp)
                     else:
-                        count = _count_by_search(levels, ids, begin, end, shared_ids, shared_begin, shared_end, low, high)
+                        count = _count_by_search(
+                            levels, ids, begin, end, shared_ids, shared_begin, shared_end, low, high
+                        )
                 if counts:
                     as_int64(counts)[row] = count
                 total, row = total + count, row + 1

@@ -28,7 +28,9 @@ def _list_fields(graph: OrderedGraph, source: Source, weights: Weights) -> dict[
     return fields | {"level": source.level, "key": -1, "weights": address(weights.values.get(source.weight))}
 
 
-def run_joins(launcher: Launcher, graph: OrderedGraph, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int) -> bool:
+def run_joins(
+    launcher: Launcher, graph: OrderedGraph, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int
+) -> bool:
     code = flatten(tuple(program for program, _ in jobs), weights.common is not None)
     budget -= launcher.threads * graph.num_nodes * _LIST_BYTES * (len(code.shared_lists) + code.levels)
     if weights.modulus or budget < 0:
@@ -43,7 +45,9 @@ def run_joins(launcher: Launcher, graph: OrderedGraph, jobs: Sequence[JoinJob], 
     context |= {"higher_ptr": address(graph.higher_ptr), "high": address(graph.high)}
 
     def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
-        targets = {key: tallies[key].for_next_thread() if key in tallies else address(out) for key, out in outputs.items()}
+        targets = {
+            key: tallies[key].for_next_thread() if key in tallies else address(out) for key, out in outputs.items()
+        }
         instructions = []
         for named in code.instructions:
             label = joins.ANY_LABEL if named.get("label") is None else graph.label_code(named["label"])
@@ -59,7 +63,10 @@ def run_joins(launcher: Launcher, graph: OrderedGraph, jobs: Sequence[JoinJob], 
         for slot, fields in enumerate(fields for fields in own_lists if fields["kind"] == joins.COMMON):
             fields["ranges"] = scratch.by_vertex(f"ranges{slot}", 16, False)
         frames = (
-            {"found": scratch.by_vertex(f"found{level}", 4, False), "values": scratch.by_vertex(f"values{level}", 8, False)}
+            {
+                "found": scratch.by_vertex(f"found{level}", 4, False),
+                "values": scratch.by_vertex(f"values{level}", 8, False),
+            }
             for level in range(code.levels)
         )
         return (

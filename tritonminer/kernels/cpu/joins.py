@@ -38,11 +38,15 @@ _LONGEST_STEPPED = 32 * _LINE
 CONTEXT = record_type("grain tasks roots higher_ptr high edges labels code uses lists frames")
 # `level` is the last one bound. A step's operands are `uses[first_use:stop_use]`; `above` and `below` are bit masks.
 # `power` is an exponent for SUM and MULTIPLY, and a coefficient for EMIT and SCATTER.
-INSTRUCTION = record_type("code level first_use stop_use above below label weights power jump inherits target shared other first_common stop_common")
+INSTRUCTION = record_type(
+    "code level first_use stop_use above below label weights power jump inherits target shared other first_common stop_common"
+)
 USE = record_type("list power")
 # A table's `ids` are its keys, in no order. `dense` holds the weights, by vertex, of a table or of a spread list.
 # `ranges` holds where the common neighbours begin and end, for each candidate of the loop that binds its level.
-LIST = record_type("kind level other starts ends ids weights dense key begin end debt spread_begin spread_end is_spread ranges")
+LIST = record_type(
+    "kind level other starts ends ids weights dense key begin end debt spread_begin spread_end is_spread ranges"
+)
 # One for each level: its vertex and the row's value, which START resets to `base`; the loop over its candidates; and the stretch of a list that
 # a step gives, whose elements are weighted by `weights` beside it and by `dense` to the `power`.
 FRAME = record_type("vertex base value total cursor count found values ids begin end weights dense power")
@@ -182,7 +186,9 @@ def _choose_driver(context: Record, step: Record) -> int:
         searched += _used(context, use).kind != TABLE and _used(context, use).level == step.level
     for use in range(step.first_use, step.stop_use):
         held = _used(context, use)
-        cost = (held.end - held.begin) * (2 * SEARCH_COST if searched > (held.kind != TABLE and held.level == step.level) else 1)
+        cost = (held.end - held.begin) * (
+            2 * SEARCH_COST if searched > (held.kind != TABLE and held.level == step.level) else 1
+        )
         if cost <= least:
             driver, least = use, cost
     return driver
@@ -292,7 +298,11 @@ def _run_root(queue: int, context: Record, instructions: int) -> None:
     at = 0
     while at < instructions:
         step, at = as_instruction(context.code, at), at + 1
-        operation, row, inner = step.code, as_frame(context.frames, step.level), as_frame(context.frames, step.level + 1)
+        operation, row, inner = (
+            step.code,
+            as_frame(context.frames, step.level),
+            as_frame(context.frames, step.level + 1),
+        )
         if operation == NEXT:
             if inner.cursor < inner.count and not (step.level <= 1 and cancelled(queue)):
                 inner.vertex, inner.value = as_int32(inner.found)[inner.cursor], as_int64(inner.values)[inner.cursor]

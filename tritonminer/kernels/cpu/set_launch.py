@@ -68,7 +68,9 @@ def _expand_scratch(scratch: Scratch, mode: int) -> dict[str, int]:
     return fields
 
 
-def on_lists(launcher: Launcher, graph: OrderedGraph, mode: int, rows: Rows, expression: SetExpression, /, **given: int) -> int:
+def on_lists(
+    launcher: Launcher, graph: OrderedGraph, mode: int, rows: Rows, expression: SetExpression, /, **given: int
+) -> int:
     """Returns the sum of the rows' counts."""
     roles = {operands.ABOVE: expression.above, operands.BELOW: expression.below, operands.DISTINCT: expression.distinct}
     levels, last = _levels(rows, roles), len(rows.vertices) - 1
@@ -76,7 +78,9 @@ def on_lists(launcher: Launcher, graph: OrderedGraph, mode: int, rows: Rows, exp
     fields |= {"weighted": expression.weighted, "newest": sum(not o.negated for o in expression.operands) - 1} | given
     if keep := expression.filter:
         fields |= {"tags": address(keep.tags), "tag_mask": keep.mask}
-        fields |= {"wanted_by_root": address(keep.wanted)} if isinstance(keep.wanted, Tensor) else {"wanted": keep.wanted}
+        fields |= (
+            {"wanted_by_root": address(keep.wanted)} if isinstance(keep.wanted, Tensor) else {"wanted": keep.wanted}
+        )
     kernel = _kernel_for(mode, expression, last)
 
     def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
@@ -91,7 +95,9 @@ def on_lists(launcher: Launcher, graph: OrderedGraph, mode: int, rows: Rows, exp
     longest = graph.num_nodes if has_table else graph.max_degree
     if kernel is slices.slice_lists and not keep:
         longest = 4 * fields.get("size", 0) // max(fields["rows"], 1)
-    return sum(int(job["total"][0]) for job, *_ in launcher.launch(kernel, fields["rows"], longest + _ROW_WORK, arguments))
+    return sum(
+        int(job["total"][0]) for job, *_ in launcher.launch(kernel, fields["rows"], longest + _ROW_WORK, arguments)
+    )
 
 
 def on_bitmaps(launcher: Launcher, graph: OrderedGraph, rows: Rows, expression: BitExpression, /, **given: int) -> None:

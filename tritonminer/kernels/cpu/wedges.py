@@ -6,13 +6,26 @@ its degree, not the square of it. A counter holds `epoch + walks`, which spares 
 
 from __future__ import annotations
 
-from .native import Pointer, add_to, as_int32, as_int64, helper, inlined, kernel, lower_bound, next_piece, prefetch_lists
+from .native import (
+    Pointer,
+    add_to,
+    as_int32,
+    as_int64,
+    helper,
+    inlined,
+    kernel,
+    lower_bound,
+    next_piece,
+    prefetch_lists,
+)
 
 _MAX_COUNTER = 2**31 - 1
 
 
 @inlined
-def _count_walks(rowptr: Pointer, col: Pointer, root: int, begin: int, end: int, walks: Pointer, epoch: int, arcs: int) -> int:
+def _count_walks(
+    rowptr: Pointer, col: Pointer, root: int, begin: int, end: int, walks: Pointer, epoch: int, arcs: int
+) -> int:
     pairs = 0
     for arc in range(begin, end):
         prefetch_lists(rowptr, col, col, arc, arcs)

@@ -51,6 +51,7 @@ def _window_arguments(rows: Rows, window: Window | None, written: Written | None
 
 class TritonBackend:
     max_rows = 1 << 24  # half a million programs fill any GPU, and Ctrl-C is heard only between launches
+    piece_size = max_rows
 
     def __init__(self, graph: OrderedGraph) -> None:
         self.on_progress: Callable[[float], None] | None = None
@@ -104,9 +105,13 @@ class TritonBackend:
         walks, step = int(offsets[-1]), max(room.size, _MIN_WALKS_TO_SORT)
         table = self._empty(0), self._empty(0)
         for first in range(0, walks, step):
-            ids, parents, values = self.write(rows, expression, window_of(offsets, first, min(step, walks - first), walks), weights)
+            ids, parents, values = self.write(
+                rows, expression, window_of(offsets, first, min(step, walks - first), walks), weights
+            )
             keys = pack(take(rows.parents[-1], parents), ids)
-            table = merged_tables([table, (keys, torch.ones_like(keys) if values is None else values)], expression.modulus)
+            table = merged_tables(
+                [table, (keys, torch.ones_like(keys) if values is None else values)], expression.modulus
+            )
         return lists_of_table(*table, len(room.offsets) - 1)
 
     def scatter(self, rows: Rows, expression: SetExpression, weights: Tensor | None, out: Tensor) -> None:
@@ -117,14 +122,30 @@ class TritonBackend:
 
     def locate(self, sources: Tensor, targets: Tensor) -> Tensor:
         graph, out = self._graph, self._empty(len(sources))
-        launch(locate.locate, graph, len(out), len(out), sources, targets, graph.higher_ptr, graph.high, graph.num_edges, out)
+        launch(
+            locate.locate,
+            graph,
+            len(out),
+            len(out),
+            sources,
+            targets,
+            graph.higher_ptr,
+            graph.high,
+            graph.num_edges,
+            out,
+        )
         return out
 
     def build_bitmaps(self, members: Lists) -> Bitmaps:
         return local_search.build_bitmaps(self._graph, members, symmetric=True)
 
     def _expand_bits(
-        self, rows: Rows, expression: BitExpression, counts: Tensor | None, window: Window | None, written: Written | None
+        self,
+        rows: Rows,
+        expression: BitExpression,
+        counts: Tensor | None,
+        window: Window | None,
+        written: Written | None,
     ) -> None:
         step, placing = expression.step, _window_arguments(rows, window, written)
         launch(

@@ -116,7 +116,9 @@ def local_edges(
                 cliques = _cliques_on_edge(rows, tl.where(hit, words, 0), i, j, ACTION).to(tl.int64)
                 inner_edge = tl.where(from_members, searched_edge, scanned_edge)
                 tl.atomic_add(out + inner_edge, cliques, mask=cliques > 0, sem="relaxed")
-                tl.atomic_add(through + scanned_edge + searched_edge - inner_edge, cliques, mask=cliques > 0, sem="relaxed")
+                tl.atomic_add(
+                    through + scanned_edge + searched_edge - inner_edge, cliques, mask=cliques > 0, sem="relaxed"
+                )
             own += row_sums(cliques, firsts, length, done, LANES)[0]
         done += LANES
     if ACTION >= 3:

@@ -14,7 +14,16 @@ _SIZES = ["first_state", "stop_state", "width", "first"]
 
 
 @triton.jit
-def _state(state: tl.tensor, live: tl.tensor, roots: tl.tensor, sets: tl.tensor, width: tl.tensor, strides: tl.tensor, bases: tl.tensor, bits: tl.tensor) -> tl.tuple:
+def _state(
+    state: tl.tensor,
+    live: tl.tensor,
+    roots: tl.tensor,
+    sets: tl.tensor,
+    width: tl.tensor,
+    strides: tl.tensor,
+    bases: tl.tensor,
+    bits: tl.tensor,
+) -> tl.tuple:
     root = tl.load(roots + state)
     stride = tl.where(live, tl.load(strides + root), 0)
     return root, sets + state.to(tl.int64) * width, stride, bits + tl.load(bases + root)

@@ -84,7 +84,14 @@ def _times(first: tl.tensor, second: tl.tensor, modulus: tl.tensor, MODULAR: tl.
 
 @triton.jit
 def _weigh(
-    lists: tl.tuple, addresses: tl.tuple, lengths: tl.tuple, owner: tl.tensor, candidate: tl.tensor, hit: tl.tensor, modulus: tl.tensor, STEP: tl.constexpr
+    lists: tl.tuple,
+    addresses: tl.tuple,
+    lengths: tl.tuple,
+    owner: tl.tensor,
+    candidate: tl.tensor,
+    hit: tl.tensor,
+    modulus: tl.tensor,
+    STEP: tl.constexpr,
 ) -> tl.tensor:
     value = hit.to(tl.int64)
     for j in tl.static_range(STEP.intersected):

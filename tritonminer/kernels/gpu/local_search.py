@@ -22,7 +22,11 @@ _STATE_BYTES = 96  # beside its set: root, size, needs, pivots, offsets, and the
 def _visit_edges(
     graph: OrderedGraph, members: Lists, built: Bitmaps | None, action: int, out: Tensor | None, through: Tensor | None
 ) -> None:
-    if members.ids is graph.high and members.starts.data_ptr() == graph.higher_ptr.data_ptr() and len(members.starts) == graph.num_nodes:
+    if (
+        members.ids is graph.high
+        and members.starts.data_ptr() == graph.higher_ptr.data_ptr()
+        and len(members.starts) == graph.num_nodes
+    ):
         owners, entry_starts = graph.low, graph.higher_ptr
     else:
         sizes = members.ends - members.starts
@@ -75,7 +79,9 @@ def count_cliques(graph: OrderedGraph, members: Lists, size: int, pivoting: bool
     for batch in _batches(members, budget, _STATE_BYTES + 16 * width):
         built = build_bitmaps(graph, batch, pivoting)
         levels = 2 * size if pivoting else size - 2
-        search = _CliqueSearch(graph, built, width, min(_MAX_STATES, budget // (2 * levels * (_STATE_BYTES + 4 * width))))
+        search = _CliqueSearch(
+            graph, built, width, min(_MAX_STATES, budget // (2 * levels * (_STATE_BYTES + 4 * width)))
+        )
         total += search.with_pivots(size, largest) if pivoting else search.plainly(search.whole_sets(), size)
     return total
 
@@ -131,7 +137,9 @@ class _CliqueSearch:
                 pending.append(self._pivot(*batch, histogram, columns))
         return cliques_from_histogram(histogram.view(-1, columns).tolist())
 
-    def _pivot(self, states: _States, cells: Tensor, histogram: Tensor, columns: int) -> Iterator[tuple[_States, Tensor]]:
+    def _pivot(
+        self, states: _States, cells: Tensor, histogram: Tensor, columns: int
+    ) -> Iterator[tuple[_States, Tensor]]:
         count, sizes, needed = len(cells), states.sizes, cells // columns
         edges, pivots, degrees = self._empty(count), self._empty(count), self._empty(count)
         launch(cliques.measure_sets, self.graph, count, count, *self._arguments(states), edges, pivots, degrees)

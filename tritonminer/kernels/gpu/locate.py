@@ -8,7 +8,14 @@ from .lanes import first_stride, list_of, search, tile_rows
 
 @triton.jit(do_not_specialize=["pairs", "edges"], do_not_specialize_on_alignment=["sources", "targets", "high"])
 def locate(
-    pairs: tl.tensor, sources: tl.tensor, targets: tl.tensor, higher_ptr: tl.tensor, high: tl.tensor, edges: tl.int64, out: tl.tensor, LANES: tl.constexpr
+    pairs: tl.tensor,
+    sources: tl.tensor,
+    targets: tl.tensor,
+    higher_ptr: tl.tensor,
+    high: tl.tensor,
+    edges: tl.int64,
+    out: tl.tensor,
+    LANES: tl.constexpr,
 ) -> None:
     pair, live = tile_rows(0, pairs, LANES)
     source, target = tl.load(sources + pair), tl.load(targets + pair)

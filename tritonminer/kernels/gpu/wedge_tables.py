@@ -23,7 +23,15 @@ def count_wedge_pairs(graph: OrderedGraph, roots: Tensor, budget: int, arcs: Ten
     rows = rows * (rows > 1)
     row_starts = offsets_of(rows)
     return sum(
-        _count_batch(graph, roots[tasks], rows[tasks], row_starts[tasks.start : tasks.stop + 1] - first, stop - first, budget, arcs)
+        _count_batch(
+            graph,
+            roots[tasks],
+            rows[tasks],
+            row_starts[tasks.start : tasks.stop + 1] - first,
+            stop - first,
+            budget,
+            arcs,
+        )
         for tasks, first, stop in runs_within(row_starts, min(_MAX_ROWS, budget // (2 * _ROW_BYTES)))
         if stop > first
     )

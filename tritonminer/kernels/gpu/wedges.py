@@ -12,7 +12,9 @@ from .lanes import any_lane, count_up_to, ids_at, lay_out, list_of, owner_of, ro
 
 
 @triton.jit
-def _first_step(row: tl.tensor, owners: tl.tensor, row_starts: tl.tensor, roots: tl.tensor, rowptr: tl.tensor, col: tl.tensor) -> tl.tuple:
+def _first_step(
+    row: tl.tensor, owners: tl.tensor, row_starts: tl.tensor, roots: tl.tensor, rowptr: tl.tensor, col: tl.tensor
+) -> tl.tuple:
     task = tl.load(owners + row)
     root = tl.load(roots + task)
     arc = tl.load(rowptr + root) + (row - tl.load(row_starts + task))
@@ -22,7 +24,14 @@ def _first_step(row: tl.tensor, owners: tl.tensor, row_starts: tl.tensor, roots:
 
 @triton.jit(do_not_specialize=["stop_row"], do_not_specialize_on_alignment=["row_starts", "roots"])
 def count_walks(
-    stop_row: tl.tensor, owners: tl.tensor, row_starts: tl.tensor, roots: tl.tensor, rowptr: tl.tensor, col: tl.tensor, out: tl.tensor, LANES: tl.constexpr
+    stop_row: tl.tensor,
+    owners: tl.tensor,
+    row_starts: tl.tensor,
+    roots: tl.tensor,
+    rowptr: tl.tensor,
+    col: tl.tensor,
+    out: tl.tensor,
+    LANES: tl.constexpr,
 ) -> None:
     row, live = tile_rows(0, stop_row, LANES)
     _, root, _, address, length = _first_step(row, owners, row_starts, roots, rowptr, col)
@@ -30,7 +39,9 @@ def count_walks(
 
 
 @triton.jit
-def _counter(table: tl.tensor, buckets: tl.tensor, vertex: tl.tensor, active: tl.tensor, INSERT: tl.constexpr) -> tl.tensor:
+def _counter(
+    table: tl.tensor, buckets: tl.tensor, vertex: tl.tensor, active: tl.tensor, INSERT: tl.constexpr
+) -> tl.tensor:
     """The address of a vertex's counter. `buckets` is 0 where the table is indexed by vertex."""
     key = vertex + 1
     scrambled = vertex.to(tl.uint32, bitcast=True) * 0x61C88647
@@ -44,7 +55,9 @@ def _counter(table: tl.tensor, buckets: tl.tensor, vertex: tl.tensor, active: tl
                 claims = looking & (held == 0)
                 if any_lane(claims):
                     # Other lanes expect -1, which no word holds.
-                    swapped = tl.atomic_cas(table + tl.where(claims, 2 * bucket, 0), tl.where(claims, 0, -1), key, sem="relaxed")
+                    swapped = tl.atomic_cas(
+                        table + tl.where(claims, 2 * bucket, 0), tl.where(claims, 0, -1), key, sem="relaxed"
+                    )
                     held = tl.where(claims, tl.where(swapped == 0, key, swapped), held)
         looking &= held != key
         moved = bucket + (looking & (held != 0)).to(tl.int32)
@@ -77,12 +90,16 @@ def count_wedge_pairs(
         vertex = tl.load(second_arc, mask=active, other=0)
         # Idle lanes borrow the first lane's table, which is known to exist.
         owner = tl.where(active, owner, tl.gather(owner, tl.zeros_like(owner), 0))
-        counter = _counter(ids_at(tl.gather(own_table, owner, 0)), tl.gather(buckets, owner, 0), vertex, active, arcs is None)
+        counter = _counter(
+            ids_at(tl.gather(own_table, owner, 0)), tl.gather(buckets, owner, 0), vertex, active, arcs is None
+        )
         if arcs is None:
             pairs += tl.where(active, tl.atomic_add(counter, 1, mask=active, sem="relaxed"), 0)
         else:
             others = (tl.load(counter, mask=active, other=1) - 1).to(tl.int64)
-            tl.atomic_add(arcs + ((second_arc.to(tl.int64) - col.to(tl.int64)) >> 2), others, mask=others > 0, sem="relaxed")
+            tl.atomic_add(
+                arcs + ((second_arc.to(tl.int64) - col.to(tl.int64)) >> 2), others, mask=others > 0, sem="relaxed"
+            )
             pairs += row_sums(others, firsts, length, done, LANES)[0]
         done += LANES
     if arcs is None:

@@ -1,0 +1,45 @@
+"""`python -m benchmarks SUITE... [--graphs FILE...]`: each suite prints a table, and writes it with a plot."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+
+from . import ablation, balance, growth, molecules, peers, ranks, reading, responsiveness
+from .report import Report
+
+SUITES = {
+    module.__name__.rpartition(".")[2]: module
+    for module in (peers, ablation, growth, reading, molecules, responsiveness, balance, ranks)
+}
+
+
+def main() -> int:
+    listing = "\n".join(f"  {name:16}{(module.__doc__ or '').splitlines()[0]}" for name, module in SUITES.items())
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks", description=f"suites:\n{listing}", formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("suites", nargs="*", metavar="SUITE", help="default: peers ablation; `all` runs every one")
+    parser.add_argument("--graphs", nargs="+", type=Path, default=[], metavar="FILE", help="default: generated graphs")
+    parser.add_argument(
+        "--edges", nargs="+", type=float, metavar="N", help="sizes of the generated graphs, such as 1e6"
+    )
+    parser.add_argument("--timeout", type=float, default=60, help="seconds after which a peer is given up")
+    parser.add_argument("--out", type=Path, default=Path("benchmark-results"))
+    args = parser.parse_args()
+    names = list(SUITES) if args.suites == ["all"] else args.suites or ["peers", "ablation"]
+    if unknown := [name for name in names if name not in SUITES]:
+        parser.error(f"unknown suite {unknown[0]!r}")
+    failures = []
+    for name in names:
+        report = Report(name, args.out)
+        SUITES[name].run(args, report)
+        report.save()
+        failures += report.failures
+    print(*failures, sep="\n", file=sys.stderr)
+    return bool(failures)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,68 @@
+"""The manual's examples, the example script, the benchmarks, and the order of the layers."""
+
+import ast
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tritonminer.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCKS = [
+    pytest.param(language, code, id=f"{page.stem}-{index}")
+    for page in PAGES
+    for index, (language, code) in enumerate(re.findall(r"```(python|sh)\n(.*?)```", page.read_text(), re.DOTALL))
+]
+
+
+@pytest.mark.parametrize(("language", "code"), BLOCKS)
+def test_the_manuals_examples_run(language, code, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    if language == "python":
+        exec(code, {})
+    else:
+        assert [main(shlex.split(line)[1:]) for line in code.splitlines()] == [0] * len(code.splitlines())
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            linked = page.parent / target if target else page
+            assert linked.exists(), (page, target)
+            assert not anchor or re.search(rf"(?mi)^#+ {anchor.replace('-', '.')}$", linked.read_text()), (page, anchor)
+
+
+def test_a_layer_imports_only_from_those_before_it():
+    table = (ROOT / "docs" / "architecture.md").read_text().split("## Layers")[1].split("##")[0]
+    rows = [re.findall(r"`(\w+)/?`", row.split("|")[1]) for row in table.splitlines() if row.startswith("| `")]
+    rank = {name: index for index, names in enumerate(rows) for name in names} | {"version": 0}
+    for path in (ROOT / "tritonminer").rglob("*.py"):
+        parts = path.relative_to(ROOT / "tritonminer").with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and not parts[0].startswith("__"):
+                assert rank[node.module.split(".")[0]] <= rank[parts[0]], (path, node.module)
+
+
+@pytest.mark.thorough
+def test_the_gnn_learns_only_with_the_features(capsys):
+    runpy.run_path(str(ROOT / "examples" / "train_gnn.py"), run_name="__main__")
+    without, with_features = map(int, re.findall(r"(\d+)%", capsys.readouterr().out))
+    assert without <= 60
+    assert with_features >= 95
+
+
+@pytest.mark.thorough
+def test_the_benchmarks_run_and_their_answers_agree(tmp_path):
+    pytest.importorskip("matplotlib")
+    command = [sys.executable, "-m", "benchmarks", "peers", "ablation", "reading", "--edges", "1500", "--out", tmp_path]
+    subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
+    assert "agree" in (tmp_path / "peers.md").read_text()
+    assert (tmp_path / "peers.png").stat().st_size
