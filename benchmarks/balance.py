@@ -21,7 +21,7 @@ from tritonminer.engine.progress import Progress
 from tritonminer.engine.run import Run, Settings
 from tritonminer.graph import ordered_graph
 from tritonminer.kernels.cpu import CpuBackend
-from tritonminer.kernels.interface import Lists, Rows, SetExpression
+from tritonminer.kernels.interface import Lists, Rows, SetExpression, higher_neighbours_of
 from tritonminer.kernels.tensors import offsets_of
 from tritonminer.mining.options import SCHEDULES
 from tritonminer.multigpu.parts import own_roots, parts_of
@@ -76,9 +76,9 @@ class _CountingBackend(CpuBackend):
         self.work += sum(CpuBackend.count_cliques(self, members, k, False, arguments[2]) for k in range(2, size))
         return found
 
-    def tally_cliques(self, members: Lists, *arguments: Any) -> torch.Tensor:
-        self._read_members(members)
-        return super().tally_cliques(members, *arguments)
+    def tally_cliques(self, roots: torch.Tensor, *arguments: Any) -> torch.Tensor:
+        self._read_members(higher_neighbours_of(self.graph, roots))
+        return super().tally_cliques(roots, *arguments)
 
     def count_wedge_pairs(self, roots: torch.Tensor, *arguments: Any) -> int:
         self.work += int(self._walks[roots].sum())

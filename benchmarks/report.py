@@ -50,7 +50,7 @@ class Report:
             self.failures.append(f"{self.name}: not met: {what}")
 
     def plot(self, keys: Sequence[str], series: Sequence[str], unit: str, logarithmic: bool = True) -> None:
-        """A group of bars for each row, named by its `keys`, with a bar for each of `series` that it has a number for."""
+        """A group of bars for each row, named by its `keys`: one for each of `series` that has a number."""
         from matplotlib.figure import Figure
 
         figure = Figure(figsize=(10, 2 + len(self.rows) * (0.15 + 0.1 * len(series))), layout="constrained")

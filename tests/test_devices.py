@@ -17,12 +17,7 @@ def test_no_tensor_is_made_off_the_graphs_device(backend):
         pytest.importorskip("triton")
     queries = triton_queries.QUICK | (triton_queries.THOROUGH if backend == "auto" else {})
     with torch.device("meta"):
-        for name in queries.keys() - {
-            "offsets_of_a_very_large_graph",
-            "six_vertex_census",
-            "induced_search_in_small_batches",
-            "every_pattern_by_formula",
-        }:
+        for name in queries.keys() - {"offsets_of_a_very_large_graph", "induced_search_in_small_batches"}:
             queries[name](backend=backend)
         graph = oracle.mixed_sample(0).graph(oracle.DEVICE)
         assert tm.graph_counts([graph, graph], "triangle", backend=backend).tolist() == [[24], [24]]

@@ -228,8 +228,8 @@ def test_transform_follows_pygs_conventions():
 def test_transform_repr_has_every_argument_and_it_pickles():
     transform = AddMotifFeatures(patterns=[tm.cycle(3)], induced=False, log1p=True, memory_budget="1GB")
     assert repr(pickle.loads(pickle.dumps(transform))) == (
-        "AddMotifFeatures(k=None, attr_name='motif_features', patterns=[Pattern([(0, 1), (0, 2), (1, 2)])], edges=False, "
-        "induced=False, by_orbit=False, labels=None, log1p=True, dtype=None, memory_budget='1GB')"
+        "AddMotifFeatures(k=None, attr_name='motif_features', patterns=[Pattern([(0, 1), (0, 2), (1, 2)])], "
+        "edges=False, induced=False, by_orbit=False, labels=None, log1p=True, dtype=None, memory_budget='1GB')"
     )
 
 

@@ -215,9 +215,13 @@ def test_graphminer_files(tmp_path, write):
 
 @pytest.mark.parametrize(
     "content",
-    ["1 red\n2 blue\n3 dark red\n", "id,label\n3,dark red\n1,red\n2,blue\n", ",Class,Node\n0,red,1\n1,blue,2.0\n2,dark red,3\n",
-     "Colours\nwho;what\n1;red\n2;blue\n3;dark red\n".encode("utf-16")],
-)  # fmt: skip
+    [
+        "1 red\n2 blue\n3 dark red\n",
+        "id,label\n3,dark red\n1,red\n2,blue\n",
+        ",Class,Node\n0,red,1\n1,blue,2.0\n2,dark red,3\n",
+        "Colours\nwho;what\n1;red\n2;blue\n3;dark red\n".encode("utf-16"),
+    ],
+)
 def test_label_files(write, content):
     graph = tm.load(write("1 2\n"), labels=write(content, "labels"))
     assert [graph.label_names[code] for code in graph.labels] == ["red", "blue", "dark red"]

@@ -11,13 +11,14 @@ from unittest import mock
 
 import pytest
 import torch
-from triton_queries import QUICK, THOROUGH
+from triton_queries import EXHAUSTIVE, QUICK, THOROUGH
 
 pytest.importorskip("triton")
 pytestmark = pytest.mark.triton
 KERNELS = {
     "expand",
     "locate",
+    "weigh_triangles",
     "local_edges",
     "expand_bits",
     "measure_sets",
@@ -48,12 +49,20 @@ def launches_of(name):
         start(kernel, programs, arguments, named)
 
     with mock.patch.object(launch, "start", recording):
-        (QUICK | THOROUGH)[name](backend="triton")
+        (QUICK | THOROUGH | EXHAUSTIVE)[name](backend="triton")
     return launches
 
 
 @pytest.mark.parametrize("name", [*QUICK, *(pytest.param(name, marks=pytest.mark.thorough) for name in THOROUGH)])
 def test_query(name):
+    assert launches_of(name)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", EXHAUSTIVE)
+def test_exhaustive_query(name, request):
+    if "search" not in name:
+        request.getfixturevalue("formulas_only")
     assert launches_of(name)
 
 

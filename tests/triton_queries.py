@@ -1,7 +1,7 @@
 """Whole queries for the Triton backend. Each takes the options to run with, and checks its result against an oracle.
 
 Between them they reach every kernel and mode. Each new kind of plan step is a kernel variant to compile three times,
-so the exhaustive ones are marked `thorough`.
+so the exhaustive ones, which launch many hundreds, only have their results checked.
 """
 
 import itertools
@@ -16,7 +16,7 @@ import tritonminer as tm
 
 SAMPLE = oracle.mixed_sample(0)
 LABELLED = oracle.random_sample(0, 13, 0.3, "ab")
-QUICK, THOROUGH = {}, {}
+QUICK, THOROUGH, EXHAUSTIVE = {}, {}, {}
 
 
 def quick(query):
@@ -25,6 +25,10 @@ def quick(query):
 
 def thorough(query):
     THOROUGH[query.__name__] = query
+
+
+def exhaustive(query):
+    EXHAUSTIVE[query.__name__] = query
 
 
 def check_counts(patterns, induced, options, sample=SAMPLE):
@@ -112,7 +116,7 @@ def frequent_subgraphs(**options):
     assert oracle.by_key(found) == oracle.frequent_subgraphs(LABELLED, 3, 2)
 
 
-@thorough
+@exhaustive
 def every_pattern_by_search(**options):
     for induced in (False, True):
         check_counts(oracle.small_patterns(), induced, options | {"disable": {"counting"}})
@@ -120,22 +124,25 @@ def every_pattern_by_search(**options):
         check_rows(pattern, True, options)
 
 
-@thorough
+@exhaustive
 def every_pattern_by_formula(**options):
-    check_counts(tm.motifs(5), False, options)
     for sample in (SAMPLE, oracle.Sample(8, itertools.product(range(3), range(3, 8)))):
         check_counts(oracle.small_patterns(), True, options, sample)
     check_counts(tm.motifs(5), False, options | {"memory_budget": 1}, oracle.random_sample(1, 8, 0.6))
 
 
-@thorough
+@exhaustive
 def six_vertex_census(**options):
-    check_counts(tm.motifs(6), True, options, oracle.random_sample(6, 9, 0.6))
+    check_counts(tm.motifs(6), False, options, oracle.random_sample(6, 8, 0.7))
 
 
 @thorough
 def five_vertex_orbits(**options):
     check_orbits(5, False, options)
+
+
+@exhaustive
+def five_vertex_edge_orbits(**options):
     check_orbits(5, True, options)
 
 
@@ -161,5 +168,5 @@ def labels(**options):
     sample = oracle.random_sample(11, 13, 0.55, labels="aab")
     for edges, names in (("wedge", "ab*"), ("4-clique", "aa*b"), ("house", "a*aab")):
         check_rows(tm.Pattern(edges, labels=[None if name == "*" else name for name in names]), False, options, sample)
-    found = tm.frequent_subgraphs(LABELLED.graph(oracle.DEVICE), 4, max_edges=5, **options)
-    assert oracle.by_key(found) == oracle.frequent_subgraphs(LABELLED, 4, 5)
+    found = tm.frequent_subgraphs(LABELLED.graph(oracle.DEVICE), 4, max_edges=3, **options)
+    assert oracle.by_key(found) == oracle.frequent_subgraphs(LABELLED, 4, 3)

@@ -80,7 +80,11 @@ def node_count(ids: Tensor, num_nodes: Any, name: str) -> int:
         return largest + 1
     if isinstance(num_nodes, Tensor) and num_nodes.numel() == 1:
         num_nodes = num_nodes.item()
-    if isinstance(num_nodes, bool) or not isinstance(num_nodes, numbers.Integral) or not 0 <= num_nodes <= MAX_NODES:
+    if (
+        isinstance(num_nodes, bool)
+        or not isinstance(num_nodes, numbers.Integral)
+        or not 0 <= int(num_nodes) <= MAX_NODES
+    ):
         raise InputError(f"num_nodes must be an integer from 0 to {MAX_NODES:,}, not {num_nodes!r}")
     if largest >= int(num_nodes):
         raise InputError(f"{name} holds id {largest}, out of range for {num_nodes} nodes")

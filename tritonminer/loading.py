@@ -96,7 +96,7 @@ def load_many(path: FilePath, *, format: str | None = None, device: torch.device
 
 def _from_raw(source: Source, raw: RawGraph, device: torch.device) -> Graph:
     sources, targets = (
-        torch.from_numpy(np.require(ends, requirements="CW")).to(device) for ends in (raw.sources, raw.targets)
+        torch.from_numpy(np.require(ends, requirements=["C", "W"])).to(device) for ends in (raw.sources, raw.targets)
     )
     data = build_data(sources, targets, len(raw.ids), raw.labels)
     loops = int((sources == targets).sum())

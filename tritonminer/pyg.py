@@ -60,7 +60,8 @@ class AddMotifFeatures(BaseTransform):
         if options.get("disable") is not None:  # sorted, so that the repr is the same in every process
             options["disable"] = sorted(check_options(options).disabled)
         check_options(options)
-        self.k, self.patterns = (4 if k is None else k, None) if patterns is None else (None, pattern_list(patterns))
+        self.k: int | None = 4 if k is None and patterns is None else k
+        self.patterns = None if patterns is None else pattern_list(patterns)
         self.attr_name, self.edges, self.induced, self.by_orbit = attr_name, edges, induced, by_orbit
         self.labels, self.log1p, self.dtype, self.options = labels, log1p, dtype, options
         self.columns()
@@ -92,7 +93,11 @@ class AddMotifFeatures(BaseTransform):
             if existing.is_floating_point():
                 fits = existing.dtype in (torch.float32, torch.float64) or not counts.numel()
             else:
-                fits = not self.log1p and existing.dtype == torch.int64 and (not counts.numel() or counts.max() < 2**24)
+                fits = (
+                    not self.log1p
+                    and existing.dtype == torch.int64
+                    and (not counts.numel() or bool(counts.max() < 2**24))
+                )
             dtype = existing.dtype if fits else torch.promote_types(existing.dtype, counts.dtype)
             counts = torch.cat([existing.to(dtype), counts.to(existing.device, dtype)], dim=-1)
         data[name] = counts

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 
 import torch
 from torch import Tensor
@@ -25,6 +25,7 @@ from ..plan.expressions import (
     Matches,
     Ones,
     OverEdges,
+    OverTriangles,
     Product,
 )
 from .common import common_neighbours
@@ -37,7 +38,7 @@ from .tasks import clique_work, wedge_work
 
 Key = tuple[Expression, int]  # with its modulus
 _SMALLEST_PIECE = 32
-_KERNEL_PASSES = (Join, Matches, FourCycles, CliquesOnEdge)
+_KERNEL_PASSES = (Join, Matches, FourCycles, CliquesOnEdge, OverTriangles)
 
 
 def kernel_passes(expressions: Iterable[Expression]) -> int:
@@ -149,16 +150,33 @@ class Evaluator:
             case Direction(of, backward, _):
                 return parts[of][graph.num_edges :] if backward else parts[of][: graph.num_edges]
             case CliquesOnEdge(size):
-                members = run.higher_neighbours_of(run.vertex_tasks(run.owned, lambda: clique_work(run)))
-                with run.working(self._span):
-                    tallies = run.with_less_memory(lambda: run.backend.tally_cliques(members, size, run.budget))
-                return run.add_up(tallies)
+                return self._from_lowest_vertices(lambda roots: run.backend.tally_cliques(roots, size, run.budget), 0)
+            case OverTriangles(first, second):
+                weights = [self._both_ways(weight, parts) for weight in (first, second)]
+                return self._from_lowest_vertices(
+                    lambda roots: run.backend.weigh_triangles(roots, weights[0], weights[1], modulus, run.budget),
+                    modulus,
+                )
             case FourCycles():
                 arcs = count_four_cycles(run, self._span, by_edge=True)[1]
                 assert arcs is not None
                 return run.add_up(self._both_directions(torch.empty_like(arcs).index_copy_(0, run.arc_numbers, arcs)))
         compute = functools.partial(self._pointwise, expression, parts, modulus)
         return OnDemand(compute) if expression.arity == 2 else compute(WHOLE)
+
+    def _from_lowest_vertices(self, kernel: Callable[[Tensor], Tensor], modulus: int) -> Tensor:
+        run = self.run
+        roots = run.vertex_tasks(run.owned, lambda: clique_work(run))
+        with run.working(self._span):
+            sums = run.with_less_memory(lambda: kernel(roots))
+        return run.add_up(reduced(sums, modulus), modulus)
+
+    def _both_ways(self, weight: Expression, values: dict[Expression, Values]) -> Tensor:
+        """By `Backend.locate`'s numbers."""
+        out = torch.empty((2, self.run.graph.num_edges), dtype=torch.int64, device=self.run.device)
+        for piece in self.pieces(2):
+            out[0, piece], out[1, piece] = values[weight][piece], values[weight.flipped][piece]
+        return out.view(-1)
 
     def _both_directions(self, by_arc_number: Tensor) -> Tensor:
         return by_arc_number[: self.run.graph.num_edges] + by_arc_number[self.run.graph.num_edges :]
@@ -192,11 +210,10 @@ class Evaluator:
         values = {part: self.take(part, modulus) for join in joins for part in join.inputs}
         weights: dict[Hashable, Tensor] = {}
         for weight in dict.fromkeys(weight for join in joins for weight in join.weights):
-            if weight.arity == 1:
-                weights[weight] = values[weight][WHOLE]
-                continue
-            both_ways = [values[way][piece] for way in (weight, weight.flipped) for piece in self.pieces(2)]
-            weights[weight] = take(torch.cat([self.run.zeros(0), *both_ways]), self.run.arc_numbers)
+            by_vertex = weight.arity == 1
+            weights[weight] = (
+                values[weight][WHOLE] if by_vertex else take(self._both_ways(weight, values), self.run.arc_numbers)
+            )
         del values
         common = self._common if any(program.uses_common for join in joins for program in join.programs) else None
         outputs = {join: self.run.zeros(self._length(join.arity)) for join in joins}

@@ -72,11 +72,10 @@ class Level:
 
     def ancestor_rows(self, depth: int, rows: Tensor | None = None) -> Tensor | None:
         """The row at `depth` above each of `rows`. `None` stands for all of a level's rows, in order."""
-        level = self
-        for _ in range(self.depth - depth):
-            assert level.above is not None and level.parents is not None
-            level, rows = level.above, level.parents if rows is None else take(level.parents, rows)
-        return rows
+        if depth == self.depth:
+            return rows
+        assert self.above is not None and self.parents is not None
+        return self.above.ancestor_rows(depth, self.parents if rows is None else take(self.parents, rows))
 
     def column(self, depth: int) -> Tensor:
         """The vertex at `depth` for each row."""

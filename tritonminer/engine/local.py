@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ..kernels.interface import BitExpression, Bitmaps, Filter, Lists, Window, Written
+from ..kernels.interface import BitExpression, Bitmaps, Filter, Lists, Window, Written, higher_neighbours_of
 from ..kernels.tensors import list_entries, offsets_of, runs_within, take
 from ..plan.search import LocalSearch
 from ..plan.steps import Source, Step
@@ -59,7 +59,7 @@ def route(run: Run, level: Level, local: LocalSearch, pivoting: bool) -> Iterato
 
 def _neighbourhoods(run: Run, level: Level, members: Step) -> Iterator[LocalGraphs]:
     if members == HIGHER_NEIGHBOURS:
-        yield LocalGraphs(level, run.higher_neighbours_of(level.vertices))
+        yield LocalGraphs(level, higher_neighbours_of(run.graph, level.vertices))
         return
     for batch in with_stored(run, level, (members,), lambda rows, _: leading_sets(run, rows, ListStep(run, members))):
         yield LocalGraphs(batch, batch.stored.pop(members))
@@ -115,7 +115,7 @@ def _bind(graphs: LocalGraphs, bitmaps: Bitmaps, step: Step, keep: Filter | None
         return tuple(level - hubs + 1 for level in levels if level >= hubs)
 
     within = tuple(Source(source.level - hubs + 1) for source in step.within)
-    on_bits = Step(within, *map(shifted, (step.without, step.above, step.below, step.distinct)))
+    on_bits = Step(within, shifted(step.without), shifted(step.above), shifted(step.below), shifted(step.distinct))
     by_hubs = dataclasses.replace(
         step, above=tuple(u for u in step.above if u < hubs), below=tuple(u for u in step.below if u < hubs)
     )

@@ -11,7 +11,7 @@ from ..kernels.tensors import reduced
 
 
 class OnDemand:
-    """Sliced like a tensor. It keeps the last piece, so consumers that go through the pieces together share the work."""
+    """Sliced like a tensor. It keeps the last piece, so consumers that go through them together share the work."""
 
     def __init__(self, compute: Callable[[slice], Tensor]) -> None:
         self._compute = compute

@@ -126,14 +126,6 @@ class Run:
     def zeros(self, size: int) -> Tensor:
         return torch.zeros(size, dtype=torch.int64, device=self.device)
 
-    def higher_neighbours_of(self, roots: Tensor) -> Lists:
-        lists = self.neighbours[True]
-        return (
-            lists
-            if roots is self.graph.vertices
-            else Lists(take(lists.starts, roots), take(lists.ends, roots), lists.ids)
-        )
-
     @functools.cached_property
     def degrees(self) -> Tensor:
         return self.graph.rowptr.diff()

@@ -115,7 +115,7 @@ def read_npy(source: Source, hints: Hints, by_rows: bool | None = None) -> RawGr
         and array.dtype.kind != "U"
         and (rows > 4 or np.array_equal(array, array.T) or np.isin(array, (0, 1)).all())
     ):
-        return RawGraph.numbered("NumPy adjacency matrix", *np.nonzero(array), rows)  # type: ignore[call-arg]
+        return RawGraph.numbered("NumPy adjacency matrix", np.nonzero(array), rows)
     elif width <= 4 < rows and not np.isin(array, (0, 1)).all():
         ends = [array[:, 0], array[:, 1]]  # then weights or times
     else:
@@ -149,4 +149,4 @@ def read_npz(source: Source, members: Members, hints: Hints) -> RawGraph:
         matrix = scipy.sparse.load_npz(io.BytesIO(source.data))
         if hasattr(matrix, "check_format"):
             matrix.check_format(full_check=True)
-        return RawGraph.numbered("scipy sparse matrix", *matrix.nonzero(), rows)  # type: ignore[call-arg]
+        return RawGraph.numbered("scipy sparse matrix", matrix.nonzero(), rows)

@@ -41,4 +41,4 @@ def read_dimacs(source: Source, hints: Hints) -> RawGraph:
             f"the header declares {edges:,} edges, but {len(ends[0]):,} follow; is the file truncated?", line
         )
     require_range(ends, 1, nodes, complain)
-    return RawGraph.numbered("DIMACS", *ends, nodes, 1)  # type: ignore[call-arg]
+    return RawGraph.numbered("DIMACS", ends, nodes, 1)

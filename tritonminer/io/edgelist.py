@@ -182,7 +182,7 @@ def _settle_first_row(source: Source, raw: RawGraph, row: Row, columns: tuple[in
             source.declared_nodes(nodes, row.line, advice)
             said = f"line {row.line} was read as a header `n m`: {nodes:,} vertices and {edges:,} edges; {advice}"
             (source.notes if hints.format else source.warnings).append(said)
-            return RawGraph.numbered("ORCA edge list", raw.ids[raw.sources], raw.ids[raw.targets], nodes)
+            return RawGraph.numbered("ORCA edge list", (raw.ids[raw.sources], raw.ids[raw.targets]), nodes)
         if hints.format == "orca":
             cause = f"{len(raw.sources):,} follow" if in_range else f"not every id is from 0 to {nodes - 1}"
             raise source.error(f"the header declares {nodes:,} vertices and {edges:,} edges, but {cause}", row.line)
@@ -246,7 +246,7 @@ def _apply_konect_header(source: Source, raw: RawGraph) -> RawGraph:
     if header[1] == b"bip":  # each side numbers its vertices from 1
         nodes = source.declared_nodes(rows + columns, 1)
         source.warnings.append(f"the graph is bipartite, so {rows} was added to the ids of the second column")
-        return RawGraph.numbered("KONECT edge list", sources, targets + rows, nodes, 1)
+        return RawGraph.numbered("KONECT edge list", (sources, targets + rows), nodes, 1)
     if header[3] is None:
         return raw
-    return RawGraph.numbered("KONECT edge list", sources, targets, source.declared_nodes(max(rows, columns), 2), 1)
+    return RawGraph.numbered("KONECT edge list", (sources, targets), source.declared_nodes(max(rows, columns), 2), 1)

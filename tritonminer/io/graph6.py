@@ -39,5 +39,5 @@ def read_graph6(source: Source, hints: Hints) -> list[RawGraph]:
         bits = np.flatnonzero(np.unpackbits(groups[:, None], axis=1)[:, 2:].ravel()[: nodes * (nodes - 1) // 2])
         column_starts = np.cumsum(np.arange(nodes)) - np.arange(nodes)
         higher = np.searchsorted(column_starts, bits, side="right") - 1
-        graphs.append(RawGraph.numbered("graph6", bits - column_starts[higher], higher, nodes))
+        graphs.append(RawGraph.numbered("graph6", (bits - column_starts[higher], higher), nodes))
     return graphs

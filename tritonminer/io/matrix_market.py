@@ -52,7 +52,7 @@ def read_matrix_market(source: Source, hints: Hints) -> RawGraph:
     if b"pattern" not in words and width > 2 and not (edges := _non_zero(table, range(2, min(width, 4)))).all():
         source.warnings.append(f"{np.count_nonzero(~edges):,} entries hold a zero, and are not edges")
         ends = [ids[edges] for ids in ends]
-    return RawGraph.numbered("Matrix Market", *ends, nodes, 1)  # type: ignore[call-arg]
+    return RawGraph.numbered("Matrix Market", ends, nodes, 1)
 
 
 def _non_zero(table: Table, columns: range) -> Array:
@@ -74,4 +74,4 @@ def _read_dense(table: Table, nodes: int, words: list[bytes]) -> RawGraph:
         if general
         else [e[present] for e in np.triu_indices(nodes, int(skew))]
     )
-    return RawGraph.numbered("Matrix Market", ends[0] + 1, ends[1] + 1, nodes, 1)
+    return RawGraph.numbered("Matrix Market", (ends[0] + 1, ends[1] + 1), nodes, 1)

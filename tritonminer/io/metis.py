@@ -87,7 +87,7 @@ def read_metis(source: Source, hints: Hints) -> RawGraph:
         entry = int(np.argmax(~np.isin(sources << 32 | targets, backward)))
         raise complain(f"vertex {sources[entry]} lists {targets[entry]}, which does not list it back as often", entry)
     once = sources <= targets
-    return RawGraph.numbered("METIS", sources[once], targets[once], nodes, 1)
+    return RawGraph.numbered("METIS", (sources[once], targets[once]), nodes, 1)
 
 
 def _lines(source: Source, start: int, first_line: int, nodes: int) -> tuple[Array, pa.Array]:

@@ -103,7 +103,7 @@ class RawGraph:
     labels: Any = None
 
     @classmethod
-    def numbered(cls, format: str, sources: Array, targets: Array, nodes: int, first_id: int = 0) -> RawGraph:
+    def numbered(cls, format: str, ends: Sequence[Array], nodes: int, first_id: int = 0) -> RawGraph:
         """For a format whose vertices are `first_id` and the numbers after it, known to be in range."""
-        ends = (np.subtract(ids, first_id, dtype=np.int64).astype(np.int32) for ids in (sources, targets))
-        return cls(format, *ends, np.arange(first_id, first_id + nodes), True)  # type: ignore[call-arg]
+        sources, targets = (np.subtract(ids, first_id, dtype=np.int64).astype(np.int32) for ids in ends)
+        return cls(format, sources, targets, np.arange(first_id, first_id + nodes), True)

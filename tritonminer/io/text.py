@@ -75,7 +75,8 @@ def _as_utf8(source: Source, data: bytes) -> bytes:
             cause = "is UTF-8 but for a byte on this line; mend it, or if it is a code page pass encoding= (--encoding)"
             raise source.error(cause, line) from None
         source.warnings.append(
-            f"line {line} is not UTF-8, so the file was read as Windows-1252; if names look wrong, pass encoding= (--encoding)"
+            f"line {line} is not UTF-8, so the file was read as Windows-1252; "
+            "if names look wrong, pass encoding= (--encoding)"
         )
         # Bytes that the code page lacks stay distinct, so two names never become one.
         letters = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))

@@ -1,4 +1,4 @@
-"""TU collections: NAME_A.txt holds all edges, NAME_graph_indicator.txt each node's graph, NAME_node_labels.txt labels."""
+"""TU collections: one file of all the edges, one of each node's graph, and perhaps one of each node's label."""
 
 from __future__ import annotations
 
@@ -55,6 +55,6 @@ def read_tu(members: Members, name: str) -> list[RawGraph]:
     graphs = []
     for (first, stop), (first_edge, stop_edge) in zip(node_spans, edge_spans):
         own = order[first_edge:stop_edge]
-        graphs.append(RawGraph.numbered("TU collection", sources[own], targets[own], stop - first, first + 1))
+        graphs.append(RawGraph.numbered("TU collection", (sources[own], targets[own]), stop - first, first + 1))
         graphs[-1].labels = None if labels is None else labels[first:stop]
     return graphs

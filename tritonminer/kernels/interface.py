@@ -101,7 +101,7 @@ class Written(NamedTuple):
 
 @dataclass(frozen=True)
 class Bitmaps:
-    """One adjacency matrix for each root. Row `i` of root `r` is `strides[r]` int32 words at `bases[r] + i * strides[r]`."""
+    """A matrix for each root. Row `i` of root `r` is `strides[r]` int32 words at `bases[r] + i * strides[r]`."""
 
     sizes: Tensor
     strides: Tensor
@@ -170,14 +170,25 @@ class Backend(Protocol):
     def count_cliques(self, members: Lists, size: int, pivoting: bool, budget: int) -> int:
         """The cliques of `size` vertices within each list, summed."""
 
-    def tally_cliques(self, members: Lists, size: int, budget: int) -> Tensor:
-        """For each edge, its cliques of 3 to 5 vertices that start at a root. `members` are lists of `graph.high`."""
+    def tally_cliques(self, roots: Tensor, size: int, budget: int) -> Tensor:
+        """For each edge, its cliques of 3 to 5 vertices that start at a root."""
+
+    def weigh_triangles(self, roots: Tensor, first: Tensor, second: Tensor, modulus: int, budget: int) -> Tensor:
+        """For each directed edge (u, v), the sum of `first[u, x] * second[v, x]` over its triangles from a root.
+
+        All three are indexed by `locate`'s numbers. Only the products are reduced by `modulus`, not their sums.
+        """
 
     def count_wedge_pairs(self, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
         """The pairs of two-step walks that lead from a root, through lower vertices, to the same lower vertex.
 
         Each pair is a 4-cycle. It also adds 1 to `arcs`, which runs beside `graph.col`, in one direction of each edge.
         """
+
+
+def higher_neighbours_of(graph: OrderedGraph, roots: Tensor) -> Lists:
+    lists = neighbour_lists(graph, higher_only=True)
+    return lists if roots is graph.vertices else Lists(lists.starts[roots], lists.ends[roots], lists.ids)
 
 
 def neighbour_lists(graph: OrderedGraph, higher_only: bool = False) -> Lists:

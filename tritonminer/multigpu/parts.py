@@ -100,8 +100,8 @@ def parts_of(
         else:
             raise MemoryLimitError(
                 f"the part around node {int(graph.original[own[0]])}, with its halo of radius {reach.radius}, needs "
-                f"{format_bytes(needed)} ({needed} bytes), but the graph may use {format_bytes(most_bytes)} of {device}; "
-                "raise graph_memory, or mine on the CPU"
+                f"{format_bytes(needed)} ({needed} bytes), but the graph may use {format_bytes(most_bytes)} "
+                f"of {device}; raise graph_memory, or mine on the CPU"
             )
 
 

@@ -22,6 +22,7 @@ from .expressions import (
     Join,
     Matches,
     Ones,
+    OverTriangles,
     at_end,
     linear,
     over_edges,
@@ -74,8 +75,9 @@ class Decomposer:
             )
         if isinstance(part, Join):
             return part.cost
-        if isinstance(part, CliquesOnEdge):
-            clique = Shape.plain((u, v) for v in range(part.vertices) for u in range(v))
+        if isinstance(part, CliquesOnEdge | OverTriangles):
+            size = part.vertices if isinstance(part, CliquesOnEdge) else 3
+            clique = Shape.plain((u, v) for v in range(size) for u in range(v))
             return 2 * self._search_plan(clique, False, False).cost
         if isinstance(part, FourCycles):
             model = CostModel(self.statistics, (None,) * 3)
@@ -158,9 +160,11 @@ class Decomposer:
 
     def _uncut(self, term: Term) -> Expression | None:
         shape, roots = term.shape, term.shape.roots
-        if shape.size == 2 and shape.labelled:
+        if shape.size <= 3 and shape.labelled:
             labels = [((v,), Ones(1, label)) for v, label in enumerate(shape.labels)]
-            return self.homomorphisms(weighted(Shape(shape.edges, (None, None), (), roots), [*term.weights, *labels]))
+            return self.homomorphisms(
+                weighted(Shape(shape.edges, (None,) * shape.size, (), roots), [*term.weights, *labels])
+            )
         if not term.weights:
             direct = self._by_kernel(shape)
             return linear([(direct, 1), *self._not_injective(shape)]) if direct else self._join(term)
@@ -170,6 +174,10 @@ class Decomposer:
             rooted = term.with_roots(support)
             if self._by_kernel(rooted.shape) and (values := self.homomorphisms(rooted)):
                 return over_edges(values) if roots else summed(values)
+        if shape.size == 3 and len(roots) < 2:
+            edges = (edge for u, v in shape.edges for edge in ((u, v), (v, u)) if edge[: len(roots)] == roots)
+            values = self.homomorphisms(term.with_roots(max(edges, key=lambda edge: term.weight(*edge) is not None)))
+            return values and (over_edges(values) if roots else summed(values))
         return self._join(term)
 
     def _join(self, term: Term) -> Expression | None:
@@ -180,6 +188,10 @@ class Decomposer:
         if backward.text < term.text:
             forward = self.homomorphisms(backward)
             return forward and forward.flipped
+        if term.shape.size == 3:
+            (u, v), (third,) = roots, {0, 1, 2} - set(roots)
+            first = product([term.weight(u, third), at_end(term.weight(third), 1)], 2)
+            return Direction(OverTriangles(first, product([term.weight(v, third)], 2)), False, backward == term)
         if (planned := plan_join(term, self.statistics)) is None:
             return None
         size = term.shape.size + sum(weight.size - weight.arity for _, weight in term.weights)

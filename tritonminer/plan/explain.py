@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Sequence
 
 from .counts import Formula
-from .expressions import CliquesOnEdge, Expression, FourCycles, Join, Matches
+from .expressions import CliquesOnEdge, Expression, FourCycles, Join, Matches, OverTriangles
 from .joins import Sum, Table
 from .search import LocalSearch, SearchPlan
 from .steps import Source, Step, stored_at
@@ -124,5 +124,10 @@ def kernels_of(formulas: Sequence[Formula]) -> list[str]:
         if isinstance(part, Matches):
             local = part.plan.local
             used |= {"expand"} | ({"cliques" if local[0].clique else "bitmaps"} if local else set())
-        used |= {Join: {"expand"}, FourCycles: {"wedges"}, CliquesOnEdge: {"cliques"}}.get(type(part), set())
+        used |= {
+            Join: {"expand"},
+            FourCycles: {"wedges"},
+            CliquesOnEdge: {"cliques"},
+            OverTriangles: {"triangles"},
+        }.get(type(part), set())
     return sorted(used)

@@ -179,8 +179,20 @@ class Join(Expression):
 
 
 @plan_data
+class OverTriangles(Expression):
+    """For an edge `(u, v)`, the sum of `first(u, x) * second(v, x)` over its triangles. It holds both directions."""
+
+    first: Expression
+    second: Expression
+    arity = 2
+    size = property(lambda self: self.first.size + self.second.size - 1)
+    inputs = property(lambda self: tuple(dict.fromkeys([*_both_ways(self.first), *_both_ways(self.second)])))
+    text = functools.cached_property(lambda self: f"sum_x({self.first.text}[ux] * {self.second.text}[vx])")
+
+
+@plan_data
 class Direction(Expression):
-    of: Join
+    of: Join | OverTriangles
     backward: bool
     symmetric: bool
     arity = 2
@@ -190,7 +202,7 @@ class Direction(Expression):
     flipped = property(lambda self: self if self.symmetric else Direction(self.of, not self.backward, False))
 
 
-DEGREE = OverEdges(Ones(2))
+DEGREE: OverEdges = OverEdges(Ones(2))
 
 
 def product(factors: Iterable[Expression | None], arity: int) -> Expression:

@@ -61,7 +61,7 @@ class Sum:
 
 @plan_data
 class Table:
-    """For a row: the candidates of `step` that follow any candidate of `entry`, with the summed weights of the walks."""
+    """For a row: the candidates of `step` that follow any candidate of `entry`, with the walks' summed weights."""
 
     entry: Sum
     step: Step
@@ -218,17 +218,14 @@ class _JoinPlanner:
             source = Source(level, weight is None and (path[level], vertex) in self.rules, weight=weight)
             found[level] = source, self.model.edge(path[level], vertex)
         plain = [level for level in levels if found[level][0].weight is None]
-        if partners := [
-            v
-            for v in [*implied, *plain[:-1]]
-            if plain and v < plain[-1] and path[v] in self.shape.neighbours[path[plain[-1]]]
-        ]:
-            earlier, later = partners[-1], plain[-1]
-            found[later] = (
-                Source(later, common_with=earlier),
-                self.model.all_edges([path[earlier], path[later]], vertex),
-            )
-            found.pop(earlier, None)
+        later = plain[-1] if plain else -1
+        partners = [v for v in (*implied, *levels) if v < later and path[v] in self.shape.neighbours[path[later]]]
+        if partners:
+            earlier = max(partners, key=lambda level: (level in plain, level))
+            chance = self.model.all_edges([path[earlier], path[later]], vertex)
+            found[later] = Source(later, common_with=earlier), chance
+            if earlier in plain:
+                del found[earlier]
         return list(found.values())
 
     def _touched(self, vertex: int, path: tuple[int, ...]) -> list[int]:

@@ -10,9 +10,20 @@ import torch
 from torch import Tensor
 
 from ...ordered import OrderedGraph
-from ..interface import BitExpression, Bitmaps, JoinJob, Lists, Rows, SetExpression, Weights, Window, Written
+from ..interface import (
+    BitExpression,
+    Bitmaps,
+    JoinJob,
+    Lists,
+    Rows,
+    SetExpression,
+    Weights,
+    Window,
+    Written,
+    higher_neighbours_of,
+)
 from ..tensors import cliques_from_histogram, empty_bitmaps, empty_written, longest_list
-from . import bitmaps, cliques, expand, join_launch, locate, wedges
+from . import bitmaps, cliques, expand, join_launch, locate, triangles, wedges
 from .launcher import LONGEST_PIECE, Launcher, Scratch, Tallies, address, untouched_zeros
 from .set_launch import on_bitmaps, on_lists, window_fields
 
@@ -110,7 +121,8 @@ class CpuBackend(Launcher):
         self.launch(cliques.count_cliques, len(members.starts), min(worst, LONGEST_PIECE // 16), arguments)
         return sum(cliques_from_histogram(histogram.tolist()) for histogram in histograms)
 
-    def tally_cliques(self, members: Lists, size: int, budget: int) -> Tensor:
+    def tally_cliques(self, roots: Tensor, size: int, budget: int) -> Tensor:
+        members = higher_neighbours_of(self.graph, roots)
         out, largest = untouched_zeros(self.graph.num_edges), self.graph.max_higher_degree
         tallies, words = Tallies(out, self.threads, budget), largest // 64 + 1
 
@@ -121,6 +133,20 @@ class CpuBackend(Launcher):
             return local, size, matrix, spare, degrees, tallies.for_next_thread(), tallies.shared
 
         self.launch(cliques.tally_cliques, len(members.starts), largest ** max(2, size - 2), arguments)
+        tallies.merge()
+        return out
+
+    def weigh_triangles(self, roots: Tensor, first: Tensor, second: Tensor, modulus: int, budget: int) -> Tensor:
+        members, out = higher_neighbours_of(self.graph, roots), untouched_zeros(2 * self.graph.num_edges)
+        tallies, fixed = (
+            Tallies(out, self.threads, budget),
+            (self.graph.num_edges, address(first), address(second), modulus),
+        )
+
+        def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
+            return self._local_graphs(members, scratch, grain), *fixed, tallies.for_next_thread(), tallies.shared
+
+        self.launch(triangles.weigh_triangles, len(roots), self.graph.max_higher_degree**2, arguments)
         tallies.merge()
         return out
 

@@ -39,7 +39,8 @@ CONTEXT = record_type("grain tasks roots higher_ptr high edges labels code uses 
 # `level` is the last one bound. A step's operands are `uses[first_use:stop_use]`; `above` and `below` are bit masks.
 # `power` is an exponent for SUM and MULTIPLY, and a coefficient for EMIT and SCATTER.
 INSTRUCTION = record_type(
-    "code level first_use stop_use above below label weights power jump inherits target shared other first_common stop_common"
+    "code level first_use stop_use above below label weights power jump inherits target shared other "
+    "first_common stop_common"
 )
 USE = record_type("list power")
 # A table's `ids` are its keys, in no order. `dense` holds the weights, by vertex, of a table or of a spread list.
@@ -47,8 +48,8 @@ USE = record_type("list power")
 LIST = record_type(
     "kind level other starts ends ids weights dense key begin end debt spread_begin spread_end is_spread ranges"
 )
-# One for each level: its vertex and the row's value, which START resets to `base`; the loop over its candidates; and the stretch of a list that
-# a step gives, whose elements are weighted by `weights` beside it and by `dense` to the `power`.
+# One for each level: its vertex and the row's value, which START resets to `base`; the loop over its candidates;
+# and the stretch of a list that a step gives, weighted by `weights` beside it and by `dense` to the `power`.
 FRAME = record_type("vertex base value total cursor count found values ids begin end weights dense power")
 as_instruction, as_use, as_list, as_frame = map(record_cast, (INSTRUCTION, USE, LIST, FRAME))
 

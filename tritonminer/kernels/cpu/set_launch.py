@@ -20,7 +20,8 @@ def window_fields(window: Window, written: Written) -> dict[str, int]:
     return {
         "first_row": window.first_row, "rows": window.stop_row - window.first_row,
         "offsets": address(window.offsets), "first": window.first, "size": window.size,
-        "out_ids": address(written.ids), "out_parents": address(written.parents), "out_weights": address(written.weights),
+        "out_ids": address(written.ids), "out_parents": address(written.parents),
+        "out_weights": address(written.weights),
     }  # fmt: skip
 
 

@@ -1,6 +1,6 @@
 """Counts or writes one list for each row, cut to the bounds: the step of every vertex with one matched neighbour.
 
-It is `expand` for a single unweighted operand. Without labels a count needs no scan, so a hub costs only the logarithm of its degree.
+It is `expand` for a single unweighted operand. Without labels a count needs no scan, so a hub costs little.
 """
 
 from __future__ import annotations

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import torch
@@ -10,12 +10,26 @@ from torch import Tensor
 
 from ...csr import pack
 from ...ordered import OrderedGraph
-from ..interface import BitExpression, Bitmaps, JoinJob, Lists, Operand, Rows, SetExpression, Weights, Window, Written
+from ..interface import (
+    BitExpression,
+    Bitmaps,
+    JoinJob,
+    Lists,
+    Operand,
+    Rows,
+    SetExpression,
+    Weights,
+    Window,
+    Written,
+    higher_neighbours_of,
+    neighbour_lists,
+)
 from ..tensors import empty_written, lists_of_table, merged_tables, offsets_of, take, window_of
-from . import bitmaps, expand, local_search, locate, wedge_tables
-from .launch import aligned, bit_mask, is_wide, launch, row_arguments, tiles
+from . import bitmaps, expand, local_search, locate, triangles, wedge_tables
+from .launch import WARP_LANES, aligned, bit_mask, is_wide, launch, row_arguments, tiles
 
 _MIN_WALKS_TO_SORT = 1 << 12
+_TRIANGLE_BYTES = 128  # its vertices and edges, and the rows and offsets above them
 
 
 def _step_shape(graph: OrderedGraph, expression: SetExpression, weighted: bool) -> expand.StepShape:
@@ -98,16 +112,19 @@ class TritonBackend:
             self._expand(expand.WRITE, rows, expression, written.weights, weights, window, written)
         return written
 
-    def aggregate(self, rows: Rows, expression: SetExpression, weights: Tensor | None, room: Window) -> Lists:
-        """Writes the walks a window at a time, and merges each into the table by sorting."""
+    def _in_windows(
+        self, rows: Rows, expression: SetExpression, limit: int, weights: Tensor | None = None
+    ) -> Iterator[Written]:
         bare = tuple(o._replace(lists=o.lists._replace(weights=None)) for o in expression.operands)
         offsets = offsets_of(self.count(rows, expression._replace(operands=bare, weights=None)))
-        walks, step = int(offsets[-1]), max(room.size, _MIN_WALKS_TO_SORT)
+        total = int(offsets[-1])
+        for first in range(0, total, limit):
+            yield self.write(rows, expression, window_of(offsets, first, min(limit, total - first), total), weights)
+
+    def aggregate(self, rows: Rows, expression: SetExpression, weights: Tensor | None, room: Window) -> Lists:
+        """Writes the walks a window at a time, and merges each into the table by sorting."""
         table = self._empty(0), self._empty(0)
-        for first in range(0, walks, step):
-            ids, parents, values = self.write(
-                rows, expression, window_of(offsets, first, min(step, walks - first), walks), weights
-            )
+        for ids, parents, values in self._in_windows(rows, expression, max(room.size, _MIN_WALKS_TO_SORT), weights):
             keys = pack(take(rows.parents[-1], parents), ids)
             table = merged_tables(
                 [table, (keys, torch.ones_like(keys) if values is None else values)], expression.modulus
@@ -169,8 +186,24 @@ class TritonBackend:
     def count_cliques(self, members: Lists, size: int, pivoting: bool, budget: int) -> int:
         return local_search.count_cliques(self._graph, members, size, pivoting, budget)
 
-    def tally_cliques(self, members: Lists, size: int, budget: int) -> Tensor:
-        return local_search.tally_cliques(self._graph, members, size, budget)
+    def tally_cliques(self, roots: Tensor, size: int, budget: int) -> Tensor:
+        return local_search.tally_cliques(self._graph, higher_neighbours_of(self._graph, roots), size, budget)
+
+    def weigh_triangles(self, roots: Tensor, first: Tensor, second: Tensor, modulus: int, budget: int) -> Tensor:
+        graph, out = self._graph, torch.zeros_like(first)
+        for u, v, w in self._triangles(roots, min(self.max_rows, budget // _TRIANGLE_BYTES + WARP_LANES)):
+            sides = self.locate(u, v), self.locate(u, w), self.locate(v, w)
+            arguments = len(u), *sides, graph.num_edges, first, second, modulus, out
+            launch(triangles.weigh_triangles, graph, len(u), *arguments, MODULAR=modulus != 0)
+        return out
+
+    def _triangles(self, roots: Tensor, limit: int) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
+        higher = neighbour_lists(self._graph, higher_only=True)
+        second = SetExpression((Operand(higher, 0),), above=(0,))
+        third = SetExpression((Operand(higher, 0), Operand(higher, 1)), above=(1,))
+        for v, owners, _ in self._in_windows(Rows((roots,), ()), second, limit):
+            for w, edges, _ in self._in_windows(Rows((roots, v), (owners,)), third, limit):
+                yield take(roots, take(owners, edges)), take(v, edges), w
 
     def count_wedge_pairs(self, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
         return wedge_tables.count_wedge_pairs(self._graph, roots, budget, arcs)

@@ -59,7 +59,8 @@ _TENSORS = ["owners", "entry_starts", "starts", "ends", "ids", "high", "strides"
 
 @triton.jit(do_not_specialize=["entries"], do_not_specialize_on_alignment=_TENSORS)
 def local_edges(
-    entries: tl.tensor, owners: tl.tensor, entry_starts: tl.tensor, starts: tl.tensor, ends: tl.tensor, ids: tl.tensor, higher_ptr: tl.tensor, high: tl.tensor,
+    entries: tl.tensor, owners: tl.tensor, entry_starts: tl.tensor, starts: tl.tensor,
+    ends: tl.tensor, ids: tl.tensor, higher_ptr: tl.tensor, high: tl.tensor,
     strides: tl.tensor, bases: tl.tensor, bits: tl.tensor, out: tl.tensor, through: tl.tensor,
     ACTION: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
@@ -132,8 +133,10 @@ _BIT_TENSORS = ["sizes", "strides", "bases", "allowed", "allowed_starts", "offse
 @triton.jit(do_not_specialize=_SIZES, do_not_specialize_on_alignment=_BIT_TENSORS)
 def expand_bits(
     vertices: tl.tuple, parents: tl.tuple, first_row: tl.tensor, stop_row: tl.tensor,
-    sizes: tl.tensor, strides: tl.tensor, bases: tl.tensor, bits: tl.tensor, allowed: tl.tensor, allowed_starts: tl.tensor,
-    offsets: tl.tensor, first: tl.int64, size: tl.tensor, out_ids: tl.tensor, out_parents: tl.tensor, out_counts: tl.tensor,
+    sizes: tl.tensor, strides: tl.tensor, bases: tl.tensor,
+    bits: tl.tensor, allowed: tl.tensor, allowed_starts: tl.tensor,
+    offsets: tl.tensor, first: tl.int64, size: tl.tensor,
+    out_ids: tl.tensor, out_parents: tl.tensor, out_counts: tl.tensor,
     WITHIN: tl.constexpr, WITHOUT: tl.constexpr, ABOVE: tl.constexpr, BELOW: tl.constexpr, DISTINCT: tl.constexpr,
     LANES: tl.constexpr,
 ) -> None:  # fmt: skip

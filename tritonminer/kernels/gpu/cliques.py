@@ -36,7 +36,8 @@ def _word(row: tl.tensor, word: tl.tensor, stride: tl.tensor) -> tl.tensor:
 
 @triton.jit(do_not_specialize=_SIZES[1:3])
 def measure_sets(
-    stop_state: tl.tensor, roots: tl.tensor, sets: tl.tensor, width: tl.tensor, strides: tl.tensor, bases: tl.tensor, bits: tl.tensor,
+    stop_state: tl.tensor, roots: tl.tensor, sets: tl.tensor, width: tl.tensor,
+    strides: tl.tensor, bases: tl.tensor, bits: tl.tensor,
     out_edges: tl.tensor, out_pivots: tl.tensor, out_degrees: tl.tensor, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """The edges inside each set. With `out_pivots` the matrices are symmetric, and the best member is found too."""
@@ -72,7 +73,8 @@ def measure_sets(
 
 @triton.jit(do_not_specialize=_SIZES)
 def branch_sets(
-    first_state: tl.tensor, stop_state: tl.tensor, roots: tl.tensor, sets: tl.tensor, width: tl.tensor, strides: tl.tensor, bases: tl.tensor, bits: tl.tensor,
+    first_state: tl.tensor, stop_state: tl.tensor, roots: tl.tensor, sets: tl.tensor,
+    width: tl.tensor, strides: tl.tensor, bases: tl.tensor, bits: tl.tensor,
     pivots: tl.tensor, offsets: tl.tensor, first: tl.int64,
     out_roots: tl.tensor, out_sets: tl.tensor, out_sizes: tl.tensor, out_is_pivot: tl.tensor, LANES: tl.constexpr,
 ) -> None:  # fmt: skip

@@ -21,6 +21,7 @@ from .lanes import (
     row_sums,
     search,
     tile_rows,
+    times,
 )
 
 TOTAL, COUNT, WRITE, SCATTER = (tl.constexpr(mode) for mode in range(4))
@@ -75,14 +76,6 @@ def _shortest_first(addresses: tl.tuple, lengths: tl.tuple, INTERSECTED: tl.cons
 
 
 @triton.jit
-def _times(first: tl.tensor, second: tl.tensor, modulus: tl.tensor, MODULAR: tl.constexpr) -> tl.tensor:
-    product = first * second
-    if MODULAR:
-        product %= modulus
-    return product
-
-
-@triton.jit
 def _weigh(
     lists: tl.tuple,
     addresses: tl.tuple,
@@ -101,7 +94,7 @@ def _weigh(
             at = ((address - lists[j][2].to(tl.int64)) >> 2) + count - 1
             weight = tl.load(lists[j][3] + at, mask=hit, other=0)
             for _ in tl.static_range(STEP.powers[j]):
-                value = _times(value, weight, modulus, STEP.modular)
+                value = times(value, weight, modulus, STEP.modular)
     return value
 
 
@@ -161,9 +154,9 @@ def expand(
             if STEP.weighted:
                 value = _weigh(lists, addresses, lengths, owner, candidate, hit, modulus, STEP)
                 if weights is not None:
-                    value = _times(value, tl.load(weights + candidate, mask=hit, other=0), modulus, STEP.modular)
+                    value = times(value, tl.load(weights + candidate, mask=hit, other=0), modulus, STEP.modular)
                 if row_weights is not None:
-                    value = _times(value, tl.gather(weight_of_row, owner, 0), modulus, STEP.modular)
+                    value = times(value, tl.gather(weight_of_row, owner, 0), modulus, STEP.modular)
             if MODE == TOTAL:
                 sums += value
             elif MODE == COUNT:

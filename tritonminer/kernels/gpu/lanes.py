@@ -88,6 +88,14 @@ def row_sums(values: tl.tensor, firsts: tl.tensor, length: tl.tensor, done: tl.t
 
 
 @triton.jit
+def times(first: tl.tensor, second: tl.tensor, modulus: tl.tensor, MODULAR: tl.constexpr) -> tl.tensor:
+    product = first * second
+    if MODULAR:
+        product %= modulus
+    return product
+
+
+@triton.jit
 def popcount(word: tl.tensor) -> tl.tensor:
     """Compiles to one instruction, and unlike libdevice also runs in the interpreter."""
     bits = word.to(tl.uint32, bitcast=True)

@@ -69,8 +69,10 @@ def _counter(
     do_not_specialize=["first_row", "stop_row", "first_word"], do_not_specialize_on_alignment=["row_starts", "roots"]
 )
 def count_wedge_pairs(
-    first_row: tl.tensor, stop_row: tl.tensor, owners: tl.tensor, row_starts: tl.tensor, roots: tl.tensor, rowptr: tl.tensor, col: tl.tensor, walks: tl.tensor,
-    table: tl.tensor, table_starts: tl.tensor, first_word: tl.int64, table_buckets: tl.tensor, out: tl.tensor, arcs: tl.tensor,
+    first_row: tl.tensor, stop_row: tl.tensor, owners: tl.tensor, row_starts: tl.tensor,
+    roots: tl.tensor, rowptr: tl.tensor, col: tl.tensor, walks: tl.tensor,
+    table: tl.tensor, table_starts: tl.tensor, first_word: tl.int64,
+    table_buckets: tl.tensor, out: tl.tensor, arcs: tl.tensor,
     WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """Fills the cleared table, with each program's pairs in `out`; or, given `arcs`, reads it to tally them."""
