@@ -5,6 +5,7 @@ It is a process of its own because Triton cannot compile once its interpreter is
 
 import importlib
 import json
+import multiprocessing
 import pickle
 import re
 import subprocess
@@ -29,25 +30,29 @@ def spilled_bytes(cubin):
     return sum(int(re.search(rf"{space}:(\d+)", usage)[1]) for space in ("STACK", "LOCAL"))
 
 
+def compile_for(target, path):
+    driver = SimpleNamespace(get_current_target=lambda: target, get_current_device=lambda: 0, get_current_stream=lambda _: 0)
+    triton.runtime.driver.set_active(driver)
+    variants = {}
+    for module, name, arguments, named in pickle.loads(Path(path).read_bytes()):
+        kernel = getattr(importlib.import_module(module), name)
+        compiled = kernel.run(*arguments, **named, LANES=WARP_LANES, **OPTIONS, grid=(1,), warmup=True)
+        variants[compiled.hash] = name, compiled
+    return [
+        {
+            "kernel": name,
+            "target": target.arch,
+            "bytes": len(compiled.kernel),
+            "spilled": spilled_bytes(compiled.asm["cubin"]) if target.backend == "cuda" else 0,
+        }
+        for name, compiled in variants.values()
+    ]
+
+
 def main(path):
-    report = []
-    for device, target in enumerate(TARGETS):
-        triton.runtime.driver.set_active(
-            SimpleNamespace(
-                get_current_target=lambda target=target: target,
-                get_current_device=lambda device=device: device,
-                get_current_stream=lambda _=None: 0,
-            )
-        )
-        variants = {}
-        for module, name, arguments, named in pickle.loads(Path(path).read_bytes()):
-            kernel = getattr(importlib.import_module(module), name)
-            compiled = kernel.run(*arguments, **named, LANES=WARP_LANES, **OPTIONS, grid=(1,), warmup=True)
-            variants[compiled.hash] = name, compiled
-        for name, compiled in variants.values():
-            spilled = spilled_bytes(compiled.asm["cubin"]) if target.backend == "cuda" else 0
-            report.append({"kernel": name, "target": target.arch, "bytes": len(compiled.kernel), "spilled": spilled})
-    print(json.dumps(report))
+    with multiprocessing.get_context("fork").Pool(len(TARGETS), maxtasksperchild=1) as pool:
+        reports = pool.starmap(compile_for, [(target, path) for target in TARGETS], chunksize=1)
+    print(json.dumps([row for report in reports for row in report]))
 
 
 if __name__ == "__main__":

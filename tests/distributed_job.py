@@ -72,6 +72,8 @@ def queries():
         return
     uneven = {"group": GROUP, "memory_budget": 1 if RANK else "1GB"}
     check_queries(SAMPLE, 5, **uneven)
+    expected = oracle.feature_table(SAMPLE, tm.orbit_columns(5), True)
+    assert torch.equal(tm.node_orbits(SAMPLE.graph(DEVICE), 5, **uneven).cpu(), expected)
     check_queries(SAMPLE, **uneven, disable={"counting"}, tasks="vertex")
     check_queries(SAMPLE, group=GROUP, partition="roots")
     check_queries(SAMPLE, group=GROUP, partition="metis")

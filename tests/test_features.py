@@ -170,7 +170,7 @@ def test_a_value_past_int64():
         tm.node_counts(star, "5-star", induced=False)
     with pytest.raises(OverflowError, match="float64"):
         tm.graph_counts([star], "5-star", induced=False)
-    counts = tm.node_counts(star, ["5-star", "wedge"], dtype=torch.float64)
+    counts = tm.node_counts(star, ["5-star", "wedge"], induced=False, dtype=torch.float64)
     assert counts[0].tolist() == [pytest.approx(math.comb(leaves, 4), rel=1e-15), math.comb(leaves, 2)]
     assert counts[1, 0] == math.comb(leaves - 1, 3)
     assert tm.node_counts(star, "5-star", induced=False, log1p=True)[0, 0] == pytest.approx(

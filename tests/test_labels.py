@@ -66,7 +66,7 @@ def test_a_label_that_the_graph_lacks_counts_zero():
 @pytest.mark.parametrize(
     ("seed", "labels", "min_support", "options"),
     [
-        (5, "ab", 2, {}),
+        (5, "aab", 4, {}),
         (1, [5, 5, 7, -1], 2, {"memory_budget": 1}),
         (2, "a", 9, {"disable": tm.OPTIMIZATIONS}),
         (3, "aab", 4, {"partition": "roots", "graph_memory": 900}),

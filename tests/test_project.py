@@ -48,7 +48,7 @@ def test_a_layer_imports_only_from_those_before_it():
         parts = path.relative_to(ROOT / "tritonminer").with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and node.level == len(parts) and not parts[0].startswith("__"):
-                assert rank[node.module.split(".")[0]] <= rank[parts[0]], (path, node.module)
+                assert rank[(node.module or node.names[0].name).split(".")[0]] <= rank[parts[0]], (path, node.module)
 
 
 @pytest.mark.thorough

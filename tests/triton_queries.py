@@ -164,6 +164,15 @@ def offsets_of_a_very_large_graph(**options):
 
 
 @thorough
+def short_tiles_for_hubs(**options):
+    with mock.patch("tritonminer.kernels.gpu.backend.tile_for", return_value=3):
+        check_counts(["triangle"], True, options)
+        check_rows(tm.cycle(4), False, options)
+    with mock.patch("tritonminer.kernels.gpu.wedge_tables.tile_for", return_value=3):
+        check_orbits(4, True, options)
+
+
+@thorough
 def labels(**options):
     sample = oracle.random_sample(11, 13, 0.55, labels="aab")
     for edges, names in (("wedge", "ab*"), ("4-clique", "aa*b"), ("house", "a*aab")):

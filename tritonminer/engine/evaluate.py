@@ -38,6 +38,7 @@ from .tasks import clique_work, wedge_work
 
 Key = tuple[Expression, int]  # with its modulus
 _SMALLEST_PIECE = 32
+_SHARED_JOIN_BYTES = 1 << 26
 _KERNEL_PASSES = (Join, Matches, FourCycles, CliquesOnEdge, OverTriangles)
 
 
@@ -202,7 +203,8 @@ class Evaluator:
         def independent(join: Join) -> bool:
             return not any(isinstance(part, Join) for source in join.inputs for part in source.closure)
 
-        joins, room = [first], self.run.budget // 4
+        # Ranks add up their outputs in this order, so there it must not depend on a rank's own budget.
+        joins, room = [first], _SHARED_JOIN_BYTES if self.run.share else self.run.budget // 4
         for join in self._waiting(modulus) if independent(first) else ():
             if isinstance(join, Join) and join != first and independent(join):
                 room -= 8 * sum(self._length(part.arity) for part in (join, *join.weights))

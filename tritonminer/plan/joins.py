@@ -28,8 +28,8 @@ _TORCH_ROW_COST = 3 * WRITE_COST  # a written row is also multiplied and added t
 _TABLE_ROW_COST = 4 * ROW_COST  # sizing, filling and emptying one row's table
 _LOCATE_COST = 3 * ROW_COST
 # The rootings of one graph share the loops of their whole programs, and seldom those of split ones. Tables of the
-# first level get no such credit, as they are what hubs make costly.
-_SHARED_ROOTINGS = 4.0
+# first level get less credit, as they are what hubs make costly.
+_SHARED_ROOTINGS, _SHARED_TABLES = 4.0, 2.0
 _ASCENDING_TABLE = 1.3  # breaks near ties one way, so that different joins come to share their tables
 
 
@@ -120,8 +120,8 @@ def plan_join(term: Term, statistics: Statistics) -> tuple[tuple[Program, ...], 
             programs += planned[0]
             spent += planned[1]
         else:
-            shareable = term.shape.roots and best is None and not programs[0].start.tables_at(0)
-            best, limit = (tuple(programs), spent), spent / (_SHARED_ROOTINGS if shareable else 1)
+            credit = _SHARED_TABLES if programs[0].start.tables_at(0) else _SHARED_ROOTINGS
+            best, limit = (tuple(programs), spent), spent / (credit if term.shape.roots and best is None else 1)
     return best
 
 
@@ -264,7 +264,7 @@ class _JoinPlanner:
         filled = rows[holder] * (_TABLE_ROW_COST + model.length(key, _WEIGHING * (reach + chance)))
         table = Table(planned.sum, Step(tuple(s for s, _ in lists), (), above, below, label=self.shape.labels[key]))
         cost = planned.cost + _WEIGHING * scans + total(filled)
-        cost += _LOCATE_COST * total(rows[holder] * planned.per_row) * (lists[-1][0].common_with is not None)
+        cost += _common_cost(lists[-1][0]) * total(rows[holder] * planned.per_row)
         return cost * (_ASCENDING_TABLE if above else 1), Source(holder, stored=table), chance
 
     def _nested_table(
@@ -314,7 +314,7 @@ class _JoinPlanner:
             cost = 2 * ROW_COST * total(rows[-1])
         else:
             cost = total(rows[-1] * model.scan(vertex, [c for _, c in lists], bounds)) * (1 + written)
-        cost += sum(_LOCATE_COST * total(rows[s.level]) for s in step.within if s.common_with is not None)
+        cost += sum(_common_cost(s) * total(rows[s.level]) for s in step.within)
         cost += sum(table_cost for table_cost, _ in distinct.values())
         cost += total(found) * (_TORCH_ROW_COST * written + _WEIGHING * (vertex in roots))
         if self.on_edge and vertex in roots and set(roots) <= {*path, vertex}:
@@ -322,6 +322,11 @@ class _JoinPlanner:
         if cost >= limit or not math.isfinite(cost):
             return None
         return self._finish(_Planned(cost, Sum(step), per_row, (*path, vertex)), rest, [*rows, found], limit)
+
+
+def _common_cost(source: Source) -> float:
+    """Finding a row's list. Those of the first vertex's edges are read again and again, and stay in the cache."""
+    return 0.0 if source.common_with is None else _LOCATE_COST * (0.7 if source.common_with == 0 else 1)
 
 
 def _subsets(items: list[frozenset[int]]) -> Iterator[tuple[frozenset[int], ...]]:

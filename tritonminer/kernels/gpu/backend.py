@@ -26,7 +26,7 @@ from ..interface import (
 )
 from ..tensors import empty_written, lists_of_table, merged_tables, offsets_of, take, window_of
 from . import bitmaps, expand, local_search, locate, triangles, wedge_tables
-from .launch import WARP_LANES, aligned, bit_mask, is_wide, launch, row_arguments, tiles
+from .launch import WARP_LANES, aligned, bit_mask, is_wide, launch, row_arguments, tile_for, tiles
 
 _MIN_WALKS_TO_SORT = 1 << 12
 _TRIANGLE_BYTES = 128  # its vertices and edges, and the rows and offsets above them
@@ -74,6 +74,11 @@ class TritonBackend:
     def _empty(self, size: int, dtype: torch.dtype = torch.int64) -> Tensor:
         return torch.empty(size, dtype=dtype, device=self._graph.device)
 
+    def _tile(self, rows: int, expression: SetExpression) -> int:
+        graph = self._graph
+        oriented = any(operand.lists.ids is graph.high for operand in expression.operands)
+        return tile_for(rows, graph.max_higher_degree if oriented else graph.max_degree)
+
     def _expand(
         self,
         mode: Any,
@@ -87,13 +92,14 @@ class TritonBackend:
         tags, tag_mask, wanted = expression.filter or (None, 0, 0)
         by_root = isinstance(wanted, Tensor)
         placing = _window_arguments(rows, window, written)
+        size = placing["stop_row"] - placing["first_row"]
         launch(
-            expand.expand, self._graph, placing["stop_row"] - placing["first_row"],
+            expand.expand, self._graph, size,
             *row_arguments(rows), tuple(map(_list_arguments, expression.operands)), **placing,
             tags=tags, tag_mask=tag_mask, wanted=0 if by_root else wanted, wanted_by_root=wanted if by_root else None,
             weights=expression.weights, row_weights=row_weights, modulus=expression.modulus, out=out,
             STEP=_step_shape(self._graph, expression, expression.weighted or row_weights is not None),
-            MODE=mode.value, WIDE=is_wide(self._graph),
+            tile=self._tile(size, expression), MODE=mode.value, WIDE=is_wide(self._graph),
         )  # fmt: skip
 
     def count(self, rows: Rows, expression: SetExpression) -> Tensor:
@@ -102,7 +108,7 @@ class TritonBackend:
         return counts
 
     def total(self, rows: Rows, expression: SetExpression) -> int:
-        by_program = self._empty(tiles(rows.size))
+        by_program = self._empty(tiles(rows.size, self._tile(rows.size, expression)))
         self._expand(expand.TOTAL, rows, expression, by_program)
         return int(by_program.sum())
 

@@ -20,7 +20,7 @@ from .lanes import (
     owner_of,
     row_sums,
     search,
-    tile_rows,
+    short_tile_rows,
     times,
 )
 
@@ -98,7 +98,7 @@ def _weigh(
     return value
 
 
-_SIZES = ["first_row", "stop_row", "tag_mask", "wanted", "modulus", "first", "size"]
+_SIZES = ["tile", "first_row", "stop_row", "tag_mask", "wanted", "modulus", "first", "size"]
 _TENSORS = ["tags", "wanted_by_root", "weights", "row_weights", "offsets", "out_ids", "out_parents", "out"]
 
 
@@ -108,10 +108,10 @@ def expand(
     tags: tl.tensor, tag_mask: tl.int64, wanted: tl.int64, wanted_by_root: tl.tensor,
     weights: tl.tensor, row_weights: tl.tensor, modulus: tl.tensor,
     offsets: tl.tensor, first: tl.int64, size: tl.tensor, out_ids: tl.tensor, out_parents: tl.tensor, out: tl.tensor,
-    STEP: tl.constexpr, MODE: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
+    tile: tl.tensor, STEP: tl.constexpr, MODE: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """`lists` has (starts, ends, ids, weights) for each operand. `out` is by program, row, place or vertex."""
-    row, live = tile_rows(first_row, stop_row, LANES)
+    row, live = short_tile_rows(first_row, stop_row, tile, LANES)
     rows, matched = ancestors(vertices, parents, row)
     addresses, lengths = _operand_lists(lists, rows, matched, STEP)
     address, length, others = _shortest_first(addresses, lengths, STEP.intersected)
@@ -166,7 +166,7 @@ def expand(
                 at = tl.gather(place - before_row, owner, 0) + before_slot
                 hit &= (at >= 0) & (at < tl.gather(room, owner, 0))
                 tl.store(out_ids + at, candidate, mask=hit)
-                tl.store(out_parents + at, first_row + tl.program_id(0) * LANES + owner, mask=hit)
+                tl.store(out_parents + at, first_row + tl.program_id(0) * tile + owner, mask=hit)
                 if STEP.weighted:
                     tl.store(out + at, value, mask=hit)
                 place += written

@@ -12,10 +12,16 @@ NO_VERTEX = tl.constexpr(2**31 - 1)
 
 
 @triton.jit
+def short_tile_rows(first_row: tl.tensor, stop_row: tl.tensor, tile: tl.tensor, LANES: tl.constexpr) -> tl.tuple:
+    """This program's `tile` rows. Lanes past the end repeat a row, so that their loads need no mask."""
+    start = first_row + tl.program_id(0) * tile
+    row, stop = start + tl.arange(0, LANES), tl.minimum(start + tile, stop_row)
+    return tl.minimum(row, stop - 1), row < stop
+
+
+@triton.jit
 def tile_rows(first_row: tl.tensor, stop_row: tl.tensor, LANES: tl.constexpr) -> tl.tuple:
-    """This program's rows. Lanes past the end repeat the last row, so that their loads need no mask."""
-    row = first_row + tl.program_id(0) * LANES + tl.arange(0, LANES)
-    return tl.minimum(row, stop_row - 1), row < stop_row
+    return short_tile_rows(first_row, stop_row, LANES, LANES)
 
 
 @triton.jit

@@ -8,7 +8,7 @@ from torch import Tensor
 from ...ordered import OrderedGraph
 from ..tensors import exact_sum, offsets_of, runs_within, take
 from . import wedges
-from .launch import is_wide, launch, tiles
+from .launch import is_wide, launch, tile_for, tiles
 
 _MAX_ROWS = 1 << 26
 _MAX_TABLE_WORDS = 1 << 28
@@ -54,10 +54,11 @@ def _count_batch(
         whole = tasks.stop - tasks.start == len(roots)
         first, stop = (0, size) if whole else (int(row_starts[tasks.start]), int(row_starts[tasks.stop]))
         table = torch.zeros(stop_word - first_word, dtype=torch.int32, device=graph.device)
-        pairs = torch.empty(tiles(stop - first), dtype=torch.int64, device=graph.device)
+        tile = tile_for(stop - first, graph.max_degree)
+        pairs = torch.empty(tiles(stop - first, tile), dtype=torch.int64, device=graph.device)
         arguments = first, stop, *first_steps, walks, table, table_starts, first_word, buckets, pairs
-        launch(wedges.count_wedge_pairs, graph, stop - first, *arguments, None, WIDE=is_wide(graph))
+        launch(wedges.count_wedge_pairs, graph, stop - first, *arguments, None, tile=tile, WIDE=is_wide(graph))
         if arcs is not None:
-            launch(wedges.count_wedge_pairs, graph, stop - first, *arguments, arcs, WIDE=is_wide(graph))
+            launch(wedges.count_wedge_pairs, graph, stop - first, *arguments, arcs, tile=tile, WIDE=is_wide(graph))
         total += exact_sum(pairs)
     return total

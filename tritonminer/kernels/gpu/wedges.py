@@ -8,7 +8,7 @@ lower vertex or, where that is smaller, a hash table of (vertex + 1, counter) pa
 import triton
 import triton.language as tl
 
-from .lanes import any_lane, count_up_to, ids_at, lay_out, list_of, owner_of, row_sums, tile_rows
+from .lanes import any_lane, count_up_to, ids_at, lay_out, list_of, owner_of, row_sums, short_tile_rows, tile_rows
 
 
 @triton.jit
@@ -66,17 +66,17 @@ def _counter(
 
 
 @triton.jit(
-    do_not_specialize=["first_row", "stop_row", "first_word"], do_not_specialize_on_alignment=["row_starts", "roots"]
+    do_not_specialize=["first_row", "stop_row", "first_word", "tile"], do_not_specialize_on_alignment=["row_starts", "roots"]
 )
 def count_wedge_pairs(
     first_row: tl.tensor, stop_row: tl.tensor, owners: tl.tensor, row_starts: tl.tensor,
     roots: tl.tensor, rowptr: tl.tensor, col: tl.tensor, walks: tl.tensor,
     table: tl.tensor, table_starts: tl.tensor, first_word: tl.int64,
     table_buckets: tl.tensor, out: tl.tensor, arcs: tl.tensor,
-    WIDE: tl.constexpr, LANES: tl.constexpr,
+    tile: tl.tensor, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """Fills the cleared table, with each program's pairs in `out`; or, given `arcs`, reads it to tally them."""
-    row, live = tile_rows(first_row, stop_row, LANES)
+    row, live = short_tile_rows(first_row, stop_row, tile, LANES)
     task, _, arc, address, _ = _first_step(row, owners, row_starts, roots, rowptr, col)
     table_start = tl.load(table_starts + task)
     length = tl.where(live & (tl.load(table_starts + task + 1) > table_start), tl.load(walks + row), 0)
