@@ -8,7 +8,7 @@ import random
 
 import torch
 from torch_geometric.data import Batch, Data
-from torch_geometric.nn import GIN, global_add_pool
+from torch_geometric.nn import GIN, global_mean_pool
 
 from tritonminer.pyg import AddMotifFeatures
 
@@ -29,11 +29,11 @@ def cubic_graph(rng: random.Random, with_triangle: bool) -> Data:
 
 def accuracy(train: Batch, test: Batch) -> float:
     torch.manual_seed(0)
-    model = GIN(train.num_features, hidden_channels=32, num_layers=2, out_channels=2)
-    optimizer = torch.optim.Adam(model.parameters(), lr=0.003)
+    model = GIN(train.num_features, hidden_channels=32, num_layers=2, out_channels=2, norm="batch_norm")
+    optimizer = torch.optim.Adam(model.parameters(), lr=0.01)
 
     def predict(batch: Batch) -> torch.Tensor:
-        return global_add_pool(model(batch.x, batch.edge_index), batch.batch)
+        return global_mean_pool(model(batch.x, batch.edge_index), batch.batch)
 
     for _ in range(EPOCHS):
         optimizer.zero_grad()
