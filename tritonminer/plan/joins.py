@@ -109,13 +109,39 @@ def _ways_to_split(term: Term) -> list[Iterable[Term]]:
     return [[term], *term.by_pair_order(), term.by_top_vertex()]
 
 
+def _differing_by_root(parts: Iterable[Term]) -> Iterable[Counter[Term]]:
+    groups: dict[Term, Counter[Term]] = {}
+    for part in (part.canonical for part in parts):
+        key = part.with_roots(()).canonical if len(part.shape.roots) == 1 else part
+        groups.setdefault(key, Counter())[part] += 1
+    return groups.values()
+
+
+def _plan_alike(parts: Counter[Term], statistics: Statistics, limit: float) -> tuple[list[Program], float] | None:
+    """Each part for itself or, if that is cheaper, all in one nest of loops that binds each one's root."""
+    together = None
+    if len(parts) > 1:
+        unrooted, turns = next(iter(parts)).with_roots(()).canonical, dict[int, int]()
+        for orbit in unrooted.symmetry.orbits():
+            if repeats := parts[unrooted.with_roots(orbit[:1]).canonical]:
+                nearest = max(orbit, key=lambda v: len(unrooted.shape.neighbours[v].intersection(turns)))
+                turns[nearest] = repeats
+        together = _JoinPlanner(unrooted, statistics, turns).programs(1, limit)
+    programs, spent, limit = list[Program](), 0.0, together[1] if together else limit
+    for part, repeats in parts.items():
+        if (planned := _JoinPlanner(part, statistics).programs(repeats, limit - spent)) is None:
+            return together
+        programs, spent = programs + planned[0], spent + planned[1]
+    return programs, spent
+
+
 def plan_join(term: Term, statistics: Statistics) -> tuple[tuple[Program, ...], float] | None:
     """The programs whose results add up to the term, and their cost; `None` if that is beyond estimating."""
     best, limit = None, math.inf
     for parts in _ways_to_split(term):
         programs, spent = list[Program](), 0.0
-        for part, repeats in Counter(part.canonical for part in parts).items():
-            if (planned := _JoinPlanner(part, statistics).programs(repeats, limit - spent)) is None:
+        for alike in _differing_by_root(parts):
+            if (planned := _plan_alike(alike, statistics, limit - spent)) is None:
                 break
             programs += planned[0]
             spent += planned[1]
@@ -126,7 +152,8 @@ def plan_join(term: Term, statistics: Statistics) -> tuple[tuple[Program, ...], 
 
 
 class _JoinPlanner:
-    def __init__(self, term: Term, statistics: Statistics) -> None:
+    def __init__(self, term: Term, statistics: Statistics, turns: dict[int, int] | None = None) -> None:
+        """With `turns`, each of those vertices of an unrooted term is the root so many times."""
         self.term, self.shape = term, term.shape
         self.on_edge, self.roots = len(term.shape.roots) == 2, term.shape.roots
         self.symmetry = term.symmetry
@@ -135,6 +162,8 @@ class _JoinPlanner:
             unrooted = term.with_roots(()).symmetry
             if self._is_clique(alike := unrooted.orbit(self.roots[0])):
                 self.roots, self.symmetry = tuple(alike), unrooted
+        self.turns = turns
+        self.roots = tuple(turns or self.roots)
         self.model = CostModel(statistics, term.shape.labels)
         # An order between two vertices ties them together just as an edge does.
         self.ties = Shape.plain(term.shape.edges + ((term.ascending,) if term.ascending else ()))
@@ -142,7 +171,7 @@ class _JoinPlanner:
         self.launch_cost = statistics.num_nodes * ROW_COST
         self.rules: list[Edge] = [(v, term.top) for v in range(self.shape.size) if term.top not in (None, v)]  # type: ignore[misc]
         self.rules += [term.ascending] if term.ascending else []
-        self.repeats, self.fixed = 1, list[int]()
+        self.repeats, self.fixed = 1, list(turns or ())
         # Homomorphisms may merge vertices, so a symmetry can be broken only among those that are all adjacent.
         while orbit := self._next_clique():
             self.rules += [(orbit[0], other) for other in orbit[1:]]
@@ -167,6 +196,8 @@ class _JoinPlanner:
         if best is None:
             return None
         levels = tuple(map(best.chain.index, self.roots))
+        if self.turns:
+            return [Program(self.repeats * n, best.sum, (level,)) for level, n in zip(levels, self.turns.values())], limit
         turns = [levels] if self.on_edge or not levels else [(level,) for level in levels]
         return [Program(coefficient * self.repeats // len(turns), best.sum, roots) for roots in turns], limit
 
@@ -181,6 +212,8 @@ class _JoinPlanner:
             if piece.isdisjoint(self.roots):
                 cost += 0 if planned.sum in factors else planned.cost
                 factors.append(planned.sum)
+            elif onward is not None:
+                return None  # the roots must lie along one chain
             else:
                 cost, onward, chain = cost + planned.cost, planned.sum, planned.chain
         return (

@@ -101,9 +101,9 @@ def _count_stamped(
     while begin + 4 <= end and ids[begin + 3] < high:
         count += _stamped_of_four(ids, begin, stamps, stamp)
         begin += 4
-    while begin < end and ids[begin] < high:
-        count += stamps[ids[begin]] == stamp
-        begin += 1
+    for at in (begin, begin + 1, begin + 2):  # without a branch, which would be mispredicted in most rows
+        vertex = ids[min(at, end - 1)]
+        count += (stamps[vertex] == stamp) & (vertex < high) & (at < end)
     return count
 
 

@@ -75,7 +75,7 @@ def run_joins(
         )  # fmt: skip
 
     worst = min(graph.max_degree ** (code.levels - 1) + 100, LONGEST_PIECE // 16)
-    launcher.launch(joins.run_joins, len(roots), worst, arguments)
+    launcher.launch(joins.run_joins, len(roots), worst, arguments, bounded=False)
     for tally in tallies.values():
         tally.merge()
     return True

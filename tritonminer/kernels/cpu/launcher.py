@@ -12,6 +12,7 @@ from torch import Tensor
 from . import pool
 
 _INLINE_WORK = 400_000  # a launch that cannot scan more than this is quicker than waking the pool (about 0.3 ms)
+_SHORT_WORK = 200_000_000  # under a quarter of a second, for which Ctrl-C can wait
 _PIECES_PER_THREAD = 128
 LONGEST_PIECE = 50_000_000  # elements scanned, at worst, between two looks at Ctrl-C
 
@@ -73,14 +74,17 @@ class Launcher:
         self._scratch = [Scratch(nodes) for _ in range(self.threads)]
 
     def launch(
-        self, kernel: Any, items: int, worst_item: int, arguments: Callable[[Scratch, int], Sequence[Any]]
+        self, kernel: Any, items: int, worst_item: int, arguments: Callable[[Scratch, int], Sequence[Any]], bounded: bool = True
     ) -> list[Sequence[Any]]:
-        """Share `items` among the threads. `arguments` takes a thread's scratch and the items in a piece."""
+        """Share `items` among the threads. `arguments` takes a thread's scratch and the items in a piece.
+
+        `worst_item` is the elements that an item scans at most or, if not `bounded`, at a guess.
+        """
         if items * worst_item <= _INLINE_WORK:
             own = arguments(self._scratch[0], max(items, 1))
             pool.run_here(kernel, own)
             return [own]
         grain = max(1, min(items // (_PIECES_PER_THREAD * self.threads), LONGEST_PIECE // max(worst_item, 1)))
         all_threads = [arguments(scratch, grain) for scratch in self._scratch]
-        pool.run_on_threads(kernel, all_threads, items, self.on_progress)
+        pool.run_on_threads(kernel, all_threads, items, self.on_progress, bounded and items * worst_item <= _SHORT_WORK)
         return all_threads

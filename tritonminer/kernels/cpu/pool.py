@@ -30,9 +30,12 @@ def run_here(kernel: Any, arguments: Sequence[Any]) -> None:
 
 
 def run_on_threads(
-    kernel: Any, arguments: Sequence[Sequence[Any]], items: int, on_progress: Callable[[float], None] | None
+    kernel: Any, arguments: Sequence[Sequence[Any]], items: int, on_progress: Callable[[float], None] | None, short: bool
 ) -> None:
-    """Call `kernel(queue, *arguments[thread])` on each thread. They share `items` through the queue."""
+    """Call `kernel(queue, *arguments[thread])` on each thread. They share `items` through the queue.
+
+    The caller joins in a `short` launch, which otherwise spends much of its time waking threads and moving them apart.
+    """
     queue = np.zeros(QUEUE_WORDS, np.int64)
     address = queue.ctypes.data
     queue[CANCELLED] = 1
@@ -41,9 +44,11 @@ def run_on_threads(
     pool = _pool(len(arguments))
     running = []
     try:
-        for own in arguments:
+        for own in arguments[short:]:
             # The queue rides along so that it outlives a caller that gives up.
             running.append(pool.submit(lambda own=own, queue=queue: kernel(address, *own)))  # type: ignore[misc]
+        if short:
+            kernel(address, *arguments[0])
         while wait(running, _PROGRESS_SECONDS).not_done:
             if on_progress:
                 on_progress(min(1.0, queue[NEXT] / items))

@@ -93,7 +93,8 @@ def on_lists(
         return (*step, True if expression.weighted or mode >= expand.AGGREGATE else None) if general else step
 
     has_table = any(operand.by_row and operand.lists.weights is not None for operand in expression.operands)
-    longest = graph.num_nodes if has_table else graph.max_degree
+    oriented = all(operand.lists.ids is graph.high for operand in expression.operands)
+    longest = graph.num_nodes if has_table else graph.max_higher_degree if oriented else graph.max_degree
     if kernel is slices.slice_lists and not keep:
         longest = 4 * fields.get("size", 0) // max(fields["rows"], 1)
     return sum(
