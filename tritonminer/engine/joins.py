@@ -22,18 +22,13 @@ from .tasks import two_step_work
 def run_programs(run: Run, jobs: Sequence[JoinJob], weights: Weights, span: float) -> None:
     """Add this process's share of each program to its tensor: by vertex, or by `Backend.locate`'s edge numbers."""
     roots = run.vertex_tasks(run.owned, lambda: two_step_work(run))
-
-    def fused(group: Sequence[JoinJob]) -> bool:
-        run.progress.pending = span * len(group) / len(jobs)
-        if not (run.fusion and run.backend.run_joins(group, weights, roots, run.budget)):
-            return False
-        run.progress.advance(run.progress.pending)
-        run.batch_done()
-        return True
-
-    for group in () if fused(jobs) else _sharing_tables(jobs):
-        if not fused(group):
-            _run_together(run, group, weights, Level(roots, span * len(group) / len(jobs)))
+    for group in _sharing_tables(jobs):
+        share = run.progress.pending = span * len(group) / len(jobs)
+        if run.fusion and run.backend.run_joins(group, weights, roots, run.budget):
+            run.progress.advance(share)
+            run.batch_done()
+        else:
+            _run_together(run, group, weights, Level(roots, share))
 
 
 def _sharing_tables(jobs: Sequence[JoinJob]) -> list[list[JoinJob]]:
