@@ -16,13 +16,13 @@ from unittest import mock
 import torch
 
 import tritonminer as tm
+from tritonminer.csr import offsets_of
 from tritonminer.engine.formulas import compute_totals
 from tritonminer.engine.progress import Progress
 from tritonminer.engine.run import Run, Settings
 from tritonminer.graph import ordered_graph
 from tritonminer.kernels.cpu import CpuBackend
 from tritonminer.kernels.interface import Lists, Rows, SetExpression, higher_neighbours_of
-from tritonminer.kernels.tensors import offsets_of
 from tritonminer.mining.options import SCHEDULES
 from tritonminer.multigpu.parts import own_roots, parts_of
 from tritonminer.multigpu.schedules import Schedule

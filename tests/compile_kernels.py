@@ -31,7 +31,9 @@ def spilled_bytes(cubin):
 
 
 def compile_for(target, path):
-    driver = SimpleNamespace(get_current_target=lambda: target, get_current_device=lambda: 0, get_current_stream=lambda _: 0)
+    driver = SimpleNamespace(
+        get_current_target=lambda: target, get_current_device=lambda: 0, get_current_stream=lambda _: 0
+    )
     triton.runtime.driver.set_active(driver)
     variants = {}
     for module, name, arguments, named in pickle.loads(Path(path).read_bytes()):

@@ -1,87 +1,114 @@
-"""Builds sorted adjacency lists from pairs of vertices, on the device that holds them.
+"""Builds sorted edge lists and adjacency lists from pairs of vertices, on the device that holds them.
 
-An arc is packed into one int64 key, `source << 32 | target`, so that a single sort orders all the lists.
+A pair is packed into one int64 key, `first << 32 | second`, so that one sort orders by both.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import torch
 from torch import Tensor
 
-_CHUNK = 1 << 20  # elements converted at a time, so that temporaries stay small beside the graph
-TARGET_BITS = 2**32 - 1
+Edges = tuple[Tensor, Tensor]  # int32 `low < high`: each edge once, sorted
+
+_CHUNK = 1 << 18  # elements converted at a time, so that temporaries stay small beside the graph
+_KEYS_FOR_TWO_THREADS = 1 << 20
 
 
 def chunks(length: int, size: int = _CHUNK) -> Iterator[slice]:
     return (slice(start, min(start + size, length)) for start in range(0, length, size))
 
 
-def pack(sources: Tensor, targets: Tensor) -> Tensor:
-    return sources.long() << 32 | targets
+def _empty(size: int, dtype: torch.dtype, device: torch.device) -> Tensor:
+    if device.type == "cpu" and size > _CHUNK:  # numpy asks for huge pages, which spares most page faults
+        return torch.from_numpy(np.empty(size * dtype.itemsize, np.uint8)).view(dtype)
+    return torch.empty(size, dtype=dtype, device=device)
 
 
-def sort_keys(keys: Tensor) -> Tensor:
+def pack(first: Tensor, second: Tensor, out: Tensor | None = None) -> Tensor:
+    return torch.add(second.long(), first, alpha=1 << 32, out=out)
+
+
+def _sorted(keys: Tensor) -> Tensor:
     if keys.device.type != "cpu":
         return torch.sort(keys).values
-    keys.numpy().sort()  # in place and vectorised: no index tensor, and several times faster than torch's
+    array = keys.numpy()  # numpy sorts in place and vectorised: no index tensor, and several times faster than torch
+    if len(array) < _KEYS_FOR_TWO_THREADS or torch.get_num_threads() < 2:
+        array.sort()
+        return keys
+    array.partition(middle := len(array) // 2)
+    with ThreadPoolExecutor(2) as threads:
+        list(threads.map(lambda half: half.sort(), (array[:middle], array[middle:])))
     return keys
 
 
-def _keep(keys: Tensor, wanted: Tensor) -> Tensor:
-    """`keys[wanted]`, in place."""
-    kept = 0
+def sorted_edges(sources: Tensor, targets: Tensor, new_number: Tensor | None = None) -> Edges:
+    """The simple undirected graph on these pairs. With `new_number` the pairs must be simple already."""
+    keys = _empty(len(sources), torch.int64, sources.device)
     for chunk in chunks(len(keys)):
-        part = keys[chunk][wanted[chunk]]
-        keys[kept : kept + len(part)] = part
-        kept += len(part)
-    return keys[:kept]
+        ends = [
+            end[chunk] if new_number is None else new_number.index_select(0, end[chunk]) for end in (sources, targets)
+        ]
+        pack(torch.minimum(*ends), torch.maximum(*ends), out=keys[chunk])
+    keys, filled = _sorted(keys), 0
+    low, high = (_empty(len(keys), torch.int32, keys.device) for _ in range(2))
+    for chunk in chunks(len(keys)):
+        part = keys[chunk]
+        if new_number is None:
+            wanted = part >> 32 != part.int()
+            wanted[chunk.start == 0 :] &= part[chunk.start == 0 :] != keys[max(chunk.start - 1, 0) : chunk.stop - 1]
+            part = part.masked_select(wanted)
+        place = slice(filled, filled := filled + len(part))
+        low[place], high[place] = part >> 32, part
+    mostly_unused = 8 * filled < 7 * len(keys)
+    return (low[:filled].clone(), high[:filled].clone()) if mostly_unused else (low[:filled], high[:filled])
 
 
-def _lists(keys: Tensor, num_nodes: int) -> tuple[Tensor, Tensor]:
-    firsts = torch.arange(num_nodes + 1, device=keys.device).bitwise_left_shift_(32)
-    return torch.searchsorted(keys, firsts), keys.to(torch.int32)
+def occurrences(vertices: Tensor, num_nodes: int) -> Tensor:
+    return torch.bincount(vertices, minlength=num_nodes)
 
 
-def build_csr(sources: Tensor, targets: Tensor, num_nodes: int) -> tuple[Tensor, Tensor]:
-    """int64 offsets and int32 neighbours of the simple undirected graph on these pairs."""
-    pairs = len(sources)
-    keys = torch.empty(2 * pairs, dtype=torch.int64, device=sources.device)
-    for chunk in chunks(pairs):
-        keys[chunk] = pack(sources[chunk], targets[chunk])
-        keys[pairs:][chunk] = pack(targets[chunk], sources[chunk])
-    keys = sort_keys(keys)
-    wanted = torch.ones(len(keys), dtype=torch.bool, device=keys.device)
-    torch.ne(keys[1:], keys[:-1], out=wanted[1:])
-    if bool((sources == targets).any()):
-        for chunk in chunks(len(keys)):
-            wanted[chunk] &= keys[chunk] >> 32 != keys[chunk] & TARGET_BITS
-    return _lists(keys if bool(wanted.all()) else _keep(keys, wanted), num_nodes)
+def offsets_of(counts: Tensor) -> Tensor:
+    offsets = torch.zeros(len(counts) + 1, dtype=torch.int64, device=counts.device)
+    torch.cumsum(counts, 0, dtype=torch.int64, out=offsets[1:])
+    return offsets
 
 
-def row_of_entries(rowptr: Tensor, entries: slice) -> Tensor:
-    """The vertex whose list holds each of these consecutive entries, as int32."""
+def adjacency(edges: Edges, degrees: Tensor) -> tuple[Tensor, Tensor]:
+    """int64 offsets and int32 neighbours. Each list is its lower neighbours and then its higher ones."""
+    low, high = edges
+    rowptr, higher_ptr = offsets_of(degrees), offsets_of(occurrences(low, len(degrees)))
+    keys = _empty(len(low), torch.int64, low.device)
+    for chunk in chunks(len(keys)):
+        pack(high[chunk], low[chunk], out=keys[chunk])
+    keys, lower_ends = _sorted(keys), (rowptr - higher_ptr)[1:]
+    col = _empty(2 * len(low), torch.int32, low.device)
+    for chunk in chunks(len(keys)):
+        numbers = torch.arange(chunk.start, chunk.stop, device=low.device)
+        col.scatter_(0, numbers + higher_ptr.index_select(0, keys[chunk] >> 32), keys[chunk].int())
+        col.scatter_(0, numbers + lower_ends.index_select(0, low[chunk]), high[chunk])
+    return rowptr, col
+
+
+def row_of_entries(rowptr: Tensor, entries: slice, total: int) -> Tensor:
+    """The vertex whose list holds each of these consecutive entries, out of `total`, as int32."""
+    if entries.stop - entries.start == total:
+        return torch.repeat_interleave(rowptr.diff().int(), output_size=total)
     ends = torch.tensor([entries.start, entries.stop - 1], device=rowptr.device)
     first, last = (torch.searchsorted(rowptr, ends, right=True) - 1).tolist()
     lengths = rowptr[first : last + 2].clamp(entries.start, entries.stop).diff().int()
     return torch.repeat_interleave(lengths, output_size=entries.stop - entries.start).add_(first)
 
 
-def renumber(rowptr: Tensor, col: Tensor, new_number: Tensor) -> tuple[Tensor, Tensor]:
-    keys = torch.empty(len(col), dtype=torch.int64, device=col.device)
-    for chunk in chunks(len(col)):
-        sources = new_number.index_select(0, row_of_entries(rowptr, chunk))
-        keys[chunk] = pack(sources, new_number.index_select(0, col[chunk]))
-    return _lists(sort_keys(keys), len(new_number))
-
-
-def upper_triangle(rowptr: Tensor, col: Tensor) -> tuple[Tensor, Tensor]:
-    """Each edge once, as int32 `low < high`, sorted."""
-    low, high = (torch.empty(len(col) // 2, dtype=torch.int32, device=col.device) for _ in range(2))
+def upper_triangle(rowptr: Tensor, col: Tensor) -> Edges:
+    """The inverse of `adjacency`."""
+    low, high = (_empty(len(col) // 2, torch.int32, col.device) for _ in range(2))
     filled = 0
     for chunk in chunks(len(col)):
-        sources = row_of_entries(rowptr, chunk)
+        sources = row_of_entries(rowptr, chunk, len(col))
         upward = (sources < col[chunk]).nonzero().squeeze(1)
         place = slice(filled, filled := filled + len(upward))
         low[place], high[place] = sources.index_select(0, upward), col[chunk].index_select(0, upward)

@@ -31,9 +31,10 @@ class Origin:
 
 @dataclasses.dataclass(frozen=True)
 class GraphData:
-    """What a `Graph` is made of. Preparing it replaces `lists` by `ordered`, so the edges are held only once."""
+    """What a `Graph` is made of. Preparing it replaces `edges` by `ordered`, so the edges are held only once."""
 
-    lists: tuple[Tensor, Tensor] | None  # a clean, sorted, symmetric CSR in the caller's numbering
+    num_nodes: int
+    edges: csr.Edges | None  # in the caller's numbering
     labels: Tensor | None = None
     label_names: tuple[str, ...] | None = None
     node_ids: Any = None  # an int64 array, or a list of any objects
@@ -42,16 +43,25 @@ class GraphData:
     origin: Origin | None = None
 
     @property
-    def csr(self) -> tuple[Tensor, Tensor]:
-        """In whichever numbering it is held."""
-        if self.ordered is not None:
-            return self.ordered.rowptr, self.ordered.col
-        assert self.lists is not None
-        return self.lists
+    def held_edges(self) -> csr.Edges:
+        """In whichever numbering they are held, as are the degrees."""
+        return self.edges or (self.prepared.low, self.prepared.high)
+
+    @property
+    def prepared(self) -> OrderedGraph:
+        assert self.ordered is not None
+        return self.ordered
+
+    def degrees(self) -> Tensor:
+        if self.edges is None:
+            return self.prepared.rowptr.diff()
+        return csr.occurrences(self.edges[0], self.num_nodes).add_(csr.occurrences(self.edges[1], self.num_nodes))
 
     def with_labels(self, labels: Tensor | None, names: tuple[str, ...] | None) -> GraphData:
         old = self.ordered
-        new = old and orient(*self.csr, old.original, *coded_in_order(labels, names, old.original), (old.low, old.high))
+        new = old and orient(
+            old.rowptr, old.col, old.original, *coded_in_order(labels, names, old.original), (old.low, old.high)
+        )
         return dataclasses.replace(self, labels=labels, label_names=names, ordered=new)
 
 
@@ -146,20 +156,20 @@ class Graph:
 
     @property
     def num_nodes(self) -> int:
-        return len(self._data.csr[0]) - 1
+        return self._data.num_nodes
 
     @property
     def num_edges(self) -> int:
         """Each undirected edge counts once."""
-        return len(self._data.csr[1]) // 2
+        return len(self._data.held_edges[0])
 
     @property
     def max_degree(self) -> int:
-        return int(self._data.csr[0].diff().max()) if self.num_nodes else 0
+        return int(self._data.degrees().max()) if self.num_nodes else 0
 
     @property
     def device(self) -> torch.device:
-        return self._data.csr[1].device
+        return self._data.held_edges[0].device
 
     @property
     def labels(self) -> Tensor | None:
@@ -183,11 +193,8 @@ class Graph:
         data = self._data
         if data.given_edges is not None:
             return data.given_edges.long()
-        if data.ordered is None:
-            return torch.stack(csr.upper_triangle(*data.csr)).long()
-        ends = [data.ordered.original.index_select(0, end) for end in (data.ordered.low, data.ordered.high)]
-        keys = csr.sort_keys(csr.pack(torch.minimum(*ends), torch.maximum(*ends)))
-        return torch.stack([keys >> 32, keys & csr.TARGET_BITS])
+        edges = data.edges or csr.sorted_edges(*data.held_edges, data.prepared.original.int())
+        return torch.stack(edges).long()
 
     def to(self, device: torch.device | str | int) -> Graph:
         target = as_device(device)
@@ -197,8 +204,8 @@ class Graph:
         moved: dict[str, Any] = {
             name: held.to(target) for name, held in vars(data).items() if isinstance(held, Tensor | OrderedGraph)
         }
-        lists = data.lists and (data.lists[0].to(target), data.lists[1].to(target))
-        return Graph(dataclasses.replace(data, lists=lists, **moved))
+        edges = data.edges and (data.edges[0].to(target), data.edges[1].to(target))
+        return Graph(dataclasses.replace(data, edges=edges, **moved))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the prepared graph, with its ids and labels, as a binary file that `load` maps into memory."""
@@ -222,7 +229,7 @@ def build_data(sources: Tensor, targets: Tensor, num_nodes: int, labels: Any = N
     device = sources.device
     require_nodes(num_nodes, "", "renumber sparse ids", device)
     coded = coded_labels(labels, num_nodes, device)
-    return GraphData(csr.build_csr(sources, targets, num_nodes), *coded)
+    return GraphData(num_nodes, csr.sorted_edges(sources, targets), *coded)
 
 
 def data_of(graph: Graph) -> GraphData:
@@ -233,8 +240,8 @@ def ordered_graph(graph: Graph) -> OrderedGraph:
     data = graph._data
     if data.ordered is not None:
         return data.ordered
-    ordered = order_by_degree(*data.csr, data.labels, data.label_names)
-    graph._data = dataclasses.replace(data, lists=None, ordered=ordered)
+    ordered = order_by_degree(data.held_edges, data.degrees(), data.labels, data.label_names)
+    graph._data = dataclasses.replace(data, edges=None, ordered=ordered)
     return ordered
 
 

@@ -112,7 +112,9 @@ def _from_stored(
     num_nodes: int | None = None,
     encoding: str | None = None,
 ) -> Graph:
-    data = GraphData(None, **vars(stored), origin=Origin("tritonminer's binary format", source.notes))
+    data = GraphData(
+        stored.ordered.num_nodes, None, **vars(stored), origin=Origin("tritonminer's binary format", source.notes)
+    )
     nodes = stored.ordered.num_nodes
     if num_nodes not in (None, nodes):
         raise source.error(f"declares {nodes:,} vertices, so num_nodes={num_nodes} does not apply")

@@ -73,12 +73,12 @@ def size_in_bytes(nodes: int, edges: int, labelled: bool) -> int:
 
 
 def order_by_degree(
-    rowptr: Tensor, col: Tensor, labels: Tensor | None, label_names: tuple[str, ...] | None
+    edges: csr.Edges, degrees: Tensor, labels: Tensor | None, label_names: tuple[str, ...] | None
 ) -> OrderedGraph:
-    original = torch.sort(rowptr.diff(), stable=True).indices
-    numbers = torch.arange(len(original), dtype=torch.int32, device=col.device)
-    rowptr, col = csr.renumber(rowptr, col, torch.empty_like(numbers).index_copy_(0, original, numbers))
-    return orient(rowptr, col, original, *coded_in_order(labels, label_names, original))
+    degrees, original = torch.sort(degrees, stable=True)
+    numbers = torch.arange(len(original), dtype=torch.int32, device=original.device)
+    edges = csr.sorted_edges(*edges, torch.empty_like(numbers).index_copy_(0, original, numbers))
+    return orient(*csr.adjacency(edges, degrees), original, *coded_in_order(labels, label_names, original), edges)
 
 
 def coded_in_order(

@@ -172,7 +172,7 @@ def _explain(context: Context) -> None:
 def _info(context: Context) -> None:
     graph = context.graph()
     data, ids = data_of(graph), graph.node_ids
-    degrees = data.csr[0].diff()
+    degrees = data.degrees()
     facts: dict[str, Any] = {
         **_about(graph),
         "max_degree": graph.max_degree,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 
 import torch
 from torch import Tensor
@@ -42,7 +42,8 @@ _SHARED_JOIN_BYTES = 1 << 26
 _KERNEL_PASSES = (Join, Matches, FourCycles, CliquesOnEdge, OverTriangles)
 
 
-def kernel_passes(expressions: Iterable[Expression]) -> int:
+@functools.lru_cache(maxsize=256)
+def kernel_passes(expressions: tuple[Expression, ...]) -> int:
     """The parts that take time, for the progress bar."""
     return len({part for expression in expressions for part in expression.closure if isinstance(part, _KERNEL_PASSES)})
 

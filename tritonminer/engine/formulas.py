@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 
 import torch
@@ -16,9 +17,18 @@ from .pieces import WHOLE, combined
 from .run import Run
 from .search import count_matches
 
+_FEW_PRODUCTS = 1 << 18  # up to here, one broadcast product beats a torch call for each term
+
 
 def _terms(formulas: Sequence[Formula]) -> list[Expression]:
-    return list(dict.fromkeys(term for formula in formulas for term in formula.expressions))
+    return _coefficients(tuple(formulas))[0]
+
+
+@functools.lru_cache(maxsize=256)
+def _coefficients(formulas: tuple[Formula, ...]) -> tuple[list[Expression], list[list[int]]]:
+    """The distinct terms, and each formula's coefficients of them."""
+    terms = list(dict.fromkeys(term for formula in formulas for term in formula.expressions))
+    return terms, [[held.get(term, 0) for term in terms] for held in (dict(formula.terms) for formula in formulas)]
 
 
 def compute_totals(run: Run, formulas: Sequence[Formula], nodes: Tensor | None = None) -> list[int]:
@@ -26,7 +36,7 @@ def compute_totals(run: Run, formulas: Sequence[Formula], nodes: Tensor | None =
     if not run.sharing and len(formulas) > 1:
         return [total for formula in formulas for total in compute_totals(run, [formula], nodes)]
     terms = _terms(formulas)
-    span = 1 / max(1, kernel_passes(terms))
+    span = 1 / max(1, kernel_passes(tuple(terms)))
     searched = [term for term in terms if isinstance(term, Matches)]
     counts = count_matches(run, [term.plan for term in searched], span * len(searched))
     values: dict[Expression, int] = {term: counts[term.plan] for term in searched}
@@ -78,7 +88,7 @@ def compute_columns(run: Run, formulas: Sequence[Formula], arity: int, floating:
     moduli = moduli_for(max(bounds)) if large else []
     passes = [(small, 0), *((large, modulus) for modulus in moduli)]
     wanted = [(term, modulus) for group, modulus in passes for term in _terms(group)]
-    evaluator = Evaluator(run, wanted, 1 / max(1, kernel_passes(_terms(formulas))))
+    evaluator = Evaluator(run, wanted, 1 / max(1, kernel_passes(tuple(_terms(formulas)))))
     exact, *residues = (_divided(evaluator, group, modulus, arity) for group, modulus in passes)
     if not large:
         return exact
@@ -92,7 +102,7 @@ def compute_columns(run: Run, formulas: Sequence[Formula], arity: int, floating:
 def _dividend_bound(run: Run, formula: Formula, arity: int) -> int:
     if formula.plain_search and formula.divisor == 1:
         return 0  # counted one match at a time
-    size = max((term.size for term in formula.expressions), default=arity)
+    size = formula.size
     return formula.most_maps * rooted_maps_bound(run.graph, size, arity)
 
 
@@ -102,6 +112,12 @@ def _divided(evaluator: Evaluator, formulas: Sequence[Formula], modulus: int, ar
     out = torch.empty(
         (graph.num_nodes if arity == 1 else graph.num_edges, len(formulas)), dtype=torch.int64, device=graph.device
     )
+    if not modulus and 0 < out.numel() * len(values) <= min(_FEW_PRODUCTS, evaluator.run.budget // 16):
+        coefficients = torch.tensor(_coefficients(tuple(formulas))[1], device=graph.device)
+        divisors = torch.tensor([formula.divisor for formula in formulas], device=graph.device)
+        return (torch.stack([held[WHOLE] for held in values.values()], dim=1)[:, None] * coefficients).sum(
+            2
+        ) // divisors
     for piece in evaluator.pieces(arity) if formulas else ():
         block, parts = (
             out.new_empty((len(formulas), piece.stop - piece.start)),

@@ -136,7 +136,7 @@ class Run:
         graph = self.graph
         numbers = torch.empty(len(graph.col), dtype=torch.int64, device=self.device)
         for arcs in chunks(len(numbers), self.backend.max_rows):
-            numbers[arcs] = self.backend.locate(row_of_entries(graph.rowptr, arcs), graph.col[arcs])
+            numbers[arcs] = self.backend.locate(row_of_entries(graph.rowptr, arcs, len(numbers)), graph.col[arcs])
         return numbers
 
     @contextlib.contextmanager

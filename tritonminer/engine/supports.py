@@ -12,8 +12,9 @@ from collections.abc import Iterator, Sequence
 import torch
 from torch import Tensor
 
+from ..csr import offsets_of
 from ..kernels.interface import Filter, SetExpression
-from ..kernels.tensors import list_entries, offsets_of, runs_within, take
+from ..kernels.tensors import list_entries, runs_within, take
 from ..plan.search import SearchPlan
 from ..plan.steps import Step
 from .domains import candidate_domains

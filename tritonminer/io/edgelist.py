@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from .headers import chosen_columns, is_index_name, likely_endpoints, named_endpoints
 from .ids import as_integer, number_ids, sorted_ids, warn_of_stray_text
@@ -14,6 +15,7 @@ from .layout import DELIMITER_NAMES, Layout, Row, is_number
 from .raw import Hints, RawGraph, Source, shown
 from .table import Table, split_fields
 
+_HEAD_BYTES = 4096
 _MIN_ROWS_FOR_INDEX = 5  # fewer rows count up from 0 by chance too often
 
 
@@ -26,11 +28,17 @@ def read_edge_list(source: Source, hints: Hints) -> RawGraph:
     held = layout.rows[0] if header is None and hints.header is None and layout.rows else None
     if held is not None and not (_is_size_line(held, hints) or _may_be_words(held, layout)):
         held = None
-    table = layout.table(first + (held is not None), names)
+    sized = held is not None and _is_size_line(held, hints)
+    table = layout.table(first + (held is not None and not sized), names)
     columns = _endpoint_columns(layout, first, names, hints)
-    ends = table.read(columns)
+    ends, skipped = table.read(columns), 0
+    if held is not None and sized:
+        skipped = int(int(held.fields[1]) == len(ends[0]) - 1 or hints.format == "orca")
+        ends, held = [column[skipped:] for column in ends], held if skipped else None
+    if ends[0].type == pa.int64():
+        source.data = source.data[:_HEAD_BYTES]  # no later error needs a line, and the text is half of the peak memory
     _refuse_other_shapes(layout, table, hints, names, len(ends[0]))
-    (sources, targets), ids = number_ids(ends, lambda cause, row: source.error(cause, table.line_of(row)))
+    (sources, targets), ids = number_ids(ends, lambda cause, row: source.error(cause, table.line_of(row + skipped)))
     del ends
     raw = RawGraph("edge list", sources, targets, ids)
     source.notes.append(f"separated by {DELIMITER_NAMES[layout.delimiter]}")

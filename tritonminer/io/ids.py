@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from ..errors import InputError
 from .arrow import POOL, pc, values_of
+from .integer_ids import number_integers
 from .raw import Array, Source, shown
 
 Complaint = Callable[[str, int], InputError]  # from a cause and the row that it is about
@@ -90,32 +91,12 @@ def _encoded(columns: list[Any]) -> tuple[list[Array], Any]:
 
 def number_ids(columns: list[Any], complain: Complaint) -> tuple[list[Array], Any]:
     """Each column as int32 node numbers, and the id of each node."""
-    if columns[0].type == pa.int64() and len(columns[0]):
-        pieces = [[values_of(chunk, np.int64) for chunk in column.chunks if len(chunk)] for column in columns]
-        smallest = min(int(piece.min()) for column in pieces for piece in column)
-        largest = max(int(piece.max()) for column in pieces for piece in column)
-        if largest - smallest <= 2 * len(columns[0]):
-            return _number_dense(pieces, smallest, largest)
-    codes, dictionary = _encoded(columns)
     if columns[0].type == pa.int64():
-        ids, numbers = np.unique(values_of(dictionary, np.int64), return_inverse=True)
-    else:
-        ids, numbers = sorted_ids(
-            _interpreted(dictionary.to_pylist(), lambda cause, text: complain(cause, first_row_with(columns, text)))
-        )
-    for array in codes:
-        for start in range(0, len(array), 1 << 20):  # in place, and without an int64 copy of the indices
-            array[start : start + (1 << 20)] = numbers[array[start : start + (1 << 20)]]
-    return codes, ids
-
-
-def _number_dense(columns: list[list[Array]], smallest: int, largest: int) -> tuple[list[Array], Array]:
-    present = np.zeros(largest - smallest + 1, bool)
-    for piece in (piece for column in columns for piece in column):
-        present[piece - smallest] = True
-    number = np.cumsum(present, dtype=np.int32) - 1
-    numbered = [np.concatenate([number[piece - smallest] for piece in column]) for column in columns]
-    return numbered, np.flatnonzero(present) + smallest
+        return number_integers([[values_of(chunk, np.int64) for chunk in c.chunks if len(chunk)] for c in columns])
+    codes, dictionary = _encoded(columns)
+    values = _interpreted(dictionary.to_pylist(), lambda cause, text: complain(cause, first_row_with(columns, text)))
+    ids, numbers = sorted_ids(values)
+    return [numbers.astype(np.int32)[column] for column in codes], ids
 
 
 def _interpreted(texts: list[str], complain: Callable[[str, str], InputError]) -> list[Any]:

@@ -29,10 +29,14 @@ def is_metis(source: Source) -> bool:
         return False
     line, (nodes, edges, *_), start = header
     lines = content_lines(source.data, (b"%",), start)
-    widths = {len(text.split()) for (_, text, _), _ in zip(lines, range(200))}
+    sample = [text.split() for (_, text, _), _ in zip(lines, range(200))]
+    widths = set(map(len, sample))
     uneven = len(widths) > 2 or (widths and min(widths) == 1 and len(widths) > 1)
     if uneven and source.suffix in _SUFFIXES:
         return True  # so that the damage is reported in its terms
+    numbers = (int(field) for row in sample for field in row[:8] if field.isdigit() and len(field) < 30)
+    if len(header[1]) == 2 and not all(1 <= number <= nodes for number in numbers):
+        return False
     if (
         not edges
         or not nodes - 1 <= source.data.count(b"\n", start) + 1 + nodes * bool(uneven)

@@ -166,7 +166,7 @@ def _check_lists(rowptr: Tensor, col: Tensor, low: Tensor, high: Tensor) -> None
         return int(((mixed ^ mixed >> 31) * (key ^ 0x2545F4914F6CDD1C) >> 24).sum())
 
     for part in chunks(len(col)):
-        sources, targets = row_of_entries(rowptr, part), col[part]
+        sources, targets = row_of_entries(rowptr, part, len(col)), col[part]
         keys, upward = pack(sources, targets), sources < targets
         _require(
             keys[0] > previous and (keys[1:] > keys[:-1]).all() and (sources != targets).all(),

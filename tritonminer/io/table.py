@@ -21,10 +21,11 @@ from ..limits import MAX_LINE_BYTES, format_bytes
 from .arrow import POOL, pc
 from .raw import Source, shown
 from .text import lines_from
+from .threads import on_threads
 
 SPACES = " "  # as a delimiter: any run of spaces and tabs
 COMMENTS = (b"#", b"%", b"//")
-_BLOCK_BYTES = 1 << 23
+_BLOCK_BYTES = 1 << 21
 _QUOTED_FIELD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _INLINE_COMMENT = re.compile(r"\s+[#%](\s.*)?$")
 
@@ -105,18 +106,19 @@ class Table:
 
     def read(self, columns: Sequence[int]) -> list[Any]:
         """Chunked arrays: all int64 if every value is a plain integer, or else all strings."""
-        for kind in (pa.int64(), pa.large_string()):
-            blocks = []
-            for start, stop, line in self._blocks():
-                if (block := self._read_block(start, stop, line, columns, kind)) is None:
-                    break
-                blocks.append(block)
-            else:
-                return [
-                    pa.chunked_array([c for block in blocks for c in block[i].chunks], kind)
-                    for i in range(len(columns))
-                ]
-        raise AssertionError("any value is a string")
+        spans = list(self._blocks())
+
+        def read_as(kind: Any, some: Sequence[tuple[int, int, int]]) -> list[Any] | None:
+            blocks = on_threads(lambda span: self._read_block(*span, columns, kind), some)
+            return None if any(block is None for block in blocks) else blocks
+
+        kind, first = pa.int64(), read_as(pa.int64(), spans[:1])
+        rest = None if first is None else read_as(kind, spans[1:])
+        if first is None or rest is None:
+            kind, first, rest = pa.large_string(), [], read_as(pa.large_string(), spans) or []
+        return [
+            pa.chunked_array([c for block in first + rest for c in block[i].chunks], kind) for i in range(len(columns))
+        ]
 
     def _blocks(self) -> Iterator[tuple[int, int, int]]:
         data, start, line = self.source.data, self.start, self.line
@@ -158,7 +160,7 @@ class Table:
         try:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(block),
-                pyarrow.csv.ReadOptions(column_names=names, block_size=2 * MAX_LINE_BYTES),
+                pyarrow.csv.ReadOptions(column_names=names, block_size=2 * MAX_LINE_BYTES, use_threads=False),
                 pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=b'"' in block),
                 pyarrow.csv.ConvertOptions(
                     column_types=dict.fromkeys(names, kind), null_values=[],

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import torch
 from torch import Tensor
 
-from ..csr import chunks
+from ..csr import chunks, offsets_of
 from ..ordered import OrderedGraph
 from .interface import Bitmaps, Lists, Window, Written
 
@@ -29,12 +29,6 @@ def times(first: Tensor | None, second: Tensor | None, modulus: int) -> Tensor |
     if first is None or second is None:
         return second if first is None else first
     return reduced(first * second, modulus)
-
-
-def offsets_of(counts: Tensor) -> Tensor:
-    offsets = torch.zeros(len(counts) + 1, dtype=torch.int64, device=counts.device)
-    torch.cumsum(counts, 0, dtype=torch.int64, out=offsets[1:])
-    return offsets
 
 
 def window_of(offsets: Tensor, first: int, size: int, total: int) -> Window:

@@ -12,9 +12,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..csr import offsets_of
 from ..errors import BackendError, MemoryLimitError
 from ..kernels.interface import Lists, neighbour_lists
-from ..kernels.tensors import list_entries, offsets_of, runs_within, take
+from ..kernels.tensors import list_entries, runs_within, take
 from ..limits import format_bytes
 from ..ordered import OrderedGraph, orient, size_in_bytes
 from ..plan.reach import Reach

@@ -38,7 +38,11 @@ class Formula:
     def expressions(self) -> list[Expression]:
         return [term for term, _ in self.terms]
 
-    @property
+    @functools.cached_property
+    def size(self) -> int:
+        return max(term.size for term in self.expressions)
+
+    @functools.cached_property
     def plain_search(self) -> Matches | None:
         term, times = self.terms[0]
         return term if isinstance(term, Matches) and len(self.terms) == 1 and times == self.divisor else None

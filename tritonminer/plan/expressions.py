@@ -32,7 +32,7 @@ class Expression:
         @property
         def text(self) -> str: ...
 
-    @property
+    @functools.cached_property
     def inputs(self) -> tuple[Expression, ...]:
         return ()
 
@@ -68,7 +68,7 @@ class AtEnd(Expression):
     end: int
     arity = 2
     size = property(lambda self: self.of.size + 1)
-    inputs = property(lambda self: (self.of,))
+    inputs = functools.cached_property(lambda self: (self.of,))
     text = functools.cached_property(lambda self: f"{self.of.text}[{'uv'[self.end]}]")
     flipped = functools.cached_property(lambda self: AtEnd(self.of, 1 - self.end))
 
@@ -78,7 +78,7 @@ class Product(Expression):
     factors: tuple[Expression, ...]
     arity = property(lambda self: self.factors[0].arity)
     size = functools.cached_property(lambda self: self.arity + sum(f.size - self.arity for f in self.factors))
-    inputs = property(lambda self: tuple(dict.fromkeys(self.factors)))
+    inputs = functools.cached_property(lambda self: tuple(dict.fromkeys(self.factors)))
     flipped = functools.cached_property(lambda self: product([f.flipped for f in self.factors], self.arity))
 
     @functools.cached_property
@@ -94,7 +94,7 @@ class OverEdges(Expression):
     of: Expression
     arity = 1
     size = property(lambda self: self.of.size)
-    inputs = property(lambda self: () if self == DEGREE else _both_ways(self.of))
+    inputs = functools.cached_property(lambda self: () if self == DEGREE else _both_ways(self.of))
     text = functools.cached_property(lambda self: "degree" if self == DEGREE else f"sum_v({self.of.text})")
 
 
@@ -105,7 +105,7 @@ class Total(Expression):
     of: Expression
     arity = 0
     size = property(lambda self: self.of.size)
-    inputs = property(lambda self: _both_ways(self.of))
+    inputs = functools.cached_property(lambda self: _both_ways(self.of))
     text = functools.cached_property(lambda self: f"{'sum_u' if self.of.arity == 1 else 'sum_uv'}({self.of.text})")
 
 
@@ -114,7 +114,7 @@ class Linear(Expression):
     terms: tuple[tuple[Expression, int], ...]
     arity = property(lambda self: self.terms[0][0].arity)
     size = functools.cached_property(lambda self: max(term.size for term, _ in self.terms))
-    inputs = property(lambda self: tuple(term for term, _ in self.terms))
+    inputs = functools.cached_property(lambda self: tuple(term for term, _ in self.terms))
     flipped = functools.cached_property(lambda self: linear((term.flipped, times) for term, times in self.terms))
 
     @functools.cached_property
@@ -186,7 +186,9 @@ class OverTriangles(Expression):
     second: Expression
     arity = 2
     size = property(lambda self: self.first.size + self.second.size - 1)
-    inputs = property(lambda self: tuple(dict.fromkeys([*_both_ways(self.first), *_both_ways(self.second)])))
+    inputs = functools.cached_property(
+        lambda self: tuple(dict.fromkeys([*_both_ways(self.first), *_both_ways(self.second)]))
+    )
     text = functools.cached_property(lambda self: f"sum_x({self.first.text}[ux] * {self.second.text}[vx])")
 
 
@@ -197,7 +199,7 @@ class Direction(Expression):
     symmetric: bool
     arity = 2
     size = property(lambda self: self.of.size)
-    inputs = property(lambda self: (self.of,))
+    inputs = functools.cached_property(lambda self: (self.of,))
     text = property(lambda self: self.of.text + "[vu]" * self.backward)
     flipped = property(lambda self: self if self.symmetric else Direction(self.of, not self.backward, False))
 

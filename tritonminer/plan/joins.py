@@ -197,7 +197,9 @@ class _JoinPlanner:
             return None
         levels = tuple(map(best.chain.index, self.roots))
         if self.turns:
-            return [Program(self.repeats * n, best.sum, (level,)) for level, n in zip(levels, self.turns.values())], limit
+            return [
+                Program(self.repeats * n, best.sum, (level,)) for level, n in zip(levels, self.turns.values())
+            ], limit
         turns = [levels] if self.on_edge or not levels else [(level,) for level in levels]
         return [Program(coefficient * self.repeats // len(turns), best.sum, roots) for roots in turns], limit
 

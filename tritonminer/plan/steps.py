@@ -16,10 +16,13 @@ _Class = TypeVar("_Class", bound=type)
 def plan_data(cls: _Class) -> _Class:
     """A frozen dataclass that hashes once: plans are deep, and are looked up for every batch."""
     frozen: Any = dataclasses.dataclass(frozen=True)(cls)
-    fields_hash = frozen.__hash__
+    fields_hash, fields_equal = frozen.__hash__, frozen.__eq__
     frozen._hash = functools.cached_property(lambda self: hash((cls.__name__, fields_hash(self))))
     frozen._hash.__set_name__(frozen, "_hash")
     frozen.__hash__ = lambda self: self._hash
+    frozen.__eq__ = lambda self, other: (
+        self is other or (type(other) is frozen and self._hash == other._hash and fields_equal(self, other))
+    )
     return frozen
 
 

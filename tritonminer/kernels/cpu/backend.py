@@ -118,7 +118,13 @@ class CpuBackend(Launcher):
         worst = (
             largest * self.graph.max_higher_degree + largest ** min(size - 1, 3) + (size > 4) * 2 ** min(largest, 20)
         )
-        self.launch(cliques.count_cliques, len(members.starts), min(worst, LONGEST_PIECE // 16), arguments, size <= 3 and largest < 256)
+        self.launch(
+            cliques.count_cliques,
+            len(members.starts),
+            min(worst, LONGEST_PIECE // 16),
+            arguments,
+            size <= 3 and largest < 256,
+        )
         return sum(cliques_from_histogram(histogram.tolist()) for histogram in histograms)
 
     def tally_cliques(self, roots: Tensor, size: int, budget: int) -> Tensor:

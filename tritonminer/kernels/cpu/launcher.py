@@ -74,7 +74,12 @@ class Launcher:
         self._scratch = [Scratch(nodes) for _ in range(self.threads)]
 
     def launch(
-        self, kernel: Any, items: int, worst_item: int, arguments: Callable[[Scratch, int], Sequence[Any]], bounded: bool = True
+        self,
+        kernel: Any,
+        items: int,
+        worst_item: int,
+        arguments: Callable[[Scratch, int], Sequence[Any]],
+        bounded: bool = True,
     ) -> list[Sequence[Any]]:
         """Share `items` among the threads. `arguments` takes a thread's scratch and the items in a piece.
 

@@ -30,7 +30,11 @@ def run_here(kernel: Any, arguments: Sequence[Any]) -> None:
 
 
 def run_on_threads(
-    kernel: Any, arguments: Sequence[Sequence[Any]], items: int, on_progress: Callable[[float], None] | None, short: bool
+    kernel: Any,
+    arguments: Sequence[Sequence[Any]],
+    items: int,
+    on_progress: Callable[[float], None] | None,
+    short: bool,
 ) -> None:
     """Call `kernel(queue, *arguments[thread])` on each thread. They share `items` through the queue.
 

@@ -8,7 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ...csr import pack
+from ...csr import offsets_of, pack
 from ...ordered import OrderedGraph
 from ..interface import (
     BitExpression,
@@ -24,7 +24,7 @@ from ..interface import (
     higher_neighbours_of,
     neighbour_lists,
 )
-from ..tensors import empty_written, lists_of_table, merged_tables, offsets_of, take, window_of
+from ..tensors import empty_written, lists_of_table, merged_tables, take, window_of
 from . import bitmaps, expand, local_search, locate, triangles, wedge_tables
 from .launch import WARP_LANES, aligned, bit_mask, is_wide, launch, row_arguments, tile_for, tiles
 

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from ...csr import offsets_of
 from ...ordered import OrderedGraph
 from ..interface import Bitmaps, Lists
-from ..tensors import cliques_from_histogram, empty_bitmaps, exact_sum, longest_list, offsets_of, runs_within
+from ..tensors import cliques_from_histogram, empty_bitmaps, exact_sum, longest_list, runs_within
 from . import bitmaps, cliques
 from .launch import is_wide, launch, tiles
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import torch
 from torch import Tensor
 
+from ...csr import offsets_of
 from ...ordered import OrderedGraph
-from ..tensors import exact_sum, offsets_of, runs_within, take
+from ..tensors import exact_sum, runs_within, take
 from . import wedges
 from .launch import is_wide, launch, tile_for, tiles
 

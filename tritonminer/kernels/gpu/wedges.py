@@ -66,7 +66,8 @@ def _counter(
 
 
 @triton.jit(
-    do_not_specialize=["first_row", "stop_row", "first_word", "tile"], do_not_specialize_on_alignment=["row_starts", "roots"]
+    do_not_specialize=["first_row", "stop_row", "first_word", "tile"],
+    do_not_specialize_on_alignment=["row_starts", "roots"],
 )
 def count_wedge_pairs(
     first_row: tl.tensor, stop_row: tl.tensor, owners: tl.tensor, row_starts: tl.tensor,
