@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
+from ..csr import chunks
 from ..kernels.tensors import take
 from ..plan.search import SearchPlan
 from .frontier import Level, in_batches
@@ -27,23 +28,29 @@ def edge_tasks(run: Run, roots: Level, step: ListStep) -> Iterator[Level]:
         yield own.with_span(edges.span)
 
 
-def _summed_over_edges(run: Run, owners: Tensor, values: Tensor) -> Tensor:
-    return torch.ones_like(run.degrees).index_add_(0, owners, values)
+def _summed_over_edges(run: Run, *terms: tuple[Tensor, Tensor, Tensor]) -> Tensor:
+    """For each (owners, ends, lengths): every edge adds the length of one of its ends' lists to one of its ends."""
+    work = torch.ones_like(run.degrees)
+    for piece in chunks(run.graph.num_edges, run.backend.piece_size):
+        for owners, ends, lengths in terms:
+            work.index_add_(0, owners[piece], take(lengths, ends[piece]))
+    return work
 
 
 def clique_work(run: Run) -> Tensor:
     """Building a root's bitmap reads its members' higher neighbours."""
     higher = run.graph.higher_ptr.diff()
-    return _summed_over_edges(run, run.graph.low, take(higher, run.graph.high) + take(higher, run.graph.low))
+    return _summed_over_edges(run, (run.graph.low, run.graph.high, higher)) + higher * higher
 
 
 def wedge_work(run: Run) -> Tensor:
     """A root reads the lists of its lower neighbours."""
-    return _summed_over_edges(run, run.graph.high, take(run.degrees, run.graph.low))
+    return _summed_over_edges(run, (run.graph.high, run.graph.low, run.degrees))
 
 
 def two_step_work(run: Run) -> Tensor:
-    return wedge_work(run).index_add_(0, run.graph.low, take(run.degrees, run.graph.high))
+    low, high = run.graph.low, run.graph.high
+    return _summed_over_edges(run, (high, low, run.degrees), (low, high, run.degrees))
 
 
 def search_work(run: Run, plan: SearchPlan) -> Tensor:

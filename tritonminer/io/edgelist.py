@@ -12,6 +12,7 @@ import pyarrow as pa
 from .headers import chosen_columns, is_index_name, likely_endpoints, named_endpoints
 from .ids import as_integer, number_ids, sorted_ids, warn_of_stray_text
 from .layout import DELIMITER_NAMES, Layout, Row, is_number
+from .preamble import find_header, kind_of
 from .raw import Hints, RawGraph, Source, shown
 from .table import Table, split_fields
 
@@ -21,7 +22,7 @@ _MIN_ROWS_FOR_INDEX = 5  # fewer rows count up from 0 by chance too often
 
 def read_edge_list(source: Source, hints: Hints) -> RawGraph:
     layout = Layout(source)
-    header = _find_header(layout, hints)
+    header = find_header(layout, hints)
     names = None if header is None else layout.rows[header].fields
     first = 0 if header is None else header + 1
     # A first row that could be a header of either kind is held back until the others are known.
@@ -61,56 +62,6 @@ def read_edge_list(source: Source, hints: Hints) -> RawGraph:
     elif isinstance(raw.ids[0], str):
         warn_of_stray_text(source, raw.ids, "ids")
     return _apply_konect_header(source, raw)
-
-
-def _find_header(layout: Layout, hints: Hints) -> int | None:
-    """The last row of the preamble, where that is certain."""
-    if hints.header is False or not layout.rows:
-        return None
-    wanted = {column.strip().lower() for column in hints.columns or () if isinstance(column, str)}
-    if wanted and (index := layout.find(lambda row: wanted <= {field.lower() for field in row.fields})) is not None:
-        return index
-    rows = layout.rows
-    later_values = {field for row in rows[1:] for field in row.fields}
-
-    def names_columns(row: Row) -> bool:
-        below = [other for other in rows if other.line > row.line and other.fields != row.fields]
-        if row.fields[0] == "" and row is rows[0] and len(row.fields) == layout.width > 2:
-            return bool(below) and all(as_integer(other.fields[0]) is not None for other in below)  # pandas's index
-        pair = named_endpoints(row.fields)
-        # Words like `u` and `n1` may be nodes too. Then they come back, or others like them do.
-        kinds = {_kind(field) for other in below for field in other.fields}
-        return pair is not None and not any(
-            len(row.fields[c]) <= 2 or row.fields[c][-1].isdigit() if _kind(row.fields[c]) in kinds else False
-            for c in pair
-        )
-
-    if (index := layout.find(names_columns)) is not None:
-        return index
-    # Otherwise a header is words above a column of numbers.
-    for index, row in enumerate(rows[:-1][:10]):
-        if all(map(is_number, row.filled[:2])):
-            break
-        below = [other for other in rows[index + 1 :] if other.fields != row.fields]
-        numeric = [
-            c
-            for c in range(layout.width)
-            if all(c < len(o.fields) and is_number(o.fields[c]) for o in below[:3]) and below
-        ]
-        words = not any(map(is_number, row.filled)) or len(row.filled) != layout.width
-        if (
-            words
-            and numeric
-            and (numeric[:2] == [0, 1] or not any(c < len(row.fields) and is_number(row.fields[c]) for c in numeric))
-        ):
-            recurs = index == 0 and not later_values.isdisjoint(row.filled[:2]) and len(below) == len(rows) - 1
-            if not recurs and (len(row.fields) == layout.width or numeric[:2] == [0, 1]):
-                return index
-    return next((i for i, row in enumerate(rows) if len(row.filled) >= 2), 0) if hints.header or wanted else None
-
-
-def _kind(field: str) -> str:
-    return "letter" if re.fullmatch(r"[^\W\d]", field) else re.sub(r"\d+", "0", field)
 
 
 def _is_size_line(row: Row, hints: Hints) -> bool:
@@ -214,9 +165,11 @@ def _refuse_lone_words(source: Source, raw: RawGraph, row: Row, ends: list[str],
     else:
         uses = np.bincount(np.concatenate([raw.sources, raw.targets]))
         lone_edges = np.any((uses[raw.sources] == 1) & (uses[raw.targets] == 1))
-        kinds = {_kind(name) for name in raw.ids[:1000]}
+        kinds = {kind_of(name) for name in raw.ids[:1000]}
         suspect = (
-            len(raw.sources) >= 3 and not lone_edges and not any(end in raw.ids or _kind(end) in kinds for end in ends)
+            len(raw.sources) >= 3
+            and not lone_edges
+            and not any(end in raw.ids or kind_of(end) in kinds for end in ends)
         )
     if suspect:
         raise source.error(

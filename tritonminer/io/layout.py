@@ -71,7 +71,7 @@ class Layout:
     def find(self, is_header: Callable[[Row], object]) -> int | None:
         """The first row that passes for a header, with nothing above it that passes for data."""
         for index, row in enumerate(self.rows[:_PREAMBLE_ROWS]):
-            if len(row.fields) >= 2 and is_header(row):
+            if is_header(row):
                 return index
             if all(map(is_number, row.filled[:2])):
                 break
