@@ -43,7 +43,7 @@ def _rank(path: str) -> None:
 
 def run(args: argparse.Namespace, report: Report) -> None:
     launcher = [sys.executable, "-m", "torch.distributed.run", "--master_addr=127.0.0.1"]
-    for name, graph in graphs(args, 200_000):
+    for name, graph in graphs(args, 800_000):
         with tempfile.TemporaryDirectory() as folder:
             graph.save(path := Path(folder, "graph.tmg"))
             commands = ([*launcher, f"--nproc_per_node={ranks}", "-m", __name__, path] for ranks in (1, 2))
