@@ -67,7 +67,7 @@ def _hash_table(ids: Array) -> Callable[[Array], Array]:
 
     def look_up(values: Array) -> Array:
         slots = home(values)
-        numbers = table.take(slots)
+        numbers: Array = table.take(slots)
         wrong = np.flatnonzero(ids.take(numbers) != values)
         while len(wrong):
             slots[wrong] += 1

@@ -109,7 +109,7 @@ class Table:
         spans = list(self._blocks())
 
         def read_as(kind: Any, some: Sequence[tuple[int, int, int]]) -> list[Any] | None:
-            blocks = on_threads(lambda span: self._read_block(*span, columns, kind), some)
+            blocks = on_threads(lambda span: self._read_block(span, columns, kind), some)
             return None if any(block is None for block in blocks) else blocks
 
         kind, first = pa.int64(), read_as(pa.int64(), spans[:1])
@@ -130,7 +130,8 @@ class Table:
             yield start, stop, line
             start, line = stop, line + int(np.count_nonzero(np.frombuffer(data, np.uint8, stop - start, start) == 10))
 
-    def _read_block(self, start: int, stop: int, line: int, columns: Sequence[int], kind: Any) -> list[Any] | None:
+    def _read_block(self, span: tuple[int, int, int], columns: Sequence[int], kind: Any) -> list[Any] | None:
+        start, stop, line = span
         block = self.source.data[start:stop]
         if not _has_long_line(block):
             for mark in (mark for mark in self.comments if mark[:1] in block):

@@ -1,8 +1,8 @@
 """Runs join programs depth-first, a root at a time, from instructions that `bytecode` writes.
 
-The engine's frontier writes every table and every row to memory, which suits a GPU. A CPU thread does more than twice as
-well by keeping a root's tables in arrays by vertex, where they stay in its cache and never need sorting. Other lists
-are spread over such arrays too, once searching them has cost as much. Values are known not to wrap.
+The engine's frontier writes every table and every row to memory, which suits a GPU. A CPU thread does twice as well
+by keeping a root's tables in arrays by vertex, where they stay in its cache and never need sorting. Other lists are
+spread over such arrays too, once searching them has cost as much. Values are known not to wrap.
 """
 
 from __future__ import annotations
