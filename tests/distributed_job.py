@@ -12,6 +12,8 @@ import torch.distributed as dist
 
 import tritonminer as tm
 
+if sys.argv[1] == "exits":
+    dist.init_process_group()  # with no backend named
 GROUP, DEVICE = tm.init_distributed()
 RANK, SIZE = dist.get_rank(), dist.get_world_size()
 SAMPLE = oracle.random_sample(4, 14, 0.4, "ab")
@@ -28,11 +30,11 @@ class NcclOnly:
     """Stands in for torch.distributed inside tritonminer, and allows only what NCCL has."""
 
     def __getattr__(self, name):
-        assert name in ("is_available", "is_initialized", "ProcessGroup", "get_backend"), name
+        assert name in ("is_available", "is_initialized", "ProcessGroup", "get_backend", "get_backend_config"), name
         return getattr(dist, name)
 
     def all_reduce(self, tensor, group, async_op=False):  # with no `op`, a sum
-        assert tensor.dtype in NCCL_DTYPES and tensor.is_contiguous() and tensor.device == DEVICE
+        assert tensor.dtype in NCCL_DTYPES and tensor.is_contiguous()
         return dist.all_reduce(tensor, group=group, async_op=async_op)
 
     def all_gather(self, rows, tensor, group):
@@ -127,11 +129,19 @@ def killed():
         tm.count(oracle.complete_graph(200).to(DEVICE), "9-cycle", induced=False, group=GROUP)
 
 
+def exits():
+    """The process goes on, so only its word can tell the others."""
+    if RANK == 1:
+        mock.patch("tritonminer.engine.search._count_tails", side_effect=SystemExit(0)).start()
+    with pytest.raises(SystemExit) if RANK == 1 else pytest.raises(tm.TritonMinerError, match="rank 1 left"):
+        tm.count(oracle.complete_graph(200).to(DEVICE), "9-cycle", induced=False, group=GROUP)
+
+
 if __name__ == "__main__":
     from tritonminer.multigpu import team
 
     team.dist = NcclOnly()
-    {"queries": queries, "triton": triton, "killed": killed}[sys.argv[1]]()
+    {"queries": queries, "triton": triton, "killed": killed, "exits": exits}[sys.argv[1]]()
     print(f"rank {RANK} passed\n", end="", flush=True)
     if sys.argv[1] != "killed":
         dist.barrier()

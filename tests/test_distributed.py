@@ -49,7 +49,10 @@ def test_the_triton_backend():
     assert_passed(torchrun(2, *simulator, JOB, "triton"), 2)
 
 
-@pytest.mark.skipif(torch.cuda.device_count() >= 2, reason="NCCL ends the process itself")
+def test_a_rank_that_exits_within_a_query_tells_the_others():
+    assert_passed(torchrun(2, JOB, "exits"), 2)
+
+
 def test_a_rank_that_dies_gives_the_others_an_error():
     """It exits with status 0, so torchrun does not come to the rescue."""
     assert_passed(torchrun(2, JOB, "killed"), 1)
@@ -78,8 +81,8 @@ def test_the_command_prints_once(graph_file):
 def test_only_the_team_communicates():
     """The job above holds that one module to NCCL's collectives and dtypes."""
     users = {path.name for path in PACKAGE.rglob("*.py") if "import torch.distributed" in path.read_text()}
-    assert users == {"team.py", "launch.py", "context.py"}
-    for path in (PACKAGE / "multigpu" / "launch.py", PACKAGE / "cli" / "context.py"):
+    assert users == {"team.py", "launch.py", "context.py", "ranks.py"}
+    for path in (PACKAGE / "multigpu" / "launch.py", PACKAGE / "cli" / "context.py", PACKAGE / "ranks.py"):
         assert not any(
             f"dist.{name}" in path.read_text() for name in ("all_", "broadcast", "reduce", "barrier", "send")
         )

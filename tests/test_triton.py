@@ -4,16 +4,22 @@ import functools
 import json
 import os
 import pickle
+import re
 import subprocess
 import sys
 from pathlib import Path
-from unittest import mock
 
+import networkx as nx
+import oracle
 import pytest
 import torch
 from triton_queries import EXHAUSTIVE, QUICK, THOROUGH
 
+import tritonminer as tm
+from tritonminer.cli import main
+
 pytest.importorskip("triton")
+ROOT = Path(__file__).parents[1]
 pytestmark = pytest.mark.triton
 KERNELS = {
     "expand",
@@ -28,27 +34,12 @@ KERNELS = {
 }
 
 
-def stand_in(value):
-    """All that Triton specialises on. Tensors in tuples are aligned, but for the ends of a CSR's lists."""
-    if isinstance(value, torch.Tensor):
-        return torch.empty(4, dtype=value.dtype)[value.data_ptr() % 16 // value.element_size() :]
-    return tuple(map(stand_in, value)) if type(value) is tuple else value
-
-
 @functools.cache
 def launches_of(name):
     """Runs a query, which checks its own result."""
-    from tritonminer.kernels.gpu import launch
+    from tritonminer.kernels.gpu.ahead import recording
 
-    launches, start = [], launch.start
-
-    def recording(kernel, programs, arguments, named):
-        launches.append(
-            (kernel.fn.__module__, kernel.fn.__name__, stand_in(arguments), {k: stand_in(v) for k, v in named.items()})
-        )
-        start(kernel, programs, arguments, named)
-
-    with mock.patch.object(launch, "start", recording):
+    with recording() as launches:
         (QUICK | THOROUGH | EXHAUSTIVE)[name](backend="triton")
     return launches
 
@@ -66,16 +57,78 @@ def test_exhaustive_query(name, request):
     assert launches_of(name)
 
 
+@pytest.fixture
+def compiled(tmp_path):
+    def report_on(launches, *architectures):
+        path = tmp_path / "launches.pickle"
+        path.write_bytes(pickle.dumps(launches))
+        environment = {name: value for name, value in os.environ.items() if name != "TRITON_INTERPRET"}
+        command = [sys.executable, Path(__file__).with_name("compile_kernels.py"), path, *architectures]
+        return json.loads(subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout)
+
+    return report_on
+
+
 @pytest.mark.parametrize(
-    "queries", [QUICK, pytest.param(THOROUGH, marks=pytest.mark.thorough)], ids=["quick", "thorough"]
+    ("queries", "architectures"),
+    [
+        pytest.param(QUICK, ["sm_80", "gfx942"], id="quick"),
+        pytest.param(
+            QUICK | THOROUGH | EXHAUSTIVE,
+            ["sm_70", "sm_75", "sm_80", "sm_90", "gfx942"],
+            id="thorough",
+            marks=pytest.mark.thorough,
+        ),
+    ],
 )
-def test_every_variant_compiles_without_spills(queries, tmp_path):
-    path = tmp_path / "launches.pickle"
-    path.write_bytes(pickle.dumps([launch for name in queries for launch in launches_of(name)]))
-    environment = {name: value for name, value in os.environ.items() if name != "TRITON_INTERPRET"}
-    command = [sys.executable, Path(__file__).with_name("compile_kernels.py"), path]
-    report = json.loads(subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout)
+def test_every_variant_compiles_without_spills(queries, architectures, compiled):
+    report = compiled([launch for name in queries for launch in launches_of(name)], *architectures)
     assert {(row["kernel"], row["target"]) for row in report if row["bytes"]} == {
-        (k, t) for k in KERNELS for t in (80, 90, "gfx942")
+        (kernel, target) for kernel in KERNELS for target in architectures
     }
     assert [row for row in report if row["spilled"]] == []
+
+
+@pytest.mark.thorough
+def test_a_first_sitting_compiles_few_variants(compiled):
+    from tritonminer.kernels.gpu.ahead import recording
+
+    graph = tm.Graph.from_networkx(nx.gnm_random_graph(80, 300, seed=1)).to(oracle.DEVICE)
+    with recording() as launches:
+        tm.count(graph, "triangle", backend="triton")
+        tm.node_orbits(graph, 4, backend="triton")
+        tm.match(graph, "tailed-triangle", backend="triton")
+        tm.count_motifs(graph, 5, backend="triton")
+        tm.node_orbits(graph, 5, backend="triton")
+    assert len(compiled(launches, "sm_80")) <= 30
+
+
+@pytest.mark.thorough
+def test_warmup_compiles_all_that_the_quick_queries_need(compiled, tmp_path, monkeypatch):
+    def cached():
+        return set((tmp_path / "cache").glob("*/*.cubin"))
+
+    launches = [launch for name in QUICK for launch in launches_of(name)]
+    monkeypatch.setenv("TRITON_CACHE_DIR", str(tmp_path / "cache"))
+    assert main(["warmup", "--arch", "sm_80"]) == 0
+    warmed = cached()
+    assert compiled(launches, "sm_80")
+    assert cached() == warmed
+
+
+@pytest.mark.thorough
+def test_the_readmes_queries(monkeypatch):
+    """On Triton they must give what the CPU backend gives, which the other tests hold to brute force."""
+    from tritonminer.mining import query
+
+    monkeypatch.chdir(ROOT)
+    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+    results, check_options = {}, query.check_options
+    for backend, device in (("triton", None), ("cpu", "cpu")):
+        forced = {"backend": backend, "device": device}
+        monkeypatch.setattr(query, "check_options", lambda given, forced=forced: check_options({**given, **forced}))
+        exec(code, results.setdefault(backend, {}))
+    for name in ("squares", "census", "frequent"):
+        assert results["triton"][name] == results["cpu"][name]
+    for name in ("rows", "x"):
+        assert torch.equal(results["triton"][name], results["cpu"][name])

@@ -1,7 +1,6 @@
 """Whole queries for the Triton backend. Each takes the options to run with, and checks its result against an oracle.
 
-Between them they reach every kernel and mode. Each new kind of plan step is a kernel variant to compile three times,
-so the exhaustive ones, which launch many hundreds, only have their results checked.
+Between them they reach every kernel and mode.
 """
 
 import itertools
@@ -179,3 +178,24 @@ def labels(**options):
         check_rows(tm.Pattern(edges, labels=[None if name == "*" else name for name in names]), False, options, sample)
     found = tm.frequent_subgraphs(LABELLED.graph(oracle.DEVICE), 4, max_edges=3, **options)
     assert oracle.by_key(found) == oracle.frequent_subgraphs(LABELLED, 4, 3)
+
+
+@thorough
+def steps_with_kernels_of_their_own(**options):
+    with mock.patch("tritonminer.plan.variants._VARIANT_COST", 0):
+        check_rows(tm.cycle(4), True, options)
+        check_rows(tm.clique(4), True, options)
+        found = tm.node_counts(SAMPLE.graph(oracle.DEVICE), "5-cycle", induced=False, **options)
+    assert found.flatten().tolist() == oracle.node_column(SAMPLE, tm.cycle(5), False, range(5))
+
+
+@thorough
+def patterns_of_many_vertices(**options):
+    ring = nx.cycle_graph(14)
+    ring.add_edge(0, 2)
+    graph = on_device(ring)
+    for induced in (False, True):
+        matcher = nx.isomorphism.GraphMatcher(ring, nx.path_graph(11))
+        maps = matcher.subgraph_isomorphisms_iter() if induced else matcher.subgraph_monomorphisms_iter()
+        assert 2 * len(tm.match(graph, "11-path", induced=induced, **options)) == len(list(maps))
+    check_rows(tm.clique(6), True, options | {"disable": {"local-graphs", "reuse"}})

@@ -15,11 +15,18 @@ from torch import Tensor
 Edges = tuple[Tensor, Tensor]  # int32 `low < high`: each edge once, sorted
 
 _CHUNK = 1 << 18  # elements converted at a time, so that temporaries stay small beside the graph
+_GPU_CHUNK = 1 << 23  # there a launch takes as long as a million elements
 _KEYS_FOR_TWO_THREADS = 1 << 20
+MAX_CUDA_SORT_KEYS = 2**31 - 1  # torch refuses more
 
 
 def chunks(length: int, size: int = _CHUNK) -> Iterator[slice]:
     return (slice(start, min(start + size, length)) for start in range(0, length, size))
+
+
+def chunks_of(values: Tensor) -> Iterator[slice]:
+    """Of the size that suits the tensor's device."""
+    return chunks(len(values), _GPU_CHUNK if values.device.type == "cuda" else _CHUNK)
 
 
 def _empty(size: int, dtype: torch.dtype, device: torch.device) -> Tensor:
@@ -33,6 +40,8 @@ def pack(first: Tensor, second: Tensor, out: Tensor | None = None) -> Tensor:
 
 
 def _sorted(keys: Tensor) -> Tensor:
+    if keys.device.type != "cpu" and len(keys) > MAX_CUDA_SORT_KEYS:
+        return _sorted(keys.cpu()).to(keys.device)
     if keys.device.type != "cpu":
         return torch.sort(keys).values
     array = keys.numpy()  # numpy sorts in place and vectorised: no index tensor, and several times faster than torch
@@ -48,14 +57,14 @@ def _sorted(keys: Tensor) -> Tensor:
 def sorted_edges(sources: Tensor, targets: Tensor, new_number: Tensor | None = None) -> Edges:
     """The simple undirected graph on these pairs. With `new_number` the pairs must be simple already."""
     keys = _empty(len(sources), torch.int64, sources.device)
-    for chunk in chunks(len(keys)):
+    for chunk in chunks_of(keys):
         ends = [
             end[chunk] if new_number is None else new_number.index_select(0, end[chunk]) for end in (sources, targets)
         ]
         pack(torch.minimum(*ends), torch.maximum(*ends), out=keys[chunk])
     keys, filled = _sorted(keys), 0
     low, high = (_empty(len(keys), torch.int32, keys.device) for _ in range(2))
-    for chunk in chunks(len(keys)):
+    for chunk in chunks_of(keys):
         part = keys[chunk]
         if new_number is None:
             wanted = part >> 32 != part.int()
@@ -82,11 +91,11 @@ def adjacency(edges: Edges, degrees: Tensor) -> tuple[Tensor, Tensor]:
     low, high = edges
     rowptr, higher_ptr = offsets_of(degrees), offsets_of(occurrences(low, len(degrees)))
     keys = _empty(len(low), torch.int64, low.device)
-    for chunk in chunks(len(keys)):
+    for chunk in chunks_of(keys):
         pack(high[chunk], low[chunk], out=keys[chunk])
     keys, lower_ends = _sorted(keys), (rowptr - higher_ptr)[1:]
     col = _empty(2 * len(low), torch.int32, low.device)
-    for chunk in chunks(len(keys)):
+    for chunk in chunks_of(keys):
         numbers = torch.arange(chunk.start, chunk.stop, device=low.device)
         col.scatter_(0, numbers + higher_ptr.index_select(0, keys[chunk] >> 32), keys[chunk].int())
         col.scatter_(0, numbers + lower_ends.index_select(0, low[chunk]), high[chunk])
@@ -107,7 +116,7 @@ def upper_triangle(rowptr: Tensor, col: Tensor) -> Edges:
     """The inverse of `adjacency`."""
     low, high = (_empty(len(col) // 2, torch.int32, col.device) for _ in range(2))
     filled = 0
-    for chunk in chunks(len(col)):
+    for chunk in chunks_of(col):
         sources = row_of_entries(rowptr, chunk, len(col))
         upward = (sources < col[chunk]).nonzero().squeeze(1)
         place = slice(filled, filled := filled + len(upward))

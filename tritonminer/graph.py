@@ -13,9 +13,10 @@ from torch import Tensor
 
 from . import csr
 from .errors import InputError, InputTypeError
-from .inputs import as_device, coded_labels, node_count, whole_numbers
+from .inputs import HOST, as_device, coded_labels, node_count, whole_numbers
 from .limits import require_nodes
-from .ordered import OrderedGraph, coded_in_order, order_by_degree, orient
+from .ordered import OrderedGraph, coded_in_order, order_by_degree, orient, preparing_device
+from .untraced import untraced
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,6 +78,7 @@ class Graph:
         self._data = data
 
     @classmethod
+    @untraced
     def from_edge_index(cls, edge_index: Any, num_nodes: int | None = None, labels: Any = None) -> Graph:
         """From a `[2, E]` integer tensor or array, on its device."""
         edges = whole_numbers(edge_index, "edge_index")
@@ -89,6 +91,7 @@ class Graph:
         return cls(dataclasses.replace(data, given_edges=edges.to(torch.int32, copy=True)))
 
     @classmethod
+    @untraced
     def from_csr(cls, rowptr: Any, col: Any, labels: Any = None) -> Graph:
         """From offsets and neighbours. The lists need not be sorted or symmetric."""
         offsets, targets = whole_numbers(rowptr, "rowptr").long(), whole_numbers(col, "col")
@@ -103,6 +106,7 @@ class Graph:
         return cls(build_data(sources, targets, num_nodes, labels))
 
     @classmethod
+    @untraced
     def from_scipy(cls, matrix: Any, labels: Any = None) -> Graph:
         """From a square sparse matrix. Every non-zero entry is an edge."""
         if not hasattr(matrix, "tocoo"):
@@ -113,6 +117,7 @@ class Graph:
         return cls(build_data(edges[0], edges[1], node_count(edges, matrix.shape[0], "the matrix"), labels))
 
     @classmethod
+    @untraced
     def from_networkx(cls, graph: Any, labels: Any = None) -> Graph:
         """Nodes keep their order and become `node_ids`.
 
@@ -136,6 +141,7 @@ class Graph:
         return cls(dataclasses.replace(build_data(edges[:, 0], edges[:, 1], len(nodes), labels), node_ids=nodes))
 
     @classmethod
+    @untraced
     def from_pyg(cls, data: Any, labels: Any = None) -> Graph:
         """From a PyG `Data` or `Batch`. `labels` is a sequence, or the name of an attribute such as `"y"`."""
         if is_instance(data, "torch_geometric", "HeteroData"):
@@ -164,6 +170,7 @@ class Graph:
         return len(self._data.held_edges[0])
 
     @property
+    @untraced
     def max_degree(self) -> int:
         return int(self._data.degrees().max()) if self.num_nodes else 0
 
@@ -188,6 +195,7 @@ class Graph:
         return np.arange(self.num_nodes) if ids is None else ids  # type: ignore[return-value]
 
     @property
+    @untraced
     def edge_index(self) -> Tensor:
         """int64 `[2, E]`: the columns given to `from_edge_index` or `from_pyg`, or else each edge once, sorted."""
         data = self._data
@@ -196,6 +204,7 @@ class Graph:
         edges = data.edges or csr.sorted_edges(*data.held_edges, data.prepared.original.int())
         return torch.stack(edges).long()
 
+    @untraced
     def to(self, device: torch.device | str | int) -> Graph:
         target = as_device(device)
         if target == self.device:
@@ -207,6 +216,7 @@ class Graph:
         edges = data.edges and (data.edges[0].to(target), data.edges[1].to(target))
         return Graph(dataclasses.replace(data, edges=edges, **moved))
 
+    @untraced
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the prepared graph, with its ids and labels, as a binary file that `load` maps into memory."""
         from .io.native import Stored, write_native
@@ -214,6 +224,7 @@ class Graph:
         ordered, data = ordered_graph(self), self._data
         write_native(path, Stored(ordered, data.labels, data.label_names, data.node_ids, data.given_edges))
 
+    @untraced
     def prepare(self) -> Graph:
         """Build the vertex order and orientation now rather than at the first query."""
         ordered_graph(self)
@@ -224,25 +235,33 @@ class Graph:
         return f"Graph({self.num_nodes:,} nodes, {self.num_edges:,} edges{labelled}, on {self.device})"
 
 
-def build_data(sources: Tensor, targets: Tensor, num_nodes: int, labels: Any = None) -> GraphData:
-    """From pairs whose ids are known to be in range."""
-    device = sources.device
+def build_data(
+    sources: Tensor, targets: Tensor, num_nodes: int, labels: Any = None, device: torch.device | None = None
+) -> GraphData:
+    """From pairs whose ids are known to be in range. By default it stays on their device."""
+    device = device or sources.device
     require_nodes(num_nodes, "", "renumber sparse ids", device)
     coded = coded_labels(labels, num_nodes, device)
-    return GraphData(num_nodes, csr.sorted_edges(sources, targets), *coded)
+    worker = preparing_device(device, num_nodes, len(sources))
+    low, high = csr.sorted_edges(sources.to(worker), targets.to(worker))
+    return GraphData(num_nodes, (low.to(device), high.to(device)), *coded)
 
 
 def data_of(graph: Graph) -> GraphData:
     return graph._data
 
 
-def ordered_graph(graph: Graph) -> OrderedGraph:
-    data = graph._data
+def ordered_graph(graph: Graph, device: torch.device | None = None) -> OrderedGraph:
+    """The prepared graph on `device`, by default its own. The first call prepares it there, for good."""
+    data, home = graph._data, graph.device
+    device = device or home
     if data.ordered is not None:
-        return data.ordered
-    ordered = order_by_degree(data.held_edges, data.degrees(), data.labels, data.label_names)
-    graph._data = dataclasses.replace(data, edges=None, ordered=ordered)
-    return ordered
+        return data.ordered.on_host if device == HOST != home else data.ordered.to(device)
+    worker = preparing_device(device, graph.num_nodes, graph.num_edges)
+    there = data_of(graph.to(worker))
+    ordered = order_by_degree(there.held_edges, there.degrees(), there.labels, there.label_names)
+    graph._data = dataclasses.replace(data, edges=None, ordered=ordered.to(home))
+    return ordered if worker == device else ordered_graph(graph, device)
 
 
 def is_instance(value: Any, package: str, name: str) -> bool:

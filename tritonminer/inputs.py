@@ -11,6 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .advice import either
 from .errors import BackendError, InputError, InputTypeError
 from .limits import MAX_NODES
 
@@ -28,7 +29,8 @@ def as_device(device: torch.device | str | int | None) -> torch.device:
     if chosen.type == "cpu":
         return HOST
     if chosen.type != "cuda":
-        raise BackendError(f"tritonminer runs on CPU and CUDA tensors, not on {chosen.type!r}; use .to('cpu')")
+        remedy = either(python=".to('cpu')", command="--device cpu")
+        raise BackendError(f"tritonminer runs on CPU and CUDA tensors, not on {chosen.type!r}; use {remedy}")
     if not torch.cuda.is_available() or (chosen.index or 0) >= torch.cuda.device_count():
         raise BackendError(f"device {str(chosen)!r} is not available: torch sees {torch.cuda.device_count()} GPUs")
     return torch.device("cuda", torch.cuda.current_device() if chosen.index is None else chosen.index)

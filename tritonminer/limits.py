@@ -19,7 +19,8 @@ MAX_LINE_BYTES = 1_000_000  # of a row of an edge list
 MAX_EXPANSION = 200  # decompressed bytes for each compressed one; real graphs stay under 30
 
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
-_BYTES_TO_PREPARE_A_NODE = 80  # ids, offsets, the order and their temporaries
+BYTES_TO_PREPARE_A_NODE = 80  # ids, offsets, the order and their temporaries
+SMALL_BYTES = 2**26  # taken to fit, without asking the system
 _ASSUMED_FREE = 4 * 2**30  # where the system does not tell
 
 
@@ -72,13 +73,13 @@ def _linux_headroom() -> list[int]:
 
 def require_memory(needed: int, device: torch.device, what: str, advice: str) -> None:
     """Refuse an allocation that cannot succeed, before the system kills the process for it."""
-    if needed > 2**26 and needed > (free := free_memory(device)):
+    if needed > SMALL_BYTES and needed > (free := free_memory(device)):
         raise MemoryLimitError(f"{what} needs {format_bytes(needed)}, but {format_bytes(free)} is free; {advice}")
 
 
 def require_nodes(count: int, where: str, advice: str, device: torch.device | None = None) -> None:
     require_memory(
-        _BYTES_TO_PREPARE_A_NODE * count, device or torch.device("cpu"), f"{where}a graph of {count:,} nodes", advice
+        BYTES_TO_PREPARE_A_NODE * count, device or torch.device("cpu"), f"{where}a graph of {count:,} nodes", advice
     )
 
 

@@ -11,11 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import torch
 
+from .advice import either, option
 from .errors import InputError, InputTypeError
 from .graph import Graph, GraphData, Origin, build_data, data_of
-from .inputs import HOST, as_device, coded_labels, node_count
+from .inputs import HOST, coded_labels, node_count
 from .io.raw import Hints, RawGraph, Source, shown
 from .limits import require_nodes
+from .ranks import rank_device
+from .untraced import untraced
 
 if TYPE_CHECKING:
     from .io.native import Stored
@@ -39,6 +42,7 @@ def _warn(source: Source) -> None:
         _log.warning("%s: %s", source.name, warning)
 
 
+@untraced
 def load(
     path: FilePath,
     *,
@@ -63,20 +67,32 @@ def load(
         header: Whether the first row of an edge list is a header, where that cannot be told.
         encoding: For text that is neither Unicode nor Windows-1252.
     """
-    target = as_device(device)
+    hints = _placed_on(device, Hints.checked(format, columns, header, encoding))
+    return read_graph(path, hints, labels, num_nodes)
+
+
+def _placed_on(device: torch.device | str | None, hints: Hints) -> Hints:
+    target = rank_device(device)
+    return dataclasses.replace(hints, place=lambda *_: target)
+
+
+def read_graph(path: FilePath, hints: Hints, labels: FilePath | None, num_nodes: int | None) -> Graph:
+    """`load`, for a caller that chooses the device only once it knows the graph's size."""
+    encoding = hints.encoding
     if labels is not None and not isinstance(labels, str | os.PathLike):
         raise InputTypeError(f"labels must be the path of a file of `id label` rows, not {type(labels).__name__}")
-    source, contents = _read(path, Hints.checked(format, columns, header, encoding))
+    source, contents = _read(path, hints)
     if not isinstance(contents, list):
-        return _from_stored(source, contents, labels, num_nodes, encoding).to(target)
+        return _from_stored(source, contents, labels, num_nodes, encoding)
     if len(contents) != 1:
-        raise source.error(f"holds {len(contents):,} graphs, not one; read it with tritonminer.load_many")
+        remedy = either(python="read it with tritonminer.load_many", command="give the command a file of one graph")
+        raise source.error(f"holds {len(contents):,} graphs, not one; {remedy}")
     raw = contents.pop()
     if num_nodes is not None:
         raw = _as_indices(source, raw, num_nodes)
     if labels is not None:
         raw = _labelled(raw, labels, encoding)
-    graph = _from_raw(source, raw, target)
+    graph = _from_raw(source, raw, hints)
     origin = data_of(graph).origin
     assert origin is not None
     sizes = f"{graph.num_nodes:,} nodes and {graph.num_edges:,} edges"
@@ -85,21 +101,23 @@ def load(
     return graph
 
 
+@untraced
 def load_many(path: FilePath, *, format: str | None = None, device: torch.device | str | None = None) -> list[Graph]:
     """Read a collection: graph6, a TU folder or zip, or `t/v/e` with several graphs. Any other file gives one graph."""
-    target = as_device(device)
-    source, contents = _read(path, Hints.checked(format))
+    hints = _placed_on(device, Hints.checked(format))
+    source, contents = _read(path, hints)
     if not isinstance(contents, list):
-        return [_from_stored(source, contents).to(target)]
-    return [_from_raw(source, raw, target) for raw in contents]
+        return [_from_stored(source, contents)]
+    return [_from_raw(source, raw, hints) for raw in contents]
 
 
-def _from_raw(source: Source, raw: RawGraph, device: torch.device) -> Graph:
+def _from_raw(source: Source, raw: RawGraph, hints: Hints) -> Graph:
     sources, targets = (
-        torch.from_numpy(np.require(ends, requirements=["C", "W"])).to(device) for ends in (raw.sources, raw.targets)
+        torch.from_numpy(np.require(ends, requirements=["C", "W"])) for ends in (raw.sources, raw.targets)
     )
-    data = build_data(sources, targets, len(raw.ids), raw.labels)
-    loops = int((sources == targets).sum())
+    device = hints.place(len(raw.ids), len(sources), raw.labels is not None)
+    data = build_data(sources, targets, len(raw.ids), raw.labels, device)
+    loops = int(np.count_nonzero(raw.sources == raw.targets))
     repeats = len(sources) - loops - Graph(data).num_edges
     origin = Origin(raw.format, source.notes, source.warnings, loops, repeats)
     return Graph(dataclasses.replace(data, node_ids=raw.ids, origin=origin))
@@ -117,12 +135,12 @@ def _from_stored(
     )
     nodes = stored.ordered.num_nodes
     if num_nodes not in (None, nodes):
-        raise source.error(f"declares {nodes:,} vertices, so num_nodes={num_nodes} does not apply")
+        raise source.error(f"declares {nodes:,} vertices, so {option('num_nodes', num_nodes)} does not apply")
     if labels is None:
         return Graph(data)
     none = np.empty(0, np.int32)
     named = _labelled(RawGraph("", none, none, Graph(data).node_ids, declared=True), labels, encoding)
-    return Graph(data.with_labels(*coded_labels(named.labels, nodes, HOST)))
+    return Graph(data.with_labels(*coded_labels(named.labels, nodes, stored.ordered.device)))
 
 
 def _labelled(raw: RawGraph, path: FilePath, encoding: str | None) -> RawGraph:
@@ -137,14 +155,18 @@ def _labelled(raw: RawGraph, path: FilePath, encoding: str | None) -> RawGraph:
 
 def _as_indices(source: Source, raw: RawGraph, num_nodes: Any) -> RawGraph:
     nodes = node_count(torch.empty(0, device=HOST), num_nodes, source.name)
-    require_nodes(nodes, f"{source.name}: ", "check num_nodes")
+    require_nodes(nodes, f"{source.name}: ", f"check {option('num_nodes')}")
     if raw.declared and nodes == len(raw.ids):
         return raw
     ids = raw.ids
     if len(ids) and not (isinstance(ids, np.ndarray) and ids[0] >= 0 and ids[-1] < nodes):
         stray = ids[0] if not isinstance(ids[0], str) and ids[0] < 0 else ids[-1]
-        raise source.error(f"id {shown(stray)} is out of range: with num_nodes={nodes}, ids must be 0 to {nodes - 1}")
+        raise source.error(
+            f"id {shown(stray)} is out of range: with {option('num_nodes', nodes)}, ids must be 0 to {nodes - 1}"
+        )
     if raw.labels is not None and len(ids) != nodes:
-        raise InputError(f"{source.name}: has labels for {len(ids):,} vertices, so num_nodes={nodes} does not apply")
+        raise InputError(
+            f"{source.name}: has labels for {len(ids):,} vertices, so {option('num_nodes', nodes)} does not apply"
+        )
     indices = np.asarray(ids, np.int32)
     return RawGraph(raw.format, indices[raw.sources], indices[raw.targets], np.arange(nodes), True, raw.labels)

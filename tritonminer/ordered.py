@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from typing import Any
 
 import torch
 from torch import Tensor
 
 from . import csr
+from .inputs import HOST
+from .limits import BYTES_TO_PREPARE_A_NODE, SMALL_BYTES, free_memory
 from .plan.statistics import Statistics, degree_class_limits, summarise
 from .shape import Label
 
 _SAMPLED_WEDGES = 4096
+_BYTES_TO_SORT_A_PAIR = 64  # on a GPU: the pair, its key, and the keys and indices that a radix sort holds twice
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -58,6 +62,19 @@ class OrderedGraph:
         moved: dict[str, Any] = {name: held.to(device) for name, held in vars(self).items() if isinstance(held, Tensor)}
         return dataclasses.replace(self, **moved)
 
+    @functools.cached_property
+    def on_host(self) -> OrderedGraph:
+        """Kept, for a graph on a GPU that the CPU has to mine."""
+        return self.to(HOST)
+
+    def fingerprint_from(self, copy: OrderedGraph) -> tuple[Any, ...]:
+        """A checksum in which every entry and its place count. It is worked out once, on the device of `copy`."""
+        if "_fingerprint" not in vars(self):
+            tensors = copy.rowptr, copy.col, copy.original, copy.labels
+            sums = [0 if tensor is None else _checksum(tensor) for tensor in tensors]
+            vars(self)["_fingerprint"] = self.num_nodes, self.num_edges, sums, self.label_codes
+        return vars(self)["_fingerprint"]
+
     def label_code(self, label: Label) -> int:
         """A label that the graph lacks has a code that no vertex has."""
         return self.label_codes.get(label, -1)
@@ -65,6 +82,23 @@ class OrderedGraph:
     def positions(self) -> Tensor:
         """The inverse of `original`."""
         return torch.empty_like(self.vertices).index_copy_(0, self.original, self.vertices)
+
+
+def _checksum(values: Tensor) -> int:
+    total = torch.zeros((), dtype=torch.int64, device=values.device)
+    for part in csr.chunks_of(values):
+        mixed = torch.arange(part.start, part.stop, device=values.device).mul_(0x2545F4914F6CDD1D).add_(values[part])
+        mixed *= 0x5851F42D4C957F2D
+        total += mixed.bitwise_xor_(mixed >> 29).mul_(mixed >> 17).sum()
+    return int(total)
+
+
+def preparing_device(wanted: torch.device, nodes: int, pairs: int) -> torch.device:
+    """`wanted` if it can sort this many pairs of vertices, and otherwise the host."""
+    if wanted.type != "cuda" or pairs > csr.MAX_CUDA_SORT_KEYS:
+        return HOST
+    needed = _BYTES_TO_SORT_A_PAIR * pairs + BYTES_TO_PREPARE_A_NODE * nodes
+    return wanted if needed <= SMALL_BYTES or needed <= free_memory(wanted) else HOST
 
 
 def size_in_bytes(nodes: int, edges: int, labelled: bool) -> int:
@@ -142,7 +176,7 @@ def _edges_between_classes(
         return [[len(low)]]
     class_of = torch.bucketize(rowptr.diff(), torch.tensor(limits, device=low.device)).to(torch.uint8)
     tally = torch.zeros(classes * classes, dtype=torch.int64, device=low.device)
-    for chunk in csr.chunks(len(low)):
+    for chunk in csr.chunks_of(low):
         pairs = class_of.index_select(0, low[chunk]) * classes + class_of.index_select(0, high[chunk])
         tally += torch.bincount(pairs, minlength=len(tally))
     return tally.view(classes, classes).tolist()

@@ -14,6 +14,7 @@ from .io.raw import Hints
 from .limits import MAX_CENSUS_VERTICES, MAX_PATTERN_VERTICES
 from .names import family_edges, name_of, parse_name
 from .shape import Edge, Label, Shape, canonical, sorted_edges
+from .untraced import untraced
 
 # Przulj's graphlets G0..G29, by number of vertices.
 _GRAPHLETS = {
@@ -101,6 +102,7 @@ class Pattern:
     __slots__ = ("_shape",)
     _shape: Shape
 
+    @untraced
     def __init__(
         self,
         edges: Iterable[Sequence[int]] | str,
@@ -123,6 +125,7 @@ class Pattern:
         self._shape = shape
 
     @classmethod
+    @untraced
     def load(
         cls,
         path: str | os.PathLike[str],
@@ -252,6 +255,7 @@ def star(k: int) -> Pattern:
     return Pattern(family_edges("star", whole_number(k, "k")))
 
 
+@untraced
 def motifs(k: int) -> list[Pattern]:
     """Every connected pattern of `k` vertices: in graphlet order up to 5, then by number of edges."""
     if not 2 <= whole_number(k, "k") <= MAX_CENSUS_VERTICES:

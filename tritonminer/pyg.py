@@ -20,6 +20,7 @@ from .mining.counting import pattern_list
 from .mining.features import edge_counts, edge_orbits, node_counts, node_orbits
 from .mining.options import Options, check_options
 from .pattern import PatternLike
+from .untraced import untraced
 
 __all__ = ["AddMotifFeatures"]
 
@@ -84,6 +85,7 @@ class AddMotifFeatures(BaseTransform):
         count = edge_counts if self.edges else node_counts
         return count(graph, self.patterns or [], induced=self.induced, by_orbit=self.by_orbit, **arguments)
 
+    @untraced
     def forward(self, data: Any) -> Any:
         counts = self._counts(data)
         name = self.attr_name or ("edge_attr" if self.edges else "x")

@@ -99,10 +99,6 @@ class Shape:
         """A vertex from which all others are as near as can be."""
         return min(range(self.size), key=lambda v: (self.radius_from(v), -len(self.neighbours[v])))
 
-    @property
-    def has_hub(self) -> bool:
-        return any(len(around) == self.size - 1 for around in self.neighbours)
-
     def arc_orbits(self) -> list[list[Edge]]:
         """The orbits of the edges taken in both directions, by smallest edge."""
         orbits: list[list[Edge]] = []

@@ -12,7 +12,8 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 
-from ..errors import RankError, TritonMinerError
+from ..advice import as_flags
+from ..errors import MemoryLimitError, RankError, TritonMinerError
 from ..limits import is_out_of_memory
 from . import commands
 from .arguments import build_parser
@@ -60,6 +61,10 @@ def _run(args: argparse.Namespace) -> int:
             from .doctor import doctor
 
             return doctor(args)
+        if args.command == "warmup":
+            from .warmup import warmup
+
+            return warmup(args)
         with Context(args) as context:
             status = commands.COMMANDS[args.command](context)
     sys.stdout.flush()
@@ -75,12 +80,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # ids may be in any script, and the terminal in none
     try:
-        return _run(build_parser().parse_args(argv))
+        with as_flags():
+            return _run(build_parser().parse_args(argv))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again as it exits
         return PIPE_CLOSED
     except TritonMinerError as error:
-        return _fail(f"error: {error}", FAILED if type(error) is RankError else BAD_INPUT)
+        return _fail(f"error: {error}", FAILED if type(error) in (RankError, MemoryLimitError) else BAD_INPUT)
     except KeyboardInterrupt:
         return _fail("interrupted", INTERRUPTED)
     except OSError as error:

@@ -101,4 +101,9 @@ def build_parser() -> argparse.ArgumentParser:
         "doctor", "check the installation, and the Triton backend against the CPU one", reads=False, mines=False
     )
     doctor.add_argument("--device", help="the GPU to check")
+    warmup = command("warmup", "compile the kernels now, so that no query waits for them", reads=False, mines=False)
+    warmup.add_argument("--device", help="the GPU to compile for (default: the current one, if there is one)")
+    warmup.add_argument(
+        "--arch", nargs="+", default=[], help="compile for GPUs that need not be present, such as sm_80 or gfx942"
+    )
     return parser

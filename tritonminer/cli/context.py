@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import dataclasses
 import json
 import os
 import re
@@ -11,15 +12,19 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import torch
 import torch.distributed as dist
 
 from ..errors import InputError
 from ..graph import Graph
-from ..inputs import as_device
-from ..loading import load
-from ..mining.options import Options, check_options
+from ..inputs import HOST, as_device
+from ..io.raw import Hints
+from ..kernels import mining_device
+from ..loading import read_graph
+from ..mining.options import Options, check_options, graph_allowance, needs_parts
 from ..multigpu.launch import init_distributed, under_torchrun
 from ..multigpu.team import Team
+from ..ordered import size_in_bytes
 from ..pattern import Pattern
 
 _SHARED_COMMANDS = ("count", "motifs", "list", "fsm", "features")
@@ -36,7 +41,9 @@ class Context:
     def __enter__(self) -> Context:
         if self.args.command in _SHARED_COMMANDS and under_torchrun():
             self._owns_group = not dist.is_initialized()
-            self._group, self._device = init_distributed(self._device)
+            self._group, self._device = init_distributed(
+                self._device or ("cpu" if self.args.backend == "cpu" else None)
+            )
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: object) -> None:
@@ -79,8 +86,16 @@ class Context:
             device=self._device or ("cpu" if args.backend == "cpu" else as_device(None)),
         )
 
+    def _place(self, nodes: int, edges: int, labelled: bool) -> torch.device:
+        """A graph that fits is built on the device that mines it. Any other stays on the host, to be cut into parts."""
+        if not hasattr(self.args, "backend"):
+            return HOST
+        choices = check_options(self.options)
+        device = mining_device(choices.backend, choices.device or HOST)
+        allowance = graph_allowance(choices, HOST, device)
+        return HOST if needs_parts(choices, size_in_bytes(nodes, edges, labelled), allowance) else device
+
     def graph(self) -> Graph:
-        """On the host: a query moves to the device as much of it as fits."""
         args = self.args
         if hasattr(args, "backend"):
             check_options(self.options)  # before the wait for a large file
@@ -91,10 +106,8 @@ class Context:
         ]
         columns = names and [int(name) if re.fullmatch(r"-?\d+", name) else name for name in names]
         with self.together():
-            return load(
-                args.file, format=args.format, labels=args.labels, num_nodes=args.num_nodes, columns=columns,
-                device="cpu", header=args.header, encoding=args.encoding,
-            )  # fmt: skip
+            hints = Hints.checked(args.format, columns, args.header, args.encoding)
+            return read_graph(args.file, dataclasses.replace(hints, place=self._place), args.labels, args.num_nodes)
 
     def patterns(self, texts: list[str]) -> list[Pattern]:
         with self.together():

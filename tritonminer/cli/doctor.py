@@ -24,15 +24,15 @@ from ..mining.features import edge_orbits, node_counts
 from ..mining.frequent import frequent_subgraphs
 from ..mining.matching import match
 from ..version import __version__
+from .samples import WHEEL, skewed_graph
 
 Check = tuple[str, bool | None, str]  # `None` for one that could not run
-_WHEEL = "0-1,0-2,0-3,0-4,1-2,2-3,3-4,1-4"
 _QUERIES: dict[str, Callable[..., Any]] = {
     "triangles": lambda graph, **options: count(graph, "triangle", **options),
     "cliques": lambda graph, **options: count(graph, ["4-clique", "7-clique"], **options),
     "4-vertex census": lambda graph, **options: count_motifs(graph, 4, **options),
     "5-cycles": lambda graph, **options: node_counts(graph, "5-cycle", induced=False, **options).tolist(),
-    "search on bitmaps": lambda graph, **options: count(graph, _WHEEL, disable={"counting"}, **options),
+    "search on bitmaps": lambda graph, **options: count(graph, WHEEL, disable={"counting"}, **options),
     "listing": lambda graph, **options: sorted(match(graph, "diamond", **options).tolist()),
     "edge orbits": lambda graph, **options: edge_orbits(graph, 4, **options).tolist(),
     "frequent subgraphs": lambda graph, **options: frequent_subgraphs(graph, 8, max_edges=2, **options),
@@ -47,13 +47,6 @@ def _versions() -> dict[str, str]:
         except importlib.metadata.PackageNotFoundError:
             found[package] = "not installed"
     return found
-
-
-def _skewed_graph(nodes: int, edges: int) -> Graph:
-    generator = torch.Generator(HOST).manual_seed(nodes)
-    ends = (torch.rand((2, edges), generator=generator, device=HOST) ** 2 * nodes).long()
-    clique = torch.combinations(torch.arange(9, device=HOST) * 3).T
-    return Graph.from_edge_index(torch.cat([ends, clique], dim=1), nodes, torch.arange(nodes, device=HOST) % 3)
 
 
 def _attempt(name: str, passes: Callable[[], bool]) -> Check:
@@ -74,7 +67,7 @@ def _cpu_checks() -> Iterator[Check]:
 def _triton_checks(device: torch.device) -> Iterator[Check]:
     where = "on " + str(device) if device.type == "cuda" else "on CPU tensors"
     sizes = [(60, 250), (3000, 30_000)] if device.type == "cuda" else [(40, 120)]
-    graphs = list(itertools.starmap(_skewed_graph, sizes))
+    graphs = list(itertools.starmap(skewed_graph, sizes))
     for name, query in _QUERIES.items():
 
         def agrees(query: Callable[..., Any] = query) -> bool:

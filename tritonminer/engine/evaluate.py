@@ -221,7 +221,8 @@ class Evaluator:
         common = self._common if any(program.uses_common for join in joins for program in join.programs) else None
         outputs = {join: self.run.zeros(self._length(join.arity)) for join in joins}
         jobs = [(program, out) for join, out in outputs.items() for program in join.programs]
-        run_programs(self.run, jobs, Weights(weights, modulus, common), self._span * len(joins))
+        cost = sum(join.cost for join in joins)
+        run_programs(self.run, jobs, Weights(weights, modulus, common), self._span * len(joins), cost)
         for join, out in outputs.items():
             self._store((join, modulus), self.run.add_up(reduced(out, modulus), modulus))
 

@@ -13,6 +13,7 @@ from collections.abc import Iterator, Sequence
 import torch
 from torch import Tensor
 
+from ..advice import option
 from ..errors import CountOverflowError
 from ..ordered import OrderedGraph
 
@@ -66,6 +67,6 @@ def unwrapped(wrapped: Tensor, rounded: Tensor, floating: bool) -> Tensor:
         return torch.where(too_large, rounded, wrapped.double())
     if bool(too_large.any()):
         raise CountOverflowError(
-            f"a count of about {float(rounded.max()):.3g} does not fit int64; pass dtype=torch.float64"
+            f"a count of about {float(rounded.max()):.3g} does not fit int64; pass {option('dtype', torch.float64)}"
         )
     return wrapped

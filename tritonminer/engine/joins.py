@@ -13,22 +13,24 @@ from ..kernels.interface import JoinJob, Lists, Weights, Window
 from ..kernels.tensors import list_entries, lists_of_table, merged_tables, reduced, take, times
 from ..plan.joins import Program, Sum, Table
 from ..plan.steps import Step
+from ..plan.variants import repays_variants
 from .frontier import Level, children, in_batches, leading_sets, rows_that_fit, with_stored
 from .lists import ListStep, filter_of, passes
 from .run import Run
 from .tasks import two_step_work
 
 
-def run_programs(run: Run, jobs: Sequence[JoinJob], weights: Weights, span: float) -> None:
+def run_programs(run: Run, jobs: Sequence[JoinJob], weights: Weights, span: float, cost: float) -> None:
     """Add this process's share of each program to its tensor: by vertex, or by `Backend.locate`'s edge numbers."""
     roots = run.vertex_tasks(run.owned, lambda: two_step_work(run))
+    specialised = repays_variants(cost, len({step for program, _ in jobs for step in program.steps}))
     for group in _sharing_tables(jobs):
         share = run.progress.pending = span * len(group) / len(jobs)
         if run.fusion and run.backend.run_joins(group, weights, roots, run.budget):
             run.progress.advance(share)
             run.batch_done()
         else:
-            _run_together(run, group, weights, Level(roots, share))
+            _run_together(_Interpreter(run, weights, specialised), group, Level(roots, share))
 
 
 def _sharing_tables(jobs: Sequence[JoinJob]) -> list[list[JoinJob]]:
@@ -42,12 +44,12 @@ def _sharing_tables(jobs: Sequence[JoinJob]) -> list[list[JoinJob]]:
     return [members for _, members in groups]
 
 
-def _run_together(run: Run, jobs: Sequence[JoinJob], weights: Weights, roots: Level) -> None:
+def _run_together(interpreter: _Interpreter, jobs: Sequence[JoinJob], roots: Level) -> None:
     """The programs go through the roots together, so that the tables and sums that they share are made once."""
+    run = interpreter.run
     programs = [program for program, _ in jobs]
     tables = tuple(dict.fromkeys(table for program in programs for table in program.start.tables_at(0)))
     run.divide_budget(len(tables) + max(len(program.steps) for program in programs))
-    interpreter = _Interpreter(run, weights)
     for batch in with_stored(run, roots, tables, interpreter.build_table):
         with run.working(batch.span):
             batch.span, known = 0.0, dict[Sum, Tensor]()
@@ -56,11 +58,12 @@ def _run_together(run: Run, jobs: Sequence[JoinJob], weights: Weights, roots: Le
 
 
 class _Interpreter:
-    def __init__(self, run: Run, weights: Weights) -> None:
+    def __init__(self, run: Run, weights: Weights, specialised: bool) -> None:
         self.run, self.weights, self.modulus = run, weights, weights.modulus
+        self.specialised = specialised
 
     def _bound(self, step: Step) -> ListStep:
-        return ListStep(self.run, step, filter_of(self.run, step), self.weights)
+        return ListStep(self.run, step, filter_of(self.run, step), self.weights, self.specialised)
 
     def start(self, program: Program, roots: Level, known: dict[Sum, Tensor], out: Tensor) -> None:
         step = program.start.step

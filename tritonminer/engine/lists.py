@@ -31,8 +31,16 @@ def passes(keep: Filter, vertices: Tensor) -> Tensor:
 
 
 class ListStep:
-    def __init__(self, run: Run, step: Step, keep: Filter | None = None, weights: Weights | None = None) -> None:
+    def __init__(
+        self,
+        run: Run,
+        step: Step,
+        keep: Filter | None = None,
+        weights: Weights | None = None,
+        specialised: bool = False,
+    ) -> None:
         self.run, self.step, self.keep, self.weights = run, step, keep, weights
+        self.specialised = specialised
 
     def _operands(self, level: Level, source: Source, weighted: bool) -> list[Operand]:
         if source.common_with is not None:
@@ -61,7 +69,9 @@ class ListStep:
         operands = [operand for source in step.within for operand in self._operands(level, source, weighted)]
         operands.sort(key=lambda operand: operand.level)
         operands += [Operand(self.run.neighbours[False], depth, negated=True) for depth in step.without]
-        expression = SetExpression(tuple(operands), step.above, step.below, step.distinct, self.keep)
+        expression = SetExpression(
+            tuple(operands), step.above, step.below, step.distinct, self.keep, specialised=self.specialised
+        )
         if not weighted or self.weights is None:
             return expression
         by_vertex = None if step.weight is None else self.weights.values[step.weight]

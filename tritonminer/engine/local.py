@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import torch
@@ -81,7 +81,7 @@ class BitStep:
 
 
 def search_bitmaps(
-    run: Run, graphs: LocalGraphs, local: LocalSearch, filter_of: Callable[[Step], Filter | None]
+    run: Run, graphs: LocalGraphs, local: LocalSearch, filters: Sequence[Filter | None], specialised: bool
 ) -> Iterator[tuple[LocalGraphs, Level, BitStep]]:
     """Yields the rows before the last step, with that step."""
     sizes = graphs.members.ends - graphs.members.starts
@@ -90,10 +90,11 @@ def search_bitmaps(
         batch = graphs.slice(rows)
         try:
             bitmaps = run.backend.build_bitmaps(batch.members)
-            steps = [BitStep(run, _bind(batch, bitmaps, step, filter_of(step))) for step in local.steps]
+            expressions = [_bind(batch, bitmaps, step, keep) for step, keep in zip(local.steps, filters)]
+            steps = [BitStep(run, expression._replace(specialised=specialised)) for expression in expressions]
         except (RuntimeError, MemoryError) as error:
             run.shrink_after(error)
-            yield from search_bitmaps(run, batch, local, filter_of)
+            yield from search_bitmaps(run, batch, local, filters, specialised)
             continue
         roots = Level(torch.arange(len(batch.hubs), dtype=torch.int32, device=run.device), batch.hubs.span)
         for level in _descend(run, roots, steps[:-1]):

@@ -68,6 +68,7 @@ class Run:
         self.sharing, self.fusion = settings.sharing, settings.fusion
         self.owned = graph.vertices if owned is None else owned  # the vertices that matches may start from
         self.neighbours: dict[bool, Lists] = {higher: neighbour_lists(graph, higher) for higher in (False, True)}
+        self.may_stop_early = False
         self._watch = settings.watch
         self._planned_rows = self._most_rows = backend.max_rows
         self._lazy_rows: float = backend.max_rows
@@ -88,6 +89,7 @@ class Run:
         self._planned_rows = max(MIN_ROWS, self.budget // (BYTES_PER_ROW * batches + extra_row_bytes))
 
     def start_small(self) -> None:
+        self.may_stop_early = True
         self._lazy_rows = _FIRST_LAZY_ROWS
 
     def batch_done(self) -> None:

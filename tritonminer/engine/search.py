@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from ..kernels.interface import Lists
 from ..kernels.tensors import sum_of_binomials
 from ..plan.search import LocalSearch, SearchPlan
 from ..plan.steps import Step, stored_at
+from ..plan.variants import is_common_count, search_repays_variants
 from .domains import candidate_domains
 from .frontier import Expansion, Level, children, in_batches, leading_sets, with_stored
 from .lists import ListStep, filter_of, passes
@@ -135,8 +137,13 @@ class _Search:
         if len(roots):
             yield from self._walk(Level(roots, span), [plan for plan in self.plans if _can_match(run, plan)])
 
-    def _bound(self, step: Step) -> ListStep:
-        return ListStep(self.run, step, filter_of(self.run, step, self.domains))
+    def _specialises(self, plans: Plans, level: int) -> bool:
+        if not self.listing and any(is_common_count(plan, level) for plan in plans):
+            return True
+        return not self.run.may_stop_early and any(map(search_repays_variants, plans))
+
+    def _bound(self, step: Step, specialised: bool) -> ListStep:
+        return ListStep(self.run, step, filter_of(self.run, step, self.domains), specialised=specialised)
 
     def _walk(self, level: Level, plans: Plans) -> Iterator[_Leaf | _Cliques]:
         depth = level.depth
@@ -162,13 +169,15 @@ class _Search:
             elif whole_cliques:
                 yield _Cliques(plan, routed, plan.shape.size - local.hubs)
             else:
-                found = search_bitmaps(self.run, routed, local, lambda step: filter_of(self.run, step, self.domains))
+                filters = [filter_of(self.run, step, self.domains) for step in local.steps]
+                found = search_bitmaps(self.run, routed, local, filters, self._specialises([plan], local.hubs))
                 yield from (_Leaf([plan], rows, last_step, graphs) for graphs, rows, last_step in found)
 
     def _walk_lists(self, level: Level, plans: Plans) -> Iterator[_Leaf | _Cliques]:
         run, depth, first = self.run, level.depth, plans[0]
-        step = self._bound(first.steps[depth + 1])
-        for batch in with_stored(run, level, stored_at(depth, first.steps), self._keep):
+        step = self._bound(first.steps[depth + 1], self._specialises(plans, depth + 1))
+        keep = functools.partial(self._keep, self._specialises(plans, depth))
+        for batch in with_stored(run, level, stored_at(depth, first.steps), keep):
             if len(first.steps) == depth + 2:
                 yield _Leaf(plans, batch, step)
                 continue
@@ -180,9 +189,9 @@ class _Search:
                 if len(child):
                     yield from self._walk(child, plans)
 
-    def _keep(self, level: Level, step: Hashable) -> Lists:
+    def _keep(self, specialised: bool, level: Level, step: Hashable) -> Lists:
         assert isinstance(step, Step)
-        return leading_sets(self.run, level, self._bound(step))
+        return leading_sets(self.run, level, self._bound(step, specialised))
 
 
 def _can_match(run: Run, plan: SearchPlan) -> bool:

@@ -45,7 +45,7 @@ def read_contents(path: Path, hints: Hints) -> Contents:
     if found := _read_file_set(path, hints):
         return found
     if hints.format in (None, "tritonminer") and str(path) != "-" and native.is_native_file(path):
-        return Source(str(path), b""), native.map_native(path)
+        return Source(str(path), b""), native.map_native(path, hints.place)
     return _read_source(read_file(path), hints)
 
 
@@ -116,7 +116,7 @@ def _read_source(source: Source, hints: Hints, in_archive: bool = False) -> Cont
     if name in ("tu", "graphminer", "npz"):
         raise source.error(f"is not in the format {name!r}, or the files that belong with it are missing")
     if name == "tritonminer" or (name is None and data.startswith(native.MAGIC)):
-        return source, native.read_native(source, bytearray(data))
+        return source, native.read_native(source, bytearray(data), hints.place)
     if name == "npy" or (name is None and data.startswith(arrays.NPY_MAGIC)):
         return source, [arrays.read_npy(source, hints)]
     if name == "parquet" or (name is None and data.startswith(arrays.PARQUET_MAGIC) and b"\0" in data[:4096]):

@@ -15,12 +15,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..csr import chunks, pack, row_of_entries
+from ..csr import chunks_of, pack, row_of_entries
 from ..errors import InputError
 from ..limits import MAX_NODES
 from ..ordered import OrderedGraph, coded_in_order, orient
 from .output import whole_file
-from .raw import Source
+from .raw import Placement, Source
 from .sources import file_errors
 
 MAGIC = b"\x89TMGRAPH"
@@ -94,13 +94,14 @@ def is_native_file(path: Path) -> bool:
             return stream.read(len(MAGIC)) == MAGIC
 
 
-def map_native(path: Path) -> Stored:
+def map_native(path: Path, place: Placement) -> Stored:
     with file_errors(path), path.open("rb") as stream:
         # Copy-on-write: torch has no read-only tensors, and the file must never change.
-        return read_native(Source(str(path), b""), mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_COPY))
+        return read_native(Source(str(path), b""), mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_COPY), place)
 
 
-def read_native(source: Source, buffer: Any) -> Stored:
+def read_native(source: Source, buffer: Any, place: Placement) -> Stored:
+    """The host only takes the checksum. The arrays are checked and finished where `place` puts them."""
     if len(buffer) < _PREFIX.size or buffer[: len(MAGIC)] != MAGIC:
         raise source.error("is not a graph that tritonminer saved, or is truncated")
     _, version, checksum, length = _PREFIX.unpack_from(buffer)
@@ -111,7 +112,7 @@ def read_native(source: Source, buffer: Any) -> Stored:
     if zlib.crc32(memoryview(buffer)[_PREFIX.size :]) != checksum:
         raise source.error("the checksum does not match: the file is damaged or truncated")
     try:
-        return _unpack(buffer, length)
+        return _unpack(buffer, length, place)
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
         raise source.error(f"the file is damaged: {error}") from None
 
@@ -125,7 +126,7 @@ def _within(values: Tensor, stop: int) -> bool:
     return not values.numel() or (int(values.min()) >= 0 and int(values.max()) < stop)
 
 
-def _unpack(buffer: Any, description_bytes: int) -> Stored:
+def _unpack(buffer: Any, description_bytes: int, place: Placement) -> Stored:
     at = _PREFIX.size + description_bytes
     about = json.loads(bytes(buffer[_PREFIX.size : at]))
     _require(0 <= about["nodes"] <= MAX_NODES and isinstance(about["has_labels"], bool), "its description is invalid")
@@ -136,6 +137,8 @@ def _unpack(buffer: Any, description_bytes: int) -> Stored:
         arrays[name], at = torch.from_numpy(array), at + array.nbytes
     _require(at == len(buffer), "it is longer than its arrays")
     nodes, ids, names = about["nodes"], about["ids"], about["label_names"]
+    device = place(nodes, about["edges"], about["has_labels"])
+    arrays = {name: array if name == "ids" else array.to(device) for name, array in arrays.items()}
     rowptr, col, low, high, original = (arrays[name] for name in ("rowptr", "col", "low", "high", "original"))
     _check_lists(rowptr, col, low, high)
     _require(
@@ -165,7 +168,7 @@ def _check_lists(rowptr: Tensor, col: Tensor, low: Tensor, high: Tensor) -> None
         mixed = keys * key
         return int(((mixed ^ mixed >> 31) * (key ^ 0x2545F4914F6CDD1C) >> 24).sum())
 
-    for part in chunks(len(col)):
+    for part in chunks_of(col):
         sources, targets = row_of_entries(rowptr, part, len(col)), col[part]
         keys, upward = pack(sources, targets), sources < targets
         _require(

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 
 from ..errors import InputError, InputTypeError
+from ..inputs import HOST
 from ..limits import MAX_NODES, require_nodes
 
+Placement = Callable[[int, int, bool], torch.device]  # from nodes, edges and whether there are labels
 Array = Any  # a one-dimensional numpy array, unless said otherwise
 
 FORMATS = (
@@ -63,6 +66,10 @@ class Source:
         return count
 
 
+def _on_host(nodes: int, edges: int, labelled: bool) -> torch.device:
+    return HOST
+
+
 @dataclasses.dataclass(frozen=True)
 class Hints:
     """The caller's answers to what a file cannot say for itself."""
@@ -71,6 +78,7 @@ class Hints:
     columns: Sequence[int | str] | None = None
     header: bool | None = None
     encoding: str | None = None
+    place: Placement = _on_host
 
     @classmethod
     def checked(

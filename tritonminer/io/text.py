@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
+from ..advice import option
 from ..errors import InputError
 from .raw import Source
 
@@ -72,11 +73,11 @@ def _as_utf8(source: Source, data: bytes) -> bytes:
         text = data.decode(errors="replace")
         invalid = text.count("\ufffd")
         if data.startswith(codecs.BOM_UTF8) or len(text) - len(text.encode("ascii", "ignore")) > 4 * invalid:
-            cause = "is UTF-8 but for a byte on this line; mend it, or if it is a code page pass encoding= (--encoding)"
+            cause = f"is UTF-8 but for a byte on this line; mend it, or if it is a code page pass {option('encoding')}"
             raise source.error(cause, line) from None
         source.warnings.append(
             f"line {line} is not UTF-8, so the file was read as Windows-1252; "
-            "if names look wrong, pass encoding= (--encoding)"
+            f"if names look wrong, pass {option('encoding')}"
         )
         # Bytes that the code page lacks stay distinct, so two names never become one.
         letters = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))

@@ -2,47 +2,101 @@
 
 from __future__ import annotations
 
+import functools
 import importlib.util
+import logging
 import os
+import re
+import shutil
+import sysconfig
+from pathlib import Path
 
 import torch
 
+from ..advice import either, option
 from ..errors import BackendError, InputError
+from ..inputs import HOST
 from ..ordered import OrderedGraph
 from .interface import Backend
 
 BACKENDS = ("auto", "cpu", "triton")
+OLDEST_TRITON = (3, 4)  # 3.3 cannot compile `expand`
+OLDEST_CAPABILITY = (7, 0)  # Triton asks for 8.0 only for the sake of `tl.dot`, which no kernel here uses
+
+
+def _dotted(version: tuple[int, ...]) -> str:
+    return ".".join(map(str, version))
+
+
+def why_triton_is_unusable() -> str | None:
+    try:
+        if importlib.util.find_spec("triton") is None:
+            raise ModuleNotFoundError(name="triton")
+        import triton
+    except (ImportError, OSError) as error:
+        if isinstance(error, ModuleNotFoundError) and error.name == "triton":
+            return "the triton package is not installed (it is published for Linux only)"
+        return f"the triton package cannot be imported ({error})"
+    if tuple(map(int, re.findall(r"\d+", triton.__version__)[:2])) < OLDEST_TRITON:
+        return f"Triton {triton.__version__} is installed, but {_dotted(OLDEST_TRITON)} or later is needed"
+    return None
+
+
+@functools.lru_cache(maxsize=1)
+def _missing_build_tool(compiler: str | None, search_path: str | None) -> str | None:
+    """Triton builds its launchers from C when it first runs."""
+    candidates = [compiler] if compiler else ["gcc", "clang"]
+    if not any(shutil.which(name, path=search_path) for name in candidates):
+        return f"Triton needs a C compiler, and {' or '.join(candidates)} was not found; install one, or set CC"
+    folders = sysconfig.get_path("include"), sysconfig.get_config_var("INCLUDEPY")
+    if not any(Path(folder or "", "Python.h").is_file() for folder in folders):
+        return "Triton needs Python's C headers, and Python.h was not found; install them (on Debian, python3-dev)"
+    return None
 
 
 def why_triton_cannot_run(device: torch.device) -> str | None:
-    try:
-        if importlib.util.find_spec("triton") is None:
-            raise ImportError
-        import triton
-    except ImportError:
-        return "the triton package is not installed (it is published for Linux only)"
+    if reason := why_triton_is_unusable():
+        return reason
     if os.environ.get("TRITON_INTERPRET") == "1":
         return None
     if device.type == "cuda":
-        old = torch.version.hip is None and torch.cuda.get_device_capability(device) < (8, 0)
-        return "Triton needs a GPU of compute capability 8.0 or higher" if old else None
+        if torch.version.hip is None and (capability := torch.cuda.get_device_capability(device)) < OLDEST_CAPABILITY:
+            return f"{device} has compute capability {_dotted(capability)}, but {_dotted(OLDEST_CAPABILITY)} is needed"
+        return _missing_build_tool(os.environ.get("CC"), os.environ.get("PATH"))
+    import triton
+
     try:
         if triton.runtime.driver.active.get_active_torch_device().type == "cpu":
             return None
     except RuntimeError:
         pass  # no GPU driver
-    return "the graph is on the CPU; move it to a GPU, or set TRITON_INTERPRET=1 before starting Python"
+    remedy = either(python="move it to a GPU", command="pass --device cuda")
+    return f"the graph is on the CPU; {remedy}, or set TRITON_INTERPRET=1 in the environment beforehand"
+
+
+@functools.cache
+def _note_fallback(reason: str) -> None:
+    logging.getLogger("tritonminer").warning("mining on the CPU, since the Triton backend cannot run: %s", reason)
+
+
+def mining_device(backend: str, wanted: torch.device) -> torch.device:
+    """Where the kernels will run: on `wanted`, unless "auto" has to fall back on the CPU."""
+    if backend == "auto" and wanted.type == "cuda" and (reason := why_triton_cannot_run(wanted)):
+        _note_fallback(reason)
+        return HOST
+    resolve_backend(backend, wanted)
+    return wanted
 
 
 def resolve_backend(name: str, device: torch.device) -> str:
     if name not in BACKENDS:
         raise InputError(f"unknown backend {name!r}; use one of {', '.join(map(repr, BACKENDS))}")
     if name == "auto":
-        name = "cpu" if device.type == "cpu" else "triton"
+        return "cpu" if device.type == "cpu" or why_triton_cannot_run(device) else "triton"
     if name == "cpu" and device.type != "cpu":
-        raise BackendError(f"backend='cpu' needs a graph on the CPU, not on {device}; use graph.to('cpu')")
+        raise BackendError(f"{option('backend', 'cpu')} cannot mine on {device}; pass {option('device', 'cpu')}")
     if name == "triton" and (reason := why_triton_cannot_run(device)):
-        raise BackendError(f"the Triton backend cannot run: {reason}. The CPU backend works on graph.to('cpu')")
+        raise BackendError(f"the Triton backend cannot run: {reason}. With {option('backend', 'auto')} the CPU mines")
     return name
 
 

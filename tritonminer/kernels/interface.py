@@ -74,6 +74,7 @@ class SetExpression(NamedTuple):
     filter: Filter | None = None
     weights: Tensor | None = None
     modulus: int = 0
+    specialised: bool = False  # its work repays a kernel that is compiled for it alone
 
     @property
     def weighted(self) -> bool:
@@ -116,6 +117,7 @@ class BitExpression(NamedTuple):
     step: Step
     allowed: Tensor | None = None  # one more row of bits for each root, at `allowed_starts`
     allowed_starts: Tensor | None = None
+    specialised: bool = False
 
 
 class Weights(NamedTuple):
@@ -134,7 +136,7 @@ class Backend(Protocol):
 
     max_rows: int  # more rows than this in a launch gain nothing
     piece_size: int  # the best length for a chain of elementwise torch operations
-    on_progress: Callable[[float], None] | None  # hears what fraction of a long launch is done
+    on_progress: Callable[[float], None] | None  # hears what fraction of a long call is done; it may raise
 
     def count(self, rows: Rows, expression: SetExpression) -> Tensor:
         """The size, or the weight, of each row's set."""

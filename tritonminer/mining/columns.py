@@ -7,10 +7,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from ..advice import either
 from ..errors import InputError
 from ..pattern import Pattern, PatternLike, as_pattern, motifs, shape_of, whole_number
 from ..plan.terms import Place
 from ..shape import Shape
+from ..untraced import untraced
 from .counting import pattern_list
 
 # ORCA's numbering. For each graphlet, as `motifs` numbers its vertices, a member of each orbit in column order.
@@ -53,13 +55,16 @@ def _orca_columns(k: int, edges: bool) -> tuple[FeatureColumn, ...]:
     return tuple(columns)
 
 
+@untraced
 def orbit_columns(k: int, *, edges: bool = False) -> list[FeatureColumn]:
     """The columns of `node_orbits`, or of `edge_orbits`."""
     if whole_number(k, "k") not in (3, 4, 5):
-        raise InputError(f"orbits are numbered for k = 3, 4 or 5, not {k}; for other patterns use by_orbit=True")
+        remedy = either(python="; for other patterns use by_orbit=True", command="")
+        raise InputError(f"orbits are numbered for k = 3, 4 or 5, not {k}{remedy}")
     return list(_orca_columns(int(k), bool(edges)))
 
 
+@untraced
 def count_columns(
     patterns: PatternLike | Iterable[PatternLike], *, edges: bool = False, by_orbit: bool = False
 ) -> list[FeatureColumn]:

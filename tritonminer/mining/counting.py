@@ -10,9 +10,10 @@ from ..errors import InputTypeError
 from ..kernels import resolve_backend
 from ..pattern import Pattern, PatternLike, as_pattern, motifs
 from ..plan.counts import Formula, Request, plan_counts
-from ..plan.explain import describe, kernels_of
+from ..plan.explain import describe, describe_parts, describe_search, kernels_of
 from ..plan.reach import plan_counts_in_parts
 from ..shape import Shape, canonical
+from ..untraced import untraced
 from .options import Options
 from .query import Query
 
@@ -50,7 +51,7 @@ def count_shapes(query: Query, shapes: Sequence[Shape], induced: bool) -> list[i
 def _count(query: Query, graph: Any, patterns: list[Any], induced: bool, unique: bool) -> dict[Any, int]:
     query.open(graph)
     shapes = [canonical(query.shape(pattern)) for pattern in patterns]
-    query.begin(shapes, bool(induced), bool(unique), hubs=all(shape.has_hub for shape in shapes))
+    query.begin(shapes, bool(induced), bool(unique))
     counts = count_shapes(query, shapes, bool(induced))
     return {
         pattern: count if unique else count * shape.symmetry.automorphism_count()
@@ -66,6 +67,7 @@ def count(  # type: ignore[overload-overlap]
 def count(
     graph: Any, pattern: Iterable[Item], *, induced: bool = True, unique: bool = True, **options: Unpack[Options]
 ) -> dict[Item, int]: ...
+@untraced
 def count(graph: Any, pattern: Any, *, induced: bool = True, unique: bool = True, **options: Unpack[Options]) -> Any:
     """The exact number of matches. For a list of patterns, a dict keyed by the items as given.
 
@@ -77,12 +79,14 @@ def count(graph: Any, pattern: Any, *, induced: bool = True, unique: bool = True
     return counts[pattern] if isinstance(pattern, Pattern | str) else counts
 
 
+@untraced
 def count_motifs(graph: Any, k: int, *, induced: bool = True, **options: Unpack[Options]) -> dict[Pattern, int]:
     """The count of every connected pattern of `k` vertices, in the order of `motifs(k)`."""
     with Query("motifs", options) as query:
         return _count(query, graph, motifs(k), induced, True)
 
 
+@untraced
 def explain(
     graph: Any, pattern: PatternLike | Iterable[PatternLike], *, induced: bool = True, **options: Unpack[Options]
 ) -> str:
@@ -92,23 +96,23 @@ def explain(
         patterns = [as_pattern(item) for item in pattern_list(pattern)]
         shapes = [query.shape(item) for item in patterns]
         forms = [canonical(shape) for shape in shapes]
-        formulas = _plan(query, forms, bool(induced))
-        searches = plan_counts(
-            tuple(map(Request, forms)),
-            bool(induced),
-            query.disabled | {"conversion", "decomposition", "wedges"},
-            query.statistics,
-        )
+        parts = None
+        if query.in_parts:
+            parts = plan_counts_in_parts(tuple(forms), bool(induced), query.disabled, query.statistics)
+        formulas = parts.formulas if parts else _plan(query, forms, bool(induced))
         lines = []
-        for item, shape, formula, search in zip(patterns, shapes, formulas, searches):
+        for item, shape, formula in zip(patterns, shapes, formulas):
             lines.append(f"pattern {item.name} ({'induced' if induced else 'non-induced'}), edges {shape.edge_text()}")
             numbering = shape.symmetry.canonical_order
             lines += [f"  {line}" for line in describe(formula, bool(shape.absent_edges(induced)), numbering)]
-            if formula != search:
+            if not formula.plain_search:
                 lines.append("  to list the matches, a search:")
-                lines += [f"    {line}" for line in describe(search, False, numbering)]
+                listing = query.plan_listing(shape, induced, unique=True)
+                lines += [f"    {line}" for line in describe_search(listing, listing=True)]
         if len(patterns) > 1 and "sharing" not in query.disabled:
             lines.append("sharing: equal sub-counts, and searches with equal first steps, are computed once")
+        if parts:
+            lines += describe_parts(parts)
         backend = resolve_backend(query.choices.backend, query.device)
         return "\n".join(
             [*lines, f"kernels ({backend}): {', '.join(kernels_of(formulas)) or 'none; torch operations only'}"]

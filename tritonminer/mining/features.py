@@ -9,6 +9,7 @@ from typing import Any, Unpack
 import torch
 from torch import Tensor
 
+from ..advice import option
 from ..batches import as_batch
 from ..csr import chunks
 from ..engine.exact import INT64_LIMIT, unwrapped
@@ -21,6 +22,7 @@ from ..pattern import PatternLike
 from ..plan.counts import Formula, Request, plan_counts
 from ..plan.explain import describe
 from ..plan.reach import Reach
+from ..untraced import untraced
 from .columns import FeatureColumn, count_columns, orbit_columns, places_of
 from .options import Options
 from .query import Query
@@ -42,7 +44,7 @@ class _Scaling:
         if not isinstance(dtype, torch.dtype) or not (dtype.is_floating_point or dtype in _INTEGER_TYPES):
             raise InputTypeError(f"dtype must be an integer or floating torch.dtype, not {dtype!r}")
         if log1p and not dtype.is_floating_point:
-            raise InputError(f"log1p=True needs a floating dtype, not {dtype}")
+            raise InputError(f"{option('log1p', True)} needs a floating dtype, not {dtype}")
         return cls(dtype, bool(log1p))
 
     def apply(self, counts: Tensor) -> Tensor:
@@ -51,24 +53,25 @@ class _Scaling:
         most = (torch.finfo if self.dtype.is_floating_point else torch.iinfo)(self.dtype).max
         if (most < INT64_LIMIT - 1 or counts.is_floating_point()) and counts.numel() and counts.max().item() > most:
             raise CountOverflowError(
-                f"a count of {counts.max().item()} does not fit {self.dtype}; pass dtype=torch.float64"
+                f"a count of {counts.max().item()} does not fit {self.dtype}; pass {option('dtype', torch.float64)}"
             )
         return counts.to(self.dtype)
 
 
 def _table(query: Query, columns: Sequence[FeatureColumn], arity: int, induced: bool, scaling: _Scaling) -> Tensor:
-    """`[nodes or edges, columns]`, in the order of the ordered graph."""
+    """`[nodes or edges, columns]`, in the order of `query.ordered` and on its device."""
     shapes = [query.shape(column.pattern) for column in columns]
     requests = tuple(Request(shape, places_of(shape, column.positions)) for shape, column in zip(shapes, columns))
     length = query.ordered.num_nodes if arity == 1 else query.ordered.num_edges
     what = f"a table of {length:,} rows by {len(columns)} columns"
-    require_memory(16 * length * len(columns), query.graph.device, what, "ask for fewer patterns at a time")
+    for device in {query.graph.device, query.ordered.device}:
+        require_memory(16 * length * len(columns), device, what, "ask for fewer patterns at a time")
     query.begin(requests, bool(induced), scaling)
     formulas = plan_counts(requests, bool(induced), query.disabled, query.statistics)
     query.agree_on_plan(lambda: [list(describe(formula, False)) for formula in formulas])
     floating = scaling.dtype.is_floating_point
     if not query.in_parts:
-        return compute_columns(query.whole_run(), formulas, arity, floating).to(query.graph.device)
+        return compute_columns(query.whole_run(), formulas, arity, floating)
     radius = max((r.shape.radius_from(v) for r in requests for place in r.places for v in place), default=0)
     return _table_in_parts(query, formulas, arity, floating, Reach(radius))
 
@@ -105,6 +108,15 @@ def _edge_numbers(query: Query, sources: Tensor, targets: Tensor) -> Tensor:
     return torch.cat([torch.empty(0, dtype=torch.int64, device=graph.device), *found])
 
 
+def _edge_rows(query: Query, table: Tensor, scaling: _Scaling) -> Tensor:
+    positions = query.ordered.positions()
+    sources, targets = (take(positions, ends) for ends in query.graph.edge_index.to(table.device))
+    if not query.ordered.num_edges:
+        return torch.zeros((len(sources), table.shape[1]), dtype=scaling.dtype, device=table.device)
+    edges = _edge_numbers(query, sources, targets)
+    return _rows(table, edges.clamp(min=0), scaling).index_fill_(0, (edges < 0).nonzero().squeeze(1), 0)
+
+
 def _features(
     name: str,
     graph: Any,
@@ -117,16 +129,12 @@ def _features(
     with Query(name, options) as query:
         scaling = _Scaling.checked(*scale)
         query.open(as_batch(graph)[0] if isinstance(graph, list | tuple) else graph)
-        table, positions = _table(query, columns(), arity, induced, scaling), query.ordered.positions()
-        if arity == 1:
-            return _rows(table, positions, scaling)
-        sources, targets = (take(positions, ends) for ends in query.graph.edge_index)
-        if not query.ordered.num_edges:
-            return torch.zeros((len(sources), table.shape[1]), dtype=scaling.dtype, device=table.device)
-        edges = _edge_numbers(query, sources, targets)
-        return _rows(table, edges.clamp(min=0), scaling).index_fill_(0, (edges < 0).nonzero().squeeze(1), 0)
+        table = _table(query, columns(), arity, induced, scaling)
+        rows = _rows(table, query.ordered.positions(), scaling) if arity == 1 else _edge_rows(query, table, scaling)
+        return rows.to(query.graph.device)
 
 
+@untraced
 def node_orbits(
     graph: Any, k: int, *, dtype: torch.dtype | None = None, log1p: bool = False, **options: Unpack[Options]
 ) -> Tensor:
@@ -137,6 +145,7 @@ def node_orbits(
     return _features("node orbits", graph, lambda: orbit_columns(k), 1, True, (dtype, log1p), options)
 
 
+@untraced
 def edge_orbits(
     graph: Any, k: int, *, dtype: torch.dtype | None = None, log1p: bool = False, **options: Unpack[Options]
 ) -> Tensor:
@@ -144,6 +153,7 @@ def edge_orbits(
     return _features("edge orbits", graph, lambda: orbit_columns(k, edges=True), 2, True, (dtype, log1p), options)
 
 
+@untraced
 def node_counts(
     graph: Any,
     patterns: Patterns,
@@ -160,6 +170,7 @@ def node_counts(
     )
 
 
+@untraced
 def edge_counts(
     graph: Any,
     patterns: Patterns,
@@ -178,6 +189,7 @@ def edge_counts(
     return _features("edge counts", graph, columns, 2, induced, (dtype, log1p), options)
 
 
+@untraced
 def graph_counts(
     graphs: Any,
     patterns: Patterns,
@@ -199,7 +211,7 @@ def graph_counts(
         table = _table(query, columns, 1, induced, scaling)
         # A match is counted at each vertex of its orbit.
         repeats = torch.tensor([len(column.positions) for column in columns], dtype=torch.int64, device=table.device)
-        owners = take(graph_of_node, query.ordered.original)
+        owners = take(graph_of_node.to(table.device), query.ordered.original)
 
         def summed(values: Tensor) -> Tensor:
             return values.new_zeros((num_graphs, len(columns))).index_add_(0, owners, values)
@@ -208,4 +220,4 @@ def graph_counts(
         if not table.is_floating_point():
             exact = summed(table // repeats) + summed(table % repeats) // repeats
             totals = unwrapped(exact, totals, scaling.dtype.is_floating_point)
-        return scaling.apply(totals)
+        return scaling.apply(totals).to(union.device)

@@ -8,12 +8,13 @@ import numbers
 import time
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any, Unpack
 
 import torch
 from torch import Tensor
 
+from ..advice import option
 from ..csr import chunks
 from ..engine.supports import DomainCounter
 from ..errors import InputError, InputTypeError, TimeLimitError
@@ -24,7 +25,8 @@ from ..plan import growth
 from ..plan.growth import Labelling, Level
 from ..plan.reach import Reach
 from ..shape import Shape
-from .matching import batches_of_matches, plan_listing
+from ..untraced import started, untraced
+from .matching import batches_of_matches
 from .options import Options
 from .query import Query
 
@@ -38,6 +40,7 @@ class FrequentSubgraphs(dict[Pattern, int]):
     partial = False
 
 
+@untraced
 def frequent_subgraphs(
     graph: Any,
     min_support: int,
@@ -71,6 +74,7 @@ def frequent_subgraphs(
     return found
 
 
+@untraced
 def iter_frequent_subgraphs(
     graph: Any,
     min_support: int,
@@ -83,14 +87,14 @@ def iter_frequent_subgraphs(
 ) -> Iterator[tuple[Pattern, int]]:
     """The items of `frequent_subgraphs`, as each level of one more edge ends. The time limit raises `TimeoutError`."""
 
-    def items() -> Iterator[Any]:
+    def items() -> Generator[Any, None, None]:
         complete = 0
         with Query("frequent subgraphs", options) as query:
             _check(min_support, max_edges, time_limit, pattern_filter, support)
             query.open(graph)
             if query.graph.labels is None:
                 raise InputError(
-                    "frequent subgraph mining needs vertex labels, but the graph has none; give it labels="
+                    f"frequent subgraph mining needs vertex labels, but the graph has none; give it {option('labels')}"
                 )
             query.begin(int(min_support), max_edges, pattern_filter is None, support is None)
             if query.team:
@@ -109,9 +113,7 @@ def iter_frequent_subgraphs(
             f"the time limit was reached, so the result is partial: it is complete up to {complete} edges"
         )
 
-    started = items()
-    next(started)  # so that bad input raises here, not at the first item
-    return started
+    return started(items())
 
 
 def _check(min_support: Any, max_edges: Any, time_limit: Any, *functions: Any) -> None:
@@ -188,7 +190,7 @@ class _Miner:
         query, values = self.query, [0] * len(shapes)
         rank, ranks = (query.team.rank, query.team.size) if query.team else (0, 1)
         for index in range(rank, len(shapes), ranks):
-            plan = plan_listing(query, shapes[index], induced=False, unique=False)
+            plan = query.plan_listing(shapes[index], induced=False, unique=False)
             batches = batches_of_matches(query, plan, lazily=True, alone=True, span=span * ranks / len(shapes))
             values[index] = max(0, whole_number(support(pattern_of(shapes[index]), batches), "what support returns"))
         return query.team.add_up_exactly(values) if query.team else values

@@ -9,6 +9,7 @@ from typing import Any, Unpack
 import torch
 from torch import Tensor
 
+from ..advice import either
 from ..engine.search import has_match, list_matches
 from ..errors import InputError
 from ..kernels.tensors import take
@@ -16,10 +17,10 @@ from ..limits import free_memory, require_memory
 from ..multigpu.team import Stopped
 from ..pattern import PatternLike, whole_number
 from ..plan.explain import describe_search
-from ..plan.order import Goal
 from ..plan.reach import reach_of
-from ..plan.search import SearchPlan, plan_search
-from ..shape import Shape, canonical
+from ..plan.search import SearchPlan
+from ..shape import canonical
+from ..untraced import started, untraced
 from .counting import count_shapes
 from .options import Options
 from .query import Query
@@ -27,16 +28,11 @@ from .query import Query
 _UNCOUNTED_BYTES = 64 * 2**20  # a result this small is gathered without counting it first
 
 
-def plan_listing(query: Query, shape: Shape, induced: bool, unique: bool) -> SearchPlan:
-    goal = Goal(bool(induced), bool(unique), True, shape.centre if query.in_parts else None, disabled=query.disabled)
-    return plan_search(shape, goal, query.statistics)
-
-
 def _begin(query: Query, graph: Any, pattern: PatternLike, induced: bool, unique: bool, *more: object) -> SearchPlan:
     query.open(graph)
     shape = query.shape(pattern)
-    query.begin(shape, bool(induced), bool(unique), *more, hubs=shape.has_hub)
-    plan = plan_listing(query, shape, induced, unique)
+    query.begin(shape, bool(induced), bool(unique), *more)
+    plan = query.plan_listing(shape, induced, unique)
     query.agree_on_plan(lambda: list(describe_search(plan)))
     return plan
 
@@ -52,6 +48,7 @@ def batches_of_matches(
             yield rows.to(query.graph.device)
 
 
+@untraced
 def iter_matches(
     graph: Any, pattern: PatternLike, *, induced: bool = True, unique: bool = True, **options: Unpack[Options]
 ) -> Iterator[Tensor]:
@@ -60,16 +57,14 @@ def iter_matches(
     With `group`, each rank gets its own share, and every rank must exhaust or close its iterator.
     """
 
-    def batches() -> Iterator[Any]:
+    def batches() -> Generator[Any, None, None]:
         with Query("list", options) as query:
             plan = _begin(query, graph, pattern, induced, unique)
             query.watches_team = False  # the caller may use the group between batches
             yield None
             yield from batches_of_matches(query, plan, lazily=True)
 
-    started = batches()
-    next(started)  # so that bad input raises here, not at the first batch
-    return started
+    return started(batches())
 
 
 def checked_limit(limit: int | None) -> int | None:
@@ -78,6 +73,7 @@ def checked_limit(limit: int | None) -> int | None:
     return limit
 
 
+@untraced
 def match(
     graph: Any,
     pattern: PatternLike,
@@ -133,7 +129,7 @@ class _Gathered:
         rows *= 1 if self._unique else self._shape.symmetry.automorphism_count()
         rows = rows if self._limit is None else min(rows, self._limit)
         copies = 2 if self._query.team else 1  # a share's size is not known, so its batches are joined at the end
-        advice = "stream them with iter_matches, or pass limit="
+        advice = either(python="stream them with iter_matches, or pass limit=", command="pass a smaller --limit")
         require_memory(copies * rows * self._row_bytes // ranks, self._device, f"listing {rows:,} matches", advice)
         return rows
 
@@ -158,6 +154,7 @@ class _Gathered:
         return torch.cat(self._batches) if self._whole is None else self._whole
 
 
+@untraced
 def exists(graph: Any, pattern: PatternLike, *, induced: bool = True, **options: Unpack[Options]) -> bool:
     """Whether there is a match. Stops at the first."""
     with Query("exists", options) as query:

@@ -10,9 +10,9 @@ from typing import Any, TypedDict
 import torch
 
 from ..errors import InputError, InputTypeError
-from ..inputs import as_device
+from ..inputs import HOST, as_device
 from ..kernels import BACKENDS
-from ..limits import parse_bytes
+from ..limits import free_memory, parse_bytes
 from ..plan.optimizations import COUNTING_SHORTCUTS, OPTIMIZATIONS
 
 TASKS = ("auto", "edge", "vertex")
@@ -81,3 +81,12 @@ def check_options(options: Mapping[str, Any]) -> Choices:
         partition=_one_of(given.get("partition", "auto"), "partition", PARTITIONS),
         graph_memory=sizes.get("graph_memory"),
     )
+
+
+def graph_allowance(choices: Choices, home: torch.device, device: torch.device) -> int | None:
+    """The bytes that a graph which lives at `home` may take on the device that mines it; `None` for any."""
+    return choices.graph_memory or (free_memory(device) // 2 if device not in (home, HOST) else None)
+
+
+def needs_parts(choices: Choices, graph_bytes: int, allowance: int | None) -> bool:
+    return choices.partition != "auto" or (allowance is not None and graph_bytes > allowance)

@@ -13,20 +13,25 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ..advice import option
 from ..engine.progress import Progress
 from ..engine.run import Run, Settings, Share
 from ..errors import InputError
 from ..graph import as_graph, ordered_graph
-from ..kernels import open_backend, resolve_backend
+from ..inputs import HOST
+from ..kernels import mining_device, open_backend
+from ..kernels.compiling import CPU_COMPILATION, GPU_COMPILATION
 from ..limits import free_memory
 from ..multigpu.parts import Part, own_roots, parts_of
 from ..multigpu.schedules import GroupShare
-from ..multigpu.team import Stopped, Team, fingerprint
-from ..ordered import OrderedGraph
+from ..multigpu.team import Stopped, Team
+from ..ordered import OrderedGraph, size_in_bytes
 from ..pattern import PatternLike, shape_of
+from ..plan.order import Goal
 from ..plan.reach import Reach
+from ..plan.search import SearchPlan, plan_search
 from ..shape import Shape
-from .options import check_options
+from .options import check_options, graph_allowance, needs_parts
 
 _BUDGET_SECONDS = 10  # asking the system for its free memory takes as long as a small query
 
@@ -48,6 +53,8 @@ class Query:
         self.watches_team = True
 
     def __enter__(self) -> Query:
+        CPU_COMPILATION.begin_query()
+        GPU_COMPILATION.begin_query()
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
@@ -56,18 +63,26 @@ class Query:
             self.team.leave(error)
 
     def open(self, graph: Any) -> None:
-        self.choices = check_options(self._options)
-        self.disabled = self.choices.disabled
+        """Settles the device, and whether the graph fits it. `ordered` is there if so, and else where the graph is."""
+        choices = self.choices = check_options(self._options)
+        self.disabled = choices.disabled
         self.graph = as_graph(graph)
-        self.device = self.choices.device or self.graph.device
-        resolve_backend(self.choices.backend, self.device)
-        self.ordered = ordered_graph(self.graph)
+        self.device = mining_device(choices.backend, choices.device or self.graph.device)
+        if self.team:
+            self.team.work_on(self.device if self.device.type == "cuda" else self.graph.device)
+        self._graph_memory = graph_allowance(choices, self.graph.device, self.device)
+        size = size_in_bytes(self.graph.num_nodes, self.graph.num_edges, self.graph.labels is not None)
+        self.in_parts = needs_parts(choices, size, self._graph_memory)
+        stays = self.in_parts and self.device != HOST
+        self.ordered = ordered_graph(self.graph, self.graph.device if stays else self.device)
         self.statistics = self.ordered.statistics
 
     def shape(self, pattern: PatternLike) -> Shape:
         shape = shape_of(pattern)
         if shape.labelled and self.graph.labels is None:
-            raise InputError(f"the pattern {pattern} has labels, but the graph has none; give the graph labels=")
+            raise InputError(
+                f"the pattern {pattern} has labels, but the graph has none; give the graph {option('labels')}"
+            )
         if shape.labelled and self.graph.label_names:
             # A pattern file cannot tell the label "7" from the number 7.
             known = self.ordered.label_codes
@@ -75,17 +90,20 @@ class Query:
             shape = dataclasses.replace(shape, labels=labels)
         return shape
 
-    def begin(self, *what: object, hubs: bool = False) -> None:
-        """Check that all ranks were asked the same, and decide whether the graph is mined whole or in parts."""
-        choices, moves = self.choices, self.device != self.graph.device
-        self._graph_memory = choices.graph_memory or (free_memory(self.device) // 2 if moves else None)
-        too_large = self._graph_memory is not None and self.ordered.nbytes > self._graph_memory
-        self.in_parts = too_large or choices.partition != "auto"
-        if self.team:
-            asked = self.name, what, sorted(self.disabled), choices.tasks, choices.schedule, choices.partition
-            self.team.agree({"graph": fingerprint(self.ordered), "query": asked})
-            splits_well = hubs and moves and self.team.size > 1
-            self.in_parts = self.team.add_up_exactly([self.in_parts or splits_well])[0] > 0
+    def begin(self, *what: object) -> None:
+        """Check that all ranks were asked the same. If one has to mine in parts, all do."""
+        if not self.team:
+            return
+        choices = self.choices
+        asked = self.name, what, sorted(self.disabled), choices.tasks, choices.schedule, choices.partition
+        self.team.agree({"graph": ordered_graph(self.graph).fingerprint_from(self.ordered), "query": asked})
+        self.in_parts = self.team.any(self.in_parts)
+
+    def plan_listing(self, shape: Shape, induced: bool, unique: bool) -> SearchPlan:
+        first = shape.centre if self.in_parts else None  # which keeps the halo small
+        return plan_search(
+            shape, Goal(bool(induced), bool(unique), True, first, disabled=self.disabled), self.statistics
+        )
 
     def agree_on_plan(self, describe: Callable[[], object]) -> None:
         if self.team:
@@ -112,14 +130,10 @@ class Query:
         )
         return Run(graph, open_backend(self.choices.backend, graph), budget, settings, share, owned)
 
-    @functools.cached_property
-    def _on_device(self) -> OrderedGraph:
-        return self.ordered.to(self.device)
-
     def whole_run(self, alone: bool = False) -> Run:
         """On all of the graph. The engine divides its tasks among the ranks and adds their results."""
         share = GroupShare(self.team, self.choices.schedule) if self.team and not alone else None
-        return self._run(self._on_device, share, None)
+        return self._run(self.ordered, share, None)
 
     def parts(self, reach: Reach, alone: bool = False) -> Iterator[Part]:
         """This rank's roots, a few at a time, each time with what a match can reach from them."""

@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..advice import option
 from ..csr import offsets_of
 from ..errors import BackendError, MemoryLimitError
 from ..kernels.interface import Lists, neighbour_lists
@@ -102,7 +103,7 @@ def parts_of(
             raise MemoryLimitError(
                 f"the part around node {int(graph.original[own[0]])}, with its halo of radius {reach.radius}, needs "
                 f"{format_bytes(needed)} ({needed} bytes), but the graph may use {format_bytes(most_bytes)} "
-                f"of {device}; raise graph_memory, or mine on the CPU"
+                f"of {device}; raise {option('graph_memory')}, or mine with {option('device', 'cpu')}"
             )
 
 
@@ -122,7 +123,7 @@ def _communities(graph: OrderedGraph, count: int) -> Tensor:
     try:
         import pymetis
     except ImportError:
-        raise BackendError("partition='metis' needs pymetis: pip install 'tritonminer[metis]'") from None
+        raise BackendError(f"{option('partition', 'metis')} needs pymetis: pip install 'tritonminer[metis]'") from None
     adjacency = pymetis.CSRAdjacency(graph.rowptr.cpu().numpy(), graph.col.cpu().numpy())
     # Recursive bisection numbers the communities so that near ones are neighbours.
     membership = pymetis.part_graph(count, adjacency, recursive=True, options=pymetis.Options(seed=0))[1]

@@ -3,7 +3,7 @@
 Only `all_reduce` (sum) and `all_gather` of int64, float64 and uint8 are used: NCCL and Gloo both have those.
 
 No rank may wait for data from a rank that has failed. So every exchange of data is preceded by status rounds, each a
-sum of [failed, finished, matches found], which go on until all have finished or one has failed. A rank that is still
+sum of `_Status`, which go on until all have finished or one has failed. A rank that is still
 working joins the rounds without waiting for them. That way it soon hears of a failure or a reached limit, and a long
 search never runs into the group's timeout.
 """
@@ -14,7 +14,7 @@ import contextlib
 import hashlib
 import time
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 import torch.distributed as dist
@@ -22,31 +22,39 @@ from torch import Tensor
 
 from ..csr import chunks
 from ..errors import InputError, InputTypeError, RankError, RankMismatchError
-from ..inputs import HOST, as_device
-from ..ordered import OrderedGraph
+from ..inputs import HOST
+from ..ranks import rank_device
 
 _POLL_SECONDS = 0.05
 _MESSAGE_BYTES = 1024
 _VALUES_PER_SUM = 1 << 24  # a table on the host passes through the device in pieces
+_FEW_VALUES = 1 << 12  # these take longer to start on a GPU than to send by the host
 _DIGIT_BITS = 32
+_GOODBYE_SECONDS = 5.0  # a working rank joins a round between any two launches
 
 
 class Stopped(Exception):
     """The query has found enough, or has run out of time. All ranks get it in the same status round."""
 
 
-def fingerprint(graph: OrderedGraph) -> tuple[Any, ...]:
-    """A checksum in which every entry and its place count."""
-    sums = []
-    for tensor in (graph.rowptr, graph.col, graph.original, graph.labels):
-        total = torch.zeros((), dtype=torch.int64, device=graph.device)
-        for part in chunks(0 if tensor is None else len(tensor)):
-            assert tensor is not None
-            mixed = torch.arange(part.start, part.stop, device=graph.device).mul_(0x2545F4914F6CDD1D).add_(tensor[part])
-            mixed *= 0x5851F42D4C957F2D
-            total += mixed.bitwise_xor_(mixed >> 29).mul_(mixed >> 17).sum()
-        sums.append(int(total))
-    return graph.num_nodes, graph.num_edges, sums, graph.label_codes
+class _Status(NamedTuple):
+    """What each rank adds to a status round."""
+
+    failed: int = 0
+    finished: int = 0
+    found: int = 0
+    leaving: int = 0  # its process is exiting, or was interrupted
+    leaving_rank: int = 0
+
+
+def _backends(group: Any) -> dict[str, str]:
+    """The group's backend for each type of device."""
+    name = str(dist.get_backend(group)).lower()
+    if name == "undefined":  # after a bare `init_process_group()`
+        name = str(dist.get_backend_config(group)).lower()
+    if ":" in name:
+        return dict(pair.strip().split(":") for pair in name.split(","))
+    return {"cuda" if name == "nccl" else "cpu": name}
 
 
 class Team:
@@ -56,12 +64,23 @@ class Team:
         if not dist.is_initialized():
             raise InputError("the group has been destroyed")
         self._group, self.rank, self.size = group, group.rank(), group.size()
-        self._device = as_device("cuda") if "nccl" in dist.get_backend(group) and torch.cuda.is_available() else HOST
+        backends = _backends(group)
+        self._has_nccl = backends.get("cuda") == "nccl"
+        # Status goes by the host wherever the group can: Gloo raises when a rank is lost, while NCCL only waits.
+        self._device = HOST if "cpu" in backends else rank_device()
+        self._gpu: torch.device | None = None
+        self._table_device: torch.device | None = None
         self._round: tuple[Any, Tensor] | None = None
         self._last_poll = time.monotonic()
         self._ended = False
         self.found = 0
         self.stop_at: int | None = None  # raise `Stopped` once all ranks together have found this many
+
+    def work_on(self, device: torch.device) -> None:
+        """Tell it, before any exchange, where this rank's tensors are."""
+        if device.type == "cuda" and self._has_nccl:
+            self._gpu = device
+            self._device = HOST if self._device == HOST else device
 
     @contextlib.contextmanager
     def _connected(self) -> Iterator[None]:
@@ -72,19 +91,26 @@ class Team:
             raise RankError(
                 f"rank {self.rank} lost contact with another rank, so there is no result: {error}"
             ) from error
+        except BaseException:
+            self._ended = True  # interrupted within a collective, so nothing more can be said in step
+            raise
 
-    def _start_round(self, failed: bool, finished: bool) -> None:
-        status = torch.tensor([failed, finished, self.found], dtype=torch.int64, device=self._device)
+    def _start_round(self, status: _Status) -> None:
+        sums = torch.tensor(status._replace(found=self.found), dtype=torch.int64, device=self._device)
         with self._connected():
-            self._round = dist.all_reduce(status, group=self._group, async_op=True), status
+            self._round = dist.all_reduce(sums, group=self._group, async_op=True), sums
 
     def _end_round(self, message: str = "") -> bool:
         """Whether all ranks have finished."""
         assert self._round is not None
-        (work, status), self._round = self._round, None
+        (work, sums), self._round = self._round, None
         with self._connected():
             work.wait()
-            failed, finished, found = status.tolist()
+            failed, finished, found, leaving, leaving_rank = sums.tolist()
+        if leaving:
+            self._ended = True
+            who = f"rank {leaving_rank}" if leaving == 1 else f"{leaving} ranks"
+            raise RankError(f"{who} left the query by an exit or an interrupt, so there is no result")
         if failed:
             self._ended = True
             padded = list(message.encode()[:_MESSAGE_BYTES].ljust(_MESSAGE_BYTES, b"\0"))
@@ -110,18 +136,22 @@ class Team:
         if self._round is not None and self._round[0].is_completed():
             self._end_round()
         if self._round is None:
-            self._start_round(failed=False, finished=False)
+            self._start_round(_Status())
 
     def settle(self) -> None:
         """Wait until every rank has got this far."""
         while self._round is None or not self._end_round():
-            self._start_round(failed=False, finished=True)
+            self._start_round(_Status(finished=1))
         self._last_poll = time.monotonic()
 
     def leave(self, error: BaseException | None) -> None:
         """End the query: tell the others of a failure, or else hear of theirs."""
-        if self._ended or isinstance(error, KeyboardInterrupt | SystemExit) or not dist.is_initialized():
-            return  # a process that is going down must not wait; the others see it lost
+        if self._ended or not dist.is_initialized():
+            return
+        if isinstance(error, KeyboardInterrupt | SystemExit):
+            with contextlib.suppress(RankError):
+                self._say_goodbye(error)
+            return
         if error is None or isinstance(error, GeneratorExit):
             self.stop_at = None
             self.settle()
@@ -131,8 +161,26 @@ class Team:
             if self._round is not None:
                 with contextlib.suppress(Stopped):
                     self._end_round(message)
-            self._start_round(failed=True, finished=False)
+            self._start_round(_Status(failed=1))
             self._end_round(message)
+
+    def _say_goodbye(self, error: BaseException) -> None:
+        """A process that is going down waits only briefly for the others to hear of it."""
+        deadline, self.stop_at = time.monotonic() + _GOODBYE_SECONDS, None
+
+        def round_ends_in_time() -> bool:
+            while self._round is not None and not self._round[0].is_completed():
+                if time.monotonic() > deadline:
+                    return False
+                time.sleep(_POLL_SECONDS / 10)
+            return True
+
+        if not round_ends_in_time():
+            return
+        if self._round is not None:
+            self._end_round(type(error).__name__)
+        self._start_round(_Status(leaving=1, leaving_rank=self.rank))
+        round_ends_in_time()
 
     def gather(self, values: list[int]) -> list[list[int]]:
         self.settle()
@@ -149,10 +197,22 @@ class Team:
                     f"the ranks must all hold the same {name}, but rank {differing[0]}'s differs from rank 0's"
                 )
 
+    def any(self, holds: bool) -> bool:
+        return any(row[0] for row in self.gather([holds]))
+
+    def _device_for(self, values: Tensor) -> torch.device:
+        """Large sums go by NCCL, provided that every rank works on a GPU."""
+        if len(values) <= _FEW_VALUES or not self._has_nccl or self._device != HOST:
+            return self._device
+        if self._table_device is None:
+            self._table_device = HOST if self.any(self._gpu is None) else self._gpu
+        return self._table_device or HOST
+
     def add_up(self, values: Tensor) -> None:
+        device = self._device_for(values)
         self.settle()
         for part in chunks(len(values), _VALUES_PER_SUM):
-            piece = values[part].to(self._device)
+            piece = values[part].to(device)
             with self._connected():
                 dist.all_reduce(piece, group=self._group)
             values[part] = piece

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from .counts import Formula
 from .expressions import CliquesOnEdge, Expression, FourCycles, Join, Matches, OverTriangles
 from .joins import Sum, Table
+from .reach import CountsInParts
 from .search import LocalSearch, SearchPlan
 from .steps import Source, Step, stored_at
 
@@ -116,6 +117,14 @@ def describe(formula: Formula, converted: bool, numbering: Sequence[int] | None 
         if lines := list(_how(part)):
             yield f"  where {part.text}:"
             yield from (f"    {line}" for line in lines)
+
+
+def describe_parts(plan: CountsInParts) -> Iterator[str]:
+    halo = "their higher neighbours" if plan.reach.higher_only else f"a halo of radius {plan.reach.radius}"
+    yield f"in parts: each holds a run of roots and {halo}"
+    if plan.by_node:
+        repeats = ", ".join(map(str, plan.repeats))
+        yield f"  each formula is summed over a part's own roots; the totals are then divided by {repeats}"
 
 
 def kernels_of(formulas: Sequence[Formula]) -> list[str]:

@@ -6,7 +6,6 @@ and negative-index checks out of the inner loops.
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +15,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils, event
 from numba.extending import intrinsic
+
+from ..compiling import CPU_COMPILATION
 
 Pointer = Any
 Record = Any
@@ -27,19 +28,21 @@ QUEUE_WORDS = 16
 _PREFETCH_DISTANCE = 8
 
 
-class _CompilationNote(event.Listener):
-    noted = False
-
+class _CompilationListener(event.Listener):
     def on_start(self, started: Any) -> None:
-        if not self.noted and started.data["dispatcher"].py_func.__module__.startswith(__package__):
-            self.noted = True
-            logging.getLogger("tritonminer").info("compiling CPU kernels; later runs will find them cached")
+        if self._is_ours(started):
+            CPU_COMPILATION.__enter__()
 
     def on_end(self, ended: Any) -> None:
-        """Only the start is worth a note."""
+        if self._is_ours(ended):
+            CPU_COMPILATION.__exit__()
+
+    @staticmethod
+    def _is_ours(compilation: Any) -> bool:
+        return str(compilation.data["dispatcher"].py_func.__module__).startswith(__package__)
 
 
-event.register("numba:compile", _CompilationNote())
+event.register("numba:compile", _CompilationListener())
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 

@@ -53,15 +53,21 @@ def run_on_threads(
             running.append(pool.submit(lambda own=own, queue=queue: kernel(address, *own)))  # type: ignore[misc]
         if short:
             kernel(address, *arguments[0])
+            running = _started(running)  # no items are left for the others
         while wait(running, _PROGRESS_SECONDS).not_done:
             if on_progress:
                 on_progress(min(1.0, queue[NEXT] / items))
     except BaseException:
         queue[CANCELLED] = 1
-        _outlast(running)
+        _outlast(_started(running))
         raise
     for call in running:
         call.result()
+
+
+def _started(calls: list[Any]) -> list[Any]:
+    """Withdraws the calls that are still queued, which may be behind another thread's long query."""
+    return [call for call in calls if not call.cancel()]
 
 
 def _outlast(running: list[Any]) -> None:

@@ -26,35 +26,12 @@ from ..interface import (
 )
 from ..tensors import empty_written, lists_of_table, merged_tables, take, window_of
 from . import bitmaps, expand, local_search, locate, triangles, wedge_tables
-from .launch import WARP_LANES, aligned, bit_mask, is_wide, launch, row_arguments, tile_for, tiles
+from .launch import WARP_LANES, is_wide, launch, tile_for, tiles
+from .meter import Meter
+from .steps import bit_step_arguments, list_step_arguments
 
 _MIN_WALKS_TO_SORT = 1 << 12
 _TRIANGLE_BYTES = 128  # its vertices and edges, and the rows and offsets above them
-
-
-def _step_shape(graph: OrderedGraph, expression: SetExpression, weighted: bool) -> expand.StepShape:
-    operands = expression.operands
-    return expand.StepShape(
-        levels=tuple(operand.level for operand in operands),
-        powers=tuple(0 if operand.lists.weights is None else operand.power for operand in operands),
-        intersected=sum(not operand.negated for operand in operands),
-        by_row=bit_mask(j for j, operand in enumerate(operands) if operand.by_row),
-        starts_above=bit_mask(
-            j for j, o in enumerate(operands) if o.lists.ids is graph.high and expression.above == (o.level,)
-        ),
-        above=bit_mask(expression.above),
-        below=bit_mask(expression.below),
-        distinct=bit_mask(expression.distinct),
-        weighted=weighted,
-        modular=weighted and expression.modulus != 0,
-    )
-
-
-def _list_arguments(operand: Operand) -> tuple[Tensor, ...]:
-    starts, ends, ids, weights = operand.lists
-    if operand.by_row:
-        starts, ends = aligned(starts), aligned(ends)
-    return (starts, ends, ids) if weights is None else (starts, ends, ids, weights)
 
 
 def _window_arguments(rows: Rows, window: Window | None, written: Written | None) -> dict[str, Any]:
@@ -89,17 +66,12 @@ class TritonBackend:
         window: Window | None = None,
         written: Written | None = None,
     ) -> None:
-        tags, tag_mask, wanted = expression.filter or (None, 0, 0)
-        by_root = isinstance(wanted, Tensor)
-        placing = _window_arguments(rows, window, written)
+        graph, placing = self._graph, _window_arguments(rows, window, written)
         size = placing["stop_row"] - placing["first_row"]
+        step = list_step_arguments(graph, rows, expression, row_weights, only_sizes=mode <= expand.COUNT)
         launch(
-            expand.expand, self._graph, size,
-            *row_arguments(rows), tuple(map(_list_arguments, expression.operands)), **placing,
-            tags=tags, tag_mask=tag_mask, wanted=0 if by_root else wanted, wanted_by_root=wanted if by_root else None,
-            weights=expression.weights, row_weights=row_weights, modulus=expression.modulus, out=out,
-            STEP=_step_shape(self._graph, expression, expression.weighted or row_weights is not None),
-            tile=self._tile(size, expression), MODE=mode.value, WIDE=is_wide(self._graph),
+            expand.expand, graph, size, **step, **placing, out=out,
+            tile=self._tile(size, expression), MODE=mode.value, WIDE=is_wide(graph),
         )  # fmt: skip
 
     def count(self, rows: Rows, expression: SetExpression) -> Tensor:
@@ -120,17 +92,21 @@ class TritonBackend:
 
     def _in_windows(
         self, rows: Rows, expression: SetExpression, limit: int, weights: Tensor | None = None
-    ) -> Iterator[Written]:
+    ) -> Iterator[tuple[Written, float]]:
+        """The elements, `limit` at a time, each time with their share of all."""
         bare = tuple(o._replace(lists=o.lists._replace(weights=None)) for o in expression.operands)
         offsets = offsets_of(self.count(rows, expression._replace(operands=bare, weights=None)))
         total = int(offsets[-1])
         for first in range(0, total, limit):
-            yield self.write(rows, expression, window_of(offsets, first, min(limit, total - first), total), weights)
+            window = window_of(offsets, first, min(limit, total - first), total)
+            yield self.write(rows, expression, window, weights), window.size / total
 
     def aggregate(self, rows: Rows, expression: SetExpression, weights: Tensor | None, room: Window) -> Lists:
         """Writes the walks a window at a time, and merges each into the table by sorting."""
         table = self._empty(0), self._empty(0)
-        for ids, parents, values in self._in_windows(rows, expression, max(room.size, _MIN_WALKS_TO_SORT), weights):
+        limit, meter = max(room.size, _MIN_WALKS_TO_SORT), Meter(self.on_progress)
+        for (ids, parents, values), _ in self._in_windows(rows, expression, limit, weights):
+            meter.advance(0.0)  # a table is a small, unknown part of its join
             keys = pack(take(rows.parents[-1], parents), ids)
             table = merged_tables(
                 [table, (keys, torch.ones_like(keys) if values is None else values)], expression.modulus
@@ -170,14 +146,11 @@ class TritonBackend:
         window: Window | None,
         written: Written | None,
     ) -> None:
-        step, placing = expression.step, _window_arguments(rows, window, written)
+        placing = _window_arguments(rows, window, written)
+        size = placing["stop_row"] - placing["first_row"]
         launch(
-            bitmaps.expand_bits, self._graph, placing["stop_row"] - placing["first_row"], *row_arguments(rows),
-            **placing, **vars(expression.bitmaps),
-            allowed=expression.allowed, allowed_starts=expression.allowed_starts, out_counts=counts,
-            WITHIN=bit_mask(source.level for source in step.within), WITHOUT=bit_mask(step.without),
-            ABOVE=bit_mask(step.above), BELOW=bit_mask(step.below), DISTINCT=bit_mask(step.distinct),
-        )  # fmt: skip
+            bitmaps.expand_bits, self._graph, size, **bit_step_arguments(rows, expression), **placing, out_counts=counts
+        )
 
     def count_bits(self, rows: Rows, expression: BitExpression) -> Tensor:
         counts = self._empty(rows.size)
@@ -190,26 +163,28 @@ class TritonBackend:
         return written
 
     def count_cliques(self, members: Lists, size: int, pivoting: bool, budget: int) -> int:
-        return local_search.count_cliques(self._graph, members, size, pivoting, budget)
+        return local_search.count_cliques(self._graph, members, size, pivoting, budget, Meter(self.on_progress))
 
     def tally_cliques(self, roots: Tensor, size: int, budget: int) -> Tensor:
-        return local_search.tally_cliques(self._graph, higher_neighbours_of(self._graph, roots), size, budget)
+        members = higher_neighbours_of(self._graph, roots)
+        return local_search.tally_cliques(self._graph, members, size, budget, Meter(self.on_progress))
 
     def weigh_triangles(self, roots: Tensor, first: Tensor, second: Tensor, modulus: int, budget: int) -> Tensor:
         graph, out = self._graph, torch.zeros_like(first)
         for u, v, w in self._triangles(roots, min(self.max_rows, budget // _TRIANGLE_BYTES + WARP_LANES)):
             sides = self.locate(u, v), self.locate(u, w), self.locate(v, w)
             arguments = len(u), *sides, graph.num_edges, first, second, modulus, out
-            launch(triangles.weigh_triangles, graph, len(u), *arguments, MODULAR=modulus != 0)
+            launch(triangles.weigh_triangles, graph, len(u), *arguments)
         return out
 
     def _triangles(self, roots: Tensor, limit: int) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
-        higher = neighbour_lists(self._graph, higher_only=True)
+        higher, meter = neighbour_lists(self._graph, higher_only=True), Meter(self.on_progress)
         second = SetExpression((Operand(higher, 0),), above=(0,))
         third = SetExpression((Operand(higher, 0), Operand(higher, 1)), above=(1,))
-        for v, owners, _ in self._in_windows(Rows((roots,), ()), second, limit):
-            for w, edges, _ in self._in_windows(Rows((roots, v), (owners,)), third, limit):
+        for (v, owners, _), share in self._in_windows(Rows((roots,), ()), second, limit):
+            for (w, edges, _), inner_share in self._in_windows(Rows((roots, v), (owners,)), third, limit):
                 yield take(roots, take(owners, edges)), take(v, edges), w
+                meter.advance(share * inner_share)
 
     def count_wedge_pairs(self, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
-        return wedge_tables.count_wedge_pairs(self._graph, roots, budget, arcs)
+        return wedge_tables.count_wedge_pairs(self._graph, roots, budget, arcs, Meter(self.on_progress))

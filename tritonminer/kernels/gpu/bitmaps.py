@@ -9,9 +9,11 @@ from .lanes import (
     any_lane,
     first_stride,
     from_bit,
+    has_bit,
     ids_at,
     lay_out,
     list_of,
+    load_if,
     lowest_bit,
     owner_of,
     popcount,
@@ -126,29 +128,31 @@ def local_edges(
         tl.atomic_add(through + tl.load(starts + root) + position, own.to(tl.int64), mask=own > 0, sem="relaxed")
 
 
+_STEP = ["read_levels", "climbed_levels", "within", "without", "above", "below", "distinct", "restricted"]
 _SIZES = ["first_row", "stop_row", "first", "size"]
 _BIT_TENSORS = ["sizes", "strides", "bases", "allowed", "allowed_starts", "offsets"]
 
 
-@triton.jit(do_not_specialize=_SIZES, do_not_specialize_on_alignment=_BIT_TENSORS)
+@triton.jit(do_not_specialize=_STEP + _SIZES, do_not_specialize_on_alignment=_BIT_TENSORS)
 def expand_bits(
-    vertices: tl.tuple, parents: tl.tuple, first_row: tl.tensor, stop_row: tl.tensor,
-    sizes: tl.tensor, strides: tl.tensor, bases: tl.tensor,
-    bits: tl.tensor, allowed: tl.tensor, allowed_starts: tl.tensor,
-    offsets: tl.tensor, first: tl.int64, size: tl.tensor,
-    out_ids: tl.tensor, out_parents: tl.tensor, out_counts: tl.tensor,
-    WITHIN: tl.constexpr, WITHOUT: tl.constexpr, ABOVE: tl.constexpr, BELOW: tl.constexpr, DISTINCT: tl.constexpr,
-    LANES: tl.constexpr,
+    vertices: tl.tuple, parents: tl.tuple, read_levels: tl.tensor, climbed_levels: tl.tensor,
+    within: tl.tensor, without: tl.tensor, above: tl.tensor, below: tl.tensor, distinct: tl.tensor,
+    sizes: tl.tensor, strides: tl.tensor, bases: tl.tensor, bits: tl.tensor,
+    restricted: tl.tensor, allowed: tl.tensor, allowed_starts: tl.tensor,
+    first_row: tl.tensor, stop_row: tl.tensor, offsets: tl.tensor, first: tl.int64, size: tl.tensor,
+    out_ids: tl.tensor, out_parents: tl.tensor, out_counts: tl.tensor, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
-    """A row to a lane, since rows are a few words each. The constants have a bit for each level."""
+    """A row to a lane, since rows are a few words each. The step arrives as it does in `expand`.
+
+    `allowed` is read only if `restricted` is 1.
+    """
     row, live = tile_rows(first_row, stop_row, LANES)
-    matched = ancestors(vertices, parents, row)[1]
+    matched = ancestors(vertices, parents, row, read_levels, climbed_levels)[1]
     root = matched[0]
     stride, matrix = tl.load(strides + root), bits + tl.load(bases + root)
-    floor, ceiling = allowed_range(matched, ABOVE, BELOW)
+    floor, ceiling = allowed_range(matched, above, below)
     ceiling = tl.where(live, tl.minimum(ceiling, tl.load(sizes + root)), 0)
-    if allowed is not None:
-        allowed_row = allowed + tl.load(allowed_starts + root)
+    allowed_row = allowed + load_if(allowed_starts + root, restricted, 0, 0)
     at = tl.zeros((LANES,), tl.int32)
     if offsets is not None:
         at = (tl.load(offsets + row) - first).to(tl.int32)
@@ -156,13 +160,13 @@ def expand_bits(
     word, words = tl.min(floor + 1, 0) >> 5, (tl.max(ceiling, 0) + 31) >> 5
     while word < words:
         candidates = from_bit(floor + 1, word) & ~from_bit(ceiling, word)
-        if allowed is not None:
+        if restricted != 0:
             candidates &= tl.load(allowed_row + word, mask=candidates != 0, other=0)
         for level in tl.static_range(1, len(matched)):
-            if (WITHIN | WITHOUT) >> level & 1:
+            if has_bit(within | without, level):
                 adjacent = tl.load(matrix + matched[level] * stride + word, mask=candidates != 0, other=0)
-                candidates &= adjacent if WITHIN >> level & 1 else ~adjacent
-            if DISTINCT >> level & 1:
+                candidates &= tl.where(has_bit(within, level), adjacent, ~adjacent)
+            if has_bit(distinct, level):
                 candidates &= ~tl.where(matched[level] >> 5 == word, 1 << (matched[level] & 31), 0)
         if offsets is None:
             at += popcount(candidates)

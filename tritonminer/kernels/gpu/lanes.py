@@ -94,9 +94,10 @@ def row_sums(values: tl.tensor, firsts: tl.tensor, length: tl.tensor, done: tl.t
 
 
 @triton.jit
-def times(first: tl.tensor, second: tl.tensor, modulus: tl.tensor, MODULAR: tl.constexpr) -> tl.tensor:
+def times(first: tl.tensor, second: tl.tensor, modulus: tl.tensor) -> tl.tensor:
+    """Modulo 2^64 where `modulus` is 0."""
     product = first * second
-    if MODULAR:
+    if modulus != 0:
         product %= modulus
     return product
 
@@ -128,25 +129,46 @@ def any_lane(condition: tl.tensor) -> tl.tensor:
 
 
 @triton.jit
-def ancestors(vertices: tl.tuple, parents: tl.tuple, row: tl.tensor) -> tl.tuple:
-    """Each level's row and vertex. The compiler drops the loads that a step does not use."""
-    rows: tl.tuple = (row,)
-    for up in tl.static_range(len(vertices) - 1):
-        rows = (tl.load(parents[len(vertices) - 2 - up] + rows[0]),) + rows
-    matched: tl.tuple = (tl.load(vertices[0] + rows[0]),)
-    for level in tl.static_range(1, len(vertices)):
-        matched = matched + (tl.load(vertices[level] + rows[level]),)
+def has_bit(mask: tl.tensor, bit: tl.constexpr) -> tl.tensor:
+    return (mask >> bit) & 1 != 0
+
+
+@triton.jit
+def load_if(addresses: tl.tensor, mask: tl.tensor, bit: tl.constexpr, other: tl.tensor) -> tl.tensor:
+    """The condition is spread over the lanes first, since the interpreter refuses a scalar mask."""
+    return tl.load(addresses, mask=has_bit(tl.zeros(addresses.shape, tl.int32) + mask, bit), other=other)
+
+
+@triton.jit
+def ancestors(
+    vertices: tl.tuple, parents: tl.tuple, row: tl.tensor, read_levels: tl.tensor, climbed_levels: tl.tensor
+) -> tl.tuple:
+    """Each level's row and vertex. `parents[level]` leads to the level before, and is followed if it is climbed."""
+    rows: tl.tuple = ()
+    matched: tl.tuple = ()
+    for level in tl.static_range(len(vertices) - 1, -1, -1):
+        rows = (row,) + rows
+        if level > 0:
+            row = load_if(parents[level] + row, climbed_levels, level, row)
+        matched = (load_if(vertices[level] + rows[0], read_levels, level, 0),) + matched
     return rows, matched
 
 
 @triton.jit
-def allowed_range(matched: tl.tuple, ABOVE: tl.constexpr, BELOW: tl.constexpr) -> tl.tuple:
-    """The open interval that the symmetry rules leave. The constants have a bit for each level."""
+def at_level(values: tl.tuple, wanted: tl.tensor) -> tl.tensor:
+    """`values[wanted]`, for an index that may be known only at run time."""
+    chosen = values[0]
+    for level in tl.static_range(1, len(values)):
+        chosen = tl.where(wanted == level, values[level], chosen)
+    return chosen
+
+
+@triton.jit
+def allowed_range(matched: tl.tuple, above: tl.tensor, below: tl.tensor) -> tl.tuple:
+    """The open interval that the symmetry rules leave. The masks have a bit for each level."""
     floor = tl.zeros_like(matched[0]) - 1
     ceiling = tl.zeros_like(matched[0]) + NO_VERTEX
     for level in tl.static_range(len(matched)):
-        if ABOVE >> level & 1:
-            floor = tl.maximum(floor, matched[level])
-        if BELOW >> level & 1:
-            ceiling = tl.minimum(ceiling, matched[level])
+        floor = tl.where(has_bit(above, level), tl.maximum(floor, matched[level]), floor)
+        ceiling = tl.where(has_bit(below, level), tl.minimum(ceiling, matched[level]), ceiling)
     return floor, ceiling

@@ -3,27 +3,27 @@
 from __future__ import annotations
 
 import contextlib
-import functools
-import logging
 import os
-import time
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import torch
-from torch import Tensor
+import triton.language as tl
 
 from ...ordered import OrderedGraph
-from ..interface import Rows
+from ..compiling import GPU_COMPILATION
 
+INTERPRETED = os.environ.get("TRITON_INTERPRET") == "1"
 WARP_LANES = 32
 OPTIONS = {"num_warps": 1, "enable_fp_fusion": False}  # there are no floats to fuse, but Triton warns unless told
 # The interpreter pays for each operation, not each lane.
-LANES = 1024 if os.environ.get("TRITON_INTERPRET") == "1" else WARP_LANES
+LANES = 1024 if INTERPRETED else WARP_LANES
 WIDE_NODES = 2**30 // LANES  # from here on, the lists of one tile could overflow int32 when laid end to end
 # On a graph with a hub of degree 9,458, these cut a search's longest programs to 28%, for 10% more work.
 _LONG_LIST, _PROGRAMS_WANTED = 1024, 16_384
-_COMPILING_SECONDS = 0.3  # a launch returns at once unless it has to compile
+
+OBSERVERS: list[Callable[[Any, tuple[Any, ...], dict[str, Any]], None]] = []  # each hears of every launch
+_launched: set[Hashable] = set()
 
 
 def tiles(rows: int, tile: int = LANES) -> int:
@@ -41,34 +41,30 @@ def is_wide(graph: OrderedGraph) -> bool:
     return graph.num_nodes >= WIDE_NODES
 
 
-def start(kernel: Any, programs: int, arguments: tuple[Any, ...], named: dict[str, Any]) -> None:
-    kernel[(programs,)](*arguments, **named, LANES=LANES, **OPTIONS)
+def _compiled_on(value: Any) -> Hashable:
+    """Nearly all that Triton compiles another variant for, but for the arguments that are declared `constexpr`."""
+    if isinstance(value, tuple):
+        return tuple(map(_compiled_on, value))
+    return ("constant", value.value) if isinstance(value, tl.constexpr) else value is None
 
 
-@functools.cache
-def _note_compilation() -> None:
-    logging.getLogger("tritonminer").info("compiling GPU kernels; later runs will find them cached")
+def _may_compile(kernel: Any, graph: OrderedGraph, arguments: tuple[Any, ...], named: dict[str, Any]) -> bool:
+    """Whether this is the process's first launch of a variant."""
+    declared = tuple(value for name, value in named.items() if name.isupper())
+    variant = kernel.fn, graph.device, declared, _compiled_on((*arguments, *named.values()))
+    is_new = variant not in _launched
+    _launched.add(variant)
+    return is_new
 
 
 def launch(kernel: Any, graph: OrderedGraph, rows: int, *arguments: Any, **named: Any) -> None:
-    if rows:
-        # Triton launches on the current device, whichever holds the tensors.
-        with torch.cuda.device(graph.device) if graph.device.type == "cuda" else contextlib.nullcontext():
-            started = time.monotonic()
-            start(kernel, tiles(rows, named.get("tile", LANES)), arguments, named)
-        if graph.device.type == "cuda" and time.monotonic() - started > _COMPILING_SECONDS:
-            _note_compilation()
-
-
-def aligned(tensor: Tensor) -> Tensor:
-    """Triton compiles a variant for each alignment of the tensors in a tuple, and cannot be told not to."""
-    return tensor if tensor.data_ptr() % 16 == 0 else tensor.clone()
-
-
-def row_arguments(rows: Rows) -> tuple[tuple[Tensor, ...], tuple[Tensor, ...]]:
-    vertices = tuple(map(aligned, rows.vertices))
-    return vertices, tuple(map(aligned, rows.parents)) or vertices
-
-
-def bit_mask(members: Iterable[int]) -> int:
-    return sum(1 << member for member in set(members))
+    if not rows:
+        return
+    for observe in OBSERVERS:
+        observe(kernel, arguments, named)
+    with contextlib.ExitStack() as stack:
+        if graph.device.type == "cuda":  # Triton launches on the current device, whichever holds the tensors
+            stack.enter_context(torch.cuda.device(graph.device))
+        if not INTERPRETED and _may_compile(kernel, graph, arguments, named):
+            stack.enter_context(GPU_COMPILATION)
+        kernel[(tiles(rows, named.get("tile", LANES)),)](*arguments, **named, LANES=LANES, **OPTIONS)

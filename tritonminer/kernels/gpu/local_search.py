@@ -14,6 +14,7 @@ from ..interface import Bitmaps, Lists
 from ..tensors import cliques_from_histogram, empty_bitmaps, exact_sum, longest_list, runs_within
 from . import bitmaps, cliques
 from .launch import is_wide, launch, tiles
+from .meter import Meter
 
 _FIRST_PIVOTED_SIZE = 5  # members of a clique; below it, pivoting's extra levels cost more than they skip
 _MAX_STATES = 1 << 26
@@ -47,21 +48,24 @@ def build_bitmaps(graph: OrderedGraph, members: Lists, symmetric: bool) -> Bitma
     return built
 
 
-def _batches(members: Lists, budget: int, root_bytes: int = _STATE_BYTES) -> Iterator[Lists]:
+def _batches(members: Lists, budget: int, root_bytes: int = _STATE_BYTES) -> Iterator[tuple[Lists, float]]:
+    """Each with its share of the roots."""
     sizes = members.ends - members.starts
     needed = offsets_of(sizes * ((sizes >> 3) + 8) + root_bytes)
     for roots, _, _ in runs_within(needed, min(budget // 2, 8 * _MAX_STATES)):
-        yield Lists(members.starts[roots], members.ends[roots], members.ids)
+        yield Lists(members.starts[roots], members.ends[roots], members.ids), (roots.stop - roots.start) / len(sizes)
 
 
-def tally_cliques(graph: OrderedGraph, members: Lists, size: int, budget: int) -> Tensor:
+def tally_cliques(graph: OrderedGraph, members: Lists, size: int, budget: int, meter: Meter) -> Tensor:
     out = torch.zeros(graph.num_edges, dtype=torch.int64, device=graph.device)
     if size == 3 and 8 * graph.num_edges <= min(budget, 8 * _MAX_STATES):
         _visit_edges(graph, members, None, size, out, out)
+        meter.advance(1.0)
         return out
     through = torch.zeros_like(out) if size > 3 else out
-    for batch in _batches(members, budget):
+    for batch, share in _batches(members, budget):
         _visit_edges(graph, batch, build_bitmaps(graph, batch, True) if size > 3 else None, size, out, through)
+        meter.advance(share)
     return out if size == 3 else out + through // (size - 2)
 
 
@@ -71,25 +75,33 @@ class _States(NamedTuple):
     sizes: Tensor
 
 
-def count_cliques(graph: OrderedGraph, members: Lists, size: int, pivoting: bool, budget: int) -> int:
+class _PivotStates(NamedTuple):
+    states: _States
+    cells: Tensor  # each state's cell of the histogram, which holds both what it needs and its pivots
+    share: float  # of the whole count's work
+
+
+def count_cliques(graph: OrderedGraph, members: Lists, size: int, pivoting: bool, budget: int, meter: Meter) -> int:
     pivoting = pivoting and size >= _FIRST_PIVOTED_SIZE
     largest = longest_list(graph, members)
     if largest < size:
         return 0
-    width, total = -(-largest // 32), 0
-    for batch in _batches(members, budget, _STATE_BYTES + 16 * width):
-        built = build_bitmaps(graph, batch, pivoting)
-        levels = 2 * size if pivoting else size - 2
-        search = _CliqueSearch(
-            graph, built, width, min(_MAX_STATES, budget // (2 * levels * (_STATE_BYTES + 4 * width)))
-        )
-        total += search.with_pivots(size, largest) if pivoting else search.plainly(search.whole_sets(), size)
+    width = -(-largest // 32)
+    levels = 2 * size if pivoting else size - 2
+    most_states = min(_MAX_STATES, budget // (2 * levels * (_STATE_BYTES + 4 * width)))
+    total = 0
+    for batch, share in _batches(members, budget, _STATE_BYTES + 16 * width):
+        search = _CliqueSearch(graph, build_bitmaps(graph, batch, pivoting), width, most_states, meter)
+        if pivoting:
+            total += search.with_pivots(size, largest, share)
+        else:
+            total += search.plainly(search.whole_sets(), size, share)
     return total
 
 
 class _CliqueSearch:
-    def __init__(self, graph: OrderedGraph, built: Bitmaps, width: int, most_states: int) -> None:
-        self.graph, self.built, self.width, self.most_states = graph, built, width, most_states
+    def __init__(self, graph: OrderedGraph, built: Bitmaps, width: int, most_states: int, meter: Meter) -> None:
+        self.graph, self.built, self.width, self.most_states, self.meter = graph, built, width, most_states, meter
 
     def _empty(self, *shape: int, dtype: torch.dtype = torch.int32) -> Tensor:
         return torch.empty(shape, dtype=dtype, device=self.graph.device)
@@ -116,31 +128,38 @@ class _CliqueSearch:
         )  # fmt: skip
         return born, is_pivot
 
-    def plainly(self, states: _States, needed: int) -> int:
+    def _runs(self, offsets: Tensor, share: float) -> list[tuple[tuple[slice, int, int], float]]:
+        """The runs of states whose children fit a batch, each with its part of `share`."""
+        runs = [run for run in runs_within(offsets, self.most_states) if run[2] > run[1]]
+        self.meter.advance(0.0 if runs else share)
+        return [(run, share / len(runs)) for run in runs]
+
+    def plainly(self, states: _States, needed: int, share: float) -> int:
         count = len(states.roots)
         if needed == 2:
             edges = self._empty(tiles(count), dtype=torch.int64)
             launch(cliques.measure_sets, self.graph, count, count, *self._arguments(states), edges, None, None)
+            self.meter.advance(share)
             return exact_sum(edges)
         offsets = offsets_of(states.sizes * (states.sizes >= needed))
-        runs = (run for run in runs_within(offsets, self.most_states) if run[2] > run[1])
-        return sum(self.plainly(self._branch(states, offsets, run, None, needed > 3)[0], needed - 1) for run in runs)
+        return sum(
+            self.plainly(self._branch(states, offsets, run, None, needed > 3)[0], needed - 1, own_share)
+            for run, own_share in self._runs(offsets, share)
+        )
 
-    def with_pivots(self, wanted: int, largest: int) -> int:
+    def with_pivots(self, wanted: int, largest: int, share: float) -> int:
         states, columns = self.whole_sets(), largest + 1
         histogram = torch.zeros((wanted + 1) * columns, dtype=torch.int64, device=self.graph.device)
-        # A state's cell of the histogram holds both what it needs and its pivots.
-        pending = [iter([(states, torch.full_like(states.roots, wanted * columns))])]
+        pending = [iter([_PivotStates(states, torch.full_like(states.roots, wanted * columns), share)])]
         while pending:
             if (batch := next(pending[-1], None)) is None:
                 pending.pop()
             else:
-                pending.append(self._pivot(*batch, histogram, columns))
+                pending.append(self._pivot(batch, histogram, columns))
         return cliques_from_histogram(histogram.view(-1, columns).tolist())
 
-    def _pivot(
-        self, states: _States, cells: Tensor, histogram: Tensor, columns: int
-    ) -> Iterator[tuple[_States, Tensor]]:
+    def _pivot(self, batch: _PivotStates, histogram: Tensor, columns: int) -> Iterator[_PivotStates]:
+        states, cells, share = batch
         count, sizes, needed = len(cells), states.sizes, cells // columns
         edges, pivots, degrees = self._empty(count), self._empty(count), self._empty(count)
         launch(cliques.measure_sets, self.graph, count, count, *self._arguments(states), edges, pivots, degrees)
@@ -151,8 +170,7 @@ class _CliqueSearch:
         histogram.index_add_(0, cells - 2 * columns, (edges * direct).long())
         branches = (sizes - degrees) * (~whole & ~direct & (degrees + 1 + cells % columns >= needed))
         offsets = offsets_of(branches)
-        runs = [run for run in runs_within(offsets, self.most_states) if run[2] > run[1]]
-        for run in runs:
+        for run, own_share in self._runs(offsets, share):
             born, is_pivot = self._branch(states, offsets, run, pivots)
             inherited = torch.repeat_interleave(cells[run[0]], branches[run[0]], output_size=len(is_pivot))
-            yield born, inherited + torch.where(is_pivot != 0, 1, -columns).int()
+            yield _PivotStates(born, inherited + torch.where(is_pivot != 0, 1, -columns).int(), own_share)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import torch
 from torch import Tensor
 
@@ -10,6 +12,7 @@ from ...ordered import OrderedGraph
 from ..tensors import exact_sum, runs_within, take
 from . import wedges
 from .launch import is_wide, launch, tile_for, tiles
+from .meter import Meter
 
 _MAX_ROWS = 1 << 26
 _MAX_TABLE_WORDS = 1 << 28
@@ -18,29 +21,26 @@ _ROW_BYTES = 32
 _WORDS_PER_WALK_BY_VERTEX = 24
 
 
-def count_wedge_pairs(graph: OrderedGraph, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
+def count_wedge_pairs(graph: OrderedGraph, roots: Tensor, budget: int, arcs: Tensor | None, meter: Meter) -> int:
     lower_degrees = (graph.rowptr - graph.higher_ptr).diff()
     rows = lower_degrees if roots is graph.vertices else take(lower_degrees, roots)
     rows = rows * (rows > 1)
     row_starts = offsets_of(rows)
-    return sum(
-        _count_batch(
-            graph,
-            roots[tasks],
-            rows[tasks],
-            row_starts[tasks.start : tasks.stop + 1] - first,
-            stop - first,
-            budget,
-            arcs,
-        )
-        for tasks, first, stop in runs_within(row_starts, min(_MAX_ROWS, budget // (2 * _ROW_BYTES)))
-        if stop > first
-    )
+    total = 0
+    for tasks, first, stop in runs_within(row_starts, min(_MAX_ROWS, budget // (2 * _ROW_BYTES))):
+        if stop == first:
+            continue
+        own_starts = row_starts[tasks.start : tasks.stop + 1] - first
+        for pairs, finished in _count_batch(graph, roots[tasks], rows[tasks], own_starts, stop - first, budget, arcs):
+            total += pairs
+            meter.advance(finished / len(roots))
+    return total
 
 
 def _count_batch(
     graph: OrderedGraph, roots: Tensor, rows: Tensor, row_starts: Tensor, size: int, budget: int, arcs: Tensor | None
-) -> int:
+) -> Iterator[tuple[int, int]]:
+    """For each table that fits the budget: its pairs, and how many roots it served."""
     owners = torch.repeat_interleave(rows.int(), output_size=size)
     first_steps, walks = (owners, row_starts, roots, graph.rowptr, graph.col), torch.empty_like(owners)
     launch(wedges.count_walks, graph, size, size, *first_steps, walks)
@@ -48,7 +48,6 @@ def _count_batch(
     hashed = _WORDS_PER_WALK_BY_VERTEX * walks_of_root < roots
     buckets = (2 * walks_of_root * hashed).int()
     table_starts = offsets_of(torch.where(hashed, 2 * buckets, roots))
-    total = 0
     for tasks, first_word, stop_word in runs_within(table_starts, min(_MAX_TABLE_WORDS, budget // 8)):
         if stop_word == first_word:
             continue
@@ -61,5 +60,4 @@ def _count_batch(
         launch(wedges.count_wedge_pairs, graph, stop - first, *arguments, None, tile=tile, WIDE=is_wide(graph))
         if arcs is not None:
             launch(wedges.count_wedge_pairs, graph, stop - first, *arguments, arcs, tile=tile, WIDE=is_wide(graph))
-        total += exact_sum(pairs)
-    return total
+        yield exact_sum(pairs), tasks.stop - tasks.start

@@ -1,0 +1,93 @@
+"""Pretends that some CPU tensors are on GPUs, and refuses what CUDA would: mixing devices, or `.numpy()`."""
+
+import contextlib
+from unittest import mock
+
+import torch
+from torch.overrides import TorchFunctionMode
+from torch.utils._pytree import tree_leaves
+
+HOST = torch.device("cpu")
+CROSSING = {"copy_", "__setitem__", "to", "cpu"}  # these may take tensors of two devices
+
+
+def device_of(tensor):
+    return getattr(tensor.untyped_storage(), "mock_device", HOST)
+
+
+class MockGpus(TorchFunctionMode):
+    """`operations` lists each torch call as (name, device, elements of its largest tensor)."""
+
+    def __init__(self):
+        super().__init__()
+        self.current, self.operations, self.paused = 0, [], False
+
+    def _named(self, device):
+        device = torch.device(device)
+        return torch.device("cuda", self.current) if device.type == "cuda" and device.index is None else device
+
+    def _moved(self, tensor, arguments, named):
+        target, others = named.pop("device", None), []
+        for argument in arguments:
+            if isinstance(argument, torch.Tensor):
+                target, others = device_of(argument), [argument.dtype]
+            elif isinstance(argument, str | torch.device):
+                target = argument
+            else:
+                others.append(argument)
+        target = self._named(target or device_of(tensor))
+        return tensor.to(HOST, *others, **named | ({"copy": True} if target != device_of(tensor) else {})), target
+
+    def __torch_function__(self, function, types, arguments=(), named=None):
+        named, name = dict(named or {}), getattr(function, "__name__", "")
+        if self.paused:
+            return function(*arguments, **named)
+        if name == "__get__" and function.__self__ is torch.Tensor.device:
+            return device_of(arguments[0])
+        tensors = [leaf for leaf in tree_leaves((arguments, named)) if isinstance(leaf, torch.Tensor)]
+        devices = {device_of(tensor) for tensor in tensors if tensor.dim() or device_of(tensor) != HOST}
+        if len(devices) > 1 and name not in CROSSING:
+            raise RuntimeError(f"{name} got tensors on {devices}")
+        target = device_of(tensors[0]) if name in CROSSING else next(iter(devices), HOST)
+        if name in ("numpy", "__array__") and target != HOST:
+            raise TypeError("a CUDA tensor cannot become a numpy array")
+        if name in ("to", "cpu"):
+            result, target = self._moved(arguments[0], arguments[1:] if name == "to" else [HOST], named)
+        elif named.get("device") is not None:
+            target = self._named(named["device"])
+            result = function(*arguments, **named | {"device": HOST})
+        else:
+            result = function(*arguments, **named)
+        results = [leaf for leaf in tree_leaves(result) if isinstance(leaf, torch.Tensor)]
+        for tensor in results:
+            tensor.untyped_storage().mock_device = target
+        if results:
+            self.operations.append((name, target, max(tensor.numel() for tensor in tensors + results)))
+        return result
+
+    @contextlib.contextmanager
+    def launching_on(self, device):
+        """Inside a launch, Triton sees the tensors as they are."""
+        self.paused = True
+        try:
+            yield
+        finally:
+            self.paused = False
+
+
+@contextlib.contextmanager
+def mock_gpus(count=1, capability=(8, 0), free_bytes=2**32):
+    gpus = MockGpus()
+    answers = {
+        "is_available": lambda: True,
+        "device_count": lambda: count,
+        "current_device": lambda: gpus.current,
+        "set_device": lambda device: setattr(gpus, "current", torch.device(device).index),
+        "get_device_capability": lambda _: capability,
+        "mem_get_info": lambda _: (free_bytes, free_bytes),
+        "memory_reserved": lambda _: 0,
+        "memory_allocated": lambda _: 0,
+        "device": gpus.launching_on,
+    }
+    with mock.patch.multiple(torch.cuda, **answers), gpus:
+        yield gpus

@@ -1,0 +1,18 @@
+"""The graph that `doctor` and `warmup` mine."""
+
+from __future__ import annotations
+
+import torch
+
+from ..graph import Graph
+from ..inputs import HOST
+
+WHEEL = "0-1,0-2,0-3,0-4,1-2,2-3,3-4,1-4"
+
+
+def skewed_graph(nodes: int, edges: int) -> Graph:
+    """With hubs, a 9-clique and three labels, so that it reaches every kernel."""
+    generator = torch.Generator(HOST).manual_seed(nodes)
+    ends = (torch.rand((2, edges), generator=generator, device=HOST) ** 2 * nodes).long()
+    clique = torch.combinations(torch.arange(9, device=HOST) * 3).T
+    return Graph.from_edge_index(torch.cat([ends, clique], dim=1), nodes, torch.arange(nodes, device=HOST) % 3)
