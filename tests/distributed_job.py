@@ -1,5 +1,6 @@
 """What each rank runs under torchrun: `distributed_job.py SCENARIO`. A rank that disagrees fails the job."""
 
+import gc
 import math
 import os
 import sys
@@ -146,3 +147,5 @@ if __name__ == "__main__":
     if sys.argv[1] != "killed":
         dist.barrier()
         dist.destroy_process_group()
+        del GROUP  # ends its threads, which abort the process if they outlive the interpreter
+        gc.collect()

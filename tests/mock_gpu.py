@@ -11,16 +11,16 @@ HOST = torch.device("cpu")
 CROSSING = {"copy_", "__setitem__", "to", "cpu"}  # these may take tensors of two devices
 
 
-def device_of(tensor):
-    return getattr(tensor.untyped_storage(), "mock_device", HOST)
-
-
 class MockGpus(TorchFunctionMode):
     """`operations` lists each torch call as (name, device, elements of its largest tensor)."""
 
     def __init__(self):
         super().__init__()
         self.current, self.operations, self.paused = 0, [], False
+        self._storages = {}  # each is kept alive, so that its key is never reused
+
+    def device_of(self, tensor):
+        return self._storages.get(tensor.untyped_storage()._cdata, (None, HOST))[1]
 
     def _named(self, device):
         device = torch.device(device)
@@ -30,25 +30,25 @@ class MockGpus(TorchFunctionMode):
         target, others = named.pop("device", None), []
         for argument in arguments:
             if isinstance(argument, torch.Tensor):
-                target, others = device_of(argument), [argument.dtype]
+                target, others = self.device_of(argument), [argument.dtype]
             elif isinstance(argument, str | torch.device):
                 target = argument
             else:
                 others.append(argument)
-        target = self._named(target or device_of(tensor))
-        return tensor.to(HOST, *others, **named | ({"copy": True} if target != device_of(tensor) else {})), target
+        target = self._named(target or self.device_of(tensor))
+        return tensor.to(HOST, *others, **named | ({"copy": True} if target != self.device_of(tensor) else {})), target
 
     def __torch_function__(self, function, types, arguments=(), named=None):
         named, name = dict(named or {}), getattr(function, "__name__", "")
         if self.paused:
             return function(*arguments, **named)
         if name == "__get__" and function.__self__ is torch.Tensor.device:
-            return device_of(arguments[0])
+            return self.device_of(arguments[0])
         tensors = [leaf for leaf in tree_leaves((arguments, named)) if isinstance(leaf, torch.Tensor)]
-        devices = {device_of(tensor) for tensor in tensors if tensor.dim() or device_of(tensor) != HOST}
+        devices = {self.device_of(tensor) for tensor in tensors if tensor.dim() or self.device_of(tensor) != HOST}
         if len(devices) > 1 and name not in CROSSING:
             raise RuntimeError(f"{name} got tensors on {devices}")
-        target = device_of(tensors[0]) if name in CROSSING else next(iter(devices), HOST)
+        target = self.device_of(tensors[0]) if name in CROSSING else next(iter(devices), HOST)
         if name in ("numpy", "__array__") and target != HOST:
             raise TypeError("a CUDA tensor cannot become a numpy array")
         if name in ("to", "cpu"):
@@ -60,7 +60,7 @@ class MockGpus(TorchFunctionMode):
             result = function(*arguments, **named)
         results = [leaf for leaf in tree_leaves(result) if isinstance(leaf, torch.Tensor)]
         for tensor in results:
-            tensor.untyped_storage().mock_device = target
+            self._storages[tensor.untyped_storage()._cdata] = tensor.untyped_storage(), target
         if results:
             self.operations.append((name, target, max(tensor.numel() for tensor in tensors + results)))
         return result

@@ -2,11 +2,13 @@
 
 import functools
 import io
+import json
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import scipy.sparse
+import torch
 
 NODES = 9
 EDGES = sorted(nx.gnm_random_graph(NODES, 16, seed=1).edges)
@@ -47,6 +49,18 @@ def formats():
         "dimacs": (f"c hi\np edge {n} {m}\n" + rows("e {u1} {v1}"), True),
         "tve": (f"t {n} {m}\n" + "".join(f"v {v} {v % 2}\n" for v in graph) + rows("e {u} {v}"), True),
         "graph6": (nx.to_graph6_bytes(graph, header=False), True),
+        "sparse6": (nx.to_sparse6_bytes(graph, header=False), True),
+        "gml": ("\n".join(nx.generate_gml(graph)), True),
+        "graphml": ("\n".join(nx.generate_graphml(graph)), True),
+        "gexf": ("\n".join(nx.generate_gexf(graph)), True),
+        "pajek": ("\n".join(nx.generate_pajek(graph)), True),
+        "json": (json.dumps(nx.node_link_data(graph)), True),
+        "adjlist": ("\n".join(nx.generate_adjlist(graph)), True),
+        "multiline_adjlist": ("\n".join(nx.generate_multiline_adjlist(graph)), True),
+        "matrix": (nx.to_pandas_adjacency(graph).to_csv(), True),
+        "edge_index": ("".join(" ".join(map(str, ends)) + "\n" for ends in zip(*EDGES)), False),
+        "xlsx": (_saved(pd.DataFrame(EDGES).to_excel), False),
+        "torch": (_saved(lambda out: torch.save(torch.tensor(EDGES), out)), False),
         "npy": (_saved(lambda out: np.save(out, np.array(EDGES).T)), False),
         "npz": (_saved(lambda out: scipy.sparse.save_npz(out, nx.to_scipy_sparse_array(graph))), True),
         "parquet": (

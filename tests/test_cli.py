@@ -16,7 +16,7 @@ import tritonminer as tm
 from tritonminer.cli import main
 from tritonminer.engine import progress
 
-PAW = "10 20\n20 30\n30 10\n30 40\n40 40\n20 10\n"
+PAW = "10 20\n20 30\n30 10\n30 40\n40 40\n20 10\n10 20\n"
 
 
 @pytest.fixture

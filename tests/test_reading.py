@@ -139,7 +139,7 @@ def test_a_first_line_n_m_is_a_header_only_when_it_fits(write, caplog):
 @pytest.mark.parametrize(
     ("content", "readings"),
     [
-        ("person,friend\nann,bob\nbob,cy\ncy,ann\n", [({"header": True}, 3), ({"header": False}, 4)]),
+        ("wer,wen\nann,bob\nbob,cy\ncy,ann\n", [({"header": True}, 3), ({"header": False}, 4)]),
         (rows("{i},{u},{v}"), [({"columns": (1, 2)}, len(EDGES)), ({"columns": (0, 1)}, 15)]),
         ("4 4\n2 4\n1 3\n2 4\n1 3\n", [({"format": "metis"}, 4), ({"format": "edgelist"}, 2)]),
     ],

@@ -54,26 +54,44 @@ def _sorted(keys: Tensor) -> Tensor:
     return keys
 
 
-def sorted_edges(sources: Tensor, targets: Tensor, new_number: Tensor | None = None) -> Edges:
-    """The simple undirected graph on these pairs. With `new_number` the pairs must be simple already."""
+def simple_edges(sources: Tensor, targets: Tensor) -> tuple[Edges, int]:
+    """The simple undirected graph on these pairs, and how many of its edges they list in both directions."""
     keys = _empty(len(sources), torch.int64, sources.device)
     for chunk in chunks_of(keys):
-        ends = [
-            end[chunk] if new_number is None else new_number.index_select(0, end[chunk]) for end in (sources, targets)
-        ]
-        pack(torch.minimum(*ends), torch.maximum(*ends), out=keys[chunk])
-    keys, filled = _sorted(keys), 0
+        first, second = sources[chunk], targets[chunk]
+        # The lowest bit is the direction, so the two directions of an edge sort side by side.
+        tail = torch.add((first > second).long(), torch.maximum(first, second), alpha=2)
+        pack(torch.minimum(first, second), tail, out=keys[chunk])
+    keys = _sorted(keys)
     low, high = (_empty(len(keys), torch.int32, keys.device) for _ in range(2))
+    filled = both_ways = 0
     for chunk in chunks_of(keys):
         part = keys[chunk]
-        if new_number is None:
-            wanted = part >> 32 != part.int()
-            wanted[chunk.start == 0 :] &= part[chunk.start == 0 :] != keys[max(chunk.start - 1, 0) : chunk.stop - 1]
-            part = part.masked_select(wanted)
-        place = slice(filled, filled := filled + len(part))
-        low[place], high[place] = part >> 32, part
+        previous = keys[chunk.start - 1 : chunk.stop - 1] if chunk.start else torch.cat([~part[:1], part[:-1]])
+        changed_bits = part ^ previous
+        both_ways += int(torch.count_nonzero(changed_bits == 1))
+        is_new_edge = changed_bits >> 1 != 0
+        lower, higher = (part >> 32).int(), (part >> 1).int() & (2**31 - 1)
+        kept = (is_new_edge & (lower != higher)).nonzero().squeeze(1)
+        place = slice(filled, filled + len(kept))
+        torch.index_select(lower, 0, kept, out=low[place])
+        torch.index_select(higher, 0, kept, out=high[place])
+        filled += len(kept)
+    edges = low[:filled], high[:filled]
     mostly_unused = 8 * filled < 7 * len(keys)
-    return (low[:filled].clone(), high[:filled].clone()) if mostly_unused else (low[:filled], high[:filled])
+    return ((edges[0].clone(), edges[1].clone()) if mostly_unused else edges), both_ways
+
+
+def renumbered(edges: Edges, new_number: Tensor) -> Edges:
+    keys = _empty(len(edges[0]), torch.int64, new_number.device)
+    for chunk in chunks_of(keys):
+        first, second = (new_number.index_select(0, end[chunk]) for end in edges)
+        pack(torch.minimum(first, second), torch.maximum(first, second), out=keys[chunk])
+    keys = _sorted(keys)
+    low, high = (_empty(len(keys), torch.int32, keys.device) for _ in range(2))
+    for chunk in chunks_of(keys):
+        low[chunk], high[chunk] = keys[chunk] >> 32, keys[chunk]
+    return low, high
 
 
 def occurrences(vertices: Tensor, num_nodes: int) -> Tensor:

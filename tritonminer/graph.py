@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import logging
 import os
+import weakref
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,10 +15,24 @@ from torch import Tensor
 
 from . import csr
 from .errors import InputError, InputTypeError
+from .foreign import (
+    DIRECTION,
+    EDGE_LABELS,
+    SIGNS,
+    declared_by_edges,
+    loss_warning,
+    lost_meaning,
+    usable_labels,
+    why_unusable,
+)
 from .inputs import HOST, as_device, coded_labels, node_count, whole_numbers
+from .io.raw import Hints, RawGraph, Source
 from .limits import require_nodes
 from .ordered import OrderedGraph, coded_in_order, order_by_degree, orient, preparing_device
 from .untraced import untraced
+
+_log = logging.getLogger("tritonminer")
+_warned_of: weakref.WeakSet[Any] = weakref.WeakSet()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,6 +44,8 @@ class Origin:
     warnings: Sequence[str] = ()
     dropped_loops: int = 0
     dropped_repeats: int = 0
+    listed_both_ways: int = 0
+    ignored: Sequence[str] = ()  # what the file declares of its edges, and the graph has lost
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,6 +60,8 @@ class GraphData:
     given_edges: Tensor | None = None
     ordered: OrderedGraph | None = None
     origin: Origin | None = None
+    listed_both_ways: int = 0  # edges whose source held both directions
+    why_unlabelled: str | None = None  # if its source has labels that cannot be used
 
     @property
     def held_edges(self) -> csr.Edges:
@@ -126,11 +146,11 @@ class Graph:
         """
         if not is_instance(graph, "networkx", "Graph"):
             raise InputTypeError(f"expected a networkx graph, not {type(graph).__name__}")
-        nodes = list(graph)
+        nodes, why_unlabelled = list(graph), None
         if labels is None:
             found = [label for _, label in graph.nodes(data="label")]
-            usable = any(all(isinstance(label, kind) for label in found) for kind in (str, int | np.integer))
-            labels = found if found and usable else None
+            labels = usable_labels(found)
+            why_unlabelled = why_unusable(nodes, found) if labels is None else None
         elif isinstance(labels, str | dict):
             by_node = dict(graph.nodes(data=labels)) if isinstance(labels, str) else labels
             if bare := [node for node in nodes if by_node.get(node) is None]:
@@ -138,7 +158,42 @@ class Graph:
             labels = [by_node[node] for node in nodes]
         number = {node: index for index, node in enumerate(nodes)}
         edges = torch.from_numpy(np.array([(number[u], number[v]) for u, v in graph.edges()], np.int64).reshape(-1, 2))
-        return cls(dataclasses.replace(build_data(edges[:, 0], edges[:, 1], len(nodes), labels), node_ids=nodes))
+        data = build_data(edges[:, 0], edges[:, 1], len(nodes), labels)
+        _warn_of_lost_meaning(graph, data)
+        return cls(dataclasses.replace(data, node_ids=nodes, why_unlabelled=why_unlabelled))
+
+    @classmethod
+    @untraced
+    def from_pandas(
+        cls,
+        frame: Any,
+        labels: Any = None,
+        *,
+        columns: Sequence[int | str] | None = None,
+        bipartite: bool | None = None,
+    ) -> Graph:
+        """From a frame with an edge in each row, or from an adjacency matrix whose rows are named as its columns are.
+
+        Ids, `columns` and `bipartite` are as in `tritonminer.load`, but an integer that names a column is that column.
+        `labels` is a dict or a Series by id, or a sequence in the order of `node_ids`.
+        """
+        from .io.readers.frames import read_frame
+
+        if not is_instance(frame, "pandas", "DataFrame"):
+            raise InputTypeError(f"expected a pandas DataFrame, not {type(frame).__name__}")
+        source, hints = Source("the frame", b""), Hints.checked(None, columns, bipartite=bipartite)
+        if hints.columns is not None:
+            named = [str(column) if column in frame.columns else column for column in hints.columns]
+            hints = dataclasses.replace(hints, columns=named)
+        raw = read_frame(source, frame, hints)
+        if isinstance(labels, dict) or is_instance(labels, "pandas", "Series"):
+            by_id = {str(node): label for node, label in labels.items()}
+            if bare := [str(node) for node in raw.ids if str(node) not in by_id]:
+                raise InputError(f"node {bare[0]} has no label")
+            labels = [by_id[str(node)] for node in raw.ids]
+        graph = graph_of_raw(source, dataclasses.replace(raw, labels=labels), HOST)
+        report_warnings(source, [graph])
+        return graph
 
     @classmethod
     @untraced
@@ -201,7 +256,7 @@ class Graph:
         data = self._data
         if data.given_edges is not None:
             return data.given_edges.long()
-        edges = data.edges or csr.sorted_edges(*data.held_edges, data.prepared.original.int())
+        edges = data.edges or csr.renumbered(data.held_edges, data.prepared.original.int())
         return torch.stack(edges).long()
 
     @untraced
@@ -243,8 +298,45 @@ def build_data(
     require_nodes(num_nodes, "", "renumber sparse ids", device)
     coded = coded_labels(labels, num_nodes, device)
     worker = preparing_device(device, num_nodes, len(sources))
-    low, high = csr.sorted_edges(sources.to(worker), targets.to(worker))
-    return GraphData(num_nodes, (low.to(device), high.to(device)), *coded)
+    (low, high), both_ways = csr.simple_edges(sources.to(worker), targets.to(worker))
+    return GraphData(num_nodes, (low.to(device), high.to(device)), *coded, listed_both_ways=both_ways)
+
+
+def graph_of_raw(source: Source, raw: RawGraph, device: torch.device) -> Graph:
+    ends = (torch.from_numpy(np.require(ids, requirements=["C", "W"])) for ids in (raw.sources, raw.targets))
+    data = build_data(next(ends), next(ends), len(raw.ids), raw.labels, device)
+    edges, loops = len(data.held_edges[0]), int(np.count_nonzero(raw.sources == raw.targets))
+    origin = Origin(
+        raw.format,
+        source.notes,
+        source.warnings,
+        dropped_loops=loops,
+        dropped_repeats=len(raw.sources) - loops - edges - data.listed_both_ways,
+        listed_both_ways=data.listed_both_ways,
+        ignored=lost_meaning(raw.meaning, edges - data.listed_both_ways),
+    )
+    return Graph(dataclasses.replace(data, node_ids=raw.ids, origin=origin))
+
+
+def report_warnings(source: Source, graphs: Sequence[Graph] = ()) -> None:
+    """Once for a source, however many graphs it holds."""
+    origins = [origin for graph in graphs if (origin := graph._data.origin)]
+    if lost := lost_meaning({name for origin in origins for name in origin.ignored}, 1):
+        source.warnings.append(loss_warning(lost))
+    for warning in source.warnings:
+        _log.warning("%s: %s", source.name, warning)
+
+
+def _warn_of_lost_meaning(graph: Any, data: GraphData) -> None:
+    """Once for a networkx graph, although every query converts it again."""
+    if graph in _warned_of:
+        return
+    signs, edge_labels = declared_by_edges(attributes for *_, attributes in graph.edges(data=True))
+    declared = {DIRECTION: graph.is_directed(), SIGNS: signs, EDGE_LABELS: edge_labels}
+    one_way_edges = len(data.held_edges[0]) - data.listed_both_ways
+    if lost := lost_meaning([name for name, holds in declared.items() if holds], one_way_edges):
+        _warned_of.add(graph)
+        _log.warning("a networkx %s: %s", type(graph).__name__, loss_warning(lost))
 
 
 def data_of(graph: Graph) -> GraphData:

@@ -13,7 +13,7 @@ import torch
 
 from .advice import either, option
 from .errors import InputError, InputTypeError
-from .graph import Graph, GraphData, Origin, build_data, data_of
+from .graph import Graph, GraphData, Origin, data_of, graph_of_raw, report_warnings
 from .inputs import HOST, coded_labels, node_count
 from .io.raw import Hints, RawGraph, Source, shown
 from .limits import require_nodes
@@ -33,13 +33,7 @@ def _read(path: FilePath, hints: Hints) -> tuple[Source, list[RawGraph] | Stored
 
     source, contents = read_contents(as_path(path), hints)
     source.data = b""
-    _warn(source)
     return source, contents
-
-
-def _warn(source: Source) -> None:
-    for warning in source.warnings:
-        _log.warning("%s: %s", source.name, warning)
 
 
 @untraced
@@ -53,6 +47,8 @@ def load(
     device: torch.device | str | None = None,
     header: bool | None = None,
     encoding: str | None = None,
+    bipartite: bool | None = None,
+    comments: bool | None = None,
 ) -> Graph:
     """Read a graph; `"-"` is standard input. Its format is told from its content.
 
@@ -60,14 +56,16 @@ def load(
 
     Args:
         format: Overrules detection; see docs/formats.md.
-        labels: A file of `id label` rows.
+        labels: A file of `id label` rows, or of one label a line.
         num_nodes: Take the ids as indices from 0 to `num_nodes - 1`, as they stand.
         columns: The names, or the numbers from 0, of the two endpoint columns.
         device: By default CUDA when there is one, else the CPU.
         header: Whether the first row of an edge list is a header, where that cannot be told.
         encoding: For text that is neither Unicode nor Windows-1252.
+        bipartite: Whether the two columns, or a matrix's rows and columns, are two kinds of node with ids of their own.
+        comments: Whether a row that starts with `#`, `%` or `//` is a comment, where that cannot be told.
     """
-    hints = _placed_on(device, Hints.checked(format, columns, header, encoding))
+    hints = _placed_on(device, Hints.checked(format, columns, header, encoding, bipartite, comments))
     return read_graph(path, hints, labels, num_nodes)
 
 
@@ -86,41 +84,39 @@ def read_graph(path: FilePath, hints: Hints, labels: FilePath | None, num_nodes:
         return _from_stored(source, contents, labels, num_nodes, encoding)
     if len(contents) != 1:
         remedy = either(python="read it with tritonminer.load_many", command="give the command a file of one graph")
-        raise source.error(f"holds {len(contents):,} graphs, not one; {remedy}")
+        kind = f" ({contents[0].format})" if contents else ""
+        raise source.error(f"holds {len(contents):,} graphs{kind}, not one; {remedy}")
     raw = contents.pop()
     if num_nodes is not None:
         raw = _as_indices(source, raw, num_nodes)
     if labels is not None:
         raw = _labelled(raw, labels, encoding)
     graph = _from_raw(source, raw, hints)
+    report_warnings(source, [graph])
     origin = data_of(graph).origin
     assert origin is not None
     sizes = f"{graph.num_nodes:,} nodes and {graph.num_edges:,} edges"
     dropped = f"dropped {origin.dropped_loops:,} self-loops and {origin.dropped_repeats:,} repeated edges"
+    if origin.listed_both_ways:
+        sizes += f", {origin.listed_both_ways:,} of them listed both ways"
     _log.info("%s: %s; %s; %s", source.name, ", ".join([origin.format, *origin.details]), sizes, dropped)
     return graph
 
 
 @untraced
 def load_many(path: FilePath, *, format: str | None = None, device: torch.device | str | None = None) -> list[Graph]:
-    """Read a collection: graph6, a TU folder or zip, or `t/v/e` with several graphs. Any other file gives one graph."""
+    """Read a collection: graph6, sparse6, `t/v/e`, or a TU or OGB folder or zip. Any other file gives one graph."""
     hints = _placed_on(device, Hints.checked(format))
     source, contents = _read(path, hints)
     if not isinstance(contents, list):
         return [_from_stored(source, contents)]
-    return [_from_raw(source, raw, hints) for raw in contents]
+    graphs = [_from_raw(source, raw, hints) for raw in contents]
+    report_warnings(source, graphs)
+    return graphs
 
 
 def _from_raw(source: Source, raw: RawGraph, hints: Hints) -> Graph:
-    sources, targets = (
-        torch.from_numpy(np.require(ends, requirements=["C", "W"])) for ends in (raw.sources, raw.targets)
-    )
-    device = hints.place(len(raw.ids), len(sources), raw.labels is not None)
-    data = build_data(sources, targets, len(raw.ids), raw.labels, device)
-    loops = int(np.count_nonzero(raw.sources == raw.targets))
-    repeats = len(sources) - loops - Graph(data).num_edges
-    origin = Origin(raw.format, source.notes, source.warnings, loops, repeats)
-    return Graph(dataclasses.replace(data, node_ids=raw.ids, origin=origin))
+    return graph_of_raw(source, raw, hints.place(len(raw.ids), len(raw.sources), raw.labels is not None))
 
 
 def _from_stored(
@@ -149,7 +145,7 @@ def _labelled(raw: RawGraph, path: FilePath, encoding: str | None) -> RawGraph:
 
     source = read_text(path, encoding)
     labelled = with_labels(raw, source)
-    _warn(source)
+    report_warnings(source)
     return labelled
 
 

@@ -111,7 +111,7 @@ def order_by_degree(
 ) -> OrderedGraph:
     degrees, original = torch.sort(degrees, stable=True)
     numbers = torch.arange(len(original), dtype=torch.int32, device=original.device)
-    edges = csr.sorted_edges(*edges, torch.empty_like(numbers).index_copy_(0, original, numbers))
+    edges = csr.renumbered(edges, torch.empty_like(numbers).index_copy_(0, original, numbers))
     return orient(*csr.adjacency(edges, degrees), original, *coded_in_order(labels, label_names, original), edges)
 
 

@@ -29,11 +29,17 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a graph file; - is standard input")
     group = parser.add_argument_group("reading the graph")
     group.add_argument("--format", help=f"overrule detection: {', '.join(FORMATS)}")
-    group.add_argument("--labels", metavar="FILE", help="a file of `id label` rows")
+    group.add_argument("--labels", metavar="FILE", help="a file of `id label` rows, or of one label a line")
     group.add_argument(
         "--columns", nargs="+", metavar="COLUMN", help="the two endpoint columns: names, or numbers from 0"
     )
     group.add_argument("--header", action=argparse.BooleanOptionalAction, help="whether the first row is a header")
+    group.add_argument(
+        "--bipartite", action=argparse.BooleanOptionalAction, help="whether the two columns are two kinds of node"
+    )
+    group.add_argument(
+        "--comments", action=argparse.BooleanOptionalAction, help="whether a row that starts with # is a comment"
+    )
     group.add_argument("--encoding", help="for text that is neither Unicode nor Windows-1252")
     group.add_argument("--num-nodes", type=int, metavar="N", help="take the ids as indices from 0 to N - 1")
 

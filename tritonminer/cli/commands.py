@@ -185,6 +185,7 @@ def _info(context: Context) -> None:
         *(["note", text] for text in facts["warnings"]),
     ]
     rows += [[name.replace("_", " "), f"{value:,}"] for name, value in facts.items() if isinstance(value, int)]
+    rows += [["ignored", ", ".join(facts["ignored"])]] if facts["ignored"] else []
     rows += [["ids", f"{ids[0]} to {ids[-1]}"]] if len(ids) else []
     context.report(facts, lambda: table(["file", printable(context.args.file)], rows))
 

@@ -30,6 +30,18 @@ from ..pattern import Pattern
 _SHARED_COMMANDS = ("count", "motifs", "list", "fsm", "features")
 
 
+@contextlib.contextmanager
+def _output_to_stderr() -> Iterator[None]:
+    """Also what C++ code prints."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
 class Context:
     def __init__(self, args: argparse.Namespace) -> None:
         self.args = args
@@ -41,9 +53,9 @@ class Context:
     def __enter__(self) -> Context:
         if self.args.command in _SHARED_COMMANDS and under_torchrun():
             self._owns_group = not dist.is_initialized()
-            self._group, self._device = init_distributed(
-                self._device or ("cpu" if self.args.backend == "cpu" else None)
-            )
+            device = self._device or ("cpu" if self.args.backend == "cpu" else None)
+            with _output_to_stderr():  # in torch 2.8, Gloo greets on standard output
+                self._group, self._device = init_distributed(device)
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: object) -> None:
@@ -106,7 +118,7 @@ class Context:
         ]
         columns = names and [int(name) if re.fullmatch(r"-?\d+", name) else name for name in names]
         with self.together():
-            hints = Hints.checked(args.format, columns, args.header, args.encoding)
+            hints = Hints.checked(args.format, columns, args.header, args.encoding, args.bipartite, args.comments)
             return read_graph(args.file, dataclasses.replace(hints, place=self._place), args.labels, args.num_nodes)
 
     def patterns(self, texts: list[str]) -> list[Pattern]:

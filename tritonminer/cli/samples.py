@@ -1,4 +1,4 @@
-"""The graph that `doctor` and `warmup` mine."""
+"""The graphs that `doctor` and `warmup` mine."""
 
 from __future__ import annotations
 
@@ -11,8 +11,14 @@ WHEEL = "0-1,0-2,0-3,0-4,1-2,2-3,3-4,1-4"
 
 
 def skewed_graph(nodes: int, edges: int) -> Graph:
-    """With hubs, a 9-clique and three labels, so that it reaches every kernel."""
+    """With hubs, a 9-clique and three labels."""
     generator = torch.Generator(HOST).manual_seed(nodes)
     ends = (torch.rand((2, edges), generator=generator, device=HOST) ** 2 * nodes).long()
     clique = torch.combinations(torch.arange(9, device=HOST) * 3).T
     return Graph.from_edge_index(torch.cat([ends, clique], dim=1), nodes, torch.arange(nodes, device=HOST) % 3)
+
+
+def cocktail_party(pairs: int) -> Graph:
+    """Complete but for a perfect matching, so that pivoting has to branch."""
+    ends = torch.combinations(torch.arange(2 * pairs, device=HOST)).T
+    return Graph.from_edge_index(ends[:, ends[0] // 2 != ends[1] // 2])

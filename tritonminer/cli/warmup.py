@@ -23,7 +23,7 @@ from ..mining.features import edge_orbits, node_counts, node_orbits
 from ..mining.frequent import frequent_subgraphs
 from ..mining.matching import exists, match
 from ..pattern import motifs
-from .samples import WHEEL, skewed_graph
+from .samples import WHEEL, cocktail_party, skewed_graph
 
 
 def _sample() -> Graph:
@@ -34,6 +34,7 @@ def _reach_every_kernel(graph: Graph, backend: str) -> None:
     for induced in (True, False):
         count(graph, motifs(3) + motifs(4), induced=induced, backend=backend, disable={"decomposition", "conversion"})
     count(graph, ["triangle", "4-clique", "5-clique", "7-clique"], backend=backend)
+    count(cocktail_party(7).to(graph.device), "7-clique", backend=backend)
     count(graph, "4-cycle", induced=False, backend=backend)
     count_motifs(graph, 4, backend=backend)
     for pattern in ("diamond", WHEEL, "6-cycle", "6-clique"):

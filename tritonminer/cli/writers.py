@@ -78,6 +78,13 @@ def require_feature_suffix(path: Path) -> None:
         raise InputError(f"{path}: the output's name must end in {', '.join(FEATURE_SUFFIXES)}")
 
 
+def _save_with_torch(saved: dict[str, Any], out: BinaryIO) -> None:
+    try:
+        torch.save(saved, out)
+    except RuntimeError as error:  # torch reports a failed write as one of these, while it closes its archive
+        raise (error.__context__ if isinstance(error.__context__, OSError) else OSError(str(error))) from None
+
+
 def write_features(path: Path, graph: Graph, counts: Tensor, names: Sequence[str], edges: bool) -> list[Path]:
     """Returns the files written."""
     nodes = graph.edge_index.T if edges else torch.arange(graph.num_nodes, device=graph.device)[:, None]
@@ -92,7 +99,7 @@ def write_features(path: Path, graph: Graph, counts: Tensor, names: Sequence[str
     if suffix == ".pt":
         held = torch.from_numpy(row_ids) if isinstance(ids, np.ndarray) else row_ids.tolist()
         with whole_file(path) as out:
-            torch.save({"version": 1, "features": counts.cpu(), "columns": list(names), "ids": held}, out)
+            _save_with_torch({"version": 1, "features": counts.cpu(), "columns": list(names), "ids": held}, out)
         return [path]
     beside = path.with_name(path.name + ".json")  # a .npy is one bare array
     with whole_file(path) as out, whole_file(beside) as description:

@@ -1,49 +1,41 @@
-"""Tells a file's format from its content, and hands it to its reader."""
+"""Finds what holds the graph (a folder, an archive, a binary file or text), and hands it to its reader."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable
+import dataclasses
 from pathlib import Path
 
+from ..advice import option
 from ..errors import FileAccessError
-from . import arrays, graphminer, native, tu
-from .dimacs import is_dimacs, read_dimacs
-from .edgelist import read_edge_list
-from .graph6 import is_graph6, read_graph6
-from .matrix_market import is_matrix_market, read_matrix_market
-from .metis import is_metis, read_metis
+from . import native
 from .raw import Hints, RawGraph, Source
+from .readers import arrays, frames, graphminer, ogb, spreadsheet, tu
 from .sources import Members, archive_members, as_path, folder_members, read_file
 from .text import decode
-from .tve import is_tve, read_tve
+from .text_formats import read_text_format
 
-Reader = Callable[[Source, Hints], RawGraph | list[RawGraph]]
 Contents = tuple[Source, list[RawGraph] | native.Stored]
 
-# In the order that they are tried. An edge list is whatever is none of these.
-_TEXT_FORMATS: dict[str, tuple[Callable[[Source], bool], Reader]] = {
-    "mtx": (is_matrix_market, read_matrix_market),
-    "dimacs": (is_dimacs, read_dimacs),
-    "tve": (is_tve, read_tve),
-    "graph6": (is_graph6, read_graph6),
-    "metis": (is_metis, read_metis),
-}
-_FOREIGN_TEXT = {
-    rb"<(\?xml|graphml|gexf)": "XML, such as GraphML or GEXF",
-    rb"<(!doctype|html)": "a web page; the download may have failed",
-    rb"(creator\s[^\n]*\s+(version[^\n]*\s+)?)?graph\s*\[": "GML",
-    rb"\*(vertices|network)\b": "a Pajek network",
-    rb"(strict\s+)?(di)?graph\b[^\n{]*\s*\{": "a Graphviz file",
-    rb'\{\s*"|\[\s*[\[{]': "JSON",
-    rb">>sparse6<<|:[?-~]+\s*$": "sparse6",
-    rb"version https://git-lfs": "a Git LFS pointer, not the file itself",
+_OTHER_BINARY = {
+    **{b"\x80%c" % protocol: "a pickle" for protocol in range(2, 6)},
+    b"ARROW1": "a Feather file",
+    b"\x89HDF": "an HDF5 file",
+    b"MATLAB 5": "a MATLAB file",
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook",
+    b"\x28\xb5\x2f\xfd": "compressed by zstd",
+    b"SQLite format": "a database",
 }
 
 
 def read_contents(path: Path, hints: Hints) -> Contents:
-    if found := _read_file_set(path, hints):
-        return found
+    source, contents = _read_file_set(path, hints) or _read_one_file(path, hints)
+    if hints.bipartite and not (isinstance(contents, list) and all(raw.two_sided for raw in contents)):
+        kind = contents[0].format if isinstance(contents, list) else "a saved graph"
+        raise source.error(f"is {kind}, whose nodes are of one set, so {option('bipartite', True)} does not apply")
+    return source, contents
+
+
+def _read_one_file(path: Path, hints: Hints) -> Contents:
     if hints.format in (None, "tritonminer") and str(path) != "-" and native.is_native_file(path):
         return Source(str(path), b""), native.map_native(path, hints.place)
     return _read_source(read_file(path), hints)
@@ -52,7 +44,10 @@ def read_contents(path: Path, hints: Hints) -> Contents:
 def read_text(path: object, encoding: str | None) -> Source:
     """A text file, which may be compressed or alone in an archive."""
     source = read_file(as_path(path))
-    if len(members := archive_members(source) or {}) == 1:
+    if spreadsheet.is_workbook(members := archive_members(source) or {}):
+        spreadsheet.convert_workbook(source, ("labels", "nodes", "vertices"))
+        encoding = None
+    elif len(members) == 1:
         source = next(iter(members.values()))()
     decode(source, encoding)
     return source
@@ -60,20 +55,24 @@ def read_text(path: object, encoding: str | None) -> Source:
 
 def _read_file_set(path: Path, hints: Hints) -> Contents | None:
     """The formats that are several files: given as their folder, as one of them, or as their common prefix."""
-    if hints.format not in (None, "tu", "graphminer"):
+    if hints.format not in (None, "tu", "ogb", "graphminer"):
         return None
     source = Source(str(path), b"")
     if path.is_dir():
-        if found := _read_members(source, folder_members(path)):
-            return found
-        raise FileAccessError(f"{path}: is a folder, and holds no TU collection or GraphMiner graph; name a file in it")
+        for folder in (path, path / "raw"):
+            if folder.is_dir() and (found := _read_members(source, folder_members(folder))):
+                return found
+        raise FileAccessError(f"{path}: is a folder, and holds no TU, OGB or GraphMiner graph; name a file in it")
+    if files := _ogb_collection_beside(path, hints):
+        return source, ogb.read_ogb(files)
     prefix = next(
         (path.name.removesuffix(s) for s in (tu.EDGES, tu.INDICATOR, *graphminer.SUFFIXES) if path.name.endswith(s)),
         None,
     )
     if (prefix is not None) != path.exists() or not path.parent.is_dir():
         return None
-    names = [(prefix or path.name) + suffix for suffix in (tu.EDGES, tu.INDICATOR, tu.LABELS, *graphminer.SUFFIXES)]
+    suffixes = tu.EDGES, tu.INDICATOR, tu.LABELS, tu.EDGE_LABELS, *graphminer.SUFFIXES
+    names = [(prefix or path.name) + suffix for suffix in suffixes]
     members = {
         name: lambda name=name: read_file(path.parent / name) for name in names if (path.parent / name).is_file()
     }
@@ -83,26 +82,39 @@ def _read_file_set(path: Path, hints: Hints) -> Contents | None:
     return found
 
 
+def _ogb_collection_beside(path: Path, hints: Hints) -> Members | None:
+    """Read as one edge list, the `edge.csv` of a collection would merge all its graphs."""
+    if path.name not in ("edge.csv", "edge.csv.gz") or hints.columns is not None:
+        return None
+    files = ogb.ogb_files(folder_members(path.parent))
+    return files if files and (hints.format == "ogb" or len(files[ogb.NODE_COUNTS]().data.split()) > 1) else None
+
+
 def _read_members(source: Source, members: Members) -> Contents | None:
     if len(collections := tu.collection_names(members)) == 1:
         return source, tu.read_tu(members, collections[0])
     if len(graphs := graphminer.graph_names(members)) == 1:
         return source, [graphminer.read_graphminer(members, graphs[0])]
+    if files := ogb.ogb_files(members):
+        return source, ogb.read_ogb(files)
     return None
 
 
 def _read_archive(source: Source, members: Members, hints: Hints) -> Contents:
     if members and all(name.endswith(".npy") for name in members) and (len(members) > 1 or source.suffix == ".npz"):
-        return source, [arrays.read_npz(source, members, hints)]
+        return source, arrays.read_npz(source, members, hints)
     if found := _read_members(source, members):
         return found
-    if "[Content_Types].xml" in members or any(name.endswith("data.pkl") for name in members):
-        kind = (
-            "a spreadsheet; save it as CSV"
-            if "[Content_Types].xml" in members
-            else "a torch file; use Graph.from_edge_index"
+    if any(name.endswith("/data.pkl") for name in members):
+        return source, [arrays.read_torch(source, hints)]
+    if spreadsheet.is_workbook(members):
+        spreadsheet.convert_workbook(source)
+        decode(source, None)
+        return source, read_text_format(
+            source, dataclasses.replace(hints, format=None) if hints.format == "xlsx" else hints
         )
-        raise source.error(f"is {kind}")
+    if "[Content_Types].xml" in members or "mimetype" in members:
+        raise source.error("is an office document, but not an .xlsx workbook; save it as that, or as CSV")
     names = [name for name in members if name.rpartition("/")[2].startswith("out.")] or list(members)  # KONECT's graph
     if len(names) != 1:
         raise source.error(f"the archive holds {len(names)} files ({', '.join(names[:4])}), not one graph; unpack it")
@@ -110,26 +122,23 @@ def _read_archive(source: Source, members: Members, hints: Hints) -> Contents:
 
 
 def _read_source(source: Source, hints: Hints, in_archive: bool = False) -> Contents:
-    name, data = hints.format, source.data
-    if (not in_archive or source.suffix == ".npz") and (members := archive_members(source)) is not None:
+    name, head = hints.format, source.data[:4096]
+    is_container = not in_archive or source.suffix in (".npz", ".pt", ".xlsx")
+    if is_container and (members := archive_members(source)) is not None:
         return _read_archive(source, members, hints)
-    if name in ("tu", "graphminer", "npz"):
+    if head.startswith(arrays.OLD_TORCH_MAGIC):
+        return source, [arrays.read_torch(source, hints)]
+    if name in ("tu", "ogb", "graphminer", "npz", "xlsx", "torch"):
         raise source.error(f"is not in the format {name!r}, or the files that belong with it are missing")
-    if name == "tritonminer" or (name is None and data.startswith(native.MAGIC)):
-        return source, native.read_native(source, bytearray(data), hints.place)
-    if name == "npy" or (name is None and data.startswith(arrays.NPY_MAGIC)):
+    if name == "tritonminer" or (name is None and head.startswith(native.MAGIC)):
+        return source, native.read_native(source, bytearray(source.data), hints.place)
+    if name == "npy" or (name in (None, "matrix", "edge_index") and head.startswith(arrays.NPY_MAGIC)):
         return source, [arrays.read_npy(source, hints)]
-    if name == "parquet" or (name is None and data.startswith(arrays.PARQUET_MAGIC) and b"\0" in data[:4096]):
-        return source, [arrays.read_parquet(source, hints)]
-    del data
+    if name == "parquet" or (name is None and head.startswith(frames.PARQUET_MAGIC) and b"\0" in head):
+        return source, [frames.read_parquet(source, hints)]
+    if b"\0" in head and (
+        kind := next((kind for magic, kind in _OTHER_BINARY.items() if head.startswith(magic)), None)
+    ):
+        raise source.error(f"is {kind}, which tritonminer does not read; save the graph as an edge list or Parquet")
     decode(source, hints.encoding)
-    if name is None:
-        for signature, kind in _FOREIGN_TEXT.items():
-            if re.match(rb"\s*(?:" + signature + rb")", source.data[:4096], re.IGNORECASE):
-                raise source.error(
-                    f"is {kind}, which tritonminer does not read; networkx may, and queries take its graphs", 1
-                )
-        if hints.columns is None and hints.header is None:
-            name = next((name for name, (detect, _) in _TEXT_FORMATS.items() if detect(source)), None)
-    found = _TEXT_FORMATS[name][1](source, hints) if name in _TEXT_FORMATS else read_edge_list(source, hints)
-    return source, found if isinstance(found, list) else [found]
+    return source, read_text_format(source, hints)

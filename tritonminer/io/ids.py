@@ -19,7 +19,8 @@ Complaint = Callable[[str, int], InputError]  # from a cause and the row that it
 
 _WHOLE = re.compile(r"([-+]?[0-9]{1,100})(?:[.,]0{0,2}|\.0*)?")
 _SCIENTIFIC = re.compile(r"[-+]?[0-9]{1,30}(\.[0-9]{0,40})?[eE][-+]?[0-9]{1,2}")
-_GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([,' \N{NARROW NO-BREAK SPACE}])[0-9]{3}(\1[0-9]{3})*")
+_FORTRAN = re.compile(r"[-+]?[0-9]\.[0-9]{1,40}[dD][-+][0-9]{2}")
+_GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([,' \N{NARROW NO-BREAK SPACE}])[0-9]{3}(\1[0-9]{3}){0,30}")
 MISSING = frozenset(
     {
         "na",
@@ -48,6 +49,8 @@ def as_integer(text: str) -> int | None:
     """Also as programs write whole numbers: `3.0`, `1e+05`, `1,234`."""
     if whole := _WHOLE.fullmatch(text):
         return int(whole[1])
+    if _FORTRAN.fullmatch(text):
+        text = text.upper().replace("D", "E")
     if _SCIENTIFIC.fullmatch(text) and (value := Decimal(text)) == int(value):
         return int(value)
     return int(text.replace(grouped[1], "")) if (grouped := _GROUPED.fullmatch(text)) else None

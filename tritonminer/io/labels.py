@@ -1,4 +1,4 @@
-"""Files of `id label` rows."""
+"""Files of `id label` rows, or of one label a line."""
 
 from __future__ import annotations
 
@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .headers import is_index_name, plain
+from ..advice import option
+from .evidence.headers import is_index_name, plain
 from .ids import MISSING, as_integer, sorted_ids, warn_of_stray_text
 from .layout import Layout, Row, is_number
 from .raw import RawGraph, Source, shown
 from .table import SPACES
+from .text import lines_from
 
 _ID_NAME = re.compile(r"(node|vertex|user)(id|name|index)?|id")
 _LABEL_NAME = re.compile(r"(node|vertex|ml)?(labels?|class|type|category|group|community|colou?r|target|y)")
@@ -69,8 +71,39 @@ def _header(layout: Layout, known: dict[Any, int], numeric: bool) -> int | None:
     return None
 
 
-def _rows(source: Source, known: dict[Any, int], numeric: bool) -> list[tuple[int, str, str]]:
+def _one_a_line(source: Source, raw: RawGraph) -> list[tuple[int, str, str]]:
+    """Line i is the label of id i, counted from 0 or from 1."""
+    lines = [(number, text.decode().strip().strip('"')) for number, text, _ in lines_from(source.data.rstrip())]
+    lines = [(number, text) for number, text in lines if not text.startswith(("# ", "% "))]
+    is_word_above_numbers = len(lines) > 1 and not is_number(lines[0][1]) and all(is_number(t) for _, t in lines[1:])
+    if _LABEL_NAME.fullmatch(plain(lines[0][1])) or is_word_above_numbers:
+        lines = lines[1:]
+    if blank := next((number for number, text in lines if not text), None):
+        raise source.error("the line holds no label", blank)
+    if not isinstance(raw.ids, np.ndarray) or not len(raw.ids):
+        raise source.error("has one label a line, which needs nodes that are numbered; write `id label` rows")
+    lowest, highest = int(raw.ids[0]), int(raw.ids[-1])
+    # One line too many may be a header, such as the `0` that pandas gives an unnamed column.
+    is_dense = len(raw.ids) == highest - lowest + 1
+    starts = [start for start in (0, 1) if start <= lowest and highest - start == len(lines) - 1]
+    if not starts:
+        cause = f"has {len(lines):,} labels, one a line, but the graph's ids run from {lowest} to {highest}"
+        advice = f"; if the last nodes have no edges, pass {option('num_nodes', len(lines))}"
+        raise source.error(cause + advice * (lowest >= 0 and len(lines) > highest and not raw.declared))
+    if starts == [0] and lowest == 1 and is_dense:
+        raise source.error(
+            f"has {len(lines):,} lines for the ids 1 to {highest}; remove the first if it is a header, "
+            f"or if it is the label of a node 0 pass {option('num_nodes', len(lines))}"
+        )
+    return [(number, str(node), text) for node, (number, text) in enumerate(lines, starts[0])]
+
+
+def _rows(source: Source, raw: RawGraph, known: dict[Any, int], numeric: bool) -> list[tuple[int, str, str]]:
     layout = Layout(source)
+    widths = [len(row.filled) for row in layout.rows]
+    only_words = layout.delimiter == SPACES and not any(is_number(row.fields[0]) for row in layout.rows)
+    if widths and (max(widths) == 1 or (numeric and only_words)):
+        return _one_a_line(source, raw)
     index = _header(layout, known, numeric)
     header = None if index is None else layout.rows[index]
     table = layout.table(0 if index is None else index + 1, header and header.fields)
@@ -96,7 +129,7 @@ def with_labels(raw: RawGraph, source: Source) -> RawGraph:
     ids = raw.ids.tolist() if isinstance(raw.ids, np.ndarray) else raw.ids
     known = {node: index for index, node in enumerate(ids)}
     numeric = not (ids and isinstance(ids[0], str))
-    rows = _rows(source, known, numeric)
+    rows = _rows(source, raw, known, numeric)
     labels: dict[Any, Any] = {}
     texts = [text for _, _, text in rows]
     if any(as_integer(text) is not None for text in set(texts)) and all(

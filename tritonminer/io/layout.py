@@ -8,14 +8,17 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ..limits import MAX_LINE_BYTES, format_bytes
-from .ids import as_integer
+from ..limits import MAX_LINE_BYTES
+from .ids import MISSING, as_integer
 from .raw import Source
-from .table import COMMENTS, SPACES, Table, split_fields
+from .table import COMMENTS, SPACES, Table, split_fields, too_long
 from .text import lines_from
 
 DELIMITER_NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", SPACES: "spaces"}
 _SAMPLE_ROWS = 200
+_SAMPLE_BYTES = 1 << 18
+_LATER_RUNS, _RUN_ROWS, _RUN_BYTES = 32, 25, 1 << 13
+_NUMBER = re.compile(r"[-+]?(\d++[.,]?+\d*+|[.,]\d++)([eE][-+]?\d++|[dD][-+]\d++)?")
 _PREAMBLE_ROWS = 10  # a header is looked for this far down
 
 
@@ -35,16 +38,24 @@ class Row(NamedTuple):
 
 
 def is_number(text: str) -> bool:
-    return bool(re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", text)) or as_integer(text) is not None
+    return bool(_NUMBER.fullmatch(text)) or as_integer(text) is not None
+
+
+def is_missing(text: str) -> bool:
+    return not text or text.lower() in MISSING
 
 
 class Layout:
-    def __init__(self, source: Source) -> None:
+    """`rows` is a sample from the top of the file, and `is_whole` says whether that is all of it."""
+
+    def __init__(self, source: Source, comments: bool | None = None) -> None:
         self.source = source
-        self.comments = _comment_marks(source.data)
-        self.last_comment = ""
+        self.comments = _comment_marks(source.data, comments)
+        self.last_comment = ""  # the one just above the first row
+        self.is_whole = False
+        self._long_line: int | None = None
         lines, declared = self._sample()
-        self.delimiter = declared or _delimiter([text for _, text, _, _ in lines])
+        self.delimiter = source.delimiter or declared or _delimiter([text for _, text, _, _ in lines])
         split = ((line, split_fields(text, self.delimiter) or [text], *span) for line, text, *span in lines)
         self.rows = [row for row in itertools.starmap(Row, split) if row.filled]
         widths = Counter(len(row.fields) for row in reversed(self.rows))
@@ -54,8 +65,11 @@ class Layout:
         lines: list[tuple[int, str, int, int]] = []
         start, declared = 0, None
         for number, raw, stop in lines_from(self.source.data):
+            if len(lines) == _SAMPLE_ROWS or (len(lines) > _PREAMBLE_ROWS and start - lines[0][2] > _SAMPLE_BYTES):
+                return lines, declared
             if len(raw) > MAX_LINE_BYTES:
-                raise self.source.error(f"is longer than {format_bytes(MAX_LINE_BYTES)}; a row holds one edge", number)
+                self._long_line = number
+                return lines, declared
             text = raw.decode()
             if not lines and (hint := re.fullmatch(r'"?sep=([\t;,| ])"?', text, re.IGNORECASE)):
                 declared = hint[1]  # Excel's own way to name the delimiter
@@ -64,9 +78,19 @@ class Layout:
             elif text.strip(' \t,;|"'):
                 lines.append((number, text, start, stop))
             start = stop
-            if len(lines) == _SAMPLE_ROWS:
-                break
+        self.is_whole = True
         return lines, declared
+
+    def later_rows(self) -> list[list[str]]:
+        """A few runs of rows from all over the rest of the file, whose top may be sorted and show few of the ids."""
+        if self.is_whole or not self.rows:
+            return []
+        data, top = self.source.data, self.rows[-1].stop
+        stride = max(_RUN_BYTES, (len(data) - top) // _LATER_RUNS)
+        runs = (data[at : at + _RUN_BYTES].split(b"\n")[1:-1] for at in range(top - 1, len(data), stride))
+        lines = (line for run in runs for line in run[:_RUN_ROWS] if not line.lstrip().startswith(self.comments))
+        rows = (split_fields(line.decode().rstrip("\r"), self.delimiter) for line in lines)
+        return [fields for fields in rows if fields and len(fields) == self.width]
 
     def find(self, is_header: Callable[[Row], object]) -> int | None:
         """The first row that passes for a header, with nothing above it that passes for data."""
@@ -79,6 +103,8 @@ class Layout:
 
     def table(self, first_row: int, header: Sequence[str] | None = None) -> Table:
         """The rows from this one of the sample on."""
+        if self._long_line is not None:
+            raise too_long(self.source, self._long_line)
         if first_row >= len(self.rows):
             return Table(self.source, len(self.source.data), 1, self.delimiter, len(header or "12"), self.comments)
         row = self.rows[first_row]
@@ -86,8 +112,10 @@ class Layout:
         return Table(self.source, row.start, row.line, self.delimiter, width, self.comments, header and list(header))
 
 
-def _comment_marks(data: bytes) -> tuple[bytes, ...]:
+def _comment_marks(data: bytes, comments: bool | None) -> tuple[bytes, ...]:
     """Where ids are hashtags, only `# ` opens a comment."""
+    if comments is not None:
+        return COMMENTS if comments else ()
     hashtag_second = re.search(rb'(?m)^(#[^\W_]|[^#%\s"])[^\s,;]*[\t,; ]#[^\s#]', data[: 1 << 16])
     if hashtag_second and not re.match(rb"[-\d]", hashtag_second[0]):
         return (b"# ", b"#\t", *COMMENTS[1:])

@@ -19,13 +19,11 @@ from .sources import as_path
 
 def read_pattern(path: Any, hints: Hints) -> tuple[list[Edge], list[Label | None] | None]:
     """Vertices are numbered from 0 in the order of their ids. The label `*` matches any."""
-    source, graphs = read_contents(as_path(path), hints)
+    source, graphs = read_contents(as_path(path), dataclasses.replace(hints, is_pattern=True))
     if not isinstance(graphs, list) or len(graphs) != 1:
         raise source.error("a pattern file holds one graph, as an edge list or as t/v/e lines")
     (raw,) = graphs
     used = np.union1d(raw.sources, raw.targets)
-    if len(used) < len(raw.ids) and hints.format is None and raw.format.startswith("ORCA"):
-        return read_pattern(path, dataclasses.replace(hints, format="edgelist"))  # a pattern has no isolated vertex
     if len(raw.ids) > MAX_PATTERN_VERTICES:
         raise source.error(f"has {len(raw.ids):,} vertices, but a pattern has at most {MAX_PATTERN_VERTICES}")
     if len(used) < len(raw.ids):

@@ -12,6 +12,7 @@ import numpy as np
 import torch
 
 from ..errors import InputError, InputTypeError
+from ..foreign import DIRECTION, EDGE_LABELS, SIGNS
 from ..inputs import HOST
 from ..limits import MAX_NODES, require_nodes
 
@@ -19,22 +20,14 @@ Placement = Callable[[int, int, bool], torch.device]  # from nodes, edges and wh
 Array = Any  # a one-dimensional numpy array, unless said otherwise
 
 FORMATS = (
-    "edgelist",
-    "orca",
-    "mtx",
-    "metis",
-    "dimacs",
-    "tve",
-    "graph6",
-    "tu",
-    "graphminer",
-    "parquet",
-    "npy",
-    "npz",
-    "tritonminer",
-)
-_ALIASES = dict.fromkeys(("edges", "csv", "tsv", "txt", "snap", "konect"), "edgelist") | {
-    "matrixmarket": "mtx", "g6": "graph6", "lg": "tve", "g2miner": "graphminer", "tmg": "tritonminer",
+    "edgelist", "orca", "edge_index", "matrix", "adjlist", "multiline_adjlist", "lad", "lgl", "sif",
+    "mtx", "metis", "dimacs", "tve", "graph6", "sparse6", "pajek", "gml", "graphml", "gexf", "json",
+    "tu", "ogb", "graphminer", "xlsx", "parquet", "npy", "npz", "torch", "tritonminer",
+)  # fmt: skip
+_ALIASES = dict.fromkeys(("edges", "csv", "tsv", "txt", "snap", "konect", "ncol"), "edgelist") | {
+    "matrixmarket": "mtx", "g6": "graph6", "s6": "sparse6", "lg": "tve", "g2miner": "graphminer", "tmg": "tritonminer",
+    "edgeindex": "edge_index", "multilineadjlist": "multiline_adjlist", "dense": "matrix", "net": "pajek",
+    "nodelink": "json", "excel": "xlsx", "pt": "torch",
 }  # fmt: skip
 
 
@@ -54,6 +47,7 @@ class Source:
     suffix: str = ""  # of the innermost file; it only ever breaks a tie
     notes: list[str] = dataclasses.field(default_factory=list)  # what was detected
     warnings: list[str] = dataclasses.field(default_factory=list)  # what was a judgement
+    delimiter: str | None = None  # where the text was made from cells, and so it is known
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(f"{self.name}{'' if line is None else f', line {line}'}: {cause}")
@@ -78,12 +72,24 @@ class Hints:
     columns: Sequence[int | str] | None = None
     header: bool | None = None
     encoding: str | None = None
+    bipartite: bool | None = None
+    comments: bool | None = None
+    is_pattern: bool = False  # so it has no isolated vertex
     place: Placement = _on_host
 
     @classmethod
     def checked(
-        cls, format: Any, columns: Any = None, header: bool | None = None, encoding: str | None = None
+        cls,
+        format: Any,
+        columns: Any = None,
+        header: bool | None = None,
+        encoding: str | None = None,
+        bipartite: bool | None = None,
+        comments: bool | None = None,
     ) -> Hints:
+        for argument, value in (("bipartite", bipartite), ("comments", comments)):
+            if value not in (None, True, False):
+                raise InputTypeError(f"{argument} takes True or False, not {value!r}")
         name = None if format is None else re.sub(r"[\W_]", "", str(format).lower())
         if name is not None and (name := _ALIASES.get(name, name)) not in FORMATS:
             raise InputError(f"unknown format {format!r}; use one of {', '.join(FORMATS)}")
@@ -96,7 +102,7 @@ class Hints:
             ):
                 raise InputTypeError(f"columns takes two names, or two numbers counted from 0, not {columns!r}")
             pair = [column if isinstance(column, str) else int(column) for column in pair]
-        return cls(name, pair, header, encoding)
+        return cls(name, pair, header, encoding, bipartite, comments)
 
 
 @dataclasses.dataclass
@@ -109,9 +115,15 @@ class RawGraph:
     ids: Any  # of each node: an int64 array, or a list of strings or of very large integers
     declared: bool = False  # the file lists its vertices, so there are no others
     labels: Any = None
+    meaning: frozenset[str] = frozenset()  # of DIRECTION, SIGNS and EDGE_LABELS, those that the source declares
+    two_sided: bool = False  # the ids of its two sides have been kept apart
 
     @classmethod
     def numbered(cls, format: str, ends: Sequence[Array], nodes: int, first_id: int = 0) -> RawGraph:
         """For a format whose vertices are `first_id` and the numbers after it, known to be in range."""
         sources, targets = (np.subtract(ids, first_id, dtype=np.int64).astype(np.int32) for ids in ends)
         return cls(format, sources, targets, np.arange(first_id, first_id + nodes), True)
+
+    def declaring(self, *, direction: object = False, signs: object = False, edge_labels: object = False) -> RawGraph:
+        declared = {DIRECTION: direction, SIGNS: signs, EDGE_LABELS: edge_labels}
+        return dataclasses.replace(self, meaning=self.meaning | {name for name, holds in declared.items() if holds})

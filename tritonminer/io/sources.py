@@ -95,6 +95,13 @@ def too_expanded(source: Source, limit: int) -> MemoryLimitError:
     )
 
 
+def refuse_zip_bomb(source: Source) -> None:
+    """For a zip that another library will unpack."""
+    unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(source.data)).infolist())
+    if unpacked > (limit := expansion_limit(len(source.data))):
+        raise too_expanded(source, limit)
+
+
 def _drain(stream: IO[bytes], source: Source) -> bytes:
     out, limit = io.BytesIO(), expansion_limit(len(source.data))
     while block := stream.read(_READ_BYTES):

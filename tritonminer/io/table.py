@@ -17,6 +17,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from ..errors import InputError
 from ..limits import MAX_LINE_BYTES, format_bytes
 from .arrow import POOL, pc
 from .raw import Source, shown
@@ -27,13 +28,14 @@ SPACES = " "  # as a delimiter: any run of spaces and tabs
 COMMENTS = (b"#", b"%", b"//")
 _BLOCK_BYTES = 1 << 21
 _QUOTED_FIELD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
-_INLINE_COMMENT = re.compile(r"\s+[#%](\s.*)?$")
+_INLINE_COMMENT = re.compile(r"(?<=\s)[#%](\s|$)")
 
 
 def split_fields(line: str, delimiter: str) -> list[str] | None:
     """`None` if a quote is not closed."""
     if '"' not in line:
-        line = _INLINE_COMMENT.sub("", line) if "#" in line or "%" in line else line
+        if ("#" in line or "%" in line) and (comment := _INLINE_COMMENT.search(line)):
+            line = line[: comment.start()].rstrip()
         return line.split() if delimiter == SPACES else [field.strip() for field in line.split(delimiter)]
     if delimiter == SPACES:
         pairs = _QUOTED_FIELD.findall(line)
@@ -52,6 +54,10 @@ def split_fields(line: str, delimiter: str) -> list[str] | None:
         return None
 
 
+def too_long(source: Source, line: int) -> InputError:
+    return source.error(f"is longer than {format_bytes(MAX_LINE_BYTES)}; a row holds one edge", line)
+
+
 @dataclasses.dataclass
 class Table:
     """The rows of a source from byte `start`, which is on `line`."""
@@ -68,25 +74,33 @@ class Table:
     def rows(
         self, start: int | None = None, line: int | None = None, stop: int | None = None
     ) -> Iterator[tuple[int, list[str]]]:
-        data, held, held_line = self.source.data, "", 0
-        for number, text, end in lines_from(data, self.start if start is None else start, line or self.line):
-            if len(text) + len(held) > MAX_LINE_BYTES:
-                cause = (
-                    "a quote is never closed"
-                    if held
-                    else f"is longer than {format_bytes(MAX_LINE_BYTES)}; a row holds one edge"
-                )
-                raise self.source.error(cause, held_line if held else number)
+        held: list[str] = []  # the lines of a row so far, since a quoted field may hold a line break
+        first_line = held_bytes = 0
+        for number, text, end in lines_from(
+            self.source.data, self.start if start is None else start, line or self.line
+        ):
+            if held_bytes + len(text) > MAX_LINE_BYTES:
+                raise self._open_quote(first_line) if held else too_long(self.source, number)
             if held or not text.lstrip().startswith(self.comments):
-                whole, held_line = held + text.decode(), held_line if held else number
-                fields = self._fields(whole)
-                held = whole + "\n" if fields is None else ""  # a quoted field may hold a line break
-                if fields and any(fields) and fields != self.header:
-                    yield held_line, fields
+                first_line = first_line if held else number
+                held.append(text.decode())
+                held_bytes += len(text) + 1
+                turns_quote = text.count(b'"') % 2 == 1
+                if len(held) == 1 or turns_quote:  # a row is split at most twice, however many lines it has
+                    fields = self._fields("\n".join(held))
+                    if fields is not None:
+                        held, held_bytes = [], 0
+                        if any(fields) and fields != self.header:
+                            yield first_line, fields
+                    elif len(held) > 1 or not turns_quote:
+                        raise self._open_quote(first_line)
             if stop is not None and end >= stop:
                 break
         if held:
-            raise self.source.error("a quote is never closed", held_line)
+            raise self._open_quote(first_line)
+
+    def _open_quote(self, line: int) -> InputError:
+        return self.source.error("a quote is never closed, or is closed in the middle of a field", line)
 
     def _fields(self, line: str) -> list[str] | None:
         fields = split_fields(line, self.delimiter)

@@ -14,7 +14,6 @@ from typing import Any, Unpack
 import torch
 from torch import Tensor
 
-from ..advice import option
 from ..csr import chunks
 from ..engine.supports import DomainCounter
 from ..errors import InputError, InputTypeError, TimeLimitError
@@ -92,10 +91,7 @@ def iter_frequent_subgraphs(
         with Query("frequent subgraphs", options) as query:
             _check(min_support, max_edges, time_limit, pattern_filter, support)
             query.open(graph)
-            if query.graph.labels is None:
-                raise InputError(
-                    f"frequent subgraph mining needs vertex labels, but the graph has none; give it {option('labels')}"
-                )
+            query.require_labels("frequent subgraph mining needs vertex labels")
             query.begin(int(min_support), max_edges, pattern_filter is None, support is None)
             if query.team:
                 query.team.stop_at = 1

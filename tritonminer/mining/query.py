@@ -17,7 +17,7 @@ from ..advice import option
 from ..engine.progress import Progress
 from ..engine.run import Run, Settings, Share
 from ..errors import InputError
-from ..graph import as_graph, ordered_graph
+from ..graph import as_graph, data_of, ordered_graph
 from ..inputs import HOST
 from ..kernels import mining_device, open_backend
 from ..kernels.compiling import CPU_COMPILATION, GPU_COMPILATION
@@ -77,12 +77,15 @@ class Query:
         self.ordered = ordered_graph(self.graph, self.graph.device if stays else self.device)
         self.statistics = self.ordered.statistics
 
+    def require_labels(self, need: str) -> None:
+        if self.graph.labels is None:
+            cause = data_of(self.graph).why_unlabelled or "the graph has none"
+            raise InputError(f"{need}, but {cause}; give the graph {option('labels')}")
+
     def shape(self, pattern: PatternLike) -> Shape:
         shape = shape_of(pattern)
-        if shape.labelled and self.graph.labels is None:
-            raise InputError(
-                f"the pattern {pattern} has labels, but the graph has none; give the graph {option('labels')}"
-            )
+        if shape.labelled:
+            self.require_labels(f"the pattern {pattern} has labels")
         if shape.labelled and self.graph.label_names:
             # A pattern file cannot tell the label "7" from the number 7.
             known = self.ordered.label_codes

@@ -30,6 +30,8 @@ from .lanes import (
 
 TOTAL, COUNT, WRITE, SCATTER = (tl.constexpr(mode) for mode in range(4))
 
+_MOST_BRANCHED_LEVELS = tl.constexpr(8)  # a condition for each of 31 levels spills registers on sm_80
+
 # The bits of `features`: which of the optional arguments mean something.
 HAS_TAGS = tl.constexpr(0)
 HAS_WANTED_BY_ROOT = tl.constexpr(1)
@@ -93,6 +95,15 @@ def _shortest_first(addresses: tl.tuple, lengths: tl.tuple, codes: tl.tuple) -> 
             stride = first_stride(tl.where(length > 0, other_length, 0))
         others = others + ((other_address, other_length, stride),)
     return address, length, others
+
+
+@triton.jit
+def _is_unused(matched: tl.tuple, distinct: tl.tensor, owner: tl.tensor, candidate: tl.tensor) -> tl.tensor:
+    clashes = tl.zeros_like(candidate)
+    for level in tl.static_range(len(matched)):
+        if len(matched) > _MOST_BRANCHED_LEVELS or has_bit(distinct, level):
+            clashes |= (candidate == tl.gather(matched[level], owner, 0)).to(tl.int32) << level
+    return clashes & distinct == 0
 
 
 @triton.jit
@@ -200,9 +211,7 @@ def expand(
             hit = slot < slots
             candidate = tl.load(ids_at(tl.gather(origin, owner, 0)) + slot, mask=hit, other=0)
             if distinct != 0:
-                for level in tl.static_range(len(matched)):
-                    if has_bit(distinct, level):
-                        hit &= candidate != tl.gather(matched[level], owner, 0)
+                hit &= _is_unused(matched, distinct, owner, candidate)
             if has_bit(features, HAS_TAGS):
                 tag = tl.load(tags + candidate, mask=hit, other=0) & tag_mask
                 if has_bit(features, HAS_WANTED_BY_ROOT):

@@ -19,7 +19,7 @@ from . import expand
 Item = TypeVar("Item")
 Arguments = dict[str, Any]
 
-_PADDED_SIZES = (4, 8, 32)  # enough for patterns of 5 vertices, of 9, and for the largest
+_PADDED_SIZES = (4, 8, 31)  # enough for patterns of 5 vertices, of 9, and for the largest
 _PADDING_CODE = 1 << expand.ALWAYS_SET.value
 
 

@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
-from .raw import Array, RawGraph, Source
-from .sources import Members
+from ..raw import Array, RawGraph, Source
+from ..sources import Members
 
 META, OFFSETS, NEIGHBOURS, LABELS = SUFFIXES = ".meta.txt", ".vertex.bin", ".edge.bin", ".vlabel.bin"
 

@@ -6,21 +6,27 @@ import re
 
 import numpy as np
 
-from .raw import Array, Hints, RawGraph, Source, shown
-from .text import content_lines
+from ..raw import Array, Hints, RawGraph, Source, shown
+from ..text import content_lines
 
 _PREFIX = b">>graph6<<"
+
+
+def declared_size(text: bytes) -> tuple[int, int]:
+    """The number of vertices, and the characters that it takes."""
+    skipped, digits = (2, 6) if text.startswith(b"~~") else (1, 3) if text.startswith(b"~") else (0, 1)
+    nodes = sum((byte - 63) << 6 * place for place, byte in enumerate(text[skipped : skipped + digits][::-1]))
+    return nodes, skipped + digits
 
 
 def _decode(text: bytes) -> tuple[int, Array] | None:
     """The number of vertices and the six-bit groups, if the line is whole."""
     if not re.fullmatch(rb"[?-~]+", text := text.removeprefix(_PREFIX)):
         return None
-    skipped, digits = (2, 6) if text.startswith(b"~~") else (1, 3) if text.startswith(b"~") else (0, 1)
-    nodes = sum((byte - 63) << 6 * place for place, byte in enumerate(text[skipped : skipped + digits][::-1]))
-    if len(text) != skipped + digits + (nodes * (nodes - 1) // 2 + 5) // 6:
+    nodes, size_bytes = declared_size(text)
+    if len(text) != size_bytes + (nodes * (nodes - 1) // 2 + 5) // 6:
         return None
-    return nodes, np.frombuffer(text, np.uint8)[skipped + digits :] - 63
+    return nodes, np.frombuffer(text, np.uint8)[size_bytes:] - 63
 
 
 def is_graph6(source: Source) -> bool:

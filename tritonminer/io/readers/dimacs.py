@@ -5,14 +5,17 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from .arrow import pc
-from .ids import integer_columns, require_range
-from .raw import Hints, RawGraph, Source, shown
-from .table import SPACES, Table
-from .text import content_lines
+import numpy as np
+
+from ..arrow import pc
+from ..ids import integer_columns, require_range
+from ..raw import Array, Hints, RawGraph, Source, shown
+from ..table import SPACES, Table
+from ..text import content_lines
 
 _PROBLEM = re.compile(rb"p\s+[A-Za-z]+\s+(\d{1,30})\s+(\d{1,30})")
-_SKIPPED = (b"c", b"n ", b"n\t", b"#", b"%")  # `n` lines weigh vertices
+# `n` lines weigh vertices, `d` and `v` lines place them, and `x` lines hold a generator's parameters.
+_SKIPPED = (b"c", b"#", b"%", *(tag + space for tag in (b"n", b"d", b"v", b"x") for space in (b" ", b"\t")))
 
 
 def is_dimacs(source: Source) -> bool:
@@ -36,9 +39,22 @@ def read_dimacs(source: Source, hints: Hints) -> RawGraph:
         if (row := pc.index(pc.match_substring_regex(tags, "^[ea]$"), False).as_py()) >= 0:
             raise complain(f"expected an edge line, `e u v`, not one that starts with {shown(tags[row].as_py())}", row)
     ends = integer_columns(table.read((1, 2) if tagged else (0, 1)), complain)
-    if len(ends[0]) not in (edges, 2 * edges):  # some files list both directions
+    require_range(ends, 1, nodes, complain)
+    if 2 * len(ends[0]) == edges > 0 and _counts_both_ends(ends, nodes):
+        source.warnings.append(
+            f"the header declares {edges:,} edges and {len(ends[0]):,} follow, so it was taken to count each twice"
+        )
+    elif len(ends[0]) not in (edges, 2 * edges):  # some files list both directions
         raise source.error(
             f"the header declares {edges:,} edges, but {len(ends[0]):,} follow; is the file truncated?", line
         )
-    require_range(ends, 1, nodes, complain)
-    return RawGraph.numbered("DIMACS", ends, nodes, 1)
+    return RawGraph.numbered("DIMACS", ends, nodes, 1).declaring(direction=first[0] == b"a")
+
+
+def _counts_both_ends(ends: list[Array], nodes: int) -> bool:
+    """As the DSJC graphs do. A file that was cut in half would repeat edges, or stop short of the last vertex."""
+    sources, targets = ends
+    pairs = np.unique(np.minimum(sources, targets) << 32 | np.maximum(sources, targets))
+    is_lower_triangle = bool((sources > targets).all())  # there half of the edges reach 71% of the vertices
+    reaches_the_end = max(sources.max(), targets.max()) >= (0.85 * nodes if is_lower_triangle else nodes)
+    return len(pairs) == len(sources) and reaches_the_end

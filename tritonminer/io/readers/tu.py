@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .ids import integer_columns, require_range
-from .raw import Array, RawGraph, Source
-from .sources import Members
-from .table import Table
-from .text import decode
+from ..ids import integer_columns, require_range
+from ..raw import Array, RawGraph, Source
+from ..sources import Members
+from ..table import Table
+from ..text import decode
 
 EDGES, INDICATOR, LABELS = "_A.txt", "_graph_indicator.txt", "_node_labels.txt"
+EDGE_LABELS = "_edge_labels.txt"
 
 
 def collection_names(members: Members) -> list[str]:
@@ -21,7 +22,7 @@ def collection_names(members: Members) -> list[str]:
     return [prefix for prefix in prefixes if prefix + INDICATOR in members]
 
 
-def _numbers(source: Source, columns: int) -> tuple[list[Array], Any]:
+def read_numbers(source: Source, columns: int) -> tuple[list[Array], Any]:
     decode(source, None)
     table = Table(source, 0, 1, ",", columns)
 
@@ -32,12 +33,12 @@ def _numbers(source: Source, columns: int) -> tuple[list[Array], Any]:
 
 
 def read_tu(members: Members, name: str) -> list[RawGraph]:
-    (owners,), complain_of_node = _numbers(members[name + INDICATOR](), 1)
+    (owners,), complain_of_node = read_numbers(members[name + INDICATOR](), 1)
     if (steps := np.diff(owners, prepend=0)).size and (odd := (steps != 0) & (steps != 1) | (owners < 1)).any():
         raise complain_of_node(
             "graph numbers must start at 1 and rise by 0 or 1 from line to line", int(np.argmax(odd))
         )
-    (sources, targets), complain = _numbers(members[name + EDGES](), 2)
+    (sources, targets), complain = read_numbers(members[name + EDGES](), 2)
     require_range([sources, targets], 1, len(owners), complain)
     graph_of_edge = owners[sources - 1]
     if (crossing := graph_of_edge != owners[targets - 1]).any():
@@ -45,7 +46,7 @@ def read_tu(members: Members, name: str) -> list[RawGraph]:
     labels = None
     if name + LABELS in members:
         source = members[name + LABELS]()
-        (labels,), _ = _numbers(source, 1)
+        (labels,), _ = read_numbers(source, 1)
         if len(labels) != len(owners):
             raise source.error(f"has {len(labels):,} labels for {len(owners):,} nodes")
     order, numbers = np.argsort(graph_of_edge, kind="stable"), np.arange(1, owners[-1] + 2 if len(owners) else 1)
@@ -57,4 +58,5 @@ def read_tu(members: Members, name: str) -> list[RawGraph]:
         own = order[first_edge:stop_edge]
         graphs.append(RawGraph.numbered("TU collection", (sources[own], targets[own]), stop - first, first + 1))
         graphs[-1].labels = None if labels is None else labels[first:stop]
-    return graphs
+    edge_labels = set(members[name + EDGE_LABELS]().data.split()) if name + EDGE_LABELS in members else ()
+    return [graph.declaring(edge_labels=len(edge_labels) > 1) for graph in graphs]

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .ids import as_integer, sorted_ids
-from .labels import typed_labels
-from .raw import Hints, RawGraph, Source, shown
-from .table import COMMENTS, SPACES, split_fields
-from .text import content_lines
+from ..ids import as_integer, sorted_ids
+from ..labels import typed_labels
+from ..raw import Hints, RawGraph, Source, shown
+from ..table import COMMENTS, SPACES, split_fields
+from ..text import content_lines
 
 
 def is_tve(source: Source) -> bool:
@@ -38,6 +38,7 @@ def _id(text: str) -> int | str:
 
 def read_tve(source: Source, hints: Hints) -> list[RawGraph]:
     graphs: list[_Lines] = []
+    edge_labels: set[str] = set()
     for line, text, _ in content_lines(source.data, COMMENTS):
         tag, *fields = (text.decode().split() if b'"' not in text else split_fields(text.decode(), SPACES)) or [""]
         if tag == "t" and fields == ["#", "-1"]:  # gSpan's end mark
@@ -46,6 +47,7 @@ def read_tve(source: Source, hints: Hints) -> list[RawGraph]:
             graphs.append(_Lines(line, fields if tag == "t" else []))
         if tag == "e" and len(fields) >= 2:
             graphs[-1].edges.append((_id(fields[0]), _id(fields[1]), line))
+            edge_labels.update(fields[2:3])
         elif tag == "v" and fields:
             label = fields[1] if len(fields) > 1 else None
             if graphs[-1].labels.setdefault(_id(fields[0]), label) != label:
@@ -56,7 +58,7 @@ def read_tve(source: Source, hints: Hints) -> list[RawGraph]:
             raise source.error(f"expected `v id label` or `e u v`, not {shown(text)}", line)
     texts = [label for graph in graphs for label in graph.labels.values() if label is not None]
     typed = dict(zip(texts, typed_labels(texts)))
-    return [_graph(source, lines, typed) for lines in graphs]
+    return [_graph(source, lines, typed).declaring(edge_labels=len(edge_labels) > 1) for lines in graphs]
 
 
 def _graph(source: Source, lines: _Lines, typed: dict[str, int | str]) -> RawGraph:

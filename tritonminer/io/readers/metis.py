@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 
 import numpy as np
 import pyarrow as pa
 
-from ..errors import InputError
-from .arrow import pc
-from .ids import require_range
-from .raw import Array, Hints, RawGraph, Source, shown
-from .text import content_lines, integers
+from ...errors import InputError
+from ..arrow import pc
+from ..evidence.readings import Fit
+from ..ids import require_range
+from ..raw import Array, Hints, RawGraph, Source, shown
+from ..text import content_lines, integers, lines_from
 
 _SUFFIXES = (".graph", ".metis")
+_SAMPLE_LINES = 200
 
 
 def _header(source: Source) -> tuple[int, list[int], int] | None:
@@ -23,38 +26,59 @@ def _header(source: Source) -> tuple[int, list[int], int] | None:
     return (line, fields, start) if valid else None
 
 
-def is_metis(source: Source) -> bool:
-    """Many edge lists start with two numbers, so the whole file has to bear it out."""
+def metis_fit(source: Source) -> Fit:
+    """Many edge lists start with two numbers, so the lists have to bear it out."""
     if (header := _header(source)) is None:
+        return Fit.NO
+    _, fields, start = header
+    lines = (text for _, text, _ in lines_from(source.data, start) if not text.lstrip().startswith(b"%"))
+    sample = [text.split() for text in itertools.islice(lines, _SAMPLE_LINES)]
+    widths = set(map(len, sample)) - {0}
+    is_uneven = len(widths) > 2 or (1 in widths and len(widths) > 1)
+    is_named = source.suffix in _SUFFIXES
+    mutual = _mutual_pairs(sample, fields)
+    looks_like_edges = widths == {len(fields)} or (widths == {2} and not is_named)
+    if mutual is not None and _is_whole(source, fields, start, is_uneven):
+        return Fit.POSSIBLE if widths == {2} and len(fields) == 2 and not is_named else Fit.CERTAIN
+    # It is damaged if it is METIS at all, and then the damage is best reported in its terms.
+    if (is_uneven and is_named) or (mutual and (not looks_like_edges or (is_named and mutual > 1))):
+        return Fit.LIKELY
+    return Fit.NO
+
+
+def _line_format(fields: list[int]) -> tuple[int, int]:
+    """The numbers before a line's first neighbour, and the step from one neighbour to the next."""
+    has_size, has_weights, has_edge_weights = map(int, f"{[*fields, 0][2]:03}")
+    weights = min(max(fields[3], 1), 2**31) if len(fields) > 3 else 1  # 0 stands for the default
+    return has_size + has_weights * weights, 1 + has_edge_weights
+
+
+def _mutual_pairs(sample: list[list[bytes]], fields: list[int]) -> int | None:
+    """The pairs of sampled vertices that list each other; `None` if the sample cannot be the start of METIS lists."""
+    leading, stride = _line_format(fields)
+    if any(sample[fields[0] :]):
+        return None
+    # The last line may have been cut short.
+    lists = [row[leading::stride] for row in sample[: fields[0]]]
+    if not all(text.isdigit() and len(text) < 19 and 1 <= int(text) <= fields[0] for row in lists[:-1] for text in row):
+        return None
+    arcs = {(u, int(text)) for u, row in enumerate(lists, 1) for text in row if text.isdigit() and len(text) < 19}
+    if any((v, u) not in arcs for u, v in arcs if u < len(lists) and v < len(lists)):
+        return None
+    return sum(u < v and (v, u) in arcs for u, v in arcs)
+
+
+def _is_whole(source: Source, fields: list[int], start: int, is_uneven: bool) -> bool:
+    nodes, edges = fields[:2]
+    if not edges or 4 * edges > len(source.data):
         return False
-    line, (nodes, edges, *_), start = header
-    lines = content_lines(source.data, (b"%",), start)
-    sample = [text.split() for (_, text, _), _ in zip(lines, range(200))]
-    widths = set(map(len, sample))
-    uneven = len(widths) > 2 or (widths and min(widths) == 1 and len(widths) > 1)
-    if uneven and source.suffix in _SUFFIXES:
-        return True  # so that the damage is reported in its terms
-    numbers = (int(field) for row in sample for field in row[:8] if field.isdigit() and len(field) < 30)
-    if len(header[1]) == 2 and not all(1 <= number <= nodes for number in numbers):
-        return False
-    if (
-        not edges
-        or not nodes - 1 <= source.data.count(b"\n", start) + 1 + nodes * bool(uneven)
-        or 4 * edges > len(source.data)
-    ):
-        return False
-    if not uneven and source.data.count(b"\n", start) > 2 * nodes + 8:
+    lines = source.data.count(b"\n", start)
+    if not is_uneven and not nodes - 2 <= lines <= 2 * nodes + 8:
         return False
     try:
         read_metis(Source(source.name, source.data), Hints())
     except (InputError, MemoryError):
         return False
-    if widths == {2} and len(header[1]) == 2 and source.suffix not in _SUFFIXES:
-        raise source.error(
-            "this is valid both as METIS adjacency lists (pass format='metis', or --format metis) "
-            "and as an edge list (pass format='edgelist')",
-            line,
-        )
     return True
 
 
@@ -62,9 +86,8 @@ def read_metis(source: Source, hints: Hints) -> RawGraph:
     if (header := _header(source)) is None:
         raise source.error("a METIS file starts with `vertices edges [format [weights]]`", 1)
     line, fields, start = header
-    nodes, edges, flags = source.declared_nodes(fields[0], line), fields[1], f"{[*fields, 0][2]:03}"
-    leading = int(flags[0]) + int(flags[1]) * min(fields[3] if len(fields) > 3 else 1, 2**31)
-    stride = 1 + int(flags[2])
+    nodes, edges = source.declared_nodes(fields[0], line), fields[1]
+    leading, stride = _line_format(fields)
     numbers, tokens = _lines(source, start, line + 1, nodes)
     lengths = pc.list_value_length(tokens).to_numpy().astype(np.int64)
     if (odd := (lengths < leading) | ((lengths - leading) % stride != 0)).any():

@@ -1,0 +1,211 @@
+"""Chooses the two columns of a table that hold the ends of its edges.
+
+Names and places propose a favourite, and every other pair may challenge it with the data. In
+
+    A  knows  B
+    B  likes  C
+    C  knows  A
+
+the favourite is the first two columns. They have no value in common, columns 0 and 2 have, and what lies between those
+repeats like a relation: the challenger wins. A challenge that is only possible ends in a refusal that names both pairs.
+
+Two columns of words share values only if they draw on one set. Columns of integers also do by chance, as ids and small
+weights do, so there a challenger needs a reason why the favourite's column is something else.
+"""
+
+from __future__ import annotations
+
+import itertools
+from typing import NamedTuple
+
+from ..raw import Hints, Source
+from .columns import SHARED, Column, Kind, Sample
+from .headers import (
+    Pair,
+    chosen_columns,
+    first_two_eligible,
+    is_attribute_name,
+    is_interval,
+    named_endpoints,
+    paired_names,
+)
+from .readings import Fit, Reading, undecided
+
+_MIN_ROWS_FOR_INDEX = 5  # fewer rows count up, or differ, by chance too often
+_MANY_ROWS = 20
+_ALIKE = 0.4  # a likeness that weights seldom reach
+_FAR_LESS = 8  # times
+_LARGE_ID = 10**8
+_FEW_RELATIONS = 3
+_IS_KEY = "differs in every row, like a key or an index"
+_COUNTS_ROWS = "counts the rows, like an index"
+
+
+class _Challenge(NamedTuple):
+    fit: Fit
+    reason: str = ""  # what the favourite's column looks like
+
+
+_NONE = _Challenge(Fit.NO)
+
+
+def endpoint_columns(source: Source, sample: Sample, hints: Hints, line: int | None = None) -> Pair:
+    if hints.columns is not None:
+        return chosen_columns(source, hints.columns, sample.names, sample.width)
+    named = named_endpoints(sample.names or ())
+    named = named if named and max(named) < sample.width else None
+    if sample.width <= 2:
+        return named or (0, 1)
+    favourite = named or _favourite(source, sample, line)
+    is_named = named is not None or favourite in paired_names(sample.names or ())
+    others = (pair for pair in itertools.combinations(sample.places, 2) if set(pair) != set(favourite))
+    challenges = {pair: _challenge(sample, favourite, pair, is_named) for pair in others}
+    strongest = max(challenge.fit for challenge in challenges.values())
+    if strongest == Fit.NO or not sample.rows:
+        return favourite
+    rivals = sorted((p for p in challenges if challenges[p].fit == strongest), key=sample.likeness, reverse=True)
+    dropped = next(place for place in favourite if place not in rivals[0])
+    reason = challenges[rivals[0]].reason
+    evidence = reason if reason.startswith("column") else f"{sample.shown(dropped)} {reason}"
+    if strongest == Fit.LIKELY and len(rivals) == 1 and not is_named:
+        source.warnings.append(f"{evidence}, so the ends were read from {_reading(sample, rivals[0])}")
+        return rivals[0]
+    if hints.format is not None and reason != _COUNTS_ROWS:
+        source.warnings.append(f"{evidence}, so the ends may rather be in {_reading(sample, rivals[0])}")
+        return favourite
+    readings = [_reading(sample, pair) for pair in (*rivals[:2], favourite)]
+    raise undecided(source, f"{evidence}, so the ends may be in", readings, line)
+
+
+def _reading(sample: Sample, pair: Pair) -> Reading:
+    return Reading(sample.shown(*pair), {"columns": pair})
+
+
+def _favourite(source: Source, sample: Sample, line: int | None) -> Pair:
+    """Between the first two columns and a pair such as `gene1` and `gene2`, or `start` and `end`."""
+    names = list(sample.names or ())[: sample.width]
+    first_two = first_two_eligible(names)
+    pairs = [pair for pair in paired_names(names) if sample.kind_of(pair) or not sample.rows]
+    if not pairs or first_two in pairs:
+        return first_two
+    paired = pairs[0]
+    if set(paired) & set(first_two) or sample.kind_of(first_two) is None:
+        return paired
+    interval = is_interval(names, paired) and _never_falls(sample[paired[0]], sample[paired[1]])
+    if sample.shares_ids(first_two):
+        words_before_numbers = (sample.kind_of(first_two), sample.kind_of(paired)) == (Kind.TEXT, Kind.INTEGERS)
+        if interval or words_before_numbers or not sample.shares_ids(paired) or _describes(sample, paired, first_two):
+            return first_two
+    elif not interval:
+        return paired
+    elif not sample.shares_ids(paired):
+        return first_two
+    raise undecided(source, "the ends may be in", [_reading(sample, pair) for pair in (first_two, paired)], line)
+
+
+def _never_falls(starts: Column, ends: Column) -> bool:
+    return all(isinstance(a, str) or isinstance(b, str) or a <= b for a, b in zip(starts.values, ends.values))
+
+
+def _describes(sample: Sample, attributes: Pair, ends: Pair) -> bool:
+    """Whether each node has one value in the attribute columns, on whichever side it stands."""
+    facts = {fact for end, about in zip(ends, attributes) for fact in zip(sample[end].values, sample[about].values)}
+    return len(facts) == len({node for node, _ in facts})
+
+
+def _challenge(sample: Sample, favourite: Pair, rival: Pair, is_named: bool) -> _Challenge:
+    dropped = [place for place in favourite if place not in rival]
+    added = [place for place in rival if place not in favourite]
+    if sample.kind_of(rival) is None or any(is_attribute_name(sample.name(place) or "unknown") for place in added):
+        return _NONE
+    if unfit := [place for place in favourite if not sample[place].may_hold_ids]:
+        if sample.likeness(favourite) > 0 and (favourite == (0, 1) or is_named):
+            return _NONE  # ids such as 1.1 and 1.2
+        reason = f"{sample.shown(unfit[0])} holds {sample[unfit[0]].kind.value}"
+        is_an_arrow = sample[unfit[0]].kind == Kind.SYMBOLS and rival == (unfit[0] - 1, unfit[0] + 1)
+        return _Challenge(Fit.LIKELY if is_an_arrow or sample.shares_ids(rival) else Fit.POSSIBLE, reason)
+    if len(dropped) == 2:
+        is_mixed = sample.kind_of(favourite) is None and not is_named
+        reason = f"{sample.shown(*favourite)} hold ids of different kinds"
+        return _Challenge(Fit.POSSIBLE, reason) if is_mixed and sample.shares_ids(rival) else _NONE
+    (odd,) = dropped
+    if sample.kind_of(favourite) is not None and added[0] < min(favourite) and sample[added[0]].counts_rows:
+        return _NONE
+    if not is_named and sample[odd].holds_epoch_times and not any(sample[place].holds_epoch_times for place in rival):
+        are_small = all(max(sample[place].integers, default=0) < _LARGE_ID for place in rival)
+        return _Challenge(Fit.POSSIBLE, "looks like a time") if are_small and _are_next(rival, odd) else _NONE
+    if sample.kind_of(favourite) == sample.kind_of(rival) == Kind.INTEGERS:
+        return _NONE if is_named else _among_integers(sample, favourite, rival, odd)
+    if _FAR_LESS * sample.likeness(favourite) > sample.likeness(rival):
+        return _NONE
+    if is_named:
+        is_category = 2 * len(sample[odd].distinct) <= len(sample.rows) and sample.kind_of(rival) == Kind.TEXT
+        return _Challenge(Fit.POSSIBLE, "holds no node") if is_category and sample.shares_ids(rival) else _NONE
+    return _with_words(sample, rival, odd)
+
+
+def _are_next(rival: Pair, odd: int) -> bool:
+    """Whether the rival is what the first two columns would be without `odd`."""
+    return rival in ((odd + 1, odd + 2), (odd - 1, odd + 1))
+
+
+def _with_words(sample: Sample, rival: Pair, odd: int) -> _Challenge:
+    """The favourite's columns have next to nothing in common, and `odd` is the one that the rival leaves out."""
+    column, shares = sample[odd], sample.shares_ids(rival)
+    of_words = sample.kind_of(rival) == Kind.TEXT
+    if column.counts_rows and odd < rival[0] and (shares or _are_next(rival, odd)):
+        return _Challenge(Fit.LIKELY if shares else Fit.POSSIBLE, _COUNTS_ROWS)
+    if rival == (odd - 1, odd + 1) and column.kind == Kind.TEXT and (found := _as_relation(sample, rival, column)).fit:
+        return found
+    makes = [sample[place].makes for place in rival]
+    is_other_make = makes[0] == makes[1] and column.makes.isdisjoint(makes[0])
+    if (
+        odd < rival[0]
+        and column.is_unique
+        and (shares or (column.is_serial and is_other_make and _are_next(rival, odd)))
+    ):
+        return _Challenge(Fit.LIKELY if shares and of_words and is_other_make else Fit.POSSIBLE, _IS_KEY)
+    is_alike = len(sample.rows) >= _MANY_ROWS and sample.likeness(rival) >= _ALIKE
+    if shares and (of_words or (odd < rival[0] and (column.is_constant or is_alike))):
+        return _Challenge(Fit.POSSIBLE, "has no id in common with the others")
+    return _NONE
+
+
+def _as_relation(sample: Sample, ends: Pair, middle: Column) -> _Challenge:
+    rows, kinds = len(sample.rows), len(middle.distinct)
+    variety = [len(sample[place].distinct) for place in ends]
+    if sample.shares_ids(ends):
+        is_sure = middle.is_constant or (sample.kind_of(ends) == Kind.TEXT and 2 * kinds <= rows)
+        return _Challenge(Fit.LIKELY if is_sure else Fit.POSSIBLE, "looks like a relation")
+    # Without shared ids, the last column must be more varied than a weight or a type would be.
+    is_varied = variety[1] == rows or variety[1] > _FAR_LESS * kinds
+    is_few = kinds < rows and (kinds <= _FEW_RELATIONS or _FAR_LESS * kinds < min(variety))
+    makes = [sample[place].makes for place in ends]
+    is_other_make = makes[0] == makes[1] and middle.makes.isdisjoint(makes[0])
+    is_likely = is_varied and makes[0] == makes[1] and (is_few or (is_other_make and rows >= _MANY_ROWS))
+    return _Challenge(Fit.POSSIBLE, "looks like a relation") if is_likely else _NONE
+
+
+def _among_integers(sample: Sample, favourite: Pair, rival: Pair, odd: int) -> _Challenge:
+    column, rows = sample[odd], len(sample.rows)
+    ours, theirs = sample.likeness(favourite), sample.likeness(rival)
+    if not _are_next(rival, odd) or sample[rival[1]].is_constant:
+        return _NONE
+    if rival[0] < odd:
+        fewest = min(len(sample[place].distinct) for place in rival)
+        is_relation = _FAR_LESS * len(column.distinct) <= fewest and theirs >= _ALIKE > ours
+        return _Challenge(Fit.POSSIBLE, "looks like a relation") if is_relation else _NONE
+    repeats = not sample[rival[0]].is_unique
+    is_far = rows > 2 and ours == 0 and not sample[rival[0]].is_constant
+    if column.counts_rows and theirs > 0:
+        has_needless_loops = rows > 2 and sample.loops(favourite) > 0 and sample.loops(rival) == 0
+        if has_needless_loops or (rows >= _MIN_ROWS_FOR_INDEX and repeats) or (is_far and theirs >= SHARED):
+            return _Challenge(Fit.POSSIBLE, _COUNTS_ROWS)
+    if theirs < _ALIKE or theirs <= ours or len(sample[rival[0]].distinct) < 3:
+        return _NONE
+    if column.is_unique and rows >= _MIN_ROWS_FOR_INDEX and (repeats or theirs > 2 * ours + _ALIKE):
+        return _Challenge(Fit.POSSIBLE, _IS_KEY)
+    is_far_above = max(column.integers) > _FAR_LESS * max(sample[rival[0]].integers)
+    if _FAR_LESS * ours < theirs and len(column.distinct) > 1 and (is_far_above or rows >= _MANY_ROWS):
+        return _Challenge(Fit.POSSIBLE, "has next to no id in common with the others, like a time or a key")
+    return _NONE

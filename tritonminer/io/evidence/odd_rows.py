@@ -1,0 +1,103 @@
+"""Rows that split into two ids well enough, and yet are not edges between those."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Sequence
+
+from ...advice import option
+from ..ids import as_integer
+from ..layout import Layout, is_number
+from ..raw import RawGraph, shown
+from ..table import SPACES, split_fields
+from ..text import line_at
+from .columns import Sample
+from .headers import Pair
+from .readings import Reading, undecided
+
+_ARROW = re.compile(r"\s*(?:<?[-=]*>|--|→|↔)\s*")
+_JOINER = re.compile(r"\s*[-_:;|,/ ]\s*")
+_LIST_SEPARATOR = re.compile(r"[\s;|,\[\](){}']+")
+_COMMENTS_LOOKED_AT = 1000
+
+
+def without_attributes(fields: Sequence[str]) -> list[str]:
+    """networkx ends a row with a dict, which spaces split too."""
+    return list(itertools.takewhile(lambda field: not field.startswith("{"), fields))
+
+
+def refuse_split_names(layout: Layout, rows: Sequence[Sequence[str]]) -> None:
+    """`Ann Lee Bob Ray` is one edge, and not one between Ann and Lee."""
+    if layout.delimiter != SPACES:
+        return
+    names = [without_attributes(fields) for fields in rows]
+    before_dict = [own for own, fields in zip(names, rows) if len(own) < len(fields)]
+    wordy = [own for own in names if len(own) > 2 and not all(map(is_number, own))]
+    starts = {tuple(own[:2]) for own in wordy if not is_number(own[0])}
+    comes_back = [own for own in wordy if not starts.isdisjoint(itertools.pairwise(own[1:]))]
+    worded = [own for own in wordy if not is_number(own[0]) and not any(map(is_number, own[2:3]))]
+    unrelated = {own[0] for own in names if own}.isdisjoint(own[1] for own in names if len(own) > 1)
+    is_uneven = len(set(map(len, names))) > 1
+    four_words = [own for own in worded if len(own) > 3 and not is_number(own[3])]
+    one_make = [own for own in wordy if len(own) > 3 and own[0] == own[2] and not is_number(own[0])]  # node 1 node 2
+    suspects = [own for own in before_dict if len(own) > 2] or comes_back
+    suspects = suspects or ((worded if is_uneven else four_words) + one_make if unrelated else [])
+    if suspects:
+        raise layout.source.error(
+            f"the names in {shown(' '.join(suspects[0]))} seem to hold spaces, so its columns cannot be told apart; "
+            f"separate them by tabs or commas, or if the first two words are the ends pass {option('columns', (0, 1))}"
+        )
+
+
+def refuse_packed_cells(layout: Layout, sample: Sample, ends: Pair) -> None:
+    """A cell that holds a whole edge, such as `p>q`, or a list of neighbours."""
+    first, second = (sample[place].cells for place in ends)
+    if not first or (not set(first).isdisjoint(second) and len(set(first) & set(second)) * 2 > len(set(second))):
+        return
+    advice = f"write one edge a row, with its ends in two columns, or if these are ids pass {option('columns', ends)}"
+    for cells, others in ((first, second), (second, first)):
+        if _holds_edges(cells) and not _holds_edges(others):
+            raise layout.source.error(f"cells such as {shown(cells[0])} seem to hold a whole edge; {advice}")
+    lists = [(cell, parts) for cell in set(second) - set(first) if len(parts := _items(cell)) > 1 or "[" in cell]
+    nodes = set(first)
+    if len(nodes) == len(first) and (full := sorted(cell for cell, parts in lists if len(nodes & parts) > 1)):
+        raise layout.source.error(f"cells such as {shown(full[0])} seem to hold adjacency lists; {advice}")
+    if all(cell[:1] in "([" and cell[-1:] not in ")]" for cell in first) and all(c[-1:] in ")]," for c in second):
+        raise layout.source.error(f"rows such as {shown(first[0] + ', ' + second[0])} are in brackets; {advice}")
+
+
+def _items(cell: str) -> set[str]:
+    return set() if is_number(cell) and "," not in cell else set(_LIST_SEPARATOR.split(cell[:1000])) - {""}
+
+
+def _holds_edges(cells: Sequence[str]) -> bool:
+    def halves(separator: re.Pattern[str]) -> list[list[str]] | None:
+        parts = [separator.split(cell[:200]) for cell in cells]
+        return parts if all(len(pair) == 2 and all(pair) for pair in parts) else None
+
+    if halves(_ARROW):
+        return True
+    pairs = None if any(map(is_number, cells)) else halves(_JOINER)
+    return pairs is not None and len({u for u, _ in pairs} & {v for _, v in pairs}) * 3 > len(
+        {*itertools.chain(*pairs)}
+    )
+
+
+def refuse_ids_taken_for_comments(layout: Layout, raw: RawGraph, ends: Pair) -> None:
+    """`#ai,ann` is an edge of a hashtag, unless `ai` is a node and the edge has been struck out."""
+    data, marks = layout.source.data, [mark for mark in layout.comments if mark.strip() == mark]
+    if (len(raw.ids) and not isinstance(raw.ids[0], str) and b"#" not in data[:1]) or not any(m in data for m in marks):
+        return
+    nodes = set(map(str, raw.ids))
+    lines = re.finditer(rb"(?m)^(?:" + b"|".join(map(re.escape, marks)) + rb")(\w.*)", data)
+    for line in itertools.islice(lines, _COMMENTS_LOOKED_AT):
+        text = line[1].decode().rstrip("\r")
+        fields = split_fields(text, layout.delimiter) or [] if nodes else re.split(r"[,;\t]", text)
+        if len(fields) != layout.width or ends[0] != 0 or fields[0] in nodes or as_integer(fields[0]) is not None:
+            continue
+        is_among_rows = bool(layout.rows) and line.start() > layout.rows[0].start and layout.delimiter != SPACES
+        is_a_word = " " not in fields[0] and " " not in fields[ends[1]]
+        if fields[ends[1]] in nodes or (is_a_word and (is_among_rows or (not nodes and line.start() > 0))):
+            readings = [Reading("an edge", {"comments": False}), Reading("a comment", {"comments": True})]
+            raise undecided(layout.source, f"{shown(line[0].strip())} is either", readings, line_at(data, line.start()))

@@ -1,0 +1,110 @@
+"""Tables of two kinds of node, such as users and items, in which each side numbers its own."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...advice import option
+from ..ids import Complaint, number_ids
+from ..raw import Array, Hints, RawGraph, Source, shown
+from .headers import named_endpoints, paired_names, plain
+from .readings import Reading, undecided
+
+# Names within one group may well share a set of ids; names from two groups do not.
+_KINDS_OF_NODE = [
+    group.split()
+    for group in (
+        "user u customer client buyer seller member person people author actor director student teacher patient "
+        "doctor employee player reader viewer voter visitor reviewer developer account",
+        "item i product sku article paper publication book isbn movie film song track album video game app "
+        "document doc post page tweet question recipe news anime listing ad",
+        "order basket transaction invoice session review",
+        "business company firm store shop merchant restaurant hotel venue location place",
+        "group team club community project repo repository course class event department playlist",
+        "tag hashtag word term keyword topic genre category skill ingredient",
+        "gene protein",
+        "drug compound chemical",
+        "disease phenotype symptom",
+        "artist",
+    )
+]
+# What one node can be to another of its kind.
+_ROLE = re.compile(
+    r"friend|follow|parent|child|manager|boss|neighbo|cit(ing|ed)|partner|contact|other|next|prev|refer|repl|related"
+    r"|similar|peer|send|receiv|source|target|from|dest|node|link"
+)
+_ROLE_NAME = re.compile(f"(?:{_ROLE.pattern})(?:e?s|ers?|ee|ed|u?r)?")
+
+
+def _kind_of_node(name: str) -> int | None:
+    word = re.sub(r"(ids?|idx|index|key|name|code|no|num|number)$", "", plain(name))
+    if len(word) == 1 and word == plain(name):
+        return None  # `u` and `i` mean users and items only as in `uid` and `iid`
+    return next((i for i, words in enumerate(_KINDS_OF_NODE) if word in words or word.removesuffix("s") in words), None)
+
+
+def names_nodes(name: str) -> bool:
+    """Whether it reads like the name of a column of nodes, such as `person`, `friend` or `shelf_id`."""
+    return _kind_of_node(name) is not None or bool(
+        _ROLE_NAME.fullmatch(plain(name)) or re.search(r"[_ ]id$|[a-z]I[dD]$", name)
+    )
+
+
+def _are_unlike_keys(names: Sequence[str]) -> bool:
+    """As `shelf_id` and `box_id` are, and `user_id` and `friend_id` are not."""
+    stems = [plain(name).removesuffix("id") for name in names]
+    if not all(plain(name).endswith("id") and stem for name, stem in zip(names, stems)):
+        return False
+    related = stems[0] in stems[1] or stems[1] in stems[0] or any(map(_ROLE.search, stems))
+    return not (related or named_endpoints(names) or paired_names(names))
+
+
+def side_ids(side: str, ids: Any) -> list[str]:
+    return [f"{side}:{node}" for node in (ids.tolist() if isinstance(ids, np.ndarray) else ids)]
+
+
+def two_sided(format: str, ends: Sequence[Array], ids: Sequence[Any], names: Sequence[str | None] = ()) -> RawGraph:
+    """`ends` number each side from 0. The first side's nodes come first, and each id is prefixed by its side."""
+    sides = names if len(set(names)) == 2 and all(names) else ("left", "right")
+    both = [node for side, own in zip(sides, ids) for node in side_ids(str(side), own)]
+    sources, targets = (np.asarray(column, np.int32) for column in ends)
+    return RawGraph(format, sources, targets + len(ids[0]), both, two_sided=True)
+
+
+def graph_of_columns(
+    source: Source, format: str, ends: list[Any], names: Sequence[str | None], hints: Hints, complain: Complaint
+) -> RawGraph:
+    """From the two endpoint columns, as pyarrow arrays, and their names."""
+    if hints.bipartite:
+        numbered = [number_ids([column], complain) for column in ends]
+        return two_sided(format, [numbers for (numbers,), _ in numbered], [ids for _, ids in numbered], names)
+    (sources, targets), ids = number_ids(ends, complain)
+    raw = RawGraph(format, sources, targets, ids)
+    if hints.bipartite is None and all(names):
+        _question_the_merge(source, raw, [str(name) for name in names], hints)
+    return raw
+
+
+def _question_the_merge(source: Source, raw: RawGraph, names: list[str], hints: Hints) -> None:
+    kinds = [_kind_of_node(name) for name in names]
+    are_known = None not in kinds
+    if not (kinds[0] != kinds[1] if are_known else _are_unlike_keys(names)):
+        return
+    is_source = np.zeros(len(raw.ids), bool)
+    is_source[raw.sources] = True
+    if not len(on_both := raw.targets[is_source[raw.targets]]):
+        return
+    node = raw.ids[int(on_both[0])]
+    evidence = (
+        f"{shown(names[0])} and {shown(names[1])} look like two kinds of node, and both hold the id {shown(node)}"
+    )
+    if are_known and hints.columns is None and hints.format is None:
+        readings = [Reading("two nodes", {"bipartite": True}), Reading("one", {"bipartite": False})]
+        raise undecided(source, f"{evidence}: that is either", readings)
+    source.warnings.append(
+        f"{evidence}, which was read as one node; to keep them apart pass {option('bipartite', True)}"
+    )

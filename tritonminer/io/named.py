@@ -1,0 +1,36 @@
+"""Graphs from the names of their nodes, for the formats that are read a name at a time."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .ids import as_integer, sorted_ids
+from .raw import RawGraph
+
+
+def typed_ids(names: Sequence[Any]) -> list[Any]:
+    """Integers if all the names spell one, and otherwise text."""
+    texts = list(map(str, names))
+    values = list(map(as_integer, texts))
+    return texts if None in values else values
+
+
+def from_names(
+    format: str, nodes: Iterable[Any], pairs: Sequence[Sequence[Any]], labels: Sequence[Any] | None = None
+) -> RawGraph:
+    """`nodes` need not list the ends of the pairs, unless there are `labels`, which run beside it."""
+    nodes = list(nodes)
+    names = list(dict.fromkeys(itertools.chain(nodes, itertools.chain.from_iterable(pairs))))
+    ids = typed_ids(names)
+    if len(set(ids)) < len(names) == len(set(nodes)):  # declared as distinct nodes, such as "7" and "07"
+        ids = [str(name) for name in names] if len(set(map(str, names))) == len(names) else list(map(repr, names))
+    ids, numbers = sorted_ids(ids)
+    number = dict(zip(names, numbers.tolist()))
+    ends = np.array([(number[u], number[v]) for u, v in pairs], np.int32).reshape(-1, 2)
+    by_number = None if labels is None else dict(zip(map(number.__getitem__, nodes), labels))
+    ordered = [by_number[node] for node in range(len(ids))] if by_number and len(by_number) == len(ids) else None
+    return RawGraph(format, ends[:, 0], ends[:, 1], ids, True, ordered)

@@ -1,0 +1,167 @@
+"""Saved arrays: numpy's .npy and .npz, scipy's sparse .npz, and torch's tensors. No code is ever unpickled."""
+
+from __future__ import annotations
+
+import dataclasses
+import io
+import math
+import pickle
+import warnings
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import torch
+
+from ...advice import option
+from ...inputs import HOST
+from ...limits import require_memory
+from ..evidence.headers import MAX_COLUMNS
+from ..evidence.readings import Reading, undecided
+from ..libraries import optional_module, parsing
+from ..raw import Array, Hints, RawGraph, Source
+from ..sources import Members, refuse_zip_bomb
+from .dense import graph_of_matrix
+from .frames import graph_of_ends, graph_of_table, sampled_rows
+from .ogb import split_into_graphs
+
+NPY_MAGIC = b"\x93NUMPY"
+OLD_TORCH_MAGIC = b"\x80\x02\x8a\nl\xfc\x9cF\xf9 j\xa8P\x19"
+_EDGE_ARRAYS = ("edge_index", "edges")
+
+
+def _load_npy(source: Source) -> Array:
+    """The header's shape is checked against the file's size before anything is allocated."""
+    with parsing(source, ".npy"):
+        stream = io.BytesIO(source.data)
+        old = np.lib.format.read_magic(stream) == (1, 0)
+        shape, fortran, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(
+            stream
+        )
+        if dtype.kind not in "iufbUS":
+            raise source.error(f"holds {dtype} values; save the ids as integers or strings")
+        if math.prod(shape) * dtype.itemsize != len(source.data) - stream.tell():
+            raise source.error(f"does not hold the {shape} values that its header declares; is it truncated?")
+        array = np.frombuffer(source.data, dtype, offset=stream.tell()).reshape(shape, order="F" if fortran else "C")
+        return array.astype(str) if dtype.kind == "S" else array.astype(dtype.newbyteorder("="), copy=False)
+
+
+def read_npy(source: Source, hints: Hints) -> RawGraph:
+    return _graph_of_array(source, "NumPy", _load_npy(source), hints, hints.format in ("npy", "edge_index"))
+
+
+def _is_matrix(array: Array) -> bool:
+    rows, width = array.shape
+    if rows != width or array.dtype.kind == "U":
+        return False
+    return rows > 4 or np.array_equal(array, array.T) or bool(np.isin(array, (0, 1)).all())
+
+
+def _graph_of_array(source: Source, kind: str, array: Array, hints: Hints, has_two_rows: bool) -> RawGraph:
+    """`has_two_rows` settles a 2 x 2 array: its rows are the sources and the targets."""
+    if array.ndim != 2 or (min(array.shape) < 2 and 2 not in array.shape):
+        raise source.error(
+            f"expected edges of shape [2, E] or [E, 2], or a square matrix, not shape {list(array.shape)}"
+        )
+    rows, width = array.shape
+    only_bits = array.dtype.kind != "U" and min(rows, width) > 2 and bool(np.isin(array, (0, 1)).all())
+    if hints.format == "matrix" or (
+        hints.columns is None and min(rows, width) > 2 and (only_bits or _is_matrix(array))
+    ):
+        if array.dtype.kind == "U":
+            raise source.error("an adjacency matrix holds numbers, not text")
+        entries = np.nonzero(np.nan_to_num(array) if array.dtype.kind == "f" else array)
+        return graph_of_matrix(source, f"{kind} adjacency matrix", entries, array.shape, hints)
+    if hints.columns is None and rows == width == 2 and array[0, 1] != array[1, 0] and not has_two_rows:
+        readings = [Reading("row", {"columns": (0, 1)}), Reading("column", {"format": "edge_index"})]
+        raise undecided(source, "a 2 x 2 array holds an edge in each", readings)
+    if hints.columns is None and rows != 2 and (hints.format == "edge_index" or not (width == 2 or width <= 4 < rows)):
+        raise source.error(
+            f"the array is {rows} x {width}: not pairs, nor clearly a matrix (pass {option('format', 'matrix')}); "
+            f"if rows are edges pass {option('columns', (0, 1))}"
+        )
+
+    def as_arrow(values: Array) -> Any:
+        return pa.array(np.ascontiguousarray(values))
+
+    with parsing(source, kind):
+        if hints.columns is None and rows == 2:
+            return graph_of_ends(source, f"{kind} edge array", list(map(as_arrow, array)), hints)
+        cells = array[sampled_rows(rows), :MAX_COLUMNS].tolist()
+        return graph_of_table(source, f"{kind} edge array", cells, None, width, lambda c: as_arrow(array[:, c]), hints)
+
+
+def read_npz(source: Source, members: Members, hints: Hints) -> list[RawGraph]:
+    if "format.npy" in members:
+        return [_read_scipy(source, members, hints)]
+    named = [name for name in members if name.removesuffix(".npy") in _EDGE_ARRAYS] or list(members)
+    if len(named) != 1:
+        raise source.error(f"holds {len(members)} arrays, and none is a scipy matrix or named edge_index")
+    array = _load_npy(members[named[0]]())
+    sizes = [_load_npy(members[name]()) for name in ("num_nodes_list.npy", "num_edges_list.npy") if name in members]
+    if len(sizes) == 2 and sizes[0].size > 1:  # OGB's binary form of a collection
+        with parsing(source, ".npz"):
+            return split_into_graphs(source, list(array), *sizes)
+    has_two_rows = named[0] == "edge_index.npy" or hints.format == "edge_index"
+    return [_graph_of_array(source, "NumPy", array, hints, has_two_rows)]
+
+
+def _read_scipy(source: Source, members: Members, hints: Hints) -> RawGraph:
+    sparse = optional_module(source, "a sparse .npz", "scipy.sparse", "scipy")
+    with parsing(source, ".npz"):
+        refuse_zip_bomb(source)
+        shape = [source.declared_nodes(size, None) for size in _load_npy(members["shape.npy"]()).tolist()]
+        matrix = sparse.load_npz(io.BytesIO(source.data))
+        if hasattr(matrix, "check_format"):
+            matrix.check_format(full_check=True)
+        return graph_of_matrix(source, "scipy sparse matrix", matrix.nonzero(), shape, hints)
+
+
+def read_torch(source: Source, hints: Hints) -> RawGraph:
+    """A tensor, or a dict with one named `edge_index` and perhaps with `num_nodes`."""
+    with parsing(source, "torch"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of pickle protocols and sparse layouts
+        if not source.data.startswith(OLD_TORCH_MAGIC):
+            refuse_zip_bomb(source)
+        try:
+            saved = torch.load(io.BytesIO(source.data), map_location=HOST, weights_only=True)
+        except pickle.UnpicklingError:
+            raise source.error(
+                "the torch file is damaged, or holds objects that only running its code could rebuild, such as a PyG "
+                "Data; save its edge_index alone"
+            ) from None
+        held = saved if isinstance(saved, dict) else {}
+        name = next((name for name in _EDGE_ARRAYS if name in held), None)
+        tensor = held[name] if name else saved
+        if not isinstance(tensor, torch.Tensor):
+            raise source.error("the torch file holds neither a tensor nor a dict with one named edge_index")
+        if tensor.layout != torch.strided:
+            return _graph_of_sparse_tensor(source, tensor, hints)
+        require_memory(16 * tensor.numel(), HOST, f"{source.name}: its tensor", "check the file")
+        array = (tensor.float() if tensor.dtype == torch.bfloat16 else tensor).detach().numpy()
+        has_two_rows = name == "edge_index" or hints.format in ("torch", "edge_index")
+        raw = _graph_of_array(source, "torch", array, hints, has_two_rows)
+        if held.get("num_nodes") is None or raw.declared or raw.two_sided:
+            return raw
+        nodes = source.declared_nodes(int(held["num_nodes"]), None, "check num_nodes in it")
+        if len(raw.ids) and not 0 <= raw.ids[0] <= raw.ids[-1] < nodes:
+            raise source.error(f"declares {nodes:,} nodes, but has ids from {raw.ids[0]} to {raw.ids[-1]}")
+        ends = raw.ids[raw.sources], raw.ids[raw.targets]
+        return dataclasses.replace(RawGraph.numbered(raw.format, ends, nodes), meaning=raw.meaning)
+
+
+def _graph_of_sparse_tensor(source: Source, tensor: torch.Tensor, hints: Hints) -> RawGraph:
+    if tensor.dim() != 2 or tensor.dense_dim():
+        raise source.error(f"a sparse adjacency matrix has two dimensions, not shape {list(tensor.shape)}")
+    shape = [source.declared_nodes(size, None) for size in tensor.shape]
+    # torch takes a loaded tensor's indices on trust, so they are checked by building it again.
+    if tensor.layout == torch.sparse_coo:
+        checked = torch.sparse_coo_tensor(tensor._indices(), tensor._values(), shape, check_invariants=True)
+    elif tensor.layout == torch.sparse_csr:
+        parts = tensor.crow_indices(), tensor.col_indices(), tensor.values()
+        checked = torch.sparse_csr_tensor(*parts, shape, check_invariants=True).to_sparse_coo()
+    else:
+        raise source.error(f"holds a tensor of layout {tensor.layout}; save it as COO or CSR")
+    checked = checked.detach().coalesce()
+    entries = checked.indices()[:, checked.values() != 0].numpy()
+    return graph_of_matrix(source, "torch sparse matrix", list(entries), shape, hints)

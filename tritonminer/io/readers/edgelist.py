@@ -1,0 +1,228 @@
+"""Edge lists: SNAP, KONECT, Network Repository, CSV, TSV, and ORCA's files with their first line `n m`."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...advice import option
+from ..evidence import odd_rows
+from ..evidence.columns import Column, Sample, make_of
+from ..evidence.endpoints import endpoint_columns
+from ..evidence.headers import Pair, named_endpoints
+from ..evidence.meaning import with_declared_meaning
+from ..evidence.preamble import HEADER_OR_EDGE, commented_header, find_header, question_numbered_header
+from ..evidence.readings import Fit, Reading, undecided
+from ..evidence.sides import graph_of_columns
+from ..ids import as_integer, sorted_ids, warn_of_stray_text
+from ..layout import DELIMITER_NAMES, Layout, Row, is_number
+from ..raw import Hints, RawGraph, Source, shown
+from ..table import SPACES, Table
+from . import konect
+
+_HEAD_BYTES = 4096
+_ROWS_FOR_WIDTH = 20
+
+
+def edge_list_fit(layout: Layout, hints: Hints) -> Fit:
+    """Nearly any table could be one, unless its rows are numbers, and of many lengths."""
+    header = find_header(layout, hints)
+    if header is not None:
+        return Fit.LIKELY if named_endpoints(layout.rows[header].fields) else Fit.POSSIBLE
+    widths = {len(row.filled) for row in layout.rows}
+    is_ragged = len(widths) > 2 and all(row.integers == len(row.filled) for row in layout.rows)
+    only_bits = layout.width > 2 and len(layout.rows) > 2 and all(_are_bits(row.fields) for row in layout.rows)
+    return Fit.DOUBTFUL if is_ragged or only_bits else Fit.POSSIBLE
+
+
+def _are_bits(fields: Sequence[str]) -> bool:
+    return all(as_integer(field) in (0, 1) for field in set(fields))
+
+
+def read_edge_list(source: Source, hints: Hints) -> RawGraph:
+    layout = Layout(source, hints.comments)
+    header = find_header(layout, hints)
+    names = None if header is None else layout.rows[header].fields
+    first = 0 if header is None else header + 1
+    # A first row that could be a header of either kind is held back until the others are known.
+    held = layout.rows[0] if header is None and hints.header is None and layout.rows else None
+    sized = held is not None and _is_size_line(held, hints)
+    is_unnamed = header is None and commented_header(layout, layout.width) is None
+    if held is not None and not (sized or (is_unnamed and _may_be_words(held, layout))):
+        held = None
+    if is_unnamed and hints.header is None and hints.format is None and hints.columns is None:
+        question_numbered_header(layout)
+    if hints.bipartite and held is not None:
+        _question_first_row_of_sides(layout, held, sized)
+        held, sized = None, False
+    table = layout.table(first + (held is not None and not sized), names)
+    sample = _sample(layout, first, names, hints)
+    columns = _checked_columns(layout, sample, first, hints)
+    changes = konect.additions_and_removals(layout, hints)
+    ends, skipped = table.read(columns), 0
+    if held is not None and sized:
+        skipped = int(int(held.fields[1]) == len(ends[0]) - 1 or hints.format == "orca")
+        ends, held = [column[skipped:] for column in ends], held if skipped else None
+    if ends[0].type == pa.int64():
+        source.data = source.data[:_HEAD_BYTES]  # no later error needs a line, and the text is half of the peak memory
+    _refuse_ragged_numbers(layout, table, hints, names)
+    sides = dataclasses.replace(hints, bipartite=False) if konect.is_konect_bipartite(source) else hints
+    raw = graph_of_columns(
+        source, "edge list", ends, list(map(sample.name, columns)), sides,
+        lambda cause, row: source.error(cause, table.line_of(row + skipped)),
+    )  # fmt: skip
+    del ends
+    _note_layout(layout, header, sample, columns)
+    if held is not None:
+        raw = _settle_first_row(source, raw, held, columns, hints)
+    elif hints.format == "orca":
+        raise source.error("an ORCA file starts with a line `n m`", layout.rows[0].line if layout.rows else 1)
+    if hints.comments is None:
+        odd_rows.refuse_ids_taken_for_comments(layout, raw, columns)
+    if not len(raw.ids):
+        source.warnings.append("the file holds no edges")
+    elif isinstance(raw.ids[0], str):
+        warn_of_stray_text(source, raw.ids, "ids")
+    raw = with_declared_meaning(raw, sample, columns, source.data[:_HEAD_BYTES])
+    return konect.with_konect_header(source, raw, hints, changes)
+
+
+def _note_layout(layout: Layout, header: int | None, sample: Sample, columns: Pair) -> None:
+    notes = layout.source.notes
+    if layout.source.delimiter is None:
+        notes.append(f"separated by {DELIMITER_NAMES[layout.delimiter]}")
+    if header is not None:
+        row = layout.rows[header]
+        notes.append(f"line {row.line} is a {'header' if len(row.filled) > 1 else 'title'}")
+    if columns != (0, 1) or sample.width > 2:
+        notes.append(f"ids in {sample.shown(*columns)}")
+
+
+def _is_size_line(row: Row, hints: Hints) -> bool:
+    allowed = hints.format in (None, "orca") and hints.columns is None
+    return allowed and len(row.filled) == 2 and all(re.fullmatch(r"[0-9]{1,30}", field) for field in row.fields[:2])
+
+
+def _may_be_words(row: Row, layout: Layout) -> bool:
+    return len(layout.rows) > 1 and len(row.filled) >= 2 and not all(map(is_number, row.fields[:2]))
+
+
+def _question_first_row_of_sides(layout: Layout, row: Row, is_numeric: bool) -> None:
+    """With two sides a name need not come back, so only its make can show that the first row is an edge."""
+    below = [other.fields for other in layout.rows[1:] if len(other.fields) > 1]
+    fits = (make_of(row.fields[side]) in {make_of(fields[side]) for fields in below} for side in (0, 1))
+    if not is_numeric and len(below) > 2 and not any(fits):
+        evidence = f"{shown(row.fields[0])} and {shown(row.fields[1])} are either"
+        raise undecided(layout.source, evidence, HEADER_OR_EDGE, row.line)
+
+
+def _sample(layout: Layout, first: int, names: Sequence[str] | None, hints: Hints) -> Sample:
+    """The rows from `first` on, under the names that really are their columns'."""
+    rows = [row.fields for row in layout.rows[first:] if row.fields != names]
+    width = max(map(len, rows[:_ROWS_FOR_WIDTH]), default=len(names or "12"))
+    if layout.delimiter == SPACES and hints.columns is None and any(row[-1].endswith("}") for row in rows):
+        width = max(2, *(len(odd_rows.without_attributes(row)) for row in rows[:_ROWS_FOR_WIDTH]))
+    if names is None and hints.header is not False:
+        names = commented_header(layout, width)
+    elif names is not None and len(names) == width - 1 and _starts_with_index(rows, width):
+        names = ["", *names]  # R, and pandas with spaces, give the index no header cell
+    elif names is not None and len(names) != width and named_endpoints(names) is None and hints.columns is None:
+        names = None  # a title
+    later = layout.later_rows() if width > 2 else []
+    return Sample([*rows, *later], width, names, top_rows=len(rows))
+
+
+def _starts_with_index(rows: Sequence[list[str]], width: int) -> bool:
+    first = Column([fields[0] for fields in rows], len(rows))
+    is_key = first.is_unique and all(len(fields) == width > 2 for fields in rows)
+    return is_key or first.counts_rows or first.values in ([0], [1])
+
+
+def _checked_columns(layout: Layout, sample: Sample, first: int, hints: Hints) -> Pair:
+    is_trusted = hints.columns is not None or hints.format is not None
+    if not is_trusted and len(sample.names or ()) < sample.width:
+        has_index = first > 0 and sample[0].counts_rows
+        odd_rows.refuse_split_names(layout, [row[has_index:] for row in sample.rows])
+    line = layout.rows[first].line if first < len(layout.rows) else None
+    columns = endpoint_columns(layout.source, sample, hints, line)
+    if not is_trusted:
+        odd_rows.refuse_packed_cells(layout, sample, columns)
+    return columns
+
+
+def _refuse_ragged_numbers(layout: Layout, table: Table, hints: Hints, names: Sequence[str] | None) -> None:
+    """Adjacency lists may start out as regular as edges, and show what they are only below the sample."""
+    widths = {*table.odd_widths, table.width}
+    if hints.format is not None or hints.columns is not None or names is not None or len(widths) <= 2:
+        return
+    if all(row.integers == len(row.filled) for row in layout.rows):
+        readings = [Reading("adjacency lists", {"format": "adjlist"}), Reading("edges", {"format": "edgelist"})]
+        evidence = f"rows have from {min(widths)} to {max(widths)} numbers, so they may be"
+        raise undecided(layout.source, evidence, readings, min(table.odd_widths.values()))
+
+
+def _settle_first_row(source: Source, raw: RawGraph, row: Row, columns: tuple[int, int], hints: Hints) -> RawGraph:
+    numeric = not (len(raw.ids) and isinstance(raw.ids[0], str))
+    if _is_size_line(row, hints):
+        nodes, edges = map(int, row.fields[:2])
+        in_range = numeric and (not len(raw.ids) or (raw.ids[0] >= 0 and raw.ids[-1] < nodes))
+        if hints.is_pattern and hints.format is None:
+            in_range = in_range and len(raw.ids) == nodes
+        if hints.format is None and 0 < edges == len(raw.sources) <= 2 and in_range and raw.ids[0] > 0:
+            raise undecided(source, f"so few rows cannot show whether `{nodes} {edges}` is", HEADER_OR_EDGE, row.line)
+        if edges == len(raw.sources) and in_range:
+            advice = f"if that line is an edge, pass {option('format', 'edgelist')}"
+            source.declared_nodes(nodes, row.line, advice)
+            said = f"line {row.line} was read as a header `n m`: {nodes:,} vertices and {edges:,} edges; {advice}"
+            (source.notes if hints.format else source.warnings).append(said)
+            return RawGraph.numbered("ORCA edge list", (raw.ids[raw.sources], raw.ids[raw.targets]), nodes)
+        if hints.format == "orca":
+            cause = f"{len(raw.sources):,} follow" if in_range else f"not every id is from 0 to {nodes - 1}"
+            raise source.error(f"the header declares {nodes:,} vertices and {edges:,} edges, but {cause}", row.line)
+        if edges == len(raw.sources) > 2 and numeric and raw.ids[-1] == nodes != edges and raw.ids[0] >= 1:
+            evidence = f"{edges:,} rows follow, with ids from 1 to {nodes:,}, so `{nodes} {edges}` is either"
+            raise undecided(source, evidence, HEADER_OR_EDGE, row.line)
+    if max(columns) >= len(row.fields) or not all(ends := [row.fields[column] for column in columns]):
+        raise source.error("the row needs two ids", row.line)
+    values = [as_integer(end) for end in ends]
+    if not (numeric and None not in values):
+        _refuse_lone_words(source, raw, row, ends, numeric)
+    return _with_first_edge(raw, values if numeric and None not in values else ends)
+
+
+def _refuse_lone_words(source: Source, raw: RawGraph, row: Row, ends: list[str], numeric: bool) -> None:
+    """Names that never come back, in a file where all others do, may as well be a header."""
+    if numeric:
+        suspect = len(raw.sources) >= 2
+    else:
+        uses = np.bincount(np.concatenate([raw.sources, raw.targets]))
+        lone_edges = np.any((uses[raw.sources] == 1) & (uses[raw.targets] == 1))
+        kinds = {make_of(name) for name in raw.ids[:1000]}
+        suspect = (
+            len(raw.sources) >= 3
+            and not lone_edges
+            and not any(end in raw.ids or make_of(end) in kinds for end in ends)
+        )
+    if suspect:
+        raise undecided(source, f"{shown(ends[0])} and {shown(ends[1])} are either", HEADER_OR_EDGE, row.line)
+
+
+def _with_first_edge(raw: RawGraph, ends: list[Any]) -> RawGraph:
+    known = raw.ids
+    if isinstance(known, np.ndarray) and all(isinstance(end, int) and abs(end) < 2**63 for end in ends):
+        ids, numbers = np.unique(np.append(known, ends), return_inverse=True)
+    else:
+        known = known.tolist() if isinstance(known, np.ndarray) else known
+        ids, numbers = sorted_ids([*(map(str, known) if isinstance(ends[0], str) else known), *ends])
+    numbers = numbers.astype(np.int32)
+    same = np.array_equal(numbers[:-2], np.arange(len(known)))
+    pairs = zip(numbers[-2:], (raw.sources, raw.targets))
+    sources, targets = (
+        np.concatenate([[end], column if same else numbers[column]], dtype=np.int32) for end, column in pairs
+    )
+    return RawGraph(raw.format, sources, targets, ids)

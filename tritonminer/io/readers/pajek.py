@@ -1,0 +1,88 @@
+"""Pajek networks. networkx's reader merges vertices that share a label, and skips lists, so it is not used."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+
+import numpy as np
+
+from ..ids import as_integer
+from ..layout import is_number
+from ..named import from_names
+from ..raw import Hints, RawGraph, Source, shown
+from ..table import SPACES, split_fields
+from ..text import content_lines
+
+_EDGE_SECTIONS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
+_NAME = re.compile(r'\s*\d+\s+(?:"((?:[^"\\]|\\.)*+)"|(\S+))')
+
+
+@dataclasses.dataclass
+class _Network:
+    source: Source
+    size: int
+    names: dict[int, str] = dataclasses.field(default_factory=dict)
+    pairs: list[tuple[int, int]] = dataclasses.field(default_factory=list)
+    has_arcs: bool = False
+    matrix_rows: int = 0
+
+    def vertex(self, text: str, line: int) -> int:
+        number = as_integer(text)
+        if number is None or not 1 <= number <= self.size:
+            raise self.source.error(f"{shown(text)} is not a vertex number from 1 to {self.size}", line)
+        return number
+
+    def add_row(self, section: str, text: str, line: int) -> None:
+        fields = text.split()
+        if section == "vertices":
+            name = _NAME.match(text)
+            self.names[self.vertex(fields[0], line)] = (name[1] or name[2] or "") if name else ""
+            return
+        if section == "matrix":
+            self.matrix_rows += 1
+            if len(fields) != self.size or self.matrix_rows > self.size or not all(map(is_number, fields)):
+                raise self.source.error(f"the matrix needs {self.size} rows of {self.size} numbers", line)
+            first, others = self.matrix_rows, [v for v, cell in enumerate(fields, 1) if as_integer(cell) != 0]
+        elif len(fields) < 2 and not section.endswith("list"):
+            raise self.source.error("an edge needs two vertices; is the file truncated?", line)
+        else:
+            first, *others = (self.vertex(end, line) for end in (fields if section.endswith("list") else fields[:2]))
+        self.pairs += [(first, other) for other in others]
+
+    def graph(self) -> RawGraph:
+        if self.matrix_rows not in (0, self.size):
+            raise self.source.error(
+                f"the matrix has {self.matrix_rows} of its {self.size} rows; is the file truncated?"
+            )
+        if len(set(self.names.values()) - {""}) == self.size:
+            raw = from_names("Pajek", self.names.values(), [(self.names[u], self.names[v]) for u, v in self.pairs])
+        else:
+            raw = RawGraph.numbered("Pajek", list(np.array(self.pairs, np.int64).reshape(-1, 2).T), self.size, 1)
+        return raw.declaring(direction=self.has_arcs)
+
+
+def read_pajek(source: Source, hints: Hints) -> list[RawGraph]:
+    networks: list[_Network] = []
+    section, in_other_data = "", False
+    for line, raw_text, _ in content_lines(source.data, (b"%",)):
+        text = raw_text.decode()
+        if not text.startswith("*"):
+            if not in_other_data and not (networks and section in ("vertices", *_EDGE_SECTIONS)):
+                raise source.error(f"expected `*Vertices n`, not {shown(text)}", line)
+            if not in_other_data:
+                networks[-1].add_row(section, text, line)
+                networks[-1].has_arcs |= section.startswith("arcs")
+            continue
+        section, *rest = split_fields(text[1:].lower(), SPACES) or [""]
+        if section not in ("vertices", *_EDGE_SECTIONS):
+            if section not in ("network", "partition", "vector", "permutation", "cluster", "hierarchy"):
+                raise source.error(f"{shown(text)} is no section of a Pajek network", line)
+            in_other_data = section != "network"  # these have a `*Vertices` line of their own
+        elif section == "vertices" and not in_other_data:
+            if not rest or (size := as_integer(rest[0])) is None:
+                raise source.error("expected `*Vertices n`", line)
+            networks.append(_Network(source, source.declared_nodes(size, line)))
+    if not networks:
+        raise source.error("a Pajek network needs a line `*Vertices n`")
+    return [network.graph() for network in networks]

@@ -1,0 +1,173 @@
+"""Tells which text format a file is in, and reads it.
+
+Some formats announce themselves. The others are all rows of names and numbers, so each says how well the file fits it.
+The best fit is read; where two fit equally well and give different graphs, the file is refused and both are named.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..advice import option
+from ..errors import InputError
+from .evidence.preamble import find_header
+from .evidence.readings import Fit, Reading, undecided
+from .layout import Layout
+from .raw import Hints, RawGraph, Source
+from .readers import adjacency, dense, dimacs, edge_rows, edgelist, graph6, markup, matrix_market, metis, pajek, tve
+
+_READERS: dict[str, Callable[[Source, Hints], RawGraph | list[RawGraph]]] = {
+    "edgelist": edgelist.read_edge_list,
+    "orca": edgelist.read_edge_list,
+    "edge_index": edge_rows.read_edge_rows,
+    "matrix": dense.read_matrix,
+    "adjlist": adjacency.read_adjlist,
+    "multiline_adjlist": adjacency.read_multiline,
+    "lad": adjacency.read_lad,
+    "lgl": adjacency.read_lgl,
+    "sif": adjacency.read_sif,
+    "mtx": matrix_market.read_matrix_market,
+    "metis": metis.read_metis,
+    "dimacs": dimacs.read_dimacs,
+    "tve": tve.read_tve,
+    "graph6": graph6.read_graph6,
+    "sparse6": markup.read_sparse6,
+    "pajek": pajek.read_pajek,
+    "gml": markup.read_gml,
+    "graphml": markup.read_graphml,
+    "gexf": markup.read_gexf,
+    "json": markup.read_node_link,
+}
+_HEAD_BYTES = 1 << 14
+_COMPARED_BYTES = 1 << 16  # up to here, readings that fit alike are all tried
+_XML_PROLOG = rb"(?:<[?!](?:--.*?-->|[^>]*>)\s*)*+"
+_COMMENT_LINES = rb"(?:(?:[#%]|//)[^\n]*\n\s*|/\*.*?\*/\s*)*+"
+_SIGNATURES = {
+    "graphml": _XML_PROLOG + rb"<graphml\b",
+    "gexf": _XML_PROLOG + rb"<gexf\b",
+    "gml": _COMMENT_LINES + rb"(?:(?:creator|version|comment)\s[^\n]*\s+)*+graph\s*\[",
+    "pajek": _COMMENT_LINES + rb"\*(?:vertices|network)\b",
+    "json": rb'\{\s*"|\[\s*[\[{]',
+    "sparse6": rb">>sparse6<<|:[?-~]+[ \r]*(?:\n|\Z)",
+}
+_FOREIGN = {
+    "a web page; the download may have failed": _XML_PROLOG + rb"<(?:html|head|body|table)\b|<!doctype html",
+    "XML, but neither GraphML nor GEXF": rb"<\?xml|<svg\b",
+    "a Graphviz file": _COMMENT_LINES + rb"(?:strict\s+)?(?:di)?graph\b[^\n{]*+\s*\{(?!\}|')",
+    "Gephi's GDF": _COMMENT_LINES + rb"(?:node|edge)def>",
+    "a LEDA graph": _COMMENT_LINES + rb"LEDA\.GRAPH",
+    "UCINET's DL": rb"dl[\s,]+n\w{0,2}\s*=",
+    "a Tulip graph": rb"\(tlp\b",
+    "digraph6": rb">>digraph6<<|&[?-~]+[ \r]*(?:\n|\Z)",
+    "a Harwell-Boeing matrix": rb"[^\n]*\n[ \d]+\r?\n[RCPI][SUHZR][AE] {5}",
+    "a Markdown table": rb"\|[^\n]*\n\|\s*:?-{2}",
+    "LaTeX": rb"\\(?:documentclass|begin\{)",
+    "a drawing of a graph": "╙|╟".encode(),
+    "a Git LFS pointer, not the file itself": rb"version https://git-lfs",
+}
+
+
+def read_text_format(source: Source, hints: Hints) -> list[RawGraph]:
+    """`source` has been decoded."""
+    if hints.format is not None:
+        return _read(hints.format, source, hints)
+    if (name := _announced_format(source, hints)) is not None:
+        return _read(name, source, hints)
+    readings = _readings(source, hints)
+    best = max(reading.fit for reading in readings)
+    fitting = [reading for reading in readings if reading.fit == best]
+    if best < Fit.LIKELY and hints.header is None:
+        adjacency.refuse_broken_networkx_lists(source)
+    if best > Fit.DOUBTFUL and len(fitting) > 1 and len(source.data) <= _COMPARED_BYTES:
+        fitting = _differing(fitting, source, hints)
+    if best == Fit.DOUBTFUL or len(fitting) > 1:
+        raise _refusal(source, fitting, best)
+    return _read(_format_of(fitting[0]), source, _with_header_of(fitting[0], hints))
+
+
+def _read(name: str, source: Source, hints: Hints) -> list[RawGraph]:
+    found = _READERS[name](source, hints)
+    return found if isinstance(found, list) else [found]
+
+
+def _starts_with(signature: bytes, source: Source) -> bool:
+    return bool(re.match(signature, source.data[:_HEAD_BYTES].lstrip(), re.IGNORECASE | re.DOTALL))
+
+
+def _announced_format(source: Source, hints: Hints) -> str | None:
+    if source.delimiter is not None:
+        return None if hints.columns is None else "edgelist"
+    if name := next((name for name, signature in _SIGNATURES.items() if _starts_with(signature, source)), None):
+        if hints.columns is not None or hints.header is not None:
+            raise source.error(
+                f"is in the format {name!r}, where neither {option('columns')} nor {option('header')} applies"
+            )
+        return name
+    if kind := next((kind for kind, signature in _FOREIGN.items() if _starts_with(signature, source)), None):
+        raise source.error(f"is {kind}, which tritonminer does not read; save the graph as an edge list or GraphML", 1)
+    if hints.columns is not None:
+        return "edgelist"
+    tests = {"mtx": matrix_market.has_banner, "dimacs": dimacs.is_dimacs, "tve": tve.is_tve, "graph6": graph6.is_graph6}
+    return next((name for name, test in tests.items() if test(source)), None) if hints.header is None else None
+
+
+def _readings(source: Source, hints: Hints) -> list[Reading]:
+    layout = Layout(source, hints.comments)
+    has_header = find_header(layout, hints) == 0
+    # With more columns than two, the format alone would leave open which are the ends.
+    as_edges: dict[str, Any] = {"format": "edgelist"} | ({"columns": (0, 1)} if layout.width > 2 else {})
+    as_lists: dict[str, Any] = {"format": "adjlist"}
+    lists_fit = adjacency.adjlist_fit(layout, bool(hints.header))
+    if has_header and hints.header is None and not adjacency.is_stamped(source):
+        as_lists["header"], lists_fit = True, min(adjacency.adjlist_fit(layout, True), Fit.POSSIBLE)
+    readings = [
+        Reading("an edge list", as_edges, edgelist.edge_list_fit(layout, hints)),
+        Reading("an adjacency matrix", {"format": "matrix"}, dense.matrix_fit(layout, hints)),
+        Reading("two rows of sources and targets", {"format": "edge_index"}, edge_rows.edge_rows_fit(source, hints)),
+        Reading("adjacency lists", as_lists, lists_fit),
+    ]
+    if hints.header is None and source.delimiter is None:
+        readings += [
+            Reading("METIS adjacency lists", {"format": "metis"}, metis.metis_fit(source)),
+            Reading("Matrix Market", {"format": "mtx"}, matrix_market.bannerless_fit(source)),
+            Reading("multiline adjacency lists", {"format": "multiline_adjlist"}, adjacency.multiline_fit(layout)),
+            Reading("LAD adjacency lists", {"format": "lad"}, adjacency.lad_fit(layout)),
+            Reading("LGL", {"format": "lgl"}, adjacency.lgl_fit(source)),
+            Reading("SIF", {"format": "sif"}, adjacency.sif_fit(layout)),
+        ]
+    return readings
+
+
+def _format_of(reading: Reading) -> str:
+    return str(reading.options["format"])
+
+
+def _with_header_of(reading: Reading, hints: Hints) -> Hints:
+    return dataclasses.replace(hints, header=True) if reading.options.get("header") else hints
+
+
+def _differing(readings: list[Reading], source: Source, hints: Hints) -> list[Reading]:
+    """One reading for each graph that they give. If one of them fails, it is not the file's, unless all do."""
+    by_graph: dict[Any, Reading] = {}
+    for reading in readings:
+        asked = dataclasses.replace(hints, **reading.options)  # type: ignore[arg-type]
+        try:
+            (raw,) = _read(_format_of(reading), dataclasses.replace(source, notes=[], warnings=[]), asked)
+        except InputError:
+            continue
+        pairs = np.sort([raw.sources, raw.targets], axis=0).T.tolist()
+        by_graph.setdefault((tuple(raw.ids), frozenset((u, v) for u, v in pairs if u != v)), reading)
+    return list(by_graph.values()) or readings[:1]
+
+
+def _refusal(source: Source, readings: list[Reading], fit: Fit) -> InputError:
+    if fit > Fit.DOUBTFUL:
+        return undecided(source, "this can be read as", readings)
+    if len(readings) == 1:
+        readings = [Reading("adjacency lists", {"format": "adjlist"}), *readings]
+    return undecided(source, "the rows fit no format well; they may be", readings)
