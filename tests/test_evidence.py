@@ -50,6 +50,8 @@ RIGHT = {
     "a matrix": ("0 1 1 0\n1 0 1 0\n1 1 0 1\n0 0 1 0\n", NUMBERED_PAW),
     "a matrix with a header": ("a,b,c,d\n0,2,3,0\n2,0,1,0\n3,1,0,9\n0,0,9,0\n", PAW),
     "a matrix in another order": (",a,b,c,d\nd,,,1,\nc,1,1,,\nb,1,,,\na,,,,\n", PAW),
+    "a matrix with trailing commas": ("0,1,1,0,\n1,0,1,0,\n1,1,0,1,\n0,0,1,0,\n", NUMBERED_PAW),
+    "JSON below a comment": ('// made, by hand\n{"nodes": [1, 2], "edges": [[1, 2]]}', "12"),
     "two rows": ("0 1 2 2 3\n1 2 0 3 2\n", NUMBERED_PAW),
     "adjacency lists": ("a b c\nb c\nc d\nd\n", PAW),
     "lists after colons": ("0: 1 2\n1: 2\n2: 3\n", NUMBERED_PAW),

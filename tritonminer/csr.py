@@ -60,8 +60,8 @@ def simple_edges(sources: Tensor, targets: Tensor) -> tuple[Edges, int]:
     for chunk in chunks_of(keys):
         first, second = sources[chunk], targets[chunk]
         # The lowest bit is the direction, so the two directions of an edge sort side by side.
-        tail = torch.add((first > second).long(), torch.maximum(first, second), alpha=2)
-        pack(torch.minimum(first, second), tail, out=keys[chunk])
+        packed = keys[chunk].copy_(first > second).add_(torch.maximum(first, second), alpha=2)
+        packed.add_(torch.minimum(first, second), alpha=1 << 32)
     keys = _sorted(keys)
     low, high = (_empty(len(keys), torch.int32, keys.device) for _ in range(2))
     filled = both_ways = 0
@@ -70,13 +70,18 @@ def simple_edges(sources: Tensor, targets: Tensor) -> tuple[Edges, int]:
         previous = keys[chunk.start - 1 : chunk.stop - 1] if chunk.start else torch.cat([~part[:1], part[:-1]])
         changed_bits = part ^ previous
         both_ways += int(torch.count_nonzero(changed_bits == 1))
-        is_new_edge = changed_bits >> 1 != 0
-        lower, higher = (part >> 32).int(), (part >> 1).int() & (2**31 - 1)
-        kept = (is_new_edge & (lower != higher)).nonzero().squeeze(1)
-        place = slice(filled, filled + len(kept))
-        torch.index_select(lower, 0, kept, out=low[place])
-        torch.index_select(higher, 0, kept, out=high[place])
-        filled += len(kept)
+        halves = part.view(torch.int32).view(-1, 2)  # little-endian
+        lower, higher = halves[:, 1].contiguous(), (halves[:, 0] >> 1).bitwise_and_(2**31 - 1)
+        is_new_edge = changed_bits.bitwise_right_shift_(1).bool()
+        keep = is_new_edge.logical_and_(lower != higher)
+        place = slice(filled, filled + int(torch.count_nonzero(keep)))
+        if place.stop - filled == len(part):
+            low[place], high[place] = lower, higher
+        else:
+            kept = keep.nonzero().squeeze(1)
+            torch.index_select(lower, 0, kept, out=low[place])
+            torch.index_select(higher, 0, kept, out=high[place])
+        filled = place.stop
     edges = low[:filled], high[:filled]
     mostly_unused = 8 * filled < 7 * len(keys)
     return ((edges[0].clone(), edges[1].clone()) if mostly_unused else edges), both_ways

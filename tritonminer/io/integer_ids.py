@@ -23,7 +23,11 @@ def number_integers(columns: list[list[Array]]) -> tuple[list[Array], Array]:
     smallest, largest = min(int(piece.min()) for piece in pieces), max(int(piece.max()) for piece in pieces)
     if largest - smallest <= sum(map(len, pieces)):
         present = np.zeros(largest - smallest + 1, bool)
-        on_threads(lambda piece: present.put(piece - smallest, True), pieces)
+
+        def mark(piece: Array) -> None:
+            present[piece - smallest] = True
+
+        on_threads(mark, pieces)
         number = np.cumsum(present, dtype=np.int32) - 1
         return [_mapped(c, lambda ids: number.take(ids - smallest)) for c in columns], np.flatnonzero(
             present

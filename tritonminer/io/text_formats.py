@@ -52,7 +52,7 @@ _SIGNATURES = {
     "gexf": _XML_PROLOG + rb"<gexf\b",
     "gml": _COMMENT_LINES + rb"(?:(?:creator|version|comment)\s[^\n]*\s+)*+graph\s*\[",
     "pajek": _COMMENT_LINES + rb"\*(?:vertices|network)\b",
-    "json": rb'\{\s*"|\[\s*[\[{]',
+    "json": _COMMENT_LINES + rb'(?:\{\s*"|\[\s*[\[{])',
     "sparse6": rb">>sparse6<<|:[?-~]+[ \r]*(?:\n|\Z)",
 }
 _FOREIGN = {

@@ -119,7 +119,9 @@ def _names_columns(layout: Layout, row: Row) -> bool:
     # `gene_a` and `gene_b` are nodes if any other cell is named in that way.
     stems = [stem for stem in paired_names(row.fields).values() if len(stem) > 2 or not stem]
     words = set(map(plain, cells))
-    is_apart = bool(below) and cells.isdisjoint(row.fields) and not any(map(is_number, row.fields))
+    is_apart = (
+        (bool(below) or layout.width > 2) and cells.isdisjoint(row.fields) and not any(map(is_number, row.fields))
+    )
     return is_apart and any(not (stem and any(stem in word for word in words)) for stem in stems)
 
 

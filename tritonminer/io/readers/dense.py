@@ -30,6 +30,14 @@ class _Frame(NamedTuple):
     first_row: int  # of the layout's sample
     has_index: bool
     size: int  # values in a row
+    has_blank_end: bool  # every row ends in a delimiter
+
+    @property
+    def width(self) -> int:
+        return self.has_index + self.size + self.has_blank_end
+
+    def values(self, fields: list[str]) -> list[str]:
+        return fields[self.has_index : self.has_index + self.size]
 
 
 def _value(cell: str) -> float | None:
@@ -46,7 +54,8 @@ def _same_names(first: Sequence[str], second: Sequence[str]) -> bool:
 
 def _frame(layout: Layout, hints: Hints, lines: int) -> _Frame:
     """`lines` is the number of rows in the whole file."""
-    top, below = layout.rows[0].fields, [row.fields for row in layout.rows[1:]]
+    has_blank_end = all(all(row.fields[1:-1]) and not row.fields[-1] for row in layout.rows)
+    top, *below = (row.fields[: len(row.fields) - has_blank_end] for row in layout.rows)
     width = len(below[0]) if below else len(top)
     firsts = [fields[0] for fields in below]
     has_words = any(_value(cell) is None for cell in top[1:])
@@ -57,7 +66,7 @@ def _frame(layout: Layout, hints: Hints, lines: int) -> _Frame:
         has_header = has_words or has_corner or (lines == width - has_index + 1 and len(set(top)) == len(top))
     has_index = has_index and (has_header or any(_value(cell) is None for cell in firsts))
     size = width - has_index
-    return _Frame(top[len(top) - size :] if has_header else None, int(has_header), bool(has_index), size)
+    return _Frame(top[len(top) - size :] if has_header else None, int(has_header), bool(has_index), size, has_blank_end)
 
 
 def _count_rows(layout: Layout, most: int) -> int:
@@ -74,12 +83,12 @@ def matrix_fit(layout: Layout, hints: Hints) -> Fit:
     lines = _count_rows(layout, len(layout.rows[1].fields) + 1)
     frame = _frame(layout, hints, lines)
     rows = [row.fields for row in layout.rows[frame.first_row :]]
-    if frame.size < 2 or any(len(fields) != frame.size + frame.has_index for fields in rows):
+    if frame.size < 2 or any(len(fields) != frame.width for fields in rows):
         return Fit.NO
-    known = {cell: _value(cell) for fields in rows for cell in fields[frame.has_index :]}
+    known = {cell: _value(cell) for fields in rows for cell in frame.values(fields)}
     if None in known.values():
         return Fit.NO
-    values = np.array([[known[cell] for cell in fields[frame.has_index :]] for fields in rows], float)
+    values = np.array([[known[cell] for cell in frame.values(fields)] for fields in rows], float)
     only_bits = bool(np.isin(values, (0, 1)).all())
     names_agree = frame.has_index and frame.names is not None and _same_names([f[0] for f in rows], frame.names)
     has_word_names = names_agree and not all(map(is_number, frame.names or ()))
@@ -116,9 +125,9 @@ def read_matrix(source: Source, hints: Hints) -> RawGraph:
         fields = split_fields(text.decode(), layout.delimiter)
         if text.lstrip().startswith(layout.comments) or (fields is not None and not any(fields)):
             continue
-        if fields is None or len(fields) != frame.size + frame.has_index:
+        if fields is None or len(fields) != frame.width:
             raise source.error(f"a row of the matrix needs {frame.size:,} values; is the file truncated?", line)
-        cells = fields[frame.has_index :]
+        cells = frame.values(fields)
         for cell in set(cells) - is_edge.keys():
             if (value := _value(cell)) is None:
                 raise source.error(f"{shown(cell)} in the matrix is not a number", line)

@@ -120,7 +120,7 @@ def _hashable(node: Any) -> Any:
 
 def read_node_link(source: Source, hints: Hints) -> RawGraph:
     with parsing(source, "JSON"):
-        data = json.loads(source.data)
+        data = json.loads(re.sub(rb"\A(\s*(//|#).*)+", b"", source.data))
         lists = [key for key in ("links", "edges") if isinstance(data, dict) and "nodes" in data and key in data]
         if len(lists) != 1:
             raise source.error('is JSON, but not a node-link graph: an object with "nodes", and "links" or "edges"')

@@ -12,6 +12,7 @@ from ..libraries import optional_module, parsing
 from ..raw import Source, shown
 from ..sources import Members, refuse_zip_bomb
 
+_PROSE_SHEETS = ("readme", "notes", "about", "info", "legend")
 _EXACT_LIMIT = 10**15  # a spreadsheet keeps 15 digits
 
 
@@ -42,7 +43,8 @@ def convert_workbook(source: Source, sheet_names: tuple[str, ...] = ("edges", "e
         refuse_zip_bomb(source)
         workbook = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
         sheets = {sheet.title: rows for sheet in workbook.worksheets if (rows := _rows(sheet))}
-    titles = [title for title in sheets if len(sheets) == 1 or plain(title) in sheet_names]
+    tables = [title for title in sheets if plain(title) not in _PROSE_SHEETS]
+    titles = [title for title in tables if len(tables) == 1 or plain(title) in sheet_names]
     if len(titles) != 1:
         held = f"the sheets {', '.join(map(shown, sheets))}" if sheets else "no data"
         raise source.error(f"the workbook holds {held}; name the one to read {sheet_names[0]!r}")
