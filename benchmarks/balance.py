@@ -16,7 +16,6 @@ from unittest import mock
 import torch
 
 import tritonminer as tm
-from tritonminer.csr import offsets_of
 from tritonminer.engine.formulas import compute_totals
 from tritonminer.engine.progress import Progress
 from tritonminer.engine.run import Run, Settings
@@ -26,11 +25,12 @@ from tritonminer.kernels.interface import Lists, Rows, SetExpression, higher_nei
 from tritonminer.mining.options import SCHEDULES
 from tritonminer.multigpu.parts import own_roots, parts_of
 from tritonminer.multigpu.schedules import Schedule
-from tritonminer.ordered import OrderedGraph
 from tritonminer.pattern import shape_of
 from tritonminer.plan.counts import Request, plan_counts
 from tritonminer.plan.reach import Reach
-from tritonminer.shape import canonical
+from tritonminer.shapes.shape import canonical
+from tritonminer.storage.csr import offsets_of
+from tritonminer.storage.ordered import OrderedGraph
 
 from .measure import generated_edges
 from .report import Report

@@ -12,9 +12,10 @@ import torch
 from mock_gpu import HOST, mock_gpus
 
 import tritonminer as tm
-from tritonminer import csr, kernels, ordered
+from tritonminer import kernels
 from tritonminer.cli import main
 from tritonminer.mining import query
+from tritonminer.storage import csr, ordered
 
 pytest.importorskip("triton")
 pytestmark = pytest.mark.skipif(torch.cuda.is_available(), reason="the other tests use the real GPU")

@@ -8,7 +8,7 @@ import scipy.sparse
 import torch
 
 import tritonminer as tm
-from tritonminer import csr
+from tritonminer.storage import csr
 
 
 def test_constructors_agree_with_networkx(monkeypatch):

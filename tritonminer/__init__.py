@@ -2,7 +2,8 @@
 
 from .errors import TritonMinerError
 from .graph import Graph
-from .loading import load, load_many
+from .intake import old_pickles
+from .intake.loading import load, load_many
 from .mining.columns import count_columns, orbit_columns
 from .mining.counting import count, count_motifs, explain
 from .mining.features import edge_counts, edge_orbits, graph_counts, node_counts, node_orbits
@@ -12,6 +13,8 @@ from .multigpu.launch import init_distributed
 from .pattern import Pattern, clique, cycle, motifs, path, star
 from .plan.optimizations import OPTIMIZATIONS
 from .version import __version__
+
+old_pickles.register()
 
 __all__ = [
     "OPTIMIZATIONS",

@@ -13,9 +13,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from . import csr
 from .errors import InputError, InputTypeError
-from .foreign import (
+from .io.raw import Hints, RawGraph, Source
+from .runtime.limits import require_nodes
+from .runtime.untraced import untraced
+from .storage import csr
+from .storage.foreign import (
     DIRECTION,
     EDGE_LABELS,
     SIGNS,
@@ -25,12 +28,10 @@ from .foreign import (
     usable_labels,
     why_unusable,
 )
-from .inputs import HOST, as_device, coded_labels, node_count, whole_numbers
-from .io.raw import Hints, RawGraph, Source
-from .limits import require_nodes
-from .ordered import OrderedGraph, coded_in_order, order_by_degree, orient, preparing_device
-from .untraced import untraced
+from .storage.inputs import HOST, as_device, coded_labels, node_count, whole_numbers
+from .storage.ordered import OrderedGraph, coded_in_order, order_by_degree, orient, preparing_device
 
+_PICKLE_VERSION = 1
 _log = logging.getLogger("tritonminer")
 _warned_of: weakref.WeakSet[Any] = weakref.WeakSet()
 
@@ -285,9 +286,45 @@ class Graph:
         ordered_graph(self)
         return self
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Only what the public members show, so that a pickle outlives any change to how a graph is held."""
+        data = self._data
+        return {
+            "version": _PICKLE_VERSION,
+            "num_nodes": data.num_nodes,
+            "edge_index": self.edge_index.int(),
+            "edges_were_given": data.given_edges is not None,
+            "labels": data.labels,
+            "label_names": data.label_names,
+            "node_ids": data.node_ids,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = state if "version" in state else _state_of_first_release(state["_data"])
+        if state["version"] > _PICKLE_VERSION:
+            raise InputError(f"the pickled graph has version {state['version']}; upgrade tritonminer to read it")
+        ends = state["edge_index"]
+        self._data = dataclasses.replace(
+            build_data(ends[0], ends[1], state["num_nodes"]),
+            given_edges=ends if state["edges_were_given"] else None,
+            **{name: state[name] for name in ("labels", "label_names", "node_ids")},
+        )
+
     def __repr__(self) -> str:
         labelled = ", labelled" if self.labels is not None else ""
         return f"Graph({self.num_nodes:,} nodes, {self.num_edges:,} edges{labelled}, on {self.device})"
+
+
+def _state_of_first_release(data: Any) -> dict[str, Any]:
+    """Release 0.1 pickled its `GraphData`, in which a prepared graph has its edges only in the kernels' numbering."""
+    if data.given_edges is not None:
+        ends = data.given_edges
+    elif data.edges is not None:
+        ends = torch.stack(data.edges)
+    else:
+        ends = data.ordered.original[torch.stack([data.ordered.low, data.ordered.high])]
+    kept = {name: getattr(data, name) for name in ("num_nodes", "labels", "label_names", "node_ids")}
+    return {"version": 1, "edge_index": ends, "edges_were_given": data.given_edges is not None, **kept}
 
 
 def build_data(

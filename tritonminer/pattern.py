@@ -11,10 +11,10 @@ from typing import Any
 
 from .errors import InputError, InputTypeError
 from .io.raw import Hints
-from .limits import MAX_CENSUS_VERTICES, MAX_PATTERN_VERTICES
-from .names import family_edges, name_of, parse_name
-from .shape import Edge, Label, Shape, canonical, sorted_edges
-from .untraced import untraced
+from .runtime.limits import MAX_CENSUS_VERTICES, MAX_PATTERN_VERTICES
+from .runtime.untraced import untraced
+from .shapes.names import family_edges, name_of, parse_name
+from .shapes.shape import Edge, Label, Shape, canonical, sorted_edges
 
 # Przulj's graphlets G0..G29, by number of vertices.
 _GRAPHLETS = {

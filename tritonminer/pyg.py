@@ -20,7 +20,7 @@ from .mining.counting import pattern_list
 from .mining.features import edge_counts, edge_orbits, node_counts, node_orbits
 from .mining.options import Options, check_options
 from .pattern import PatternLike
-from .untraced import untraced
+from .runtime.untraced import untraced
 
 __all__ = ["AddMotifFeatures"]
 

@@ -12,9 +12,9 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 
-from ..advice import as_flags
 from ..errors import MemoryLimitError, RankError, TritonMinerError
-from ..limits import is_out_of_memory
+from ..runtime.advice import as_flags
+from ..runtime.limits import is_out_of_memory
 from . import commands
 from .arguments import build_parser
 from .context import Context

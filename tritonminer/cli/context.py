@@ -17,15 +17,15 @@ import torch.distributed as dist
 
 from ..errors import InputError
 from ..graph import Graph
-from ..inputs import HOST, as_device
+from ..intake.loading import read_graph
 from ..io.raw import Hints
 from ..kernels import mining_device
-from ..loading import read_graph
 from ..mining.options import Options, check_options, graph_allowance, needs_parts
 from ..multigpu.launch import init_distributed, under_torchrun
 from ..multigpu.team import Team
-from ..ordered import size_in_bytes
 from ..pattern import Pattern
+from ..storage.inputs import HOST, as_device
+from ..storage.ordered import size_in_bytes
 
 _SHARED_COMMANDS = ("count", "motifs", "list", "fsm", "features")
 

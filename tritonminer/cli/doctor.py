@@ -17,12 +17,12 @@ from typing import Any
 import torch
 
 from ..graph import Graph
-from ..inputs import HOST, as_device
 from ..kernels import why_triton_cannot_run
 from ..mining.counting import count, count_motifs
 from ..mining.features import edge_orbits, node_counts
 from ..mining.frequent import frequent_subgraphs
 from ..mining.matching import match
+from ..storage.inputs import HOST, as_device
 from ..version import __version__
 from .samples import WHEEL, skewed_graph
 

@@ -16,13 +16,13 @@ import torch
 
 from ..errors import BackendError
 from ..graph import Graph
-from ..inputs import as_device
 from ..kernels import why_triton_cannot_run, why_triton_is_unusable
 from ..mining.counting import count, count_motifs
 from ..mining.features import edge_orbits, node_counts, node_orbits
 from ..mining.frequent import frequent_subgraphs
 from ..mining.matching import exists, match
 from ..pattern import motifs
+from ..storage.inputs import as_device
 from .samples import WHEEL, cocktail_party, skewed_graph
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import torch
 
 from ..kernels.interface import Lists
-from ..limits import is_out_of_memory
-from ..plan.steps import Source, Step
+from ..programs.steps import Source, Step
+from ..runtime.limits import is_out_of_memory
 from .frontier import Level, children, leading_sets, with_stored
 from .lists import ListStep
 from .run import Run

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from ..kernels.interface import Filter
-from ..plan.steps import Source, Step
-from ..shape import Shape
+from ..programs.steps import Source, Step
+from ..shapes.shape import Shape
 from .frontier import Level, in_batches
 from .lists import ListStep
 from .run import Run

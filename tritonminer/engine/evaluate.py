@@ -9,11 +9,9 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 import torch
 from torch import Tensor
 
-from ..csr import chunks
 from ..kernels.interface import Lists, Weights
 from ..kernels.tensors import reduced, take
-from ..ordered import OrderedGraph
-from ..plan.expressions import (
+from ..plan.algebra.expressions import (
     DEGREE,
     AtEnd,
     CliquesOnEdge,
@@ -28,6 +26,8 @@ from ..plan.expressions import (
     OverTriangles,
     Product,
 )
+from ..storage.csr import chunks
+from ..storage.ordered import OrderedGraph
 from .common import common_neighbours
 from .exact import INT64_LIMIT, rooted_maps_bound
 from .joins import run_programs

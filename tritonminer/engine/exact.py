@@ -13,9 +13,9 @@ from collections.abc import Iterator, Sequence
 import torch
 from torch import Tensor
 
-from ..advice import option
 from ..errors import CountOverflowError
-from ..ordered import OrderedGraph
+from ..runtime.advice import option
+from ..storage.ordered import OrderedGraph
 
 INT64_LIMIT = 2**63
 

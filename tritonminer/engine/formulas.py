@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 
 from ..kernels.tensors import exact_sum, take
+from ..plan.algebra.expressions import Expression, FourCycles, Matches, Total
 from ..plan.counts import Formula
-from ..plan.expressions import Expression, FourCycles, Matches, Total
 from .evaluate import Evaluator, bound_of, count_four_cycles, fits_int64, kernel_passes
 from .exact import INT64_LIMIT, from_residues, moduli_for, rooted_maps_bound, tensor_from_residues
 from .pieces import WHOLE, combined

@@ -8,12 +8,12 @@ from collections.abc import Hashable, Iterator, Sequence
 import torch
 from torch import Tensor
 
-from ..csr import offsets_of, pack
 from ..kernels.interface import JoinJob, Lists, Weights, Window
 from ..kernels.tensors import list_entries, lists_of_table, merged_tables, reduced, take, times
 from ..plan.joins import Program, Sum, Table
-from ..plan.steps import Step
 from ..plan.variants import repays_variants
+from ..programs.steps import Step
+from ..storage.csr import offsets_of, pack
 from .frontier import Level, children, in_batches, leading_sets, rows_that_fit, with_stored
 from .lists import ListStep, filter_of, passes
 from .run import Run

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ..kernels.interface import Filter, Lists, Operand, SetExpression, Weights, Window, Written
 from ..kernels.tensors import take
-from ..plan.steps import Source, Step
+from ..programs.steps import Source, Step
 from .frontier import Level, children
 from .run import Run
 

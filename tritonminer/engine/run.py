@@ -11,12 +11,12 @@ from typing import Protocol, TypeVar
 import torch
 from torch import Tensor
 
-from ..csr import chunks, row_of_entries
 from ..errors import MemoryLimitError
 from ..kernels.interface import Backend, Lists, neighbour_lists
 from ..kernels.tensors import take
-from ..limits import is_out_of_memory
-from ..ordered import OrderedGraph
+from ..runtime.limits import is_out_of_memory
+from ..storage.csr import chunks, row_of_entries
+from ..storage.ordered import OrderedGraph
 from .progress import Progress
 
 Result = TypeVar("Result")

@@ -11,8 +11,8 @@ from torch import Tensor
 from ..kernels.interface import Lists
 from ..kernels.tensors import sum_of_binomials
 from ..plan.search import LocalSearch, SearchPlan
-from ..plan.steps import Step, stored_at
 from ..plan.variants import is_common_count, search_repays_variants
+from ..programs.steps import Step, stored_at
 from .domains import candidate_domains
 from .frontier import Expansion, Level, children, in_batches, leading_sets, with_stored
 from .lists import ListStep, filter_of, passes

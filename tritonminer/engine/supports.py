@@ -12,11 +12,11 @@ from collections.abc import Iterator, Sequence
 import torch
 from torch import Tensor
 
-from ..csr import offsets_of
 from ..kernels.interface import Filter, SetExpression
 from ..kernels.tensors import list_entries, runs_within, take
 from ..plan.search import SearchPlan
-from ..plan.steps import Step
+from ..programs.steps import Step
+from ..storage.csr import offsets_of
 from .domains import candidate_domains
 from .frontier import Level, children, in_batches
 from .lists import ListStep, passes

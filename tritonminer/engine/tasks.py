@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
-from ..csr import chunks
 from ..kernels.tensors import take
 from ..plan.search import SearchPlan
+from ..storage.csr import chunks
 from .frontier import Level, in_batches
 from .lists import ListStep
 from .run import Run

@@ -5,8 +5,8 @@ from __future__ import annotations
 import dataclasses
 from pathlib import Path
 
-from ..advice import option
 from ..errors import FileAccessError
+from ..runtime.advice import option
 from . import native
 from .raw import Hints, RawGraph, Source
 from .readers import arrays, frames, graphminer, ogb, spreadsheet, tu

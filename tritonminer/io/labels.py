@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..advice import option
+from ..runtime.advice import option
 from .evidence.headers import is_index_name, plain
 from .ids import MISSING, as_integer, sorted_ids, warn_of_stray_text
 from .layout import Layout, Row, is_number

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ..limits import MAX_LINE_BYTES
+from ..runtime.limits import MAX_LINE_BYTES
 from .ids import MISSING, as_integer
 from .raw import Source
 from .table import COMMENTS, SPACES, Table, split_fields, too_long

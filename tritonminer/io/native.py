@@ -15,10 +15,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..csr import chunks_of, pack, row_of_entries
 from ..errors import InputError
-from ..limits import MAX_NODES
-from ..ordered import OrderedGraph, coded_in_order, orient
+from ..runtime.limits import MAX_NODES
+from ..storage.csr import chunks_of, pack, row_of_entries
+from ..storage.ordered import OrderedGraph, coded_in_order, orient
 from .output import whole_file
 from .raw import Placement, Source
 from .sources import file_errors

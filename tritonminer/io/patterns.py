@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..limits import MAX_PATTERN_VERTICES
-from ..shape import Edge, Label
+from ..runtime.limits import MAX_PATTERN_VERTICES
+from ..shapes.shape import Edge, Label
 from .formats import read_contents
 from .ids import as_integer
 from .raw import Hints

@@ -12,9 +12,9 @@ import numpy as np
 import torch
 
 from ..errors import InputError, InputTypeError
-from ..foreign import DIRECTION, EDGE_LABELS, SIGNS
-from ..inputs import HOST
-from ..limits import MAX_NODES, require_nodes
+from ..runtime.limits import MAX_NODES, require_nodes
+from ..storage.foreign import DIRECTION, EDGE_LABELS, SIGNS
+from ..storage.inputs import HOST
 
 Placement = Callable[[int, int, bool], torch.device]  # from nodes, edges and whether there are labels
 Array = Any  # a one-dimensional numpy array, unless said otherwise

@@ -17,8 +17,8 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from ..errors import FileAccessError, InputTypeError, MemoryLimitError, MissingFileError
-from ..inputs import HOST
-from ..limits import MAX_EXPANSION, format_bytes, free_memory, require_memory
+from ..runtime.limits import MAX_EXPANSION, format_bytes, free_memory, require_memory
+from ..storage.inputs import HOST
 from .raw import Source
 
 _DECOMPRESSORS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {

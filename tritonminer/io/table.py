@@ -18,7 +18,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from ..errors import InputError
-from ..limits import MAX_LINE_BYTES, format_bytes
+from ..runtime.limits import MAX_LINE_BYTES, format_bytes
 from .arrow import POOL, pc
 from .raw import Source, shown
 from .text import lines_from

@@ -7,8 +7,8 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
-from ..advice import option
 from ..errors import InputError
+from ..runtime.advice import option
 from .raw import Source
 
 _BYTE_ORDER_MARKS = {

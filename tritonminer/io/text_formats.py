@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ..advice import option
 from ..errors import InputError
+from ..runtime.advice import option
 from .evidence.preamble import find_header
 from .evidence.readings import Fit, Reading, undecided
 from .layout import Layout

@@ -13,10 +13,10 @@ from pathlib import Path
 
 import torch
 
-from ..advice import either, option
 from ..errors import BackendError, InputError
-from ..inputs import HOST
-from ..ordered import OrderedGraph
+from ..runtime.advice import either, option
+from ..storage.inputs import HOST
+from ..storage.ordered import OrderedGraph
 from .interface import Backend
 
 BACKENDS = ("auto", "cpu", "triton")

@@ -12,9 +12,9 @@ from typing import NamedTuple, Protocol
 
 from torch import Tensor
 
-from ..ordered import OrderedGraph
 from ..plan.joins import Program
-from ..plan.steps import Step
+from ..programs.steps import Step
+from ..storage.ordered import OrderedGraph
 
 
 class Lists(NamedTuple):

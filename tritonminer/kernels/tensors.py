@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 import torch
 from torch import Tensor
 
-from ..csr import chunks, offsets_of
-from ..ordered import OrderedGraph
+from ..storage.csr import chunks, offsets_of
+from ..storage.ordered import OrderedGraph
 from .interface import Bitmaps, Lists, Window, Written
 
 _CUT_POINTS = 1024  # places considered for cuts in one copy to the host

@@ -7,12 +7,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from ..advice import either
 from ..errors import InputError
 from ..pattern import Pattern, PatternLike, as_pattern, motifs, shape_of, whole_number
-from ..plan.terms import Place
-from ..shape import Shape
-from ..untraced import untraced
+from ..plan.algebra.terms import Place
+from ..runtime.advice import either
+from ..runtime.untraced import untraced
+from ..shapes.shape import Shape
 from .counting import pattern_list
 
 # ORCA's numbering. For each graphlet, as `motifs` numbers its vertices, a member of each orbit in column order.

@@ -12,8 +12,8 @@ from ..pattern import Pattern, PatternLike, as_pattern, motifs
 from ..plan.counts import Formula, Request, plan_counts
 from ..plan.explain import describe, describe_parts, describe_search, kernels_of
 from ..plan.reach import plan_counts_in_parts
-from ..shape import Shape, canonical
-from ..untraced import untraced
+from ..runtime.untraced import untraced
+from ..shapes.shape import Shape, canonical
 from .options import Options
 from .query import Query
 

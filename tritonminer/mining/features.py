@@ -9,20 +9,20 @@ from typing import Any, Unpack
 import torch
 from torch import Tensor
 
-from ..advice import option
-from ..batches import as_batch
-from ..csr import chunks
 from ..engine.exact import INT64_LIMIT, unwrapped
 from ..engine.formulas import compute_columns
 from ..errors import CountOverflowError, InputError, InputTypeError
+from ..intake.batches import as_batch
 from ..kernels import open_backend
 from ..kernels.tensors import take
-from ..limits import require_memory
 from ..pattern import PatternLike
 from ..plan.counts import Formula, Request, plan_counts
 from ..plan.explain import describe
 from ..plan.reach import Reach
-from ..untraced import untraced
+from ..runtime.advice import option
+from ..runtime.limits import require_memory
+from ..runtime.untraced import untraced
+from ..storage.csr import chunks
 from .columns import FeatureColumn, count_columns, orbit_columns, places_of
 from .options import Options
 from .query import Query

@@ -14,7 +14,6 @@ from typing import Any, Unpack
 import torch
 from torch import Tensor
 
-from ..csr import chunks
 from ..engine.supports import DomainCounter
 from ..errors import InputError, InputTypeError, TimeLimitError
 from ..kernels.tensors import take
@@ -23,8 +22,9 @@ from ..pattern import Pattern, pattern_of, whole_number
 from ..plan import growth
 from ..plan.growth import Labelling, Level
 from ..plan.reach import Reach
-from ..shape import Shape
-from ..untraced import started, untraced
+from ..runtime.untraced import started, untraced
+from ..shapes.shape import Shape
+from ..storage.csr import chunks
 from .matching import batches_of_matches
 from .options import Options
 from .query import Query

@@ -9,18 +9,18 @@ from typing import Any, Unpack
 import torch
 from torch import Tensor
 
-from ..advice import either
 from ..engine.search import has_match, list_matches
 from ..errors import InputError
 from ..kernels.tensors import take
-from ..limits import free_memory, require_memory
 from ..multigpu.team import Stopped
 from ..pattern import PatternLike, whole_number
 from ..plan.explain import describe_search
 from ..plan.reach import reach_of
 from ..plan.search import SearchPlan
-from ..shape import canonical
-from ..untraced import started, untraced
+from ..runtime.advice import either
+from ..runtime.limits import free_memory, require_memory
+from ..runtime.untraced import started, untraced
+from ..shapes.shape import canonical
 from .counting import count_shapes
 from .options import Options
 from .query import Query

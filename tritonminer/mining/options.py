@@ -10,10 +10,10 @@ from typing import Any, TypedDict
 import torch
 
 from ..errors import InputError, InputTypeError
-from ..inputs import HOST, as_device
 from ..kernels import BACKENDS
-from ..limits import free_memory, parse_bytes
 from ..plan.optimizations import COUNTING_SHORTCUTS, OPTIMIZATIONS
+from ..runtime.limits import free_memory, parse_bytes
+from ..storage.inputs import HOST, as_device
 
 TASKS = ("auto", "edge", "vertex")
 SCHEDULES = ("chunked", "round-robin", "even")

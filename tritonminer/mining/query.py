@@ -13,24 +13,24 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..advice import option
 from ..engine.progress import Progress
 from ..engine.run import Run, Settings, Share
 from ..errors import InputError
 from ..graph import as_graph, data_of, ordered_graph
-from ..inputs import HOST
 from ..kernels import mining_device, open_backend
 from ..kernels.compiling import CPU_COMPILATION, GPU_COMPILATION
-from ..limits import free_memory
 from ..multigpu.parts import Part, own_roots, parts_of
 from ..multigpu.schedules import GroupShare
 from ..multigpu.team import Stopped, Team
-from ..ordered import OrderedGraph, size_in_bytes
 from ..pattern import PatternLike, shape_of
 from ..plan.order import Goal
 from ..plan.reach import Reach
 from ..plan.search import SearchPlan, plan_search
-from ..shape import Shape
+from ..runtime.advice import option
+from ..runtime.limits import free_memory
+from ..shapes.shape import Shape
+from ..storage.inputs import HOST
+from ..storage.ordered import OrderedGraph, size_in_bytes
 from .options import check_options, graph_allowance, needs_parts
 
 _BUDGET_SECONDS = 10  # asking the system for its free memory takes as long as a small query

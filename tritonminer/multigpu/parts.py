@@ -12,14 +12,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..advice import option
-from ..csr import offsets_of
 from ..errors import BackendError, MemoryLimitError
 from ..kernels.interface import Lists, neighbour_lists
 from ..kernels.tensors import list_entries, runs_within, take
-from ..limits import format_bytes
-from ..ordered import OrderedGraph, orient, size_in_bytes
 from ..plan.reach import Reach
+from ..runtime.advice import option
+from ..runtime.limits import format_bytes
+from ..storage.csr import offsets_of
+from ..storage.ordered import OrderedGraph, orient, size_in_bytes
 from .schedules import Schedule
 
 _ENTRIES_AT_ONCE = 1 << 22

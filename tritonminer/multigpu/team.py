@@ -20,10 +20,10 @@ import torch
 import torch.distributed as dist
 from torch import Tensor
 
-from ..csr import chunks
 from ..errors import InputError, InputTypeError, RankError, RankMismatchError
-from ..inputs import HOST
-from ..ranks import rank_device
+from ..storage.csr import chunks
+from ..storage.inputs import HOST
+from ..storage.ranks import rank_device
 
 _POLL_SECONDS = 0.05
 _MESSAGE_BYTES = 1024

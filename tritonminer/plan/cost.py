@@ -13,8 +13,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..shape import Label
-from .statistics import Statistics, closing_density
+from ..shapes.shape import Label
+from ..storage.statistics import Statistics, closing_density
 
 Estimate = NDArray[np.float64]
 

@@ -6,12 +6,12 @@ import functools
 import math
 from collections import Counter
 
-from ..shape import Shape, canonical
+from ..programs.steps import plan_data
+from ..shapes.shape import Shape, canonical
+from ..storage.statistics import Statistics
+from .algebra.expressions import CliquesOnEdge, Expression, FourCycles, Matches, Total, flat_terms
+from .algebra.terms import Place, supergraphs
 from .decompose import Decomposer, orbit_of
-from .expressions import CliquesOnEdge, Expression, FourCycles, Matches, Total, flat_terms
-from .statistics import Statistics
-from .steps import plan_data
-from .terms import Place, supergraphs
 
 # Deriving a formula for a pattern of this many vertices takes about as long as a search of this cost.
 DERIVATION_COST = {2: 0.0, 3: 0.0, 4: 1e7, 5: 1e9, 6: 1e10, 7: 3e11, 8: 1e13}

@@ -11,9 +11,9 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from ..shape import Shape, canonical
-from .cost import CostModel, total
-from .expressions import (
+from ..shapes.shape import Shape, canonical
+from ..storage.statistics import Statistics
+from .algebra.expressions import (
     DEGREE,
     CliquesOnEdge,
     Direction,
@@ -28,12 +28,12 @@ from .expressions import (
     over_edges,
     product,
 )
-from .expressions import total as summed
+from .algebra.expressions import total as summed
+from .algebra.terms import Place, Term, proper_quotients, weighted
+from .cost import CostModel, total
 from .joins import plan_join
 from .order import Goal
 from .search import SearchPlan, plan_search
-from .statistics import Statistics
-from .terms import Place, Term, proper_quotients, weighted
 
 MAX_TALLIED_CLIQUE = 5
 _MAX_JOIN_VERTICES = 7  # the orders of a join are all tried

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
 
+from ..programs.steps import Source, Step, stored_at
+from .algebra.expressions import CliquesOnEdge, Expression, FourCycles, Join, Matches, OverTriangles
 from .counts import Formula
-from .expressions import CliquesOnEdge, Expression, FourCycles, Join, Matches, OverTriangles
 from .joins import Sum, Table
 from .reach import CountsInParts
 from .search import LocalSearch, SearchPlan
-from .steps import Source, Step, stored_at
 
 Names = dict[Hashable, str]
 

@@ -12,11 +12,11 @@ import itertools
 import operator
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 
-from ..limits import MAX_PATTERN_VERTICES
-from ..shape import Shape, canonical
+from ..runtime.limits import MAX_PATTERN_VERTICES
+from ..shapes.shape import Shape, canonical
+from ..storage.statistics import Statistics
 from .order import Goal
 from .search import SearchPlan, plan_search
-from .statistics import Statistics
 
 Labelling = tuple[int, ...]
 Level = dict[Shape, list[Labelling]]

@@ -17,11 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..shape import Edge, Shape
+from ..programs.steps import Source, Step, plan_data
+from ..shapes.shape import Edge, Shape
+from ..storage.statistics import Statistics
+from .algebra.terms import Term
 from .cost import ROW_COST, WRITE_COST, CostModel, Estimate, total
-from .statistics import Statistics
-from .steps import Source, Step, plan_data
-from .terms import Term
 
 _WEIGHING = 2.0  # adding an element to a table or an output, against only reading it
 _TORCH_ROW_COST = 3 * WRITE_COST  # a written row is also multiplied and added to its parent

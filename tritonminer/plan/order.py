@@ -9,9 +9,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ..shape import Edge, Shape
+from ..shapes.shape import Edge, Shape
+from ..storage.statistics import Statistics
 from .cost import MAX_DETAILED_VERTICES, ROW_COST, WRITE_COST, CostModel, Estimate, total
-from .statistics import Statistics
 
 _BITMAP_ROW_COST = ROW_COST + 4  # a step on a local graph reads a few words, whatever the degrees
 

@@ -6,12 +6,12 @@ import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..shape import Shape
+from ..shapes.shape import Shape
+from ..storage.statistics import Statistics
+from .algebra.expressions import FourCycles, Matches, Total
 from .counts import Formula, Request, decomposer_for, plan_counts
-from .expressions import FourCycles, Matches, Total
 from .order import Goal
 from .search import SearchPlan, plan_search
-from .statistics import Statistics
 
 _HALO_OVERHEAD = 8.0  # a formula also computes the rows of a part's halo; a search starts only from its roots
 

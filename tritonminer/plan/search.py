@@ -5,10 +5,10 @@ from __future__ import annotations
 import dataclasses
 import functools
 
-from ..shape import Edge, Shape
+from ..programs.steps import Source, Step, plan_data
+from ..shapes.shape import Edge, Shape
+from ..storage.statistics import Statistics
 from .order import Goal, choose_order, has_local_search
-from .statistics import Statistics
-from .steps import Source, Step, plan_data
 
 # Labels leave a large pattern so few rows that keeping sets would only add launches.
 _MAX_VERTICES_TO_REUSE_LABELLED = 8

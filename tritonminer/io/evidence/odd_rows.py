@@ -6,7 +6,7 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from ...advice import option
+from ...runtime.advice import option
 from ..ids import as_integer
 from ..layout import Layout, is_number
 from ..raw import RawGraph, shown

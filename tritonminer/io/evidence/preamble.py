@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ...advice import option
+from ...runtime.advice import option
 from ..ids import as_integer
 from ..layout import Layout, Row, is_missing, is_number
 from ..raw import Hints

@@ -6,8 +6,8 @@ import enum
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ...advice import either, option
 from ...errors import InputError
+from ...runtime.advice import either, option
 from ..raw import Source
 
 

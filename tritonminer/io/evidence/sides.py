@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...advice import option
+from ...runtime.advice import option
 from ..ids import Complaint, number_ids
 from ..raw import Array, Hints, RawGraph, Source, shown
 from .headers import named_endpoints, paired_names, plain

@@ -13,9 +13,9 @@ import numpy as np
 import pyarrow as pa
 import torch
 
-from ...advice import option
-from ...inputs import HOST
-from ...limits import require_memory
+from ...runtime.advice import option
+from ...runtime.limits import require_memory
+from ...storage.inputs import HOST
 from ..evidence.headers import MAX_COLUMNS
 from ..evidence.readings import Reading, undecided
 from ..libraries import optional_module, parsing

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...advice import option
+from ...runtime.advice import option
 from ..evidence.readings import Fit
 from ..evidence.sides import two_sided
 from ..ids import as_integer

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...advice import option
+from ...runtime.advice import option
 from ..evidence import odd_rows
 from ..evidence.columns import Column, Sample, make_of
 from ..evidence.endpoints import endpoint_columns

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...advice import option
+from ...runtime.advice import option
 from ..arrow import pc
 from ..evidence.columns import Sample
 from ..evidence.endpoints import endpoint_columns

@@ -9,9 +9,9 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ...foreign import declared_by_edges, usable_labels
-from ...inputs import HOST
-from ...limits import require_memory
+from ...runtime.limits import require_memory
+from ...storage.foreign import declared_by_edges, usable_labels
+from ...storage.inputs import HOST
 from ..libraries import optional_module, parsing
 from ..named import from_names
 from ..raw import Hints, RawGraph, Source, shown

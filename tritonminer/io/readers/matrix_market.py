@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...advice import option
+from ...runtime.advice import option
 from ..arrow import pc
 from ..evidence.readings import Fit
 from ..evidence.sides import two_sided

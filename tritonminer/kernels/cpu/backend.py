@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...ordered import OrderedGraph
+from ...storage.ordered import OrderedGraph
 from ..interface import (
     BitExpression,
     Bitmaps,

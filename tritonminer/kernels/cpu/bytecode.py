@@ -9,7 +9,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from ...plan.joins import Program, Sum, Table
-from ...plan.steps import Source, Step
+from ...programs.steps import Source, Step
 from . import joins
 
 

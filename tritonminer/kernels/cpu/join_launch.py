@@ -7,8 +7,8 @@ from typing import Any
 
 from torch import Tensor
 
-from ...ordered import OrderedGraph
-from ...plan.steps import Source
+from ...programs.steps import Source
+from ...storage.ordered import OrderedGraph
 from ..interface import JoinJob, Weights, neighbour_lists
 from . import joins
 from .bytecode import flatten

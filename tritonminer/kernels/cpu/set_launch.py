@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from ...ordered import OrderedGraph
+from ...storage.ordered import OrderedGraph
 from ..interface import BitExpression, Rows, SetExpression, Window, Written
 from . import bitmaps, expand, intersect, operands, slices
 from .launcher import Launcher, Scratch, address, records

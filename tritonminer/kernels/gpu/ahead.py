@@ -18,7 +18,7 @@ import triton.language as tl
 from triton.backends.compiler import GPUTarget
 
 from ...errors import InputError
-from ...inputs import HOST
+from ...storage.inputs import HOST
 from . import launch
 
 

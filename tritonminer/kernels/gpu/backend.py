@@ -8,8 +8,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ...csr import offsets_of, pack
-from ...ordered import OrderedGraph
+from ...storage.csr import offsets_of, pack
+from ...storage.ordered import OrderedGraph
 from ..interface import (
     BitExpression,
     Bitmaps,

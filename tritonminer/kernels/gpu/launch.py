@@ -10,7 +10,7 @@ from typing import Any
 import torch
 import triton.language as tl
 
-from ...ordered import OrderedGraph
+from ...storage.ordered import OrderedGraph
 from ..compiling import GPU_COMPILATION
 
 INTERPRETED = os.environ.get("TRITON_INTERPRET") == "1"

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ...csr import offsets_of
-from ...ordered import OrderedGraph
+from ...storage.csr import offsets_of
+from ...storage.ordered import OrderedGraph
 from ..interface import Bitmaps, Lists
 from ..tensors import cliques_from_histogram, empty_bitmaps, exact_sum, longest_list, runs_within
 from . import bitmaps, cliques

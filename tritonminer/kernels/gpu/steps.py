@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import triton.language as tl
 from torch import Tensor
 
-from ...ordered import OrderedGraph
+from ...storage.ordered import OrderedGraph
 from ..interface import BitExpression, Operand, Rows, SetExpression
 from . import expand
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
-from ...csr import offsets_of
-from ...ordered import OrderedGraph
+from ...storage.csr import offsets_of
+from ...storage.ordered import OrderedGraph
 from ..tensors import exact_sum, runs_within, take
 from . import wedges
 from .launch import is_wide, launch, tile_for, tiles

@@ -9,11 +9,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ..runtime.limits import BYTES_TO_PREPARE_A_NODE, SMALL_BYTES, free_memory
+from ..shapes.shape import Label
 from . import csr
 from .inputs import HOST
-from .limits import BYTES_TO_PREPARE_A_NODE, SMALL_BYTES, free_memory
-from .plan.statistics import Statistics, degree_class_limits, summarise
-from .shape import Label
+from .statistics import Statistics, degree_class_limits, summarise
 
 _SAMPLED_WEDGES = 4096
 _BYTES_TO_SORT_A_PAIR = 64  # on a GPU: the pair, its key, and the keys and indices that a radix sort holds twice

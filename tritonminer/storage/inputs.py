@@ -11,9 +11,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .advice import either
-from .errors import BackendError, InputError, InputTypeError
-from .limits import MAX_NODES
+from ..errors import BackendError, InputError, InputTypeError
+from ..runtime.advice import either
+from ..runtime.limits import MAX_NODES
 
 HOST = torch.device("cpu")
 

@@ -7,10 +7,10 @@ import functools
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
-from ..isomorphism import ColouredGraph
-from ..shape import Edge, Label, Shape, label_order, sorted_edges
+from ...programs.steps import plan_data
+from ...shapes.isomorphism import ColouredGraph
+from ...shapes.shape import Edge, Label, Shape, label_order, sorted_edges
 from .expressions import Expression, Ones, product
-from .steps import plan_data
 
 Place = tuple[int, ...]  # a vertex, or a directed edge
 

@@ -7,7 +7,7 @@ import functools
 from collections.abc import Hashable, Iterable, Iterator
 from typing import Any, TypeVar, dataclass_transform
 
-from ..shape import Label
+from ..shapes.shape import Label
 
 _Class = TypeVar("_Class", bound=type)
 

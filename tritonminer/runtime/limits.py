@@ -10,7 +10,7 @@ from pathlib import Path
 
 import torch
 
-from .errors import InputError, MemoryLimitError
+from ..errors import InputError, MemoryLimitError
 
 MAX_NODES = 2**31 - 1  # vertex numbers are int32; edge offsets are int64
 MAX_PATTERN_VERTICES = 32

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..shape import Label
+from ..shapes.shape import Label
 
 _CLASSES = 5  # an estimate for k vertices sums 5^k terms
 _MOST_CLOSING = 0.7

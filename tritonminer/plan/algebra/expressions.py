@@ -12,12 +12,12 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from ..shape import Label
-from .search import SearchPlan
-from .steps import plan_data
+from ...programs.steps import plan_data
+from ...shapes.shape import Label
+from ..search import SearchPlan
 
 if TYPE_CHECKING:
-    from .joins import Program
+    from ..joins import Program
 
 
 class Expression:

@@ -11,25 +11,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import torch
 
-from .advice import either, option
-from .errors import InputError, InputTypeError
-from .graph import Graph, GraphData, Origin, data_of, graph_of_raw, report_warnings
-from .inputs import HOST, coded_labels, node_count
-from .io.raw import Hints, RawGraph, Source, shown
-from .limits import require_nodes
-from .ranks import rank_device
-from .untraced import untraced
+from ..errors import InputError, InputTypeError
+from ..graph import Graph, GraphData, Origin, data_of, graph_of_raw, report_warnings
+from ..io.raw import Hints, RawGraph, Source, shown
+from ..runtime.advice import either, option
+from ..runtime.limits import require_nodes
+from ..runtime.untraced import untraced
+from ..storage.inputs import HOST, coded_labels, node_count
+from ..storage.ranks import rank_device
 
 if TYPE_CHECKING:
-    from .io.native import Stored
+    from ..io.native import Stored
 
 FilePath = str | os.PathLike[str]
 _log = logging.getLogger("tritonminer")
 
 
 def _read(path: FilePath, hints: Hints) -> tuple[Source, list[RawGraph] | Stored]:
-    from .io.formats import read_contents
-    from .io.sources import as_path
+    from ..io.formats import read_contents
+    from ..io.sources import as_path
 
     source, contents = read_contents(as_path(path), hints)
     source.data = b""
@@ -140,8 +140,8 @@ def _from_stored(
 
 
 def _labelled(raw: RawGraph, path: FilePath, encoding: str | None) -> RawGraph:
-    from .io.formats import read_text
-    from .io.labels import with_labels
+    from ..io.formats import read_text
+    from ..io.labels import with_labels
 
     source = read_text(path, encoding)
     labelled = with_labels(raw, source)

@@ -9,9 +9,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .errors import InputError
-from .graph import Graph, as_graph, data_of, is_graph, is_instance
-from .inputs import HOST
+from ..errors import InputError
+from ..graph import Graph, as_graph, data_of, is_graph, is_instance
+from ..storage.inputs import HOST
 
 
 def as_batch(graphs: Any) -> tuple[Graph, Tensor, int]:

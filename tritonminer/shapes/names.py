@@ -7,8 +7,8 @@ import itertools
 import re
 from collections.abc import Callable
 
-from .errors import InputError
-from .limits import MAX_PATTERN_VERTICES
+from ..errors import InputError
+from ..runtime.limits import MAX_PATTERN_VERTICES
 from .shape import Edge, Shape, canonical
 
 FIXED_NAMES: dict[str, list[Edge]] = {

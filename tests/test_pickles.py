@@ -1,0 +1,67 @@
+"""Pickles of public objects: those of earlier releases load, and today's name nothing private."""
+
+import copy
+import pickle
+import pickletools
+from pathlib import Path
+
+import networkx as nx
+import oracle
+import pytest
+import torch
+from torch_geometric.data import Data
+
+import tritonminer as tm
+from tritonminer.pyg import AddMotifFeatures
+
+GIVEN = [[0, 1, 2, 2, 3, 1], [1, 2, 0, 3, 4, 0]]
+SAMPLE = oracle.Sample(6, zip(*GIVEN), list("aabbca"))
+
+
+@pytest.fixture(scope="module")
+def released():
+    """Written by commit 6740769."""
+    return pickle.loads((Path(__file__).parent / "data" / "release-0.1.pickle").read_bytes())
+
+
+def test_released_patterns_and_results(released):
+    pattern = released["pattern"]
+    assert (pattern.edges, pattern.labels, pattern.anti_edges) == (tm.cycle(4).edges, ("a", None, "b", 7), ((0, 2),))
+    assert released["census"] == {motif: oracle.count(SAMPLE, motif, True) for motif in tm.motifs(4)}
+    assert released["columns"] == tm.orbit_columns(3)
+    assert oracle.by_key(released["frequent"]) == oracle.frequent_subgraphs(SAMPLE, 2, 1)
+    assert released["frequent"].partial is False
+    assert isinstance(released["error"], tm.TritonMinerError)
+
+
+def test_released_graphs(released):
+    graph = released["prepared"]
+    assert (graph.num_nodes, graph.edge_index.tolist()) == (6, GIVEN)
+    assert [graph.label_names[code] for code in graph.labels] == SAMPLE.labels
+    assert tm.node_orbits(graph, 4).tolist() == oracle.feature_table(SAMPLE, tm.orbit_columns(4), True).tolist()
+    assert (released["unprepared"].node_ids, tm.count(released["unprepared"], "wedge")) == (list("pqr"), 1)
+    for name in ("loaded", "loaded and prepared"):
+        assert (released[name].node_ids, released[name].edge_index.tolist()) == (
+            list("wxyz"),
+            [[0, 1, 1, 2], [3, 2, 3, 3]],
+        )
+
+
+def test_a_released_transform(released):
+    assert repr(released["transform"]) == released["repr"]
+    data = released["transform"](Data(edge_index=torch.tensor(GIVEN), num_nodes=6))
+    assert data.motif_features.expm1().round().tolist() == [[1, 0]] * 3 + [[0, 0]] * 3
+
+
+def test_a_pickle_holds_public_state_only():
+    graphs = [SAMPLE.graph().prepare(), tm.Graph.from_networkx(nx.path_graph("pqr")).prepare()]
+    transform = AddMotifFeatures(patterns=[tm.cycle(4)])
+    transform(Data(edge_index=torch.tensor(GIVEN), num_nodes=6))
+    saved = pickle.dumps([graphs, tm.count_motifs(graphs[0], 4), transform])
+    named = {text for _, text, _ in pickletools.genops(saved) if isinstance(text, str) and "tritonminer" in text}
+    assert named == {"tritonminer.graph", "tritonminer.pattern", "tritonminer.pyg"}
+    assert b"GraphData" not in saved
+    for copies in (pickle.loads(saved)[0], copy.deepcopy(graphs)):
+        for graph, same in zip(graphs, copies):
+            assert (same.edge_index.tolist(), list(same.node_ids)) == (graph.edge_index.tolist(), list(graph.node_ids))
+            assert tm.count_motifs(same, 3) == tm.count_motifs(graph, 3)

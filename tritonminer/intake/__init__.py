@@ -1,0 +1,1 @@
+"""The graphs that users hand over as files, lists or batches."""
