@@ -66,7 +66,7 @@ class _CountingBackend(CpuBackend):
         return super().total(rows, expression)
 
     def _read_members(self, members: Lists) -> None:
-        assert members.ids is self.graph.high
+        assert members.higher_only
         self.work += int((self._reads_before_edge[members.ends] - self._reads_before_edge[members.starts]).sum())
 
     def count_cliques(self, members: Lists, *arguments: Any) -> int:

@@ -21,16 +21,22 @@ def pytest_collection_modifyitems(config, items):
 @pytest.fixture
 def formulas_only(monkeypatch):
     """Make the planner use formulas wherever it can; on graphs this small it would often rather search."""
-    from tritonminer.plan import counts, decompose
+    from tritonminer.plan import counts, fitted
 
-    monkeypatch.setattr(counts, "DERIVATION_COST", dict.fromkeys(range(2, 9), 0.0))
-    monkeypatch.setattr(decompose, "_SEARCH_PENALTY", 1e12)
-    caches = (counts.plan_counts, counts.decomposer_for)
-    for cache in caches:
-        cache.cache_clear()
+    for costs in ("DERIVATION", "DERIVATION_WITH_ABSENT_EDGES"):
+        monkeypatch.setattr(fitted, costs, dict.fromkeys(getattr(fitted, costs), 0.0))
+    monkeypatch.setattr(fitted, "SEARCH_PENALTY", 1e12)
+    counts.forget_plans()
     yield
-    for cache in caches:
-        cache.cache_clear()
+    counts.forget_plans()
+
+
+@pytest.fixture
+def unhurried(monkeypatch):
+    """Make the planner weigh every option, as it does for a large graph."""
+    from tritonminer.plan import fitted
+
+    monkeypatch.setattr(fitted, "PLANNING_STEP", 0.0)
 
 
 @pytest.fixture

@@ -86,7 +86,7 @@ def queries():
         SAMPLE, tm.clique(3), True
     )
     assert tm.count(oracle.complete_graph(70).to(DEVICE), "30-clique", group=GROUP) == math.comb(70, 30)
-    assert tm.exists(oracle.complete_graph(200).to(DEVICE), "9-cycle", induced=False, group=GROUP)
+    assert tm.exists(oracle.complete_graph(200).to(DEVICE), "12-cycle", induced=False, group=GROUP)
     own_support = {"max_edges": 2, "support": lambda _, batches: min(3, sum(map(len, batches)))}
     assert tm.frequent_subgraphs(SAMPLE.graph(DEVICE), 3, **own_support, group=GROUP) == tm.frequent_subgraphs(
         SAMPLE.graph(DEVICE), 3, **own_support
@@ -114,7 +114,7 @@ def failures():
     with pytest.raises(ZeroDivisionError if RANK == 1 else tm.TritonMinerError, match="boom"):
         if RANK == 1:
             broken.start()
-        tm.count(endless, "9-cycle", induced=False, group=GROUP)
+        tm.count(endless, "12-cycle", induced=False, group=GROUP)
     mock.patch.stopall()
     assert tm.count(graph, "edge", group=GROUP) == len(SAMPLE.edges)  # the group is still in step
 
@@ -127,7 +127,7 @@ def killed():
     if RANK == 1:
         mock.patch("tritonminer.engine.search._count_tails", side_effect=lambda *_: os._exit(0)).start()
     with pytest.raises(tm.TritonMinerError, match="lost contact"):
-        tm.count(oracle.complete_graph(200).to(DEVICE), "9-cycle", induced=False, group=GROUP)
+        tm.count(oracle.complete_graph(200).to(DEVICE), "12-cycle", induced=False, group=GROUP)
 
 
 def exits():
@@ -135,7 +135,7 @@ def exits():
     if RANK == 1:
         mock.patch("tritonminer.engine.search._count_tails", side_effect=SystemExit(0)).start()
     with pytest.raises(SystemExit) if RANK == 1 else pytest.raises(tm.TritonMinerError, match="rank 1 left"):
-        tm.count(oracle.complete_graph(200).to(DEVICE), "9-cycle", induced=False, group=GROUP)
+        tm.count(oracle.complete_graph(200).to(DEVICE), "12-cycle", induced=False, group=GROUP)
 
 
 if __name__ == "__main__":

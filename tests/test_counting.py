@@ -4,16 +4,17 @@ import itertools
 import math
 import random
 
+import igraph
 import networkx as nx
 import oracle
 import pytest
 import torch
 
 import tritonminer as tm
-from tritonminer.engine import evaluate, formulas
+from tritonminer.engine import bounds, evaluate, exact, formulas
 from tritonminer.kernels.cpu import CpuBackend
-from tritonminer.plan import joins as join_plans
 from tritonminer.plan import order, search
+from tritonminer.plan.joins import loops, splits
 
 SAMPLES = [
     oracle.mixed_sample(2),
@@ -49,10 +50,10 @@ def test_a_sample_of_six_vertices_by_formulas(formulas_only):
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(1, 9))])
-def test_any_plan_that_the_cost_model_could_prefer(monkeypatch, formulas_only, seed):
+def test_any_plan_that_the_cost_model_could_prefer(monkeypatch, formulas_only, unhurried, seed):
     """Random costs reach the orders, tables and splits that only some other graph would choose."""
     rng, sample = random.Random(seed), SAMPLES[1]
-    for module in (join_plans, order):
+    for module in (loops, order):
         monkeypatch.setattr(module, "total", lambda _: rng.random() ** 8 * 1e9)
     search.plan_search.cache_clear()
     for disable in ([], ["fusion"], ["counting"]):
@@ -81,14 +82,14 @@ def test_formulas_for_seven_vertices(formulas_only):
 
 
 @pytest.mark.parametrize("split", ["whole", "top", "pair"])
-def test_each_way_to_split_a_join(monkeypatch, formulas_only, split):
+def test_each_way_to_split_a_join(monkeypatch, formulas_only, unhurried, split):
     """The cost model picks among them by the graph, so each is forced in turn."""
     ways = {
         "whole": lambda t: [[t]],
         "top": lambda t: [t.by_top_vertex()],
         "pair": lambda t: [*t.by_pair_order()] or [[t]],
     }
-    monkeypatch.setattr(join_plans, "_ways_to_split", ways[split])
+    monkeypatch.setattr(splits, "_ways_to_split", ways[split])
     expected = oracle.feature_table(SAMPLES[0], tm.orbit_columns(5), True)
     for disable in ((), ["fusion"]):
         assert_counts(tm.motifs(5), SAMPLES[:2], disable=disable)
@@ -100,14 +101,58 @@ def test_joins_without_room_for_common_neighbours(monkeypatch, formulas_only):
     assert_counts(tm.motifs(5), SAMPLES[:2])
 
 
-def test_formulas_agree_with_search_on_a_graph_with_hubs(formulas_only):
+def test_a_five_vertex_census_on_a_graph_with_hubs(formulas_only, unhurried):
+    """igraph enumerates every connected set of five nodes."""
     graph = oracle.skewed_graph(400, 1200)
-    assert tm.count_motifs(graph, 5) == tm.count_motifs(graph, 5, memory_budget="20MB", disable={"fusion"})
-    assert tm.count_motifs(graph, 5) == tm.count_motifs(graph, 5, disable={"counting"})
-    reference = nx.Graph(graph.edge_index.T.tolist())
-    reference.remove_edges_from(list(nx.selfloop_edges(reference)))
-    shared = (len(reference[u].keys() & reference[v].keys()) for u, v in itertools.combinations(reference, 2))
-    assert tm.count(graph, "4-cycle", induced=False) == sum(math.comb(count, 2) for count in shared) // 2
+    assert graph.max_degree > 100 and "< v0" in tm.explain(graph, "5-cycle", induced=False)
+    enumerated = igraph.Graph(graph.num_nodes, graph.edge_index.T.tolist()).simplify().motifs_randesu(5)
+    expected = {motif: enumerated[igraph.Graph(motif.edges).isoclass()] for motif in tm.motifs(5)}
+    for options in ({}, {"memory_budget": "20MB", "disable": {"fusion"}}, {"disable": {"counting"}}):
+        assert tm.count_motifs(graph, 5, **options) == expected
+
+
+@pytest.mark.parametrize("size", [8, *(pytest.param(size, marks=pytest.mark.thorough) for size in (9, 10))])
+def test_formulas_for_long_cycles_and_paths(formulas_only, size):
+    reference = nx.gnm_random_graph(size + 3, 2 * size + 3, seed=size)
+    cycles = [cycle for cycle in nx.simple_cycles(reference, size) if len(cycle) == size]
+    paths = [[node] for node in reference]
+    for _ in range(size - 1):
+        paths = [[*path, node] for path in paths for node in reference[path[-1]] if node not in path]
+    for pattern, found, repeats in ((tm.cycle(size), cycles, 1), (tm.path(size), paths, 2)):
+        assert "hom(" in tm.explain(reference, pattern, induced=False)
+        assert tm.count(reference, pattern, induced=False) == len(found) // repeats > 0
+    by_node = tm.node_counts(reference, tm.cycle(size), induced=False)
+    assert by_node.flatten().tolist() == [sum(node in cycle for cycle in cycles) for node in reference]
+
+
+def test_a_hub_does_not_send_a_join_modulo_primes(monkeypatch, formulas_only):
+    """A 6-cycle in a wheel is the hub and five neighbours in a row."""
+    spokes, moduli, original = 6000, [], CpuBackend.run_joins
+
+    def recording(self, jobs, weights, *others):
+        moduli.append(weights.modulus)
+        return original(self, jobs, weights, *others)
+
+    monkeypatch.setattr(CpuBackend, "run_joins", recording)
+    assert spokes**5 > 2**62
+    assert tm.count(nx.wheel_graph(spokes + 1), "6-cycle", induced=False) == spokes
+    assert set(moduli) == {0}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_value_passes_its_bound(monkeypatch, formulas_only, seed):
+    graph, take, checked = oracle.skewed_graph(60, 200, seed), evaluate.Evaluator.take, []
+
+    def checking(self, expression, modulus=0):
+        values = take(self, expression, modulus)
+        first, second = self.run.bounds._ceiling(expression)
+        checked.append(int(values[:].abs().max()) <= 1.001 * float(first.max() * second.max()))
+        return values
+
+    monkeypatch.setattr(evaluate.Evaluator, "take", checking)
+    tm.count(graph, tm.motifs(6)[seed::5], induced=False)
+    tm.edge_counts(graph, tm.motifs(6)[seed::17], induced=False)
+    assert len(checked) > 100 and all(checked)
 
 
 def test_a_star_of_200_000_leaves():
@@ -135,12 +180,17 @@ def test_cliques_against_networkx():
         assert list(tm.count(graph, cliques, disable=disable).values()) == [sizes.count(k) for k in range(3, 12)]
 
 
-def test_arithmetic_modulo_primes_gives_the_same_counts(monkeypatch, formulas_only):
-    for module in (evaluate, formulas):
+@pytest.mark.parametrize("disable", [(), ("fusion",)])
+def test_arithmetic_modulo_primes_gives_the_same_counts(monkeypatch, formulas_only, disable):
+    """The primes are small too, so that every product and sum has to be reduced."""
+    for module in (bounds, formulas):
         monkeypatch.setattr(module, "INT64_LIMIT", 50)
-    assert_counts(oracle.small_patterns(), SAMPLES[:2])
+    monkeypatch.setattr(exact, "_primes", lambda: iter([127, 131, 137, 139, 149, 151, 157]))
+    assert_counts(oracle.small_patterns(), SAMPLES[:2], disable=disable)
     sample = SAMPLES[1]
-    assert torch.equal(tm.node_orbits(sample.graph(), 5), oracle.feature_table(sample, tm.orbit_columns(5), True))
+    for edges, orbits in ((False, tm.node_orbits), (True, tm.edge_orbits)):
+        expected = oracle.feature_table(sample, tm.orbit_columns(5, edges=edges), True, edges)
+        assert torch.equal(orbits(sample.graph(), 5, disable=disable), expected)
 
 
 @pytest.mark.thorough
@@ -156,6 +206,13 @@ def test_a_join_whose_weights_pass_int64():
     ]
     pattern = "0-1,1-2,2-3,3-0,0-4,0-5,2-6,2-7"
     assert tm.count(oracle.graph_of(edges), pattern, induced=False) == math.comb(leaves, 2) ** 2
+
+
+def test_a_census_counts_its_cliques_once(monkeypatch):
+    original, launches = CpuBackend.count_cliques, []
+    monkeypatch.setattr(CpuBackend, "count_cliques", lambda *arguments: launches.append(1) or original(*arguments))
+    assert tm.count_motifs(oracle.complete_graph(50), 4)[tm.clique(4)] == math.comb(50, 4)
+    assert len(launches) == 1
 
 
 def test_a_list_is_keyed_as_given_and_shares_work(monkeypatch):

@@ -1,6 +1,7 @@
 """The manual's examples, the example script, the benchmarks, and the order of the layers."""
 
 import ast
+import itertools
 import re
 import runpy
 import shlex
@@ -9,8 +10,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
+import tritonminer as tm
 from tritonminer.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -40,15 +43,42 @@ def test_links_lead_somewhere():
             assert not anchor or re.search(rf"(?mi)^#+ {anchor.replace('-', '.')}$", linked.read_text()), (page, anchor)
 
 
+def imports():
+    """Each module with each that it imports from the package, as tuples of names. Late imports count too."""
+    package = ROOT / "tritonminer"
+    for path in package.rglob("*.py"):
+        importer = path.relative_to(package).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = (*importer[: -node.level], *filter(None, (node.module or "").split(".")))
+                for name in (alias.name for alias in node.names):
+                    options = (*base, name), (*base, name, "__init__"), base, (*base, "__init__")
+                    yield importer, next(o for o in options if o and package.joinpath(*o).with_suffix(".py").is_file())
+
+
 def test_a_layer_imports_only_from_those_before_it():
     table = (ROOT / "docs" / "architecture.md").read_text().split("## Layers")[1].split("##")[0]
     rows = [re.findall(r"`(\w+)/?`", row.split("|")[1]) for row in table.splitlines() if row.startswith("| `")]
-    rank = {name: index for index, names in enumerate(rows) for name in names} | {"version": 0}
-    for path in (ROOT / "tritonminer").rglob("*.py"):
-        parts = path.relative_to(ROOT / "tritonminer").with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and not parts[0].startswith("__"):
-                assert rank[(node.module or node.names[0].name).split(".")[0]] <= rank[parts[0]], (path, node.module)
+    rank = {name: index for index, name in enumerate(itertools.chain(*rows))}
+    for importer, imported in imports():
+        if not importer[0].startswith("__"):
+            assert rank[imported[0]] <= rank[importer[0]], (importer, imported)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    assert list(nx.simple_cycles(nx.DiGraph(imports()))) == []
+
+
+def test_the_algebra_knows_no_cost():
+    reached = {imported[:2] for importer, imported in imports() if importer[:2] == ("plan", "algebra")}
+    assert {names for names in reached if names[0] not in ("shapes", "programs")} == {("plan", "algebra")}
+
+
+def test_the_architecture_page_shows_the_houses_real_plan():
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    shown = [line.split("#")[0].rstrip() for line in re.search(r"```text\n(.*?)```", page, re.DOTALL)[1].splitlines()]
+    plan = tm.explain(nx.barabasi_albert_graph(2000, 5, seed=0), "house", induced=False)
+    assert shown == plan.splitlines()[: len(shown)]
 
 
 @pytest.mark.thorough
@@ -62,7 +92,19 @@ def test_the_gnn_learns_only_with_the_features(capsys):
 @pytest.mark.thorough
 def test_the_benchmarks_run_and_their_answers_agree(tmp_path):
     pytest.importorskip("matplotlib")
-    command = [sys.executable, "-m", "benchmarks", "peers", "ablation", "reading", "--edges", "1500", "--out", tmp_path]
+    command = [
+        sys.executable,
+        "-m",
+        "benchmarks",
+        "peers",
+        "ablation",
+        "reading",
+        "planning",
+        "--edges",
+        "1500",
+        "--out",
+        tmp_path,
+    ]
     subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
     assert "agree" in (tmp_path / "peers.md").read_text()
     assert (tmp_path / "peers.png").stat().st_size

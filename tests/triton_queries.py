@@ -148,7 +148,7 @@ def five_vertex_edge_orbits(**options):
 @thorough
 def sums_modulo_primes(**options):
     with (
-        mock.patch("tritonminer.engine.evaluate.INT64_LIMIT", 50),
+        mock.patch("tritonminer.engine.bounds.INT64_LIMIT", 50),
         mock.patch("tritonminer.engine.formulas.INT64_LIMIT", 50),
     ):
         check_counts(["5-cycle", "0-1,0-2,0-3,0-4,1-2,2-3,3-4"], False, options)

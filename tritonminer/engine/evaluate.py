@@ -9,7 +9,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 import torch
 from torch import Tensor
 
-from ..kernels.interface import Lists, Weights
+from ..kernels.interface import JoinJob, Lists, Weights
 from ..kernels.tensors import reduced, take
 from ..plan.algebra.expressions import (
     DEGREE,
@@ -27,10 +27,8 @@ from ..plan.algebra.expressions import (
     Product,
 )
 from ..storage.csr import chunks
-from ..storage.ordered import OrderedGraph
-from .common import common_neighbours
-from .exact import INT64_LIMIT, rooted_maps_bound
-from .joins import run_programs
+from .common_neighbours import common_neighbours
+from .join_frontier import run_programs
 from .pieces import WHOLE, OnDemand, Values, combined, multiplied
 from .run import Run
 from .search import list_matches
@@ -46,16 +44,6 @@ _KERNEL_PASSES = (Join, Matches, FourCycles, CliquesOnEdge, OverTriangles)
 def kernel_passes(expressions: tuple[Expression, ...]) -> int:
     """The parts that take time, for the progress bar."""
     return len({part for expression in expressions for part in expression.closure if isinstance(part, _KERNEL_PASSES)})
-
-
-def bound_of(graph: OrderedGraph, expression: Expression) -> int:
-    """A join that only feeds a total books each map at any one of its vertices: hence the factor."""
-    return expression.size * rooted_maps_bound(graph, expression.size, expression.arity)
-
-
-def fits_int64(graph: OrderedGraph, expression: Expression) -> bool:
-    visited_singly = isinstance(expression, Matches | FourCycles | CliquesOnEdge)
-    return visited_singly or bound_of(graph, expression) < INT64_LIMIT
 
 
 def count_four_cycles(run: Run, span: float, by_edge: bool) -> tuple[int, Tensor | None]:
@@ -89,7 +77,7 @@ class Evaluator:
 
     def _inputs(self, key: Key) -> list[Key]:
         expression, modulus = key
-        if modulus and fits_int64(self.run.graph, expression):
+        if modulus and self.run.bounds.fits_int64(expression):
             return [(expression, 0)]
         return [(part, modulus) for part in expression.inputs]
 
@@ -103,7 +91,7 @@ class Evaluator:
         """The values, for one of the uses that were announced. The caller must not change them."""
         key = expression, modulus
         if key not in self._computed:
-            if modulus and fits_int64(self.run.graph, expression):
+            if modulus and self.run.bounds.fits_int64(expression):
                 exact = self.take(expression)
                 self._store(
                     key,
@@ -186,7 +174,7 @@ class Evaluator:
     def _waiting(self, modulus: int) -> list[Expression]:
         keys = (key for key in self._uses if key[1] == modulus and key not in self._computed)
         return (
-            [part for part, _ in keys if not (modulus and fits_int64(self.run.graph, part))] if self.run.sharing else []
+            [part for part, _ in keys if not (modulus and self.run.bounds.fits_int64(part))] if self.run.sharing else []
         )
 
     def _length(self, arity: int) -> int:
@@ -208,11 +196,11 @@ class Evaluator:
         joins, room = [first], _SHARED_JOIN_BYTES if self.run.share else self.run.budget // 4
         for join in self._waiting(modulus) if independent(first) else ():
             if isinstance(join, Join) and join != first and independent(join):
-                room -= 8 * sum(self._length(part.arity) for part in (join, *join.weights))
+                room -= 8 * sum(self._length(part.arity) for part in (join, *join.step_weights))
                 joins += [join] * (room >= 0)
         values = {part: self.take(part, modulus) for join in joins for part in join.inputs}
         weights: dict[Hashable, Tensor] = {}
-        for weight in dict.fromkeys(weight for join in joins for weight in join.weights):
+        for weight in dict.fromkeys(weight for join in joins for weight in join.step_weights):
             by_vertex = weight.arity == 1
             weights[weight] = (
                 values[weight][WHOLE] if by_vertex else take(self._both_ways(weight, values), self.run.arc_numbers)
@@ -220,7 +208,7 @@ class Evaluator:
         del values
         common = self._common if any(program.uses_common for join in joins for program in join.programs) else None
         outputs = {join: self.run.zeros(self._length(join.arity)) for join in joins}
-        jobs = [(program, out) for join, out in outputs.items() for program in join.programs]
+        jobs = [JoinJob(program, out) for join, out in outputs.items() for program in join.programs]
         cost = sum(join.cost for join in joins)
         run_programs(self.run, jobs, Weights(weights, modulus, common), self._span * len(joins), cost)
         for join, out in outputs.items():

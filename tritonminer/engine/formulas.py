@@ -10,8 +10,8 @@ from torch import Tensor
 
 from ..kernels.tensors import exact_sum, take
 from ..plan.algebra.expressions import Expression, FourCycles, Matches, Total
-from ..plan.counts import Formula
-from .evaluate import Evaluator, bound_of, count_four_cycles, fits_int64, kernel_passes
+from ..plan.algebra.formula import Formula
+from .evaluate import Evaluator, count_four_cycles, kernel_passes
 from .exact import INT64_LIMIT, from_residues, moduli_for, rooted_maps_bound, tensor_from_residues
 from .pieces import WHOLE, combined
 from .run import Run
@@ -56,10 +56,10 @@ def _whole_count(dividend: int, divisor: int) -> int:
 def _sum_up(run: Run, totals: list[Total], span: float, nodes: Tensor | None) -> dict[Expression, int]:
     graph = run.graph
     bounds = {
-        total: bound_of(graph, total.of) * (graph.num_nodes if total.of.arity == 1 else 2 * graph.num_edges)
+        total: run.bounds.of(total.of) * (graph.num_nodes if total.of.arity == 1 else 2 * graph.num_edges)
         for total in totals
     }
-    moduli = {total: [0] if fits_int64(graph, total.of) else moduli_for(bounds[total]) for total in totals}
+    moduli = {total: [0] if run.bounds.fits_int64(total.of) else moduli_for(bounds[total]) for total in totals}
     evaluator = Evaluator(run, [(part, m) for total in totals for m in moduli[total] for part in total.inputs], span)
 
     def summed(total: Total, modulus: int) -> int:

@@ -1,4 +1,7 @@
-"""Local graph search: below a hub, the rest of a match lies among its neighbours, which fit in a bitmap."""
+"""Local graph search. An apex is a pattern vertex that is adjacent to all the others.
+
+Once it is matched, the rest of a match lies among its neighbours, which fit in a bitmap.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,7 @@ from torch import Tensor
 
 from ..kernels.interface import BitExpression, Bitmaps, Filter, Lists, Window, Written, higher_neighbours_of
 from ..kernels.tensors import list_entries, runs_within, take
-from ..plan.search import LocalSearch
+from ..programs.searches import LocalSearch
 from ..programs.steps import Source, Step
 from ..storage.csr import offsets_of
 from .frontier import Level, children, leading_sets, with_stored
@@ -25,20 +28,19 @@ MAX_CLIQUE_MEMBERS = 8192  # pivoting needs the bitmap, and saves far more than 
 
 @dataclass(frozen=True)
 class LocalGraphs:
-    """Rows whose hubs are matched, each with the common neighbours of its hubs."""
+    """Rows whose apexes are matched, each with the common neighbours of its apexes."""
 
-    hubs: Level
+    apexes: Level
     members: Lists
 
     def slice(self, rows: slice) -> LocalGraphs:
-        members = Lists(self.members.starts[rows], self.members.ends[rows], self.members.ids)
-        return LocalGraphs(self.hubs.slice(rows.start, rows.stop), members)
+        return LocalGraphs(self.apexes.slice(rows.start, rows.stop), self.members.select(rows))
 
     def columns(self, level: Level) -> list[Tensor]:
-        """The graph's vertices, hubs included, for each row of a level of the local search."""
+        """The graph's vertices, apexes included, for each row of a level of the local search."""
         roots, *positions = level.columns()
         starts = take(self.members.starts, roots)
-        return [*self.hubs.columns(roots), *(take(self.members.ids, starts + position) for position in positions)]
+        return [*self.apexes.columns(roots), *(take(self.members.ids, starts + position) for position in positions)]
 
 
 def route(run: Run, level: Level, local: LocalSearch, pivoting: bool) -> Iterator[LocalGraphs | Level]:
@@ -46,16 +48,15 @@ def route(run: Run, level: Level, local: LocalSearch, pivoting: bool) -> Iterato
     limit = min(MAX_CLIQUE_MEMBERS if pivoting else MAX_MEMBERS, math.isqrt(8 * BYTES_PER_ROW * run.rows))
     for graphs in _neighbourhoods(run, level, local.members):
         members = graphs.members
-        if members.ids is run.graph.high and run.graph.max_higher_degree <= limit:
+        if members.higher_only and run.graph.max_higher_degree <= limit:
             yield graphs
             continue
         fits = members.ends - members.starts <= limit
         small, large = fits.nonzero().squeeze(1), (~fits).nonzero().squeeze(1)
         if len(small):
-            chosen = Lists(take(members.starts, small), take(members.ends, small), members.ids)
-            yield LocalGraphs(graphs.hubs.select(small), chosen)
+            yield LocalGraphs(graphs.apexes.select(small), members.select(small))
         if len(large):
-            yield graphs.hubs.select(large)
+            yield graphs.apexes.select(large)
 
 
 def _neighbourhoods(run: Run, level: Level, members: Step) -> Iterator[LocalGraphs]:
@@ -96,7 +97,7 @@ def search_bitmaps(
             run.shrink_after(error)
             yield from search_bitmaps(run, batch, local, filters, specialised)
             continue
-        roots = Level(torch.arange(len(batch.hubs), dtype=torch.int32, device=run.device), batch.hubs.span)
+        roots = Level(torch.arange(len(batch.apexes), dtype=torch.int32, device=run.device), batch.apexes.span)
         for level in _descend(run, roots, steps[:-1]):
             yield batch, level, steps[-1]
 
@@ -110,27 +111,27 @@ def _descend(run: Run, level: Level, steps: list[BitStep]) -> Iterator[Level]:
 
 
 def _bind(graphs: LocalGraphs, bitmaps: Bitmaps, step: Step, keep: Filter | None) -> BitExpression:
-    """Renumber a step's levels so that the hubs are level 0, and fold what depends on them into a mask."""
-    hubs = graphs.hubs.depth + 1
+    """Renumber a step's levels so that the apexes are level 0, and fold what depends on them into a mask."""
+    apexes = graphs.apexes.depth + 1
 
     def shifted(levels: tuple[int, ...]) -> tuple[int, ...]:
-        return tuple(level - hubs + 1 for level in levels if level >= hubs)
+        return tuple(level - apexes + 1 for level in levels if level >= apexes)
 
-    within = tuple(Source(source.level - hubs + 1) for source in step.within)
+    within = tuple(Source(source.level - apexes + 1) for source in step.within)
     on_bits = Step(within, shifted(step.without), shifted(step.above), shifted(step.below), shifted(step.distinct))
-    by_hubs = dataclasses.replace(
-        step, above=tuple(u for u in step.above if u < hubs), below=tuple(u for u in step.below if u < hubs)
+    by_apexes = dataclasses.replace(
+        step, above=tuple(u for u in step.above if u < apexes), below=tuple(u for u in step.below if u < apexes)
     )
-    if keep is None and not by_hubs.above and not by_hubs.below:
+    if keep is None and not by_apexes.above and not by_apexes.below:
         return BitExpression(bitmaps, on_bits)
     offsets, word_starts = offsets_of(bitmaps.sizes), offsets_of(bitmaps.strides)
     roots, positions = list_entries(bitmaps.sizes, offsets, int(offsets[-1]))
     vertices = take(graphs.members.ids, take(graphs.members.starts, roots) + positions)
     allowed = torch.ones_like(vertices, dtype=torch.bool) if keep is None else passes(keep, vertices)
-    for hub in by_hubs.above:
-        allowed &= vertices > take(graphs.hubs.column(hub), roots)
-    for hub in by_hubs.below:
-        allowed &= vertices < take(graphs.hubs.column(hub), roots)
+    for apex in by_apexes.above:
+        allowed &= vertices > take(graphs.apexes.column(apex), roots)
+    for apex in by_apexes.below:
+        allowed &= vertices < take(graphs.apexes.column(apex), roots)
     words = torch.zeros(int(word_starts[-1]) + 2, dtype=torch.int32, device=vertices.device)
     words.index_add_(0, take(word_starts, roots) + (positions >> 5), allowed.int() << (positions & 31))
     return BitExpression(bitmaps, on_bits, words, word_starts)

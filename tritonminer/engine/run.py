@@ -17,6 +17,7 @@ from ..kernels.tensors import take
 from ..runtime.limits import is_out_of_memory
 from ..storage.csr import chunks, row_of_entries
 from ..storage.ordered import OrderedGraph
+from .bounds import Bounds
 from .progress import Progress
 
 Result = TypeVar("Result")
@@ -69,6 +70,7 @@ class Run:
         self.owned = graph.vertices if owned is None else owned  # the vertices that matches may start from
         self.neighbours: dict[bool, Lists] = {higher: neighbour_lists(graph, higher) for higher in (False, True)}
         self.may_stop_early = False
+        self.bounds = Bounds(graph)
         self._watch = settings.watch
         self._planned_rows = self._most_rows = backend.max_rows
         self._lazy_rows: float = backend.max_rows

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 from torch import Tensor
 
 from ..kernels.interface import Lists
 from ..kernels.tensors import sum_of_binomials
-from ..plan.search import LocalSearch, SearchPlan
 from ..plan.variants import is_common_count, search_repays_variants
-from ..programs.steps import Step, stored_at
+from ..programs.searches import LocalSearch, SearchPlan
+from ..programs.steps import Step, grouped, stored_at
 from .domains import candidate_domains
 from .frontier import Expansion, Level, children, in_batches, leading_sets, with_stored
 from .lists import ListStep, filter_of, passes
@@ -43,7 +43,7 @@ class _Cliques:
 def count_matches(run: Run, plans: Plans, span: float = 1.0) -> dict[SearchPlan, int]:
     """This process's share of the counts."""
     totals = dict.fromkeys(plans, 0)
-    groups = _grouped(
+    groups = grouped(
         list(totals), lambda plan: _has_vertex_tasks(run, plan) if run.sharing and not plan.shape.labelled else plan
     )
     for group in groups:
@@ -68,7 +68,7 @@ def _count_tails(run: Run, level: Level, leaf: _Leaf, tails: list[int]) -> list[
 
 
 def _count_cliques(run: Run, leaf: _Cliques) -> int:
-    with run.working(leaf.graphs.hubs.span):
+    with run.working(leaf.graphs.apexes.span):
         return run.with_less_memory(
             lambda: run.backend.count_cliques(leaf.graphs.members, leaf.size, leaf.plan.pivoting, run.budget)
         )
@@ -95,15 +95,8 @@ def has_match(run: Run, plan: SearchPlan) -> Iterator[bool]:
             yield found > 0
 
 
-def _grouped(plans: Plans, key: Callable[[SearchPlan], Hashable]) -> list[list[SearchPlan]]:
-    groups: dict[Hashable, list[SearchPlan]] = {}
-    for plan in plans:
-        groups.setdefault(key(plan), []).append(plan)
-    return list(groups.values())
-
-
-def _local_search(run: Run, plan: SearchPlan, hubs: int) -> LocalSearch | None:
-    return None if hubs == 1 and run.tasks == "edge" else plan.local_after(hubs)
+def _local_search(run: Run, plan: SearchPlan, apexes: int) -> LocalSearch | None:
+    return None if apexes == 1 and run.tasks == "edge" else plan.local_after(apexes)
 
 
 def _has_vertex_tasks(run: Run, plan: SearchPlan) -> bool:
@@ -153,7 +146,7 @@ class _Search:
                 return plan
             return plan.steps[depth + 1], len(plan.steps) == depth + 2, plan.late_rule, stored_at(depth, plan.steps)
 
-        groups = _grouped(plans, branch)
+        groups = grouped(plans, branch)
         level = level.with_span(level.span / len(groups))
         for group in groups:
             if local := _local_search(self.run, group[0], depth + 1):
@@ -167,10 +160,10 @@ class _Search:
             if isinstance(routed, Level):
                 yield from self._walk_lists(routed, [plan])
             elif whole_cliques:
-                yield _Cliques(plan, routed, plan.shape.size - local.hubs)
+                yield _Cliques(plan, routed, plan.shape.size - local.apexes)
             else:
                 filters = [filter_of(self.run, step, self.domains) for step in local.steps]
-                found = search_bitmaps(self.run, routed, local, filters, self._specialises([plan], local.hubs))
+                found = search_bitmaps(self.run, routed, local, filters, self._specialises([plan], local.apexes))
                 yield from (_Leaf([plan], rows, last_step, graphs) for graphs, rows, last_step in found)
 
     def _walk_lists(self, level: Level, plans: Plans) -> Iterator[_Leaf | _Cliques]:

@@ -14,7 +14,7 @@ from torch import Tensor
 
 from ..kernels.interface import Filter, SetExpression
 from ..kernels.tensors import list_entries, runs_within, take
-from ..plan.search import SearchPlan
+from ..programs.searches import SearchPlan
 from ..programs.steps import Step
 from ..storage.csr import offsets_of
 from .domains import candidate_domains

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ..kernels.tensors import take
-from ..plan.search import SearchPlan
+from ..programs.searches import SearchPlan
 from ..storage.csr import chunks
 from .frontier import Level, in_batches
 from .lists import ListStep

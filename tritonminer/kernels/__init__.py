@@ -15,6 +15,7 @@ import torch
 
 from ..errors import BackendError, InputError
 from ..runtime.advice import either, option
+from ..runtime.collector import collector_paused
 from ..storage.inputs import HOST
 from ..storage.ordered import OrderedGraph
 from .interface import Backend
@@ -102,7 +103,8 @@ def resolve_backend(name: str, device: torch.device) -> str:
 
 def open_backend(name: str, graph: OrderedGraph) -> Backend:
     if resolve_backend(name, graph.device) == "cpu":
-        from .cpu import CpuBackend
+        with collector_paused():
+            from .cpu import CpuBackend
 
         return CpuBackend(graph)
     from .gpu import TritonBackend

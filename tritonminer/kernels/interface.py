@@ -12,8 +12,8 @@ from typing import NamedTuple, Protocol
 
 from torch import Tensor
 
-from ..plan.joins import Program
 from ..programs.steps import Step
+from ..programs.sums import Program
 from ..storage.ordered import OrderedGraph
 
 
@@ -24,10 +24,15 @@ class Lists(NamedTuple):
     ends: Tensor
     ids: Tensor
     weights: Tensor | None = None
+    of_neighbours: bool = False  # each is a vertex's neighbours, as the graph holds them
+    higher_only: bool = False  # and only those above it, so that an entry's place is the number of its edge
 
     @classmethod
     def from_offsets(cls, offsets: Tensor, ids: Tensor, weights: Tensor | None = None) -> Lists:
         return cls(offsets[:-1], offsets[1:], ids, weights)
+
+    def select(self, index: Tensor | slice) -> Lists:
+        return self._replace(starts=self.starts[index], ends=self.ends[index])
 
 
 class Rows(NamedTuple):
@@ -128,7 +133,9 @@ class Weights(NamedTuple):
     common: Lists | None  # the common neighbours of each edge, if they have been listed
 
 
-JoinJob = tuple[Program, Tensor]  # with the tensor that it adds to: by vertex, or by `Backend.locate`'s numbers
+class JoinJob(NamedTuple):
+    program: Program
+    out: Tensor  # what it adds to: by vertex, or by `Backend.locate`'s numbers
 
 
 class Backend(Protocol):
@@ -190,10 +197,9 @@ class Backend(Protocol):
 
 def higher_neighbours_of(graph: OrderedGraph, roots: Tensor) -> Lists:
     lists = neighbour_lists(graph, higher_only=True)
-    return lists if roots is graph.vertices else Lists(lists.starts[roots], lists.ends[roots], lists.ids)
+    return lists if roots is graph.vertices else lists.select(roots)
 
 
 def neighbour_lists(graph: OrderedGraph, higher_only: bool = False) -> Lists:
-    if higher_only:
-        return Lists.from_offsets(graph.higher_ptr, graph.high)
-    return Lists.from_offsets(graph.rowptr, graph.col)
+    offsets, ids = (graph.higher_ptr, graph.high) if higher_only else (graph.rowptr, graph.col)
+    return Lists(offsets[:-1], offsets[1:], ids, of_neighbours=True, higher_only=higher_only)

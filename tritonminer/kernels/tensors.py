@@ -100,7 +100,7 @@ def empty_written(window: Window, weighted: bool) -> Written:
 
 def longest_list(graph: OrderedGraph, lists: Lists) -> int:
     """At least as long; the graph's own lists need no look at the device."""
-    return graph.max_higher_degree if lists.ids is graph.high else int((lists.ends - lists.starts).max())
+    return graph.max_higher_degree if lists.higher_only else int((lists.ends - lists.starts).max())
 
 
 def merged_tables(parts: Sequence[tuple[Tensor, Tensor]], modulus: int) -> tuple[Tensor, Tensor]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..pattern import Pattern, PatternLike, as_pattern, motifs, shape_of, whole_number
-from ..plan.algebra.terms import Place
+from ..plan.algebra.expansions import Place
 from ..runtime.advice import either
 from ..runtime.untraced import untraced
 from ..shapes.shape import Shape

@@ -9,7 +9,8 @@ from ..engine.formulas import compute_totals
 from ..errors import InputTypeError
 from ..kernels import resolve_backend
 from ..pattern import Pattern, PatternLike, as_pattern, motifs
-from ..plan.counts import Formula, Request, plan_counts
+from ..plan.algebra.formula import Formula
+from ..plan.counts import Request
 from ..plan.explain import describe, describe_parts, describe_search, kernels_of
 from ..plan.reach import plan_counts_in_parts
 from ..runtime.untraced import untraced
@@ -29,7 +30,7 @@ def pattern_list(patterns: Any) -> list[Any]:
 
 
 def _plan(query: Query, shapes: Sequence[Shape], induced: bool) -> tuple[Formula, ...]:
-    return plan_counts(tuple(Request(shape) for shape in shapes), induced, query.disabled, query.statistics)
+    return query.plan_counts(tuple(map(Request, shapes)), induced)
 
 
 def count_shapes(query: Query, shapes: Sequence[Shape], induced: bool) -> list[int]:

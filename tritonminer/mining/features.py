@@ -16,7 +16,8 @@ from ..intake.batches import as_batch
 from ..kernels import open_backend
 from ..kernels.tensors import take
 from ..pattern import PatternLike
-from ..plan.counts import Formula, Request, plan_counts
+from ..plan.algebra.formula import Formula
+from ..plan.counts import Request
 from ..plan.explain import describe
 from ..plan.reach import Reach
 from ..runtime.advice import option
@@ -67,7 +68,7 @@ def _table(query: Query, columns: Sequence[FeatureColumn], arity: int, induced: 
     for device in {query.graph.device, query.ordered.device}:
         require_memory(16 * length * len(columns), device, what, "ask for fewer patterns at a time")
     query.begin(requests, bool(induced), scaling)
-    formulas = plan_counts(requests, bool(induced), query.disabled, query.statistics)
+    formulas = query.plan_counts(requests, induced)
     query.agree_on_plan(lambda: [list(describe(formula, False)) for formula in formulas])
     floating = scaling.dtype.is_floating_point
     if not query.in_parts:

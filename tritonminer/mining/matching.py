@@ -16,7 +16,7 @@ from ..multigpu.team import Stopped
 from ..pattern import PatternLike, whole_number
 from ..plan.explain import describe_search
 from ..plan.reach import reach_of
-from ..plan.search import SearchPlan
+from ..programs.searches import SearchPlan
 from ..runtime.advice import either
 from ..runtime.limits import free_memory, require_memory
 from ..runtime.untraced import started, untraced

@@ -23,10 +23,14 @@ from ..multigpu.parts import Part, own_roots, parts_of
 from ..multigpu.schedules import GroupShare
 from ..multigpu.team import Stopped, Team
 from ..pattern import PatternLike, shape_of
+from ..plan.algebra.formula import Formula
+from ..plan.counts import Request, plan_counts, statistics_for
 from ..plan.order import Goal
 from ..plan.reach import Reach
-from ..plan.search import SearchPlan, plan_search
+from ..plan.search import plan_search
+from ..programs.searches import SearchPlan
 from ..runtime.advice import option
+from ..runtime.collector import collector_paused
 from ..runtime.limits import free_memory
 from ..shapes.shape import Shape
 from ..storage.inputs import HOST
@@ -102,11 +106,14 @@ class Query:
         self.team.agree({"graph": ordered_graph(self.graph).fingerprint_from(self.ordered), "query": asked})
         self.in_parts = self.team.any(self.in_parts)
 
+    def plan_counts(self, requests: tuple[Request, ...], induced: bool) -> tuple[Formula, ...]:
+        with collector_paused():
+            return plan_counts(requests, bool(induced), self.disabled, self.statistics, alone=self.team is None)
+
     def plan_listing(self, shape: Shape, induced: bool, unique: bool) -> SearchPlan:
         first = shape.centre if self.in_parts else None  # which keeps the halo small
-        return plan_search(
-            shape, Goal(bool(induced), bool(unique), True, first, disabled=self.disabled), self.statistics
-        )
+        goal = Goal(bool(induced), bool(unique), listing=True, first=first, disabled=self.disabled)
+        return plan_search(shape, goal, statistics_for([shape], self.statistics))
 
     def agree_on_plan(self, describe: Callable[[], object]) -> None:
         if self.team:

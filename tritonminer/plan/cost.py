@@ -15,19 +15,37 @@ from numpy.typing import NDArray
 
 from ..shapes.shape import Label
 from ..storage.statistics import Statistics, closing_density
+from . import fitted
 
 Estimate = NDArray[np.float64]
 
-MAX_DETAILED_VERTICES = 6  # past this the arrays outgrow their use, and one class stands for the graph
-ROW_COST = 20.0  # a row's set-up in the CPU kernel takes about as long as scanning 20 elements
-WRITE_COST = 8.0  # storing a row or table entry, and reading it again
-SEARCH_COST = 8.0  # one binary search
+
+class Effort:
+    """Keeps planning in proportion to the run: a choice is weighed no longer than its best option would take to run.
+
+    It counts steps and not seconds, so every rank, and every run, makes the same plan.
+    """
+
+    def __init__(self) -> None:
+        self.steps = 0
+
+    def exceeds(self, cost: float, since: int = 0) -> bool:
+        return (self.steps - since) * fitted.PLANNING_STEP >= cost
+
+
+def repays(cost: float, steps: int) -> bool:
+    """Whether there is enough to save for so many steps of planning."""
+    return cost > steps * fitted.PLANNING_STEP
+
+
+@functools.lru_cache(maxsize=256)
+def cost_model(statistics: Statistics, labels: tuple[Label | None, ...], classes: int) -> CostModel:
+    """An estimate has up to `classes ** len(labels)` entries, so larger patterns take fewer classes."""
+    return CostModel(statistics.with_classes(classes), labels)
 
 
 class CostModel:
     def __init__(self, statistics: Statistics, labels: Sequence[Label | None]) -> None:
-        if len(labels) > MAX_DETAILED_VERTICES:
-            statistics = statistics.as_one_class()
         shares = dict(statistics.label_shares)
         self.shares = [1.0 if label is None else shares.get(label, 0.0) for label in labels]
         self._axes = len(labels)
@@ -40,6 +58,7 @@ class CostModel:
             "less": ascending,
         }
         self._pair = functools.cache(self._place)
+        self.all_edges = functools.lru_cache(maxsize=512)(self._all_edges)
         self.one: Estimate = np.ones((1,) * self._axes)
         self.vertices = [self._sizes.reshape(self._shape(v)) for v in range(self._axes)]
 
@@ -52,7 +71,7 @@ class CostModel:
     def edge(self, u: int, v: int) -> Estimate:
         return self._pair("edge", u, v)
 
-    def all_edges(self, others: Sequence[int], vertex: int) -> Estimate:
+    def _all_edges(self, others: tuple[int, ...], vertex: int) -> Estimate:
         """The chance that `vertex` is adjacent to all of `others`."""
         return self.product(self._pair("closing" if i else "edge", u, vertex) for i, u in enumerate(others[::-1]))
 
@@ -60,11 +79,12 @@ class CostModel:
         return self._pair("less", u, v)
 
     def product(self, factors: Iterable[Estimate]) -> Estimate:
-        return functools.reduce(np.multiply, factors, self.one)
+        listed = list(factors)
+        return functools.reduce(np.multiply, listed) if listed else self.one
 
     def length(self, vertex: int, chance: Estimate) -> Estimate:
         """How many graph vertices pass a condition on `vertex`."""
-        return (self.vertices[vertex] * chance).sum(vertex, keepdims=True)
+        return np.add.reduce(self.vertices[vertex] * chance, vertex, keepdims=True)
 
     def scan(self, vertex: int, lists: Sequence[Estimate], bounds: Estimate) -> Estimate:
         """The cost for each row of intersecting lists, of which the last changes most often.
@@ -72,8 +92,8 @@ class CostModel:
         The kernels scan that one against a marker, or search it for the elements of a much shorter list.
         """
         *others, newest = (self.length(vertex, chance * bounds) for chance in lists)
-        return ROW_COST + functools.reduce(np.minimum, (SEARCH_COST * length for length in others), newest)
+        return fitted.ROW + functools.reduce(np.minimum, (fitted.BINARY_SEARCH * length for length in others), newest)
 
 
 def total(estimate: Estimate) -> float:
-    return float(estimate.sum())
+    return float(np.add.reduce(estimate, None))

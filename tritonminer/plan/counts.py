@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
+import itertools
 import math
-from collections import Counter
+from collections.abc import Sequence
 
 from ..programs.steps import plan_data
-from ..shapes.shape import Shape, canonical
+from ..shapes.shape import Shape
 from ..storage.statistics import Statistics
+from . import fitted
+from .algebra.expansions import Place, expansion_of, orbit_of
 from .algebra.expressions import CliquesOnEdge, Expression, FourCycles, Matches, Total, flat_terms
-from .algebra.terms import Place, supergraphs
-from .decompose import Decomposer, orbit_of
+from .algebra.formula import Formula
+from .cost import repays
+from .decompose import Decomposer
 
-# Deriving a formula for a pattern of this many vertices takes about as long as a search of this cost.
-DERIVATION_COST = {2: 0.0, 3: 0.0, 4: 1e7, 5: 1e9, 6: 1e10, 7: 3e11, 8: 1e13}
-_MAX_ABSENT_EDGES = 15  # inclusion-exclusion visits every subset of them
+_MAX_ABSENT_EDGES = 15  # of a 7-path; inclusion-exclusion needs a formula for each set of them
+_MAX_EVENLY_LABELLED = 8  # vertices; in a larger pattern, starting from a rare label matters on any graph
+_REMEMBERED_PLANS = 1024
 
 
 @plan_data
@@ -26,66 +31,100 @@ class Request:
     places: tuple[Place, ...] = ()
 
 
-@plan_data
-class Formula:
-    """A count is the sum of the terms times their coefficients, divided by `divisor`."""
-
-    terms: tuple[tuple[Expression, int], ...]
-    divisor: int = 1
-    most_maps: int = 1  # the dividend is at most this many counts of rooted maps
-
-    @property
-    def expressions(self) -> list[Expression]:
-        return [term for term, _ in self.terms]
-
-    @functools.cached_property
-    def size(self) -> int:
-        return max(term.size for term in self.expressions)
-
-    @functools.cached_property
-    def plain_search(self) -> Matches | None:
-        term, times = self.terms[0]
-        return term if isinstance(term, Matches) and len(self.terms) == 1 and times == self.divisor else None
-
-
 @functools.lru_cache(maxsize=32)
 def decomposer_for(statistics: Statistics, disabled: frozenset[str]) -> Decomposer:
     return Decomposer(statistics, disabled)
 
 
-@functools.lru_cache(maxsize=1024)
+def statistics_for(shapes: Sequence[Shape], statistics: Statistics) -> Statistics:
+    """Only as much as these shapes' plans should depend on, so that more graphs share them."""
+    evenly = statistics.is_small and all(shape.size <= _MAX_EVENLY_LABELLED for shape in shapes)
+    return statistics.for_labels({label for shape in shapes for label in shape.labels}, evenly)
+
+
+_plans_for_sparse_graphs: dict[tuple[tuple[Request, ...], bool, frozenset[str]], tuple[Formula, ...]] = {}
+
+
 def plan_counts(
+    requests: tuple[Request, ...], induced: bool, disabled: frozenset[str], statistics: Statistics, alone: bool = False
+) -> tuple[Formula, ...]:
+    """A small sparse graph takes the plan of any sparse one before it, as one molecule may take its batch's.
+
+    That depends on what the process has done, so it needs `alone`: ranks must all make the same plan.
+    """
+    query = requests, induced, disabled
+    if alone and statistics.is_small and statistics.is_sparse and (borrowed := _plans_for_sparse_graphs.get(query)):
+        return borrowed
+    formulas = _plan(*query, statistics_for([request.shape for request in requests], statistics))
+    if statistics.is_sparse and len(_plans_for_sparse_graphs) < _REMEMBERED_PLANS:
+        _plans_for_sparse_graphs.setdefault(query, formulas)
+    return formulas
+
+
+def forget_plans() -> None:
+    _plan.cache_clear()
+    decomposer_for.cache_clear()
+    _plans_for_sparse_graphs.clear()
+
+
+@functools.lru_cache(maxsize=_REMEMBERED_PLANS)
+def _plan(
     requests: tuple[Request, ...], induced: bool, disabled: frozenset[str], statistics: Statistics
 ) -> tuple[Formula, ...]:
     decomposer = decomposer_for(statistics, disabled)
 
-    def cost(formulas: list[Formula]) -> float:
+    def cost(formulas: Sequence[Formula]) -> float:
         return decomposer.cost(term for formula in formulas for term in formula.expressions)
 
-    searches = [_by_search(decomposer, request, induced) for request in requests]
-    # Patterns of one size share most of a derivation, so it is weighed against all their searches together.
-    by_size: Counter[int] = Counter()
-    for request, search in zip(requests, searches):
-        by_size[request.shape.size] += int(min(cost([search]), 1e30))
-    worthwhile = {
-        size
-        for size, searching in by_size.items()
-        if searching >= DERIVATION_COST.get(size, math.inf) * math.sqrt(sum(r.shape.size == size for r in requests))
-    }
+    def cheaper_alone(request: Request, formula: Formula) -> Formula:
+        if formula.plain_search or not decomposer.search_may_beat(
+            cost([formula]), request.shape, induced, bool(request.places)
+        ):
+            return formula
+        return _by_search(decomposer, request, induced)
+
+    worthwhile = _worth_deriving(decomposer, requests, induced)
     derived = [
-        (
-            (request.shape.size in worthwhile or _always_derived(request, induced))
-            and _by_formula(decomposer, request, induced)
-        )
-        or search
-        for request, search in zip(requests, searches)
+        (_by_formula if request in worthwhile else _by_search)(decomposer, request, induced) for request in requests
     ]
-    each_best = [min(pair, key=lambda formula: cost([formula])) for pair in zip(searches, derived)]
     if "sharing" in disabled:
-        return tuple(_reusing_tallies(formula, _parts([formula])) for formula in each_best)
-    chosen = min(each_best, derived, key=cost)
+        chosen = list(map(cheaper_alone, requests, derived))
+        return tuple(_reusing_tallies(formula, _parts([formula])) for formula in chosen)
+    # Formulas share their parts, so together they may win even where each would lose alone.
+    chosen = derived
+    if repays(cost(derived) / max(len(requests), 1), fitted.FIRST_SEARCH_STEPS):
+        chosen = min(list(map(cheaper_alone, requests, derived)), derived, key=cost)
     available = _parts(chosen)
     return tuple(_reusing_tallies(formula, available) for formula in chosen)
+
+
+def _worth_deriving(decomposer: Decomposer, requests: Sequence[Request], induced: bool) -> set[Request]:
+    """Patterns of one size share most of a derivation, so it is weighed against all their searches together."""
+    by_size: dict[int, list[Request]] = {}
+    for request in requests:
+        if _has_formula(request, induced, decomposer.disabled):
+            by_size.setdefault(request.shape.size, []).append(request)
+    worthwhile: set[Request] = set()
+    for alike in by_size.values():
+        always = [request for request in alike if _always_derived(request, induced)]
+        deriving = max(_derivation_cost(request.shape, induced) for request in alike) * math.sqrt(len(alike))
+        searching = (decomposer.rough_search_cost(r.shape, induced, bool(r.places)) for r in alike)
+        is_repaid = len(always) < len(alike) and any(cost >= deriving for cost in itertools.accumulate(searching))
+        worthwhile.update(alike if is_repaid else always)
+    return worthwhile
+
+
+def _has_formula(request: Request, induced: bool, disabled: frozenset[str]) -> bool:
+    shape, absent = request.shape, request.shape.absent_edges(induced)
+    if "counting" in disabled or (absent and "conversion" in disabled) or (shape.complete and not request.places):
+        return False
+    return len(absent) <= _MAX_ABSENT_EDGES and _derivation_cost(shape, induced) < math.inf
+
+
+def _derivation_cost(shape: Shape, induced: bool) -> float:
+    if shape.size > 5 and len(shape.absent_edges(induced)) > 2:
+        return fitted.DERIVATION_WITH_ABSENT_EDGES.get(shape.size, math.inf)
+    return fitted.DERIVATION.get(shape.size, math.inf)
 
 
 def _parts(formulas: list[Formula]) -> set[Expression]:
@@ -103,36 +142,29 @@ def _by_search(decomposer: Decomposer, request: Request, induced: bool) -> Formu
     return Formula(((decomposer.search(request.shape, induced, places), 1),))
 
 
-def _by_formula(decomposer: Decomposer, request: Request, induced: bool) -> Formula | None:
-    shape, absent = request.shape, request.shape.absent_edges(induced)
-    if "counting" in decomposer.disabled or len(absent) > _MAX_ABSENT_EDGES or (shape.complete and not request.places):
-        return None
-    if absent and "conversion" in decomposer.disabled:
-        return None
-    rootings = [Shape(shape.edges, shape.labels, shape.anti_edges, place) for place in request.places or [()]]
-    symmetries = [rooted.symmetry.automorphism_count() for rooted in rootings]
-    divisor = math.lcm(*symmetries)
-    plain: Counter[Shape] = Counter()
-    for rooted, automorphisms in zip(rootings, symmetries):
-        for larger, sign in supergraphs(rooted, absent):
-            plain[canonical(larger)] += sign * (divisor // automorphisms)
-    terms = flat_terms((decomposer.maps(larger), times) for larger, times in plain.items() if times)
-    return Formula(terms, divisor, sum(divisor // automorphisms for automorphisms in symmetries))
+def _by_formula(decomposer: Decomposer, request: Request, induced: bool) -> Formula:
+    expansion = expansion_of(request.shape, request.places, induced)
+    terms = flat_terms((decomposer.maps(shape), times) for shape, times in expansion.maps)
+    return Formula(terms, expansion.divisor, expansion.most_maps)
+
+
+def _tally_of(term: Expression) -> tuple[Expression, int] | None:
+    """For a total of cliques or 4-cycles: their count on each edge, and the directed edges that each has."""
+    if isinstance(term, Matches) and not term.places and term.plan.shape.complete and not term.plan.shape.labelled:
+        return CliquesOnEdge(term.size), term.size * (term.size - 1)
+    return (FourCycles(2), 8) if term == FourCycles(0) else None
 
 
 def _reusing_tallies(formula: Formula, available: set[Expression]) -> Formula:
     """Cliques and 4-cycles that the query counts on each edge anyway need no pass of their own for the total."""
     for term, times in formula.terms:
-        if isinstance(term, Matches) and not term.places and term.plan.shape.complete and not term.plan.shape.labelled:
-            tally, arcs = CliquesOnEdge(term.size), term.size * (term.size - 1)
-        elif term == FourCycles(0):
-            tally, arcs = FourCycles(2), 8  # type: ignore[assignment]
-        else:
+        if (found := _tally_of(term)) is None or found[0] not in available:
             continue
-        if tally in available:
-            others = ((other, arcs * n) for other, n in formula.terms if other != term)
-            terms = flat_terms([*others, (Total(tally), times)])
-            common = math.gcd(arcs * formula.divisor, *(n for _, n in terms))
-            simplest = Formula(tuple((part, n // common) for part, n in terms), arcs * formula.divisor // common)
-            return _reusing_tallies(simplest, available)
+        tally, arcs = found
+        others = ((other, arcs * n) for other, n in formula.terms if other != term)
+        terms = flat_terms([*others, (Total(tally), times)])
+        divisor = arcs * formula.divisor
+        common = math.gcd(divisor, *(n for _, n in terms))
+        simplest = tuple((part, n // common) for part, n in terms)
+        return _reusing_tallies(dataclasses.replace(formula, terms=simplest, divisor=divisor // common), available)
     return formula

@@ -7,12 +7,14 @@ are subtracted. All of it works alike for totals and with a root vertex or edge.
 
 from __future__ import annotations
 
+import functools
 import math
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 from ..shapes.shape import Shape, canonical
-from ..storage.statistics import Statistics
+from ..storage.statistics import CLASSES, Statistics
+from . import fitted
+from .algebra.expansions import Place, cuts_of, orbit_of, proper_quotients
 from .algebra.expressions import (
     DEGREE,
     CliquesOnEdge,
@@ -29,64 +31,66 @@ from .algebra.expressions import (
     product,
 )
 from .algebra.expressions import total as summed
-from .algebra.terms import Place, Term, proper_quotients, weighted
-from .cost import CostModel, total
+from .algebra.terms import Term, weighted
+from .cost import cost_model, repays, total
 from .joins import plan_join
-from .order import Goal
-from .search import SearchPlan, plan_search
+from .order import Goal, greedy_cost, has_order_below
+from .search import plan_search
 
 MAX_TALLIED_CLIQUE = 5
-_MAX_JOIN_VERTICES = 7  # the orders of a join are all tried
-# Hubs share more neighbours than the model sees. On the benchmark graphs that made searches up to 16 times slower
-# than estimated, against formulas.
-_SEARCH_PENALTY = 16.0
-_SCATTER_PENALTY = 4.0  # adding every match to its nodes or edges, against only writing it
-_TORCH_COST = 2.0  # one element of a torch operation
+
+
+def _search_penalty(shape: Shape, is_scattered: bool) -> float:
+    return (1 if shape.complete else fitted.SEARCH_PENALTY) * (fitted.SCATTER_PENALTY if is_scattered else 1)
 
 
 class Decomposer:
+    """For the graphs with these statistics. It remembers its choices, so that patterns share their parts."""
+
     def __init__(self, statistics: Statistics, disabled: frozenset[str]) -> None:
         self.statistics, self.disabled = statistics, disabled
         self._maps: dict[Shape, Expression] = {}
         self._homomorphisms: dict[Term, Expression | None] = {}
+        self._own_cost = functools.cache(self._estimate)
+
+    def _goal(self, induced: bool, listing: bool) -> Goal:
+        return Goal(induced, listing=listing, disabled=self.disabled)
 
     def search(self, shape: Shape, induced: bool, places: Iterable[Place] = ()) -> Matches:
         places = tuple(sorted(places))
-        bare = Shape(shape.edges, shape.labels, shape.anti_edges)
-        return Matches(self._search_plan(bare, induced, bool(places)), places)
+        return Matches(plan_search(shape.with_roots(()), self._goal(induced, bool(places)), self.statistics), places)
 
-    def _search_plan(self, shape: Shape, induced: bool, listing: bool) -> SearchPlan:
-        return plan_search(shape, Goal(induced, listing=listing, disabled=self.disabled), self.statistics)
+    def rough_search_cost(self, shape: Shape, induced: bool, is_scattered: bool) -> float:
+        cost = greedy_cost(shape, self._goal(induced, is_scattered), self.statistics)
+        return cost * _search_penalty(shape, is_scattered)
+
+    def search_may_beat(self, cost: float, shape: Shape, induced: bool, is_scattered: bool) -> bool:
+        """Whether it is worth planning a search, to weigh it against a formula of this cost."""
+        if not repays(cost, fitted.FIRST_SEARCH_STEPS):
+            return False
+        ceiling = cost / _search_penalty(shape, is_scattered)
+        return has_order_below(ceiling, shape, self._goal(induced, is_scattered), self.statistics)
 
     def cost(self, expressions: Iterable[Expression]) -> float:
-        """With whatever they share counted once."""
+        """With whatever they share counted once. One search serves all the places that are wanted of it."""
         parts = dict.fromkeys(part for expression in expressions for part in expression.closure)
-        plans = {part.plan: part for part in parts if isinstance(part, Matches)}
-        return sum(
-            self._own_cost(part) for part in [*plans.values(), *(p for p in parts if not isinstance(p, Matches))]
-        )
+        distinct = {part.plan if isinstance(part, Matches) else part: part for part in parts}
+        return sum(map(self._own_cost, distinct.values()))
 
-    def _own_cost(self, part: Expression) -> float:
+    def _estimate(self, part: Expression) -> float:
         if isinstance(part, Matches):
-            return (
-                part.plan.cost
-                * (1 if part.plan.shape.complete else _SEARCH_PENALTY)
-                * (_SCATTER_PENALTY if part.places else 1)
-            )
+            return part.plan.cost * _search_penalty(part.plan.shape, bool(part.places))
         if isinstance(part, Join):
             return part.cost
         if isinstance(part, CliquesOnEdge | OverTriangles):
             size = part.vertices if isinstance(part, CliquesOnEdge) else 3
-            clique = Shape.plain((u, v) for v in range(size) for u in range(v))
-            return 2 * self._search_plan(clique, False, False).cost
+            return 2 * self.search(Shape.plain((u, v) for v in range(size) for u in range(v)), False).plan.cost
         if isinstance(part, FourCycles):
-            model = CostModel(self.statistics, (None,) * 3)
-            walks = model.product(
-                [*model.vertices, model.edge(0, 1), model.edge(1, 2), model.less(1, 0), model.less(2, 0)]
-            )
-            return (2 + 2 * part.arity) * total(walks)
+            model = cost_model(self.statistics, (None,) * 3, CLASSES)
+            wedges = [*model.vertices, model.edge(0, 1), model.edge(1, 2), model.less(1, 0), model.less(2, 0)]
+            return (2 + 2 * part.arity) * total(model.product(wedges))
         by_edge = part.arity == 2 or any(source.arity == 2 for source in part.inputs)
-        return _TORCH_COST * (self.statistics.num_arcs if by_edge else self.statistics.num_nodes)
+        return fitted.TORCH_ELEMENT * (self.statistics.num_arcs if by_edge else self.statistics.num_nodes)
 
     def maps(self, shape: Shape) -> Expression:
         """The injective maps of a canonical shape with no anti-edges, by whichever way costs least."""
@@ -115,20 +119,19 @@ class Decomposer:
         return on_edges if roots == 2 else over_edges(on_edges) if roots else summed(DEGREE)
 
     def _by_formula_or_search(self, shape: Shape) -> Expression:
-        bare = Shape(shape.edges, shape.labels)
-        order = bare.symmetry.canonical_order  # so that all rootings of a shape share one search
-        renumbered = shape.restricted(order, shape.roots)
-        search = self.search(renumbered, False, orbit_of(canonical(bare), renumbered.roots))
-        if "decomposition" not in self.disabled:
-            homomorphisms = self.homomorphisms(Term(shape))
-            if homomorphisms is not None and self.cost([homomorphisms]) < self.cost([search]):
+        unrooted = shape.with_roots(())
+        homomorphisms = None if "decomposition" in self.disabled else self.homomorphisms(Term(shape))
+        if homomorphisms is not None:
+            cost = self.cost([homomorphisms])
+            if not self.search_may_beat(cost, canonical(unrooted), False, bool(shape.roots)):
                 return linear([(homomorphisms, 1), *((merged, -times) for merged, times in self._not_injective(shape))])
+        # All the rootings of a shape share the search for its canonical form.
+        renumbered = shape.restricted(unrooted.symmetry.canonical_order, shape.roots)
+        search = self.search(renumbered, False, orbit_of(canonical(unrooted), renumbered.roots))
         return linear([(search, shape.symmetry.automorphism_count())])
 
     def _not_injective(self, shape: Shape) -> list[tuple[Expression, int]]:
-        return [
-            (self.maps(merged), times) for merged, times in Counter(map(canonical, proper_quotients(shape))).items()
-        ]
+        return [(self.maps(merged), times) for merged, times in proper_quotients(shape)]
 
     def homomorphisms(self, term: Term) -> Expression | None:
         """`None` if a part of the term is too large to plan."""
@@ -142,12 +145,15 @@ class Decomposer:
         if roots and (inner := term.without_weights_on(roots)) != term:
             rest = self.homomorphisms(inner)
             return rest and product([rest, *_weights_on(term, roots)], len(roots))
-        options = []
-        for cut, piece in _cuts(term.shape):
+        best, least = None, math.inf
+        for cut, piece in cuts_of(term.shape):
             if (option := self._cut_off(term, cut, piece)) is None or roots:
                 return option  # with roots, the order of the cuts makes no difference
-            options.append(option)
-        return min(options, key=lambda option: self.cost([option])) if options else self._uncut(term)
+            if (cost := self.cost([option])) < least:
+                best, least = option, cost
+            if not repays(least, fitted.FIRST_SEARCH_STEPS):
+                break
+        return best or self._uncut(term)
 
     def _cut_off(self, term: Term, cut: Place, piece: frozenset[int]) -> Expression | None:
         weight = self.homomorphisms(term.without_weights_on(cut).restricted([*cut, *sorted(piece)], cut))
@@ -182,42 +188,23 @@ class Decomposer:
 
     def _join(self, term: Term) -> Expression | None:
         roots = term.shape.roots
-        if term.shape.size > _MAX_JOIN_VERTICES:
-            return None
         backward = term.with_roots(roots[::-1]).canonical
-        if backward.text < term.text:
+        if backward.key < term.key:
             forward = self.homomorphisms(backward)
             return forward and forward.flipped
         if term.shape.size == 3:
             (u, v), (third,) = roots, {0, 1, 2} - set(roots)
             first = product([term.weight(u, third), at_end(term.weight(third), 1)], 2)
             return Direction(OverTriangles(first, product([term.weight(v, third)], 2)), False, backward == term)
-        if (planned := plan_join(term, self.statistics)) is None:
+        if (plan := plan_join(term, self.statistics)) is None:
             return None
-        size = term.shape.size + sum(weight.size - weight.arity for _, weight in term.weights)
-        weights = {w: None for program in planned[0] for w in program.weights if isinstance(w, Expression)}
-        join = Join(planned[0], len(roots) or 1, size, tuple(weights), term.text, planned[1])
-        return Direction(join, False, backward == term) if len(roots) == 2 else join if roots else summed(join)
-
-
-def orbit_of(shape: Shape, roots: Place) -> list[Place]:
-    """Where the automorphisms of an unrooted shape take a vertex or a directed edge."""
-    if len(roots) == 2:
-        return [*next(orbit for orbit in shape.arc_orbits() if roots in orbit)]
-    return [(v,) for v in shape.symmetry.orbit(roots[0])] if roots else []
+        join = Join(term.shape, term.weights, plan.programs, plan.cost)
+        if len(roots) == 2:
+            return Direction(join, backward=False, symmetric=backward == term)
+        return join if roots else summed(join)
 
 
 def _weights_on(term: Term, roots: Place) -> list[Expression | None]:
     if len(roots) == 1:
         return [term.weight(*roots)]
     return [term.weight(*roots), at_end(term.weight(roots[0]), 0), at_end(term.weight(roots[1]), 1)]
-
-
-def _cuts(shape: Shape) -> Iterator[tuple[Place, frozenset[int]]]:
-    """Each piece without roots that a vertex, or else an edge, cuts off."""
-    vertices = set(range(shape.size))
-    for cut in [*((v,) for v in sorted(vertices)), *shape.edges]:
-        if len(pieces := shape.components(vertices - set(cut))) > 1:
-            for piece in pieces:
-                if piece.isdisjoint(shape.roots) and all(shape.neighbours[v] & piece for v in cut):
-                    yield cut, piece

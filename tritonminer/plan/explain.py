@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
 
+from ..programs.searches import LocalSearch, SearchPlan
 from ..programs.steps import Source, Step, stored_at
-from .algebra.expressions import CliquesOnEdge, Expression, FourCycles, Join, Matches, OverTriangles
-from .counts import Formula
-from .joins import Sum, Table
+from ..programs.sums import Sum, Table
+from .algebra.expressions import CliquesOnEdge, Expression, FourCycles, Join, Matches, OverTriangles, signed_texts
+from .algebra.formula import Formula
 from .reach import CountsInParts
-from .search import LocalSearch, SearchPlan
 
 Names = dict[Hashable, str]
 
@@ -38,11 +38,11 @@ def _step(step: Step, names: Names, base: str = "all vertices") -> str:
 
 
 def _local(local: LocalSearch, plan: SearchPlan, listing: bool) -> Iterator[str]:
-    root = "v0" if local.hubs == 1 else "the edge v0-v1"
+    root = "v0" if local.apexes == 1 else "the edge v0-v1"
     yield f"local graph search: where it is small enough, a bitmap of {_step(local.members, {})} for {root}"
     if local.clique and not listing:
         yield (
-            f"  its {plan.shape.size - local.hubs}-cliques are counted by popcount"
+            f"  its {plan.shape.size - local.apexes}-cliques are counted by popcount"
             + ", pivoting if large" * plan.pivoting
         )
 
@@ -51,7 +51,7 @@ def describe_search(plan: SearchPlan, listing: bool = False, numbering: Sequence
     shape, order = plan.shape, plan.order if numbering is None else [numbering[v] for v in plan.order]
     yield "matching order: " + ", ".join(f"v{level} = pattern vertex {v}" for level, v in enumerate(order))
     yield "symmetry order: " + (", ".join(f"v{u} < v{v}" for u, v in plan.rules) or "none")
-    yield "hubs: " + (
+    yield "apexes (adjacent to all): " + (
         ", ".join(f"v{v}" for v in range(shape.size) if len(shape.neighbours[v]) == shape.size - 1) or "none"
     )
     yield "set operations (N: neighbours, N+: higher neighbours):"
@@ -112,7 +112,7 @@ def describe(formula: Formula, converted: bool, numbering: Sequence[int] | None 
         return
     yield "rewrite: decomposition" + ", with conversion from non-induced counts" * converted
     yield f"  count x {formula.divisor} ="
-    yield from (f"    {times:+} {term.text}" for term, times in formula.terms)
+    yield from (f"    {text}" for text in signed_texts(formula.terms))
     for part in dict.fromkeys(part for term in formula.expressions for part in term.closure):
         if lines := list(_how(part)):
             yield f"  where {part.text}:"

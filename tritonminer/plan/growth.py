@@ -12,11 +12,12 @@ import itertools
 import operator
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 
+from ..programs.searches import SearchPlan
 from ..runtime.limits import MAX_PATTERN_VERTICES
 from ..shapes.shape import Shape, canonical
 from ..storage.statistics import Statistics
 from .order import Goal
-from .search import SearchPlan, plan_search
+from .search import plan_search
 
 Labelling = tuple[int, ...]
 Level = dict[Shape, list[Labelling]]

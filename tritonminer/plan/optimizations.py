@@ -6,7 +6,7 @@ OPTIMIZATIONS = (
     "halved-edges",  # start from one direction of each edge
     "reuse",  # keep a set that several later steps need
     "pruning",  # narrow the candidates of labelled vertices before the search
-    "local-graphs",  # search the neighbourhood of a hub as a bitmap
+    "local-graphs",  # search the neighbourhood of an apex as a bitmap
     "sharing",  # let the patterns of one query share prefixes and sub-counts
     "fusion",  # on the CPU, run a join depth-first in one kernel rather than over the frontier
     "counting",  # all of the shortcuts below

@@ -6,14 +6,17 @@ automorphisms that fix the vertices before it. Exactly one mapping of each match
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 import math
 from dataclasses import dataclass
 
 from ..shapes.shape import Edge, Shape
-from ..storage.statistics import Statistics
-from .cost import MAX_DETAILED_VERTICES, ROW_COST, WRITE_COST, CostModel, Estimate, total
+from ..storage.statistics import CLASSES, Statistics
+from . import fitted
+from .cost import Effort, Estimate, cost_model, total
 
-_BITMAP_ROW_COST = ROW_COST + 4  # a step on a local graph reads a few words, whatever the degrees
+_MAX_WEIGHED_VERTICES = 6  # past this only the greedy order is tried, on one class of vertices
 
 
 @dataclass(frozen=True)
@@ -48,34 +51,60 @@ def has_local_search(shape: Shape, goal: Goal, matched: tuple[int, ...]) -> bool
 
 
 def choose_order(shape: Shape, goal: Goal, statistics: Statistics) -> Order:
-    search = _OrderSearch(shape, goal, statistics)
-    # A clique ascends, so that it reads only higher neighbours. Most other patterns start best from their top.
-    only_ascending = shape.complete or goal.ascending
-    for ascending in (True,) if only_ascending else (False, True) if search.exhaustive else (False,):
-        search.extend(Order((), (), 1, 0.0), [], ascending)
-    assert search.best is not None
-    return search.best
+    order = _OrderSearch(shape, goal, statistics, math.inf).run()
+    assert order is not None
+    return order
+
+
+@functools.lru_cache(maxsize=4096)
+def greedy_cost(shape: Shape, goal: Goal, statistics: Statistics) -> float:
+    """A quick figure, which the best order's is below."""
+    return choose_order(shape, dataclasses.replace(goal, disabled=goal.disabled | {"cost-model"}), statistics).cost
+
+
+def has_order_below(ceiling: float, shape: Shape, goal: Goal, statistics: Statistics) -> bool:
+    """Far quicker than finding the best order, where even that is too costly."""
+    return _OrderSearch(shape, goal, statistics, ceiling).run() is not None
 
 
 class _OrderSearch:
-    """Branch and bound over the connected orders; for a large pattern, only the greedy one."""
+    """Branch and bound over the connected orders, the most promising first, for as long as that may pay."""
 
-    def __init__(self, shape: Shape, goal: Goal, statistics: Statistics) -> None:
-        self.shape, self.goal = shape, goal
-        self.model = CostModel(statistics, shape.labels)
-        self.exhaustive = shape.size <= MAX_DETAILED_VERTICES and "cost-model" not in goal.disabled
+    def __init__(self, shape: Shape, goal: Goal, statistics: Statistics, ceiling: float) -> None:
+        self.shape, self.goal, self.ceiling = shape, goal, ceiling
+        is_small = shape.size <= _MAX_WEIGHED_VERTICES
+        self.model = cost_model(statistics, shape.labels, CLASSES if is_small else 1)
+        self.exhaustive = is_small and "cost-model" not in goal.disabled
         self.absent = set(shape.absent_edges(goal.induced))
+        self.effort = Effort()
         self.best: Order | None = None
+
+    def run(self) -> Order | None:
+        # A clique ascends, so that it reads only higher neighbours. Most other patterns start best from their top.
+        only_ascending = self.shape.complete or self.goal.ascending
+        for ascending in (True,) if only_ascending else (False, True) if self.exhaustive else (False,):
+            self.extend(Order((), (), 1, 0.0), [], ascending)
+        return self.best
+
+    def _is_hopeless(self, cost: float) -> bool:
+        if self.best is not None:
+            return cost >= self.best.cost or self.effort.exceeds(self.best.cost)
+        return self.ceiling < math.inf and (
+            cost >= self.ceiling or self.effort.exceeds(fitted.SEARCH_PENALTY * self.ceiling)
+        )
 
     def extend(self, order: Order, rows: list[Estimate], ascending: bool) -> None:
         matched = order.vertices
-        if self.best is not None and order.cost >= self.best.cost:
+        if self._is_hopeless(order.cost):
             return
         if len(matched) == self.shape.size:
             self.best = order
             return
         tail = self._binomial_tail(matched)
         for vertex in self._next_vertices(matched):
+            if self._is_hopeless(order.cost):
+                return
+            self.effort.steps += 1
             cost, found = self._step(order, rows, vertex, counted=bool(tail))
             placed, rules = matched, order.rules
             for member in [vertex, *(v for v in tail if v != vertex)]:
@@ -115,26 +144,24 @@ class _OrderSearch:
         if not matched:
             return total(candidates), candidates
         bounds = model.product(model.less(*rule) for rule in _direct_rules(order.rules, vertex, matched))
-        touched = [v for v in matched if v in self.shape.neighbours[vertex]]
-        older = [v for v in touched if v != matched[-1]]
+        touched = tuple(v for v in matched if v in self.shape.neighbours[vertex])
+        older = tuple(v for v in touched if v != matched[-1])
         lists, cost = [model.edge(v, vertex) for v in touched], 0.0
         if len(older) > 1 and "reuse" not in self.goal.disabled:
             cost = total(rows[matched.index(older[-1])] * model.scan(vertex, lists[: len(older)], model.one))
             lists[: len(older)] = [model.all_edges(older, vertex)]
         avoids = any((min(v, vertex), max(v, vertex)) in self.absent for v in matched)
         if len(matched) > 2 and has_local_search(self.shape, self.goal, matched[:1]):
-            cost = total(rows[-1]) * _BITMAP_ROW_COST
+            cost = total(rows[-1]) * fitted.BITMAP_ROW
         elif counted and len(lists) == 1 and not avoids and self.shape.labels[vertex] is None:
-            cost += total(rows[-1]) * 2 * ROW_COST
+            cost += total(rows[-1]) * 2 * fitted.ROW
         else:
-            marking = (
-                total(rows[matched.index(older[-1])] * model.length(vertex, lists[0]))
-                if older and len(lists) > 1
-                else 0
-            )
-            cost += (marking + total(rows[-1] * model.scan(vertex, lists, bounds))) * (1 if counted else 2)
+            scanning = total(rows[-1] * model.scan(vertex, lists, bounds))
+            if older and len(lists) > 1:  # the older list is marked once for the rows that share it
+                scanning += total(rows[matched.index(older[-1])] * model.length(vertex, lists[0]))
+            cost += scanning * (1 if counted else 2)
         found = rows[-1] * candidates * bounds * model.all_edges(touched, vertex)
-        cost += 0 if counted else WRITE_COST * total(found)
+        cost += 0 if counted else fitted.WRITE * total(found)
         return (cost if math.isfinite(cost) else math.inf), found
 
 

@@ -6,12 +6,14 @@ import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from ..programs.searches import SearchPlan
 from ..shapes.shape import Shape
 from ..storage.statistics import Statistics
 from .algebra.expressions import FourCycles, Matches, Total
-from .counts import Formula, Request, decomposer_for, plan_counts
+from .algebra.formula import Formula
+from .counts import Request, decomposer_for, plan_counts, statistics_for
 from .order import Goal
-from .search import SearchPlan, plan_search
+from .search import plan_search
 
 _HALO_OVERHEAD = 8.0  # a formula also computes the rows of a part's halo; a search starts only from its roots
 
@@ -43,6 +45,7 @@ def reach_of(plans: Iterable[SearchPlan]) -> Reach:
 def plan_counts_in_parts(
     shapes: tuple[Shape, ...], induced: bool, disabled: frozenset[str], statistics: Statistics
 ) -> CountsInParts:
+    statistics = statistics_for(shapes, statistics)
     whole = plan_counts(tuple(map(Request, shapes)), induced, disabled, statistics)
     if all(formula.expressions == [FourCycles(0)] for formula in whole):
         return CountsInParts(whole, (1,) * len(shapes), Reach(2), False)

@@ -1,43 +1,18 @@
-"""Search plans: a pattern as one set expression for each vertex."""
+"""Turns a matching order into a search: its set expressions, the sets that it keeps, and its local graphs."""
 
 from __future__ import annotations
 
 import dataclasses
 import functools
 
-from ..programs.steps import Source, Step, plan_data
+from ..programs.searches import LocalSearch, SearchPlan
+from ..programs.steps import Source, Step
 from ..shapes.shape import Edge, Shape
 from ..storage.statistics import Statistics
 from .order import Goal, choose_order, has_local_search
 
 # Labels leave a large pattern so few rows that keeping sets would only add launches.
 _MAX_VERTICES_TO_REUSE_LABELLED = 8
-
-
-@plan_data
-class LocalSearch:
-    """Finishes a search inside the common neighbourhood of the hubs matched so far."""
-
-    hubs: int
-    members: Step  # the neighbourhood
-    steps: tuple[Step, ...]  # one for each later level; sources name only levels after the hubs
-    clique: bool  # every set of pairwise adjacent members is exactly one match
-
-
-@plan_data
-class SearchPlan:
-    shape: Shape  # numbered in matching order
-    order: tuple[int, ...]  # the caller's pattern vertex at each level
-    rules: tuple[Edge, ...]  # (smaller level, larger level), without those that others imply
-    steps: tuple[Step, ...]  # `steps[0]` only filters the roots
-    tail: int  # the last step stands for this many interchangeable vertices
-    local: tuple[LocalSearch, ...]
-    pivoting: bool
-    late_rule: Edge | None  # a rule between the first two levels that is applied after listing all edges
-    cost: float
-
-    def local_after(self, hubs: int) -> LocalSearch | None:
-        return next((local for local in self.local if local.hubs == hubs), None)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -53,14 +28,21 @@ def plan_search(shape: Shape, goal: Goal, statistics: Statistics) -> SearchPlan:
         late_rule = (0, 1) if steps[1].above else (1, 0)
         steps[1] = dataclasses.replace(steps[1], within=(Source(0),), above=(), below=())
     local = tuple(
-        builder.local_search(hubs, levels)
-        for hubs in (1, 2)
-        if has_local_search(shape, goal, order.vertices[:hubs]) and len(levels) - hubs >= 2
+        builder.local_search(apexes, levels)
+        for apexes in (1, 2)
+        if has_local_search(shape, goal, order.vertices[:apexes]) and len(levels) - apexes >= 2
     )
-    rules = tuple(sorted(builder.direct))
-    pivoting = "pivoting" not in goal.disabled
     return SearchPlan(
-        builder.shape, order.vertices, rules, tuple(steps), order.tail, local, pivoting, late_rule, order.cost
+        shape=builder.shape,
+        order=order.vertices,
+        rules=tuple(sorted(builder.direct)),
+        steps=tuple(steps),
+        tail=order.tail,
+        local=local,
+        pivoting="pivoting" not in goal.disabled,
+        late_rule=late_rule,
+        absent=tuple(sorted(builder.absent)),
+        cost=order.cost,
     )
 
 
@@ -136,15 +118,15 @@ class _StepBuilder:
             steps.append(self._finish(step, level, range(level)))
         return steps
 
-    def local_search(self, hubs: int, levels: range) -> LocalSearch:
-        rest = range(hubs, self.shape.size)
-        above, below = self._bounds(rest, range(hubs))
+    def local_search(self, apexes: int, levels: range) -> LocalSearch:
+        rest = range(apexes, self.shape.size)
+        above, below = self._bounds(rest, range(apexes))
         oriented = "orientation" not in self.goal.disabled
-        sources = tuple(Source(hub, oriented and all((hub, v) in self.less for v in rest)) for hub in range(hubs))
+        sources = tuple(Source(apex, oriented and all((apex, v) in self.less for v in rest)) for apex in range(apexes))
         steps = []
-        for level in levels[hubs:]:
-            step = self._finish(self._operands(level, range(hubs, level)), level, range(hubs, level))
+        for level in levels[apexes:]:
+            step = self._finish(self._operands(level, range(apexes, level)), level, range(apexes, level))
             step_above = tuple(u for u in step.above if u not in above)
             steps.append(dataclasses.replace(step, above=step_above, below=tuple(set(step.below) - set(below))))
         clique = self.shape.complete and self.goal.unique and not self.shape.labelled
-        return LocalSearch(hubs, Step(sources, (), above, below), tuple(steps), clique)
+        return LocalSearch(apexes, Step(sources, (), above, below), tuple(steps), clique)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .search import SearchPlan
+from ..programs.searches import SearchPlan
 
 # A variant compiles in about 1.4 s and saves 8% of a step's cycles in the simulator, where an A100 would scan some
 # 3e11 list elements a second. So one run repays it from about 5e12 elements. This is lower, since estimates run up

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, TypeVar, dataclass_transform
 
 from ..shapes.shape import Label
 
 _Class = TypeVar("_Class", bound=type)
+_Item = TypeVar("_Item")
 
 
 @dataclass_transform()
@@ -17,12 +17,21 @@ def plan_data(cls: _Class) -> _Class:
     """A frozen dataclass that hashes once: plans are deep, and are looked up for every batch."""
     frozen: Any = dataclasses.dataclass(frozen=True)(cls)
     fields_hash, fields_equal = frozen.__hash__, frozen.__eq__
-    frozen._hash = functools.cached_property(lambda self: hash((cls.__name__, fields_hash(self))))
-    frozen._hash.__set_name__(frozen, "_hash")
-    frozen.__hash__ = lambda self: self._hash
-    frozen.__eq__ = lambda self, other: (
-        self is other or (type(other) is frozen and self._hash == other._hash and fields_equal(self, other))
-    )
+
+    def remembered_hash(self: Any) -> int:
+        try:
+            return self._hash
+        except AttributeError:
+            return vars(self).setdefault("_hash", hash((cls.__name__, fields_hash(self))))
+
+    def equals(self: Any, other: object) -> bool:
+        return self is other or (type(other) is frozen and hash(self) == hash(other) and fields_equal(self, other))
+
+    def fields_only(self: Any) -> dict[str, Any]:
+        """A hash is good only in the process that made it."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    frozen.__hash__, frozen.__eq__, frozen.__getstate__ = remembered_hash, equals, fields_only
     return frozen
 
 
@@ -62,3 +71,16 @@ def stored_at(level: int, steps: Iterable[Step]) -> tuple[Step, ...]:
         if source.level == level:
             kept[source.stored] = None
     return tuple(kept)
+
+
+def bit_mask(members: Iterable[int]) -> int:
+    """How kernels take a set of levels."""
+    return sum(1 << member for member in set(members))
+
+
+def grouped(items: Iterable[_Item], key: Callable[[_Item], Hashable]) -> list[list[_Item]]:
+    """Plans that go on alike share their work. The groups are in the order of their first items."""
+    groups: dict[Hashable, list[_Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return list(groups.values())

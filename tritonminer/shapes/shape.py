@@ -55,10 +55,10 @@ class Shape:
 
     @functools.cached_property
     def symmetry(self) -> ColouredGraph:
-        places = {root: place for place, root in enumerate(self.roots)}
-        colours = [(places.get(v, 2), label_order(label)) for v, label in enumerate(self.labels)]
-        kinds = dict.fromkeys(self.edges, 0) | dict.fromkeys(self.anti_edges, 1)
-        return ColouredGraph(colours, kinds | {(v, u): kind for (u, v), kind in kinds.items()})
+        return _symmetry(self)
+
+    def with_roots(self, roots: Sequence[int]) -> Shape:
+        return Shape(self.edges, self.labels, self.anti_edges, tuple(roots))
 
     def absent_edges(self, induced: bool) -> tuple[Edge, ...]:
         """The pairs that a match must leave unconnected."""
@@ -113,6 +113,14 @@ class Shape:
 
     def edge_text(self) -> str:
         return ",".join([*(f"{u}-{v}" for u, v in self.edges), *(f"{u}~{v}" for u, v in self.anti_edges)])
+
+
+@functools.lru_cache(maxsize=1 << 13)
+def _symmetry(shape: Shape) -> ColouredGraph:
+    places = {root: place for place, root in enumerate(shape.roots)}
+    colours = [(places.get(v, 2), label_order(label)) for v, label in enumerate(shape.labels)]
+    kinds = dict.fromkeys(shape.edges, 0) | dict.fromkeys(shape.anti_edges, 1)
+    return ColouredGraph(colours, kinds | {(v, u): kind for (u, v), kind in kinds.items()})
 
 
 @functools.lru_cache(maxsize=1 << 16)

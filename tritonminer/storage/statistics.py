@@ -6,17 +6,20 @@ The figures are rounded, so that similar graphs share their cached plans.
 from __future__ import annotations
 
 import bisect
+import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..shapes.shape import Label
+from ..shapes.shape import Label, label_order
 
-_CLASSES = 5  # an estimate for k vertices sums 5^k terms
-_MOST_CLOSING = 0.7
+CLASSES = 5  # an estimate for k vertices sums 5^k terms
+_SPARSE_DEGREE = 4.0
+_EVEN_SHARE = 0.25  # stands for any label's, where it is not worth planning for each mix
+_MOST_CLOSING = 0.7  # the share of a hub's wedges that close, at most; clustered social graphs reach about this
 _SMALL_GRAPH_EDGES = 1000  # below this any plan is quick, and planning anew would be the larger cost
 
 DegreeCounts = Sequence[tuple[int, int]]
@@ -28,6 +31,7 @@ class Statistics:
     density: tuple[tuple[float, ...], ...]  # the chance of an edge between two classes
     label_shares: tuple[tuple[Label, float], ...] = ()
     clustering: float = 2.0  # how much likelier an edge is when it would close a cycle
+    is_small: bool = False  # the figures are then only those of a typical small graph
 
     @property
     def num_nodes(self) -> float:
@@ -41,11 +45,35 @@ class Statistics:
     def num_arcs(self) -> float:
         return sum(size * degree for size, degree in zip(self.sizes, self.degrees))
 
-    def as_one_class(self) -> Statistics:
-        """A regular graph with as many edges and as many wedges."""
-        degree = sum(size * degree**2 for size, degree in zip(self.sizes, self.degrees)) / self.num_arcs
-        size = max(self.num_arcs / degree, degree)
-        return Statistics((size,), ((degree / size,),), self.label_shares, self.clustering)
+    @property
+    def typical_degree(self) -> float:
+        """At the end of a random edge."""
+        return sum(size * degree**2 for size, degree in zip(self.sizes, self.degrees)) / self.num_arcs
+
+    @property
+    def is_sparse(self) -> bool:
+        """Like molecules or roads, on which every plan takes about as long."""
+        return self.typical_degree <= _SPARSE_DEGREE
+
+    def for_labels(self, labels: Collection[Label | None], evenly: bool = False) -> Statistics:
+        """With the shares of these labels alone, so that the graph's other labels cause no new plan."""
+        shares = dict(self.label_shares)
+        wanted = sorted({label for label in labels if label is not None}, key=label_order)
+        kept = tuple((label, _EVEN_SHARE if evenly else shares.get(label, 0.0)) for label in wanted)
+        return self if kept == self.label_shares else dataclasses.replace(self, label_shares=kept)
+
+    def with_classes(self, most: int) -> Statistics:
+        """Neighbouring classes are merged. One class is a regular graph with as many wedges."""
+        if len(self.sizes) <= most:
+            return self
+        if most == 1:
+            size = max(self.num_arcs / self.typical_degree, self.typical_degree)
+            return dataclasses.replace(self, sizes=(size,), density=((self.typical_degree / size,),))
+        starts = np.linspace(0, len(self.sizes), most + 1)[:-1].round().astype(int)
+        arcs = np.array(self.density) * np.outer(self.sizes, self.sizes)
+        sizes = np.add.reduceat(self.sizes, starts)
+        density = np.add.reduceat(np.add.reduceat(arcs, starts, 0), starts, 1) / np.outer(sizes, sizes)
+        return dataclasses.replace(self, sizes=tuple(sizes.tolist()), density=tuple(map(tuple, density.tolist())))
 
 
 def degree_class_limits(degree_counts: DegreeCounts) -> list[int]:
@@ -53,7 +81,7 @@ def degree_class_limits(degree_counts: DegreeCounts) -> list[int]:
     if sum(degree * count for degree, count in degree_counts) < 2 * _SMALL_GRAPH_EDGES:
         return []
     degrees = [degree for degree, _ in degree_counts]
-    ends = (bisect.bisect_right(degrees, degrees[-1] ** (step / _CLASSES)) for step in range(1, _CLASSES))
+    ends = (bisect.bisect_right(degrees, degrees[-1] ** (step / CLASSES)) for step in range(1, CLASSES))
     return sorted({degrees[end - 1] for end in ends if end} | {degrees[-1]})
 
 
@@ -76,9 +104,9 @@ def summarise(
     shares = tuple((label, _power_of_two(count / nodes)) for label, count in label_counts.items() if count)
     if not (limits := degree_class_limits(degree_counts)):
         arcs, wedges = (sum(count * degree**power for degree, count in degree_counts) for power in (1, 2))
-        degree = max(4.0, _power_of_two(max(wedges, 1) / max(arcs, 1)))
+        degree = max(_SPARSE_DEGREE, _power_of_two(max(wedges, 1) / max(arcs, 1)))
         size = max(64.0, degree)
-        return Statistics((size,), ((degree / size,),), shares)
+        return Statistics((size,), ((degree / size,),), shares, is_small=True)
     sizes = [0] * len(limits)
     for degree, count in degree_counts:
         sizes[bisect.bisect_left(limits, degree)] += count

@@ -23,7 +23,8 @@ from ..interface import (
     higher_neighbours_of,
 )
 from ..tensors import cliques_from_histogram, empty_bitmaps, empty_written, longest_list
-from . import bitmaps, cliques, expand, join_launch, locate, triangles, wedges
+from . import bitmaps, cliques, expand, locate, triangles, wedges
+from .fused.launch import run_joins
 from .launcher import LONGEST_PIECE, Launcher, Scratch, Tallies, address, untouched_zeros
 from .set_launch import on_bitmaps, on_lists, window_fields
 
@@ -67,7 +68,7 @@ class CpuBackend(Launcher):
         )
 
     def run_joins(self, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int) -> bool:
-        return join_launch.run_joins(self, self.graph, jobs, weights, roots, budget)
+        return run_joins(self, self.graph, jobs, weights, roots, budget)
 
     def locate(self, sources: Tensor, targets: Tensor) -> Tensor:
         graph, out = self.graph, self._empty(len(sources))

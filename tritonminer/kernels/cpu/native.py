@@ -6,7 +6,10 @@ and negative-index checks out of the inner loops.
 
 from __future__ import annotations
 
+import functools
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -57,6 +60,12 @@ class _Unrefreshed:
         return (lambda: None) if name == "refresh" else getattr(self._context, name)
 
 
+@functools.cache
+def _sources_digest() -> str:
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     try:
         dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
@@ -64,6 +73,9 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(**_OPTIONS)(function)
     if load := getattr(getattr(dispatcher, "_cache", None), "load_overload", None):
         dispatcher._cache.load_overload = lambda signature, context: load(signature, _Unrefreshed(context))
+    if index := getattr(getattr(dispatcher, "_cache", None), "_cache_file", None):
+        # Numba looks only at the file that holds a kernel, but helpers from the others are compiled into it.
+        index._source_stamp = _sources_digest()
     return dispatcher
 
 

@@ -21,7 +21,7 @@ LEVEL = record_type("vertices parents roles row vertex")
 OPERAND = record_type(
     "level by_row negated power starts ends ids weights "
     "bit dense "  # its mark, and its weights by vertex; 0 where there is none
-    "key begin end debt marked marked_begin marked_end"
+    "key begin end search_cost marked marked_begin marked_end"
 )
 
 
@@ -31,7 +31,7 @@ def point_at(operand: Record, key: int) -> None:
         operand.key = key
         operand.begin = as_int64(operand.starts)[key]
         operand.end = as_int64(operand.ends)[key]
-        operand.debt = 0
+        operand.search_cost = 0
         operand.marked = 0
 
 
@@ -130,8 +130,8 @@ def choose_driver(operands: Array, newest: int, low: int, high: int, marks_addre
     for index in range(len(operands)):
         operand = operands[index]
         if operand.bit and not operand.marked and index != driver:
-            operand.debt += SEARCH_COST * (end - begin + 1)
-            if operand.debt > operand.end - operand.begin:
+            operand.search_cost += SEARCH_COST * (end - begin + 1)
+            if operand.search_cost > operand.end - operand.begin:
                 mark(operand, marks_address)
     return driver, begin, end
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from torch import Tensor
 
 from ...storage.ordered import OrderedGraph
@@ -31,21 +30,25 @@ def _levels(rows: Rows, roles: Mapping[int, Iterable[int]]) -> Any:
         for level in levels:
             by_level[level] |= role
     links = zip(rows.vertices, (None, *rows.parents), by_level)
-    return np.array([(address(own), address(parents), role, 0, 0) for own, parents, role in links], operands.LEVEL)
+    fields = ({"vertices": address(own), "parents": address(parents), "roles": role} for own, parents, role in links)
+    return records(operands.LEVEL, *fields)
 
 
 def _operands(expression: SetExpression, last: int, scratch: Scratch | None) -> Any:
     """With `scratch`, the lists of the earlier levels get marks while there are any left."""
     rows, bits, dense_arrays = [], 0, 0
     for lists, level, by_row, negated, power in expression.operands:
-        bit = dense = 0
-        room = bits < operands.MARK_BITS and (lists.weights is None or dense_arrays < operands.DENSE_ARRAYS)
-        if scratch and level < last and room and len(expression.operands) > 1:
-            bit, bits = 1 << bits, bits + 1
+        fields = {"level": level, "by_row": by_row, "negated": negated, "power": power, "key": -1}
+        fields |= {name: address(getattr(lists, name)) for name in ("starts", "ends", "ids", "weights")}
+        has_room = bits < operands.MARK_BITS and (lists.weights is None or dense_arrays < operands.DENSE_ARRAYS)
+        if scratch and level < last and has_room and len(expression.operands) > 1:
+            fields["bit"] = 1 << bits
+            bits += 1
             if lists.weights is not None:
-                dense, dense_arrays = scratch.by_vertex(f"dense{dense_arrays}", 8, False), dense_arrays + 1
-        rows.append((level, by_row, negated, power, *map(address, lists), bit, dense, -1, 0, 0, 0, 0, 0, 0))
-    return np.array(rows, operands.OPERAND)
+                fields["dense"] = scratch.by_vertex(f"dense{dense_arrays}", 8, cleared=False)
+                dense_arrays += 1
+        rows.append(fields)
+    return records(operands.OPERAND, *rows)
 
 
 def _kernel_for(mode: int, expression: SetExpression, last: int) -> Any:
@@ -93,7 +96,7 @@ def on_lists(
         return (*step, True if expression.weighted or mode >= expand.AGGREGATE else None) if general else step
 
     has_table = any(operand.by_row and operand.lists.weights is not None for operand in expression.operands)
-    oriented = all(operand.lists.ids is graph.high for operand in expression.operands)
+    oriented = all(operand.lists.higher_only for operand in expression.operands)
     longest = graph.num_nodes if has_table else graph.max_higher_degree if oriented else graph.max_degree
     if kernel is slices.slice_lists and not keep:
         longest = 4 * fields.get("size", 0) // max(fields["rows"], 1)

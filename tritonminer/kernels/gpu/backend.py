@@ -53,7 +53,7 @@ class TritonBackend:
 
     def _tile(self, rows: int, expression: SetExpression) -> int:
         graph = self._graph
-        oriented = any(operand.lists.ids is graph.high for operand in expression.operands)
+        oriented = any(operand.lists.higher_only for operand in expression.operands)
         return tile_for(rows, graph.max_higher_degree if oriented else graph.max_degree)
 
     def _expand(

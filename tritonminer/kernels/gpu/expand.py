@@ -112,8 +112,9 @@ def _in_other_lists(
 ) -> tl.tensor:
     for j in tl.static_range(len(others)):
         if has_bit(codes[j + 1], INTERSECTED) | has_bit(codes[j + 1], SUBTRACTED):
-            length = tl.where(hit, tl.gather(others[j][1], owner, 0), 0)
-            found = search(tl.gather(others[j][0], owner, 0), length, candidate, others[j][2])[1]
+            address, length, stride = others[j]
+            length = tl.where(hit, tl.gather(length, owner, 0), 0)
+            _, found = search(tl.gather(address, owner, 0), length, candidate, stride)
             hit = tl.where(has_bit(codes[j + 1], INTERSECTED), found, hit & ~found)
     return hit
 

@@ -24,11 +24,8 @@ _STATE_BYTES = 96  # beside its set: root, size, needs, pivots, offsets, and the
 def _visit_edges(
     graph: OrderedGraph, members: Lists, built: Bitmaps | None, action: int, out: Tensor | None, through: Tensor | None
 ) -> None:
-    if (
-        members.ids is graph.high
-        and members.starts.data_ptr() == graph.higher_ptr.data_ptr()
-        and len(members.starts) == graph.num_nodes
-    ):
+    is_from_first_vertex = members.higher_only and members.starts.data_ptr() == graph.higher_ptr.data_ptr()
+    if is_from_first_vertex and len(members.starts) == graph.num_nodes:
         owners, entry_starts = graph.low, graph.higher_ptr
     else:
         sizes = members.ends - members.starts
@@ -36,8 +33,9 @@ def _visit_edges(
         owners = torch.repeat_interleave(sizes.int(), output_size=int(entry_starts[-1]))
     matrices = (None, None, None) if built is None else (built.strides, built.bases, built.bits)
     launch(
-        bitmaps.local_edges, graph, len(owners), len(owners), owners, entry_starts, *members[:3],
-        graph.higher_ptr, graph.high, *matrices, out, through, ACTION=action, WIDE=is_wide(graph),
+        bitmaps.local_edges, graph, len(owners), len(owners), owners, entry_starts,
+        members.starts, members.ends, members.ids, graph.higher_ptr, graph.high,
+        *matrices, out, through, ACTION=action, WIDE=is_wide(graph),
     )  # fmt: skip
 
 
@@ -53,7 +51,7 @@ def _batches(members: Lists, budget: int, root_bytes: int = _STATE_BYTES) -> Ite
     sizes = members.ends - members.starts
     needed = offsets_of(sizes * ((sizes >> 3) + 8) + root_bytes)
     for roots, _, _ in runs_within(needed, min(budget // 2, 8 * _MAX_STATES)):
-        yield Lists(members.starts[roots], members.ends[roots], members.ids), (roots.stop - roots.start) / len(sizes)
+        yield members.select(roots), (roots.stop - roots.start) / len(sizes)
 
 
 def tally_cliques(graph: OrderedGraph, members: Lists, size: int, budget: int, meter: Meter) -> Tensor:

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import triton.language as tl
 from torch import Tensor
 
+from ...programs.steps import bit_mask
 from ...storage.ordered import OrderedGraph
 from ..interface import BitExpression, Operand, Rows, SetExpression
 from . import expand
@@ -23,12 +24,8 @@ _PADDED_SIZES = (4, 8, 31)  # enough for patterns of 5 vertices, of 9, and for t
 _PADDING_CODE = 1 << expand.ALWAYS_SET.value
 
 
-def _bit_mask(members: Iterable[int]) -> int:
-    return sum(1 << member for member in set(members))
-
-
 def _flags(bits: Iterable[tuple[Any, object]]) -> int:
-    return _bit_mask(bit.value for bit, is_set in bits if is_set)
+    return bit_mask(bit.value for bit, is_set in bits if is_set)
 
 
 def _padded(items: Sequence[Item], filler: Item, specialised: bool) -> tuple[Item, ...]:
@@ -58,17 +55,17 @@ def _row_arguments(rows: Rows, read: set[int], highest: int, specialised: bool) 
     return {
         "vertices": _padded([*vertices, filler], filler, specialised),
         "parents": _padded([filler, *parents], filler, specialised),
-        **_as_arguments({"read_levels": _bit_mask(read), "climbed_levels": _bit_mask(climbed)}, specialised),
+        **_as_arguments({"read_levels": bit_mask(read), "climbed_levels": bit_mask(climbed)}, specialised),
     }
 
 
-def _operand(graph: OrderedGraph, operand: Operand, above: tuple[int, ...]) -> tuple[tuple[Tensor, ...], int]:
+def _operand(operand: Operand, above: tuple[int, ...]) -> tuple[tuple[Tensor, ...], int]:
     """Its tensors and its code."""
-    starts, ends, ids, weights = operand.lists
+    starts, ends, ids, weights, *_ = operand.lists
     ends_at_next_start = _is_aligned(starts) and ends.data_ptr() == starts.data_ptr() + starts.element_size()
     starts = _aligned(starts)
     ends = starts if ends_at_next_start else _aligned(ends)
-    starts_above = ids is graph.high and above == (operand.level,)
+    starts_above = operand.lists.higher_only and above == (operand.level,)
     code = _PADDING_CODE | _flags(
         [
             (expand.SUBTRACTED if operand.negated else expand.INTERSECTED, True),
@@ -83,19 +80,19 @@ def _operand(graph: OrderedGraph, operand: Operand, above: tuple[int, ...]) -> t
     return (starts, ends, ids, weights), code | operand.power << expand.POWER_SHIFT.value
 
 
-def _without_further_lists(graph: OrderedGraph, expression: SetExpression) -> tuple[SetExpression, list[Operand]]:
+def _without_further_lists(expression: SetExpression) -> tuple[SetExpression, list[Operand]]:
     """Takes out the graph's own lists that pass the smallest padded size: subtracted ones first, then the oldest."""
     operands = list(expression.operands)
     own = [
         index
         for index, (lists, _, by_row, _, _) in enumerate(operands)
-        if not by_row and lists.weights is None and (lists.ids is graph.col or lists.ids is graph.high)
+        if not by_row and lists.weights is None and lists.of_neighbours
     ]
     own.sort(key=lambda index: not operands[index].negated)
     taken = own[: max(0, len(operands) - _PADDED_SIZES[0])]
     further = [operands[index] for index in taken]
     # The kernel reads whole lists there, so a list of higher neighbours becomes a bound.
-    above = {*expression.above, *(operand.level for operand in further if operand.lists.ids is graph.high)}
+    above = {*expression.above, *(operand.level for operand in further if operand.lists.higher_only)}
     kept = tuple(operand for index, operand in enumerate(operands) if index not in taken)
     return expression._replace(operands=kept, above=tuple(sorted(above))), further
 
@@ -104,12 +101,12 @@ def list_step_arguments(
     graph: OrderedGraph, rows: Rows, expression: SetExpression, row_weights: Tensor | None, only_sizes: bool
 ) -> Arguments:
     """All of `expand`'s arguments but those that say where its results go."""
-    expression, further = _without_further_lists(graph, expression)
+    expression, further = _without_further_lists(expression)
     specialised, operands = expression.specialised, expression.operands
     weighted = expression.weighted or row_weights is not None
     tags, tag_mask, wanted = expression.filter or (None, 0, 0)
     wanted_by_root = wanted if isinstance(wanted, Tensor) else None
-    lists, codes = zip(*(_operand(graph, operand, expression.above) for operand in operands))
+    lists, codes = zip(*(_operand(operand, expression.above) for operand in operands))
     codes = _padded(codes, _PADDING_CODE, specialised)
     features = _flags(
         [
@@ -120,9 +117,9 @@ def list_step_arguments(
             (expand.NEEDS_NO_SCAN, only_sizes and len(operands) == 1 and tags is None and not weighted),
         ]
     )
-    masks = {name: _bit_mask(getattr(expression, name)) for name in ("above", "below", "distinct")}
-    masks["further_within"] = _bit_mask(operand.level for operand in further if not operand.negated)
-    masks["further_without"] = _bit_mask(operand.level for operand in further if operand.negated)
+    masks = {name: bit_mask(getattr(expression, name)) for name in ("above", "below", "distinct")}
+    masks["further_within"] = bit_mask(operand.level for operand in further if not operand.negated)
+    masks["further_without"] = bit_mask(operand.level for operand in further if operand.negated)
     read = {*expression.above, *expression.below, *expression.distinct}
     read |= {operand.level for operand in (*operands, *further) if not operand.by_row}
     highest = 0 if wanted_by_root is not None else min(read | {operand.level for operand in operands})
@@ -153,7 +150,7 @@ def bit_step_arguments(rows: Rows, expression: BitExpression) -> Arguments:
     step, bitmaps, restricted = expression.step, expression.bitmaps, expression.allowed is not None
     levels = {name: getattr(step, name) for name in ("without", "above", "below", "distinct")}
     levels["within"] = [source.level for source in step.within]
-    masks = {name: _bit_mask(members) for name, members in levels.items()}
+    masks = {name: bit_mask(members) for name, members in levels.items()}
     return {
         **_row_arguments(rows, {0}.union(*levels.values()), 0, expression.specialised),
         **_as_arguments(masks | {"restricted": int(restricted)}, expression.specialised),

@@ -1,23 +1,34 @@
 """Counts as formulas over the graph. Each has one value (`arity` 0), one a node (1), or one a directed edge (2).
 
 Apart from `Linear`'s coefficients, every value counts maps of some connected graph of `size` vertices, which is what
-bounds it. Equal formulas are equal objects, and so are computed once.
+bounds it. Equal formulas are equal objects, and so are computed once. `key` orders them and tells them apart where a
+symmetry is at stake; `text` is only ever shown.
 """
 
 from __future__ import annotations
 
 import functools
+import hashlib
 import itertools
 from collections import Counter
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from ...programs.searches import SearchPlan
 from ...programs.steps import plan_data
-from ...shapes.shape import Label
-from ..search import SearchPlan
+from ...programs.sums import Program
+from ...shapes.shape import Label, Shape
 
-if TYPE_CHECKING:
-    from ..joins import Program
+
+def structural_key(*parts: object) -> bytes:
+    """The same in every process, unlike `hash`, so that all ranks order their terms alike."""
+
+    def plain(part: object) -> object:
+        if isinstance(part, Expression):
+            return part.key
+        return tuple(map(plain, part)) if isinstance(part, tuple) else part
+
+    return hashlib.blake2b(repr(plain(parts)).encode(), digest_size=16).digest()
 
 
 class Expression:
@@ -31,6 +42,14 @@ class Expression:
         def size(self) -> int: ...
         @property
         def text(self) -> str: ...
+
+    @functools.cached_property
+    def key(self) -> bytes:
+        return structural_key(type(self).__name__, *self._meaning())
+
+    def _meaning(self) -> tuple[object, ...]:
+        """All that decides its values."""
+        return tuple(getattr(self, name) for name in self.__match_args__)  # type: ignore[attr-defined]
 
     @functools.cached_property
     def inputs(self) -> tuple[Expression, ...]:
@@ -83,8 +102,8 @@ class Product(Expression):
 
     @functools.cached_property
     def text(self) -> str:
-        powers = Counter(factor.text for factor in self.factors)
-        return "(" + " * ".join(text if power == 1 else f"{text}^{power}" for text, power in powers.items()) + ")"
+        powers = sorted((factor.text, power) for factor, power in Counter(self.factors).items())
+        return "(" + " * ".join(text if power == 1 else f"{text}^{power}" for text, power in powers) + ")"
 
 
 @plan_data
@@ -119,7 +138,7 @@ class Linear(Expression):
 
     @functools.cached_property
     def text(self) -> str:
-        return "(" + " ".join(f"{times:+} {term.text}" for term, times in self.terms) + ")"
+        return "(" + " ".join(signed_texts(self.terms)) + ")"
 
 
 @plan_data
@@ -149,6 +168,9 @@ class Matches(Expression):
     arity = property(lambda self: len(self.places[0]) if self.places else 0)
     size = property(lambda self: self.plan.shape.size)
 
+    def _meaning(self) -> tuple[object, ...]:
+        return self.plan.shape, self.plan.order, self.plan.absent, self.places
+
     @functools.cached_property
     def text(self) -> str:
         labels = f" labelled {list(self.plan.shape.labels)}" if self.plan.shape.labelled else ""
@@ -162,20 +184,38 @@ class Matches(Expression):
 
 @plan_data
 class Join(Expression):
-    """Weighted homomorphisms of a graph that has no cut. For an edge, it holds both directions: see `Direction`."""
+    """Weighted homomorphisms of a graph that has no cut.
 
+    With a root edge it holds both directions: see `Direction`. With no root, each map is booked at any one of its
+    vertices, so only the total has a meaning.
+    """
+
+    shape: Shape
+    weights: tuple[tuple[tuple[int, ...], Expression], ...]  # on its vertices and its edges
     programs: tuple[Program, ...]
-    ends: int
-    vertices: int
-    weights: tuple[Expression, ...]
-    description: str
     cost: float
-    arity = property(lambda self: self.ends)
-    size = property(lambda self: self.vertices)
-    text = property(lambda self: f"hom({self.description})")
+    arity = property(lambda self: len(self.shape.roots) or 1)
+    size = functools.cached_property(lambda self: self.shape.size + sum(w.size - w.arity for _, w in self.weights))
     inputs = functools.cached_property(
-        lambda self: tuple(dict.fromkeys(part for weight in self.weights for part in _both_ways(weight)))
+        lambda self: tuple(dict.fromkeys(part for weight in self.step_weights for part in _both_ways(weight)))
     )
+
+    def _meaning(self) -> tuple[object, ...]:
+        return self.shape, self.weights
+
+    @functools.cached_property
+    def step_weights(self) -> tuple[Expression, ...]:
+        """As the programs name them: a split merges vertices, and multiplies their weights."""
+        named = (weight for program in self.programs for weight in program.weights)
+        return tuple(dict.fromkeys(weight for weight in named if isinstance(weight, Expression)))
+
+    @functools.cached_property
+    def text(self) -> str:
+        shape = self.shape
+        parts = [shape.edge_text(), *(f"{v} is {label!r}" for v, label in enumerate(shape.labels) if label is not None)]
+        parts += [f"{'-'.join(map(str, place))} weighs {weight.text}" for place, weight in self.weights]
+        parts += [f"at {'-'.join(map(str, shape.roots))}"] if shape.roots else []
+        return f"hom({'; '.join(parts)})"
 
 
 @plan_data
@@ -216,7 +256,7 @@ def product(factors: Iterable[Expression | None], arity: int) -> Expression:
     ]
     if len(flat) < 2:
         return flat[0] if flat else Ones(arity)
-    return Product(tuple(sorted(flat, key=lambda factor: factor.text)))
+    return Product(tuple(sorted(flat, key=lambda factor: factor.key)))
 
 
 def at_end(node_values: Expression | None, end: int) -> Expression | None:
@@ -228,7 +268,12 @@ def flat_terms(terms: Iterable[tuple[Expression, int]]) -> tuple[tuple[Expressio
     for term, times in terms:
         for part, inner in term.terms if isinstance(term, Linear) else ((term, 1),):
             summed[part] += times * inner
-    return tuple(sorted(((term, times) for term, times in summed.items() if times), key=lambda pair: pair[0].text))
+    return tuple(sorted(((term, times) for term, times in summed.items() if times), key=lambda pair: pair[0].key))
+
+
+def signed_texts(terms: Iterable[tuple[Expression, int]]) -> list[str]:
+    """The largest graphs first."""
+    return [f"{times:+} {term.text}" for term, times in sorted(terms, key=lambda pair: (-pair[0].size, pair[0].text))]
 
 
 def linear(terms: Iterable[tuple[Expression, int]]) -> Expression:
@@ -251,4 +296,4 @@ def total(values: Expression) -> Expression:
         return linear((total(term), times) for term, times in values.terms)
     if isinstance(values, OverEdges) and values != DEGREE:
         values = values.of
-    return Total(min(values, values.flipped, key=lambda direction: direction.text))
+    return Total(min(values, values.flipped, key=lambda direction: direction.key))

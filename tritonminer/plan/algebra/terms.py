@@ -5,14 +5,13 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from ...programs.steps import plan_data
 from ...shapes.isomorphism import ColouredGraph
-from ...shapes.shape import Edge, Label, Shape, label_order, sorted_edges
-from .expressions import Expression, Ones, product
-
-Place = tuple[int, ...]  # a vertex, or a directed edge
+from ...shapes.shape import Edge, Shape, label_order
+from .expansions import Place, quotient
+from .expressions import Expression, Ones, product, structural_key
 
 
 @plan_data
@@ -24,34 +23,25 @@ class Term:
     top: int | None = None  # if set, all other vertices map below this one
     ascending: Edge | None = None  # if set, the first of these vertices maps below the second
 
+    @functools.cached_property
+    def _weight_at(self) -> dict[Place, Expression]:
+        return {place[::-1]: weight.flipped for place, weight in self.weights} | dict(self.weights)
+
     def weight(self, *place: int) -> Expression | None:
-        held = dict(self.weights).get(tuple(sorted(place)))
-        return held.flipped if held is not None and place[0] > place[-1] else held
+        return self._weight_at.get(place)
 
-    @functools.cached_property
+    @property
     def symmetry(self) -> ColouredGraph:
-        def text(*place: int) -> str:
-            return weight.text if (weight := self.weight(*place)) else ""
+        return _symmetry(self)
 
-        shape = self.shape
-        places = {root: place for place, root in enumerate(shape.roots)}
-        order = {v: place for place, v in enumerate(self.ascending or ())}
-        colours = [
-            (v != self.top, order.get(v, 2), places.get(v, 2), label_order(label), text(v))
-            for v, label in enumerate(shape.labels)
-        ]
-        return ColouredGraph(colours, {(u, v): text(u, v) for u in range(shape.size) for v in shape.neighbours[u]})
-
-    @functools.cached_property
+    @property
     def canonical(self) -> Term:
-        return self.restricted(self.symmetry.canonical_order, self.shape.roots)
+        return _canonical(self)
 
     @functools.cached_property
-    def text(self) -> str:
-        shape = self.shape
-        parts = [shape.edge_text(), *(f"{v} is {label!r}" for v, label in enumerate(shape.labels) if label is not None)]
-        parts += [f"{'-'.join(map(str, place))} weighs {weight.text}" for place, weight in self.weights]
-        return "; ".join(parts + [f"at {'-'.join(map(str, shape.roots))}"] * bool(shape.roots))
+    def key(self) -> bytes:
+        """Orders terms by their structure alone."""
+        return structural_key(self.shape, self.weights, self.top, self.ascending)
 
     def restricted(self, vertices: Sequence[int], roots: Sequence[int]) -> Term:
         new = {vertex: index for index, vertex in enumerate(vertices)}
@@ -69,12 +59,9 @@ class Term:
         """With these vertices as vertex 0; nothing if they cannot be one."""
         others = [v for v in range(self.shape.size) if v not in together]
         block = dict.fromkeys(together, 0) | {v: index + 1 for index, v in enumerate(others)}
-        merged = quotient(self.shape, block)
-        return (
-            [weighted(merged, [(tuple(block[v] for v in place), w) for place, w in self.weights], top)]
-            if merged
-            else []
-        )
+        if (merged := quotient(self.shape, block)) is None:
+            return []
+        return [weighted(merged, [(tuple(block[v] for v in place), w) for place, w in self.weights], top)]
 
     def by_top_vertex(self) -> Iterator[Term]:
         """Split the homomorphisms by which vertices map highest. Those are merged, and all others lie below."""
@@ -91,6 +78,29 @@ class Term:
                 yield [ordered, ordered, *self._merged(orbit, None)]
 
 
+@functools.lru_cache(maxsize=1 << 14)
+def _symmetry(term: Term) -> ColouredGraph:
+    shape = term.shape
+    if not term.weights and term.top is None and term.ascending is None:
+        return shape.symmetry
+
+    def colour(*place: int) -> bytes:
+        return weight.key if (weight := term.weight(*place)) else b""
+
+    places = {root: place for place, root in enumerate(shape.roots)}
+    order = {v: place for place, v in enumerate(term.ascending or ())}
+    colours = [
+        (v != term.top, order.get(v, 2), places.get(v, 2), label_order(label), colour(v))
+        for v, label in enumerate(shape.labels)
+    ]
+    return ColouredGraph(colours, {(u, v): colour(u, v) for u in range(shape.size) for v in shape.neighbours[u]})
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def _canonical(term: Term) -> Term:
+    return term.restricted(term.symmetry.canonical_order, term.shape.roots)
+
+
 def weighted(shape: Shape, weights: Sequence[tuple[Place, Expression]], top: int | None = None) -> Term:
     """A term in normal form: weights at one place are multiplied."""
     factors: dict[Place, list[Expression]] = {}
@@ -98,41 +108,3 @@ def weighted(shape: Shape, weights: Sequence[tuple[Place, Expression]], top: int
         factors.setdefault(tuple(sorted(place)), []).append(weight.flipped if place[0] > place[-1] else weight)
     products = ((place, product(factors[place], len(place))) for place in sorted(factors))
     return Term(shape, tuple((place, weight) for place, weight in products if weight != Ones(len(place))), top)
-
-
-def quotient(shape: Shape, block: Mapping[int, int] | Sequence[int]) -> Shape | None:
-    """Merge the vertices of each block; `None` if that joins neighbours or different labels."""
-    if any(block[u] == block[v] for u, v in shape.edges):
-        return None
-    labels: dict[int, Label | None] = {}
-    for vertex, label in enumerate(shape.labels):
-        held = labels.get(block[vertex])
-        if held is not None and label is not None and held != label:
-            return None
-        labels[block[vertex]] = label if held is None else held
-    edges = sorted_edges((block[u], block[v]) for u, v in shape.edges)
-    return Shape(edges, tuple(labels[b] for b in sorted(labels)), (), tuple(block[root] for root in shape.roots))
-
-
-def proper_quotients(shape: Shape) -> Iterator[Shape]:
-    """One for each way that a homomorphism can fail to be injective."""
-
-    def assign(blocks: list[int]) -> Iterator[list[int]]:
-        if len(blocks) == shape.size:
-            yield blocks
-            return
-        taken = {blocks[v] for v in shape.neighbours[len(blocks)] if v < len(blocks)}
-        for block in range(max(blocks, default=-1) + 2):
-            if block not in taken:
-                yield from assign([*blocks, block])
-
-    for blocks in assign([]):
-        if max(blocks) + 1 < shape.size and (merged := quotient(shape, blocks)):
-            yield merged
-
-
-def supergraphs(shape: Shape, absent: Sequence[Edge]) -> Iterator[tuple[Shape, int]]:
-    """Inclusion-exclusion over the edges that must be absent: each shape with some of them added, and its sign."""
-    for count in range(len(absent) + 1):
-        for added in itertools.combinations(absent, count):
-            yield Shape(tuple(sorted(shape.edges + added)), shape.labels, (), shape.roots), (-1) ** count

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from ..kernels.interface import JoinJob, Lists, Weights, Window
 from ..kernels.tensors import list_entries, lists_of_table, merged_tables, reduced, take, times
-from ..plan.joins import Program, Sum, Table
 from ..plan.variants import repays_variants
 from ..programs.steps import Step
+from ..programs.sums import Program, Sum, Table
 from ..storage.csr import offsets_of, pack
 from .frontier import Level, children, in_batches, leading_sets, rows_that_fit, with_stored
 from .lists import ListStep, filter_of, passes
@@ -33,15 +33,21 @@ def run_programs(run: Run, jobs: Sequence[JoinJob], weights: Weights, span: floa
             _run_together(_Interpreter(run, weights, specialised), group, Level(roots, share))
 
 
+class _Group(NamedTuple):
+    tables: set[Hashable]  # of the first level
+    jobs: list[JoinJob]
+
+
 def _sharing_tables(jobs: Sequence[JoinJob]) -> list[list[JoinJob]]:
-    """Group programs that have a table of the first level in common."""
-    groups: list[tuple[set[Hashable], list[JoinJob]]] = []
+    """Group the programs that have a table of the first level in common, and those that have none."""
+    groups: list[_Group] = []
     for job in jobs:
-        own = set(job[0].start.tables_at(0))
-        linked = [group for group in groups if group[0] & own or group[0] == own]
+        own = set(job.program.start.tables_at(0))
+        linked = [group for group in groups if group.tables & own or group.tables == own]
         groups = [group for group in groups if not any(group is other for other in linked)]
-        groups.append((own.union(*(tables for tables, _ in linked)), [*itertools.chain(*(m for _, m in linked)), job]))
-    return [members for _, members in groups]
+        tables = own.union(*(group.tables for group in linked))
+        groups.append(_Group(tables, [*(other for group in linked for other in group.jobs), job]))
+    return [group.jobs for group in groups]
 
 
 def _run_together(interpreter: _Interpreter, jobs: Sequence[JoinJob], roots: Level) -> None:

@@ -1,0 +1,135 @@
+"""Proves that an expression's values fit int64.
+
+Any value counts maps of a connected graph, so it is at most `max_degree` to the power of that graph's free vertices.
+That is reached only by stars, and would send a 6-cycle modulo primes from a degree of 4,300 on. So where it fails,
+the bound is taken from the graph itself: a join has no more homomorphisms than one of its spanning trees, and those
+take one pass over the edges for each tree edge. The passes are in float64, whose error the margin covers.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..kernels.tensors import take
+from ..plan.algebra.expressions import (
+    AtEnd,
+    CliquesOnEdge,
+    Direction,
+    Expression,
+    FourCycles,
+    Join,
+    Linear,
+    Matches,
+    Ones,
+    OverEdges,
+    OverTriangles,
+    Product,
+)
+from ..storage.csr import chunks_of
+from ..storage.ordered import OrderedGraph
+from .exact import INT64_LIMIT, rooted_maps_bound
+
+_MARGIN = 1.001
+
+
+class _Ceiling(NamedTuple):
+    """A node's value is at most `first[u]` in size, and an edge's at most `first[u] * second[v]`."""
+
+    first: Tensor
+    second: Tensor
+
+
+class Bounds:
+    def __init__(self, graph: OrderedGraph) -> None:
+        self._graph = graph
+        self._ceiling = functools.cache(self._ceiling_of)
+        self.of = functools.cache(self._bound)
+
+    def fits_int64(self, expression: Expression) -> bool:
+        visited_singly = isinstance(expression, Matches | FourCycles | CliquesOnEdge)
+        return visited_singly or self.of(expression) < INT64_LIMIT
+
+    def _bound(self, expression: Expression) -> int:
+        # A join that only feeds a total books each map at any one of its vertices: hence the factor.
+        by_degree = expression.size * rooted_maps_bound(self._graph, expression.size, expression.arity)
+        if by_degree < INT64_LIMIT or not any(isinstance(part, Join) for part in expression.closure):
+            return by_degree
+        first, second = self._ceiling(expression)
+        by_trees = _MARGIN * float(first.max() * second.max())
+        return _power_of_two_above(by_trees) if by_trees < by_degree else by_degree
+
+    @functools.cached_property
+    def _ones(self) -> Tensor:
+        return torch.ones(self._graph.num_nodes, dtype=torch.float64, device=self._graph.device)
+
+    def _degrees_to(self, exponent: float) -> Tensor:
+        return self._graph.rowptr.diff().double() ** exponent
+
+    def _over_neighbours(self, values: Tensor) -> Tensor:
+        graph, sums = self._graph, torch.zeros_like(values)
+        for piece in chunks_of(graph.low):
+            low, high = graph.low[piece], graph.high[piece]
+            sums.index_add_(0, low, take(values, high)).index_add_(0, high, take(values, low))
+        return sums
+
+    def _ceiling_of(self, expression: Expression) -> _Ceiling:
+        ones = self._ones
+        match expression:
+            case Ones():
+                return _Ceiling(ones, ones)
+            case AtEnd(of, end):
+                values = self._ceiling(of).first
+                return _Ceiling(ones, values) if end else _Ceiling(values, ones)
+            case Product(factors):
+                firsts, seconds = zip(*map(self._ceiling, factors))
+                return _Ceiling(torch.stack(firsts).prod(0), torch.stack(seconds).prod(0))
+            case Linear(terms):
+                firsts, seconds = zip(*(self._ceiling(term) for term, _ in terms))
+                scaled = [abs(float(times)) * first for (_, times), first in zip(terms, firsts)]
+                return _Ceiling(torch.stack(scaled).sum(0), torch.stack(seconds).amax(0))
+            case OverEdges(of):
+                edges = self._ceiling(of)
+                return _Ceiling(edges.first * self._over_neighbours(edges.second), ones)
+            case CliquesOnEdge(vertices):  # the smaller degree is at most the geometric mean of the two
+                return _Ceiling(*[self._degrees_to((vertices - 2) / 2)] * 2)
+            case FourCycles():
+                return _Ceiling(*[self._degrees_to(1)] * 2)
+            case OverTriangles(first, second):
+                from_u, from_v = self._ceiling(first), self._ceiling(second)
+                return _Ceiling(from_u.first * self._over_neighbours(from_u.second * from_v.second), from_v.first)
+            case Direction(of, backward, _):
+                forward = self._ceiling(of)
+                return _Ceiling(forward.second, forward.first) if backward else forward
+            case Join():
+                return _Ceiling(self._by_spanning_tree(expression), ones)
+        free_vertices = expression.size - expression.arity
+        return _Ceiling(ones * expression.size * float(self._graph.max_degree) ** free_vertices, ones)
+
+    def _by_spanning_tree(self, join: Join) -> Tensor:
+        shape = join.shape
+        at_vertex = [self._ones] * shape.size
+        for place, weight in join.weights:
+            for vertex, values in zip(place, self._ceiling(weight)):
+                at_vertex[vertex] = at_vertex[vertex] * values
+        left = set(range(shape.size))
+
+        def maps_from(vertex: int) -> Tensor:
+            """Depth-first, and to the most isolated neighbour first: a path has far fewer maps than a star."""
+            left.remove(vertex)
+            maps = at_vertex[vertex]
+            while around := shape.neighbours[vertex] & left:
+                child = min(around, key=lambda v: (len(shape.neighbours[v] & left), v))
+                maps = maps * self._over_neighbours(maps_from(child))
+            return maps
+
+        if shape.roots:
+            return maps_from(shape.roots[0])
+        return self._ones * maps_from(min(left, key=lambda v: len(shape.neighbours[v]))).sum()
+
+
+def _power_of_two_above(value: float) -> int:
+    return 1 << int(value).bit_length()

@@ -1,0 +1,1 @@
+"""Runs whole joins depth-first in one kernel: `assembler` writes `instructions`, and `interpreter` executes them."""

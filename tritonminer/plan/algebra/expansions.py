@@ -1,0 +1,117 @@
+"""A pattern's counts in terms of other patterns' counts: those with more edges, and those with merged vertices."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from ...shapes.shape import Edge, Label, Shape, canonical, sorted_edges
+
+Place = tuple[int, ...]  # a vertex, or a directed edge
+Multiples = tuple[tuple[Shape, int], ...]  # canonical shapes, each with a coefficient
+
+_remembered = functools.lru_cache(maxsize=1 << 14)
+
+
+class Expansion(NamedTuple):
+    """A count is the sum of these multiples of injective maps, none of which forbids an edge, over `divisor`."""
+
+    maps: Multiples
+    divisor: int
+    most_maps: int  # the sum is at most this many counts of rooted maps
+
+
+@_remembered
+def expansion_of(shape: Shape, places: tuple[Place, ...], induced: bool) -> Expansion:
+    """For all the matches, or with `places` for those that have a node or an edge in the orbit of one of them."""
+    rootings = [shape.with_roots(place) for place in places or [()]]
+    symmetries = [rooted.symmetry.automorphism_count() for rooted in rootings]
+    divisor = math.lcm(*symmetries)
+    maps: Counter[Shape] = Counter()
+    for rooted, automorphisms in zip(rootings, symmetries):
+        for larger, times in _supergraphs(rooted, induced):
+            # Inclusion-exclusion over the edges that must be absent.
+            sign = (-1) ** (len(larger.edges) - len(shape.edges))
+            maps[larger] += sign * times * (divisor // automorphisms)
+    most_maps = sum(divisor // automorphisms for automorphisms in symmetries)
+    return Expansion(tuple((larger, times) for larger, times in maps.items() if times), divisor, most_maps)
+
+
+def _with_edges(shape: Shape, added: Sequence[Edge]) -> Shape:
+    return canonical(Shape(tuple(sorted((*shape.edges, *added))), shape.labels, roots=shape.roots))
+
+
+def _supergraphs(shape: Shape, induced: bool) -> Multiples:
+    """The shapes that adding forbidden edges gives, each with the number of sets of edges that give it."""
+    if induced:
+        return _all_supergraphs(_with_edges(shape, ()))
+    sizes = range(len(shape.anti_edges) + 1)
+    subsets = (added for size in sizes for added in itertools.combinations(shape.anti_edges, size))
+    return tuple(Counter(_with_edges(shape, added) for added in subsets).items())
+
+
+@_remembered
+def _all_supergraphs(shape: Shape) -> Multiples:
+    """Built from the shapes with one more edge, which a census shares, rather than from every set of edges."""
+    reached: Counter[Shape] = Counter()
+    for pair in shape.absent_edges(induced=True):
+        for larger, times in _all_supergraphs(_with_edges(shape, [pair])):
+            reached[larger] += times
+    # A set of added edges has been reached once through each of them.
+    sets = ((larger, times // (len(larger.edges) - len(shape.edges))) for larger, times in reached.items())
+    return ((shape, 1), *sets)
+
+
+def quotient(shape: Shape, block: Mapping[int, int] | Sequence[int]) -> Shape | None:
+    """Merge the vertices of each block; `None` if that joins neighbours or different labels."""
+    if any(block[u] == block[v] for u, v in shape.edges):
+        return None
+    labels: dict[int, Label | None] = {}
+    for vertex, label in enumerate(shape.labels):
+        held = labels.get(block[vertex])
+        if held is not None and label is not None and held != label:
+            return None
+        labels[block[vertex]] = label if held is None else held
+    edges = sorted_edges((block[u], block[v]) for u, v in shape.edges)
+    return Shape(edges, tuple(labels[b] for b in sorted(labels)), roots=tuple(block[root] for root in shape.roots))
+
+
+@_remembered
+def proper_quotients(shape: Shape) -> Multiples:
+    """What a homomorphism that is not injective makes of the shape, and in how many ways."""
+
+    def partitions(blocks: list[int]) -> Iterator[list[int]]:
+        """The block of each vertex, with blocks numbered as they first appear, and no edge inside one."""
+        if len(blocks) == shape.size:
+            yield blocks
+            return
+        taken = {blocks[v] for v in shape.neighbours[len(blocks)] if v < len(blocks)}
+        for block in range(max(blocks, default=-1) + 2):
+            if block not in taken:
+                yield from partitions([*blocks, block])
+
+    merged = (quotient(shape, blocks) for blocks in partitions([]) if max(blocks) + 1 < shape.size)
+    return tuple(Counter(canonical(smaller) for smaller in merged if smaller).items())
+
+
+def orbit_of(shape: Shape, roots: Place) -> list[Place]:
+    """Where the automorphisms of an unrooted shape take a vertex or a directed edge."""
+    if len(roots) == 2:
+        return [*next(orbit for orbit in shape.arc_orbits() if roots in orbit)]
+    return [(v,) for v in shape.symmetry.orbit(roots[0])] if roots else []
+
+
+@_remembered
+def cuts_of(shape: Shape) -> tuple[tuple[Place, frozenset[int]], ...]:
+    """Each piece without roots that a vertex, or else an edge, cuts off. Homomorphisms factor there."""
+    vertices, found = set(range(shape.size)), []
+    for cut in [*((v,) for v in sorted(vertices)), *shape.edges]:
+        pieces = shape.components(vertices - set(cut))
+        for piece in pieces if len(pieces) > 1 else ():
+            if piece.isdisjoint(shape.roots) and all(shape.neighbours[v] & piece for v in cut):
+                found.append((cut, piece))
+    return tuple(found)

@@ -1,0 +1,30 @@
+"""A count as a sum of expressions."""
+
+from __future__ import annotations
+
+import functools
+
+from ...programs.steps import plan_data
+from .expressions import Expression, Matches
+
+
+@plan_data
+class Formula:
+    """A count is the sum of the terms times their coefficients, divided by `divisor`."""
+
+    terms: tuple[tuple[Expression, int], ...]
+    divisor: int = 1
+    most_maps: int = 1  # the dividend is at most this many counts of rooted maps
+
+    @property
+    def expressions(self) -> list[Expression]:
+        return [term for term, _ in self.terms]
+
+    @functools.cached_property
+    def size(self) -> int:
+        return max(term.size for term in self.expressions)
+
+    @functools.cached_property
+    def plain_search(self) -> Matches | None:
+        term, times = self.terms[0]
+        return term if isinstance(term, Matches) and len(self.terms) == 1 and times == self.divisor else None

@@ -1,0 +1,37 @@
+"""The planner's fitted constants. Costs are in units of one list element scanned by a CPU kernel.
+
+All were fitted on two cores of a Xeon, to the SNAP and MUSAE graphs of docs/performance.md. To fit them again:
+
+- `python -m benchmarks planning --graphs ...` prints the time of a unit of cost, of a planning step and of each
+  derivation, from which the first group follows.
+- For the other two, change one constant at a time, and keep the value that gives its censuses and orbits the least run
+  time. The time of a unit should then be about the same on every graph.
+"""
+
+# What planning itself costs. A unit takes about 0.5 ns on two cores.
+PLANNING_STEP = 2e5  # weighing one vertex as the next takes 60 us; more, since choices nest and each may take its share
+FIRST_SEARCH_STEPS = 30  # the steps that it takes to plan a search at all
+FIRST_SPLIT_STEPS = 200  # and to list and plan the parts of one split of a join
+# Deriving a formula for one sparse pattern of so many vertices, against a search with its penalty, whose unit takes
+# 0.03 ns. From 9 vertices on it is several times that, since the search's estimate runs high there.
+DERIVATION = {2: 0.0, 3: 0.0, 4: 1e7, 5: 1e8, 6: 1e9, 7: 4e9, 8: 2e10, 9: 1e11, 10: 1e12}
+DERIVATION_WITH_ABSENT_EDGES = {6: 1e10, 7: 3e11, 8: 1e13}  # it then needs most of the denser patterns of its size
+
+# What kernels cost, from the times of single launches.
+ROW = 20.0  # a row's set-up
+WRITE = 8.0  # storing a row or a table's entry, and reading it again
+BINARY_SEARCH = 8.0
+BITMAP_ROW = ROW + 4  # a step on a local graph reads a few words, whatever the degrees
+WEIGHING = 2.0  # adding an element to a table or an output, against only reading it
+WRITTEN_JOIN_ROW = 3 * WRITE  # it is also multiplied, and added to its parent
+TABLE_ROW = 4 * ROW  # sizing, filling and emptying one row's table
+LOCATE = 3 * ROW  # finding an edge's number
+CACHED_LOCATE = 0.7 * LOCATE  # for an edge of the first vertex, whose lists stay in the cache
+TORCH_ELEMENT = 2.0
+
+# Corrections for what the model cannot see, from the times of 5-vertex censuses and orbits.
+SEARCH_PENALTY = 16.0  # hubs share more neighbours than it predicts, which made searches up to this much slower
+SCATTER_PENALTY = 4.0  # adding every match to its nodes or edges, against only writing it
+SHARED_LOOPS = 4.0  # the rootings of one graph share the loops of their whole programs, and seldom those of split ones
+SHARED_TABLES = 2.0  # the same where the first level has a table, which is what hubs make costly
+ASCENDING_TABLE = 1.3  # breaks near ties one way, so that different joins come to share their tables
