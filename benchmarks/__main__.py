@@ -6,12 +6,12 @@ import argparse
 import sys
 from pathlib import Path
 
-from . import ablation, balance, growth, molecules, peers, planning, ranks, reading, responsiveness
+from . import ablation, balance, growth, molecules, peers, planning, ranks, reading, responsiveness, searching
 from .report import Report
 
 SUITES = {
     module.__name__.rpartition(".")[2]: module
-    for module in (peers, ablation, planning, growth, reading, molecules, responsiveness, balance, ranks)
+    for module in (peers, ablation, planning, searching, growth, reading, molecules, responsiveness, balance, ranks)
 }
 
 

@@ -27,6 +27,10 @@ def gathered(value):
     return values
 
 
+def from_all_ranks(rows):
+    return [row for share in gathered(rows) for row in share]
+
+
 class NcclOnly:
     """Stands in for torch.distributed inside tritonminer, and allows only what NCCL has."""
 
@@ -46,7 +50,7 @@ class NcclOnly:
 def check_listing(sample, pattern, **options):
     graph, total = sample.graph(DEVICE), oracle.count(sample, pattern, False)
     own = [row for batch in tm.iter_matches(graph, pattern, induced=False, **options) for row in batch.tolist()]
-    rows = [row for share in gathered(own) for row in share]
+    rows = from_all_ranks(own)
     oracle.assert_lists_each_match_once(torch.tensor(rows), sample, pattern, False)
     assert sum(gathered(len(tm.match(graph, pattern, induced=False, limit=5, **options)))) == min(5, total)
     assert tm.exists(graph, pattern, induced=False, **options) == (total > 0)
@@ -64,6 +68,7 @@ def check_queries(sample, k=4, **options):
         sample, 1, 2
     )
     check_listing(sample, tm.cycle(4), **options)
+    oracle.assert_anchored_queries_hold(sample, tm.path(3), False, {0: 1}, collect=from_all_ranks, **options)
 
 
 def queries():
@@ -87,6 +92,15 @@ def queries():
     )
     assert tm.count(oracle.complete_graph(70).to(DEVICE), "30-clique", group=GROUP) == math.comb(70, 30)
     assert tm.exists(oracle.complete_graph(200).to(DEVICE), "12-cycle", induced=False, group=GROUP)
+    assert tm.node_counts(oracle.complete_graph(40).to(DEVICE), "12-clique", group=GROUP)[7] == math.comb(39, 11)
+    ring = oracle.Sample(14, [(0, 2), *((v, (v + 1) % 14) for v in range(14))])
+    paths = len(oracle.mappings(ring, tm.path(11), False))
+    for partition in (None, "roots"):
+        large = {"induced": False, "group": GROUP, "partition": partition}
+        assert tm.count(ring.graph(DEVICE), "11-path", **large) == paths // 2
+        assert sum(gathered(len(tm.match(ring.graph(DEVICE), "11-path", unique=False, **large)))) == paths
+    with pytest.raises(TimeoutError):
+        tm.count(oracle.complete_graph(200).to(DEVICE), "12-cycle", induced=False, time_limit=0.2 + RANK, group=GROUP)
     own_support = {"max_edges": 2, "support": lambda _, batches: min(3, sum(map(len, batches)))}
     assert tm.frequent_subgraphs(SAMPLE.graph(DEVICE), 3, **own_support, group=GROUP) == tm.frequent_subgraphs(
         SAMPLE.graph(DEVICE), 3, **own_support
@@ -110,7 +124,7 @@ def failures():
     with pytest.raises(tm.TritonMinerError, match="unknown pattern 'nonsense'"):
         tm.count(graph, "nonsense" if RANK == 1 else "triangle", group=GROUP)
     endless = oracle.complete_graph(200).to(DEVICE)
-    broken = mock.patch("tritonminer.engine.search._count_tails", side_effect=ZeroDivisionError("boom"))
+    broken = mock.patch("tritonminer.engine.run.Run.spend", side_effect=ZeroDivisionError("boom"))
     with pytest.raises(ZeroDivisionError if RANK == 1 else tm.TritonMinerError, match="boom"):
         if RANK == 1:
             broken.start()
@@ -125,7 +139,7 @@ def triton():
 
 def killed():
     if RANK == 1:
-        mock.patch("tritonminer.engine.search._count_tails", side_effect=lambda *_: os._exit(0)).start()
+        mock.patch("tritonminer.engine.run.Run.spend", side_effect=lambda *_: os._exit(0)).start()
     with pytest.raises(tm.TritonMinerError, match="lost contact"):
         tm.count(oracle.complete_graph(200).to(DEVICE), "12-cycle", induced=False, group=GROUP)
 
@@ -133,7 +147,7 @@ def killed():
 def exits():
     """The process goes on, so only its word can tell the others."""
     if RANK == 1:
-        mock.patch("tritonminer.engine.search._count_tails", side_effect=SystemExit(0)).start()
+        mock.patch("tritonminer.engine.run.Run.spend", side_effect=SystemExit(0)).start()
     with pytest.raises(SystemExit) if RANK == 1 else pytest.raises(tm.TritonMinerError, match="rank 1 left"):
         tm.count(oracle.complete_graph(200).to(DEVICE), "12-cycle", induced=False, group=GROUP)
 

@@ -85,6 +85,21 @@ def assert_lists_each_match_once(rows, sample, pattern, induced):
     assert sorted(images) == sorted(mappings(sample, pattern, induced)), pattern
 
 
+def assert_anchored_queries_hold(sample, pattern, induced, at, collect=list, **options):
+    """`collect` makes one list of this process's rows and those of any others."""
+    fits = sorted(row for row in mappings(sample, pattern, induced) if all(row[v] == node for v, node in at.items()))
+    fixing = [order for order in automorphisms(pattern) if all(order[v] == v for v in at)]
+    graph, options = sample.graph(DEVICE), options | {"induced": induced, "at": at}
+    rows = collect(tm.match(graph, pattern, **options).tolist())
+    assert sorted(tuple(row[v] for v in order) for row in rows for order in fixing) == fits, (pattern, at)
+    batches = tm.iter_matches(graph, pattern, unique=False, **options)
+    assert sorted(collect([tuple(row) for batch in batches for row in batch.tolist()])) == fits
+    assert tm.count(graph, pattern, **options) == len(fits) // len(fixing)
+    assert tm.exists(graph, pattern, **options) == bool(fits)
+    first = collect(tm.match(graph, pattern, limit=1, **options).tolist())
+    assert len(first) == min(1, len(fits)) and all(tuple(row) in fits for row in first)
+
+
 def node_column(sample, pattern, induced, vertices):
     uses = Counter(row[v] for row in mappings(sample, pattern, induced) for v in vertices)
     return [uses[node] // len(automorphisms(pattern)) for node in range(sample.nodes)]

@@ -175,3 +175,15 @@ def test_ctrl_c_ends_a_launch_that_would_take_hours(tmp_path):
             assert b"Traceback" not in process.stderr.read()
         finally:
             process.kill()
+
+
+def test_anchors_are_the_files_ids(run, write):
+    path = write(PAW)
+    assert json.loads(run("count", path, "wedge", "--at", "1=30", "--json").out)["counts"] == {"wedge": 2}
+    assert run("list", path, "triangle", "--at", "0=30", "--at", "1=20").out.split() == ["30", "20", "10"]
+    assert "99" in run("count", path, "triangle", "--at", "0=99", status=2).err
+
+
+def test_a_time_limit_ends_the_command(run, write):
+    path = write("".join(f"{u} {v}\n" for u in range(60) for v in range(u)))
+    assert "time" in run("count", path, "14-cycle", "--non-induced", "--time-limit", 0.1, status=1).err

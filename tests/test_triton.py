@@ -5,8 +5,10 @@ import json
 import os
 import pickle
 import re
+import shutil
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import networkx as nx
@@ -21,9 +23,12 @@ from tritonminer.cli import main
 pytest.importorskip("triton")
 ROOT = Path(__file__).parents[1]
 pytestmark = pytest.mark.triton
+# Triton 3.4 does not bring the linker that AMD's binaries need.
+AMD = [] if version("triton").startswith("3.4.") and not shutil.which("ld.lld") else ["gfx942"]
 KERNELS = {
     "expand",
     "locate",
+    "narrow_domains",
     "weigh_triangles",
     "local_edges",
     "expand_bits",
@@ -72,10 +77,10 @@ def compiled(tmp_path):
 @pytest.mark.parametrize(
     ("queries", "architectures"),
     [
-        pytest.param(QUICK, ["sm_80", "gfx942"], id="quick"),
+        pytest.param(QUICK, ["sm_80", *AMD], id="quick"),
         pytest.param(
             QUICK | THOROUGH | EXHAUSTIVE,
-            ["sm_70", "sm_75", "sm_80", "sm_90", "gfx942"],
+            ["sm_70", "sm_75", "sm_80", "sm_90", *AMD],
             id="thorough",
             marks=pytest.mark.thorough,
         ),

@@ -115,6 +115,35 @@ def frequent_subgraphs(**options):
     assert oracle.by_key(found) == oracle.frequent_subgraphs(LABELLED, 3, 2)
 
 
+@quick
+def first_matches_of_a_labelled_pattern(**options):
+    pattern = tm.Pattern("wedge", labels=["a", "b", None])
+    assert tm.exists(LABELLED.graph(oracle.DEVICE), pattern, **options)
+    rows = tm.match(LABELLED.graph(oracle.DEVICE), pattern, limit=10**6, **options)
+    oracle.assert_lists_each_match_once(rows, LABELLED, pattern, True)
+
+
+@thorough
+def anchors(**options):
+    for pattern, vertices in ((tm.clique(3), [1]), (tm.cycle(4), [0, 2]), (tm.star(4), [2]), (tm.clique(5), [0, 3])):
+        row = oracle.mappings(SAMPLE, pattern, True)[0]
+        oracle.assert_anchored_queries_hold(SAMPLE, pattern, True, {v: row[v] for v in vertices}, **options)
+
+
+@thorough
+def relatives_of_a_large_clique(**options):
+    host = nx.complete_multipartite_graph(2, 2, *[1] * 7)
+    graph, cliques = on_device(host), [set(own) for own in nx.enumerate_all_cliques(host) if len(own) == 8]
+    assert tm.node_counts(graph, "8-clique", **options).flatten().tolist() == [
+        sum(v in c for c in cliques) for v in host
+    ]
+    expected = [sum(own.issuperset(edge) for own in cliques) for edge in sorted(host.edges)]
+    assert tm.edge_counts(graph, "8-clique", **options).flatten().tolist() == expected
+    assert sorted(map(sorted, tm.match(graph, "8-clique", **options).tolist())) == sorted(map(sorted, cliques))
+    assert not tm.exists(graph, "10-clique", **options)
+    assert tm.exists(on_device(nx.complete_graph(14)), "14-path", induced=False, **options)
+
+
 @exhaustive
 def every_pattern_by_search(**options):
     for induced in (False, True):

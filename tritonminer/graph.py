@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import logging
 import os
@@ -22,9 +23,15 @@ from .storage.foreign import (
     DIRECTION,
     EDGE_LABELS,
     SIGNS,
+    Listed,
     declared_by_edges,
+    is_instance,
+    is_networkx,
+    listed_networkx,
+    lister_for,
     loss_warning,
     lost_meaning,
+    type_name,
     usable_labels,
     why_unusable,
 )
@@ -33,7 +40,7 @@ from .storage.ordered import OrderedGraph, coded_in_order, order_by_degree, orie
 
 _PICKLE_VERSION = 1
 _log = logging.getLogger("tritonminer")
-_warned_of: weakref.WeakSet[Any] = weakref.WeakSet()
+_warned_of: set[tuple[int, int, int]] = set()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -131,7 +138,7 @@ class Graph:
     def from_scipy(cls, matrix: Any, labels: Any = None) -> Graph:
         """From a square sparse matrix. Every non-zero entry is an edge."""
         if not hasattr(matrix, "tocoo"):
-            raise InputTypeError(f"expected a scipy sparse matrix, not {type(matrix).__name__}")
+            raise InputTypeError(f"expected a scipy sparse matrix, not {type_name(matrix)}")
         if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
             raise InputError(f"an adjacency matrix must be square, not {' x '.join(map(str, matrix.shape))}")
         edges = whole_numbers(np.stack(matrix.nonzero()), "the matrix")
@@ -145,23 +152,14 @@ class Graph:
         `labels` is a sequence, a dict by node, or the name of a node attribute.
         By default it is the attribute `label`, if every node has an integer there, or every node a string.
         """
-        if not is_instance(graph, "networkx", "Graph"):
-            raise InputTypeError(f"expected a networkx graph, not {type(graph).__name__}")
-        nodes, why_unlabelled = list(graph), None
-        if labels is None:
-            found = [label for _, label in graph.nodes(data="label")]
-            labels = usable_labels(found)
-            why_unlabelled = why_unusable(nodes, found) if labels is None else None
-        elif isinstance(labels, str | dict):
+        if not is_networkx(graph):
+            raise InputTypeError(f"expected a networkx graph, not {type_name(graph)}")
+        if isinstance(labels, str | dict):
             by_node = dict(graph.nodes(data=labels)) if isinstance(labels, str) else labels
-            if bare := [node for node in nodes if by_node.get(node) is None]:
+            if bare := [node for node in graph if by_node.get(node) is None]:
                 raise InputError(f"node {bare[0]!r} has no label")
-            labels = [by_node[node] for node in nodes]
-        number = {node: index for index, node in enumerate(nodes)}
-        edges = torch.from_numpy(np.array([(number[u], number[v]) for u, v in graph.edges()], np.int64).reshape(-1, 2))
-        data = build_data(edges[:, 0], edges[:, 1], len(nodes), labels)
-        _warn_of_lost_meaning(graph, data)
-        return cls(dataclasses.replace(data, node_ids=nodes, why_unlabelled=why_unlabelled))
+            labels = [by_node[node] for node in graph]
+        return cls(_data_of_listed(graph, listed_networkx(graph), labels))
 
     @classmethod
     @untraced
@@ -181,7 +179,7 @@ class Graph:
         from .io.readers.frames import read_frame
 
         if not is_instance(frame, "pandas", "DataFrame"):
-            raise InputTypeError(f"expected a pandas DataFrame, not {type(frame).__name__}")
+            raise InputTypeError(f"expected a pandas DataFrame, not {type_name(frame)}")
         source, hints = Source("the frame", b""), Hints.checked(None, columns, bipartite=bipartite)
         if hints.columns is not None:
             named = [str(column) if column in frame.columns else column for column in hints.columns]
@@ -203,7 +201,7 @@ class Graph:
         if is_instance(data, "torch_geometric", "HeteroData"):
             raise InputTypeError("a HeteroData has several edge types; call to_homogeneous() first")
         if not hasattr(data, "edge_index") or not hasattr(data, "num_nodes"):
-            raise InputTypeError(f"expected a PyG Data with an edge_index, not {type(data).__name__}")
+            raise InputTypeError(f"expected a PyG Data with an edge_index, not {type_name(data)}")
         if isinstance(labels, str):
             if getattr(data, labels, None) is None:
                 raise InputError(f"the data has no attribute {labels!r} to take labels from")
@@ -364,16 +362,29 @@ def report_warnings(source: Source, graphs: Sequence[Graph] = ()) -> None:
         _log.warning("%s: %s", source.name, warning)
 
 
-def _warn_of_lost_meaning(graph: Any, data: GraphData) -> None:
-    """Once for a networkx graph, although every query converts it again."""
-    if graph in _warned_of:
+def _data_of_listed(graph: Any, listed: Listed, labels: Any = None) -> GraphData:
+    why_unlabelled = None
+    if labels is None and (labels := usable_labels(listed.labels)) is None:
+        why_unlabelled = why_unusable(listed.node_ids or range(len(listed.labels)), listed.labels)
+    edges = torch.from_numpy(np.array(listed.pairs, np.int32).reshape(-1, 2)).T
+    data = build_data(edges[0], edges[1], len(listed.labels), labels)
+    _warn_of_lost_meaning(graph, listed, one_way_edges=len(data.held_edges[0]) - data.listed_both_ways)
+    given = None if is_networkx(graph) else edges.contiguous()  # the others number their edges
+    return dataclasses.replace(data, node_ids=listed.node_ids, given_edges=given, why_unlabelled=why_unlabelled)
+
+
+def _warn_of_lost_meaning(graph: Any, listed: Listed, one_way_edges: int) -> None:
+    """Once for a graph, although every query converts it again. Not every kind can be referred to weakly."""
+    identity = id(graph), len(listed.labels), len(listed.pairs)
+    if identity in _warned_of:
         return
-    signs, edge_labels = declared_by_edges(attributes for *_, attributes in graph.edges(data=True))
-    declared = {DIRECTION: graph.is_directed(), SIGNS: signs, EDGE_LABELS: edge_labels}
-    one_way_edges = len(data.held_edges[0]) - data.listed_both_ways
+    signs, edge_labels = declared_by_edges(listed.edge_attributes)
+    declared = {DIRECTION: listed.is_directed, SIGNS: signs, EDGE_LABELS: edge_labels}
     if lost := lost_meaning([name for name, holds in declared.items() if holds], one_way_edges):
-        _warned_of.add(graph)
-        _log.warning("a networkx %s: %s", type(graph).__name__, loss_warning(lost))
+        _warned_of.add(identity)
+        with contextlib.suppress(TypeError):
+            weakref.finalize(graph, _warned_of.discard, identity)
+        _log.warning("a %s: %s", type_name(graph), loss_warning(lost))
 
 
 def data_of(graph: Graph) -> GraphData:
@@ -393,24 +404,18 @@ def ordered_graph(graph: Graph, device: torch.device | None = None) -> OrderedGr
     return ordered if worker == device else ordered_graph(graph, device)
 
 
-def is_instance(value: Any, package: str, name: str) -> bool:
-    """`isinstance`, without importing an optional package."""
-    return any(kind.__name__ == name and kind.__module__.startswith(package) for kind in type(value).__mro__)
-
-
 def is_graph(value: Any) -> bool:
-    foreign = is_instance(value, "networkx", "Graph") or is_instance(value, "torch_geometric", "BaseData")
-    return foreign or isinstance(value, Graph)
+    return isinstance(value, Graph) or is_instance(value, "torch_geometric", "BaseData") or bool(lister_for(value))
 
 
 def as_graph(graph: Any) -> Graph:
     if isinstance(graph, Graph):
         return graph
-    if is_instance(graph, "networkx", "Graph"):
-        return Graph.from_networkx(graph)
     if is_instance(graph, "torch_geometric", "BaseData"):
         return Graph.from_pyg(graph)
+    if list_it := lister_for(graph):
+        return Graph(_data_of_listed(graph, list_it(graph)))
     raise InputTypeError(
-        f"expected a Graph, a PyG Data or a networkx graph, not {type(graph).__name__}; "
+        f"expected a tritonminer.Graph, a PyG Data, or a networkx, igraph or rustworkx graph, not {type_name(graph)}; "
         "see tritonminer.load and Graph.from_edge_index"
     )

@@ -15,6 +15,7 @@ from .runtime.limits import MAX_CENSUS_VERTICES, MAX_PATTERN_VERTICES
 from .runtime.untraced import untraced
 from .shapes.names import family_edges, name_of, parse_name
 from .shapes.shape import Edge, Label, Shape, canonical, sorted_edges
+from .storage.foreign import declared_by_edges, is_networkx, listed_networkx, type_name
 
 # Przulj's graphlets G0..G29, by number of vertices.
 _GRAPHLETS = {
@@ -90,11 +91,22 @@ def _checked_labels(labels: Any, size: int) -> tuple[Label | None, ...]:
     )
 
 
+def _parts_of_networkx(graph: Any) -> tuple[list[Edge], list[Any], list[Edge]]:
+    """Its edges, labels and anti-edges, with the vertices in the graph's own order."""
+    listed = listed_networkx(graph)
+    if listed.is_directed or any(declared_by_edges(listed.edge_attributes)):
+        raise InputError("a pattern has no directions, signs or edge labels; pass an undirected graph without them")
+    if lone := [node for node in graph if not graph.degree(node)]:
+        raise InputError(f"the pattern is disconnected: vertex {lone[0]!r} has no edge")
+    number = {node: index for index, node in enumerate(graph)}
+    return listed.pairs, listed.labels, [(number[u], number[v]) for u, v in graph.graph.get("anti_edges", ())]
+
+
 class Pattern:
     """A connected graph on vertices `0..k-1`. Isomorphic patterns are equal, yet each keeps its own numbering.
 
     Args:
-        edges: Pairs of vertices, or a name such as `"diamond"` or `"0-1,1-2"`.
+        edges: Pairs of vertices, a name such as `"diamond"` or `"0-1,1-2"`, or a networkx graph.
         labels: An integer or string for each vertex. `None` matches any label.
         anti_edges: Pairs that must not be adjacent in the graph.
     """
@@ -110,6 +122,10 @@ class Pattern:
         labels: Sequence[Label | None] | Mapping[int, Label | None] | None = None,
         anti_edges: Iterable[Sequence[int]] = (),
     ) -> None:
+        if is_networkx(edges):
+            edges, own_labels, own_anti_edges = _parts_of_networkx(edges)
+            labels = own_labels if labels is None else labels
+            anti_edges = [*own_anti_edges, *_checked_pairs(anti_edges, "anti-edge")]
         edges, named_anti_edges = parse_name(edges) if isinstance(edges, str) else (edges, [])
         present = _checked_pairs(edges, "edge")
         absent = _checked_pairs([*named_anti_edges, *_checked_pairs(anti_edges, "anti-edge")], "anti-edge")
@@ -206,7 +222,7 @@ class Pattern:
         return ", ".join(shown[u] + sign + shown[v] for sign, pairs in kinds for u, v in pairs)
 
 
-PatternLike = Pattern | str
+PatternLike = Pattern | str  # or a networkx graph
 
 
 @functools.lru_cache(maxsize=1024)
@@ -214,13 +230,19 @@ def _named(name: str) -> Pattern:
     return Pattern(name)
 
 
+def is_pattern(value: Any) -> bool:
+    return isinstance(value, Pattern | str) or is_networkx(value)
+
+
 def as_pattern(pattern: PatternLike) -> Pattern:
     if isinstance(pattern, Pattern):
         return pattern
     if isinstance(pattern, str):
         return _named(pattern)
+    if is_networkx(pattern):
+        return Pattern(pattern)
     raise InputTypeError(
-        f"expected a Pattern or a pattern name, not {type(pattern).__name__}; edges go in Pattern(...)"
+        f"expected a Pattern, a pattern name or a networkx graph, not {type_name(pattern)}; edges go in Pattern(...)"
     )
 
 

@@ -19,8 +19,9 @@ from .mining.columns import FeatureColumn, count_columns, orbit_columns
 from .mining.counting import pattern_list
 from .mining.features import edge_counts, edge_orbits, node_counts, node_orbits
 from .mining.options import Options, check_options
-from .pattern import PatternLike
+from .pattern import PatternLike, as_pattern
 from .runtime.untraced import untraced
+from .storage.foreign import is_networkx
 
 __all__ = ["AddMotifFeatures"]
 
@@ -62,7 +63,9 @@ class AddMotifFeatures(BaseTransform):
             options["disable"] = sorted(check_options(options).disabled)
         check_options(options)
         self.k: int | None = 4 if k is None and patterns is None else k
-        self.patterns = None if patterns is None else pattern_list(patterns)
+        self.patterns = (
+            None if patterns is None else [as_pattern(p) if is_networkx(p) else p for p in pattern_list(patterns)]
+        )
         self.attr_name, self.edges, self.induced, self.by_orbit = attr_name, edges, induced, by_orbit
         self.labels, self.log1p, self.dtype, self.options = labels, log1p, dtype, options
         self.columns()

@@ -12,7 +12,7 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 
-from ..errors import MemoryLimitError, RankError, TritonMinerError
+from ..errors import MemoryLimitError, RankError, TimeLimitError, TritonMinerError
 from ..runtime.advice import as_flags
 from ..runtime.limits import is_out_of_memory
 from . import commands
@@ -86,7 +86,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again as it exits
         return PIPE_CLOSED
     except TritonMinerError as error:
-        return _fail(f"error: {error}", FAILED if type(error) in (RankError, MemoryLimitError) else BAD_INPUT)
+        return _fail(
+            f"error: {error}", FAILED if type(error) in (RankError, MemoryLimitError, TimeLimitError) else BAD_INPUT
+        )
     except KeyboardInterrupt:
         return _fail("interrupted", INTERRUPTED)
     except OSError as error:

@@ -56,6 +56,9 @@ def _add_mining(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--disable", action="append", default=[], metavar="NAME[,NAME]", help=f"switch off: {', '.join(OPTIMIZATIONS)}"
     )
+    group.add_argument(
+        "--time-limit", type=float, metavar="SECONDS", help="then fail; fsm prints the levels that are complete"
+    )
     group.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
 
 
@@ -88,7 +91,6 @@ def build_parser() -> argparse.ArgumentParser:
     fsm = command("fsm", "find the frequent subgraphs of a labelled graph")
     fsm.add_argument("--min-support", type=int, required=True, metavar="N")
     fsm.add_argument("--max-edges", type=int, metavar="K")
-    fsm.add_argument("--time-limit", type=float, metavar="SECONDS", help="then print the levels that are complete")
     features = command("features", "write the graphlet orbit counts of each node or edge")
     features.add_argument("k", type=int, metavar="K", help="3, 4 or 5")
     features.add_argument("--edges", action="store_true", help="a row for each edge")
@@ -99,6 +101,14 @@ def build_parser() -> argparse.ArgumentParser:
     explain.add_argument("patterns", nargs="+", metavar="PATTERN", help=_PATTERN)
     for each in (count, motifs, listing, explain):
         each.add_argument("--non-induced", action="store_true", help="allow extra edges among the matched vertices")
+    for each in (count, listing):
+        each.add_argument(
+            "--at",
+            action="append",
+            default=[],
+            metavar="VERTEX=ID",
+            help="only matches that map this vertex to this id",
+        )
     command("info", "show what a file holds, and how it was read", mines=False)
     command("convert", "save a graph in the binary format, which loads at once", mines=False).add_argument(
         "output", metavar="OUT"

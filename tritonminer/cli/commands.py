@@ -20,7 +20,7 @@ from ..mining.columns import orbit_columns
 from ..mining.counting import count, explain
 from ..mining.features import edge_orbits, node_orbits
 from ..mining.frequent import iter_frequent_subgraphs
-from ..mining.matching import checked_limit, iter_matches, match
+from ..mining.matching import FEW_MATCHES, checked_limit, iter_matches, match
 from ..pattern import Pattern, motifs, shape_of
 from . import writers
 from .context import Context
@@ -46,7 +46,7 @@ def _output(context: Context, path: Path) -> Path:
 
 def _count_and_report(context: Context, patterns: list[Pattern], with_edges: bool) -> None:
     graph, induced = context.graph(), not context.args.non_induced
-    counts = count(graph, patterns, induced=induced, **context.options)
+    counts = count(graph, patterns, induced=induced, at=context.anchors(graph), **context.options)
     columns = ["pattern", *["edges"] * with_edges, "count" if induced else "non-induced count"]
     rows = [[str(p), *[shape_of(p).edge_text()] * with_edges, value] for p, value in counts.items()]
     named = {pattern.name: value for pattern, value in counts.items()}
@@ -63,9 +63,10 @@ def _motifs(context: Context) -> None:
 
 def _matches(context: Context, graph: Graph, pattern: Pattern) -> Iterator[Tensor]:
     limit, induced = checked_limit(context.args.limit), not context.args.non_induced
-    if limit is not None and context.ranks > 1:
-        return iter([match(graph, pattern, induced=induced, limit=limit, **context.options)])
-    batches = iter_matches(graph, pattern, induced=induced, **context.options)
+    at = context.anchors(graph)
+    if limit is not None and (context.ranks > 1 or limit <= FEW_MATCHES):
+        return iter([match(graph, pattern, induced=induced, limit=limit, at=at, **context.options)])
+    batches = iter_matches(graph, pattern, induced=induced, at=at, **context.options)
 
     def up_to(left: int) -> Iterator[Tensor]:
         while left > 0 and (batch := next(batches, None)) is not None:
@@ -124,9 +125,7 @@ def _list(context: Context) -> None:
 def _fsm(context: Context) -> int:
     args, graph, status = context.args, context.graph(), 0
     found: list[tuple[Pattern, int]] = []
-    stream = iter_frequent_subgraphs(
-        graph, args.min_support, max_edges=args.max_edges, time_limit=args.time_limit, **context.options
-    )
+    stream = iter_frequent_subgraphs(graph, args.min_support, max_edges=args.max_edges, **context.options)
     reason = None
     try:
         for item in stream:

@@ -12,6 +12,7 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
 import torch
 import torch.distributed as dist
 
@@ -92,6 +93,7 @@ class Context:
             partition=args.partition,
             schedule=args.schedule,
             tasks=args.tasks,
+            time_limit=args.time_limit,
             disable=[name for names in args.disable for name in names.split(",")],
             progress=(sys.stderr.isatty() and not args.quiet) if args.progress is None else args.progress,
             group=self._group,
@@ -125,9 +127,32 @@ class Context:
         with self.together():
             return [_pattern(text) for text in texts]
 
+    def anchors(self, graph: Graph) -> dict[int, int] | None:
+        """`--at`, with the file's ids turned into node numbers."""
+        with self.together():
+            pairs = [_anchor(text, graph) for text in getattr(self.args, "at", ())]
+            if len(dict(pairs)) < len(set(pairs)):
+                raise InputError("--at gives one pattern vertex two ids")
+            return dict(pairs) or None
+
     def report(self, for_programs: dict[str, Any], for_people: Callable[[], str]) -> None:
         if self.rank == 0:
             print(json.dumps(for_programs) if self.args.json else for_people())
+
+
+def _anchor(text: str, graph: Graph) -> tuple[int, int]:
+    from ..io.ids import as_integer
+
+    if not (parts := re.fullmatch(r"\s*(\d{1,9})\s*[=:](.+)", text)):
+        raise InputError(f"--at takes a pattern vertex and an id, such as 0=17, not {text!r}")
+    ids, name = graph.node_ids, parts[2].strip()
+    if isinstance(ids, np.ndarray):
+        places = np.flatnonzero(ids == as_integer(name)).tolist()
+    else:
+        places = [place for place, node in enumerate(ids) if str(node) == name]
+    if not places:
+        raise InputError(f"--at names the id {name!r}, which the graph does not have")
+    return int(parts[1]), places[0]
 
 
 def _pattern(text: str) -> Pattern:

@@ -41,6 +41,7 @@ def _reach_every_kernel(graph: Graph, backend: str) -> None:
         count(graph, pattern, backend=backend, disable={"counting"})
         match(graph, pattern, backend=backend)
         exists(graph, pattern, backend=backend)
+    node_counts(graph, "7-clique", backend=backend)
     edge_orbits(graph, 4, backend=backend)
     node_orbits(graph, 5, backend=backend)
     node_counts(graph, "5-cycle", induced=False, backend=backend, disable={"fusion"})

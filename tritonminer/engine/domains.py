@@ -1,39 +1,77 @@
-"""Prunes the candidates of a labelled pattern's vertices before the search."""
+"""Filters the candidates of a pattern's vertices before the search.
+
+A node's domain has a bit for each pattern vertex that it may match. It needs the label and the degree, and then enough
+candidates among its neighbours for the vertex's own. Repeating that test also peels the graph to the pattern's cores.
+"""
 
 from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from ..kernels.interface import Filter
-from ..programs.steps import Source, Step
+from ..kernels.tensors import take
+from ..plan.backtracking import neighbour_tests
+from ..programs.steps import bit_mask
 from ..shapes.shape import Shape
-from .frontier import Level, in_batches
-from .lists import ListStep
 from .run import Run
 
-_NEIGHBOURS = Step((Source(0),))
+# A round that changes fewer than one node in so many is the last, as on a long path, which peels a node at a time.
+_NODES_PER_CHANGE = 1000
+_MOST_ROUNDS = 64
 
 
-def candidate_domains(run: Run, shape: Shape) -> Tensor | None:
-    """For each graph vertex, a bit for each pattern vertex that it may match; `None` if one has no candidate.
+class Domains(NamedTuple):
+    bits: Tensor  # int64, for each node
+    nodes: Tensor  # those that have any
+    counts: list[int]  # the candidates of each pattern vertex
 
-    A candidate has the label, the degree, and a candidate neighbour for each later pattern neighbour. One sweep from
-    the last vertex to the first lets every level's filter see ahead; the search itself checks the earlier ones.
-    """
-    graph = run.graph
+    def candidates(self, vertex: int) -> Tensor:
+        return self.nodes[take(self.bits, self.nodes) >> vertex & 1 == 1]
+
+
+def by_label_and_degree(run: Run, shape: Shape) -> Tensor:
+    graph, vertices = run.graph, range(shape.size)
+    by_degree = [bit_mask(v for v in vertices if len(shape.neighbours[v]) <= degree) for degree in vertices]
+    bits = take(torch.tensor(by_degree, device=run.device), run.degrees.clamp(max=shape.size - 1))
+    if not shape.labelled:
+        return bits
     assert graph.labels is not None
-    domains = run.zeros(graph.num_nodes)
-    for vertex in reversed(range(shape.size)):
-        suits = run.degrees >= len(shape.neighbours[vertex])
-        if (label := shape.labels[vertex]) is not None:
-            suits &= graph.labels == graph.label_code(label)
-        candidates = suits.nonzero().squeeze(1).int()
-        for later in sorted(v for v in shape.neighbours[vertex] if v > vertex):
-            step = ListStep(run, _NEIGHBOURS, Filter(domains, 1 << later, 1 << later))
-            kept = [batch.vertices[counts > 0] for batch, counts in in_batches(run, Level(candidates, 0.0), step.count)]
-            candidates = torch.cat(kept) if kept else candidates
-        if not len(candidates):
-            return None
-        domains[candidates] += 1 << vertex
-    return domains
+    by_label = [bit_mask(v for v in vertices if shape.labels[v] is None)] * len(graph.label_codes)
+    for vertex, label in enumerate(shape.labels):
+        if label in graph.label_codes:
+            by_label[graph.label_codes[label]] |= 1 << vertex
+    return bits & take(torch.tensor(by_label, device=run.device), graph.labels)
+
+
+def filtered_domains(
+    run: Run, shape: Shape, anchors: Mapping[int, int] | None = None, bits: Tensor | None = None
+) -> Domains | None:
+    """`None` if some vertex has no candidate. The result is the same on every backend, so ranks agree on it.
+
+    `anchors` gives the one candidate of some vertices. `bits`, which is changed, holds what is known already.
+    """
+    bits = by_label_and_degree(run, shape) if bits is None else bits
+    for vertex, node in (anchors or {}).items():
+        own = bits[node] & 1 << vertex
+        bits &= ~(1 << vertex)
+        bits[node] |= own
+    tests = torch.tensor(neighbour_tests(shape), device=run.device)
+    nodes = bits.nonzero().squeeze(1).int()
+    for _ in range(_MOST_ROUNDS if len(nodes) else 0):
+        narrowed = run.backend.narrow_domains(bits, nodes, tests)
+        changes = int(torch.count_nonzero(narrowed != take(bits, nodes)))
+        bits[nodes] = narrowed
+        nodes = nodes[narrowed != 0]
+        run.watch()
+        if changes * _NODES_PER_CHANGE < len(nodes) or not len(nodes):
+            break
+    counts = count_bits(take(bits, nodes), shape.size)
+    return Domains(bits, nodes, counts) if all(counts) else None
+
+
+def count_bits(words: Tensor, size: int) -> list[int]:
+    distinct, repeats = torch.unique(words, return_counts=True)
+    return ((distinct[:, None] >> torch.arange(size, device=words.device) & 1) * repeats[:, None]).sum(0).tolist()

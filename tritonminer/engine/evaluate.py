@@ -19,6 +19,7 @@ from ..plan.algebra.expressions import (
     Expression,
     FourCycles,
     Join,
+    LargeCliques,
     Linear,
     Matches,
     Ones,
@@ -27,17 +28,18 @@ from ..plan.algebra.expressions import (
     Product,
 )
 from ..storage.csr import chunks
+from .cliques import from_digits, large_cliques
 from .common_neighbours import common_neighbours
 from .join_frontier import run_programs
+from .matches import list_matches
 from .pieces import WHOLE, OnDemand, Values, combined, multiplied
 from .run import Run
-from .search import list_matches
 from .tasks import clique_work, wedge_work
 
 Key = tuple[Expression, int]  # with its modulus
 _SMALLEST_PIECE = 32
 _SHARED_JOIN_BYTES = 1 << 26
-_KERNEL_PASSES = (Join, Matches, FourCycles, CliquesOnEdge, OverTriangles)
+_KERNEL_PASSES = (Join, Matches, FourCycles, CliquesOnEdge, LargeCliques, OverTriangles)
 
 
 @functools.lru_cache(maxsize=256)
@@ -66,6 +68,7 @@ class Evaluator:
         self._values: dict[Key, Values] = {}
         self._uses: Counter[Key] = Counter()
         self._computed: set[Key] = set()
+        self._digits: dict[Expression, Tensor] = {}
         for key in wanted:
             self._expect(key)
 
@@ -141,6 +144,10 @@ class Evaluator:
                 return parts[of][graph.num_edges :] if backward else parts[of][: graph.num_edges]
             case CliquesOnEdge(size):
                 return self._from_lowest_vertices(lambda roots: run.backend.tally_cliques(roots, size, run.budget), 0)
+            case LargeCliques(size, arity):
+                if expression not in self._digits:  # they serve every modulus
+                    self._digits[expression] = large_cliques(run, size, arity, self._span)
+                return from_digits(self._digits[expression], modulus)
             case OverTriangles(first, second):
                 weights = [self._both_ways(weight, parts) for weight in (first, second)]
                 return self._from_lowest_vertices(

@@ -13,9 +13,9 @@ from ..plan.algebra.expressions import Expression, FourCycles, Matches, Total
 from ..plan.algebra.formula import Formula
 from .evaluate import Evaluator, count_four_cycles, kernel_passes
 from .exact import INT64_LIMIT, from_residues, moduli_for, rooted_maps_bound, tensor_from_residues
+from .matches import count_matches
 from .pieces import WHOLE, combined
 from .run import Run
-from .search import count_matches
 
 _FEW_PRODUCTS = 1 << 18  # up to here, one broadcast product beats a torch call for each term
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -16,10 +17,24 @@ from .run import Run
 HIGHER_NEIGHBOURS = Step((Source(0, higher_only=True),), above=(0,))
 
 
-def filter_of(run: Run, step: Step, domains: Tensor | None = None) -> Filter | None:
+class Candidates(NamedTuple):
+    """What a search's steps refer to, beyond labels."""
+
+    domains: Tensor | None = None
+    bit_of_level: Sequence[int] = ()
+    anchors: Sequence[int] = ()  # the caller's node numbers
+
+
+NO_CANDIDATES = Candidates()
+
+
+def filter_of(run: Run, step: Step, candidates: Candidates = NO_CANDIDATES) -> Filter | None:
+    if step.anchor is not None:
+        return Filter(run.graph.original, -1, candidates.anchors[step.anchor])
     if step.domain is not None:
-        assert domains is not None
-        return Filter(domains, 1 << step.domain, 1 << step.domain)
+        assert candidates.domains is not None
+        bit = 1 << candidates.bit_of_level[step.domain]
+        return Filter(candidates.domains, bit, bit)
     if step.label is not None:
         assert run.graph.labels is not None
         return Filter(run.graph.labels, -1, run.graph.label_code(step.label))
@@ -81,7 +96,7 @@ class ListStep:
         return self.run.backend.count(level.as_rows(), self.expression(level, weighted=False))
 
     def _is_the_edge_list(self, level: Level) -> bool:
-        return level.vertices is self.run.graph.vertices and self.step == HIGHER_NEIGHBOURS
+        return level.vertices is self.run.graph.vertices and self.step == HIGHER_NEIGHBOURS and self.keep is None
 
     def total(self, level: Level) -> int:
         if self._is_the_edge_list(level):

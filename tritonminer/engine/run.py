@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
@@ -26,6 +27,11 @@ BYTES_PER_ROW = 64  # its vertex, parent, weight, count and offset, and the temp
 MIN_ROWS = 32  # a budget of a few bytes still has to finish
 _FIRST_LAZY_ROWS = 1024  # a query that may stop early starts with batches of this size
 _LAZY_GROWTH = 1.5
+_BATCH_WORK = 200_000  # the launches and Python of one batch take about as long as scanning so many elements
+
+
+class OutOfWork(Exception):
+    """A run has done all the work that it was allowed."""
 
 
 class Share(Protocol):
@@ -50,8 +56,7 @@ class Settings:
     progress: Progress
     watch: Callable[[], None]  # called between batches; raises to stop the query
     tasks: str = "auto"
-    sharing: bool = True
-    fusion: bool = True
+    disabled: frozenset[str] = frozenset()
 
 
 class Run:
@@ -66,12 +71,15 @@ class Run:
     ) -> None:
         self.graph, self.backend, self.budget, self.share, self.device = graph, backend, budget, share, graph.device
         self.progress, self.tasks = settings.progress, settings.tasks
-        self.sharing, self.fusion = settings.sharing, settings.fusion
+        self.disabled = settings.disabled
+        self.sharing, self.fusion = ("sharing" not in self.disabled), ("fusion" not in self.disabled)
+        self.is_on_part = owned is not None
         self.owned = graph.vertices if owned is None else owned  # the vertices that matches may start from
         self.neighbours: dict[bool, Lists] = {higher: neighbour_lists(graph, higher) for higher in (False, True)}
         self.may_stop_early = False
         self.bounds = Bounds(graph)
-        self._watch = settings.watch
+        self.watch = settings.watch
+        self.work_left = math.inf  # in list elements; an attempt that has none left gives way to another
         self._planned_rows = self._most_rows = backend.max_rows
         self._lazy_rows: float = backend.max_rows
 
@@ -82,9 +90,13 @@ class Run:
         backend.on_progress = while_waiting
 
     @property
+    def most_rows(self) -> int:
+        return min(self._planned_rows, self._most_rows)
+
+    @property
     def rows(self) -> int:
         """How many rows, or list entries, a batch may have."""
-        return min(self._planned_rows, self._most_rows, int(self._lazy_rows))
+        return min(self.most_rows, int(self._lazy_rows))
 
     def divide_budget(self, batches: int, extra_row_bytes: int = 0) -> None:
         """Size batches for a plan that keeps this many alive at once."""
@@ -96,7 +108,13 @@ class Run:
 
     def batch_done(self) -> None:
         self._lazy_rows = min(self._lazy_rows * _LAZY_GROWTH, self._most_rows)
-        self._watch()
+        self.spend(_BATCH_WORK)
+
+    def spend(self, work: float) -> None:
+        self.work_left -= work
+        if self.work_left < 0:
+            raise OutOfWork
+        self.watch()
 
     def shrink_after(self, error: BaseException) -> None:
         """Halve the batches if `error` says that memory ran out; otherwise raise it."""

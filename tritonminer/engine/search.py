@@ -1,4 +1,4 @@
-"""Runs search plans: counts the matches of several at once, sharing common prefixes, or lists those of one."""
+"""Runs search plans over the frontier: counts for several at once, sharing common prefixes, or lists for one."""
 
 from __future__ import annotations
 
@@ -13,9 +13,11 @@ from ..kernels.tensors import sum_of_binomials
 from ..plan.variants import is_common_count, search_repays_variants
 from ..programs.searches import LocalSearch, SearchPlan
 from ..programs.steps import Step, grouped, stored_at
-from .domains import candidate_domains
+from ..shapes.shape import Shape
+from .cliques import rows_with_a_clique
+from .domains import filtered_domains
 from .frontier import Expansion, Level, children, in_batches, leading_sets, with_stored
-from .lists import ListStep, filter_of, passes
+from .lists import NO_CANDIDATES, Candidates, ListStep, filter_of, passes
 from .local import LocalGraphs, route, search_bitmaps
 from .run import Run
 from .tasks import edge_tasks, search_work
@@ -40,14 +42,16 @@ class _Cliques:
     size: int
 
 
-def count_matches(run: Run, plans: Plans, span: float = 1.0) -> dict[SearchPlan, int]:
-    """This process's share of the counts."""
+def count_by_frontier(
+    run: Run, plans: Plans, span: float, candidates: Candidates | None = None
+) -> dict[SearchPlan, int]:
+    """This process's share of the counts. Without `candidates`, a plan that wants them filtered gets them here."""
     totals = dict.fromkeys(plans, 0)
     groups = grouped(
-        list(totals), lambda plan: _has_vertex_tasks(run, plan) if run.sharing and not plan.shape.labelled else plan
+        totals, lambda plan: _has_vertex_tasks(run, plan) if run.sharing and not plan.shape.labelled else plan
     )
     for group in groups:
-        for leaf in _Search(run, group, listing=False).leaves(span / len(groups)):
+        for leaf in _Search(run, group, candidates, listing=False).leaves(span / len(groups)):
             if isinstance(leaf, _Cliques):
                 totals[leaf.plan] += _count_cliques(run, leaf)
                 continue
@@ -74,10 +78,12 @@ def _count_cliques(run: Run, leaf: _Cliques) -> int:
         )
 
 
-def list_matches(run: Run, plan: SearchPlan, span: float = 1.0) -> Iterator[list[Tensor]]:
+def list_by_frontier(
+    run: Run, plan: SearchPlan, span: float, candidates: Candidates | None = None
+) -> Iterator[list[Tensor]]:
     """This process's matches in batches: a column of vertices for each of the caller's pattern vertices."""
     level_of = sorted(range(len(plan.order)), key=plan.order.__getitem__)
-    for leaf in _Search(run, [plan], listing=True).leaves(span):
+    for leaf in _Search(run, [plan], candidates, listing=True).leaves(span):
         assert isinstance(leaf, _Leaf)
         assemble = Level.columns if leaf.local is None else leaf.local.columns
         for matches in children(run, leaf.level, leaf.last_step):
@@ -86,29 +92,21 @@ def list_matches(run: Run, plan: SearchPlan, span: float = 1.0) -> Iterator[list
                 yield [columns[level] for level in level_of]
 
 
-def has_match(run: Run, plan: SearchPlan) -> Iterator[bool]:
-    """For each batch, whether it holds a match."""
-    for leaf in _Search(run, [plan], listing=True).leaves(1.0):
-        assert isinstance(leaf, _Leaf)
-        for batch, found in in_batches(run, leaf.level, leaf.last_step.total):
-            run.progress.advance(batch.span)
-            yield found > 0
-
-
 def _local_search(run: Run, plan: SearchPlan, apexes: int) -> LocalSearch | None:
     return None if apexes == 1 and run.tasks == "edge" else plan.local_after(apexes)
 
 
 def _has_vertex_tasks(run: Run, plan: SearchPlan) -> bool:
-    return run.tasks == "vertex" or len(plan.steps) == 2 or _local_search(run, plan, 1) is not None
+    is_forced = run.tasks == "vertex" or len(plan.steps) == 2 or bool(plan.guides)
+    return is_forced or _local_search(run, plan, 1) is not None
 
 
 class _Search:
     """Walks plans that start alike as a trie: plans with the same next step share the batches that it makes."""
 
-    def __init__(self, run: Run, plans: Plans, listing: bool) -> None:
+    def __init__(self, run: Run, plans: Plans, candidates: Candidates | None, listing: bool) -> None:
         self.run, self.plans, self.listing = run, plans, listing
-        self.domains: Tensor | None = None
+        self.candidates = candidates or NO_CANDIDATES
 
     def leaves(self, span: float) -> Iterator[_Leaf | _Cliques]:
         run, first = self.run, self.plans[0]
@@ -116,19 +114,19 @@ class _Search:
             len(plan.steps) + sum(len(stored_at(d, plan.steps)) for d in range(len(plan.steps))) for plan in self.plans
         )
         run.divide_budget(batches + bool(first.local), 24 * first.shape.size if self.listing else 0)
-        if not any(_can_match(run, plan) for plan in self.plans):
+        if not any(can_match(run, plan.shape) for plan in self.plans):
             return
-        if first.steps[0].domain is not None:
-            self.domains = candidate_domains(run, first.shape)
-            if self.domains is None:
+        if first.steps[0].domain is not None and self.candidates.domains is None:
+            if (domains := filtered_domains(run, first.shape)) is None:
                 return
+            self.candidates = Candidates(domains.bits, range(first.shape.size))
         roots = run.owned
-        if keep := filter_of(run, first.steps[0], self.domains):
+        if keep := filter_of(run, first.steps[0], self.candidates):
             roots = roots[passes(keep, roots)]
         if _has_vertex_tasks(run, first):
             roots = run.vertex_tasks(roots, lambda: search_work(run, first))
         if len(roots):
-            yield from self._walk(Level(roots, span), [plan for plan in self.plans if _can_match(run, plan)])
+            yield from self._walk(Level(roots, span), [plan for plan in self.plans if can_match(run, plan.shape)])
 
     def _specialises(self, plans: Plans, level: int) -> bool:
         if not self.listing and any(is_common_count(plan, level) for plan in plans):
@@ -136,9 +134,15 @@ class _Search:
         return not self.run.may_stop_early and any(map(search_repays_variants, plans))
 
     def _bound(self, step: Step, specialised: bool) -> ListStep:
-        return ListStep(self.run, step, filter_of(self.run, step, self.domains), specialised=specialised)
+        return ListStep(self.run, step, filter_of(self.run, step, self.candidates), specialised=specialised)
 
     def _walk(self, level: Level, plans: Plans) -> Iterator[_Leaf | _Cliques]:
+        guides, missing = plans[0].guides, plans[0].shape.size - level.depth - 1
+        is_guided = level.depth < len(guides)
+        for rows in rows_with_a_clique(self.run, level, guides[level.depth], missing) if is_guided else [level]:
+            yield from self._branch(rows, plans)
+
+    def _branch(self, level: Level, plans: Plans) -> Iterator[_Leaf | _Cliques]:
         depth = level.depth
 
         def branch(plan: SearchPlan) -> Hashable:
@@ -162,7 +166,7 @@ class _Search:
             elif whole_cliques:
                 yield _Cliques(plan, routed, plan.shape.size - local.apexes)
             else:
-                filters = [filter_of(self.run, step, self.domains) for step in local.steps]
+                filters = [filter_of(self.run, step, self.candidates) for step in local.steps]
                 found = search_bitmaps(self.run, routed, local, filters, self._specialises([plan], local.apexes))
                 yield from (_Leaf([plan], rows, last_step, graphs) for graphs, rows, last_step in found)
 
@@ -187,8 +191,8 @@ class _Search:
         return leading_sets(self.run, level, self._bound(step, specialised))
 
 
-def _can_match(run: Run, plan: SearchPlan) -> bool:
-    graph, shape = run.graph, plan.shape
+def can_match(run: Run, shape: Shape) -> bool:
+    graph = run.graph
     return (
         shape.size <= graph.num_nodes
         and len(shape.edges) <= graph.num_edges

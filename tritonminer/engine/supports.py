@@ -17,7 +17,7 @@ from ..kernels.tensors import list_entries, runs_within, take
 from ..programs.searches import SearchPlan
 from ..programs.steps import Step
 from ..storage.csr import offsets_of
-from .domains import candidate_domains
+from .domains import filtered_domains
 from .frontier import Level, children, in_batches
 from .lists import ListStep, passes
 from .run import Run
@@ -113,8 +113,8 @@ class DomainCounter:
         names = list(run.graph.label_codes)
         for number in costly.nonzero().squeeze(1).tolist():
             labels = tuple(names[code] for code in labellings[:, number].tolist())
-            if (domains := candidate_domains(run, dataclasses.replace(plan.shape, labels=labels))) is not None:
-                filters = [Filter(domains, 1 << level, 1 << level) for level in range(len(labels))]
+            if (domains := filtered_domains(run, dataclasses.replace(plan.shape, labels=labels))) is not None:
+                filters = [Filter(domains.bits, 1 << level, 1 << level) for level in range(len(labels))]
                 own = _where(roots, (owners == number) & passes(filters[0], roots.vertices))
                 steps = [ListStep(run, step, keep) for step, keep in zip(plan.steps[1:], filters[1:])]
                 for width in (*_TRIAL_WIDTHS, None):

@@ -10,7 +10,8 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError
-from ..graph import Graph, as_graph, data_of, is_graph, is_instance
+from ..graph import Graph, as_graph, data_of, is_graph
+from ..storage.foreign import is_instance
 from ..storage.inputs import HOST
 
 

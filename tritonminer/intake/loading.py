@@ -17,6 +17,7 @@ from ..io.raw import Hints, RawGraph, Source, shown
 from ..runtime.advice import either, option
 from ..runtime.limits import require_nodes
 from ..runtime.untraced import untraced
+from ..storage.foreign import type_name
 from ..storage.inputs import HOST, coded_labels, node_count
 from ..storage.ranks import rank_device
 
@@ -78,7 +79,7 @@ def read_graph(path: FilePath, hints: Hints, labels: FilePath | None, num_nodes:
     """`load`, for a caller that chooses the device only once it knows the graph's size."""
     encoding = hints.encoding
     if labels is not None and not isinstance(labels, str | os.PathLike):
-        raise InputTypeError(f"labels must be the path of a file of `id label` rows, not {type(labels).__name__}")
+        raise InputTypeError(f"labels must be the path of a file of `id label` rows, not {type_name(labels)}")
     source, contents = _read(path, hints)
     if not isinstance(contents, list):
         return _from_stored(source, contents, labels, num_nodes, encoding)

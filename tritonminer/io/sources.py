@@ -18,6 +18,7 @@ from typing import IO, Any
 
 from ..errors import FileAccessError, InputTypeError, MemoryLimitError, MissingFileError
 from ..runtime.limits import MAX_EXPANSION, format_bytes, free_memory, require_memory
+from ..storage.foreign import type_name
 from ..storage.inputs import HOST
 from .raw import Source
 
@@ -45,7 +46,7 @@ Members = dict[str, Callable[[], Source]]
 
 def as_path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike):
-        raise InputTypeError(f"expected a file's path, not {type(path).__name__}")
+        raise InputTypeError(f"expected a file's path, not {type_name(path)}")
     return Path(os.path.expanduser(path))
 
 

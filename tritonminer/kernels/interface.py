@@ -6,12 +6,13 @@ modulo `modulus`, a prime below 2^31, or modulo 2^64 when it is 0; the engine pr
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from torch import Tensor
 
+from ..programs.backtracking import Backtracking
 from ..programs.steps import Step
 from ..programs.sums import Program
 from ..storage.ordered import OrderedGraph
@@ -138,11 +139,33 @@ class JoinJob(NamedTuple):
     out: Tensor  # what it adds to: by vertex, or by `Backend.locate`'s numbers
 
 
+class SearchJob(NamedTuple):
+    """For `Backend.backtrack`."""
+
+    plan: Backtracking
+    roots: Tensor  # the candidates of the plan's first vertex
+    anchors: Mapping[int, int]  # the one candidate of some other vertices
+    domains: Tensor | None  # for each node, a bit for each pattern vertex that it may match
+    names: Tensor | None  # int64: what to write for each node, if not its number
+    batch_rows: Callable[[], int] | None  # the most rows in the next batch; `None` to count the matches only
+    is_eager: bool  # matches are handed over as they come, and not only in full batches
+    uses_threads: bool
+
+
+class Backtracked(NamedTuple):
+    """One slice of a depth-first search."""
+
+    matches: int
+    rows: Tensor | None  # int64 [matches, pattern vertices]
+    work: int  # in list elements
+
+
 class Backend(Protocol):
     """Kernels for one graph."""
 
     max_rows: int  # more rows than this in a launch gain nothing
     piece_size: int  # the best length for a chain of elementwise torch operations
+    can_backtrack: bool  # if not, the engine uses its frontier where it would call `backtrack` or `confirm_roots`
     on_progress: Callable[[float], None] | None  # hears what fraction of a long call is done; it may raise
 
     def count(self, rows: Rows, expression: SetExpression) -> Tensor:
@@ -166,6 +189,20 @@ class Backend(Protocol):
     def run_joins(self, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int) -> bool:
         """Run whole programs in one launch, if this backend can; otherwise the engine runs them step by step."""
 
+    def narrow_domains(self, domains: Tensor, nodes: Tensor, tests: Tensor) -> Tensor:
+        """The domains of these nodes, less the victims of the `NeighbourTest`s (int64 `[tests, 3]`) that they fail."""
+
+    def backtrack(self, job: SearchJob) -> Iterator[Backtracked]: ...
+
+    def confirm_roots(
+        self, plan: Backtracking, roots: Tensor, domains: Tensor, confirmed: Tensor, needed: int
+    ) -> Iterator[int]:
+        """Find one match for each root that has none yet, and yield the work of each slice.
+
+        A match sets its nodes' bits in `confirmed`, and a root with none loses its bits in `domains`. It gives up
+        once fewer than `needed` roots can have a match.
+        """
+
     def locate(self, sources: Tensor, targets: Tensor) -> Tensor:
         """The number of the edge between each pair, plus `num_edges` where source > target; -1 if there is none."""
 
@@ -178,6 +215,13 @@ class Backend(Protocol):
 
     def count_cliques(self, members: Lists, size: int, pivoting: bool, budget: int) -> int:
         """The cliques of `size` vertices within each list, summed."""
+
+    def weigh_cliques(self, members: Lists, size: int, values: Tensor, budget: int) -> Tensor:
+        """`[lists, columns]`: by pivoting, the cliques of `size` within each list, for a `size` of 2 or more.
+
+        Each set of cliques that take any `needed` of `pivots` more vertices adds `values[needed, pivots]`. That is
+        int64 `[size + 1, more than the longest list, columns]`.
+        """
 
     def tally_cliques(self, roots: Tensor, size: int, budget: int) -> Tensor:
         """For each edge, its cliques of 3 to 5 vertices that start at a root."""

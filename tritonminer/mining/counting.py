@@ -5,16 +5,22 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar, Unpack, overload
 
+from ..engine.finding import Finder
 from ..engine.formulas import compute_totals
 from ..errors import InputTypeError
+from ..graph import is_graph
 from ..kernels import resolve_backend
-from ..pattern import Pattern, PatternLike, as_pattern, motifs
+from ..pattern import Pattern, PatternLike, as_pattern, is_pattern, motifs
 from ..plan.algebra.formula import Formula
+from ..plan.backtracking import Target
 from ..plan.counts import Request
 from ..plan.explain import describe, describe_parts, describe_search, kernels_of
 from ..plan.reach import plan_counts_in_parts
 from ..runtime.untraced import untraced
 from ..shapes.shape import Shape, canonical
+from ..storage.foreign import type_name
+from .anchors import Anchors, target_of
+from .batches import filters_first
 from .options import Options
 from .query import Query
 
@@ -22,10 +28,10 @@ Item = TypeVar("Item", bound=PatternLike)
 
 
 def pattern_list(patterns: Any) -> list[Any]:
-    if isinstance(patterns, Pattern | str):
+    if is_pattern(patterns):
         return [patterns]
-    if not isinstance(patterns, Iterable):
-        raise InputTypeError(f"expected a Pattern, a pattern name or a list of them, not {type(patterns).__name__}")
+    if not isinstance(patterns, Iterable) or is_graph(patterns):
+        raise InputTypeError(f"expected a Pattern, a pattern name or a list of them, not {type_name(patterns)}")
     return list(patterns)
 
 
@@ -49,8 +55,24 @@ def count_shapes(query: Query, shapes: Sequence[Shape], induced: bool) -> list[i
     return [total // repeats for total, repeats in zip(query.add_up_parts(totals), plan.repeats)]
 
 
-def _count(query: Query, graph: Any, patterns: list[Any], induced: bool, unique: bool) -> dict[Any, int]:
+def count_target(query: Query, target: Target) -> int:
+    """For a query that has begun."""
+    unique = target._replace(unique=True)
+    if target.anchors:
+        count = sum(Finder(run, unique, filters_first(unique)).count(1.0) for run in query.anchored_runs(unique))
+        count = query.team.add_up_exactly([count])[0] if query.team else count
+    else:
+        count = count_shapes(query, [canonical(target.shape)], target.induced)[0]
+    return count if target.unique else count * target.shape.symmetry.automorphism_count()
+
+
+def _count(
+    query: Query, graph: Any, patterns: list[Any], induced: bool, unique: bool, at: Anchors | None = None
+) -> dict[Any, int]:
     query.open(graph)
+    if at is not None and (targets := [target_of(query, p, induced, unique, at) for p in patterns]) and at:
+        query.begin(targets)
+        return {pattern: count_target(query, target) for pattern, target in zip(patterns, targets)}
     shapes = [canonical(query.shape(pattern)) for pattern in patterns]
     query.begin(shapes, bool(induced), bool(unique))
     counts = count_shapes(query, shapes, bool(induced))
@@ -62,22 +84,43 @@ def _count(query: Query, graph: Any, patterns: list[Any], induced: bool, unique:
 
 @overload
 def count(  # type: ignore[overload-overlap]
-    graph: Any, pattern: PatternLike, *, induced: bool = True, unique: bool = True, **options: Unpack[Options]
+    graph: Any,
+    pattern: PatternLike,
+    *,
+    induced: bool = True,
+    unique: bool = True,
+    at: Anchors | None = None,
+    **options: Unpack[Options],
 ) -> int: ...
 @overload
 def count(
-    graph: Any, pattern: Iterable[Item], *, induced: bool = True, unique: bool = True, **options: Unpack[Options]
+    graph: Any,
+    pattern: Iterable[Item],
+    *,
+    induced: bool = True,
+    unique: bool = True,
+    at: Anchors | None = None,
+    **options: Unpack[Options],
 ) -> dict[Item, int]: ...
 @untraced
-def count(graph: Any, pattern: Any, *, induced: bool = True, unique: bool = True, **options: Unpack[Options]) -> Any:
+def count(
+    graph: Any,
+    pattern: Any,
+    *,
+    induced: bool = True,
+    unique: bool = True,
+    at: Anchors | None = None,
+    **options: Unpack[Options],
+) -> Any:
     """The exact number of matches. For a list of patterns, a dict keyed by the items as given.
 
     `induced=False` allows extra edges among the matched vertices. `unique=False` counts every mapping, rather than
-    one for each class under the pattern's automorphisms.
+    one for each class under the pattern's automorphisms. `at={0: 17}` counts only the matches that map pattern
+    vertex 0 to node 17, up to the automorphisms that keep that vertex in place.
     """
     with Query("count", options) as query:
-        counts = _count(query, graph, pattern_list(pattern), induced, unique)
-    return counts[pattern] if isinstance(pattern, Pattern | str) else counts
+        counts = _count(query, graph, pattern_list(pattern), induced, unique, at)
+    return counts[pattern] if is_pattern(pattern) else counts
 
 
 @untraced

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import itertools
-import numbers
 import time
 import warnings
 from collections import Counter
@@ -14,6 +13,7 @@ from typing import Any, Unpack
 import torch
 from torch import Tensor
 
+from ..engine.confirming import Confirmer
 from ..engine.supports import DomainCounter
 from ..errors import InputError, InputTypeError, TimeLimitError
 from ..kernels.tensors import take
@@ -25,12 +25,15 @@ from ..plan.reach import Reach
 from ..runtime.untraced import started, untraced
 from ..shapes.shape import Shape
 from ..storage.csr import chunks
-from .matching import batches_of_matches
-from .options import Options
+from .batches import batches_of_matches
+from .options import OptionsButTimeLimit, checked_seconds
 from .query import Query
 
 PatternFilter = Callable[[Pattern], bool]
 Support = Callable[[Pattern, Iterator[Tensor]], int]
+
+# Edges. Smaller patterns are many and easy, so one launch for all the labellings of a shape is quicker.
+_FIRST_CONFIRMED_LEVEL = 4
 
 
 class FrequentSubgraphs(dict[Pattern, int]):
@@ -48,7 +51,7 @@ def frequent_subgraphs(
     pattern_filter: PatternFilter | None = None,
     support: Support | None = None,
     time_limit: float | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[OptionsButTimeLimit],
 ) -> FrequentSubgraphs:
     """The labelled, connected, non-induced patterns whose minimum-image support is at least `min_support`.
 
@@ -82,7 +85,7 @@ def iter_frequent_subgraphs(
     pattern_filter: PatternFilter | None = None,
     support: Support | None = None,
     time_limit: float | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[OptionsButTimeLimit],
 ) -> Iterator[tuple[Pattern, int]]:
     """The items of `frequent_subgraphs`, as each level of one more edge ends. The time limit raises `TimeoutError`."""
 
@@ -97,7 +100,7 @@ def iter_frequent_subgraphs(
                 query.team.stop_at = 1
             yield None
             if time_limit is not None:
-                query.deadline = time.monotonic() + time_limit
+                query.stop_at = time.monotonic() + time_limit
             try:
                 for level in _Miner(query, int(min_support), pattern_filter, support).levels(max_edges):
                     complete += 1
@@ -117,8 +120,7 @@ def _check(min_support: Any, max_edges: Any, time_limit: Any, *functions: Any) -
         raise InputError(f"min_support must be at least 1, not {min_support}")
     if max_edges is not None and whole_number(max_edges, "max_edges") < 1:
         raise InputError(f"max_edges must be at least 1, not {max_edges}")
-    if time_limit is not None and not (isinstance(time_limit, numbers.Real) and float(time_limit) >= 0):
-        raise InputError(f"time_limit must be a number of seconds, not {time_limit!r}")
+    checked_seconds(time_limit)
     if not all(function is None or callable(function) for function in functions):
         raise InputTypeError("pattern_filter and support must be functions")
 
@@ -129,6 +131,14 @@ class _Miner:
     ) -> None:
         self.query, self.min_support, self.pattern_filter, self.support = query, min_support, pattern_filter, support
         self.label_names = list(query.ordered.label_codes)
+        self._confirmer = self._open_confirmer() if support is None else None
+
+    def _open_confirmer(self) -> Confirmer | None:
+        query = self.query
+        run = None if query.in_parts or query.disabled & {"pruning", "fusion"} else query.whole_run(alone=True)
+        cannot = run is None or not run.backend.can_backtrack
+        cannot = query.team.any(cannot) if query.team else cannot
+        return None if run is None or cannot else Confirmer(run, self.min_support)
 
     def _shape(self, shape: Shape, labels: Labelling) -> Shape:
         return Shape(shape.edges, tuple([self.label_names[code] for code in labels]))
@@ -154,6 +164,8 @@ class _Miner:
                 return
             for first, second in frequent.get(growth.EDGE, ()):
                 partners.setdefault(first, {})[second] = partners.setdefault(second, {})[first] = None
+            if self._confirmer:
+                self._confirmer.next_level()
             candidates = growth.grow(frequent, partners, self.query.watch)
 
     def _label_pairs(self) -> list[Labelling]:
@@ -176,20 +188,32 @@ class _Miner:
                 labels for labels in labellings if self.pattern_filter(pattern_of(self._shape(shape, labels)))
             ]
             self.query.agree_on_plan(lambda: labellings)
-        if self.support is None:
+        if self.support is not None:
+            support_of = functools.partial(self._callers_support, self.support)
+        elif self._confirmer and len(shape.edges) >= _FIRST_CONFIRMED_LEVEL:
+            support_of = functools.partial(self._confirmed_support, self._confirmer)
+        else:
             return self._by_minimum_image(shape, labellings, span)
-        values = self._by_callers_support(self.support, [self._shape(shape, labels) for labels in labellings], span)
+        values = self._one_by_one(support_of, [self._shape(shape, labels) for labels in labellings], span)
         return {labels: value for labels, value in zip(labellings, values) if value >= self.min_support}
 
-    def _by_callers_support(self, support: Support, shapes: list[Shape], span: float) -> list[int]:
-        """A support cannot be put together from shares of the matches, so the ranks divide the patterns instead."""
-        query, values = self.query, [0] * len(shapes)
-        rank, ranks = (query.team.rank, query.team.size) if query.team else (0, 1)
+    def _one_by_one(self, support_of: Callable[[Shape, float], int], shapes: list[Shape], span: float) -> list[int]:
+        """Such a support cannot be put together from shares of the matches, so the ranks divide the patterns."""
+        team, values = self.query.team, [0] * len(shapes)
+        rank, ranks = (team.rank, team.size) if team else (0, 1)
         for index in range(rank, len(shapes), ranks):
-            plan = query.plan_listing(shapes[index], induced=False, unique=False)
-            batches = batches_of_matches(query, plan, lazily=True, alone=True, span=span * ranks / len(shapes))
-            values[index] = max(0, whole_number(support(pattern_of(shapes[index]), batches), "what support returns"))
-        return query.team.add_up_exactly(values) if query.team else values
+            values[index] = support_of(shapes[index], span * ranks / len(shapes))
+        return team.add_up_exactly(values) if team else values
+
+    def _callers_support(self, support: Support, shape: Shape, span: float) -> int:
+        plan = self.query.plan_listing(shape, induced=False, unique=False)
+        batches = batches_of_matches(self.query, plan, lazily=True, alone=True, span=span)
+        return max(0, whole_number(support(pattern_of(shape), batches), "what support returns"))
+
+    def _confirmed_support(self, confirmer: Confirmer, shape: Shape, span: float) -> int:
+        support = confirmer.support(shape)
+        self.query.progress.advance(span)
+        return support
 
     def _by_minimum_image(self, shape: Shape, labellings: list[Labelling], span: float) -> dict[Labelling, int]:
         """One orbit of vertices at a time, dropping a pattern at its first domain that is too small."""

@@ -9,48 +9,42 @@ from typing import Any, Unpack
 import torch
 from torch import Tensor
 
-from ..engine.search import has_match, list_matches
 from ..errors import InputError
-from ..kernels.tensors import take
 from ..multigpu.team import Stopped
 from ..pattern import PatternLike, whole_number
-from ..plan.explain import describe_search
-from ..plan.reach import reach_of
-from ..programs.searches import SearchPlan
+from ..plan.backtracking import Target
 from ..runtime.advice import either
 from ..runtime.limits import free_memory, require_memory
 from ..runtime.untraced import started, untraced
-from ..shapes.shape import canonical
-from .counting import count_shapes
+from .anchors import Anchors, target_of
+from .batches import all_matches, earliest_matches
+from .counting import count_target
+from .first_matches import FirstMatches
 from .options import Options
 from .query import Query
 
 _UNCOUNTED_BYTES = 64 * 2**20  # a result this small is gathered without counting it first
+FEW_MATCHES = 1_000_000  # up to this limit, the wait for the first matches counts for more than the rate
 
 
-def _begin(query: Query, graph: Any, pattern: PatternLike, induced: bool, unique: bool, *more: object) -> SearchPlan:
+def _begin(
+    query: Query, graph: Any, pattern: PatternLike, induced: bool, unique: bool, at: Anchors | None, limit: int | None
+) -> Target:
     query.open(graph)
-    shape = query.shape(pattern)
-    query.begin(shape, bool(induced), bool(unique), *more)
-    plan = query.plan_listing(shape, induced, unique)
-    query.agree_on_plan(lambda: list(describe_search(plan)))
-    return plan
-
-
-def batches_of_matches(
-    query: Query, plan: SearchPlan, lazily: bool, alone: bool = False, span: float = 1.0
-) -> Generator[Tensor, None, None]:
-    for run in query.runs(reach_of([plan]), alone):
-        if lazily:
-            run.start_small()
-        for columns in list_matches(run, plan, span):
-            rows = take(run.graph.original, torch.stack(columns, dim=1).view(-1)).view(-1, len(columns))
-            yield rows.to(query.graph.device)
+    target = target_of(query, pattern, induced, unique, at)
+    query.begin(target, limit)
+    return target
 
 
 @untraced
 def iter_matches(
-    graph: Any, pattern: PatternLike, *, induced: bool = True, unique: bool = True, **options: Unpack[Options]
+    graph: Any,
+    pattern: PatternLike,
+    *,
+    induced: bool = True,
+    unique: bool = True,
+    at: Anchors | None = None,
+    **options: Unpack[Options],
 ) -> Iterator[Tensor]:
     """The rows of `match` in batches of bounded size, each computed when it is asked for.
 
@@ -59,10 +53,10 @@ def iter_matches(
 
     def batches() -> Generator[Any, None, None]:
         with Query("list", options) as query:
-            plan = _begin(query, graph, pattern, induced, unique)
+            found = all_matches(query, _begin(query, graph, pattern, induced, unique, at, None), lazily=True)
             query.watches_team = False  # the caller may use the group between batches
             yield None
-            yield from batches_of_matches(query, plan, lazily=True)
+            yield from found
 
     return started(batches())
 
@@ -81,38 +75,49 @@ def match(
     induced: bool = True,
     limit: int | None = None,
     unique: bool = True,
+    at: Anchors | None = None,
     **options: Unpack[Options],
 ) -> Tensor:
     """int64 `[matches, k]` on the graph's device: column `i` holds the node that pattern vertex `i` maps to.
 
-    `limit` stops the search. With `group`, each rank gets its own share, and `limit` applies to all together.
+    `limit` stops the search. `at={0: 17}` keeps only the matches that map pattern vertex 0 to node 17.
+    With `group`, each rank gets its own share, and `limit` applies to all together.
     """
     with Query("match", options) as query:
         limit = checked_limit(limit)
-        plan = _begin(query, graph, pattern, induced, unique, limit)
-        gathered = _Gathered(query, plan, bool(induced), bool(unique), limit)
+        target = _begin(query, graph, pattern, induced, unique, at, limit)
+        if limit is None or not 0 < limit <= FEW_MATCHES:
+            return _gather(query, target, all_matches(query, target, lazily=limit is not None), limit)
+        rows = FirstMatches(query, target, limit).settle().rows
+        return _search_to_the_end(query, target, limit) if rows is None else rows
+
+
+def _search_to_the_end(query: Query, target: Target, limit: int) -> Tensor:
+    one_of_each = target._replace(unique=True) if limit == 1 else target
+    return _gather(query, target, earliest_matches(query, one_of_each, limit), limit)
+
+
+def _gather(query: Query, target: Target, batches: Generator[Tensor, None, None], limit: int | None) -> Tensor:
+    gathered = _Gathered(query, target, limit)
+    if query.team:
+        gathered.refuse_if_too_large(query.team.size)
+        query.team.stop_at = limit
+    with contextlib.suppress(Stopped), contextlib.closing(batches):
+        while (limit is None or gathered.size < limit) and (rows := next(batches, None)) is not None:
+            gathered.add(rows)
         if query.team:
-            gathered.refuse_if_too_large(query.team.size)
-            query.team.stop_at = limit
-        with (
-            contextlib.suppress(Stopped),
-            contextlib.closing(batches_of_matches(query, plan, limit is not None)) as found,
-        ):
-            while (limit is None or gathered.size < limit) and (rows := next(found, None)) is not None:
-                gathered.add(rows)
-            if query.team:
-                query.team.settle()
-        rows = gathered.rows()
-        return rows if query.team is None or limit is None else rows[: query.team.share_of(limit, len(rows))]
+            query.team.settle()
+    rows = gathered.rows()
+    return rows if query.team is None or limit is None else rows[: query.team.share_of(limit, len(rows))]
 
 
 class _Gathered:
     """Collects batches. A large result is counted first, and is refused if it cannot fit."""
 
-    def __init__(self, query: Query, plan: SearchPlan, induced: bool, unique: bool, limit: int | None) -> None:
-        self._query, self._shape, self._induced, self._unique, self._limit = query, plan.shape, induced, unique, limit
-        self._row_bytes, self._device = 8 * plan.shape.size, query.graph.device
-        self._batches = [torch.empty((0, plan.shape.size), dtype=torch.int64, device=self._device)]
+    def __init__(self, query: Query, target: Target, limit: int | None) -> None:
+        self._query, self._target, self._limit = query, target, limit
+        self._row_bytes, self._device = 8 * target.shape.size, query.graph.device
+        self._batches = [torch.empty((0, target.shape.size), dtype=torch.int64, device=self._device)]
         self._whole: Tensor | None = None
         self._checked = False
         self.size = 0
@@ -121,12 +126,11 @@ class _Gathered:
         """Returns the number of rows, if it had to count them."""
         self._checked = True
         allowed = _UNCOUNTED_BYTES if self._query.team else free_memory(self._device) // 4
-        if self._limit is not None and self._limit * self._row_bytes <= allowed:
+        if self._limit is not None and (self._limit <= FEW_MATCHES or self._limit * self._row_bytes <= allowed):
             return None
         self._query.progress.scale = 0.0
-        rows = count_shapes(self._query, [canonical(self._shape)], self._induced)[0]
+        rows = count_target(self._query, self._target)
         self._query.progress.scale = 1.0
-        rows *= 1 if self._unique else self._shape.symmetry.automorphism_count()
         rows = rows if self._limit is None else min(rows, self._limit)
         copies = 2 if self._query.team else 1  # a share's size is not known, so its batches are joined at the end
         advice = either(python="stream them with iter_matches, or pass limit=", command="pass a smaller --limit")
@@ -155,24 +159,14 @@ class _Gathered:
 
 
 @untraced
-def exists(graph: Any, pattern: PatternLike, *, induced: bool = True, **options: Unpack[Options]) -> bool:
-    """Whether there is a match. Stops at the first."""
+def exists(
+    graph: Any, pattern: PatternLike, *, induced: bool = True, at: Anchors | None = None, **options: Unpack[Options]
+) -> bool:
+    """Whether there is a match, or with `at` one that maps those pattern vertices to those nodes."""
     with Query("exists", options) as query:
-        plan = _begin(query, graph, pattern, induced, True)
-
-        def search() -> bool:
-            for run in query.runs(reach_of([plan])):
-                run.start_small()
-                if any(has_match(run, plan)):
-                    return True
-            return False
-
-        if query.team is None:
-            return search()
-        query.team.stop_at = 1
-        try:
-            query.team.found = int(search())
-            query.team.settle()
-        except Stopped:
-            return True
-        return False
+        target = _begin(query, graph, pattern, induced, True, at, 1)
+        first = FirstMatches(query, target, 1).settle()
+        if first.exist is not None:
+            return first.exist
+        found = len(_search_to_the_end(query, target, 1) if first.rows is None else first.rows) > 0
+        return query.team.any(found) if query.team else found

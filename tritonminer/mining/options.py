@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypedDict
@@ -20,7 +21,7 @@ SCHEDULES = ("chunked", "round-robin", "even")
 PARTITIONS = ("auto", "roots", "metis")
 
 
-class Options(TypedDict, total=False):
+class OptionsButTimeLimit(TypedDict, total=False):
     """See "Options" in docs/api.md."""
 
     backend: str
@@ -33,6 +34,10 @@ class Options(TypedDict, total=False):
     device: torch.device | str | None
     partition: str
     graph_memory: int | str | None
+
+
+class Options(OptionsButTimeLimit, total=False):
+    time_limit: float | None
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,7 @@ class Choices:
     device: torch.device | None
     partition: str
     graph_memory: int | None
+    time_limit: float | None
 
 
 def _one_of(value: Any, name: str, known: Sequence[str]) -> str:
@@ -62,6 +68,12 @@ def _disabled(names: Any) -> frozenset[str]:
     listed = [names] if isinstance(names, str) else names
     disabled = frozenset(_one_of(name, "optimization", OPTIMIZATIONS) for name in listed)
     return disabled | COUNTING_SHORTCUTS if "counting" in disabled else disabled
+
+
+def checked_seconds(time_limit: Any) -> float | None:
+    if time_limit is not None and not (isinstance(time_limit, numbers.Real) and float(time_limit) >= 0):
+        raise InputError(f"time_limit must be a number of seconds, not {time_limit!r}")
+    return None if time_limit is None else float(time_limit)
 
 
 def check_options(options: Mapping[str, Any]) -> Choices:
@@ -80,6 +92,7 @@ def check_options(options: Mapping[str, Any]) -> Choices:
         device=as_device(given["device"]) if "device" in given else None,
         partition=_one_of(given.get("partition", "auto"), "partition", PARTITIONS),
         graph_memory=sizes.get("graph_memory"),
+        time_limit=checked_seconds(given.get("time_limit")),
     )
 
 

@@ -15,7 +15,7 @@ from torch import Tensor
 
 from ..engine.progress import Progress
 from ..engine.run import Run, Settings, Share
-from ..errors import InputError
+from ..errors import InputError, TimeLimitError
 from ..graph import as_graph, data_of, ordered_graph
 from ..kernels import mining_device, open_backend
 from ..kernels.compiling import CPU_COMPILATION, GPU_COMPILATION
@@ -24,6 +24,8 @@ from ..multigpu.schedules import GroupShare
 from ..multigpu.team import Stopped, Team
 from ..pattern import PatternLike, shape_of
 from ..plan.algebra.formula import Formula
+from ..plan.backtracking import Target
+from ..plan.cost import planning_watched_by
 from ..plan.counts import Request, plan_counts, statistics_for
 from ..plan.order import Goal
 from ..plan.reach import Reach
@@ -52,7 +54,8 @@ class Query:
         self.name, self._options = name, options
         self.team = None if options.get("group") is None else Team(options["group"])
         self.progress = Progress(name, bool(options.get("progress")) and (self.team is None or self.team.rank == 0))
-        self.deadline = math.inf
+        self._started = time.monotonic()
+        self.stop_at = math.inf  # when to end with what is complete, as frequent mining does
         self.in_parts = False
         self.watches_team = True
 
@@ -100,14 +103,16 @@ class Query:
     def begin(self, *what: object) -> None:
         """Check that all ranks were asked the same. If one has to mine in parts, all do."""
         if not self.team:
+            self.watch()
             return
         choices = self.choices
         asked = self.name, what, sorted(self.disabled), choices.tasks, choices.schedule, choices.partition
         self.team.agree({"graph": ordered_graph(self.graph).fingerprint_from(self.ordered), "query": asked})
         self.in_parts = self.team.any(self.in_parts)
+        self.watch()
 
     def plan_counts(self, requests: tuple[Request, ...], induced: bool) -> tuple[Formula, ...]:
-        with collector_paused():
+        with collector_paused(), planning_watched_by(self.watch):
             return plan_counts(requests, bool(induced), self.disabled, self.statistics, alone=self.team is None)
 
     def plan_listing(self, shape: Shape, induced: bool, unique: bool) -> SearchPlan:
@@ -121,7 +126,9 @@ class Query:
 
     def watch(self) -> None:
         """Raises if the time is up, or if another rank has failed or found enough."""
-        if time.monotonic() > self.deadline:
+        if self.choices.time_limit is not None and time.monotonic() - self._started >= self.choices.time_limit:
+            raise TimeLimitError(f"the time limit of {self.choices.time_limit:g} s was reached")
+        if time.monotonic() > self.stop_at:
             if self.team is None:
                 raise Stopped
             self.team.found = 1
@@ -132,12 +139,7 @@ class Query:
         budget = self.choices.memory_budget
         if budget is None:
             budget = _default_budget(graph.device, time.monotonic() // _BUDGET_SECONDS)
-        settings = Settings(
-            self.progress,
-            self.watch,
-            self.choices.tasks,
-            *(name not in self.disabled for name in ("sharing", "fusion")),
-        )
+        settings = Settings(self.progress, self.watch, self.choices.tasks, self.disabled)
         return Run(graph, open_backend(self.choices.backend, graph), budget, settings, share, owned)
 
     def whole_run(self, alone: bool = False) -> Run:
@@ -162,6 +164,18 @@ class Query:
             yield from map(self.part_run, self.parts(reach, alone))
         else:
             yield self.whole_run(alone)
+
+    def anchored_runs(self, target: Target) -> Iterator[Run]:
+        """The one run that holds all the matches, on the first rank."""
+        if self.team and self.team.rank:
+            return
+        if not self.in_parts:
+            yield self.whole_run(alone=True)
+            return
+        (root,) = self.ordered.vertices_named(target.anchors[:1])
+        reach = Reach(target.shape.radius_from(target.shape.roots[0]))
+        roots = self.ordered.vertices[root : root + 1]
+        yield from map(self.part_run, parts_of(self.ordered, roots, reach, self._graph_memory, self.device))
 
     def add_up_parts(self, values: list[int]) -> list[int]:
         return self.team.add_up_exactly(values) if self.team and self.in_parts else values

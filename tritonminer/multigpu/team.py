@@ -20,7 +20,7 @@ import torch
 import torch.distributed as dist
 from torch import Tensor
 
-from ..errors import InputError, InputTypeError, RankError, RankMismatchError
+from ..errors import InputError, InputTypeError, RankError, RankMismatchError, TimeLimitError
 from ..storage.csr import chunks
 from ..storage.inputs import HOST
 from ..storage.ranks import rank_device
@@ -115,6 +115,8 @@ class Team:
             self._ended = True
             padded = list(message.encode()[:_MESSAGE_BYTES].ljust(_MESSAGE_BYTES, b"\0"))
             texts = [bytes(row).rstrip(b"\0").decode(errors="replace") for row in self._gather(padded, torch.uint8)]
+            if all(text.startswith(TimeLimitError.__name__) for text in texts if text):
+                raise TimeLimitError(next(filter(None, texts)).partition(": ")[2])
             raise RankError("; ".join(f"rank {rank} failed: {text}" for rank, text in enumerate(texts) if text))
         if self.stop_at is not None and found >= self.stop_at:
             self.stop_at = None
@@ -149,7 +151,7 @@ class Team:
         if self._ended or not dist.is_initialized():
             return
         if isinstance(error, KeyboardInterrupt | SystemExit):
-            with contextlib.suppress(RankError):
+            with contextlib.suppress(RankError, TimeLimitError):
                 self._say_goodbye(error)
             return
         if error is None or isinstance(error, GeneratorExit):
@@ -157,7 +159,7 @@ class Team:
             self.settle()
             return
         message = f"{type(error).__name__}: {error}"
-        with contextlib.suppress(RankError):  # this rank's own error says more
+        with contextlib.suppress(RankError, TimeLimitError):  # this rank's own error says more
             if self._round is not None:
                 with contextlib.suppress(Stopped):
                     self._end_round(message)

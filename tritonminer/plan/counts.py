@@ -13,10 +13,10 @@ from ..shapes.shape import Shape
 from ..storage.statistics import Statistics
 from . import fitted
 from .algebra.expansions import Place, expansion_of, orbit_of
-from .algebra.expressions import CliquesOnEdge, Expression, FourCycles, Matches, Total, flat_terms
+from .algebra.expressions import CliquesOnEdge, Expression, FourCycles, LargeCliques, Matches, Total, flat_terms
 from .algebra.formula import Formula
 from .cost import repays
-from .decompose import Decomposer
+from .decompose import MAX_TALLIED_CLIQUE, Decomposer
 
 _MAX_ABSENT_EDGES = 15  # of a 7-path; inclusion-exclusion needs a formula for each set of them
 _MAX_EVENLY_LABELLED = 8  # vertices; in a larger pattern, starting from a rare label matters on any graph
@@ -61,6 +61,10 @@ def plan_counts(
     return formulas
 
 
+def estimated_cost(formula: Formula, statistics: Statistics, disabled: frozenset[str]) -> float:
+    return decomposer_for(statistics.for_labels(()), disabled).cost(formula.expressions)
+
+
 def forget_plans() -> None:
     _plan.cache_clear()
     decomposer_for.cache_clear()
@@ -83,10 +87,13 @@ def _plan(
             return formula
         return _by_search(decomposer, request, induced)
 
+    def derive(request: Request) -> Formula:
+        if _is_large_clique(request, disabled):
+            return Formula(((LargeCliques(request.shape.size, len(request.places[0])), 1),))
+        return (_by_formula if request in worthwhile else _by_search)(decomposer, request, induced)
+
     worthwhile = _worth_deriving(decomposer, requests, induced)
-    derived = [
-        (_by_formula if request in worthwhile else _by_search)(decomposer, request, induced) for request in requests
-    ]
+    derived = list(map(derive, requests))
     if "sharing" in disabled:
         chosen = list(map(cheaper_alone, requests, derived))
         return tuple(_reusing_tallies(formula, _parts([formula])) for formula in chosen)
@@ -112,6 +119,17 @@ def _worth_deriving(decomposer: Decomposer, requests: Sequence[Request], induced
         is_repaid = len(always) < len(alike) and any(cost >= deriving for cost in itertools.accumulate(searching))
         worthwhile.update(alike if is_repaid else always)
     return worthwhile
+
+
+def _is_large_clique(request: Request, disabled: frozenset[str]) -> bool:
+    shape, is_allowed = request.shape, disabled.isdisjoint({"pivoting", "local-graphs"})
+    return (
+        bool(request.places)
+        and shape.complete
+        and not shape.labelled
+        and shape.size > MAX_TALLIED_CLIQUE
+        and is_allowed
+    )
 
 
 def _has_formula(request: Request, induced: bool, disabled: frozenset[str]) -> bool:

@@ -32,7 +32,7 @@ from .algebra.expressions import (
 )
 from .algebra.expressions import total as summed
 from .algebra.terms import Term, weighted
-from .cost import cost_model, repays, total
+from .cost import cost_model, pause_for_watch, repays, total
 from .joins import plan_join
 from .order import Goal, greedy_cost, has_order_below
 from .search import plan_search
@@ -57,6 +57,7 @@ class Decomposer:
         return Goal(induced, listing=listing, disabled=self.disabled)
 
     def search(self, shape: Shape, induced: bool, places: Iterable[Place] = ()) -> Matches:
+        pause_for_watch()
         places = tuple(sorted(places))
         return Matches(plan_search(shape.with_roots(()), self._goal(induced, bool(places)), self.statistics), places)
 
@@ -95,6 +96,7 @@ class Decomposer:
     def maps(self, shape: Shape) -> Expression:
         """The injective maps of a canonical shape with no anti-edges, by whichever way costs least."""
         if shape not in self._maps:
+            pause_for_watch()
             self._maps[shape] = self._by_kernel(shape) or self._by_formula_or_search(shape)
         return self._maps[shape]
 

@@ -7,7 +7,16 @@ from collections.abc import Hashable, Iterator, Sequence
 from ..programs.searches import LocalSearch, SearchPlan
 from ..programs.steps import Source, Step, stored_at
 from ..programs.sums import Sum, Table
-from .algebra.expressions import CliquesOnEdge, Expression, FourCycles, Join, Matches, OverTriangles, signed_texts
+from .algebra.expressions import (
+    CliquesOnEdge,
+    Expression,
+    FourCycles,
+    Join,
+    LargeCliques,
+    Matches,
+    OverTriangles,
+    signed_texts,
+)
 from .algebra.formula import Formula
 from .reach import CountsInParts
 
@@ -30,6 +39,8 @@ def _step(step: Step, names: Names, base: str = "all vertices") -> str:
         parts += [f"{sign} v{level}" for level in levels]
     if step.label is not None:
         parts.append(f"labelled {step.label!r}")
+    if step.anchor is not None:
+        parts.append("anchored")
     if step.domain is not None:
         parts.append("among its pruned candidates")
     if isinstance(step.weight, Expression):
@@ -38,7 +49,7 @@ def _step(step: Step, names: Names, base: str = "all vertices") -> str:
 
 
 def _local(local: LocalSearch, plan: SearchPlan, listing: bool) -> Iterator[str]:
-    root = "v0" if local.apexes == 1 else "the edge v0-v1"
+    root = {1: "v0", 2: "the edge v0-v1"}.get(local.apexes, f"v0 to v{local.apexes - 1}")
     yield f"local graph search: where it is small enough, a bitmap of {_step(local.members, {})} for {root}"
     if local.clique and not listing:
         yield (
@@ -68,6 +79,8 @@ def describe_search(plan: SearchPlan, listing: bool = False, numbering: Sequence
         yield "edge list: halved"
     if any(source.higher_only for step in plan.steps for source in step.within):
         yield "orientation: edges point to the vertex of higher degree"
+    if plan.guides:
+        yield f"pivoting: up to v{len(plan.guides) - 1}, a row is kept only if the rest of the clique exists"
     for local in plan.local:
         yield from _local(local, plan, listing)
     yield f"estimated cost: {plan.cost:.2g} list elements"
@@ -101,6 +114,8 @@ def _how(part: Expression) -> Iterator[str]:
             yield from _sum(program.start, 0, {}, "  ")
     elif isinstance(part, FourCycles):
         yield "degree-ordered wedges, aggregated for each root"
+    elif isinstance(part, LargeCliques):
+        yield "counted by pivoting, among the common neighbours of each edge"
     elif isinstance(part, CliquesOnEdge):
         yield "tallied on each edge, from the local graph of each vertex's higher neighbours"
 

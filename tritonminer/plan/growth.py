@@ -64,19 +64,19 @@ def _extensions(shape: Shape) -> list[tuple[int, int, Shape, Relabel]]:
     ]
 
 
-@_shape_cache
-def _sub_shapes(shape: Shape) -> list[tuple[Shape, Relabel]]:
-    """What is left, if connected, without each edge."""
-    found: list[tuple[Shape, Relabel]] = []
+def sub_patterns(shape: Shape) -> Iterator[tuple[Shape, list[int]]]:
+    """What is left, if connected, without each edge: in canonical form, with the vertex that each of its own was."""
     for edge in shape.edges:
         rest = Shape(tuple(other for other in shape.edges if other != edge), shape.labels)
         kept = [v for v in range(shape.size) if rest.neighbours[v]]
         if len(rest.components(kept)) == 1:
             smaller = rest.restricted(kept)
-            found.append(
-                (canonical(smaller), operator.itemgetter(*(kept[v] for v in smaller.symmetry.canonical_order)))
-            )
-    return found
+            yield canonical(smaller), [kept[v] for v in smaller.symmetry.canonical_order]
+
+
+@_shape_cache
+def _sub_shapes(shape: Shape) -> list[tuple[Shape, Relabel]]:
+    return [(smaller, operator.itemgetter(*vertices)) for smaller, vertices in sub_patterns(shape)]
 
 
 def grow(frequent: Level, partners: Mapping[int, Collection[int]], watch: Callable[[], None]) -> Level:

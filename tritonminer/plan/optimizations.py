@@ -5,10 +5,10 @@ OPTIMIZATIONS = (
     "orientation",  # read only the higher neighbours where the symmetry order allows
     "halved-edges",  # start from one direction of each edge
     "reuse",  # keep a set that several later steps need
-    "pruning",  # narrow the candidates of labelled vertices before the search
+    "pruning",  # filter the candidates of a labelled or large pattern's vertices before the search
     "local-graphs",  # search the neighbourhood of an apex as a bitmap
     "sharing",  # let the patterns of one query share prefixes and sub-counts
-    "fusion",  # on the CPU, run a join depth-first in one kernel rather than over the frontier
+    "fusion",  # on the CPU, run a join or a hard search depth-first in one kernel, rather than over the frontier
     "counting",  # all of the shortcuts below
     "binomial",  # count interchangeable last vertices by a binomial
     "pivoting",  # count large cliques without visiting each

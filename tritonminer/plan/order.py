@@ -29,6 +29,8 @@ class Goal:
     first: int | None = None  # a vertex that must be matched first
     ascending: bool = False  # the symmetry rules must put earlier vertices lower
     disabled: frozenset[str] = frozenset()
+    order: tuple[int, ...] | None = None  # if it has been chosen already
+    filtered: bool | None = None  # whether steps keep to filtered candidates; by default, in a labelled pattern
 
 
 @dataclass(frozen=True)
@@ -125,6 +127,8 @@ class _OrderSearch:
         return rest if allowed and all(self.shape.symmetry.twins(rest[0], v) for v in rest[1:]) else []
 
     def _next_vertices(self, matched: tuple[int, ...]) -> list[int]:
+        if self.goal.order is not None:
+            return [self.goal.order[len(matched)]]
         if not matched and self.goal.first is not None:
             return [self.goal.first]
         around, shares = self.shape.neighbours, self.model.shares

@@ -13,6 +13,8 @@ from .order import Goal, choose_order, has_local_search
 
 # Labels leave a large pattern so few rows that keeping sets would only add launches.
 _MAX_VERTICES_TO_REUSE_LABELLED = 8
+_UNGUIDED_VERTICES = 4  # the last of a clique; finding them on a bitmap costs no more than counting them would
+SMALLEST_GUIDED_CLIQUE = 8
 
 
 @functools.lru_cache(maxsize=4096)
@@ -20,18 +22,22 @@ def plan_search(shape: Shape, goal: Goal, statistics: Statistics) -> SearchPlan:
     """The cache key is the shape as numbered, with all that the plan depends on."""
     order = choose_order(shape, goal, statistics)
     level = {vertex: index for index, vertex in enumerate(order.vertices)}
-    builder = _StepBuilder(shape.restricted(order.vertices), [(level[u], level[v]) for u, v in order.rules], goal)
+    by_level = shape.restricted(order.vertices, shape.roots)
+    builder = _StepBuilder(by_level, [(level[u], level[v]) for u, v in order.rules], goal)
     levels = range(shape.size - order.tail + 1)
     steps = builder.list_steps(levels)
     late_rule = None
     if "halved-edges" in goal.disabled and len(steps) > 2 and (steps[1].above or steps[1].below):
         late_rule = (0, 1) if steps[1].above else (1, 0)
         steps[1] = dataclasses.replace(steps[1], within=(Source(0),), above=(), below=())
+    is_guided = _is_guided(shape, goal)
+    apex_counts = (shape.size - _UNGUIDED_VERTICES,) if is_guided else (1, 2)
     local = tuple(
         builder.local_search(apexes, levels)
-        for apexes in (1, 2)
+        for apexes in apex_counts
         if has_local_search(shape, goal, order.vertices[:apexes]) and len(levels) - apexes >= 2
     )
+    guides = tuple(builder.common_neighbours(apexes) for apexes in range(1, apex_counts[0])) if is_guided else ()
     return SearchPlan(
         shape=builder.shape,
         order=order.vertices,
@@ -42,8 +48,17 @@ def plan_search(shape: Shape, goal: Goal, statistics: Statistics) -> SearchPlan:
         pivoting="pivoting" not in goal.disabled,
         late_rule=late_rule,
         absent=tuple(sorted(builder.absent)),
+        unique=goal.unique,
+        guides=guides,
         cost=order.cost,
     )
+
+
+def _is_guided(shape: Shape, goal: Goal) -> bool:
+    """Near-cliques make most rows of a large clique's listing dead ends, which counting by pivots tells at once."""
+    is_plain_clique = shape.complete and not shape.labelled and len(shape.roots) <= 1
+    is_allowed = goal.disabled.isdisjoint({"pivoting", "local-graphs", "halved-edges"})
+    return goal.listing and is_plain_clique and is_allowed and shape.size >= SMALLEST_GUIDED_CLIQUE
 
 
 class _StepBuilder:
@@ -55,7 +70,8 @@ class _StepBuilder:
             smaller = [u for u, v in self.less if v == middle]
             self.less |= {(u, w) for v, w in self.less if v == middle for u in smaller}
         self.direct = {(u, w) for u, w in self.less if not any(self._between(u, v, w) for v in range(shape.size))}
-        self.pruned = shape.labelled and shape.size > 3 and "pruning" not in goal.disabled
+        by_default = shape.labelled and shape.size > 3 and "pruning" not in goal.disabled
+        self.pruned = by_default if goal.filtered is None else goal.filtered
         self.reuse = "reuse" not in goal.disabled and not (
             shape.labelled and shape.size > _MAX_VERTICES_TO_REUSE_LABELLED
         )
@@ -102,6 +118,8 @@ class _StepBuilder:
         distinct = tuple(
             u for u in known if u not in ordered_or_adjacent and (None in (label, labels[u]) or label == labels[u])
         )
+        if level in self.shape.roots:
+            return dataclasses.replace(step, distinct=distinct, anchor=self.shape.roots.index(level))
         if self.pruned:
             return dataclasses.replace(step, distinct=distinct, domain=level)
         return dataclasses.replace(step, distinct=distinct, label=label)
@@ -118,15 +136,20 @@ class _StepBuilder:
             steps.append(self._finish(step, level, range(level)))
         return steps
 
-    def local_search(self, apexes: int, levels: range) -> LocalSearch:
+    def common_neighbours(self, apexes: int) -> Step:
+        """Of the first levels, within the bounds that all the later ones share."""
         rest = range(apexes, self.shape.size)
         above, below = self._bounds(rest, range(apexes))
         oriented = "orientation" not in self.goal.disabled
-        sources = tuple(Source(apex, oriented and all((apex, v) in self.less for v in rest)) for apex in range(apexes))
-        steps = []
+        sources = (Source(apex, oriented and all((apex, v) in self.less for v in rest)) for apex in range(apexes))
+        return Step(tuple(sources), above=above, below=below)
+
+    def local_search(self, apexes: int, levels: range) -> LocalSearch:
+        members, steps = self.common_neighbours(apexes), []
         for level in levels[apexes:]:
             step = self._finish(self._operands(level, range(apexes, level)), level, range(apexes, level))
-            step_above = tuple(u for u in step.above if u not in above)
-            steps.append(dataclasses.replace(step, above=step_above, below=tuple(set(step.below) - set(below))))
-        clique = self.shape.complete and self.goal.unique and not self.shape.labelled
-        return LocalSearch(apexes, Step(sources, (), above, below), tuple(steps), clique)
+            above = tuple(u for u in step.above if u not in members.above)
+            below = tuple(u for u in step.below if u not in members.below)
+            steps.append(dataclasses.replace(step, above=above, below=below))
+        is_plain = self.goal.unique and not self.shape.labelled and all(root < apexes for root in self.shape.roots)
+        return LocalSearch(apexes, members, tuple(steps), self.shape.complete and is_plain)

@@ -27,6 +27,9 @@ class SearchPlan:
     pivoting: bool
     late_rule: Edge | None  # a rule between the first two levels that is applied after listing all edges
     absent: tuple[Edge, ...]  # the pairs of levels that must not be adjacent
+    unique: bool
+    # For listing a large clique: at each early level, the nodes among which the rest of it must exist.
+    guides: tuple[Step, ...]
     cost: float
 
     def local_after(self, apexes: int) -> LocalSearch | None:

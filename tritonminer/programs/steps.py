@@ -56,6 +56,7 @@ class Step:
     distinct: tuple[int, ...] = ()  # levels whose vertex nothing else rules out
     label: Label | None = None
     domain: int | None = None  # the level whose pruned candidate set applies
+    anchor: int | None = None  # the number of the anchor whose node is the only candidate
     weight: Hashable | None = None  # an expression with a value for each node
 
     def stored_sources(self) -> Iterator[Source]:

@@ -26,7 +26,7 @@ class Shape:
     edges: tuple[Edge, ...]
     labels: tuple[Label | None, ...]
     anti_edges: tuple[Edge, ...] = ()
-    roots: tuple[int, ...] = ()  # the vertex, or the ends of the edge, that a per-node or per-edge count is kept for
+    roots: tuple[int, ...] = ()  # vertices that stay in place: those that a count is kept for, or that are anchored
 
     @classmethod
     def plain(cls, edges: Iterable[Sequence[int]]) -> Shape:
@@ -118,7 +118,7 @@ class Shape:
 @functools.lru_cache(maxsize=1 << 13)
 def _symmetry(shape: Shape) -> ColouredGraph:
     places = {root: place for place, root in enumerate(shape.roots)}
-    colours = [(places.get(v, 2), label_order(label)) for v, label in enumerate(shape.labels)]
+    colours = [(places.get(v, len(places)), label_order(label)) for v, label in enumerate(shape.labels)]
     kinds = dict.fromkeys(shape.edges, 0) | dict.fromkeys(shape.anti_edges, 1)
     return ColouredGraph(colours, kinds | {(v, u): kind for (u, v), kind in kinds.items()})
 

@@ -1,15 +1,75 @@
-"""What the attributes of another library's graph mean here, and the words for what is lost of them."""
+"""Other libraries' graphs: telling them without importing them, what their attributes mean, and what is lost."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 # What a source can declare of its edges, and a simple undirected graph lacks.
 DIRECTION, SIGNS, EDGE_LABELS = "direction", "signs", "edge labels"
 _EDGE_LABEL_ATTRIBUTES = ("label", "type", "relation")
+
+
+def is_instance(value: Any, package: str, name: str) -> bool:
+    """`isinstance`, without importing an optional package."""
+    return any(kind.__name__ == name and kind.__module__.startswith(package) for kind in type(value).__mro__)
+
+
+def is_networkx(value: Any) -> bool:
+    return is_instance(value, "networkx", "Graph")
+
+
+def type_name(value: Any) -> str:
+    """In full, since half a dozen libraries have a `Graph`."""
+    kind = type(value)
+    return kind.__qualname__ if kind.__module__ == "builtins" else f"{kind.__module__}.{kind.__qualname__}"
+
+
+class Listed(NamedTuple):
+    """Another library's graph, in plain lists."""
+
+    node_ids: list[Any] | None  # if they are not just the numbers
+    labels: list[Any]  # each node's attribute `label`, or `None`
+    pairs: list[tuple[int, int]]
+    edge_attributes: Iterable[Mapping[str, Any]]
+    is_directed: bool
+
+
+def listed_networkx(graph: Any) -> Listed:
+    number = {node: index for index, node in enumerate(graph)}
+    pairs = [(number[u], number[v]) for u, v in graph.edges()]
+    attributes = (held for *_, held in graph.edges(data=True))
+    return Listed(
+        list(graph), [label for _, label in graph.nodes(data="label")], pairs, attributes, graph.is_directed()
+    )
+
+
+def listed_igraph(graph: Any) -> Listed:
+    names = graph.vs["name"] if "name" in graph.vertex_attributes() else None
+    labels = graph.vs["label"] if "label" in graph.vertex_attributes() else [None] * graph.vcount()
+    attributes = (edge.attributes() for edge in graph.es) if graph.edge_attributes() else ()
+    return Listed(names, labels, graph.get_edgelist(), attributes, graph.is_directed())
+
+
+def listed_rustworkx(graph: Any) -> Listed:
+    """Removing a node leaves a gap in its indices."""
+    indices = list(graph.node_indices())
+    number = {index: place for place, index in enumerate(indices)}
+    labels = [payload.get("label") if isinstance(payload, dict) else None for payload in graph.nodes()]
+    pairs = [(number[u], number[v]) for u, v in graph.edge_list()]
+    attributes = (payload for payload in graph.edges() if isinstance(payload, dict))
+    return Listed(indices, labels, pairs, attributes, is_instance(graph, "rustworkx", "PyDiGraph"))
+
+
+def lister_for(value: Any) -> Callable[[Any], Listed] | None:
+    if is_networkx(value):
+        return listed_networkx
+    if is_instance(value, "igraph", "Graph"):
+        return listed_igraph
+    is_rustworkx = any(is_instance(value, "rustworkx", name) for name in ("PyGraph", "PyDiGraph"))
+    return listed_rustworkx if is_rustworkx else None
 
 
 def usable_labels(found: Sequence[Any]) -> Sequence[Any] | None:

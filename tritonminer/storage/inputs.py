@@ -14,6 +14,7 @@ from torch import Tensor
 from ..errors import BackendError, InputError, InputTypeError
 from ..runtime.advice import either
 from ..runtime.limits import MAX_NODES
+from .foreign import type_name
 
 HOST = torch.device("cpu")
 
@@ -98,9 +99,7 @@ def coded_labels(labels: Any, num_nodes: int, device: torch.device) -> tuple[Ten
     if labels is None:
         return None, None
     if not isinstance(labels, Iterable) or isinstance(labels, str | dict):
-        raise InputTypeError(
-            f"labels must be a sequence with one integer or string a node, not {type(labels).__name__}"
-        )
+        raise InputTypeError(f"labels must be a sequence with one integer or string a node, not {type_name(labels)}")
     names = None
     if not isinstance(labels, Tensor) and not (isinstance(labels, np.ndarray) and labels.dtype.kind in "iufb"):
         labels = list(labels)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -82,6 +83,21 @@ class OrderedGraph:
     def positions(self) -> Tensor:
         """The inverse of `original`."""
         return torch.empty_like(self.vertices).index_copy_(0, self.original, self.vertices)
+
+    @functools.cached_property
+    def _by_original(self) -> tuple[Tensor, Tensor]:
+        """Kept, so that an anchored query does no work for the whole graph. A part's `original` has gaps."""
+        names, vertices = torch.sort(self.original)
+        return names.int(), vertices.int()
+
+    def vertices_named(self, nodes: Sequence[int]) -> list[int]:
+        """The vertex of each of the caller's nodes, or -1."""
+        if not nodes:
+            return []
+        names, vertices = self._by_original
+        wanted = torch.tensor(nodes, dtype=torch.int32, device=self.device)
+        places = torch.searchsorted(names, wanted).clamp_(max=self.num_nodes - 1)
+        return torch.where(names[places] == wanted, vertices[places], -1).tolist()
 
 
 def _checksum(values: Tensor) -> int:

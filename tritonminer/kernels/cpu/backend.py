@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from ...programs.backtracking import Backtracking
 from ...storage.ordered import OrderedGraph
 from ..interface import (
+    Backtracked,
     BitExpression,
     Bitmaps,
     JoinJob,
     Lists,
     Rows,
+    SearchJob,
     SetExpression,
     Weights,
     Window,
@@ -23,13 +26,17 @@ from ..interface import (
     higher_neighbours_of,
 )
 from ..tensors import cliques_from_histogram, empty_bitmaps, empty_written, longest_list
-from . import bitmaps, cliques, expand, locate, triangles, wedges
+from . import bitmaps, cliques, expand, locate, narrow, triangles, wedges
+from .backtracking import launch as backtracking
 from .fused.launch import run_joins
 from .launcher import LONGEST_PIECE, Launcher, Scratch, Tallies, address, untouched_zeros
 from .set_launch import on_bitmaps, on_lists, window_fields
 
+_NO_VALUES = np.zeros((0, 0, 0), np.int64)
+
 
 class CpuBackend(Launcher):
+    can_backtrack = True
     max_rows = 1 << 20  # arrays of this many rows are reused by malloc; larger ones are mapped and faulted in anew
     piece_size = 1 << 16  # long enough for torch to use its threads, short enough to stay in their caches
 
@@ -70,6 +77,21 @@ class CpuBackend(Launcher):
     def run_joins(self, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int) -> bool:
         return run_joins(self, self.graph, jobs, weights, roots, budget)
 
+    def narrow_domains(self, domains: Tensor, nodes: Tensor, tests: Tensor) -> Tensor:
+        graph, out = self.graph, self._empty(len(nodes))
+        fixed = len(nodes), *map(address, (nodes, graph.rowptr, graph.col, domains)), tests.numpy(), address(out)
+        mean_degree = 2 * graph.num_edges // graph.num_nodes
+        self.launch(narrow.narrow_domains, len(nodes), 2 * mean_degree + len(tests), lambda _, grain: (grain, *fixed))
+        return out
+
+    def backtrack(self, job: SearchJob) -> Iterator[Backtracked]:
+        return backtracking.search(self.graph, job, self.threads if job.uses_threads else 1)
+
+    def confirm_roots(
+        self, plan: Backtracking, roots: Tensor, domains: Tensor, confirmed: Tensor, needed: int
+    ) -> Iterator[int]:
+        return backtracking.confirm(self.graph, plan, roots, domains, confirmed, needed)
+
     def locate(self, sources: Tensor, targets: Tensor) -> Tensor:
         graph, out = self.graph, self._empty(len(sources))
         fixed = len(out), *map(address, (sources, targets, graph.higher_ptr, graph.high)), graph.num_edges, address(out)
@@ -103,30 +125,33 @@ class CpuBackend(Launcher):
         on_bitmaps(self, self.graph, rows, expression, **window_fields(window, written))
         return written
 
-    def count_cliques(self, members: Lists, size: int, pivoting: bool, budget: int) -> int:
+    def _search_cliques(
+        self, members: Lists, size: int, pivoting: bool, values: Any = _NO_VALUES, by_list: Tensor | None = None
+    ) -> list[Any]:
+        """Returns each thread's histogram."""
         largest = longest_list(self.graph, members)
         words, histograms = largest // 64 + 1, []
 
         def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
             histograms.append(np.zeros((size + 1, largest + 1), np.int64))
-            matrix, stack = (
-                scratch.words("matrix", largest * words),
-                scratch.words("stack", (size + 2) * (2 * words + 1)),
-            )
-            local = self._local_graphs(members, scratch, grain)
-            return local, size, pivoting, matrix, stack, histograms[-1].ctypes.data, largest + 1
+            matrix = scratch.words("matrix", largest * words)
+            stack = scratch.words("stack", (size + 2) * (2 * words + 1))
+            local, histogram = self._local_graphs(members, scratch, grain), histograms[-1].ctypes.data
+            return local, size, pivoting, matrix, stack, histogram, largest + 1, values, address(by_list)
 
-        worst = (
-            largest * self.graph.max_higher_degree + largest ** min(size - 1, 3) + (size > 4) * 2 ** min(largest, 20)
-        )
-        self.launch(
-            cliques.count_cliques,
-            len(members.starts),
-            min(worst, LONGEST_PIECE // 16),
-            arguments,
-            size <= 3 and largest < 256,
-        )
-        return sum(cliques_from_histogram(histogram.tolist()) for histogram in histograms)
+        building = largest * self.graph.max_higher_degree
+        searching = largest ** min(size - 1, 3) + (size > 4) * 2 ** min(largest, 20)
+        worst = min(building + searching, LONGEST_PIECE // 16)
+        self.launch(cliques.count_cliques, len(members.starts), worst, arguments, bounded=size <= 3 and largest < 256)
+        return histograms
+
+    def count_cliques(self, members: Lists, size: int, pivoting: bool, budget: int) -> int:
+        return sum(cliques_from_histogram(each.tolist()) for each in self._search_cliques(members, size, pivoting))
+
+    def weigh_cliques(self, members: Lists, size: int, values: Tensor, budget: int) -> Tensor:
+        out = torch.zeros((len(members.starts), values.shape[2]), dtype=torch.int64, device=self.graph.device)
+        self._search_cliques(members, size, True, values.numpy(), out)
+        return out
 
     def tally_cliques(self, roots: Tensor, size: int, budget: int) -> Tensor:
         members = higher_neighbours_of(self.graph, roots)

@@ -168,10 +168,23 @@ def _load_matrix(local: Record, begin: int, size: int, matrix: Pointer, symmetri
     return words
 
 
+@inlined
+def _move_histogram(histogram: Pointer, wanted: int, size: int, width: int, values: Array, out: Pointer) -> None:
+    """Add one root's histogram, weighed by `values`, to its row of the output, and clear it."""
+    for needed in range(wanted + 1):
+        for pivots in range(size + 1):
+            count = histogram[needed * width + pivots]
+            histogram[needed * width + pivots] = 0
+            for column in range(values.shape[2] if count else 0):
+                out[column] += count * values[needed, pivots, column]
+
+
 @kernel
 def count_cliques(
-    queue: int, locals_: Array, wanted: int, pivoting: bool, matrix: int, stack: int, histogram: int, width: int
-) -> None:
+    queue: int, locals_: Array, wanted: int, pivoting: bool, matrix: int, stack: int, histogram: int, width: int,
+    values: Array, by_root: int,
+) -> None:  # fmt: skip
+    """With `by_root`, the result goes there rather than into the histogram."""
     local = locals_[0]
     while True:
         first, stop = next_piece(queue, local.grain, local.roots)
@@ -189,6 +202,9 @@ def count_cliques(
                 as_int64(stack)[word] = ~from_bit(size, word)
             as_int64(stack)[2 * words] = 0
             _search(queue, as_int64(matrix), words, wanted, pivoting, stack, as_int64(histogram), width)
+            if by_root:
+                out = as_int64(by_root + 8 * root * values.shape[2])
+                _move_histogram(as_int64(histogram), wanted, size, width, values, out)
 
 
 @inlined

@@ -8,15 +8,18 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ...programs.backtracking import Backtracking
 from ...storage.csr import offsets_of, pack
 from ...storage.ordered import OrderedGraph
 from ..interface import (
+    Backtracked,
     BitExpression,
     Bitmaps,
     JoinJob,
     Lists,
     Operand,
     Rows,
+    SearchJob,
     SetExpression,
     Weights,
     Window,
@@ -25,7 +28,7 @@ from ..interface import (
     neighbour_lists,
 )
 from ..tensors import empty_written, lists_of_table, merged_tables, take, window_of
-from . import bitmaps, expand, local_search, locate, triangles, wedge_tables
+from . import bitmaps, expand, local_search, locate, narrow, triangles, wedge_tables
 from .launch import WARP_LANES, is_wide, launch, tile_for, tiles
 from .meter import Meter
 from .steps import bit_step_arguments, list_step_arguments
@@ -43,6 +46,7 @@ def _window_arguments(rows: Rows, window: Window | None, written: Written | None
 class TritonBackend:
     max_rows = 1 << 24  # half a million programs fill any GPU, and Ctrl-C is heard only between launches
     piece_size = max_rows
+    can_backtrack = False  # one search is one lane's work, while the frontier keeps them all busy
 
     def __init__(self, graph: OrderedGraph) -> None:
         self.on_progress: Callable[[float], None] | None = None
@@ -119,6 +123,31 @@ class TritonBackend:
     def run_joins(self, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int) -> bool:
         return False  # a table for each resident root would not fit, and the frontier keeps every lane busy
 
+    def narrow_domains(self, domains: Tensor, nodes: Tensor, tests: Tensor) -> Tensor:
+        graph, out = self._graph, self._empty(len(nodes))
+        launch(
+            narrow.narrow_domains,
+            graph,
+            len(nodes),
+            nodes,
+            graph.rowptr,
+            graph.col,
+            domains,
+            tests,
+            len(tests),
+            out,
+            tile=1,
+        )
+        return out
+
+    def backtrack(self, job: SearchJob) -> Iterator[Backtracked]:
+        raise AssertionError("the engine asks `can_backtrack` first")
+
+    def confirm_roots(
+        self, plan: Backtracking, roots: Tensor, domains: Tensor, confirmed: Tensor, needed: int
+    ) -> Iterator[int]:
+        raise AssertionError("the engine asks `can_backtrack` first")
+
     def locate(self, sources: Tensor, targets: Tensor) -> Tensor:
         graph, out = self._graph, self._empty(len(sources))
         launch(
@@ -164,6 +193,9 @@ class TritonBackend:
 
     def count_cliques(self, members: Lists, size: int, pivoting: bool, budget: int) -> int:
         return local_search.count_cliques(self._graph, members, size, pivoting, budget, Meter(self.on_progress))
+
+    def weigh_cliques(self, members: Lists, size: int, values: Tensor, budget: int) -> Tensor:
+        return local_search.weigh_cliques(self._graph, members, size, values, budget, Meter(self.on_progress))
 
     def tally_cliques(self, roots: Tensor, size: int, budget: int) -> Tensor:
         members = higher_neighbours_of(self._graph, roots)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import torch
@@ -11,7 +11,7 @@ from torch import Tensor
 from ...storage.csr import offsets_of
 from ...storage.ordered import OrderedGraph
 from ..interface import Bitmaps, Lists
-from ..tensors import cliques_from_histogram, empty_bitmaps, exact_sum, longest_list, runs_within
+from ..tensors import cliques_from_histogram, empty_bitmaps, exact_sum, longest_list, runs_within, take
 from . import bitmaps, cliques
 from .launch import is_wide, launch, tiles
 from .meter import Meter
@@ -79,22 +79,44 @@ class _PivotStates(NamedTuple):
     share: float  # of the whole count's work
 
 
-def count_cliques(graph: OrderedGraph, members: Lists, size: int, pivoting: bool, budget: int, meter: Meter) -> int:
-    pivoting = pivoting and size >= _FIRST_PIVOTED_SIZE
-    largest = longest_list(graph, members)
-    if largest < size:
-        return 0
+# Books, for each state, so many sets of cliques in a cell: its root, the cell, and how many.
+Booking = Callable[[Tensor, Tensor, Tensor], object]
+
+
+def _searches(
+    graph: OrderedGraph, members: Lists, size: int, largest: int, pivoting: bool, budget: int, meter: Meter
+) -> Iterator[tuple[_CliqueSearch, float]]:
+    """One for each batch of consecutive roots, with its share."""
     width = -(-largest // 32)
     levels = 2 * size if pivoting else size - 2
     most_states = min(_MAX_STATES, budget // (2 * levels * (_STATE_BYTES + 4 * width)))
-    total = 0
-    for batch, share in _batches(members, budget, _STATE_BYTES + 16 * width):
-        search = _CliqueSearch(graph, build_bitmaps(graph, batch, pivoting), width, most_states, meter)
-        if pivoting:
-            total += search.with_pivots(size, largest, share)
-        else:
-            total += search.plainly(search.whole_sets(), size, share)
-    return total
+    for batch, share in _batches(members, budget, _STATE_BYTES + 16 * width) if largest >= size else ():
+        yield _CliqueSearch(graph, build_bitmaps(graph, batch, pivoting), width, most_states, meter), share
+
+
+def count_cliques(graph: OrderedGraph, members: Lists, size: int, pivoting: bool, budget: int, meter: Meter) -> int:
+    pivoting, largest = pivoting and size >= _FIRST_PIVOTED_SIZE, longest_list(graph, members)
+    searches = _searches(graph, members, size, largest, pivoting, budget, meter)
+    if not pivoting:
+        return sum(search.plainly(search.whole_sets(), size, share) for search, share in searches)
+    columns = largest + 1
+    histogram = torch.zeros((size + 1) * columns, dtype=torch.int64, device=graph.device)
+    for search, share in searches:
+        search.with_pivots(size, columns, share, lambda _, cells, counts: histogram.index_add_(0, cells, counts))
+    return cliques_from_histogram(histogram.view(-1, columns).tolist())
+
+
+def weigh_cliques(graph: OrderedGraph, members: Lists, size: int, values: Tensor, budget: int, meter: Meter) -> Tensor:
+    out = torch.zeros((len(members.starts), values.shape[2]), dtype=torch.int64, device=graph.device)
+    by_cell, first = values.flatten(0, 1), 0
+
+    def book(roots: Tensor, cells: Tensor, counts: Tensor) -> None:
+        out[first:].index_add_(0, roots, take(by_cell, cells) * counts[:, None])
+
+    for search, share in _searches(graph, members, size, longest_list(graph, members), True, budget, meter):
+        search.with_pivots(size, values.shape[1], share, book)
+        first += len(search.built.sizes)
+    return out
 
 
 class _CliqueSearch:
@@ -145,27 +167,26 @@ class _CliqueSearch:
             for run, own_share in self._runs(offsets, share)
         )
 
-    def with_pivots(self, wanted: int, largest: int, share: float) -> int:
-        states, columns = self.whole_sets(), largest + 1
-        histogram = torch.zeros((wanted + 1) * columns, dtype=torch.int64, device=self.graph.device)
+    def with_pivots(self, wanted: int, columns: int, share: float, book: Booking) -> None:
+        """A state's cell is `needed * columns + pivots`."""
+        states = self.whole_sets()
         pending = [iter([_PivotStates(states, torch.full_like(states.roots, wanted * columns), share)])]
         while pending:
             if (batch := next(pending[-1], None)) is None:
                 pending.pop()
             else:
-                pending.append(self._pivot(batch, histogram, columns))
-        return cliques_from_histogram(histogram.view(-1, columns).tolist())
+                pending.append(self._pivot(batch, columns, book))
 
-    def _pivot(self, batch: _PivotStates, histogram: Tensor, columns: int) -> Iterator[_PivotStates]:
+    def _pivot(self, batch: _PivotStates, columns: int, book: Booking) -> Iterator[_PivotStates]:
         states, cells, share = batch
         count, sizes, needed = len(cells), states.sizes, cells // columns
         edges, pivots, degrees = self._empty(count), self._empty(count), self._empty(count)
         launch(cliques.measure_sets, self.graph, count, count, *self._arguments(states), edges, pivots, degrees)
         whole = 2 * edges == sizes * (sizes - 1)
         direct = ~whole & (needed == 2)
-        histogram.index_add_(0, cells + sizes * whole, (whole | direct).long())
-        histogram.index_add_(0, cells - columns, (sizes * direct).long())
-        histogram.index_add_(0, cells - 2 * columns, (edges * direct).long())
+        book(states.roots, cells + sizes * whole, (whole | direct).long())
+        book(states.roots, cells - columns, (sizes * direct).long())
+        book(states.roots, cells - 2 * columns, (edges * direct).long())
         branches = (sizes - degrees) * (~whole & ~direct & (degrees + 1 + cells % columns >= needed))
         offsets = offsets_of(branches)
         for run, own_share in self._runs(offsets, share):

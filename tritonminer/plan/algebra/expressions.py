@@ -150,6 +150,17 @@ class CliquesOnEdge(Expression):
 
 
 @plan_data
+class LargeCliques(Expression):
+    """At each node, or on each edge. They are counted by pivoting, so there may be more than could be visited."""
+
+    vertices: int
+    ends: int
+    arity = property(lambda self: self.ends)
+    size = property(lambda self: self.vertices)
+    text = property(lambda self: f"{self.vertices}-cliques")
+
+
+@plan_data
 class FourCycles(Expression):
     """In the graph, or on each edge."""
 

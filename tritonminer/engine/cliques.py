@@ -1,0 +1,99 @@
+"""Pivoting, for more than a total: the large cliques at each node or edge, and which rows of a listing lead to one."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+
+import torch
+from torch import Tensor
+
+from ..kernels.interface import Filter, Lists
+from ..kernels.tensors import longest_list, reduced
+from ..programs.steps import Source, Step
+from ..shapes.shape import Shape
+from .domains import filtered_domains
+from .frontier import Level, leading_sets, with_stored
+from .lists import ListStep, passes
+from .run import Run
+from .tasks import two_step_work
+
+# Counts of any size are held as digits that are not carried. A digit's sum has room for 2^43 sets of cliques.
+_DIGIT_BITS = 20
+_ALL_NEIGHBOURS = Step((Source(0),))
+_HIGHER_NEIGHBOURS = Step((Source(0, higher_only=True),), above=(0,))
+_COMMON = Step((Source(0), Source(1)))
+_COMMON_ABOVE_SECOND = Step((Source(0), Source(1, higher_only=True)), above=(1,))
+
+
+def _digits_for(size: int, longest: int) -> int:
+    return -(-math.comb(longest, min(size, longest // 2)).bit_length() // _DIGIT_BITS)
+
+
+@functools.lru_cache(maxsize=8)
+def _binomial_digits(size: int, longest: int, device: torch.device) -> Tensor:
+    shifts = range(0, _DIGIT_BITS * _digits_for(size, longest), _DIGIT_BITS)
+    binomials = ([math.comb(pivots, needed) for pivots in range(longest + 1)] for needed in range(size + 1))
+    digits = [[[value >> shift & (2**_DIGIT_BITS - 1) for shift in shifts] for value in row] for row in binomials]
+    return torch.tensor(digits, device=device)
+
+
+def _with_members(run: Run, level: Level, step: ListStep) -> Iterator[tuple[Level, Lists]]:
+    key = "members"
+    for batch in with_stored(run, level, (key,), lambda rows, _: leading_sets(run, rows, step)):
+        yield batch, batch.stored.pop(key)
+
+
+def _rounded_up(length: int) -> int:
+    """So that a few tables serve all batches."""
+    return 1 << length.bit_length()
+
+
+def large_cliques(run: Run, size: int, arity: int, span: float) -> Tensor:
+    """`[nodes or edges, digits]`. An edge's cliques lie among its common neighbours.
+
+    A node's are counted on each of its edges, where the other end is the lowest of the clique's other vertices.
+    """
+    graph = run.graph
+    digits = _digits_for(size - 2, _rounded_up(graph.max_degree))
+    out = torch.zeros(
+        (graph.num_nodes if arity == 1 else graph.num_edges, digits), dtype=torch.int64, device=run.device
+    )
+    if (domains := filtered_domains(run, Shape.plain(itertools.combinations(range(size), 2)))) is None:
+        return out
+    in_core = Filter(domains.bits, 1, 1)
+    roots = run.vertex_tasks(run.owned, lambda: two_step_work(run))
+    second, rest = (_ALL_NEIGHBOURS, _COMMON_ABOVE_SECOND) if arity == 1 else (_HIGHER_NEIGHBOURS, _COMMON)
+    run.divide_budget(4, 8 * digits)
+    for edges in ListStep(run, second, in_core).children(Level(roots[passes(in_core, roots)], span)):
+        for batch, members in _with_members(run, edges, ListStep(run, rest, in_core)):
+            values = _binomial_digits(size - 2, _rounded_up(longest_list(graph, members)), run.device)
+            with run.working(batch.span):
+                counts = _weigh(run, members, size - 2, values)
+            places = batch.column(0) if arity == 1 else run.backend.locate(batch.column(0), batch.vertices)
+            out[:, : counts.shape[1]].index_add_(0, places, counts)
+    run.add_up(out.view(-1))
+    return out
+
+
+def _weigh(run: Run, members: Lists, size: int, values: Tensor) -> Tensor:
+    return run.with_less_memory(lambda: run.backend.weigh_cliques(members, size, values, run.budget))
+
+
+def from_digits(digits: Tensor, modulus: int) -> Tensor:
+    values = torch.zeros_like(digits[:, 0])
+    for column in digits.T.flip(0):
+        values = reduced((values << _DIGIT_BITS) + reduced(column, modulus), modulus)
+    return values
+
+
+def rows_with_a_clique(run: Run, level: Level, members: Step, size: int) -> Iterator[Level]:
+    """The rows, in batches, whose `members` hold a clique of this size."""
+    for batch, lists in _with_members(run, level, ListStep(run, members)):
+        pivots = torch.arange(longest_list(run.graph, lists) + 1, device=run.device)
+        are_enough = pivots >= torch.arange(size + 1, device=run.device)[:, None]
+        found = _weigh(run, lists, size, are_enough.long()[:, :, None])
+        if len(kept := batch.select(found[:, 0].nonzero().squeeze(1))):
+            yield kept

@@ -1,0 +1,51 @@
+"""Counts or lists the matches of search plans. A large pattern's plan is made anew, from its true candidates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from torch import Tensor
+
+from ..plan.backtracking import Target
+from ..programs.searches import SearchPlan
+from .finding import Finder, named_rows
+from .run import Run
+from .search import count_by_frontier, list_by_frontier
+
+MAX_SMALL_VERTICES = 8  # up to here dead ends are few, and the frontier's kernels are the quicker
+
+
+def _finder(run: Run, plan: SearchPlan, in_callers_order: bool) -> Finder | None:
+    if plan.shape.size <= MAX_SMALL_VERTICES or plan.shape.complete or "cost-model" in run.disabled:
+        return None
+    levels = range(plan.shape.size)
+    shape = plan.shape.restricted(sorted(levels, key=plan.order.__getitem__)) if in_callers_order else plan.shape
+    root = plan.order[0] if in_callers_order else 0
+    induced = len(plan.absent) > len(shape.anti_edges)
+    # A part's halo is only wide enough for the root that the plan has.
+    return Finder(run, Target(shape, induced, plan.unique, first=root if run.is_on_part else None))
+
+
+def count_matches(run: Run, plans: Sequence[SearchPlan], span: float) -> dict[SearchPlan, int]:
+    """This process's share of the counts."""
+    totals, small = {}, []
+    for plan in dict.fromkeys(plans):
+        if finder := _finder(run, plan, in_callers_order=False):
+            totals[plan] = finder.count(span / len(plans))
+        else:
+            small.append(plan)
+    return totals | count_by_frontier(run, small, span * len(small) / max(len(plans), 1))
+
+
+def list_matches(run: Run, plan: SearchPlan, span: float) -> Iterator[list[Tensor]]:
+    """This process's matches in batches: an int32 column of vertices for each of the caller's pattern vertices."""
+    if finder := _finder(run, plan, in_callers_order=True):
+        return (list(rows.T.int().contiguous()) for rows in finder.rows(span, None))
+    return list_by_frontier(run, plan, span)
+
+
+def list_rows(run: Run, plan: SearchPlan, span: float) -> Iterator[Tensor]:
+    """The same as int64 `[matches, k]`, in the caller's node numbers."""
+    if finder := _finder(run, plan, in_callers_order=True):
+        return finder.rows(span, run.graph.original)
+    return (named_rows(columns, run.graph.original) for columns in list_by_frontier(run, plan, span))

@@ -1,0 +1,1 @@
+"""Depth-first search for large patterns and first matches. `kernel` explains the method."""

@@ -1,0 +1,118 @@
+"""Sets up depth-first searches, and runs them a slice of work at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ....programs.backtracking import Backtracking
+from ....storage.ordered import OrderedGraph
+from ...interface import Backtracked, SearchJob
+from .. import pool
+from ..launcher import address, records
+from . import records as state
+from .kernel import backtrack
+
+_SLICE_WORK = 4_000_000  # about 10 ms, after which Ctrl-C and time limits are heard
+_NO_LIMIT = 1 << 62
+
+
+class _Searches:
+    """One for each array of roots. The arrays that their records point into live as long as this does."""
+
+    def __init__(self, graph: OrderedGraph, plan: Backtracking, roots: list[Tensor], fields: Mapping[str, int]) -> None:
+        self._graph, self._plan = graph, plan
+        self._arrays: list[Any] = list(roots)
+        shared = {name: address(getattr(graph, name)) for name in ("rowptr", "col", "labels")}
+        shared |= {"size": len(plan.vertices), "permutes_twins": plan.permutes_twins, **fields}
+        self.vertices = [self._vertices(own) for own in roots]
+        own_fields = (self._own_fields(vertices, len(own)) for vertices, own in zip(self.vertices, roots))
+        self.states = records(state.SEARCH, *(shared | own for own in own_fields))
+
+    def _kept(self, array: Any) -> int:
+        self._arrays.append(array)
+        return int(array.ctypes.data)
+
+    def _vertices(self, roots: Tensor) -> Any:
+        rows = []
+        for rules in self._plan.vertices:
+            label = state.ANY_LABEL if rules.label is None else self._graph.label_code(rules.label)
+            rows.append(
+                rules._asdict() | {"label": label, "degree": rules.adjacent.bit_count(), "length": state.NO_LIST}
+            )
+        rows[self._plan.first] |= {"ids": address(roots), "length": len(roots)}
+        return records(state.VERTEX, *rows)
+
+    def _own_fields(self, vertices: Any, roots: int) -> dict[str, int]:
+        graph, size = self._graph, len(vertices)
+        # Each pair of vertices copies a list at most once along a branch.
+        edges = sum(rules.adjacent.bit_count() for rules in self._plan.vertices) // 2
+        absent = sum(rules.absent.bit_count() for rules in self._plan.vertices) // 2
+        room = (edges + 1) * graph.max_degree + absent * min(graph.max_degree, state.LONGEST_COPIED) + size
+        arena = self._kept(np.empty(room, np.int32))
+        frames = np.zeros(size, state.FRAME)
+        frames[0]["vertex"], frames[0]["stop"], frames[0]["arena_top"] = self._plan.first, roots, arena
+        return {
+            "vertices": vertices.ctypes.data,
+            "frames": self._kept(frames),
+            "saved": self._kept(np.empty(size * size, state.SAVED)),
+            "arena": arena,
+            "used_by": self._kept(np.zeros(graph.num_nodes, np.uint8)),
+            "row": self._kept(np.empty(size, np.int64)),
+        }
+
+    def anchor(self, vertex: int, node: int) -> None:
+        for vertices in self.vertices:
+            vertices[vertex]["ids"], vertices[vertex]["length"] = self._kept(np.array([node], np.int32)), 1
+
+    def advance(self) -> int:
+        """Returns the work done."""
+        self.states["work"], self.states["work_limit"] = 0, _SLICE_WORK
+        if len(self.states) == 1:
+            pool.run_here(backtrack, (self.states,))
+        else:
+            pool.run_on_threads(backtrack, [(self.states,)] * len(self.states), len(self.states), None, short=True)
+        return int(self.states["work"].sum())
+
+
+def search(graph: OrderedGraph, job: SearchJob, threads: int) -> Iterator[Backtracked]:
+    """Each thread takes every so-manieth root."""
+    ways = max(1, min(threads, len(job.roots)))
+    roots = [job.roots[way::ways].contiguous() for way in range(ways)]
+    searches = _Searches(graph, job.plan, roots, {"names": address(job.names), "domains": address(job.domains)})
+    for vertex, node in job.anchors.items():
+        searches.anchor(vertex, node)
+    states, size = searches.states, len(job.plan.vertices)
+    while (states["depth"] >= 0).any():
+        states["found"], states["capacity"] = 0, _NO_LIMIT
+        if job.batch_rows is None:
+            work = searches.advance()
+            yield Backtracked(int(states["found"].sum()), None, work)
+            continue
+        # numpy asks for huge pages, and those that no match reaches are never touched.
+        buffers = [np.empty((max(1, job.batch_rows() // ways), size), np.int64) for _ in range(ways)]
+        states["out"], states["capacity"] = [buffer.ctypes.data for buffer in buffers], len(buffers[0])
+        while True:
+            work = searches.advance()
+            is_running = (states["depth"] >= 0) & (states["found"] < states["capacity"])
+            if not is_running.any() or (job.is_eager and states["found"].any()):
+                break
+            yield Backtracked(0, None, work)
+        for buffer, found in zip(buffers, states["found"].tolist()):
+            rows = buffer[:found] if 2 * found > len(buffer) else buffer[:found].copy()
+            yield Backtracked(found, torch.from_numpy(rows), work // ways)
+
+
+def confirm(
+    graph: OrderedGraph, plan: Backtracking, roots: Tensor, domains: Tensor, confirmed: Tensor, needed: int
+) -> Iterator[int]:
+    """Yields the work of each slice."""
+    fields = {"domains": address(domains), "confirmed": address(confirmed), "capacity": 1, "depth": -1}
+    fields |= {"roots": address(roots), "tasks": len(roots), "spare_roots": len(roots) - needed}
+    searches = _Searches(graph, plan, [roots], fields)
+    while searches.states["task"][0] < len(roots) and searches.states["spare_roots"][0] >= 0:
+        yield searches.advance()

@@ -1,0 +1,147 @@
+"""Once a vertex is matched, narrows the lists of the unmatched ones, and later puts them back."""
+
+from __future__ import annotations
+
+from ..native import Record, as_int32, as_int64, as_uint8, helper, inlined, lower_bound, lowest_bit, popcount
+from ..operands import SEARCH_COST
+from .records import ANY_LABEL, LONGEST_COPIED, NO_LIST, as_saved, as_vertex
+
+
+@inlined
+def may_match(search: Record, vertex: int, node: int) -> bool:
+    if search.domains:
+        return as_int64(search.domains)[node] >> vertex & 1 != 0
+    rules, rowptr = as_vertex(search.vertices, vertex), as_int64(search.rowptr)
+    has_label = rules.label == ANY_LABEL or as_int64(search.labels)[node] == rules.label
+    return has_label and rowptr[node + 1] - rowptr[node] >= rules.degree
+
+
+@inlined
+def _copy_candidates(search: Record, vertex: int, ids: int, length: int, out: int) -> int:
+    """Those that may match the vertex and are free. `out` may be `ids`."""
+    own, count = as_vertex(search.vertices, vertex), 0
+    for at in range(length):
+        node = as_int32(ids)[at]
+        if may_match(search, vertex, node):
+            user = as_uint8(search.used_by)[node]
+            if user:
+                own.causes |= 1 << (user - 1)
+            else:
+                as_int32(out)[count] = node
+                count += 1
+    search.work += length
+    return count
+
+
+@helper
+def _compare(search: Record, ids: int, length: int, others: int, others_length: int, wanted: bool, out: int) -> int:
+    """The ids that are, or with `wanted=False` are not, among the others."""
+    own, other, kept = as_int32(ids), as_int32(others), as_int32(out)
+    merges = others_length < SEARCH_COST * length
+    at = count = 0
+    for i in range(length):
+        node = own[i]
+        if merges:
+            while at < others_length and other[at] < node:
+                at += 1
+        else:
+            at = lower_bound(other, at, others_length, node)
+        kept[count] = node
+        count += (at < others_length and other[at] == node) == wanted
+    search.work += length + (others_length if merges else SEARCH_COST * length)
+    return count
+
+
+@inlined
+def _neighbours_from(search: Record, node: int, lowest: int) -> tuple[int, int]:
+    """Their address, and how many."""
+    begin, end = as_int64(search.rowptr)[node], as_int64(search.rowptr)[node + 1]
+    if lowest:
+        begin = lower_bound(as_int32(search.col), begin, end, lowest)
+    return search.col + 4 * begin, end - begin
+
+
+@inlined
+def _intersect(search: Record, vertex: int, matched: int, out: int) -> None:
+    own, other = as_vertex(search.vertices, vertex), as_vertex(search.vertices, matched)
+    ids, length = _neighbours_from(search, other.image, other.lowest if own.above >> matched & 1 else 0)
+    own.causes |= 1 << matched
+    if own.length == NO_LIST and length > LONGEST_COPIED:
+        own.ids, own.length = ids, length
+        return
+    if own.length > length:
+        length, ids = _compare(search, ids, length, own.ids, own.length, True, out), out
+    elif own.length != NO_LIST:
+        length, ids = _compare(search, own.ids, own.length, ids, length, True, out), out
+    own.ids, own.length = out, _copy_candidates(search, vertex, ids, length, out)
+
+
+@inlined
+def _subtract_unchecked(search: Record, own: Record, out: int) -> None:
+    while own.unchecked and own.length:
+        other = lowest_bit(own.unchecked)
+        own.unchecked &= own.unchecked - 1
+        ids, length = _neighbours_from(search, as_vertex(search.vertices, other).image, 0)
+        left = _compare(search, own.ids, own.length, ids, length, False, out)
+        if left < own.length:
+            own.causes |= 1 << other
+            own.ids, own.length = out, left
+
+
+@helper
+def narrow_lists(search: Record, frame: Record) -> int:
+    """Returns a vertex that is left with too few candidates, or -1."""
+    matched = frame.vertex
+    rules = as_vertex(search.vertices, matched)
+    waiting = (rules.adjacent | rules.absent) & ~search.matched
+    while waiting:
+        vertex = lowest_bit(waiting)
+        waiting &= waiting - 1
+        own, saved = as_vertex(search.vertices, vertex), as_saved(search.saved, search.depth * search.size + vertex)
+        saved.ids, saved.length, saved.causes, saved.unchecked = own.ids, own.length, own.causes, own.unchecked
+        frame.changed |= 1 << vertex
+        out = search.arena
+        if rules.adjacent >> vertex & 1:
+            _intersect(search, vertex, matched, out)
+        else:
+            own.unchecked |= 1 << matched
+        if own.length == NO_LIST:
+            continue
+        if own.length <= LONGEST_COPIED:
+            _subtract_unchecked(search, own, out)
+        if own.ids == out:
+            search.arena += 4 * own.length
+        if own.length < popcount(own.peers & ~search.matched):
+            return vertex
+    return -1
+
+
+@inlined
+def restore_lists(search: Record, frame: Record) -> None:
+    while frame.changed:
+        vertex = lowest_bit(frame.changed)
+        frame.changed &= frame.changed - 1
+        own, saved = as_vertex(search.vertices, vertex), as_saved(search.saved, search.depth * search.size + vertex)
+        own.ids, own.length, own.causes, own.unchecked = saved.ids, saved.length, saved.causes, saved.unchecked
+    search.arena = frame.arena_top
+
+
+@helper
+def clique_starts(search: Record, own: Record, first: int, size: int) -> int:
+    """No clique of `size` has its lowest node at or after the returned place in the list.
+
+    The list is coloured greedily from its end, until that takes `size` colours.
+    """
+    ids, colours = as_int32(own.ids), as_int32(search.arena)
+    for place in range(own.length - 1, first - 1, -1):
+        higher, length = _neighbours_from(search, ids[place], ids[place] + 1)
+        taken = at = 0
+        for other in range(place + 1, own.length):
+            at = lower_bound(as_int32(higher), at, length, ids[other])
+            if at < length and as_int32(higher)[at] == ids[other]:
+                taken |= 1 << colours[other]
+        search.work += SEARCH_COST * (own.length - place)
+        colours[place] = lowest_bit(~taken)
+        if colours[place] == size - 1:
+            return place + 1
+    return first

@@ -1,0 +1,34 @@
+"""One round of filtering candidates by their neighbours."""
+
+from __future__ import annotations
+
+from .native import Array, as_int32, as_int64, kernel, next_piece
+
+
+@kernel
+def narrow_domains(
+    queue: int, grain: int, count: int, nodes: int, rowptr: int, col: int, domains: int, tests: Array, out: int
+) -> None:
+    """A row of `tests` is a `NeighbourTest`."""
+    offsets, ids, bits = as_int64(rowptr), as_int32(col), as_int64(domains)
+    while True:
+        first, stop = next_piece(queue, grain, count)
+        if first >= stop:
+            return
+        for task in range(first, stop):
+            node = as_int32(nodes)[task]
+            begin, end, own = offsets[node], offsets[node + 1], bits[node]
+            nearby = 0
+            for at in range(begin, end):
+                nearby |= bits[ids[at]]
+            for test in range(len(tests)):
+                among, missing, victims = tests[test, 0], tests[test, 1], tests[test, 2]
+                if own & victims and nearby & among and missing == 1:
+                    continue
+                at = begin if own & victims and nearby & among else end
+                while at < end and missing:
+                    missing -= bits[ids[at]] & among != 0
+                    at += 1
+                if missing:
+                    own &= ~victims
+            as_int64(out)[task] = own

@@ -1,0 +1,148 @@
+"""Plans for patterns that are large, anchored, or wanted only a few times: tests, an order, and symmetry rules.
+
+The rules all ascend, and candidates are tried in ascending order. The first mapping of a match that a search meets
+then obeys every rule, so the rules never delay a first match, however symmetric the pattern.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..programs.backtracking import Backtracking, NeighbourTest, VertexRules
+from ..programs.steps import bit_mask, grouped
+from ..shapes.shape import Edge, Shape
+
+_remembered = functools.lru_cache(maxsize=4096)
+
+
+class Target(NamedTuple):
+    """What is searched for."""
+
+    shape: Shape  # its roots are the anchored vertices
+    induced: bool
+    unique: bool
+    anchors: tuple[int, ...] = ()  # the caller's node for each root
+    first: int | None = None  # a vertex that must be matched first
+    may_repeat: bool = False  # a match may come more than once, as when one is enough
+
+
+@_remembered
+def neighbour_tests(shape: Shape) -> tuple[NeighbourTest, ...]:
+    """Hall's condition for matching a vertex's neighbours: each alone, those of one label, and all together."""
+    victims: dict[tuple[int, int], int] = {}
+    for vertex, around in enumerate(shape.neighbours):
+        subsets = [*([other] for other in around), *grouped(sorted(around), shape.labels.__getitem__), list(around)]
+        for subset in subsets:
+            test = bit_mask(subset), len(subset)
+            victims[test] = victims.get(test, 0) | 1 << vertex
+    return tuple(NeighbourTest(among, needed, bits) for (among, needed), bits in victims.items())
+
+
+def first_vertex(target: Target, counts: Sequence[int]) -> int:
+    """`counts` are the candidates of each vertex."""
+    shape = target.shape
+    if shape.roots or target.first is not None:
+        return shape.roots[0] if shape.roots else target.first or 0
+    degrees = [len(around) for around in shape.neighbours]
+    return min(range(shape.size), key=lambda v: (degrees[v] == 1, counts[v] / degrees[v] ** 2))
+
+
+def matching_order(target: Target, counts: Sequence[int]) -> tuple[int, ...]:
+    """Anchors first and leaves last. Between them, most matched neighbours decide, then fewest candidates."""
+    shape, order = target.shape, [first_vertex(target, counts)]
+
+    def promise(vertex: int) -> tuple[float, ...]:
+        around = shape.neighbours[vertex]
+        is_last = around.issubset(order) and len(around) < 3
+        return (
+            vertex not in shape.roots,
+            is_last,
+            -len(around.intersection(order)),
+            counts[vertex] / len(around),
+            vertex,
+        )
+
+    while len(order) < shape.size:
+        order.append(min({v for u in order for v in shape.neighbours[u]}.difference(order), key=promise))
+    return tuple(order)
+
+
+@_remembered
+def _twins(shape: Shape) -> list[list[int]]:
+    """The classes of vertices that can be swapped with nothing else moving."""
+    apart = [{sum(pair) - v for pair in shape.anti_edges if v in pair} for v in range(shape.size)]
+
+    def are_twins(u: int, v: int) -> bool:
+        if shape.labels[u] != shape.labels[v] or u in shape.roots or v in shape.roots:
+            return False
+        return shape.neighbours[u] - {v} == shape.neighbours[v] - {u} and apart[u] - {v} == apart[v] - {u}
+
+    classes: list[list[int]] = []
+    for vertex in range(shape.size):
+        if own := next((members for members in classes if are_twins(members[0], vertex)), None):
+            own.append(vertex)
+        else:
+            classes.append([vertex])
+    return classes
+
+
+def _has_only_twins(shape: Shape) -> bool:
+    return shape.symmetry.automorphism_count() == math.prod(math.factorial(len(own)) for own in _twins(shape))
+
+
+def plan_backtracking(target: Target, counts: Sequence[int]) -> Backtracking:
+    """Rules among twins leave the search free to choose its order as it goes. Any others hold it to a fixed one."""
+    shape, first = target.shape, first_vertex(target, counts)
+    if target.unique and not target.may_repeat and not _has_only_twins(shape):
+        return _in_fixed_order(shape, target.induced, matching_order(target, counts))
+    return _in_free_order(shape, target.induced, target.unique, first)
+
+
+@_remembered
+def _in_fixed_order(shape: Shape, induced: bool, order: tuple[int, ...]) -> Backtracking:
+    rules = [
+        (v, other) for level, v in enumerate(order) for other in shape.symmetry.orbit(v, order[:level]) if other != v
+    ]
+    earlier = [(u, v) for level, v in enumerate(order) for u in order[:level]]
+    return _with_rules(shape, induced, rules, earlier, order[0])
+
+
+@_remembered
+def _in_free_order(shape: Shape, induced: bool, unique: bool, first: int) -> Backtracking:
+    classes = (sorted(members, key=lambda v: v != first) for members in _twins(shape))
+    chains = [(u, v) for members in classes for place, v in enumerate(members) for u in members[:place]]
+    return _with_rules(shape, induced, chains, chains, first)._replace(permutes_twins=not unique)
+
+
+def _with_rules(shape: Shape, induced: bool, rules: list[Edge], earlier: list[Edge], first: int) -> Backtracking:
+    absent, above, waits_for = ([0] * shape.size for _ in range(3))
+    for u, v in shape.absent_edges(induced):
+        absent[u] |= 1 << v
+        absent[v] |= 1 << u
+    for pairs, masks in ((rules, above), (earlier, waits_for)):
+        for u, v in pairs:
+            masks[v] |= 1 << u
+    twins = {v: members for members in _twins(shape) for v in members}
+    vertices = (
+        VertexRules(
+            label=shape.labels[v],
+            adjacent=bit_mask(shape.neighbours[v]),
+            absent=absent[v],
+            above=above[v],
+            waits_for=waits_for[v],
+            peers=bit_mask(twin for twin in twins[v] if not above[v] >> twin & 1),
+            orbit=1 << v,
+        )
+        for v in range(shape.size)
+    )
+    return Backtracking(tuple(vertices), first)
+
+
+def plan_confirming(shape: Shape, vertex: int) -> Backtracking:
+    """For finding, for each candidate of `vertex`, any one match that is not induced."""
+    plan = _in_free_order(shape.with_roots((vertex,)), False, True, vertex)
+    orbits = {v: bit_mask(orbit) for orbit in shape.symmetry.orbits() for v in orbit}
+    return Backtracking(tuple(rules._replace(orbit=orbits[v]) for v, rules in enumerate(plan.vertices)), vertex)
