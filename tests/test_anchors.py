@@ -1,5 +1,6 @@
 """Queries with `at=`, against brute force."""
 
+import itertools
 import math
 import random
 
@@ -49,6 +50,10 @@ def test_anchored_cliques_are_counted_without_visiting_them():
     graph = oracle.complete_graph(40)
     assert tm.count(graph, "12-clique", at={3: 7}) == math.comb(39, 11)
     assert tm.count(graph, "12-clique", at={3: 7, 0: 9}) == math.comb(38, 10)
+    assert tm.count(oracle.complete_graph(90), "30-clique", at={0: 1, 1: 2, 2: 3}) == math.comb(87, 27)
+    sample = oracle.random_sample(2, 11, 0.85)
+    for u, v in itertools.combinations(range(6), 2):  # adjacent or not
+        oracle.assert_anchored_queries_hold(sample, tm.clique(6), True, {0: u, 4: v})
 
 
 def test_an_anchored_query_costs_only_its_neighbourhood(monkeypatch):

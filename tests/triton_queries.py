@@ -125,7 +125,7 @@ def first_matches_of_a_labelled_pattern(**options):
 
 @thorough
 def anchors(**options):
-    for pattern, vertices in ((tm.clique(3), [1]), (tm.cycle(4), [0, 2]), (tm.star(4), [2]), (tm.clique(5), [0, 3])):
+    for pattern, vertices in ((tm.clique(3), [1]), (tm.cycle(4), [0, 2]), (tm.star(4), [2]), (tm.clique(6), [0, 3])):
         row = oracle.mappings(SAMPLE, pattern, True)[0]
         oracle.assert_anchored_queries_hold(SAMPLE, pattern, True, {v: row[v] for v in vertices}, **options)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import torch
 from torch import Tensor
@@ -76,6 +76,23 @@ def large_cliques(run: Run, size: int, arity: int, span: float) -> Tensor:
             out[:, : counts.shape[1]].index_add_(0, places, counts)
     run.add_up(out.view(-1))
     return out
+
+
+def cliques_through(run: Run, nodes: Sequence[int], size: int) -> int:
+    """Those that hold all the nodes, and at least two more."""
+    graph, rest = run.graph, size - len(nodes)
+    common = None
+    for node in nodes:
+        if common is not None and not (common == node).any():
+            return 0
+        around = graph.col[int(graph.rowptr[node]) : int(graph.rowptr[node + 1])]
+        common = around if common is None else common[torch.isin(common, around)]
+    if common is None or len(common) < rest:
+        return 0
+    bounds = torch.tensor([[0], [len(common)]], device=run.device)
+    values = _binomial_digits(rest, _rounded_up(len(common)), run.device)
+    (digits,) = _weigh(run, Lists(*bounds, common), rest, values).tolist()
+    return sum(digit << _DIGIT_BITS * place for place, digit in enumerate(digits))
 
 
 def _weigh(run: Run, members: Lists, size: int, values: Tensor) -> Tensor:

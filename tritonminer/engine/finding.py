@@ -17,6 +17,7 @@ from ..plan.counts import statistics_for
 from ..plan.order import Goal
 from ..plan.search import plan_search
 from ..programs.searches import SearchPlan
+from .cliques import cliques_through
 from .domains import Domains, filtered_domains
 from .lists import Candidates
 from .run import Run
@@ -77,6 +78,12 @@ class Finder:
     def _backtracks(self) -> bool:
         return self._run.backend.can_backtrack and self._run.fusion
 
+    @property
+    def _can_pivot(self) -> bool:
+        shape = self._target.shape
+        is_large = shape.size - len(shape.roots) >= _SMALLEST_PIVOTED_CLIQUE - 1
+        return is_large and shape.complete and not shape.labelled and "pivoting" not in self._run.disabled
+
     def _roots(self, first: int) -> Tensor:
         run = self._run
         if self._anchored:
@@ -104,6 +111,8 @@ class Finder:
         if not self._is_possible:
             return 0
         shape = self._target.shape
+        if len(self._anchored) > 1 and self._can_pivot:
+            return cliques_through(self._run, list(self._anchored.values()), shape.size)
         plan = self._frontier_plan(listing=False)
         has_shortcut = plan.tail > 1 or (shape.complete and shape.size >= _SMALLEST_PIVOTED_CLIQUE)
         if has_shortcut or not self._backtracks:
