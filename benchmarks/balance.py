@@ -1,7 +1,8 @@
 """How evenly the schedules divide counted work among ranks, and the bytes on each rank's device.
 
 Each rank's share is run in turn, in this process. Work is the list entries that its kernels are given to read: for a
-step, each row's shortest list; for a local graph, its members' higher neighbours; for wedges, the walks.
+step, each row's shortest list; for a local graph, its members' higher neighbours; for wedges, the walks; for a formula,
+the factors at each item. The elements of every torch operation count too, such as those that divide the tasks.
 """
 
 from __future__ import annotations
@@ -9,11 +10,15 @@ from __future__ import annotations
 import argparse
 import contextlib
 import itertools
+import sys
+import traceback
 from collections.abc import Iterator
 from typing import Any
 from unittest import mock
 
 import torch
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
 
 import tritonminer as tm
 from tritonminer.engine.formulas import compute_totals
@@ -21,7 +26,7 @@ from tritonminer.engine.progress import Progress
 from tritonminer.engine.run import Run, Settings
 from tritonminer.graph import ordered_graph
 from tritonminer.kernels.cpu import CpuBackend
-from tritonminer.kernels.interface import Lists, Rows, SetExpression, higher_neighbours_of
+from tritonminer.kernels.interface import Lists, PolynomialJob, Rows, SetExpression, higher_neighbours_of
 from tritonminer.mining.options import SCHEDULES
 from tritonminer.multigpu.parts import own_roots, parts_of
 from tritonminer.multigpu.schedules import Schedule
@@ -76,20 +81,44 @@ class _CountingBackend(CpuBackend):
         self.work += sum(CpuBackend.count_cliques(self, members, k, False, arguments[2]) for k in range(2, size))
         return found
 
-    def tally_cliques(self, roots: torch.Tensor, *arguments: Any) -> torch.Tensor:
+    def tally_cliques(self, roots: torch.Tensor, *arguments: Any, **named: Any) -> torch.Tensor:
         self._read_members(higher_neighbours_of(self.graph, roots))
-        return super().tally_cliques(roots, *arguments)
+        return super().tally_cliques(roots, *arguments, **named)
+
+    def evaluate_polynomials(self, job: PolynomialJob, budget: int) -> None:
+        self.work += len(job.items) * sum(len(term.factors) for own in job.program.outputs for term in own.terms)
+        super().evaluate_polynomials(job, budget)
 
     def count_wedge_pairs(self, roots: torch.Tensor, *arguments: Any) -> int:
         self.work += int(self._walks[roots].sum())
         return super().count_wedge_pairs(roots, *arguments)
 
 
+class _TorchWork(TorchDispatchMode):
+    """Counts the longest tensor that each of the engine's torch operations writes or indexes by."""
+
+    elements = 0
+
+    def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        result = func(*args, **(kwargs or {}))
+        is_own = _caller() != __file__  # this file's own counting is no part of a rank's work
+        if is_own and not func.is_view and "empty" not in func.__name__:
+            touched = args[2] if "index_add" in func.__name__ else result
+            self.elements += max((own.numel() for own in tree_leaves(touched) if torch.is_tensor(own)), default=0)
+        return result
+
+
+def _caller() -> str:
+    """The file that called torch, for `__torch_dispatch__`."""
+    names = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe(2)))
+    return next(name for name in names if "/torch/" not in name)
+
+
 class _SilentShare:
     """A rank's share with no other rank to add to, so its totals mean nothing."""
 
     def __init__(self, schedule: Schedule) -> None:
-        self.edges, self.vertices = schedule.edges, schedule.vertices
+        self.edges, self.vertices, self.part_of = schedule.edges, schedule.vertices, schedule.part_of
 
     def add_up(self, values: torch.Tensor) -> None:
         values.zero_()
@@ -105,9 +134,9 @@ def _work(backend: _CountingBackend, job: str, schedule: Schedule | None) -> int
     )
     backend.work = 0
     run = Run(graph, backend, 2**30, Settings(Progress("", False), lambda: None), schedule and _SilentShare(schedule))
-    with mock.patch("tritonminer.engine.formulas._whole_count", return_value=0):
+    with mock.patch("tritonminer.engine.formulas._whole_count", return_value=0), _TorchWork() as passes:
         compute_totals(run, formulas)
-    return backend.work
+    return backend.work + passes.elements
 
 
 def _graphs(args: argparse.Namespace) -> Iterator[tuple[str, OrderedGraph]]:

@@ -11,7 +11,7 @@ import pytest
 import torch
 
 import tritonminer as tm
-from tritonminer.engine import bounds, evaluate, exact, formulas
+from tritonminer.engine import bounds, evaluate, exact, formulas, passes
 from tritonminer.kernels.cpu import CpuBackend
 from tritonminer.plan import order, search
 from tritonminer.plan.joins import loops, splits
@@ -97,7 +97,7 @@ def test_each_way_to_split_a_join(monkeypatch, formulas_only, unhurried, split):
 
 
 def test_joins_without_room_for_common_neighbours(monkeypatch, formulas_only):
-    monkeypatch.setattr(evaluate, "common_neighbours", lambda run: None)
+    monkeypatch.setattr(passes, "common_neighbours", lambda run: None)
     assert_counts(tm.motifs(5), SAMPLES[:2])
 
 
@@ -141,15 +141,18 @@ def test_a_hub_does_not_send_a_join_modulo_primes(monkeypatch, formulas_only):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_no_value_passes_its_bound(monkeypatch, formulas_only, seed):
-    graph, take, checked = oracle.skewed_graph(60, 200, seed), evaluate.Evaluator.take, []
+    graph, compute, checked = oracle.skewed_graph(60, 200, seed), evaluate.Evaluator._pass, []
 
-    def checking(self, expression, modulus=0):
-        values = take(self, expression, modulus)
-        first, second = self.run.bounds._ceiling(expression)
-        checked.append(int(values[:].abs().max()) <= 1.001 * float(first.max() * second.max()))
-        return values
+    def checking(self, batch, modulus):
+        found = list(compute(self, batch, modulus))
+        for expression, values in zip(batch, found):
+            first, second = self.run.bounds._ceiling(expression)
+            checked.extend(
+                [int(values.abs().max()) <= 1.001 * float(first.max() * second.max())] * bool(expression.arity)
+            )
+        return found
 
-    monkeypatch.setattr(evaluate.Evaluator, "take", checking)
+    monkeypatch.setattr(evaluate.Evaluator, "_pass", checking)
     tm.count(graph, tm.motifs(6)[seed::5], induced=False)
     tm.edge_counts(graph, tm.motifs(6)[seed::17], induced=False)
     assert len(checked) > 100 and all(checked)
@@ -217,7 +220,9 @@ def test_a_census_counts_its_cliques_once(monkeypatch):
 
 def test_a_list_is_keyed_as_given_and_shares_work(monkeypatch):
     original, launches = CpuBackend.tally_cliques, []
-    monkeypatch.setattr(CpuBackend, "tally_cliques", lambda *arguments: launches.append(1) or original(*arguments))
+    monkeypatch.setattr(
+        CpuBackend, "tally_cliques", lambda *given, **named: launches.append(1) or original(*given, **named)
+    )
     graph, wanted = oracle.skewed_graph(300, 3000), ["diamond", tm.Pattern("tailed-triangle"), "triangle"]
     shared = tm.count(graph, wanted, induced=False)
     assert list(shared) == wanted

@@ -70,7 +70,7 @@ def test_any_numeric_dtype_of_whole_ids(dtype):
         (lambda: tm.Graph.from_csr([0, 2, 1], [0]), "never fall"),
         (lambda: tm.Graph.from_csr([0, 1], [4]), "out of range"),
         (lambda: tm.Graph.from_scipy(scipy.sparse.eye(2, 3)), "square"),
-        (lambda: tm.count(torch.zeros(2, 2), "edge"), "expected a Graph"),
+        (lambda: tm.count(torch.zeros(2, 2), "edge"), "expected a tritonminer.Graph.*not torch.Tensor"),
         (lambda: oracle.complete_graph(3).to("cuda:99"), "not available"),
     ],
 )

@@ -3,15 +3,19 @@
 Between them they reach every kernel and mode.
 """
 
+import contextlib
 import itertools
 import math
+from collections import Counter
 from unittest import mock
 
 import networkx as nx
 import oracle
 import torch
+from random_polynomials import assert_polynomials_hold
 
 import tritonminer as tm
+from tritonminer.plan import counts
 
 SAMPLE = oracle.mixed_sample(0)
 LABELLED = oracle.random_sample(0, 13, 0.3, "ab")
@@ -107,6 +111,68 @@ def orbits(**options):
 def a_join_with_tables(**options):
     found = tm.node_counts(SAMPLE.graph(oracle.DEVICE), "5-cycle", induced=False, **options)
     assert found.flatten().tolist() == oracle.node_column(SAMPLE, tm.cycle(5), False, range(5))
+
+
+@contextlib.contextmanager
+def planning_with(target, value):
+    with mock.patch(f"tritonminer.plan.{target}", value), mock.patch("tritonminer.plan.fitted.SEARCH_PENALTY", 1e12):
+        counts.forget_plans()
+        yield
+    counts.forget_plans()
+
+
+def check_wheels(options):
+    wheel, graph = tm.motifs(5)[18], SAMPLE.graph(oracle.DEVICE)
+    found = tm.node_counts(graph, wheel, induced=False, **options)
+    assert found.flatten().tolist() == oracle.node_column(SAMPLE, wheel, False, range(5))
+
+
+@quick
+def wheels_on_bitmaps(**options):
+    with planning_with("fitted.LOCAL_PAIR", -1e9):
+        check_wheels(options)
+        check_counts([tm.motifs(5)[19]], False, options)
+
+
+@thorough
+def wheels_in_tables_by_position(**options):
+    with planning_with("decompose._by_local_squares", lambda term: None):
+        check_wheels(options)
+
+
+@thorough
+def wheels_in_several_words(**options):
+    with planning_with("fitted.LOCAL_PAIR", -1e9):
+        graph = on_device(nx.complete_multipartite_graph(1, 2, 33))
+        assert tm.count(graph, tm.motifs(5)[18], induced=False, **options) == math.comb(33, 2)
+
+
+@thorough
+def hashed_tables_beside_dense_ones(**options):
+    """Isolated nodes come first, and leave room for a dense table only at the hub."""
+    host = nx.disjoint_union(nx.wheel_graph(24), nx.disjoint_union(nx.petersen_graph(), nx.empty_graph(300)))
+    at_node = Counter(node for cycle in nx.simple_cycles(host, length_bound=5) if len(cycle) == 5 for node in cycle)
+    for limit in (2**63, 50):  # exactly, and modulo primes
+        with (
+            planning_with("fitted.PLANNING_STEP", 0.0),
+            mock.patch("tritonminer.engine.bounds.INT64_LIMIT", limit),
+            mock.patch("tritonminer.engine.formulas.INT64_LIMIT", limit),
+        ):
+            found = tm.node_counts(on_device(host), "5-cycle", induced=False, **options)
+        assert found.flatten().tolist() == [at_node[node] for node in host]
+
+
+@thorough
+def two_weights_on_triangles(**options):
+    pattern = tm.Pattern("0-1,0-2,1-2,0-3,2-3,1-4,2-4")
+    found = tm.edge_counts(SAMPLE.graph(oracle.DEVICE), pattern, induced=False, **options)
+    assert found.flatten().tolist() == oracle.edge_column(SAMPLE, pattern, False, pattern.edges)
+
+
+@thorough
+def random_polynomials(backend):
+    for modulus in (0, 2**31 - 1):
+        assert_polynomials_hold(backend, 0, modulus, oracle.DEVICE)
 
 
 @quick

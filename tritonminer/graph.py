@@ -391,6 +391,10 @@ def data_of(graph: Graph) -> GraphData:
     return graph._data
 
 
+def has_given_edges(graph: Graph) -> bool:
+    return graph._data.given_edges is not None
+
+
 def ordered_graph(graph: Graph, device: torch.device | None = None) -> OrderedGraph:
     """The prepared graph on `device`, by default its own. The first call prepares it there, for good."""
     data, home = graph._data, graph.device

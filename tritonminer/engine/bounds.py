@@ -23,6 +23,7 @@ from ..plan.algebra.expressions import (
     FourCycles,
     Join,
     Linear,
+    LocalSquares,
     Matches,
     Ones,
     OverEdges,
@@ -50,13 +51,13 @@ class Bounds:
         self.of = functools.cache(self._bound)
 
     def fits_int64(self, expression: Expression) -> bool:
-        visited_singly = isinstance(expression, Matches | FourCycles | CliquesOnEdge)
+        visited_singly = isinstance(expression, Matches | FourCycles | CliquesOnEdge | LocalSquares)
         return visited_singly or self.of(expression) < INT64_LIMIT
 
     def _bound(self, expression: Expression) -> int:
         # A join that only feeds a total books each map at any one of its vertices: hence the factor.
         by_degree = expression.size * rooted_maps_bound(self._graph, expression.size, expression.arity)
-        if by_degree < INT64_LIMIT or not any(isinstance(part, Join) for part in expression.closure):
+        if by_degree < INT64_LIMIT or not any(isinstance(part, Join | LocalSquares) for part in expression.closure):
             return by_degree
         first, second = self._ceiling(expression)
         by_trees = _MARGIN * float(first.max() * second.max())
@@ -96,6 +97,8 @@ class Bounds:
                 return _Ceiling(edges.first * self._over_neighbours(edges.second), ones)
             case CliquesOnEdge(vertices):  # the smaller degree is at most the geometric mean of the two
                 return _Ceiling(*[self._degrees_to((vertices - 2) / 2)] * 2)
+            case LocalSquares():
+                return _Ceiling(self._degrees_to(2), self._degrees_to(1))
             case FourCycles():
                 return _Ceiling(*[self._degrees_to(1)] * 2)
             case OverTriangles(first, second):

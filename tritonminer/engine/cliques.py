@@ -89,9 +89,9 @@ def cliques_through(run: Run, nodes: Sequence[int], size: int) -> int:
         common = around if common is None else common[torch.isin(common, around)]
     if common is None or len(common) < rest:
         return 0
-    bounds = torch.tensor([[0], [len(common)]], device=run.device)
+    members = Lists.from_offsets(torch.tensor([0, len(common)], device=run.device), common)
     values = _binomial_digits(rest, _rounded_up(len(common)), run.device)
-    (digits,) = _weigh(run, Lists(*bounds, common), rest, values).tolist()
+    (digits,) = _weigh(run, members, rest, values).tolist()
     return sum(digit << _DIGIT_BITS * place for place, digit in enumerate(digits))
 
 

@@ -2,33 +2,23 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 
-from ..kernels.tensors import exact_sum, take
 from ..plan.algebra.expressions import Expression, FourCycles, Matches, Total
 from ..plan.algebra.formula import Formula
-from .evaluate import Evaluator, count_four_cycles, kernel_passes
+from ..plan.algebra.pointwise import for_columns
+from .evaluate import Evaluator, kernel_passes
 from .exact import INT64_LIMIT, from_residues, moduli_for, rooted_maps_bound, tensor_from_residues
 from .matches import count_matches
-from .pieces import WHOLE, combined
+from .passes import count_four_cycles
 from .run import Run
-
-_FEW_PRODUCTS = 1 << 18  # up to here, one broadcast product beats a torch call for each term
 
 
 def _terms(formulas: Sequence[Formula]) -> list[Expression]:
-    return _coefficients(tuple(formulas))[0]
-
-
-@functools.lru_cache(maxsize=256)
-def _coefficients(formulas: tuple[Formula, ...]) -> tuple[list[Expression], list[list[int]]]:
-    """The distinct terms, and each formula's coefficients of them."""
-    terms = list(dict.fromkeys(term for formula in formulas for term in formula.expressions))
-    return terms, [[held.get(term, 0) for term in terms] for held in (dict(formula.terms) for formula in formulas)]
+    return list(dict.fromkeys(term for formula in formulas for term in formula.expressions))
 
 
 def compute_totals(run: Run, formulas: Sequence[Formula], nodes: Tensor | None = None) -> list[int]:
@@ -54,27 +44,25 @@ def _whole_count(dividend: int, divisor: int) -> int:
 
 
 def _sum_up(run: Run, totals: list[Total], span: float, nodes: Tensor | None) -> dict[Expression, int]:
+    if not totals:
+        return {}
     graph = run.graph
     bounds = {
         total: run.bounds.of(total.of) * (graph.num_nodes if total.of.arity == 1 else 2 * graph.num_edges)
         for total in totals
     }
     moduli = {total: [0] if run.bounds.fits_int64(total.of) else moduli_for(bounds[total]) for total in totals}
-    evaluator = Evaluator(run, [(part, m) for total in totals for m in moduli[total] for part in total.inputs], span)
+    wanted = [(total, modulus) for total in totals for modulus in moduli[total]]
+    chosen = None if nodes is None else run.zeros(graph.num_nodes).index_fill_(0, nodes.long(), 1)
+    halves = torch.stack(Evaluator(run, span, chosen).compute(wanted)).tolist()
+    sums = dict(zip(wanted, run.add_up_exactly([(high << 32) + low for high, low in halves])))
 
-    def summed(total: Total, modulus: int) -> int:
-        parts = [evaluator.take(part, modulus) for part in total.inputs]
-        pieces = (part[piece] for piece in evaluator.pieces(total.of.arity) for part in parts)
-        pieces = pieces if nodes is None else (take(part[WHOLE], nodes) for part in parts)
-        value = sum(int(piece.sum()) if bounds[total] < INT64_LIMIT else exact_sum(piece) for piece in pieces)
+    def whole(total: Total) -> int:
+        residues = [sums[total, modulus] for modulus in moduli[total]]
+        value = residues[0] if moduli[total] == [0] else from_residues(residues, moduli[total])
         return value * (total.of.arity // len(total.inputs))  # a symmetric edge value stands for both directions
 
-    return {
-        total: summed(total, 0)
-        if moduli[total] == [0]
-        else from_residues([summed(total, m) for m in moduli[total]], moduli[total])
-        for total in totals
-    }
+    return {total: whole(total) for total in totals}
 
 
 def compute_columns(run: Run, formulas: Sequence[Formula], arity: int, floating: bool) -> Tensor:
@@ -87,9 +75,10 @@ def compute_columns(run: Run, formulas: Sequence[Formula], arity: int, floating:
     large = [formula for formula, bound in zip(formulas, bounds) if bound >= INT64_LIMIT]
     moduli = moduli_for(max(bounds)) if large else []
     passes = [(small, 0), *((large, modulus) for modulus in moduli)]
-    wanted = [(term, modulus) for group, modulus in passes for term in _terms(group)]
-    evaluator = Evaluator(run, wanted, 1 / max(1, kernel_passes(tuple(_terms(formulas)))))
-    exact, *residues = (_divided(evaluator, group, modulus, arity) for group, modulus in passes)
+    evaluator = Evaluator(run, 1 / max(1, kernel_passes(tuple(_terms(formulas)))))
+    plans = [(for_columns(tuple(group)), modulus) for group, modulus in passes]
+    evaluator.compute([evaluator.key(value, m) for plan, m in plans for value in (*plan.own, *plan.at_ends)])
+    exact, *residues = (evaluator.passes.table(group, arity, evaluator.stored(m), m) for group, m in passes)
     if not large:
         return exact
     rebuilt = tensor_from_residues(residues, moduli, floating)
@@ -104,40 +93,3 @@ def _dividend_bound(run: Run, formula: Formula, arity: int) -> int:
         return 0  # counted one match at a time
     size = formula.size
     return formula.most_maps * rooted_maps_bound(run.graph, size, arity)
-
-
-def _divided(evaluator: Evaluator, formulas: Sequence[Formula], modulus: int, arity: int) -> Tensor:
-    graph = evaluator.run.graph
-    values = {term: evaluator.take(term, modulus) for term in _terms(formulas)}
-    out = torch.empty(
-        (graph.num_nodes if arity == 1 else graph.num_edges, len(formulas)), dtype=torch.int64, device=graph.device
-    )
-    if not modulus and 0 < out.numel() * len(values) <= min(_FEW_PRODUCTS, evaluator.run.budget // 16):
-        coefficients = torch.tensor(_coefficients(tuple(formulas))[1], device=graph.device)
-        divisors = torch.tensor([formula.divisor for formula in formulas], device=graph.device)
-        return (torch.stack([held[WHOLE] for held in values.values()], dim=1)[:, None] * coefficients).sum(
-            2
-        ) // divisors
-    for piece in evaluator.pieces(arity) if formulas else ():
-        block, parts = (
-            out.new_empty((len(formulas), piece.stop - piece.start)),
-            {term: held[piece] for term, held in values.items()},
-        )
-        for column, formula in zip(block, formulas):
-            combined([(parts[term], times) for term, times in formula.terms], modulus, out=column)
-            if modulus:
-                column.mul_(pow(formula.divisor, -1, modulus)).remainder_(modulus)
-            else:
-                _divide_exactly(column, formula.divisor)
-        out[piece] = block.T
-        evaluator.run.batch_done()
-    return out
-
-
-def _divide_exactly(values: Tensor, divisor: int) -> None:
-    """Multiples of an odd number are divided by multiplying with its inverse modulo 2^64, which is far quicker."""
-    twos = (divisor & -divisor).bit_length() - 1
-    if twos:
-        values >>= twos
-    if divisor >> twos > 1:
-        values *= (pow(divisor >> twos, -1, 2**64) + 2**63) % 2**64 - 2**63

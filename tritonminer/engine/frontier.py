@@ -51,11 +51,12 @@ class Level:
         vertices, parents = self.above.as_rows()
         return Rows((*vertices, self.vertices), (*parents, self.parents))
 
-    def _mapped(self, pick: Callable[[Tensor], Tensor], size: int, first_row: int) -> Level:
+    def _mapped(self, rows: Tensor | slice, size: int, first_row: int) -> Level:
+        def pick(column: Tensor) -> Tensor:
+            return column[rows] if isinstance(rows, slice) else take(column, rows)
+
         parents, weights = (None if column is None else pick(column) for column in (self.parents, self.weights))
-        stored = {
-            key: held._replace(starts=pick(held.starts), ends=pick(held.ends)) for key, held in self.stored.items()
-        }
+        stored = {key: held.select(rows) for key, held in self.stored.items()}
         span = self.span * size / max(len(self), 1)
         return Level(pick(self.vertices), span, parents, self.above, weights, stored, first_row)
 
@@ -63,10 +64,10 @@ class Level:
         stop = min(stop, len(self))
         if stop - start == len(self):
             return self
-        return self._mapped(lambda column: column[start:stop], stop - start, self.first_row + start)
+        return self._mapped(slice(start, stop), stop - start, self.first_row + start)
 
     def select(self, rows: Tensor) -> Level:
-        return self._mapped(lambda column: take(column, rows), len(rows), 0)
+        return self._mapped(rows, len(rows), 0)
 
     def with_span(self, span: float) -> Level:
         return Level(self.vertices, span, self.parents, self.above, self.weights, dict(self.stored), self.first_row)
@@ -147,12 +148,23 @@ def rows_that_fit(offsets: Tensor, limit: int) -> tuple[int, int]:
     return rows, int(offsets[rows])
 
 
-def leading_sets(run: Run, level: Level, expansion: Expansion) -> Lists:
-    """The sets of as many leading rows as fit in a batch."""
+def _leading(run: Run, level: Level, expansion: Expansion) -> tuple[Tensor, Written]:
     offsets = offsets_of(expansion.count(level))
     rows, total = rows_that_fit(offsets, run.rows)
-    written = expansion.write(level, Window(offsets, 0, total, 0, rows))
-    return Lists.from_offsets(offsets[: rows + 1], written.ids, written.weights)
+    return offsets[: rows + 1], expansion.write(level, Window(offsets, 0, total, 0, rows))
+
+
+def leading_sets(run: Run, level: Level, expansion: Expansion) -> Lists:
+    """The sets of as many leading rows as fit in a batch."""
+    offsets, written = _leading(run, level, expansion)
+    return Lists.from_offsets(offsets, written.ids, written.weights)
+
+
+def leading_children(run: Run, level: Level, expansion: Expansion) -> tuple[Level, Level, Tensor]:
+    """As many leading rows as have children that fit in a batch, those children, and each row's offset among them."""
+    offsets, written = _leading(run, level, expansion)
+    level = level.slice(0, len(offsets) - 1)
+    return level, Level(written.ids, 0.0, written.parents, level, written.weights), offsets
 
 
 def with_stored(

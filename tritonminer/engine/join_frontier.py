@@ -8,13 +8,13 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..kernels.interface import JoinJob, Lists, Weights, Window
+from ..kernels.interface import JoinJob, Lists, SetExpression, TableRoom, Weights
 from ..kernels.tensors import list_entries, lists_of_table, merged_tables, reduced, take, times
 from ..plan.variants import repays_variants
 from ..programs.steps import Step
-from ..programs.sums import Program, Sum, Table
+from ..programs.sums import Sum, Table
 from ..storage.csr import offsets_of, pack
-from .frontier import Level, children, in_batches, leading_sets, rows_that_fit, with_stored
+from .frontier import Level, children, in_batches, leading_children, rows_that_fit, with_stored
 from .lists import ListStep, filter_of, passes
 from .run import Run
 from .tasks import two_step_work
@@ -56,11 +56,27 @@ def _run_together(interpreter: _Interpreter, jobs: Sequence[JoinJob], roots: Lev
     programs = [program for program, _ in jobs]
     tables = tuple(dict.fromkeys(table for program in programs for table in program.start.tables_at(0)))
     run.divide_budget(len(tables) + max(len(program.steps) for program in programs))
+    nests: dict[Sum, list[JoinJob]] = {}
+    for job in jobs:
+        nests.setdefault(_chained(job.program.start), []).append(job)
     for batch in with_stored(run, roots, tables, interpreter.build_table):
         with run.working(batch.span):
             batch.span, known = 0.0, dict[Sum, Tensor]()
-            for program, out in jobs:
-                interpreter.start(program, batch, known, out)
+            for start, targets in nests.items():
+                interpreter.start(start, batch, known, targets)
+
+
+def _chained(node: Sum) -> Sum:
+    """The same sum, with its chain carried on through each factor that is alone in needing rows of its own.
+
+    Rootings of one graph then come to the same nest, which is run once for all of them.
+    """
+    if node.onward is not None:
+        return Sum(node.step, node.factors, _chained(node.onward))
+    deep = [factor for factor in node.factors if factor.factors]
+    if len(deep) != 1:
+        return node
+    return Sum(node.step, tuple(factor for factor in node.factors if not factor.factors), _chained(deep[0]))
 
 
 class _Interpreter:
@@ -71,42 +87,41 @@ class _Interpreter:
     def _bound(self, step: Step) -> ListStep:
         return ListStep(self.run, step, filter_of(self.run, step), self.weights, self.specialised)
 
-    def start(self, program: Program, roots: Level, known: dict[Sum, Tensor], out: Tensor) -> None:
-        step = program.start.step
-        values = torch.full((len(roots),), program.coefficient, dtype=torch.int64, device=self.run.device)
-        if keep := filter_of(self.run, step):
-            values *= passes(keep, roots.vertices)
-        by_vertex = None if step.weight is None else take(self.weights.values[step.weight], roots.vertices)
-        self._follow(program.start, roots, times(values, by_vertex, self.modulus), program.roots or (0,), out, known)
+    def start(self, start: Sum, roots: Level, known: dict[Sum, Tensor], jobs: Sequence[JoinJob]) -> None:
+        keep, weight = filter_of(self.run, start.step), start.step.weight
+        allowed = None if keep is None else passes(keep, roots.vertices).long()
+        by_vertex = None if weight is None else take(self.weights.values[weight], roots.vertices)
+        self._follow(start, roots, times(allowed, by_vertex, self.modulus), jobs, known)
+
+    def _scaled(self, values: Tensor | None, level: Level, coefficient: int) -> Tensor:
+        if values is None:
+            return torch.full((len(level),), coefficient, dtype=torch.int64, device=self.run.device)
+        return values if coefficient == 1 else reduced(values * coefficient, self.modulus)
 
     def _follow(
-        self,
-        node: Sum,
-        level: Level,
-        values: Tensor | None,
-        roots: tuple[int, ...],
-        out: Tensor,
-        known: dict[Sum, Tensor],
+        self, node: Sum, level: Level, values: Tensor | None, jobs: Sequence[JoinJob], known: dict[Sum, Tensor]
     ) -> None:
-        """Carry each row's product down the chain, and add it to the output where the chain ends."""
+        """Carry each row's product down the chain, and add it to the outputs where the chain ends."""
         run, onward = self.run, node.onward
         values = times(values, self._factors(node, level, known), self.modulus)
-        assert values is not None
-        if onward is None:
-            ends = [level.column(root) for root in roots]
-            out.index_add_(0, ends[0] if len(ends) == 1 else run.backend.locate(*ends), values)
-        elif onward.onward is None and not onward.factors and roots == (level.depth + 1,):
-            run.backend.scatter(level.as_rows(), self._bound(onward.step).expression(level, True), values, out)
-        else:
+        ends_at_last_vertex = all(program.roots == (level.depth + 1,) for program, _ in jobs)
+        if onward is not None and (onward.onward or onward.factors or not ends_at_last_vertex):
             carrying = level.with_span(0.0)
             carrying.weights = values
             for child in self._children(carrying, onward):
-                assert child.above is not None and child.above.weights is not None and child.parents is not None
-                inherited = times(take(child.above.weights, child.parents), child.weights, self.modulus)
-                self._follow(onward, child, inherited, roots, out, {})
+                assert child.above is not None and child.parents is not None
+                inherited = None if child.above.weights is None else take(child.above.weights, child.parents)
+                self._follow(onward, child, times(inherited, child.weights, self.modulus), jobs, {})
             return
-        if self.modulus:
-            out %= self.modulus
+        for program, out in jobs:
+            own = self._scaled(values, level, program.coefficient)
+            if onward is not None:
+                run.backend.scatter(level.as_rows(), self._bound(onward.step).expression(level, True), own, out)
+            else:  # with no roots, only the total matters, and the newest vertex is the nearest place
+                ends = [level.column(root) for root in program.roots or (level.depth,)]
+                out.index_add_(0, ends[0] if len(ends) == 1 else run.backend.locate(*ends), own)
+            if self.modulus:
+                out %= self.modulus
 
     def _children(self, level: Level, node: Sum) -> Iterator[Level]:
         for child in children(self.run, level, self._bound(node.step)):
@@ -138,27 +153,31 @@ class _Interpreter:
         """The tables of as many leading rows as fit in a batch."""
         assert isinstance(table, Table)
         run, graph = self.run, self.run.graph
-        entries = leading_sets(run, level, self._bound(table.entry.step))
-        level, offsets = level.slice(0, len(entries.starts)), torch.cat([entries.starts[:1], entries.ends])
-        parents = torch.repeat_interleave(offsets.diff().int(), output_size=len(entries.ids))
-        first_steps, step = Level(entries.ids, 0.0, parents, level, entries.weights), self._bound(table.step)
+        level, first_steps, offsets = leading_children(run, level, self._bound(table.entry.step))
         # A table has no more keys than its walks, nor than any list or bound that the keys must meet.
-        lengths, keyed_by = take(run.degrees, entries.ids), (table.nested or table).step
-        if not table.nested and (own := step.expression(first_steps, weighted=False).operands[-1]).by_row:
-            lengths = own.lists.ends - own.lists.starts
-        room = take(offsets_of(lengths), offsets).diff().clamp_(max=graph.num_nodes)
-        for depth in (depth for source in keyed_by.within for depth in (source.level, source.common_with)):
-            if depth is not None and depth <= level.depth:
-                room = torch.minimum(room, take(run.degrees, level.column(depth)))
+        keyed_by, centres = (table.nested or table).step, None
+        lists = (source for source in keyed_by.within if source.stored is None)
+        depths = [depth for source in lists for depth in (source.level, source.common_with) if depth is not None]
+        if own := [depth for depth in depths if depth <= level.depth]:
+            centres = level.column(max(own))
+        spans = run.zeros(len(level)) + graph.num_nodes if centres is None else take(run.degrees, centres)
         for depth in (depth for depth in keyed_by.below if depth <= level.depth):
-            room = torch.minimum(room, level.column(depth))
-        room = offsets_of(room)
+            spans = torch.minimum(spans, level.column(depth))
+        room = offsets_of(torch.minimum(take(offsets_of(self._walks(table, first_steps)), offsets).diff(), spans))
         rows, size = rows_that_fit(room, run.rows)
-        return self._aggregate(
-            table, first_steps.slice(0, int(offsets[rows])), Window(room[: rows + 1], 0, size, 0, rows)
-        )
+        first_steps = first_steps if rows == len(level) else first_steps.slice(0, int(offsets[rows]))
+        return self._aggregate(table, first_steps, TableRoom(room[: rows + 1], size, centres, spans))
 
-    def _aggregate(self, table: Table, first_steps: Level, room: Window) -> Lists:
+    def _walks(self, table: Table, first_steps: Level) -> Tensor:
+        """At least as many as follow each first step."""
+        if table.nested:
+            return torch.full_like(first_steps.vertices, self.run.graph.num_nodes, dtype=torch.int64)
+        expression = self._bound(table.step).expression(first_steps, weighted=False)
+        last = [operand for operand in expression.operands if not operand.negated][-1]
+        bounded = SetExpression((last,), expression.above, expression.below)
+        return self.run.backend.count(first_steps.as_rows(), bounded)
+
+    def _aggregate(self, table: Table, first_steps: Level, room: TableRoom) -> Lists:
         """The first steps may need tables of their own, and so come in batches, whose results are merged."""
         run, step, empty = self.run, self._bound(table.step), self.run.zeros(0)
         merged, own_tables = (
@@ -177,4 +196,4 @@ class _Interpreter:
             merged = merged_tables(
                 [merged, (pack(owners, take(lists.ids, places)), take(lists.weights, places))], self.modulus
             )
-        return lists_of_table(*merged, room.stop_row)
+        return lists_of_table(*merged, len(room.offsets) - 1)

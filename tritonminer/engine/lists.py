@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import torch
 from torch import Tensor
 
 from ..kernels.interface import Filter, Lists, Operand, SetExpression, Weights, Window, Written
@@ -74,8 +73,7 @@ class ListStep:
         if self.weights is None or (common := self.weights.common) is None:
             return [Operand(run.neighbours[False], depth) for depth in (earlier, later)]
         if key not in holder.stored:
-            ends = holder.column(earlier), holder.vertices
-            edges = run.backend.locate(torch.minimum(*ends), torch.maximum(*ends))
+            edges = run.backend.locate(holder.column(earlier), holder.vertices, directed=False)
             holder.stored[key] = Lists(take(common.starts, edges), take(common.ends, edges), common.ids)
         return [Operand(holder.stored[key], later, by_row=True)]
 

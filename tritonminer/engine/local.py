@@ -14,16 +14,18 @@ import torch
 from torch import Tensor
 
 from ..kernels.interface import BitExpression, Bitmaps, Filter, Lists, Window, Written, higher_neighbours_of
-from ..kernels.tensors import list_entries, runs_within, take
+from ..kernels.tensors import list_entries, matrix_batches, runs_within, take
 from ..programs.searches import LocalSearch
 from ..programs.steps import Source, Step
 from ..storage.csr import offsets_of
 from .frontier import Level, children, leading_sets, with_stored
 from .lists import HIGHER_NEIGHBOURS, ListStep, passes
 from .run import BYTES_PER_ROW, Run
+from .tasks import two_step_work
 
 MAX_MEMBERS = 1024  # past this a bit row is longer than most lists; G2Miner stops at the same size
 MAX_CLIQUE_MEMBERS = 8192  # pivoting needs the bitmap, and saves far more than long rows cost
+_MOST_SQUARED_BYTES = 1 << 26  # of matrices in a launch, each of whose words is read once for each row
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,22 @@ def search_bitmaps(
         roots = Level(torch.arange(len(batch.apexes), dtype=torch.int32, device=run.device), batch.apexes.span)
         for level in _descend(run, roots, steps[:-1]):
             yield batch, level, steps[-1]
+
+
+def local_squares(run: Run) -> Tensor:
+    """This process's share of `Backend.sum_local_squares`, for all of `graph.col`."""
+    graph, degrees = run.graph, run.degrees
+    roots = run.vertex_tasks(run.owned, lambda: two_step_work(run) + degrees * degrees * (degrees // 64 + 1))
+    members = run.neighbours[False] if roots is graph.vertices else run.neighbours[False].select(roots)
+
+    def attempt() -> Tensor:
+        out = run.zeros(2 * len(graph.col)).view(2, len(graph.col))
+        for batch, _ in matrix_batches(graph, members, min(run.budget, _MOST_SQUARED_BYTES), BYTES_PER_ROW):
+            run.backend.sum_local_squares(batch, run.backend.build_bitmaps(batch), out)
+            run.batch_done()
+        return out
+
+    return run.with_less_memory(attempt)
 
 
 def _descend(run: Run, level: Level, steps: list[BitStep]) -> Iterator[Level]:

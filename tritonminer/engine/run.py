@@ -43,6 +43,9 @@ class Share(Protocol):
     def edges(self, first: int, stop: int, total: int, device: torch.device) -> Tensor:
         """The positions, counted from `first`, of its own among the edge tasks from `first` to `stop`."""
 
+    def part_of(self, items: int) -> range:
+        """Its own among items that all take the same work."""
+
     def add_up(self, values: Tensor) -> None:
         """Replace int64 values by their sum over all processes."""
 
@@ -137,10 +140,10 @@ class Run:
         """This process's share of `roots`. `work` estimates the cost of every vertex of the graph."""
         return roots if self.share is None else take(roots, self.share.vertices(take(work(), roots)))
 
-    def add_up(self, values: Tensor, modulus: int = 0) -> Tensor:
+    def add_up(self, values: Tensor) -> Tensor:
         if self.share:
             self.share.add_up(values)
-        return values % modulus if modulus else values
+        return values
 
     def add_up_exactly(self, values: list[int]) -> list[int]:
         return self.share.add_up_exactly(values) if self.share else values
@@ -160,6 +163,14 @@ class Run:
         for arcs in chunks(len(numbers), self.backend.max_rows):
             numbers[arcs] = self.backend.locate(row_of_entries(graph.rowptr, arcs, len(numbers)), graph.col[arcs])
         return numbers
+
+    @contextlib.contextmanager
+    def holding(self, size: int) -> Iterator[None]:
+        """These bytes count against the budget, but leave it a quarter: tiny batches would save little beside them."""
+        reserved = min(size, 3 * self.budget // 4)
+        self.budget -= reserved
+        yield
+        self.budget += reserved
 
     @contextlib.contextmanager
     def working(self, span: float) -> Iterator[None]:

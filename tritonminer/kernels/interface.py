@@ -13,9 +13,17 @@ from typing import NamedTuple, Protocol
 from torch import Tensor
 
 from ..programs.backtracking import Backtracking
+from ..programs.polynomials import Polynomials
 from ..programs.steps import Step
 from ..programs.sums import Program
 from ..storage.ordered import OrderedGraph
+
+
+class TableIndex(NamedTuple):
+    """Lets the backend that made some tables find a weight by its vertex, with no search."""
+
+    layouts: Tensor  # a row for each table
+    words: Tensor
 
 
 class Lists(NamedTuple):
@@ -27,13 +35,15 @@ class Lists(NamedTuple):
     weights: Tensor | None = None
     of_neighbours: bool = False  # each is a vertex's neighbours, as the graph holds them
     higher_only: bool = False  # and only those above it, so that an entry's place is the number of its edge
+    lookup: TableIndex | None = None
 
     @classmethod
     def from_offsets(cls, offsets: Tensor, ids: Tensor, weights: Tensor | None = None) -> Lists:
         return cls(offsets[:-1], offsets[1:], ids, weights)
 
-    def select(self, index: Tensor | slice) -> Lists:
-        return self._replace(starts=self.starts[index], ends=self.ends[index])
+    def select(self, rows: Tensor | slice) -> Lists:
+        lookup = self.lookup and self.lookup._replace(layouts=self.lookup.layouts[rows])
+        return self._replace(starts=self.starts[rows], ends=self.ends[rows], lookup=lookup)
 
 
 class Rows(NamedTuple):
@@ -100,6 +110,15 @@ class Window(NamedTuple):
     stop_row: int
 
 
+class TableRoom(NamedTuple):
+    """What is known of some tables before they are filled."""
+
+    offsets: Tensor  # their entries fit between these
+    size: int  # the last offset
+    centres: Tensor | None  # for each, a vertex whose neighbours hold all its keys
+    spans: Tensor  # int64: its keys, or with `centres` their positions among those neighbours, are below this
+
+
 class Written(NamedTuple):
     ids: Tensor
     parents: Tensor
@@ -137,6 +156,24 @@ class Weights(NamedTuple):
 class JoinJob(NamedTuple):
     program: Program
     out: Tensor  # what it adds to: by vertex, or by `Backend.locate`'s numbers
+
+
+class PolynomialJob(NamedTuple):
+    program: Polynomials
+    items: range  # of the nodes or of the edges
+    own: Sequence[Tensor]  # int64 arrays by item, of any stride
+    at_ends: Sequence[Tensor]  # by node
+    modulus: int  # what is added up in `out` is left unreduced
+    out: Tensor  # two-dimensional and dense, in either order
+
+
+class TriangleWeights(NamedTuple):
+    """Weights are int64 `[edges, 2, columns]`: each edge from `low` to `high`, and then its reverse."""
+
+    first: Tensor
+    second: Tensor | None  # all 1
+    symmetric: int  # a bit for each column whose sums are the same both ways, and are wanted only for the first
+    modulus: int
 
 
 class SearchJob(NamedTuple):
@@ -177,10 +214,10 @@ class Backend(Protocol):
     def write(self, rows: Rows, expression: SetExpression, window: Window) -> Written:
         """The elements of the sets, in order, with their rows and weights."""
 
-    def aggregate(self, rows: Rows, expression: SetExpression, weights: Tensor | None, room: Window) -> Lists:
+    def aggregate(self, rows: Rows, expression: SetExpression, weights: Tensor | None, room: TableRoom) -> Lists:
         """For each parent, the union of its rows' sets, with each element's weights (times its row's) summed.
 
-        The parents' lists are known to fit `room.offsets`; `room.size` is their end.
+        An element whose sum is 0 may be left out.
         """
 
     def scatter(self, rows: Rows, expression: SetExpression, weights: Tensor | None, out: Tensor) -> None:
@@ -188,6 +225,8 @@ class Backend(Protocol):
 
     def run_joins(self, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int) -> bool:
         """Run whole programs in one launch, if this backend can; otherwise the engine runs them step by step."""
+
+    def evaluate_polynomials(self, job: PolynomialJob, budget: int) -> None: ...
 
     def narrow_domains(self, domains: Tensor, nodes: Tensor, tests: Tensor) -> Tensor:
         """The domains of these nodes, less the victims of the `NeighbourTest`s (int64 `[tests, 3]`) that they fail."""
@@ -203,11 +242,17 @@ class Backend(Protocol):
         once fewer than `needed` roots can have a match.
         """
 
-    def locate(self, sources: Tensor, targets: Tensor) -> Tensor:
-        """The number of the edge between each pair, plus `num_edges` where source > target; -1 if there is none."""
+    def locate(self, sources: Tensor, targets: Tensor, *, directed: bool = True) -> Tensor:
+        """The number of the edge between each pair, or -1. If `directed`, `num_edges` more where source > target."""
 
     def build_bitmaps(self, members: Lists) -> Bitmaps:
         """The graph among the members of each list."""
+
+    def sum_local_squares(self, members: Lists, built: Bitmaps, out: Tensor) -> None:
+        """For each member, the squares of how many neighbours it shares with each member in the local graph.
+
+        `out[0]`, which runs beside `members.ids` and is clear, gets their sum, and `out[1]` that for its neighbours.
+        """
 
     def count_bits(self, rows: Rows, expression: BitExpression) -> Tensor: ...
 
@@ -223,13 +268,16 @@ class Backend(Protocol):
         int64 `[size + 1, more than the longest list, columns]`.
         """
 
-    def tally_cliques(self, roots: Tensor, size: int, budget: int) -> Tensor:
-        """For each edge, its cliques of 3 to 5 vertices that start at a root."""
+    def tally_cliques(self, roots: Tensor, size: int, per_triangle: int, budget: int) -> Tensor:
+        """For each edge, its cliques of 3 to 5 vertices that start at a root.
 
-    def weigh_triangles(self, roots: Tensor, first: Tensor, second: Tensor, modulus: int, budget: int) -> Tensor:
-        """For each directed edge (u, v), the sum of `first[u, x] * second[v, x]` over its triangles from a root.
+        From 4 vertices on, each such triangle also adds `per_triangle`, so one pass can count both in one word.
+        """
 
-        All three are indexed by `locate`'s numbers. Only the products are reduced by `modulus`, not their sums.
+    def weigh_triangles(self, roots: Tensor, weights: TriangleWeights, budget: int) -> Tensor:
+        """For each directed edge (u, v), the sums of `first[u, x] * second[v, x]` over its triangles from a root.
+
+        They are laid out like the weights. Only the products are reduced by the modulus, not their sums.
         """
 
     def count_wedge_pairs(self, roots: Tensor, budget: int, arcs: Tensor | None) -> int:

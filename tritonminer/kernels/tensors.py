@@ -13,7 +13,7 @@ from ..storage.csr import chunks, offsets_of
 from ..storage.ordered import OrderedGraph
 from .interface import Bitmaps, Lists, Window, Written
 
-_CUT_POINTS = 1024  # places considered for cuts in one copy to the host
+_FEW_TO_COPY = 1024  # values whose copy to the host costs less than a few more launches would
 
 
 def take(values: Tensor, index: Tensor) -> Tensor:
@@ -41,6 +41,8 @@ def window_of(offsets: Tensor, first: int, size: int, total: int) -> Window:
 
 def exact_sum(values: Tensor) -> int:
     """The sum of non-negative int64 values, which may itself pass 2^63."""
+    if len(values) <= _FEW_TO_COPY:
+        return sum(values.tolist())
     parts = (values[part] for part in chunks(len(values), 1 << 26))
     halves = (torch.stack([(part >> 32).sum(), (part & (2**32 - 1)).sum()]).tolist() for part in parts)
     return sum((high << 32) + low for high, low in halves)
@@ -68,7 +70,7 @@ def runs_within(offsets: Tensor, limit: int) -> Iterator[tuple[slice, int, int]]
     """
 
     def cut(start: int, stop: int) -> Iterator[tuple[slice, int, int]]:
-        stride = -(-(stop - start) // _CUT_POINTS)
+        stride = -(-(stop - start) // _FEW_TO_COPY)
         places = [*range(start, stop, stride), stop]
         marks = torch.cat([offsets[start:stop:stride], offsets[stop : stop + 1]]).tolist()
         at = 0
@@ -83,6 +85,17 @@ def runs_within(offsets: Tensor, limit: int) -> Iterator[tuple[slice, int, int]]
     if items := len(offsets) - 1:
         end = int(offsets[-1])
         yield from [(slice(0, items), 0, end)] if end <= limit else cut(0, items)
+
+
+def matrix_batches(graph: OrderedGraph, members: Lists, limit: int, root_bytes: int) -> Iterator[tuple[Lists, float]]:
+    """Runs of lists whose bit matrices fit `limit` bytes, each with its share of the lists."""
+    roots, longest = len(members.starts), graph.max_higher_degree if members.higher_only else graph.max_degree
+    if members.of_neighbours and roots and len(members.ids) * (longest // 8 + 12) + roots * root_bytes <= limit:
+        yield members, 1.0  # known with no look at the device
+        return
+    sizes = members.ends - members.starts
+    for run, _, _ in runs_within(offsets_of(sizes * ((sizes >> 3) + 12) + root_bytes), limit):
+        yield members.select(run), (run.stop - run.start) / roots
 
 
 def list_entries(sizes: Tensor, offsets: Tensor, total: int) -> tuple[Tensor, Tensor]:
@@ -120,7 +133,8 @@ def lists_of_table(keys: Tensor, sums: Tensor, rows: int) -> Lists:
 def empty_bitmaps(members: Lists, word_bits: int) -> Bitmaps:
     """Cleared matrices whose rows are a whole number of `word_bits` words."""
     sizes = members.ends - members.starts
-    strides = (sizes + (word_bits - 1)) // word_bits * (word_bits // 32)
+    strides = (sizes + (word_bits - 1)) // word_bits
+    strides = strides if word_bits == 32 else strides * (word_bits // 32)
     bases = offsets_of(sizes * strides)
     bits = torch.zeros(int(bases[-1]) + 2, dtype=torch.int32, device=sizes.device)
     return Bitmaps(sizes.int(), strides.int(), bases, bits)

@@ -12,6 +12,7 @@ from torch import Tensor
 from ..engine.exact import INT64_LIMIT, unwrapped
 from ..engine.formulas import compute_columns
 from ..errors import CountOverflowError, InputError, InputTypeError
+from ..graph import has_given_edges
 from ..intake.batches import as_batch
 from ..kernels import open_backend
 from ..kernels.tensors import take
@@ -104,12 +105,16 @@ def _edge_numbers(query: Query, sources: Tensor, targets: Tensor) -> Tensor:
     """-1 for a self-loop."""
     graph = query.ordered
     backend = open_backend(query.choices.backend if query.device == graph.device else "auto", graph)
-    low, high = torch.minimum(sources, targets), torch.maximum(sources, targets)
-    found = [backend.locate(low[part], high[part]) for part in chunks(len(low), backend.max_rows)]
+    parts = chunks(len(sources), backend.max_rows)
+    found = [backend.locate(sources[part], targets[part], directed=False) for part in parts]
     return torch.cat([torch.empty(0, dtype=torch.int64, device=graph.device), *found])
 
 
 def _edge_rows(query: Query, table: Tensor, scaling: _Scaling) -> Tensor:
+    if not has_given_edges(query.graph):  # each edge once, sorted by the caller's numbers
+        graph = query.ordered
+        ends = take(graph.original, graph.low), take(graph.original, graph.high)
+        return _rows(table, torch.add(torch.maximum(*ends), torch.minimum(*ends), alpha=1 << 32).argsort(), scaling)
     positions = query.ordered.positions()
     sources, targets = (take(positions, ends) for ends in query.graph.edge_index.to(table.device))
     if not query.ordered.num_edges:

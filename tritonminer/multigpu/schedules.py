@@ -21,6 +21,9 @@ class Schedule:
     rank: int
     size: int
 
+    def part_of(self, items: int) -> range:
+        return range(items * self.rank // self.size, items * (self.rank + 1) // self.size)
+
     def edges(self, first: int, stop: int, total: int, device: torch.device) -> Tensor:
         """This rank's tasks from `first` to `stop` out of `total`, counted from `first`."""
         if self.name == "even":
@@ -59,5 +62,5 @@ class GroupShare:
 
     def __init__(self, team: Team, schedule: str) -> None:
         division = Schedule(schedule, team.rank, team.size)
-        self.edges, self.vertices = division.edges, division.vertices
+        self.edges, self.vertices, self.part_of = division.edges, division.vertices, division.part_of
         self.add_up, self.add_up_exactly = team.add_up, team.add_up_exactly

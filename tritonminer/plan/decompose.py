@@ -22,6 +22,7 @@ from .algebra.expressions import (
     Expression,
     FourCycles,
     Join,
+    LocalSquares,
     Matches,
     Ones,
     OverTriangles,
@@ -42,6 +43,10 @@ MAX_TALLIED_CLIQUE = 5
 
 def _search_penalty(shape: Shape, is_scattered: bool) -> float:
     return (1 if shape.complete else fitted.SEARCH_PENALTY) * (fitted.SCATTER_PENALTY if is_scattered else 1)
+
+
+def _pass_of(part: Expression) -> object:
+    return part.plan if isinstance(part, Matches) else LocalSquares if isinstance(part, LocalSquares) else part
 
 
 class Decomposer:
@@ -65,27 +70,38 @@ class Decomposer:
         cost = greedy_cost(shape, self._goal(induced, is_scattered), self.statistics)
         return cost * _search_penalty(shape, is_scattered)
 
+    def _penalty(self, shape: Shape, has_absent_edges: bool, is_scattered: bool) -> float:
+        """An induced count that stays on bitmaps costs what is estimated, since no hub's list is scanned."""
+        has_apex = any(len(around) == shape.size - 1 for around in shape.neighbours)
+        fits = max(self.statistics.degrees) <= fitted.BITMAP_DEGREE and "local-graphs" not in self.disabled
+        is_on_bitmaps = has_apex and fits and shape.size > 4 and has_absent_edges and not is_scattered
+        return fitted.BITMAP_SEARCH_PENALTY if is_on_bitmaps else _search_penalty(shape, is_scattered)
+
     def search_may_beat(self, cost: float, shape: Shape, induced: bool, is_scattered: bool) -> bool:
         """Whether it is worth planning a search, to weigh it against a formula of this cost."""
         if not repays(cost, fitted.FIRST_SEARCH_STEPS):
             return False
-        ceiling = cost / _search_penalty(shape, is_scattered)
+        ceiling = cost / self._penalty(shape, bool(shape.absent_edges(induced)), is_scattered)
         return has_order_below(ceiling, shape, self._goal(induced, is_scattered), self.statistics)
 
     def cost(self, expressions: Iterable[Expression]) -> float:
         """With whatever they share counted once. One search serves all the places that are wanted of it."""
         parts = dict.fromkeys(part for expression in expressions for part in expression.closure)
-        distinct = {part.plan if isinstance(part, Matches) else part: part for part in parts}
+        distinct = {_pass_of(part): part for part in parts}
         return sum(map(self._own_cost, distinct.values()))
 
     def _estimate(self, part: Expression) -> float:
         if isinstance(part, Matches):
-            return part.plan.cost * _search_penalty(part.plan.shape, bool(part.places))
+            return part.plan.cost * self._penalty(part.plan.shape, bool(part.plan.absent), bool(part.places))
         if isinstance(part, Join):
             return part.cost
         if isinstance(part, CliquesOnEdge | OverTriangles):
             size = part.vertices if isinstance(part, CliquesOnEdge) else 3
             return 2 * self.search(Shape.plain((u, v) for v in range(size) for u in range(v)), False).plan.cost
+        if isinstance(part, LocalSquares):
+            classes = zip(self.statistics.sizes, self.statistics.degrees)
+            pairs = sum(size * degree**2 * (fitted.LOCAL_PAIR + degree * fitted.LOCAL_BIT) for size, degree in classes)
+            return pairs + 2 * self._own_cost(CliquesOnEdge(3))
         if isinstance(part, FourCycles):
             model = cost_model(self.statistics, (None,) * 3, CLASSES)
             wedges = [*model.vertices, model.edge(0, 1), model.edge(1, 2), model.less(1, 0), model.less(2, 0)]
@@ -197,13 +213,32 @@ class Decomposer:
         if term.shape.size == 3:
             (u, v), (third,) = roots, {0, 1, 2} - set(roots)
             first = product([term.weight(u, third), at_end(term.weight(third), 1)], 2)
-            return Direction(OverTriangles(first, product([term.weight(v, third)], 2)), False, backward == term)
-        if (plan := plan_join(term, self.statistics)) is None:
-            return None
+            second = product([term.weight(v, third)], 2)
+            if first == Ones(2) != second:  # kernels are quicker with no second weight
+                return Direction(OverTriangles(second, first), backward=True, symmetric=False)
+            return Direction(OverTriangles(first, second), backward=False, symmetric=backward == term)
+        plan = plan_join(term, self.statistics)
+        on_bitmaps = None if "local-graphs" in self.disabled else _by_local_squares(term)
+        leeway = fitted.SHARED_SQUARES if len(term.shape.edges) == 9 else 1
+        if plan is None or (on_bitmaps is not None and self.cost([on_bitmaps]) < leeway * plan.cost):
+            return on_bitmaps
         join = Join(term.shape, term.weights, plan.programs, plan.cost)
         if len(roots) == 2:
             return Direction(join, backward=False, symmetric=backward == term)
         return join if roots else summed(join)
+
+
+def _by_local_squares(term: Term) -> Expression | None:
+    """For the wheel and the 5-clique less an edge, if the roots lie on an edge that `LocalSquares` is kept on."""
+    shape, roots = term.shape, term.shape.roots
+    degrees = [len(around) for around in shape.neighbours]
+    if term.weights or shape.labelled or sorted(degrees) not in ([3, 3, 3, 3, 4], [3, 3, 4, 4, 4]):
+        return None
+    adjacent, at_hub = degrees.count(4) > 1, [degrees[root] == 4 for root in roots]
+    if not all(at_hub) and (adjacent or at_hub == [False, False]):
+        return None
+    values = Direction(LocalSquares(adjacent), backward=at_hub[:1] == [False], symmetric=adjacent)
+    return values if len(roots) == 2 else over_edges(values) if roots else summed(values)
 
 
 def _weights_on(term: Term, roots: Place) -> list[Expression | None]:

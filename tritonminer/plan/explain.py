@@ -13,6 +13,7 @@ from .algebra.expressions import (
     FourCycles,
     Join,
     LargeCliques,
+    LocalSquares,
     Matches,
     OverTriangles,
     signed_texts,
@@ -114,6 +115,8 @@ def _how(part: Expression) -> Iterator[str]:
             yield from _sum(program.start, 0, {}, "  ")
     elif isinstance(part, FourCycles):
         yield "degree-ordered wedges, aggregated for each root"
+    elif isinstance(part, LocalSquares):
+        yield "summed over the pairs of rows in a bitmap of each vertex's neighbours"
     elif isinstance(part, LargeCliques):
         yield "counted by pivoting, among the common neighbours of each edge"
     elif isinstance(part, CliquesOnEdge):
@@ -152,6 +155,7 @@ def kernels_of(formulas: Sequence[Formula]) -> list[str]:
             Join: {"expand"},
             FourCycles: {"wedges"},
             CliquesOnEdge: {"cliques"},
+            LocalSquares: {"bitmaps"},
             OverTriangles: {"triangles"},
         }.get(type(part), set())
     return sorted(used)

@@ -27,11 +27,16 @@ WRITTEN_JOIN_ROW = 3 * WRITE  # it is also multiplied, and added to its parent
 TABLE_ROW = 4 * ROW  # sizing, filling and emptying one row's table
 LOCATE = 3 * ROW  # finding an edge's number
 CACHED_LOCATE = 0.7 * LOCATE  # for an edge of the first vertex, whose lists stay in the cache
+LOCAL_PAIR, LOCAL_BIT = 2.0, 1 / 64  # intersecting two rows of a local graph, and for each of their bits
 TORCH_ELEMENT = 2.0
 
 # Corrections for what the model cannot see, from the times of 5-vertex censuses and orbits.
 SEARCH_PENALTY = 16.0  # hubs share more neighbours than it predicts, which made searches up to this much slower
+# The same for an induced count on bitmaps, while the top class's mean degree says that nearly all roots fit them. It
+# was fitted to CPU times and to the GPU simulator's cycles, which agreed, so ranks need not have the same backend.
+BITMAP_SEARCH_PENALTY, BITMAP_DEGREE = 1.0, 400
 SCATTER_PENALTY = 4.0  # adding every match to its nodes or edges, against only writing it
 SHARED_LOOPS = 4.0  # the rootings of one graph share the loops of their whole programs, and seldom those of split ones
 SHARED_TABLES = 2.0  # the same where the first level has a table, which is what hubs make costly
 ASCENDING_TABLE = 1.3  # breaks near ties one way, so that different joins come to share their tables
+SHARED_SQUARES = 3.0  # the 5-clique less an edge is mostly wanted with the wheel, whose pass gives it for nothing

@@ -17,19 +17,22 @@ from ..interface import (
     Bitmaps,
     JoinJob,
     Lists,
+    PolynomialJob,
     Rows,
     SearchJob,
     SetExpression,
+    TableRoom,
+    TriangleWeights,
     Weights,
     Window,
     Written,
     higher_neighbours_of,
 )
 from ..tensors import cliques_from_histogram, empty_bitmaps, empty_written, longest_list
-from . import bitmaps, cliques, expand, locate, narrow, triangles, wedges
+from . import bitmaps, cliques, expand, locate, narrow, polynomial_launch, triangles, wedges
 from .backtracking import launch as backtracking
 from .fused.launch import run_joins
-from .launcher import LONGEST_PIECE, Launcher, Scratch, Tallies, address, untouched_zeros
+from .launcher import LONGEST_PIECE, Launcher, Scratch, Tallies, address, records, untouched_zeros
 from .set_launch import on_bitmaps, on_lists, window_fields
 
 _NO_VALUES = np.zeros((0, 0, 0), np.int64)
@@ -60,7 +63,7 @@ class CpuBackend(Launcher):
         on_lists(self, self.graph, expand.WRITE, rows, expression, **window_fields(window, written))
         return written
 
-    def aggregate(self, rows: Rows, expression: SetExpression, weights: Tensor | None, room: Window) -> Lists:
+    def aggregate(self, rows: Rows, expression: SetExpression, weights: Tensor | None, room: TableRoom) -> Lists:
         starts = room.offsets[:-1]
         table = Lists(starts, starts.clone(), self._empty(room.size, torch.int32), self._empty(room.size))
         on_lists(
@@ -77,6 +80,9 @@ class CpuBackend(Launcher):
     def run_joins(self, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int) -> bool:
         return run_joins(self, self.graph, jobs, weights, roots, budget)
 
+    def evaluate_polynomials(self, job: PolynomialJob, budget: int) -> None:
+        polynomial_launch.evaluate(self, self.graph, job, budget)
+
     def narrow_domains(self, domains: Tensor, nodes: Tensor, tests: Tensor) -> Tensor:
         graph, out = self.graph, self._empty(len(nodes))
         fixed = len(nodes), *map(address, (nodes, graph.rowptr, graph.col, domains)), tests.numpy(), address(out)
@@ -92,9 +98,14 @@ class CpuBackend(Launcher):
     ) -> Iterator[int]:
         return backtracking.confirm(self.graph, plan, roots, domains, confirmed, needed)
 
-    def locate(self, sources: Tensor, targets: Tensor) -> Tensor:
+    def locate(self, sources: Tensor, targets: Tensor, *, directed: bool = True) -> Tensor:
         graph, out = self.graph, self._empty(len(sources))
-        fixed = len(out), *map(address, (sources, targets, graph.higher_ptr, graph.high)), graph.num_edges, address(out)
+        fixed = (
+            len(out),
+            *map(address, (sources, targets, graph.higher_ptr, graph.high)),
+            directed * graph.num_edges,
+            address(out),
+        )
         self.launch(locate.locate, len(out), 16, lambda _, grain: (grain, *fixed))
         return out
 
@@ -114,6 +125,13 @@ class CpuBackend(Launcher):
             lambda scratch, grain: (self._local_graphs(members, scratch, grain), *fixed),
         )  # fmt: skip
         return built
+
+    def sum_local_squares(self, members: Lists, built: Bitmaps, out: Tensor) -> None:
+        roots, largest = len(members.starts), self.graph.max_degree
+        fixed = roots, *map(address, (members.starts, built.sizes, built.bases, built.bits, *out))
+        self.launch(
+            bitmaps.sum_local_squares, roots, largest**2 * (largest // 64 + 1), lambda _, grain: (grain, *fixed)
+        )
 
     def count_bits(self, rows: Rows, expression: BitExpression) -> Tensor:
         counts = self._empty(rows.size)
@@ -153,7 +171,7 @@ class CpuBackend(Launcher):
         self._search_cliques(members, size, True, values.numpy(), out)
         return out
 
-    def tally_cliques(self, roots: Tensor, size: int, budget: int) -> Tensor:
+    def tally_cliques(self, roots: Tensor, size: int, per_triangle: int, budget: int) -> Tensor:
         members = higher_neighbours_of(self.graph, roots)
         out, largest = untouched_zeros(self.graph.num_edges), self.graph.max_higher_degree
         tallies, words = Tallies(out, self.threads, budget), largest // 64 + 1
@@ -162,21 +180,22 @@ class CpuBackend(Launcher):
             matrix = scratch.words("matrix", largest * words if size > 3 else 0)
             spare, degrees = scratch.words("stack", words), scratch.words("degrees", largest)
             local = self._local_graphs(members, scratch, grain)
-            return local, size, matrix, spare, degrees, tallies.for_next_thread(), tallies.shared
+            return local, size, per_triangle, matrix, spare, degrees, tallies.for_next_thread(), tallies.shared
 
         self.launch(cliques.tally_cliques, len(members.starts), largest ** max(2, size - 2), arguments)
         tallies.merge()
         return out
 
-    def weigh_triangles(self, roots: Tensor, first: Tensor, second: Tensor, modulus: int, budget: int) -> Tensor:
-        members, out = higher_neighbours_of(self.graph, roots), untouched_zeros(2 * self.graph.num_edges)
-        tallies, fixed = (
-            Tallies(out, self.threads, budget),
-            (self.graph.num_edges, address(first), address(second), modulus),
-        )
+    def weigh_triangles(self, roots: Tensor, weights: TriangleWeights, budget: int) -> Tensor:
+        first, second, symmetric, modulus = weights
+        members, out = higher_neighbours_of(self.graph, roots), untouched_zeros(first.numel()).view(first.shape)
+        tallies = Tallies(out, self.threads, budget)
+        fields = {"first": address(first), "second": address(second), "columns": first.shape[2]}
+        fields |= {"symmetric": symmetric, "modulus": modulus, "shared": tallies.shared}
 
         def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
-            return self._local_graphs(members, scratch, grain), *fixed, tallies.for_next_thread(), tallies.shared
+            job = records(triangles.JOB, fields | {"out": tallies.for_next_thread()})
+            return self._local_graphs(members, scratch, grain), job
 
         self.launch(triangles.weigh_triangles, len(roots), self.graph.max_higher_degree**2, arguments)
         tallies.merge()

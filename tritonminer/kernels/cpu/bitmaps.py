@@ -8,6 +8,7 @@ from .native import (
     Record,
     as_int32,
     as_int64,
+    cancelled,
     helper,
     inlined,
     kernel,
@@ -159,3 +160,43 @@ def expand_bits(queue: int, jobs: Array, levels: Array) -> None:
                         as_int32(job.out_parents)[at] = row
                     candidates &= candidates - 1
                     at += 1
+
+
+@inlined
+def _square_rows(queue: int, matrix: Pointer, size: int, words: int, over_all: Pointer, over_adjacent: Pointer) -> None:
+    """Each pair of rows is intersected once, and only where the first has any bit."""
+    for i in range(size):
+        first, stop = 0, words
+        while first < stop and not matrix[i * words + first]:
+            first += 1
+        while first < stop and not matrix[i * words + stop - 1]:
+            stop -= 1
+        own_all = own_adjacent = 0
+        for j in range(i, size if first < stop and not cancelled(queue) else i):
+            common = 0
+            for word in range(first, stop):
+                common += popcount(matrix[i * words + word] & matrix[j * words + word])
+            square = common * common
+            if_adjacent = square * (matrix[i * words + (j >> 6)] >> (j & 63) & 1)
+            over_all[j] += square
+            over_adjacent[j] += if_adjacent
+            own_all += square if j > i else 0
+            own_adjacent += if_adjacent
+        over_all[i] += own_all
+        over_adjacent[i] += own_adjacent
+
+
+@kernel
+def sum_local_squares(
+    queue: int, grain: int, roots: int, starts: int, sizes: int, bases: int, bits: int, out_all: int, out_adjacent: int
+) -> None:
+    while True:
+        first, stop = next_piece(queue, grain, roots)
+        if first >= stop:
+            return
+        for root in range(first, stop):
+            size, place = as_int32(sizes)[root], 8 * as_int64(starts)[root]
+            matrix = as_int64(bits + 4 * as_int64(bases)[root])
+            _square_rows(
+                queue, matrix, size, (size + 63) >> 6, as_int64(out_all + place), as_int64(out_adjacent + place)
+            )

@@ -216,8 +216,9 @@ def _cliques_on_edge(matrix: Pointer, words: int, i: int, j: int, size: int, spa
 
 @kernel
 def tally_cliques(
-    queue: int, locals_: Array, size: int, matrix_address: int, spare: int, degrees: int, out: int, shared: bool
-) -> None:
+    queue: int, locals_: Array, size: int, per_triangle: int, matrix_address: int, spare: int, degrees: int, out: int,
+    shared: bool,
+) -> None:  # fmt: skip
     """The members are a root's higher neighbours, so member `i` is also the edge `begin + i`."""
     local, matrix, through = locals_[0], as_int64(matrix_address), as_int64(degrees)
     high, places, hits, tallies = as_int32(local.high), as_int32(local.places), as_int32(local.hits), as_int64(out)
@@ -228,7 +229,7 @@ def tally_cliques(
         for root in range(first, stop):
             begin = as_int64(local.starts)[root]
             members = as_int64(local.ends)[root] - begin
-            if members < size - 1:
+            if members < (2 if per_triangle else size - 1):
                 continue
             place_members(local, begin, members, True)
             words = _load_matrix(local, begin, members, matrix, True) if size > 3 else 0
@@ -240,7 +241,8 @@ def tally_cliques(
                     edge = first_edge + hits[hit]
                     j = places[high[edge]] - 1
                     cliques = 1 if size == 3 else _cliques_on_edge(matrix, words, i, j, size, as_int64(spare))
-                    add_to(tallies, edge, cliques, shared)
+                    add_to(tallies, edge, cliques + per_triangle, shared)
+                    cliques += (size - 2) * per_triangle
                     own += cliques
                     through[j] += cliques
                 if own:  # each clique met member i through all its other members

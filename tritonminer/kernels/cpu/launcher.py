@@ -58,8 +58,10 @@ class Tallies:
         self._out, self._copies = out, list[Tensor]()
 
     def for_next_thread(self) -> int:
-        self._copies.append(self._out if self.shared or not self._copies else untouched_zeros(len(self._out)))
-        return address(self._copies[-1])
+        out = self._out
+        is_own = not self.shared and self._copies
+        self._copies.append(untouched_zeros(out.numel()).as_strided(out.shape, out.stride()) if is_own else out)
+        return self._copies[-1].data_ptr()
 
     def merge(self) -> None:
         for copy in self._copies:

@@ -5,37 +5,47 @@ from __future__ import annotations
 from .bitmaps import find_members, look_ahead, place_members
 from .native import (
     Array,
-    Pointer,
+    Record,
     add_to,
     as_int32,
     as_int64,
     inlined,
     kernel,
     next_piece,
+    record_type,
     wrapping_product,
-    wrapping_sum,
 )
+
+JOB = record_type("first second columns symmetric modulus out shared")
 
 
 @inlined
-def _term(first: Pointer, second: Pointer, from_source: int, from_target: int, modulus: int) -> int:
-    product = wrapping_product(first[from_source], second[from_target])
-    return product % modulus if modulus else product
+def _add_term(job: Record, column: int, side: int, from_source: int, from_target: int) -> None:
+    """The three are directed edges, as twice an edge's number plus 1 for its reverse."""
+    term = as_int64(job.first)[from_source * job.columns + column]
+    if job.second:
+        term = wrapping_product(term, as_int64(job.second)[from_target * job.columns + column])
+        term = term % job.modulus if job.modulus else term
+    add_to(as_int64(job.out), side * job.columns + column, term, job.shared)
+
+
+@inlined
+def _add_triangle(job: Record, uv: int, uw: int, vw: int) -> None:
+    vu, wu, wv = uv + 1, uw + 1, vw + 1
+    for column in range(job.columns):
+        _add_term(job, column, uv, uw, vw)
+        _add_term(job, column, uw, uv, wv)
+        _add_term(job, column, vw, vu, wu)
+        if not job.symmetric >> column & 1:
+            _add_term(job, column, vu, vw, uw)
+            _add_term(job, column, wu, wv, uv)
+            _add_term(job, column, wv, wu, vu)
 
 
 @kernel
-def weigh_triangles(
-    queue: int,
-    locals_: Array,
-    edges: int,
-    first_weights: int,
-    second_weights: int,
-    modulus: int,
-    out: int,
-    shared: bool,
-) -> None:
-    """For a triangle u < v < w, `uv` is an edge's number and `vu = uv + edges` is that of its reverse."""
-    local, first, second, sums = locals_[0], as_int64(first_weights), as_int64(second_weights), as_int64(out)
+def weigh_triangles(queue: int, locals_: Array, jobs: Array) -> None:
+    """A triangle is u < v < w."""
+    local, job = locals_[0], jobs[0]
     high, places, hits = as_int32(local.high), as_int32(local.places), as_int32(local.hits)
     while True:
         first_root, stop = next_piece(queue, local.grain, local.roots)
@@ -47,18 +57,7 @@ def weigh_triangles(
             for uv in range(begin, end - 1):
                 look_ahead(local, uv)
                 first_edge, count = find_members(local, high[uv])
-                vu, forward, backward = uv + edges, 0, 0
                 for hit in range(count):
                     vw = first_edge + hits[hit]
-                    uw = begin + places[high[vw]] - 1
-                    wu, wv = uw + edges, vw + edges
-                    forward = wrapping_sum(forward, _term(first, second, uw, vw, modulus))
-                    backward = wrapping_sum(backward, _term(first, second, vw, uw, modulus))
-                    add_to(sums, uw, _term(first, second, uv, wv, modulus), shared)
-                    add_to(sums, wu, _term(first, second, wv, uv, modulus), shared)
-                    add_to(sums, vw, _term(first, second, vu, wu, modulus), shared)
-                    add_to(sums, wv, _term(first, second, wu, vu, modulus), shared)
-                if count:
-                    add_to(sums, uv, forward, shared)
-                    add_to(sums, vu, backward, shared)
+                    _add_triangle(job, 2 * uv, 2 * (begin + places[high[vw]] - 1), 2 * vw)
             place_members(local, begin, end - begin, False)

@@ -87,7 +87,7 @@ def compile_for(architecture: str, launches: Iterable[Launch]) -> list[Any]:
         kernel = getattr(importlib.import_module(module), name)
         named = {key: _restored(value) for key, value in named.items()}
         compiled = kernel.run(
-            *_restored(arguments), **named, LANES=launch.WARP_LANES, **launch.OPTIONS, grid=(1,), warmup=True
+            *_restored(arguments), **named, LANES=target.warp_size, **launch.OPTIONS, grid=(1,), warmup=True
         )
         variants[compiled.hash] = compiled
     return list(variants.values())

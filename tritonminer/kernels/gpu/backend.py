@@ -9,7 +9,6 @@ import torch
 from torch import Tensor
 
 from ...programs.backtracking import Backtracking
-from ...storage.csr import offsets_of, pack
 from ...storage.ordered import OrderedGraph
 from ..interface import (
     Backtracked,
@@ -17,24 +16,23 @@ from ..interface import (
     Bitmaps,
     JoinJob,
     Lists,
-    Operand,
+    PolynomialJob,
     Rows,
     SearchJob,
     SetExpression,
+    TableRoom,
+    TriangleWeights,
     Weights,
     Window,
     Written,
     higher_neighbours_of,
-    neighbour_lists,
 )
-from ..tensors import empty_written, lists_of_table, merged_tables, take, window_of
-from . import bitmaps, expand, local_search, locate, narrow, triangles, wedge_tables
-from .launch import WARP_LANES, is_wide, launch, tile_for, tiles
+from ..tensors import empty_written
+from . import bitmaps, expand, local_search, locate, narrow, polynomial_launch, wedge_tables
+from .launch import is_wide, launch, tile_for, tiles
 from .meter import Meter
 from .steps import bit_step_arguments, list_step_arguments
-
-_MIN_WALKS_TO_SORT = 1 << 12
-_TRIANGLE_BYTES = 128  # its vertices and edges, and the rows and offsets above them
+from .table_launch import Tables
 
 
 def _window_arguments(rows: Rows, window: Window | None, written: Written | None) -> dict[str, Any]:
@@ -69,8 +67,10 @@ class TritonBackend:
         row_weights: Tensor | None = None,
         window: Window | None = None,
         written: Written | None = None,
+        layouts: Tensor | None = None,
     ) -> None:
         graph, placing = self._graph, _window_arguments(rows, window, written)
+        placing |= {"layouts": layouts, "table_rows": None if layouts is None else rows.parents[-1]}
         size = placing["stop_row"] - placing["first_row"]
         step = list_step_arguments(graph, rows, expression, row_weights, only_sizes=mode <= expand.COUNT)
         launch(
@@ -88,34 +88,16 @@ class TritonBackend:
         self._expand(expand.TOTAL, rows, expression, by_program)
         return int(by_program.sum())
 
-    def write(self, rows: Rows, expression: SetExpression, window: Window, weights: Tensor | None = None) -> Written:
-        written = empty_written(window, expression.weighted or weights is not None)
+    def write(self, rows: Rows, expression: SetExpression, window: Window) -> Written:
+        written = empty_written(window, expression.weighted)
         if window.size:
-            self._expand(expand.WRITE, rows, expression, written.weights, weights, window, written)
+            self._expand(expand.WRITE, rows, expression, written.weights, None, window, written)
         return written
 
-    def _in_windows(
-        self, rows: Rows, expression: SetExpression, limit: int, weights: Tensor | None = None
-    ) -> Iterator[tuple[Written, float]]:
-        """The elements, `limit` at a time, each time with their share of all."""
-        bare = tuple(o._replace(lists=o.lists._replace(weights=None)) for o in expression.operands)
-        offsets = offsets_of(self.count(rows, expression._replace(operands=bare, weights=None)))
-        total = int(offsets[-1])
-        for first in range(0, total, limit):
-            window = window_of(offsets, first, min(limit, total - first), total)
-            yield self.write(rows, expression, window, weights), window.size / total
-
-    def aggregate(self, rows: Rows, expression: SetExpression, weights: Tensor | None, room: Window) -> Lists:
-        """Writes the walks a window at a time, and merges each into the table by sorting."""
-        table = self._empty(0), self._empty(0)
-        limit, meter = max(room.size, _MIN_WALKS_TO_SORT), Meter(self.on_progress)
-        for (ids, parents, values), _ in self._in_windows(rows, expression, limit, weights):
-            meter.advance(0.0)  # a table is a small, unknown part of its join
-            keys = pack(take(rows.parents[-1], parents), ids)
-            table = merged_tables(
-                [table, (keys, torch.ones_like(keys) if values is None else values)], expression.modulus
-            )
-        return lists_of_table(*table, len(room.offsets) - 1)
+    def aggregate(self, rows: Rows, expression: SetExpression, weights: Tensor | None, room: TableRoom) -> Lists:
+        tables = Tables(self._graph, room)
+        self._expand(expand.ACCUMULATE, rows, expression, tables.words, weights, layouts=tables.layouts)
+        return tables.as_lists(expression.modulus)
 
     def scatter(self, rows: Rows, expression: SetExpression, weights: Tensor | None, out: Tensor) -> None:
         self._expand(expand.SCATTER, rows, expression, out, weights)
@@ -123,21 +105,13 @@ class TritonBackend:
     def run_joins(self, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int) -> bool:
         return False  # a table for each resident root would not fit, and the frontier keeps every lane busy
 
+    def evaluate_polynomials(self, job: PolynomialJob, budget: int) -> None:
+        polynomial_launch.evaluate(self._graph, job, budget)
+
     def narrow_domains(self, domains: Tensor, nodes: Tensor, tests: Tensor) -> Tensor:
         graph, out = self._graph, self._empty(len(nodes))
-        launch(
-            narrow.narrow_domains,
-            graph,
-            len(nodes),
-            nodes,
-            graph.rowptr,
-            graph.col,
-            domains,
-            tests,
-            len(tests),
-            out,
-            tile=1,
-        )
+        lists = graph.rowptr, graph.col
+        launch(narrow.narrow_domains, graph, len(nodes), nodes, *lists, domains, tests, len(tests), out, tile=1)
         return out
 
     def backtrack(self, job: SearchJob) -> Iterator[Backtracked]:
@@ -148,24 +122,17 @@ class TritonBackend:
     ) -> Iterator[int]:
         raise AssertionError("the engine asks `can_backtrack` first")
 
-    def locate(self, sources: Tensor, targets: Tensor) -> Tensor:
+    def locate(self, sources: Tensor, targets: Tensor, *, directed: bool = True) -> Tensor:
         graph, out = self._graph, self._empty(len(sources))
-        launch(
-            locate.locate,
-            graph,
-            len(out),
-            len(out),
-            sources,
-            targets,
-            graph.higher_ptr,
-            graph.high,
-            graph.num_edges,
-            out,
-        )
+        edges = graph.higher_ptr, graph.high, directed * graph.num_edges
+        launch(locate.locate, graph, len(out), len(out), sources, targets, *edges, out)
         return out
 
     def build_bitmaps(self, members: Lists) -> Bitmaps:
         return local_search.build_bitmaps(self._graph, members, symmetric=True)
+
+    def sum_local_squares(self, members: Lists, built: Bitmaps, out: Tensor) -> None:
+        local_search.sum_local_squares(self._graph, members, built, out)
 
     def _expand_bits(
         self,
@@ -197,26 +164,13 @@ class TritonBackend:
     def weigh_cliques(self, members: Lists, size: int, values: Tensor, budget: int) -> Tensor:
         return local_search.weigh_cliques(self._graph, members, size, values, budget, Meter(self.on_progress))
 
-    def tally_cliques(self, roots: Tensor, size: int, budget: int) -> Tensor:
+    def tally_cliques(self, roots: Tensor, size: int, per_triangle: int, budget: int) -> Tensor:
         members = higher_neighbours_of(self._graph, roots)
-        return local_search.tally_cliques(self._graph, members, size, budget, Meter(self.on_progress))
+        return local_search.tally_cliques(self._graph, members, size, per_triangle, budget, Meter(self.on_progress))
 
-    def weigh_triangles(self, roots: Tensor, first: Tensor, second: Tensor, modulus: int, budget: int) -> Tensor:
-        graph, out = self._graph, torch.zeros_like(first)
-        for u, v, w in self._triangles(roots, min(self.max_rows, budget // _TRIANGLE_BYTES + WARP_LANES)):
-            sides = self.locate(u, v), self.locate(u, w), self.locate(v, w)
-            arguments = len(u), *sides, graph.num_edges, first, second, modulus, out
-            launch(triangles.weigh_triangles, graph, len(u), *arguments)
-        return out
-
-    def _triangles(self, roots: Tensor, limit: int) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
-        higher, meter = neighbour_lists(self._graph, higher_only=True), Meter(self.on_progress)
-        second = SetExpression((Operand(higher, 0),), above=(0,))
-        third = SetExpression((Operand(higher, 0), Operand(higher, 1)), above=(1,))
-        for (v, owners, _), share in self._in_windows(Rows((roots,), ()), second, limit):
-            for (w, edges, _), inner_share in self._in_windows(Rows((roots, v), (owners,)), third, limit):
-                yield take(roots, take(owners, edges)), take(v, edges), w
-                meter.advance(share * inner_share)
+    def weigh_triangles(self, roots: Tensor, weights: TriangleWeights, budget: int) -> Tensor:
+        members = higher_neighbours_of(self._graph, roots)
+        return local_search.weigh_triangles(self._graph, members, weights, budget, Meter(self.on_progress))
 
     def count_wedge_pairs(self, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
         return wedge_tables.count_wedge_pairs(self._graph, roots, budget, arcs, Meter(self.on_progress))

@@ -38,11 +38,16 @@ def _word(row: tl.tensor, word: tl.tensor, stride: tl.tensor) -> tl.tensor:
 def measure_sets(
     stop_state: tl.tensor, roots: tl.tensor, sets: tl.tensor, width: tl.tensor,
     strides: tl.tensor, bases: tl.tensor, bits: tl.tensor,
-    out_edges: tl.tensor, out_pivots: tl.tensor, out_degrees: tl.tensor, LANES: tl.constexpr,
+    out_edges: tl.tensor, out_pivots: tl.tensor, out_degrees: tl.tensor, first_rows: tl.tensor, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
-    """The edges inside each set. With `out_pivots` the matrices are symmetric, and the best member is found too."""
+    """The edges inside each set. With `out_pivots` the matrices are symmetric, and the best member is found too.
+
+    With `first_rows`, the sets are the matrices' own rows, which are numbered from there for each root.
+    """
     state, live = tile_rows(0, stop_state, LANES)
-    _, members, stride, matrix = _state(state, live, roots, sets, width, strides, bases, bits)
+    root, members, stride, matrix = _state(state, live, roots, sets, width, strides, bases, bits)
+    if first_rows is not None:
+        members = matrix + (state - tl.load(first_rows + root)) * stride
     arcs, best, best_degree = tl.zeros_like(stride), tl.zeros_like(stride), tl.zeros_like(stride) - 1
     word, words = 0, tl.max(stride, 0)
     while word < words:
@@ -78,18 +83,17 @@ def branch_sets(
     pivots: tl.tensor, offsets: tl.tensor, first: tl.int64,
     out_roots: tl.tensor, out_sets: tl.tensor, out_sizes: tl.tensor, out_is_pivot: tl.tensor, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
-    """Write the children of the states that `offsets` gives any. A child lacks the branches taken before it."""
+    """Write each state's first children, as many as `offsets` says. A child lacks the branches taken before it."""
     state, live = tile_rows(first_state, stop_state, LANES)
-    start = tl.load(offsets + state)
-    live &= tl.load(offsets + state + 1) > start
+    child, stop = (tl.load(offsets + state) - first).to(tl.int32), (tl.load(offsets + state + 1) - first).to(tl.int32)
+    live &= stop > child
     root, members, stride, matrix = _state(state, live, roots, sets, width, strides, bases, bits)
-    child = (start - first).to(tl.int32)
     if pivots is not None:
         pivot = tl.load(pivots + state)
         pivot_row = matrix + pivot * stride
     word, words = 0, tl.max(stride, 0)
     while word < words:
-        rest = _word(members, word, stride)
+        rest = tl.where(child < stop, _word(members, word, stride), 0)
         if pivots is not None:
             rest &= ~_word(pivot_row, word, stride)
         while any_lane(rest != 0):
@@ -109,5 +113,5 @@ def branch_sets(
             if pivots is not None:
                 tl.store(out_is_pivot + child, (member == pivot).to(tl.int32), mask=rest != 0)
             child += (rest != 0).to(tl.int32)
-            rest &= rest - 1
+            rest = tl.where(child < stop, rest & (rest - 1), 0)
         word += 1

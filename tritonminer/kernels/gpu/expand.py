@@ -1,4 +1,4 @@
-"""Evaluates a set expression for each row, then counts, writes or scatters the result, in one pass.
+"""Evaluates a set expression for each row, then counts, writes, scatters or tabulates the result, in one pass.
 
 Each row scans its shortest list, cut to the bounds, and looks for every candidate in the others by binary search.
 
@@ -12,7 +12,9 @@ import triton.language as tl
 from .lanes import (
     allowed_range,
     ancestors,
+    any_lane,
     at_level,
+    by_row,
     count_up_to,
     first_stride,
     has_bit,
@@ -24,13 +26,18 @@ from .lanes import (
     owner_of,
     row_sums,
     search,
+    search_all,
     short_tile_rows,
+    sums_so_far,
     times,
 )
+from .tables import BUCKETS, FIRST_WORD, KEYS, KEYS_LENGTH, LAYOUT_FIELDS, SLOTS, counter_of
 
-TOTAL, COUNT, WRITE, SCATTER = (tl.constexpr(mode) for mode in range(4))
+TOTAL, COUNT, WRITE, SCATTER, ACCUMULATE = (tl.constexpr(mode) for mode in range(5))
 
 _MOST_BRANCHED_LEVELS = tl.constexpr(8)  # a condition for each of 31 levels spills registers on sm_80
+_LOOKED_UP = tl.constexpr(2**31 - 1)  # the length of a list that a row neither scans nor searches
+_LOOKUP_GAIN = tl.constexpr(4)  # a table is looked up unless it is this many times shorter than what is scanned instead
 
 # The bits of `features`: which of the optional arguments mean something.
 HAS_TAGS = tl.constexpr(0)
@@ -46,6 +53,7 @@ SUBTRACTED = tl.constexpr(3)
 BY_ROW = tl.constexpr(4)
 CUT_FROM_BELOW = tl.constexpr(5)
 ENDS_AT_NEXT_START = tl.constexpr(6)  # its `ends` is `starts` again, to be read one place on
+IS_INDEXED = tl.constexpr(7)  # a table whose weights can be looked up by vertex; at most one operand is
 LEVEL_SHIFT = tl.constexpr(8)
 POWER_SHIFT = tl.constexpr(16)  # the exponent of its weights; 0 if it has none
 
@@ -80,21 +88,44 @@ def _operand_lists(
 
 
 @triton.jit
+def _with_lookups(lengths: tl.tuple, codes: tl.tuple, rows: tl.tuple, layouts: tl.tensor, words: tl.tensor) -> tl.tuple:
+    """Sets the indexed operand aside, for the rows that gain by it.
+
+    Returns the lengths, and each row's (table or 0, buckets or else minus its dense slots, power).
+    """
+    code, own, shortest = codes[0] * 0, tl.zeros_like(lengths[0]), tl.zeros_like(lengths[0]) + _LOOKED_UP
+    for j in tl.static_range(len(lengths)):
+        is_indexed = has_bit(codes[j], IS_INDEXED)
+        code, own = tl.where(is_indexed, codes[j], code), tl.where(is_indexed, lengths[j], own)
+        is_other = has_bit(codes[j], INTERSECTED) & ~is_indexed
+        shortest = tl.where(is_other, tl.minimum(shortest, lengths[j]), shortest)
+    gains = own > shortest // _LOOKUP_GAIN
+    layout = layouts + at_level(rows, (code >> LEVEL_SHIFT) & 0xFF) * LAYOUT_FIELDS
+    table = tl.where(gains, (words + tl.load(layout + FIRST_WORD, mask=gains, other=0)).to(tl.int64), 0)
+    buckets, slots = tl.load(layout + BUCKETS, mask=gains, other=0), tl.load(layout + SLOTS, mask=gains, other=0)
+    left: tl.tuple = ()
+    for j in tl.static_range(len(lengths)):
+        left = left + (tl.where(gains & has_bit(codes[j], IS_INDEXED), _LOOKED_UP, lengths[j]),)
+    return left, (table, tl.where(buckets > 0, buckets, -slots).to(tl.int32), code >> POWER_SHIFT)
+
+
+@triton.jit
 def _shortest_first(addresses: tl.tuple, lengths: tl.tuple, codes: tl.tuple) -> tl.tuple:
-    """The list to scan, and the lists to search with the stride that each search starts from."""
-    address, length = addresses[0], lengths[0]
+    """The list to scan, the lists to search with the stride that each starts from, and which operand each one is."""
+    address, length, operand = addresses[0], lengths[0], tl.zeros_like(lengths[0])
     others: tl.tuple = ()
     for j in tl.static_range(1, len(addresses)):
-        other_address, other_length = addresses[j], lengths[j]
+        other_address, other_length, other = addresses[j], lengths[j], tl.zeros_like(operand) + j
         if has_bit(codes[j], INTERSECTED):
             swap = other_length < length
             address, other_address = tl.where(swap, other_address, address), tl.where(swap, address, other_address)
+            operand, other = tl.where(swap, other, operand), tl.where(swap, operand, other)
             length, other_length = tl.minimum(length, other_length), tl.maximum(length, other_length)
         stride = tl.zeros((), tl.int32)
         if has_bit(codes[j], INTERSECTED) | has_bit(codes[j], SUBTRACTED):
-            stride = first_stride(tl.where(length > 0, other_length, 0))
-        others = others + ((other_address, other_length, stride),)
-    return address, length, others
+            stride = first_stride(tl.where((length > 0) & (other_length != _LOOKED_UP), other_length, 0))
+        others = others + ((other_address, other_length, stride, other),)
+    return address, length, operand, others
 
 
 @triton.jit
@@ -107,16 +138,22 @@ def _is_unused(matched: tl.tuple, distinct: tl.tensor, owner: tl.tensor, candida
 
 
 @triton.jit
-def _in_other_lists(
-    others: tl.tuple, codes: tl.tuple, owner: tl.tensor, candidate: tl.tensor, hit: tl.tensor
-) -> tl.tensor:
+def _in_other_lists(others: tl.tuple, codes: tl.tuple, chains: tl.tuple) -> tl.tuple:
+    """For one or two chains of (owner, candidate, hit): the hits that remain."""
+    hit, other_hit = chains[0][2], chains[len(chains) - 1][2]
     for j in tl.static_range(len(others)):
         if has_bit(codes[j + 1], INTERSECTED) | has_bit(codes[j + 1], SUBTRACTED):
-            address, length, stride = others[j]
-            length = tl.where(hit, tl.gather(length, owner, 0), 0)
-            _, found = search(tl.gather(address, owner, 0), length, candidate, stride)
-            hit = tl.where(has_bit(codes[j + 1], INTERSECTED), found, hit & ~found)
-    return hit
+            address, length, stride, _ = others[j]
+            searches: tl.tuple = ()
+            for chain in tl.static_range(len(chains)):
+                owner, candidate = chains[chain][0], chains[chain][1]
+                searchable = tl.where((hit, other_hit)[chain], tl.gather(length, owner, 0), 0)
+                searches = searches + ((tl.gather(address, owner, 0), searchable, candidate),)
+            found = search_all(searches, stride)
+            hit = tl.where(has_bit(codes[j + 1], INTERSECTED), found[0][1], hit & ~found[0][1])
+            if len(chains) > 1:
+                other_hit = tl.where(has_bit(codes[j + 1], INTERSECTED), found[1][1], other_hit & ~found[1][1])
+    return hit, other_hit
 
 
 @triton.jit
@@ -143,33 +180,106 @@ def _in_further_lists(
 
 
 @triton.jit
-def _weigh(
-    lists: tl.tuple,
-    codes: tl.tuple,
-    addresses: tl.tuple,
-    lengths: tl.tuple,
-    owner: tl.tensor,
-    candidate: tl.tensor,
-    hit: tl.tensor,
-    modulus: tl.tensor,
+def _times_power(
+    value: tl.tensor, weight: tl.tensor, power: tl.tensor, most: tl.tensor, modulus: tl.tensor
 ) -> tl.tensor:
-    value = hit.to(tl.int64)
-    for j in tl.static_range(len(lists)):
-        if codes[j] >> POWER_SHIFT > 0:
-            address = tl.gather(addresses[j], owner, 0)
-            count = count_up_to(address, tl.where(hit, tl.gather(lengths[j], owner, 0), 0), candidate)
-            at = ((address - lists[j][2].to(tl.int64)) >> 2) + count - 1
-            weight = tl.load(lists[j][3] + at, mask=hit, other=0)
-            power = 0
-            while power < codes[j] >> POWER_SHIFT:
-                value = times(value, weight, modulus)
-                power += 1
+    done = 0
+    while done < most:
+        value = tl.where(done < power, times(value, weight, modulus), value)
+        done += 1
     return value
+
+
+@triton.jit
+def _times_entry(
+    value: tl.tensor, weighing: tl.tuple, operand: tl.tensor, entry: tl.tensor, hit: tl.tensor
+) -> tl.tensor:
+    """Multiplies by the weight beside the id at the address `entry`, which is in the list of `operand`."""
+    origins, powers, most, modulus = weighing
+    power = tl.where(hit, at_level(powers, operand), 0)
+    address = (at_level(origins, operand) + 2 * entry).to(tl.pointer_type(tl.int64))
+    return _times_power(value, tl.load(address, mask=power > 0, other=1), power, most, modulus)
+
+
+@triton.jit
+def _weighing(lists: tl.tuple, codes: tl.tuple, modulus: tl.tensor) -> tl.tuple:
+    """For each operand, what leads from twice an id's address to its weight, and its power. Then the largest power."""
+    origins: tl.tuple = ()
+    powers: tl.tuple = ()
+    most = tl.zeros((), tl.int32)
+    for j in tl.static_range(len(lists)):
+        origins = origins + (lists[j][3].to(tl.int64) - 2 * lists[j][2].to(tl.int64),)
+        powers = powers + (tl.zeros((), tl.int32) + (codes[j] >> POWER_SHIFT),)
+        most = tl.maximum(most, powers[j])
+    return origins, powers, most, modulus
+
+
+@triton.jit
+def _weigh_in_other_lists(
+    others: tl.tuple, codes: tl.tuple, weighing: tl.tuple, owner: tl.tensor, candidate: tl.tensor, hit: tl.tensor,
+    value: tl.tensor,
+) -> tl.tuple:  # fmt: skip
+    """Like `_in_other_lists` for one chain, and multiplies by the weights that its searches find."""
+    for j in tl.static_range(len(others)):
+        addresses, lengths, stride, operands = others[j]
+        if stride > 0:  # or else no row has anything to search there
+            address, length = tl.gather(addresses, owner, 0), tl.gather(lengths, owner, 0)
+            is_searched = hit & (length != _LOOKED_UP)
+            count, found = search(address, tl.where(is_searched, length, 0), candidate, stride)
+            hit = tl.where(is_searched, found == has_bit(codes[j + 1], INTERSECTED), hit)
+            if weighing[2] > 0:
+                entry = address + 4 * (count - 1).to(tl.int64)
+                value = _times_entry(value, weighing, tl.gather(operands, owner, 0), entry, found)
+    return hit, value
+
+
+@triton.jit
+def _look_up(
+    lookups: tl.tuple, owner: tl.tensor, candidate: tl.tensor, hit: tl.tensor, value: tl.tensor, modulus: tl.tensor
+) -> tl.tuple:
+    table, buckets, power = tl.gather(lookups[0], owner, 0), tl.gather(lookups[1], owner, 0), lookups[2]
+    is_inside = hit & (table != 0) & ((buckets > 0) | (candidate < -buckets))
+    sum_at = counter_of(table.to(tl.pointer_type(tl.int64)), tl.maximum(buckets, 0), candidate, is_inside, False)
+    weight = tl.load(sum_at, mask=is_inside, other=(table == 0).to(tl.int64))
+    hit &= weight != 0
+    if modulus != 0:
+        weight %= modulus
+    return hit, _times_power(value, weight, power, power, modulus)
+
+
+@triton.jit
+def _table_of(layouts: tl.tensor, table_row: tl.tensor, words: tl.tensor) -> tl.tuple:
+    layout = layouts + table_row * LAYOUT_FIELDS
+    table, buckets = (words + tl.load(layout + FIRST_WORD)).to(tl.int64), tl.load(layout + BUCKETS).to(tl.int32)
+    keys_length = tl.load(layout + KEYS_LENGTH).to(tl.int32)
+    stride = tl.where(tl.max(keys_length, 0) < 0, -1, first_stride(keys_length))
+    return table, buckets, tl.load(layout + KEYS), keys_length, stride
+
+
+@triton.jit
+def _add_to_table(tables: tl.tuple, owner: tl.tensor, key: tl.tensor, hit: tl.tensor, value: tl.tensor) -> None:
+    table, buckets, keys, keys_length, stride = tables
+    if stride >= 0:
+        key = search(tl.gather(keys, owner, 0), tl.gather(keys_length, owner, 0), key, stride)[0] - 1
+    own = tl.gather(table, owner, 0).to(tl.pointer_type(tl.int64))
+    tl.atomic_add(counter_of(own, tl.gather(buckets, owner, 0), key, hit, True), value, mask=hit, sem="relaxed")
 
 
 _STEP = ["read_levels", "climbed_levels", "above", "below", "distinct", "features", "further_within", "further_without"]
 _SIZES = ["tile", "first_row", "stop_row", "tag_mask", "wanted", "modulus", "first", "size"]
-_TENSORS = ["tags", "wanted_by_root", "weights", "row_weights", "offsets", "out_ids", "out_parents", "out"]
+_TENSORS = [
+    "tags",
+    "wanted_by_root",
+    "weights",
+    "row_weights",
+    "offsets",
+    "out_ids",
+    "out_parents",
+    "out",
+    "table_rows",
+    "index_layouts",
+    "index_words",
+]
 
 
 @triton.jit(do_not_specialize=_STEP + _SIZES, do_not_specialize_on_alignment=_TENSORS)
@@ -180,13 +290,20 @@ def expand(
     tags: tl.tensor, tag_mask: tl.int64, wanted: tl.int64, wanted_by_root: tl.tensor,
     weights: tl.tensor, row_weights: tl.tensor, modulus: tl.tensor, first_row: tl.tensor, stop_row: tl.tensor,
     offsets: tl.tensor, first: tl.int64, size: tl.tensor, out_ids: tl.tensor, out_parents: tl.tensor, out: tl.tensor,
-    tile: tl.tensor, MODE: tl.constexpr, WEIGHTED: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
+    index_layouts: tl.tensor, index_words: tl.tensor, layouts: tl.tensor, table_rows: tl.tensor, tile: tl.tensor,
+    MODE: tl.constexpr, WEIGHTED: tl.constexpr, CHAINS: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
-    """`lists` has (starts, ends, ids, weights) for each operand. `out` is by program, row, place or vertex."""
+    """`lists` has (starts, ends, ids, weights) for each operand. `out` is by program, row, place or vertex,
+    or holds the tables that `layouts` describes. A lane takes `CHAINS` candidates at a time, which is 1 if
+    they are weighted.
+    """
     row, live = short_tile_rows(first_row, stop_row, tile, LANES)
     rows, matched = ancestors(vertices, parents, row, read_levels, climbed_levels)
     addresses, lengths = _operand_lists(lists, codes, rows, matched, above, below)
-    address, length, others = _shortest_first(addresses, lengths, codes)
+    if WEIGHTED:
+        lengths, lookups = _with_lookups(lengths, codes, rows, index_layouts, index_words)
+        weighing = _weighing(lists, codes, modulus)
+    address, length, operand, others = _shortest_first(addresses, lengths, codes)
     length = tl.where(live, length, 0)
     sums = tl.zeros((LANES,), tl.int64 if WEIGHTED or WIDE else tl.int32)
     if has_bit(features, NEEDS_NO_SCAN):
@@ -201,50 +318,75 @@ def expand(
             room = tl.minimum(tl.load(offsets + row + 1) - first, size).to(tl.int32)
             length = tl.where(room > place, length, 0)
             place = place.to(tl.int32)
+        if WEIGHTED:
+            scans_weights = any_lane((length > 0) & (at_level(weighing[1], operand) > 0))
+        if MODE == ACCUMULATE:
+            tables = _table_of(layouts, tl.load(table_rows + row), out)
         wanted_by_row = load_if(wanted_by_root + rows[0], features, HAS_WANTED_BY_ROOT, 0)
         weight_of_row = load_if(row_weights + row, features, HAS_ROW_WEIGHTS, 1)
         firsts, slots = lay_out(length, WIDE)
         origin = address - 4 * firsts.to(tl.int64)
         done = slots * 0
         while done < slots:
-            slot = done + tl.arange(0, LANES)
-            owner = owner_of(firsts, slot, LANES)
-            hit = slot < slots
-            candidate = tl.load(ids_at(tl.gather(origin, owner, 0)) + slot, mask=hit, other=0)
-            if distinct != 0:
-                hit &= _is_unused(matched, distinct, owner, candidate)
-            if has_bit(features, HAS_TAGS):
-                tag = tl.load(tags + candidate, mask=hit, other=0) & tag_mask
-                if has_bit(features, HAS_WANTED_BY_ROOT):
-                    hit &= tag == tl.gather(wanted_by_row, owner, 0)
-                else:
-                    hit &= tag == wanted
-            hit = _in_other_lists(others, codes, owner, candidate, hit)
-            if further_within | further_without != 0:
-                hit = _in_further_lists(matched, further_within, further_without, rowptr, col, owner, candidate, hit)
-            value = hit.to(sums.dtype)
+            chains: tl.tuple = ()
+            for chain in tl.static_range(CHAINS):
+                slot = done + chain * LANES + tl.arange(0, LANES)
+                owner = owner_of(firsts, slot, LANES)
+                hit, scanned = slot < slots, ids_at(tl.gather(origin, owner, 0)) + slot
+                candidate = tl.load(scanned, mask=hit, other=0)
+                if distinct != 0:
+                    hit &= _is_unused(matched, distinct, owner, candidate)
+                if has_bit(features, HAS_TAGS):
+                    tag = tl.load(tags + candidate, mask=hit, other=0) & tag_mask
+                    if has_bit(features, HAS_WANTED_BY_ROOT):
+                        hit &= tag == tl.gather(wanted_by_row, owner, 0)
+                    else:
+                        hit &= tag == wanted
+                chains = chains + ((owner, candidate, hit),)
             if WEIGHTED:
-                value = _weigh(lists, codes, addresses, lengths, owner, candidate, hit, modulus)
-                if has_bit(features, HAS_VERTEX_WEIGHTS):
-                    value = times(value, tl.load(weights + candidate, mask=hit, other=0), modulus)
-                if has_bit(features, HAS_ROW_WEIGHTS):
-                    value = times(value, tl.gather(weight_of_row, owner, 0), modulus)
-            if MODE == TOTAL:
-                sums += value
-            elif MODE == COUNT:
-                sums += row_sums(value, firsts, length, done, LANES)[0]
-            elif MODE == WRITE:
-                written, before_slot, before_row = row_sums(hit.to(tl.int32), firsts, length, done, LANES)
-                at = tl.gather(place - before_row, owner, 0) + before_slot
-                hit &= (at >= 0) & (at < tl.gather(room, owner, 0))
-                tl.store(out_ids + at, candidate, mask=hit)
-                tl.store(out_parents + at, first_row + tl.program_id(0) * tile + owner, mask=hit)
-                if WEIGHTED:
-                    tl.store(out + at, value, mask=hit)
-                place += written
+                value = tl.full((LANES,), 1, tl.int64)
+                if lookups[2] > 0:
+                    hit, value = _look_up(lookups, owner, candidate, hit, value, modulus)
+                hit, value = _weigh_in_other_lists(others, codes, weighing, owner, candidate, hit, value)
+                if scans_weights:
+                    value = _times_entry(value, weighing, tl.gather(operand, owner, 0), scanned.to(tl.int64), hit)
+                hits = hit, hit
             else:
-                tl.atomic_add(out + candidate, value.to(tl.int64), mask=hit, sem="relaxed")
-            done += LANES
+                hits = _in_other_lists(others, codes, chains)
+            for chain in tl.static_range(CHAINS):
+                owner, candidate, hit = chains[chain][0], chains[chain][1], hits[chain]
+                if further_within | further_without != 0:
+                    hit = _in_further_lists(
+                        matched, further_within, further_without, rowptr, col, owner, candidate, hit
+                    )
+                if not WEIGHTED:
+                    value = hit.to(sums.dtype)
+                else:
+                    value = tl.where(hit, value, 0)
+                    if has_bit(features, HAS_VERTEX_WEIGHTS):
+                        value = times(value, tl.load(weights + candidate, mask=hit, other=0), modulus)
+                    if has_bit(features, HAS_ROW_WEIGHTS):
+                        value = times(value, tl.gather(weight_of_row, owner, 0), modulus)
+                if MODE == TOTAL:
+                    sums += value
+                elif MODE == COUNT:
+                    sums += sums_so_far(value, firsts + length, done, LANES)
+                elif MODE == WRITE:
+                    written, before_slot, before_row = row_sums(hit.to(tl.int32), firsts, length, done, LANES)
+                    at = tl.gather(place - before_row, owner, 0) + before_slot
+                    hit &= (at >= 0) & (at < tl.gather(room, owner, 0))
+                    tl.store(out_ids + at, candidate, mask=hit)
+                    tl.store(out_parents + at, first_row + tl.program_id(0) * tile + owner, mask=hit)
+                    if WEIGHTED:
+                        tl.store(out + at, value, mask=hit)
+                    place += written
+                elif MODE == SCATTER:
+                    tl.atomic_add(out + candidate, value.to(tl.int64), mask=hit, sem="relaxed")
+                else:
+                    _add_to_table(tables, owner, candidate, hit, value.to(tl.int64))
+                done += LANES
+        if MODE == COUNT:
+            sums = by_row(sums, LANES)
     if MODE == TOTAL:
         tl.store(out + tl.program_id(0), tl.sum(sums, 0))
     if MODE == COUNT:

@@ -43,18 +43,33 @@ def first_stride(length: tl.tensor) -> tl.tensor:
 
 
 @triton.jit
+def _probe(wanted: tl.tuple, count: tl.tensor, best: tl.tensor, stride: tl.tensor) -> tl.tuple:
+    address, length, value = wanted
+    probe = count + stride
+    seen = tl.load(ids_at(address) - 1 + probe, mask=probe <= length, other=NO_VERTEX)
+    return tl.where(seen <= value, probe, count), tl.where(seen <= value, seen, best)
+
+
+@triton.jit
+def search_all(searches: tl.tuple, stride: tl.tensor) -> tl.tuple:
+    """`search` for one or two (address, length, value). Two take their steps together, with both loads in flight."""
+    count, other_count = tl.zeros_like(searches[0][1]), tl.zeros_like(searches[0][1])
+    best, other_best = count - 1, count - 1
+    while stride > 0:
+        count, best = _probe(searches[0], count, best, stride)
+        if len(searches) > 1:
+            other_count, other_best = _probe(searches[1], other_count, other_best, stride)
+        stride >>= 1
+    found: tl.tuple = ((count, best == searches[0][2]),)
+    if len(searches) > 1:
+        found = found + ((other_count, other_best == searches[1][2]),)
+    return found
+
+
+@triton.jit
 def search(address: tl.tensor, length: tl.tensor, value: tl.tensor, stride: tl.tensor) -> tl.tuple:
     """How many ids of a sorted list are at most `value`, and whether the last of them is `value`."""
-    before = ids_at(address) - 1
-    count = tl.zeros_like(length)
-    best = count - 1
-    while stride > 0:
-        probe = count + stride
-        seen = tl.load(before + probe, mask=probe <= length, other=NO_VERTEX)
-        count = tl.where(seen <= value, probe, count)
-        best = tl.where(seen <= value, seen, best)
-        stride >>= 1
-    return count, best == value
+    return search_all(((address, length, value),), stride)[0]
 
 
 @triton.jit
@@ -91,6 +106,19 @@ def row_sums(values: tl.tensor, firsts: tl.tensor, length: tl.tensor, done: tl.t
     present = (last >= begin) & (firsts - done < LANES)
     sums = tl.where(present, tl.gather(running, tl.maximum(last, 0), 0) - before_row, 0)
     return sums, running - values, before_row
+
+
+@triton.jit
+def sums_so_far(values: tl.tensor, stops: tl.tensor, done: tl.tensor, LANES: tl.constexpr) -> tl.tensor:
+    """For each row, the current slots' values that lie before its stop. `by_row` takes the total of these apart."""
+    last = tl.minimum(stops - done, LANES) - 1
+    return tl.where(last >= 0, tl.gather(tl.cumsum(values, 0), tl.maximum(last, 0).to(tl.int32), 0), 0)
+
+
+@triton.jit
+def by_row(running: tl.tensor, LANES: tl.constexpr) -> tl.tensor:
+    lane = tl.arange(0, LANES)
+    return running - tl.where(lane > 0, tl.gather(running, tl.maximum(lane - 1, 0), 0), 0)
 
 
 @triton.jit

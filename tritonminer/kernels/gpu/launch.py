@@ -14,7 +14,16 @@ from ...storage.ordered import OrderedGraph
 from ..compiling import GPU_COMPILATION
 
 INTERPRETED = os.environ.get("TRITON_INTERPRET") == "1"
-WARP_LANES = 32
+
+
+def _warp_lanes() -> int:
+    """64 on AMD's data-centre GPUs. Any power of two gives the same results."""
+    if torch.version.hip is None or not torch.cuda.is_available():
+        return 32
+    return int(getattr(torch.cuda.get_device_properties(torch.cuda.current_device()), "warp_size", 64))
+
+
+WARP_LANES = _warp_lanes()
 OPTIONS = {"num_warps": 1, "enable_fp_fusion": False}  # there are no floats to fuse, but Triton warns unless told
 # The interpreter pays for each operation, not each lane.
 LANES = 1024 if INTERPRETED else WARP_LANES

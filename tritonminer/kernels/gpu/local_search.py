@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from ...storage.csr import offsets_of
 from ...storage.ordered import OrderedGraph
-from ..interface import Bitmaps, Lists
-from ..tensors import cliques_from_histogram, empty_bitmaps, exact_sum, longest_list, runs_within, take
-from . import bitmaps, cliques
+from ..interface import Bitmaps, Lists, TriangleWeights
+from ..tensors import cliques_from_histogram, empty_bitmaps, exact_sum, longest_list, matrix_batches, runs_within, take
+from . import bitmaps, cliques, local_edges
 from .launch import is_wide, launch, tiles
 from .meter import Meter
 
@@ -21,50 +22,79 @@ _MAX_STATES = 1 << 26
 _STATE_BYTES = 96  # beside its set: root, size, needs, pivots, offsets, and the temporaries that judge it
 
 
-def _visit_edges(
-    graph: OrderedGraph, members: Lists, built: Bitmaps | None, action: int, out: Tensor | None, through: Tensor | None
-) -> None:
+def _entries(graph: OrderedGraph, members: Lists) -> tuple[Tensor, Tensor]:
+    """With the lists laid end to end: the list of each entry, and where each list starts."""
     is_from_first_vertex = members.higher_only and members.starts.data_ptr() == graph.higher_ptr.data_ptr()
     if is_from_first_vertex and len(members.starts) == graph.num_nodes:
-        owners, entry_starts = graph.low, graph.higher_ptr
-    else:
-        sizes = members.ends - members.starts
-        entry_starts = offsets_of(sizes)
-        owners = torch.repeat_interleave(sizes.int(), output_size=int(entry_starts[-1]))
-    matrices = (None, None, None) if built is None else (built.strides, built.bases, built.bits)
+        return graph.low, graph.higher_ptr
+    sizes = members.ends - members.starts
+    entry_starts = offsets_of(sizes)
+    return torch.repeat_interleave(sizes.int(), output_size=int(entry_starts[-1])), entry_starts
+
+
+_UNUSED = dict.fromkeys(["strides", "bases", "bits", "out", "through", "first", "second"])
+_UNUSED_SIZES = dict.fromkeys(["per_triangle", "columns", "symmetric", "modulus"], 0)
+
+
+def _visit_edges(graph: OrderedGraph, members: Lists, built: Bitmaps | None, action: int, **named: Any) -> None:
+    """`named` are the arguments that only this action reads."""
+    owners, entry_starts = _entries(graph, members)
+    if built is not None:
+        named |= {"strides": built.strides, "bases": built.bases, "bits": built.bits}
     launch(
-        bitmaps.local_edges, graph, len(owners), len(owners), owners, entry_starts,
+        local_edges.local_edges, graph, len(owners), len(owners), owners, entry_starts,
         members.starts, members.ends, members.ids, graph.higher_ptr, graph.high,
-        *matrices, out, through, ACTION=action, WIDE=is_wide(graph),
+        **_UNUSED | _UNUSED_SIZES | named, ACTION=action, WIDE=is_wide(graph),
     )  # fmt: skip
 
 
 def build_bitmaps(graph: OrderedGraph, members: Lists, symmetric: bool) -> Bitmaps:
     built = empty_bitmaps(members, 32)
-    action = bitmaps.SET_BOTH_BITS if symmetric else bitmaps.SET_FORWARD_BIT
-    _visit_edges(graph, members, built, action.value, None, None)
+    action = local_edges.SET_BOTH_BITS if symmetric else local_edges.SET_FORWARD_BIT
+    _visit_edges(graph, members, built, action.value)
     return built
 
 
-def _batches(members: Lists, budget: int, root_bytes: int = _STATE_BYTES) -> Iterator[tuple[Lists, float]]:
-    """Each with its share of the roots."""
-    sizes = members.ends - members.starts
-    needed = offsets_of(sizes * ((sizes >> 3) + 8) + root_bytes)
-    for roots, _, _ in runs_within(needed, min(budget // 2, 8 * _MAX_STATES)):
-        yield members.select(roots), (roots.stop - roots.start) / len(sizes)
+def sum_local_squares(graph: OrderedGraph, members: Lists, built: Bitmaps, out: Tensor) -> None:
+    owners, entry_starts = _entries(graph, members)
+    launch(
+        bitmaps.sum_local_squares, graph, len(owners), owners, entry_starts, members.starts,
+        built.sizes, built.strides, built.bases, built.bits, out[0], out[1], tile=1,
+    )  # fmt: skip
 
 
-def tally_cliques(graph: OrderedGraph, members: Lists, size: int, budget: int, meter: Meter) -> Tensor:
-    out = torch.zeros(graph.num_edges, dtype=torch.int64, device=graph.device)
-    if size == 3 and 8 * graph.num_edges <= min(budget, 8 * _MAX_STATES):
-        _visit_edges(graph, members, None, size, out, out)
-        meter.advance(1.0)
-        return out
-    through = torch.zeros_like(out) if size > 3 else out
-    for batch, share in _batches(members, budget):
-        _visit_edges(graph, batch, build_bitmaps(graph, batch, True) if size > 3 else None, size, out, through)
+def _batches(
+    graph: OrderedGraph, members: Lists, budget: int, root_bytes: int = _STATE_BYTES
+) -> Iterator[tuple[Lists, float]]:
+    return matrix_batches(graph, members, min(budget // 2, 8 * _MAX_STATES), root_bytes)
+
+
+def _visit_triangles(graph: OrderedGraph, members: Lists, action: int, budget: int, meter: Meter, **named: Any) -> None:
+    fits = 8 * graph.num_edges <= min(budget, 8 * _MAX_STATES)
+    for batch, share in [(members, 1.0)] if fits else _batches(graph, members, budget):
+        _visit_edges(graph, batch, None, action, **named)
         meter.advance(share)
-    return out if size == 3 else out + through // (size - 2)
+
+
+def tally_cliques(
+    graph: OrderedGraph, members: Lists, size: int, per_triangle: int, budget: int, meter: Meter
+) -> Tensor:
+    out = torch.zeros(graph.num_edges, dtype=torch.int64, device=graph.device)
+    if size == 3:
+        _visit_triangles(graph, members, size, budget, meter, out=out, through=out)
+        return out
+    through = torch.zeros_like(out)
+    for batch, share in _batches(graph, members, budget):
+        built = build_bitmaps(graph, batch, symmetric=True)
+        _visit_edges(graph, batch, built, size, out=out, through=through, per_triangle=per_triangle)
+        meter.advance(share)
+    return out + through // (size - 2)
+
+
+def weigh_triangles(graph: OrderedGraph, members: Lists, weights: TriangleWeights, budget: int, meter: Meter) -> Tensor:
+    out, action = torch.zeros_like(weights.first), local_edges.WEIGH_TRIANGLES.value
+    _visit_triangles(graph, members, action, budget, meter, out=out, columns=out.shape[2], **weights._asdict())
+    return out
 
 
 class _States(NamedTuple):
@@ -90,15 +120,15 @@ def _searches(
     width = -(-largest // 32)
     levels = 2 * size if pivoting else size - 2
     most_states = min(_MAX_STATES, budget // (2 * levels * (_STATE_BYTES + 4 * width)))
-    for batch, share in _batches(members, budget, _STATE_BYTES + 16 * width) if largest >= size else ():
-        yield _CliqueSearch(graph, build_bitmaps(graph, batch, pivoting), width, most_states, meter), share
+    for batch, share in _batches(graph, members, budget, _STATE_BYTES + 16 * width) if largest >= size else ():
+        yield _CliqueSearch(graph, batch, build_bitmaps(graph, batch, pivoting), width, most_states, meter), share
 
 
 def count_cliques(graph: OrderedGraph, members: Lists, size: int, pivoting: bool, budget: int, meter: Meter) -> int:
     pivoting, largest = pivoting and size >= _FIRST_PIVOTED_SIZE, longest_list(graph, members)
     searches = _searches(graph, members, size, largest, pivoting, budget, meter)
     if not pivoting:
-        return sum(search.plainly(search.whole_sets(), size, share) for search, share in searches)
+        return sum(search.without_pivots(size, share) for search, share in searches)
     columns = largest + 1
     histogram = torch.zeros((size + 1) * columns, dtype=torch.int64, device=graph.device)
     for search, share in searches:
@@ -119,9 +149,14 @@ def weigh_cliques(graph: OrderedGraph, members: Lists, size: int, values: Tensor
     return out
 
 
+@dataclass(frozen=True)
 class _CliqueSearch:
-    def __init__(self, graph: OrderedGraph, built: Bitmaps, width: int, most_states: int, meter: Meter) -> None:
-        self.graph, self.built, self.width, self.most_states, self.meter = graph, built, width, most_states, meter
+    graph: OrderedGraph
+    members: Lists
+    built: Bitmaps
+    width: int
+    most_states: int
+    meter: Meter
 
     def _empty(self, *shape: int, dtype: torch.dtype = torch.int32) -> Tensor:
         return torch.empty(shape, dtype=dtype, device=self.graph.device)
@@ -154,14 +189,23 @@ class _CliqueSearch:
         self.meter.advance(0.0 if runs else share)
         return [(run, share / len(runs)) for run in runs]
 
-    def plainly(self, states: _States, needed: int, share: float) -> int:
+    def _edges_within(self, states: _States, first_rows: Tensor | None, share: float) -> int:
         count = len(states.roots)
+        edges = self._empty(tiles(count), dtype=torch.int64)
+        launch(cliques.measure_sets, self.graph, count, count, *self._arguments(states), edges, None, None, first_rows)
+        self.meter.advance(share)
+        return exact_sum(edges)
+
+    def without_pivots(self, wanted: int, share: float) -> int:
+        if wanted != 3:
+            return self.plainly(self.whole_sets(), wanted, share)
+        owners, first_rows = _entries(self.graph, self.members)  # the children would be copies of the rows
+        return self._edges_within(_States(owners, self.built.bits, self.built.sizes), first_rows, share)
+
+    def plainly(self, states: _States, needed: int, share: float) -> int:
         if needed == 2:
-            edges = self._empty(tiles(count), dtype=torch.int64)
-            launch(cliques.measure_sets, self.graph, count, count, *self._arguments(states), edges, None, None)
-            self.meter.advance(share)
-            return exact_sum(edges)
-        offsets = offsets_of(states.sizes * (states.sizes >= needed))
+            return self._edges_within(states, None, share)
+        offsets = offsets_of((states.sizes - (needed - 1)).clamp_(min=0))  # the last members start no clique
         return sum(
             self.plainly(self._branch(states, offsets, run, None, needed > 3)[0], needed - 1, own_share)
             for run, own_share in self._runs(offsets, share)
@@ -181,7 +225,7 @@ class _CliqueSearch:
         states, cells, share = batch
         count, sizes, needed = len(cells), states.sizes, cells // columns
         edges, pivots, degrees = self._empty(count), self._empty(count), self._empty(count)
-        launch(cliques.measure_sets, self.graph, count, count, *self._arguments(states), edges, pivots, degrees)
+        launch(cliques.measure_sets, self.graph, count, count, *self._arguments(states), edges, pivots, degrees, None)
         whole = 2 * edges == sizes * (sizes - 1)
         direct = ~whole & (needed == 2)
         book(states.roots, cells + sizes * whole, (whole | direct).long())

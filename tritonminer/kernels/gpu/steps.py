@@ -97,6 +97,12 @@ def _without_further_lists(expression: SetExpression) -> tuple[SetExpression, li
     return expression._replace(operands=kept, above=tuple(sorted(above))), further
 
 
+def _operand_to_look_up(operands: Sequence[Operand]) -> int | None:
+    """A weighted table that has an index, if some other list can be scanned."""
+    indexed = (j for j, (lists, *_) in enumerate(operands) if lists.lookup and lists.weights is not None)
+    return next(indexed, None) if sum(not operand.negated for operand in operands) > 1 else None
+
+
 def list_step_arguments(
     graph: OrderedGraph, rows: Rows, expression: SetExpression, row_weights: Tensor | None, only_sizes: bool
 ) -> Arguments:
@@ -107,6 +113,10 @@ def list_step_arguments(
     tags, tag_mask, wanted = expression.filter or (None, 0, 0)
     wanted_by_root = wanted if isinstance(wanted, Tensor) else None
     lists, codes = zip(*(_operand(operand, expression.above) for operand in operands))
+    index = None
+    if (indexed := _operand_to_look_up(operands)) is not None:
+        index = operands[indexed].lists.lookup
+        codes = tuple(code | (j == indexed) << expand.IS_INDEXED.value for j, code in enumerate(codes))
     codes = _padded(codes, _PADDING_CODE, specialised)
     features = _flags(
         [
@@ -128,6 +138,8 @@ def list_step_arguments(
         "wanted_by_root": wanted_by_root,
         "weights": expression.weights,
         "row_weights": row_weights,
+        "index_layouts": index and index.layouts,
+        "index_words": index and index.words,
     }
     return {
         **_row_arguments(rows, read, highest, specialised),
@@ -142,6 +154,8 @@ def list_step_arguments(
         "wanted": wanted if wanted_by_root is None else 0,
         "modulus": tl.constexpr(0) if specialised and not expression.modulus else expression.modulus,
         "WEIGHTED": weighted,
+        # A general variant is bound by its instructions, and has no registers to spare for a second chain.
+        "CHAINS": 2 if specialised and len(operands) > 1 and not weighted else 1,
     }
 
 

@@ -1,23 +1,46 @@
-"""Sums weights over triangles that are listed by their edges: a triangle to a lane."""
+"""Adds each triangle's weights to its edges, for `Backend.weigh_triangles`: a triangle to a lane."""
 
 import triton
 import triton.language as tl
 
-from .lanes import tile_rows, times
+from .lanes import row_sums, times
 
 
-@triton.jit(do_not_specialize=["triangles", "edges", "modulus"], do_not_specialize_on_alignment=["first", "second"])
-def weigh_triangles(
-    triangles: tl.tensor, lower_edges: tl.tensor, outer_edges: tl.tensor, upper_edges: tl.tensor, edges: tl.int64,
-    first: tl.tensor, second: tl.tensor, modulus: tl.tensor, out: tl.tensor, LANES: tl.constexpr,
+@triton.jit
+def _term(
+    first: tl.tensor,
+    second: tl.tensor,
+    from_source: tl.tensor,
+    from_target: tl.tensor,
+    hit: tl.tensor,
+    modulus: tl.tensor,
+) -> tl.tensor:
+    term = tl.load(first + from_source, mask=hit, other=0)
+    if second is not None:
+        term = times(term, tl.load(second + from_target, mask=hit, other=0), modulus)
+    return term
+
+
+@triton.jit
+def add_triangles(
+    edges: tl.tuple, hit: tl.tensor, row_parts: tl.tuple, first: tl.tensor, second: tl.tensor, columns: tl.tensor,
+    symmetric: tl.tensor, modulus: tl.tensor, out: tl.tensor, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
-    """For a triangle u < v < w, `uv` is an edge's number and `vu = uv + edges` is that of its reverse."""
-    row, live = tile_rows(0, triangles, LANES)
-    uv, uw, vw = tl.load(lower_edges + row), tl.load(outer_edges + row), tl.load(upper_edges + row)
-    vu, wu, wv = uv + edges, uw + edges, vw + edges
-    # Each edge, its reverse, and the edges from their sources to the third vertex.
-    sides = ((uv, vu, uw, vw), (uw, wu, uv, wv), (vw, wv, vu, wu))
-    for side in tl.static_range(3):
+    """`edges` are uv, uw and vw of a triangle u < v < w. A row's lanes share uv, so their terms are summed first."""
+    row_edge, firsts, length, done = row_parts
+    column = 0
+    while column < columns:
+        uv, uw, vw = (2 * columns * edges[0] + column, 2 * columns * edges[1] + column, 2 * columns * edges[2] + column)
+        vu, wu, wv = uv + columns, uw + columns, vw + columns
+        # For each edge, the edges from its two ends to the third vertex.
+        sides = ((uw, vw), (uv, wv), (vu, wu))
         for way in tl.static_range(2):
-            from_source, from_target = tl.load(first + sides[side][2 + way]), tl.load(second + sides[side][3 - way])
-            tl.atomic_add(out + sides[side][way], times(from_source, from_target, modulus), mask=live, sem="relaxed")
+            if (symmetric >> column) & way == 0:
+                term = _term(first, second, sides[0][way], sides[0][1 - way], hit, modulus)
+                sums = row_sums(term, firsts, length, done, LANES)[0]
+                tl.atomic_add(out + (2 * row_edge + way) * columns + column, sums, mask=sums != 0, sem="relaxed")
+                term = _term(first, second, sides[1][way], sides[1][1 - way], hit, modulus)
+                tl.atomic_add(out + uw + way * columns, term, mask=hit, sem="relaxed")
+                term = _term(first, second, sides[2][way], sides[2][1 - way], hit, modulus)
+                tl.atomic_add(out + vw + way * columns, term, mask=hit, sem="relaxed")
+        column += 1

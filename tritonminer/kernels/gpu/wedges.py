@@ -8,7 +8,8 @@ lower vertex or, where that is smaller, a hash table of (vertex + 1, counter) pa
 import triton
 import triton.language as tl
 
-from .lanes import any_lane, count_up_to, ids_at, lay_out, list_of, owner_of, row_sums, short_tile_rows, tile_rows
+from .lanes import by_row, count_up_to, ids_at, lay_out, list_of, owner_of, short_tile_rows, sums_so_far, tile_rows
+from .tables import counter_of
 
 
 @triton.jit
@@ -38,33 +39,6 @@ def count_walks(
     tl.store(out + row, count_up_to(address, length, root - 1), mask=live)
 
 
-@triton.jit
-def _counter(
-    table: tl.tensor, buckets: tl.tensor, vertex: tl.tensor, active: tl.tensor, INSERT: tl.constexpr
-) -> tl.tensor:
-    """The address of a vertex's counter. `buckets` is 0 where the table is indexed by vertex."""
-    key = vertex + 1
-    scrambled = vertex.to(tl.uint32, bitcast=True) * 0x61C88647
-    bucket = tl.umulhi(scrambled, buckets.to(tl.uint32, bitcast=True)).to(tl.int32, bitcast=True)
-    looking = active & (buckets > 0)
-    while any_lane(looking):
-        held = tl.load(table + 2 * bucket, mask=looking, other=0, volatile=True)
-        if INSERT:
-            # A swap takes no mask and costs every lane, so it waits until no lane has further to probe.
-            if not any_lane(looking & (held != 0) & (held != key)):
-                claims = looking & (held == 0)
-                if any_lane(claims):
-                    # Other lanes expect -1, which no word holds.
-                    swapped = tl.atomic_cas(
-                        table + tl.where(claims, 2 * bucket, 0), tl.where(claims, 0, -1), key, sem="relaxed"
-                    )
-                    held = tl.where(claims, tl.where(swapped == 0, key, swapped), held)
-        looking &= held != key
-        moved = bucket + (looking & (held != 0)).to(tl.int32)
-        bucket = tl.where(moved == buckets, 0, moved)
-    return table + tl.where(buckets > 0, 2 * bucket + 1, vertex)
-
-
 @triton.jit(
     do_not_specialize=["first_row", "stop_row", "first_word", "tile"],
     do_not_specialize_on_alignment=["row_starts", "roots"],
@@ -88,12 +62,13 @@ def count_wedge_pairs(
     done = slots * 0
     while done < slots:
         slot = done + tl.arange(0, LANES)
-        owner, active = owner_of(firsts, slot, LANES), slot < slots
+        active = slot < slots
+        owner = owner_of(firsts, slot, LANES)
         second_arc = ids_at(tl.gather(origin, owner, 0)) + slot
         vertex = tl.load(second_arc, mask=active, other=0)
         # Idle lanes borrow the first lane's table, which is known to exist.
         owner = tl.where(active, owner, tl.gather(owner, tl.zeros_like(owner), 0))
-        counter = _counter(
+        counter = counter_of(
             ids_at(tl.gather(own_table, owner, 0)), tl.gather(buckets, owner, 0), vertex, active, arcs is None
         )
         if arcs is None:
@@ -103,9 +78,10 @@ def count_wedge_pairs(
             tl.atomic_add(
                 arcs + ((second_arc.to(tl.int64) - col.to(tl.int64)) >> 2), others, mask=others > 0, sem="relaxed"
             )
-            pairs += row_sums(others, firsts, length, done, LANES)[0]
+            pairs += sums_so_far(others, firsts + length, done, LANES)
         done += LANES
     if arcs is None:
         tl.store(out + tl.program_id(0), tl.sum(pairs, 0))
     else:
+        pairs = by_row(pairs, LANES)
         tl.atomic_add(arcs + arc, pairs, mask=pairs > 0, sem="relaxed")

@@ -65,6 +65,10 @@ class Expression:
         return dict.fromkeys(itertools.chain(*(part.closure for part in self.inputs), [self]))
 
 
+def _factors(expression: Expression) -> tuple[Expression, ...]:
+    return expression.factors if isinstance(expression, Product) else (expression,)
+
+
 def _both_ways(expression: Expression) -> tuple[Expression, ...]:
     return tuple(dict.fromkeys([expression, expression.flipped]))
 
@@ -242,10 +246,33 @@ class OverTriangles(Expression):
     )
     text = functools.cached_property(lambda self: f"sum_x({self.first.text}[ux] * {self.second.text}[vx])")
 
+    @functools.cached_property
+    def is_symmetric(self) -> bool:
+        """A factor that depends on `x` alone may stand on either side."""
+        first, second = (
+            product((f for f in _factors(weight) if not (isinstance(f, AtEnd) and f.end == 1)), 2)
+            for weight in (self.first, self.second)
+        )
+        return first == second
+
+
+@plan_data
+class LocalSquares(Expression):
+    """For an edge `(u, v)`, the sum of `|N(u) & N(v) & N(x)|^2` over the neighbours `x` of `u`, in both directions.
+
+    That is the homomorphisms of the wheel with hub `u`. If `x` must also be adjacent to `v`, it is those of the
+    5-clique less an edge. Both come from the bit matrix of the neighbours of `u`, with no table.
+    """
+
+    adjacent: bool
+    arity = 2
+    size = 5
+    text = property(lambda self: "5-cliques less an edge" if self.adjacent else "wheels")
+
 
 @plan_data
 class Direction(Expression):
-    of: Join | OverTriangles
+    of: Join | OverTriangles | LocalSquares
     backward: bool
     symmetric: bool
     arity = 2
@@ -259,12 +286,7 @@ DEGREE: OverEdges = OverEdges(Ones(2))
 
 
 def product(factors: Iterable[Expression | None], arity: int) -> Expression:
-    flat = [
-        part
-        for factor in factors
-        if factor is not None and factor != Ones(arity)
-        for part in (factor.factors if isinstance(factor, Product) else (factor,))
-    ]
+    flat = [part for factor in factors if factor is not None and factor != Ones(arity) for part in _factors(factor)]
     if len(flat) < 2:
         return flat[0] if flat else Ones(arity)
     return Product(tuple(sorted(flat, key=lambda factor: factor.key)))
@@ -296,7 +318,7 @@ def over_edges(edge_values: Expression) -> Expression:
     """`OverEdges`, with what is constant at the node taken out of the sum."""
     if isinstance(edge_values, Linear):
         return linear((over_edges(term), times) for term, times in edge_values.terms)
-    factors = edge_values.factors if isinstance(edge_values, Product) else (edge_values,)
+    factors = _factors(edge_values)
     own = [factor.of for factor in factors if isinstance(factor, AtEnd) and factor.end == 0]
     varying = [factor for factor in factors if not (isinstance(factor, AtEnd) and factor.end == 0)]
     return product([*own, OverEdges(product(varying, 2))], 1)

@@ -1,0 +1,45 @@
+"""Launches `evaluate_polynomials`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from ...programs.polynomials import OWN, STORE
+from ...storage.ordered import OrderedGraph
+from ..interface import PolynomialJob
+from ..polynomials import PLACE_BITS, tables_of
+from . import polynomials
+from .launcher import Launcher, Scratch, Tallies, address, records
+
+
+def evaluate(launcher: Launcher, graph: OrderedGraph, job: PolynomialJob, budget: int) -> None:
+    tables, out = tables_of(job.program, job.modulus), job.out
+    factors = sorted(set(tables.factors.tolist()))
+
+    def source(factor: int) -> Tensor:
+        return (job.own if factor & ((1 << PLACE_BITS) - 1) == OWN else job.at_ends)[factor >> PLACE_BITS]
+
+    reads = np.array([(f, source(f).data_ptr(), source(f).stride(0)) for f in factors], polynomials.READ)
+    block_words = polynomials.BLOCK * (polynomials.SPARE_BLOCKS + max(factors, default=0) + 1)
+    tallies = None if job.program.sink == STORE else Tallies(out, launcher.threads, budget)
+    fields = {"first": job.items.start, "items": len(job.items), "low": address(graph.low), "high": address(graph.high)}
+    fields |= {"modulus": job.modulus, "sink": job.program.sink, "shared": bool(tallies and tallies.shared)}
+    fields |= {"item_stride": out.stride(0), "column_stride": out.stride(1)}
+
+    def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
+        own = {
+            "grain": max(grain, polynomials.BLOCK),
+            "out": tallies.for_next_thread() if tallies else out.data_ptr(),
+            "blocks": scratch.words("blocks", block_words, cleared=False),
+        }
+        return records(polynomials.JOB, fields | own), reads, *tables
+
+    launcher.launch(
+        polynomials.evaluate_polynomials, len(job.items), len(tables.factors) + len(tables.terms), arguments
+    )
+    if tallies:
+        tallies.merge()

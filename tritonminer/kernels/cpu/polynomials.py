@@ -1,0 +1,137 @@
+"""Evaluates `Polynomials` a block of items at a time, so that all values in between stay in the cache."""
+
+from __future__ import annotations
+
+from ...programs.polynomials import ADD_TO_ENDS, HIGH_END, LOW_END, OWN, STORE
+from ..polynomials import (
+    COEFFICIENT,
+    COLUMN,
+    ENDS,
+    MULTIPLIER,
+    OUTPUT_FIELDS,
+    PLACE_BITS,
+    SHIFT,
+    STOP_FACTOR,
+    STOP_TERM,
+    TERM_FIELDS,
+)
+from .native import (
+    Array,
+    Pointer,
+    Record,
+    add_to,
+    as_int32,
+    as_int64,
+    inlined,
+    kernel,
+    next_piece,
+    record_type,
+    wrapping_product,
+    wrapping_sum,
+)
+
+BLOCK = 256
+SPARE_BLOCKS = 2  # a product and a sum; the block of each factor follows
+JOB = record_type("first items grain low high modulus sink out item_stride column_stride shared blocks")
+READ = record_type("factor address stride")  # one for each distinct factor
+
+
+@inlined
+def _block(job: Record, factor: int) -> Pointer:
+    return as_int64(job.blocks + 8 * BLOCK * (SPARE_BLOCKS + factor))
+
+
+@inlined
+def _reduce(values: Pointer, size: int, modulus: int) -> None:
+    if modulus:
+        for i in range(size):
+            values[i] %= modulus
+
+
+@inlined
+def _read(job: Record, read: Record, first: int, size: int) -> None:
+    place, block = read.factor & ((1 << PLACE_BITS) - 1), _block(job, read.factor)
+    source, stride = as_int64(read.address), read.stride
+    if place == OWN:
+        for i in range(size):
+            block[i] = source[(first + i) * stride]
+    else:
+        ends = as_int32((job.low if place == LOW_END else job.high) + 4 * first)
+        for i in range(size):
+            block[i] = source[ends[i] * stride]
+    _reduce(block, size, job.modulus)
+
+
+@inlined
+def _add_term(job: Record, coefficient: int, factors: Array, begin: int, end: int, size: int) -> None:
+    sums, product = as_int64(job.blocks), as_int64(job.blocks + 8 * BLOCK)
+    if begin == end:
+        for i in range(size):
+            sums[i] = wrapping_sum(sums[i], coefficient)
+        return
+    values = _block(job, factors[begin])
+    for at in range(begin + 1, end):
+        other = _block(job, factors[at])
+        for i in range(size):
+            product[i] = wrapping_product(values[i], other[i])
+        values = product
+        _reduce(product, size, job.modulus)
+    for i in range(size):
+        sums[i] = wrapping_sum(sums[i], wrapping_product(values[i], coefficient))
+
+
+@inlined
+def _deliver(job: Record, output: Array, first: int, size: int) -> None:
+    values, out, stride = (
+        as_int64(job.blocks),
+        as_int64(job.out + 8 * output[COLUMN] * job.column_stride),
+        job.item_stride,
+    )
+    shift, multiplier = output[SHIFT], output[MULTIPLIER]
+    if shift or multiplier != 1:
+        for i in range(size):
+            values[i] = wrapping_product(values[i] >> shift, multiplier)
+        _reduce(values, size, job.modulus)
+    if job.sink == STORE:
+        for i in range(size):
+            out[(first + i) * stride] = values[i]
+    elif job.sink == ADD_TO_ENDS:
+        for place in (LOW_END, HIGH_END):
+            ends = as_int32((job.low if place == LOW_END else job.high) + 4 * first)
+            for i in range(size if output[ENDS] >> place & 1 else 0):
+                add_to(out, ends[i] * stride, values[i], job.shared)
+    else:
+        high_halves = low_halves = 0
+        for i in range(size):
+            high_halves += values[i] >> 32
+            low_halves += values[i] & 0xFFFFFFFF
+        add_to(out, 0, high_halves + (low_halves >> 32), job.shared)
+        add_to(out, stride, low_halves & 0xFFFFFFFF, job.shared)
+
+
+@inlined
+def _evaluate_block(job: Record, outputs: Array, terms: Array, factors: Array, first: int, size: int) -> None:
+    sums, term, factor = as_int64(job.blocks), 0, 0
+    for row in range(0, len(outputs), OUTPUT_FIELDS):
+        for i in range(size):
+            sums[i] = 0
+        while term < outputs[row + STOP_TERM]:
+            stop = terms[term * TERM_FIELDS + STOP_FACTOR]
+            _add_term(job, terms[term * TERM_FIELDS + COEFFICIENT], factors, factor, stop, size)
+            _reduce(sums, size, job.modulus)
+            term, factor = term + 1, stop
+        _deliver(job, as_int64(outputs.ctypes.data + 8 * row), first, size)
+
+
+@kernel
+def evaluate_polynomials(queue: int, jobs: Array, reads: Array, outputs: Array, terms: Array, factors: Array) -> None:
+    job = jobs[0]
+    while True:
+        start, stop = next_piece(queue, job.grain, job.items)
+        if start >= stop:
+            return
+        for first in range(job.first + start, job.first + stop, BLOCK):
+            size = min(BLOCK, job.first + stop - first)
+            for read in range(len(reads)):
+                _read(job, reads[read], first, size)
+            _evaluate_block(job, outputs, terms, factors, first, size)

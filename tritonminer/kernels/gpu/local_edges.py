@@ -1,0 +1,154 @@
+"""Finds the edges among each root's members, and sets their bits, tallies their cliques or weighs their triangles."""
+
+import triton
+import triton.language as tl
+
+from .lanes import (
+    any_lane,
+    by_row,
+    first_stride,
+    ids_at,
+    lay_out,
+    list_of,
+    lowest_bit,
+    owner_of,
+    popcount,
+    search_all,
+    sums_so_far,
+    tile_rows,
+)
+from .triangles import add_triangles
+
+# What `local_edges` does with an edge. A larger action is the size of the cliques to tally on it.
+SET_FORWARD_BIT, SET_BOTH_BITS, WEIGH_TRIANGLES = map(tl.constexpr, range(3))
+CHAINS = tl.constexpr(2)  # elements to a lane at a time, whose searches wait for their loads together
+
+
+@triton.jit
+def _merged_bits(bits: tl.tensor, word: tl.tensor, LANES: tl.constexpr) -> tl.tensor:
+    """Neighbouring lanes mostly set bits of one word. Merging them in fours spares over half of the atomics."""
+    lane = tl.arange(0, LANES)
+    for step in tl.static_range(1, 3):
+        partners_bits, is_shared = tl.gather(bits, lane ^ step, 0), tl.gather(word, lane ^ step, 0) == word
+        bits = tl.where(is_shared, tl.where(lane & step == 0, bits | partners_bits, 0), bits)
+    return bits
+
+
+@triton.jit
+def _common_word(first: tl.tensor, second: tl.tensor, word: tl.tensor, stride: tl.tensor) -> tl.tensor:
+    return tl.load(first + word, mask=word < stride, other=0) & tl.load(second + word, mask=word < stride, other=0)
+
+
+@triton.jit
+def _cliques_on_edge(matrix: tl.tensor, stride: tl.tensor, i: tl.tensor, j: tl.tensor, SIZE: tl.constexpr) -> tl.tensor:
+    """The members, or for 5-cliques the edges, among the common neighbours of members `i` and `j`."""
+    first, second, words = matrix + i * stride, matrix + j * stride, tl.max(stride, 0)
+    cliques = tl.zeros_like(stride)
+    word = 0
+    while word < words:
+        rest = _common_word(first, second, word, stride)
+        if SIZE == 4:
+            cliques += popcount(rest)
+        else:
+            while any_lane(rest != 0):
+                active = tl.where(rest != 0, stride, 0)
+                third = matrix + (32 * word + lowest_bit(rest)) * stride
+                rest &= rest - 1
+                cliques += popcount(rest & tl.load(third + word, mask=word < active, other=0))
+                later = word + 1
+                while later < words:
+                    shared = _common_word(first, second, later, active)
+                    cliques += popcount(shared & tl.load(third + later, mask=later < active, other=0))
+                    later += 1
+        word += 1
+    return cliques
+
+
+_TENSORS = ["owners", "entry_starts", "starts", "ends", "ids", "high", "strides", "bases", "bits", "out", "through"]
+_SIZES = ["entries", "per_triangle", "columns", "symmetric", "modulus"]
+
+
+@triton.jit(do_not_specialize=_SIZES, do_not_specialize_on_alignment=_TENSORS)
+def local_edges(
+    entries: tl.tensor, owners: tl.tensor, entry_starts: tl.tensor, starts: tl.tensor,
+    ends: tl.tensor, ids: tl.tensor, higher_ptr: tl.tensor, high: tl.tensor,
+    strides: tl.tensor, bases: tl.tensor, bits: tl.tensor, out: tl.tensor, through: tl.tensor, per_triangle: tl.int64,
+    first: tl.tensor, second: tl.tensor, columns: tl.tensor, symmetric: tl.int64, modulus: tl.tensor,
+    ACTION: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    """A row is one member of a root. Its higher neighbours are intersected with the root's later members.
+
+    To tally or weigh, `ids` must be `high`, so that a member's place is the number of its edge to the root. An edge
+    among the members is tallied in `out`, and an edge to the root in `through`, once for each other member of a clique.
+    """
+    HAS_MATRIX: tl.constexpr = ACTION != 3 and ACTION != WEIGH_TRIANGLES
+    entry, live = tile_rows(0, entries, LANES)
+    root = tl.load(owners + entry)
+    position = (entry - tl.load(entry_starts + root)).to(tl.int32)
+    members, size = list_of(starts, ends, ids, root)
+    later, later_length = members + 4 * (position + 1).to(tl.int64), size - position - 1
+    higher, higher_length = list_of(higher_ptr, higher_ptr + 1, high, tl.load(ids_at(members) + position))
+    scans_members = later_length < higher_length
+    length = tl.where(live, tl.minimum(later_length, higher_length), 0)
+    other, other_length = tl.where(scans_members, higher, later), tl.maximum(later_length, higher_length)
+    stride_of_search = first_stride(tl.where(length > 0, other_length, 0))
+    firsts, slots = lay_out(length, WIDE)
+    origin = tl.where(scans_members, later, higher) - 4 * firsts.to(tl.int64)
+    own_edge = tl.load(starts + root) + position
+    if HAS_MATRIX:
+        stride, matrix = tl.load(strides + root), (bits + tl.load(bases + root)).to(tl.int64)
+        own_row = matrix + 4 * (position * stride).to(tl.int64)
+        # Adding a slot, or a count of the search, to this gives the member's position.
+        shift = position + tl.where(scans_members, 1 - firsts, 0)
+    own, own_triangles = tl.zeros((LANES,), tl.int64), tl.zeros((LANES,), tl.int32)
+    done = slots * 0
+    while done < slots:
+        places: tl.tuple = ()
+        searches: tl.tuple = ()
+        for chain in tl.static_range(CHAINS):
+            slot = done + chain * LANES + tl.arange(0, LANES)
+            owner = owner_of(firsts, slot, LANES)
+            scanned = ids_at(tl.gather(origin, owner, 0)) + slot
+            searchable = tl.where(slot < slots, tl.gather(other_length, owner, 0), 0)
+            places = places + ((slot, owner, scanned),)
+            searches = searches + (
+                (tl.gather(other, owner, 0), searchable, tl.load(scanned, mask=slot < slots, other=0)),
+            )
+        found = search_all(searches, stride_of_search)
+        for chain in tl.static_range(CHAINS):
+            slot, owner, scanned = places[chain]
+            count, hit = found[chain]
+            from_members = tl.gather(scans_members.to(tl.int32), owner, 0) != 0
+            scanned_edge = (scanned.to(tl.int64) - high.to(tl.int64)) >> 2
+            searched_edge = ((searches[chain][0] - high.to(tl.int64)) >> 2) + (count - 1)
+            inner_edge = tl.where(from_members, searched_edge, scanned_edge)
+            outer_edge = tl.where(from_members, scanned_edge, searched_edge)
+            if HAS_MATRIX:
+                j = (tl.gather(shift, owner, 0) + tl.where(from_members, slot, count)).to(tl.int32)
+                i, words = tl.gather(position, owner, 0), tl.gather(stride, owner, 0)
+                rows = ids_at(tl.gather(matrix, owner, 0))
+            if ACTION <= SET_BOTH_BITS:
+                word = ids_at(tl.gather(own_row, owner, 0)) + (j >> 5)
+                found_bits = _merged_bits(tl.where(hit, 1 << (j & 31), 0), (j >> 5) * LANES + owner, LANES)
+                tl.atomic_or(word, found_bits, mask=found_bits != 0, sem="relaxed")
+                if ACTION == SET_BOTH_BITS:
+                    tl.atomic_or(rows + j * words + (i >> 5), 1 << (i & 31), mask=hit, sem="relaxed")
+            elif ACTION == WEIGH_TRIANGLES:
+                edges = tl.gather(own_edge, owner, 0), outer_edge, inner_edge
+                row_parts = own_edge, firsts, length, done
+                add_triangles(edges, hit, row_parts, first, second, columns, symmetric, modulus, out, LANES)
+            elif ACTION == 3:
+                tl.atomic_add(out + scanned_edge, 1, mask=hit, sem="relaxed")
+                tl.atomic_add(out + searched_edge, 1, mask=hit, sem="relaxed")
+                own_triangles += sums_so_far(hit.to(tl.int32), firsts + length, done, LANES)
+            else:
+                cliques = _cliques_on_edge(rows, tl.where(hit, words, 0), i, j, ACTION).to(tl.int64)
+                triangle = tl.where(hit, per_triangle, 0)
+                at_root = cliques + (ACTION - 2) * triangle
+                tl.atomic_add(out + inner_edge, cliques + triangle, mask=at_root > 0, sem="relaxed")
+                tl.atomic_add(through + outer_edge, at_root, mask=at_root > 0, sem="relaxed")
+                own += sums_so_far(at_root, firsts + length, done, LANES)
+            done += LANES
+    if ACTION >= 3:
+        own = by_row(own + own_triangles, LANES)
+        tl.atomic_add(through + own_edge, own, mask=own > 0, sem="relaxed")

@@ -1,0 +1,68 @@
+"""Evaluates `Polynomials`, which arrive as the tables of `kernels/polynomials.py`. A lane takes several items."""
+
+import triton
+import triton.language as tl
+
+from ...programs import polynomials as program
+from .. import polynomials as layout
+from .lanes import times
+
+ITEMS_PER_LANE = tl.constexpr(4)  # they share the reading of the tables, and their loads are in flight together
+
+OWN, LOW_END, HIGH_END = map(tl.constexpr, (program.OWN, program.LOW_END, program.HIGH_END))
+STORE, ADD_TO_ENDS = map(tl.constexpr, (program.STORE, program.ADD_TO_ENDS))
+STOP_TERM, COLUMN, ENDS = map(tl.constexpr, (layout.STOP_TERM, layout.COLUMN, layout.ENDS))
+SHIFT, MULTIPLIER, OUTPUT_FIELDS = map(tl.constexpr, (layout.SHIFT, layout.MULTIPLIER, layout.OUTPUT_FIELDS))
+STOP_FACTOR, COEFFICIENT, TERM_FIELDS = map(tl.constexpr, (layout.STOP_FACTOR, layout.COEFFICIENT, layout.TERM_FIELDS))
+PLACE_BITS, PLACE_MASK = map(tl.constexpr, (layout.PLACE_BITS, layout.PLACE_MASK))
+
+_SIZES = ["items", "nodes", "output_count", "modulus", "sink", "item_stride", "column_stride"]
+_TENSORS = ["outputs", "terms", "factors", "own", "at_ends", "lows", "highs", "out"]
+
+
+@triton.jit(do_not_specialize=_SIZES, do_not_specialize_on_alignment=_TENSORS)
+def evaluate_polynomials(
+    items: tl.tensor, nodes: tl.tensor, output_count: tl.tensor, outputs: tl.tensor, terms: tl.tensor,
+    factors: tl.tensor, own: tl.tensor, at_ends: tl.tensor, lows: tl.tensor, highs: tl.tensor, modulus: tl.tensor,
+    sink: tl.tensor, out: tl.tensor, item_stride: tl.int64, column_stride: tl.int64, LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    """`own` is `[sources, items]` and `at_ends` is `[sources, nodes]`, both reduced by the modulus."""
+    item = tl.program_id(0) * (ITEMS_PER_LANE * LANES) + tl.arange(0, ITEMS_PER_LANE * LANES)
+    live, item = item < items, tl.minimum(item, items - 1)
+    low, high = tl.load(lows + item), tl.load(highs + item)
+    output, term, factor = 0, 0, 0
+    while output < output_count:
+        row = outputs + output * OUTPUT_FIELDS
+        stop_term, sums = tl.load(row + STOP_TERM), tl.zeros(item.shape, tl.int64)
+        while term < stop_term:
+            stop_factor = tl.load(terms + term * TERM_FIELDS + STOP_FACTOR)
+            product = tl.zeros_like(sums) + tl.load(terms + term * TERM_FIELDS + COEFFICIENT)
+            while factor < stop_factor:
+                code = tl.load(factors + factor)
+                source, place = code >> PLACE_BITS, code & PLACE_MASK
+                if place == OWN:
+                    values = tl.load(own + source * items + item)
+                else:
+                    values = tl.load(at_ends + source * nodes + tl.where(place == LOW_END, low, high))
+                product = times(product, values, modulus)
+                factor += 1
+            sums += product
+            term += 1
+        if modulus != 0:
+            sums %= modulus
+        sums = times(sums >> tl.load(row + SHIFT), tl.load(row + MULTIPLIER), modulus)
+        column = out + tl.load(row + COLUMN) * column_stride
+        if sink == STORE:
+            tl.store(column + item * item_stride, sums, mask=live)
+        elif sink == ADD_TO_ENDS:
+            ends = tl.load(row + ENDS)
+            if (ends >> LOW_END) & 1 != 0:
+                tl.atomic_add(column + low * item_stride, sums, mask=live & (sums != 0), sem="relaxed")
+            if (ends >> HIGH_END) & 1 != 0:
+                tl.atomic_add(column + high * item_stride, sums, mask=live & (sums != 0), sem="relaxed")
+        else:
+            sums = tl.where(live, sums, 0)
+            low_halves = tl.sum(sums & 0xFFFFFFFF, 0)
+            tl.atomic_add(column, tl.sum(sums >> 32, 0) + (low_halves >> 32), sem="relaxed")
+            tl.atomic_add(column + item_stride, low_halves & 0xFFFFFFFF, sem="relaxed")
+        output += 1
