@@ -3,6 +3,7 @@
 Each rank's share is run in turn, in this process. Work is the list entries that its kernels are given to read: for a
 step, each row's shortest list; for a local graph, its members' higher neighbours; for wedges, the walks; for a formula,
 the factors at each item. The elements of every torch operation count too, such as those that divide the tasks.
+The figures are for a graph that has had a query before.
 """
 
 from __future__ import annotations
@@ -157,6 +158,7 @@ def run(args: argparse.Namespace, report: Report) -> None:
         backend = _CountingBackend(graph)
         for job in _JOBS:
             alone = _work(backend, job, None)
+            _work(backend, job, Schedule("chunked", 0, 2))  # makes the estimates that the graph then keeps
             for ranks in _RANKS:
                 busiest = {s: max(_work(backend, job, Schedule(s, r, ranks)) for r in range(ranks)) for s in SCHEDULES}
                 report.add(

@@ -138,7 +138,9 @@ class Run:
 
     def vertex_tasks(self, roots: Tensor, work: Callable[[], Tensor]) -> Tensor:
         """This process's share of `roots`. `work` estimates the cost of every vertex of the graph."""
-        return roots if self.share is None else take(roots, self.share.vertices(take(work(), roots)))
+        if self.share is None:
+            return roots
+        return take(roots, self.share.vertices(work() if roots is self.graph.vertices else take(work(), roots)))
 
     def add_up(self, values: Tensor) -> Tensor:
         if self.share:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 
 import torch
 from torch import Tensor
@@ -37,17 +38,31 @@ def _summed_over_edges(run: Run, *terms: tuple[Tensor, Tensor, Tensor]) -> Tenso
     return work
 
 
+def _kept_with_graph(estimate: Callable[[Run], Tensor]) -> Callable[[Run], Tensor]:
+    @functools.wraps(estimate)
+    def kept(run: Run) -> Tensor:
+        known = run.graph.work_estimates
+        if estimate.__name__ not in known:
+            known[estimate.__name__] = estimate(run)
+        return known[estimate.__name__]
+
+    return kept
+
+
+@_kept_with_graph
 def clique_work(run: Run) -> Tensor:
     """Building a root's bitmap reads its members' higher neighbours."""
     higher = run.graph.higher_ptr.diff()
     return _summed_over_edges(run, (run.graph.low, run.graph.high, higher)) + higher * higher
 
 
+@_kept_with_graph
 def wedge_work(run: Run) -> Tensor:
     """A root reads the lists of its lower neighbours."""
     return _summed_over_edges(run, (run.graph.high, run.graph.low, run.degrees))
 
 
+@_kept_with_graph
 def two_step_work(run: Run) -> Tensor:
     low, high = run.graph.low, run.graph.high
     return _summed_over_edges(run, (high, low, run.degrees), (low, high, run.degrees))

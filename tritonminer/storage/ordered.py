@@ -64,6 +64,11 @@ class OrderedGraph:
         return dataclasses.replace(self, **moved)
 
     @functools.cached_property
+    def work_estimates(self) -> dict[str, Tensor]:
+        """By vertex, for dividing tasks among ranks. Every rank needs all of them, so each is made only once."""
+        return {}
+
+    @functools.cached_property
     def on_host(self) -> OrderedGraph:
         """Kept, for a graph on a GPU that the CPU has to mine."""
         return self.to(HOST)
