@@ -18,6 +18,15 @@ def pytest_collection_modifyitems(config, items):
         items[:] = [item for item in items if not item.get_closest_marker("thorough")]
 
 
+@pytest.fixture(autouse=True)
+def compiling_quietly(monkeypatch):
+    """Whichever test comes first waits for the compiler, and it may be one that expects no warning."""
+    from tritonminer.kernels import compiling
+
+    for compilation in (compiling.CPU_COMPILATION, compiling.GPU_COMPILATION):
+        monkeypatch.setattr(compilation, "_announce", lambda: None)
+
+
 @pytest.fixture
 def formulas_only(monkeypatch):
     """Make the planner use formulas wherever it can; on graphs this small it would often rather search."""

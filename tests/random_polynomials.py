@@ -5,7 +5,7 @@ import math
 import random
 
 import torch
-from oracle import skewed_graph
+from oracle import random_sample
 
 from tritonminer.graph import ordered_graph
 from tritonminer.kernels import open_backend
@@ -15,7 +15,7 @@ from tritonminer.programs import polynomials as p
 
 def assert_polynomials_hold(backend_name, seed, modulus, device):
     """Random programs of every sink, against Python's integers. Intermediate values wrap."""
-    rng, graph = random.Random(seed), ordered_graph(skewed_graph(90, 900, seed).to(device))
+    rng, graph = random.Random(seed), ordered_graph(random_sample(seed, 90, 0.2).graph(device))
     ends, items = {p.LOW_END: graph.low.tolist(), p.HIGH_END: graph.high.tolist()}, range(7, graph.num_edges - 3)
     own, at_ends = ([[rng.getrandbits(40) for _ in range(n)] for _ in range(2)] for n in (len(graph.low), 90))
 
