@@ -38,6 +38,7 @@ from .storage.foreign import (
 from .storage.inputs import HOST, as_device, coded_labels, node_count, whole_numbers
 from .storage.ordered import OrderedGraph, coded_in_order, order_by_degree, orient, preparing_device
 
+PYG_LABELS = 'PyG data has labels only as Graph.from_pyg(data, labels="attribute")'
 _PICKLE_VERSION = 1
 _log = logging.getLogger("tritonminer")
 _warned_of: set[tuple[int, int, int]] = set()
@@ -70,6 +71,8 @@ class GraphData:
     origin: Origin | None = None
     listed_both_ways: int = 0  # edges whose source held both directions
     why_unlabelled: str | None = None  # if its source has labels that cannot be used
+    graph_of_node: Tensor | None = None  # if it came from a batch of `num_graphs`
+    num_graphs: int = 1
 
     @property
     def held_edges(self) -> csr.Edges:
@@ -212,7 +215,11 @@ class Graph:
                 raise InputError("the data holds a sparse adjacency matrix but no edge_index; convert it first")
             device = next((value.device for _, value in data if isinstance(value, Tensor)), "cpu")
             edges = torch.empty((2, 0), dtype=torch.int64, device=device)
-        return cls.from_edge_index(edges, data.num_nodes, labels)
+        built = data_of(cls.from_edge_index(edges, data.num_nodes, labels))
+        built = dataclasses.replace(built, why_unlabelled=PYG_LABELS if labels is None else None)
+        if is_instance(data, "torch_geometric", "Batch") and getattr(data, "batch", None) is not None:
+            built = dataclasses.replace(built, graph_of_node=data.batch.to(edges.device), num_graphs=data.num_graphs)
+        return cls(built)
 
     @property
     def num_nodes(self) -> int:
@@ -295,6 +302,8 @@ class Graph:
             "labels": data.labels,
             "label_names": data.label_names,
             "node_ids": data.node_ids,
+            "graph_of_node": data.graph_of_node,
+            "num_graphs": data.num_graphs,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -305,6 +314,8 @@ class Graph:
         self._data = dataclasses.replace(
             build_data(ends[0], ends[1], state["num_nodes"]),
             given_edges=ends if state["edges_were_given"] else None,
+            graph_of_node=state.get("graph_of_node"),
+            num_graphs=state.get("num_graphs", 1),
             **{name: state[name] for name in ("labels", "label_names", "node_ids")},
         )
 

@@ -2,28 +2,57 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import copy
+import itertools
+from collections.abc import Iterable, Iterator, Sized
 from typing import Any, Unpack
 
 import torch
 from torch import Tensor
 
 try:
+    from torch_geometric.data import Batch, Data, Dataset
     from torch_geometric.transforms import BaseTransform
+    from tqdm import tqdm
 except ImportError as error:
     raise ImportError("tritonminer.pyg needs torch_geometric: pip install 'tritonminer[pyg]'") from error
 
-from .errors import InputError
+from .errors import CountOverflowError, InputError, InputTypeError
 from .graph import Graph
 from .mining.columns import FeatureColumn, count_columns, orbit_columns
 from .mining.counting import pattern_list
 from .mining.features import edge_counts, edge_orbits, node_counts, node_orbits
 from .mining.options import Options, check_options
-from .pattern import PatternLike, as_pattern
+from .pattern import PatternLike, as_pattern, whole_number
 from .runtime.untraced import untraced
-from .storage.foreign import is_networkx
+from .storage.foreign import is_networkx, type_name
+from .storage.inputs import HOST
 
 __all__ = ["AddMotifFeatures"]
+
+_BATCH_ITEMS = 1 << 20  # nodes and edges; a larger batch is no quicker
+
+
+def _batches(graphs: Iterable[Any], size: int | None) -> Iterator[list[Any]]:
+    batch, items = [], 0
+    for number, data in enumerate(graphs):
+        if not isinstance(data, Data):
+            raise InputTypeError(f"apply takes PyG Data objects, but item {number} is {type_name(data)}")
+        batch.append(data)
+        items += data.num_nodes + data.num_edges
+        if len(batch) == size or (size is None and items >= _BATCH_ITEMS):
+            yield batch
+            batch, items = [], 0
+    yield batch
+
+
+def _note_slices(batch: Any, name: str, by_edge: bool) -> None:
+    """`to_data_list` and indexing give back only the attributes whose slices the batch knows."""
+    no_edges = torch.zeros(batch.num_graphs + 1, dtype=torch.int64, device=HOST)
+    slices = batch._slice_dict.get("edge_index", no_edges) if by_edge else batch.ptr.to(HOST)
+    # New dicts, since a transform's shallow copy shares the old ones with the caller's batch.
+    batch._slice_dict = {**batch._slice_dict, name: slices}
+    batch._inc_dict = {**batch._inc_dict, name: torch.zeros_like(slices[1:])}
 
 
 class AddMotifFeatures(BaseTransform):
@@ -76,37 +105,75 @@ class AddMotifFeatures(BaseTransform):
             return orbit_columns(self.k, edges=self.edges)
         return count_columns(self.patterns or [], edges=self.edges, by_orbit=self.by_orbit)
 
-    def _counts(self, data: Any) -> Tensor:
-        graph = Graph.from_pyg(data, self.labels)
-        arguments: dict[str, Any] = {
-            "dtype": self.dtype or torch.get_default_dtype(),
-            "log1p": self.log1p,
-            **self.options,
-        }
+    def _counts(self, graphs: Any, dtype: torch.dtype) -> Tensor:
+        arguments: dict[str, Any] = {"dtype": dtype, "log1p": self.log1p, **self.options}
         if self.k is not None:
-            return (edge_orbits if self.edges else node_orbits)(graph, self.k, **arguments)
+            return (edge_orbits if self.edges else node_orbits)(graphs, self.k, **arguments)
         count = edge_counts if self.edges else node_counts
-        return count(graph, self.patterns or [], induced=self.induced, by_orbit=self.by_orbit, **arguments)
+        return count(graphs, self.patterns or [], induced=self.induced, by_orbit=self.by_orbit, **arguments)
+
+    @property
+    def _name(self) -> str:
+        return self.attr_name or ("edge_attr" if self.edges else "x")
+
+    def _appended_to(self, data: Any) -> Tensor | None:
+        return getattr(data, self._name, None) if self.attr_name is None else None
+
+    def _dtype_for(self, data: Any) -> torch.dtype:
+        """Like PyG's own transforms this keeps the dtype of `x`, unless that is too narrow for counts."""
+        existing = self._appended_to(data)
+        kept = (torch.float32, torch.float64) if self.log1p else (torch.float32, torch.float64, torch.int64)
+        if existing is not None and existing.dtype in kept:
+            return existing.dtype
+        return self.dtype or torch.get_default_dtype()
+
+    def _attach(self, data: Any, counts: Tensor) -> Any:
+        if (existing := self._appended_to(data)) is not None:
+            existing = existing.view(-1, 1) if existing.dim() == 1 else existing
+            dtype = torch.promote_types(existing.dtype, counts.dtype)
+            counts = torch.cat([existing.to(dtype), counts.to(existing.device, dtype)], dim=-1)
+        data[self._name] = counts
+        if isinstance(data, Batch) and hasattr(data, "_slice_dict"):
+            _note_slices(data, self._name, self.edges)
+        return data
 
     @untraced
     def forward(self, data: Any) -> Any:
-        counts = self._counts(data)
-        name = self.attr_name or ("edge_attr" if self.edges else "x")
-        if self.attr_name is None and (existing := getattr(data, name, None)) is not None:
-            existing = existing.view(-1, 1) if existing.dim() == 1 else existing
-            # Like PyG's own transforms this keeps the dtype of `x`, unless that would lose the counts.
-            if existing.is_floating_point():
-                fits = existing.dtype in (torch.float32, torch.float64) or not counts.numel()
-            else:
-                fits = (
-                    not self.log1p
-                    and existing.dtype == torch.int64
-                    and (not counts.numel() or bool(counts.max() < 2**24))
-                )
-            dtype = existing.dtype if fits else torch.promote_types(existing.dtype, counts.dtype)
-            counts = torch.cat([existing.to(dtype), counts.to(existing.device, dtype)], dim=-1)
-        data[name] = counts
-        return data
+        graph, dtype = Graph.from_pyg(data, self.labels), self._dtype_for(data)
+        try:
+            return self._attach(data, self._counts(graph, dtype))
+        except CountOverflowError:
+            if self.dtype in (None, dtype):
+                raise
+        return self._attach(data, self._counts(graph, self.dtype))
+
+    def _transform_together(self, members: list[Any], dtype: torch.dtype) -> list[Any]:
+        graphs = members if self.labels is None else [Graph.from_pyg(data, self.labels) for data in members]
+        try:
+            counts = self._counts(graphs, dtype)
+        except CountOverflowError:  # only the graphs that overflow may change their dtype
+            return list(map(self, members))
+        rows = [data.num_edges if self.edges else data.num_nodes for data in members]
+        # Each gets a copy, since a view would keep, and save, the whole batch's counts.
+        return [self._attach(copy.copy(data), own.clone()) for data, own in zip(members, counts.split(rows))]
+
+    @untraced
+    def apply(self, graphs: Iterable[Any], *, batch_size: int | None = None, progress: bool = False) -> list[Any]:
+        """Each `Data` as the transform would give it, but mined `batch_size` at a time, which is far quicker.
+
+        By default a batch has about a million nodes and edges.
+        """
+        if isinstance(graphs, Data) or not isinstance(graphs, Iterable | Dataset):
+            raise InputTypeError(f"apply takes a data set or an iterable of Data, not {type_name(graphs)}")
+        if batch_size is not None and whole_number(batch_size, "batch_size") < 1:
+            raise InputError(f"batch_size must be at least 1, not {batch_size}")
+        done: list[Any] = []
+        with tqdm(total=len(graphs) if isinstance(graphs, Sized) else None, unit="graph", disable=not progress) as bar:
+            for batch in _batches(graphs, batch_size):
+                for dtype, alike in itertools.groupby(batch, self._dtype_for):
+                    done += self._transform_together(list(alike), dtype)
+                bar.update(len(batch))
+        return done
 
     def __repr__(self) -> str:
         names = ("k", "attr_name", "patterns", "edges", "induced", "by_orbit", "labels", "log1p", "dtype")

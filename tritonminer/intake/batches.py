@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -10,7 +11,7 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError
-from ..graph import Graph, as_graph, data_of, is_graph
+from ..graph import PYG_LABELS, Graph, as_graph, data_of, is_graph
 from ..storage.foreign import is_instance
 from ..storage.inputs import HOST
 
@@ -19,8 +20,8 @@ def as_batch(graphs: Any) -> tuple[Graph, Tensor, int]:
     """The disjoint union, the graph that each of its nodes came from, and the number of graphs."""
     if is_graph(graphs) or not isinstance(graphs, Iterable) or isinstance(graphs, str | Tensor):
         union = as_graph(graphs)
-        if is_instance(graphs, "torch_geometric", "Batch") and graphs.batch is not None:
-            return union, graphs.batch, graphs.num_graphs
+        if (graph_of_node := data_of(union).graph_of_node) is not None:
+            return union, graph_of_node, data_of(union).num_graphs
         return union, torch.zeros(union.num_nodes, dtype=torch.int64, device=union.device), 1
     members = list(graphs)
     if members and all(
@@ -42,7 +43,10 @@ def as_batch(graphs: Any) -> tuple[Graph, Tensor, int]:
     firsts = torch.tensor([0, *itertools.accumulate(sizes)], device=device)
     if bool((stray := ((joined < 0) | (joined >= firsts.diff()[graph_of_edge])).any(0)).any()):
         raise InputError(f"graph {int(graph_of_edge[stray][0])} of the list has an id that is negative or out of range")
-    return Graph.from_edge_index(joined + firsts[graph_of_edge], sum(sizes), labels), for_each(sizes), len(sizes)
+    union = Graph.from_edge_index(joined + firsts[graph_of_edge], sum(sizes), labels)
+    if labels is None and members and not isinstance(members[0], Graph):
+        union = Graph(dataclasses.replace(data_of(union), why_unlabelled=PYG_LABELS))
+    return union, for_each(sizes), len(sizes)
 
 
 def _labels(graphs: Sequence[Graph]) -> Tensor | list[str] | None:

@@ -94,6 +94,13 @@ def node_count(ids: Tensor, num_nodes: Any, name: str) -> int:
     return int(num_nodes)
 
 
+def _codes_of_rows(rows: Tensor) -> Tensor:
+    """Where each row has its 1, if all are one-hot; otherwise each row's rank among the distinct ones."""
+    if bool(((rows == 0) | (rows == 1)).all() & (rows.sum(1) == 1).all()):
+        return rows.argmax(1)
+    return torch.unique(rows, dim=0, return_inverse=True)[1]
+
+
 def coded_labels(labels: Any, num_nodes: int, device: torch.device) -> tuple[Tensor | None, tuple[str, ...] | None]:
     """int64 labels, and the strings that they stand for if they were strings."""
     if labels is None:
@@ -111,6 +118,8 @@ def coded_labels(labels: Any, num_nodes: int, device: torch.device) -> tuple[Ten
             labels = [codes[label] for label in labels]
     tensor = _as_tensor(labels, "labels")
     tensor = whole_numbers(tensor.long() if tensor.dtype == torch.bool else tensor, "labels")
+    if tensor.dim() == 2 and len(tensor) == num_nodes and tensor.shape[1] > 1:
+        tensor = _codes_of_rows(tensor.long())
     if tensor.shape not in ((num_nodes,), (num_nodes, 1)):
         raise InputError(f"labels has shape {list(tensor.shape)}, but needs one label for each of {num_nodes} nodes")
     return tensor.reshape(num_nodes).to(device, torch.int64, copy=True), names
