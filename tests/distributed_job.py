@@ -67,6 +67,9 @@ def check_queries(sample, k=4, **options):
     assert oracle.by_key(tm.frequent_subgraphs(graph, 1, max_edges=2, **options)) == oracle.frequent_subgraphs(
         sample, 1, 2
     )
+    closed_walks = oracle.homomorphisms_by_node(sample, tm.cycle(4))
+    assert tm.node_homomorphisms(graph, "4-cycle", **options).flatten().tolist() == closed_walks
+    assert tm.count_homomorphisms(graph, "4-cycle", **options) == sum(closed_walks)
     check_listing(sample, tm.cycle(4), **options)
     oracle.assert_anchored_queries_hold(sample, tm.path(3), False, {0: 1}, collect=from_all_ranks, **options)
 

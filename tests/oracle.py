@@ -5,6 +5,7 @@ import itertools
 import random
 from collections import Counter
 
+import numpy as np
 import torch
 
 import tritonminer as tm
@@ -98,6 +99,18 @@ def assert_anchored_queries_hold(sample, pattern, induced, at, collect=list, **o
     assert tm.exists(graph, pattern, **options) == bool(fits)
     first = collect(tm.match(graph, pattern, limit=1, **options).tolist())
     assert len(first) == min(1, len(fits)) and all(tuple(row) in fits for row in first)
+
+
+def homomorphisms_by_node(sample, pattern, root=0):
+    """A sum over all maps, of the product of adjacency entries and label indicators."""
+    adjacency = np.zeros((sample.nodes, sample.nodes), np.int64)
+    for u, v in sample.edges:
+        adjacency[u, v] = adjacency[v, u] = 1
+    factors = [part for edge in pattern.edges for part in (adjacency, list(edge))]
+    for vertex, label in enumerate(labels_of(pattern)):
+        if label is not None:
+            factors += [np.array([own == label for own in sample.labels], np.int64), [vertex]]
+    return np.einsum(*factors, [root], optimize=True).tolist()
 
 
 def node_column(sample, pattern, induced, vertices):

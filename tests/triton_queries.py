@@ -163,6 +163,13 @@ def hashed_tables_beside_dense_ones(**options):
 
 
 @thorough
+def homomorphisms(**options):
+    graph, expected = SAMPLE.graph(oracle.DEVICE), oracle.homomorphisms_by_node(SAMPLE, tm.cycle(5))
+    assert tm.node_homomorphisms(graph, "5-cycle", **options).flatten().tolist() == expected
+    assert tm.count_homomorphisms(graph, "5-cycle", **options) == sum(expected)
+
+
+@thorough
 def two_weights_on_triangles(**options):
     pattern = tm.Pattern("0-1,0-2,1-2,0-3,2-3,1-4,2-4")
     found = tm.edge_counts(SAMPLE.graph(oracle.DEVICE), pattern, induced=False, **options)

@@ -8,6 +8,7 @@ from .mining.columns import count_columns, orbit_columns
 from .mining.counting import count, count_motifs, explain
 from .mining.features import edge_counts, edge_orbits, graph_counts, node_counts, node_orbits
 from .mining.frequent import frequent_subgraphs, iter_frequent_subgraphs
+from .mining.homomorphisms import count_homomorphisms, node_homomorphisms, spasm
 from .mining.matching import exists, iter_matches, match
 from .multigpu.launch import init_distributed
 from .pattern import Pattern, clique, cycle, motifs, path, star
@@ -25,6 +26,7 @@ __all__ = [
     "clique",
     "count",
     "count_columns",
+    "count_homomorphisms",
     "count_motifs",
     "cycle",
     "edge_counts",
@@ -41,8 +43,10 @@ __all__ = [
     "match",
     "motifs",
     "node_counts",
+    "node_homomorphisms",
     "node_orbits",
     "orbit_columns",
     "path",
+    "spasm",
     "star",
 ]

@@ -19,9 +19,10 @@ except ImportError as error:
 
 from .errors import CountOverflowError, InputError, InputTypeError
 from .graph import Graph
-from .mining.columns import FeatureColumn, count_columns, orbit_columns
+from .mining.columns import FeatureColumn, count_columns, homomorphism_columns, orbit_columns
 from .mining.counting import pattern_list
 from .mining.features import edge_counts, edge_orbits, node_counts, node_orbits
+from .mining.homomorphisms import node_homomorphisms
 from .mining.options import Options, check_options
 from .pattern import PatternLike, as_pattern, whole_number
 from .runtime.untraced import untraced
@@ -63,10 +64,13 @@ class AddMotifFeatures(BaseTransform):
         attr_name: Where the counts go. `None` appends them to `x`, or with `edges` to `edge_attr`.
         patterns: Count these instead of the graphlets. `induced` and `by_orbit` apply to them.
         edges: A row for each column of `edge_index`, rather than for each node.
+        homomorphisms: Store `node_homomorphisms` of the patterns, and not their counts.
         labels: The attribute that holds the node labels, for labelled patterns.
         log1p: Store `log(1 + count)`.
         dtype: By default torch's default float.
     """
+
+    homomorphisms = False  # for a transform that was pickled without it
 
     def __init__(
         self,
@@ -77,6 +81,7 @@ class AddMotifFeatures(BaseTransform):
         edges: bool = False,
         induced: bool = True,
         by_orbit: bool = False,
+        homomorphisms: bool = False,
         labels: str | None = None,
         log1p: bool = False,
         dtype: torch.dtype | None = None,
@@ -84,6 +89,8 @@ class AddMotifFeatures(BaseTransform):
     ) -> None:
         if patterns is not None and k is not None:
             raise InputError("give either k or patterns, not both")
+        if homomorphisms and (patterns is None or edges):
+            raise InputError("homomorphisms are counted by node, and need patterns, such as tritonminer.motifs(4)")
         if patterns is None and not induced:
             raise InputError(
                 "graphlet orbits are induced; for induced=False give patterns, such as tritonminer.motifs(4)"
@@ -97,18 +104,23 @@ class AddMotifFeatures(BaseTransform):
         )
         self.attr_name, self.edges, self.induced, self.by_orbit = attr_name, edges, induced, by_orbit
         self.labels, self.log1p, self.dtype, self.options = labels, log1p, dtype, options
+        self.homomorphisms = homomorphisms
         self.columns()
 
     def columns(self) -> list[FeatureColumn]:
         """What each added column counts."""
         if self.k is not None:
             return orbit_columns(self.k, edges=self.edges)
+        if self.homomorphisms:
+            return homomorphism_columns(self.patterns or [], self.by_orbit)
         return count_columns(self.patterns or [], edges=self.edges, by_orbit=self.by_orbit)
 
     def _counts(self, graphs: Any, dtype: torch.dtype) -> Tensor:
         arguments: dict[str, Any] = {"dtype": dtype, "log1p": self.log1p, **self.options}
         if self.k is not None:
             return (edge_orbits if self.edges else node_orbits)(graphs, self.k, **arguments)
+        if self.homomorphisms:
+            return node_homomorphisms(graphs, self.patterns or [], by_orbit=self.by_orbit, **arguments)
         count = edge_counts if self.edges else node_counts
         return count(graphs, self.patterns or [], induced=self.induced, by_orbit=self.by_orbit, **arguments)
 
@@ -178,4 +190,6 @@ class AddMotifFeatures(BaseTransform):
     def __repr__(self) -> str:
         names = ("k", "attr_name", "patterns", "edges", "induced", "by_orbit", "labels", "log1p", "dtype")
         arguments = {name: getattr(self, name) for name in names} | dict(sorted(self.options.items()))
+        # PyG compares this with the one that it stored, so a later argument appears only where it is used.
+        arguments |= {"homomorphisms": True} if self.homomorphisms else {}
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in arguments.items())})"

@@ -82,6 +82,12 @@ def count_columns(
     return columns
 
 
+def homomorphism_columns(patterns: PatternLike | Iterable[PatternLike], by_orbit: bool) -> list[FeatureColumn]:
+    """The columns of `node_homomorphisms`. Each has its root as its one position."""
+    columns = count_columns(patterns, by_orbit=by_orbit)
+    return [FeatureColumn(f"homomorphisms of {own.name}", own.pattern, own.positions[:1]) for own in columns]
+
+
 @functools.lru_cache(maxsize=4096)
 def places_of(shape: Shape, positions: tuple[Any, ...]) -> tuple[Place, ...]:
     """One vertex, or one directed edge, from each orbit that the positions cover."""

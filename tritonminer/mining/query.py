@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import TracebackType
 from typing import Any
 
@@ -26,7 +26,7 @@ from ..pattern import PatternLike, shape_of
 from ..plan.algebra.formula import Formula
 from ..plan.backtracking import Target
 from ..plan.cost import planning_watched_by
-from ..plan.counts import Request, plan_counts, statistics_for
+from ..plan.counts import Request, plan_counts, plan_homomorphisms, statistics_for
 from ..plan.order import Goal
 from ..plan.reach import Reach
 from ..plan.search import plan_search
@@ -114,6 +114,10 @@ class Query:
     def plan_counts(self, requests: tuple[Request, ...], induced: bool) -> tuple[Formula, ...]:
         with collector_paused(), planning_watched_by(self.watch):
             return plan_counts(requests, bool(induced), self.disabled, self.statistics, alone=self.team is None)
+
+    def plan_homomorphisms(self, shapes: Sequence[Shape]) -> tuple[Formula, ...]:
+        with collector_paused(), planning_watched_by(self.watch):
+            return plan_homomorphisms(shapes, self.disabled, self.statistics)
 
     def plan_listing(self, shape: Shape, induced: bool, unique: bool) -> SearchPlan:
         first = shape.centre if self.in_parts else None  # which keeps the halo small

@@ -8,6 +8,7 @@ import itertools
 import math
 from collections.abc import Sequence
 
+from ..errors import InputError
 from ..programs.steps import plan_data
 from ..shapes.shape import Shape
 from ..storage.statistics import Statistics
@@ -15,6 +16,7 @@ from . import fitted
 from .algebra.expansions import Place, expansion_of, orbit_of
 from .algebra.expressions import CliquesOnEdge, Expression, FourCycles, LargeCliques, Matches, Total, flat_terms
 from .algebra.formula import Formula
+from .algebra.terms import Term
 from .cost import repays
 from .decompose import MAX_TALLIED_CLIQUE, Decomposer
 
@@ -59,6 +61,18 @@ def plan_counts(
     if statistics.is_sparse and len(_plans_for_sparse_graphs) < _REMEMBERED_PLANS:
         _plans_for_sparse_graphs.setdefault(query, formulas)
     return formulas
+
+
+def plan_homomorphisms(
+    shapes: Sequence[Shape], disabled: frozenset[str], statistics: Statistics
+) -> tuple[Formula, ...]:
+    """In total, or at the root if a shape has one."""
+    decomposer, formulas = decomposer_for(statistics_for(shapes, statistics), disabled), []
+    for shape in shapes:
+        if (expression := decomposer.homomorphisms(Term(shape))) is None:
+            raise InputError(f"the homomorphisms of {shape.edge_text()} are beyond planning on this graph")
+        formulas.append(Formula(flat_terms([(expression, 1)])))
+    return tuple(formulas)
 
 
 def estimated_cost(formula: Formula, statistics: Statistics, disabled: frozenset[str]) -> float:

@@ -98,6 +98,15 @@ def proper_quotients(shape: Shape) -> Multiples:
     return tuple(Counter(canonical(smaller) for smaller in merged if smaller).items())
 
 
+@_remembered
+def as_homomorphisms(shape: Shape) -> Multiples:
+    """A canonical shape's injective maps, as multiples of the homomorphisms of it and of its quotients."""
+    multiples = Counter({shape: 1})
+    for merged, ways in proper_quotients(shape):
+        multiples.subtract({smaller: ways * times for smaller, times in as_homomorphisms(merged)})
+    return tuple((part, times) for part, times in multiples.items() if times)
+
+
 def orbit_of(shape: Shape, roots: Place) -> list[Place]:
     """Where the automorphisms of an unrooted shape take a vertex or a directed edge."""
     if len(roots) == 2:
