@@ -18,12 +18,14 @@ from ..errors import BackendError
 from ..graph import Graph
 from ..kernels import why_triton_cannot_run, why_triton_is_unusable
 from ..mining.counting import count, count_motifs
-from ..mining.features import edge_orbits, node_counts, node_orbits
+from ..mining.features import edge_counts, edge_orbits, node_counts, node_orbits
 from ..mining.frequent import frequent_subgraphs
 from ..mining.matching import exists, match
 from ..pattern import motifs
 from ..storage.inputs import as_device
 from .samples import WHEEL, cocktail_party, skewed_graph
+
+_TWO_WEIGHTS_ON_A_TRIANGLE = "0-1,0-2,1-2,0-3,2-3,1-4,2-4"
 
 
 def _sample() -> Graph:
@@ -43,6 +45,7 @@ def _reach_every_kernel(graph: Graph, backend: str) -> None:
         exists(graph, pattern, backend=backend)
     node_counts(graph, "7-clique", backend=backend)
     edge_orbits(graph, 4, backend=backend)
+    edge_counts(graph, _TWO_WEIGHTS_ON_A_TRIANGLE, induced=False, backend=backend)
     node_orbits(graph, 5, backend=backend)
     node_counts(graph, "5-cycle", induced=False, backend=backend, disable={"fusion"})
     frequent_subgraphs(graph, 3, max_edges=2, backend=backend)

@@ -21,7 +21,6 @@ from .lanes import (
     ids_at,
     lay_out,
     list_of,
-    load_if,
     lowest_bit,
     owner_of,
     row_sums,
@@ -322,8 +321,8 @@ def expand(
             scans_weights = any_lane((length > 0) & (at_level(weighing[1], operand) > 0))
         if MODE == ACCUMULATE:
             tables = _table_of(layouts, tl.load(table_rows + row), out)
-        wanted_by_row = load_if(wanted_by_root + rows[0], features, HAS_WANTED_BY_ROOT, 0)
-        weight_of_row = load_if(row_weights + row, features, HAS_ROW_WEIGHTS, 1)
+        # A row's rarely used values are loaded where they are needed: holding them spills registers on sm_70.
+        tile_start = first_row + tl.program_id(0) * tile
         firsts, slots = lay_out(length, WIDE)
         origin = address - 4 * firsts.to(tl.int64)
         done = slots * 0
@@ -338,8 +337,8 @@ def expand(
                     hit &= _is_unused(matched, distinct, owner, candidate)
                 if has_bit(features, HAS_TAGS):
                     tag = tl.load(tags + candidate, mask=hit, other=0) & tag_mask
-                    if has_bit(features, HAS_WANTED_BY_ROOT):
-                        hit &= tag == tl.gather(wanted_by_row, owner, 0)
+                    if not WEIGHTED and has_bit(features, HAS_WANTED_BY_ROOT):
+                        hit &= tag == tl.load(wanted_by_root + tl.gather(rows[0], owner, 0))
                     else:
                         hit &= tag == wanted
                 chains = chains + ((owner, candidate, hit),)
@@ -365,8 +364,8 @@ def expand(
                     value = tl.where(hit, value, 0)
                     if has_bit(features, HAS_VERTEX_WEIGHTS):
                         value = times(value, tl.load(weights + candidate, mask=hit, other=0), modulus)
-                    if has_bit(features, HAS_ROW_WEIGHTS):
-                        value = times(value, tl.gather(weight_of_row, owner, 0), modulus)
+                    if MODE >= SCATTER and has_bit(features, HAS_ROW_WEIGHTS):
+                        value = times(value, tl.load(row_weights + tile_start + owner, mask=hit, other=0), modulus)
                 if MODE == TOTAL:
                     sums += value
                 elif MODE == COUNT:
@@ -376,7 +375,7 @@ def expand(
                     at = tl.gather(place - before_row, owner, 0) + before_slot
                     hit &= (at >= 0) & (at < tl.gather(room, owner, 0))
                     tl.store(out_ids + at, candidate, mask=hit)
-                    tl.store(out_parents + at, first_row + tl.program_id(0) * tile + owner, mask=hit)
+                    tl.store(out_parents + at, tile_start + owner, mask=hit)
                     if WEIGHTED:
                         tl.store(out + at, value, mask=hit)
                     place += written

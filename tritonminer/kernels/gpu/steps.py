@@ -112,6 +112,7 @@ def list_step_arguments(
     weighted = expression.weighted or row_weights is not None
     tags, tag_mask, wanted = expression.filter or (None, 0, 0)
     wanted_by_root = wanted if isinstance(wanted, Tensor) else None
+    assert wanted_by_root is None or not weighted, "weighted variants have no register for the root"
     lists, codes = zip(*(_operand(operand, expression.above) for operand in operands))
     index = None
     if (indexed := _operand_to_look_up(operands)) is not None:
