@@ -22,7 +22,7 @@ def assert_homomorphisms_hold(patterns, sample=SAMPLE, **options):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"memory_budget": 1}, {"disable": {"counting", "fusion"}}, {"disable": {"wedges", "local-graphs", "sharing"}}],
+    [{}, {"memory_budget": 1}, {"disable": ["counting", "fusion"]}, {"disable": ["wedges", "local-graphs", "sharing"]}],
     ids=str,
 )
 def test_every_small_pattern(options):
