@@ -21,6 +21,7 @@ from .lanes import (
     ids_at,
     lay_out,
     list_of,
+    load_if,
     lowest_bit,
     owner_of,
     row_sums,
@@ -321,8 +322,8 @@ def expand(
             scans_weights = any_lane((length > 0) & (at_level(weighing[1], operand) > 0))
         if MODE == ACCUMULATE:
             tables = _table_of(layouts, tl.load(table_rows + row), out)
-        # A row's rarely used values are loaded where they are needed: holding them spills registers on sm_70.
-        tile_start = first_row + tl.program_id(0) * tile
+        if not WEIGHTED:
+            wanted_by_row = load_if(wanted_by_root + rows[0], features, HAS_WANTED_BY_ROOT, 0)
         firsts, slots = lay_out(length, WIDE)
         origin = address - 4 * firsts.to(tl.int64)
         done = slots * 0
@@ -338,7 +339,7 @@ def expand(
                 if has_bit(features, HAS_TAGS):
                     tag = tl.load(tags + candidate, mask=hit, other=0) & tag_mask
                     if not WEIGHTED and has_bit(features, HAS_WANTED_BY_ROOT):
-                        hit &= tag == tl.load(wanted_by_root + tl.gather(rows[0], owner, 0))
+                        hit &= tag == tl.gather(wanted_by_row, owner, 0)
                     else:
                         hit &= tag == wanted
                 chains = chains + ((owner, candidate, hit),)
@@ -365,7 +366,9 @@ def expand(
                     if has_bit(features, HAS_VERTEX_WEIGHTS):
                         value = times(value, tl.load(weights + candidate, mask=hit, other=0), modulus)
                     if MODE >= SCATTER and has_bit(features, HAS_ROW_WEIGHTS):
-                        value = times(value, tl.load(row_weights + tile_start + owner, mask=hit, other=0), modulus)
+                        # Loaded only here, since holding it through the loop spills registers on sm_70.
+                        weight_of_row = row_weights + first_row + tl.program_id(0) * tile + owner
+                        value = times(value, tl.load(weight_of_row, mask=hit, other=0), modulus)
                 if MODE == TOTAL:
                     sums += value
                 elif MODE == COUNT:
@@ -375,7 +378,7 @@ def expand(
                     at = tl.gather(place - before_row, owner, 0) + before_slot
                     hit &= (at >= 0) & (at < tl.gather(room, owner, 0))
                     tl.store(out_ids + at, candidate, mask=hit)
-                    tl.store(out_parents + at, tile_start + owner, mask=hit)
+                    tl.store(out_parents + at, first_row + tl.program_id(0) * tile + owner, mask=hit)
                     if WEIGHTED:
                         tl.store(out + at, value, mask=hit)
                     place += written
