@@ -43,10 +43,10 @@ def count_shapes(query: Query, shapes: Sequence[Shape], induced: bool) -> list[i
     """For a query that has begun."""
     if not query.in_parts:
         formulas = _plan(query, shapes, induced)
-        query.agree_on_plan(lambda: [list(describe(formula, False)) for formula in formulas])
+        query.agree_on_formulas(formulas)
         return compute_totals(query.whole_run(), formulas)
     plan = plan_counts_in_parts(tuple(shapes), induced, query.disabled, query.statistics)
-    query.agree_on_plan(lambda: [list(describe(formula, False)) for formula in plan.formulas])
+    query.agree_on_formulas(plan.formulas)
     totals = [0] * len(shapes)
     for part in query.parts(plan.reach):
         run = query.part_run(part, from_owned=not plan.by_node)

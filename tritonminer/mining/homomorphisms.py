@@ -14,7 +14,6 @@ from ..errors import InputError
 from ..intake.batches import as_batch
 from ..pattern import Pattern, PatternLike, is_pattern, pattern_of, shape_of
 from ..plan.algebra.expansions import as_homomorphisms, proper_quotients
-from ..plan.explain import describe
 from ..plan.fitted import DERIVATION
 from ..runtime.untraced import untraced
 from ..shapes.shape import Shape, canonical
@@ -56,7 +55,7 @@ def count_homomorphisms(graph: Any, pattern: Patterns, **options: Unpack[Options
             counts = _from_subgraph_counts(query, shapes)
         else:
             formulas = query.plan_homomorphisms(shapes)
-            query.agree_on_plan(lambda: [list(describe(formula, False)) for formula in formulas])
+            query.agree_on_formulas(formulas)
             counts = compute_totals(query.whole_run(), formulas)
     return counts[0] if is_pattern(pattern) else dict(zip(patterns, counts))
 

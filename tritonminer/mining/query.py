@@ -27,6 +27,7 @@ from ..plan.algebra.formula import Formula
 from ..plan.backtracking import Target
 from ..plan.cost import planning_watched_by
 from ..plan.counts import Request, plan_counts, plan_homomorphisms, statistics_for
+from ..plan.explain import describe
 from ..plan.order import Goal
 from ..plan.reach import Reach
 from ..plan.search import plan_search
@@ -124,9 +125,12 @@ class Query:
         goal = Goal(bool(induced), bool(unique), listing=True, first=first, disabled=self.disabled)
         return plan_search(shape, goal, statistics_for([shape], self.statistics))
 
-    def agree_on_plan(self, describe: Callable[[], object]) -> None:
+    def agree_on_plan(self, description: Callable[[], object]) -> None:
         if self.team:
-            self.team.agree({"plan": describe()})
+            self.team.agree({"plan": description()})
+
+    def agree_on_formulas(self, formulas: Sequence[Formula]) -> None:
+        self.agree_on_plan(lambda: [list(describe(formula, False)) for formula in formulas])
 
     def watch(self) -> None:
         """Raises if the time is up, or if another rank has failed or found enough."""

@@ -16,7 +16,6 @@ from ..kernels import open_backend
 from ..kernels.tensors import take
 from ..plan.algebra.formula import Formula
 from ..plan.counts import Request
-from ..plan.explain import describe
 from ..plan.reach import Reach
 from ..runtime.advice import option
 from ..runtime.limits import require_memory
@@ -73,7 +72,7 @@ def require_room(query: Query, arity: int, columns: int) -> None:
 
 def table_of(query: Query, formulas: Sequence[Formula], arity: int, scaling: Scaling, radius: int) -> Tensor:
     """For a query that has begun. A row's values depend on nothing farther from it than `radius`."""
-    query.agree_on_plan(lambda: [list(describe(formula, False)) for formula in formulas])
+    query.agree_on_formulas(formulas)
     floating = scaling.dtype.is_floating_point
     if not query.in_parts:
         return compute_columns(query.whole_run(), formulas, arity, floating)

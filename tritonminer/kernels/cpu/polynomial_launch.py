@@ -11,7 +11,7 @@ from torch import Tensor
 from ...programs.polynomials import OWN, STORE
 from ...storage.ordered import OrderedGraph
 from ..interface import PolynomialJob
-from ..polynomials import PLACE_BITS, tables_of
+from ..polynomials import PLACE_BITS, PLACE_MASK, tables_of
 from . import polynomials
 from .launcher import Launcher, Scratch, Tallies, address, records
 
@@ -21,7 +21,7 @@ def evaluate(launcher: Launcher, graph: OrderedGraph, job: PolynomialJob, budget
     factors = sorted(set(tables.factors.tolist()))
 
     def source(factor: int) -> Tensor:
-        return (job.own if factor & ((1 << PLACE_BITS) - 1) == OWN else job.at_ends)[factor >> PLACE_BITS]
+        return (job.own if factor & PLACE_MASK == OWN else job.at_ends)[factor >> PLACE_BITS]
 
     reads = np.array([(f, source(f).data_ptr(), source(f).stride(0)) for f in factors], polynomials.READ)
     block_words = polynomials.BLOCK * (polynomials.SPARE_BLOCKS + max(factors, default=0) + 1)

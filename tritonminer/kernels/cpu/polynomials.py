@@ -9,7 +9,7 @@ from ..polynomials import (
     ENDS,
     MULTIPLIER,
     OUTPUT_FIELDS,
-    PLACE_BITS,
+    PLACE_MASK,
     SHIFT,
     STOP_FACTOR,
     STOP_TERM,
@@ -50,7 +50,7 @@ def _reduce(values: Pointer, size: int, modulus: int) -> None:
 
 @inlined
 def _read(job: Record, read: Record, first: int, size: int) -> None:
-    place, block = read.factor & ((1 << PLACE_BITS) - 1), _block(job, read.factor)
+    place, block = read.factor & PLACE_MASK, _block(job, read.factor)
     source, stride = as_int64(read.address), read.stride
     if place == OWN:
         for i in range(size):
