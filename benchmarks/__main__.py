@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import importlib
 import sys
 from pathlib import Path
 
-from . import ablation, balance, growth, molecules, peers, planning, ranks, reading, responsiveness, searching
 from .report import Report
 
-SUITES = {
-    module.__name__.rpartition(".")[2]: module
-    for module in (peers, ablation, planning, searching, growth, reading, molecules, responsiveness, balance, ranks)
-}
+_NAMES = "peers ablation planning searching growth reading molecules selections responsiveness balance ranks"
+SUITES = {name: importlib.import_module(f".{name}", __package__) for name in _NAMES.split()}
 
 
 def main() -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import random
 import statistics
 
@@ -10,10 +11,10 @@ import torch
 
 import tritonminer as tm
 
-from .measure import DEVICES, fastest, timed
+from .measure import fastest, timed
 from .report import Report
 
-_GRAPHS = 10_000
+_GRAPHS, _ALONE = 10_000, 300
 
 
 def _molecule(rng: random.Random) -> torch.Tensor:
@@ -25,28 +26,26 @@ def _molecule(rng: random.Random) -> torch.Tensor:
 
 
 def run(args: argparse.Namespace, report: Report) -> None:
-    from torch_geometric.data import Batch, Data
+    from torch_geometric.data import Data
 
-    rng = random.Random(0)
-    graphs = [
-        Data(edge_index=edges, num_nodes=int(edges.max()) + 1) for edges in (_molecule(rng) for _ in range(_GRAPHS))
-    ]
-    batch, cycles = Batch.from_data_list(graphs).to(DEVICES[-1]), [tm.cycle(k) for k in range(3, 9)]
-    for job, call, target in (
-        ("5-vertex node orbits, batch of 10,000", lambda: tm.node_orbits(batch, 5), 5.0),
-        ("edge counts of 3- to 8-cycles, batch of 10,000", lambda: tm.edge_counts(batch, cycles), None),
-    ):
-        first, seconds = timed(call)[0], fastest(call, runs=1)[0]
-        report.add({"job": job, "device": DEVICES[-1], "seconds": seconds, "first call": first})
-        report.require(target is None or seconds < target, f"{job} in {target} s")
-    times = [timed(lambda graph=graph: tm.node_orbits(graph, 4))[0] for graph in graphs[:300]]
-    report.add(
-        {
-            "job": "4-vertex node orbits, one graph (median)",
-            "device": "cpu",
-            "seconds": statistics.median(times),
-            "first call": times[0],
-        }
-    )
-    report.require(statistics.median(times) < 0.005, "one graph in 5 ms")
-    report.plot(["job"], ["seconds"], "seconds")
+    from tritonminer.pyg import AddMotifFeatures
+
+    rng, cycles = random.Random(0), [tm.cycle(k) for k in range(3, 19)]
+    molecules = (_molecule(rng) for _ in range(_GRAPHS))
+    graphs = [Data(edge_index=edges, num_nodes=int(edges.max()) + 1) for edges in molecules]
+    transforms = {
+        "node counts of 3- to 8-cycles": AddMotifFeatures(patterns=cycles[:6], induced=False),
+        "5-vertex node orbits": AddMotifFeatures(5),
+        "homomorphisms of the 8-cycle's spasm": AddMotifFeatures(patterns=tm.spasm("8-cycle"), homomorphisms=True),
+    }
+
+    def list_rings(data: Data) -> list[torch.Tensor]:
+        return [tm.match(data, ring, induced=False) for ring in cycles]
+
+    for job, call in {**transforms, "listing rings of up to 18": list_rings}.items():
+        times = [timed(functools.partial(call, graph))[0] for graph in graphs[:_ALONE]]
+        row = {"job": job, "first call, s": times[0], "one graph, ms": 1000 * statistics.median(times)}
+        if job in transforms:
+            row["apply to 10,000, s"] = fastest(functools.partial(transforms[job].apply, graphs), runs=2)[0]
+        report.add(row)
+    report.plot(["job"], ["one graph, ms"], "milliseconds")

@@ -27,6 +27,13 @@ def compiling_quietly(monkeypatch):
         monkeypatch.setattr(compilation, "_announce", lambda: None)
 
 
+@pytest.fixture(autouse=True)
+def by_the_engine(request, monkeypatch):
+    """Graphs that brute force can check would all take the short way. A test that wants that is marked."""
+    if not request.node.get_closest_marker("short_way"):
+        monkeypatch.setattr("tritonminer.mining.short_way.MOST_ITEMS", -1)
+
+
 @pytest.fixture
 def formulas_only(monkeypatch):
     """Make the planner use formulas wherever it can; on graphs this small it would often rather search."""

@@ -70,6 +70,11 @@ def check_queries(sample, k=4, **options):
     closed_walks = oracle.homomorphisms_by_node(sample, tm.cycle(4))
     assert tm.node_homomorphisms(graph, "4-cycle", **options).flatten().tolist() == closed_walks
     assert tm.count_homomorphisms(graph, "4-cycle", **options) == sum(closed_walks)
+    degrees = [[len(sample.around[node])] for node in (2, 0)]
+    assert tm.node_counts(graph, "edge", nodes=[2, 0], split=True, **options)[0].tolist() == degrees
+    pairs, columns = [(0, 2), (1, 2), (0, 1)], tm.orbit_columns(4, edges=True)
+    found = tm.edge_orbits(graph, 4, pairs=torch.tensor(pairs).T, **options)
+    assert found.tolist() == oracle.rows_at_pairs(sample, columns, True, pairs)
     check_listing(sample, tm.cycle(4), **options)
     oracle.assert_anchored_queries_hold(sample, tm.path(3), False, {0: 1}, collect=from_all_ranks, **options)
 
@@ -97,6 +102,8 @@ def queries():
     assert tm.exists(oracle.complete_graph(200).to(DEVICE), "12-cycle", induced=False, group=GROUP)
     assert tm.node_counts(oracle.complete_graph(40).to(DEVICE), "12-clique", group=GROUP)[7] == math.comb(39, 11)
     ring = oracle.Sample(14, [(0, 2), *((v, (v + 1) % 14) for v in range(14))])
+    long_ring = oracle.graph_of((v, (v + 1) % 200) for v in range(200)).to(DEVICE)
+    assert tm.node_counts(long_ring, "4-path", nodes=[5, 90], group=GROUP).tolist() == [[4], [4]]
     paths = len(oracle.mappings(ring, tm.path(11), False))
     for partition in (None, "roots"):
         large = {"induced": False, "group": GROUP, "partition": partition}
@@ -124,6 +131,8 @@ def failures():
         tm.count(oracle.graph_of([(0, 1), (1, 2 + (RANK == 1))], 4), "edge", group=GROUP)
     with pytest.raises(tm.TritonMinerError, match="same query"):
         tm.count(graph, "wedge" if RANK else "triangle", group=GROUP)
+    with pytest.raises(tm.TritonMinerError, match="same query"):
+        tm.node_orbits(graph, 3, nodes=[RANK], group=GROUP)
     with pytest.raises(tm.TritonMinerError, match="unknown pattern 'nonsense'"):
         tm.count(graph, "nonsense" if RANK == 1 else "triangle", group=GROUP)
     endless = oracle.complete_graph(200).to(DEVICE)

@@ -211,3 +211,13 @@ def by_key(supports):
     keyed = {pattern_key(pattern.edges, pattern.labels): support for pattern, support in supports.items()}
     assert len(keyed) == len(supports), "an isomorphism class came twice"
     return keyed
+
+
+def rows_at_pairs(sample, columns, induced, pairs):
+    """By adding each pair to the graph, alone."""
+    rows = []
+    for pair in pairs:
+        grown = Sample(sample.nodes, [*sample.edges, pair], sample.labels)
+        by_edge = dict(zip(grown.edges, feature_table(grown, columns, induced, edges=True).tolist()))
+        rows.append(by_edge.get((min(pair), max(pair)), [0] * len(columns)))
+    return rows

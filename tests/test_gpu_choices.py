@@ -110,7 +110,7 @@ def host_work(gpus):
     return {name for name, device, size in gpus.operations if device == HOST and size >= SAMPLE.nodes}
 
 
-def test_the_host_only_checksums_and_copies_a_converted_graph_that_fits(graph_file, capsys):
+def test_the_host_onlychecksums_and_copies_a_converted_graph_that_fits(graph_file, capsys):
     with mock_gpus() as gpus, mock.patch.object(query, "parts_of", side_effect=AssertionError):
         assert main(["count", str(graph_file), "triangle", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["counts"] == {"triangle": TRIANGLES}
@@ -236,7 +236,7 @@ def test_each_rank_of_an_existing_group_takes_its_own_gpu(
 
 def test_the_fingerprint_is_taken_once_and_on_the_device(nccl_group):
     graph = SAMPLE.graph().prepare()
-    with mock_gpus() as gpus, mock.patch.object(ordered, "_checksum", wraps=ordered._checksum) as checksum:
+    with mock_gpus() as gpus, mock.patch.object(ordered, "checksum", wraps=ordered.checksum) as checksum:
         for _ in range(2):
             assert tm.count(graph, "4-star", group=nccl_group, device="cuda") == oracle.count(SAMPLE, tm.star(4), True)
     assert checksum.call_count == 4  # offsets, neighbours, order and labels

@@ -170,6 +170,15 @@ def homomorphisms(**options):
 
 
 @thorough
+def chosen_nodes_and_pairs(**options):
+    graph, pairs = SAMPLE.graph(oracle.DEVICE), [(0, 9), (17, 3), (4, 4), *SAMPLE.edges[:2]]
+    found = tm.edge_orbits(graph, 4, pairs=torch.tensor(pairs, device=oracle.DEVICE).T, **options)
+    assert found.tolist() == oracle.rows_at_pairs(SAMPLE, tm.orbit_columns(4, edges=True), True, pairs)
+    (found,) = tm.node_counts(on_device(nx.cycle_graph(99)), "4-path", nodes=[5, 50], split=True, **options)
+    assert found.tolist() == [[4], [4]]
+
+
+@thorough
 def two_weights_on_triangles(**options):
     pattern = tm.Pattern("0-1,0-2,1-2,0-3,2-3,1-4,2-4")
     found = tm.edge_counts(SAMPLE.graph(oracle.DEVICE), pattern, induced=False, **options)

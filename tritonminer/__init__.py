@@ -6,9 +6,9 @@ from .intake import old_pickles
 from .intake.loading import load, load_many
 from .mining.columns import count_columns, orbit_columns
 from .mining.counting import count, count_motifs, explain
-from .mining.features import edge_counts, edge_orbits, graph_counts, node_counts, node_orbits
+from .mining.features import edge_counts, edge_orbits, graph_counts, node_counts, node_homomorphisms, node_orbits
 from .mining.frequent import frequent_subgraphs, iter_frequent_subgraphs
-from .mining.homomorphisms import count_homomorphisms, node_homomorphisms, spasm
+from .mining.homomorphisms import count_homomorphisms, spasm
 from .mining.matching import exists, iter_matches, match
 from .multigpu.launch import init_distributed
 from .pattern import Pattern, clique, cycle, motifs, path, star

@@ -16,6 +16,7 @@ from torch import Tensor
 
 from .errors import InputError, InputTypeError
 from .io.raw import Hints, RawGraph, Source
+from .runtime.collector import collector_paused
 from .runtime.limits import require_nodes
 from .runtime.untraced import untraced
 from .storage import csr
@@ -35,11 +36,13 @@ from .storage.foreign import (
     usable_labels,
     why_unusable,
 )
-from .storage.inputs import HOST, as_device, coded_labels, node_count, whole_numbers
+from .storage.inputs import HOST, as_device, coded_labels, node_count, pairs_of, whole_numbers
 from .storage.ordered import OrderedGraph, coded_in_order, order_by_degree, orient, preparing_device
 
 PYG_LABELS = 'PyG data has labels only as Graph.from_pyg(data, labels="attribute")'
 _PICKLE_VERSION = 1
+_FEWEST_BUILT_BY_KERNELS = 1 << 14  # pairs; fewer take torch about a millisecond, which is not worth loading Numba for
+_MOST_BUILT = 1 << 29  # pairs or nodes, by kernels that count in int32
 _log = logging.getLogger("tritonminer")
 _warned_of: set[tuple[int, int, int]] = set()
 
@@ -91,9 +94,7 @@ class GraphData:
 
     def with_labels(self, labels: Tensor | None, names: tuple[str, ...] | None) -> GraphData:
         old = self.ordered
-        new = old and orient(
-            old.rowptr, old.col, old.original, *coded_in_order(labels, names, old.original), (old.low, old.high)
-        )
+        new = old and orient(old.lists, old.original, *coded_in_order(labels, names, old.original))
         return dataclasses.replace(self, labels=labels, label_names=names, ordered=new)
 
 
@@ -112,14 +113,10 @@ class Graph:
     @untraced
     def from_edge_index(cls, edge_index: Any, num_nodes: int | None = None, labels: Any = None) -> Graph:
         """From a `[2, E]` integer tensor or array, on its device."""
-        edges = whole_numbers(edge_index, "edge_index")
-        if edges.shape == (0,):
-            edges = edges.reshape(2, 0)
-        if edges.dim() != 2 or len(edges) != 2:
-            hint = "; transpose it" if edges.dim() == 2 and edges.shape[1] == 2 else ""
-            raise InputError(f"edge_index must have shape [2, E], not {list(edges.shape)}{hint}")
-        data = build_data(edges[0], edges[1], node_count(edges, num_nodes, "edge_index"), labels)
-        return cls(dataclasses.replace(data, given_edges=edges.to(torch.int32, copy=True)))
+        edges = pairs_of(edge_index, "edge_index")
+        nodes = node_count(edges, num_nodes, "edge_index")
+        given = edges.to(torch.int32, memory_format=torch.contiguous_format, copy=True)
+        return cls(dataclasses.replace(build_data(given[0], given[1], nodes, labels), given_edges=given))
 
     @classmethod
     @untraced
@@ -287,7 +284,7 @@ class Graph:
 
     @untraced
     def prepare(self) -> Graph:
-        """Build the vertex order and orientation now rather than at the first query."""
+        """Order and orient the graph now rather than at the first query. A large one on the CPU is built that way."""
         ordered_graph(self)
         return self
 
@@ -343,9 +340,23 @@ def build_data(
     device = device or sources.device
     require_nodes(num_nodes, "", "renumber sparse ids", device)
     coded = coded_labels(labels, num_nodes, device)
+    if device == HOST and len(sources) >= _FEWEST_BUILT_BY_KERNELS and max(len(sources), num_nodes) < _MOST_BUILT:
+        return _built_by_kernels(sources, targets, num_nodes, *coded)
     worker = preparing_device(device, num_nodes, len(sources))
     (low, high), both_ways = csr.simple_edges(sources.to(worker), targets.to(worker))
     return GraphData(num_nodes, (low.to(device), high.to(device)), *coded, listed_both_ways=both_ways)
+
+
+def _built_by_kernels(
+    sources: Tensor, targets: Tensor, num_nodes: int, labels: Tensor | None, names: tuple[str, ...] | None
+) -> GraphData:
+    """Prepared at once, which takes less time than only sorting the edges in the caller's numbering would."""
+    with collector_paused():
+        from .kernels.cpu.building.launch import build
+
+    built = build(sources.int().contiguous(), targets.int().contiguous(), num_nodes)
+    ordered = orient(built.adjacency, built.original, *coded_in_order(labels, names, built.original))
+    return GraphData(num_nodes, None, labels, names, ordered=ordered, listed_both_ways=built.listed_both_ways)
 
 
 def graph_of_raw(source: Source, raw: RawGraph, device: torch.device) -> Graph:

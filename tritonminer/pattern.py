@@ -15,7 +15,7 @@ from .runtime.limits import MAX_CENSUS_VERTICES, MAX_PATTERN_VERTICES
 from .runtime.untraced import untraced
 from .shapes.names import family_edges, name_of, parse_name
 from .shapes.shape import Edge, Label, Shape, canonical, sorted_edges
-from .storage.foreign import declared_by_edges, is_networkx, listed_networkx, type_name
+from .storage.foreign import declared_by_edges, is_instance, is_networkx, listed_networkx, lister_for, type_name
 
 # Przulj's graphlets G0..G29, by number of vertices.
 _GRAPHLETS = {
@@ -223,6 +223,7 @@ class Pattern:
 
 
 PatternLike = Pattern | str  # or a networkx graph
+Patterns = PatternLike | Iterable[PatternLike]
 
 
 @functools.lru_cache(maxsize=1024)
@@ -232,6 +233,15 @@ def _named(name: str) -> Pattern:
 
 def is_pattern(value: Any) -> bool:
     return isinstance(value, Pattern | str) or is_networkx(value)
+
+
+def pattern_list(patterns: Any) -> list[Any]:
+    if is_pattern(patterns):
+        return [patterns]
+    is_a_graph = is_instance(patterns, "torch_geometric", "BaseData") or lister_for(patterns)
+    if is_a_graph or not isinstance(patterns, Iterable):
+        raise InputTypeError(f"expected a Pattern, a pattern name or a list of them, not {type_name(patterns)}")
+    return list(patterns)
 
 
 def as_pattern(pattern: PatternLike) -> Pattern:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import copy
 import itertools
 from collections.abc import Iterable, Iterator, Sized
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import torch
 from torch import Tensor
 
 try:
-    from torch_geometric.data import Batch, Data, Dataset
+    from torch_geometric.data import Data, Dataset
     from torch_geometric.transforms import BaseTransform
     from tqdm import tqdm
 except ImportError as error:
@@ -19,14 +19,14 @@ except ImportError as error:
 
 from .errors import CountOverflowError, InputError, InputTypeError
 from .graph import Graph
-from .mining.columns import FeatureColumn, count_columns, homomorphism_columns, orbit_columns
-from .mining.counting import pattern_list
-from .mining.features import edge_counts, edge_orbits, node_counts, node_orbits
-from .mining.homomorphisms import node_homomorphisms
+from .intake.batches import as_union, union_of
+from .mining.columns import FeatureColumn, count_columns, for_homomorphisms, orbit_columns
+from .mining.features import edge_counts, edge_orbits, node_counts, node_homomorphisms, node_orbits
 from .mining.options import Options, check_options
-from .pattern import PatternLike, as_pattern, whole_number
+from .pattern import PatternLike, as_pattern, pattern_list, whole_number
+from .runtime.collector import collector_paused
 from .runtime.untraced import untraced
-from .storage.foreign import is_networkx, type_name
+from .storage.foreign import is_instance, is_networkx, type_name
 from .storage.inputs import HOST
 
 __all__ = ["AddMotifFeatures"]
@@ -34,13 +34,23 @@ __all__ = ["AddMotifFeatures"]
 _BATCH_ITEMS = 1 << 20  # nodes and edges; a larger batch is no quicker
 
 
-def _batches(graphs: Iterable[Any], size: int | None) -> Iterator[list[Any]]:
+class _Member(NamedTuple):
+    """PyG works these out anew at each look, which takes longer than mining a molecule."""
+
+    data: Any
+    edges: Tensor
+    nodes: int
+
+
+def _batches(graphs: Iterable[Any], size: int | None) -> Iterator[list[_Member]]:
     batch, items = [], 0
     for number, data in enumerate(graphs):
         if not isinstance(data, Data):
             raise InputTypeError(f"apply takes PyG Data objects, but item {number} is {type_name(data)}")
-        batch.append(data)
-        items += data.num_nodes + data.num_edges
+        edges = data.edge_index
+        is_plain = isinstance(edges, Tensor) and edges.dtype == torch.int64 and edges.dim() == 2 and len(edges) == 2
+        batch.append(_Member(data, edges if is_plain else Graph.from_pyg(data).edge_index, data.num_nodes or 0))
+        items += batch[-1].nodes + batch[-1].edges.shape[1]
         if len(batch) == size or (size is None and items >= _BATCH_ITEMS):
             yield batch
             batch, items = [], 0
@@ -112,7 +122,7 @@ class AddMotifFeatures(BaseTransform):
         if self.k is not None:
             return orbit_columns(self.k, edges=self.edges)
         if self.homomorphisms:
-            return homomorphism_columns(self.patterns or [], self.by_orbit)
+            return list(for_homomorphisms(self.patterns or [], self.by_orbit).members)
         return count_columns(self.patterns or [], edges=self.edges, by_orbit=self.by_orbit)
 
     def _counts(self, graphs: Any, dtype: torch.dtype) -> Tensor:
@@ -145,13 +155,14 @@ class AddMotifFeatures(BaseTransform):
             dtype = torch.promote_types(existing.dtype, counts.dtype)
             counts = torch.cat([existing.to(dtype), counts.to(existing.device, dtype)], dim=-1)
         data[self._name] = counts
-        if isinstance(data, Batch) and hasattr(data, "_slice_dict"):
+        if is_instance(data, "torch_geometric", "Batch") and hasattr(data, "_slice_dict"):
             _note_slices(data, self._name, self.edges)
         return data
 
     @untraced
     def forward(self, data: Any) -> Any:
-        graph, dtype = Graph.from_pyg(data, self.labels), self._dtype_for(data)
+        is_as_it_is = self.labels is None and isinstance(data, Data)
+        graph, dtype = data if is_as_it_is else Graph.from_pyg(data, self.labels), self._dtype_for(data)
         try:
             return self._attach(data, self._counts(graph, dtype))
         except CountOverflowError:
@@ -159,15 +170,20 @@ class AddMotifFeatures(BaseTransform):
                 raise
         return self._attach(data, self._counts(graph, self.dtype))
 
-    def _transform_together(self, members: list[Any], dtype: torch.dtype) -> list[Any]:
-        graphs = members if self.labels is None else [Graph.from_pyg(data, self.labels) for data in members]
+    def _transform_together(self, members: list[_Member], dtype: torch.dtype) -> list[Any]:
+        graphs, edges, nodes = zip(*members)
+        if self.labels is None:
+            union = union_of(edges, nodes)
+        else:
+            union = as_union([Graph.from_pyg(data, self.labels) for data in graphs])
         try:
-            counts = self._counts(graphs, dtype)
+            counts = self._counts(union, dtype)
         except CountOverflowError:  # only the graphs that overflow may change their dtype
-            return list(map(self, members))
-        rows = [data.num_edges if self.edges else data.num_nodes for data in members]
-        # Each gets a copy, since a view would keep, and save, the whole batch's counts.
-        return [self._attach(copy.copy(data), own.clone()) for data, own in zip(members, counts.split(rows))]
+            return list(map(self, graphs))
+        rows = [own.shape[1] for own in edges] if self.edges else list(nodes)
+        with collector_paused():
+            # Each gets a copy, since a view would keep, and save, the whole batch's counts.
+            return [self._attach(copy.copy(data), own.clone()) for data, own in zip(graphs, counts.split(rows))]
 
     @untraced
     def apply(self, graphs: Iterable[Any], *, batch_size: int | None = None, progress: bool = False) -> list[Any]:
@@ -182,7 +198,7 @@ class AddMotifFeatures(BaseTransform):
         done: list[Any] = []
         with tqdm(total=len(graphs) if isinstance(graphs, Sized) else None, unit="graph", disable=not progress) as bar:
             for batch in _batches(graphs, batch_size):
-                for dtype, alike in itertools.groupby(batch, self._dtype_for):
+                for dtype, alike in itertools.groupby(batch, lambda member: self._dtype_for(member.data)):
                     done += self._transform_together(list(alike), dtype)
                 bar.update(len(batch))
         return done

@@ -94,6 +94,10 @@ def build_parser() -> argparse.ArgumentParser:
     features = command("features", "write the graphlet orbit counts of each node or edge")
     features.add_argument("k", type=int, metavar="K", help="3, 4 or 5")
     features.add_argument("--edges", action="store_true", help="a row for each edge")
+    features.add_argument("--nodes", nargs="+", metavar="ID", help="only these rows: ids, or a file of them")
+    features.add_argument(
+        "--pairs", nargs="+", metavar="ID,ID", help="a row for each pair, as if it were an edge: ids, or a file of them"
+    )
     features.add_argument("--log1p", action="store_true", help="write log(1 + count)")
     features.add_argument("--dtype", choices=("int64", "float32", "float64"))
     features.add_argument("-o", "--output", required=True, metavar="OUT", help="a .pt, .npy or .csv file")

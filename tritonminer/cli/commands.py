@@ -25,6 +25,7 @@ from ..pattern import Pattern, motifs, shape_of
 from . import writers
 from .context import Context
 from .display import printable, table
+from .node_ids import listed_nodes, listed_pairs
 
 _log = logging.getLogger("tritonminer")
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".mtx", ".parquet", ".npy", ".npz", ".gz", ".edges", ".graph", ".json")
@@ -150,15 +151,25 @@ def _fsm(context: Context) -> int:
 def _features(context: Context) -> None:
     args, path = context.args, Path(context.args.output)
     writers.require_feature_suffix(path)
-    names = [column.name for column in orbit_columns(args.k, edges=args.edges)]
+    by_edge = args.edges or args.pairs is not None
+    if by_edge and args.nodes is not None:
+        raise InputError("--nodes chooses rows of nodes, so it cannot go with --edges or --pairs")
+    names = [column.name for column in orbit_columns(args.k, edges=by_edge)]
     _output(context, path)
-    graph, dtype = context.graph(), args.dtype and getattr(torch, args.dtype)
-    counts = (edge_orbits if args.edges else node_orbits)(
-        graph, args.k, dtype=dtype, log1p=args.log1p, **context.options
-    )
+    graph = context.graph()
     with context.together():
-        files = [] if context.rank else list(map(str, writers.write_features(path, graph, counts, names, args.edges)))
-    summary = f"{len(counts):,} {'edges' if args.edges else 'nodes'} by {len(names)} orbits in {', '.join(files)}"
+        nodes = args.nodes and listed_nodes(args.nodes, graph)
+        pairs = args.pairs and listed_pairs(args.pairs, graph)
+    options = {"dtype": args.dtype and getattr(torch, args.dtype), "log1p": args.log1p, **context.options}
+    if by_edge:
+        counts = edge_orbits(graph, args.k, pairs=pairs, **options)
+        rows = (graph.edge_index if pairs is None else torch.tensor(pairs, dtype=torch.int64)).T
+    else:
+        counts = node_orbits(graph, args.k, nodes=nodes, **options)
+        rows = (torch.arange(graph.num_nodes) if nodes is None else torch.tensor(nodes, dtype=torch.int64))[:, None]
+    with context.together():
+        files = [] if context.rank else list(map(str, writers.write_features(path, graph, rows, counts, names)))
+    summary = f"{len(counts):,} {'edges' if by_edge else 'nodes'} by {len(names)} orbits in {', '.join(files)}"
     context.report({"rows": len(counts), "columns": names, "files": files}, lambda: printable(summary))
 
 

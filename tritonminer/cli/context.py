@@ -12,7 +12,6 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
 import torch
 import torch.distributed as dist
 
@@ -27,6 +26,7 @@ from ..multigpu.team import Team
 from ..pattern import Pattern
 from ..storage.inputs import HOST, as_device
 from ..storage.ordered import size_in_bytes
+from .node_ids import anchor
 
 _SHARED_COMMANDS = ("count", "motifs", "list", "fsm", "features")
 
@@ -130,7 +130,7 @@ class Context:
     def anchors(self, graph: Graph) -> dict[int, int] | None:
         """`--at`, with the file's ids turned into node numbers."""
         with self.together():
-            pairs = [_anchor(text, graph) for text in getattr(self.args, "at", ())]
+            pairs = [anchor(text, graph) for text in getattr(self.args, "at", ())]
             if len(dict(pairs)) < len(set(pairs)):
                 raise InputError("--at gives one pattern vertex two ids")
             return dict(pairs) or None
@@ -138,21 +138,6 @@ class Context:
     def report(self, for_programs: dict[str, Any], for_people: Callable[[], str]) -> None:
         if self.rank == 0:
             print(json.dumps(for_programs) if self.args.json else for_people())
-
-
-def _anchor(text: str, graph: Graph) -> tuple[int, int]:
-    from ..io.ids import as_integer
-
-    if not (parts := re.fullmatch(r"\s*(\d{1,9})\s*[=:](.+)", text)):
-        raise InputError(f"--at takes a pattern vertex and an id, such as 0=17, not {text!r}")
-    ids, name = graph.node_ids, parts[2].strip()
-    if isinstance(ids, np.ndarray):
-        places = np.flatnonzero(ids == as_integer(name)).tolist()
-    else:
-        places = [place for place, node in enumerate(ids) if str(node) == name]
-    if not places:
-        raise InputError(f"--at names the id {name!r}, which the graph does not have")
-    return int(parts[1]), places[0]
 
 
 def _pattern(text: str) -> Pattern:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 import json
 import os
 import pickle
@@ -11,11 +12,13 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import torch
 
 from ..errors import BackendError
 from ..graph import Graph
+from ..intake.loading import load
 from ..kernels import why_triton_cannot_run, why_triton_is_unusable
 from ..mining.counting import count, count_motifs
 from ..mining.features import edge_counts, edge_orbits, node_counts, node_orbits
@@ -26,6 +29,7 @@ from ..storage.inputs import as_device
 from .samples import WHEEL, cocktail_party, skewed_graph
 
 _TWO_WEIGHTS_ON_A_TRIANGLE = "0-1,0-2,1-2,0-3,2-3,1-4,2-4"
+_BUDGET, _LARGE_FILE_ROWS = "256MB", 300_000
 
 
 def _sample() -> Graph:
@@ -33,22 +37,37 @@ def _sample() -> Graph:
 
 
 def _reach_every_kernel(graph: Graph, backend: str) -> None:
+    options: dict[str, Any] = {
+        "backend": backend,
+        "memory_budget": _BUDGET,
+    }  # a budget keeps a small graph on the engine
     for induced in (True, False):
-        count(graph, motifs(3) + motifs(4), induced=induced, backend=backend, disable={"decomposition", "conversion"})
-    count(graph, ["triangle", "4-clique", "5-clique", "7-clique"], backend=backend)
-    count(cocktail_party(7).to(graph.device), "7-clique", backend=backend)
-    count(graph, "4-cycle", induced=False, backend=backend)
-    count_motifs(graph, 4, backend=backend)
+        count(graph, motifs(3) + motifs(4), induced=induced, disable={"decomposition", "conversion"}, **options)
+    count(graph, ["triangle", "4-clique", "5-clique", "7-clique"], **options)
+    count(cocktail_party(7).to(graph.device), "7-clique", **options)
+    count(graph, "4-cycle", induced=False, **options)
+    count_motifs(graph, 4, **options)
     for pattern in ("diamond", WHEEL, "6-cycle", "6-clique"):
-        count(graph, pattern, backend=backend, disable={"counting"})
-        match(graph, pattern, backend=backend)
-        exists(graph, pattern, backend=backend)
-    node_counts(graph, "7-clique", backend=backend)
-    edge_orbits(graph, 4, backend=backend)
-    edge_counts(graph, _TWO_WEIGHTS_ON_A_TRIANGLE, induced=False, backend=backend)
-    node_orbits(graph, 5, backend=backend)
-    node_counts(graph, "5-cycle", induced=False, backend=backend, disable={"fusion"})
-    frequent_subgraphs(graph, 3, max_edges=2, backend=backend)
+        count(graph, pattern, disable={"counting"}, **options)
+        match(graph, pattern, **options)
+        exists(graph, pattern, **options)
+    node_counts(graph, "7-clique", **options)
+    edge_orbits(graph, 4, **options)
+    edge_counts(graph, _TWO_WEIGHTS_ON_A_TRIANGLE, induced=False, **options)
+    node_orbits(graph, 5, **options)
+    node_counts(graph, "5-cycle", induced=False, disable={"fusion"}, **options)
+    frequent_subgraphs(graph, 3, max_edges=2, **options)
+    edge_orbits(graph, 4, pairs=[[0], [1]], **options)
+
+
+def _reach_the_kernels_of_the_host() -> None:
+    """Those that read and build a large graph, and those that mine a small one."""
+    count(_sample(), "triangle")
+    with tempfile.TemporaryDirectory() as folder:
+        for stride in (1, 10**6):  # dense ids and sparse ones
+            ids = range(10**18, 10**18 + _LARGE_FILE_ROWS * stride, stride)
+            (path := Path(folder, "ring.txt")).write_text("".join(f"{u} {v}\n" for u, v in itertools.pairwise(ids)))
+            load(path, device="cpu")
 
 
 def _in_child(*arguments: object, interpreted: bool) -> None:
@@ -82,6 +101,7 @@ def _check(device: torch.device, named_device: bool, architectures: list[str]) -
 def warmup(args: argparse.Namespace) -> int:
     device, started = as_device(args.device), time.monotonic()
     _check(device, args.device is not None, args.arch)
+    _reach_the_kernels_of_the_host()
     _reach_every_kernel(_sample(), "cpu")
     compiled, skipped = ["cpu"], None
     if args.arch:

@@ -85,9 +85,9 @@ def _save_with_torch(saved: dict[str, Any], out: BinaryIO) -> None:
         raise (error.__context__ if isinstance(error.__context__, OSError) else OSError(str(error))) from None
 
 
-def write_features(path: Path, graph: Graph, counts: Tensor, names: Sequence[str], edges: bool) -> list[Path]:
-    """Returns the files written."""
-    nodes = graph.edge_index.T if edges else torch.arange(graph.num_nodes, device=graph.device)[:, None]
+def write_features(path: Path, graph: Graph, nodes: Tensor, counts: Tensor, names: Sequence[str]) -> list[Path]:
+    """`nodes` has each row's one node, or its two. Returns the files written."""
+    edges = nodes.shape[1] == 2
     suffix, ids = path.suffix.lower(), graph.node_ids
     if suffix == ".csv":
         with whole_file(path) as out:

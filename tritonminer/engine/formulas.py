@@ -65,10 +65,12 @@ def _sum_up(run: Run, totals: list[Total], span: float, nodes: Tensor | None) ->
     return {total: whole(total) for total in totals}
 
 
-def compute_columns(run: Run, formulas: Sequence[Formula], arity: int, floating: bool) -> Tensor:
-    """`[nodes or edges, formulas]`: int64, or float64 if `floating` and a value may not fit."""
+def compute_columns(
+    run: Run, formulas: Sequence[Formula], arity: int, floating: bool, rows: Tensor | None = None
+) -> Tensor:
+    """`[nodes or edges, formulas]`, or only these `rows`: int64, or float64 if `floating` and a value may not fit."""
     if not run.sharing and len(formulas) > 1:
-        columns = [compute_columns(run, [formula], arity, floating) for formula in formulas]
+        columns = [compute_columns(run, [formula], arity, floating, rows) for formula in formulas]
         return torch.cat([column.double() for column in columns] if floating else columns, dim=1)
     bounds = [_dividend_bound(run, formula, arity) for formula in formulas]
     small = [formula for formula, bound in zip(formulas, bounds) if bound < INT64_LIMIT]
@@ -78,7 +80,8 @@ def compute_columns(run: Run, formulas: Sequence[Formula], arity: int, floating:
     evaluator = Evaluator(run, 1 / max(1, kernel_passes(tuple(_terms(formulas)))))
     plans = [(for_columns(tuple(group)), modulus) for group, modulus in passes]
     evaluator.compute([evaluator.key(value, m) for plan, m in plans for value in (*plan.own, *plan.at_ends)])
-    exact, *residues = (evaluator.passes.table(group, arity, evaluator.stored(m), m) for group, m in passes)
+    tables = (evaluator.passes.table(group, arity, evaluator.stored(m), m) for group, m in passes)
+    exact, *residues = (table if rows is None else table.index_select(0, rows) for table in tables)
     if not large:
         return exact
     rebuilt = tensor_from_residues(residues, moduli, floating)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from torch import Tensor
 
 from ..kernels.interface import Lists
-from ..kernels.tensors import sum_of_binomials
+from ..kernels.tensors import binomials, sum_of_binomials
 from ..plan.variants import is_common_count, search_repays_variants
 from ..programs.searches import LocalSearch, SearchPlan
 from ..programs.steps import Step, grouped, stored_at
@@ -63,6 +63,22 @@ def count_by_frontier(
     return totals
 
 
+def count_for_each_root(run: Run, plans: Plans, level: Level) -> dict[SearchPlan, Tensor]:
+    """The matches that go on from these rows, by the row of the first level. The caller has proved that they fit."""
+    totals = {plan: run.zeros(len(level.at(0))) for plan in plans}
+    search = _Search(run, plans, None, listing=False, may_specialise=False)
+    for leaf in search.leaves_below(level) if plans and len(level) else ():
+        assert isinstance(leaf, _Leaf)
+        for batch, counts in in_batches(run, leaf.level, leaf.last_step.count):
+            roots = batch.ancestor_rows(0)
+            assert roots is not None
+            for plan in leaf.plans:
+                totals[plan].index_add_(0, roots, binomials(counts, plan.tail))
+            run.progress.advance(batch.span)
+            run.batch_done()
+    return totals
+
+
 def _count_tails(run: Run, level: Level, leaf: _Leaf, tails: list[int]) -> list[int]:
     run.progress.pending = level.span
     if tails == [1]:
@@ -104,16 +120,26 @@ def _has_vertex_tasks(run: Run, plan: SearchPlan) -> bool:
 class _Search:
     """Walks plans that start alike as a trie: plans with the same next step share the batches that it makes."""
 
-    def __init__(self, run: Run, plans: Plans, candidates: Candidates | None, listing: bool) -> None:
-        self.run, self.plans, self.listing = run, plans, listing
+    def __init__(
+        self, run: Run, plans: Plans, candidates: Candidates | None, listing: bool, may_specialise: bool = True
+    ) -> None:
+        self.run, self.plans, self.listing, self.may_specialise = run, plans, listing, may_specialise
         self.candidates = candidates or NO_CANDIDATES
 
-    def leaves(self, span: float) -> Iterator[_Leaf | _Cliques]:
-        run, first = self.run, self.plans[0]
+    def _divide_budget(self) -> None:
+        first = self.plans[0]
         batches = max(
             len(plan.steps) + sum(len(stored_at(d, plan.steps)) for d in range(len(plan.steps))) for plan in self.plans
         )
-        run.divide_budget(batches + bool(first.local), 24 * first.shape.size if self.listing else 0)
+        self.run.divide_budget(batches + bool(first.local), 24 * first.shape.size if self.listing else 0)
+
+    def leaves_below(self, level: Level) -> Iterator[_Leaf | _Cliques]:
+        self._divide_budget()
+        return self._walk(level, self.plans)
+
+    def leaves(self, span: float) -> Iterator[_Leaf | _Cliques]:
+        run, first = self.run, self.plans[0]
+        self._divide_budget()
         if not any(can_match(run, plan.shape) for plan in self.plans):
             return
         if first.steps[0].domain is not None and self.candidates.domains is None:
@@ -129,6 +155,8 @@ class _Search:
             yield from self._walk(Level(roots, span), [plan for plan in self.plans if can_match(run, plan.shape)])
 
     def _specialises(self, plans: Plans, level: int) -> bool:
+        if not self.may_specialise:
+            return False
         if not self.listing and any(is_common_count(plan, level) for plan in plans):
             return True
         return not self.run.may_stop_early and any(map(search_repays_variants, plans))

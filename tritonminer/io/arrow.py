@@ -24,3 +24,8 @@ pc = _Compute()
 def values_of(array: Any, dtype: Any) -> Array:
     """`array.to_numpy()`, which would import pandas if it is installed."""
     return np.frombuffer(array.buffers()[1] or b"", dtype, len(array), array.offset * np.dtype(dtype).itemsize)
+
+
+def array_of(values: Any) -> Any:
+    """A copy of an int64 numpy array. `pa.array` would import pandas."""
+    return pa.Array.from_buffers(pa.int64(), len(values), [None, pa.py_buffer(values.copy())])

@@ -1,4 +1,4 @@
-"""Numbers int64 ids in order of value: by a table where they are dense, and by hashing where they are not."""
+"""Numbers int64 ids in order of value. For many, kernels use a table where they are dense, and else hash them."""
 
 from __future__ import annotations
 
@@ -7,76 +7,72 @@ import secrets
 from collections.abc import Callable
 
 import numpy as np
+import torch
 
 from .raw import Array
 from .threads import on_threads
 
-_PIECE = 1 << 16  # ids looked up at a time; the temporaries stay in the cache
-_SLOTS_PER_ID = 4
+_FEWEST_FOR_KERNELS = 1 << 18  # fewer are sorted sooner than the kernels are loaded
+_PIECE = 1 << 18
+_SLOTS_PER_ID = 2
 
 
 def number_integers(columns: list[list[Array]]) -> tuple[list[Array], Array]:
-    """Each column, given in pieces, as int32 node numbers; and the id of each node."""
-    pieces = list(itertools.chain(*columns))
-    if not pieces:
-        return [np.empty(0, np.int32) for _ in columns], np.empty(0, np.int64)
-    smallest, largest = min(int(piece.min()) for piece in pieces), max(int(piece.max()) for piece in pieces)
-    if largest - smallest <= sum(map(len, pieces)):
-        present = np.zeros(largest - smallest + 1, bool)
-
-        def mark(piece: Array) -> None:
-            present[piece - smallest] = True
-
-        on_threads(mark, pieces)
-        number = np.cumsum(present, dtype=np.int32) - 1
-        return [_mapped(c, lambda ids: number.take(ids - smallest)) for c in columns], np.flatnonzero(
-            present
-        ) + smallest
-    ids = _distinct(on_threads(_distinct, columns))
-    look_up = _hash_table(ids)
-    return [_mapped(column, look_up) for column in columns], ids
+    """Each of some columns of one length, given in pieces, as int32 node numbers; and the id of each node."""
+    whole = itertools.chain(*columns)
+    pieces = [_as_typed(piece[start : start + _PIECE]) for piece in whole for start in range(0, len(piece), _PIECE)]
+    size = sum(map(len, pieces))
+    extremes = [int(value) for pair in on_threads(lambda ids: (ids.min(), ids.max()), pieces) for value in pair]
+    base = min(extremes, default=0) - 1
+    if size < _FEWEST_FOR_KERNELS or base <= -(2**63):
+        ids, numbers = np.unique(np.concatenate([np.empty(0, np.int64), *pieces]), return_inverse=True)
+        return np.split(numbers.astype(np.int32), len(columns)), ids
+    span = max(extremes) - base + 1
+    ids, look_up = _by_table(pieces, base, span) if span <= size else _by_hashing(pieces, base)
+    numbers = np.empty(size, np.int32)
+    places = np.split(numbers, np.cumsum([len(piece) for piece in pieces[:-1]], dtype=np.int64))
+    on_threads(lambda pair: look_up(*pair), list(zip(pieces, places)))
+    return np.split(numbers, len(columns)), ids
 
 
-def _distinct(pieces: list[Array]) -> Array:
-    values = np.concatenate(pieces)
-    values.sort()
-    return values[np.concatenate([[True], values[1:] != values[:-1]])]
+def _as_typed(ids: Array) -> Array:
+    """Numba would compile a kernel once more for arrays that can be written, or that have gaps."""
+    view = np.ascontiguousarray(ids).view()
+    view.flags.writeable = False
+    return view
 
 
-def _mapped(column: list[Array], number_of: Callable[[Array], Array]) -> Array:
-    pieces = [piece[start : start + _PIECE] for piece in column for start in range(0, len(piece), _PIECE)]
-    out = np.empty(sum(map(len, pieces)), np.int32)
-    places = np.split(out, np.cumsum([len(piece) for piece in pieces[:-1]], dtype=np.int64))
-    on_threads(lambda pair: np.copyto(pair[1], number_of(pair[0])), list(zip(pieces, places)))
-    return out
+def _by_table(pieces: list[Array], base: int, span: int) -> tuple[Array, Callable[[Array, Array], None]]:
+    from ..kernels.cpu.reading.numbering import look_up_dense, mark_present
+
+    present = np.zeros(span, bool)
+    on_threads(lambda ids: mark_present(ids, base, present), pieces)
+    numbers = np.cumsum(present, dtype=np.int32) - 1
+    return np.flatnonzero(present) + base, lambda ids, out: look_up_dense(ids, base, numbers, out)
 
 
-def _hash_table(ids: Array) -> Callable[[Array], Array]:
-    """Open addressing. The keys are random, so that no pattern in the ids can make them collide."""
-    bits, keys = (_SLOTS_PER_ID * len(ids)).bit_length(), [np.uint64(secrets.randbits(64) | 1) for _ in range(2)]
-    table = np.full(1 << bits, -1, np.int32)
+def _by_hashing(pieces: list[Array], base: int) -> tuple[Array, Callable[[Array, Array], None]]:
+    from ..kernels.cpu.reading.numbering import insert_hashed, look_up_hashed
 
-    def home(values: Array) -> Array:
-        mixed = values.view(np.uint64) * keys[0]
-        mixed ^= mixed >> np.uint64(32)
-        mixed *= keys[1]
-        return (mixed >> np.uint64(64 - bits)).view(np.int64)
+    def table_of(ids: Array, room: int) -> tuple[int, Array]:
+        key, table = secrets.randbits(63) | 1, np.zeros((1 << (_SLOTS_PER_ID * room).bit_length(), 2), np.int64)
+        insert_hashed(_as_typed(ids), base, key, table)
+        return key, table
 
-    waiting, slots = np.arange(len(ids), dtype=np.int32), home(ids)
-    while len(waiting):
-        free = table[slots] < 0
-        table[slots[free]] = waiting[free]
-        lost = table[slots] != waiting
-        waiting, slots = waiting[lost], (slots[lost] + 1) % len(table)
+    def ids_in(table: Array) -> Array:
+        return table[:, 0][table[:, 0] != 0] + base
 
-    def look_up(values: Array) -> Array:
-        slots = home(values)
-        numbers: Array = table.take(slots)
-        wrong = np.flatnonzero(ids.take(numbers) != values)
-        while len(wrong):
-            slots[wrong] += 1
-            numbers[wrong] = table.take(slots[wrong], mode="wrap")
-            wrong = wrong[ids.take(numbers[wrong]) != values[wrong]]
-        return numbers
+    def distinct(share: list[Array]) -> Array:
+        (key, table), held = table_of(np.empty(0, np.int64), _PIECE), 0
+        for ids in share:
+            if 4 * (held + len(ids)) > 3 * len(table):
+                key, table = table_of(ids_in(table), held + len(ids))
+            held += insert_hashed(ids, base, key, table)
+        return ids_in(table)
 
-    return look_up
+    threads = min(torch.get_num_threads(), 4)  # each holds nearly all the ids
+    ids = np.concatenate(on_threads(distinct, [pieces[first::threads] for first in range(threads)]))
+    ids.sort()
+    ids = ids[np.concatenate([[True], ids[1:] != ids[:-1]])]
+    key, table = table_of(ids, len(ids))
+    return ids, lambda own, out: look_up_hashed(own, base, key, table, out)

@@ -17,7 +17,7 @@ from torch import Tensor
 
 from ..errors import InputError
 from ..runtime.limits import MAX_NODES
-from ..storage.csr import chunks_of, pack, row_of_entries
+from ..storage.csr import Adjacency, chunks_of, occurrences, offsets_of, pack, row_of_entries
 from ..storage.ordered import OrderedGraph, coded_in_order, orient
 from .output import whole_file
 from .raw import Placement, Source
@@ -152,7 +152,8 @@ def _unpack(buffer: Any, description_bytes: int, place: Placement) -> Stored:
     _require(given is None or _within(given, nodes), "an edge is out of range")
     _require(ids in (None, "int64") or (isinstance(ids, list) and len(ids) == nodes), "its ids do not match its nodes")
     names = None if names is None else tuple(names)
-    ordered = orient(rowptr, col, original, *coded_in_order(labels, names, original), edges=(low, high))
+    lists = Adjacency(rowptr, col, offsets_of(occurrences(low, nodes)), low, high)
+    ordered = orient(lists, original, *coded_in_order(labels, names, original))
     ids = ids and (arrays["ids"].numpy() if ids == "int64" else [_id_from_json(node) for node in ids])
     return Stored(ordered, labels, names, ids, None if given is None else given.view(2, len(given) // 2))
 

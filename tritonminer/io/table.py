@@ -1,16 +1,17 @@
 """Reads chosen columns of delimited text, a block at a time.
 
-pyarrow parses every regular block. Only a block that it refuses, or might misread, is gone through line by line,
-which either reads the odd rows or names the bad one.
+pyarrow parses every regular block, or a kernel does if the file is large and the rows are plain. Only a block that
+pyarrow refuses, or might misread, is gone through line by line, which either reads the odd rows or names the bad one.
 """
 
 from __future__ import annotations
 
 import csv
 import dataclasses
+import functools
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ import pyarrow.csv
 
 from ..errors import InputError
 from ..runtime.limits import MAX_LINE_BYTES, format_bytes
-from .arrow import POOL, pc
+from .arrow import POOL, array_of, pc
 from .raw import Source, shown
 from .text import lines_from
 from .threads import on_threads
@@ -27,6 +28,7 @@ from .threads import on_threads
 SPACES = " "  # as a delimiter: any run of spaces and tabs
 COMMENTS = (b"#", b"%", b"//")
 _BLOCK_BYTES = 1 << 21
+_FEWEST_BYTES_FOR_KERNEL = 1 << 23  # it is four times as quick as pyarrow, but takes 10 ms to load
 _QUOTED_FIELD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _INLINE_COMMENT = re.compile(r"(?<=\s)[#%](\s|$)")
 
@@ -122,8 +124,13 @@ class Table:
         """Chunked arrays: all int64 if every value is a plain integer, or else all strings."""
         spans = list(self._blocks())
 
-        def read_as(kind: Any, some: Sequence[tuple[int, int, int]]) -> list[Any] | None:
-            blocks = on_threads(lambda span: self._read_block(span, columns, kind), some)
+        @functools.cache
+        def first_lines() -> dict[int, int]:
+            counts = (self.source.data.count(b"\n", start, stop) for start, stop in spans)
+            return {start: line for (start, _), line in zip(spans, itertools.accumulate(counts, initial=self.line))}
+
+        def read_as(kind: Any, some: Sequence[tuple[int, int]]) -> list[Any] | None:
+            blocks = on_threads(lambda span: self._read_block(span[0], span[1], first_lines, columns, kind), some)
             return None if any(block is None for block in blocks) else blocks
 
         kind, first = pa.int64(), read_as(pa.int64(), spans[:1])
@@ -134,18 +141,38 @@ class Table:
             pa.chunked_array([c for block in first + rest for c in block[i].chunks], kind) for i in range(len(columns))
         ]
 
-    def _blocks(self) -> Iterator[tuple[int, int, int]]:
-        data, start, line = self.source.data, self.start, self.line
+    def _blocks(self) -> Iterator[tuple[int, int]]:
+        data, start = self.source.data, self.start
         while start < len(data):
             stop = data.find(b"\n", start + _BLOCK_BYTES) + 1 or len(data)
             if data.find(b'"', start, stop) >= 0 and data.count(b'"', start, stop) % 2:  # the cut is inside quotes
                 closing = data.find(b'"', stop, stop + MAX_LINE_BYTES)
                 stop = stop if closing < 0 else data.find(b"\n", closing) + 1 or len(data)
-            yield start, stop, line
-            start, line = stop, line + int(np.count_nonzero(np.frombuffer(data, np.uint8, stop - start, start) == 10))
+            yield start, stop
+            start = stop
 
-    def _read_block(self, span: tuple[int, int, int], columns: Sequence[int], kind: Any) -> list[Any] | None:
-        start, stop, line = span
+    def _parse_plain(self, start: int, stop: int, columns: Sequence[int]) -> list[Any] | None:
+        """By a kernel, if the rows are nothing but unsigned numbers with one delimiter between them."""
+        from ..kernels.cpu.reading import digits
+
+        data = self.source.data
+        if stop + digits.READ_AHEAD > len(data) or max(columns) >= self.width or len(set(columns)) < len(columns):
+            return None
+        is_tabbed = self.delimiter == SPACES and b"\t" in data[start : start + digits.READ_AHEAD]
+        outputs = np.full(self.width, digits.SKIPPED)
+        outputs[list(columns)] = range(len(columns))
+        out = np.empty((len(columns), (stop - start) // (2 * self.width) + 1), np.int64)
+        address = np.frombuffer(data, np.uint8).ctypes.data
+        delimiter = ord("\t" if is_tabbed else self.delimiter)
+        rows = digits.parse_rows(address + start, address + stop, delimiter, outputs, out)
+        return None if rows == digits.UNUSUAL else [pa.chunked_array([array_of(column[:rows])]) for column in out]
+
+    def _read_block(
+        self, start: int, stop: int, first_lines: Callable[[], dict[int, int]], columns: Sequence[int], kind: Any
+    ) -> list[Any] | None:
+        is_large = len(self.source.data) > _FEWEST_BYTES_FOR_KERNEL
+        if is_large and kind == pa.int64() and (found := self._parse_plain(start, stop, columns)) is not None:
+            return found
         block = self.source.data[start:stop]
         if not _has_long_line(block):
             for mark in (mark for mark in self.comments if mark[:1] in block):
@@ -158,7 +185,7 @@ class Table:
                     return found
             if kind == pa.int64() and (found := self._parse(block, columns, pa.large_string())) is not None:
                 return _as_integers(found)
-        found = self._parse_lines(start, stop, line, columns)
+        found = self._parse_lines(start, stop, first_lines()[start], columns)
         return _as_integers(found) if kind == pa.int64() else found
 
     def _parse(self, block: bytes, columns: Sequence[int], kind: Any) -> list[Any] | None:

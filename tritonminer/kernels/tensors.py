@@ -48,6 +48,14 @@ def exact_sum(values: Tensor) -> int:
     return sum((high << 32) + low for high, low in halves)
 
 
+def binomials(counts: Tensor, chosen: int) -> Tensor:
+    """For counts whose power of `chosen` fits int64."""
+    ways = counts
+    for taken in range(1, chosen):
+        ways = ways * (counts - taken) // (taken + 1)
+    return ways
+
+
 def sum_of_binomials(counts: Tensor, chosen: int) -> int:
     values, repeats = torch.stack(torch.unique(counts, return_counts=True)).tolist()
     return sum(repeat * math.comb(value, chosen) for value, repeat in zip(values, repeats))

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
-from ..pattern import Pattern, PatternLike, as_pattern, motifs, shape_of, whole_number
+from ..pattern import Pattern, Patterns, motifs, pattern_list, pattern_of, shape_of, whole_number
 from ..plan.algebra.expansions import Place
+from ..plan.fitted import DERIVATION
 from ..runtime.advice import either
 from ..runtime.untraced import untraced
 from ..shapes.shape import Shape
-from .counting import pattern_list
+
+_remembered = functools.lru_cache(maxsize=256)
 
 # ORCA's numbering. For each graphlet, as `motifs` numbers its vertices, a member of each orbit in column order.
 _NODE_ORBITS = (
@@ -36,6 +37,15 @@ class FeatureColumn:
     positions: tuple[Any, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Those of one table. Equal ones are one object, so that a plan for them is found at once."""
+
+    members: tuple[FeatureColumn, ...]
+    arity: int  # 1 for nodes, and 2 for edges
+    of_homomorphisms: bool = False  # each has its root as its one position
+
+
 def _orbits(shape: Shape, edges: bool) -> list[tuple[Any, ...]]:
     if not edges:
         return [tuple(orbit) for orbit in shape.symmetry.orbits()]
@@ -43,7 +53,7 @@ def _orbits(shape: Shape, edges: bool) -> list[tuple[Any, ...]]:
 
 
 @functools.cache
-def _orca_columns(k: int, edges: bool) -> tuple[FeatureColumn, ...]:
+def _orca_columns(k: int, edges: bool) -> Columns:
     graphlets = [graphlet for size in range(2 + edges, k + 1) for graphlet in motifs(size)]
     columns: list[FeatureColumn] = []
     for graphlet, members in zip(graphlets, (_EDGE_ORBITS if edges else _NODE_ORBITS).split("|")):
@@ -52,40 +62,64 @@ def _orca_columns(k: int, edges: bool) -> tuple[FeatureColumn, ...]:
             position = tuple(map(int, member)) if edges else int(member)
             name = f"{'edge_' * edges}orbit_{len(columns)}"
             columns.append(FeatureColumn(name, graphlet, next(orbit for orbit in orbits if position in orbit)))
-    return tuple(columns)
+    return Columns(tuple(columns), 1 + edges)
+
+
+def for_orbits(k: int, edges: bool) -> Columns:
+    if whole_number(k, "k") not in (3, 4, 5):
+        remedy = either(python="; for other patterns use by_orbit=True", command="")
+        raise InputError(f"orbits are numbered for k = 3, 4 or 5, not {k}{remedy}")
+    return _orca_columns(int(k), bool(edges))
+
+
+@_remembered
+def _pattern_columns(shapes: tuple[Shape, ...], edges: bool, by_orbit: bool) -> Columns:
+    columns = []
+    for pattern in map(pattern_of, shapes):
+        if not by_orbit:
+            positions = pattern.edges if edges else tuple(range(pattern.num_vertices))
+            columns.append(FeatureColumn(pattern.name, pattern, positions))
+            continue
+        for orbit in _orbits(shape_of(pattern), edges):
+            position = "edge {}-{}".format(*orbit[0]) if edges else f"vertex {orbit[0]}"
+            columns.append(FeatureColumn(f"{pattern.name} at {position}", pattern, orbit))
+    return Columns(tuple(columns), 1 + edges)
+
+
+def for_counts(patterns: Patterns, edges: bool = False, by_orbit: bool = False) -> Columns:
+    return _pattern_columns(tuple(map(shape_of, pattern_list(patterns))), bool(edges), bool(by_orbit))
+
+
+def checked_for_homomorphisms(shape: Shape) -> Shape:
+    if shape.anti_edges:
+        raise InputError(f"homomorphisms keep edges only, but the pattern {pattern_of(shape)} has anti-edges")
+    if shape.size > max(DERIVATION):
+        raise InputError(f"homomorphisms are planned for up to {max(DERIVATION)} vertices, not {shape.size}")
+    return shape
+
+
+@_remembered
+def _rooted(counted: Columns) -> Columns:
+    for column in counted.members:
+        checked_for_homomorphisms(shape_of(column.pattern))
+    members = (FeatureColumn(f"homomorphisms of {own.name}", own.pattern, own.positions[:1]) for own in counted.members)
+    return Columns(tuple(members), 1, of_homomorphisms=True)
+
+
+def for_homomorphisms(patterns: Patterns, by_orbit: bool = False) -> Columns:
+    return _rooted(for_counts(patterns, by_orbit=by_orbit))
 
 
 @untraced
 def orbit_columns(k: int, *, edges: bool = False) -> list[FeatureColumn]:
     """The columns of `node_orbits`, or of `edge_orbits`."""
-    if whole_number(k, "k") not in (3, 4, 5):
-        remedy = either(python="; for other patterns use by_orbit=True", command="")
-        raise InputError(f"orbits are numbered for k = 3, 4 or 5, not {k}{remedy}")
-    return list(_orca_columns(int(k), bool(edges)))
+    return list(for_orbits(k, edges).members)
 
 
 @untraced
-def count_columns(
-    patterns: PatternLike | Iterable[PatternLike], *, edges: bool = False, by_orbit: bool = False
-) -> list[FeatureColumn]:
+def count_columns(patterns: Patterns, *, edges: bool = False, by_orbit: bool = False) -> list[FeatureColumn]:
     """The columns of `node_counts`, or of `edge_counts`."""
-    columns = []
-    for pattern in map(as_pattern, pattern_list(patterns)):
-        if not by_orbit:
-            columns.append(
-                FeatureColumn(pattern.name, pattern, pattern.edges if edges else tuple(range(pattern.num_vertices)))
-            )
-            continue
-        for orbit in _orbits(shape_of(pattern), edges):
-            position = "edge {}-{}".format(*orbit[0]) if edges else f"vertex {orbit[0]}"
-            columns.append(FeatureColumn(f"{pattern.name} at {position}", pattern, orbit))
-    return columns
-
-
-def homomorphism_columns(patterns: PatternLike | Iterable[PatternLike], by_orbit: bool) -> list[FeatureColumn]:
-    """The columns of `node_homomorphisms`. Each has its root as its one position."""
-    columns = count_columns(patterns, by_orbit=by_orbit)
-    return [FeatureColumn(f"homomorphisms of {own.name}", own.pattern, own.positions[:1]) for own in columns]
+    return list(for_counts(patterns, edges, by_orbit).members)
 
 
 @functools.lru_cache(maxsize=4096)

@@ -7,10 +7,8 @@ from typing import Any, TypeVar, Unpack, overload
 
 from ..engine.finding import Finder
 from ..engine.formulas import compute_totals
-from ..errors import InputTypeError
-from ..graph import is_graph
 from ..kernels import resolve_backend
-from ..pattern import Pattern, PatternLike, as_pattern, is_pattern, motifs
+from ..pattern import Pattern, PatternLike, as_pattern, is_pattern, motifs, pattern_list, shape_of
 from ..plan.algebra.formula import Formula
 from ..plan.backtracking import Target
 from ..plan.counts import Request
@@ -18,21 +16,15 @@ from ..plan.explain import describe, describe_parts, describe_search, kernels_of
 from ..plan.reach import plan_counts_in_parts
 from ..runtime.untraced import untraced
 from ..shapes.shape import Shape, canonical
-from ..storage.foreign import type_name
 from .anchors import Anchors, target_of
 from .batches import filters_first
+from .columns import for_counts
 from .options import Options
 from .query import Query
+from .selection import as_subject
+from .short_way import short_table, takes_short_way
 
 Item = TypeVar("Item", bound=PatternLike)
-
-
-def pattern_list(patterns: Any) -> list[Any]:
-    if is_pattern(patterns):
-        return [patterns]
-    if not isinstance(patterns, Iterable) or is_graph(patterns):
-        raise InputTypeError(f"expected a Pattern, a pattern name or a list of them, not {type_name(patterns)}")
-    return list(patterns)
 
 
 def _plan(query: Query, shapes: Sequence[Shape], induced: bool) -> tuple[Formula, ...]:
@@ -69,6 +61,12 @@ def count_target(query: Query, target: Target) -> int:
 def _count(
     query: Query, graph: Any, patterns: list[Any], induced: bool, unique: bool, at: Anchors | None = None
 ) -> dict[Any, int]:
+    graph = as_subject(graph, takes_lists=False)
+    if at is None and takes_short_way(graph, query.options):
+        table = short_table(graph, for_counts(patterns), induced, query.options, once=True)
+        if table is not None:
+            repeats = (1 if unique else shape_of(pattern).symmetry.automorphism_count() for pattern in patterns)
+            return {pattern: count * times for pattern, count, times in zip(patterns, table.sum(0).tolist(), repeats)}
     query.open(graph)
     if at is not None and (targets := [target_of(query, p, induced, unique, at) for p in patterns]) and at:
         query.begin(targets)

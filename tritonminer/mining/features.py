@@ -3,61 +3,99 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterable
 from typing import Any, Unpack
 
 import torch
 from torch import Tensor
 
 from ..engine.exact import unwrapped
-from ..intake.batches import as_batch
+from ..graph import Graph, as_graph, data_of
+from ..intake.batches import as_union, graph_of_each_node
 from ..kernels.tensors import take
-from ..pattern import PatternLike
+from ..pattern import Patterns
 from ..runtime.untraced import untraced
-from .columns import FeatureColumn, count_columns, orbit_columns
+from .columns import Columns, for_counts, for_homomorphisms, for_orbits
 from .options import Options
 from .query import Query
-from .tables import Scaling, count_table, edge_rows, scaled_rows
+from .selection import as_subject, checked_nodes, checked_pairs, split_pair_rows, split_rows
+from .short_way import short_table
+from .tables import Scaling, count_table, edge_rows, scaled_rows, table_at_nodes, table_at_pairs
 
-Patterns = PatternLike | Iterable[PatternLike]
+Features = Any  # a tensor or, with `split`, a list of them
 
 
-def _features(
-    name: str,
-    graph: Any,
-    columns: Callable[[], list[FeatureColumn]],
-    arity: int,
-    induced: bool,
-    scale: tuple[torch.dtype | None, bool],
-    options: Options,
-) -> Tensor:
-    with Query(name, options) as query:
-        scaling = Scaling.checked(*scale)
-        query.open(as_batch(graph)[0] if isinstance(graph, list | tuple) else graph)
-        table = count_table(query, columns(), arity, induced, scaling)
-        rows = (
-            scaled_rows(table, query.ordered.positions(), scaling) if arity == 1 else edge_rows(query, table, scaling)
-        )
-        return rows.to(query.graph.device)
+def _node_features(
+    query: Query, graph: Any, columns: Columns, induced: bool, scaling: Scaling, nodes: Any, split: bool
+) -> Features:
+    graph = as_subject(graph)
+    if nodes is not None:
+        graph = as_graph(graph)
+        nodes = checked_nodes(nodes, graph)
+    if (table := short_table(graph, columns, induced, query.options)) is not None:
+        rows = scaling.apply(table if nodes is None else take(table, nodes))
+    else:
+        query.open(graph)
+        if nodes is None:
+            rows = scaled_rows(count_table(query, columns, induced, scaling), query.ordered.positions(), scaling)
+        else:
+            rows = scaling.apply(table_at_nodes(query, columns, induced, scaling, nodes))
+        graph, rows = query.graph, rows.to(query.graph.device)
+    return split_rows(rows, nodes, as_graph(graph)) if split else rows
+
+
+def _edge_features(
+    query: Query, graph: Any, columns: Columns, induced: bool, scaling: Scaling, pairs: Any, split: bool
+) -> Features:
+    graph = as_subject(graph)
+    if pairs is None and (table := short_table(graph, columns, induced, query.options)) is not None:
+        rows = scaling.apply(table)
+    else:
+        query.open(graph)
+        if pairs is None:
+            rows = edge_rows(query, count_table(query, columns, induced, scaling), scaling)
+        else:
+            pairs = checked_pairs(pairs, query.graph)
+            rows = scaling.apply(table_at_pairs(query, columns, induced, scaling, pairs))
+        graph, rows = query.graph, rows.to(query.graph.device)
+    if not split:
+        return rows
+    union = as_graph(graph)
+    return split_pair_rows(rows, union.edge_index if pairs is None else pairs, union)
 
 
 @untraced
 def node_orbits(
-    graph: Any, k: int, *, dtype: torch.dtype | None = None, log1p: bool = False, **options: Unpack[Options]
-) -> Tensor:
+    graph: Any,
+    k: int,
+    *,
+    nodes: Any = None,
+    split: bool = False,
+    dtype: torch.dtype | None = None,
+    log1p: bool = False,
+    **options: Unpack[Options],
+) -> Features:
     """`[num_nodes, 4, 15 or 73]` for `k` = 3, 4 or 5: induced graphlet counts by orbit, in ORCA's column order.
 
     `dtype` is int64 by default, or torch's default float with `log1p`. A list of graphs is mined as their union.
     """
-    return _features("node orbits", graph, lambda: orbit_columns(k), 1, True, (dtype, log1p), options)
+    with Query("node orbits", options) as query:
+        return _node_features(query, graph, for_orbits(k, False), True, Scaling.checked(dtype, log1p), nodes, split)
 
 
 @untraced
 def edge_orbits(
-    graph: Any, k: int, *, dtype: torch.dtype | None = None, log1p: bool = False, **options: Unpack[Options]
-) -> Tensor:
+    graph: Any,
+    k: int,
+    *,
+    pairs: Any = None,
+    split: bool = False,
+    dtype: torch.dtype | None = None,
+    log1p: bool = False,
+    **options: Unpack[Options],
+) -> Features:
     """`[E, 2, 12 or 68]`, like `node_orbits`, with a row for each column of `graph.edge_index`."""
-    return _features("edge orbits", graph, lambda: orbit_columns(k, edges=True), 2, True, (dtype, log1p), options)
+    with Query("edge orbits", options) as query:
+        return _edge_features(query, graph, for_orbits(k, True), True, Scaling.checked(dtype, log1p), pairs, split)
 
 
 @untraced
@@ -67,14 +105,16 @@ def node_counts(
     *,
     induced: bool = True,
     by_orbit: bool = False,
+    nodes: Any = None,
+    split: bool = False,
     dtype: torch.dtype | None = None,
     log1p: bool = False,
     **options: Unpack[Options],
-) -> Tensor:
+) -> Features:
     """The matches that use each node: a column for each pattern or, `by_orbit`, for each orbit of its vertices."""
-    return _features(
-        "node counts", graph, lambda: count_columns(patterns, by_orbit=by_orbit), 1, induced, (dtype, log1p), options
-    )
+    with Query("node counts", options) as query:
+        columns = for_counts(patterns, by_orbit=by_orbit)
+        return _node_features(query, graph, columns, induced, Scaling.checked(dtype, log1p), nodes, split)
 
 
 @untraced
@@ -84,16 +124,60 @@ def edge_counts(
     *,
     induced: bool = True,
     by_orbit: bool = False,
+    pairs: Any = None,
+    split: bool = False,
     dtype: torch.dtype | None = None,
     log1p: bool = False,
     **options: Unpack[Options],
-) -> Tensor:
+) -> Features:
     """The matches that map a pattern edge to each column of `graph.edge_index`. A self-loop gets zeros."""
+    with Query("edge counts", options) as query:
+        columns = for_counts(patterns, edges=True, by_orbit=by_orbit)
+        return _edge_features(query, graph, columns, induced, Scaling.checked(dtype, log1p), pairs, split)
 
-    def columns() -> list[FeatureColumn]:
-        return count_columns(patterns, edges=True, by_orbit=by_orbit)
 
-    return _features("edge counts", graph, columns, 2, induced, (dtype, log1p), options)
+@untraced
+def node_homomorphisms(
+    graph: Any,
+    patterns: Patterns,
+    *,
+    by_orbit: bool = False,
+    nodes: Any = None,
+    split: bool = False,
+    dtype: torch.dtype | None = None,
+    log1p: bool = False,
+    **options: Unpack[Options],
+) -> Features:
+    """A column for each pattern: its homomorphisms that map vertex 0 to the node.
+
+    `by_orbit` gives a column for each orbit of its vertices, rooted at the orbit's smallest.
+    """
+    with Query("node homomorphisms", options) as query:
+        columns = for_homomorphisms(patterns, by_orbit)
+        return _node_features(query, graph, columns, False, Scaling.checked(dtype, log1p), nodes, split)
+
+
+def _sums_by_graph(values: Tensor, owners: Tensor, union: Graph) -> Tensor:
+    return values.new_zeros((data_of(union).num_graphs, values.shape[1])).index_add_(0, owners, values)
+
+
+def _totals_by_graph(query: Query, columns: Columns, induced: bool, scaling: Scaling) -> Tensor:
+    """A match is counted at each vertex in the orbit of its centre."""
+    shapes = [query.shape(column.pattern) for column in columns.members]
+    orbits = [tuple(shape.symmetry.orbit(shape.centre)) for shape in shapes]
+    members = (dataclasses.replace(column, positions=orbit) for column, orbit in zip(columns.members, orbits))
+    table = count_table(query, Columns(tuple(members), 1), induced, scaling)
+    repeats = torch.tensor([len(orbit) for orbit in orbits], dtype=torch.int64, device=table.device)
+    owners = take(graph_of_each_node(query.graph).to(table.device), query.ordered.original)
+
+    def summed(values: Tensor) -> Tensor:
+        return _sums_by_graph(values, owners, query.graph)
+
+    totals = summed(table.double()) / repeats
+    if table.is_floating_point():
+        return totals
+    exact = summed(table // repeats) + summed(table % repeats) // repeats
+    return unwrapped(exact, totals, scaling.dtype.is_floating_point)
 
 
 @untraced
@@ -102,29 +186,18 @@ def graph_counts(
     patterns: Patterns,
     *,
     induced: bool = True,
+    split: bool = False,
     dtype: torch.dtype | None = None,
     log1p: bool = False,
     **options: Unpack[Options],
-) -> Tensor:
+) -> Features:
     """`[graphs, patterns]`: the count in each graph of a PyG `Batch` or a list, all mined as one graph."""
     with Query("graph counts", options) as query:
-        scaling = Scaling.checked(dtype, log1p)
-        union, graph_of_node, num_graphs = as_batch(graphs)
-        query.open(union)
-        columns = []
-        for column in count_columns(patterns):
-            shape = query.shape(column.pattern)
-            columns.append(dataclasses.replace(column, positions=tuple(shape.symmetry.orbit(shape.centre))))
-        table = count_table(query, columns, 1, induced, scaling)
-        # A match is counted at each vertex of its orbit.
-        repeats = torch.tensor([len(column.positions) for column in columns], dtype=torch.int64, device=table.device)
-        owners = take(graph_of_node.to(table.device), query.ordered.original)
-
-        def summed(values: Tensor) -> Tensor:
-            return values.new_zeros((num_graphs, len(columns))).index_add_(0, owners, values)
-
-        totals = summed(table.double()) / repeats
-        if not table.is_floating_point():
-            exact = summed(table // repeats) + summed(table % repeats) // repeats
-            totals = unwrapped(exact, totals, scaling.dtype.is_floating_point)
-        return scaling.apply(totals).to(union.device)
+        scaling, columns, union = Scaling.checked(dtype, log1p), for_counts(patterns), as_union(graphs)
+        if (table := short_table(union, columns, induced, options, once=True)) is not None:
+            totals = _sums_by_graph(table, graph_of_each_node(union), union)
+        else:
+            query.open(union)
+            totals = _totals_by_graph(query, columns, induced, scaling)
+        rows = scaling.apply(totals).to(union.device)
+        return [row.clone() for row in rows] if split else rows

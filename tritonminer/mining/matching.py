@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from typing import Any, Unpack
 
 import torch
 from torch import Tensor
 
 from ..errors import InputError
+from ..graph import as_graph
 from ..multigpu.team import Stopped
-from ..pattern import PatternLike, whole_number
+from ..pattern import PatternLike, shape_of, whole_number
 from ..plan.backtracking import Target
 from ..runtime.advice import either
 from ..runtime.limits import free_memory, require_memory
@@ -22,6 +23,8 @@ from .counting import count_target
 from .first_matches import FirstMatches
 from .options import Options
 from .query import Query
+from .selection import as_subject, split_matches
+from .short_way import short_rows
 
 _UNCOUNTED_BYTES = 64 * 2**20  # a result this small is gathered without counting it first
 FEW_MATCHES = 1_000_000  # up to this limit, the wait for the first matches counts for more than the rate
@@ -34,6 +37,14 @@ def _begin(
     target = target_of(query, pattern, induced, unique, at)
     query.begin(target, limit)
     return target
+
+
+def _short_rows(
+    query: Query, graph: Any, pattern: PatternLike, induced: bool, unique: bool, at: Anchors | None, limit: int | None
+) -> Tensor | None:
+    if at is not None:
+        return None
+    return short_rows(graph, Target(shape_of(pattern), bool(induced), bool(unique)), limit, query.options)
 
 
 @untraced
@@ -53,7 +64,12 @@ def iter_matches(
 
     def batches() -> Generator[Any, None, None]:
         with Query("list", options) as query:
-            found = all_matches(query, _begin(query, graph, pattern, induced, unique, at, None), lazily=True)
+            subject = as_subject(graph)
+            found: Iterable[Tensor]
+            if (rows := _short_rows(query, subject, pattern, induced, unique, at, None)) is not None:
+                found = [rows] if len(rows) else []
+            else:
+                found = all_matches(query, _begin(query, subject, pattern, induced, unique, at, None), lazily=True)
             query.watches_team = False  # the caller may use the group between batches
             yield None
             yield from found
@@ -76,20 +92,28 @@ def match(
     limit: int | None = None,
     unique: bool = True,
     at: Anchors | None = None,
+    split: bool = False,
     **options: Unpack[Options],
-) -> Tensor:
+) -> Any:
     """int64 `[matches, k]` on the graph's device: column `i` holds the node that pattern vertex `i` maps to.
 
     `limit` stops the search. `at={0: 17}` keeps only the matches that map pattern vertex 0 to node 17.
     With `group`, each rank gets its own share, and `limit` applies to all together.
     """
     with Query("match", options) as query:
-        limit = checked_limit(limit)
-        target = _begin(query, graph, pattern, induced, unique, at, limit)
-        if limit is None or not 0 < limit <= FEW_MATCHES:
-            return _gather(query, target, all_matches(query, target, lazily=limit is not None), limit)
-        rows = FirstMatches(query, target, limit).settle().rows
-        return _search_to_the_end(query, target, limit) if rows is None else rows
+        graph, limit = as_subject(graph), checked_limit(limit)
+        graph = as_graph(graph) if split else graph
+        rows = _short_rows(query, graph, pattern, induced, unique, at, limit)
+        if rows is None:
+            rows = _by_engine(query, _begin(query, graph, pattern, induced, unique, at, limit), limit)
+        return split_matches(rows, graph) if split else rows
+
+
+def _by_engine(query: Query, target: Target, limit: int | None) -> Tensor:
+    if limit is None or not 0 < limit <= FEW_MATCHES:
+        return _gather(query, target, all_matches(query, target, lazily=limit is not None), limit)
+    rows = FirstMatches(query, target, limit).settle().rows
+    return _search_to_the_end(query, target, limit) if rows is None else rows
 
 
 def _search_to_the_end(query: Query, target: Target, limit: int) -> Tensor:
@@ -164,6 +188,9 @@ def exists(
 ) -> bool:
     """Whether there is a match, or with `at` one that maps those pattern vertices to those nodes."""
     with Query("exists", options) as query:
+        graph = as_subject(graph)
+        if (rows := _short_rows(query, graph, pattern, induced, True, at, 1)) is not None:
+            return len(rows) > 0
         target = _begin(query, graph, pattern, induced, True, at, 1)
         first = FirstMatches(query, target, 1).settle()
         if first.exist is not None:

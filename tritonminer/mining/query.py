@@ -20,7 +20,7 @@ from ..graph import as_graph, data_of, ordered_graph
 from ..kernels import mining_device, open_backend
 from ..kernels.compiling import CPU_COMPILATION, GPU_COMPILATION
 from ..multigpu.parts import Part, own_roots, parts_of
-from ..multigpu.schedules import GroupShare
+from ..multigpu.schedules import GroupShare, Schedule
 from ..multigpu.team import Stopped, Team
 from ..pattern import PatternLike, shape_of
 from ..plan.algebra.formula import Formula
@@ -52,7 +52,7 @@ class Query:
     """A context manager. Everything that may fail belongs inside it, so that the other ranks hear of a failure."""
 
     def __init__(self, name: str, options: Mapping[str, Any]) -> None:
-        self.name, self._options = name, options
+        self.name, self.options = name, options
         self.team = None if options.get("group") is None else Team(options["group"])
         self.progress = Progress(name, bool(options.get("progress")) and (self.team is None or self.team.rank == 0))
         self._started = time.monotonic()
@@ -72,7 +72,7 @@ class Query:
 
     def open(self, graph: Any) -> None:
         """Settles the device, and whether the graph fits it. `ordered` is there if so, and else where the graph is."""
-        choices = self.choices = check_options(self._options)
+        choices = self.choices = check_options(self.options)
         self.disabled = choices.disabled
         self.graph = as_graph(graph)
         self.device = mining_device(choices.backend, choices.device or self.graph.device)
@@ -152,16 +152,27 @@ class Query:
 
     def whole_run(self, alone: bool = False) -> Run:
         """On all of the graph. The engine divides its tasks among the ranks and adds their results."""
-        share = GroupShare(self.team, self.choices.schedule) if self.team and not alone else None
-        return self._run(self.ordered, share, None)
+        return self._run(self.ordered, None, None) if alone else self.shared_run(self.ordered)
+
+    def shared_run(self, graph: OrderedGraph) -> Run:
+        """On a graph that every rank has."""
+        return self._run(graph, GroupShare(self.team, self.choices.schedule) if self.team else None, None)
+
+    def own_share(self, items: int) -> Tensor:
+        """This rank's positions among so many."""
+        rank, size = (self.team.rank, self.team.size) if self.team else (0, 1)
+        return Schedule(self.choices.schedule, rank, size).edges(0, items, items, self.ordered.device)
 
     def parts(self, reach: Reach, alone: bool = False) -> Iterator[Part]:
         """This rank's roots, a few at a time, each time with what a match can reach from them."""
         rank, size = (self.team.rank, self.team.size) if self.team and not alone else (0, 1)
         roots = own_roots(self.ordered, reach, self.choices.partition, self.choices.schedule, rank, size)
-        for part in parts_of(self.ordered, roots, reach, self._graph_memory, self.device):
-            self.progress.scale = len(part.owned) / len(roots)
-            yield part
+        return (part for _, part in self.parts_around(roots, reach))
+
+    def parts_around(self, roots: Tensor, reach: Reach) -> Iterator[tuple[slice, Part]]:
+        for run, part in parts_of(self.ordered, roots, reach, self._graph_memory, self.device):
+            self.progress.scale = (run.stop - run.start) / len(roots)
+            yield run, part
 
     def part_run(self, part: Part, from_owned: bool = True) -> Run:
         return self._run(part.graph, None, part.owned if from_owned else None)
@@ -182,8 +193,8 @@ class Query:
             return
         (root,) = self.ordered.vertices_named(target.anchors[:1])
         reach = Reach(target.shape.radius_from(target.shape.roots[0]))
-        roots = self.ordered.vertices[root : root + 1]
-        yield from map(self.part_run, parts_of(self.ordered, roots, reach, self._graph_memory, self.device))
+        for _, part in self.parts_around(self.ordered.vertices[root : root + 1], reach):
+            yield self.part_run(part)
 
     def add_up_parts(self, values: list[int]) -> list[int]:
         return self.team.add_up_exactly(values) if self.team and self.in_parts else values

@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from ..engine.exact import INT64_LIMIT
 from ..engine.formulas import compute_columns
+from ..engine.pairs import count_at_pairs
 from ..errors import CountOverflowError, InputError, InputTypeError
 from ..graph import has_given_edges
 from ..kernels import open_backend
 from ..kernels.tensors import take
+from ..multigpu.parts import part_around
 from ..plan.algebra.formula import Formula
 from ..plan.counts import Request
+from ..plan.pairs import plan_pair_counts
 from ..plan.reach import Reach
 from ..runtime.advice import option
 from ..runtime.limits import require_memory
 from ..storage.csr import chunks
-from .columns import FeatureColumn, places_of
+from ..storage.ordered import checksum
+from .columns import Columns, places_of
 from .query import Query
 
 _INTEGER_TYPES = (torch.int64, torch.int32, torch.int16, torch.int8, torch.uint8)
@@ -53,44 +58,99 @@ class Scaling:
         return counts.to(self.dtype)
 
 
-def count_table(query: Query, columns: Sequence[FeatureColumn], arity: int, induced: bool, scaling: Scaling) -> Tensor:
-    """`[nodes or edges, columns]`, in the order of `query.ordered` and on its device."""
-    shapes = [query.shape(column.pattern) for column in columns]
-    requests = tuple(Request(shape, places_of(shape, column.positions)) for shape, column in zip(shapes, columns))
-    require_room(query, arity, len(columns))
-    query.begin(requests, bool(induced), scaling)
-    radius = max((r.shape.radius_from(v) for r in requests for place in r.places for v in place), default=0)
-    return table_of(query, query.plan_counts(requests, induced), arity, scaling, radius)
+class _Planned(NamedTuple):
+    formulas: Sequence[Formula]
+    radius: int  # a row's values depend on nothing farther from it
 
 
-def require_room(query: Query, arity: int, columns: int) -> None:
-    length = query.ordered.num_nodes if arity == 1 else query.ordered.num_edges
-    what = f"a table of {length:,} rows by {columns} columns"
-    for device in {query.graph.device, query.ordered.device}:
-        require_memory(16 * length * columns, device, what, "ask for fewer patterns at a time")
+def _requests(query: Query, columns: Columns) -> tuple[Request, ...]:
+    shapes = (query.shape(column.pattern) for column in columns.members)
+    if columns.of_homomorphisms:
+        return tuple(Request(shape, (column.positions,)) for shape, column in zip(shapes, columns.members))
+    return tuple(Request(shape, places_of(shape, column.positions)) for shape, column in zip(shapes, columns.members))
 
 
-def table_of(query: Query, formulas: Sequence[Formula], arity: int, scaling: Scaling, radius: int) -> Tensor:
-    """For a query that has begun. A row's values depend on nothing farther from it than `radius`."""
+def _radius(requests: Sequence[Request]) -> int:
+    return max((r.shape.radius_from(v) for r in requests for place in r.places for v in place), default=0)
+
+
+def _begin(query: Query, columns: Columns, induced: bool, scaling: Scaling, chosen: Tensor | None) -> _Planned:
+    requests = _requests(query, columns)
+    query.begin(requests, bool(induced), scaling, None if chosen is None or not query.team else checksum(chosen))
+    if columns.of_homomorphisms:
+        formulas = query.plan_homomorphisms([request.shape.with_roots(*request.places) for request in requests])
+    else:
+        formulas = query.plan_counts(requests, induced)
     query.agree_on_formulas(formulas)
-    floating = scaling.dtype.is_floating_point
-    if not query.in_parts:
-        return compute_columns(query.whole_run(), formulas, arity, floating)
-    return _table_in_parts(query, formulas, arity, floating, Reach(radius))
+    return _Planned(formulas, _radius(requests))
 
 
-def _table_in_parts(query: Query, formulas: Sequence[Formula], arity: int, floating: bool, reach: Reach) -> Tensor:
-    """A part gives the rows of its own vertices, and of the edges whose lower end is one of them."""
-    whole = query.ordered
-    shape = whole.num_nodes if arity == 1 else whole.num_edges, len(formulas)
-    table = torch.zeros(shape, dtype=torch.float64 if floating else torch.int64, device=whole.device)
-    for part in query.parts(reach):
-        values = compute_columns(query.part_run(part, from_owned=False), formulas, arity, floating)
-        inside, outside = part.own_rows(whole, arity)
-        table[outside] = values[inside].to(table)
+def _require_room(query: Query, rows: int, columns: Columns) -> None:
+    what = f"a table of {rows:,} rows by {len(columns.members)} columns"
+    for device in {query.graph.device, query.ordered.device}:
+        require_memory(16 * rows * len(columns.members), device, what, "ask for fewer patterns at a time")
+
+
+def _empty_table(query: Query, rows: int, columns: Columns, floating: bool) -> Tensor:
+    _require_room(query, rows, columns)
+    dtype = torch.float64 if floating else torch.int64
+    return torch.zeros((rows, len(columns.members)), dtype=dtype, device=query.ordered.device)
+
+
+def _added_up(query: Query, table: Tensor) -> Tensor:
     if query.team:
         query.team.add_up(table.view(-1))
     return table
+
+
+def count_table(query: Query, columns: Columns, induced: bool, scaling: Scaling) -> Tensor:
+    """`[nodes or edges, columns]`, in the order of `query.ordered` and on its device."""
+    whole, arity, floating = query.ordered, columns.arity, scaling.dtype.is_floating_point
+    _require_room(query, rows := whole.num_nodes if arity == 1 else whole.num_edges, columns)
+    formulas, radius = _begin(query, columns, induced, scaling, None)
+    if not query.in_parts:
+        return compute_columns(query.whole_run(), formulas, arity, floating)
+    # A part gives the rows of its own vertices, and of the edges whose lower end is one of them.
+    table = _empty_table(query, rows, columns, floating)
+    for part in query.parts(Reach(radius)):
+        inside, outside = part.own_rows(whole, arity)
+        run = query.part_run(part, from_owned=False)
+        table[outside] = compute_columns(run, formulas, arity, floating, inside).to(table)
+    return _added_up(query, table)
+
+
+def table_at_nodes(query: Query, columns: Columns, induced: bool, scaling: Scaling, nodes: Tensor) -> Tensor:
+    """A row for each of the caller's `nodes`, mined on no more of the graph than those rows depend on."""
+    formulas, radius = _begin(query, columns, induced, scaling, nodes)
+    floating = scaling.dtype.is_floating_point
+    table, vertices = _empty_table(query, len(nodes), columns, floating), query.ordered.vertices_of(nodes)
+    if query.in_parts:
+        own = query.own_share(len(nodes))
+        for rows, part in query.parts_around(take(vertices, own), Reach(radius)):
+            run, inside = query.part_run(part, from_owned=False), part.numbers_of(take(vertices, own[rows]))
+            table[own[rows]] = compute_columns(run, formulas, 1, floating, inside).to(table)
+        return _added_up(query, table)
+    if not len(nodes):
+        return table
+    around = part_around(query.ordered, vertices, radius)
+    graph, inside = (query.ordered, vertices) if around is None else (around.graph, around.numbers_of(vertices))
+    _require_room(query, graph.num_nodes, columns)
+    return compute_columns(query.shared_run(graph), formulas, 1, floating, inside)
+
+
+def table_at_pairs(query: Query, columns: Columns, induced: bool, scaling: Scaling, pairs: Tensor) -> Tensor:
+    """For the caller's `[2, pairs]`: the row that each would have if it alone were added as an edge."""
+    requests, whole = _requests(query, columns), query.ordered
+    query.begin(requests, bool(induced), scaling, query.team and checksum(pairs.reshape(-1)))
+    counts = plan_pair_counts(requests, bool(induced), query.disabled, query.statistics, whole.max_degree)
+    table, own = _empty_table(query, pairs.shape[1], columns, floating=False), query.own_share(pairs.shape[1])
+    ends = take(whole.vertices_of(pairs.T), own)
+    if query.in_parts:
+        for rows, part in query.parts_around(ends, Reach(_radius(requests))):
+            table[own[rows]] = count_at_pairs(query.part_run(part), counts, part.numbers_of(ends[rows])).to(table)
+    else:
+        table[own] = count_at_pairs(query.whole_run(alone=True), counts, ends)
+    return _added_up(query, table)
 
 
 def scaled_rows(table: Tensor, order: Tensor, scaling: Scaling) -> Tensor:

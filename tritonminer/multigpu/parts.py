@@ -6,7 +6,9 @@ A part keeps the order of the whole graph's vertices, so symmetry rules pick the
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -18,11 +20,13 @@ from ..kernels.tensors import list_entries, runs_within, take
 from ..plan.reach import Reach
 from ..runtime.advice import option
 from ..runtime.limits import format_bytes
-from ..storage.csr import offsets_of
+from ..storage.csr import from_lists, offsets_of
 from ..storage.ordered import OrderedGraph, orient, size_in_bytes
 from .schedules import Schedule
 
 _ENTRIES_AT_ONCE = 1 << 22
+_SORTING_COST = 32  # for each value, against a pass over a byte for each node
+_LARGEST_SHARE = 0.25  # of the lists; copying an entry takes about as long as mining it for 4-vertex orbits
 _COMMUNITIES_PER_RANK = 64  # fixed, so that the cut does not depend on any rank's memory
 
 
@@ -43,6 +47,15 @@ class Part:
         )
         return inside, outside
 
+    def numbers_of(self, vertices: Tensor) -> Tensor:
+        """The part's own, for some of its members."""
+        return torch.searchsorted(self.members, vertices.contiguous(), out_int32=True).to(self.graph.device)
+
+
+class _Ball(NamedTuple):
+    inside: Tensor  # for each vertex
+    members: Tensor  # sorted
+
 
 def _entries(lists: Lists, vertices: Tensor) -> Iterator[tuple[Tensor, Tensor]]:
     """For the lists of these vertices, in pieces: the index in `vertices` of each entry, and its place in `ids`."""
@@ -54,51 +67,78 @@ def _entries(lists: Lists, vertices: Tensor) -> Iterator[tuple[Tensor, Tensor]]:
         yield owners + rows.start, take(starts[rows], owners) + positions
 
 
-def _within_reach(graph: OrderedGraph, roots: Tensor, reach: Reach) -> Tensor:
-    lists = neighbour_lists(graph, reach.higher_only)
+def _balls_around(graph: OrderedGraph, roots: Tensor, higher_only: bool = False) -> Iterator[_Ball]:
+    """Of radius 0, 1, 2 and so on. Each overwrites the `inside` of the one before."""
+    lists = neighbour_lists(graph, higher_only)
     inside = torch.zeros(graph.num_nodes, dtype=torch.bool, device=graph.device)
+    members = newest = _distinct(roots, graph.num_nodes)
     inside[roots] = True
-    newest = roots
-    for _ in range(reach.radius):
-        before = inside.clone()
+    while True:
+        yield _Ball(inside, members)
+        found = [roots[:0]]
         for _, places in _entries(lists, newest):
-            inside[take(lists.ids, places)] = True
-        newest = (inside & ~before).nonzero().squeeze(1)
-    return inside
+            ends = take(lists.ids, places)
+            found.append(_distinct(ends[~take(inside, ends)], graph.num_nodes))
+            inside[found[-1]] = True
+        newest = torch.cat(found)
+        members = _distinct(torch.cat([members, newest]), graph.num_nodes)
 
 
-def _extract(graph: OrderedGraph, roots: Tensor, inside: Tensor) -> Part:
-    members = inside.nonzero().squeeze(1).int()
-    new_number = torch.cumsum(inside, 0, dtype=torch.int32) - 1
-    degrees, pieces = torch.zeros(len(members), dtype=torch.int64, device=graph.device), []
+def _within_reach(graph: OrderedGraph, roots: Tensor, reach: Reach) -> _Ball:
+    return next(itertools.islice(_balls_around(graph, roots, reach.higher_only), reach.radius, None))
+
+
+def _distinct(vertices: Tensor, nodes: int) -> Tensor:
+    """Sorted. A few cost no pass over all the nodes."""
+    if len(vertices) * _SORTING_COST < nodes:
+        return torch.unique(vertices)
+    is_present = torch.zeros(nodes, dtype=torch.bool, device=vertices.device)
+    return is_present.index_fill_(0, vertices.long(), True).nonzero().squeeze(1).int()
+
+
+def _extract(graph: OrderedGraph, roots: Tensor, ball: _Ball) -> Part:
+    inside, members = ball
+    new_number = torch.empty_like(graph.vertices).index_copy_(0, members.long(), graph.vertices[: len(members)])
+    degrees, pieces = torch.zeros(len(members), dtype=torch.int64, device=graph.device), [members[:0]]
     for owners, places in _entries(neighbour_lists(graph), members):
         targets = take(graph.col, places)
         kept = take(inside, targets)
         degrees.index_add_(0, owners, kept.long())
         pieces.append(take(new_number, targets[kept]))
     labels = None if graph.labels is None else take(graph.labels, members)
-    subgraph = orient(offsets_of(degrees), torch.cat(pieces), take(graph.original, members), labels, graph.label_codes)
-    return Part(subgraph, take(new_number, roots).sort().values, members)
+    lists = from_lists(offsets_of(degrees), torch.cat(pieces))
+    subgraph = orient(lists, take(graph.original, members), labels, graph.label_codes)
+    return Part(subgraph, take(new_number, torch.unique(roots)), members)
+
+
+def part_around(graph: OrderedGraph, roots: Tensor, radius: int) -> Part | None:
+    """`None` if it would hold so much of the graph that cutting it out costs more than it saves."""
+    for ball in itertools.islice(_balls_around(graph, roots), radius + 1):
+        entries = (take(graph.rowptr, ball.members + 1) - take(graph.rowptr, ball.members)).sum()
+        if int(entries) > _LARGEST_SHARE * len(graph.col):
+            return None
+    return _extract(graph, roots, ball)
 
 
 def parts_of(
     graph: OrderedGraph, roots: Tensor, reach: Reach, most_bytes: int | None, device: torch.device
-) -> Iterator[Part]:
-    """Runs of `roots`, each as long as fits in `most_bytes` with its halo."""
+) -> Iterator[tuple[slice, Part]]:
+    """Runs of `roots`, each as long as fits in `most_bytes` with its halo. A row of several roots stays together."""
     start, size = 0, len(roots)
     while start < len(roots):
-        own = roots[start : start + size]
-        inside = _within_reach(graph, own, reach)
-        members, higher = inside.nonzero().squeeze(1), neighbour_lists(graph, True)
-        edges = sum(int(take(inside, take(graph.high, places)).sum()) for _, places in _entries(higher, members))
-        needed = size_in_bytes(len(members), edges, graph.labels is not None)
+        run = slice(start, min(start + size, len(roots)))
+        own = roots[run].reshape(-1)
+        ball, higher = _within_reach(graph, own, reach), neighbour_lists(graph, True)
+        ends = (take(graph.high, places) for _, places in _entries(higher, ball.members))
+        edges = sum(int(take(ball.inside, piece).sum()) for piece in ends)
+        needed = size_in_bytes(len(ball.members), edges, graph.labels is not None)
         if most_bytes is None or needed <= most_bytes:
-            part = _extract(graph, own, inside)
-            yield dataclasses.replace(part, graph=part.graph.to(device), owned=part.owned.to(device))
-            start += len(own)
+            part = _extract(graph, own, ball)
+            yield run, dataclasses.replace(part, graph=part.graph.to(device), owned=part.owned.to(device))
+            start = run.stop
             size *= 2 if most_bytes is not None and 2 * needed <= most_bytes else 1
-        elif len(own) > 1:
-            size = (len(own) + 1) // 2
+        elif run.stop - start > 1:
+            size = (run.stop - start + 1) // 2
         else:
             raise MemoryLimitError(
                 f"the part around node {int(graph.original[own[0]])}, with its halo of radius {reach.radius}, needs "

@@ -97,15 +97,14 @@ def plan_backtracking(target: Target, counts: Sequence[int]) -> Backtracking:
     """Rules among twins leave the search free to choose its order as it goes. Any others hold it to a fixed one."""
     shape, first = target.shape, first_vertex(target, counts)
     if target.unique and not target.may_repeat and not _has_only_twins(shape):
-        return _in_fixed_order(shape, target.induced, matching_order(target, counts))
+        return in_fixed_order(shape, target.induced, matching_order(target, counts))
     return _in_free_order(shape, target.induced, target.unique, first)
 
 
 @_remembered
-def _in_fixed_order(shape: Shape, induced: bool, order: tuple[int, ...]) -> Backtracking:
-    rules = [
-        (v, other) for level, v in enumerate(order) for other in shape.symmetry.orbit(v, order[:level]) if other != v
-    ]
+def in_fixed_order(shape: Shape, induced: bool, order: tuple[int, ...], unique: bool = True) -> Backtracking:
+    orbits = ((v, shape.symmetry.orbit(v, order[:level])) for level, v in enumerate(order if unique else ()))
+    rules = [(v, other) for v, orbit in orbits for other in orbit if other != v]
     earlier = [(u, v) for level, v in enumerate(order) for u in order[:level]]
     return _with_rules(shape, induced, rules, earlier, order[0])
 

@@ -129,6 +129,8 @@ class _OrderSearch:
     def _next_vertices(self, matched: tuple[int, ...]) -> list[int]:
         if self.goal.order is not None:
             return [self.goal.order[len(matched)]]
+        if len(matched) < len(self.shape.roots):
+            return [self.shape.roots[len(matched)]]
         if not matched and self.goal.first is not None:
             return [self.goal.first]
         around, shares = self.shape.neighbours, self.model.shares

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -18,6 +19,16 @@ _CHUNK = 1 << 18  # elements converted at a time, so that temporaries stay small
 _GPU_CHUNK = 1 << 23  # there a launch takes as long as a million elements
 _KEYS_FOR_TWO_THREADS = 1 << 20
 MAX_CUDA_SORT_KEYS = 2**31 - 1  # torch refuses more
+
+
+class Adjacency(NamedTuple):
+    """The lists of an `OrderedGraph`."""
+
+    rowptr: Tensor
+    col: Tensor
+    higher_ptr: Tensor
+    low: Tensor
+    high: Tensor
 
 
 def chunks(length: int, size: int = _CHUNK) -> Iterator[slice]:
@@ -109,8 +120,8 @@ def offsets_of(counts: Tensor) -> Tensor:
     return offsets
 
 
-def adjacency(edges: Edges, degrees: Tensor) -> tuple[Tensor, Tensor]:
-    """int64 offsets and int32 neighbours. Each list is its lower neighbours and then its higher ones."""
+def adjacency(edges: Edges, degrees: Tensor) -> Adjacency:
+    """Each list is its lower neighbours and then its higher ones."""
     low, high = edges
     rowptr, higher_ptr = offsets_of(degrees), offsets_of(occurrences(low, len(degrees)))
     keys = _empty(len(low), torch.int64, low.device)
@@ -122,7 +133,7 @@ def adjacency(edges: Edges, degrees: Tensor) -> tuple[Tensor, Tensor]:
         numbers = torch.arange(chunk.start, chunk.stop, device=low.device)
         col.scatter_(0, numbers + higher_ptr.index_select(0, keys[chunk] >> 32), keys[chunk].int())
         col.scatter_(0, numbers + lower_ends.index_select(0, low[chunk]), high[chunk])
-    return rowptr, col
+    return Adjacency(rowptr, col, higher_ptr, low, high)
 
 
 def row_of_entries(rowptr: Tensor, entries: slice, total: int) -> Tensor:
@@ -135,8 +146,8 @@ def row_of_entries(rowptr: Tensor, entries: slice, total: int) -> Tensor:
     return torch.repeat_interleave(lengths, output_size=entries.stop - entries.start).add_(first)
 
 
-def upper_triangle(rowptr: Tensor, col: Tensor) -> Edges:
-    """The inverse of `adjacency`."""
+def from_lists(rowptr: Tensor, col: Tensor) -> Adjacency:
+    """From lists that are sorted and symmetric."""
     low, high = (_empty(len(col) // 2, torch.int32, col.device) for _ in range(2))
     filled = 0
     for chunk in chunks_of(col):
@@ -144,4 +155,4 @@ def upper_triangle(rowptr: Tensor, col: Tensor) -> Edges:
         upward = (sources < col[chunk]).nonzero().squeeze(1)
         place = slice(filled, filled := filled + len(upward))
         low[place], high[place] = sources.index_select(0, upward), col[chunk].index_select(0, upward)
-    return low, high
+    return Adjacency(rowptr, col, offsets_of(occurrences(low, len(rowptr) - 1)), low, high)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -14,7 +15,12 @@ _EDGE_LABEL_ATTRIBUTES = ("label", "type", "relation")
 
 def is_instance(value: Any, package: str, name: str) -> bool:
     """`isinstance`, without importing an optional package."""
-    return any(kind.__name__ == name and kind.__module__.startswith(package) for kind in type(value).__mro__)
+    return _descends_from(type(value), package, name)  # type: ignore[arg-type]
+
+
+@functools.lru_cache(maxsize=256)
+def _descends_from(kind: type, package: str, name: str) -> bool:
+    return any(base.__name__ == name and base.__module__.startswith(package) for base in kind.__mro__)
 
 
 def is_networkx(value: Any) -> bool:

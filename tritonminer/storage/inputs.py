@@ -37,7 +37,7 @@ def as_device(device: torch.device | str | int | None) -> torch.device:
     return torch.device("cuda", torch.cuda.current_device() if chosen.index is None else chosen.index)
 
 
-def _as_tensor(values: Any, name: str) -> Tensor:
+def as_tensor(values: Any, name: str) -> Tensor:
     if isinstance(values, Tensor):
         if values.layout != torch.strided:
             raise InputTypeError(f"{name} must be a dense tensor; for a sparse one, pass its indices")
@@ -56,7 +56,7 @@ def _as_tensor(values: Any, name: str) -> Tensor:
 
 def whole_numbers(values: Any, name: str) -> Tensor:
     """An int32 or int64 tensor with the same values, on the same device."""
-    tensor = _as_tensor(values, name)
+    tensor = as_tensor(values, name)
     if tensor.dtype == torch.bool or tensor.is_complex():
         raise InputTypeError(f"{name} must hold integers, not {tensor.dtype}")
     if tensor.is_floating_point():
@@ -70,9 +70,20 @@ def whole_numbers(values: Any, name: str) -> Tensor:
     return tensor if tensor.dtype == torch.int32 else tensor.long()
 
 
+def pairs_of(values: Any, name: str) -> Tensor:
+    """`[2, pairs]` of whole numbers."""
+    pairs = whole_numbers(values, name)
+    if pairs.shape == (0,):
+        pairs = pairs.reshape(2, 0)
+    if pairs.dim() != 2 or len(pairs) != 2:
+        hint = "; transpose it" if pairs.dim() == 2 and pairs.shape[1] == 2 else ""
+        raise InputError(f"{name} must have shape [2, E], not {list(pairs.shape)}{hint}")
+    return pairs
+
+
 def node_count(ids: Tensor, num_nodes: Any, name: str) -> int:
     """The number of nodes, once every id is known to be in range."""
-    smallest, largest = (int(ids.min()), int(ids.max())) if ids.numel() else (0, -1)
+    smallest, largest = map(int, torch.aminmax(ids)) if ids.numel() else (0, -1)
     if smallest < 0:
         raise InputError(f"{name} holds the negative id {smallest}")
     if num_nodes is None:
@@ -116,7 +127,7 @@ def coded_labels(labels: Any, num_nodes: int, device: torch.device) -> tuple[Ten
             names = tuple(sorted(set(map(str, labels))))
             codes = {name: code for code, name in enumerate(names)}
             labels = [codes[label] for label in labels]
-    tensor = _as_tensor(labels, "labels")
+    tensor = as_tensor(labels, "labels")
     tensor = whole_numbers(tensor.long() if tensor.dtype == torch.bool else tensor, "labels")
     if tensor.dim() == 2 and len(tensor) == num_nodes and tensor.shape[1] > 1:
         tensor = _codes_of_rows(tensor.long())

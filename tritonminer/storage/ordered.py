@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -54,6 +56,10 @@ class OrderedGraph:
         return self.degree_counts[-1][0] if self.degree_counts else 0
 
     @property
+    def lists(self) -> csr.Adjacency:
+        return csr.Adjacency(self.rowptr, self.col, self.higher_ptr, self.low, self.high)
+
+    @property
     def nbytes(self) -> int:
         return size_in_bytes(self.num_nodes, self.num_edges, self.labels is not None)
 
@@ -77,7 +83,7 @@ class OrderedGraph:
         """A checksum in which every entry and its place count. It is worked out once, on the device of `copy`."""
         if "_fingerprint" not in vars(self):
             tensors = copy.rowptr, copy.col, copy.original, copy.labels
-            sums = [0 if tensor is None else _checksum(tensor) for tensor in tensors]
+            sums = [0 if tensor is None else checksum(tensor) for tensor in tensors]
             vars(self)["_fingerprint"] = self.num_nodes, self.num_edges, sums, self.label_codes
         return vars(self)["_fingerprint"]
 
@@ -95,17 +101,18 @@ class OrderedGraph:
         names, vertices = torch.sort(self.original)
         return names.int(), vertices.int()
 
-    def vertices_named(self, nodes: Sequence[int]) -> list[int]:
+    def vertices_of(self, nodes: Tensor) -> Tensor:
         """The vertex of each of the caller's nodes, or -1."""
-        if not nodes:
-            return []
         names, vertices = self._by_original
-        wanted = torch.tensor(nodes, dtype=torch.int32, device=self.device)
+        wanted = nodes.to(self.device, torch.int32).contiguous()
         places = torch.searchsorted(names, wanted).clamp_(max=self.num_nodes - 1)
-        return torch.where(names[places] == wanted, vertices[places], -1).tolist()
+        return torch.where(names[places] == wanted, vertices[places], -1)
+
+    def vertices_named(self, nodes: Sequence[int]) -> list[int]:
+        return self.vertices_of(torch.tensor(nodes, device=self.device)).tolist() if nodes else []
 
 
-def _checksum(values: Tensor) -> int:
+def checksum(values: Tensor) -> int:
     total = torch.zeros((), dtype=torch.int64, device=values.device)
     for part in csr.chunks_of(values):
         mixed = torch.arange(part.start, part.stop, device=values.device).mul_(0x2545F4914F6CDD1D).add_(values[part])
@@ -133,7 +140,7 @@ def order_by_degree(
     degrees, original = torch.sort(degrees, stable=True)
     numbers = torch.arange(len(original), dtype=torch.int32, device=original.device)
     edges = csr.renumbered(edges, torch.empty_like(numbers).index_copy_(0, original, numbers))
-    return orient(*csr.adjacency(edges, degrees), original, *coded_in_order(labels, label_names, original), edges)
+    return orient(csr.adjacency(edges, degrees), original, *coded_in_order(labels, label_names, original))
 
 
 def coded_in_order(
@@ -146,31 +153,31 @@ def coded_in_order(
 
 
 def orient(
-    rowptr: Tensor,
-    col: Tensor,
-    original: Tensor,
-    labels: Tensor | None,
-    label_codes: dict[Label, int],
-    edges: tuple[Tensor, Tensor] | None = None,
+    lists: csr.Adjacency, original: Tensor, labels: Tensor | None, label_codes: dict[Label, int]
 ) -> OrderedGraph:
     """Finish a graph whose vertices are already in their final order."""
-    low, high = edges or csr.upper_triangle(rowptr, col)
-    fenceposts = torch.arange(len(rowptr), dtype=torch.int32, device=col.device)
-    higher_ptr = torch.searchsorted(low, fenceposts)
-    degrees, counts = torch.unique(rowptr.diff(), return_counts=True)
-    degree_counts = tuple(zip(degrees.tolist(), counts.tolist()))
+    rowptr, col, higher_ptr, low, high = lists
+    degrees = rowptr.diff()
+    with_degree = torch.bincount(degrees)
+    present = with_degree.nonzero().squeeze(1)
+    degree_counts = tuple(zip(present.tolist(), with_degree[present].tolist()))
     label_counts = [] if labels is None else torch.bincount(labels, minlength=len(label_codes)).tolist()
     statistics = summarise(
         degree_counts,
-        _edges_between_classes(rowptr, low, high, degree_counts),
+        _edges_between_classes(lists, degrees, degree_counts),
         dict(zip(label_codes, label_counts)),
         lambda: _sampled_triangles(rowptr, col, low, high),
     )
-    max_higher = int(higher_ptr.diff().max()) if len(low) else 0
     return OrderedGraph(
-        rowptr, col, higher_ptr, low, high, fenceposts[:-1], original, labels, label_codes,
-        degree_counts, max_higher, statistics,
-    )  # fmt: skip
+        *lists,
+        vertices=torch.arange(len(degrees), dtype=torch.int32, device=col.device),
+        original=original,
+        labels=labels,
+        label_codes=label_codes,
+        degree_counts=degree_counts,
+        max_higher_degree=int(higher_ptr.diff().max()) if len(low) else 0,
+        statistics=statistics,
+    )
 
 
 def _sampled_triangles(rowptr: Tensor, col: Tensor, low: Tensor, high: Tensor) -> float:
@@ -189,15 +196,28 @@ def _sampled_triangles(rowptr: Tensor, col: Tensor, low: Tensor, high: Tensor) -
 
 
 def _edges_between_classes(
-    rowptr: Tensor, low: Tensor, high: Tensor, degree_counts: tuple[tuple[int, int], ...]
+    lists: csr.Adjacency, degrees: Tensor, degree_counts: tuple[tuple[int, int], ...]
 ) -> list[list[int]]:
-    limits = degree_class_limits(degree_counts)
+    limits, low, high = degree_class_limits(degree_counts), lists.low, lists.high
     classes = len(limits)
     if classes < 2:
         return [[len(low)]]
-    class_of = torch.bucketize(rowptr.diff(), torch.tensor(limits, device=low.device)).to(torch.uint8)
+    if low.device == HOST and bool((degrees[1:] >= degrees[:-1]).all()):  # a part's degrees need not ascend
+        return _edges_between_ranges(lists, np.searchsorted(degrees.numpy(), limits, "right").tolist())
+    class_of = torch.bucketize(degrees, torch.tensor(limits, device=low.device)).to(torch.uint8)
     tally = torch.zeros(classes * classes, dtype=torch.int64, device=low.device)
     for chunk in csr.chunks_of(low):
         pairs = class_of.index_select(0, low[chunk]) * classes + class_of.index_select(0, high[chunk])
         tally += torch.bincount(pairs, minlength=len(tally))
     return tally.view(classes, classes).tolist()
+
+
+def _edges_between_ranges(lists: csr.Adjacency, stops: list[int]) -> list[list[int]]:
+    """For classes that are the ranges of vertices up to each stop. Comparing is ten times quicker than looking up."""
+    higher_ptr, high = lists.higher_ptr.numpy(), lists.high.numpy()
+    tally = []
+    for first, stop in itertools.pairwise([0, *stops]):
+        ends = high[higher_ptr[first] : higher_ptr[stop]]
+        below = [int(np.count_nonzero(ends < other)) if other > first else 0 for other in stops]
+        tally.append(np.diff(below, prepend=0).tolist())
+    return tally

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -70,9 +71,9 @@ class Tallies:
 
 
 class Launcher:
-    def __init__(self, nodes: int) -> None:
+    def __init__(self, nodes: int, most_threads: int = sys.maxsize) -> None:
         self.on_progress: Callable[[float], None] | None = None
-        self.threads = torch.get_num_threads()
+        self.threads = min(torch.get_num_threads(), most_threads)
         self._scratch = [Scratch(nodes) for _ in range(self.threads)]
 
     def launch(

@@ -1,0 +1,43 @@
+"""Counts the matches that start from given pairs of nodes, whether those are adjacent or not."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from ..kernels.tensors import take
+from ..plan.pairs import PairCount
+from ..programs.searches import SearchPlan
+from ..programs.steps import grouped
+from ..storage.csr import chunks
+from .frontier import Level
+from .run import Run
+from .search import count_for_each_root
+
+
+def count_at_pairs(run: Run, counts: Sequence[PairCount], pairs: Tensor) -> Tensor:
+    """`[pairs, counts]`, for int32 `[pairs, 2]` of vertices. A loop gets zeros."""
+    table = run.zeros(len(pairs) * len(counts)).view(len(pairs), len(counts))
+    plans = list(dict.fromkeys(plan for count in counts for plan, _ in count.terms))
+    groups = grouped(plans, lambda plan: plan.shape.labels[:2] if run.sharing else plan)
+    for rows in chunks(len(pairs), run.backend.piece_size):
+        span = (rows.stop - rows.start) / (len(pairs) * max(len(groups), 1))
+        found = {plan: own for alike in groups for plan, own in _search(run, alike, pairs[rows], span).items()}
+        for column, (terms, divisor) in enumerate(counts):
+            table[rows, column] = sum(times * found[plan] for plan, times in terms) // divisor
+    return table
+
+
+def _search(run: Run, plans: Sequence[SearchPlan], pairs: Tensor, span: float) -> dict[SearchPlan, Tensor]:
+    """For plans that want the same labels of the pair."""
+    graph, (sources, targets) = run.graph, pairs.T.contiguous()
+    suits = sources != targets
+    for ends, label in zip((sources, targets), plans[0].shape.labels):
+        if label is not None and graph.labels is not None:
+            suits &= take(graph.labels, ends) == graph.label_code(label)
+    rows = suits.nonzero().squeeze(1).int()
+    level = Level(take(targets, rows), span, rows, Level(sources, span))
+    edges = {plan: suits.to(torch.int64) for plan in plans if plan.shape.size == 2}
+    return edges | count_for_each_root(run, [plan for plan in plans if plan not in edges], level)

@@ -1,0 +1,28 @@
+"""What the kernels for small graphs work on. Every array is int64, and is held by its address."""
+
+from __future__ import annotations
+
+from ..native import record_cast, record_type
+
+BY_NODE, BY_ARC, ROWS = range(3)  # what a search does with a match
+NONE = -1  # no branch, or any label
+MATCHED_SHIFT = 32  # a node's `near` has a bit for each level that it is adjacent to, and from here on for its own
+
+GRAPH = record_type(
+    "nodes pairs sources targets "
+    "starts ends ids "  # each node's neighbours, once each and in no order
+    "entry_of_pair "  # where the target is in the source's list; for a loop, a place beyond all lists
+    "slots"  # room for a word a node
+)
+# `source` is the level whose list is scanned. A candidate's `near` must have exactly `within` of the bits `tested`.
+BRANCH = record_type("source within tested above degree tag child sibling first_booking stop_booking")
+BOOKING = record_type("column level second_level")
+FRAME = record_type("branch cursor stop lowest node")
+WALK = record_type(
+    "mode grain branches first_branch bookings tags out columns "
+    "is_shared "  # other threads add to `out` too
+    "capacity most_matches "  # for rows: how many `out` holds, and after how many to stop
+    "work_left work_per_arc "  # each root earns some more, by its degree
+    "near frames matches"
+)
+as_branch, as_booking, as_frame = map(record_cast, (BRANCH, BOOKING, FRAME))

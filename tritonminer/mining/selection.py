@@ -1,0 +1,71 @@
+"""Which rows of a result the caller wants, and whether graph by graph: `nodes`, `pairs` and `split`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ..errors import InputError
+from ..graph import Graph, as_graph, data_of
+from ..intake.batches import as_union, graph_of_each_node
+from ..kernels.tensors import take
+from ..storage.csr import offsets_of
+from ..storage.inputs import as_tensor, node_count, pairs_of, whole_numbers
+from .short_way import is_plain_data
+
+
+def as_subject(graph: Any, takes_lists: bool = True) -> Any:
+    """A `Graph`, unless the short way can take it as it is."""
+    if is_plain_data(graph):
+        return graph
+    return as_union(graph) if takes_lists and isinstance(graph, list | tuple) else as_graph(graph)
+
+
+def checked_nodes(nodes: Any, graph: Graph) -> Tensor:
+    """int64 numbers, on the graph's device."""
+    given = as_tensor(nodes, "nodes")
+    if given.dtype == torch.bool:
+        if given.shape != (graph.num_nodes,):
+            raise InputError(f"as a mask, nodes needs shape [{graph.num_nodes}], not {list(given.shape)}")
+        given = given.nonzero().squeeze(1)
+    if given.dim() > 1:
+        raise InputError(f"nodes must be one-dimensional, not of shape {list(given.shape)}")
+    numbers = whole_numbers(given.reshape(-1), "nodes")
+    node_count(numbers, graph.num_nodes, "nodes")
+    return numbers.to(graph.device, torch.int64)
+
+
+def checked_pairs(pairs: Any, graph: Graph) -> Tensor:
+    """int64 `[2, pairs]`, on the graph's device."""
+    numbers = pairs_of(pairs, "pairs")
+    node_count(numbers, graph.num_nodes, "pairs")
+    return numbers.to(graph.device, torch.int64)
+
+
+def split_rows(rows: Tensor, nodes: Tensor | None, union: Graph) -> list[Tensor]:
+    """By the graph of each row's node; with no `nodes`, row `i` is node `i`'s. A graph's rows keep their order."""
+    owners = graph_of_each_node(union) if nodes is None else take(graph_of_each_node(union), nodes)
+    if bool((owners[1:] < owners[:-1]).any()):
+        rows = take(rows, torch.argsort(owners, stable=True))
+    sizes = torch.bincount(owners, minlength=data_of(union).num_graphs).tolist()
+    # Copies, since a view would keep, and save, the rows of all the graphs.
+    return [own.clone() for own in rows.split(sizes)] if sizes else []
+
+
+def split_pair_rows(rows: Tensor, pairs: Tensor, union: Graph) -> list[Tensor]:
+    owners = graph_of_each_node(union)[pairs]
+    if bool((crosses := owners[0] != owners[1]).any()):
+        pair = tuple(pairs[:, crosses][:, 0].tolist())
+        raise InputError(f"split=True cannot place the pair {pair}, whose nodes are in different graphs")
+    return split_rows(rows, pairs[0], union)
+
+
+def split_matches(rows: Tensor, union: Graph) -> list[Tensor]:
+    """In each graph's own node numbers."""
+    owners = graph_of_each_node(union)
+    order = torch.argsort(owners, stable=True)
+    firsts = offsets_of(torch.bincount(owners, minlength=data_of(union).num_graphs))
+    places = torch.empty_like(order).index_copy_(0, order, torch.arange(len(order), device=order.device))
+    return split_rows((places - take(firsts, owners))[rows], rows[:, 0], union)

@@ -1,0 +1,55 @@
+"""Plans the counts that a pair of nodes would get if it were an edge.
+
+Such a match maps one pattern edge to the pair, and all the others to edges that the graph has. So it is found by a
+search that starts with both ends matched, and that never asks whether they are adjacent.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..programs.searches import SearchPlan
+from ..shapes.shape import Shape, canonical
+from ..storage.statistics import Statistics
+from .algebra.expansions import expansion_of
+from .counts import Request, statistics_for
+from .order import Goal
+from .search import plan_search
+
+# Without absent edges to check, a last vertex is often counted by a list's length. Larger patterns have too many
+# supergraphs for that to pay.
+_MAX_CONVERTED_VERTICES = 5
+
+
+class PairCount(NamedTuple):
+    """The sum of these multiples of searches, over `divisor`."""
+
+    terms: tuple[tuple[SearchPlan, int], ...]
+    divisor: int = 1
+
+
+def plan_pair_counts(
+    requests: Sequence[Request], induced: bool, disabled: frozenset[str], statistics: Statistics, max_degree: int
+) -> list[PairCount]:
+    statistics, counts = statistics_for([request.shape for request in requests], statistics), []
+    for request in requests:
+        most_maps = 2 * len(request.shape.edges) * max_degree ** (request.shape.size - 2)
+        # What is counted one match at a time cannot overflow.
+        shortcuts_off = frozenset(() if most_maps < 2**63 else ("binomial", "conversion"))
+        counts.append(_plan(request, induced, disabled | shortcuts_off | {"local-graphs"}, statistics))
+    return counts
+
+
+@functools.lru_cache(maxsize=1024)
+def _plan(request: Request, induced: bool, disabled: frozenset[str], statistics: Statistics) -> PairCount:
+    def search(rooted: Shape, is_induced: bool) -> SearchPlan:
+        return plan_search(rooted, Goal(is_induced, disabled=disabled, filtered=False), statistics)
+
+    shape = request.shape
+    if shape.size > _MAX_CONVERTED_VERTICES or shape.labelled or "conversion" in disabled:
+        return PairCount(tuple((search(canonical(shape.with_roots(arc)), induced), 1) for arc in request.places))
+    maps, divisor, _ = expansion_of(shape, request.places, induced)
+    terms = ((search(larger, False), times * larger.symmetry.automorphism_count()) for larger, times in maps)
+    return PairCount(tuple(terms), divisor)

@@ -1,0 +1,39 @@
+"""Searches as one trie, for a graph that is too small to repay preparing. Sets of levels are bit masks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..shapes.shape import Label
+
+
+class Test(NamedTuple):
+    """What a node must pass to be matched at the next level."""
+
+    within: int  # the levels that it is adjacent to
+    without: int  # and those that it is not
+    above: int  # symmetry rules
+    degree: int  # at least
+    label: Label | None
+
+
+class Booking(NamedTuple):
+    """A match counts in this column: for the node at a level, or for the arc between two."""
+
+    column: int
+    levels: tuple[int, ...]
+
+
+@dataclass(eq=False)
+class Branch:
+    children: dict[Test, Branch] = field(default_factory=dict)
+    bookings: list[Booking] = field(default_factory=list)  # of the patterns that are complete here
+
+
+@dataclass(frozen=True, eq=False)
+class Trie:
+    start: Branch
+    columns: int
+    labels: tuple[Label, ...]  # all that its tests name
+    injective: bool
