@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -156,7 +156,7 @@ def orient(
     lists: csr.Adjacency, original: Tensor, labels: Tensor | None, label_codes: dict[Label, int]
 ) -> OrderedGraph:
     """Finish a graph whose vertices are already in their final order."""
-    rowptr, col, higher_ptr, low, high = lists
+    rowptr, col, higher_ptr, low, _ = lists
     degrees = rowptr.diff()
     with_degree = torch.bincount(degrees)
     present = with_degree.nonzero().squeeze(1)
@@ -166,7 +166,7 @@ def orient(
         degree_counts,
         _edges_between_classes(lists, degrees, degree_counts),
         dict(zip(label_codes, label_counts)),
-        lambda: _sampled_triangles(rowptr, col, low, high),
+        lambda: _sampled_triangles(lists),
     )
     return OrderedGraph(
         *lists,
@@ -180,19 +180,21 @@ def orient(
     )
 
 
-def _sampled_triangles(rowptr: Tensor, col: Tensor, low: Tensor, high: Tensor) -> float:
+def _sampled_triangles(lists: csr.Adjacency) -> float:
     """A rough figure for the cost model, from a fixed sample of wedges: the same on every device."""
-    draws = torch.arange(1, _SAMPLED_WEDGES + 1, device=col.device)
+    tensors = torch.arange(1, _SAMPLED_WEDGES + 1, device=lists.col.device), *lists
+    on_host = lists.col.device == HOST  # where numpy is three times as quick on so few values
+    draws, rowptr, col, _, low, high = cast(Any, [tensor.numpy() for tensor in tensors] if on_host else tensors)
     edges = (draws - 1) * len(low) // _SAMPLED_WEDGES
-    lower, higher = low[edges].long(), high[edges].long()
+    lower, higher = low[edges], high[edges]
     degrees = rowptr[lower + 1] - rowptr[lower]
     third = col[rowptr[lower] + draws * draws * 2654435761 % 2147483647 % degrees]
-    begin, end = rowptr[higher], rowptr[higher + 1] - 1
-    for _ in range(int((end - begin).max()).bit_length()):
-        middle = (begin + end) // 2
-        before = (col[middle] < third) & (begin < end)
-        begin, end = torch.where(before, middle + 1, begin), torch.where(before, end, middle)
-    return int((degrees * (col[begin] == third)).sum()) * len(low) / (3 * _SAMPLED_WEDGES)
+    place, length = rowptr[higher], rowptr[higher + 1] - rowptr[higher]
+    for _ in range(int(length.max()).bit_length()):  # a binary search for the last entry that is not above `third`
+        half = length >> 1
+        place += half * (col[place + half] <= third)
+        length -= half
+    return int((degrees * (col[place] == third)).sum()) * len(low) / (3 * _SAMPLED_WEDGES)
 
 
 def _edges_between_classes(
