@@ -8,6 +8,7 @@ import torch
 
 import tritonminer as tm
 from tritonminer import graph as graph_module
+from tritonminer.building import pairs as building
 from tritonminer.io import integer_ids, table
 from tritonminer.kernels.cpu import launcher
 from tritonminer.kernels.cpu.building import launch
@@ -24,7 +25,7 @@ def test_both_builders_give_the_same_graph(nodes, pairs, threaded, monkeypatch):
     ends, labels = skewed_pairs(nodes, nodes, pairs), torch.arange(nodes) % 3
     by_torch = tm.Graph.from_edge_index(ends, nodes, labels)
     assert graph_module.data_of(by_torch).ordered is None
-    monkeypatch.setattr(graph_module, "_FEWEST_BUILT_BY_KERNELS", 1)
+    monkeypatch.setattr(building, "_FEWEST_BUILT_BY_KERNELS", 1)
     if threaded:
         monkeypatch.setattr(launcher, "_INLINE_WORK", 0)
         monkeypatch.setattr(launch, "_FEWEST_IN_A_CHUNK", 1)

@@ -68,8 +68,8 @@ def test_damage_is_caught_even_with_a_matching_checksum(tmp_path, write):
         data[12:16] = struct.pack("<I", zlib.crc32(data[24:]))
         with contextlib.suppress(tm.TritonMinerError):
             assert tm.count_motifs(tm.load(write(bytes(data), "forged")), 4) == census
-    with pytest.raises(tm.TritonMinerError, match=r"version 2.*upgrade"):
-        tm.load(write(content[:8] + struct.pack("<I", 2) + content[12:]))
+    with pytest.raises(tm.TritonMinerError, match=r"version 3.*upgrade"):
+        tm.load(write(content[:8] + struct.pack("<I", 3) + content[12:]))
 
 
 def test_a_file_appears_whole_or_not_at_all(tmp_path, write):

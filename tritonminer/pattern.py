@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import itertools
 import operator
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,41 +10,13 @@ from typing import Any
 
 from .errors import InputError, InputTypeError
 from .io.raw import Hints
-from .runtime.limits import MAX_CENSUS_VERTICES, MAX_PATTERN_VERTICES
+from .runtime.limits import MAX_CENSUS_VERTICES, MAX_DIRECTED_CENSUS_VERTICES, MAX_PATTERN_VERTICES
 from .runtime.untraced import untraced
-from .shapes.names import family_edges, name_of, parse_name
-from .shapes.shape import Edge, Label, Shape, canonical, sorted_edges
-from .storage.foreign import declared_by_edges, is_instance, is_networkx, listed_networkx, lister_for, type_name
-
-# Przulj's graphlets G0..G29, by number of vertices.
-_GRAPHLETS = {
-    2: ["edge"],
-    3: ["wedge", "triangle"],
-    4: ["4-path", "4-star", "4-cycle", "tailed-triangle", "diamond", "4-clique"],
-    5: [
-        "5-path",
-        "0-1,0-2,0-3,1-4",
-        "5-star",
-        "0-1,0-2,1-2,0-3,1-4",
-        "0-1,0-2,1-2,0-3,3-4",
-        "0-1,0-2,1-2,0-3,0-4",
-        "5-cycle",
-        "0-1,1-2,2-3,0-3,0-4",
-        "0-1,0-2,1-2,0-3,1-3,0-4",
-        "0-1,0-2,1-2,0-3,0-4,3-4",
-        "0-1,0-2,1-2,0-3,1-3,2-4",
-        "0-2,0-3,0-4,1-2,1-3,1-4",
-        "house",
-        "0-1,0-2,0-3,0-4,1-2,1-3,1-4",
-        "0-1,0-2,0-3,1-2,1-3,2-3,0-4",
-        "0-1,0-2,0-3,0-4,1-2,2-3,3-4",
-        "0-1,0-2,1-2,0-3,1-3,2-4,3-4",
-        "0-1,0-2,0-3,1-2,1-3,2-3,0-4,1-4",
-        "0-1,0-2,0-3,0-4,1-2,2-3,3-4,1-4",
-        "0-1,0-2,0-3,1-2,1-3,2-3,0-4,1-4,2-4",
-        "5-clique",
-    ],
-}
+from .shapes.labels import Label, colour_of
+from .shapes.motifs import directed_motifs, undirected_motifs
+from .shapes.names import Named, family_edges, name_of, parse_name
+from .shapes.shape import Edge, Shape, canonical, sorted_edges
+from .storage.foreign import edge_label_attribute, is_instance, is_networkx, listed_networkx, lister_for, type_name
 
 
 def whole_number(value: Any, name: str) -> int:
@@ -57,13 +28,14 @@ def whole_number(value: Any, name: str) -> int:
         raise InputTypeError(f"{name} must be an integer, not {value!r}") from None
 
 
-def _checked_pairs(pairs: Any, kind: str) -> tuple[Edge, ...]:
+def _checked_pairs(pairs: Any, kind: str) -> list[Edge]:
+    """In the order and the direction that they are given in."""
     try:
         listed = [(u, v) for u, v in pairs]
     except (TypeError, ValueError):
         raise InputTypeError(f"a pattern's {kind}s must be pairs of vertices, such as [(0, 1), (1, 2)]") from None
-    checked = sorted_edges([whole_number(vertex, "a pattern vertex") for vertex in pair] for pair in listed)
-    for u, v in checked:
+    checked = [(whole_number(u, "a pattern vertex"), whole_number(v, "a pattern vertex")) for u, v in listed]
+    for u, v in sorted_edges(checked):
         if u < 0:
             raise InputError(f"pattern {kind} {(u, v)} has a negative vertex")
         if u == v:
@@ -71,6 +43,25 @@ def _checked_pairs(pairs: Any, kind: str) -> tuple[Edge, ...]:
         if v >= MAX_PATTERN_VERTICES:
             raise InputError(f"a pattern has at most {MAX_PATTERN_VERTICES} vertices, numbered from 0; got vertex {v}")
     return checked
+
+
+def _checked_label(label: Any) -> Label | None:
+    return None if label is None else str(label) if isinstance(label, str) else whole_number(label, "a non-text label")
+
+
+def _checked_edge_labels(labels: Any, edges: list[Edge], directed: bool) -> list[Label | None]:
+    if labels is None:
+        return [None] * len(edges)
+    if isinstance(labels, Mapping):
+        ways = [(edge,) if directed else (edge, edge[::-1]) for edge in edges]
+        if strangers := [edge for edge in labels if not any(edge in own for own in ways)]:
+            raise InputError(f"the edge labels name {strangers[0]!r}, which the pattern does not have")
+        labels = [next((labels[way] for way in own if way in labels), None) for own in ways]
+    if isinstance(labels, str) or not isinstance(labels, Iterable):
+        raise InputTypeError(f"a pattern's edge labels must be a sequence, not {labels!r}")
+    if len(labels := list(labels)) != len(edges):
+        raise InputError(f"the pattern has {len(edges)} edges but {len(labels)} edge labels")
+    return list(map(_checked_label, labels))
 
 
 def _checked_labels(labels: Any, size: int) -> tuple[Label | None, ...]:
@@ -85,30 +76,50 @@ def _checked_labels(labels: Any, size: int) -> tuple[Label | None, ...]:
     labels = list(labels)
     if len(labels) != size:
         raise InputError(f"the pattern has {size} vertices but {len(labels)} labels")
-    return tuple(
-        None if label is None else str(label) if isinstance(label, str) else whole_number(label, "a non-text label")
-        for label in labels
-    )
+    return tuple(map(_checked_label, labels))
 
 
-def _parts_of_networkx(graph: Any) -> tuple[list[Edge], list[Any], list[Edge]]:
-    """Its edges, labels and anti-edges, with the vertices in the graph's own order."""
+def _parts_of_networkx(graph: Any) -> tuple[Named, list[Any]]:
+    """With its labels. The vertices are in the graph's own order."""
     listed = listed_networkx(graph)
-    if listed.is_directed or any(declared_by_edges(listed.edge_attributes)):
-        raise InputError("a pattern has no directions, signs or edge labels; pass an undirected graph without them")
     if lone := [node for node in graph if not graph.degree(node)]:
         raise InputError(f"the pattern is disconnected: vertex {lone[0]!r} has no edge")
-    number = {node: index for index, node in enumerate(graph)}
-    return listed.pairs, listed.labels, [(number[u], number[v]) for u, v in graph.graph.get("anti_edges", ())]
+    attributes, number = list(listed.edge_attributes), {node: index for index, node in enumerate(graph)}
+    name = edge_label_attribute(attributes)
+    anti_edges = [(number[u], number[v]) for u, v in graph.graph.get("anti_edges", ())]
+    edge_labels = None if name is None else [held.get(name) for held in attributes]
+    return Named(listed.pairs, anti_edges, edge_labels, listed.is_directed), listed.labels
+
+
+def _is_directed(named: Named, directed: bool | None) -> bool:
+    if directed not in (None, True, False):
+        raise InputTypeError(f"directed takes True or False, not {directed!r}")
+    if directed and named.directed is False:
+        raise InputError("this pattern's edges have no direction to take; give its arcs, as in 0>1,1>2,0>2")
+    return bool(named.directed if directed is None else directed)
+
+
+def _coloured(shape: Shape, edges: list[Edge], edge_labels: list[Label | None], directed: bool) -> Shape:
+    coloured = [(edge, colour_of(directed, label)) for edge, label in zip(edges, edge_labels)]
+    if (whole := shape.with_edges(coloured)) is None:
+        clash = next(edges[count] for count in range(len(edges)) if shape.with_edges(coloured[: count + 1]) is None)
+        raise InputError(f"the pattern has the edge {clash} twice, with different labels")
+    return whole
 
 
 class Pattern:
     """A connected graph on vertices `0..k-1`. Isomorphic patterns are equal, yet each keeps its own numbering.
 
     Args:
-        edges: Pairs of vertices, a name such as `"diamond"` or `"0-1,1-2"`, or a networkx graph.
+        edges: Pairs of vertices, a name such as `"diamond"`, `"0-1,1-2"` or `"0>1,1>2"`, or a networkx graph.
         labels: An integer or string for each vertex. `None` matches any label.
-        anti_edges: Pairs that must not be adjacent in the graph.
+        anti_edges: Pairs that must not be adjacent in the graph, in either direction.
+        directed: Whether `edges` are arcs. By default only a name or a networkx graph that has arcs is directed.
+        edge_labels: One for each of `edges` in the order given, or a dict by edge. `None` matches any label.
+
+    Example:
+        >>> Pattern([(0, 1), (1, 2), (0, 2)], directed=True).name
+        '030T'
     """
 
     __slots__ = ("_shape",)
@@ -121,14 +132,19 @@ class Pattern:
         *,
         labels: Sequence[Label | None] | Mapping[int, Label | None] | None = None,
         anti_edges: Iterable[Sequence[int]] = (),
+        directed: bool | None = None,
+        edge_labels: Sequence[Label | None] | Mapping[Edge, Label | None] | None = None,
     ) -> None:
         if is_networkx(edges):
-            edges, own_labels, own_anti_edges = _parts_of_networkx(edges)
+            named, own_labels = _parts_of_networkx(edges)
             labels = own_labels if labels is None else labels
-            anti_edges = [*own_anti_edges, *_checked_pairs(anti_edges, "anti-edge")]
-        edges, named_anti_edges = parse_name(edges) if isinstance(edges, str) else (edges, [])
-        present = _checked_pairs(edges, "edge")
-        absent = _checked_pairs([*named_anti_edges, *_checked_pairs(anti_edges, "anti-edge")], "anti-edge")
+        else:
+            named = parse_name(edges) if isinstance(edges, str) else Named(_checked_pairs(edges, "edge"))
+        given, directed = _checked_pairs(named.edges, "edge"), _is_directed(named, directed)
+        present = sorted_edges(given)
+        absent = sorted_edges(
+            _checked_pairs([*named.anti_edges, *_checked_pairs(anti_edges, "anti-edge")], "anti-edge")
+        )
         if not present:
             raise InputError("a pattern needs at least one edge")
         if both := set(present) & set(absent):
@@ -138,7 +154,8 @@ class Pattern:
         if len(pieces := shape.components(range(size))) > 1:
             hint = "" if shape.neighbours[0] else " (vertices are numbered from 0)"
             raise InputError(f"the pattern is disconnected: no edges connect vertex 0 to vertex {min(pieces[1])}{hint}")
-        self._shape = shape
+        by_edge = _checked_edge_labels(named.edge_labels if edge_labels is None else edge_labels, given, directed)
+        self._shape = _coloured(shape, given, by_edge, directed)
 
     @classmethod
     @untraced
@@ -150,20 +167,32 @@ class Pattern:
         columns: Sequence[int | str] | None = None,
         header: bool | None = None,
         encoding: str | None = None,
+        directed: bool = False,
+        edge_labels: bool | int | str | None = None,
     ) -> Pattern:
         """Read an edge list, 0- or 1-based, or a labelled `t/v/e` file. The options are those of `tritonminer.load`."""
         from .io.patterns import read_pattern
 
-        edges, labels = read_pattern(path, Hints.checked(format, columns, header, encoding))
+        hints = Hints.checked(format, columns, header, encoding, directed=directed, edge_labels=edge_labels)
+        edges, labels, by_edge = read_pattern(path, hints)
         try:
-            return cls(edges, labels=labels)
+            return cls(edges, labels=labels, directed=hints.directed, edge_labels=by_edge)
         except InputError as error:
             raise InputError(f"{os.fspath(path)}: {error}") from None
 
     @property
     def edges(self) -> tuple[Edge, ...]:
-        """Each edge once, as `(u, v)` with `u < v`, sorted."""
-        return self._shape.edges
+        """Sorted: each edge once, as `(u, v)` with `u < v`, or each arc of a directed pattern."""
+        return tuple(self._shape.links) if self._shape.colours else self._shape.edges
+
+    @property
+    def directed(self) -> bool:
+        return self._shape.directed
+
+    @property
+    def edge_labels(self) -> tuple[Label | None, ...] | None:
+        """One for each of `edges`, or `None` if no edge has a label."""
+        return tuple(self._shape.links.values()) if self._shape.edge_labelled else None
 
     @property
     def anti_edges(self) -> tuple[Edge, ...]:
@@ -187,13 +216,14 @@ class Pattern:
         return f"{form.edge_text()} [{', '.join('*' if label is None else repr(label) for label in form.labels)}]"
 
     def to_networkx(self) -> Any:
-        """A networkx graph with a `label` on each labelled node, and `anti_edges` as a graph attribute."""
+        """A networkx graph with a `label` on each labelled node and edge, and `anti_edges` as a graph attribute."""
         import networkx
 
-        graph = networkx.Graph(anti_edges=self.anti_edges)
+        graph = (networkx.DiGraph if self.directed else networkx.Graph)(anti_edges=self.anti_edges)
         for vertex, label in enumerate(self._shape.labels):
             graph.add_node(vertex, **({} if label is None else {"label": label}))
-        graph.add_edges_from(self.edges)
+        for edge, label in self._shape.links.items():
+            graph.add_edge(*edge, **({} if label is None else {"label": label}))
         return graph
 
     def __eq__(self, other: object) -> bool:
@@ -202,13 +232,18 @@ class Pattern:
     def __hash__(self) -> int:
         return hash(canonical(self._shape))
 
+    def _arguments(self) -> dict[str, Any]:
+        """Those that differ from their defaults, so that earlier releases can load what they could have made."""
+        values = {"labels": self.labels, "anti_edges": self.anti_edges, "edge_labels": self.edge_labels}
+        return {name: list(value) for name, value in values.items() if value} | (
+            {"directed": True} if self.directed else {}
+        )
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return functools.partial(Pattern, labels=self.labels, anti_edges=self.anti_edges), (self.edges,)
+        return functools.partial(Pattern, **self._arguments()), (self.edges,)
 
     def __repr__(self) -> str:
-        labels = f", labels={list(self.labels)}" if self.labels else ""
-        anti_edges = f", anti_edges={list(self.anti_edges)}" if self.anti_edges else ""
-        return f"Pattern({list(self.edges)}{labels}{anti_edges})"
+        return f"Pattern({list(self.edges)}{''.join(f', {name}={value}' for name, value in self._arguments().items())})"
 
     def __str__(self) -> str:
         """The name. Labelled patterns show as `(a:x)-(b:y)`: letters, so that no vertex passes for a graph id."""
@@ -218,8 +253,11 @@ class Pattern:
             f"({chr(ord('a') + v) if v < 26 else chr(ord('A') + v - 26)}:{'*' if label is None else label})"
             for v, label in enumerate(self._shape.labels)
         ]
-        kinds = (("-", self.edges), ("~", self.anti_edges))
-        return ", ".join(shown[u] + sign + shown[v] for sign, pairs in kinds for u, v in pairs)
+        links = [
+            shown[u] + "-" + ("" if label is None else f"[{label}]-") + ">" * self.directed + shown[v]
+            for (u, v), label in self._shape.links.items()
+        ]
+        return ", ".join([*links, *(f"{shown[u]}~{shown[v]}" for u, v in self.anti_edges)])
 
 
 PatternLike = Pattern | str  # or a networkx graph
@@ -288,25 +326,15 @@ def star(k: int) -> Pattern:
 
 
 @untraced
-def motifs(k: int) -> list[Pattern]:
-    """Every connected pattern of `k` vertices: in graphlet order up to 5, then by number of edges."""
-    if not 2 <= whole_number(k, "k") <= MAX_CENSUS_VERTICES:
+def motifs(k: int, *, directed: bool = False) -> list[Pattern]:
+    """Every connected pattern of `k` vertices: in graphlet order up to 5, then by number of edges.
+
+    `directed=True` gives the 13 triads for `k=3`, and 199 patterns for `k=4`.
+    """
+    most = MAX_DIRECTED_CENSUS_VERTICES if directed else MAX_CENSUS_VERTICES
+    if not 2 <= whole_number(k, "k") <= most:
         raise InputError(
-            f"a motif census takes k from 2 to {MAX_CENSUS_VERTICES}, not {k}; "
+            f"a {'directed ' * bool(directed)}motif census takes k from 2 to {most}, not {k}; "
             "for larger ones, count a list of the patterns that you need"
         )
-    return list(_motifs(operator.index(k)))
-
-
-@functools.cache
-def _motifs(size: int) -> tuple[Pattern, ...]:
-    if size in _GRAPHLETS:
-        return tuple(map(Pattern, _GRAPHLETS[size]))
-    new = size - 1
-    grown = {
-        canonical(Shape.plain([*smaller.edges, *((v, new) for v in attached)]))
-        for smaller in _motifs(new)
-        for degree in range(1, size)
-        for attached in itertools.combinations(range(new), degree)
-    }
-    return tuple(map(pattern_of, sorted(grown, key=lambda shape: (len(shape.edges), shape.edges))))
+    return list(map(pattern_of, (directed_motifs if directed else undirected_motifs)(operator.index(k))))

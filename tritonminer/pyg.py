@@ -76,11 +76,15 @@ class AddMotifFeatures(BaseTransform):
         edges: A row for each column of `edge_index`, rather than for each node.
         homomorphisms: Store `node_homomorphisms` of the patterns, and not their counts.
         labels: The attribute that holds the node labels, for labelled patterns.
+        directed: Take `edge_index` as arcs, for directed patterns.
+        edge_labels: The attribute that holds the edge labels, for edge-labelled patterns.
         log1p: Store `log(1 + count)`.
         dtype: By default torch's default float.
     """
 
-    homomorphisms = False  # for a transform that was pickled without it
+    # The later arguments, for a transform that was pickled without them.
+    homomorphisms = directed = False
+    edge_labels: str | None = None
 
     def __init__(
         self,
@@ -93,6 +97,8 @@ class AddMotifFeatures(BaseTransform):
         by_orbit: bool = False,
         homomorphisms: bool = False,
         labels: str | None = None,
+        directed: bool = False,
+        edge_labels: str | None = None,
         log1p: bool = False,
         dtype: torch.dtype | None = None,
         **options: Unpack[Options],
@@ -114,8 +120,12 @@ class AddMotifFeatures(BaseTransform):
         )
         self.attr_name, self.edges, self.induced, self.by_orbit = attr_name, edges, induced, by_orbit
         self.labels, self.log1p, self.dtype, self.options = labels, log1p, dtype, options
-        self.homomorphisms = homomorphisms
-        self.columns()
+        self.homomorphisms, self.directed, self.edge_labels = homomorphisms, directed, edge_labels
+        for pattern in (column.pattern for column in self.columns()):
+            if pattern.directed and not directed:
+                raise InputError(f"the pattern {pattern} is directed; pass directed=True")
+            if pattern.edge_labels and edge_labels is None:
+                raise InputError(f"the pattern {pattern} has edge labels; name the data's in edge_labels=")
 
     def columns(self) -> list[FeatureColumn]:
         """What each added column counts."""
@@ -133,6 +143,13 @@ class AddMotifFeatures(BaseTransform):
             return node_homomorphisms(graphs, self.patterns or [], by_orbit=self.by_orbit, **arguments)
         count = edge_counts if self.edges else node_counts
         return count(graphs, self.patterns or [], induced=self.induced, by_orbit=self.by_orbit, **arguments)
+
+    @property
+    def _reads_only_edges(self) -> bool:
+        return self.labels is None and self.edge_labels is None and not self.directed
+
+    def _graph(self, data: Any) -> Graph:
+        return Graph.from_pyg(data, self.labels, directed=self.directed, edge_labels=self.edge_labels)
 
     @property
     def _name(self) -> str:
@@ -161,8 +178,8 @@ class AddMotifFeatures(BaseTransform):
 
     @untraced
     def forward(self, data: Any) -> Any:
-        is_as_it_is = self.labels is None and isinstance(data, Data)
-        graph, dtype = data if is_as_it_is else Graph.from_pyg(data, self.labels), self._dtype_for(data)
+        graph = data if self._reads_only_edges and isinstance(data, Data) else self._graph(data)
+        dtype = self._dtype_for(data)
         try:
             return self._attach(data, self._counts(graph, dtype))
         except CountOverflowError:
@@ -172,10 +189,7 @@ class AddMotifFeatures(BaseTransform):
 
     def _transform_together(self, members: list[_Member], dtype: torch.dtype) -> list[Any]:
         graphs, edges, nodes = zip(*members)
-        if self.labels is None:
-            union = union_of(edges, nodes)
-        else:
-            union = as_union([Graph.from_pyg(data, self.labels) for data in graphs])
+        union = union_of(edges, nodes) if self._reads_only_edges else as_union(list(map(self._graph, graphs)))
         try:
             counts = self._counts(union, dtype)
         except CountOverflowError:  # only the graphs that overflow may change their dtype
@@ -207,5 +221,7 @@ class AddMotifFeatures(BaseTransform):
         names = ("k", "attr_name", "patterns", "edges", "induced", "by_orbit", "labels", "log1p", "dtype")
         arguments = {name: getattr(self, name) for name in names} | dict(sorted(self.options.items()))
         # PyG compares this with the one that it stored, so a later argument appears only where it is used.
-        arguments |= {"homomorphisms": True} if self.homomorphisms else {}
+        arguments |= {
+            name: value for name in ("homomorphisms", "directed", "edge_labels") if (value := getattr(self, name))
+        }
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in arguments.items())})"

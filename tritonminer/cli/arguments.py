@@ -12,7 +12,7 @@ from ..mining.options import PARTITIONS, SCHEDULES, TASKS
 from ..plan.optimizations import OPTIMIZATIONS
 from ..version import __version__
 
-_PATTERN = "a name (triangle, diamond, 5-clique, 4-cycle, ...), edges (0-1,1-2,2-0) or a pattern file"
+_PATTERN = "a name (triangle, diamond, 5-clique, 4-cycle, ...), edges (0-1,1-2,2-0), arcs (0>1,1>2) or a file"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -39,6 +39,10 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--comments", action=argparse.BooleanOptionalAction, help="whether a row that starts with # is a comment"
+    )
+    group.add_argument("--directed", action="store_true", help="keep the direction: a row `u v` is an arc")
+    group.add_argument(
+        "--edge-labels", nargs="?", const=True, metavar="COLUMN", help="keep them: the format's own, or this column"
     )
     group.add_argument("--encoding", help="for text that is neither Unicode nor Windows-1252")
     group.add_argument("--num-nodes", type=int, metavar="N", help="take the ids as indices from 0 to N - 1")
@@ -88,7 +92,7 @@ def build_parser() -> argparse.ArgumentParser:
     listing.add_argument(
         "-o", "--output", metavar="OUT", help="a .csv, .tsv or .txt file; under torchrun, one for each rank"
     )
-    fsm = command("fsm", "find the frequent subgraphs of a labelled graph")
+    fsm = command("fsm", "find the frequent subgraphs of a labelled graph, or of a file of several")
     fsm.add_argument("--min-support", type=int, required=True, metavar="N")
     fsm.add_argument("--max-edges", type=int, metavar="K")
     features = command("features", "write the graphlet orbit counts of each node or edge")

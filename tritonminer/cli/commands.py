@@ -15,6 +15,7 @@ from torch import Tensor
 
 from ..errors import InputError, TimeLimitError
 from ..graph import Graph, data_of
+from ..intake.batches import as_union
 from ..io.output import require_writable, whole_file
 from ..mining.columns import orbit_columns
 from ..mining.counting import count, explain
@@ -32,7 +33,7 @@ _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".mtx", ".parquet", ".npy", ".npz", ".
 
 
 def _about(graph: Graph) -> dict[str, int]:
-    return {"nodes": graph.num_nodes, "edges": graph.num_edges}
+    return {"nodes": graph.num_nodes, "edges": graph.num_edges} | ({"directed": True} if graph.directed else {})
 
 
 def _output(context: Context, path: Path) -> Path:
@@ -45,8 +46,8 @@ def _output(context: Context, path: Path) -> Path:
     return path
 
 
-def _count_and_report(context: Context, patterns: list[Pattern], with_edges: bool) -> None:
-    graph, induced = context.graph(), not context.args.non_induced
+def _count_and_report(context: Context, graph: Graph, patterns: list[Pattern], with_edges: bool) -> None:
+    induced = not context.args.non_induced
     counts = count(graph, patterns, induced=induced, at=context.anchors(graph), **context.options)
     columns = ["pattern", *["edges"] * with_edges, "count" if induced else "non-induced count"]
     rows = [[str(p), *[shape_of(p).edge_text()] * with_edges, value] for p, value in counts.items()]
@@ -55,11 +56,14 @@ def _count_and_report(context: Context, patterns: list[Pattern], with_edges: boo
 
 
 def _count(context: Context) -> None:
-    _count_and_report(context, context.patterns(context.args.patterns), with_edges=False)
+    patterns = context.patterns(context.args.patterns)
+    _count_and_report(context, context.graph(), patterns, with_edges=False)
 
 
 def _motifs(context: Context) -> None:
-    _count_and_report(context, motifs(context.args.k), with_edges=True)
+    motifs(context.args.k, directed=context.args.directed)  # a wrong K is reported before the wait for a large file
+    graph = context.graph()  # which may have been saved with its direction
+    _count_and_report(context, graph, motifs(context.args.k, directed=graph.directed), with_edges=True)
 
 
 def _matches(context: Context, graph: Graph, pattern: Pattern) -> Iterator[Tensor]:
@@ -124,7 +128,9 @@ def _list(context: Context) -> None:
 
 
 def _fsm(context: Context) -> int:
-    args, graph, status = context.args, context.graph(), 0
+    args, graphs, status = context.args, context.graphs(takes_many=True), 0
+    with context.together():
+        graph = graphs[0] if len(graphs) == 1 else as_union(graphs)
     found: list[tuple[Pattern, int]] = []
     stream = iter_frequent_subgraphs(graph, args.min_support, max_edges=args.max_edges, **context.options)
     reason = None
@@ -137,10 +143,19 @@ def _fsm(context: Context) -> int:
         reason, status = "interrupted", 130
     largest = max((len(pattern.edges) for pattern, _ in found), default=0)
     note = reason and f"partial result ({reason}): frequent patterns of more than {largest} edges may be missing"
-    described = [{"edges": p.edges, "labels": p.labels, "support": value} for p, value in found]
+    about = _about(graph) | ({} if len(graphs) == 1 else {"graphs": len(graphs)})
+    described = [
+        {
+            "edges": p.edges,
+            "labels": p.labels,
+            **({"edge_labels": p.edge_labels} if p.edge_labels else {}),
+            "support": value,
+        }
+        for p, value in found
+    ]
     rows = [[len(pattern.edges), value, str(pattern)] for pattern, value in found]
     context.report(
-        {**_about(graph), "min_support": args.min_support, "partial": reason is not None, "patterns": described},
+        {**about, "min_support": args.min_support, "partial": reason is not None, "patterns": described},
         lambda: table(["edges", "support", "pattern, as (vertex:label)"], rows) + (f"\n{note}" if note else ""),
     )
     if note and (args.json or not sys.stdout.isatty()):
@@ -188,13 +203,15 @@ def _info(context: Context) -> None:
         "max_degree": graph.max_degree,
         "isolated_nodes": int((degrees == 0).sum()),
         "labels": 0 if graph.labels is None else len(graph.labels.unique()),
+        **({} if graph.edge_labels is None else {"edge_labels": len(graph.edge_labels.unique())}),
         **vars(data.origin),
     }
     rows = [
         ["read as", ", ".join([facts["format"], *facts["details"]])],
         *(["note", text] for text in facts["warnings"]),
     ]
-    rows += [[name.replace("_", " "), f"{value:,}"] for name, value in facts.items() if isinstance(value, int)]
+    numbers = ((name, value) for name, value in facts.items() if isinstance(value, int))
+    rows += [[name.replace("_", " "), "yes" if value is True else f"{value:,}"] for name, value in numbers]
     rows += [["ignored", ", ".join(facts["ignored"])]] if facts["ignored"] else []
     rows += [["ids", f"{ids[0]} to {ids[-1]}"]] if len(ids) else []
     context.report(facts, lambda: table(["file", printable(context.args.file)], rows))

@@ -17,8 +17,8 @@ import torch.distributed as dist
 
 from ..errors import InputError
 from ..graph import Graph
-from ..intake.loading import read_graph
-from ..io.raw import Hints
+from ..intake.loading import read_graphs
+from ..io.raw import Hints, NoEdgeLabelsError
 from ..kernels import mining_device
 from ..mining.options import Options, check_options, graph_allowance, needs_parts
 from ..multigpu.launch import init_distributed, under_torchrun
@@ -110,6 +110,9 @@ class Context:
         return HOST if needs_parts(choices, size_in_bytes(nodes, edges, labelled), allowance) else device
 
     def graph(self) -> Graph:
+        return self.graphs(takes_many=False)[0]
+
+    def graphs(self, takes_many: bool) -> list[Graph]:
         args = self.args
         if hasattr(args, "backend"):
             check_options(self.options)  # before the wait for a large file
@@ -118,14 +121,25 @@ class Context:
         names = args.columns and [
             name for given in args.columns for name in (given.split(",") if len(args.columns) == 1 else [given])
         ]
-        columns = names and [int(name) if re.fullmatch(r"-?\d+", name) else name for name in names]
+        columns = names and list(map(_column, names))
+        edge_labels = _column(args.edge_labels) if isinstance(args.edge_labels, str) else args.edge_labels
         with self.together():
-            hints = Hints.checked(args.format, columns, args.header, args.encoding, args.bipartite, args.comments)
-            return read_graph(args.file, dataclasses.replace(hints, place=self._place), args.labels, args.num_nodes)
+            hints = Hints.checked(
+                args.format,
+                columns,
+                args.header,
+                args.encoding,
+                args.bipartite,
+                args.comments,
+                args.directed,
+                edge_labels,
+            )
+            placed = dataclasses.replace(hints, place=self._place)
+            return read_graphs(args.file, placed, args.labels, args.num_nodes, takes_many)
 
     def patterns(self, texts: list[str]) -> list[Pattern]:
         with self.together():
-            return [_pattern(text) for text in texts]
+            return [_pattern(text, self.args.directed, self.args.edge_labels is not None) for text in texts]
 
     def anchors(self, graph: Graph) -> dict[int, int] | None:
         """`--at`, with the file's ids turned into node numbers."""
@@ -140,10 +154,17 @@ class Context:
             print(json.dumps(for_programs) if self.args.json else for_people())
 
 
-def _pattern(text: str) -> Pattern:
+def _column(name: str) -> int | str:
+    return int(name) if re.fullmatch(r"-?\d+", name) else name
+
+
+def _pattern(text: str, directed: bool, has_edge_labels: bool) -> Pattern:
+    """A pattern file is read as the graph's is, but need not have edge labels."""
     try:
         return Pattern(text)
     except InputError:
-        if os.path.exists(text) or re.search(r"[/\\]|\.\w+$", text):
-            return Pattern.load(text)
-        raise
+        if not (os.path.exists(text) or re.search(r"[/\\]|\.\w+$", text)):
+            raise
+    with contextlib.suppress(NoEdgeLabelsError):
+        return Pattern.load(text, directed=directed, edge_labels=has_edge_labels)
+    return Pattern.load(text, directed=directed)

@@ -18,6 +18,7 @@ from ..kernels.tensors import take
 from ..plan.algebra.expressions import (
     AtEnd,
     CliquesOnEdge,
+    Coloured,
     Direction,
     Expression,
     FourCycles,
@@ -80,7 +81,7 @@ class Bounds:
     def _ceiling_of(self, expression: Expression) -> _Ceiling:
         ones = self._ones
         match expression:
-            case Ones():
+            case Ones() | Coloured():
                 return _Ceiling(ones, ones)
             case AtEnd(of, end):
                 values = self._ceiling(of).first

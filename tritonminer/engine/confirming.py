@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from torch import Tensor
 
+from ..kernels.interface import ConfirmingJob
 from ..kernels.tensors import take
 from ..plan.backtracking import plan_confirming
 from ..plan.growth import sub_patterns
@@ -55,7 +56,8 @@ class Confirmer:
         # The smallest domain is the likeliest to fall short.
         for vertex in sorted((orbit[0] for orbit in shape.symmetry.orbits()), key=domains.counts.__getitem__):
             roots, plan = domains.candidates(vertex), plan_confirming(shape, vertex)
-            for work in run.backend.confirm_roots(plan, roots, domains.bits, confirmed, self._min_support):
+            job = ConfirmingJob(plan, roots, domains.bits, confirmed, self._min_support, run.coloured_lists)
+            for work in run.backend.confirm_roots(job):
                 run.spend(work)
             if int((take(confirmed, roots) >> vertex & 1).sum()) < self._min_support:
                 return 0

@@ -12,6 +12,7 @@ from torch import Tensor
 from ..plan.algebra.expressions import (
     DEGREE,
     CliquesOnEdge,
+    Coloured,
     Direction,
     Expression,
     FourCycles,
@@ -125,6 +126,8 @@ class Evaluator:
         match batch[0]:
             case Ones(_, label) if label is not None and graph.labels is not None:
                 return [(graph.labels == graph.label_code(label)).long()]
+            case Coloured(colour) if graph.colours is not None:
+                return [graph.colours.have(colour).long()]
             case OverEdges():
                 return [self.run.degrees] if batch[0] == DEGREE else passes.sums_over_edges(batch, stored, modulus)
             case Total():

@@ -82,7 +82,7 @@ class Finder:
     def _can_pivot(self) -> bool:
         shape = self._target.shape
         is_large = shape.size - len(shape.roots) >= _SMALLEST_PIVOTED_CLIQUE - 1
-        return is_large and shape.complete and not shape.labelled and "pivoting" not in self._run.disabled
+        return is_large and shape.complete and shape.is_bare and "pivoting" not in self._run.disabled
 
     def _roots(self, first: int) -> Tensor:
         run = self._run
@@ -100,7 +100,7 @@ class Finder:
         others = {vertex: node for vertex, node in self._anchored.items() if vertex != plan.first}
         job = SearchJob(
             plan, self._roots(plan.first), others, self._domains and self._domains.bits, names, batch_rows,
-            is_eager=is_full and run.may_stop_early, uses_threads=is_full,
+            coloured_lists=run.coloured_lists, is_eager=is_full and run.may_stop_early, uses_threads=is_full,
         )  # fmt: skip
         for piece in run.backend.backtrack(job):
             yield piece

@@ -62,6 +62,8 @@ class ListStep:
         if source.stored is not None:
             lists = level.at(source.level).stored[source.stored]
             lists = lists if weighted else lists._replace(weights=None)
+        elif source.colour is not None:
+            lists = self.run.coloured_lists(source.colour)
         else:
             lists = self.run.neighbours[source.higher_only]
             if weighted and self.weights and source.weight is not None:

@@ -11,6 +11,7 @@ from ..kernels.tensors import take
 from ..plan.pairs import PairCount
 from ..programs.searches import SearchPlan
 from ..programs.steps import grouped
+from ..storage.colours import NO_ARC
 from ..storage.csr import chunks
 from .frontier import Level
 from .run import Run
@@ -21,7 +22,7 @@ def count_at_pairs(run: Run, counts: Sequence[PairCount], pairs: Tensor) -> Tens
     """`[pairs, counts]`, for int32 `[pairs, 2]` of vertices. A loop gets zeros."""
     table = run.zeros(len(pairs) * len(counts)).view(len(pairs), len(counts))
     plans = list(dict.fromkeys(plan for count in counts for plan, _ in count.terms))
-    groups = grouped(plans, lambda plan: plan.shape.labels[:2] if run.sharing else plan)
+    groups = grouped(plans, lambda plan: (plan.shape.labels[:2], plan.shape.colour(0, 1)) if run.sharing else plan)
     for rows in chunks(len(pairs), run.backend.piece_size):
         span = (rows.stop - rows.start) / (len(pairs) * max(len(groups), 1))
         found = {plan: own for alike in groups for plan, own in _search(run, alike, pairs[rows], span).items()}
@@ -30,13 +31,22 @@ def count_at_pairs(run: Run, counts: Sequence[PairCount], pairs: Tensor) -> Tens
     return table
 
 
+def _are_arcs(run: Run, sources: Tensor, targets: Tensor) -> Tensor:
+    arcs = run.graph.colours
+    assert arcs is not None
+    by_number = torch.cat([arcs.forward, arcs.backward, arcs.forward.new_full((1,), NO_ARC)])  # -1 is no edge
+    return by_number[run.backend.locate(sources, targets)] != NO_ARC
+
+
 def _search(run: Run, plans: Sequence[SearchPlan], pairs: Tensor, span: float) -> dict[SearchPlan, Tensor]:
-    """For plans that want the same labels of the pair."""
+    """For plans that want the same of the pair."""
     graph, (sources, targets) = run.graph, pairs.T.contiguous()
     suits = sources != targets
     for ends, label in zip((sources, targets), plans[0].shape.labels):
         if label is not None and graph.labels is not None:
             suits &= take(graph.labels, ends) == graph.label_code(label)
+    if (wanted := plans[0].shape.colour(0, 1).backward) is not None:
+        suits &= _are_arcs(run, targets, sources) == wanted
     rows = suits.nonzero().squeeze(1).int()
     level = Level(take(targets, rows), span, rows, Level(sources, span))
     edges = {plan: suits.to(torch.int64) for plan in plans if plan.shape.size == 2}

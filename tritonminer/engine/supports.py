@@ -42,8 +42,12 @@ class _LabelledStep(ListStep):
 
 
 class DomainCounter:
-    def __init__(self, run: Run, pruning: bool) -> None:
-        self.run, self._pruning = run, pruning
+    def __init__(self, run: Run, graph_of_node: Tensor | None = None, graphs: int = 1) -> None:
+        """With `graph_of_node`, by the caller's numbers, each of so many graphs gets a count of its own."""
+        self.run, self._pruning, self._graphs = run, "pruning" not in run.disabled, graphs
+        self._owners = None
+        if graph_of_node is not None:
+            self._owners = take(graph_of_node, run.graph.original.to(graph_of_node.device)).to(run.device)
         labels, codes = run.graph.labels, len(run.graph.label_codes)
         assert labels is not None
         roots = run.vertex_tasks(run.owned, lambda: two_step_work(run))
@@ -53,10 +57,10 @@ class DomainCounter:
         self._shares = run.zeros(codes).index_add_(0, labels, torch.ones_like(labels)) / max(run.graph.num_nodes, 1)
 
     def sizes(self, plan: SearchPlan, labellings: Tensor, span: float) -> Tensor:
-        """This process's share of each domain. `labellings` is `[levels, labellings]`, of label codes."""
+        """This process's share of each domain in each graph. `labellings` is `[levels, labellings]`, of codes."""
         run = self.run
         run.divide_budget(len(plan.steps) + 2)
-        sizes = run.zeros(labellings.shape[1])
+        sizes = run.zeros(labellings.shape[1] * self._graphs)
         steps = [_LabelledStep(run, step, wanted) for step, wanted in zip(plan.steps[1:], labellings[1:])]
         root_cost = plan.cost / run.graph.statistics.num_nodes * self._shares[labellings[1:-1]].prod(0)
         trials = _TRIAL_WIDTHS if len(steps) > 1 and float(root_cost.max()) > _TRIAL_COST else ()
@@ -68,7 +72,7 @@ class DomainCounter:
                 if trials and self._pruning:
                     roots = self._confirm_costly(roots, plan, labellings, root_cost, sizes)
                 self._confirm(roots, steps, None, sizes)
-        return sizes
+        return sizes.view(-1, self._graphs)
 
     def _roots(self, labels: Tensor, least_degree: int, span: float) -> Iterator[Level]:
         starts = take(self._label_starts, labels)
@@ -100,7 +104,10 @@ class DomainCounter:
 
         descend(roots)
         assert roots.weights is not None
-        sizes.index_add_(0, roots.weights, hits.clamp_(max=1))
+        places = roots.weights
+        if self._owners is not None:
+            places = places * self._graphs + take(self._owners, roots.vertices)
+        sizes.index_add_(0, places, hits.clamp_(max=1))
         return _where(roots, hits == 0)
 
     def _confirm_costly(

@@ -9,26 +9,44 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ..building.pairs import Meaning, data_of_pairs
 from ..errors import InputError
 from ..graph import PYG_LABELS, Graph, as_graph, data_of, is_graph
+from ..shapes.shape import Shape
 from ..storage.csr import offsets_of
 from ..storage.foreign import is_instance
-from ..storage.inputs import HOST
+from ..storage.inputs import HOST, Coded, pairs_of
+
+MIXED_LABELS = "only some graphs of the list have them, or some have integers and others strings"
+_NO_MEANING = Meaning()
 
 
-def as_union(graphs: Any) -> Graph:
+def as_union(graphs: Any, patterns: Sequence[Shape] = ()) -> Graph:
     """One graph as it is, or the disjoint union of several, which knows the graph that each node came from."""
     if is_graph(graphs) or not isinstance(graphs, Iterable) or isinstance(graphs, str | Tensor):
-        return as_graph(graphs)
+        return as_graph(graphs, patterns)
     members = list(graphs)
     if members and all(is_instance(m, "torch_geometric", "Data") and m.edge_index is not None for m in members):
         union = union_of([member.edge_index for member in members], [member.num_nodes for member in members])
         return Graph(dataclasses.replace(data_of(union), why_unlabelled=PYG_LABELS))
-    members = [as_graph(member) for member in members]
-    return union_of([m.edge_index for m in members], [m.num_nodes for m in members], _labels(members))
+    members = [as_graph(member, patterns) for member in members]
+    held = list(map(data_of, members))
+    if len({data.directed for data in held}) > 1:
+        raise InputError("some graphs of the list are directed, and others are not")
+    labels = _joined([Coded(data.labels, data.label_names) for data in held])
+    edge_labels = _joined([Coded(data.edge_labels, data.edge_label_names) for data in held])
+    if edge_labels is None and any(data.edge_labels is not None and len(data.edge_labels) for data in held):
+        raise InputError("the graphs of the list must all have edge labels of one kind, integers or strings, or none")
+    meaning = Meaning(bool(held) and held[0].directed, edge_labels)
+    union = union_of([m.edge_index for m in members], [m.num_nodes for m in members], labels, meaning)
+    is_mixed = labels is None and any(data.labels is not None for data in held)
+    reason = MIXED_LABELS if is_mixed else next(filter(None, (data.why_unlabelled for data in held)), None)
+    return Graph(dataclasses.replace(data_of(union), why_unlabelled=reason))
 
 
-def union_of(edges: Sequence[Tensor], sizes: Sequence[int], labels: Any = None) -> Graph:
+def union_of(
+    edges: Sequence[Tensor], sizes: Sequence[int], labels: Any = None, meaning: Meaning = _NO_MEANING
+) -> Graph:
     """From each graph's `edge_index` and number of nodes."""
     if len(devices := {part.device for part in edges}) > 1:
         raise InputError(f"the graphs are on different devices: {', '.join(sorted(map(str, devices)))}")
@@ -42,9 +60,10 @@ def union_of(edges: Sequence[Tensor], sizes: Sequence[int], labels: Any = None) 
     if bool(is_stray.any()):
         stray = int(graph_of_edge[is_stray][0])
         raise InputError(f"graph {stray} of the list has an id that is negative or out of range")
-    union = Graph.from_edge_index(joined + offsets_of(nodes).index_select(0, graph_of_edge), sum(sizes), labels)
+    pairs = pairs_of(joined + offsets_of(nodes).index_select(0, graph_of_edge), "edge_index")
+    union = data_of_pairs(pairs, sum(sizes), labels, meaning, are_kept=True)
     graph_of_node = torch.repeat_interleave(nodes, output_size=sum(sizes))
-    return Graph(dataclasses.replace(data_of(union), graph_of_node=graph_of_node, num_graphs=len(sizes)))
+    return Graph(dataclasses.replace(union, graph_of_node=graph_of_node, num_graphs=len(sizes)))
 
 
 def graph_of_each_node(union: Graph) -> Tensor:
@@ -52,11 +71,11 @@ def graph_of_each_node(union: Graph) -> Tensor:
     return torch.zeros(union.num_nodes, dtype=torch.int64, device=union.device) if known is None else known
 
 
-def _labels(graphs: Sequence[Graph]) -> Tensor | list[str] | None:
+def _joined(labels: Sequence[Coded]) -> Tensor | list[str] | None:
     """The labels of the union, if every graph has labels of the same kind."""
-    labelled = [(data.labels, data.label_names) for data in map(data_of, graphs) if data.labels is not None]
-    if not graphs or len(labelled) < len(graphs) or len({names is None for codes, names in labelled if len(codes)}) > 1:
+    known = [(values, names) for values, names in labels if values is not None]
+    if not labels or len(known) < len(labels) or len({names is None for values, names in known if len(values)}) > 1:
         return None
-    if not any(names for _, names in labelled):
-        return torch.cat([codes for codes, _ in labelled])
-    return [names[code] for codes, names in labelled if names for code in codes.tolist()]
+    if not any(names for _, names in known):
+        return torch.cat([values for values, _ in known])
+    return [names[code] for values, names in known if names for code in values.tolist()]

@@ -11,8 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import torch
 
+from ..building.data import GraphData, Origin
+from ..building.sources import data_of_raw, report_warnings
 from ..errors import InputError, InputTypeError
-from ..graph import Graph, GraphData, Origin, data_of, graph_of_raw, report_warnings
+from ..graph import Graph, data_of
 from ..io.raw import Hints, RawGraph, Source, shown
 from ..runtime.advice import either, option
 from ..runtime.limits import require_nodes
@@ -50,6 +52,8 @@ def load(
     encoding: str | None = None,
     bipartite: bool | None = None,
     comments: bool | None = None,
+    directed: bool = False,
+    edge_labels: bool | int | str | None = None,
 ) -> Graph:
     """Read a graph; `"-"` is standard input. Its format is told from its content.
 
@@ -65,9 +69,15 @@ def load(
         encoding: For text that is neither Unicode nor Windows-1252.
         bipartite: Whether the two columns, or a matrix's rows and columns, are two kinds of node with ids of their own.
         comments: Whether a row that starts with `#`, `%` or `//` is a comment, where that cannot be told.
+        directed: Keep the direction: `u v` is an arc from `u` to `v`. A saved graph is as it was saved.
+        edge_labels: `True` for the format's own or the third column, or the name or number of a column.
+
+    Example:
+        >>> load("examples/communities.txt", device="cpu")
+        Graph(60 nodes, 166 edges, on cpu)
     """
-    hints = _placed_on(device, Hints.checked(format, columns, header, encoding, bipartite, comments))
-    return read_graph(path, hints, labels, num_nodes)
+    hints = Hints.checked(format, columns, header, encoding, bipartite, comments, directed, edge_labels)
+    return read_graphs(path, _placed_on(device, hints), labels, num_nodes, takes_many=False)[0]
 
 
 def _placed_on(device: torch.device | str | None, hints: Hints) -> Hints:
@@ -75,28 +85,41 @@ def _placed_on(device: torch.device | str | None, hints: Hints) -> Hints:
     return dataclasses.replace(hints, place=lambda *_: target)
 
 
-def read_graph(path: FilePath, hints: Hints, labels: FilePath | None, num_nodes: int | None) -> Graph:
-    """`load`, for a caller that chooses the device only once it knows the graph's size."""
-    encoding = hints.encoding
+def read_graphs(
+    path: FilePath, hints: Hints, labels: FilePath | None, num_nodes: int | None, takes_many: bool
+) -> list[Graph]:
+    """For a caller that may choose the device only once it knows a graph's size."""
     if labels is not None and not isinstance(labels, str | os.PathLike):
         raise InputTypeError(f"labels must be the path of a file of `id label` rows, not {type_name(labels)}")
     source, contents = _read(path, hints)
     if not isinstance(contents, list):
-        return _from_stored(source, contents, labels, num_nodes, encoding)
-    if len(contents) != 1:
-        remedy = either(python="read it with tritonminer.load_many", command="give the command a file of one graph")
-        kind = f" ({contents[0].format})" if contents else ""
-        raise source.error(f"holds {len(contents):,} graphs{kind}, not one; {remedy}")
+        return [_from_stored(source, contents, hints, labels, num_nodes)]
+    if len(contents) == 1:
+        return [_only_graph(source, contents, hints, labels, num_nodes)]
+    held = f"holds {len(contents):,} graphs" + (f" ({contents[0].format})" if contents else "")
+    if not takes_many:
+        remedy = either(python="read it with tritonminer.load_many", command="only `fsm` takes a file of several")
+        raise source.error(f"{held}, not one; {remedy}")
+    if labels is not None or num_nodes is not None:
+        raise source.error(f"{held}, so neither {option('labels')} nor {option('num_nodes')} applies")
+    graphs = [_from_raw(source, raw, hints) for raw in contents]
+    report_warnings(source, map(data_of, graphs))
+    return graphs
+
+
+def _only_graph(
+    source: Source, contents: list[RawGraph], hints: Hints, labels: FilePath | None, num_nodes: int | None
+) -> Graph:
     raw = contents.pop()
     if num_nodes is not None:
         raw = _as_indices(source, raw, num_nodes)
     if labels is not None:
-        raw = _labelled(raw, labels, encoding)
+        raw = _labelled(raw, labels, hints.encoding)
     graph = _from_raw(source, raw, hints)
-    report_warnings(source, [graph])
+    report_warnings(source, [data_of(graph)])
     origin = data_of(graph).origin
     assert origin is not None
-    sizes = f"{graph.num_nodes:,} nodes and {graph.num_edges:,} edges"
+    sizes = f"{graph.num_nodes:,} nodes and {graph.num_edges:,} {'arcs' if graph.directed else 'edges'}"
     dropped = f"dropped {origin.dropped_loops:,} self-loops and {origin.dropped_repeats:,} repeated edges"
     if origin.listed_both_ways:
         sizes += f", {origin.listed_both_ways:,} of them listed both ways"
@@ -105,38 +128,41 @@ def read_graph(path: FilePath, hints: Hints, labels: FilePath | None, num_nodes:
 
 
 @untraced
-def load_many(path: FilePath, *, format: str | None = None, device: torch.device | str | None = None) -> list[Graph]:
-    """Read a collection: graph6, sparse6, `t/v/e`, or a TU or OGB folder or zip. Any other file gives one graph."""
-    hints = _placed_on(device, Hints.checked(format))
-    source, contents = _read(path, hints)
-    if not isinstance(contents, list):
-        return [_from_stored(source, contents)]
-    graphs = [_from_raw(source, raw, hints) for raw in contents]
-    report_warnings(source, graphs)
-    return graphs
+def load_many(
+    path: FilePath,
+    *,
+    format: str | None = None,
+    device: torch.device | str | None = None,
+    directed: bool = False,
+    edge_labels: bool | int | str | None = None,
+) -> list[Graph]:
+    """Read a collection: graph6, sparse6, `t/v/e`, or a TU or OGB folder or zip. Any other file gives one graph.
+
+    The arguments are those of `load`.
+    """
+    hints = _placed_on(device, Hints.checked(format, directed=directed, edge_labels=edge_labels))
+    return read_graphs(path, hints, None, None, takes_many=True)
 
 
 def _from_raw(source: Source, raw: RawGraph, hints: Hints) -> Graph:
-    return graph_of_raw(source, raw, hints.place(len(raw.ids), len(raw.sources), raw.labels is not None))
+    return Graph(data_of_raw(source, raw, hints, hints.place(len(raw.ids), len(raw.sources), raw.labels is not None)))
 
 
-def _from_stored(
-    source: Source,
-    stored: Stored,
-    labels: FilePath | None = None,
-    num_nodes: int | None = None,
-    encoding: str | None = None,
-) -> Graph:
-    data = GraphData(
-        stored.ordered.num_nodes, None, **vars(stored), origin=Origin("tritonminer's binary format", source.notes)
-    )
+def _from_stored(source: Source, stored: Stored, hints: Hints, labels: FilePath | None, num_nodes: int | None) -> Graph:
+    if hints.directed and not stored.directed:
+        raise source.error(f"was saved without direction; convert its source again with {option('directed', True)}")
+    if hints.edge_labels is not None and stored.edge_labels is None:
+        raise source.error(f"was saved without edge labels; convert its source again with {option('edge_labels')}")
+    arcs, origin = stored.ordered.colours, Origin("tritonminer's binary format", source.notes)
+    both_ways = arcs.mutual_edges() if arcs else 0
+    data = GraphData(stored.ordered.num_nodes, None, **vars(stored), origin=origin, listed_both_ways=both_ways)
     nodes = stored.ordered.num_nodes
     if num_nodes not in (None, nodes):
         raise source.error(f"declares {nodes:,} vertices, so {option('num_nodes', num_nodes)} does not apply")
     if labels is None:
         return Graph(data)
     none = np.empty(0, np.int32)
-    named = _labelled(RawGraph("", none, none, Graph(data).node_ids, declared=True), labels, encoding)
+    named = _labelled(RawGraph("", none, none, Graph(data).node_ids, declared=True), labels, hints.encoding)
     return Graph(data.with_labels(*coded_labels(named.labels, nodes, stored.ordered.device)))
 
 
@@ -166,4 +192,5 @@ def _as_indices(source: Source, raw: RawGraph, num_nodes: Any) -> RawGraph:
             f"{source.name}: has labels for {len(ids):,} vertices, so {option('num_nodes', nodes)} does not apply"
         )
     indices = np.asarray(ids, np.int32)
-    return RawGraph(raw.format, indices[raw.sources], indices[raw.targets], np.arange(nodes), True, raw.labels)
+    sources, targets = indices[raw.sources], indices[raw.targets]
+    return dataclasses.replace(raw, sources=sources, targets=targets, ids=np.arange(nodes), declared=True)

@@ -10,7 +10,13 @@ class _Fields:
     """Takes the pickled attributes of any object. `Graph.__setstate__` reads the few that it needs."""
 
 
+_MOVED = {
+    "tritonminer.ordered": "OrderedGraph",
+    "tritonminer.plan.statistics": "Statistics",
+    "tritonminer.graph": "Origin",
+}
+
+
 def register() -> None:
-    for module, name in (("tritonminer.ordered", "OrderedGraph"), ("tritonminer.plan.statistics", "Statistics")):
-        stand_in = sys.modules.setdefault(module, types.ModuleType(module))
-        setattr(stand_in, name, _Fields)
+    for module, name in _MOVED.items():
+        setattr(sys.modules.setdefault(module, types.ModuleType(module)), name, _Fields)

@@ -60,11 +60,11 @@ def _read_file_set(path: Path, hints: Hints) -> Contents | None:
     source = Source(str(path), b"")
     if path.is_dir():
         for folder in (path, path / "raw"):
-            if folder.is_dir() and (found := _read_members(source, folder_members(folder))):
+            if folder.is_dir() and (found := _read_members(source, folder_members(folder), hints)):
                 return found
         raise FileAccessError(f"{path}: is a folder, and holds no TU, OGB or GraphMiner graph; name a file in it")
     if files := _ogb_collection_beside(path, hints):
-        return source, ogb.read_ogb(files)
+        return source, ogb.read_ogb(files, hints)
     prefix = next(
         (path.name.removesuffix(s) for s in (tu.EDGES, tu.INDICATOR, *graphminer.SUFFIXES) if path.name.endswith(s)),
         None,
@@ -76,7 +76,7 @@ def _read_file_set(path: Path, hints: Hints) -> Contents | None:
     members = {
         name: lambda name=name: read_file(path.parent / name) for name in names if (path.parent / name).is_file()
     }
-    found = _read_members(source, members)  # type: ignore[arg-type]
+    found = _read_members(source, members, hints)  # type: ignore[arg-type]
     if found is None and path.name.endswith(graphminer.META):
         raise source.error(f"{prefix}{graphminer.OFFSETS} and {prefix}{graphminer.NEIGHBOURS} are missing beside it")
     return found
@@ -90,20 +90,20 @@ def _ogb_collection_beside(path: Path, hints: Hints) -> Members | None:
     return files if files and (hints.format == "ogb" or len(files[ogb.NODE_COUNTS]().data.split()) > 1) else None
 
 
-def _read_members(source: Source, members: Members) -> Contents | None:
+def _read_members(source: Source, members: Members, hints: Hints) -> Contents | None:
     if len(collections := tu.collection_names(members)) == 1:
-        return source, tu.read_tu(members, collections[0])
+        return source, tu.read_tu(members, collections[0], hints)
     if len(graphs := graphminer.graph_names(members)) == 1:
         return source, [graphminer.read_graphminer(members, graphs[0])]
     if files := ogb.ogb_files(members):
-        return source, ogb.read_ogb(files)
+        return source, ogb.read_ogb(files, hints)
     return None
 
 
 def _read_archive(source: Source, members: Members, hints: Hints) -> Contents:
     if members and all(name.endswith(".npy") for name in members) and (len(members) > 1 or source.suffix == ".npz"):
         return source, arrays.read_npz(source, members, hints)
-    if found := _read_members(source, members):
+    if found := _read_members(source, members, hints):
         return found
     if any(name.endswith("/data.pkl") for name in members):
         return source, [arrays.read_torch(source, hints)]

@@ -18,13 +18,14 @@ from torch import Tensor
 from ..errors import InputError
 from ..runtime.limits import MAX_NODES
 from ..storage.csr import Adjacency, chunks_of, occurrences, offsets_of, pack, row_of_entries
-from ..storage.ordered import OrderedGraph, coded_in_order, orient
+from ..storage.inputs import Coded
+from ..storage.ordered import OrderedGraph, coded_in_order, orient, with_colours
 from .output import whole_file
 from .raw import Placement, Source
 from .sources import file_errors
 
 MAGIC = b"\x89TMGRAPH"
-VERSION = 1
+VERSION = 2  # which has direction and edge labels; a graph with neither is written as version 1, for older installs
 _PREFIX = struct.Struct("<8sIIQ")  # magic, version, CRC-32 of all that follows the prefix, bytes of the description
 _ALIGNMENT = 64
 
@@ -36,6 +37,9 @@ class Stored:
     label_names: tuple[str, ...] | None
     node_ids: Any
     given_edges: Tensor | None
+    directed: bool = False
+    edge_labels: Tensor | None = None
+    edge_label_names: tuple[str, ...] | None = None
 
 
 def _sections(about: dict[str, Any]) -> list[tuple[str, str, int]]:
@@ -44,7 +48,8 @@ def _sections(about: dict[str, Any]) -> list[tuple[str, str, int]]:
     sections = [("rowptr", "<i8", nodes + 1), ("col", "<i4", 2 * edges), ("low", "<i4", edges), ("high", "<i4", edges)]
     sections.append(("original", "<i8", nodes))
     sections += [("labels", "<i8", nodes)] * about["has_labels"] + [("ids", "<i8", nodes)] * (about["ids"] == "int64")
-    return sections + ([] if about["given_edges"] is None else [("given_edges", "<i4", 2 * about["given_edges"])])
+    sections += [] if about["given_edges"] is None else [("given_edges", "<i4", 2 * about["given_edges"])]
+    return sections + ([("edge_labels", "<i8", about["given_edges"])] if about.get("has_edge_labels") else [])
 
 
 def _id_to_json(node: Any) -> Any:
@@ -71,7 +76,11 @@ def write_native(path: Any, stored: Stored) -> None:
         "ids": None if ids is None else "int64" if isinstance(ids, np.ndarray) else [_id_to_json(node) for node in ids],
         "given_edges": None if stored.given_edges is None else stored.given_edges.shape[1],
     }
-    arrays = vars(graph) | {"labels": stored.labels, "given_edges": stored.given_edges, "ids": ids}
+    version = 1 if graph.colours is None else VERSION
+    if version > 1:
+        about |= {"directed": stored.directed, "has_edge_labels": stored.edge_labels is not None}
+        about["edge_label_names"] = stored.edge_label_names
+    arrays = vars(graph) | vars(stored) | {"ids": ids}
     description, checksum = json.dumps(about).encode(), 0
     pieces: list[Any] = [description]
     size = _PREFIX.size + len(description)
@@ -83,7 +92,7 @@ def write_native(path: Any, stored: Stored) -> None:
     for piece in pieces:
         checksum = zlib.crc32(piece, checksum)
     with whole_file(path) as out:
-        out.writelines([_PREFIX.pack(MAGIC, VERSION, checksum, len(description)), *pieces])
+        out.writelines([_PREFIX.pack(MAGIC, version, checksum, len(description)), *pieces])
 
 
 def is_native_file(path: Path) -> bool:
@@ -105,9 +114,9 @@ def read_native(source: Source, buffer: Any, place: Placement) -> Stored:
     if len(buffer) < _PREFIX.size or buffer[: len(MAGIC)] != MAGIC:
         raise source.error("is not a graph that tritonminer saved, or is truncated")
     _, version, checksum, length = _PREFIX.unpack_from(buffer)
-    if version != VERSION:
+    if not 1 <= version <= VERSION:
         raise source.error(
-            f"has format version {version}, but this release reads version {VERSION}; upgrade tritonminer"
+            f"has format version {version}, but this release reads up to version {VERSION}; upgrade tritonminer"
         )
     if zlib.crc32(memoryview(buffer)[_PREFIX.size :]) != checksum:
         raise source.error("the checksum does not match: the file is damaged or truncated")
@@ -146,16 +155,25 @@ def _unpack(buffer: Any, description_bytes: int, place: Placement) -> Stored:
         "its order is no permutation",
     )
     labels, given = arrays.get("labels"), arrays.get("given_edges")
-    if names is not None:
-        distinct = all(isinstance(name, str) for name in names) and len(set(names)) == len(names)
-        _require(distinct and labels is not None and _within(labels, len(names)), "its labels have no names")
+    names = _checked_names(names, labels)
     _require(given is None or _within(given, nodes), "an edge is out of range")
     _require(ids in (None, "int64") or (isinstance(ids, list) and len(ids) == nodes), "its ids do not match its nodes")
-    names = None if names is None else tuple(names)
     lists = Adjacency(rowptr, col, offsets_of(occurrences(low, nodes)), low, high)
     ordered = orient(lists, original, *coded_in_order(labels, names, original))
     ids = ids and (arrays["ids"].numpy() if ids == "int64" else [_id_from_json(node) for node in ids])
-    return Stored(ordered, labels, names, ids, None if given is None else given.view(2, len(given) // 2))
+    given = None if given is None else given.view(2, len(given) // 2)
+    directed, edge_labels = about.get("directed", False), arrays.get("edge_labels")
+    _require(directed is False or (directed is True and given is not None), "its arcs are missing")
+    coded = Coded(edge_labels, _checked_names(about.get("edge_label_names"), edge_labels))
+    return Stored(with_colours(ordered, given, coded, directed), labels, names, ids, given, directed, *coded)
+
+
+def _checked_names(names: Any, labels: Tensor | None) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    distinct = all(isinstance(name, str) for name in names) and len(set(names)) == len(names)
+    _require(distinct and labels is not None and _within(labels, len(names)), "its labels have no names")
+    return tuple(names)
 
 
 def _check_lists(rowptr: Tensor, col: Tensor, low: Tensor, high: Tensor) -> None:

@@ -9,16 +9,27 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..runtime.advice import option
 from ..runtime.limits import MAX_PATTERN_VERTICES
-from ..shapes.shape import Edge, Label
+from ..shapes.labels import Label
+from ..shapes.shape import Edge
 from .formats import read_contents
 from .ids import as_integer
-from .raw import Hints
+from .raw import Hints, NoEdgeLabelsError
 from .sources import as_path
 
+Labels = list[Label | None] | None
 
-def read_pattern(path: Any, hints: Hints) -> tuple[list[Edge], list[Label | None] | None]:
-    """Vertices are numbered from 0 in the order of their ids. The label `*` matches any."""
+
+def _with_wildcards(labels: Any) -> Labels:
+    if labels is None or "*" not in (labels := list(labels)):
+        return labels
+    numeric = all(label == "*" or as_integer(label) is not None for label in labels)
+    return [None if label == "*" else as_integer(label) if numeric else label for label in labels]
+
+
+def read_pattern(path: Any, hints: Hints) -> tuple[list[Edge], Labels, Labels]:
+    """Its edges, labels and edge labels, of which `*` matches any. Vertices are numbered in the order of their ids."""
     source, graphs = read_contents(as_path(path), dataclasses.replace(hints, is_pattern=True))
     if not isinstance(graphs, list) or len(graphs) != 1:
         raise source.error("a pattern file holds one graph, as an edge list or as t/v/e lines")
@@ -31,8 +42,8 @@ def read_pattern(path: Any, hints: Hints) -> tuple[list[Edge], list[Label | None
         raise InputError(f"{source.name}: the pattern is disconnected: vertex {lone} has no edge")
     for warning in source.warnings:
         logging.getLogger("tritonminer").warning("%s: %s", source.name, warning)
-    labels = raw.labels
-    if labels is not None and "*" in list(labels):
-        numeric = all(label == "*" or as_integer(label) is not None for label in labels)
-        labels = [None if label == "*" else as_integer(label) if numeric else label for label in labels]
-    return list(zip(raw.sources.tolist(), raw.targets.tolist())), labels
+    if hints.edge_labels is not None and raw.edge_labels is None:
+        raise NoEdgeLabelsError(f"{source.name}: has no edge labels, so {option('edge_labels')} does not apply")
+    raw = raw.as_arcs() if hints.directed else raw
+    edges = list(zip(raw.sources.tolist(), raw.targets.tolist()))
+    return edges, _with_wildcards(raw.labels), _with_wildcards(raw.edge_labels)

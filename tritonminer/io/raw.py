@@ -13,8 +13,8 @@ import torch
 
 from ..errors import InputError, InputTypeError
 from ..runtime.limits import MAX_NODES, require_nodes
-from ..storage.foreign import DIRECTION, EDGE_LABELS, SIGNS
-from ..storage.inputs import HOST
+from ..storage.foreign import DIRECTION, EDGE_LABELS, SIGNS, type_name
+from ..storage.inputs import HOST, checked_flag
 
 Placement = Callable[[int, int, bool], torch.device]  # from nodes, edges and whether there are labels
 Array = Any  # a one-dimensional numpy array, unless said otherwise
@@ -29,6 +29,10 @@ _ALIASES = dict.fromkeys(("edges", "csv", "tsv", "txt", "snap", "konect", "ncol"
     "edgeindex": "edge_index", "multilineadjlist": "multiline_adjlist", "dense": "matrix", "net": "pajek",
     "nodelink": "json", "excel": "xlsx", "pt": "torch",
 }  # fmt: skip
+
+
+class NoEdgeLabelsError(InputError):
+    """Edge labels were asked of a file that has none."""
 
 
 def shown(value: object, longest: int = 40) -> str:
@@ -74,6 +78,8 @@ class Hints:
     encoding: str | None = None
     bipartite: bool | None = None
     comments: bool | None = None
+    directed: bool = False
+    edge_labels: bool | int | str | None = None  # `True`, a column or an attribute
     is_pattern: bool = False  # so it has no isolated vertex
     place: Placement = _on_host
 
@@ -86,7 +92,14 @@ class Hints:
         encoding: str | None = None,
         bipartite: bool | None = None,
         comments: bool | None = None,
+        directed: bool | None = False,
+        edge_labels: Any = None,
     ) -> Hints:
+        if not isinstance(edge_labels, int | str | np.integer | None):
+            raise InputTypeError(f"edge_labels takes True, or a column's name or number, not {type_name(edge_labels)}")
+        column = (
+            None if edge_labels is False else int(edge_labels) if isinstance(edge_labels, np.integer) else edge_labels
+        )
         for argument, value in (("bipartite", bipartite), ("comments", comments)):
             if value not in (None, True, False):
                 raise InputTypeError(f"{argument} takes True or False, not {value!r}")
@@ -102,7 +115,7 @@ class Hints:
             ):
                 raise InputTypeError(f"columns takes two names, or two numbers counted from 0, not {columns!r}")
             pair = [column if isinstance(column, str) else int(column) for column in pair]
-        return cls(name, pair, header, encoding, bipartite, comments)
+        return cls(name, pair, header, encoding, bipartite, comments, checked_flag(directed, "directed"), column)
 
 
 @dataclasses.dataclass
@@ -117,6 +130,8 @@ class RawGraph:
     labels: Any = None
     meaning: frozenset[str] = frozenset()  # of DIRECTION, SIGNS and EDGE_LABELS, those that the source declares
     two_sided: bool = False  # the ids of its two sides have been kept apart
+    edge_labels: Any = None  # one for each pair, if the hints ask for them
+    undirected: Any = False  # whether the source says that its pairs have no direction: for all, or by a mask
 
     @classmethod
     def numbered(cls, format: str, ends: Sequence[Array], nodes: int, first_id: int = 0) -> RawGraph:
@@ -127,3 +142,27 @@ class RawGraph:
     def declaring(self, *, direction: object = False, signs: object = False, edge_labels: object = False) -> RawGraph:
         declared = {DIRECTION: direction, SIGNS: signs, EDGE_LABELS: edge_labels}
         return dataclasses.replace(self, meaning=self.meaning | {name for name, holds in declared.items() if holds})
+
+    def renumbered(self, other: RawGraph) -> RawGraph:
+        """The pairs and nodes of `other`, which are its own under other numbers, with all that it says of them."""
+        return dataclasses.replace(
+            other, meaning=self.meaning, edge_labels=self.edge_labels, undirected=self.undirected
+        )
+
+    def with_pairs(self, rows: Array) -> RawGraph:
+        labels = None if self.edge_labels is None else np.asarray(self.edge_labels, object)[rows]
+        undirected = self.undirected if isinstance(self.undirected, bool) else self.undirected[rows]
+        sources, targets = self.sources[rows], self.targets[rows]
+        return dataclasses.replace(self, sources=sources, targets=targets, edge_labels=labels, undirected=undirected)
+
+    def as_arcs(self) -> RawGraph:
+        """A pair with no direction is an arc each way."""
+        if self.undirected is False:
+            return self
+        mirrored = np.flatnonzero(self.undirected & (self.sources != self.targets))
+        arcs = self.with_pairs(np.concatenate([np.arange(len(self.sources)), mirrored]))
+        arcs.sources[len(self.sources) :], arcs.targets[len(self.sources) :] = (
+            self.targets[mirrored],
+            self.sources[mirrored],
+        )
+        return arcs

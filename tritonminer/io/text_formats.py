@@ -43,6 +43,7 @@ _READERS: dict[str, Callable[[Source, Hints], RawGraph | list[RawGraph]]] = {
     "gexf": markup.read_gexf,
     "json": markup.read_node_link,
 }
+_WITHOUT_EDGE_LABELS = ("edge_index", "adjlist", "lad")
 _HEAD_BYTES = 1 << 14
 _COMPARED_BYTES = 1 << 16  # up to here, readings that fit alike are all tried
 _XML_PROLOG = rb"(?:<[?!](?:--.*?-->|[^>]*>)\s*)*+"
@@ -79,6 +80,8 @@ def read_text_format(source: Source, hints: Hints) -> list[RawGraph]:
     if (name := _announced_format(source, hints)) is not None:
         return _read(name, source, hints)
     readings = _readings(source, hints)
+    if hints.edge_labels is not None:  # a reading with no labels is only worth its error if nothing else comes close
+        readings = [r for r in readings if _format_of(r) not in _WITHOUT_EDGE_LABELS or r.fit == Fit.CERTAIN]
     best = max(reading.fit for reading in readings)
     fitting = [reading for reading in readings if reading.fit == best]
     if best < Fit.LIKELY and hints.header is None:
@@ -160,7 +163,8 @@ def _differing(readings: list[Reading], source: Source, hints: Hints) -> list[Re
             (raw,) = _read(_format_of(reading), dataclasses.replace(source, notes=[], warnings=[]), asked)
         except InputError:
             continue
-        pairs = np.sort([raw.sources, raw.targets], axis=0).T.tolist()
+        ends = np.array([raw.sources, raw.targets])
+        pairs = (ends if hints.directed else np.sort(ends, axis=0)).T.tolist()
         by_graph.setdefault((tuple(raw.ids), frozenset((u, v) for u, v in pairs if u != v)), reading)
     return list(by_graph.values()) or readings[:1]
 

@@ -16,6 +16,7 @@ from ..programs.backtracking import Backtracking
 from ..programs.polynomials import Polynomials
 from ..programs.steps import Step
 from ..programs.sums import Program
+from ..shapes.labels import Colour
 from ..storage.ordered import OrderedGraph
 
 
@@ -185,8 +186,20 @@ class SearchJob(NamedTuple):
     domains: Tensor | None  # for each node, a bit for each pattern vertex that it may match
     names: Tensor | None  # int64: what to write for each node, if not its number
     batch_rows: Callable[[], int] | None  # the most rows in the next batch; `None` to count the matches only
+    coloured_lists: Callable[[Colour], Lists]
     is_eager: bool  # matches are handed over as they come, and not only in full batches
     uses_threads: bool
+
+
+class ConfirmingJob(NamedTuple):
+    """For `Backend.confirm_roots`."""
+
+    plan: Backtracking
+    roots: Tensor
+    domains: Tensor  # a root with no match loses its bits here
+    confirmed: Tensor  # a match sets its nodes' bits here
+    needed: int  # it gives up once fewer roots than this can have a match
+    coloured_lists: Callable[[Colour], Lists]
 
 
 class Backtracked(NamedTuple):
@@ -233,14 +246,8 @@ class Backend(Protocol):
 
     def backtrack(self, job: SearchJob) -> Iterator[Backtracked]: ...
 
-    def confirm_roots(
-        self, plan: Backtracking, roots: Tensor, domains: Tensor, confirmed: Tensor, needed: int
-    ) -> Iterator[int]:
-        """Find one match for each root that has none yet, and yield the work of each slice.
-
-        A match sets its nodes' bits in `confirmed`, and a root with none loses its bits in `domains`. It gives up
-        once fewer than `needed` roots can have a match.
-        """
+    def confirm_roots(self, job: ConfirmingJob) -> Iterator[int]:
+        """Find one match for each root that has none yet, and yield the work of each slice."""
 
     def locate(self, sources: Tensor, targets: Tensor, *, directed: bool = True) -> Tensor:
         """The number of the edge between each pair, or -1. If `directed`, `num_edges` more where source > target."""

@@ -15,7 +15,7 @@ Anchors = Mapping[Any, int]
 
 
 def target_of(query: Query, pattern: Any, induced: bool, unique: bool, at: Anchors | None) -> Target:
-    shape = query.shape(pattern)
+    shape = query.shape(pattern, induced)
     if at is not None and not isinstance(at, Mapping):
         raise InputTypeError(f"at takes a dict from pattern vertices to nodes, such as {{0: 17}}, not {type_name(at)}")
     nodes: dict[int, int] = {}

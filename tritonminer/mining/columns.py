@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,10 +46,16 @@ class Columns:
     arity: int  # 1 for nodes, and 2 for edges
     of_homomorphisms: bool = False  # each has its root as its one position
 
+    @property
+    def patterns(self) -> Iterator[Pattern]:
+        return (column.pattern for column in self.members)
+
 
 def _orbits(shape: Shape, edges: bool) -> list[tuple[Any, ...]]:
     if not edges:
         return [tuple(orbit) for orbit in shape.symmetry.orbits()]
+    if shape.directed:
+        return sorted(tuple(sorted(orbit)) for orbit in shape.arc_orbits() if orbit[0] in shape.links)
     return sorted({tuple(sorted({(min(arc), max(arc)) for arc in orbit})) for orbit in shape.arc_orbits()})
 
 
@@ -81,7 +88,8 @@ def _pattern_columns(shapes: tuple[Shape, ...], edges: bool, by_orbit: bool) -> 
             columns.append(FeatureColumn(pattern.name, pattern, positions))
             continue
         for orbit in _orbits(shape_of(pattern), edges):
-            position = "edge {}-{}".format(*orbit[0]) if edges else f"vertex {orbit[0]}"
+            link = "arc {}>{}" if pattern.directed else "edge {}-{}"
+            position = link.format(*orbit[0]) if edges else f"vertex {orbit[0]}"
             columns.append(FeatureColumn(f"{pattern.name} at {position}", pattern, orbit))
     return Columns(tuple(columns), 1 + edges)
 
@@ -127,4 +135,5 @@ def places_of(shape: Shape, positions: tuple[Any, ...]) -> tuple[Place, ...]:
     """One vertex, or one directed edge, from each orbit that the positions cover."""
     if isinstance(positions[0], int):
         return tuple((orbit[0],) for orbit in shape.symmetry.orbits() if orbit[0] in positions)
-    return tuple(orbit[0] for orbit in shape.arc_orbits() if (min(orbit[0]), max(orbit[0])) in positions)
+    arcs = positions if shape.directed else {*positions, *((v, u) for u, v in positions)}
+    return tuple(orbit[0] for orbit in shape.arc_orbits() if orbit[0] in arcs)

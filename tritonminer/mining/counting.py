@@ -7,6 +7,7 @@ from typing import Any, TypeVar, Unpack, overload
 
 from ..engine.finding import Finder
 from ..engine.formulas import compute_totals
+from ..graph import Graph
 from ..kernels import resolve_backend
 from ..pattern import Pattern, PatternLike, as_pattern, is_pattern, motifs, pattern_list, shape_of
 from ..plan.algebra.formula import Formula
@@ -61,7 +62,7 @@ def count_target(query: Query, target: Target) -> int:
 def _count(
     query: Query, graph: Any, patterns: list[Any], induced: bool, unique: bool, at: Anchors | None = None
 ) -> dict[Any, int]:
-    graph = as_subject(graph, takes_lists=False)
+    graph = as_subject(graph, patterns, takes_lists=False)
     if at is None and takes_short_way(graph, query.options):
         table = short_table(graph, for_counts(patterns), induced, query.options, once=True)
         if table is not None:
@@ -71,7 +72,7 @@ def _count(
     if at is not None and (targets := [target_of(query, p, induced, unique, at) for p in patterns]) and at:
         query.begin(targets)
         return {pattern: count_target(query, target) for pattern, target in zip(patterns, targets)}
-    shapes = [canonical(query.shape(pattern)) for pattern in patterns]
+    shapes = [canonical(query.shape(pattern, induced)) for pattern in patterns]
     query.begin(shapes, bool(induced), bool(unique))
     counts = count_shapes(query, shapes, bool(induced))
     return {
@@ -125,7 +126,7 @@ def count(
 def count_motifs(graph: Any, k: int, *, induced: bool = True, **options: Unpack[Options]) -> dict[Pattern, int]:
     """The count of every connected pattern of `k` vertices, in the order of `motifs(k)`."""
     with Query("motifs", options) as query:
-        return _count(query, graph, motifs(k), induced, True)
+        return _count(query, graph, motifs(k, directed=isinstance(graph, Graph) and graph.directed), induced, True)
 
 
 @untraced
@@ -134,9 +135,9 @@ def explain(
 ) -> str:
     """How `count` would do its work, as text. Nothing is mined."""
     with Query("explain", {**options, "group": None}) as query:
-        query.open(graph)
         patterns = [as_pattern(item) for item in pattern_list(pattern)]
-        shapes = [query.shape(item) for item in patterns]
+        query.open(as_subject(graph, patterns, takes_lists=False))
+        shapes = [query.shape(item, induced) for item in patterns]
         forms = [canonical(shape) for shape in shapes]
         parts = None
         if query.in_parts:

@@ -12,7 +12,7 @@ from ..engine.exact import unwrapped
 from ..graph import Graph, as_graph, data_of
 from ..intake.batches import as_union, graph_of_each_node
 from ..kernels.tensors import take
-from ..pattern import Patterns
+from ..pattern import Patterns, shape_of
 from ..runtime.untraced import untraced
 from .columns import Columns, for_counts, for_homomorphisms, for_orbits
 from .options import Options
@@ -27,7 +27,7 @@ Features = Any  # a tensor or, with `split`, a list of them
 def _node_features(
     query: Query, graph: Any, columns: Columns, induced: bool, scaling: Scaling, nodes: Any, split: bool
 ) -> Features:
-    graph = as_subject(graph)
+    graph = as_subject(graph, columns.patterns)
     if nodes is not None:
         graph = as_graph(graph)
         nodes = checked_nodes(nodes, graph)
@@ -46,13 +46,13 @@ def _node_features(
 def _edge_features(
     query: Query, graph: Any, columns: Columns, induced: bool, scaling: Scaling, pairs: Any, split: bool
 ) -> Features:
-    graph = as_subject(graph)
+    graph = as_subject(graph, columns.patterns)
     if pairs is None and (table := short_table(graph, columns, induced, query.options)) is not None:
         rows = scaling.apply(table)
     else:
         query.open(graph)
         if pairs is None:
-            rows = edge_rows(query, count_table(query, columns, induced, scaling), scaling)
+            rows = edge_rows(query, count_table(query, columns, induced, scaling), columns, scaling)
         else:
             pairs = checked_pairs(pairs, query.graph)
             rows = scaling.apply(table_at_pairs(query, columns, induced, scaling, pairs))
@@ -163,7 +163,7 @@ def _sums_by_graph(values: Tensor, owners: Tensor, union: Graph) -> Tensor:
 
 def _totals_by_graph(query: Query, columns: Columns, induced: bool, scaling: Scaling) -> Tensor:
     """A match is counted at each vertex in the orbit of its centre."""
-    shapes = [query.shape(column.pattern) for column in columns.members]
+    shapes = [query.shape(column.pattern, induced) for column in columns.members]
     orbits = [tuple(shape.symmetry.orbit(shape.centre)) for shape in shapes]
     members = (dataclasses.replace(column, positions=orbit) for column, orbit in zip(columns.members, orbits))
     table = count_table(query, Columns(tuple(members), 1), induced, scaling)
@@ -193,7 +193,8 @@ def graph_counts(
 ) -> Features:
     """`[graphs, patterns]`: the count in each graph of a PyG `Batch` or a list, all mined as one graph."""
     with Query("graph counts", options) as query:
-        scaling, columns, union = Scaling.checked(dtype, log1p), for_counts(patterns), as_union(graphs)
+        scaling, columns = Scaling.checked(dtype, log1p), for_counts(patterns)
+        union = as_union(graphs, list(map(shape_of, columns.patterns)))
         if (table := short_table(union, columns, induced, options, once=True)) is not None:
             totals = _sums_by_graph(table, graph_of_each_node(union), union)
         else:

@@ -89,7 +89,7 @@ class FirstMatches:
         shape = canonical(target.shape)
         (formula,) = query.plan_counts((Request(shape),), target.induced)
         search = formula.plain_search
-        if search and (shape.labelled or not shape.complete):
+        if search and not (shape.is_bare and shape.complete):
             if shape.size > MAX_SMALL_VERTICES and len(orbits := target.shape.symmetry.orbits()) > 1:
                 self._try(True, 2 * _BRIEF_WORK, [min(orbit) for orbit in orbits])
             return self

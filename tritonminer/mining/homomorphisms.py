@@ -29,7 +29,7 @@ def _from_subgraph_counts(query: Query, shapes: Sequence[Shape]) -> list[int]:
 
 def _by_engine(query: Query, graph: Any, patterns: list[Any]) -> list[int]:
     query.open(graph)
-    shapes = [canonical(query.shape(pattern)) for pattern in patterns]
+    shapes = [canonical(query.shape(pattern, induced=False)) for pattern in patterns]
     query.begin(shapes)
     if query.in_parts:
         return _from_subgraph_counts(query, shapes)
@@ -42,7 +42,8 @@ def _by_engine(query: Query, graph: Any, patterns: list[Any]) -> list[int]:
 def count_homomorphisms(graph: Any, pattern: Patterns, **options: Unpack[Options]) -> Any:
     """An exact `int`. For a list of patterns, a dict keyed by the items as given."""
     with Query("homomorphisms", options) as query:
-        graph, patterns = as_subject(graph, takes_lists=False), pattern_list(pattern)
+        patterns = pattern_list(pattern)
+        graph = as_subject(graph, patterns, takes_lists=False)
         table = short_table(graph, for_homomorphisms(patterns), False, options)
         counts = _by_engine(query, graph, patterns) if table is None else table.sum(0).tolist()
     return counts[0] if is_pattern(pattern) else dict(zip(patterns, counts))

@@ -64,7 +64,7 @@ def iter_matches(
 
     def batches() -> Generator[Any, None, None]:
         with Query("list", options) as query:
-            subject = as_subject(graph)
+            subject = as_subject(graph, [pattern])
             found: Iterable[Tensor]
             if (rows := _short_rows(query, subject, pattern, induced, unique, at, None)) is not None:
                 found = [rows] if len(rows) else []
@@ -101,7 +101,7 @@ def match(
     With `group`, each rank gets its own share, and `limit` applies to all together.
     """
     with Query("match", options) as query:
-        graph, limit = as_subject(graph), checked_limit(limit)
+        graph, limit = as_subject(graph, [pattern]), checked_limit(limit)
         graph = as_graph(graph) if split else graph
         rows = _short_rows(query, graph, pattern, induced, unique, at, limit)
         if rows is None:
@@ -188,7 +188,7 @@ def exists(
 ) -> bool:
     """Whether there is a match, or with `at` one that maps those pattern vertices to those nodes."""
     with Query("exists", options) as query:
-        graph = as_subject(graph)
+        graph = as_subject(graph, [pattern])
         if (rows := _short_rows(query, graph, pattern, induced, True, at, 1)) is not None:
             return len(rows) > 0
         target = _begin(query, graph, pattern, induced, True, at, 1)

@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from types import TracebackType
 from typing import Any
 
@@ -35,9 +35,10 @@ from ..programs.searches import SearchPlan
 from ..runtime.advice import option
 from ..runtime.collector import collector_paused
 from ..runtime.limits import free_memory
+from ..shapes.labels import Label
 from ..shapes.shape import Shape
 from ..storage.inputs import HOST
-from ..storage.ordered import OrderedGraph, size_in_bytes
+from ..storage.ordered import OrderedGraph
 from .options import check_options, graph_allowance, needs_parts
 
 _BUDGET_SECONDS = 10  # asking the system for its free memory takes as long as a small query
@@ -46,6 +47,11 @@ _BUDGET_SECONDS = 10  # asking the system for its free memory takes as long as a
 @functools.lru_cache(maxsize=1)
 def _default_budget(device: torch.device, _period: float) -> int:
     return max(1, free_memory(device) // 4)
+
+
+def _as_known(label: Label, known: Collection[Label]) -> Label:
+    """A pattern file cannot tell the label "7" from the number 7."""
+    return str(label) if str(label) in known else label
 
 
 class Query:
@@ -79,8 +85,7 @@ class Query:
         if self.team:
             self.team.work_on(self.device if self.device.type == "cuda" else self.graph.device)
         self._graph_memory = graph_allowance(choices, self.graph.device, self.device)
-        size = size_in_bytes(self.graph.num_nodes, self.graph.num_edges, self.graph.labels is not None)
-        self.in_parts = needs_parts(choices, size, self._graph_memory)
+        self.in_parts = needs_parts(choices, data_of(self.graph).prepared_bytes, self._graph_memory)
         stays = self.in_parts and self.device != HOST
         self.ordered = ordered_graph(self.graph, self.graph.device if stays else self.device)
         self.statistics = self.ordered.statistics
@@ -90,16 +95,38 @@ class Query:
             cause = data_of(self.graph).why_unlabelled or "the graph has none"
             raise InputError(f"{need}, but {cause}; give the graph {option('labels')}")
 
-    def shape(self, pattern: PatternLike) -> Shape:
+    def shape(self, pattern: PatternLike, induced: bool) -> Shape:
+        """As it is to be matched in this graph."""
         shape = shape_of(pattern)
         if shape.labelled:
             self.require_labels(f"the pattern {pattern} has labels")
         if shape.labelled and self.graph.label_names:
-            # A pattern file cannot tell the label "7" from the number 7.
-            known = self.ordered.label_codes
-            labels = tuple(str(v) if isinstance(v, int) and str(v) in known else v for v in shape.labels)
-            shape = dataclasses.replace(shape, labels=labels)
-        return shape
+            shape = shape.with_labels(
+                [v if v is None else _as_known(v, self.ordered.label_codes) for v in shape.labels]
+            )
+        if shape.colours:
+            shape = self._with_known_colours(shape, pattern)
+        return shape.as_matched(bool(induced))
+
+    def _with_known_colours(self, shape: Shape, pattern: PatternLike) -> Shape:
+        graph, colours = self.graph, self.ordered.colours
+        if shape.directed and not graph.directed:
+            remedy = f"load or build it with {option('directed', True)}"
+            raise InputError(f"the pattern {pattern} is directed, but the graph is not; {remedy}")
+        if shape.edge_labelled and graph.edge_labels is None:
+            remedy = f"load or build it with {option('edge_labels')}"
+            raise InputError(f"the pattern {pattern} has edge labels, but the graph has none; {remedy}")
+        assert colours is not None
+        if not shape.directed and (edge := colours.first_with_two_labels()) is not None:
+            u, v = (
+                graph.node_ids[int(self.ordered.original[end[edge]])] for end in (self.ordered.low, self.ordered.high)
+            )
+            raise InputError(
+                f"the pattern {pattern} is undirected, but the arcs {u}>{v} and {v}>{u} have different labels, "
+                "so their edge has no one label; give the pattern directions"
+            )
+        known = (colour.relabelled(lambda label: _as_known(label, colours.label_codes)) for colour in shape.colours)
+        return dataclasses.replace(shape, colours=tuple(known))
 
     def begin(self, *what: object) -> None:
         """Check that all ranks were asked the same. If one has to mine in parts, all do."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import torch
@@ -11,16 +12,18 @@ from ..errors import InputError
 from ..graph import Graph, as_graph, data_of
 from ..intake.batches import as_union, graph_of_each_node
 from ..kernels.tensors import take
+from ..pattern import PatternLike, shape_of
 from ..storage.csr import offsets_of
 from ..storage.inputs import as_tensor, node_count, pairs_of, whole_numbers
 from .short_way import is_plain_data
 
 
-def as_subject(graph: Any, takes_lists: bool = True) -> Any:
+def as_subject(graph: Any, patterns: Iterable[PatternLike], takes_lists: bool = True) -> Any:
     """A `Graph`, unless the short way can take it as it is."""
-    if is_plain_data(graph):
+    if isinstance(graph, Graph) or is_plain_data(graph):
         return graph
-    return as_union(graph) if takes_lists and isinstance(graph, list | tuple) else as_graph(graph)
+    convert = as_union if takes_lists and isinstance(graph, list | tuple) else as_graph
+    return convert(graph, list(map(shape_of, patterns)))
 
 
 def checked_nodes(nodes: Any, graph: Graph) -> Tensor:

@@ -8,7 +8,7 @@ apply, or where the matches turn out too many, and the engine then does the quer
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,9 +22,10 @@ from ..plan.tries import Tally, plan_trie
 from ..programs.tries import Trie
 from ..runtime.collector import collector_paused
 from ..runtime.limits import SMALL_BYTES, free_memory
+from ..shapes.labels import Label
 from ..storage.foreign import is_instance
-from ..storage.inputs import HOST
-from .columns import Columns
+from ..storage.inputs import HOST, Coded
+from .columns import Columns, FeatureColumn
 from .options import Choices, check_options
 
 MOST_ITEMS = 1 << 11  # nodes, and pairs, for each graph; with more, a walk that gives up has wasted too much
@@ -34,16 +35,20 @@ _remembered = functools.lru_cache(maxsize=256)
 class _Listed(NamedTuple):
     pairs: Tensor
     nodes: int
-    labels: Tensor | None = None
-    label_names: tuple[str, ...] | None = None
+    labels: Coded = Coded()
+    edge_labels: Coded = Coded()
+    directed: bool = False
+
+
+def is_steered(choices: Choices) -> bool:
+    """Whether an option asks for the engine, by saying how that is to work."""
+    is_limited = choices.memory_budget is not None or choices.graph_memory is not None
+    is_divided = choices.tasks != "auto" or choices.partition != "auto"
+    return choices.backend == "triton" or bool(choices.disabled) or is_limited or is_divided
 
 
 def _allows(choices: Choices) -> bool:
-    """Any option that steers the engine asks for the engine."""
-    limits = choices.memory_budget, choices.graph_memory, choices.time_limit
-    is_on_cpu = choices.backend != "triton" and choices.device in (None, HOST)
-    is_unsteered = not choices.disabled and choices.tasks == choices.partition == "auto"
-    return is_on_cpu and is_unsteered and limits == (None, None, None)
+    return not is_steered(choices) and choices.device in (None, HOST) and choices.time_limit is None
 
 
 def _is_small(nodes: int, pairs: int, graphs: int) -> bool:
@@ -58,7 +63,8 @@ def _listed(graph: Any, options: Mapping[str, Any]) -> _Listed | None:
         pairs = graph.num_edges if data.given_edges is None else data.given_edges.shape[1]
         if graph.device != HOST or not _is_small(data.num_nodes, pairs, data.num_graphs):
             return None
-        return _Listed(graph.edge_index, data.num_nodes, data.labels, data.label_names)
+        labels, edge_labels = Coded(data.labels, data.label_names), Coded(data.edge_labels, data.edge_label_names)
+        return _Listed(graph.edge_index, data.num_nodes, labels, edge_labels, data.directed)
     edges, nodes = graph.edge_index, graph.num_nodes  # of PyG data, which is quicker to mine than to convert
     if not isinstance(edges, Tensor) or type(nodes) is not int or not _is_small(nodes, edges.numel() // 2, 1):
         return None
@@ -76,40 +82,47 @@ def is_plain_data(graph: Any) -> bool:
     return is_instance(graph, "torch_geometric", "Data") and not is_instance(graph, "torch_geometric", "Batch")
 
 
-def _tags(listed: _Listed, trie: Trie) -> Any:
-    """Each node's place among the trie's labels. `None` if that is for the engine to settle."""
-    names = listed.label_names
-    if listed.labels is None or any(isinstance(label, str) != bool(names) for label in trie.labels):
+def _tags(labels: Coded, wanted: Sequence[Label]) -> Any:
+    """Each label's place among the wanted ones. `None` if that is for the engine to settle."""
+    values, names = labels
+    if values is None or any(isinstance(label, str) != bool(names) for label in wanted):
         return None
-    places = {label: place for place, label in enumerate(trie.labels)}
-    labels = listed.labels.tolist()
-    return np.array([places.get(names[label] if names else label, -1) for label in labels], np.int64)
+    places = {label: place for place, label in enumerate(wanted)}
+    return np.array([places.get(names[value] if names else value, -1) for value in values.tolist()], np.int64)
 
 
 @functools.cache
-def _small_graph_class() -> Any:
+def small_kernels() -> Any:
     with collector_paused():
-        from ..kernels.cpu.small.launch import SmallGraph
+        from ..kernels.cpu.small import launch
 
-    return SmallGraph
+    return launch
 
 
 def _linked(listed: _Listed, trie: Trie) -> Any:
-    tags = _tags(listed, trie) if trie.labels else None
-    if not trie.columns or (trie.labels and tags is None):
+    if not trie.columns or (trie.has_arcs and not listed.directed) or (trie.has_labelled_edges and listed.directed):
         return None
-    small = _small_graph_class()(listed.pairs.contiguous(), listed.nodes, tags)
+    of_nodes = _tags(listed.labels, trie.labels) if trie.labels else None
+    of_pairs = _tags(listed.edge_labels, trie.edge_labels) if trie.edge_labels else None
+    if (trie.labels and of_nodes is None) or (trie.edge_labels and of_pairs is None):
+        return None
+    if trie.has_arcs and of_pairs is None:
+        of_pairs = np.full(listed.pairs.shape[1], -1, np.int64)
+    kernels = small_kernels()
+    small = kernels.SmallGraph(
+        listed.pairs.contiguous(), listed.nodes, kernels.Tags(of_nodes, of_pairs, listed.directed)
+    )
     return small if small.is_in_range else None
 
 
 @_remembered
 def _trie_of_table(columns: Columns, induced: bool, once: bool) -> Trie:
-    def places(positions: tuple[Any, ...]) -> tuple[tuple[int, ...], ...]:
+    def places(column: FeatureColumn) -> tuple[tuple[int, ...], ...]:
         if columns.arity == 1:
-            return tuple((vertex,) for vertex in positions[: 1 if once else None])
-        return tuple(arc for u, v in positions for arc in ((u, v), (v, u)))
+            return tuple((vertex,) for vertex in column.positions[: 1 if once else None])
+        return column.positions + (() if column.pattern.directed else tuple((v, u) for u, v in column.positions))
 
-    tallies = [Tally(shape_of(column.pattern), places(column.positions)) for column in columns.members]
+    tallies = [Tally(shape_of(column.pattern), places(column)) for column in columns.members]
     injective = not columns.of_homomorphisms
     return plan_trie(tallies, induced and injective, unique=injective, injective=injective)
 

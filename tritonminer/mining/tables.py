@@ -63,11 +63,16 @@ class _Planned(NamedTuple):
     radius: int  # a row's values depend on nothing farther from it
 
 
-def _requests(query: Query, columns: Columns) -> tuple[Request, ...]:
-    shapes = (query.shape(column.pattern) for column in columns.members)
+def _requests(query: Query, columns: Columns, induced: bool) -> tuple[Request, ...]:
+    shapes = (query.shape(column.pattern, induced) for column in columns.members)
     if columns.of_homomorphisms:
         return tuple(Request(shape, (column.positions,)) for shape, column in zip(shapes, columns.members))
     return tuple(Request(shape, places_of(shape, column.positions)) for shape, column in zip(shapes, columns.members))
+
+
+def _directed_columns(columns: Columns) -> list[int]:
+    """Those in which an edge's two arcs differ. A table ends with each once more, for the arc from `high` to `low`."""
+    return [number for number, pattern in enumerate(columns.patterns) if columns.arity == 2 and pattern.directed]
 
 
 def _radius(requests: Sequence[Request]) -> int:
@@ -75,7 +80,9 @@ def _radius(requests: Sequence[Request]) -> int:
 
 
 def _begin(query: Query, columns: Columns, induced: bool, scaling: Scaling, chosen: Tensor | None) -> _Planned:
-    requests = _requests(query, columns)
+    requests = _requests(query, columns, induced)
+    backward = (requests[column] for column in _directed_columns(columns))
+    requests += tuple(Request(own.shape, tuple(arc[::-1] for arc in own.places)) for own in backward)
     query.begin(requests, bool(induced), scaling, None if chosen is None or not query.team else checksum(chosen))
     if columns.of_homomorphisms:
         formulas = query.plan_homomorphisms([request.shape.with_roots(*request.places) for request in requests])
@@ -85,16 +92,16 @@ def _begin(query: Query, columns: Columns, induced: bool, scaling: Scaling, chos
     return _Planned(formulas, _radius(requests))
 
 
-def _require_room(query: Query, rows: int, columns: Columns) -> None:
-    what = f"a table of {rows:,} rows by {len(columns.members)} columns"
+def _require_room(query: Query, rows: int, width: int) -> None:
+    what = f"a table of {rows:,} rows by {width} columns"
     for device in {query.graph.device, query.ordered.device}:
-        require_memory(16 * rows * len(columns.members), device, what, "ask for fewer patterns at a time")
+        require_memory(16 * rows * width, device, what, "ask for fewer patterns at a time")
 
 
-def _empty_table(query: Query, rows: int, columns: Columns, floating: bool) -> Tensor:
-    _require_room(query, rows, columns)
+def _empty_table(query: Query, rows: int, width: int, floating: bool) -> Tensor:
+    _require_room(query, rows, width)
     dtype = torch.float64 if floating else torch.int64
-    return torch.zeros((rows, len(columns.members)), dtype=dtype, device=query.ordered.device)
+    return torch.zeros((rows, width), dtype=dtype, device=query.ordered.device)
 
 
 def _added_up(query: Query, table: Tensor) -> Tensor:
@@ -106,12 +113,12 @@ def _added_up(query: Query, table: Tensor) -> Tensor:
 def count_table(query: Query, columns: Columns, induced: bool, scaling: Scaling) -> Tensor:
     """`[nodes or edges, columns]`, in the order of `query.ordered` and on its device."""
     whole, arity, floating = query.ordered, columns.arity, scaling.dtype.is_floating_point
-    _require_room(query, rows := whole.num_nodes if arity == 1 else whole.num_edges, columns)
+    _require_room(query, rows := whole.num_nodes if arity == 1 else whole.num_edges, len(columns.members))
     formulas, radius = _begin(query, columns, induced, scaling, None)
     if not query.in_parts:
         return compute_columns(query.whole_run(), formulas, arity, floating)
     # A part gives the rows of its own vertices, and of the edges whose lower end is one of them.
-    table = _empty_table(query, rows, columns, floating)
+    table = _empty_table(query, rows, len(formulas), floating)
     for part in query.parts(Reach(radius)):
         inside, outside = part.own_rows(whole, arity)
         run = query.part_run(part, from_owned=False)
@@ -123,7 +130,7 @@ def table_at_nodes(query: Query, columns: Columns, induced: bool, scaling: Scali
     """A row for each of the caller's `nodes`, mined on no more of the graph than those rows depend on."""
     formulas, radius = _begin(query, columns, induced, scaling, nodes)
     floating = scaling.dtype.is_floating_point
-    table, vertices = _empty_table(query, len(nodes), columns, floating), query.ordered.vertices_of(nodes)
+    table, vertices = _empty_table(query, len(nodes), len(formulas), floating), query.ordered.vertices_of(nodes)
     if query.in_parts:
         own = query.own_share(len(nodes))
         for rows, part in query.parts_around(take(vertices, own), Reach(radius)):
@@ -134,16 +141,18 @@ def table_at_nodes(query: Query, columns: Columns, induced: bool, scaling: Scali
         return table
     around = part_around(query.ordered, vertices, radius)
     graph, inside = (query.ordered, vertices) if around is None else (around.graph, around.numbers_of(vertices))
-    _require_room(query, graph.num_nodes, columns)
+    _require_room(query, graph.num_nodes, len(formulas))
     return compute_columns(query.shared_run(graph), formulas, 1, floating, inside)
 
 
 def table_at_pairs(query: Query, columns: Columns, induced: bool, scaling: Scaling, pairs: Tensor) -> Tensor:
     """For the caller's `[2, pairs]`: the row that each would have if it alone were added as an edge."""
-    requests, whole = _requests(query, columns), query.ordered
+    requests, whole = _requests(query, columns, induced), query.ordered
+    if any(request.shape.edge_labelled for request in requests):
+        raise InputError(f"{option('pairs')} cannot go with an edge-labelled pattern: an added edge has no label")
     query.begin(requests, bool(induced), scaling, query.team and checksum(pairs.reshape(-1)))
     counts = plan_pair_counts(requests, bool(induced), query.disabled, query.statistics, whole.max_degree)
-    table, own = _empty_table(query, pairs.shape[1], columns, floating=False), query.own_share(pairs.shape[1])
+    table, own = _empty_table(query, pairs.shape[1], len(counts), floating=False), query.own_share(pairs.shape[1])
     ends = take(whole.vertices_of(pairs.T), own)
     if query.in_parts:
         for rows, part in query.parts_around(ends, Reach(_radius(requests))):
@@ -171,7 +180,7 @@ def _edge_numbers(query: Query, sources: Tensor, targets: Tensor) -> Tensor:
     return torch.cat([torch.empty(0, dtype=torch.int64, device=graph.device), *found])
 
 
-def edge_rows(query: Query, table: Tensor, scaling: Scaling) -> Tensor:
+def edge_rows(query: Query, table: Tensor, columns: Columns, scaling: Scaling) -> Tensor:
     if not has_given_edges(query.graph):  # each edge once, sorted by the caller's numbers
         graph = query.ordered
         ends = take(graph.original, graph.low), take(graph.original, graph.high)
@@ -181,6 +190,11 @@ def edge_rows(query: Query, table: Tensor, scaling: Scaling) -> Tensor:
     positions = query.ordered.positions()
     sources, targets = (take(positions, ends) for ends in query.graph.edge_index.to(table.device))
     if not query.ordered.num_edges:
-        return torch.zeros((len(sources), table.shape[1]), dtype=scaling.dtype, device=table.device)
+        return torch.zeros((len(sources), len(columns.members)), dtype=scaling.dtype, device=table.device)
     edges = _edge_numbers(query, sources, targets)
-    return scaled_rows(table, edges.clamp(min=0), scaling).index_fill_(0, (edges < 0).nonzero().squeeze(1), 0)
+    rows = edges.clamp(min=0)
+    if directed := _directed_columns(columns):
+        by_arc = table[:, : len(columns.members)].repeat(2, 1)
+        by_arc[len(table) :, directed] = table[:, len(columns.members) :]
+        table, rows = by_arc, rows + len(table) * (sources > targets)
+    return scaled_rows(table, rows, scaling).index_fill_(0, (edges < 0).nonzero().squeeze(1), 0)

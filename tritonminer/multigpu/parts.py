@@ -21,7 +21,7 @@ from ..plan.reach import Reach
 from ..runtime.advice import option
 from ..runtime.limits import format_bytes
 from ..storage.csr import from_lists, offsets_of
-from ..storage.ordered import OrderedGraph, orient, size_in_bytes
+from ..storage.ordered import OrderedGraph, orient
 from .schedules import Schedule
 
 _ENTRIES_AT_ONCE = 1 << 22
@@ -108,6 +108,10 @@ def _extract(graph: OrderedGraph, roots: Tensor, ball: _Ball) -> Part:
     labels = None if graph.labels is None else take(graph.labels, members)
     lists = from_lists(offsets_of(degrees), torch.cat(pieces))
     subgraph = orient(lists, take(graph.original, members), labels, graph.label_codes)
+    if graph.colours is not None:
+        higher = (places for _, places in _entries(neighbour_lists(graph, True), members))
+        edges = torch.cat([places[take(inside, take(graph.high, places))] for places in higher])
+        subgraph = dataclasses.replace(subgraph, colours=graph.colours.mapped(lambda arcs: take(arcs, edges)))
     return Part(subgraph, take(new_number, torch.unique(roots)), members)
 
 
@@ -131,7 +135,7 @@ def parts_of(
         ball, higher = _within_reach(graph, own, reach), neighbour_lists(graph, True)
         ends = (take(graph.high, places) for _, places in _entries(higher, ball.members))
         edges = sum(int(take(ball.inside, piece).sum()) for piece in ends)
-        needed = size_in_bytes(len(ball.members), edges, graph.labels is not None)
+        needed = graph.size_of_part(len(ball.members), edges)
         if most_bytes is None or needed <= most_bytes:
             part = _extract(graph, own, ball)
             yield run, dataclasses.replace(part, graph=part.graph.to(device), owned=part.owned.to(device))

@@ -78,6 +78,9 @@ def _twins(shape: Shape) -> list[list[int]]:
     def are_twins(u: int, v: int) -> bool:
         if shape.labels[u] != shape.labels[v] or u in shape.roots or v in shape.roots:
             return False
+        others = shape.neighbours[u] - {v} if shape.colours else ()
+        if shape.colour(u, v) != shape.colour(v, u) or any(shape.colour(u, w) != shape.colour(v, w) for w in others):
+            return False
         return shape.neighbours[u] - {v} == shape.neighbours[v] - {u} and apart[u] - {v} == apart[v] - {u}
 
     classes: list[list[int]] = []
@@ -97,14 +100,19 @@ def plan_backtracking(target: Target, counts: Sequence[int]) -> Backtracking:
     """Rules among twins leave the search free to choose its order as it goes. Any others hold it to a fixed one."""
     shape, first = target.shape, first_vertex(target, counts)
     if target.unique and not target.may_repeat and not _has_only_twins(shape):
-        return in_fixed_order(shape, target.induced, matching_order(target, counts))
+        return _in_fixed_order(shape, target.induced, matching_order(target, counts))
     return _in_free_order(shape, target.induced, target.unique, first)
 
 
+def ascending_rules(shape: Shape, order: Sequence[int]) -> list[Edge]:
+    """(smaller, larger), where the smaller is always the earlier. Exactly one mapping of each match obeys them."""
+    orbits = ((v, shape.symmetry.orbit(v, order[:level])) for level, v in enumerate(order))
+    return [(v, other) for v, orbit in orbits for other in orbit if other != v]
+
+
 @_remembered
-def in_fixed_order(shape: Shape, induced: bool, order: tuple[int, ...], unique: bool = True) -> Backtracking:
-    orbits = ((v, shape.symmetry.orbit(v, order[:level])) for level, v in enumerate(order if unique else ()))
-    rules = [(v, other) for v, orbit in orbits for other in orbit if other != v]
+def _in_fixed_order(shape: Shape, induced: bool, order: tuple[int, ...]) -> Backtracking:
+    rules = ascending_rules(shape, order)
     earlier = [(u, v) for level, v in enumerate(order) for u in order[:level]]
     return _with_rules(shape, induced, rules, earlier, order[0])
 
@@ -137,11 +145,12 @@ def _with_rules(shape: Shape, induced: bool, rules: list[Edge], earlier: list[Ed
         )
         for v in range(shape.size)
     )
-    return Backtracking(tuple(vertices), first)
+    arcs = ((u, v) for u in range(shape.size if shape.colours else 0) for v in shape.neighbours[u])
+    return Backtracking(tuple(vertices), first, colours=tuple((arc, shape.colour(*arc)) for arc in arcs))
 
 
 def plan_confirming(shape: Shape, vertex: int) -> Backtracking:
     """For finding, for each candidate of `vertex`, any one match that is not induced."""
     plan = _in_free_order(shape.with_roots((vertex,)), False, True, vertex)
     orbits = {v: bit_mask(orbit) for orbit in shape.symmetry.orbits() for v in orbit}
-    return Backtracking(tuple(rules._replace(orbit=orbits[v]) for v, rules in enumerate(plan.vertices)), vertex)
+    return plan._replace(vertices=tuple(rules._replace(orbit=orbits[v]) for v, rules in enumerate(plan.vertices)))

@@ -15,7 +15,7 @@ from contextvars import ContextVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ..shapes.shape import Label
+from ..shapes.labels import Label
 from ..storage.statistics import Statistics, closing_density
 from . import fitted
 

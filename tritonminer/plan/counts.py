@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 from ..errors import InputError
 from ..programs.steps import plan_data
+from ..runtime.limits import MAX_DIRECTED_CENSUS_VERTICES
 from ..shapes.shape import Shape
 from ..storage.statistics import Statistics
 from . import fitted
@@ -23,6 +24,7 @@ from .decompose import MAX_TALLIED_CLIQUE, Decomposer
 _MAX_ABSENT_EDGES = 15  # of a 7-path; inclusion-exclusion needs a formula for each set of them
 _MAX_EVENLY_LABELLED = 8  # vertices; in a larger pattern, starting from a rare label matters on any graph
 _REMEMBERED_PLANS = 1024
+_FEWEST_IN_A_CENSUS = 10  # directed motifs, from which their supergraphs are mostly each other
 
 
 @plan_data
@@ -104,8 +106,11 @@ def _plan(
     def derive(request: Request) -> Formula:
         if _is_large_clique(request, disabled):
             return Formula(((LargeCliques(request.shape.size, len(request.places[0])), 1),))
-        return (_by_formula if request in worthwhile else _by_search)(decomposer, request, induced)
+        if request not in worthwhile:
+            return _by_search(decomposer, request, induced)
+        return _by_formula(decomposer, request, induced, by_arcs=is_census and _is_directed_motif(request.shape))
 
+    is_census = len({request.shape for request in requests if _is_directed_motif(request.shape)}) >= _FEWEST_IN_A_CENSUS
     worthwhile = _worth_deriving(decomposer, requests, induced)
     derived = list(map(derive, requests))
     if "sharing" in disabled:
@@ -117,6 +122,12 @@ def _plan(
         chosen = min(list(map(cheaper_alone, requests, derived)), derived, key=cost)
     available = _parts(chosen)
     return tuple(_reusing_tallies(formula, available) for formula in chosen)
+
+
+def _is_directed_motif(shape: Shape) -> bool:
+    return (
+        shape.size <= MAX_DIRECTED_CENSUS_VERTICES and shape.directed and not shape.labelled and not shape.edge_labelled
+    )
 
 
 def _worth_deriving(decomposer: Decomposer, requests: Sequence[Request], induced: bool) -> set[Request]:
@@ -137,23 +148,20 @@ def _worth_deriving(decomposer: Decomposer, requests: Sequence[Request], induced
 
 def _is_large_clique(request: Request, disabled: frozenset[str]) -> bool:
     shape, is_allowed = request.shape, disabled.isdisjoint({"pivoting", "local-graphs"})
-    return (
-        bool(request.places)
-        and shape.complete
-        and not shape.labelled
-        and shape.size > MAX_TALLIED_CLIQUE
-        and is_allowed
-    )
+    return bool(request.places) and shape.complete and shape.is_bare and shape.size > MAX_TALLIED_CLIQUE and is_allowed
 
 
 def _has_formula(request: Request, induced: bool, disabled: frozenset[str]) -> bool:
     shape, absent = request.shape, request.shape.absent_edges(induced)
-    if "counting" in disabled or (absent and "conversion" in disabled) or (shape.complete and not request.places):
+    is_one_search = shape.complete and not request.places and not shape.colours
+    if "counting" in disabled or (absent and "conversion" in disabled) or is_one_search:
         return False
     return len(absent) <= _MAX_ABSENT_EDGES and _derivation_cost(shape, induced) < math.inf
 
 
 def _derivation_cost(shape: Shape, induced: bool) -> float:
+    if shape.colours:  # which leave next to no symmetry, so each set of added edges gives a shape of its own
+        return fitted.DERIVATION.get(shape.size, math.inf) * 2 ** len(shape.absent_edges(induced))
     if shape.size > 5 and len(shape.absent_edges(induced)) > 2:
         return fitted.DERIVATION_WITH_ABSENT_EDGES.get(shape.size, math.inf)
     return fitted.DERIVATION.get(shape.size, math.inf)
@@ -166,7 +174,7 @@ def _parts(formulas: list[Formula]) -> set[Expression]:
 def _always_derived(request: Request, induced: bool) -> bool:
     """Small derivations are quick, and those for features pay off over the many graphs of a data set."""
     size = request.shape.size
-    return not request.shape.labelled and (size <= 4 or (size == 5 and (bool(request.places) or not induced)))
+    return request.shape.is_bare and (size <= 4 or (size == 5 and (bool(request.places) or not induced)))
 
 
 def _by_search(decomposer: Decomposer, request: Request, induced: bool) -> Formula:
@@ -174,15 +182,15 @@ def _by_search(decomposer: Decomposer, request: Request, induced: bool) -> Formu
     return Formula(((decomposer.search(request.shape, induced, places), 1),))
 
 
-def _by_formula(decomposer: Decomposer, request: Request, induced: bool) -> Formula:
-    expansion = expansion_of(request.shape, request.places, induced)
+def _by_formula(decomposer: Decomposer, request: Request, induced: bool, by_arcs: bool) -> Formula:
+    expansion = expansion_of(request.shape, request.places, induced, by_arcs)
     terms = flat_terms((decomposer.maps(shape), times) for shape, times in expansion.maps)
     return Formula(terms, expansion.divisor, expansion.most_maps)
 
 
 def _tally_of(term: Expression) -> tuple[Expression, int] | None:
     """For a total of cliques or 4-cycles: their count on each edge, and the directed edges that each has."""
-    if isinstance(term, Matches) and not term.places and term.plan.shape.complete and not term.plan.shape.labelled:
+    if isinstance(term, Matches) and not term.places and term.plan.shape.complete and term.plan.shape.is_bare:
         return CliquesOnEdge(term.size), term.size * (term.size - 1)
     return (FourCycles(2), 8) if term == FourCycles(0) else None
 

@@ -7,10 +7,12 @@ are subtracted. All of it works alike for totals and with a root vertex or edge.
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 from collections.abc import Iterable
 
+from ..shapes.labels import ANY_COLOUR
 from ..shapes.shape import Shape, canonical
 from ..storage.statistics import CLASSES, Statistics
 from . import fitted
@@ -18,6 +20,7 @@ from .algebra.expansions import Place, cuts_of, orbit_of, proper_quotients
 from .algebra.expressions import (
     DEGREE,
     CliquesOnEdge,
+    Coloured,
     Direction,
     Expression,
     FourCycles,
@@ -74,7 +77,9 @@ class Decomposer:
         """An induced count that stays on bitmaps costs what is estimated, since no hub's list is scanned."""
         has_apex = any(len(around) == shape.size - 1 for around in shape.neighbours)
         fits = max(self.statistics.degrees) <= fitted.BITMAP_DEGREE and "local-graphs" not in self.disabled
-        is_on_bitmaps = has_apex and fits and shape.size > 4 and has_absent_edges and not is_scattered
+        is_on_bitmaps = (
+            has_apex and fits and shape.size > 4 and not shape.colours and has_absent_edges and not is_scattered
+        )
         return fitted.BITMAP_SEARCH_PENALTY if is_on_bitmaps else _search_penalty(shape, is_scattered)
 
     def search_may_beat(self, cost: float, shape: Shape, induced: bool, is_scattered: bool) -> bool:
@@ -120,7 +125,7 @@ class Decomposer:
         """The injective maps, where a kernel counts them directly."""
         roots, size = len(shape.roots), shape.size
         on_edges: Expression
-        if shape.labelled:
+        if not shape.is_bare:
             return None
         if size == 2:
             on_edges = Ones(2)
@@ -153,7 +158,7 @@ class Decomposer:
 
     def homomorphisms(self, term: Term) -> Expression | None:
         """`None` if a part of the term is too large to plan."""
-        term = term.canonical
+        term = _with_colours_as_weights(term).canonical
         if term not in self._homomorphisms:
             self._homomorphisms[term] = self._factorise(term)
         return self._homomorphisms[term]
@@ -186,9 +191,7 @@ class Decomposer:
         shape, roots = term.shape, term.shape.roots
         if shape.size <= 3 and shape.labelled:
             labels = [((v,), Ones(1, label)) for v, label in enumerate(shape.labels)]
-            return self.homomorphisms(
-                weighted(Shape(shape.edges, (None,) * shape.size, (), roots), [*term.weights, *labels])
-            )
+            return self.homomorphisms(weighted(shape.with_labels(None), [*term.weights, *labels]))
         if not term.weights:
             direct = self._by_kernel(shape)
             return linear([(direct, 1), *self._not_injective(shape)]) if direct else self._join(term)
@@ -226,6 +229,14 @@ class Decomposer:
         if len(roots) == 2:
             return Direction(join, backward=False, symmetric=backward == term)
         return join if roots else summed(join)
+
+
+def _with_colours_as_weights(term: Term) -> Term:
+    """No kernel that is chosen for a shape with no weights, nor any join, then has to know of colours."""
+    if not term.shape.colours:
+        return term
+    colours = [(edge, Coloured(colour)) for edge, colour in term.shape.coloured_edges if colour != ANY_COLOUR]
+    return weighted(dataclasses.replace(term.shape, colours=()), [*term.weights, *colours])
 
 
 def _by_local_squares(term: Term) -> Expression | None:

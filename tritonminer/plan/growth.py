@@ -1,7 +1,8 @@
 """Grows labelled patterns edge by edge, for frequent subgraph mining.
 
-A level holds, for each canonical unlabelled shape, its labellings. All that depends only on the shape (its symmetries,
-extensions and sub-shapes) is worked out once, so a candidate costs a few tuple look-ups.
+A level holds, for each canonical shape, the labellings of its vertices; arcs and edge labels belong to the shape. All
+that depends only on the shape (its symmetries, extensions and sub-shapes) is worked out once, so a candidate costs a
+few tuple look-ups.
 """
 
 from __future__ import annotations
@@ -10,10 +11,12 @@ import dataclasses
 import functools
 import itertools
 import operator
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
+from typing import cast
 
 from ..programs.searches import SearchPlan
 from ..runtime.limits import MAX_PATTERN_VERTICES
+from ..shapes.labels import Colour, colour_of
 from ..shapes.shape import Shape, canonical
 from ..storage.statistics import Statistics
 from .order import Goal
@@ -21,13 +24,13 @@ from .search import plan_search
 
 Labelling = tuple[int, ...]
 Level = dict[Shape, list[Labelling]]
+Partners = dict[Colour, dict[int, dict[int, None]]]  # for each colour, the labels that it leads to from each label
 Relabel = Callable[[Labelling], Labelling]
 
-EDGE = Shape.plain([(0, 1)])
+_VERTEX = Shape((), (None,))
 _MAX_LISTED_SYMMETRIES = 48  # with more, a canonical form is quicker than trying them all
-_MIN_VERTICES_FOR_RULES = (
-    6  # symmetry rules need a launch for each way that labels repeat, which small shapes don't repay
-)
+# Symmetry rules need a launch for each way that labels repeat, which small shapes do not repay.
+_MIN_VERTICES_FOR_RULES = 6
 _shape_cache = functools.lru_cache(maxsize=1 << 14)
 
 
@@ -48,26 +51,60 @@ def identity_of(shape: Shape) -> Callable[[Labelling], Hashable]:
             for other in shape.symmetry.orbit(vertex)
             if other not in image
             and all((u in shape.neighbours[vertex]) == (w in shape.neighbours[other]) for u, w in enumerate(image))
+            and all(shape.colour(u, vertex) == shape.colour(w, other) for u, w in enumerate(image))
         ]
     symmetries = [operator.itemgetter(*image) for image in images]
     return lambda labels: min([symmetry(labels) for symmetry in symmetries])
 
 
+def with_link(shape: Shape, u: int, v: int, colour: Colour, label: int | None = None) -> Shape | None:
+    """With one more edge or arc, to an old vertex or to a new last one with the label. `None` if it has it already."""
+    if v == MAX_PATTERN_VERTICES:
+        return None
+    if v in shape.neighbours[u] and shape.colour(u, v).merged(colour) in (None, shape.colour(u, v)):
+        return None
+    larger = shape.with_labels((*shape.labels, label)) if v == shape.size else shape
+    return larger.with_edges([*shape.coloured_edges, ((u, v), colour)])
+
+
 @_shape_cache
-def _extensions(shape: Shape) -> list[tuple[int, int, Shape, Relabel]]:
-    """Each edge that can be added, to a new last vertex or between two old ones."""
-    pairs = itertools.combinations(range(min(shape.size + 1, MAX_PATTERN_VERTICES)), 2)
-    return [
-        (u, v, *_in_canonical_order(Shape.plain([*shape.edges, (u, v)])))
-        for u, v in pairs
-        if v not in shape.neighbours[u]
-    ]
+def _extension(shape: Shape, u: int, v: int, colour: Colour) -> tuple[Shape, Relabel] | None:
+    larger = with_link(shape, u, v, colour)
+    return None if larger is None else _in_canonical_order(larger)
+
+
+def first_level(kinds: Iterable[tuple[Colour, Labelling]]) -> Level:
+    """From each edge's colour, with the labels at its two ends."""
+    level: Level = {}
+    for colour, labels in kinds:
+        extension = _extension(_VERTEX, 0, 1, colour)
+        assert extension is not None
+        level.setdefault(extension[0], []).append(extension[1](labels))
+    return level
+
+
+def partners_of(edges: Level) -> Partners:
+    partners: Partners = {}
+    for shape, labellings in edges.items():
+        for labels, (u, v) in itertools.product(labellings, ((0, 1), (1, 0))):
+            partners.setdefault(shape.colour(u, v), {}).setdefault(labels[u], {})[labels[v]] = None
+    return partners
+
+
+def level_of(labelled: Iterable[Shape]) -> Level:
+    level: Level = {}
+    for shape in labelled:
+        form, relabel = _in_canonical_order(shape.with_labels(None))
+        level.setdefault(form, []).append(relabel(cast(Labelling, shape.labels)))
+    return level
 
 
 def sub_patterns(shape: Shape) -> Iterator[tuple[Shape, list[int]]]:
-    """What is left, if connected, without each edge: in canonical form, with the vertex that each of its own was."""
-    for edge in shape.edges:
-        rest = Shape(tuple(other for other in shape.edges if other != edge), shape.labels)
+    """What is left, if connected, without each edge or arc: canonical, with the vertex that each of its own was."""
+    links = [(link, colour_of(shape.directed, label)) for link, label in shape.links.items()]
+    for dropped in links:
+        rest = shape.with_edges(link for link in links if link is not dropped)
+        assert rest is not None
         kept = [v for v in range(shape.size) if rest.neighbours[v]]
         if len(rest.components(kept)) == 1:
             smaller = rest.restricted(kept)
@@ -79,20 +116,20 @@ def _sub_shapes(shape: Shape) -> list[tuple[Shape, Relabel]]:
     return [(smaller, operator.itemgetter(*vertices)) for smaller, vertices in sub_patterns(shape)]
 
 
-def grow(frequent: Level, partners: Mapping[int, Collection[int]], watch: Callable[[], None]) -> Level:
-    """The patterns with one more edge whose sub-patterns are all frequent, each isomorphism class once.
-
-    `partners` gives, for each label, the labels that it has a frequent edge to.
-    """
+def grow(frequent: Level, partners: Partners, watch: Callable[[], None]) -> Level:
+    """The patterns with one more edge whose sub-patterns are all frequent, each isomorphism class once."""
     known = {shape: set(map(identity_of(shape), labellings)) for shape, labellings in frequent.items()}
     found: dict[Shape, dict[Hashable, Labelling]] = {}
     for shape, labellings in frequent.items():
-        for u, v, larger, relabel in _extensions(shape):
+        for (u, v), colour in itertools.product(itertools.combinations(range(shape.size + 1), 2), partners):
             watch()
+            extended = _extended(labellings, u, v, partners[colour])
+            if (first := next(extended, None)) is None or (extension := _extension(shape, u, v, colour)) is None:
+                continue
+            larger, relabel = extension
             if all(smaller in known for smaller, _ in _sub_shapes(larger)):
                 identity, classes = identity_of(larger), found.setdefault(larger, {})
-                for labels in _extended(labellings, u, v, partners):
-                    labels = relabel(labels)
+                for labels in map(relabel, itertools.chain([first], extended)):
                     classes.setdefault(identity(labels), labels)
     level: Level = {}
     for shape, classes in found.items():
@@ -111,8 +148,8 @@ def _extended(
 ) -> Iterator[Labelling]:
     for labels in labellings:
         if v == len(labels):
-            yield from ((*labels, new) for new in partners[labels[u]])
-        elif labels[v] in partners[labels[u]]:
+            yield from ((*labels, new) for new in partners.get(labels[u], ()))
+        elif labels[v] in partners.get(labels[u], ()):
             yield labels
 
 

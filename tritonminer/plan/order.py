@@ -46,6 +46,7 @@ def has_local_search(shape: Shape, goal: Goal, matched: tuple[int, ...]) -> bool
     rest = set(range(shape.size)) - set(matched)
     return (
         "local-graphs" not in goal.disabled
+        and not shape.colours  # a bitmap has none
         and len(rest) >= 3
         and all(len(shape.neighbours[v]) == shape.size - 1 for v in matched)
         and any(u in rest and v in rest for u, v in shape.edges + shape.absent_edges(goal.induced))
@@ -78,6 +79,7 @@ class _OrderSearch:
         self.model = cost_model(statistics, shape.labels, CLASSES if is_small else 1)
         self.exhaustive = is_small and "cost-model" not in goal.disabled
         self.absent = set(shape.absent_edges(goal.induced))
+        self.share_of = statistics.share_of
         self.effort = Effort()
         self.best: Order | None = None
 
@@ -153,9 +155,13 @@ class _OrderSearch:
         touched = tuple(v for v in matched if v in self.shape.neighbours[vertex])
         older = tuple(v for v in touched if v != matched[-1])
         lists, cost = [model.edge(v, vertex) for v in touched], 0.0
+        shares = [self.share_of(self.shape.colour(v, vertex)) for v in touched if self.shape.colours]
+        if shares:
+            lists = [chance * share for chance, share in zip(lists, shares)]
+            candidates = candidates * math.prod(shares)
         if len(older) > 1 and "reuse" not in self.goal.disabled:
             cost = total(rows[matched.index(older[-1])] * model.scan(vertex, lists[: len(older)], model.one))
-            lists[: len(older)] = [model.all_edges(older, vertex)]
+            lists[: len(older)] = [model.all_edges(older, vertex) * math.prod(shares[: len(older)])]
         avoids = any((min(v, vertex), max(v, vertex)) in self.absent for v in matched)
         if len(matched) > 2 and has_local_search(self.shape, self.goal, matched[:1]):
             cost = total(rows[-1]) * fitted.BITMAP_ROW

@@ -48,7 +48,7 @@ def _plan(request: Request, induced: bool, disabled: frozenset[str], statistics:
         return plan_search(rooted, Goal(is_induced, disabled=disabled, filtered=False), statistics)
 
     shape = request.shape
-    if shape.size > _MAX_CONVERTED_VERTICES or shape.labelled or "conversion" in disabled:
+    if shape.size > _MAX_CONVERTED_VERTICES or not shape.is_bare or "conversion" in disabled:
         return PairCount(tuple((search(canonical(shape.with_roots(arc)), induced), 1) for arc in request.places))
     maps, divisor, _ = expansion_of(shape, request.places, induced)
     terms = ((search(larger, False), times * larger.symmetry.automorphism_count()) for larger, times in maps)

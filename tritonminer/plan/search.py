@@ -7,6 +7,7 @@ import functools
 
 from ..programs.searches import LocalSearch, SearchPlan
 from ..programs.steps import Source, Step
+from ..shapes.labels import ANY_COLOUR
 from ..shapes.shape import Edge, Shape
 from ..storage.statistics import Statistics
 from .order import Goal, choose_order, has_local_search
@@ -29,7 +30,8 @@ def plan_search(shape: Shape, goal: Goal, statistics: Statistics) -> SearchPlan:
     late_rule = None
     if "halved-edges" in goal.disabled and len(steps) > 2 and (steps[1].above or steps[1].below):
         late_rule = (0, 1) if steps[1].above else (1, 0)
-        steps[1] = dataclasses.replace(steps[1], within=(Source(0),), above=(), below=())
+        all_edges = dataclasses.replace(steps[1].within[0], higher_only=False)
+        steps[1] = dataclasses.replace(steps[1], within=(all_edges,), above=(), below=())
     is_guided = _is_guided(shape, goal)
     apex_counts = (shape.size - _UNGUIDED_VERTICES,) if is_guided else (1, 2)
     local = tuple(
@@ -56,7 +58,7 @@ def plan_search(shape: Shape, goal: Goal, statistics: Statistics) -> SearchPlan:
 
 def _is_guided(shape: Shape, goal: Goal) -> bool:
     """Near-cliques make most rows of a large clique's listing dead ends, which counting by pivots tells at once."""
-    is_plain_clique = shape.complete and not shape.labelled and len(shape.roots) <= 1
+    is_plain_clique = shape.complete and shape.is_bare and len(shape.roots) <= 1
     is_allowed = goal.disabled.isdisjoint({"pivoting", "local-graphs", "halved-edges"})
     return goal.listing and is_plain_clique and is_allowed and shape.size >= SMALLEST_GUIDED_CLIQUE
 
@@ -90,6 +92,8 @@ class _StepBuilder:
         )
 
     def _neighbours(self, level: int, of: int) -> Source:
+        if (colour := self.shape.colour(of, level)) != ANY_COLOUR:
+            return Source(of, colour=colour)
         return Source(of, higher_only=(of, level) in self.less and "orientation" not in self.goal.disabled)
 
     def _operands(self, level: int, known: range) -> Step:

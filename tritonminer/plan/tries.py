@@ -6,10 +6,12 @@ import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..programs.steps import bit_mask
 from ..programs.tries import Booking, Branch, Test, Trie
+from ..shapes.labels import Label
 from ..shapes.shape import Shape
 from .algebra.expansions import Place
-from .backtracking import Target, in_fixed_order, matching_order
+from .backtracking import Target, ascending_rules, matching_order
 
 
 class Tally(NamedTuple):
@@ -19,19 +21,22 @@ class Tally(NamedTuple):
     places: tuple[Place, ...]
 
 
-def tests_in_order(target: Target, order: Sequence[int], injective: bool = True) -> list[Test]:
-    by_level = target.shape.restricted(order)
-    plan = in_fixed_order(by_level, target.induced, tuple(range(by_level.size)), target.unique)
-    return [
-        Test(
-            within=rules.adjacent & rules.waits_for,
-            without=rules.absent & rules.waits_for,
-            above=rules.above,
-            degree=rules.adjacent.bit_count() if injective else 0,
-            label=rules.label,
+def tests_by_level(shape: Shape, induced: bool, unique: bool, injective: bool = True) -> list[Test]:
+    """For a shape that is numbered in matching order."""
+    rules, absent = ascending_rules(shape, range(shape.size)) if unique else [], shape.absent_edges(induced)
+    tests = []
+    for level, around in enumerate(shape.neighbours):
+        earlier = sorted(other for other in around if other < level)
+        test = Test(
+            within=bit_mask(earlier),
+            without=bit_mask(u for u, v in absent if v == level),
+            above=bit_mask(u for u, v in rules if v == level),
+            degree=len(around) if injective else 0,
+            label=shape.labels[level],
+            colours=tuple((other, shape.colour(other, level)) for other in earlier if shape.colours),
         )
-        for rules in plan.vertices
-    ]
+        tests.append(test)
+    return tests
 
 
 def plan_trie(tallies: Sequence[Tally], induced: bool, unique: bool, injective: bool = True) -> Trie:
@@ -41,7 +46,7 @@ def plan_trie(tallies: Sequence[Tally], induced: bool, unique: bool, injective: 
     def add_search(shape: Shape) -> tuple[tuple[int, ...], Branch]:
         target, branch = Target(shape, induced, unique), start
         order = matching_order(target, [1] * shape.size)
-        for test in tests_in_order(target, order, injective):
+        for test in tests_by_level(shape.restricted(order).as_matched(induced), induced, unique, injective):
             branch = branch.children.setdefault(test, Branch())
         return order, branch
 
@@ -49,4 +54,15 @@ def plan_trie(tallies: Sequence[Tally], induced: bool, unique: bool, injective: 
         order, branch = add_search(shape)
         branch.bookings += [Booking(column, tuple(map(order.index, place))) for place in places]
     labels = dict.fromkeys(label for shape, _ in tallies for label in shape.labels if label is not None)
-    return Trie(start, len(tallies), tuple(labels), injective)
+    edge_labels = dict.fromkeys(label for shape, _ in tallies for colour in shape.colours for label in colour.labels)
+    has_arcs = any(shape.directed for shape, _ in tallies)
+    has_labelled_edges = any(shape.edge_labelled and not shape.directed for shape, _ in tallies)
+    return Trie(start, len(tallies), tuple(labels), tuple(edge_labels), injective, has_arcs, has_labelled_edges)
+
+
+def plan_one_search(shape: Shape, labels: tuple[Label, ...], edge_labels: tuple[Label, ...]) -> Trie:
+    """For every non-induced mapping, in the shape's own order, in a graph that is tagged by these labels."""
+    start = branch = Branch()
+    for test in tests_by_level(shape, induced=False, unique=False):
+        branch = branch.children.setdefault(test, Branch())
+    return Trie(start, 0, labels, edge_labels, True, shape.directed, shape.edge_labelled and not shape.directed)

@@ -24,4 +24,4 @@ def search_repays_variants(plan: SearchPlan) -> bool:
 
 def is_common_count(plan: SearchPlan, level: int) -> bool:
     """The last step of a small count is nearly all its work, and there are so few of them that each is compiled."""
-    return plan.shape.size <= _MAX_COMMON_VERTICES and not plan.shape.labelled and level == len(plan.steps) - 1
+    return plan.shape.size <= _MAX_COMMON_VERTICES and plan.shape.is_bare and level == len(plan.steps) - 1

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..shapes.shape import Label
+from ..shapes.labels import Colour, Label
+from ..shapes.shape import Edge
 
 
 class NeighbourTest(NamedTuple):
@@ -34,3 +35,4 @@ class Backtracking(NamedTuple):
     # Every mapping is wanted. A rule among twins then only keeps the later ones from nodes that the earlier one has
     # tried in vain, so that a dead end is not met again in each of their orders.
     permutes_twins: bool = False
+    colours: tuple[tuple[Edge, Colour], ...] = ()  # of each edge in each direction, if the pattern has any

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..shapes.shape import Label
+from ..shapes.labels import Colour, Label
 
 
 class Test(NamedTuple):
@@ -16,6 +16,7 @@ class Test(NamedTuple):
     above: int  # symmetry rules
     degree: int  # at least
     label: Label | None
+    colours: tuple[tuple[int, Colour], ...]  # of the edges from these levels
 
 
 class Booking(NamedTuple):
@@ -36,4 +37,7 @@ class Trie:
     start: Branch
     columns: int
     labels: tuple[Label, ...]  # all that its tests name
+    edge_labels: tuple[Label, ...]
     injective: bool
+    has_arcs: bool
+    has_labelled_edges: bool  # undirected ones

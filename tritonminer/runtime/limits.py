@@ -15,6 +15,7 @@ from ..errors import InputError, MemoryLimitError
 MAX_NODES = 2**31 - 1  # vertex numbers are int32; edge offsets are int64
 MAX_PATTERN_VERTICES = 32
 MAX_CENSUS_VERTICES = 7  # 853 patterns; 8 vertices have 11,117
+MAX_DIRECTED_CENSUS_VERTICES = 4  # 199 patterns; 5 vertices have 9,364
 MAX_LINE_BYTES = 1_000_000  # of a row of an edge list
 MAX_EXPANSION = 200  # decompressed bytes for each compressed one; real graphs stay under 30
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import difflib
+import functools
 import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from ..errors import InputError
 from ..runtime.limits import MAX_PATTERN_VERTICES
+from .labels import Label, colour_of
 from .shape import Edge, Shape, canonical
 
 FIXED_NAMES: dict[str, list[Edge]] = {
@@ -19,12 +22,20 @@ FIXED_NAMES: dict[str, list[Edge]] = {
     "diamond": [(0, 1), (0, 2), (1, 2), (0, 3), (1, 3)],
     "house": [(0, 1), (1, 2), (2, 3), (0, 3), (0, 4), (1, 4)],
 }
+# The connected triads of Holland and Leinhardt: mutual, one-way and absent pairs, then Down, Up, Cyclic or Transitive.
+TRIADS = {
+    "021D": "0>1,0>2", "021U": "1>0,2>0", "021C": "0>1,1>2", "111D": "0>1,1>0,2>1", "111U": "0>1,1>0,1>2",
+    "030T": "0>1,1>2,0>2", "030C": "0>1,1>2,2>0", "201": "0>1,1>0,1>2,2>1", "120D": "0>1,0>2,1>2,2>1",
+    "120U": "1>0,2>0,1>2,2>1", "120C": "0>1,1>2,0>2,2>0", "210": "0>1,1>2,2>1,0>2,2>0",
+    "300": "0>1,1>0,1>2,2>1,0>2,2>0",
+}  # fmt: skip
 FAMILIES: dict[str, Callable[[int], list[Edge]]] = {
     "clique": lambda k: list(itertools.combinations(range(k), 2)),
     "cycle": lambda k: [(v, (v + 1) % k) for v in range(k)],
     "path": lambda k: [(v, v + 1) for v in range(k - 1)],
     "star": lambda k: [(0, v) for v in range(1, k)],
 }
+_PAIR = re.compile(r"(?P<u>\d{1,9})\s*(?P<sign>[-_~>])\s*(?P<v>\d{1,9})\s*(?::\s*(?P<label>.+))?")
 
 
 def family_edges(family: str, size: int) -> list[Edge]:
@@ -34,25 +45,69 @@ def family_edges(family: str, size: int) -> list[Edge]:
     return FAMILIES[family](size)
 
 
-def parse_name(text: str) -> tuple[list[Edge], list[Edge]]:
-    """The edges and anti-edges that a name stands for."""
+class Named(NamedTuple):
+    """What a name stands for. The edges are in the order in which it gives them."""
+
+    edges: list[Edge]
+    anti_edges: Sequence[Edge] = ()
+    edge_labels: list[Label | None] | None = None
+    directed: bool | None = None  # `None`: its edges may as well be taken for arcs
+
+
+def _label(text: str | None) -> Label | None:
+    if text is None or text == "*":
+        return None
+    if re.fullmatch(r"-?\d{1,18}", text):
+        return int(text)
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
+
+
+def _parse_pairs(text: str) -> Named | None:
+    items = [_PAIR.fullmatch(item.strip()) for item in text.split(",")]
+    if not all(item and not (item["sign"] == "~" and item["label"]) for item in items):
+        return None
+    present, absent = (
+        [item for item in items if item and (item["sign"] == "~") == is_anti] for is_anti in (False, True)
+    )
+    if len(are_arcs := {item["sign"] == ">" for item in present}) > 1:
+        raise InputError(f"the pattern {text!r} mixes edges with arcs; write a mutual pair as 0>1,1>0")
+    edges, anti_edges = ([(int(item["u"]), int(item["v"])) for item in some] for some in (present, absent))
+    labels = [_label(item["label"]) for item in present] if any(item["label"] for item in present) else None
+    return Named(edges, anti_edges, labels, True in are_arcs or None)
+
+
+def parse_name(text: str) -> Named:
     name = text.strip().lower().replace("_", "-")
     if name in FIXED_NAMES:
-        return FIXED_NAMES[name], []
+        return Named(sorted(FIXED_NAMES[name]), directed=None if name in ("edge", "wedge") else False)
     if member := re.fullmatch(rf"(\d{{1,9}})-({'|'.join(FAMILIES)})", name):
-        return family_edges(member[2], int(member[1])), []
-    pairs = [re.fullmatch(r"\s*(\d{1,9})\s*([-~])\s*(\d{1,9})\s*", item) for item in name.split(",")]
-    if all(pairs):
-        edges, anti_edges = ([(int(p[1]), int(p[3])) for p in pairs if p and p[2] == sign] for sign in "-~")
-        return edges, anti_edges
+        return Named(family_edges(member[2], int(member[1])), directed=False if member[2] == "clique" else None)
+    if named := _parse_pairs(TRIADS.get(name.upper(), text)):
+        return named
     known = [*FIXED_NAMES, *(f"4-{family}" for family in FAMILIES)]
     guess = "".join(f"did you mean {close!r}? " for close in difflib.get_close_matches(name, known, 1, 0.75))
-    raise InputError(f"unknown pattern {text!r}; {guess}use {', '.join(known)} (any size), or edges like 0-1,1-2,2-0")
+    raise InputError(
+        f"unknown pattern {text!r}; {guess}use {', '.join(known)} (any size), a triad such as 030T, "
+        "or edges like 0-1,1-2,2-0 or arcs like 0>1,1>2"
+    )
+
+
+def triad(name: str) -> Shape:
+    shape = Shape((), (None,) * 3).with_edges((arc, colour_of(True, None)) for arc in parse_name(name).edges)
+    assert shape is not None
+    return shape
+
+
+@functools.cache
+def _triad_names() -> dict[Shape, str]:
+    return {canonical(triad(name)): name for name in TRIADS}
 
 
 def name_of(shape: Shape) -> str:
-    """The usual name of an unlabelled shape, or else its canonical edges."""
+    """The usual name of a shape whose vertices have no labels, or else its canonical edges."""
     form = canonical(shape)
+    if shape.colours:
+        return _triad_names().get(form) or form.edge_text()
     members = {f"{shape.size}-{family}": edges(shape.size) for family, edges in FAMILIES.items()}
     for name, edges in (FIXED_NAMES | members).items():
         if len(edges) == len(shape.edges) and canonical(Shape.plain(edges)) == form:

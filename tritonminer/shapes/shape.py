@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from .isomorphism import ColouredGraph
+from .labels import ANY_COLOUR, Colour, Label, label_order
 
 Edge = tuple[int, int]
-Label = int | str
 
 
 def sorted_edges(pairs: Iterable[Sequence[int]]) -> tuple[Edge, ...]:
     return tuple(sorted({(u, v) if u < v else (v, u) for u, v in pairs}))
-
-
-def label_order(label: Label | None) -> tuple[int, Label]:
-    """A sort key for any mix of wildcards, integers and text."""
-    return (0, 0) if label is None else (1 + isinstance(label, str), label)
 
 
 @dataclass(frozen=True)
@@ -27,6 +23,12 @@ class Shape:
     labels: tuple[Label | None, ...]
     anti_edges: tuple[Edge, ...] = ()
     roots: tuple[int, ...] = ()  # vertices that stay in place: those that a count is kept for, or that are anchored
+    colours: tuple[Colour, ...] = ()  # of each edge, from its lower end; empty if they all ask nothing
+
+    def __repr__(self) -> str:
+        """It is the key that orders formulas, so it must show all that the shape asks."""
+        shown = (f"{name}={getattr(self, name)!r}" for name in self.__match_args__ if name != "colours" or self.colours)
+        return f"Shape({', '.join(shown)})"
 
     @classmethod
     def plain(cls, edges: Iterable[Sequence[int]]) -> Shape:
@@ -40,6 +42,38 @@ class Shape:
     @property
     def labelled(self) -> bool:
         return any(label is not None for label in self.labels)
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether it asks nothing of its vertices and edges but how they are joined."""
+        return not self.colours and not self.labelled
+
+    @property
+    def directed(self) -> bool:
+        return any(colour.is_directed for colour in self.colours)
+
+    @property
+    def edge_labelled(self) -> bool:
+        return any(colour.labels for colour in self.colours)
+
+    @functools.cached_property
+    def _colour_of_arc(self) -> dict[Edge, Colour]:
+        forward = dict(zip(self.edges, self.colours))
+        return forward | {(v, u): colour.flipped for (u, v), colour in forward.items()}
+
+    def colour(self, u: int, v: int) -> Colour:
+        return self._colour_of_arc.get((u, v), ANY_COLOUR) if self.colours else ANY_COLOUR
+
+    @property
+    def coloured_edges(self) -> list[tuple[Edge, Colour]]:
+        return list(zip(self.edges, self.colours or [ANY_COLOUR] * len(self.edges)))
+
+    @property
+    def links(self) -> dict[Edge, Label | None]:
+        """Its arcs if it is directed, and else its edges: sorted, and each with its label."""
+        if not self.directed:
+            return {edge: colour.label for edge, colour in self.coloured_edges}
+        return {arc: colour.forward_label for arc, colour in sorted(self._colour_of_arc.items()) if colour.forward}
 
     @property
     def complete(self) -> bool:
@@ -58,7 +92,33 @@ class Shape:
         return _symmetry(self)
 
     def with_roots(self, roots: Sequence[int]) -> Shape:
-        return Shape(self.edges, self.labels, self.anti_edges, tuple(roots))
+        return dataclasses.replace(self, roots=tuple(roots))
+
+    def with_labels(self, labels: Sequence[Label | None] | None) -> Shape:
+        return dataclasses.replace(self, labels=(None,) * self.size if labels is None else tuple(labels))
+
+    def with_edges(self, edges: Iterable[tuple[Edge, Colour]]) -> Shape | None:
+        """These in place of its own, in any order and direction. `None` if two of them contradict each other."""
+        merged: dict[Edge, Colour] = {}
+        for (u, v), colour in edges:
+            edge, own = ((u, v), colour) if u < v else ((v, u), colour.flipped)
+            if (both := merged[edge].merged(own) if edge in merged else own) is None:
+                return None
+            merged[edge] = both
+        return self._with_colours(merged)
+
+    def _with_colours(self, colours: Mapping[Edge, Colour]) -> Shape:
+        edges = tuple(sorted(colours))
+        is_coloured = any(colour != ANY_COLOUR for colour in colours.values())
+        return dataclasses.replace(self, edges=edges, colours=tuple(map(colours.__getitem__, edges)) * is_coloured)
+
+    def as_matched(self, induced: bool) -> Shape:
+        """An induced match has no arc but the pattern's, not even beside one of those."""
+        return (
+            dataclasses.replace(self, colours=tuple(c.exact for c in self.colours))
+            if induced and self.colours
+            else self
+        )
 
     def absent_edges(self, induced: bool) -> tuple[Edge, ...]:
         """The pairs that a match must leave unconnected."""
@@ -73,7 +133,10 @@ class Shape:
             sorted_edges((new[u], new[v]) for u, v in pairs if u in new and v in new)
             for pairs in (self.edges, self.anti_edges)
         )
-        return Shape(edges, tuple(self.labels[v] for v in vertices), anti_edges, tuple(new[v] for v in roots))
+        shape = Shape(edges, tuple(self.labels[v] for v in vertices), anti_edges, tuple(new[v] for v in roots))
+        if not self.colours:
+            return shape
+        return shape._with_colours({(u, v): self.colour(vertices[u], vertices[v]) for u, v in edges})
 
     def components(self, vertices: Collection[int]) -> list[frozenset[int]]:
         """The connected pieces of the subgraph on `vertices`."""
@@ -112,7 +175,9 @@ class Shape:
         return orbits
 
     def edge_text(self) -> str:
-        return ",".join([*(f"{u}-{v}" for u, v in self.edges), *(f"{u}~{v}" for u, v in self.anti_edges)])
+        return ",".join(
+            [*(colour.text(*edge) for edge, colour in self.coloured_edges), *(f"{u}~{v}" for u, v in self.anti_edges)]
+        )
 
 
 @functools.lru_cache(maxsize=1 << 13)
@@ -120,7 +185,10 @@ def _symmetry(shape: Shape) -> ColouredGraph:
     places = {root: place for place, root in enumerate(shape.roots)}
     colours = [(places.get(v, len(places)), label_order(label)) for v, label in enumerate(shape.labels)]
     kinds = dict.fromkeys(shape.edges, 0) | dict.fromkeys(shape.anti_edges, 1)
-    return ColouredGraph(colours, kinds | {(v, u): kind for (u, v), kind in kinds.items()})
+    kinds |= {(v, u): kind for (u, v), kind in kinds.items()}
+    if not shape.colours:
+        return ColouredGraph(colours, kinds)
+    return ColouredGraph(colours, {arc: (kind, shape.colour(*arc).order) for arc, kind in kinds.items()})
 
 
 @functools.lru_cache(maxsize=1 << 16)

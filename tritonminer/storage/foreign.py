@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from ..errors import InputError
+from ..runtime.advice import option
 
 # What a source can declare of its edges, and a simple undirected graph lacks.
 DIRECTION, SIGNS, EDGE_LABELS = "direction", "signs", "edge labels"
@@ -55,7 +59,9 @@ def listed_networkx(graph: Any) -> Listed:
 def listed_igraph(graph: Any) -> Listed:
     names = graph.vs["name"] if "name" in graph.vertex_attributes() else None
     labels = graph.vs["label"] if "label" in graph.vertex_attributes() else [None] * graph.vcount()
-    attributes = (edge.attributes() for edge in graph.es) if graph.edge_attributes() else ()
+    attributes = (
+        (edge.attributes() for edge in graph.es) if graph.edge_attributes() else itertools.repeat({}, graph.ecount())
+    )
     return Listed(names, labels, graph.get_edgelist(), attributes, graph.is_directed())
 
 
@@ -65,7 +71,7 @@ def listed_rustworkx(graph: Any) -> Listed:
     number = {index: place for place, index in enumerate(indices)}
     labels = [payload.get("label") if isinstance(payload, dict) else None for payload in graph.nodes()]
     pairs = [(number[u], number[v]) for u, v in graph.edge_list()]
-    attributes = (payload for payload in graph.edges() if isinstance(payload, dict))
+    attributes = (payload if isinstance(payload, dict) else {} for payload in graph.edges())
     return Listed(indices, labels, pairs, attributes, is_instance(graph, "rustworkx", "PyDiGraph"))
 
 
@@ -94,13 +100,35 @@ def why_unusable(nodes: Sequence[Any], found: Sequence[Any]) -> str | None:
     return "the graph's are neither all integers nor all strings"
 
 
-def declared_by_edges(attributes: Iterable[Mapping[str, Any]]) -> tuple[bool, bool]:
-    """Whether the edges differ in sign, and whether in label."""
-    seen: dict[str, set[str]] = {name: set() for name in ("sign", *_EDGE_LABEL_ATTRIBUTES)}
+def _values_by_attribute(attributes: Iterable[Mapping[str, Any]]) -> dict[str, set[str]]:
+    seen: dict[str, set[str]] = {name: set() for name in (*_EDGE_LABEL_ATTRIBUTES, "sign")}
     for held in filter(None, attributes):
         for name in seen.keys() & held.keys():
             seen[name].add(repr(held[name]))
+    return seen
+
+
+def declared_by_edges(attributes: Iterable[Mapping[str, Any]]) -> tuple[bool, bool]:
+    """Whether the edges differ in sign, and whether in label."""
+    seen = _values_by_attribute(attributes)
     return len(seen["sign"]) > 1, any(len(seen[name]) > 1 for name in _EDGE_LABEL_ATTRIBUTES)
+
+
+def edge_label_attribute(attributes: Iterable[Mapping[str, Any]]) -> str | None:
+    """The first of the usual ones in which the edges differ, or else the first that any has."""
+    seen = _values_by_attribute(attributes)
+    return max((name for name in seen if seen[name]), key=lambda name: len(seen[name]) > 1, default=None)
+
+
+def edge_labels_from(attributes: Sequence[Mapping[str, Any]], name: Any, edge_name: Callable[[int], str]) -> list[Any]:
+    """Each edge's attribute of this name or, for `True`, of a usual one."""
+    if name is True and (name := edge_label_attribute(attributes)) is None and attributes:
+        held = ", ".join(map(repr, dict.fromkeys(key for own in attributes for key in own))) or "none"
+        raise InputError(f"the edges have no attribute `label`; name one in {option('edge_labels')} (they have {held})")
+    labels = [own.get(name) for own in attributes]
+    if None in labels:
+        raise InputError(f"the edge {edge_name(labels.index(None))} has no attribute {name!r} to take its label from")
+    return labels
 
 
 def lost_meaning(declared: Collection[str], one_way_edges: int) -> tuple[str, ...]:
@@ -110,6 +138,11 @@ def lost_meaning(declared: Collection[str], one_way_edges: int) -> tuple[str, ..
     )
 
 
-def loss_warning(lost: Sequence[str]) -> str:
+def loss_warning(lost: Sequence[str], where: str = "") -> str:
     listed = " and ".join(filter(None, [", ".join(lost[:-1]), lost[-1]]))
-    return f"the {listed} that it declares {'is' if lost == (DIRECTION,) else 'are'} ignored: every edge counts alike"
+    keeping = dict.fromkeys(option("directed" if name == DIRECTION else "edge_labels", True) for name in lost)
+    verb, pronoun = ("is", "it") if lost == (DIRECTION,) else ("are", "them")
+    return (
+        f"the {listed} that it declares {verb} ignored: every edge counts alike; "
+        f"to keep {pronoun}, pass {' and '.join(keeping)}{where}"
+    )

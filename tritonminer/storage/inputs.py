@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -14,6 +14,7 @@ from torch import Tensor
 from ..errors import BackendError, InputError, InputTypeError
 from ..runtime.advice import either
 from ..runtime.limits import MAX_NODES
+from ..shapes.labels import Label
 from .foreign import type_name
 
 HOST = torch.device("cpu")
@@ -112,25 +113,46 @@ def _codes_of_rows(rows: Tensor) -> Tensor:
     return torch.unique(rows, dim=0, return_inverse=True)[1]
 
 
-def coded_labels(labels: Any, num_nodes: int, device: torch.device) -> tuple[Tensor | None, tuple[str, ...] | None]:
-    """int64 labels, and the strings that they stand for if they were strings."""
-    if labels is None:
-        return None, None
+class Coded(NamedTuple):
+    values: Tensor | None = None  # int64
+    names: tuple[str, ...] | None = None  # the strings that they stand for, if they were strings
+
+    def codes(self) -> tuple[Tensor | None, dict[Label, int]]:
+        """Numbered from 0, with the number of each label."""
+        if self.values is None:
+            return None, {}
+        distinct, codes = torch.unique(self.values, return_inverse=True)
+        return codes, {self.names[value] if self.names else value: code for code, value in enumerate(distinct.tolist())}
+
+
+def coded_labels(labels: Any, count: int, device: torch.device, item: str = "node") -> Coded:
+    """For so many nodes, or with `item="edge"` edges."""
+    name = "labels" if item == "node" else "edge_labels"
+    if labels is None or isinstance(labels, Coded):
+        return labels or Coded()
     if not isinstance(labels, Iterable) or isinstance(labels, str | dict):
-        raise InputTypeError(f"labels must be a sequence with one integer or string a node, not {type_name(labels)}")
+        raise InputTypeError(
+            f"{name} must be a sequence with one integer or string for each {item}, not {type_name(labels)}"
+        )
     names = None
     if not isinstance(labels, Tensor) and not (isinstance(labels, np.ndarray) and labels.dtype.kind in "iufb"):
         labels = list(labels)
         if any(isinstance(label, str) for label in labels):
             if strays := [label for label in labels if not isinstance(label, str)]:
-                raise InputError(f"labels must be all integers or all strings, but {strays[0]!r} is among strings")
+                raise InputError(f"{name} must be all integers or all strings, but {strays[0]!r} is among strings")
             names = tuple(sorted(set(map(str, labels))))
             codes = {name: code for code, name in enumerate(names)}
             labels = [codes[label] for label in labels]
-    tensor = as_tensor(labels, "labels")
-    tensor = whole_numbers(tensor.long() if tensor.dtype == torch.bool else tensor, "labels")
-    if tensor.dim() == 2 and len(tensor) == num_nodes and tensor.shape[1] > 1:
+    tensor = as_tensor(labels, name)
+    tensor = whole_numbers(tensor.long() if tensor.dtype == torch.bool else tensor, name)
+    if tensor.dim() == 2 and len(tensor) == count and tensor.shape[1] > 1:
         tensor = _codes_of_rows(tensor.long())
-    if tensor.shape not in ((num_nodes,), (num_nodes, 1)):
-        raise InputError(f"labels has shape {list(tensor.shape)}, but needs one label for each of {num_nodes} nodes")
-    return tensor.reshape(num_nodes).to(device, torch.int64, copy=True), names
+    if tensor.shape not in ((count,), (count, 1)):
+        raise InputError(f"{name} has shape {list(tensor.shape)}, but needs one label for each of {count} {item}s")
+    return Coded(tensor.reshape(count).to(device, torch.int64, copy=True), names)
+
+
+def checked_flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_ | None):
+        raise InputTypeError(f"{name} takes True or False, not {value!r}")
+    return bool(value)

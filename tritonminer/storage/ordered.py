@@ -13,9 +13,10 @@ import torch
 from torch import Tensor
 
 from ..runtime.limits import BYTES_TO_PREPARE_A_NODE, SMALL_BYTES, free_memory
-from ..shapes.shape import Label
+from ..shapes.labels import Colour, Label
 from . import csr
-from .inputs import HOST
+from .colours import EdgeColours, colours_of
+from .inputs import HOST, Coded
 from .statistics import Statistics, degree_class_limits, summarise
 
 _SAMPLED_WEDGES = 4096
@@ -38,6 +39,7 @@ class OrderedGraph:
     degree_counts: tuple[tuple[int, int], ...]  # (degree, vertices that have it), ascending
     max_higher_degree: int
     statistics: Statistics
+    colours: EdgeColours | None = None
 
     @property
     def device(self) -> torch.device:
@@ -61,17 +63,27 @@ class OrderedGraph:
 
     @property
     def nbytes(self) -> int:
-        return size_in_bytes(self.num_nodes, self.num_edges, self.labels is not None)
+        return self.size_of_part(self.num_nodes, self.num_edges)
+
+    def size_of_part(self, nodes: int, edges: int) -> int:
+        arcs = 0 if self.colours is None else 1 + self.colours.directed
+        return size_in_bytes(nodes, edges, self.labels is not None, arcs)
 
     def to(self, device: torch.device) -> OrderedGraph:
         if device == self.device:
             return self
         moved: dict[str, Any] = {name: held.to(device) for name, held in vars(self).items() if isinstance(held, Tensor)}
-        return dataclasses.replace(self, **moved)
+        colours = self.colours and self.colours.mapped(lambda arcs: arcs.to(device))
+        return dataclasses.replace(self, colours=colours, **moved)
 
     @functools.cached_property
     def work_estimates(self) -> dict[str, Tensor]:
         """By vertex, for dividing tasks among ranks. Every rank needs all of them, so each is made only once."""
+        return {}
+
+    @functools.cached_property
+    def lists_by_colour(self) -> dict[Colour, Any]:
+        """The last few that queries have read, so that an anchored one does no work for the whole graph."""
         return {}
 
     @functools.cached_property
@@ -83,7 +95,13 @@ class OrderedGraph:
         """A checksum in which every entry and its place count. It is worked out once, on the device of `copy`."""
         if "_fingerprint" not in vars(self):
             tensors = copy.rowptr, copy.col, copy.original, copy.labels
-            sums = [0 if tensor is None else checksum(tensor) for tensor in tensors]
+            sums: list[Any] = [0 if tensor is None else checksum(tensor) for tensor in tensors]
+            if colours := copy.colours:
+                sums += [
+                    checksum(colours.forward),
+                    colours.directed and checksum(colours.backward),
+                    colours.label_codes,
+                ]
             vars(self)["_fingerprint"] = self.num_nodes, self.num_edges, sums, self.label_codes
         return vars(self)["_fingerprint"]
 
@@ -129,9 +147,9 @@ def preparing_device(wanted: torch.device, nodes: int, pairs: int) -> torch.devi
     return wanted if needed <= SMALL_BYTES or needed <= free_memory(wanted) else HOST
 
 
-def size_in_bytes(nodes: int, edges: int, labelled: bool) -> int:
-    """Of the tensors of an `OrderedGraph`."""
-    return 16 * edges + (28 + 8 * labelled) * nodes + 16
+def size_in_bytes(nodes: int, edges: int, labelled: bool, arcs: int = 0) -> int:
+    """Of the tensors of an `OrderedGraph`, whose colours take `arcs` words for each edge."""
+    return (16 + 4 * arcs) * edges + (28 + 8 * labelled) * nodes + 16
 
 
 def order_by_degree(
@@ -143,13 +161,21 @@ def order_by_degree(
     return orient(csr.adjacency(edges, degrees), original, *coded_in_order(labels, label_names, original))
 
 
+def with_colours(graph: OrderedGraph, pairs: Tensor | None, edge_labels: Coded, directed: bool) -> OrderedGraph:
+    """From the `[2, pairs]` of nodes that it was built from, if those have a direction or labels."""
+    if pairs is None or not (directed or edge_labels.values is not None):
+        return graph
+    vertices = graph.positions().index_select(0, pairs.to(graph.device).reshape(-1)).view(pairs.shape)
+    values = None if edge_labels.values is None else edge_labels.values.to(graph.device)
+    colours = colours_of(graph.lists, vertices, Coded(values, edge_labels.names), directed)
+    statistics = graph.statistics.with_arcs(graph.num_edges, colours.mutual_edges(), colours.label_counts())
+    return dataclasses.replace(graph, colours=colours, statistics=statistics)
+
+
 def coded_in_order(
     labels: Tensor | None, label_names: tuple[str, ...] | None, original: Tensor
 ) -> tuple[Tensor | None, dict[Label, int]]:
-    if labels is None:
-        return None, {}
-    values, codes = torch.unique(labels[original], return_inverse=True)
-    return codes, {label_names[value] if label_names else value: code for code, value in enumerate(values.tolist())}
+    return Coded(None if labels is None else labels[original], label_names).codes()
 
 
 def orient(

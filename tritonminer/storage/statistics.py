@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..shapes.shape import Label, label_order
+from ..shapes.labels import Colour, Label, label_order
 
 CLASSES = 5  # an estimate for k vertices sums 5^k terms
 _SPARSE_DEGREE = 4.0
@@ -32,6 +32,8 @@ class Statistics:
     label_shares: tuple[tuple[Label, float], ...] = ()
     clustering: float = 2.0  # how much likelier an edge is when it would close a cycle
     is_small: bool = False  # the figures are then only those of a typical small graph
+    mutual_share: float = 0.5  # of a directed graph's edges
+    edge_label_shares: tuple[tuple[Label, float], ...] = ()
 
     @property
     def num_nodes(self) -> float:
@@ -61,6 +63,22 @@ class Statistics:
         wanted = sorted({label for label in labels if label is not None}, key=label_order)
         kept = tuple((label, _EVEN_SHARE if evenly else shares.get(label, 0.0)) for label in wanted)
         return self if kept == self.label_shares else dataclasses.replace(self, label_shares=kept)
+
+    def share_of(self, colour: Colour) -> float:
+        """Of the edges, taken in either direction."""
+        mutual, known = self.mutual_share, dict(self.edge_label_shares)
+        arcs = {colour.forward, colour.backward}
+        by_arcs = (
+            1.0 if arcs == {None} else mutual if arcs == {True} else (1 + (mutual if None in arcs else -mutual)) / 2
+        )
+        return by_arcs * math.prod(known.get(label, 0.0) if known else _EVEN_SHARE for label in colour.labels)
+
+    def with_arcs(self, edges: int, mutual_edges: int, label_counts: Mapping[Label, int]) -> Statistics:
+        if self.is_small:
+            return self
+        arcs = max(sum(label_counts.values()), 1)
+        shares = tuple((label, _power_of_two(count / arcs)) for label, count in label_counts.items() if count)
+        return dataclasses.replace(self, mutual_share=_rounded(mutual_edges / edges), edge_label_shares=shares)
 
     def with_classes(self, most: int) -> Statistics:
         """Neighbouring classes are merged. One class is a regular graph with as many wedges."""

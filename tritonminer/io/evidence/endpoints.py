@@ -29,6 +29,7 @@ from .headers import (
     named_endpoints,
     paired_names,
 )
+from .meaning import chosen_label_column
 from .readings import Fit, Reading, undecided
 
 _MIN_ROWS_FOR_INDEX = 5  # fewer rows count up, or differ, by chance too often
@@ -54,8 +55,10 @@ def endpoint_columns(source: Source, sample: Sample, hints: Hints, line: int | N
         return chosen_columns(source, hints.columns, sample.names, sample.width)
     named = named_endpoints(sample.names or ())
     named = named if named and max(named) < sample.width else None
+    if sample.width == 3 and (labels := chosen_label_column(source, sample, hints)) is not None:
+        return _in_named_order(sample, [place for place in range(3) if place != labels])
     if sample.width <= 2:
-        return named or (0, 1)
+        return named or (_in_named_order(sample, [0, 1]) if hints.directed else (0, 1))
     favourite = named or _favourite(source, sample, line)
     is_named = named is not None or favourite in paired_names(sample.names or ())
     others = (pair for pair in itertools.combinations(sample.places, 2) if set(pair) != set(favourite))
@@ -75,6 +78,12 @@ def endpoint_columns(source: Source, sample: Sample, hints: Hints, line: int | N
         return favourite
     readings = [_reading(sample, pair) for pair in (*rivals[:2], favourite)]
     raise undecided(source, f"{evidence}, so the ends may be in", readings, line)
+
+
+def _in_named_order(sample: Sample, places: list[int]) -> Pair:
+    """The source first, if the names tell it from the target."""
+    backward, names = (places[1], places[0]), sample.names or ()
+    return backward if backward == named_endpoints(names) or backward in paired_names(names) else (places[0], places[1])
 
 
 def _reading(sample: Sample, pair: Pair) -> Reading:

@@ -96,23 +96,22 @@ def first_two_eligible(names: Sequence[str]) -> Pair:
     return (eligible[0], eligible[1]) if len(eligible) >= 2 else (0, 1)
 
 
-def chosen_columns(
-    source: Source, columns: Sequence[int | str], names: Sequence[str] | None, width: int
-) -> tuple[int, int]:
-    """The places of the columns that the caller named or numbered."""
-    places = []
-    for column in columns:
-        if isinstance(column, int):
-            if not -width <= column < width:
-                raise source.error(f"there is no column {column}: columns are numbered from 0 to {width - 1}")
-            places.append(column % width)
-            continue
-        same = [i for i, name in enumerate(names or ()) if name == column]
-        same = same or [i for i, name in enumerate(names or ()) if name.lower() == column.strip().lower()]
-        if len(same) != 1:
-            held = f"the columns are {', '.join(map(shown, names[:20]))}" if names else "the file has no header row"
-            raise source.error(f"{'several columns are' if same else 'no column is'} named {shown(column)}; {held}")
-        places.append(same[0])
-    if places[0] == places[1]:
+def column_place(source: Source, column: int | str, names: Sequence[str] | None, width: int) -> int:
+    """Of one that the caller named or numbered."""
+    if isinstance(column, int):
+        if not -width <= column < width:
+            raise source.error(f"there is no column {column}: columns are numbered from 0 to {width - 1}")
+        return column % width
+    same = [i for i, name in enumerate(names or ()) if name == column]
+    same = same or [i for i, name in enumerate(names or ()) if name.lower() == column.strip().lower()]
+    if len(same) != 1:
+        held = f"the columns are {', '.join(map(shown, names[:20]))}" if names else "the file has no header row"
+        raise source.error(f"{'several columns are' if same else 'no column is'} named {shown(column)}; {held}")
+    return same[0]
+
+
+def chosen_columns(source: Source, columns: Sequence[int | str], names: Sequence[str] | None, width: int) -> Pair:
+    first, second = (column_place(source, column, names, width) for column in columns)
+    if first == second:
         raise source.error("the two endpoint columns must differ")
-    return places[0], places[1]
+    return first, second

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 
 from ...errors import InputError
+from ..edge_labels import labels_from_attributes, own_labels, parsed_attributes
 from ..evidence.odd_rows import without_attributes
 from ..evidence.readings import Fit
 from ..ids import as_integer
@@ -113,14 +114,17 @@ def read_adjlist(source: Source, hints: Hints) -> RawGraph:
     return _graph("adjacency lists", _adjacency_lists(Layout(source, hints.comments), bool(hints.header)))
 
 
-def _multiline_lists(source: Source) -> Iterator[tuple[str, list[str]]]:
+def _multiline_lists(source: Source, tails: list[tuple[list[str], int]]) -> Iterator[tuple[str, list[str]]]:
+    """`tails` gets what follows each neighbour, with its line."""
     rows = _rows(source, SPACES)
     for line, head in rows:
         if len(head) != 2 or (degree := as_integer(head[1])) is None or not 0 <= degree <= len(source.data):
             raise source.error(
                 f"a multiline adjacency list starts with `node degree`, not {shown(' '.join(head))}", line
             )
-        others = [without_attributes(fields) for _, fields in itertools.islice(rows, degree)]
+        below = list(itertools.islice(rows, degree))
+        others = [without_attributes(fields) for _, fields in below]
+        tails += [(fields[1:], number) for number, fields in below]
         if len(others) < degree or any(len(fields) != 1 for fields in others):
             raise source.error(f"{degree} lines should follow, each with one neighbour; is the file truncated?", line)
         yield head[0], [name for (name,) in others]
@@ -137,7 +141,11 @@ def multiline_fit(layout: Layout) -> Fit:
 
 
 def read_multiline(source: Source, hints: Hints) -> RawGraph:
-    return _graph("multiline adjacency lists", list(_multiline_lists(source)))
+    tails: list[tuple[list[str], int]] = []
+    raw = _graph("multiline adjacency lists", list(_multiline_lists(source, tails)))
+    if hints.edge_labels is not None:
+        raw.edge_labels = labels_from_attributes(source, hints, [parsed_attributes(source, *tail) for tail in tails])
+    return raw
 
 
 def lad_fit(layout: Layout) -> Fit:
@@ -180,15 +188,19 @@ def lgl_fit(source: Source) -> Fit:
 
 def read_lgl(source: Source, hints: Hints) -> RawGraph:
     lists: Lists = []
+    weights: list[str | None] = []
     for line, text, _ in content_lines(source.data, ()):
         fields = text.decode().split()
         if fields[0] == "#" and len(fields) == 2:
             lists.append((fields[1], []))
         elif lists and len(fields) <= 2 and all(map(is_number, fields[1:])):
             lists[-1][1].append(fields[0])
+            weights.append(fields[1] if len(fields) > 1 else None)
         else:
             raise source.error(f"LGL has lines `# node` and `neighbour [weight]`, not {shown(text)}", line)
-    return _graph("LGL", lists)
+    raw = _graph("LGL", lists)
+    raw.edge_labels = own_labels(source, hints, lambda: None if set(weights) == {None} else weights)
+    return raw
 
 
 def sif_fit(layout: Layout) -> Fit:
@@ -207,12 +219,14 @@ def sif_fit(layout: Layout) -> Fit:
 
 
 def read_sif(source: Source, hints: Hints) -> RawGraph:
-    lists, relations = Lists(), set()
+    lists, relations = Lists(), list[str]()
     for line, fields in _rows(
         source, "\t" if b"\t" in source.data else SPACES, () if hints.comments is False else (b"# ",)
     ):
         if len(fields) == 2:
             raise source.error("a SIF row is a node alone, or `node relation neighbour...`", line)
         lists.append((fields[0], fields[2:]))
-        relations.update(fields[1:2])
-    return _graph("SIF", lists).declaring(edge_labels=len(relations) > 1)
+        relations += fields[1:2] * len(fields[2:])
+    raw = _graph("SIF", lists).declaring(edge_labels=len(set(relations)) > 1)
+    raw.edge_labels = own_labels(source, hints, lambda: relations)
+    return raw

@@ -7,6 +7,7 @@ import io
 import math
 import pickle
 import warnings
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -16,18 +17,20 @@ import torch
 from ...runtime.advice import option
 from ...runtime.limits import require_memory
 from ...storage.inputs import HOST
+from ..edge_labels import codes_of_rows, typed_edge_labels
 from ..evidence.headers import MAX_COLUMNS
 from ..evidence.readings import Reading, undecided
 from ..libraries import optional_module, parsing
-from ..raw import Array, Hints, RawGraph, Source
+from ..raw import Array, Hints, RawGraph, Source, shown
 from ..sources import Members, refuse_zip_bomb
-from .dense import graph_of_matrix
+from .dense import Entries, entries_of, graph_of_matrix
 from .frames import graph_of_ends, graph_of_table, sampled_rows
 from .ogb import split_into_graphs
 
 NPY_MAGIC = b"\x93NUMPY"
 OLD_TORCH_MAGIC = b"\x80\x02\x8a\nl\xfc\x9cF\xf9 j\xa8P\x19"
 _EDGE_ARRAYS = ("edge_index", "edges")
+_LABEL_ARRAYS = ("edge_labels", "edge_label", "edge_type", "edge_attr", "edge_feat")
 
 
 def _load_npy(source: Source) -> Array:
@@ -70,7 +73,7 @@ def _graph_of_array(source: Source, kind: str, array: Array, hints: Hints, has_t
     ):
         if array.dtype.kind == "U":
             raise source.error("an adjacency matrix holds numbers, not text")
-        entries = np.nonzero(np.nan_to_num(array) if array.dtype.kind == "f" else array)
+        entries = entries_of(np.nan_to_num(array) if array.dtype.kind == "f" else array)
         return graph_of_matrix(source, f"{kind} adjacency matrix", entries, array.shape, hints)
     if hints.columns is None and rows == width == 2 and array[0, 1] != array[1, 0] and not has_two_rows:
         readings = [Reading("row", {"columns": (0, 1)}), Reading("column", {"format": "edge_index"})]
@@ -99,11 +102,37 @@ def read_npz(source: Source, members: Members, hints: Hints) -> list[RawGraph]:
         raise source.error(f"holds {len(members)} arrays, and none is a scipy matrix or named edge_index")
     array = _load_npy(members[named[0]]())
     sizes = [_load_npy(members[name]()) for name in ("num_nodes_list.npy", "num_edges_list.npy") if name in members]
+    name = _label_array([name.removesuffix(".npy") for name in members], hints)
+    labels = None if name is None else _labels_beside(source, name, _load_npy(members[f"{name}.npy"]()))
     if len(sizes) == 2 and sizes[0].size > 1:  # OGB's binary form of a collection
         with parsing(source, ".npz"):
-            return split_into_graphs(source, list(array), *sizes)
+            return split_into_graphs(source, list(array), sizes[0], sizes[1], labels)
     has_two_rows = named[0] == "edge_index.npy" or hints.format == "edge_index"
-    return [_graph_of_array(source, "NumPy", array, hints, has_two_rows)]
+    return [_graph_of_labelled_array(source, "NumPy", array, hints, has_two_rows, labels)]
+
+
+def _label_array(names: Collection[Any], hints: Hints) -> str | None:
+    """The name of the array, beside the edges, that holds the labels which the hints ask for."""
+    wanted = _LABEL_ARRAYS if hints.edge_labels is True else [hints.edge_labels] * isinstance(hints.edge_labels, str)
+    return next((str(name) for name in wanted if name in names), None)
+
+
+def _labels_beside(source: Source, name: str, values: Any) -> Array:
+    source.notes.append(f"edge labels in {shown(name)}")
+    if values.ndim == 2:
+        return codes_of_rows(source, values)
+    return typed_edge_labels(source, values.reshape(-1))
+
+
+def _graph_of_labelled_array(
+    source: Source, kind: str, array: Array, hints: Hints, has_two_rows: bool, labels: Array | None
+) -> RawGraph:
+    if labels is None:
+        return _graph_of_array(source, kind, array, hints, has_two_rows)
+    raw = _graph_of_array(source, kind, array, dataclasses.replace(hints, edge_labels=None), has_two_rows)
+    if len(labels) != len(raw.sources):
+        raise source.error(f"has {len(labels):,} edge labels for {len(raw.sources):,} edges")
+    return dataclasses.replace(raw, edge_labels=labels)
 
 
 def _read_scipy(source: Source, members: Members, hints: Hints) -> RawGraph:
@@ -114,7 +143,9 @@ def _read_scipy(source: Source, members: Members, hints: Hints) -> RawGraph:
         matrix = sparse.load_npz(io.BytesIO(source.data))
         if hasattr(matrix, "check_format"):
             matrix.check_format(full_check=True)
-        return graph_of_matrix(source, "scipy sparse matrix", matrix.nonzero(), shape, hints)
+        listed = matrix.tocoo()
+        entries = Entries(*(part[listed.data != 0] for part in (listed.row, listed.col, listed.data)))
+        return graph_of_matrix(source, "scipy sparse matrix", entries, shape, hints)
 
 
 def read_torch(source: Source, hints: Hints) -> RawGraph:
@@ -140,14 +171,16 @@ def read_torch(source: Source, hints: Hints) -> RawGraph:
         require_memory(16 * tensor.numel(), HOST, f"{source.name}: its tensor", "check the file")
         array = (tensor.float() if tensor.dtype == torch.bfloat16 else tensor).detach().numpy()
         has_two_rows = name == "edge_index" or hints.format in ("torch", "edge_index")
-        raw = _graph_of_array(source, "torch", array, hints, has_two_rows)
+        key = _label_array(held, hints)
+        labels = None if key is None else _labels_beside(source, key, np.asarray(held[key]))
+        raw = _graph_of_labelled_array(source, "torch", array, hints, has_two_rows, labels)
         if held.get("num_nodes") is None or raw.declared or raw.two_sided:
             return raw
         nodes = source.declared_nodes(int(held["num_nodes"]), None, "check num_nodes in it")
         if len(raw.ids) and not 0 <= raw.ids[0] <= raw.ids[-1] < nodes:
             raise source.error(f"declares {nodes:,} nodes, but has ids from {raw.ids[0]} to {raw.ids[-1]}")
         ends = raw.ids[raw.sources], raw.ids[raw.targets]
-        return dataclasses.replace(RawGraph.numbered(raw.format, ends, nodes), meaning=raw.meaning)
+        return raw.renumbered(RawGraph.numbered(raw.format, ends, nodes))
 
 
 def _graph_of_sparse_tensor(source: Source, tensor: torch.Tensor, hints: Hints) -> RawGraph:
@@ -163,5 +196,8 @@ def _graph_of_sparse_tensor(source: Source, tensor: torch.Tensor, hints: Hints) 
     else:
         raise source.error(f"holds a tensor of layout {tensor.layout}; save it as COO or CSR")
     checked = checked.detach().coalesce()
-    entries = checked.indices()[:, checked.values() != 0].numpy()
-    return graph_of_matrix(source, "torch sparse matrix", list(entries), shape, hints)
+    is_edge = checked.values() != 0
+    rows, columns = checked.indices()[:, is_edge].numpy()
+    return graph_of_matrix(
+        source, "torch sparse matrix", Entries(rows, columns, checked.values()[is_edge]), shape, hints
+    )

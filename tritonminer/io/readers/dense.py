@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...runtime.advice import option
+from ..edge_labels import own_labels
 from ..evidence.readings import Fit
 from ..evidence.sides import two_sided
 from ..ids import as_integer
@@ -121,6 +122,7 @@ def read_matrix(source: Source, hints: Hints) -> RawGraph:
     frame = _frame(layout, hints, _count_rows(layout, len(layout.rows[-1].fields) + 1))
     start = layout.rows[frame.first_row].start if frame.first_row < len(layout.rows) else len(source.data)
     index, neighbours, is_edge = list[str](), list[Array](), dict[str, bool]()
+    values: list[float | None] = []
     for line, text, _ in lines_from(source.data, start, line_at(source.data, start)):
         fields = split_fields(text.decode(), layout.delimiter)
         if text.lstrip().startswith(layout.comments) or (fields is not None and not any(fields)):
@@ -134,24 +136,51 @@ def read_matrix(source: Source, hints: Hints) -> RawGraph:
             is_edge[cell] = value != 0
         index.append(fields[0])
         neighbours.append(np.flatnonzero([is_edge[cell] for cell in cells]))
+        if hints.edge_labels is not None:
+            values += [_value(cells[column]) for column in neighbours[-1]]
     rows = np.repeat(np.arange(len(index)), [len(own) for own in neighbours])
-    ends = rows, np.concatenate([np.empty(0, np.int64), *neighbours])
+    ends = Entries(rows, np.concatenate([np.empty(0, np.int64), *neighbours]), values)
     shape = len(index), frame.size
     return graph_of_matrix(
         source, "adjacency matrix", ends, shape, hints, index if frame.has_index else None, frame.names
     )
 
 
+class Entries(NamedTuple):
+    """Those of a matrix that are not zero. Rows and columns count from 0."""
+
+    rows: Array
+    columns: Array
+    values: Any
+
+
+def entries_of(matrix: Array) -> Entries:
+    rows, columns = np.nonzero(matrix)
+    return Entries(rows, columns, matrix[rows, columns])
+
+
 def graph_of_matrix(
     source: Source,
     format: str,
-    entries: Sequence[Array],
+    entries: Entries,
     shape: Sequence[int],
     hints: Hints,
     row_names: Sequence[str] | None = None,
     column_names: Sequence[str] | None = None,
 ) -> RawGraph:
-    """From the rows and columns, counted from 0, of the entries that are not zero."""
+    raw = _graph_of_places(source, format, (entries.rows, entries.columns), shape, hints, row_names, column_names)
+    return dataclasses.replace(raw, edge_labels=own_labels(source, hints, lambda: entries.values))
+
+
+def _graph_of_places(
+    source: Source,
+    format: str,
+    entries: Sequence[Array],
+    shape: Sequence[int],
+    hints: Hints,
+    row_names: Sequence[str] | None,
+    column_names: Sequence[str] | None,
+) -> RawGraph:
     for names in (row_names, column_names):
         if names is not None and len(set(names)) < len(names):
             raise source.error("two rows, or two columns, of the matrix have the same name")

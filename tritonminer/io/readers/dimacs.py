@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrow import pc
+from ..edge_labels import own_labels
 from ..ids import integer_columns, require_range
 from ..raw import Array, Hints, RawGraph, Source, shown
 from ..table import SPACES, Table
@@ -48,7 +49,12 @@ def read_dimacs(source: Source, hints: Hints) -> RawGraph:
         raise source.error(
             f"the header declares {edges:,} edges, but {len(ends[0]):,} follow; is the file truncated?", line
         )
-    return RawGraph.numbered("DIMACS", ends, nodes, 1).declaring(direction=first[0] == b"a")
+    raw = RawGraph.numbered("DIMACS", ends, nodes, 1).declaring(direction=first[0] == b"a")
+    raw.undirected = first[0] == b"e"
+    raw.edge_labels = own_labels(
+        source, hints, lambda: table.read([2 + tagged])[0] if len(first) > 2 + tagged else None
+    )
+    return raw
 
 
 def _counts_both_ends(ends: list[Array], nodes: int) -> bool:

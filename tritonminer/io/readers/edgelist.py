@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from ...runtime.advice import option
+from ..edge_labels import labels_from_attributes, parsed_attributes
 from ..evidence import odd_rows
 from ..evidence.columns import Column, Sample, make_of
 from ..evidence.endpoints import endpoint_columns
 from ..evidence.headers import Pair, named_endpoints
-from ..evidence.meaning import with_declared_meaning
+from ..evidence.meaning import with_declared_meaning, with_kept_meaning
 from ..evidence.preamble import HEADER_OR_EDGE, commented_header, find_header, question_numbered_header
 from ..evidence.readings import Fit, Reading, undecided
 from ..evidence.sides import graph_of_columns
@@ -61,14 +62,16 @@ def read_edge_list(source: Source, hints: Hints) -> RawGraph:
         _question_first_row_of_sides(layout, held, sized)
         held, sized = None, False
     table = layout.table(first + (held is not None and not sized), names)
-    sample = _sample(layout, first, names, hints)
-    columns = _checked_columns(layout, sample, first, hints)
+    below_held = _BelowHeld(layout.table(first + (held is not None), names), held)
+    sample, has_dicts = _sample(layout, first, names, hints), _ends_in_dicts(layout, first)
+    table_hints = dataclasses.replace(hints, edge_labels=None) if has_dicts else hints
+    columns = _checked_columns(layout, sample, first, table_hints)
     changes = konect.additions_and_removals(layout, hints)
     ends, skipped = table.read(columns), 0
     if held is not None and sized:
         skipped = int(int(held.fields[1]) == len(ends[0]) - 1 or hints.format == "orca")
         ends, held = [column[skipped:] for column in ends], held if skipped else None
-    if ends[0].type == pa.int64():
+    if ends[0].type == pa.int64() and not hints.directed and hints.edge_labels is None:
         source.data = source.data[:_HEAD_BYTES]  # no later error needs a line, and the text is half of the peak memory
     _refuse_ragged_numbers(layout, table, hints, names)
     sides = dataclasses.replace(hints, bipartite=False) if konect.is_konect_bipartite(source) else hints
@@ -89,7 +92,37 @@ def read_edge_list(source: Source, hints: Hints) -> RawGraph:
     elif isinstance(raw.ids[0], str):
         warn_of_stray_text(source, raw.ids, "ids")
     raw = with_declared_meaning(raw, sample, columns, source.data[:_HEAD_BYTES])
+    raw = with_kept_meaning(source, raw, sample, columns, table_hints, lambda place: below_held.column(place, raw))
+    if has_dicts and hints.edge_labels is not None:
+        raw.edge_labels = labels_from_attributes(source, hints, below_held.attributes(raw))
     return konect.with_konect_header(source, raw, hints, changes)
+
+
+class _BelowHeld(NamedTuple):
+    """Reads the other cells of the edges, once it is settled whether the row that was held back is one."""
+
+    table: Table
+    held: Row | None
+
+    def column(self, place: int, raw: RawGraph) -> Any:
+        (cells,) = self.table.read([place])
+        if self.held is None or len(cells) == len(raw.sources):
+            return cells
+        if place >= len(self.held.fields):
+            raise self.table.source.error(f"the row has nothing in column {place + 1}", self.held.line)
+        return pa.chunked_array([[self.held.fields[place]], *cells.cast(pa.large_string()).chunks], pa.large_string())
+
+    def attributes(self, raw: RawGraph) -> list[Mapping[str, Any]]:
+        rows = list(self.table.rows())
+        if self.held is not None and len(rows) < len(raw.sources):
+            rows.insert(0, (self.held.line, self.held.fields))
+        tails = ((fields[len(odd_rows.without_attributes(fields)) :], line) for line, fields in rows)
+        return [parsed_attributes(self.table.source, *tail) for tail in tails]
+
+
+def _ends_in_dicts(layout: Layout, first: int) -> bool:
+    """As networkx writes its rows."""
+    return layout.delimiter == SPACES and any(row.fields[-1].endswith("}") for row in layout.rows[first:])
 
 
 def _note_layout(layout: Layout, header: int | None, sample: Sample, columns: Pair) -> None:
@@ -125,7 +158,7 @@ def _sample(layout: Layout, first: int, names: Sequence[str] | None, hints: Hint
     """The rows from `first` on, under the names that really are their columns'."""
     rows = [row.fields for row in layout.rows[first:] if row.fields != names]
     width = max(map(len, rows[:_ROWS_FOR_WIDTH]), default=len(names or "12"))
-    if layout.delimiter == SPACES and hints.columns is None and any(row[-1].endswith("}") for row in rows):
+    if hints.columns is None and _ends_in_dicts(layout, first):
         width = max(2, *(len(odd_rows.without_attributes(row)) for row in rows[:_ROWS_FOR_WIDTH]))
     if names is None and hints.header is not False:
         names = commented_header(layout, width)

@@ -13,12 +13,12 @@ from ..arrow import pc
 from ..evidence.columns import Sample
 from ..evidence.endpoints import endpoint_columns
 from ..evidence.headers import MAX_COLUMNS, named_endpoints
-from ..evidence.meaning import with_declared_meaning
+from ..evidence.meaning import with_declared_meaning, with_kept_meaning
 from ..evidence.sides import graph_of_columns
 from ..libraries import parsing
 from ..raw import Hints, RawGraph, Source
 from ..sources import expansion_limit, too_expanded
-from .dense import graph_of_matrix
+from .dense import entries_of, graph_of_matrix
 
 PARQUET_MAGIC = b"PAR1"
 _TOP_ROWS, _LATER_ROWS = 200, 800
@@ -47,7 +47,7 @@ def graph_of_table(
     if names or width > 2:
         source.notes.append(f"ids in {sample.shown(*places)}")
     raw = graph_of_ends(source, kind, [column_at(place) for place in places], hints, list(map(sample.name, places)))
-    return with_declared_meaning(raw, sample, places)
+    return with_kept_meaning(source, with_declared_meaning(raw, sample, places), sample, places, hints, column_at)
 
 
 def graph_of_ends(
@@ -136,7 +136,7 @@ def _named_matrix(
         is_matrix = not counts_rows or len(names) > 4 or (looks_the_part and (len(names) > 2 or is_hollow))
     else:
         is_matrix = looks_the_part and len(names) > 2 and named_endpoints(names) is None
-    return graph_of_matrix(source, kind, np.nonzero(matrix), matrix.shape, hints, index, names) if is_matrix else None
+    return graph_of_matrix(source, kind, entries_of(matrix), matrix.shape, hints, index, names) if is_matrix else None
 
 
 def read_frame(source: Source, frame: Any, hints: Hints) -> RawGraph:

@@ -46,4 +46,5 @@ def read_graph6(source: Source, hints: Hints) -> list[RawGraph]:
         column_starts = np.cumsum(np.arange(nodes)) - np.arange(nodes)
         higher = np.searchsorted(column_starts, bits, side="right") - 1
         graphs.append(RawGraph.numbered("graph6", (bits - column_starts[higher], higher), nodes))
+        graphs[-1].undirected = True
     return graphs

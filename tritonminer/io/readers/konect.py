@@ -40,7 +40,7 @@ def _at_the_end(source: Source, raw: RawGraph, adds: Array, by_time: Array, orde
     kept = np.sort(last_rows[adds[last_rows]])
     if removed := len(last_rows) - len(kept):
         source.warnings.append(f"the network is dynamic; it was read as it stands at the end, less {removed:,} edges")
-    return dataclasses.replace(raw, sources=raw.sources[kept], targets=raw.targets[kept])
+    return raw.with_pairs(kept)
 
 
 def with_konect_header(source: Source, raw: RawGraph, hints: Hints, changes: tuple[Array, Array] | None) -> RawGraph:
@@ -50,6 +50,7 @@ def with_konect_header(source: Source, raw: RawGraph, hints: Hints, changes: tup
     if changes is not None and len(changes[0]) == len(raw.sources):
         raw = _at_the_end(source, raw, *changes, ordered=header["sides"] != b"sym")
     raw = raw.declaring(signs=header["weights"] in (b"signed", b"multisigned"))
+    raw.undirected = header["sides"] == b"sym"
     if not isinstance(raw.ids, np.ndarray) or raw.ids[0] < 1 or not len(raw.sources):
         return raw
     sources, targets = raw.ids[raw.sources], raw.ids[raw.targets]
@@ -59,8 +60,8 @@ def with_konect_header(source: Source, raw: RawGraph, hints: Hints, changes: tup
         nodes = source.declared_nodes(rows + columns, 1)
         source.warnings.append(f"the graph is bipartite, so {rows} was added to the ids of the second column")
         numbered = RawGraph.numbered("KONECT edge list", (sources, targets + rows), nodes, 1)
-        return dataclasses.replace(numbered, meaning=raw.meaning, two_sided=True)
+        return dataclasses.replace(raw.renumbered(numbered), two_sided=True)
     if header["rows"] is None:
         return raw
     nodes = source.declared_nodes(max(rows, columns), 2)
-    return dataclasses.replace(RawGraph.numbered("KONECT edge list", (sources, targets), nodes, 1), meaning=raw.meaning)
+    return raw.renumbered(RawGraph.numbered("KONECT edge list", (sources, targets), nodes, 1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import io
 import json
 import re
@@ -12,6 +13,7 @@ from typing import Any
 from ...runtime.limits import require_memory
 from ...storage.foreign import declared_by_edges, usable_labels
 from ...storage.inputs import HOST
+from ..edge_labels import labels_from_attributes
 from ..libraries import optional_module, parsing
 from ..named import from_names
 from ..raw import Hints, RawGraph, Source, shown
@@ -28,6 +30,7 @@ def _networkx(source: Source, kind: str) -> Any:
 
 
 def _graph(
+    source: Source, hints: Hints,
     format: str, nodes: Mapping[Any, Attributes], edges: Iterable[tuple[Any, Any, Attributes]], directed: bool,
     names: Sequence[Any] | None = None,
 ) -> RawGraph:  # fmt: skip
@@ -37,12 +40,16 @@ def _graph(
     if labels is not None and (labels == names or list(map(str, labels)) == list(map(str, nodes))):
         labels = None
     raw = from_names(format, name.values(), [(name[u], name[v]) for u, v, _ in edges], labels)
+    raw.undirected = not directed
+    raw.edge_labels = labels_from_attributes(source, hints, [attributes for _, _, attributes in edges])
     signs, edge_labels = declared_by_edges(attributes for _, _, attributes in edges)
     return raw.declaring(direction=directed, signs=signs, edge_labels=edge_labels)
 
 
-def _of_networkx(format: str, graph: Any, names: Sequence[Any] | None = None) -> RawGraph:
-    return _graph(format, dict(graph.nodes(data=True)), graph.edges(data=True), graph.is_directed(), names)
+def _of_networkx(source: Source, hints: Hints, format: str, graph: Any, names: Sequence[Any] | None = None) -> RawGraph:
+    return _graph(
+        source, hints, format, dict(graph.nodes(data=True)), graph.edges(data=True), graph.is_directed(), names
+    )
 
 
 def _distinct_values(graph: Any, attribute: str) -> list[Any] | None:
@@ -70,7 +77,7 @@ def read_graphml(source: Source, hints: Hints) -> list[RawGraph]:
         raise source.error("the GraphML file holds no graph")
     if edges > sum(graph.number_of_edges() for graph in graphs):
         raise source.error("the GraphML file has edges inside nested graphs, or with one id, which networkx would drop")
-    return [_of_networkx("GraphML", graph, _igraph_names(source, graph)) for graph in graphs]
+    return [_of_networkx(source, hints, "GraphML", graph, _igraph_names(source, graph)) for graph in graphs]
 
 
 def _igraph_names(source: Source, graph: Any) -> Sequence[Any] | None:
@@ -86,7 +93,7 @@ def read_gexf(source: Source, hints: Hints) -> RawGraph:
         graph = networkx.read_gexf(io.BytesIO(text))
     if _distinct_values(graph, "label"):  # the text that Gephi shows
         networkx.set_node_attributes(graph, None, "label")
-    return _of_networkx("GEXF", graph)
+    return _of_networkx(source, hints, "GEXF", graph)
 
 
 def read_gml(source: Source, hints: Hints) -> RawGraph:
@@ -98,7 +105,7 @@ def read_gml(source: Source, hints: Hints) -> RawGraph:
         graph = networkx.parse_gml(text, label=None)
     by_igraph = text.startswith('Creator "igraph')
     names = (by_igraph and _distinct_values(graph, "name")) or _distinct_values(graph, "label")
-    return _of_networkx("GML", graph, names)
+    return _of_networkx(source, hints, "GML", graph, names)
 
 
 def read_sparse6(source: Source, hints: Hints) -> list[RawGraph]:
@@ -110,7 +117,7 @@ def read_sparse6(source: Source, hints: Hints) -> list[RawGraph]:
         nodes = source.declared_nodes(declared_size(text[1:])[0], line)
         require_memory(_NETWORKX_BYTES_A_NODE * nodes, HOST, f"{source.name}: {nodes:,} vertices", "check the file")
         with parsing(source, "sparse6"):
-            graphs.append(_of_networkx("sparse6", networkx.from_sparse6_bytes(text)))
+            graphs.append(_of_networkx(source, hints, "sparse6", networkx.from_sparse6_bytes(text)))
     return graphs
 
 
@@ -136,4 +143,5 @@ def read_node_link(source: Source, hints: Hints) -> RawGraph:
         edges = [(by_place[u], by_place[v], link) for u, v, link in edges]
     elif strays := ends - nodes.keys():
         raise source.error(f"a link uses {shown(min(map(str, strays)))}, which is not the id of a node")
-    return _graph("node-link JSON", nodes, edges, bool(data.get("directed")))
+    raw = _graph(source, hints, "node-link JSON", nodes, edges, bool(data.get("directed")))
+    return dataclasses.replace(raw, undirected=data.get("directed") is False)  # D3's files do not say

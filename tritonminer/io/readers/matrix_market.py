@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from ...runtime.advice import option
 from ..arrow import pc
+from ..edge_labels import own_labels
 from ..evidence.readings import Fit
 from ..evidence.sides import two_sided
 from ..ids import integer_columns, require_range
@@ -47,16 +48,32 @@ def read_matrix_market(source: Source, hints: Hints) -> RawGraph:
     shape = [source.declared_nodes(size, line) for size in sizes[:2]]
     width = len(next(lines, (0, b"1 1", 0))[1].split())
     table = Table(source, start, line + 1, SPACES, width)
-    ends = _dense_entries(table, shape, words) if dense else _listed_entries(table, sizes, words)
+    ends, is_edge = _dense_entries(table, shape, words) if dense else _listed_entries(table, sizes, words)
+    is_general = b"general" in words or not banner
     if not hints.bipartite:
-        return RawGraph.numbered("Matrix Market", ends, shape[0], 1)
-    if b"general" not in words and banner:
+        raw = RawGraph.numbered("Matrix Market", ends, shape[0], 1)
+    elif is_general:
+        raw = two_sided("Matrix Market", [ids - 1 for ids in ends], [range(1, size + 1) for size in shape])
+    else:
         raise source.error(f"the matrix is symmetric, so {option('bipartite', True)} does not apply", 1)
-    raw = two_sided("Matrix Market", [ids - 1 for ids in ends], [range(1, size + 1) for size in shape])
-    return dataclasses.replace(raw, declared=True)
+
+    def values() -> Array | None:
+        place = 0 if dense else 2
+        if b"complex" in words or (hints.directed and b"skew-symmetric" in words):
+            raise source.error("the values of a complex or skew-symmetric matrix cannot be labels", 1)
+        if width <= place:
+            return None
+        (cells,) = table.read([place])
+        return (cells.to_numpy() if cells.type == pa.int64() else _as_floats(cells))[is_edge]
+
+    is_symmetric = bool({b"symmetric", b"skew-symmetric", b"hermitian"}.intersection(words))
+    return dataclasses.replace(
+        raw, declared=True, undirected=is_symmetric, edge_labels=own_labels(source, hints, values)
+    )
 
 
-def _listed_entries(table: Table, sizes: list[int], words: list[bytes]) -> list[Array]:
+def _listed_entries(table: Table, sizes: list[int], words: list[bytes]) -> tuple[list[Array], Any]:
+    """The ends of the edges, and which rows those are."""
     source = table.source
 
     def complain(cause: str, row: int) -> Any:
@@ -69,9 +86,9 @@ def _listed_entries(table: Table, sizes: list[int], words: list[bytes]) -> list[
     for ids, size in zip(ends, sizes):
         require_range([ids], 1, size, complain)
     if b"pattern" in words or table.width <= 2 or (edges := _non_zero(table, range(2, min(table.width, 4)))).all():
-        return ends
+        return ends, slice(None)
     source.warnings.append(f"{np.count_nonzero(~edges):,} entries hold a zero, and are not edges")
-    return [ids[edges] for ids in ends]
+    return [ids[edges] for ids in ends], edges
 
 
 def _as_floats(values: Any) -> Array:
@@ -92,7 +109,7 @@ def _non_zero(table: Table, columns: range) -> Array:
         raise table.source.error(f"a value is not a number: {error}") from None
 
 
-def _dense_entries(table: Table, shape: list[int], words: list[bytes]) -> list[Array]:
+def _dense_entries(table: Table, shape: list[int], words: list[bytes]) -> tuple[list[Array], Any]:
     """Values go column by column; a symmetric matrix has only its lower triangle."""
     present = _non_zero(table, range(min(table.width, 2)))
     general, skew = b"general" in words, b"skew-symmetric" in words
@@ -105,4 +122,4 @@ def _dense_entries(table: Table, shape: list[int], words: list[bytes]) -> list[A
         if general
         else [e[present] for e in np.triu_indices(nodes, int(skew))]
     )
-    return [ids + 1 for ids in ends]
+    return [ids + 1 for ids in ends], present

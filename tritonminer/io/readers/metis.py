@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import re
 
@@ -10,6 +11,7 @@ import pyarrow as pa
 
 from ...errors import InputError
 from ..arrow import pc
+from ..edge_labels import own_labels
 from ..evidence.readings import Fit
 from ..ids import require_range
 from ..raw import Array, Hints, RawGraph, Source, shown
@@ -114,7 +116,10 @@ def read_metis(source: Source, hints: Hints) -> RawGraph:
         entry = int(np.argmax(~np.isin(sources << 32 | targets, backward)))
         raise complain(f"vertex {sources[entry]} lists {targets[entry]}, which does not list it back as often", entry)
     once = sources <= targets
-    return RawGraph.numbered("METIS", (sources[once], targets[once]), nodes, 1)
+    is_weight = pa.array((position >= 0) & (position % stride == 1)) if hints.edge_labels is not None else None
+    weights = own_labels(source, hints, lambda: pc.list_flatten(tokens).filter(is_weight) if stride > 1 else None)
+    raw = RawGraph.numbered("METIS", (sources[once], targets[once]), nodes, 1)
+    return dataclasses.replace(raw, edge_labels=None if weights is None else weights[once], undirected=True)
 
 
 def _lines(source: Source, start: int, first_line: int, nodes: int) -> tuple[Array, pa.Array]:

@@ -7,6 +7,7 @@ import re
 
 import numpy as np
 
+from ..edge_labels import own_labels
 from ..ids import as_integer
 from ..layout import is_number
 from ..named import from_names
@@ -16,6 +17,7 @@ from ..text import content_lines
 
 _EDGE_SECTIONS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
 _NAME = re.compile(r'\s*\d+\s+(?:"((?:[^"\\]|\\.)*+)"|(\S+))')
+_RELATION = re.compile(r':\s*(\d+)(?:\s+"([^"]*)")?')
 
 
 @dataclasses.dataclass
@@ -24,6 +26,9 @@ class _Network:
     size: int
     names: dict[int, str] = dataclasses.field(default_factory=dict)
     pairs: list[tuple[int, int]] = dataclasses.field(default_factory=list)
+    undirected: list[bool] = dataclasses.field(default_factory=list)  # for each pair
+    values: list[str | None] = dataclasses.field(default_factory=list)
+    relation: str | None = None  # of the section, as in `*Arcs :2 "likes"`
     has_arcs: bool = False
     matrix_rows: int = 0
 
@@ -49,8 +54,13 @@ class _Network:
         else:
             first, *others = (self.vertex(end, line) for end in (fields if section.endswith("list") else fields[:2]))
         self.pairs += [(first, other) for other in others]
+        self.undirected += [section.startswith("edges")] * len(others)
+        if self.relation is not None or section.endswith("list"):
+            self.values += [self.relation] * len(others)
+        else:
+            self.values += [fields[other - 1] for other in others] if section == "matrix" else [*fields, None][2:3]
 
-    def graph(self) -> RawGraph:
+    def graph(self, hints: Hints) -> RawGraph:
         if self.matrix_rows not in (0, self.size):
             raise self.source.error(
                 f"the matrix has {self.matrix_rows} of its {self.size} rows; is the file truncated?"
@@ -59,6 +69,8 @@ class _Network:
             raw = from_names("Pajek", self.names.values(), [(self.names[u], self.names[v]) for u, v in self.pairs])
         else:
             raw = RawGraph.numbered("Pajek", list(np.array(self.pairs, np.int64).reshape(-1, 2).T), self.size, 1)
+        raw.undirected = all(self.undirected) or np.array(self.undirected)
+        raw.edge_labels = own_labels(self.source, hints, lambda: None if set(self.values) == {None} else self.values)
         return raw.declaring(direction=self.has_arcs)
 
 
@@ -83,6 +95,9 @@ def read_pajek(source: Source, hints: Hints) -> list[RawGraph]:
             if not rest or (size := as_integer(rest[0])) is None:
                 raise source.error("expected `*Vertices n`", line)
             networks.append(_Network(source, source.declared_nodes(size, line)))
+        elif networks:
+            relation = _RELATION.search(text)
+            networks[-1].relation = relation and (relation[2] or relation[1])
     if not networks:
         raise source.error("a Pajek network needs a line `*Vertices n`")
-    return [network.graph() for network in networks]
+    return [network.graph(hints) for network in networks]

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..edge_labels import own_labels
 from ..ids import integer_columns, require_range
-from ..raw import Array, RawGraph, Source
+from ..raw import Array, Hints, RawGraph, Source
 from ..sources import Members
 from ..table import Table
 from ..text import decode
@@ -32,7 +33,7 @@ def read_numbers(source: Source, columns: int) -> tuple[list[Array], Any]:
     return integer_columns(table.read(range(columns)), complain), complain
 
 
-def read_tu(members: Members, name: str) -> list[RawGraph]:
+def read_tu(members: Members, name: str, hints: Hints) -> list[RawGraph]:
     (owners,), complain_of_node = read_numbers(members[name + INDICATOR](), 1)
     if (steps := np.diff(owners, prepend=0)).size and (odd := (steps != 0) & (steps != 1) | (owners < 1)).any():
         raise complain_of_node(
@@ -49,6 +50,12 @@ def read_tu(members: Members, name: str) -> list[RawGraph]:
         (labels,), _ = read_numbers(source, 1)
         if len(labels) != len(owners):
             raise source.error(f"has {len(labels):,} labels for {len(owners):,} nodes")
+    edge_labels = None
+    if name + EDGE_LABELS in members and hints.edge_labels is not None:
+        source = members[name + EDGE_LABELS]()
+        edge_labels = own_labels(source, hints, lambda: read_numbers(source, 1)[0][0])
+        if edge_labels is not None and len(edge_labels) != len(sources):
+            raise source.error(f"has {len(edge_labels):,} labels for {len(sources):,} edges")
     order, numbers = np.argsort(graph_of_edge, kind="stable"), np.arange(1, owners[-1] + 2 if len(owners) else 1)
     node_spans, edge_spans = (
         itertools.pairwise(np.searchsorted(o, numbers).tolist()) for o in (owners, graph_of_edge[order])
@@ -58,5 +65,6 @@ def read_tu(members: Members, name: str) -> list[RawGraph]:
         own = order[first_edge:stop_edge]
         graphs.append(RawGraph.numbered("TU collection", (sources[own], targets[own]), stop - first, first + 1))
         graphs[-1].labels = None if labels is None else labels[first:stop]
-    edge_labels = set(members[name + EDGE_LABELS]().data.split()) if name + EDGE_LABELS in members else ()
-    return [graph.declaring(edge_labels=len(edge_labels) > 1) for graph in graphs]
+        graphs[-1].edge_labels = None if edge_labels is None else edge_labels[own]
+    declared = set(members[name + EDGE_LABELS]().data.split()) if name + EDGE_LABELS in members else ()
+    return [graph.declaring(edge_labels=len(declared) > 1) for graph in graphs]

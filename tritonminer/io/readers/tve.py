@@ -1,4 +1,4 @@
-"""Labelled graphs as lines: `t ...` starts a graph, `v id label` is a vertex, and `e u v` an edge."""
+"""Labelled graphs as lines: `t ...` starts a graph, `v id label` is a vertex, and `e u v [label]` an edge."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..edge_labels import own_labels
 from ..ids import as_integer, sorted_ids
 from ..labels import typed_labels
 from ..raw import Hints, RawGraph, Source, shown
@@ -38,7 +39,7 @@ def _id(text: str) -> int | str:
 
 def read_tve(source: Source, hints: Hints) -> list[RawGraph]:
     graphs: list[_Lines] = []
-    edge_labels: set[str] = set()
+    edge_labels: list[str | None] = []
     for line, text, _ in content_lines(source.data, COMMENTS):
         tag, *fields = (text.decode().split() if b'"' not in text else split_fields(text.decode(), SPACES)) or [""]
         if tag == "t" and fields == ["#", "-1"]:  # gSpan's end mark
@@ -47,7 +48,7 @@ def read_tve(source: Source, hints: Hints) -> list[RawGraph]:
             graphs.append(_Lines(line, fields if tag == "t" else []))
         if tag == "e" and len(fields) >= 2:
             graphs[-1].edges.append((_id(fields[0]), _id(fields[1]), line))
-            edge_labels.update(fields[2:3])
+            edge_labels.append(fields[2] if len(fields) > 2 else None)
         elif tag == "v" and fields:
             label = fields[1] if len(fields) > 1 else None
             if graphs[-1].labels.setdefault(_id(fields[0]), label) != label:
@@ -58,7 +59,12 @@ def read_tve(source: Source, hints: Hints) -> list[RawGraph]:
             raise source.error(f"expected `v id label` or `e u v`, not {shown(text)}", line)
     texts = [label for graph in graphs for label in graph.labels.values() if label is not None]
     typed = dict(zip(texts, typed_labels(texts)))
-    return [_graph(source, lines, typed).declaring(edge_labels=len(edge_labels) > 1) for lines in graphs]
+    differ = len(set(edge_labels) - {None}) > 1
+    raws = [_graph(source, lines, typed).declaring(edge_labels=differ) for lines in graphs]
+    kept = own_labels(source, hints, lambda: None if set(edge_labels) == {None} else edge_labels)
+    for raw, stop in zip(raws, itertools.accumulate(len(raw.sources) for raw in raws)):
+        raw.edge_labels = None if kept is None else kept[stop - len(raw.sources) : stop]
+    return raws
 
 
 def _graph(source: Source, lines: _Lines, typed: dict[str, int | str]) -> RawGraph:

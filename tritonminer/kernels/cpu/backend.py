@@ -9,12 +9,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...programs.backtracking import Backtracking
 from ...storage.ordered import OrderedGraph
 from ..interface import (
     Backtracked,
     BitExpression,
     Bitmaps,
+    ConfirmingJob,
     JoinJob,
     Lists,
     PolynomialJob,
@@ -93,10 +93,8 @@ class CpuBackend(Launcher):
     def backtrack(self, job: SearchJob) -> Iterator[Backtracked]:
         return backtracking.search(self.graph, job, self.threads if job.uses_threads else 1)
 
-    def confirm_roots(
-        self, plan: Backtracking, roots: Tensor, domains: Tensor, confirmed: Tensor, needed: int
-    ) -> Iterator[int]:
-        return backtracking.confirm(self.graph, plan, roots, domains, confirmed, needed)
+    def confirm_roots(self, job: ConfirmingJob) -> Iterator[int]:
+        return backtracking.confirm(self.graph, job)
 
     def locate(self, sources: Tensor, targets: Tensor, *, directed: bool = True) -> Tensor:
         graph, out = self.graph, self._empty(len(sources))

@@ -8,12 +8,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ...programs.backtracking import Backtracking
 from ...storage.ordered import OrderedGraph
 from ..interface import (
     Backtracked,
     BitExpression,
     Bitmaps,
+    ConfirmingJob,
     JoinJob,
     Lists,
     PolynomialJob,
@@ -117,9 +117,7 @@ class TritonBackend:
     def backtrack(self, job: SearchJob) -> Iterator[Backtracked]:
         raise AssertionError("the engine asks `can_backtrack` first")
 
-    def confirm_roots(
-        self, plan: Backtracking, roots: Tensor, domains: Tensor, confirmed: Tensor, needed: int
-    ) -> Iterator[int]:
+    def confirm_roots(self, job: ConfirmingJob) -> Iterator[int]:
         raise AssertionError("the engine asks `can_backtrack` first")
 
     def locate(self, sources: Tensor, targets: Tensor, *, directed: bool = True) -> Tensor:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import itertools
 import math
@@ -9,7 +10,8 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from ...shapes.shape import Edge, Label, Shape, canonical, sorted_edges
+from ...shapes.labels import ANY_COLOUR, EXACT_ARCS, Colour, Label
+from ...shapes.shape import Edge, Shape, canonical, sorted_edges
 
 Place = tuple[int, ...]  # a vertex, or a directed edge
 Multiples = tuple[tuple[Shape, int], ...]  # canonical shapes, each with a coefficient
@@ -26,14 +28,18 @@ class Expansion(NamedTuple):
 
 
 @_remembered
-def expansion_of(shape: Shape, places: tuple[Place, ...], induced: bool) -> Expansion:
-    """For all the matches, or with `places` for those that have a node or an edge in the orbit of one of them."""
+def expansion_of(shape: Shape, places: tuple[Place, ...], induced: bool, by_arcs: bool = False) -> Expansion:
+    """For all the matches, or with `places` for those that have a node or an edge in the orbit of one of them.
+
+    `by_arcs` tells the added edges of a directed shape apart by their arcs. That gives one pattern more terms, but
+    they are all motifs, so a whole census needs no others.
+    """
     rootings = [shape.with_roots(place) for place in places or [()]]
     symmetries = [rooted.symmetry.automorphism_count() for rooted in rootings]
     divisor = math.lcm(*symmetries)
     maps: Counter[Shape] = Counter()
     for rooted, automorphisms in zip(rootings, symmetries):
-        for larger, times in _supergraphs(rooted, induced):
+        for larger, times in _supergraphs(rooted, induced, EXACT_ARCS if by_arcs else (ANY_COLOUR,)):
             # Inclusion-exclusion over the edges that must be absent.
             sign = (-1) ** (len(larger.edges) - len(shape.edges))
             maps[larger] += sign * times * (divisor // automorphisms)
@@ -41,25 +47,30 @@ def expansion_of(shape: Shape, places: tuple[Place, ...], induced: bool) -> Expa
     return Expansion(tuple((larger, times) for larger, times in maps.items() if times), divisor, most_maps)
 
 
-def _with_edges(shape: Shape, added: Sequence[Edge]) -> Shape:
-    return canonical(Shape(tuple(sorted((*shape.edges, *added))), shape.labels, roots=shape.roots))
+def _with_edges(shape: Shape, added: Sequence[Edge], colour: Colour = ANY_COLOUR) -> Shape:
+    """Canonical, and with no anti-edges."""
+    if not shape.colours:
+        return canonical(Shape(tuple(sorted((*shape.edges, *added))), shape.labels, roots=shape.roots))
+    larger = shape.with_edges([*shape.coloured_edges, *((edge, colour) for edge in added)])
+    assert larger is not None
+    return canonical(dataclasses.replace(larger, anti_edges=()))
 
 
-def _supergraphs(shape: Shape, induced: bool) -> Multiples:
+def _supergraphs(shape: Shape, induced: bool, colours: tuple[Colour, ...]) -> Multiples:
     """The shapes that adding forbidden edges gives, each with the number of sets of edges that give it."""
     if induced:
-        return _all_supergraphs(_with_edges(shape, ()))
+        return _all_supergraphs(_with_edges(shape, ()), colours)
     sizes = range(len(shape.anti_edges) + 1)
     subsets = (added for size in sizes for added in itertools.combinations(shape.anti_edges, size))
     return tuple(Counter(_with_edges(shape, added) for added in subsets).items())
 
 
 @_remembered
-def _all_supergraphs(shape: Shape) -> Multiples:
+def _all_supergraphs(shape: Shape, colours: tuple[Colour, ...]) -> Multiples:
     """Built from the shapes with one more edge, which a census shares, rather than from every set of edges."""
     reached: Counter[Shape] = Counter()
-    for pair in shape.absent_edges(induced=True):
-        for larger, times in _all_supergraphs(_with_edges(shape, [pair])):
+    for pair, colour in itertools.product(shape.absent_edges(induced=True), colours):
+        for larger, times in _all_supergraphs(_with_edges(shape, [pair], colour), colours):
             reached[larger] += times
     # A set of added edges has been reached once through each of them.
     sets = ((larger, times // (len(larger.edges) - len(shape.edges))) for larger, times in reached.items())
@@ -67,7 +78,7 @@ def _all_supergraphs(shape: Shape) -> Multiples:
 
 
 def quotient(shape: Shape, block: Mapping[int, int] | Sequence[int]) -> Shape | None:
-    """Merge the vertices of each block; `None` if that joins neighbours or different labels."""
+    """Merge the vertices of each block; `None` if that joins neighbours, or labels or colours that differ."""
     if any(block[u] == block[v] for u, v in shape.edges):
         return None
     labels: dict[int, Label | None] = {}
@@ -77,7 +88,10 @@ def quotient(shape: Shape, block: Mapping[int, int] | Sequence[int]) -> Shape | 
             return None
         labels[block[vertex]] = label if held is None else held
     edges = sorted_edges((block[u], block[v]) for u, v in shape.edges)
-    return Shape(edges, tuple(labels[b] for b in sorted(labels)), roots=tuple(block[root] for root in shape.roots))
+    merged = Shape(edges, tuple(labels[b] for b in sorted(labels)), roots=tuple(block[root] for root in shape.roots))
+    if not shape.colours:
+        return merged
+    return merged.with_edges(((block[u], block[v]), colour) for (u, v), colour in shape.coloured_edges)
 
 
 @_remembered

@@ -17,7 +17,8 @@ from typing import TYPE_CHECKING
 from ...programs.searches import SearchPlan
 from ...programs.steps import plan_data
 from ...programs.sums import Program
-from ...shapes.shape import Label, Shape
+from ...shapes.labels import Colour, Label
+from ...shapes.shape import Shape
 
 
 def structural_key(*parts: object) -> bytes:
@@ -81,6 +82,16 @@ class Ones(Expression):
     label: Label | None = None
     arity = size = property(lambda self: self.ends)
     text = property(lambda self: "1" if self.label is None else f"label({self.label!r})")
+
+
+@plan_data
+class Coloured(Expression):
+    """1 at every edge that has the colour."""
+
+    colour: Colour
+    arity = size = 2
+    text = property(lambda self: f"[{self.colour.condition('u', 'v')}]")
+    flipped = functools.cached_property(lambda self: Coloured(self.colour.flipped))
 
 
 @plan_data

@@ -9,7 +9,8 @@ from collections.abc import Iterator, Sequence
 
 from ...programs.steps import plan_data
 from ...shapes.isomorphism import ColouredGraph
-from ...shapes.shape import Edge, Shape, label_order
+from ...shapes.labels import label_order
+from ...shapes.shape import Edge, Shape
 from .expansions import Place, quotient
 from .expressions import Expression, Ones, product, structural_key
 

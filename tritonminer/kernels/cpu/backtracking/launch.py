@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ....programs.backtracking import Backtracking
+from ....shapes.labels import Colour
 from ....storage.ordered import OrderedGraph
-from ...interface import Backtracked, SearchJob
+from ...interface import Backtracked, ConfirmingJob, Lists, SearchJob
 from .. import pool
 from ..launcher import address, records
 from . import records as state
@@ -24,11 +24,14 @@ _NO_LIMIT = 1 << 62
 class _Searches:
     """One for each array of roots. The arrays that their records point into live as long as this does."""
 
-    def __init__(self, graph: OrderedGraph, plan: Backtracking, roots: list[Tensor], fields: Mapping[str, int]) -> None:
-        self._graph, self._plan = graph, plan
+    def __init__(
+        self, graph: OrderedGraph, job: SearchJob | ConfirmingJob, roots: list[Tensor], fields: Mapping[str, int]
+    ) -> None:
+        self._graph, self._plan = graph, job.plan
         self._arrays: list[Any] = list(roots)
         shared = {name: address(getattr(graph, name)) for name in ("rowptr", "col", "labels")}
-        shared |= {"size": len(plan.vertices), "permutes_twins": plan.permutes_twins, **fields}
+        shared |= {"size": len(job.plan.vertices), "permutes_twins": job.plan.permutes_twins, **fields}
+        shared["lists"] = self._lists_by_edge(job.coloured_lists)
         self.vertices = [self._vertices(own) for own in roots]
         own_fields = (self._own_fields(vertices, len(own)) for vertices, own in zip(self.vertices, roots))
         self.states = records(state.SEARCH, *(shared | own for own in own_fields))
@@ -36,6 +39,15 @@ class _Searches:
     def _kept(self, array: Any) -> int:
         self._arrays.append(array)
         return int(array.ctypes.data)
+
+    def _lists_by_edge(self, coloured_lists: Callable[[Colour], Lists]) -> int:
+        size = len(self._plan.vertices)
+        table = np.empty((size, size), state.LISTS)
+        table[:] = address(self._graph.rowptr), address(self._graph.col)
+        for arc, colour in self._plan.colours:
+            self._arrays.append(lists := coloured_lists(colour))
+            table[arc] = address(lists.starts), address(lists.ids)
+        return self._kept(table)
 
     def _vertices(self, roots: Tensor) -> Any:
         rows = []
@@ -83,7 +95,7 @@ def search(graph: OrderedGraph, job: SearchJob, threads: int) -> Iterator[Backtr
     """Each thread takes every so-manieth root."""
     ways = max(1, min(threads, len(job.roots)))
     roots = [job.roots[way::ways].contiguous() for way in range(ways)]
-    searches = _Searches(graph, job.plan, roots, {"names": address(job.names), "domains": address(job.domains)})
+    searches = _Searches(graph, job, roots, {"names": address(job.names), "domains": address(job.domains)})
     for vertex, node in job.anchors.items():
         searches.anchor(vertex, node)
     states, size = searches.states, len(job.plan.vertices)
@@ -107,12 +119,10 @@ def search(graph: OrderedGraph, job: SearchJob, threads: int) -> Iterator[Backtr
             yield Backtracked(found, torch.from_numpy(rows), work // ways)
 
 
-def confirm(
-    graph: OrderedGraph, plan: Backtracking, roots: Tensor, domains: Tensor, confirmed: Tensor, needed: int
-) -> Iterator[int]:
+def confirm(graph: OrderedGraph, job: ConfirmingJob) -> Iterator[int]:
     """Yields the work of each slice."""
-    fields = {"domains": address(domains), "confirmed": address(confirmed), "capacity": 1, "depth": -1}
-    fields |= {"roots": address(roots), "tasks": len(roots), "spare_roots": len(roots) - needed}
-    searches = _Searches(graph, plan, [roots], fields)
-    while searches.states["task"][0] < len(roots) and searches.states["spare_roots"][0] >= 0:
+    fields = {"domains": address(job.domains), "confirmed": address(job.confirmed), "capacity": 1, "depth": -1}
+    fields |= {"roots": address(job.roots), "tasks": len(job.roots), "spare_roots": len(job.roots) - job.needed}
+    searches = _Searches(graph, job, [job.roots], fields)
+    while searches.states["task"][0] < len(job.roots) and searches.states["spare_roots"][0] >= 0:
         yield searches.advance()

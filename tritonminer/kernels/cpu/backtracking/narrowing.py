@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..native import Record, as_int32, as_int64, as_uint8, helper, inlined, lower_bound, lowest_bit, popcount
 from ..operands import SEARCH_COST
-from .records import ANY_LABEL, LONGEST_COPIED, NO_LIST, as_saved, as_vertex
+from .records import ANY_LABEL, LONGEST_COPIED, NO_LIST, as_lists, as_saved, as_vertex
 
 
 @inlined
@@ -53,18 +53,19 @@ def _compare(search: Record, ids: int, length: int, others: int, others_length: 
 
 
 @inlined
-def _neighbours_from(search: Record, node: int, lowest: int) -> tuple[int, int]:
-    """Their address, and how many."""
-    begin, end = as_int64(search.rowptr)[node], as_int64(search.rowptr)[node + 1]
+def _neighbours_from(lists: Record, node: int, lowest: int) -> tuple[int, int]:
+    """Their address, and how many. The search's own `rowptr` and `col` are the lists of any colour."""
+    begin, end = as_int64(lists.rowptr)[node], as_int64(lists.rowptr)[node + 1]
     if lowest:
-        begin = lower_bound(as_int32(search.col), begin, end, lowest)
-    return search.col + 4 * begin, end - begin
+        begin = lower_bound(as_int32(lists.col), begin, end, lowest)
+    return lists.col + 4 * begin, end - begin
 
 
 @inlined
 def _intersect(search: Record, vertex: int, matched: int, out: int) -> None:
     own, other = as_vertex(search.vertices, vertex), as_vertex(search.vertices, matched)
-    ids, length = _neighbours_from(search, other.image, other.lowest if own.above >> matched & 1 else 0)
+    lists = as_lists(search.lists, matched * search.size + vertex)
+    ids, length = _neighbours_from(lists, other.image, other.lowest if own.above >> matched & 1 else 0)
     own.causes |= 1 << matched
     if own.length == NO_LIST and length > LONGEST_COPIED:
         own.ids, own.length = ids, length

@@ -10,6 +10,7 @@ LONGEST_COPIED = 2048  # a longer list is a hub's, and is read in place and chec
 
 SEARCH = record_type(
     "rowptr col labels "
+    "lists "  # `[size, size]`: the lists that one vertex gives another its candidates from, by their edge's colour
     "names "  # what is written for each node; 0 for its own number
     "domains "  # the pattern vertices that each node may match; 0 to judge by label and degree
     "size permutes_twins vertices frames saved "  # the pattern, a frame for each depth, and what each depth replaced
@@ -25,8 +26,10 @@ SEARCH = record_type(
 VERTEX = record_type(
     "label adjacent absent above waits_for peers orbit degree ids length causes unchecked image lowest failures"
 )
+LISTS = record_type("rowptr col")
 SAVED = record_type("ids length causes unchecked")
 # `conflict`: the matched vertices that the failures of this frame's candidates are due to. `changed`: the vertices
 # whose lists its current candidate has replaced.
 FRAME = record_type("vertex cursor stop conflict changed arena_top")
 as_search, as_vertex, as_saved, as_frame = map(record_cast, (SEARCH, VERTEX, SAVED, FRAME))
+as_lists = record_cast(LISTS)

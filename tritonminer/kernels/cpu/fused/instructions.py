@@ -25,7 +25,7 @@ from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 from ....programs.steps import Source
-from ....shapes.shape import Label
+from ....shapes.labels import Label
 from ..native import record_cast, record_type
 
 OPCODE_NAMES = ("START", "LOOP", "NEXT", "SUM", "ADD", "MULTIPLY", "CLEAR", "ACCUMULATE", "SCATTER", "EMIT")

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ....programs.tries import Branch, Trie
+from ....programs.tries import Branch, Test, Trie
 from ....runtime.limits import MAX_PATTERN_VERTICES, SMALL_BYTES
+from ....shapes.labels import Label
+from ....storage.csr import chunks
 from .. import pool
 from ..launcher import Launcher, records
 from . import records as layout
@@ -24,68 +27,117 @@ Array = Any
 # to start, 0.1 ms more for each branch, and up to 1 us for each arc.
 _STARTING_WORK, _WORK_PER_BRANCH, _WORK_PER_ARC = 250_000, 25_000, 250
 _FEWEST_PAIRS_FOR_THREADS = 1 << 12
+# The same for growing a pattern, against trying each of its many extensions on the engine.
+_EXTENDING_WORK, _EXTENDING_WORK_PER_ARC = 20_000_000, 5000
+_ROOTS_AT_A_TIME = 1 << 12  # between which Ctrl-C is heard
 _FIRST_ROWS = 256
 _NO_LIMIT = 1 << 62
 
 
+class Tags(NamedTuple):
+    """The graph's labels, by their places among those of the tries that will be walked; -1 for any other."""
+
+    of_nodes: Array | None = None
+    of_pairs: Array | None = None  # needed if a trie has colours
+    directed: bool = False
+
+
+class Extensions(NamedTuple):
+    """For `SmallGraph.count_extensions`. All are int64."""
+
+    kinds: Array  # `[entries, 2]`: of the arc that leaves the list's node and of the one that enters it, or -1
+    graph_of_node: Array
+    counts: Array  # `[levels, levels + 1, kinds]`: the graphs in which a match has an arc from a level to a later one
+    stamps: Array  # as large, and clear at first
+    holds: Array  # set to 1 for each graph with a match
+
+
 class _Code(NamedTuple):
-    branches: Array
-    bookings: Array
+    arrays: tuple[Array, ...]
     fields: dict[str, int]  # of a walk
 
 
-@functools.lru_cache(maxsize=256)
+def _wanted(trie: Trie, is_there: bool | None, label: Label | None) -> int:
+    if label is not None:
+        return layout.FIRST_TAG + trie.edge_labels.index(label)
+    return layout.NONE if is_there is None else layout.ANY_ARC if is_there else layout.NO_ARC
+
+
 def _laid_out(trie: Trie) -> _Code:
     branches: list[dict[str, int]] = []
-    bookings: list[dict[str, int]] = []
+    bookings: list[tuple[int, int, int]] = []
+    checks: list[tuple[int, int, int]] = []
     matched = -1 << layout.MATCHED_SHIFT if trie.injective else 0
+
+    def fields_of(test: Test, branch: Branch) -> dict[str, int]:
+        fields = test._asdict() | {"source": test.within.bit_length() - 1}
+        fields["tested"] = test.within | test.without | matched
+        fields["tag"] = layout.NONE if test.label is None else trie.labels.index(test.label)
+        fields["first_booking"], fields["first_check"] = len(bookings), len(checks)
+        bookings.extend((column, levels[0], levels[-1]) for column, levels in branch.bookings)
+        for level, colour in test.colours:
+            forward = _wanted(trie, colour.forward, colour.forward_label if colour.is_directed else colour.label)
+            checks.append((level, forward, _wanted(trie, colour.backward, colour.backward_label)))
+        return fields | {"stop_booking": len(bookings), "stop_check": len(checks)}
 
     def add_children(parent: Branch) -> int:
         """Returns the number of the first."""
         sibling = layout.NONE
         for test, branch in parent.children.items():
-            fields = test._asdict() | {"source": test.within.bit_length() - 1, "first_booking": len(bookings)}
-            fields["tested"] = test.within | test.without | matched
-            fields["tag"] = layout.NONE if test.label is None else trie.labels.index(test.label)
-            for column, levels in branch.bookings:
-                bookings.append({"column": column, "level": levels[0], "second_level": levels[-1]})
-            fields["stop_booking"] = len(bookings)
-            branches.append(fields | {"sibling": sibling, "child": add_children(branch)})
+            branches.append(fields_of(test, branch) | {"sibling": sibling, "child": add_children(branch)})
             sibling = len(branches) - 1
         return sibling
 
-    first = add_children(trie.start)
-    code = _Code(records(layout.BRANCH, *branches), records(layout.BOOKING, *bookings), {"first_branch": first})
-    code.fields.update(branches=code.branches.ctypes.data, bookings=code.bookings.ctypes.data, columns=trie.columns)
-    code.fields.update(work_left=_STARTING_WORK + _WORK_PER_BRANCH * len(branches), work_per_arc=_WORK_PER_ARC)
-    return code
+    fields = {"first_branch": add_children(trie.start), "columns": trie.columns, "work_per_arc": _WORK_PER_ARC}
+    fields["work_left"] = _STARTING_WORK + _WORK_PER_BRANCH * len(branches)
+    arrays = records(layout.BRANCH, *branches), np.array(bookings, layout.BOOKING), np.array(checks, layout.CHECK)
+    return _Code(arrays, fields | dict(zip(("branches", "bookings", "checks"), map(_address, arrays))))
+
+
+_remembered_code = functools.lru_cache(maxsize=256)(_laid_out)
+
+
+def _address(array: Array | None) -> int:
+    return 0 if array is None else array.ctypes.data
 
 
 class SmallGraph:
-    def __init__(self, pairs: Tensor, nodes: int, tags: Array | None) -> None:
-        """From contiguous int64 `[2, pairs]`. It must not be searched unless `is_in_range`.
-
-        `tags` has each node's place in the labels of the trie that will be walked.
-        """
-        count = pairs.shape[1]
-        self._nodes, self._pairs, self._tags = nodes, count, tags
-        self._words = np.zeros(3 * nodes + 3 * count + 1, np.int64)
-        self._entry_of_pair = self._words[:count]
+    def __init__(self, pairs: Tensor, nodes: int, tags: Tags) -> None:
+        """From contiguous int64 `[2, pairs]`. It must not be searched unless `is_in_range`."""
+        count, arcs = pairs.shape[1], 0 if tags.of_pairs is None else 2 * pairs.shape[1]
+        self._nodes, self._pairs, self._node_tags = nodes, count, tags.of_nodes
+        sizes = {"entry_of_pair": count, "ids": 2 * count, "forward": arcs, "backward": arcs}
+        sizes |= dict.fromkeys(("starts", "ends", "slots"), nodes)
+        self._words = np.zeros(sum(sizes.values()), np.int64)
+        firsts, address = dict(zip(sizes, itertools.accumulate(sizes.values(), initial=0))), _address(self._words)
+        self._arrays = {name: slice(first, first + sizes[name]) for name, first in firsts.items()}
+        pair_tags = None if tags.of_pairs is None else tags.of_pairs + layout.FIRST_TAG
         fields = {"nodes": nodes, "pairs": count, "sources": pairs.data_ptr(), "targets": pairs.data_ptr() + 8 * count}
-        place = self._words.ctypes.data
-        for name, size in (("entry_of_pair", count), ("ids", 2 * count), ("starts", nodes), ("ends", nodes)):
-            fields[name] = place
-            place += 8 * size
-        self._record = records(layout.GRAPH, fields | {"slots": place})
+        fields |= {"pair_tags": _address(pair_tags), "directed": tags.directed}
+        self._record = records(layout.GRAPH, fields | {name: address + 8 * first for name, first in firsts.items()})
+        self._own_scratch = self._scratch()
         self.is_in_range = bool(link_pairs(self._record))
 
-    def _walk(self, trie: Trie, out: Array, threaded: bool, **given: int) -> int | None:
+    def _array(self, name: str) -> Array:
+        return self._words[self._arrays[name]]
+
+    def entries(self) -> tuple[Array, Array, Array]:
+        """For each place in the lists: the neighbour, and the tags of the arcs to it and from it, negative for none."""
+        forward, backward = (self._array(name) - layout.FIRST_TAG for name in ("forward", "backward"))
+        return np.where(np.maximum(forward, backward) >= 0, self._array("ids"), 0), forward, backward
+
+    def _scratch(self) -> Array:
+        """Each node's `near`, which a walk that is finished leaves clear, and then the frames."""
+        return np.zeros(self._nodes + MAX_PATTERN_VERTICES * layout.FRAME.itemsize // 8, np.int64)
+
+    def _walk(self, code: _Code, out: Array, threaded: bool, **given: int) -> int | None:
         """Returns the number of matches."""
-        code, tags, kept = _laid_out(trie), self._tags, []
-        fields = code.fields | {"out": out.ctypes.data, "tags": 0 if tags is None else tags.ctypes.data} | given
+        fields = code.fields | {"out": _address(out), "tags": _address(self._node_tags), "root_count": self._nodes}
+        fields |= {"most_matches": _NO_LIMIT} | given
+        kept = []
 
         def arguments(_: object, grain: int) -> Sequence[Any]:
-            kept.append(np.zeros(self._nodes + MAX_PATTERN_VERTICES * layout.FRAME.itemsize // 8, np.int64))
+            kept.append(self._scratch() if threaded else self._own_scratch)
             near = kept[-1].ctypes.data
             own = {"grain": grain, "near": near, "frames": near + 8 * self._nodes, "is_shared": threaded}
             return self._record, records(layout.WALK, fields | own)
@@ -103,18 +155,40 @@ class SmallGraph:
         """A row for each node, or for each pair."""
         out = np.zeros((self._nodes if arity == 1 else 2 * self._pairs + 1, trie.columns), np.int64)
         mode, threaded = layout.BY_NODE if arity == 1 else layout.BY_ARC, self._pairs >= _FEWEST_PAIRS_FOR_THREADS
-        if self._walk(trie, out, threaded, mode=mode, most_matches=_NO_LIMIT) is None:
+        if self._walk(_remembered_code(trie), out, threaded, mode=mode) is None:
             return None
-        return torch.from_numpy(out if arity == 1 else out[self._entry_of_pair])
+        return torch.from_numpy(out if arity == 1 else out[self._array("entry_of_pair")])
 
     def rows(self, trie: Trie, limit: int | None) -> Tensor | None:
         """For a trie of one pattern, with a column for each vertex."""
         most, capacity = _NO_LIMIT if limit is None else min(limit, _NO_LIMIT), _FIRST_ROWS
         while True:
             out = np.empty((capacity, trie.columns), np.int64)
-            found = self._walk(trie, out, False, mode=layout.ROWS, capacity=capacity, most_matches=most)
+            self._own_scratch.fill(0)  # a walk that reaches the limit leaves off where it is
+            found = self._walk(
+                _remembered_code(trie), out, False, mode=layout.ROWS, capacity=capacity, most_matches=most
+            )
             if found is None or found <= capacity:
                 return None if found is None else torch.from_numpy(out[:found].copy())
             if 8 * found * trie.columns > SMALL_BYTES:  # the engine checks that a large result fits
                 return None
             capacity = found
+
+    def count_extensions(self, trie: Trie, roots: Array, into: Extensions, watch: Callable[[], None]) -> bool:
+        """For a trie of one pattern, from roots that are grouped by their graph. False if it has given up.
+
+        The last of `into.counts`' second axis stands for a node that the match does not have.
+        """
+        code = _laid_out(trie)
+        fields = {name: _address(getattr(into, name)) for name in ("kinds", "graph_of_node", "stamps", "holds")}
+        fields |= {
+            "mode": layout.EXTENSIONS,
+            "kind_count": into.counts.shape[2],
+            "work_per_arc": _EXTENDING_WORK_PER_ARC,
+        }
+        for some in chunks(len(roots), _ROOTS_AT_A_TIME):
+            own = {"roots": _address(roots[some]), "root_count": some.stop - some.start}
+            if self._walk(code, into.counts, False, **fields, **own, work_left=_EXTENDING_WORK) is None:
+                return False
+            watch()
+        return True

@@ -4,25 +4,33 @@ from __future__ import annotations
 
 from ..native import record_cast, record_type
 
-BY_NODE, BY_ARC, ROWS = range(3)  # what a search does with a match
+BY_NODE, BY_ARC, ROWS, EXTENSIONS = range(4)  # what a search does with a match
 NONE = -1  # no branch, or any label
+NO_ARC, FIRST_TAG = 0, 2  # an arc has 1 if its label is none of the trie's, and else its place there from 2 on
+ANY_ARC = -2
 MATCHED_SHIFT = 32  # a node's `near` has a bit for each level that it is adjacent to, and from here on for its own
 
 GRAPH = record_type(
     "nodes pairs sources targets "
     "starts ends ids "  # each node's neighbours, once each and in no order
     "entry_of_pair "  # where the target is in the source's list; for a loop, a place beyond all lists
+    "pair_tags directed forward backward "  # with `pair_tags`, each entry gets the tags of its two arcs
     "slots"  # room for a word a node
 )
 # `source` is the level whose list is scanned. A candidate's `near` must have exactly `within` of the bits `tested`.
-BRANCH = record_type("source within tested above degree tag child sibling first_booking stop_booking")
+BRANCH = record_type(
+    "source within tested above degree tag child sibling first_booking stop_booking first_check stop_check"
+)
+CHECK = record_type("level forward backward")  # of the edge from a level: `NONE`, `NO_ARC`, `ANY_ARC` or a tag
 BOOKING = record_type("column level second_level")
 FRAME = record_type("branch cursor stop lowest node")
 WALK = record_type(
-    "mode grain branches first_branch bookings tags out columns "
+    "mode grain branches first_branch bookings checks tags out columns "
     "is_shared "  # other threads add to `out` too
     "capacity most_matches "  # for rows: how many `out` holds, and after how many to stop
     "work_left work_per_arc "  # each root earns some more, by its degree
+    "roots root_count "  # with no `roots`, every node
+    "kinds kind_count stamps graph_of_node holds "  # for extensions: see `SmallGraph.count_extensions`
     "near frames matches"
 )
-as_branch, as_booking, as_frame = map(record_cast, (BRANCH, BOOKING, FRAME))
+as_branch, as_booking, as_check, as_frame = map(record_cast, (BRANCH, BOOKING, CHECK, FRAME))

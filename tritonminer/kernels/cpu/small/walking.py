@@ -8,7 +8,19 @@ work, and gives up when that is spent.
 from __future__ import annotations
 
 from ..native import CANCELLED, Array, Record, add_to, as_int64, helper, inlined, kernel, lowest_bit, next_piece
-from .records import BY_ARC, MATCHED_SHIFT, NONE, ROWS, as_booking, as_branch, as_frame
+from .records import (
+    ANY_ARC,
+    BY_ARC,
+    EXTENSIONS,
+    MATCHED_SHIFT,
+    NO_ARC,
+    NONE,
+    ROWS,
+    as_booking,
+    as_branch,
+    as_check,
+    as_frame,
+)
 
 
 @inlined
@@ -49,6 +61,45 @@ def _entry_of(graph: Record, walk: Record, node: int, neighbour: int) -> int:
 
 
 @inlined
+def _is_wanted(arc: int, wanted: int) -> bool:
+    return wanted in (NONE, arc) or (wanted == ANY_ARC and arc != NO_ARC)
+
+
+@inlined
+def _has_colours(graph: Record, walk: Record, branch: Record, node: int) -> bool:
+    for number in range(branch.first_check, branch.stop_check):
+        check = as_check(walk.checks, number)
+        entry = _entry_of(graph, walk, as_frame(walk.frames, check.level).node, node)
+        if not _is_wanted(as_int64(graph.forward)[entry], check.forward):
+            return False
+        if not _is_wanted(as_int64(graph.backward)[entry], check.backward):
+            return False
+    return True
+
+
+@helper
+def _count_extensions(graph: Record, walk: Record, last: int) -> None:
+    """Each arc at the match counts for its graph, once: by the level at one end, the level or none at the other."""
+    near, size, counts, stamps = as_int64(walk.near), last + 1, as_int64(walk.out), as_int64(walk.stamps)
+    newest = as_frame(walk.frames, last).node
+    owner = as_int64(walk.graph_of_node)[newest]
+    as_int64(walk.holds)[owner] = 1
+    for level in range(size):
+        node = as_frame(walk.frames, level).node
+        walk.work_left -= as_int64(graph.ends)[node] - as_int64(graph.starts)[node]
+        for entry in range(as_int64(graph.starts)[node], as_int64(graph.ends)[node]):
+            other = as_int64(graph.ids)[entry]
+            matched = near[other] >> MATCHED_SHIFT
+            other_level = last if other == newest else lowest_bit(matched) if matched else size
+            for way in range(2 if other_level > level else 0):
+                kind = as_int64(walk.kinds)[2 * entry + way]
+                place = (level * (size + 1) + other_level) * walk.kind_count + kind
+                if kind != NONE and stamps[place] != owner + 1:
+                    stamps[place] = owner + 1
+                    counts[place] += 1
+
+
+@inlined
 def _book(graph: Record, walk: Record, branch: Record) -> None:
     out = as_int64(walk.out)
     for number in range(branch.first_booking, branch.stop_booking):
@@ -82,12 +133,14 @@ def _walk_from(graph: Record, walk: Record, child: int) -> None:
         while cursor < frame.stop:
             node = ids[cursor]
             fits = (node >= frame.lowest) & (near[node] & branch.tested == branch.within)
-            if fits and _suits(graph, walk, branch, node):
+            if fits and _suits(graph, walk, branch, node) and _has_colours(graph, walk, branch, node):
                 break
             cursor += 1
         if cursor < frame.stop:
             frame.node, frame.cursor = ids[cursor], cursor + 1
-            if branch.first_booking < branch.stop_booking:
+            if walk.mode == EXTENSIONS and branch.child == NONE:
+                _count_extensions(graph, walk, depth)
+            elif branch.first_booking < branch.stop_booking:
                 _book(graph, walk, branch)
             if branch.child != NONE:
                 _toggle(graph, walk, depth)
@@ -106,10 +159,11 @@ def walk_trie(queue: int, graphs: Array, walks: Array) -> None:
     """It has given up if it leaves `work_left` negative."""
     graph, walk = graphs[0], walks[0]
     while True:
-        first, stop = next_piece(queue, walk.grain, graph.nodes)
+        first, stop = next_piece(queue, walk.grain, walk.root_count)
         if first >= stop:
             return
-        for root in range(first, stop):
+        for task in range(first, stop):
+            root = as_int64(walk.roots)[task] if walk.roots else task
             walk.work_left += walk.work_per_arc * (as_int64(graph.ends)[root] - as_int64(graph.starts)[root])
             as_frame(walk.frames, 0).node = root
             number = walk.first_branch

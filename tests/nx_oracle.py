@@ -1,0 +1,179 @@
+"""What networkx's matchers say of directed and edge-labelled graphs. Labels are the attribute `label`."""
+
+import functools
+import itertools
+import random
+from collections import Counter
+
+import networkx as nx
+import numpy as np
+import oracle
+
+import tritonminer as tm
+
+
+@functools.cache
+def random_host(seed, directed, edge_labels=None, nodes=9, density=0.42, labels="ab"):
+    rng, host = random.Random(seed), nx.DiGraph() if directed else nx.Graph()
+    host.add_nodes_from((node, {"label": rng.choice(labels)}) for node in range(nodes))
+    for pair in (itertools.permutations if directed else itertools.combinations)(range(nodes), 2):
+        if rng.random() < density:
+            host.add_edge(*pair, **({"label": rng.choice(edge_labels)} if edge_labels else {}))
+    return host
+
+
+def graph_of(host, device=None):
+    has_labels = any(label is not None for *_, label in host.edges(data="label"))
+    graph = tm.Graph.from_networkx(host, directed=host.is_directed(), edge_labels="label" if has_labels else None)
+    return graph.to(device or oracle.DEVICE)
+
+
+def random_pattern(seed, host, size):
+    """Cut from the host so that it has matches, less some edges and labels."""
+    rng = random.Random(seed)
+    skeleton = host.to_undirected(as_view=True)
+    chosen = [rng.choice(sorted(max(nx.connected_components(skeleton), key=len)))]
+    while len(chosen) < size:
+        chosen.append(rng.choice(sorted({v for u in chosen for v in skeleton[u]} - set(chosen))))
+    piece = nx.relabel_nodes(host.subgraph(chosen), dict(zip(chosen, rng.sample(range(size), size))))
+    for edge in rng.sample(sorted(piece.edges), rng.choice((0, 0, 1, 2)) if size > 3 else 0):
+        if nx.is_connected(nx.restricted_view(piece, [], [edge]).to_undirected()):
+            piece.remove_edge(*edge)
+    edges, keeps = sorted(piece.edges), rng.choice((0.0, 0.0, 0.5))
+    return tm.Pattern(
+        edges,
+        directed=host.is_directed(),
+        labels=[piece.nodes[v]["label"] if rng.random() < keeps else None for v in range(size)],
+        edge_labels=[piece.edges[edge].get("label") if rng.random() < 0.7 else None for edge in edges],
+    )
+
+
+def _fits(own, wanted):
+    return wanted.get("label") in (None, own.get("label"))
+
+
+def _matcher(host, template, fits):
+    kind = nx.isomorphism.DiGraphMatcher if template.is_directed() else nx.isomorphism.GraphMatcher
+    return kind(host if template.is_directed() else host.to_undirected(), template, fits, fits)
+
+
+def mappings(host, pattern, induced):
+    return _mappings(host, repr(pattern), pattern, induced)
+
+
+@functools.cache
+def _mappings(host, _numbering, pattern, induced):
+    matcher = _matcher(host, pattern.to_networkx(), _fits)
+    found = matcher.subgraph_isomorphisms_iter() if induced else matcher.subgraph_monomorphisms_iter()
+    rows = (tuple(sorted(images, key=images.get)) for images in found)
+    apart = [pair for u, v in pattern.anti_edges for pair in ((u, v), (v, u))]
+    return sorted(row for row in rows if not any(host.has_edge(row[u], row[v]) for u, v in apart))
+
+
+def automorphisms(pattern):
+    template, apart = pattern.to_networkx(), set(map(frozenset, pattern.anti_edges))
+    found = _matcher(template, template, dict.__eq__).isomorphisms_iter()
+    orders = (tuple(images[v] for v in range(len(images))) for images in found)
+    return [order for order in orders if {frozenset(order[v] for v in pair) for pair in apart} == apart]
+
+
+def count(host, pattern, induced):
+    return len(mappings(host, pattern, induced)) // len(automorphisms(pattern))
+
+
+def assert_lists_each_match_once(rows, host, pattern, induced, at=None):
+    at = at or {}
+    fixing = [order for order in automorphisms(pattern) if all(order[v] == v for v in at)]
+    expected = [row for row in mappings(host, pattern, induced) if all(row[v] == node for v, node in at.items())]
+    assert sorted(tuple(row[v] for v in order) for row in rows for order in fixing) == expected, pattern
+
+
+def feature_rows(host, columns, induced, pairs=None):
+    """For each node, or for each of the pairs."""
+    table = []
+    for column in columns:
+        rows, repeats = mappings(host, column.pattern, induced), len(automorphisms(column.pattern))
+        if pairs is None:
+            uses, keys = Counter(row[v] for row in rows for v in column.positions), host
+        else:
+            key = tuple if column.pattern.directed else frozenset
+            uses = Counter(key((row[u], row[v])) for row in rows for u, v in column.positions)
+            keys = map(key, pairs)
+        table.append([uses[own] // repeats for own in keys])
+    return [list(row) for row in zip(*table)]
+
+
+def homomorphisms_by_node(host, pattern):
+    factors = []
+    for edge, label in zip(pattern.edges, pattern.edge_labels or itertools.repeat(None)):
+        matrix = np.zeros((len(host),) * 2, np.int64)
+        for u, v, own in (host if pattern.directed else host.to_undirected()).to_directed().edges(data="label"):
+            matrix[u, v] = label in (None, own)
+        factors += [matrix, list(edge)]
+    for vertex, label in enumerate(oracle.labels_of(pattern)):
+        factors += [np.array([label in (None, own) for _, own in host.nodes(data="label")], np.int64), [vertex]]
+    return np.einsum(*factors, [0], optimize=True).tolist()
+
+
+def key_of(graph):
+    """Equal for isomorphic graphs, by trying every order."""
+
+    def in_order(order):
+        place = {node: index for index, node in enumerate(order)}
+        ends = list if graph.is_directed() else sorted
+        edges = sorted((*ends((place[u], place[v])), str(label)) for u, v, label in graph.edges(data="label"))
+        return tuple(str(graph.nodes[node].get("label")) for node in order), tuple(edges)
+
+    return min(map(in_order, itertools.permutations(graph)))
+
+
+def frequent_subgraphs(hosts, min_support, max_edges):
+    """From every connected set of edges. Support is the minimum image for one host, and counts hosts for a list."""
+    holders, examples = {}, {}
+    for number, host in enumerate(hosts if isinstance(hosts, list) else [hosts]):
+        for size in range(1, max_edges + 1):
+            for edges in itertools.combinations(host.edges, size):
+                if nx.is_connected(nx.Graph(edges)):
+                    key = key_of(piece := host.edge_subgraph(edges))
+                    holders.setdefault(key, set()).add(number)
+                    examples.setdefault(key, piece)
+
+    def support(key):
+        if isinstance(hosts, list):
+            return len(holders[key])
+        found = list(_matcher(hosts, examples[key], _fits).subgraph_monomorphisms_iter())
+        images = ({node for own in found for node, vertex in own.items() if vertex == v} for v in examples[key])
+        return min(map(len, images))
+
+    return {key: value for key in holders if (value := support(key)) >= min_support}
+
+
+def by_key(supports):
+    keyed = {key_of(pattern.to_networkx()): support for pattern, support in supports.items()}
+    assert len(keyed) == len(supports), "an isomorphism class came twice"
+    return keyed
+
+
+def assert_queries_hold(host, patterns, induced, collect=list, **options):
+    """Every kind of query. `collect` makes one list of this process's rows and those of any others."""
+    graph, asked = graph_of(host), options | {"induced": induced}
+    assert tm.count(graph, patterns, **asked) == {pattern: count(host, pattern, induced) for pattern in patterns}
+    columns = tm.count_columns(patterns, by_orbit=True)
+    assert tm.node_counts(graph, patterns, by_orbit=True, **asked).tolist() == feature_rows(host, columns, induced)
+    columns, pairs = tm.count_columns(patterns, edges=True, by_orbit=True), graph.edge_index.T.tolist()
+    assert tm.edge_counts(graph, patterns, by_orbit=True, **asked).tolist() == feature_rows(
+        host, columns, induced, pairs
+    )
+    for pattern in patterns:
+        rows = mappings(host, pattern, induced)
+        assert_lists_each_match_once(collect(tm.match(graph, pattern, **asked).tolist()), host, pattern, induced)
+        assert tm.exists(graph, pattern, **asked) == bool(rows)
+        at = {1: rows[-1][1] if rows else 0}
+        anchored = collect(tm.match(graph, pattern, at=at, **asked).tolist())
+        assert_lists_each_match_once(anchored, host, pattern, induced, at)
+        assert tm.count(graph, pattern, at=at, **asked) == len(anchored)
+    if not induced:
+        plain = [pattern for pattern in patterns if not pattern.anti_edges]
+        expected = [homomorphisms_by_node(host, pattern) for pattern in plain]
+        assert tm.node_homomorphisms(graph, plain, **options).T.tolist() == expected
+        assert tm.count_homomorphisms(graph, plain, **options) == dict(zip(plain, map(sum, expected)))

@@ -1,0 +1,81 @@
+"""What a `Graph` is made of."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+from torch import Tensor
+
+from ..storage import csr
+from ..storage.inputs import Coded
+from ..storage.ordered import OrderedGraph, coded_in_order, orient, size_in_bytes, with_colours
+
+
+@dataclasses.dataclass(frozen=True)
+class Origin:
+    """How a graph's file was read."""
+
+    format: str
+    details: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    dropped_loops: int = 0
+    dropped_repeats: int = 0
+    listed_both_ways: int = 0
+    ignored: Sequence[str] = ()  # what the file declares of its edges, and the graph has lost
+
+
+@dataclasses.dataclass(frozen=True)
+class GraphData:
+    """What a `Graph` is made of. Preparing it replaces `edges` by `ordered`, so the edges are held only once."""
+
+    num_nodes: int
+    edges: csr.Edges | None  # in the caller's numbering
+    labels: Tensor | None = None
+    label_names: tuple[str, ...] | None = None
+    node_ids: Any = None  # an int64 array, or a list of any objects
+    given_edges: Tensor | None = None
+    ordered: OrderedGraph | None = None
+    origin: Origin | None = None
+    listed_both_ways: int = 0  # edges whose source held both directions
+    why_unlabelled: str | None = None  # if its source has labels that cannot be used
+    graph_of_node: Tensor | None = None  # if it came from a batch of `num_graphs`
+    num_graphs: int = 1
+    # A graph with either of these always has `given_edges`, and its edge labels run beside those.
+    directed: bool = False
+    edge_labels: Tensor | None = None
+    edge_label_names: tuple[str, ...] | None = None
+
+    @property
+    def num_edges(self) -> int:
+        return len(self.held_edges[0]) + self.directed * self.listed_both_ways
+
+    @property
+    def prepared_bytes(self) -> int:
+        arcs = 2 if self.directed else int(self.edge_labels is not None)
+        return size_in_bytes(self.num_nodes, len(self.held_edges[0]), self.labels is not None, arcs)
+
+    def coloured(self, ordered: OrderedGraph) -> OrderedGraph:
+        return with_colours(ordered, self.given_edges, Coded(self.edge_labels, self.edge_label_names), self.directed)
+
+    @property
+    def held_edges(self) -> csr.Edges:
+        """In whichever numbering they are held, as are the degrees."""
+        return self.edges or (self.prepared.low, self.prepared.high)
+
+    @property
+    def prepared(self) -> OrderedGraph:
+        assert self.ordered is not None
+        return self.ordered
+
+    def degrees(self) -> Tensor:
+        if self.edges is None:
+            return self.prepared.rowptr.diff()
+        return csr.occurrences(self.edges[0], self.num_nodes).add_(csr.occurrences(self.edges[1], self.num_nodes))
+
+    def with_labels(self, labels: Tensor | None, names: tuple[str, ...] | None) -> GraphData:
+        old = self.ordered
+        new = old and orient(old.lists, old.original, *coded_in_order(labels, names, old.original))
+        new = new and dataclasses.replace(new, colours=self.prepared.colours)
+        return dataclasses.replace(self, labels=labels, label_names=names, ordered=new)

@@ -1,0 +1,81 @@
+"""Builds a graph's data from pairs of nodes whose numbers are known to be in range."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..runtime.collector import collector_paused
+from ..runtime.limits import require_nodes
+from ..storage import csr
+from ..storage.colours import distinct_pairs
+from ..storage.inputs import HOST, Coded, checked_flag, coded_labels
+from ..storage.ordered import coded_in_order, orient, preparing_device
+from .data import GraphData
+
+_FEWEST_BUILT_BY_KERNELS = 1 << 14  # pairs; fewer take torch about a millisecond, which is not worth loading Numba for
+_MOST_BUILT = 1 << 29  # pairs or nodes, by kernels that count in int32
+
+
+class Meaning(NamedTuple):
+    """What the pairs say beyond which nodes are adjacent, as the caller gave it."""
+
+    directed: Any = False
+    edge_labels: Any = None
+    node_ids: Sequence[Any] | None = None  # to name an edge by
+
+
+def build_data(
+    sources: Tensor, targets: Tensor, num_nodes: int, labels: Any = None, device: torch.device | None = None
+) -> GraphData:
+    """The undirected graph. By default it stays on the pairs' device."""
+    device = device or sources.device
+    require_nodes(num_nodes, "", "renumber sparse ids", device)
+    coded = coded_labels(labels, num_nodes, device)
+    if device == HOST and len(sources) >= _FEWEST_BUILT_BY_KERNELS and max(len(sources), num_nodes) < _MOST_BUILT:
+        return _built_by_kernels(sources, targets, num_nodes, coded)
+    worker = preparing_device(device, num_nodes, len(sources))
+    (low, high), both_ways = csr.simple_edges(sources.to(worker), targets.to(worker))
+    return GraphData(num_nodes, (low.to(device), high.to(device)), *coded, listed_both_ways=both_ways)
+
+
+def _built_by_kernels(sources: Tensor, targets: Tensor, num_nodes: int, labels: Coded) -> GraphData:
+    """Prepared at once, which takes less time than only sorting the edges in the caller's numbering would."""
+    with collector_paused():
+        from ..kernels.cpu.building.launch import build
+
+    built = build(sources.int().contiguous(), targets.int().contiguous(), num_nodes)
+    ordered = orient(built.adjacency, built.original, *coded_in_order(*labels, built.original))
+    return GraphData(num_nodes, None, *labels, ordered=ordered, listed_both_ways=built.listed_both_ways)
+
+
+def with_meaning(data: GraphData, sources: Tensor, targets: Tensor, meaning: Meaning) -> GraphData:
+    """For the pairs that it was built from. Unless it has `given_edges`, those become each edge once, sorted."""
+    directed, ids = checked_flag(meaning.directed, "directed"), meaning.node_ids
+    labels = coded_labels(meaning.edge_labels, len(sources), sources.device, "edge")
+    if not directed and labels.values is None:
+        return data
+    pairs, device = data.given_edges, data.held_edges[0].device
+    if pairs is None or labels.values is not None:  # which also finds an edge with two labels
+        distinct = distinct_pairs(sources, targets, labels, directed, lambda node: node if ids is None else ids[node])
+        pairs, labels = distinct if pairs is None else (pairs, labels)
+    data = dataclasses.replace(
+        data,
+        given_edges=pairs.to(device),
+        directed=directed,
+        edge_labels=None if labels.values is None else labels.values.to(device),
+        edge_label_names=labels.names,
+    )
+    return dataclasses.replace(data, ordered=data.ordered and data.coloured(data.ordered))
+
+
+def data_of_pairs(pairs: Any, num_nodes: int, labels: Any, meaning: Meaning, are_kept: bool = False) -> GraphData:
+    """From `[2, pairs]`, or the two rows. If they `are_kept`, a copy becomes the graph's `edge_index`."""
+    given = pairs.to(torch.int32, memory_format=torch.contiguous_format, copy=True) if are_kept else None
+    sources, targets = pairs if given is None else given
+    data = dataclasses.replace(build_data(sources, targets, num_nodes, labels), given_edges=given)
+    return with_meaning(data, sources, targets, meaning)

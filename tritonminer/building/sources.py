@@ -1,0 +1,129 @@
+"""Builds a graph's data from what a reader or another library gives, and says what of its meaning is lost."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import logging
+import weakref
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import torch
+
+from ..errors import InputError
+from ..io.raw import Hints, RawGraph, Source
+from ..runtime.advice import option
+from ..storage.foreign import (
+    DIRECTION,
+    EDGE_LABELS,
+    SIGNS,
+    Listed,
+    declared_by_edges,
+    edge_labels_from,
+    is_networkx,
+    loss_warning,
+    lost_meaning,
+    type_name,
+    usable_labels,
+    why_unusable,
+)
+from ..storage.inputs import checked_flag
+from .data import GraphData, Origin
+from .pairs import Meaning, build_data, data_of_pairs, with_meaning
+
+_log = logging.getLogger("tritonminer")
+_UNDIRECTED = "its edges are undirected, so each was read as an arc both ways"
+_warned_of: set[tuple[int, int, int]] = set()
+
+
+def _lost(declared: Collection[str], data: GraphData) -> tuple[str, ...]:
+    kept = {DIRECTION} if data.directed else set()
+    kept |= set() if data.edge_labels is None else {SIGNS, EDGE_LABELS}
+    return lost_meaning(set(declared) - kept, one_way_edges=len(data.held_edges[0]) - data.listed_both_ways)
+
+
+def data_of_raw(source: Source, raw: RawGraph, hints: Hints, device: torch.device) -> GraphData:
+    if hints.edge_labels is not None and raw.edge_labels is None:
+        raise source.error(f"is {raw.format} with no edge labels, so {option('edge_labels')} does not apply")
+    loops, arcs = int(np.count_nonzero(raw.sources == raw.targets)), raw.as_arcs() if hints.directed else raw
+    if hints.directed and raw.undirected is True and _UNDIRECTED not in source.warnings:
+        source.warnings.append(_UNDIRECTED)
+    sources, targets = (
+        torch.from_numpy(np.require(ids, requirements=["C", "W"])) for ids in (arcs.sources, arcs.targets)
+    )
+    data = build_data(sources, targets, len(raw.ids), raw.labels, device)
+    try:
+        data = with_meaning(data, sources, targets, Meaning(hints.directed, arcs.edge_labels, raw.ids))
+    except InputError as error:
+        raise source.error(str(error)) from None
+    distinct = len(data.held_edges[0]) + data.listed_both_ways
+    origin = Origin(
+        raw.format,
+        source.notes,
+        source.warnings,
+        dropped_loops=loops,
+        dropped_repeats=len(arcs.sources) - loops - distinct,
+        listed_both_ways=0 if data.directed else data.listed_both_ways,
+        ignored=_lost(raw.meaning, data),
+    )
+    return dataclasses.replace(data, node_ids=raw.ids, origin=origin)
+
+
+def report_warnings(source: Source, graphs: Iterable[GraphData] = ()) -> None:
+    """Once for a source, however many graphs it holds."""
+    if lost := lost_meaning({name for data in graphs if data.origin for name in data.origin.ignored}, 1):
+        source.warnings.append(loss_warning(lost))
+    for warning in source.warnings:
+        _log.warning("%s: %s", source.name, warning)
+
+
+def _labels_of_edges(listed: Listed, edge_labels: Any) -> Any:
+    """From the name of an attribute, a dict by edge, or a sequence in the library's own order."""
+    ids = listed.node_ids or range(len(listed.labels))
+
+    def ends(edge: int) -> tuple[Any, ...]:
+        return tuple(ids[node] for node in listed.pairs[edge])
+
+    if edge_labels is True or isinstance(edge_labels, str):
+        return edge_labels_from(list(listed.edge_attributes), edge_labels, lambda edge: repr(ends(edge)))
+    if not isinstance(edge_labels, Mapping):
+        return None if edge_labels is False else edge_labels
+    by_edge = dict(edge_labels if listed.is_directed else {edge[::-1]: own for edge, own in edge_labels.items()})
+    by_edge |= edge_labels
+    if bare := [ends(edge) for edge in range(len(listed.pairs)) if ends(edge) not in by_edge]:
+        raise InputError(f"the edge {bare[0]!r} has no label")
+    return [by_edge[ends(edge)] for edge in range(len(listed.pairs))]
+
+
+def data_of_listed(
+    graph: Any, listed: Listed, labels: Any = None, directed: Any = False, edge_labels: Any = None
+) -> GraphData:
+    why_unlabelled = None
+    if labels is None and (labels := usable_labels(listed.labels)) is None:
+        why_unlabelled = why_unusable(listed.node_ids or range(len(listed.labels)), listed.labels)
+    pairs = torch.from_numpy(np.array(listed.pairs, np.int32).reshape(-1, 2)).T
+    edge_labels = _labels_of_edges(listed, edge_labels)
+    if checked_flag(directed, "directed") and not listed.is_directed:  # an edge is an arc each way
+        pairs = torch.cat([pairs, pairs.flip(0)], dim=1)
+        edge_labels = None if edge_labels is None else 2 * np.asarray(edge_labels, object).tolist()
+    meaning = Meaning(directed, edge_labels, listed.node_ids)
+    data = data_of_pairs(pairs, len(listed.labels), labels, meaning, are_kept=not is_networkx(graph))  # it numbers them
+    _warn_of_lost_meaning(graph, listed, data)
+    return dataclasses.replace(data, node_ids=listed.node_ids, why_unlabelled=why_unlabelled)
+
+
+def _warn_of_lost_meaning(graph: Any, listed: Listed, data: GraphData) -> None:
+    """Once for a graph, although every query converts it again. Not every kind can be referred to weakly."""
+    identity = id(graph), len(listed.labels), len(listed.pairs)
+    if identity in _warned_of:
+        return
+    signs, edge_labels = declared_by_edges(listed.edge_attributes)
+    declared = {DIRECTION: listed.is_directed, SIGNS: signs, EDGE_LABELS: edge_labels}
+    if lost := _lost([name for name, holds in declared.items() if holds], data):
+        _warned_of.add(identity)
+        with contextlib.suppress(TypeError):
+            weakref.finalize(graph, _warned_of.discard, identity)
+        constructor = "Graph.from_networkx" if is_networkx(graph) else "Graph.from_edge_index"
+        _log.warning("a %s: %s", type_name(graph), loss_warning(lost, f" to {constructor}"))

@@ -1,0 +1,54 @@
+"""The one-edge patterns that a graph holds, from which frequent mining starts."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+
+import torch
+from torch import Tensor
+
+from ..kernels.tensors import take
+from ..shapes.labels import Colour, Label, colour_of
+from ..storage.colours import NO_ARC
+from ..storage.csr import chunks
+from ..storage.ordered import OrderedGraph
+
+
+def _links(graph: OrderedGraph, edges: slice) -> Iterator[tuple[Tensor, Tensor, Tensor | None]]:
+    """The label codes at the two ends, and what the graph stores of the edge or arc between them."""
+    assert graph.labels is not None
+    low, high, colours = take(graph.labels, graph.low[edges]), take(graph.labels, graph.high[edges]), graph.colours
+    if colours is not None and colours.directed:
+        yield low, high, colours.forward[edges]
+        yield high, low, colours.backward[edges]
+    else:
+        yield torch.minimum(low, high), torch.maximum(low, high), None if colours is None else colours.forward[edges]
+
+
+def _tally(keys: Tensor, codes: Tensor | None, most_codes: int) -> dict[tuple[int, int], int]:
+    if codes is None:
+        distinct, repeats = torch.unique(keys, return_counts=True)
+        return {(key, 0): count for key, count in zip(distinct.tolist(), repeats.tolist())}
+    distinct, places = torch.unique(keys, return_inverse=True)  # so that a key and a code fit one word
+    both, repeats = torch.unique(places * most_codes + codes, return_counts=True)
+    return dict(zip(zip(take(distinct, both // most_codes).tolist(), (both % most_codes).tolist()), repeats.tolist()))
+
+
+def edge_kinds(graph: OrderedGraph, least: int) -> list[tuple[Colour, tuple[int, int]]]:
+    """Each colour with the label codes of its ends, but for those too rare to have a support of `least`."""
+    assert graph.labels is not None
+    kinds, directed = len(graph.label_codes), graph.colours is not None and graph.colours.directed
+    names: list[Label | None] = [*(graph.colours.label_codes if graph.colours else ())] or [None]
+    common = torch.bincount(graph.labels, minlength=kinds) >= min(least, graph.num_nodes + 1)
+    counts: Counter[tuple[int, int]] = Counter()
+    for first, second, arcs in (links for part in chunks(graph.num_edges) for links in _links(graph, part)):
+        kept = common[first] & common[second]
+        kept = kept if arcs is None else kept & (arcs != NO_ARC)
+        counts.update(_tally((first * kinds + second)[kept], None if arcs is None else arcs[kept] - 1, len(names)))
+    found = []
+    for (key, code), count in sorted(counts.items()):
+        source, target = divmod(key, kinds)
+        if count * (1 + (source == target and not directed)) >= least:
+            found.append((colour_of(directed, names[code]), (source, target)))
+    return found

@@ -1,0 +1,134 @@
+"""Frequent mining in many small graphs, by growing each pattern from its matches, as gSpan does.
+
+One kernel visits a pattern's mappings in the graphs that hold its parent, and counts for every way to add an edge the
+graphs in which that is possible. Those are the supports of all its children, so no candidate is ever generated in vain.
+No mapping is stored. Where they are too many to visit, the engine goes on, for which one match in a graph is enough.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+import torch
+
+from ..graph import data_of
+from ..intake.batches import graph_of_each_node
+from ..plan import growth
+from ..plan.tries import plan_one_search
+from ..shapes.labels import Colour
+from ..shapes.shape import Shape, canonical
+from ..storage.csr import chunks
+from ..storage.inputs import Coded
+from .query import Query
+from .short_way import is_steered, small_kernels
+
+Array = Any
+
+_PATTERNS_AT_A_TIME = 64  # whose counts the ranks add up together
+
+
+class _Parent(NamedTuple):
+    shape: Shape  # numbered as it grew, which is an order to match it in
+    may_hold: Array  # a bit for each graph
+
+
+def may_extend(query: Query) -> bool:
+    """The kernel is the CPU's, but far quicker than a launch for each of so many small searches would be on a GPU."""
+    cannot = data_of(query.graph).graph_of_node is None or is_steered(query.choices) or query.in_parts
+    return not (query.team.any(cannot) if query.team else cannot)
+
+
+def _codes(labels: Coded, count: int) -> tuple[Array, tuple[Any, ...]]:
+    codes, known = labels.codes()
+    return np.zeros(count, np.int64) if codes is None else codes.cpu().numpy(), tuple(known) or (None,)
+
+
+class Extender:
+    def __init__(self, query: Query, edges: Iterable[Shape], partners: growth.Partners, min_support: int) -> None:
+        """From the frequent patterns of one edge. The ranks divide the graphs."""
+        self._query, self._min_support = query, min_support
+        data, pairs = data_of(query.graph), query.graph.edge_index.cpu().contiguous()
+        self._graphs, self._owners = data.num_graphs, graph_of_each_node(query.graph).cpu().long().contiguous().numpy()
+        tags, labels = _codes(Coded(data.labels, data.label_names), data.num_nodes)
+        pair_tags, self._edge_labels = _codes(Coded(data.edge_labels, data.edge_label_names), pairs.shape[1])
+        self._labels, kernels = tuple(range(len(labels))), small_kernels()
+        self._small = kernels.SmallGraph(pairs, data.num_nodes, kernels.Tags(tags, pair_tags, data.directed))
+        self._kinds = list(dict.fromkeys((c, end) for c in partners for ends in partners[c].values() for end in ends))
+        self._kind_of_arcs = self._kinds_by_entry(tags)
+        rank, ranks = (query.team.rank, query.team.size) if query.team else (0, 1)
+        own = np.flatnonzero(self._owners % ranks == rank)
+        own = own[np.lexsort((self._owners[own], tags[own]))]
+        self._nodes_by_label = np.split(own, np.searchsorted(tags[own], self._labels[1:]))
+        self._label_counts = np.bincount(tags)
+        everywhere = np.packbits(np.ones(self._graphs, bool))
+        self._parents = [_Parent(self._from_rarer_end(edge), everywhere) for edge in edges]
+
+    def _kinds_by_entry(self, tags: Array) -> Array:
+        def key(is_entering: Any, edge_tag: Any, tag: Any) -> Any:
+            return (edge_tag * len(self._labels) + tag) * 2 + is_entering
+
+        def key_of(colour: Colour, label: int) -> int:
+            edge_label = next(iter(colour.labels), None)
+            return int(key(bool(colour.backward), self._edge_labels.index(edge_label), label))
+
+        neighbours, forward, backward = self._small.entries()
+        keys = np.stack([key(0, forward, tags[neighbours]), key(1, backward, tags[neighbours])], axis=1)
+        known = np.array([key_of(*kind) for kind in self._kinds], np.int64)
+        order = np.argsort(known)
+        kinds = order[np.minimum(np.searchsorted(known[order], keys), len(known) - 1)]
+        return np.where(known[kinds] == keys, kinds, -1)
+
+    def _from_rarer_end(self, edge: Shape) -> Shape:
+        first, second = (self._label_counts[cast(int, label)] for label in edge.labels)
+        return edge if first <= second else edge.restricted((1, 0))
+
+    def _count_extensions(self, parent: _Parent, counts: Array) -> Array | None:
+        """Returns a bit for each graph that holds the pattern."""
+        nodes = self._nodes_by_label[cast(int, parent.shape.labels[0])]
+        roots = nodes[np.unpackbits(parent.may_hold, count=self._graphs).view(bool)[self._owners[nodes]]]
+        trie = plan_one_search(parent.shape, self._labels, self._edge_labels)
+        holds = np.zeros(self._graphs, np.int64)
+        into = small_kernels().Extensions(self._kind_of_arcs, self._owners, counts, np.zeros_like(counts), holds)
+        return np.packbits(holds) if self._small.count_extensions(trie, roots, into, self._query.watch) else None
+
+    def _children(self, parents: list[_Parent]) -> list[tuple[_Parent, int]] | None:
+        """The frequent ones, with their supports. One may come several times."""
+        shapes = [(own.shape.size, own.shape.size + 1, len(self._kinds)) for own in parents]
+        stops = np.cumsum(np.prod(shapes, axis=1))
+        words = np.zeros(stops[-1] + 1, np.int64)  # the last says that a walk has given up
+        tables = [table.reshape(shape) for table, shape in zip(np.split(words, stops), shapes)]
+        holders = []
+        for parent, counts in zip(parents, tables):
+            holders.append(None if words[-1] else self._count_extensions(parent, counts))
+            words[-1] = holders[-1] is None
+        if self._query.team:
+            self._query.team.add_up(torch.from_numpy(words))
+        if words[-1]:
+            return None
+        children = []
+        for (shape, _), counts, holds in zip(parents, tables, holders):
+            for u, v, kind in np.argwhere(counts >= self._min_support).tolist():
+                colour, label = self._kinds[kind]
+                if (child := growth.with_link(shape, u, v, colour, label)) is not None:
+                    children.append((_Parent(child, holds), int(counts[u, v, kind])))
+        return children
+
+    def grow(self, is_allowed: Callable[[Shape], bool] | None) -> dict[Shape, int] | None:
+        """The next level's supports, or `None` if the mappings are too many."""
+        found: dict[Shape, tuple[_Parent, int]] = {}
+        for some in chunks(len(self._parents), _PATTERNS_AT_A_TIME):
+            if (children := self._children(self._parents[some])) is None:
+                return None
+            for child in children:
+                found.setdefault(canonical(child[0].shape), child)
+            self._query.progress.advance((some.stop - some.start) / len(self._parents))
+        if is_allowed is not None:  # a child may have come through its one parent that was not rejected
+            known = {canonical(parent.shape) for parent in self._parents}
+            whole = (form for form in found if all(smaller in known for smaller, _ in growth.sub_patterns(form)))
+            found = {form: found[form] for form in whole if is_allowed(form)}
+            self._query.agree_on_plan(lambda: list(found))
+        # A pattern is matched as it grew, so it had better grow from a rare one.
+        self._parents = [parent for parent, _ in sorted(found.values(), key=lambda child: child[1])]
+        return {form: support for form, (_, support) in found.items()}

@@ -1,0 +1,78 @@
+"""What a pattern asks of a vertex, its label, and of an edge, its colour: arcs and their labels."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+Label = int | str
+
+
+def label_order(label: Label | None) -> tuple[int, Label]:
+    """A sort key for any mix of wildcards, integers and text."""
+    return (0, 0) if label is None else (1 + isinstance(label, str), label)
+
+
+class Colour(NamedTuple):
+    """Of an edge that is taken from `u` to `v`. `None` asks nothing."""
+
+    forward: bool | None = None  # whether there is an arc from `u` to `v`
+    backward: bool | None = None
+    forward_label: Label | None = None
+    backward_label: Label | None = None
+    label: Label | None = None  # of an undirected edge
+
+    @property
+    def flipped(self) -> Colour:
+        return Colour(self.backward, self.forward, self.backward_label, self.forward_label, self.label)
+
+    @property
+    def is_directed(self) -> bool:
+        return bool(self.forward or self.backward)
+
+    @property
+    def exact(self) -> Colour:
+        """With no arc allowed but its own."""
+        return self._replace(forward=bool(self.forward), backward=bool(self.backward)) if self.is_directed else self
+
+    @property
+    def labels(self) -> list[Label]:
+        return [label for label in (self.forward_label, self.backward_label, self.label) if label is not None]
+
+    @property
+    def order(self) -> tuple[tuple[int, Label], ...]:
+        return tuple(map(label_order, self))
+
+    def relabelled(self, new_label: Callable[[Label], Label]) -> Colour:
+        old = {name: getattr(self, name) for name in ("forward_label", "backward_label", "label")}
+        new: dict[str, Any] = {name: new_label(label) for name, label in old.items() if label is not None}
+        return self._replace(**new)
+
+    def merged(self, other: Colour) -> Colour | None:
+        """What both ask; `None` if no edge could have it."""
+        if any(own is not None and theirs is not None and own != theirs for own, theirs in zip(self, other)):
+            return None
+        return Colour._make(theirs if own is None else own for own, theirs in zip(self, other))
+
+    def text(self, u: object, v: object) -> str:
+        """As in a pattern's name: `0>1`, `0>1,1>0` or `0-1:'double'`."""
+        if not self.is_directed:
+            return _with_label(f"{u}-{v}", self.label)
+        arcs = (self.forward, f"{u}>{v}", self.forward_label), (self.backward, f"{v}>{u}", self.backward_label)
+        return ",".join(_with_label(arc, label) for is_there, arc, label in arcs if is_there)
+
+    def condition(self, u: object, v: object) -> str:
+        return self.text(u, v) + " only" * (self.forward is False or self.backward is False)
+
+
+def _with_label(edge: str, label: Label | None) -> str:
+    return edge if label is None else f"{edge}:{label!r}"
+
+
+def colour_of(directed: bool, label: Label | None) -> Colour:
+    """Of one arc, or of one edge."""
+    return Colour(forward=True, forward_label=label) if directed else Colour(label=label)
+
+
+ANY_COLOUR = Colour()
+EXACT_ARCS = Colour(True, False), Colour(False, True), Colour(True, True)  # each edge of a directed graph has just one
