@@ -6,6 +6,7 @@ import os
 import sys
 from unittest import mock
 
+import nx_oracle
 import oracle
 import pytest
 import torch
@@ -79,13 +80,24 @@ def check_queries(sample, k=4, **options):
     oracle.assert_anchored_queries_hold(sample, tm.path(3), False, {0: 1}, collect=from_all_ranks, **options)
 
 
+def check_colours(**options):
+    host = nx_oracle.random_host(2, True, "xy", density=0.35)
+    patterns = [tm.Pattern("030T"), nx_oracle.random_pattern(1, host, 4)]
+    nx_oracle.assert_queries_hold(host, patterns, False, collect=from_all_ranks, **options)
+    hosts = [nx_oracle.random_host(seed, True, "xxy", 5, 0.3, "aab") for seed in range(7)]
+    found = tm.frequent_subgraphs(list(map(nx_oracle.graph_of, hosts)), 2, max_edges=3, **options)
+    assert nx_oracle.by_key(found) == nx_oracle.frequent_subgraphs(hosts, 2, 3)
+
+
 def queries():
     tiny = oracle.Sample(3, [(0, 1), (1, 2)], list("aab"))
     for schedule in ("chunked", "round-robin", "even"):
         for sample in (SAMPLE, tiny):
             check_queries(sample, group=GROUP, schedule=schedule)
+    check_colours(group=GROUP)
     if SIZE > 3:
         return
+    check_colours(group=GROUP, partition="roots")
     uneven = {"group": GROUP, "memory_budget": 1 if RANK else "1GB"}
     check_queries(SAMPLE, 5, **uneven)
     expected = oracle.feature_table(SAMPLE, tm.orbit_columns(5), True)
@@ -131,6 +143,8 @@ def failures():
         tm.count(oracle.graph_of([(0, 1), (1, 2 + (RANK == 1))], 4), "edge", group=GROUP)
     with pytest.raises(tm.TritonMinerError, match="same query"):
         tm.count(graph, "wedge" if RANK else "triangle", group=GROUP)
+    with pytest.raises(tm.TritonMinerError, match="same graph"):
+        tm.count(tm.Graph.from_edge_index([[RANK % 2], [1 - RANK % 2]], directed=True), "edge", group=GROUP)
     with pytest.raises(tm.TritonMinerError, match="same query"):
         tm.node_orbits(graph, 3, nodes=[RANK], group=GROUP)
     with pytest.raises(tm.TritonMinerError, match="unknown pattern 'nonsense'"):

@@ -10,6 +10,7 @@ from collections import Counter
 from unittest import mock
 
 import networkx as nx
+import nx_oracle
 import oracle
 import torch
 from random_polynomials import assert_polynomials_hold
@@ -176,6 +177,46 @@ def chosen_nodes_and_pairs(**options):
     assert found.tolist() == oracle.rows_at_pairs(SAMPLE, tm.orbit_columns(4, edges=True), True, pairs)
     (found,) = tm.node_counts(on_device(nx.cycle_graph(99)), "4-path", nodes=[5, 50], split=True, **options)
     assert found.tolist() == [[4], [4]]
+
+
+def check_directed_census(k, options):
+    host = nx_oracle.random_host(3, True, nodes=10, density=0.45)
+    expected = {motif: nx_oracle.count(host, motif, True) for motif in tm.motifs(k, directed=True)}
+    assert tm.count_motifs(nx_oracle.graph_of(host), k, **options) == expected
+
+
+def check_coloured_patterns(seeds, options):
+    for seed in seeds:
+        host = nx_oracle.random_host(
+            seed % 3, seed % 3 != 1, "xy" if seed % 3 else None, density=0.35 + 0.2 * (seed % 3 == 1)
+        )
+        nx_oracle.assert_queries_hold(
+            host, [nx_oracle.random_pattern(seed, host, 3 + seed % 4)], seed % 5 < 3, **options
+        )
+
+
+@quick
+def triads(**options):
+    check_directed_census(3, options)
+
+
+@thorough
+def directed_and_edge_labelled_patterns(**options):
+    check_coloured_patterns(range(4), options)
+    hosts = [nx_oracle.random_host(seed, True, "xxy", 5, 0.3, "aab") for seed in range(5)]
+    found = tm.frequent_subgraphs(list(map(nx_oracle.graph_of, hosts)), 3, max_edges=2, **options)
+    assert nx_oracle.by_key(found) == nx_oracle.frequent_subgraphs(hosts, 3, 2)
+
+
+@exhaustive
+def every_directed_motif(**options):
+    check_directed_census(4, options)
+
+
+@exhaustive
+def colours_in_searches_with_each_optimisation_off(**options):
+    for seed, name in enumerate(tm.OPTIMIZATIONS, 4):
+        check_coloured_patterns([seed], options | {"disable": {name}})
 
 
 @thorough

@@ -58,6 +58,7 @@ def _reach_every_kernel(graph: Graph, backend: str) -> None:
     node_counts(graph, "5-cycle", induced=False, disable={"fusion"}, **options)
     frequent_subgraphs(graph, 3, max_edges=2, **options)
     edge_orbits(graph, 4, pairs=[[0], [1]], **options)
+    count_motifs(Graph.from_edge_index(graph.edge_index, directed=True), 3, **options)
 
 
 def _reach_the_kernels_of_the_host() -> None:
