@@ -145,6 +145,11 @@ def test_edges_beside_arcs_and_a_choice_of_columns(write):
     assert tm.count(knows, "0>1:knows,1>2:likes,2>0", induced=False) == 1
 
 
+def test_a_mistyped_direction_is_no_label(write):
+    with pytest.raises(tm.TritonMinerError, match="which way an edge marked 'drected' goes"):
+        tm.load(write(DIRECTED_FILES["gephi.csv"].replace("Directed", "Drected", 1)), directed=True, edge_labels=True)
+
+
 def test_collections(write, tmp_path):
     for name, content in {
         "A": "1, 2\n2, 1\n3, 4\n",

@@ -46,7 +46,7 @@ def _lost(declared: Collection[str], data: GraphData) -> tuple[str, ...]:
 
 def data_of_raw(source: Source, raw: RawGraph, hints: Hints, device: torch.device) -> GraphData:
     if hints.edge_labels is not None and raw.edge_labels is None:
-        raise source.error(f"is {raw.format} with no edge labels, so {option('edge_labels')} does not apply")
+        raise source.error(f"holds no edge labels, so {option('edge_labels')} does not apply (format: {raw.format})")
     loops, arcs = int(np.count_nonzero(raw.sources == raw.targets)), raw.as_arcs() if hints.directed else raw
     if hints.directed and raw.undirected is True and _UNDIRECTED not in source.warnings:
         source.warnings.append(_UNDIRECTED)

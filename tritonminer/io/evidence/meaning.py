@@ -16,6 +16,7 @@ from .columns import Kind, Sample
 from .headers import EDGE_LABEL_NAME, Pair, column_place, is_index_name, plain
 
 _DIRECTED_COMMENT = re.compile(rb"(?im)^[#%] *(directed (multi)?(graph|network)|asym\b|directed\s*$)")
+_GEPHI_TYPES = ("directed", "undirected", "mutual")
 # How a column may say which way a row's edge goes: 1 as it is written, -1 the other way, and 0 both ways.
 _WAYS = {
     **dict.fromkeys(("directed", "true", "1", "->", "-->", "=>", ">", "→"), 1),
@@ -31,8 +32,8 @@ def _texts(sample: Sample, place: int) -> set[str]:
 def _direction_column(sample: Sample, ends: Pair) -> int | None:
     """Gephi's `Type`, one named `directed`, or arrows between the ends."""
     for place in (place for place in sample.places if place not in ends):
-        word, texts = plain(sample.name(place) or ""), _texts(sample, place)
-        is_gephis = EDGE_LABEL_NAME.fullmatch(word) and texts and texts <= {"directed", "undirected", "mutual"}
+        word, cells = plain(sample.name(place) or ""), sample[place].cells
+        is_gephis = EDGE_LABEL_NAME.fullmatch(word) and 2 * sum(c.lower() in _GEPHI_TYPES for c in cells) > len(cells)
         is_arrow = min(ends) < place < max(ends) and sample[place].kind == Kind.SYMBOLS
         if word == "directed" or is_gephis or is_arrow:
             return place
