@@ -28,12 +28,12 @@ from tritonminer.engine.run import Run, Settings
 from tritonminer.graph import ordered_graph
 from tritonminer.kernels.cpu import CpuBackend
 from tritonminer.kernels.interface import Lists, PolynomialJob, Rows, SetExpression, higher_neighbours_of
-from tritonminer.mining.options import SCHEDULES
 from tritonminer.multigpu.parts import own_roots, parts_of
 from tritonminer.multigpu.schedules import Schedule
 from tritonminer.pattern import shape_of
 from tritonminer.plan.counts import Request, plan_counts
 from tritonminer.plan.reach import Reach
+from tritonminer.runtime.choices import SCHEDULES
 from tritonminer.shapes.shape import canonical
 from tritonminer.storage.csr import offsets_of
 from tritonminer.storage.ordered import OrderedGraph
@@ -149,7 +149,7 @@ def _graphs(args: argparse.Namespace) -> Iterator[tuple[str, OrderedGraph]]:
 
 def _largest_part(graph: OrderedGraph, reach: Reach, partition: str, ranks: int) -> int:
     shares = (own_roots(graph, reach, partition, "chunked", rank, ranks) for rank in range(ranks))
-    return max(part.graph.nbytes for roots in shares for part in parts_of(graph, roots, reach, None, graph.device))
+    return max(part.graph.nbytes for roots in shares for _, part in parts_of(graph, roots, reach, None, graph.device))
 
 
 def run(args: argparse.Namespace, report: Report) -> None:

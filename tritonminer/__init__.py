@@ -1,52 +1,42 @@
-"""Exact graph pattern mining on Triton and CPU kernels, over torch tensors."""
+"""Exact graph pattern mining on Triton and CPU kernels, over torch tensors.
 
-from .errors import TritonMinerError
-from .graph import Graph
+Example:
+    >>> import tritonminer as tm
+    >>> graph = tm.Graph.from_edge_index([[0, 1, 2, 2], [1, 2, 0, 3]])  # a triangle with a tail
+    >>> tm.count(graph, "triangle")
+    1
+"""
+
+import importlib
+import sys
+from typing import TYPE_CHECKING
+
 from .intake import old_pickles
-from .intake.loading import load, load_many
-from .mining.columns import count_columns, orbit_columns
-from .mining.counting import count, count_motifs, explain
-from .mining.features import edge_counts, edge_orbits, graph_counts, node_counts, node_homomorphisms, node_orbits
-from .mining.frequent import frequent_subgraphs, iter_frequent_subgraphs
-from .mining.homomorphisms import count_homomorphisms, spasm
-from .mining.matching import exists, iter_matches, match
-from .multigpu.launch import init_distributed
-from .pattern import Pattern, clique, cycle, motifs, path, star
-from .plan.optimizations import OPTIMIZATIONS
-from .version import __version__
+from .version import __version__ as __version__
 
 old_pickles.register()
 
-__all__ = [
-    "OPTIMIZATIONS",
-    "Graph",
-    "Pattern",
-    "TritonMinerError",
-    "__version__",
-    "clique",
-    "count",
-    "count_columns",
-    "count_homomorphisms",
-    "count_motifs",
-    "cycle",
-    "edge_counts",
-    "edge_orbits",
-    "exists",
-    "explain",
-    "frequent_subgraphs",
-    "graph_counts",
-    "init_distributed",
-    "iter_frequent_subgraphs",
-    "iter_matches",
-    "load",
-    "load_many",
-    "match",
-    "motifs",
-    "node_counts",
-    "node_homomorphisms",
-    "node_orbits",
-    "orbit_columns",
-    "path",
-    "spasm",
-    "star",
-]
+
+def _import_api() -> None:
+    api = importlib.import_module(".api", __name__)
+    globals().update({name: getattr(api, name) for name in api.__all__}, __all__=api.__all__)
+
+
+if TYPE_CHECKING:
+    from .api import *  # noqa: F403
+elif "torch" in sys.modules:
+    _import_api()
+else:
+    # Importing torch takes seconds, which `tritonminer --help` must not wait for.
+
+    def __getattr__(name: str) -> object:
+        is_probe = name.startswith("_") and name != "__all__"  # tools ask every module for such names
+        if not is_probe and "__all__" not in globals():
+            _import_api()
+        if name not in globals():
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        __getattr__("__all__")
+        return list(globals())

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .building.data import GraphData
+from .building.data import GraphData, Origin  # noqa: F401 (pickles of release 0.1 look for both here)
 from .building.pairs import Meaning, data_of_pairs
 from .building.sources import data_of_listed, data_of_raw, report_warnings
 from .errors import InputError, InputTypeError
@@ -38,7 +38,7 @@ class Graph:
         edge_labels: Like `labels`, for each given edge. An edge that is given twice must have the same label.
 
     Example:
-        >>> Graph.from_edge_index([[0, 1, 2], [1, 2, 1]], directed=True)
+        >>> tm.Graph.from_edge_index([[0, 1, 2], [1, 2, 1]], directed=True)
         Graph(3 nodes, 3 arcs, on cpu)
     """
 
@@ -58,7 +58,17 @@ class Graph:
         directed: bool = False,
         edge_labels: Any = None,
     ) -> Graph:
-        """From a `[2, E]` integer tensor or array, on its device."""
+        """From an edge in each column, as PyG holds them. The graph stays on their device.
+
+        Args:
+            edge_index: `[2, E]` integers. An undirected edge may be given one way or both.
+            num_nodes: By default the largest node, plus 1.
+            labels, directed, edge_labels: See `Graph`.
+
+        Example:
+            >>> tm.Graph.from_edge_index(torch.tensor([[0, 1, 1], [1, 0, 2]]), num_nodes=4)
+            Graph(4 nodes, 2 edges, on cpu)
+        """
         edges = pairs_of(edge_index, "edge_index")
         nodes = node_count(edges, num_nodes, "edge_index")
         return cls(data_of_pairs(edges, nodes, labels, Meaning(directed, edge_labels), are_kept=True))
@@ -68,7 +78,17 @@ class Graph:
     def from_csr(
         cls, rowptr: Any, col: Any, labels: Any = None, *, directed: bool = False, edge_labels: Any = None
     ) -> Graph:
-        """From offsets and neighbours. The lists need not be sorted or symmetric."""
+        """From compressed rows, which need not be sorted or symmetric.
+
+        Args:
+            rowptr: `[num_nodes + 1]`: node `v` has the neighbours `col[rowptr[v]:rowptr[v + 1]]`.
+            col: `[E]`.
+            labels, directed, edge_labels: See `Graph`.
+
+        Example:
+            >>> tm.Graph.from_csr([0, 2, 3, 3], [1, 2, 2])
+            Graph(3 nodes, 3 edges, on cpu)
+        """
         offsets, targets = whole_numbers(rowptr, "rowptr").long(), whole_numbers(col, "col")
         if offsets.dim() != 1 or targets.dim() != 1 or not len(offsets):
             raise InputError("rowptr and col must be one-dimensional, and rowptr needs at least one entry")
@@ -83,9 +103,17 @@ class Graph:
     @classmethod
     @untraced
     def from_scipy(cls, matrix: Any, labels: Any = None, *, directed: bool = False, edge_labels: Any = None) -> Graph:
-        """From a square sparse matrix. Every non-zero entry is an edge, from its row to its column.
+        """From a sparse matrix. Every non-zero entry is an edge, from its row to its column.
 
-        `edge_labels=True` takes the entries' values. A sequence follows the order of `matrix.nonzero()`.
+        Args:
+            matrix: `[num_nodes, num_nodes]`.
+            labels, directed: See `Graph`.
+            edge_labels: `True` takes the entries' values. A sequence follows the order of `matrix.nonzero()`.
+
+        Example:
+            >>> import scipy.sparse
+            >>> tm.Graph.from_scipy(scipy.sparse.csr_array([[0, 1, 1], [0, 0, 0], [0, 0, 0]]))
+            Graph(3 nodes, 2 edges, on cpu)
         """
         if not hasattr(matrix, "tocoo"):
             raise InputTypeError(f"expected a scipy sparse matrix, not {type_name(matrix)}")
@@ -100,12 +128,20 @@ class Graph:
     @classmethod
     @untraced
     def from_networkx(cls, graph: Any, labels: Any = None, *, directed: bool = False, edge_labels: Any = None) -> Graph:
-        """Nodes keep their order and become `node_ids`.
+        """From a networkx graph, whose nodes keep their order and become `node_ids`.
 
-        `labels` is a sequence, a dict by node, or the name of a node attribute.
-        By default it is the attribute `label`, if every node has an integer there, or every node a string.
-        `edge_labels` is a sequence in the order of `graph.edges`, a dict by edge, the name of an edge attribute, or
-        `True` for `label`. With `directed`, each edge of an undirected graph is an arc both ways.
+        Args:
+            graph: Of any of its four classes.
+            labels: A sequence, a dict by node, or the name of a node attribute. By default it is the attribute
+                `label`, if every node has an integer there, or every node a string.
+            directed: Keep the arcs. Each edge of an undirected graph is then an arc both ways.
+            edge_labels: A sequence in the order of `graph.edges`, a dict by edge, the name of an edge attribute, or
+                `True` for `label`.
+
+        Example:
+            >>> import networkx
+            >>> tm.Graph.from_networkx(networkx.karate_club_graph(), labels="club").label_names
+            ('Mr. Hi', 'Officer')
         """
         if not is_networkx(graph):
             raise InputTypeError(f"expected a networkx graph, not {type_name(graph)}")
@@ -128,11 +164,19 @@ class Graph:
         directed: bool = False,
         edge_labels: Any = None,
     ) -> Graph:
-        """From a frame with an edge in each row, or from an adjacency matrix whose rows are named as its columns are.
+        """From a data frame. Ids are names, as in `tritonminer.load`.
 
-        Ids, `columns` and `bipartite` are as in `tritonminer.load`, but an integer that names a column is that column.
-        `labels` is a dict or a Series by id, or a sequence in the order of `node_ids`.
-        `edge_labels` is a column, `True` as in `tritonminer.load`, or a sequence with a label for each row.
+        Args:
+            frame: With an edge in each row, or an adjacency matrix whose rows are named as its columns are.
+            labels: A dict or a Series by id, or a sequence in the order of `node_ids`.
+            columns, bipartite, directed: As for `tritonminer.load`, but an integer that names a column is that
+                column.
+            edge_labels: A column, `True` as in `tritonminer.load`, or a sequence with a label for each row.
+
+        Example:
+            >>> import pandas
+            >>> tm.Graph.from_pandas(pandas.DataFrame({"source": ["a", "b"], "target": ["b", "c"]}))
+            Graph(3 nodes, 2 edges, on cpu)
         """
         from .io.readers.frames import read_frame
 
@@ -160,7 +204,19 @@ class Graph:
     @classmethod
     @untraced
     def from_pyg(cls, data: Any, labels: Any = None, *, directed: bool = False, edge_labels: Any = None) -> Graph:
-        """From a PyG `Data` or `Batch`. `labels` and `edge_labels` may name attributes, such as `"z"`."""
+        """From PyTorch Geometric, on the data's device.
+
+        Args:
+            data: A `Data`, or a `Batch`, whose graphs stay apart in `graph_counts`, `split` and frequent mining.
+            labels, directed, edge_labels: See `Graph`. Either kind of labels may be the name of an attribute, such as
+                `"z"`.
+
+        Example:
+            >>> from torch_geometric.data import Data
+            >>> data = Data(z=torch.tensor([6, 6, 8]), edge_index=torch.tensor([[0, 1], [1, 2]]), num_nodes=3)
+            >>> tm.Graph.from_pyg(data, labels="z")
+            Graph(3 nodes, 2 edges, labelled, on cpu)
+        """
         if is_instance(data, "torch_geometric", "HeteroData"):
             raise InputTypeError("a HeteroData has several edge types; call to_homogeneous() first")
         if not hasattr(data, "edge_index") or not hasattr(data, "num_nodes"):
@@ -241,6 +297,7 @@ class Graph:
 
     @untraced
     def to(self, device: torch.device | str | int) -> Graph:
+        """The graph on `device`: a copy, unless it is there already."""
         target = as_device(device)
         if target == self.device:
             return self
@@ -253,7 +310,7 @@ class Graph:
 
     @untraced
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the prepared graph, with its ids and labels, as a binary file that `load` maps into memory."""
+        """Write the prepared graph to `path`, with its ids and labels, as a file that `load` maps into memory."""
         from .io.native import Stored, write_native
 
         ordered, data = ordered_graph(self), self._data

@@ -10,6 +10,7 @@ from typing import Any
 
 from .errors import InputError, InputTypeError
 from .io.raw import Hints
+from .runtime.choices import FormatName
 from .runtime.limits import MAX_CENSUS_VERTICES, MAX_DIRECTED_CENSUS_VERTICES, MAX_PATTERN_VERTICES
 from .runtime.untraced import untraced
 from .shapes.labels import Label, colour_of
@@ -118,7 +119,7 @@ class Pattern:
         edge_labels: One for each of `edges` in the order given, or a dict by edge. `None` matches any label.
 
     Example:
-        >>> Pattern([(0, 1), (1, 2), (0, 2)], directed=True).name
+        >>> tm.Pattern([(0, 1), (1, 2), (0, 2)], directed=True).name
         '030T'
     """
 
@@ -163,14 +164,18 @@ class Pattern:
         cls,
         path: str | os.PathLike[str],
         *,
-        format: str | None = None,
+        format: FormatName | None = None,
         columns: Sequence[int | str] | None = None,
         header: bool | None = None,
         encoding: str | None = None,
         directed: bool = False,
         edge_labels: bool | int | str | None = None,
     ) -> Pattern:
-        """Read an edge list, 0- or 1-based, or a labelled `t/v/e` file. The options are those of `tritonminer.load`."""
+        """Read an edge list, 0- or 1-based, or a labelled `t/v/e` file.
+
+        Args:
+            path, format, columns, header, encoding, directed, edge_labels: As for `tritonminer.load`.
+        """
         from .io.patterns import read_pattern
 
         hints = Hints.checked(format, columns, header, encoding, directed=directed, edge_labels=edge_labels)
@@ -306,22 +311,42 @@ def pattern_of(shape: Shape) -> Pattern:
 
 
 def clique(k: int) -> Pattern:
-    """`k` vertices, all adjacent."""
+    """`k` vertices, all adjacent.
+
+    Example:
+        >>> tm.clique(3).edges
+        ((0, 1), (0, 2), (1, 2))
+    """
     return Pattern(family_edges("clique", whole_number(k, "k")))
 
 
 def cycle(k: int) -> Pattern:
-    """`k` vertices in a ring, numbered along it."""
+    """`k` vertices in a ring, numbered along it.
+
+    Example:
+        >>> tm.cycle(4).edges
+        ((0, 1), (0, 3), (1, 2), (2, 3))
+    """
     return Pattern(family_edges("cycle", whole_number(k, "k")))
 
 
 def path(k: int) -> Pattern:
-    """`k` vertices in a row, numbered along it."""
+    """`k` vertices in a row, numbered along it.
+
+    Example:
+        >>> tm.path(4).edges
+        ((0, 1), (1, 2), (2, 3))
+    """
     return Pattern(family_edges("path", whole_number(k, "k")))
 
 
 def star(k: int) -> Pattern:
-    """Vertex 0 with `k - 1` leaves."""
+    """`k` vertices: vertex 0 and its `k - 1` leaves.
+
+    Example:
+        >>> tm.star(4).edges
+        ((0, 1), (0, 2), (0, 3))
+    """
     return Pattern(family_edges("star", whole_number(k, "k")))
 
 
@@ -329,7 +354,13 @@ def star(k: int) -> Pattern:
 def motifs(k: int, *, directed: bool = False) -> list[Pattern]:
     """Every connected pattern of `k` vertices: in graphlet order up to 5, then by number of edges.
 
-    `directed=True` gives the 13 triads for `k=3`, and 199 patterns for `k=4`.
+    Args:
+        k: From 2 to 7, or to 4 with `directed`.
+        directed: Give the 13 triads for `k=3`, and 199 patterns for `k=4`.
+
+    Example:
+        >>> [pattern.name for pattern in tm.motifs(4)]
+        ['4-path', '4-star', '4-cycle', 'tailed-triangle', 'diamond', '4-clique']
     """
     most = MAX_DIRECTED_CENSUS_VERTICES if directed else MAX_CENSUS_VERTICES
     if not 2 <= whole_number(k, "k") <= most:

@@ -72,7 +72,8 @@ class AddMotifFeatures(BaseTransform):
     Args:
         k: Graphlet orbits of up to `k` vertices (3, 4 or 5), in ORCA's order. The default is 4.
         attr_name: Where the counts go. `None` appends them to `x`, or with `edges` to `edge_attr`.
-        patterns: Count these instead of the graphlets. `induced` and `by_orbit` apply to them.
+        patterns: Count these instead of the graphlets.
+        induced, by_orbit: For `patterns`, as in `tritonminer.node_counts`.
         edges: A row for each column of `edge_index`, rather than for each node.
         homomorphisms: Store `node_homomorphisms` of the patterns, and not their counts.
         labels: The attribute that holds the node labels, for labelled patterns.
@@ -80,6 +81,13 @@ class AddMotifFeatures(BaseTransform):
         edge_labels: The attribute that holds the edge labels, for edge-labelled patterns.
         log1p: Store `log(1 + count)`.
         dtype: By default torch's default float.
+        options: Those of every query; see `tritonminer.Options`.
+
+    Example:
+        >>> from torch_geometric.data import Data
+        >>> data = Data(x=torch.ones(3, 1), edge_index=torch.tensor([[0, 1, 2], [1, 2, 0]]))
+        >>> AddMotifFeatures(k=4, log1p=True)(data).motif_features.shape
+        torch.Size([3, 15])
     """
 
     # The later arguments, for a transform that was pickled without them.
@@ -201,9 +209,18 @@ class AddMotifFeatures(BaseTransform):
 
     @untraced
     def apply(self, graphs: Iterable[Any], *, batch_size: int | None = None, progress: bool = False) -> list[Any]:
-        """Each `Data` as the transform would give it, but mined `batch_size` at a time, which is far quicker.
+        """Each `Data` as the transform would give it, but mined many at a time, which is quicker.
 
-        By default a batch has about a million nodes and edges.
+        Args:
+            graphs: A data set, or any iterable of `Data`.
+            batch_size: The graphs to mine at once. By default a batch has about a million nodes and edges.
+            progress: Show a bar on standard error.
+
+        Example:
+            >>> from torch_geometric.data import Data
+            >>> graphs = [Data(edge_index=torch.combinations(torch.arange(n)).T, num_nodes=n) for n in (3, 4)]
+            >>> [data.motif_features[0].item() for data in AddMotifFeatures(patterns="triangle").apply(graphs)]
+            [1.0, 3.0]
         """
         if isinstance(graphs, Data) or not isinstance(graphs, Iterable | Dataset):
             raise InputTypeError(f"apply takes a data set or an iterable of Data, not {type_name(graphs)}")

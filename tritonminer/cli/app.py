@@ -10,14 +10,12 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from ..errors import MemoryLimitError, RankError, TimeLimitError, TritonMinerError
 from ..runtime.advice import as_flags
-from ..runtime.limits import is_out_of_memory
-from . import commands
+from ..runtime.collector import collector_paused
 from .arguments import build_parser
-from .context import Context
 from .display import printable
 
 BAD_INPUT, FAILED, INTERRUPTED, PIPE_CLOSED = 2, 1, 130, 141
@@ -55,20 +53,30 @@ def _unwinding_on_sigterm() -> Iterator[None]:
         signal.signal(signal.SIGTERM, previous)
 
 
-def _run(args: argparse.Namespace) -> int:
+def _command_named(name: str) -> Callable[[argparse.Namespace], int]:
+    """Imported only now, since torch comes with it."""
+    if name == "doctor":
+        from .doctor import doctor
+
+        return doctor
+    if name == "warmup":
+        from .warmup import warmup
+
+        return warmup
+    from .commands import run_on_graph
+
+    return run_on_graph
+
+
+def _run(args: argparse.Namespace, owns_process: bool) -> int:
+    with collector_paused():
+        command = _command_named(args.command)
+        if owns_process:
+            gc.freeze()  # or every collection walks torch's million objects again
     with _notes_on_stderr(not args.quiet and os.environ.get("RANK", "0") == "0"), _unwinding_on_sigterm():
-        if args.command == "doctor":
-            from .doctor import doctor
-
-            return doctor(args)
-        if args.command == "warmup":
-            from .warmup import warmup
-
-            return warmup(args)
-        with Context(args) as context:
-            status = commands.COMMANDS[args.command](context)
+        status = command(args)
     sys.stdout.flush()
-    return status or 0
+    return status
 
 
 def _fail(message: object, status: int) -> int:
@@ -76,12 +84,12 @@ def _fail(message: object, status: int) -> int:
     return status
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def main(argv: Sequence[str] | None = None, *, owns_process: bool = False) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # ids may be in any script, and the terminal in none
     try:
         with as_flags():
-            return _run(build_parser().parse_args(argv))
+            return _run(build_parser().parse_args(argv), owns_process)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again as it exits
         return PIPE_CLOSED
@@ -94,14 +102,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _fail(f"error: {error}", FAILED)
     except (RuntimeError, MemoryError) as error:
+        from ..runtime.limits import is_out_of_memory
+
         if not is_out_of_memory(error):
             raise
         return _fail("error: out of memory; try a smaller --memory-budget, or --graph-memory", FAILED)
 
 
 def run() -> None:
-    """The process's entry point. Garbage collection is kept from walking torch's million objects again and again."""
-    gc.freeze()
-    status = main()
-    gc.freeze()
+    """The process's entry point."""
+    status = main(owns_process=True)
+    gc.freeze()  # which spares a last collection
     sys.exit(status)

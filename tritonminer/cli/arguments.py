@@ -6,10 +6,7 @@ import argparse
 from typing import NoReturn
 
 from ..errors import InputError
-from ..io.raw import FORMATS
-from ..kernels import BACKENDS
-from ..mining.options import PARTITIONS, SCHEDULES, TASKS
-from ..plan.optimizations import OPTIMIZATIONS
+from ..runtime.choices import BACKENDS, FORMATS, OPTIMIZATIONS, PARTITIONS, SCHEDULES, TASKS
 from ..version import __version__
 
 _PATTERN = "a name (triangle, diamond, 5-clique, 4-cycle, ...), edges (0-1,1-2,2-0), arcs (0>1,1>2) or a file"

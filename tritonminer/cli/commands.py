@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 import json
 import logging
 import os
@@ -231,7 +232,7 @@ def _convert(context: Context) -> None:
         context.report({**_about(graph), "files": [str(path)]}, lambda: printable(summary))
 
 
-COMMANDS: dict[str, Callable[[Context], int | None]] = {
+_COMMANDS: dict[str, Callable[[Context], int | None]] = {
     "count": _count,
     "motifs": _motifs,
     "list": _list,
@@ -241,3 +242,8 @@ COMMANDS: dict[str, Callable[[Context], int | None]] = {
     "info": _info,
     "convert": _convert,
 }
+
+
+def run_on_graph(args: argparse.Namespace) -> int:
+    with Context(args) as context:
+        return _COMMANDS[args.command](context) or 0

@@ -17,6 +17,7 @@ from ..errors import InputError, InputTypeError
 from ..graph import Graph, data_of
 from ..io.raw import Hints, RawGraph, Source, shown
 from ..runtime.advice import either, option
+from ..runtime.choices import FormatName
 from ..runtime.limits import require_nodes
 from ..runtime.untraced import untraced
 from ..storage.foreign import type_name
@@ -43,7 +44,7 @@ def _read(path: FilePath, hints: Hints) -> tuple[Source, list[RawGraph] | Stored
 def load(
     path: FilePath,
     *,
-    format: str | None = None,
+    format: FormatName | None = None,
     labels: FilePath | None = None,
     num_nodes: int | None = None,
     columns: Sequence[int | str] | None = None,
@@ -55,12 +56,13 @@ def load(
     directed: bool = False,
     edge_labels: bool | int | str | None = None,
 ) -> Graph:
-    """Read a graph; `"-"` is standard input. Its format is told from its content.
+    """Read a graph. Its format is told from its content.
 
     Ids are names: integers sort by value, anything else as text, and nodes are numbered in that order.
 
     Args:
-        format: Overrules detection; see docs/formats.md.
+        path: A file, which may be compressed, or a folder; `"-"` is standard input.
+        format: Overrules detection.
         labels: A file of `id label` rows, or of one label a line.
         num_nodes: Take the ids as indices from 0 to `num_nodes - 1`, as they stand.
         columns: The names, or the numbers from 0, of the two endpoint columns.
@@ -73,7 +75,7 @@ def load(
         edge_labels: `True` for the format's own or the third column, or the name or number of a column.
 
     Example:
-        >>> load("examples/communities.txt", device="cpu")
+        >>> tm.load("examples/communities.txt", device="cpu")
         Graph(60 nodes, 166 edges, on cpu)
     """
     hints = Hints.checked(format, columns, header, encoding, bipartite, comments, directed, edge_labels)
@@ -131,14 +133,19 @@ def _only_graph(
 def load_many(
     path: FilePath,
     *,
-    format: str | None = None,
+    format: FormatName | None = None,
     device: torch.device | str | None = None,
     directed: bool = False,
     edge_labels: bool | int | str | None = None,
 ) -> list[Graph]:
     """Read a collection: graph6, sparse6, `t/v/e`, or a TU or OGB folder or zip. Any other file gives one graph.
 
-    The arguments are those of `load`.
+    Args:
+        path, format, device, directed, edge_labels: As for `load`.
+
+    Example:
+        >>> tm.load_many("examples/communities.txt", device="cpu")
+        [Graph(60 nodes, 166 edges, on cpu)]
     """
     hints = _placed_on(device, Hints.checked(format, directed=directed, edge_labels=edge_labels))
     return read_graphs(path, hints, None, None, takes_many=True)

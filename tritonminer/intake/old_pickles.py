@@ -13,7 +13,6 @@ class _Fields:
 _MOVED = {
     "tritonminer.ordered": "OrderedGraph",
     "tritonminer.plan.statistics": "Statistics",
-    "tritonminer.graph": "Origin",
 }
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import torch
 
 from ..errors import InputError, InputTypeError
+from ..runtime.choices import FORMATS
 from ..runtime.limits import MAX_NODES, require_nodes
 from ..storage.foreign import DIRECTION, EDGE_LABELS, SIGNS, type_name
 from ..storage.inputs import HOST, checked_flag
@@ -19,11 +20,6 @@ from ..storage.inputs import HOST, checked_flag
 Placement = Callable[[int, int, bool], torch.device]  # from nodes, edges and whether there are labels
 Array = Any  # a one-dimensional numpy array, unless said otherwise
 
-FORMATS = (
-    "edgelist", "orca", "edge_index", "matrix", "adjlist", "multiline_adjlist", "lad", "lgl", "sif",
-    "mtx", "metis", "dimacs", "tve", "graph6", "sparse6", "pajek", "gml", "graphml", "gexf", "json",
-    "tu", "ogb", "graphminer", "xlsx", "parquet", "npy", "npz", "torch", "tritonminer",
-)  # fmt: skip
 _ALIASES = dict.fromkeys(("edges", "csv", "tsv", "txt", "snap", "konect", "ncol"), "edgelist") | {
     "matrixmarket": "mtx", "g6": "graph6", "s6": "sparse6", "lg": "tve", "g2miner": "graphminer", "tmg": "tritonminer",
     "edgeindex": "edge_index", "multilineadjlist": "multiline_adjlist", "dense": "matrix", "net": "pajek",

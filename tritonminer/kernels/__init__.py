@@ -15,12 +15,12 @@ import torch
 
 from ..errors import BackendError, InputError
 from ..runtime.advice import either, option
+from ..runtime.choices import BACKENDS
 from ..runtime.collector import collector_paused
 from ..storage.inputs import HOST
 from ..storage.ordered import OrderedGraph
 from .interface import Backend
 
-BACKENDS = ("auto", "cpu", "triton")
 OLDEST_TRITON = (3, 4)  # 3.3 cannot compile `expand`
 OLDEST_CAPABILITY = (7, 0)  # Triton asks for 8.0 only for the sake of `tl.dot`, which no kernel here uses
 

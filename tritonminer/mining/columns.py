@@ -120,13 +120,33 @@ def for_homomorphisms(patterns: Patterns, by_orbit: bool = False) -> Columns:
 
 @untraced
 def orbit_columns(k: int, *, edges: bool = False) -> list[FeatureColumn]:
-    """The columns of `node_orbits`, or of `edge_orbits`."""
+    """What each column of `node_orbits` counts.
+
+    Args:
+        k: 3, 4 or 5.
+        edges: Describe those of `edge_orbits`.
+
+    Example:
+        >>> column = tm.orbit_columns(4)[7]
+        >>> column.name, column.pattern.name, column.positions
+        ('orbit_7', '4-star', (0,))
+    """
     return list(for_orbits(k, edges).members)
 
 
 @untraced
 def count_columns(patterns: Patterns, *, edges: bool = False, by_orbit: bool = False) -> list[FeatureColumn]:
-    """The columns of `node_counts`, or of `edge_counts`."""
+    """What each column of `node_counts` counts.
+
+    Args:
+        patterns: A `Pattern` or a name, or a list of them.
+        edges: Describe those of `edge_counts`.
+        by_orbit: As it is passed to that call.
+
+    Example:
+        >>> [column.name for column in tm.count_columns("wedge", by_orbit=True)]
+        ['wedge at vertex 0', 'wedge at vertex 1']
+    """
     return list(for_counts(patterns, edges, by_orbit).members)
 
 

@@ -111,11 +111,27 @@ def count(
     at: Anchors | None = None,
     **options: Unpack[Options],
 ) -> Any:
-    """The exact number of matches. For a list of patterns, a dict keyed by the items as given.
+    """The exact number of matches of a pattern.
 
-    `induced=False` allows extra edges among the matched vertices. `unique=False` counts every mapping, rather than
-    one for each class under the pattern's automorphisms. `at={0: 17}` counts only the matches that map pattern
-    vertex 0 to node 17, up to the automorphisms that keep that vertex in place.
+    Args:
+        graph: A `Graph`, a PyG `Data`, or a networkx, igraph or rustworkx graph.
+        pattern: A `Pattern`, a name such as `"triangle"`, or edges such as `"0-1,1-2"`. Or a list of them, whose
+            shared work is done once.
+        induced: Whether the matched nodes must have exactly the pattern's edges. `False` allows more.
+        unique: `False` takes every mapping, where by default those that differ by a symmetry of the pattern are
+            one.
+        at: `{0: 17}` keeps only the matches that map pattern vertex 0 to node 17.
+        options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
+
+    Returns:
+        An `int` of any size. For a list, a dict keyed by the items as given.
+
+    Example:
+        >>> graph = tm.Graph.from_edge_index([[0, 1, 2, 2], [1, 2, 0, 3]])  # a triangle with a tail
+        >>> tm.count(graph, ["triangle", "wedge"])
+        {'triangle': 1, 'wedge': 2}
+        >>> tm.count(graph, "wedge", induced=False)  # also the three inside the triangle
+        5
     """
     with Query("count", options) as query:
         counts = _count(query, graph, pattern_list(pattern), induced, unique, at)
@@ -124,7 +140,22 @@ def count(
 
 @untraced
 def count_motifs(graph: Any, k: int, *, induced: bool = True, **options: Unpack[Options]) -> dict[Pattern, int]:
-    """The count of every connected pattern of `k` vertices, in the order of `motifs(k)`."""
+    """A census: the count of every connected pattern of `k` vertices.
+
+    Args:
+        graph: A `Graph`, a PyG `Data`, or a networkx, igraph or rustworkx graph.
+        k: From 2 to 7. A directed `Graph` gets the directed patterns, of up to 4.
+        induced: Whether the matched nodes must have exactly the pattern's edges. `False` allows more.
+        options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
+
+    Returns:
+        A dict in the order of `motifs(k)`.
+
+    Example:
+        >>> graph = tm.Graph.from_edge_index([[0, 1, 2, 2], [1, 2, 0, 3]])  # a triangle with a tail
+        >>> {pattern.name: count for pattern, count in tm.count_motifs(graph, 3).items()}
+        {'wedge': 2, 'triangle': 1}
+    """
     with Query("motifs", options) as query:
         return _count(query, graph, motifs(k, directed=isinstance(graph, Graph) and graph.directed), induced, True)
 
@@ -133,7 +164,19 @@ def count_motifs(graph: Any, k: int, *, induced: bool = True, **options: Unpack[
 def explain(
     graph: Any, pattern: PatternLike | Iterable[PatternLike], *, induced: bool = True, **options: Unpack[Options]
 ) -> str:
-    """How `count` would do its work, as text. Nothing is mined."""
+    """How `count` would do its work, as text. Nothing is mined.
+
+    Args:
+        graph: A `Graph`, a PyG `Data`, or a networkx, igraph or rustworkx graph.
+        pattern: A `Pattern`, a name such as `"triangle"`, or edges such as `"0-1,1-2"`. Or a list of them.
+        induced: Whether the matched nodes must have exactly the pattern's edges. `False` allows more.
+        options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
+
+    Example:
+        >>> graph = tm.Graph.from_edge_index([[0, 1, 2, 2], [1, 2, 0, 3]])  # a triangle with a tail
+        >>> tm.explain(graph, "triangle").splitlines()[0]
+        'pattern triangle (induced), edges 0-1,0-2,1-2'
+    """
     with Query("explain", {**options, "group": None}) as query:
         patterns = [as_pattern(item) for item in pattern_list(pattern)]
         query.open(as_subject(graph, patterns, takes_lists=False))

@@ -2,67 +2,55 @@
 
 from __future__ import annotations
 
-import dataclasses
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack, overload
 
 import torch
 from torch import Tensor
 
-from ..engine.exact import unwrapped
-from ..graph import Graph, as_graph, data_of
-from ..intake.batches import as_union, graph_of_each_node
-from ..kernels.tensors import take
-from ..pattern import Patterns, shape_of
+from ..pattern import Patterns
 from ..runtime.untraced import untraced
-from .columns import Columns, for_counts, for_homomorphisms, for_orbits
+from .columns import for_counts, for_homomorphisms, for_orbits
+from .feature_rows import Features, edge_features, graph_features, node_features
 from .options import Options
 from .query import Query
-from .selection import as_subject, checked_nodes, checked_pairs, split_pair_rows, split_rows
-from .short_way import short_table
-from .tables import Scaling, count_table, edge_rows, scaled_rows, table_at_nodes, table_at_pairs
-
-Features = Any  # a tensor or, with `split`, a list of them
+from .tables import Scaling
 
 
-def _node_features(
-    query: Query, graph: Any, columns: Columns, induced: bool, scaling: Scaling, nodes: Any, split: bool
-) -> Features:
-    graph = as_subject(graph, columns.patterns)
-    if nodes is not None:
-        graph = as_graph(graph)
-        nodes = checked_nodes(nodes, graph)
-    if (table := short_table(graph, columns, induced, query.options)) is not None:
-        rows = scaling.apply(table if nodes is None else take(table, nodes))
-    else:
-        query.open(graph)
-        if nodes is None:
-            rows = scaled_rows(count_table(query, columns, induced, scaling), query.ordered.positions(), scaling)
-        else:
-            rows = scaling.apply(table_at_nodes(query, columns, induced, scaling, nodes))
-        graph, rows = query.graph, rows.to(query.graph.device)
-    return split_rows(rows, nodes, as_graph(graph)) if split else rows
+# The keywords of each call but `split`, for the overloads that tell its result by `split`.
+class _Scaled(Options, total=False):
+    dtype: torch.dtype | None
+    log1p: bool
 
 
-def _edge_features(
-    query: Query, graph: Any, columns: Columns, induced: bool, scaling: Scaling, pairs: Any, split: bool
-) -> Features:
-    graph = as_subject(graph, columns.patterns)
-    if pairs is None and (table := short_table(graph, columns, induced, query.options)) is not None:
-        rows = scaling.apply(table)
-    else:
-        query.open(graph)
-        if pairs is None:
-            rows = edge_rows(query, count_table(query, columns, induced, scaling), columns, scaling)
-        else:
-            pairs = checked_pairs(pairs, query.graph)
-            rows = scaling.apply(table_at_pairs(query, columns, induced, scaling, pairs))
-        graph, rows = query.graph, rows.to(query.graph.device)
-    if not split:
-        return rows
-    union = as_graph(graph)
-    return split_pair_rows(rows, union.edge_index if pairs is None else pairs, union)
+class _NodeOrbits(_Scaled, total=False):
+    nodes: Any
 
 
+class _EdgeOrbits(_Scaled, total=False):
+    pairs: Any
+
+
+class _GraphCounts(_Scaled, total=False):
+    induced: bool
+
+
+class _NodeHomomorphisms(_NodeOrbits, total=False):
+    by_orbit: bool
+
+
+class _NodeCounts(_NodeHomomorphisms, total=False):
+    induced: bool
+
+
+class _EdgeCounts(_EdgeOrbits, total=False):
+    induced: bool
+    by_orbit: bool
+
+
+@overload
+def node_orbits(graph: Any, k: int, *, split: Literal[False] = False, **arguments: Unpack[_NodeOrbits]) -> Tensor: ...
+@overload
+def node_orbits(graph: Any, k: int, *, split: Literal[True], **arguments: Unpack[_NodeOrbits]) -> list[Tensor]: ...
 @untraced
 def node_orbits(
     graph: Any,
@@ -74,14 +62,33 @@ def node_orbits(
     log1p: bool = False,
     **options: Unpack[Options],
 ) -> Features:
-    """`[num_nodes, 4, 15 or 73]` for `k` = 3, 4 or 5: induced graphlet counts by orbit, in ORCA's column order.
+    """How often each node holds each position (orbit) in each connected induced pattern (graphlet).
 
-    `dtype` is int64 by default, or torch's default float with `log1p`. A list of graphs is mined as their union.
+    Args:
+        graph: As for `count`, or a list or `Batch`, which is mined as one graph.
+        k: The most vertices of a graphlet: 3, 4 or 5.
+        nodes: Node numbers or a boolean mask, for only those rows.
+        split: For a list or `Batch`, return a list with each graph's rows.
+        dtype: By default int64, or torch's default float with `log1p`.
+        log1p: Give `log(1 + count)`.
+        options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
+
+    Returns:
+        `[num_nodes, 4, 15 or 73]` on the graph's device, in ORCA's column order; see `orbit_columns`.
+
+    Example:
+        >>> graph = tm.Graph.from_edge_index([[0, 1, 2, 2], [1, 2, 0, 3]])  # a triangle with a tail
+        >>> tm.node_orbits(graph, 3)[2]  # the degree, ends of wedges, middles of wedges, triangles
+        tensor([3, 0, 2, 1])
     """
     with Query("node orbits", options) as query:
-        return _node_features(query, graph, for_orbits(k, False), True, Scaling.checked(dtype, log1p), nodes, split)
+        return node_features(query, graph, for_orbits(k, False), True, Scaling.checked(dtype, log1p), nodes, split)
 
 
+@overload
+def edge_orbits(graph: Any, k: int, *, split: Literal[False] = False, **arguments: Unpack[_EdgeOrbits]) -> Tensor: ...
+@overload
+def edge_orbits(graph: Any, k: int, *, split: Literal[True], **arguments: Unpack[_EdgeOrbits]) -> list[Tensor]: ...
 @untraced
 def edge_orbits(
     graph: Any,
@@ -93,11 +100,37 @@ def edge_orbits(
     log1p: bool = False,
     **options: Unpack[Options],
 ) -> Features:
-    """`[E, 2, 12 or 68]`, like `node_orbits`, with a row for each column of `graph.edge_index`."""
+    """How often each edge holds each position (orbit) in each connected induced pattern (graphlet).
+
+    Args:
+        graph: As for `count`, or a list or `Batch`, which is mined as one graph.
+        k: The most vertices of a graphlet: 3, 4 or 5.
+        pairs: `[2, P]`, for a row for each pair: what its edge would get if it alone were added.
+        split: For a list or `Batch`, return a list with each graph's rows.
+        dtype: By default int64, or torch's default float with `log1p`.
+        log1p: Give `log(1 + count)`.
+        options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
+
+    Returns:
+        `[E, 2, 12 or 68]`, with a row for each column of `graph.edge_index`; see `orbit_columns`.
+
+    Example:
+        >>> graph = tm.Graph.from_edge_index([[0, 1, 2, 2], [1, 2, 0, 3]])  # a triangle with a tail
+        >>> tm.edge_orbits(graph, 3)[3]  # the tail is in two wedges and no triangle
+        tensor([2, 0])
+    """
     with Query("edge orbits", options) as query:
-        return _edge_features(query, graph, for_orbits(k, True), True, Scaling.checked(dtype, log1p), pairs, split)
+        return edge_features(query, graph, for_orbits(k, True), True, Scaling.checked(dtype, log1p), pairs, split)
 
 
+@overload
+def node_counts(
+    graph: Any, patterns: Patterns, *, split: Literal[False] = False, **arguments: Unpack[_NodeCounts]
+) -> Tensor: ...
+@overload
+def node_counts(
+    graph: Any, patterns: Patterns, *, split: Literal[True], **arguments: Unpack[_NodeCounts]
+) -> list[Tensor]: ...
 @untraced
 def node_counts(
     graph: Any,
@@ -111,12 +144,40 @@ def node_counts(
     log1p: bool = False,
     **options: Unpack[Options],
 ) -> Features:
-    """The matches that use each node: a column for each pattern or, `by_orbit`, for each orbit of its vertices."""
+    """The number of matches that use each node.
+
+    Args:
+        graph: As for `count`, or a list or `Batch`, which is mined as one graph.
+        patterns: A `Pattern` or a name, or a list of them.
+        induced: Whether the matched nodes must have exactly the pattern's edges. `False` allows more.
+        by_orbit: A column for each class of a pattern's symmetric vertices, rather than one for the pattern.
+        nodes: Node numbers or a boolean mask, for only those rows.
+        split: For a list or `Batch`, return a list with each graph's rows.
+        dtype: By default int64, or torch's default float with `log1p`.
+        log1p: Give `log(1 + count)`.
+        options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
+
+    Returns:
+        `[num_nodes, columns]` on the graph's device; see `count_columns`.
+
+    Example:
+        >>> graph = tm.Graph.from_edge_index([[0, 1, 2, 2], [1, 2, 0, 3]])  # a triangle with a tail
+        >>> tm.node_counts(graph, ["triangle", "wedge"]).tolist()
+        [[1, 1], [1, 1], [1, 2], [0, 2]]
+    """
     with Query("node counts", options) as query:
         columns = for_counts(patterns, by_orbit=by_orbit)
-        return _node_features(query, graph, columns, induced, Scaling.checked(dtype, log1p), nodes, split)
+        return node_features(query, graph, columns, induced, Scaling.checked(dtype, log1p), nodes, split)
 
 
+@overload
+def edge_counts(
+    graph: Any, patterns: Patterns, *, split: Literal[False] = False, **arguments: Unpack[_EdgeCounts]
+) -> Tensor: ...
+@overload
+def edge_counts(
+    graph: Any, patterns: Patterns, *, split: Literal[True], **arguments: Unpack[_EdgeCounts]
+) -> list[Tensor]: ...
 @untraced
 def edge_counts(
     graph: Any,
@@ -130,12 +191,40 @@ def edge_counts(
     log1p: bool = False,
     **options: Unpack[Options],
 ) -> Features:
-    """The matches that map a pattern edge to each column of `graph.edge_index`. A self-loop gets zeros."""
+    """The number of matches that map a pattern edge to each edge. A self-loop gets zeros.
+
+    Args:
+        graph: As for `count`, or a list or `Batch`, which is mined as one graph.
+        patterns: A `Pattern` or a name, or a list of them.
+        induced: Whether the matched nodes must have exactly the pattern's edges. `False` allows more.
+        by_orbit: A column for each class of a pattern's symmetric edges, rather than one for the pattern.
+        pairs: `[2, P]`, for a row for each pair: what its edge would get if it alone were added.
+        split: For a list or `Batch`, return a list with each graph's rows.
+        dtype: By default int64, or torch's default float with `log1p`.
+        log1p: Give `log(1 + count)`.
+        options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
+
+    Returns:
+        `[E, columns]`, with a row for each column of `graph.edge_index`; see `count_columns`.
+
+    Example:
+        >>> graph = tm.Graph.from_edge_index([[0, 1, 2, 2], [1, 2, 0, 3]])  # a triangle with a tail
+        >>> tm.edge_counts(graph, "triangle").tolist()
+        [[1], [1], [1], [0]]
+    """
     with Query("edge counts", options) as query:
         columns = for_counts(patterns, edges=True, by_orbit=by_orbit)
-        return _edge_features(query, graph, columns, induced, Scaling.checked(dtype, log1p), pairs, split)
+        return edge_features(query, graph, columns, induced, Scaling.checked(dtype, log1p), pairs, split)
 
 
+@overload
+def node_homomorphisms(
+    graph: Any, patterns: Patterns, *, split: Literal[False] = False, **arguments: Unpack[_NodeHomomorphisms]
+) -> Tensor: ...
+@overload
+def node_homomorphisms(
+    graph: Any, patterns: Patterns, *, split: Literal[True], **arguments: Unpack[_NodeHomomorphisms]
+) -> list[Tensor]: ...
 @untraced
 def node_homomorphisms(
     graph: Any,
@@ -148,38 +237,39 @@ def node_homomorphisms(
     log1p: bool = False,
     **options: Unpack[Options],
 ) -> Features:
-    """A column for each pattern: its homomorphisms that map vertex 0 to the node.
+    """The number of homomorphisms (see `count_homomorphisms`) that map a pattern's vertex 0 to each node.
 
-    `by_orbit` gives a column for each orbit of its vertices, rooted at the orbit's smallest.
+    Args:
+        graph: As for `count`, or a list or `Batch`, which is mined as one graph.
+        patterns: A `Pattern` or a name, or a list of them.
+        by_orbit: A column for each class of a pattern's symmetric vertices, rooted at its smallest.
+        nodes: Node numbers or a boolean mask, for only those rows.
+        split: For a list or `Batch`, return a list with each graph's rows.
+        dtype: By default int64, or torch's default float with `log1p`.
+        log1p: Give `log(1 + count)`.
+        options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
+
+    Returns:
+        `[num_nodes, columns]` on the graph's device.
+
+    Example:
+        >>> graph = tm.Graph.from_edge_index([[0, 1, 2, 2], [1, 2, 0, 3]])  # a triangle with a tail
+        >>> tm.node_homomorphisms(graph, "3-star").tolist()  # each degree, squared
+        [[4], [4], [9], [1]]
     """
     with Query("node homomorphisms", options) as query:
         columns = for_homomorphisms(patterns, by_orbit)
-        return _node_features(query, graph, columns, False, Scaling.checked(dtype, log1p), nodes, split)
+        return node_features(query, graph, columns, False, Scaling.checked(dtype, log1p), nodes, split)
 
 
-def _sums_by_graph(values: Tensor, owners: Tensor, union: Graph) -> Tensor:
-    return values.new_zeros((data_of(union).num_graphs, values.shape[1])).index_add_(0, owners, values)
-
-
-def _totals_by_graph(query: Query, columns: Columns, induced: bool, scaling: Scaling) -> Tensor:
-    """A match is counted at each vertex in the orbit of its centre."""
-    shapes = [query.shape(column.pattern, induced) for column in columns.members]
-    orbits = [tuple(shape.symmetry.orbit(shape.centre)) for shape in shapes]
-    members = (dataclasses.replace(column, positions=orbit) for column, orbit in zip(columns.members, orbits))
-    table = count_table(query, Columns(tuple(members), 1), induced, scaling)
-    repeats = torch.tensor([len(orbit) for orbit in orbits], dtype=torch.int64, device=table.device)
-    owners = take(graph_of_each_node(query.graph).to(table.device), query.ordered.original)
-
-    def summed(values: Tensor) -> Tensor:
-        return _sums_by_graph(values, owners, query.graph)
-
-    totals = summed(table.double()) / repeats
-    if table.is_floating_point():
-        return totals
-    exact = summed(table // repeats) + summed(table % repeats) // repeats
-    return unwrapped(exact, totals, scaling.dtype.is_floating_point)
-
-
+@overload
+def graph_counts(
+    graphs: Any, patterns: Patterns, *, split: Literal[False] = False, **arguments: Unpack[_GraphCounts]
+) -> Tensor: ...
+@overload
+def graph_counts(
+    graphs: Any, patterns: Patterns, *, split: Literal[True], **arguments: Unpack[_GraphCounts]
+) -> list[Tensor]: ...
 @untraced
 def graph_counts(
     graphs: Any,
@@ -191,14 +281,24 @@ def graph_counts(
     log1p: bool = False,
     **options: Unpack[Options],
 ) -> Features:
-    """`[graphs, patterns]`: the count in each graph of a PyG `Batch` or a list, all mined as one graph."""
+    """The number of matches in each of many graphs, all mined as one.
+
+    Args:
+        graphs: A PyG `Batch`, or a list of graphs.
+        patterns: A `Pattern` or a name, or a list of them.
+        induced: Whether the matched nodes must have exactly the pattern's edges. `False` allows more.
+        split: Return a list with each graph's row.
+        dtype: By default int64, or torch's default float with `log1p`.
+        log1p: Give `log(1 + count)`.
+        options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
+
+    Returns:
+        `[graphs, patterns]`.
+
+    Example:
+        >>> graphs = [tm.Graph.from_edge_index(torch.combinations(torch.arange(size)).T) for size in (3, 4, 5)]
+        >>> tm.graph_counts(graphs, ["triangle", "4-clique"]).tolist()
+        [[1, 0], [4, 1], [10, 5]]
+    """
     with Query("graph counts", options) as query:
-        scaling, columns = Scaling.checked(dtype, log1p), for_counts(patterns)
-        union = as_union(graphs, list(map(shape_of, columns.patterns)))
-        if (table := short_table(union, columns, induced, options, once=True)) is not None:
-            totals = _sums_by_graph(table, graph_of_each_node(union), union)
-        else:
-            query.open(union)
-            totals = _totals_by_graph(query, columns, induced, scaling)
-        rows = scaling.apply(totals).to(union.device)
-        return [row.clone() for row in rows] if split else rows
+        return graph_features(query, graphs, for_counts(patterns), induced, Scaling.checked(dtype, log1p), split)

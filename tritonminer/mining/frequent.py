@@ -39,18 +39,28 @@ def frequent_subgraphs(
     time_limit: float | None = None,
     **options: Unpack[OptionsButTimeLimit],
 ) -> FrequentSubgraphs:
-    """The connected, non-induced patterns whose support is at least `min_support`, each with that support.
+    """The connected, non-induced patterns whose support is at least `min_support`.
 
     Patterns carry the labels, direction and edge labels that the graph has.
 
     Args:
-        graph: One graph, where support is the minimum image: the fewest nodes that any pattern vertex maps to.
-            Or a list or `Batch`, where it is the number of graphs that hold the pattern.
+        graph: One graph, where support is the minimum image: the fewest nodes that any pattern vertex maps to. Or
+            a list or `Batch`, where it is the number of graphs that hold the pattern.
+        min_support: At least 1.
         max_edges: By default mining goes on until no pattern is frequent.
         pattern_filter: A pattern that it rejects is dropped, with every pattern that contains it.
-        support: Replaces that support. It gets a pattern and batches of all its mappings, and returns
-            an integer that never grows when the pattern does.
+        support: Replaces that support. It gets a pattern and batches of all its mappings, and returns an integer
+            that never grows when the pattern does.
         time_limit: Seconds, after which the levels that are complete are returned, with a warning and `.partial`.
+        options: `backend`, `memory_budget`, `group` and the others in `Options`.
+
+    Returns:
+        A dict from each pattern to its support.
+
+    Example:
+        >>> graph = tm.Graph.from_edge_index([[0, 1, 2, 3], [1, 2, 3, 0]], labels=["C", "O", "C", "O"])
+        >>> {str(pattern): support for pattern, support in tm.frequent_subgraphs(graph, 2, max_edges=1).items()}
+        {'(a:C)-(b:O)': 2}
     """
     found = FrequentSubgraphs()
     stream = iter_frequent_subgraphs(
@@ -77,7 +87,17 @@ def iter_frequent_subgraphs(
     time_limit: float | None = None,
     **options: Unpack[OptionsButTimeLimit],
 ) -> Iterator[tuple[Pattern, int]]:
-    """The items of `frequent_subgraphs`, as each level of one more edge ends. The time limit raises `TimeoutError`."""
+    """The items of `frequent_subgraphs`, as each level of one more edge ends.
+
+    Args:
+        graph, min_support, max_edges, pattern_filter, support, options: As for `frequent_subgraphs`.
+        time_limit: Seconds, after which the iterator raises `TimeoutError`.
+
+    Example:
+        >>> graph = tm.Graph.from_edge_index([[0, 1, 2, 3], [1, 2, 3, 0]], labels=["C", "O", "C", "O"])
+        >>> [len(pattern.edges) for pattern, support in tm.iter_frequent_subgraphs(graph, 2)]
+        [1, 2, 2, 3, 4]
+    """
 
     def items() -> Generator[Any, None, None]:
         complete = 0

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack, overload
 
 from ..engine.formulas import compute_totals
 from ..pattern import Pattern, PatternLike, Patterns, is_pattern, pattern_list, pattern_of, shape_of
@@ -12,7 +12,7 @@ from ..plan.algebra.expansions import as_homomorphisms, proper_quotients
 from ..runtime.untraced import untraced
 from ..shapes.shape import Shape, canonical
 from .columns import checked_for_homomorphisms, for_homomorphisms
-from .counting import count_shapes
+from .counting import Item, count_shapes
 from .options import Options
 from .query import Query
 from .selection import as_subject
@@ -38,9 +38,27 @@ def _by_engine(query: Query, graph: Any, patterns: list[Any]) -> list[int]:
     return compute_totals(query.whole_run(), formulas)
 
 
+@overload
+def count_homomorphisms(graph: Any, pattern: PatternLike, **options: Unpack[Options]) -> int: ...  # type: ignore[overload-overlap]
+@overload
+def count_homomorphisms(graph: Any, pattern: Iterable[Item], **options: Unpack[Options]) -> dict[Item, int]: ...
 @untraced
 def count_homomorphisms(graph: Any, pattern: Patterns, **options: Unpack[Options]) -> Any:
-    """An exact `int`. For a list of patterns, a dict keyed by the items as given."""
+    """The exact number of maps that keep a pattern's edges and labels. Several vertices may go to one node.
+
+    Args:
+        graph: A `Graph`, a PyG `Data`, or a networkx, igraph or rustworkx graph.
+        pattern: A `Pattern` or a name, of up to 10 vertices and with no anti-edges. Or a list of them.
+        options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
+
+    Returns:
+        An `int`. For a list, a dict keyed by the items as given.
+
+    Example:
+        >>> graph = tm.Graph.from_edge_index([[0, 1, 2, 2], [1, 2, 0, 3]])  # a triangle with a tail
+        >>> tm.count_homomorphisms(graph, "4-cycle")  # the closed walks of 4 steps
+        28
+    """
     with Query("homomorphisms", options) as query:
         patterns = pattern_list(pattern)
         graph = as_subject(graph, patterns, takes_lists=False)
@@ -49,12 +67,25 @@ def count_homomorphisms(graph: Any, pattern: Patterns, **options: Unpack[Options
     return counts[0] if is_pattern(pattern) else dict(zip(patterns, counts))
 
 
+@overload
+def spasm(pattern: PatternLike, *, rooted: Literal[False] = False) -> dict[Pattern, Fraction]: ...
+@overload
+def spasm(pattern: PatternLike, *, rooted: Literal[True]) -> list[tuple[Pattern, Fraction]]: ...
 @untraced
 def spasm(pattern: PatternLike, *, rooted: bool = False) -> Any:
-    """`{Pattern: Fraction}`: the non-induced count is the sum of each fraction times that pattern's homomorphisms.
+    """The homomorphism counts that a pattern's non-induced count is made of, each with its factor.
 
-    With `rooted`, a list of `(Pattern, Fraction)` that does the same for the matches with vertex 0 at a node. Each has
-    its root at vertex 0, so equal patterns can differ.
+    Args:
+        pattern: A `Pattern` or a name, of up to 10 vertices and with no anti-edges.
+        rooted: Do the same for the matches with vertex 0 at a given node.
+
+    Returns:
+        `{Pattern: Fraction}`. With `rooted`, a list of such pairs: each has its root at vertex 0, so equal
+        patterns can differ.
+
+    Example:
+        >>> {part.name: str(factor) for part, factor in tm.spasm("4-cycle").items()}
+        {'4-cycle': '1/8', 'wedge': '-1/4', 'edge': '1/8'}
     """
     shape = canonical(checked_for_homomorphisms(shape_of(pattern)).with_roots((0,) if rooted else ()))
     automorphisms, terms = shape.symmetry.automorphism_count(), list[tuple[Pattern, Fraction]]()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Generator, Iterable, Iterator
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack, overload
 
 import torch
 from torch import Tensor
@@ -60,6 +60,23 @@ def iter_matches(
     """The rows of `match` in batches of bounded size, each computed when it is asked for.
 
     With `group`, each rank gets its own share, and every rank must exhaust or close its iterator.
+
+    Args:
+        graph: As for `count`, or a list or `Batch`, which is mined as one graph.
+        pattern: A `Pattern`, a name such as `"triangle"`, or edges such as `"0-1,1-2"`.
+        induced: Whether the matched nodes must have exactly the pattern's edges. `False` allows more.
+        unique: `False` takes every mapping, where by default those that differ by a symmetry of the pattern are
+            one.
+        at: `{0: 17}` keeps only the matches that map pattern vertex 0 to node 17.
+        options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
+
+    Returns:
+        An iterator of int64 `[matches, k]`.
+
+    Example:
+        >>> graph = tm.Graph.from_edge_index([[0, 1, 2, 2], [1, 2, 0, 3]])  # a triangle with a tail
+        >>> sum(len(rows) for rows in tm.iter_matches(graph, "wedge", memory_budget="64MB"))
+        2
     """
 
     def batches() -> Generator[Any, None, None]:
@@ -83,6 +100,21 @@ def checked_limit(limit: int | None) -> int | None:
     return limit
 
 
+class _MatchArguments(Options, total=False):
+    induced: bool
+    limit: int | None
+    unique: bool
+    at: Anchors | None
+
+
+@overload
+def match(
+    graph: Any, pattern: PatternLike, *, split: Literal[False] = False, **arguments: Unpack[_MatchArguments]
+) -> Tensor: ...
+@overload
+def match(
+    graph: Any, pattern: PatternLike, *, split: Literal[True], **arguments: Unpack[_MatchArguments]
+) -> list[Tensor]: ...
 @untraced
 def match(
     graph: Any,
@@ -94,11 +126,29 @@ def match(
     at: Anchors | None = None,
     split: bool = False,
     **options: Unpack[Options],
-) -> Any:
-    """int64 `[matches, k]` on the graph's device: column `i` holds the node that pattern vertex `i` maps to.
+) -> Tensor | list[Tensor]:
+    """The matches of a pattern of `k` vertices, in no fixed order.
 
-    `limit` stops the search. `at={0: 17}` keeps only the matches that map pattern vertex 0 to node 17.
     With `group`, each rank gets its own share, and `limit` applies to all together.
+
+    Args:
+        graph: As for `count`, or a list or `Batch`, which is mined as one graph.
+        pattern: A `Pattern`, a name such as `"triangle"`, or edges such as `"0-1,1-2"`.
+        induced: Whether the matched nodes must have exactly the pattern's edges. `False` allows more.
+        limit: Stop after this many.
+        unique: `False` takes every mapping, where by default those that differ by a symmetry of the pattern are
+            one.
+        at: `{0: 17}` keeps only the matches that map pattern vertex 0 to node 17.
+        split: For a list or `Batch`, return a list with each graph's matches, in its own node numbers.
+        options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
+
+    Returns:
+        int64 `[matches, k]` on the graph's device. Column `i` holds the node that pattern vertex `i` maps to.
+
+    Example:
+        >>> graph = tm.Graph.from_edge_index([[0, 1, 2, 2], [1, 2, 0, 3]])  # a triangle with a tail
+        >>> tm.match(graph, "0-1,1-2,2-3,3-1")[:, :2]  # the tail, and where it joins
+        tensor([[3, 2]])
     """
     with Query("match", options) as query:
         graph, limit = as_subject(graph, [pattern]), checked_limit(limit)
@@ -186,7 +236,20 @@ class _Gathered:
 def exists(
     graph: Any, pattern: PatternLike, *, induced: bool = True, at: Anchors | None = None, **options: Unpack[Options]
 ) -> bool:
-    """Whether there is a match, or with `at` one that maps those pattern vertices to those nodes."""
+    """Whether there is a match. The search stops at the first.
+
+    Args:
+        graph: As for `count`, or a list or `Batch`, which is mined as one graph.
+        pattern: A `Pattern`, a name such as `"triangle"`, or edges such as `"0-1,1-2"`.
+        induced: Whether the matched nodes must have exactly the pattern's edges. `False` allows more.
+        at: `{0: 17}` keeps only the matches that map pattern vertex 0 to node 17.
+        options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
+
+    Example:
+        >>> graph = tm.Graph.from_edge_index([[0, 1, 2, 2], [1, 2, 0, 3]])  # a triangle with a tail
+        >>> tm.exists(graph, "triangle"), tm.exists(graph, "triangle", at={0: 3})
+        (True, False)
+    """
     with Query("exists", options) as query:
         graph = as_subject(graph, [pattern])
         if (rows := _short_rows(query, graph, pattern, induced, True, at, 1)) is not None:

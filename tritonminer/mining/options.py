@@ -6,37 +6,67 @@ import difflib
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from typing import Any, TypedDict, TypeVar
 
 import torch
 
 from ..errors import InputError, InputTypeError
-from ..kernels import BACKENDS
-from ..plan.optimizations import COUNTING_SHORTCUTS, OPTIMIZATIONS
+from ..runtime.choices import (
+    BACKENDS,
+    COUNTING_SHORTCUTS,
+    OPTIMIZATIONS,
+    PARTITIONS,
+    SCHEDULES,
+    TASKS,
+    BackendName,
+    Optimization,
+    PartitionName,
+    ScheduleName,
+    TaskKind,
+)
 from ..runtime.limits import free_memory, parse_bytes
 from ..storage.inputs import HOST, as_device
 
-TASKS = ("auto", "edge", "vertex")
-SCHEDULES = ("chunked", "round-robin", "even")
-PARTITIONS = ("auto", "roots", "metis")
+Name = TypeVar("Name", bound=str)
 
 
 class OptionsButTimeLimit(TypedDict, total=False):
-    """See "Options" in docs/api.md."""
+    """For the calls that name `time_limit` themselves."""
 
-    backend: str
+    backend: BackendName
     memory_budget: int | str | None
-    disable: Iterable[str] | None
-    tasks: str
+    disable: Iterable[Optimization] | None
+    tasks: TaskKind
     progress: bool
     group: Any
-    schedule: str
+    schedule: ScheduleName
     device: torch.device | str | None
-    partition: str
+    partition: PartitionName
     graph_memory: int | str | None
 
 
 class Options(OptionsButTimeLimit, total=False):
+    """The keyword arguments that every query takes. None of them changes a result.
+
+    Args:
+        backend: `"auto"` is `"triton"` for a graph on a GPU, and `"cpu"` otherwise.
+        memory_budget: Working memory, in bytes or as text such as `"512MB"`. By default a quarter of what is free.
+        time_limit: Seconds, after which the query raises `TimeoutError`.
+        progress: Show a bar on standard error.
+        group: A process group, such as that of `init_distributed`, whose ranks share the work.
+        schedule: How the ranks divide the tasks.
+        tasks: Whether a search starts from each edge or from each vertex.
+        device: Where to mine a graph that stays on the host.
+        graph_memory: The graph is mined part by part if it is larger than this.
+        partition: How the graph is cut into parts.
+        disable: Names from `OPTIMIZATIONS` to switch off.
+
+    Example:
+        >>> options = tm.Options(memory_budget="64MB", time_limit=60)
+        >>> tm.count(tm.Graph.from_edge_index([[0, 1, 2], [1, 2, 0]]), "triangle", **options)
+        1
+    """
+
     time_limit: float | None
 
 
@@ -46,7 +76,7 @@ class Choices:
 
     backend: str
     memory_budget: int | None
-    disabled: frozenset[str]
+    disabled: frozenset[Optimization]
     tasks: str
     progress: bool
     schedule: str
@@ -56,13 +86,13 @@ class Choices:
     time_limit: float | None
 
 
-def _one_of(value: Any, name: str, known: Sequence[str]) -> str:
+def _one_of(value: Any, name: str, known: Sequence[Name]) -> Name:
     if not isinstance(value, str) or value not in known:
         raise InputError(f"unknown {name} {value!r}; use one of {', '.join(map(repr, known))}")
-    return value
+    return known[known.index(value)]
 
 
-def _disabled(names: Any) -> frozenset[str]:
+def _disabled(names: Any) -> frozenset[Optimization]:
     if not isinstance(names, Iterable):
         raise InputTypeError(f"disable takes a set of names from tritonminer.OPTIMIZATIONS, not {names!r}")
     listed = [names] if isinstance(names, str) else names

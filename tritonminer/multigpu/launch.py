@@ -31,11 +31,24 @@ def _share_cores(local_size: int) -> None:
 def init_distributed(
     device: torch.device | str | None = None, *, timeout: datetime.timedelta = _DEFAULT_TIMEOUT
 ) -> tuple[Any, torch.device]:
-    """Join the job that torchrun started. Returns the group to pass as `group=`, and this rank's device.
+    """Join the job that torchrun started, or reuse the group that already exists.
 
     The ranks of a machine divide its cores. With GPUs each takes its own, and the group has NCCL for tensors on them
-    beside Gloo, which notices a lost rank at once. A group that already exists is reused. Outside torchrun the group
-    is `None`, so the same script runs alone.
+    beside Gloo, which notices a lost rank at once.
+
+    Args:
+        device: `"cpu"` keeps the ranks off the GPUs.
+        timeout: How long a rank waits for the others in a collective.
+
+    Returns:
+        The group to pass as `group=`, and this rank's device. Outside torchrun the group is `None`, so the same
+        script runs alone.
+
+    Example:
+        >>> group, device = tm.init_distributed()
+        >>> graph = tm.Graph.from_edge_index([[0, 1, 2], [1, 2, 0]]).to(device)
+        >>> tm.count(graph, "triangle", group=group)
+        1
     """
     chosen = as_device(device)
     if dist.is_available() and dist.is_initialized():

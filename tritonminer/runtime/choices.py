@@ -1,6 +1,17 @@
-"""The names that `disable` takes."""
+"""The names that arguments and flags take. The command line reads these before it imports torch."""
 
-OPTIMIZATIONS = (
+from typing import Literal, get_args
+
+BackendName = Literal["auto", "cpu", "triton"]
+TaskKind = Literal["auto", "edge", "vertex"]
+ScheduleName = Literal["chunked", "round-robin", "even"]
+PartitionName = Literal["auto", "roots", "metis"]
+FormatName = Literal[
+    "edgelist", "orca", "edge_index", "matrix", "adjlist", "multiline_adjlist", "lad", "lgl", "sif",
+    "mtx", "metis", "dimacs", "tve", "graph6", "sparse6", "pajek", "gml", "graphml", "gexf", "json",
+    "tu", "ogb", "graphminer", "xlsx", "parquet", "npy", "npz", "torch", "tritonminer",
+]  # fmt: skip
+Optimization = Literal[
     "cost-model",  # choose the matching order from the graph's statistics
     "orientation",  # read only the higher neighbours where the symmetry order allows
     "halved-edges",  # start from one direction of each edge
@@ -15,5 +26,12 @@ OPTIMIZATIONS = (
     "decomposition",  # sum over cuts, and correct by inclusion-exclusion
     "wedges",  # count 4-cycles from degree-ordered wedges
     "conversion",  # get induced counts from non-induced ones
-)
+]
+
+BACKENDS: tuple[BackendName, ...] = get_args(BackendName)
+TASKS: tuple[TaskKind, ...] = get_args(TaskKind)
+SCHEDULES: tuple[ScheduleName, ...] = get_args(ScheduleName)
+PARTITIONS: tuple[PartitionName, ...] = get_args(PartitionName)
+FORMATS: tuple[FormatName, ...] = get_args(FormatName)
+OPTIMIZATIONS: tuple[Optimization, ...] = get_args(Optimization)
 COUNTING_SHORTCUTS = frozenset(OPTIMIZATIONS[OPTIMIZATIONS.index("counting") + 1 :])

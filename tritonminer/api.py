@@ -1,0 +1,53 @@
+"""The public names, which `tritonminer` itself gives out."""
+
+from .errors import TritonMinerError
+from .graph import Graph
+from .intake.loading import load, load_many
+from .mining.columns import FeatureColumn, count_columns, orbit_columns
+from .mining.counting import count, count_motifs, explain
+from .mining.features import edge_counts, edge_orbits, graph_counts, node_counts, node_homomorphisms, node_orbits
+from .mining.frequent import FrequentSubgraphs, frequent_subgraphs, iter_frequent_subgraphs
+from .mining.homomorphisms import count_homomorphisms, spasm
+from .mining.matching import exists, iter_matches, match
+from .mining.options import Options
+from .multigpu.launch import init_distributed
+from .pattern import Pattern, clique, cycle, motifs, path, star
+from .runtime.choices import OPTIMIZATIONS
+from .version import __version__
+
+__all__ = [
+    "OPTIMIZATIONS",
+    "FeatureColumn",
+    "FrequentSubgraphs",
+    "Graph",
+    "Options",
+    "Pattern",
+    "TritonMinerError",
+    "__version__",
+    "clique",
+    "count",
+    "count_columns",
+    "count_homomorphisms",
+    "count_motifs",
+    "cycle",
+    "edge_counts",
+    "edge_orbits",
+    "exists",
+    "explain",
+    "frequent_subgraphs",
+    "graph_counts",
+    "init_distributed",
+    "iter_frequent_subgraphs",
+    "iter_matches",
+    "load",
+    "load_many",
+    "match",
+    "motifs",
+    "node_counts",
+    "node_homomorphisms",
+    "node_orbits",
+    "orbit_columns",
+    "path",
+    "spasm",
+    "star",
+]
