@@ -111,6 +111,8 @@ def _coloured(shape: Shape, edges: list[Edge], edge_labels: list[Label | None], 
 class Pattern:
     """A connected graph on vertices `0..k-1`. Isomorphic patterns are equal, yet each keeps its own numbering.
 
+    In a notebook it draws itself, if matplotlib is installed.
+
     Args:
         edges: Pairs of vertices, a name such as `"diamond"`, `"0-1,1-2"` or `"0>1,1>2"`, or a networkx graph.
         labels: An integer or string for each vertex. `None` matches any label.
@@ -230,6 +232,14 @@ class Pattern:
         for edge, label in self._shape.links.items():
             graph.add_edge(*edge, **({} if label is None else {"label": label}))
         return graph
+
+    def _repr_svg_(self) -> str | None:
+        """What a notebook shows. Without matplotlib it shows the text."""
+        try:
+            from .pictures.drawing import svg_of
+        except ImportError:
+            return None
+        return svg_of(self._shape)
 
     def __eq__(self, other: object) -> bool:
         return canonical(self._shape) == canonical(other._shape) if isinstance(other, Pattern) else NotImplemented

@@ -106,6 +106,8 @@ def build_parser() -> argparse.ArgumentParser:
     explain.add_argument("patterns", nargs="+", metavar="PATTERN", help=_PATTERN)
     for each in (count, motifs, listing, explain):
         each.add_argument("--non-induced", action="store_true", help="allow extra edges among the matched vertices")
+    for each in (motifs, fsm):
+        each.add_argument("--plot", metavar="OUT", help="also save a bar chart: a .png, .svg or .pdf file")
     for each in (count, listing):
         each.add_argument(
             "--at",

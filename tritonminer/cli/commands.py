@@ -7,7 +7,7 @@ import json
 import logging
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,7 @@ from . import writers
 from .context import Context
 from .display import printable, table
 from .node_ids import listed_nodes, listed_pairs
+from .plots import require_plottable, save_plot
 
 _log = logging.getLogger("tritonminer")
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".mtx", ".parquet", ".npy", ".npz", ".gz", ".edges", ".graph", ".json")
@@ -47,13 +48,29 @@ def _output(context: Context, path: Path) -> Path:
     return path
 
 
-def _count_and_report(context: Context, graph: Graph, patterns: list[Pattern], with_edges: bool) -> None:
+def _check_plot(context: Context) -> None:
+    if context.args.plot is not None:
+        with context.together():
+            require_plottable(Path(context.args.plot))
+        _output(context, Path(context.args.plot))
+
+
+def _plot(context: Context, values: Iterable[tuple[Pattern, int]], what: str, quantity: str) -> None:
+    """After the result is printed, so that a failure here loses nothing."""
+    if context.args.plot is not None and context.rank == 0:
+        source = "standard input" if context.args.file == "-" else printable(Path(context.args.file).name)
+        save_plot(Path(context.args.plot), values, f"{source}: {what}", quantity)
+        _log.info("the chart is in %s", context.args.plot)
+
+
+def _count_and_report(context: Context, graph: Graph, patterns: list[Pattern], with_edges: bool) -> dict[Pattern, int]:
     induced = not context.args.non_induced
     counts = count(graph, patterns, induced=induced, at=context.anchors(graph), **context.options)
     columns = ["pattern", *["edges"] * with_edges, "count" if induced else "non-induced count"]
     rows = [[str(p), *[shape_of(p).edge_text()] * with_edges, value] for p, value in counts.items()]
     named = {pattern.name: value for pattern, value in counts.items()}
     context.report({**_about(graph), "induced": induced, "counts": named}, lambda: table(columns, rows))
+    return counts
 
 
 def _count(context: Context) -> None:
@@ -63,8 +80,11 @@ def _count(context: Context) -> None:
 
 def _motifs(context: Context) -> None:
     motifs(context.args.k, directed=context.args.directed)  # a wrong K is reported before the wait for a large file
+    _check_plot(context)
     graph = context.graph()  # which may have been saved with its direction
-    _count_and_report(context, graph, motifs(context.args.k, directed=graph.directed), with_edges=True)
+    counts = _count_and_report(context, graph, motifs(context.args.k, directed=graph.directed), with_edges=True)
+    kind = "non-induced" if context.args.non_induced else "induced"
+    _plot(context, counts.items(), f"{kind} motifs of {context.args.k} vertices", "count")
 
 
 def _matches(context: Context, graph: Graph, pattern: Pattern) -> Iterator[Tensor]:
@@ -129,6 +149,7 @@ def _list(context: Context) -> None:
 
 
 def _fsm(context: Context) -> int:
+    _check_plot(context)
     args, graphs, status = context.args, context.graphs(takes_many=True), 0
     with context.together():
         graph = graphs[0] if len(graphs) == 1 else as_union(graphs)
@@ -161,6 +182,8 @@ def _fsm(context: Context) -> int:
     )
     if note and (args.json or not sys.stdout.isatty()):
         _log.warning(note)
+    what = f"{len(found):,} patterns with support of at least {args.min_support:,}" + " (partial)" * bool(note)
+    _plot(context, found, what, "support" if len(graphs) == 1 else "graphs")
     return status
 
 
