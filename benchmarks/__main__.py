@@ -1,4 +1,4 @@
-"""`python -m benchmarks SUITE... [--graphs FILE...]`: each suite prints a table, and writes it with a plot."""
+"""`python -m benchmarks SUITE... [--graphs FILE...]`: each suite prints a table, and writes it to a file."""
 
 from __future__ import annotations
 
@@ -7,9 +7,11 @@ import importlib
 import sys
 from pathlib import Path
 
+from . import gpu
 from .report import Report
 
-_NAMES = "peers ablation planning searching growth reading molecules selections responsiveness balance ranks"
+_NAMES = """gpu peers queries frequent ablation planning searching growth reading molecules selections responsiveness
+balance ranks"""
 SUITES = {name: importlib.import_module(f".{name}", __package__) for name in _NAMES.split()}
 
 
@@ -18,15 +20,26 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks", description=f"suites:\n{listing}", formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("suites", nargs="*", metavar="SUITE", help="default: peers ablation; `all` runs every one")
+    parser.add_argument(
+        "suites", nargs="*", metavar="SUITE", help="default: gpu if there is one, else peers ablation; or `all`"
+    )
     parser.add_argument("--graphs", nargs="+", type=Path, default=[], metavar="FILE", help="default: generated graphs")
     parser.add_argument(
         "--edges", nargs="+", type=float, metavar="N", help="sizes of the generated graphs, such as 1e6"
     )
-    parser.add_argument("--timeout", type=float, default=60, help="seconds after which a peer is given up")
+    parser.add_argument(
+        "--timeout", type=float, default=60, help="seconds after which a peer, or a job of `gpu`, is given up"
+    )
+    parser.add_argument("--directed", action="store_true", help="for `queries`")
+    parser.add_argument("--min-support", type=int, default=100, help="for `frequent`, as are the next two")
+    parser.add_argument("--max-edges", type=int, default=3)
+    parser.add_argument("--edge-labels", action="store_true")
     parser.add_argument("--out", type=Path, default=Path("benchmark-results"))
     args = parser.parse_args()
-    names = list(SUITES) if args.suites == ["all"] else args.suites or ["peers", "ablation"]
+    names = args.suites or (["gpu"] if gpu.is_wanted() else ["peers", "ablation"])
+    if names == ["all"]:
+        names = [name for name in SUITES if name != "gpu" or gpu.is_wanted()]
+    names.sort(key=lambda name: name != "gpu")  # it times the compiler, so no other may run before it
     if unknown := [name for name in names if name not in SUITES]:
         parser.error(f"unknown suite {unknown[0]!r}")
     failures = []

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import functools
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -13,17 +12,14 @@ import numpy as np
 import tritonminer as tm
 
 from .measure import DEVICES, PeakMemory, generated_edges, in_new_process, timed
+from .queries import QUERIES
 from .report import Report
 
-_QUERIES = {
-    "triangles": functools.partial(tm.count, pattern="triangle"),
-    "5-cliques": functools.partial(tm.count, pattern="5-clique"),
-    "4-vertex census": functools.partial(tm.count_motifs, k=4),
-}
+_QUERIES = {name: QUERIES[name] for name in ("triangles", "5-cliques", "4-vertex census")}
 
 
 def _measure(path: Path) -> dict[str, Any]:
-    warm = tm.Graph.from_edge_index(generated_edges(20_000)).to(DEVICES[-1])
+    warm = tm.Graph.from_edge_index(generated_edges(300_000)).to(DEVICES[-1])
     for query in _QUERIES.values():
         query(warm)
     edges = np.load(path)

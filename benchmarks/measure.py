@@ -28,11 +28,11 @@ def generated_edges(edges: int, skew: float = 2.0, seed: int = 0) -> torch.Tenso
     return torch.randperm(nodes + 32, generator=generator, dtype=torch.int32)[ends.int()]
 
 
-def graphs(args: argparse.Namespace, default_edges: float, skew: float = 2.0) -> Iterator[tuple[str, tm.Graph]]:
+def graphs(args: argparse.Namespace, default_edges: float, directed: bool = False) -> Iterator[tuple[str, tm.Graph]]:
     for path in args.graphs:
-        yield path.name, tm.load(path, device="cpu")
+        yield path.name, tm.load(path, device="cpu", directed=directed)
     for edges in args.edges or ([] if args.graphs else [default_edges]):
-        yield f"generated {edges:,.0f}", tm.Graph.from_edge_index(generated_edges(int(edges), skew))
+        yield f"generated {edges:,.0f}", tm.Graph.from_edge_index(generated_edges(int(edges)), directed=directed)
 
 
 def timed(call: Callable[[], Any]) -> tuple[float, Any]:

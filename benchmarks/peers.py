@@ -1,177 +1,121 @@
-"""tritonminer beside the libraries that pip installs, with a check that all give the same answers.
+"""tritonminer on the CPU beside the libraries that pip installs, with a check that their answers agree.
 
-Every system gets its own graph object first, and then only the query is timed. For tritonminer that includes
-`prepare()`, since the others order their vertices within the call. A peer runs in a process of its own.
+"From a file" is a whole new process: Python's start, the imports, reading, and the job. "From an array" is building
+the system's graph from `[2, E]` and the job, in a process that has done both before.
 """
 
 from __future__ import annotations
 
 import argparse
+import functools
 import importlib.util
-import math
+import json
 import multiprocessing
-from collections.abc import Callable
-from typing import Any
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
-import torch
 
 import tritonminer as tm
 
-from .measure import DEVICES, fastest, graphs, timed
+from . import systems
+from .measure import fastest, graphs, timed
 from .report import Report
+from .systems import JOBS, SYSTEMS, comparable
 
-Jobs = dict[str, Callable[[], Any]]
-_OURS: dict[str, Callable[[tm.Graph], Any]] = {
-    "triangles": lambda graph: tm.count(graph, "triangle"),
-    "4-cycles": lambda graph: tm.count(graph, "4-cycle", induced=False),
-    "4-cliques": lambda graph: tm.count(graph, "4-clique"),
-    "4-vertex census": lambda graph: sorted(tm.count_motifs(graph, 4).values()),
-    "4-vertex node orbits": lambda graph: _digest(tm.node_orbits(graph, 4)),
-}
+_TRIANGLE = np.array([[0, 0, 1], [1, 2, 2]])
+_LONG_SECONDS = 4  # a run that takes longer is not repeated
 
 
-def _digest(table: Any) -> list[int]:
-    """The column sums, weighted by row, in no order: libraries number the orbits differently."""
-    values = table if isinstance(table, torch.Tensor) else torch.from_numpy(np.array(table, np.int64))
-    return sorted((values * torch.arange(1, len(values) + 1, device=values.device)[:, None]).sum(0).tolist())
+class _Result(NamedTuple):
+    seconds: float | str  # or why there are none
+    answer: Any = None
 
 
-def _igraph(nodes: int, edges: Any) -> Jobs:
-    import igraph
-
-    graph = igraph.Graph(nodes, edges.T.tolist())
-
-    def triangles() -> int:
-        return round(graph.transitivity_undirected("zero") * sum(math.comb(degree, 2) for degree in graph.degree()) / 3)
-
-    return {
-        "triangles": triangles,
-        "4-vertex census": lambda: sorted(int(count) for count in graph.motifs_randesu(4) if not math.isnan(count)),
-    }
+def _plain_edges(graph: tm.Graph) -> Any:
+    """Each edge once, with no isolated node, since a file of edges cannot show those."""
+    ends = np.unique(np.sort(graph.edge_index.numpy(), axis=0), axis=1)
+    ends = ends[:, ends[0] != ends[1]]
+    return np.unique(ends, return_inverse=True)[1].reshape(ends.shape)
 
 
-def _networkit(nodes: int, edges: Any) -> Jobs:
-    import networkit
+def _serve(system: str, job: str, edges: Any, results: Any) -> None:
+    def call() -> Any:
+        return SYSTEMS[system](int(edges.max()) + 1, edges)[job]()
 
-    networkit.setNumberOfThreads(torch.get_num_threads())
-    graph = networkit.Graph(nodes)
-    graph.addEdges(tuple(np.ascontiguousarray(ends, np.uint64) for ends in edges))
-    graph.indexEdges()
-    scores = networkit.sparsification
-    return {
-        "triangles": lambda: int(np.sum(scores.TriangleEdgeScore(graph).run().scores())) // 3,
-        "4-cycles": lambda: int(np.sum(scores.ChibaNishizekiQuadrangleEdgeScore(graph).run().scores())) // 4,
-    }
+    SYSTEMS[system](3, _TRIANGLE)
+    results.send("imported")
+    seconds, answer = timed(call)
+    results.send(_Result(seconds, comparable(answer)))
+    results.send(seconds if seconds > _LONG_SECONDS else fastest(call)[0])
 
 
-def _scipy(nodes: int, edges: Any) -> Jobs:
-    import scipy.sparse
-
-    upper = scipy.sparse.csr_array((np.ones(edges.shape[1], np.int64), tuple(edges)), shape=(nodes, nodes))
-
-    def four_cycles() -> int:
-        both = upper + upper.T
-        shared = scipy.sparse.triu(both @ both, 1).data
-        return int((shared * (shared - 1)).sum()) // 4
-
-    return {"triangles": lambda: int((upper @ upper).multiply(upper).sum()), "4-cycles": four_cycles}
-
-
-def _networkx_graph(nodes: int, edges: Any) -> Any:
-    import networkx
-
-    graph = networkx.empty_graph(nodes)
-    graph.add_edges_from(edges.T.tolist())
-    return graph
-
-
-def _networkx(nodes: int, edges: Any) -> Jobs:
-    import networkx
-
-    graph = _networkx_graph(nodes, edges)
-    return {"triangles": lambda: sum(networkx.triangles(graph).values()) // 3}
-
-
-def _pyfglt(nodes: int, edges: Any) -> Jobs:
-    import pyfglt.fglt
-    import scipy.sparse
-
-    upper = scipy.sparse.csc_matrix((np.ones(edges.shape[1]), tuple(edges)), shape=(nodes, nodes))
-    matrix = scipy.sparse.csc_matrix(upper + upper.T)
-    return {"4-vertex node orbits": lambda: _digest(pyfglt.fglt.compute(matrix).to_numpy()[:, 1:])}
-
-
-def _cugraph(nodes: int, edges: Any) -> Jobs:
-    import cudf
-    import cugraph
-
-    graph = cugraph.Graph()
-    graph.from_cudf_edgelist(cudf.DataFrame({"u": edges[0], "v": edges[1]}), source="u", destination="v")
-    return {"triangles": lambda: int(cugraph.triangle_count(graph)["counts"].sum()) // 3}
-
-
-_PEERS = {"igraph": _igraph, "networkit": _networkit, "pyfglt": _pyfglt, "scipy": _scipy, "networkx": _networkx}
-_PEERS |= {"cugraph": _cugraph} if "cuda" in DEVICES else {}
-
-
-def _serve(peer: str, nodes: int, edges: Any, results: Any) -> None:
-    jobs = _PEERS[peer](nodes, edges)
-    results.send(list(jobs))
-    for call in jobs.values():
-        first = timed(call)
-        results.send(first if first[0] > 2 else fastest(call))
-
-
-def _run_peer(peer: str, graph: tm.Graph, timeout: float) -> dict[str, tuple[float | str, Any]]:
-    context, found = multiprocessing.get_context("spawn"), dict[str, tuple[float | str, Any]]()
+def _from_array(system: str, job: str, edges: Any, timeout: float) -> _Result:
+    context = multiprocessing.get_context("spawn")
     results, theirs = context.Pipe(duplex=False)
-    process = context.Process(target=_serve, args=(peer, graph.num_nodes, graph.edge_index.numpy(), theirs))
+    process = context.Process(target=_serve, args=(system, job, edges, theirs))
     process.start()
     theirs.close()
     try:
-        for job in results.recv():
-            found[job] = "failed", None
-            if not results.poll(timeout):
-                found[job] = f"> {timeout:g}", None
-                break
-            found[job] = results.recv()
+        results.recv()
+        if not results.poll(timeout):
+            return _Result(f"stopped after {timeout:g}")
+        return results.recv()._replace(seconds=results.recv())
     except EOFError:
-        print(f"{peer} ended with an error")
-    process.kill()
-    process.join()
-    return found
+        return _Result("failed")
+    finally:
+        process.kill()
+        process.join()
 
 
-def _run_ours(graph: tm.Graph, query: Callable[[tm.Graph], Any], device: str) -> tuple[float, Any]:
-    edges = graph.edge_index.to(device)
-    fresh = [tm.Graph.from_edge_index(edges, graph.num_nodes) for _ in range(4)]
-    return fastest(lambda: query(fresh.pop()), runs=3)
+def _from_file(system: str, job: str, path: Path, timeout: float) -> _Result:
+    command = [sys.executable, "-m", systems.__name__, system, job, str(path)]
+    call = functools.partial(subprocess.check_output, command, timeout=timeout)
+    try:
+        seconds, output = timed(call)
+        seconds = seconds if seconds > _LONG_SECONDS else min(seconds, timed(call)[0])
+    except subprocess.TimeoutExpired:
+        return _Result(f"stopped after {timeout:g}")
+    except subprocess.CalledProcessError:
+        return _Result("failed")
+    return _Result(seconds, json.loads(output.splitlines()[-1]))
+
+
+def _offers() -> Iterator[tuple[str, str]]:
+    for system, build in SYSTEMS.items():
+        if importlib.util.find_spec(system):
+            yield from ((system, job) for job in build(3, _TRIANGLE))
+        else:
+            print(f"{system} is not installed")
+
+
+def _compare(name: str, edges: Any, path: Path, offers: list[tuple[str, str]], timeout: float, report: Report) -> None:
+    for job in JOBS:
+        ours = None
+        for system in (system for system, offered in offers if offered == job):
+            in_memory = _from_array(system, job, edges, timeout)
+            whole = in_memory if in_memory.answer is None else _from_file(system, job, path, timeout)
+            answers = [result.answer for result in (in_memory, whole) if result.answer is not None]
+            if system == "tritonminer":
+                ours, verdict = in_memory.answer, "the reference"
+                report.require(answers == [ours, ours], f"tritonminer answers {job} on {name}, the same both ways")
+            else:
+                agrees = all(answer == ours for answer in answers)
+                verdict = "none to compare" if not answers else "agrees" if agrees else "DIFFERS"
+                report.require(agrees, f"{system} agrees on {job} on {name}")
+            row = {"graph": name, "job": job, "system": system, "answer": verdict}
+            report.add(row | {"from an array": in_memory.seconds, "from a file": whole.seconds})
 
 
 def run(args: argparse.Namespace, report: Report) -> None:
-    installed = [peer for peer in _PEERS if importlib.util.find_spec(peer)]
-    print("not installed:", ", ".join(peer for peer in _PEERS if peer not in installed) or "none")
-    for name, given in graphs(args, 300_000):
-        graph = tm.Graph.from_csr(*_lists(given))
-        theirs = {peer: _run_peer(peer, graph, args.timeout) for peer in installed}
-        for job, query in _OURS.items():
-            runs: dict[str, tuple[float | str, Any]] = {
-                f"tritonminer {device}": _run_ours(graph, query, device) for device in DEVICES
-            }
-            runs |= {peer: found[job] for peer, found in theirs.items() if job in found}
-            answers = [answer for _, answer in runs.values() if answer is not None]
-            agree = all(answer == answers[0] for answer in answers)
-            report.require(agree, f"the answers for {job} on {name} agree: {runs}")
-            check = "alone" if len(answers) == 1 else "agree" if agree else "DIFFER"
-            report.add(
-                {"graph": name, "job": job, "answers": check}
-                | {system: seconds for system, (seconds, _) in runs.items()}
-            )
-    report.plot(["graph", "job"], [*(f"tritonminer {device}" for device in DEVICES), *installed], "seconds")
-
-
-def _lists(graph: tm.Graph) -> tuple[torch.Tensor, torch.Tensor]:
-    """So that `edge_index` has each edge once, whatever the graph was built from."""
-    sources, order = graph.edge_index[0].sort()
-    return torch.searchsorted(sources, torch.arange(graph.num_nodes + 1)), graph.edge_index[1][order]
+    offers = list(_offers())
+    for name, graph in graphs(args, 300_000):
+        with tempfile.TemporaryDirectory() as folder:
+            edges, path = _plain_edges(graph), Path(folder, "edges.txt")
+            np.savetxt(path, edges.T, fmt="%d")
+            _compare(name, edges, path, offers, args.timeout, report)
+    report.plot(["graph", "job", "system"], ["from an array", "from a file"], "seconds")

@@ -3,24 +3,29 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import importlib.metadata
-import json
 import platform
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 
 _PACKAGES = ("tritonminer", "torch", "triton", "numba", "igraph", "networkit", "pyfglt", "scipy", "networkx", "cugraph")
 
 
+@functools.cache
 def machine() -> str:
     cpu = platform.processor() or platform.machine()
     with contextlib.suppress(OSError):
         cpu = next(iter(re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())), cpu)
-    gpu = torch.cuda.get_device_name() if torch.cuda.is_available() else "no GPU"
+    gpu = "no GPU"
+    if torch.cuda.is_available():
+        device = torch.cuda.get_device_properties(torch.cuda.current_device())
+        toolkit = f"ROCm {torch.version.hip}" if torch.version.hip else f"CUDA {torch.version.cuda}"
+        gpu = f"{device.name} (capability {device.major}.{device.minor}, {device.total_memory / 1e9:.0f} GB, {toolkit})"
     versions = []
     for package in _PACKAGES:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):
@@ -32,16 +37,40 @@ def _cell(value: Any) -> str:
     return f"{value:.3g}" if isinstance(value, float) else f"{value:,}" if isinstance(value, int) else str(value)
 
 
+def _table(rows: Sequence[Mapping[str, Any]]) -> str:
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    lines = [
+        columns,
+        ["---"] * len(columns),
+        *([_cell(row.get(key, "not measured")) for key in columns] for row in rows),
+    ]
+    return "\n".join("| " + " | ".join(line) + " |" for line in lines) if rows else ""
+
+
+class _Section(NamedTuple):
+    text: str
+    rows: list[dict[str, Any]]
+
+
 class Report:
     def __init__(self, name: str, folder: Path) -> None:
-        self.name, self.folder = name, folder
-        self.rows: list[dict[str, Any]] = []
+        self.name, self.folder, self.path = name, folder, folder / f"{name}.md"
         self.failures: list[str] = []
+        self._sections = [_Section(f"# {name}\n\n{machine()}", [])]
         folder.mkdir(parents=True, exist_ok=True)
-        print(f"\n# {name}\n{machine()}", flush=True)
+        print(f"\n{self._sections[0].text}", flush=True)
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        return [row for section in self._sections for row in section.rows]
+
+    def section(self, title: str, text: str) -> None:
+        """The rows that follow make a table of their own."""
+        self._sections.append(_Section(f"## {title}\n\n{text}", []))
+        print(self._sections[-1].text, flush=True)
 
     def add(self, row: Mapping[str, Any]) -> None:
-        self.rows.append(dict(row))
+        self._sections[-1].rows.append(dict(row))
         print(", ".join(f"{key}: {_cell(value)}" for key, value in row.items()), flush=True)
 
     def require(self, holds: bool, what: str) -> None:
@@ -66,8 +95,5 @@ class Report:
         figure.savefig(self.folder / f"{self.name}.png", dpi=90)
 
     def save(self) -> None:
-        columns = list(dict.fromkeys(key for row in self.rows for key in row))
-        lines = [columns, ["---"] * len(columns), *([_cell(row.get(key, "")) for key in columns] for row in self.rows)]
-        table = "\n".join("| " + " | ".join(line) + " |" for line in lines)
-        (self.folder / f"{self.name}.md").write_text(f"{machine()}\n\n{table}\n")
-        (self.folder / f"{self.name}.json").write_text(json.dumps({"machine": machine(), "rows": self.rows}, indent=1))
+        parts = [part for section in self._sections for part in (section.text, _table(section.rows))]
+        self.path.write_text("\n\n".join(filter(None, [*parts, *self.failures])) + "\n")

@@ -49,6 +49,7 @@ def _time_at(graph: tm.Graph, node: int) -> float:
 def run(args: argparse.Namespace, report: Report) -> None:
     for name, given in graphs(args, 100_000):
         rng, ends = random.Random(0), torch.cat([given.edge_index, given.edge_index.flip(0)], dim=1)
+        ends = ends[:, ends[0] != ends[1]]
         labels = [rng.randrange(_LABELS) for _ in range(given.num_nodes)] if given.labels is None else given.labels
         graph = tm.Graph.from_edge_index(given.edge_index, given.num_nodes, labels).prepare()
         _time_to_list(graph, _walked_pattern(graph, ends, 16, False, rng), args.timeout)  # loads the kernels

@@ -1,4 +1,4 @@
-"""The manual's examples, the example script, the benchmarks, and the order of the layers."""
+"""The manual's examples, the example script, and the order of the layers."""
 
 import ast
 import itertools
@@ -6,8 +6,6 @@ import re
 import runpy
 import shlex
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import networkx as nx
@@ -18,9 +16,11 @@ from tritonminer.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 BLOCKS = [
     pytest.param(language, code, id=f"{page.stem}-{index}")
     for page in PAGES
+    if page != TUTORIAL
     for index, (language, code) in enumerate(re.findall(r"```(python|sh)\n(.*?)```", page.read_text(), re.DOTALL))
 ]
 
@@ -33,6 +33,13 @@ def test_the_manuals_examples_run(language, code, tmp_path, monkeypatch):
         exec(code, {})
     else:
         assert [main(shlex.split(line)[1:]) for line in code.splitlines()] == [0] * len(code.splitlines())
+
+
+@pytest.mark.short_way
+def test_the_tutorial_runs_from_top_to_bottom_in_an_empty_folder(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", TUTORIAL.read_text(), re.DOTALL)), {})
+    assert "100% with them" in capsys.readouterr().out
 
 
 def test_links_lead_somewhere():
@@ -87,24 +94,3 @@ def test_the_gnn_learns_only_with_the_features(capsys):
     without, with_features = map(int, re.findall(r"(\d+)%", capsys.readouterr().out))
     assert without <= 60
     assert with_features >= 95
-
-
-@pytest.mark.thorough
-def test_the_benchmarks_run_and_their_answers_agree(tmp_path):
-    pytest.importorskip("matplotlib")
-    command = [
-        sys.executable,
-        "-m",
-        "benchmarks",
-        "peers",
-        "ablation",
-        "reading",
-        "planning",
-        "--edges",
-        "1500",
-        "--out",
-        tmp_path,
-    ]
-    subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
-    assert "agree" in (tmp_path / "peers.md").read_text()
-    assert (tmp_path / "peers.png").stat().st_size

@@ -33,8 +33,11 @@ _QUERIES: dict[str, Callable[..., Any]] = {
     "4-vertex census": lambda graph, **options: count_motifs(graph, 4, **options),
     "5-cycles": lambda graph, **options: node_counts(graph, "5-cycle", induced=False, **options).tolist(),
     "search on bitmaps": lambda graph, **options: count(graph, WHEEL, disable={"counting"}, **options),
-    "listing": lambda graph, **options: sorted(match(graph, "diamond", **options).tolist()),
+    "listing": lambda graph, **options: sorted(map(sorted, match(graph, "diamond", **options).tolist())),
     "edge orbits": lambda graph, **options: edge_orbits(graph, 4, **options).tolist(),
+    "triads": lambda graph, **options: count_motifs(
+        Graph.from_edge_index(graph.edge_index, directed=True), 3, **options
+    ),
     "frequent subgraphs": lambda graph, **options: frequent_subgraphs(graph, 8, max_edges=2, **options),
 }
 
@@ -59,9 +62,13 @@ def _attempt(name: str, passes: Callable[[], bool]) -> Check:
 def _cpu_checks() -> Iterator[Check]:
     complete = Graph.from_edge_index(torch.combinations(torch.arange(12, device=HOST)).T)
     known = {"triangle": math.comb(12, 3), "6-clique": math.comb(12, 6), "4-cycle": 3 * math.comb(12, 4)}
-    yield _attempt(
-        "CPU: known counts of a complete graph", lambda: count(complete, list(known), induced=False) == known
-    )
+    # A memory budget keeps a graph from the short way that small ones take.
+    for budget, way in ((None, ""), ("64MB", ", mined as a large one")):
+
+        def is_right(budget: str | None = budget) -> bool:
+            return count(complete, list(known), induced=False, memory_budget=budget) == known
+
+        yield _attempt(f"CPU: known counts of a complete graph{way}", is_right)
 
 
 def _triton_checks(device: torch.device) -> Iterator[Check]:

@@ -1,0 +1,69 @@
+"""The benchmarks run, and say what they found."""
+
+import importlib
+import sys
+from pathlib import Path
+
+import pytest
+import torch
+
+pytestmark = pytest.mark.thorough
+
+
+@pytest.fixture
+def benchmarks(tmp_path, monkeypatch):
+    """Runs `python -m benchmarks`, and returns its exit status."""
+    root = Path(__file__).parents[1]
+    monkeypatch.chdir(root)
+    monkeypatch.syspath_prepend(root)
+
+    def run(arguments):
+        monkeypatch.setattr(sys, "argv", ["benchmarks", *arguments.split(), "--out", str(tmp_path)])
+        return importlib.import_module("benchmarks.__main__").main()
+
+    return run
+
+
+def keep_only(names, table, monkeypatch):
+    for name in set(table) - set(names):
+        monkeypatch.delitem(table, name)
+
+
+def test_the_suites_run_and_leave_no_cell_empty(benchmarks, tmp_path):
+    suites = "queries frequent ablation reading planning searching selections"
+    assert not benchmarks(f"{suites} --edges 1500 --min-support 25")
+    for suite in suites.split():
+        table = (tmp_path / f"{suite}.md").read_text()
+        assert "| --- |" in table and "|  |" not in table
+    assert (tmp_path / "queries.png").stat().st_size
+
+
+def test_balance_reports_work_and_bytes(benchmarks, tmp_path, monkeypatch):
+    monkeypatch.setattr("benchmarks.balance._RANKS", (2,))
+    assert not benchmarks("balance --edges 1500")
+    assert "| triangles | 2 |" in (tmp_path / "balance.md").read_text()
+    assert "| cliques | 2 |" in (tmp_path / "device-bytes.md").read_text()
+
+
+def test_a_peers_answer_is_compared(benchmarks, tmp_path, monkeypatch):
+    keep_only(["tritonminer", "igraph"], importlib.import_module("benchmarks.systems").SYSTEMS, monkeypatch)
+    monkeypatch.setattr("benchmarks.peers.JOBS", ["4-vertex census"])
+    assert not benchmarks("peers --edges 1500")
+    assert "| igraph | agrees |" in (tmp_path / "peers.md").read_text()
+
+
+@pytest.mark.triton
+def test_the_gpu_report_is_the_default_and_goes_on_after_a_failure(benchmarks, tmp_path, monkeypatch):
+    queries = importlib.import_module("benchmarks.queries").QUERIES
+    keep_only(["triangles"], queries, monkeypatch)
+    keep_only(["triangles"], importlib.import_module("tritonminer.cli.doctor")._QUERIES, monkeypatch)
+    monkeypatch.setitem(queries, "broken", lambda graph, **options: 1 / 0)
+    monkeypatch.setitem(queries, "wrong", lambda graph, backend, **options: backend)
+    assert benchmarks("--edges 300")
+    assert [path.name for path in tmp_path.iterdir()] == ["gpu.md"]
+    report = (tmp_path / "gpu.md").read_text()
+    outcomes = [line for line in report.split("## Jobs")[1].splitlines() if line.startswith("| generated")]
+    expected = ("same answer", "same answer", "ZeroDivisionError", "differ")
+    assert len(outcomes) == 4 and all(word in line for word, line in zip(expected, outcomes))
+    assert "## Compiling" in report and "All checks passed" in report
+    assert ("No GPU ran this" in report) == ("CPU over Triton" not in report) == (not torch.cuda.is_available())
