@@ -53,19 +53,20 @@ def _compare(search: Record, ids: int, length: int, others: int, others_length: 
 
 
 @inlined
-def _neighbours_from(lists: Record, node: int, lowest: int) -> tuple[int, int]:
-    """Their address, and how many. The search's own `rowptr` and `col` are the lists of any colour."""
-    begin, end = as_int64(lists.rowptr)[node], as_int64(lists.rowptr)[node + 1]
+def _neighbours_from(rowptr: int, col: int, node: int, lowest: int) -> tuple[int, int]:
+    """Their address, and how many."""
+    begin, end = as_int64(rowptr)[node], as_int64(rowptr)[node + 1]
     if lowest:
-        begin = lower_bound(as_int32(lists.col), begin, end, lowest)
-    return lists.col + 4 * begin, end - begin
+        begin = lower_bound(as_int32(col), begin, end, lowest)
+    return col + 4 * begin, end - begin
 
 
 @inlined
 def _intersect(search: Record, vertex: int, matched: int, out: int) -> None:
     own, other = as_vertex(search.vertices, vertex), as_vertex(search.vertices, matched)
     lists = as_lists(search.lists, matched * search.size + vertex)
-    ids, length = _neighbours_from(lists, other.image, other.lowest if own.above >> matched & 1 else 0)
+    lowest = other.lowest if own.above >> matched & 1 else 0
+    ids, length = _neighbours_from(lists.rowptr, lists.col, other.image, lowest)
     own.causes |= 1 << matched
     if own.length == NO_LIST and length > LONGEST_COPIED:
         own.ids, own.length = ids, length
@@ -82,7 +83,7 @@ def _subtract_unchecked(search: Record, own: Record, out: int) -> None:
     while own.unchecked and own.length:
         other = lowest_bit(own.unchecked)
         own.unchecked &= own.unchecked - 1
-        ids, length = _neighbours_from(search, as_vertex(search.vertices, other).image, 0)
+        ids, length = _neighbours_from(search.rowptr, search.col, as_vertex(search.vertices, other).image, 0)
         left = _compare(search, own.ids, own.length, ids, length, False, out)
         if left < own.length:
             own.causes |= 1 << other
@@ -135,7 +136,7 @@ def clique_starts(search: Record, own: Record, first: int, size: int) -> int:
     """
     ids, colours = as_int32(own.ids), as_int32(search.arena)
     for place in range(own.length - 1, first - 1, -1):
-        higher, length = _neighbours_from(search, ids[place], ids[place] + 1)
+        higher, length = _neighbours_from(search.rowptr, search.col, ids[place], ids[place] + 1)
         taken = at = 0
         for other in range(place + 1, own.length):
             at = lower_bound(as_int32(higher), at, length, ids[other])
