@@ -71,6 +71,17 @@ def test_one_pass_tallies_triangles_and_4_cliques_unless_a_word_is_too_small(mon
     assert sorted(sizes[2:]) == [3, 3, 4, 4]
 
 
+def test_both_directions_of_a_triangle_sum_share_a_word_unless_it_is_too_small(monkeypatch):
+    original, paired = CpuBackend.weigh_triangles, []
+    monkeypatch.setattr(
+        CpuBackend, "weigh_triangles", lambda *given: paired.append(given[2].are_paired) or original(*given)
+    )
+    assert_orbits_hold(4)
+    monkeypatch.setattr(passes, "_PAIRED_LIMIT", 0)
+    assert_orbits_hold(4)
+    assert paired == [True, True, False, False]
+
+
 def test_long_sums_are_stored_rather_than_multiplied_out(monkeypatch, formulas_only):
     def forget():
         for function in vars(pointwise).values():

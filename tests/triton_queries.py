@@ -315,6 +315,22 @@ def offsets_of_a_very_large_graph(**options):
 
 
 @thorough
+def wedge_counters_at_their_limits(**options):
+    """Three hubs that share `k` neighbours fill a counter to `k`. After 1,000 lone nodes a square's table is hashed."""
+    parts = [nx.empty_graph(1000), nx.cycle_graph(4), *(nx.complete_bipartite_graph(3, k) for k in (15, 16, 255, 256))]
+    graph = on_device(nx.disjoint_union_all(parts))
+    expected = [1] * 4 + [2 * (k - 1) for k in (15, 16, 255, 256) for _ in range(3 * k)]
+    assert tm.edge_counts(graph, "4-cycle", induced=False, **options).flatten().tolist() == expected
+    assert tm.count(graph, "4-cycle", induced=False, **options) == sum(expected) // 4
+
+
+@thorough
+def triangle_sums_too_large_to_share_a_word(**options):
+    with mock.patch("tritonminer.engine.passes._PAIRED_LIMIT", 0):
+        check_orbits(4, True, options)
+
+
+@thorough
 def short_tiles_for_hubs(**options):
     with mock.patch("tritonminer.kernels.gpu.backend.tile_for", return_value=3):
         check_counts(["triangle"], True, options)

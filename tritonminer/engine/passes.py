@@ -26,6 +26,7 @@ from ..plan.algebra.expressions import (
     OverEdges,
     OverTriangles,
     Total,
+    linear,
 )
 from ..plan.algebra.formula import Formula
 from ..programs.steps import bit_mask
@@ -39,6 +40,7 @@ from .tasks import clique_work, wedge_work
 
 # Below this degree, twice an edge's 4-cliques fit the low bits of a word, and twice its triangles the rest.
 _PACKED_DEGREE, _CLIQUE_BITS = 1 << 20, 41
+_PAIRED_LIMIT = 1 << 31  # sums below this fit half a word
 _CHOSEN = Ones(1, "chosen nodes")  # stands for the `chosen` of `Passes.totals`
 
 Stored = Callable[[Expression], Tensor]
@@ -157,16 +159,22 @@ class Passes:
             table = self.table([*weights, *(weight.flipped for weight in weights)], 2, stored, modulus)
             return table.view(self.length(2), 2, len(weights))
 
-        run, seconds = self.run, [own.second for own in sums]
-        weights = TriangleWeights(
-            first=both_ways([own.first for own in sums]),
-            second=None if set(seconds) == {Ones(2)} else both_ways(seconds),
-            symmetric=bit_mask(column for column, own in enumerate(sums) if own.is_symmetric),
-            modulus=modulus,
-        )
+        run, edges = self.run, self.length(2)
+        firsts, seconds = [own.first for own in sums], [own.second for own in sums]
+        has_seconds = set(seconds) != {Ones(2)}
+        if not has_seconds and not modulus and all(run.bounds.of(own) < _PAIRED_LIMIT for own in sums):
+            paired = self.table([linear([(own, 1), (own.flipped, 1 << 32)]) for own in firsts], 2, stored, 0)
+            weights = TriangleWeights(paired.view(edges, 1, len(sums)), None, symmetric=0, modulus=0, are_paired=True)
+        else:
+            symmetric = bit_mask(column for column, own in enumerate(sums) if own.is_symmetric)
+            weights = TriangleWeights(
+                both_ways(firsts), both_ways(seconds) if has_seconds else None, symmetric, modulus
+            )
         found = self._from_lowest_vertices(
             lambda roots: run.backend.weigh_triangles(roots, weights, run.budget).view(-1), len(sums)
         )
+        if weights.are_paired:
+            return found.view(torch.int32).long().view(edges, len(sums), 2).permute(1, 2, 0)
         return found.view(weights.first.shape).permute(2, 1, 0)
 
     @staticmethod

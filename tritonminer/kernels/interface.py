@@ -169,12 +169,17 @@ class PolynomialJob(NamedTuple):
 
 
 class TriangleWeights(NamedTuple):
-    """Weights are int64 `[edges, 2, columns]`: each edge from `low` to `high`, and then its reverse."""
+    """Weights are int64 `[edges, 2, columns]`: each edge from `low` to `high`, and then its reverse.
+
+    Paired ones are `[edges, 1, columns]`, with the reverse in each word's high half. They have no `second` and no
+    modulus, and no weight or sum is negative or passes int32. One addition then serves both directions.
+    """
 
     first: Tensor
     second: Tensor | None  # all 1
     symmetric: int  # a bit for each column whose sums are the same both ways, and are wanted only for the first
     modulus: int
+    are_paired: bool = False
 
 
 class SearchJob(NamedTuple):

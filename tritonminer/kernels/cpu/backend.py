@@ -185,11 +185,11 @@ class CpuBackend(Launcher):
         return out
 
     def weigh_triangles(self, roots: Tensor, weights: TriangleWeights, budget: int) -> Tensor:
-        first, second, symmetric, modulus = weights
+        first, second, symmetric, modulus, are_paired = weights
         members, out = higher_neighbours_of(self.graph, roots), untouched_zeros(first.numel()).view(first.shape)
         tallies = Tallies(out, self.threads, budget)
         fields = {"first": address(first), "second": address(second), "columns": first.shape[2]}
-        fields |= {"symmetric": symmetric, "modulus": modulus, "shared": tallies.shared}
+        fields |= {"symmetric": symmetric, "modulus": modulus, "are_paired": are_paired, "shared": tallies.shared}
 
         def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
             job = records(triangles.JOB, fields | {"out": tallies.for_next_thread()})

@@ -16,7 +16,8 @@ from .native import (
     wrapping_product,
 )
 
-JOB = record_type("first second columns symmetric modulus out shared")
+JOB = record_type("first second columns symmetric modulus are_paired out shared")
+_LOW_HALF = 2**32 - 1
 
 
 @inlined
@@ -42,6 +43,17 @@ def _add_triangle(job: Record, uv: int, uw: int, vw: int) -> None:
             _add_term(job, column, wv, wu, vu)
 
 
+@inlined
+def _add_paired(job: Record, uv: int, uw: int, vw: int) -> None:
+    weights, out, columns = as_int64(job.first), as_int64(job.out), job.columns
+    for column in range(columns):
+        at_uv, at_uw, at_vw = uv * columns + column, uw * columns + column, vw * columns + column
+        of_uv, of_uw, of_vw = weights[at_uv], weights[at_uw], weights[at_vw]
+        add_to(out, at_uv, of_uw & _LOW_HALF | (of_vw & _LOW_HALF) << 32, job.shared)
+        add_to(out, at_uw, of_uv & _LOW_HALF | of_vw >> 32 << 32, job.shared)
+        add_to(out, at_vw, of_uv >> 32 | of_uw >> 32 << 32, job.shared)
+
+
 @kernel
 def weigh_triangles(queue: int, locals_: Array, jobs: Array) -> None:
     """A triangle is u < v < w."""
@@ -59,5 +71,9 @@ def weigh_triangles(queue: int, locals_: Array, jobs: Array) -> None:
                 first_edge, count = find_members(local, high[uv])
                 for hit in range(count):
                     vw = first_edge + hits[hit]
-                    _add_triangle(job, 2 * uv, 2 * (begin + places[high[vw]] - 1), 2 * vw)
+                    uw = begin + places[high[vw]] - 1
+                    if job.are_paired:
+                        _add_paired(job, uv, uw, vw)
+                    else:
+                        _add_triangle(job, 2 * uv, 2 * uw, 2 * vw)
             place_members(local, begin, end - begin, False)

@@ -131,6 +131,12 @@ def times(first: tl.tensor, second: tl.tensor, modulus: tl.tensor) -> tl.tensor:
 
 
 @triton.jit
+def as_word(low: tl.tensor, high: tl.tensor) -> tl.tensor:
+    """Two int32 that are not negative, as the halves of an int64."""
+    return low.to(tl.uint32, bitcast=True).to(tl.int64) | high.to(tl.int64) << 32
+
+
+@triton.jit
 def popcount(word: tl.tensor) -> tl.tensor:
     """Compiles to one instruction, and unlike libdevice also runs in the interpreter."""
     bits = word.to(tl.uint32, bitcast=True)

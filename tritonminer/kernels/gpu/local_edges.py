@@ -17,7 +17,7 @@ from .lanes import (
     sums_so_far,
     tile_rows,
 )
-from .triangles import add_triangles
+from .triangles import add_paired_triangles, add_triangles
 
 # What `local_edges` does with an edge. A larger action is the size of the cliques to tally on it.
 SET_FORWARD_BIT, SET_BOTH_BITS, WEIGH_TRIANGLES = map(tl.constexpr, range(3))
@@ -65,7 +65,7 @@ def _cliques_on_edge(matrix: tl.tensor, stride: tl.tensor, i: tl.tensor, j: tl.t
 
 
 _TENSORS = ["owners", "entry_starts", "starts", "ends", "ids", "high", "strides", "bases", "bits", "out", "through"]
-_SIZES = ["entries", "per_triangle", "columns", "symmetric", "modulus"]
+_SIZES = ["entries", "per_triangle", "columns", "symmetric", "modulus", "are_paired"]
 
 
 @triton.jit(do_not_specialize=_SIZES, do_not_specialize_on_alignment=_TENSORS)
@@ -74,7 +74,7 @@ def local_edges(
     ends: tl.tensor, ids: tl.tensor, higher_ptr: tl.tensor, high: tl.tensor,
     strides: tl.tensor, bases: tl.tensor, bits: tl.tensor, out: tl.tensor, through: tl.tensor, per_triangle: tl.int64,
     first: tl.tensor, second: tl.tensor, columns: tl.tensor, symmetric: tl.int64, modulus: tl.tensor,
-    ACTION: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
+    are_paired: tl.tensor, ACTION: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """A row is one member of a root. Its higher neighbours are intersected with the root's later members.
 
@@ -136,7 +136,10 @@ def local_edges(
             elif ACTION == WEIGH_TRIANGLES:
                 edges = tl.gather(own_edge, owner, 0), outer_edge, inner_edge
                 row_parts = own_edge, firsts, length, done
-                add_triangles(edges, hit, row_parts, first, second, columns, symmetric, modulus, out, LANES)
+                if second is None and are_paired != 0:
+                    add_paired_triangles(edges, hit, row_parts, first, columns, out, LANES)
+                else:
+                    add_triangles(edges, hit, row_parts, first, second, columns, symmetric, modulus, out, LANES)
             elif ACTION == 3:
                 tl.atomic_add(out + scanned_edge, 1, mask=hit, sem="relaxed")
                 tl.atomic_add(out + searched_edge, 1, mask=hit, sem="relaxed")

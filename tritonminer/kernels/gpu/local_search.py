@@ -33,7 +33,7 @@ def _entries(graph: OrderedGraph, members: Lists) -> tuple[Tensor, Tensor]:
 
 
 _UNUSED = dict.fromkeys(["strides", "bases", "bits", "out", "through", "first", "second"])
-_UNUSED_SIZES = dict.fromkeys(["per_triangle", "columns", "symmetric", "modulus"], 0)
+_UNUSED_SIZES = dict.fromkeys(["per_triangle", "columns", "symmetric", "modulus", "are_paired"], 0)
 
 
 def _visit_edges(graph: OrderedGraph, members: Lists, built: Bitmaps | None, action: int, **named: Any) -> None:
@@ -93,7 +93,8 @@ def tally_cliques(
 
 def weigh_triangles(graph: OrderedGraph, members: Lists, weights: TriangleWeights, budget: int, meter: Meter) -> Tensor:
     out, action = torch.zeros_like(weights.first), local_edges.WEIGH_TRIANGLES.value
-    _visit_triangles(graph, members, action, budget, meter, out=out, columns=out.shape[2], **weights._asdict())
+    named = weights._asdict() | {"are_paired": int(weights.are_paired)}  # Triton compiles another variant for a bool
+    _visit_triangles(graph, members, action, budget, meter, out=out, columns=out.shape[2], **named)
     return out
 
 

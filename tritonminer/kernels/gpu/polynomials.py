@@ -30,6 +30,10 @@ def evaluate_polynomials(
     item = tl.program_id(0) * (ITEMS_PER_LANE * LANES) + tl.arange(0, ITEMS_PER_LANE * LANES)
     live, item = item < items, tl.minimum(item, items - 1)
     low, high = tl.load(lows + item), tl.load(highs + item)
+    is_last = (item == items - 1) | ((item + 1) % (ITEMS_PER_LANE * LANES) == 0)
+    next_low = tl.load(lows + item + 1, mask=~is_last & (tl.zeros_like(item) + sink == ADD_TO_ENDS), other=0)
+    has_next = ~is_last & (next_low != low)
+    ends_run = live & (is_last | has_next)
     output, term, factor = 0, 0, 0
     while output < output_count:
         row = outputs + output * OUTPUT_FIELDS
@@ -57,7 +61,10 @@ def evaluate_polynomials(
         elif sink == ADD_TO_ENDS:
             ends = tl.load(row + ENDS)
             if (ends >> LOW_END) & 1 != 0:
-                tl.atomic_add(column + low * item_stride, sums, mask=live & (sums != 0), sem="relaxed")
+                # Edges are sorted by this end. A run's sum is the running sum at its last, less that before its first.
+                running = tl.cumsum(tl.where(live, sums, 0), 0)
+                tl.atomic_add(column + low * item_stride, running, mask=ends_run & (running != 0), sem="relaxed")
+                tl.atomic_add(column + next_low * item_stride, -running, mask=has_next & (running != 0), sem="relaxed")
             if (ends >> HIGH_END) & 1 != 0:
                 tl.atomic_add(column + high * item_stride, sums, mask=live & (sums != 0), sem="relaxed")
         else:

@@ -3,7 +3,7 @@
 import triton
 import triton.language as tl
 
-from .lanes import row_sums, times
+from .lanes import as_word, row_sums, times
 
 
 @triton.jit
@@ -43,4 +43,30 @@ def add_triangles(
                 tl.atomic_add(out + uw + way * columns, term, mask=hit, sem="relaxed")
                 term = _term(first, second, sides[2][way], sides[2][1 - way], hit, modulus)
                 tl.atomic_add(out + vw + way * columns, term, mask=hit, sem="relaxed")
+        column += 1
+
+
+@triton.jit
+def _halves(weights: tl.tensor, hit: tl.tensor) -> tl.tuple:
+    word = tl.load(weights, mask=hit, other=0)
+    return word.to(tl.int32), (word >> 32).to(tl.int32)
+
+
+@triton.jit
+def add_paired_triangles(
+    edges: tl.tuple, hit: tl.tensor, row_parts: tl.tuple, weights: tl.tensor, columns: tl.tensor, out: tl.tensor,
+    LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    """`add_triangles` for weights that have both directions in one word."""
+    row_edge, firsts, length, done = row_parts
+    column = 0
+    while column < columns:
+        at_uw, at_vw = columns * edges[1] + column, columns * edges[2] + column
+        uv, vu = _halves(weights + columns * edges[0] + column, hit)
+        uw, wu = _halves(weights + at_uw, hit)
+        vw, wv = _halves(weights + at_vw, hit)
+        sums = row_sums(as_word(uw, vw), firsts, length, done, LANES)[0]
+        tl.atomic_add(out + columns * row_edge + column, sums, mask=sums != 0, sem="relaxed")
+        tl.atomic_add(out + at_uw, as_word(uv, wv), mask=hit, sem="relaxed")
+        tl.atomic_add(out + at_vw, as_word(vu, wu), mask=hit, sem="relaxed")
         column += 1

@@ -11,7 +11,7 @@ from ...storage.csr import offsets_of
 from ...storage.ordered import OrderedGraph
 from ..tensors import exact_sum, runs_within, take
 from . import wedges
-from .launch import is_wide, launch, tile_for, tiles
+from .launch import LANES, is_wide, launch, tile_for, tiles
 from .meter import Meter
 
 _MAX_ROWS = 1 << 26
@@ -19,21 +19,33 @@ _MAX_TABLE_WORDS = 1 << 28
 _ROW_BYTES = 32
 # Clearing a word of a table by vertex is far cheaper than probing a hash table, so it may be this much larger.
 _WORDS_PER_WALK_BY_VERTEX = 24
+_WORDS_PER_WALK_HASHED = 4  # two buckets of two words
+
+
+def _is_wide(graph: OrderedGraph) -> bool:
+    """If not, an edge's 4-cycles fit int32, since each has its own opposite arc; and their total fits int64."""
+    return is_wide(graph) or len(graph.col) >= 2**31 - LANES
 
 
 def count_wedge_pairs(graph: OrderedGraph, roots: Tensor, budget: int, arcs: Tensor | None, meter: Meter) -> int:
     lower_degrees = (graph.rowptr - graph.higher_ptr).diff()
     rows = lower_degrees if roots is graph.vertices else take(lower_degrees, roots)
-    rows = rows * (rows > 1)
+    rows = torch.threshold(rows, 1, 0)  # a single row makes no pair
     row_starts = offsets_of(rows)
     total = 0
+    halves = None if arcs is None or _is_wide(graph) else torch.zeros_like(graph.col)
+    tallies = arcs if halves is None else halves.view(torch.int64)
     for tasks, first, stop in runs_within(row_starts, min(_MAX_ROWS, budget // (2 * _ROW_BYTES))):
         if stop == first:
             continue
         own_starts = row_starts[tasks.start : tasks.stop + 1] - first
-        for pairs, finished in _count_batch(graph, roots[tasks], rows[tasks], own_starts, stop - first, budget, arcs):
+        for pairs, finished in _count_batch(
+            graph, roots[tasks], rows[tasks], own_starts, stop - first, budget, tallies
+        ):
             total += pairs
             meter.advance(finished / len(roots))
+    if arcs is not None and halves is not None:
+        arcs += halves
     return total
 
 
@@ -45,9 +57,10 @@ def _count_batch(
     first_steps, walks = (owners, row_starts, roots, graph.rowptr, graph.col), torch.empty_like(owners)
     launch(wedges.count_walks, graph, size, size, *first_steps, walks)
     walks_of_root = take(offsets_of(walks), row_starts).diff()
-    hashed = _WORDS_PER_WALK_BY_VERTEX * walks_of_root < roots
-    buckets = (2 * walks_of_root * hashed).int()
-    table_starts = offsets_of(torch.where(hashed, 2 * buckets, roots))
+    packing = torch.add(rows < wedges.NIBBLE_ROWS.value, (rows < wedges.BYTE_ROWS.value).int(), alpha=2)
+    dense_words = (roots >> packing).add_(1)
+    is_hashed = _WORDS_PER_WALK_BY_VERTEX * walks_of_root < dense_words
+    table_starts = offsets_of(torch.where(is_hashed, _WORDS_PER_WALK_HASHED * walks_of_root, dense_words))
     for tasks, first_word, stop_word in runs_within(table_starts, min(_MAX_TABLE_WORDS, budget // 8)):
         if stop_word == first_word:
             continue
@@ -56,8 +69,8 @@ def _count_batch(
         table = torch.zeros(stop_word - first_word, dtype=torch.int32, device=graph.device)
         tile = tile_for(stop - first, graph.max_degree)
         pairs = torch.empty(tiles(stop - first, tile), dtype=torch.int64, device=graph.device)
-        arguments = first, stop, *first_steps, walks, table, table_starts, first_word, buckets, pairs
-        launch(wedges.count_wedge_pairs, graph, stop - first, *arguments, None, tile=tile, WIDE=is_wide(graph))
+        arguments = first, stop, *first_steps, walks, table, table_starts, first_word, pairs
+        launch(wedges.count_wedge_pairs, graph, stop - first, *arguments, None, tile=tile, WIDE=_is_wide(graph))
         if arcs is not None:
-            launch(wedges.count_wedge_pairs, graph, stop - first, *arguments, arcs, tile=tile, WIDE=is_wide(graph))
-        yield exact_sum(pairs), tasks.stop - tasks.start
+            launch(wedges.count_wedge_pairs, graph, stop - first, *arguments, arcs, tile=tile, WIDE=_is_wide(graph))
+        yield exact_sum(pairs) if _is_wide(graph) else int(pairs.sum()), tasks.stop - tasks.start

@@ -2,14 +2,29 @@
 
 Vertices ascend by degree, so an edge is followed only from its higher end and scans the shorter list. A row is one
 such edge, so a hub's rows spread over many programs. They meet in the root's part of a table: a counter for each
-lower vertex or, where that is smaller, a hash table of (vertex + 1, counter) pairs.
+lower vertex or, where that is smaller, a hash table of (vertex + 1, counter) pairs. No counter passes its root's number
+of rows, so most roots have several counters to a word.
 """
 
 import triton
 import triton.language as tl
 
-from .lanes import by_row, count_up_to, ids_at, lay_out, list_of, owner_of, short_tile_rows, sums_so_far, tile_rows
+from .lanes import (
+    as_word,
+    by_row,
+    count_up_to,
+    ids_at,
+    lay_out,
+    list_of,
+    owner_of,
+    short_tile_rows,
+    sums_so_far,
+    tile_rows,
+)
 from .tables import counter_of
+
+# A root with fewer rows than these has counters of 4 bits, or of 8. Any other has 32.
+NIBBLE_ROWS, BYTE_ROWS = tl.constexpr(1 << 4), tl.constexpr(1 << 8)
 
 
 @triton.jit
@@ -39,6 +54,17 @@ def count_walks(
     tl.store(out + row, count_up_to(address, length, root - 1), mask=live)
 
 
+@triton.jit
+def _add_by_twos(halves: tl.tensor, arc: tl.tensor, values: tl.tensor, LANES: tl.constexpr) -> None:
+    """`halves[arc] += values`, for int32 that is addressed as int64. Neighbouring arcs share a word, and one atomic."""
+    lane, is_odd = tl.arange(0, LANES), arc & 1
+    partner = (lane + 1 - 2 * is_odd) & (LANES - 1)
+    partners = tl.where(tl.gather(arc, partner, 0) == arc ^ 1, tl.gather(values, partner, 0), 0)
+    low = tl.where(is_odd == 0, values, 0)
+    high = tl.where(is_odd == 0, tl.where(values > 0, partners, 0), tl.where(partners > 0, 0, values))
+    tl.atomic_add(halves + (arc >> 1), as_word(low, high), mask=low | high != 0, sem="relaxed")
+
+
 @triton.jit(
     do_not_specialize=["first_row", "stop_row", "first_word", "tile"],
     do_not_specialize_on_alignment=["row_starts", "roots"],
@@ -47,41 +73,53 @@ def count_wedge_pairs(
     first_row: tl.tensor, stop_row: tl.tensor, owners: tl.tensor, row_starts: tl.tensor,
     roots: tl.tensor, rowptr: tl.tensor, col: tl.tensor, walks: tl.tensor,
     table: tl.tensor, table_starts: tl.tensor, first_word: tl.int64,
-    table_buckets: tl.tensor, out: tl.tensor, arcs: tl.tensor,
+    out: tl.tensor, arcs: tl.tensor,
     tile: tl.tensor, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
-    """Fills the cleared table, with each program's pairs in `out`; or, given `arcs`, reads it to tally them."""
+    """Fills the cleared table, with each program's pairs in `out`; or, given `arcs`, reads it to tally them.
+
+    Unless `WIDE`, arcs and their tallies fit int32, and `arcs` has two to a word.
+    """
     row, live = short_tile_rows(first_row, stop_row, tile, LANES)
-    task, _, arc, address, _ = _first_step(row, owners, row_starts, roots, rowptr, col)
+    task, root, arc, address, _ = _first_step(row, owners, row_starts, roots, rowptr, col)
     table_start = tl.load(table_starts + task)
-    length = tl.where(live & (tl.load(table_starts + task + 1) > table_start), tl.load(walks + row), 0)
-    own_table, buckets = (table + (table_start - first_word)).to(tl.int64), tl.load(table_buckets + task)
+    words = (tl.load(table_starts + task + 1) - table_start).to(tl.int32)
+    length = tl.where(live & (words > 0), tl.load(walks + row), 0)
+    own_table = (table + (table_start - first_word)).to(tl.int64)
+    rows = tl.load(row_starts + task + 1) - tl.load(row_starts + task)
+    packing = tl.where(rows < NIBBLE_ROWS, 3, tl.where(rows < BYTE_ROWS, 2, 0))  # log2 of the counters to a word
+    # A table that is too short for the lower vertices is hashed. One gather carries its buckets, or else `-packing`.
+    form = tl.where(words <= root >> packing, words // 2, -packing)
     firsts, slots = lay_out(length, WIDE)
-    origin = address - 4 * firsts.to(tl.int64)
+    origin = ((address - col.to(tl.int64)) >> 2).to(firsts.dtype) - firsts
     pairs = tl.zeros((LANES,), tl.int64)
     done = slots * 0
     while done < slots:
         slot = done + tl.arange(0, LANES)
         active = slot < slots
-        owner = owner_of(firsts, slot, LANES)
-        second_arc = ids_at(tl.gather(origin, owner, 0)) + slot
-        vertex = tl.load(second_arc, mask=active, other=0)
-        # Idle lanes borrow the first lane's table, which is known to exist.
-        owner = tl.where(active, owner, tl.gather(owner, tl.zeros_like(owner), 0))
-        counter = counter_of(
-            ids_at(tl.gather(own_table, owner, 0)), tl.gather(buckets, owner, 0), vertex, active, arcs is None
-        )
+        # Idle lanes take the last slot's row, whose table is known to exist.
+        owner = owner_of(firsts, tl.minimum(slot, slots - 1), LANES)
+        second_arc = tl.gather(origin, owner, 0) + slot
+        vertex, own_form = tl.load(col + second_arc, mask=active, other=0), tl.gather(form, owner, 0)
+        own_packing = tl.maximum(-own_form, 0)
+        word = counter_of(ids_at(tl.gather(own_table, owner, 0)), own_form, vertex >> own_packing, active, arcs is None)
+        shift, counter_mask = (vertex << (5 - own_packing)) & 31, (2 << ((32 >> own_packing) - 1)) - 1
         if arcs is None:
-            pairs += tl.where(active, tl.atomic_add(counter, 1, mask=active, sem="relaxed"), 0)
+            earlier = tl.atomic_add(word, 1 << shift, mask=active, sem="relaxed")
+            pairs += tl.where(active, (earlier >> shift) & counter_mask, 0)
         else:
-            others = (tl.load(counter, mask=active, other=1) - 1).to(tl.int64)
-            tl.atomic_add(
-                arcs + ((second_arc.to(tl.int64) - col.to(tl.int64)) >> 2), others, mask=others > 0, sem="relaxed"
-            )
-            pairs += sums_so_far(others, firsts + length, done, LANES)
+            others = tl.maximum(((tl.load(word, mask=active, other=0) >> shift) & counter_mask) - 1, 0)
+            if WIDE:
+                tl.atomic_add(arcs + second_arc, others.to(tl.int64), mask=others > 0, sem="relaxed")
+            else:
+                _add_by_twos(arcs, second_arc, others, LANES)
+            pairs += sums_so_far(others.to(firsts.dtype), firsts + length, done, LANES)
         done += LANES
     if arcs is None:
         tl.store(out + tl.program_id(0), tl.sum(pairs, 0))
     else:
         pairs = by_row(pairs, LANES)
-        tl.atomic_add(arcs + arc, pairs, mask=pairs > 0, sem="relaxed")
+        if WIDE:
+            tl.atomic_add(arcs + arc, pairs, mask=pairs > 0, sem="relaxed")
+        else:
+            _add_by_twos(arcs, arc.to(tl.int32), pairs.to(tl.int32), LANES)
