@@ -45,7 +45,6 @@ def run(args: argparse.Namespace, report: Report) -> None:
     for job, call in {**transforms, "listing rings of up to 18": list_rings}.items():
         times = [timed(functools.partial(call, graph))[0] for graph in graphs[:_ALONE]]
         row = {"job": job, "first call, s": times[0], "one graph, ms": 1000 * statistics.median(times)}
-        if job in transforms:
-            row["apply to 10,000, s"] = fastest(functools.partial(transforms[job].apply, graphs), runs=2)[0]
-        report.add(row)
+        apply = functools.partial(transforms[job].apply, graphs) if job in transforms else None
+        report.add(row | {"apply to 10,000, s": fastest(apply, runs=2)[0] if apply else "not a transform"})
     report.plot(["job"], ["one graph, ms"], "milliseconds")

@@ -32,12 +32,10 @@ def _units(name: str, graph: tm.Graph, report: Report) -> None:
         (formula,) = counts.plan_counts((counts.Request(shape_of(pattern)),), False, disabled, statistics)
         estimate = counts.decomposer_for(statistics, disabled).cost(formula.expressions)
         seconds = fastest(lambda: tm.count(graph, pattern, induced=False, disable=disabled))[0]  # noqa: B023
-        report.add(
-            {"graph": name, "what": f"{pattern} by {way}", "run": seconds, "ns a unit": 1e9 * seconds / estimate}
-        )
+        report.add({"graph": name, "what": f"a unit of cost of a {way}", "seconds": seconds / estimate})
     with mock.patch("tritonminer.plan.joins.splits.Effort", return_value=(effort := Effort())):
         seconds = timed(lambda: plan_join(Term(shape_of("6-cycle")), statistics))[0]
-    report.add({"graph": name, "what": "one planning step", "plan": seconds / effort.steps})
+    report.add({"graph": name, "what": "one planning step", "seconds": seconds / effort.steps})
 
 
 def _derivations(name: str, graph: tm.Graph, report: Report) -> None:
@@ -47,16 +45,18 @@ def _derivations(name: str, graph: tm.Graph, report: Report) -> None:
             counts.forget_plans()
             request = counts.Request(shape_of(tm.cycle(size)))
             seconds = timed(lambda: counts.plan_counts((request,), False, frozenset(), statistics))[0]  # noqa: B023
-            report.add({"graph": name, "what": f"deriving the {size}-cycle", "plan": seconds})
+            report.add({"graph": name, "what": f"deriving the {size}-cycle", "seconds": seconds})
 
 
 def run(args: argparse.Namespace, report: Report) -> None:
     for name, graph in graphs(args, 100_000):
+        report.section(name, "Seconds to plan a query, and to run it.")
         for job, call in _JOBS.items():
             warm = fastest(lambda: call(graph), runs=2)[0]  # noqa: B023
             counts.forget_plans()
             first = timed(lambda: call(graph))[0]  # noqa: B023
             report.add({"graph": name, "what": job, "plan": max(first - warm, 0.0), "run": warm})
+        report.section(f"Constants on {name}", "For `plan/fitted.py`.")
         _units(name, graph, report)
         _derivations(name, graph, report)
     counts.forget_plans()

@@ -37,7 +37,7 @@ def _tritonminer(nodes: int, edges: Any) -> Jobs:
 def _igraph(nodes: int, edges: Any) -> Jobs:
     import igraph
 
-    graph = igraph.Graph(nodes, np.ascontiguousarray(edges.T))
+    graph = igraph.Graph(nodes, zip(*edges.tolist()))  # ten times as quick as from an array
 
     def triangles() -> int:
         return round(graph.transitivity_undirected("zero") * sum(math.comb(degree, 2) for degree in graph.degree()) / 3)
@@ -78,7 +78,7 @@ def _networkx(nodes: int, edges: Any) -> Jobs:
     import networkx
 
     graph = networkx.empty_graph(nodes)
-    graph.add_edges_from(edges.T.tolist())
+    graph.add_edges_from(zip(*edges.tolist()))
     return {"triangles": lambda: sum(networkx.triangles(graph).values()) // 3}
 
 
