@@ -62,7 +62,8 @@ def _empty_kernel_cache() -> Iterator[Path]:
         yield Path(folder)
 
 
-def _compile(query: Query, graph: tm.Graph, cache: Path) -> dict[str, Any]:
+def _compile(query: Query, cache: Path) -> dict[str, Any]:
+    graph = tm.Graph.from_edge_index(generated_edges(_COMPILING_EDGES).to(_DEVICE))
     before = len(list(cache.rglob("*.ttir")))
     first, second = (timed(lambda: query(graph, backend="triton"))[0] for _ in range(2))
     compiled = len(list(cache.rglob("*.ttir"))) - before
@@ -85,7 +86,8 @@ def _from_edges(graph: tm.Graph, **options: Any) -> int:
     return tm.count(tm.Graph.from_edge_index(graph.edge_index, graph.num_nodes), "triangle", **options)
 
 
-def _side_by_side(query: Query, on_host: tm.Graph, on_device: tm.Graph, timeout: float) -> dict[str, Any]:
+def _side_by_side(query: Query, on_host: tm.Graph, timeout: float) -> dict[str, Any]:
+    on_device = on_host.to(_DEVICE)
     triton, found = fastest(functools.partial(query, on_device, backend="triton", time_limit=timeout))
     cpu, expected = fastest(functools.partial(query, on_host, backend="cpu", time_limit=timeout))
     if not _is_same(found, expected):
@@ -98,13 +100,9 @@ def _jobs(args: argparse.Namespace, report: Report) -> None:
     report.section("Jobs", "The best of a few calls. All but the first job are on a prepared graph.")
     for name, given in graphs(args, _DEFAULT_EDGES):
         on_host = tm.Graph.from_edge_index(given.edge_index, given.num_nodes)
-        on_device = functools.cache(functools.partial(on_host.to, _DEVICE))  # inside an attempt, since it may fail
         for job, query in {"triangles from an edge tensor": _from_edges, **QUERIES}.items():
-
-            def measure(query: Query = query, on_host: tm.Graph = on_host, on_device: Any = on_device) -> Any:
-                return _side_by_side(query, on_host, on_device(), args.timeout)
-
-            _attempt(report, {"graph": name, "edges": on_host.num_edges, "job": job}, measure)
+            row = {"graph": name, "edges": on_host.num_edges, "job": job}
+            _attempt(report, row, functools.partial(_side_by_side, query, on_host, args.timeout))
 
 
 def run(args: argparse.Namespace, report: Report) -> None:
@@ -116,11 +114,7 @@ def run(args: argparse.Namespace, report: Report) -> None:
     with _empty_kernel_cache() as cache:
         report.section("Compiling", "From an empty cache, on a tiny graph. A job compiles what none before it did.")
         for job, query in QUERIES.items():
-
-            def measure(query: Query = query) -> dict[str, Any]:
-                return _compile(query, tm.Graph.from_edge_index(generated_edges(_COMPILING_EDGES).to(_DEVICE)), cache)
-
-            _attempt(report, {"job": job}, measure)
+            _attempt(report, {"job": job}, functools.partial(_compile, query, cache))
         _doctor(report)
         _jobs(args, report)
     print(f"Please send us {report.path}. It holds versions, hardware, times and graph names, and no graph data.")

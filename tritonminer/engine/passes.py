@@ -152,29 +152,31 @@ class Passes:
         )
         return [run.add_up(values).view(2, self.length(2)) for values in by_number]
 
-    def sums_over_triangles(self, sums: Sequence[OverTriangles], stored: Stored, modulus: int) -> Tensor:
-        """`[sums, 2, edges]`."""
-
+    def _triangle_weights(self, sums: Sequence[OverTriangles], stored: Stored, modulus: int) -> TriangleWeights:
         def both_ways(weights: list[Expression]) -> Tensor:
             table = self.table([*weights, *(weight.flipped for weight in weights)], 2, stored, modulus)
             return table.view(self.length(2), 2, len(weights))
 
-        run, edges = self.run, self.length(2)
         firsts, seconds = [own.first for own in sums], [own.second for own in sums]
         has_seconds = set(seconds) != {Ones(2)}
-        if not has_seconds and not modulus and all(run.bounds.of(own) < _PAIRED_LIMIT for own in sums):
+        if not has_seconds and not modulus and all(self.run.bounds.of(own) < _PAIRED_LIMIT for own in sums):
             paired = self.table([linear([(own, 1), (own.flipped, 1 << 32)]) for own in firsts], 2, stored, 0)
-            weights = TriangleWeights(paired.view(edges, 1, len(sums)), None, symmetric=0, modulus=0, are_paired=True)
-        else:
-            symmetric = bit_mask(column for column, own in enumerate(sums) if own.is_symmetric)
-            weights = TriangleWeights(
-                both_ways(firsts), both_ways(seconds) if has_seconds else None, symmetric, modulus
-            )
+            return TriangleWeights(paired.unsqueeze(1), second=None, symmetric=0, modulus=0, are_paired=True)
+        return TriangleWeights(
+            first=both_ways(firsts),
+            second=both_ways(seconds) if has_seconds else None,
+            symmetric=bit_mask(column for column, own in enumerate(sums) if own.is_symmetric),
+            modulus=modulus,
+        )
+
+    def sums_over_triangles(self, sums: Sequence[OverTriangles], stored: Stored, modulus: int) -> Tensor:
+        """`[sums, 2, edges]`."""
+        run, weights = self.run, self._triangle_weights(sums, stored, modulus)
         found = self._from_lowest_vertices(
             lambda roots: run.backend.weigh_triangles(roots, weights, run.budget).view(-1), len(sums)
         )
         if weights.are_paired:
-            return found.view(torch.int32).long().view(edges, len(sums), 2).permute(1, 2, 0)
+            return found.view(torch.int32).long().view(self.length(2), len(sums), 2).permute(1, 2, 0)
         return found.view(weights.first.shape).permute(2, 1, 0)
 
     @staticmethod
