@@ -103,7 +103,8 @@ def test_a_fused_program_prints(unhurried):
 @pytest.mark.thorough
 def test_an_edit_to_a_helper_is_compiled(tmp_path):
     shutil.copytree(Path(tm.__file__).parent, tmp_path / "tritonminer", ignore=shutil.ignore_patterns("__pycache__"))
-    script = "import tritonminer as t; print(t.edge_counts(t.Graph.from_edge_index([[0], [1]]), 'edge').item())"
+    query = "t.edge_counts(t.Graph.from_edge_index([[0], [1]]), 'edge', memory_budget='1MB')"  # on the engine
+    script = f"import tritonminer as t; print({query}.item())"
 
     def run():
         return subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).strip()

@@ -62,7 +62,7 @@ def place_tables(
     row, live = tile_rows(0, tables, LANES)
     room = tl.where(live, tl.load(offsets + row + 1) - tl.load(offsets + row), 0)
     span = tl.where(room > 0, tl.load(spans + row), 0)
-    is_hashed = span > _WORDS_PER_DENSE_ENTRY * room
+    is_hashed = span > room * _WORDS_PER_DENSE_ENTRY  # the interpreters of 3.7 and 3.8 need the tensor first
     slots, layout = tl.where(is_hashed, 2 * room, span), layouts + row * LAYOUT_FIELDS
     tl.store(layout + FIRST_WORD, _allot(totals + WORDS, tl.where(is_hashed, 2 * slots, slots)), mask=live)
     tl.store(layout + SLOTS, slots, mask=live)
