@@ -15,7 +15,17 @@ from ..shapes.shape import Shape
 from ..storage.statistics import Statistics
 from . import fitted
 from .algebra.expansions import Place, expansion_of, orbit_of
-from .algebra.expressions import CliquesOnEdge, Expression, FourCycles, LargeCliques, Matches, Total, flat_terms
+from .algebra.expressions import (
+    CliquesOnEdge,
+    Expression,
+    FourCycles,
+    LargeCliques,
+    Matches,
+    Total,
+    as_edge_total,
+    flat_terms,
+    is_sum_at_nodes,
+)
 from .algebra.formula import Formula
 from .algebra.terms import Term
 from .cost import repays
@@ -121,7 +131,7 @@ def _plan(
     if repays(cost(derived) / max(len(requests), 1), fitted.FIRST_SEARCH_STEPS):
         chosen = min(list(map(cheaper_alone, requests, derived)), derived, key=cost)
     available = _parts(chosen)
-    return tuple(_reusing_tallies(formula, available) for formula in chosen)
+    return _without_sums_at_nodes(tuple(_reusing_tallies(formula, available) for formula in chosen))
 
 
 def _is_directed_motif(shape: Shape) -> bool:
@@ -167,7 +177,7 @@ def _derivation_cost(shape: Shape, induced: bool) -> float:
     return fitted.DERIVATION.get(shape.size, math.inf)
 
 
-def _parts(formulas: list[Formula]) -> set[Expression]:
+def _parts(formulas: Sequence[Formula]) -> set[Expression]:
     return {part for formula in formulas for term in formula.expressions for part in term.closure}
 
 
@@ -208,3 +218,12 @@ def _reusing_tallies(formula: Formula, available: set[Expression]) -> Formula:
         simplest = tuple((part, n // common) for part, n in terms)
         return _reusing_tallies(dataclasses.replace(formula, terms=simplest, divisor=divisor // common), available)
     return formula
+
+
+def _without_sums_at_nodes(formulas: tuple[Formula, ...]) -> tuple[Formula, ...]:
+    """Totals over edges need no scattering, but they are longer. So they pay only if they spare that whole pass."""
+    by_edges = tuple(
+        dataclasses.replace(formula, terms=flat_terms((as_edge_total(term), times) for term, times in formula.terms))
+        for formula in formulas
+    )
+    return formulas if any(map(is_sum_at_nodes, _parts(by_edges))) else by_edges

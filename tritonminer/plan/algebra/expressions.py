@@ -341,3 +341,17 @@ def total(values: Expression) -> Expression:
     if isinstance(values, OverEdges) and values != DEGREE:
         values = values.of
     return Total(min(values, values.flipped, key=lambda direction: direction.key))
+
+
+def is_sum_at_nodes(expression: Expression) -> bool:
+    return isinstance(expression, OverEdges) and expression != DEGREE
+
+
+def as_edge_total(term: Expression) -> Expression:
+    """`sum_u(w * sum_v(x))` is `sum_uv(w[u] * x)`. Any other term stays as it is."""
+    factors = _factors(term.of) if isinstance(term, Total) else ()
+    sums = [factor for factor in factors if isinstance(factor, OverEdges) and is_sum_at_nodes(factor)]
+    if len(sums) != 1:
+        return term
+    weight = product((factor for factor in factors if factor != sums[0]), 1)
+    return total(product([at_end(weight, 0), sums[0].of], 2))
