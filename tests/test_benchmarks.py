@@ -16,10 +16,11 @@ def benchmarks(tmp_path, monkeypatch):
     root = Path(__file__).parents[1]
     monkeypatch.chdir(root)
     monkeypatch.syspath_prepend(root)
+    main = importlib.import_module("benchmarks.__main__").main  # before a test trims the tables that suites read
 
     def run(arguments):
         monkeypatch.setattr(sys, "argv", ["benchmarks", *arguments.split(), "--out", str(tmp_path)])
-        return importlib.import_module("benchmarks.__main__").main()
+        return main()
 
     return run
 
