@@ -135,11 +135,14 @@ class Passes:
             self._digits[wanted] = large_cliques(self.run, wanted.size, wanted.arity, self._span)
         return from_digits(self._digits[wanted], modulus)
 
+    def _by_arc_number(self, beside_col: Tensor) -> Tensor:
+        return torch.empty_like(beside_col).index_copy_(0, self.run.arc_numbers, beside_col)
+
     def four_cycles(self) -> Tensor:
         run, edges = self.run, self.length(2)
         arcs = count_four_cycles(run, self._span, by_edge=True)[1]
         assert arcs is not None
-        by_number = torch.empty_like(arcs).index_copy_(0, run.arc_numbers, arcs)
+        by_number = self._by_arc_number(arcs)
         return run.add_up(by_number[:edges] + by_number[edges:])
 
     def local_squares(self, wanted: Sequence[LocalSquares]) -> list[Tensor]:
@@ -147,9 +150,7 @@ class Passes:
         run = self.run
         with run.working(self._span * len(wanted)):
             by_arc = local_squares(run)
-        by_number = (
-            torch.empty_like(by_arc[0]).index_copy_(0, run.arc_numbers, by_arc[int(own.adjacent)]) for own in wanted
-        )
+        by_number = (self._by_arc_number(by_arc[int(own.adjacent)]) for own in wanted)
         return [run.add_up(values).view(2, self.length(2)) for values in by_number]
 
     def _triangle_weights(self, sums: Sequence[OverTriangles], stored: Stored, modulus: int) -> TriangleWeights:

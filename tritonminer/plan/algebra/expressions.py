@@ -12,7 +12,7 @@ import hashlib
 import itertools
 from collections import Counter
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeGuard
 
 from ...programs.searches import SearchPlan
 from ...programs.steps import plan_data
@@ -338,19 +338,19 @@ def over_edges(edge_values: Expression) -> Expression:
 def total(values: Expression) -> Expression:
     if isinstance(values, Linear):
         return linear((total(term), times) for term, times in values.terms)
-    if isinstance(values, OverEdges) and values != DEGREE:
+    if is_sum_at_nodes(values):
         values = values.of
     return Total(min(values, values.flipped, key=lambda direction: direction.key))
 
 
-def is_sum_at_nodes(expression: Expression) -> bool:
+def is_sum_at_nodes(expression: Expression) -> TypeGuard[OverEdges]:
     return isinstance(expression, OverEdges) and expression != DEGREE
 
 
 def as_edge_total(term: Expression) -> Expression:
     """`sum_u(w * sum_v(x))` is `sum_uv(w[u] * x)`. Any other term stays as it is."""
     factors = _factors(term.of) if isinstance(term, Total) else ()
-    sums = [factor for factor in factors if isinstance(factor, OverEdges) and is_sum_at_nodes(factor)]
+    sums = [factor for factor in factors if is_sum_at_nodes(factor)]
     if len(sums) != 1:
         return term
     weight = product((factor for factor in factors if factor != sums[0]), 1)
