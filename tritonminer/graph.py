@@ -16,11 +16,12 @@ from .building.pairs import Meaning, data_of_pairs
 from .building.sources import data_of_listed, data_of_raw, report_warnings
 from .errors import InputError, InputTypeError
 from .io.raw import Hints, Source
+from .runtime.devices import HOST, as_device
 from .runtime.untraced import untraced
 from .shapes.shape import Shape
 from .storage import csr
 from .storage.foreign import edge_label_attribute, is_instance, is_networkx, listed_networkx, lister_for, type_name
-from .storage.inputs import HOST, Coded, as_device, node_count, pairs_of, whole_numbers
+from .storage.inputs import Coded, node_count, pairs_of, whole_numbers
 from .storage.ordered import OrderedGraph, order_by_degree, preparing_device
 
 PYG_LABELS = 'PyG data has labels only as Graph.from_pyg(data, labels="attribute")'

@@ -25,9 +25,9 @@ from .mining.features import edge_counts, edge_orbits, node_counts, node_homomor
 from .mining.options import Options, check_options
 from .pattern import PatternLike, as_pattern, pattern_list, whole_number
 from .runtime.collector import collector_paused
+from .runtime.devices import HOST
 from .runtime.untraced import untraced
 from .storage.foreign import is_instance, is_networkx, type_name
-from .storage.inputs import HOST
 
 __all__ = ["AddMotifFeatures"]
 

@@ -10,10 +10,11 @@ import torch
 from torch import Tensor
 
 from ..runtime.collector import collector_paused
+from ..runtime.devices import HOST
 from ..runtime.limits import require_nodes
 from ..storage import csr
 from ..storage.colours import distinct_pairs
-from ..storage.inputs import HOST, Coded, checked_flag, coded_labels
+from ..storage.inputs import Coded, checked_flag, coded_labels
 from ..storage.ordered import coded_in_order, orient, preparing_device
 from .data import GraphData
 

@@ -24,7 +24,7 @@ from ..mining.options import Options, check_options, graph_allowance, needs_part
 from ..multigpu.launch import init_distributed, under_torchrun
 from ..multigpu.team import Team
 from ..pattern import Pattern
-from ..storage.inputs import HOST, as_device
+from ..runtime.devices import HOST, as_device
 from ..storage.ordered import size_in_bytes
 from .node_ids import anchor
 

@@ -22,7 +22,7 @@ from ..mining.counting import count, count_motifs
 from ..mining.features import edge_orbits, node_counts
 from ..mining.frequent import frequent_subgraphs
 from ..mining.matching import match
-from ..storage.inputs import HOST, as_device
+from ..runtime.devices import HOST, as_device
 from ..version import __version__
 from .samples import WHEEL, skewed_graph
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import torch
 
 from ..graph import Graph
-from ..storage.inputs import HOST
+from ..runtime.devices import HOST
 
 WHEEL = "0-1,0-2,0-3,0-4,1-2,2-3,3-4,1-4"
 

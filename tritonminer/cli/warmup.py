@@ -25,7 +25,7 @@ from ..mining.features import edge_counts, edge_orbits, node_counts, node_orbits
 from ..mining.frequent import frequent_subgraphs
 from ..mining.matching import exists, match
 from ..pattern import motifs
-from ..storage.inputs import as_device
+from ..runtime.devices import as_device
 from .samples import WHEEL, cocktail_party, skewed_graph
 
 _TWO_WEIGHTS_ON_A_TRIANGLE = "0-1,0-2,1-2,0-3,2-3,1-4,2-4"

@@ -12,10 +12,11 @@ from torch import Tensor
 from ..building.pairs import Meaning, data_of_pairs
 from ..errors import InputError
 from ..graph import PYG_LABELS, Graph, as_graph, data_of, is_graph
+from ..runtime.devices import HOST
 from ..shapes.shape import Shape
 from ..storage.csr import offsets_of
 from ..storage.foreign import is_instance
-from ..storage.inputs import HOST, Coded, pairs_of
+from ..storage.inputs import Coded, pairs_of
 
 MIXED_LABELS = "only some graphs of the list have them, or some have integers and others strings"
 _NO_MEANING = Meaning()

@@ -18,11 +18,11 @@ from ..graph import Graph, data_of
 from ..io.raw import Hints, RawGraph, Source, shown
 from ..runtime.advice import either, option
 from ..runtime.choices import FormatName
+from ..runtime.devices import HOST, rank_device
 from ..runtime.limits import require_nodes
 from ..runtime.untraced import untraced
 from ..storage.foreign import type_name
-from ..storage.inputs import HOST, coded_labels, node_count
-from ..storage.ranks import rank_device
+from ..storage.inputs import coded_labels, node_count
 
 if TYPE_CHECKING:
     from ..io.native import Stored

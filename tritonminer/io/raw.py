@@ -13,9 +13,10 @@ import torch
 
 from ..errors import InputError, InputTypeError
 from ..runtime.choices import FORMATS
+from ..runtime.devices import HOST
 from ..runtime.limits import MAX_NODES, require_nodes
 from ..storage.foreign import DIRECTION, EDGE_LABELS, SIGNS, type_name
-from ..storage.inputs import HOST, checked_flag
+from ..storage.inputs import checked_flag
 
 Placement = Callable[[int, int, bool], torch.device]  # from nodes, edges and whether there are labels
 Array = Any  # a one-dimensional numpy array, unless said otherwise

@@ -17,7 +17,7 @@ from ..errors import BackendError, InputError
 from ..runtime.advice import either, option
 from ..runtime.choices import BACKENDS
 from ..runtime.collector import collector_paused
-from ..storage.inputs import HOST
+from ..runtime.devices import HOST
 from ..storage.ordered import OrderedGraph
 from .interface import Backend
 

@@ -24,8 +24,8 @@ from ..runtime.choices import (
     ScheduleName,
     TaskKind,
 )
+from ..runtime.devices import HOST, as_device
 from ..runtime.limits import free_memory, parse_bytes
-from ..storage.inputs import HOST, as_device
 
 Name = TypeVar("Name", bound=str)
 

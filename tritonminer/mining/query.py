@@ -34,10 +34,10 @@ from ..plan.search import plan_search
 from ..programs.searches import SearchPlan
 from ..runtime.advice import option
 from ..runtime.collector import collector_paused
+from ..runtime.devices import HOST
 from ..runtime.limits import free_memory
 from ..shapes.labels import Label
 from ..shapes.shape import Shape
-from ..storage.inputs import HOST
 from ..storage.ordered import OrderedGraph
 from .options import check_options, graph_allowance, needs_parts
 

@@ -21,10 +21,11 @@ from ..plan.backtracking import Target
 from ..plan.tries import Tally, plan_trie
 from ..programs.tries import Trie
 from ..runtime.collector import collector_paused
+from ..runtime.devices import HOST
 from ..runtime.limits import SMALL_BYTES, free_memory
 from ..shapes.labels import Label
 from ..storage.foreign import is_instance
-from ..storage.inputs import HOST, Coded
+from ..storage.inputs import Coded
 from .columns import Columns, FeatureColumn
 from .options import Choices, check_options
 

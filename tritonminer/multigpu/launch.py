@@ -10,8 +10,7 @@ import torch
 import torch.distributed as dist
 
 from ..errors import BackendError
-from ..storage.inputs import as_device
-from ..storage.ranks import rank_device
+from ..runtime.devices import as_device, rank_device
 
 # Ranks exchange status between batches, so this need only outlast reading the graph, or one long GPU launch.
 _DEFAULT_TIMEOUT = datetime.timedelta(hours=2)

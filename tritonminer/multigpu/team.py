@@ -21,9 +21,8 @@ import torch.distributed as dist
 from torch import Tensor
 
 from ..errors import InputError, InputTypeError, RankError, RankMismatchError, TimeLimitError
+from ..runtime.devices import HOST, rank_device
 from ..storage.csr import chunks
-from ..storage.inputs import HOST
-from ..storage.ranks import rank_device
 
 _POLL_SECONDS = 0.05
 _MESSAGE_BYTES = 1024

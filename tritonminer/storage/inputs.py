@@ -11,31 +11,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..errors import BackendError, InputError, InputTypeError
-from ..runtime.advice import either
+from ..errors import InputError, InputTypeError
+from ..runtime.devices import as_device
 from ..runtime.limits import MAX_NODES
 from ..shapes.labels import Label
 from .foreign import type_name
-
-HOST = torch.device("cpu")
-
-
-def as_device(device: torch.device | str | int | None) -> torch.device:
-    """`None` is CUDA when there is one."""
-    if device is None:
-        device = "cuda" if torch.cuda.is_available() else "cpu"
-    try:
-        chosen = torch.device(device)
-    except (RuntimeError, TypeError):
-        raise InputError(f"unknown device {device!r}; use 'cpu', 'cuda' or 'cuda:N'") from None
-    if chosen.type == "cpu":
-        return HOST
-    if chosen.type != "cuda":
-        remedy = either(python=".to('cpu')", command="--device cpu")
-        raise BackendError(f"tritonminer runs on CPU and CUDA tensors, not on {chosen.type!r}; use {remedy}")
-    if not torch.cuda.is_available() or (chosen.index or 0) >= torch.cuda.device_count():
-        raise BackendError(f"device {str(chosen)!r} is not available: torch sees {torch.cuda.device_count()} GPUs")
-    return torch.device("cuda", torch.cuda.current_device() if chosen.index is None else chosen.index)
 
 
 def as_tensor(values: Any, name: str) -> Tensor:

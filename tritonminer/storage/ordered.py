@@ -12,11 +12,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..runtime.devices import HOST
 from ..runtime.limits import BYTES_TO_PREPARE_A_NODE, SMALL_BYTES, free_memory
 from ..shapes.labels import Colour, Label
 from . import csr
 from .colours import EdgeColours, colours_of
-from .inputs import HOST, Coded
+from .inputs import Coded
 from .statistics import Statistics, degree_class_limits, summarise
 
 _SAMPLED_WEDGES = 4096

@@ -15,8 +15,8 @@ import pyarrow as pa
 import torch
 
 from ...runtime.advice import option
+from ...runtime.devices import HOST
 from ...runtime.limits import require_memory
-from ...storage.inputs import HOST
 from ..edge_labels import codes_of_rows, typed_edge_labels
 from ..evidence.headers import MAX_COLUMNS
 from ..evidence.readings import Reading, undecided

@@ -18,7 +18,7 @@ import triton.language as tl
 from triton.backends.compiler import GPUTarget
 
 from ...errors import InputError
-from ...storage.inputs import HOST
+from ...runtime.devices import HOST
 from . import launch
 
 
