@@ -13,8 +13,9 @@ from typing import Any
 import torch
 
 import tritonminer as tm
+from tritonminer.runtime.devices import default_device
 
-DEVICES = ["cpu", "cuda"] if torch.cuda.is_available() else ["cpu"]
+DEVICES = ["cpu", "cuda"] if default_device().type == "cuda" else ["cpu"]
 
 
 def generated_edges(edges: int, skew: float = 2.0, seed: int = 0) -> torch.Tensor:

@@ -75,11 +75,17 @@ class MockGpus(TorchFunctionMode):
             self.paused = False
 
 
+def _no_driver():
+    raise RuntimeError("The NVIDIA driver on your system is too old")
+
+
 @contextlib.contextmanager
-def mock_gpus(count=1, capability=(8, 0), free_bytes=2**32):
+def mock_gpus(count=1, capability=(8, 0), free_bytes=2**32, architectures=(), has_driver=True):
     gpus = MockGpus()
     answers = {
-        "is_available": lambda: True,
+        "is_available": lambda: has_driver,
+        "get_arch_list": lambda: list(architectures),
+        "get_device_name": lambda _: "mock" if has_driver else _no_driver(),
         "device_count": lambda: count,
         "current_device": lambda: gpus.current,
         "set_device": lambda device: setattr(gpus, "current", torch.device(device).index),

@@ -12,9 +12,9 @@ import torch
 from mock_gpu import HOST, mock_gpus
 
 import tritonminer as tm
-from tritonminer import kernels
 from tritonminer.cli import main
 from tritonminer.mining import query
+from tritonminer.runtime import devices
 from tritonminer.storage import csr, ordered
 
 pytest.importorskip("triton")
@@ -28,7 +28,7 @@ TRIANGLES = oracle.count(SAMPLE, tm.clique(3), True)
 def compiled_triton(monkeypatch):
     """As on a GPU, where nothing is interpreted."""
     monkeypatch.delenv("TRITON_INTERPRET", raising=False)
-    kernels._note_fallback.cache_clear()
+    devices.note_cpu_fallback.cache_clear()
 
 
 @pytest.fixture
@@ -58,6 +58,44 @@ def check_every_query(graph, **options):
 def test_triton_is_chosen_from_the_v100_on(capability, compiled_triton):
     with mock_gpus(capability=capability):
         assert "kernels (triton)" in tm.explain(SAMPLE.graph("cuda"), "triangle")
+
+
+RECENT_BUILD = ["sm_75", "sm_80", "sm_86", "sm_90", "sm_100", "sm_120", "compute_120"]
+UNUSABLE_GPUS = {
+    "has sm_70, which is one for an older CUDA": {"capability": (7, 0), "architectures": RECENT_BUILD},
+    "has sm_61, which is one for an older CUDA": {"capability": (6, 1), "architectures": RECENT_BUILD},
+    "has sm_120, which is one for a newer CUDA": {"capability": (12, 0), "architectures": ["sm_70", "sm_90"]},
+    "has sm_103, which is one for a newer CUDA": {"capability": (10, 3), "architectures": ["sm_90", "sm_100a"]},
+    "driver is too old": {"has_driver": False},
+}
+
+
+@pytest.mark.parametrize("cause", UNUSABLE_GPUS)
+def test_a_gpu_that_torch_cannot_use_is_not_the_default(cause, compiled_triton, graph_file, capsys, caplog):
+    with mock_gpus(**UNUSABLE_GPUS[cause]) as gpus:
+        assert tm.load(graph_file).device == tm.load_many(graph_file)[0].device == tm.init_distributed()[1] == HOST
+        (note,) = caplog.messages
+        assert cause in note
+        assert main(["count", str(graph_file), "triangle", "--json"]) == 0
+        printed = capsys.readouterr()
+        assert json.loads(printed.out)["counts"] == {"triangle": TRIANGLES} and cause not in printed.err
+        assert main(["count", str(graph_file), "triangle", "--device", "cuda"]) == 2
+        assert cause in capsys.readouterr().err
+    assert {device for _, device, _ in gpus.operations} == {HOST}
+
+
+@pytest.mark.parametrize("cause", UNUSABLE_GPUS)
+def test_doctor_names_why_torch_cannot_use_the_gpu(cause, compiled_triton, capsys):
+    with mock_gpus(**UNUSABLE_GPUS[cause]), mock.patch("tritonminer.cli.doctor._interpreted_checks", list):
+        assert main(["doctor"]) == 1
+    (failure,) = (line for line in capsys.readouterr().out.splitlines() if line.startswith("FAILED"))
+    assert cause in failure and "install a torch build" in failure
+
+
+@pytest.mark.parametrize("capability", [(7, 5), (8, 9), (10, 3), (13, 0)])
+def test_a_gpu_runs_older_code_of_its_family_and_any_older_ptx(capability, graph_file):
+    with mock_gpus(capability=capability, architectures=RECENT_BUILD):
+        assert tm.load(graph_file).device == GPU
 
 
 OBSTACLES = {

@@ -22,7 +22,7 @@ from ..mining.counting import count, count_motifs
 from ..mining.features import edge_orbits, node_counts
 from ..mining.frequent import frequent_subgraphs
 from ..mining.matching import match
-from ..runtime.devices import HOST, as_device
+from ..runtime.devices import HOST, as_device, why_the_default_gpu_is_unusable
 from ..version import __version__
 from .samples import WHEEL, skewed_graph
 
@@ -99,7 +99,16 @@ def _interpreted_checks() -> Iterator[Check]:
             yield check["name"].replace("on CPU tensors", "interpreted"), check["ok"], check["detail"]
 
 
-def _checks(device: torch.device, has_triton: bool) -> Iterator[Check]:
+def _gpu_names() -> list[str]:
+    try:
+        return [torch.cuda.get_device_name(index) for index in range(torch.cuda.device_count())]
+    except (RuntimeError, AssertionError):  # only a working driver tells them
+        return ["name unknown"] * torch.cuda.device_count()
+
+
+def _checks(device: torch.device, has_triton: bool, gpu_fault: str | None) -> Iterator[Check]:
+    if gpu_fault:
+        yield "torch can use the GPU", False, gpu_fault
     yield from _cpu_checks()
     if (reason := why_triton_cannot_run(device)) is None:
         yield from _triton_checks(device)
@@ -110,17 +119,20 @@ def _checks(device: torch.device, has_triton: bool) -> Iterator[Check]:
 
 
 def doctor(args: argparse.Namespace) -> int:
-    device, versions = as_device(args.device), _versions()
-    gpus = [torch.cuda.get_device_name(index) for index in range(torch.cuda.device_count())]
+    gpu_fault = why_the_default_gpu_is_unusable() if args.device in (None, "cuda") else None
+    device = HOST if gpu_fault else as_device(args.device)
+    versions, gpus = _versions(), _gpu_names()
+    is_cpu_build = not (torch.version.cuda or torch.version.hip)
+    no_gpu = "This torch is built for the CPU alone" if is_cpu_build else "No GPU was found"
     say: Callable[[str], object] = (lambda _: None) if args.json else (lambda line: print(line, flush=True))
     say(", ".join(f"{name} {version}" for name, version in versions.items()))
     say(f"CPU: {platform.machine()}, {torch.get_num_threads()} threads")
     say(
         "\n".join(f"GPU {index}: {name}" for index, name in enumerate(gpus))
-        or "No GPU was found: checking what runs without one."
+        or f"{no_gpu}: checking what runs without a GPU."
     )
     checks = []
-    for name, ok, detail in _checks(device, versions["triton"] != "not installed"):
+    for name, ok, detail in _checks(device, versions["triton"] != "not installed", gpu_fault):
         checks.append({"name": name, "ok": ok, "detail": detail})
         say(f"{ {True: 'ok', False: 'FAILED', None: 'skipped'}[ok]:8}{name}{detail and ': ' + detail}")
     failures = sum(check["ok"] is False for check in checks)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import importlib.util
-import logging
 import os
 import re
 import shutil
@@ -17,7 +16,7 @@ from ..errors import BackendError, InputError
 from ..runtime.advice import either, option
 from ..runtime.choices import BACKENDS
 from ..runtime.collector import collector_paused
-from ..runtime.devices import HOST
+from ..runtime.devices import HOST, note_cpu_fallback
 from ..storage.ordered import OrderedGraph
 from .interface import Backend
 
@@ -69,21 +68,16 @@ def why_triton_cannot_run(device: torch.device) -> str | None:
     try:
         if triton.runtime.driver.active.get_active_torch_device().type == "cpu":
             return None
-    except RuntimeError:
-        pass  # no GPU driver
+    except Exception:  # a driver that is missing, or that cannot start, raises whatever its set-up met
+        pass
     remedy = either(python="move it to a GPU", command="pass --device cuda")
     return f"the graph is on the CPU; {remedy}, or set TRITON_INTERPRET=1 in the environment beforehand"
-
-
-@functools.cache
-def _note_fallback(reason: str) -> None:
-    logging.getLogger("tritonminer").warning("mining on the CPU, since the Triton backend cannot run: %s", reason)
 
 
 def mining_device(backend: str, wanted: torch.device) -> torch.device:
     """Where the kernels will run: on `wanted`, unless "auto" has to fall back on the CPU."""
     if backend == "auto" and wanted.type == "cuda" and (reason := why_triton_cannot_run(wanted)):
-        _note_fallback(reason)
+        note_cpu_fallback(f"the Triton backend cannot run: {reason}")
         return HOST
     resolve_backend(backend, wanted)
     return wanted

@@ -1,8 +1,11 @@
-"""Which device a name stands for."""
+"""Which device a name stands for, and whether torch can use it."""
 
 from __future__ import annotations
 
+import functools
+import logging
 import os
+import re
 
 import torch
 import torch.distributed as dist
@@ -13,10 +16,80 @@ from .advice import either
 HOST = torch.device("cpu")
 
 
+def _runs_on(architecture: str, capability: tuple[int, int]) -> bool:
+    """Whether code for an entry of `torch.cuda.get_arch_list()`, such as `sm_80`, runs on this compute capability."""
+    parts = re.fullmatch(r"(?P<kind>sm|compute)_(?P<major>\d+)(?P<minor>\d)(?P<suffix>[a-z]?)", architecture)
+    if parts is None:  # AMD's names say nothing of a capability
+        return True
+    built_for = int(parts["major"]), int(parts["minor"])
+    if parts["suffix"] == "a":
+        return built_for == capability
+    is_portable = parts["kind"] == "compute" and not parts["suffix"]  # PTX, which the driver compiles for any later GPU
+    return built_for <= capability and (is_portable or built_for[0] == capability[0])
+
+
+def _why_the_driver_fails() -> str:
+    toolkit, tool = f"CUDA {torch.version.cuda}", "nvidia-smi"
+    if torch.version.hip:
+        toolkit, tool = f"ROCm {torch.version.hip}", "rocm-smi"
+    return (
+        f"torch sees a GPU but cannot start it, most likely since the driver is too old for this torch's {toolkit}; "
+        f"update the driver, or install a torch build for the version that `{tool}` shows"
+    )
+
+
+def why_torch_cannot_use(gpu: torch.device) -> str | None:
+    """The cause and its remedy, for a GPU that torch counts; `None` if torch's own kernels run there."""
+    if not torch.cuda.is_available():
+        return _why_the_driver_fails()
+    try:
+        capability = torch.cuda.get_device_capability(gpu)
+    except RuntimeError:  # with PYTORCH_NVML_BASED_CUDA_CHECK, `is_available` has not tried the driver
+        return _why_the_driver_fails()
+    architectures = torch.cuda.get_arch_list()
+    if not architectures or any(_runs_on(architecture, capability) for architecture in architectures):
+        return None
+    major, minor = capability
+    oldest = min(int(re.sub(r"\D", "", architecture)) for architecture in architectures)
+    age = "an older" if 10 * major + minor < oldest else "a newer"
+    return (
+        f"the GPU has compute capability {major}.{minor}, but this torch is built for {', '.join(architectures)}; "
+        f"install a torch build that has sm_{major}{minor}, which is one for {age} CUDA"
+    )
+
+
+def why_the_default_gpu_is_unusable() -> str | None:
+    """`None` if it is usable, or if there is no GPU at all."""
+    return why_torch_cannot_use(torch.device("cuda")) if torch.cuda.device_count() else None
+
+
+@functools.cache
+def note_cpu_fallback(reason: str) -> None:
+    """Warns once for each reason."""
+    logging.getLogger("tritonminer").warning("mining on the CPU, since %s", reason)
+
+
+def default_device() -> torch.device:
+    """The current GPU if torch can use it, and otherwise the CPU."""
+    if reason := why_the_default_gpu_is_unusable():
+        note_cpu_fallback(reason)
+        return HOST
+    return torch.device("cuda", torch.cuda.current_device()) if torch.cuda.is_available() else HOST
+
+
+def _why_unavailable(gpu: torch.device) -> str | None:
+    count = torch.cuda.device_count()
+    if (gpu.index or 0) < count:
+        return why_torch_cannot_use(gpu)
+    if not count and not (torch.version.cuda or torch.version.hip):
+        return "this torch is built for the CPU alone; install a CUDA or ROCm build"
+    return f"torch sees {count} GPU{'s' * (count != 1)}"
+
+
 def as_device(device: torch.device | str | int | None) -> torch.device:
-    """`None` is CUDA when there is one."""
+    """A device that torch can use, with its index if it is a GPU. `None` is `default_device()`."""
     if device is None:
-        device = "cuda" if torch.cuda.is_available() else "cpu"
+        return default_device()
     try:
         chosen = torch.device(device)
     except (RuntimeError, TypeError):
@@ -26,8 +99,8 @@ def as_device(device: torch.device | str | int | None) -> torch.device:
     if chosen.type != "cuda":
         remedy = either(python=".to('cpu')", command="--device cpu")
         raise BackendError(f"tritonminer runs on CPU and CUDA tensors, not on {chosen.type!r}; use {remedy}")
-    if not torch.cuda.is_available() or (chosen.index or 0) >= torch.cuda.device_count():
-        raise BackendError(f"device {str(chosen)!r} is not available: torch sees {torch.cuda.device_count()} GPUs")
+    if reason := _why_unavailable(chosen):
+        raise BackendError(f"device {str(chosen)!r} is not available: {reason}")
     return torch.device("cuda", torch.cuda.current_device() if chosen.index is None else chosen.index)
 
 
