@@ -169,9 +169,9 @@ class _Interpreter:
         return self._aggregate(table, first_steps, TableRoom(room[: rows + 1], size, centres, spans))
 
     def _walks(self, table: Table, first_steps: Level) -> Tensor:
-        """At least as many as follow each first step."""
-        if table.nested:
-            return torch.full_like(first_steps.vertices, self.run.graph.num_nodes, dtype=torch.int64)
+        """For each first step, an upper bound on the keys that it adds to the table."""
+        if table.nested:  # whose keys are all neighbours of the first step
+            return take(self.run.degrees, first_steps.vertices)
         expression = self._bound(table.step).expression(first_steps, weighted=False)
         last = [operand for operand in expression.operands if not operand.negated][-1]
         bounded = SetExpression((last,), expression.above, expression.below)

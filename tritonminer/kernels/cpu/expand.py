@@ -44,7 +44,7 @@ JOB = record_type(
     "tags tag_mask wanted wanted_by_root "
     "offsets first size out_ids out_parents out_weights out_counts "
     # The thread's own: a mark and a sum for each vertex, two levels of bits over the sums, and one row's results.
-    "marks sums touched touched_words touched_groups found positions values total"
+    "marks sums touched touched_words touched_groups touched_blocks found positions values total"
 )
 
 

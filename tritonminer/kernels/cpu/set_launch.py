@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ...storage.ordered import OrderedGraph
 from ..interface import BitExpression, Rows, SetExpression, Window, Written
-from . import bitmaps, expand, intersect, operands, slices
+from . import bitmaps, expand, intersect, operands, slices, sums
 from .launcher import Launcher, Scratch, address, records
 
 _ROW_WORK = 32  # a row's set-up, in elements scanned
@@ -66,9 +66,10 @@ def _expand_scratch(scratch: Scratch, mode: int) -> dict[str, int]:
     sizes = {"marks": 1, "found": 4, "positions": 4, "values": 8}
     fields = {name: scratch.by_vertex(name, item_bytes, name == "marks") for name, item_bytes in sizes.items()}
     if mode >= expand.AGGREGATE:
-        groups = fields["touched_groups"] = scratch.nodes // 4096 + 1
+        groups = fields["touched_groups"] = (scratch.nodes >> sums.GROUP_SHIFT) + 1
         fields |= {"sums": scratch.by_vertex("sums", 8), "touched": scratch.words("touched", 64 * groups)}
-        fields["touched_words"] = scratch.words("touched_words", groups + 1) + 8  # the word before says if any is set
+        fields["touched_words"] = scratch.words("touched_words", groups)
+        fields["touched_blocks"] = scratch.words("touched_blocks", (scratch.nodes >> sums.BLOCK_SHIFT) // 8 + 1)
     return fields
 
 

@@ -1,8 +1,12 @@
-"""A thread's sums by vertex, and two levels of flags that find the ones in use, in order, without a full scan."""
+"""A thread's sums by vertex, and three levels of flags that find the ones in use, in order, without a full scan."""
 
 from __future__ import annotations
 
 from .native import Pointer, Record, as_int32, as_int64, as_uint8, atomic_add, helper, inlined, lowest_bit
+
+# Flags for groups of 4,096 vertices, and for blocks of groups, keep a flush from costing a pass over all the nodes.
+GROUP_SHIFT, BLOCK_SHIFT = 12, 18
+_GROUPS_PER_BLOCK = 1 << (BLOCK_SHIFT - GROUP_SHIFT)
 
 
 @inlined
@@ -14,16 +18,15 @@ def flag_vertices(job: Record, vertices: Pointer, count: int) -> None:
         bits = (bits if vertex >> 6 == word else touched[vertex >> 6]) | 1 << (vertex & 63)
         word = vertex >> 6
         touched[word], groups[word >> 3] = bits, 1
-    as_int64(job.touched_words)[-1] |= count
+        as_uint8(job.touched_blocks)[vertex >> BLOCK_SHIFT] = 1
 
 
 @helper
-def flush(job: Record, parent: int, listing: bool) -> None:
-    """Empty the sums, in order of vertex, into a parent's list or into the totals that all threads share."""
+def _flush_block(job: Record, block: int, at: int, listing: bool) -> int:
+    """Returns the place in the output after its entries."""
     sums, touched, groups = as_int64(job.sums), as_int64(job.touched), as_int64(job.touched_words)
     out_ids, out_weights, modulus = as_int32(job.out_ids), as_int64(job.out_weights), job.modulus
-    at = as_int64(job.offsets)[parent] if listing else 0
-    for group in range(job.touched_groups if groups[-1] else 0):
+    for group in range(block * _GROUPS_PER_BLOCK, min((block + 1) * _GROUPS_PER_BLOCK, job.touched_groups)):
         flags = groups[group]
         if flags:
             groups[group] = 0
@@ -46,7 +49,17 @@ def flush(job: Record, parent: int, listing: bool) -> None:
                         at += 1
                     else:
                         atomic_add(out_weights, vertex, value)
-    groups[-1] = 0
+    return at
+
+
+@helper
+def flush(job: Record, parent: int, listing: bool) -> None:
+    """Empty the sums, in order of vertex, into a parent's list or into the totals that all threads share."""
+    blocks, at = as_uint8(job.touched_blocks), as_int64(job.offsets)[parent] if listing else 0
+    for block in range(-(-job.touched_groups // _GROUPS_PER_BLOCK)):
+        if blocks[block]:
+            blocks[block] = 0
+            at = _flush_block(job, block, at, listing)
     if listing:
         as_int64(job.out_counts)[parent] = at
 
