@@ -5,18 +5,19 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import torch
 from torch import Tensor
 
 from ..kernels.interface import Filter, Lists
-from ..kernels.tensors import longest_list, reduced
+from ..kernels.tensors import longest_list, reduced, take
 from ..programs.steps import Source, Step
 from ..shapes.shape import Shape
 from .domains import filtered_domains
 from .frontier import Level, leading_sets, with_stored
 from .lists import ListStep, passes
+from .local import most_members
 from .run import Run
 from .tasks import two_step_work
 
@@ -26,6 +27,12 @@ _ALL_NEIGHBOURS = Step((Source(0),))
 _HIGHER_NEIGHBOURS = Step((Source(0, higher_only=True),), above=(0,))
 _COMMON = Step((Source(0), Source(1)))
 _COMMON_ABOVE_SECOND = Step((Source(0), Source(1, higher_only=True)), above=(1,))
+_MEMBERS = "members"  # the key of a level's stored lists
+_EACH_MEMBER = Step((Source(0, stored=_MEMBERS),))
+_MEMBERS_ABOVE_SECOND = Step((Source(0, stored=_MEMBERS), Source(1, higher_only=True)), above=(1,))
+
+# From a clique's size, the longest list and the device: the `values` of `Backend.weigh_cliques`.
+Weighing = Callable[[int, int, torch.device], Tensor]
 
 
 def _digits_for(size: int, longest: int) -> int:
@@ -41,9 +48,8 @@ def _binomial_digits(size: int, longest: int, device: torch.device) -> Tensor:
 
 
 def _with_members(run: Run, level: Level, step: ListStep) -> Iterator[tuple[Level, Lists]]:
-    key = "members"
-    for batch in with_stored(run, level, (key,), lambda rows, _: leading_sets(run, rows, step)):
-        yield batch, batch.stored.pop(key)
+    for batch in with_stored(run, level, (_MEMBERS,), lambda rows, _: leading_sets(run, rows, step)):
+        yield batch, batch.stored.pop(_MEMBERS)
 
 
 def _rounded_up(length: int) -> int:
@@ -69,11 +75,10 @@ def large_cliques(run: Run, size: int, arity: int, span: float) -> Tensor:
     run.divide_budget(4, 8 * digits)
     for edges in ListStep(run, second, in_core).children(Level(roots[passes(in_core, roots)], span)):
         for batch, members in _with_members(run, edges, ListStep(run, rest, in_core)):
-            values = _binomial_digits(size - 2, _rounded_up(longest_list(graph, members)), run.device)
             with run.working(batch.span):
-                counts = _weigh(run, members, size - 2, values)
+                counts = _count_in_digits(run, members, size - 2)
             places = batch.column(0) if arity == 1 else run.backend.locate(batch.column(0), batch.vertices)
-            out[:, : counts.shape[1]].index_add_(0, places, counts)
+            out.index_add_(0, places, counts)
     run.add_up(out.view(-1))
     return out
 
@@ -90,13 +95,52 @@ def cliques_through(run: Run, nodes: Sequence[int], size: int) -> int:
     if common is None or len(common) < rest:
         return 0
     members = Lists.from_offsets(torch.tensor([0, len(common)], device=run.device), common)
-    values = _binomial_digits(rest, _rounded_up(len(common)), run.device)
-    (digits,) = _weigh(run, members, rest, values).tolist()
+    (digits,) = _count_in_digits(run, members, rest).tolist()
     return sum(digit << _DIGIT_BITS * place for place, digit in enumerate(digits))
 
 
-def _weigh(run: Run, members: Lists, size: int, values: Tensor) -> Tensor:
-    return run.with_less_memory(lambda: run.backend.weigh_cliques(members, size, values, run.budget))
+def _one_if_enough(size: int, longest: int, device: torch.device) -> Tensor:
+    are_enough = torch.arange(longest + 1, device=device) >= torch.arange(size + 1, device=device)[:, None]
+    return are_enough.long()[:, :, None]
+
+
+def _count_in_digits(run: Run, members: Lists, size: int) -> Tensor:
+    """`[lists, digits]`: the cliques of `size` within each list."""
+    return _weigh(run, members, size, _binomial_digits, _digits_for(size, _rounded_up(run.graph.max_degree)))
+
+
+def _weigh(run: Run, members: Lists, size: int, weighing: Weighing, columns: int) -> Tensor:
+    """`[lists, columns]`: `Backend.weigh_cliques`, for lists of any length.
+
+    A list that is too long for a bit matrix is split by the lowest vertex of each clique. What is left lies among
+    that vertex's higher neighbours, which are few even beside a hub.
+    """
+    out = run.zeros(len(members.starts) * columns).view(-1, columns)
+
+    def add(rows: Tensor | None, lists: Lists, size: int, longest: int) -> None:
+        values = weighing(size, _rounded_up(longest), run.device)
+        if size == 1:
+            found = take(values[1], lists.ends - lists.starts)
+        else:
+            found = run.with_less_memory(lambda: run.backend.weigh_cliques(lists, size, values, run.budget))
+        if rows is None:
+            out[:, : found.shape[1]] = found
+        else:
+            out[:, : found.shape[1]].index_add_(0, rows, found)
+
+    limit = max(most_members(run, pivoting=True), run.graph.max_higher_degree)
+    if (longest := longest_list(run.graph, members)) <= limit:
+        add(None, members, size, longest)
+        return out
+    is_long = members.ends - members.starts > limit
+    short, long = (~is_long).nonzero().squeeze(1), is_long.nonzero().squeeze(1)
+    if len(short):
+        add(short, members.select(short), size, limit)
+    roots = Level(long.int(), 0.0, stored={_MEMBERS: members.select(long)})  # a root's "vertex" is its row of `out`
+    for lowest in ListStep(run, _EACH_MEMBER).children(roots):
+        for batch, rest in _with_members(run, lowest, ListStep(run, _MEMBERS_ABOVE_SECOND)):
+            add(batch.column(0), rest, size - 1, run.graph.max_higher_degree)
+    return out
 
 
 def from_digits(digits: Tensor, modulus: int) -> Tensor:
@@ -109,8 +153,6 @@ def from_digits(digits: Tensor, modulus: int) -> Tensor:
 def rows_with_a_clique(run: Run, level: Level, members: Step, size: int) -> Iterator[Level]:
     """The rows, in batches, whose `members` hold a clique of this size."""
     for batch, lists in _with_members(run, level, ListStep(run, members)):
-        pivots = torch.arange(longest_list(run.graph, lists) + 1, device=run.device)
-        are_enough = pivots >= torch.arange(size + 1, device=run.device)[:, None]
-        found = _weigh(run, lists, size, are_enough.long()[:, :, None])
+        found = _weigh(run, lists, size, _one_if_enough, columns=1)
         if len(kept := batch.select(found[:, 0].nonzero().squeeze(1))):
             yield kept

@@ -46,9 +46,14 @@ class LocalGraphs:
         return [*self.apexes.columns(roots), *(take(self.members.ids, starts + position) for position in positions)]
 
 
+def most_members(run: Run, pivoting: bool) -> int:
+    """The longest list that gets a bit matrix, which grows with the square of its length."""
+    return min(MAX_CLIQUE_MEMBERS if pivoting else MAX_MEMBERS, math.isqrt(8 * BYTES_PER_ROW * run.rows))
+
+
 def route(run: Run, level: Level, local: LocalSearch, pivoting: bool) -> Iterator[LocalGraphs | Level]:
     """Sort rows into those whose neighbourhood suits a bitmap, and those that go on with the list kernels."""
-    limit = min(MAX_CLIQUE_MEMBERS if pivoting else MAX_MEMBERS, math.isqrt(8 * BYTES_PER_ROW * run.rows))
+    limit = most_members(run, pivoting)
     for graphs in _neighbourhoods(run, level, local.members):
         members = graphs.members
         if members.higher_only and run.graph.max_higher_degree <= limit:

@@ -144,5 +144,7 @@ def empty_bitmaps(members: Lists, word_bits: int) -> Bitmaps:
     strides = (sizes + (word_bits - 1)) // word_bits
     strides = strides if word_bits == 32 else strides * (word_bits // 32)
     bases = offsets_of(sizes * strides)
-    bits = torch.zeros(int(bases[-1]) + 2, dtype=torch.int32, device=sizes.device)
+    words = int(bases[-1])
+    assert words < 2**31, "kernels index a matrix in int32, so the engine gives a long list none"
+    bits = torch.zeros(words + 2, dtype=torch.int32, device=sizes.device)
     return Bitmaps(sizes.int(), strides.int(), bases, bits)

@@ -221,7 +221,8 @@ class Decomposer:
                 return Direction(OverTriangles(second, first), backward=True, symmetric=False)
             return Direction(OverTriangles(first, second), backward=False, symmetric=backward == term)
         plan = plan_join(term, self.statistics)
-        on_bitmaps = None if "local-graphs" in self.disabled else _by_local_squares(term)
+        fits_bitmaps = "local-graphs" not in self.disabled and not self.statistics.has_giant_hub
+        on_bitmaps = _by_local_squares(term) if fits_bitmaps else None
         leeway = fitted.SHARED_SQUARES if len(term.shape.edges) == 9 else 1
         if plan is None or (on_bitmaps is not None and self.cost([on_bitmaps]) < leeway * plan.cost):
             return on_bitmaps

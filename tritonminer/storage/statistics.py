@@ -20,6 +20,7 @@ CLASSES = 5  # an estimate for k vertices sums 5^k terms
 _SPARSE_DEGREE = 4.0
 _EVEN_SHARE = 0.25  # stands for any label's, where it is not worth planning for each mix
 _MOST_CLOSING = 0.7  # the share of a hub's wedges that close, at most; clustered social graphs reach about this
+GIANT_DEGREE = 1 << 14  # the bit matrix of so many neighbours takes 32 MB, and it grows with the square
 _SMALL_GRAPH_EDGES = 1000  # below this any plan is quick, and planning anew would be the larger cost
 
 DegreeCounts = Sequence[tuple[int, int]]
@@ -34,6 +35,7 @@ class Statistics:
     is_small: bool = False  # the figures are then only those of a typical small graph
     mutual_share: float = 0.5  # of a directed graph's edges
     edge_label_shares: tuple[tuple[Label, float], ...] = ()
+    has_giant_hub: bool = False  # whose neighbours are too many for a bit matrix
 
     @property
     def num_nodes(self) -> float:
@@ -132,7 +134,8 @@ def summarise(
         tuple(_rounded((edges[i][j] + edges[j][i]) / (rows * columns)) for j, columns in enumerate(sizes))
         for i, rows in enumerate(sizes)
     )
-    return Statistics(tuple(map(_rounded, sizes)), density, shares, _clustering(sizes, density, triangles()))
+    clustering = _clustering(sizes, density, triangles())
+    return Statistics(tuple(map(_rounded, sizes)), density, shares, clustering, has_giant_hub=limits[-1] > GIANT_DEGREE)
 
 
 def closing_density(density: NDArray[np.float64], clustering: float) -> NDArray[np.float64]:
