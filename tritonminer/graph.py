@@ -300,14 +300,7 @@ class Graph:
     def to(self, device: torch.device | str | int) -> Graph:
         """The graph on `device`: a copy, unless it is there already."""
         target = as_device(device)
-        if target == self.device:
-            return self
-        data = self._data
-        moved: dict[str, Any] = {
-            name: held.to(target) for name, held in vars(data).items() if isinstance(held, Tensor | OrderedGraph)
-        }
-        edges = data.edges and (data.edges[0].to(target), data.edges[1].to(target))
-        return Graph(dataclasses.replace(data, edges=edges, **moved))
+        return self if target == self.device else Graph(self._data.mapped(lambda tensor: tensor.to(target)))
 
     @untraced
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -327,18 +320,19 @@ class Graph:
     def __getstate__(self) -> dict[str, Any]:
         """Only what the public members show, so that a pickle outlives any change to how a graph is held."""
         data = self._data
+        labels, edge_labels = (_with_own_storage(values) for values in (data.labels, data.edge_labels))
         return {
             "version": _PICKLE_VERSION if data.directed or data.edge_labels is not None else 1,
             "num_nodes": data.num_nodes,
             "edge_index": self.edge_index.int(),
             "edges_were_given": data.given_edges is not None,
-            "labels": data.labels,
+            "labels": labels,
             "label_names": data.label_names,
             "node_ids": data.node_ids,
             "graph_of_node": data.graph_of_node,
             "num_graphs": data.num_graphs,
             "directed": data.directed,
-            "edge_labels": data.edge_labels,
+            "edge_labels": edge_labels,
             "edge_label_names": data.edge_label_names,
         }
 
@@ -358,6 +352,11 @@ class Graph:
         labelled = ", labelled" * (self.labels is not None) + ", edge-labelled" * (self.edge_labels is not None)
         edges = f"{self.num_edges:,} {'arcs' if self.directed else 'edges'}"
         return f"Graph({self.num_nodes:,} nodes, {edges}{labelled}, on {self.device})"
+
+
+def _with_own_storage(values: Tensor | None) -> Tensor | None:
+    """A pickle holds the whole storage of a view, which the graphs of one collection share."""
+    return values.clone() if values is not None and values.untyped_storage().nbytes() > values.nbytes else values
 
 
 def _attribute(data: Any, name: str) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from torch import Tensor
@@ -73,6 +73,14 @@ class GraphData:
         if self.edges is None:
             return self.prepared.rowptr.diff()
         return csr.occurrences(self.edges[0], self.num_nodes).add_(csr.occurrences(self.edges[1], self.num_nodes))
+
+    def mapped(self, function: Callable[[Tensor], Tensor]) -> GraphData:
+        """The data with `function` applied to each of its tensors."""
+        tensors: dict[str, Any] = {
+            name: function(held) for name, held in vars(self).items() if isinstance(held, Tensor)
+        }
+        edges = self.edges and (function(self.edges[0]), function(self.edges[1]))
+        return dataclasses.replace(self, edges=edges, ordered=self.ordered and self.ordered.mapped(function), **tensors)
 
     def with_labels(self, labels: Tensor | None, names: tuple[str, ...] | None) -> GraphData:
         old = self.ordered

@@ -15,6 +15,7 @@ import torch
 from ..errors import InputError
 from ..io.raw import Hints, RawGraph, Source
 from ..runtime.advice import option
+from ..runtime.devices import HOST
 from ..storage.foreign import (
     DIRECTION,
     EDGE_LABELS,
@@ -29,7 +30,7 @@ from ..storage.foreign import (
     usable_labels,
     why_unusable,
 )
-from ..storage.inputs import checked_flag
+from ..storage.inputs import checked_flag, coded_labels
 from .data import GraphData, Origin
 from .pairs import Meaning, build_data, data_of_pairs, with_meaning
 
@@ -104,10 +105,11 @@ def data_of_listed(
     if labels is None and (labels := usable_labels(listed.labels)) is None:
         why_unlabelled = why_unusable(listed.node_ids or range(len(listed.labels)), listed.labels)
     pairs = torch.from_numpy(np.array(listed.pairs, np.int32).reshape(-1, 2)).T
-    edge_labels = _labels_of_edges(listed, edge_labels)
+    edge_labels = coded_labels(_labels_of_edges(listed, edge_labels), len(listed.pairs), HOST, "edge")
     if checked_flag(directed, "directed") and not listed.is_directed:  # an edge is an arc each way
         pairs = torch.cat([pairs, pairs.flip(0)], dim=1)
-        edge_labels = None if edge_labels is None else 2 * np.asarray(edge_labels, object).tolist()
+        if edge_labels.values is not None:
+            edge_labels = edge_labels._replace(values=edge_labels.values.repeat(2))
     meaning = Meaning(directed, edge_labels, listed.node_ids)
     data = data_of_pairs(pairs, len(listed.labels), labels, meaning, are_kept=not is_networkx(graph))  # it numbers them
     _warn_of_lost_meaning(graph, listed, data)

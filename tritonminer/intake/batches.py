@@ -20,6 +20,7 @@ from ..storage.inputs import Coded, pairs_of
 
 MIXED_LABELS = "only some graphs of the list have them, or some have integers and others strings"
 _NO_MEANING = Meaning()
+_ALIGNMENT = 16  # bytes; Triton compiles another variant for a tensor that starts elsewhere
 
 
 def as_union(graphs: Any, patterns: Sequence[Shape] = ()) -> Graph:
@@ -80,3 +81,23 @@ def _joined(labels: Sequence[Coded]) -> Tensor | list[str] | None:
     if not any(names for _, names in known):
         return torch.cat([values for values, _ in known])
     return [names[code] for values, names in known if names for code in values.tolist()]
+
+
+def moved_together(graphs: Sequence[Graph], device: torch.device) -> list[Graph]:
+    """Graphs on the host, taken to `device` in one copy for each dtype, since every copy is a wait for the device."""
+    if device == HOST:
+        return list(graphs)
+    by_dtype: dict[torch.dtype, list[Tensor]] = {}
+
+    def note(tensor: Tensor) -> Tensor:
+        padding = tensor.new_zeros(-tensor.numel() % (_ALIGNMENT // tensor.element_size()))
+        by_dtype.setdefault(tensor.dtype, []).extend([tensor.reshape(-1), padding])
+        return tensor
+
+    for graph in graphs:
+        data_of(graph).mapped(note)
+    copies = {
+        dtype: iter(torch.cat(pieces).to(device).split(list(map(len, pieces)))[::2])
+        for dtype, pieces in by_dtype.items()
+    }
+    return [Graph(data_of(graph).mapped(lambda old: next(copies[old.dtype]).view(old.shape))) for graph in graphs]

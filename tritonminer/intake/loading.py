@@ -23,6 +23,7 @@ from ..runtime.limits import require_nodes
 from ..runtime.untraced import untraced
 from ..storage.foreign import type_name
 from ..storage.inputs import coded_labels, node_count
+from .batches import moved_together
 
 if TYPE_CHECKING:
     from ..io.native import Stored
@@ -104,9 +105,10 @@ def read_graphs(
         raise source.error(f"{held}, not one; {remedy}")
     if labels is not None or num_nodes is not None:
         raise source.error(f"{held}, so neither {option('labels')} nor {option('num_nodes')} applies")
-    graphs = [_from_raw(source, raw, hints) for raw in contents]
+    graphs = [Graph(data_of_raw(source, raw, hints, HOST)) for raw in contents]
     report_warnings(source, map(data_of, graphs))
-    return graphs
+    nodes, pairs = sum(len(raw.ids) for raw in contents), sum(len(raw.sources) for raw in contents)
+    return moved_together(graphs, hints.place(nodes, pairs, any(raw.labels is not None for raw in contents)))
 
 
 def _only_graph(
@@ -117,7 +119,8 @@ def _only_graph(
         raw = _as_indices(source, raw, num_nodes)
     if labels is not None:
         raw = _labelled(raw, labels, hints.encoding)
-    graph = _from_raw(source, raw, hints)
+    device = hints.place(len(raw.ids), len(raw.sources), raw.labels is not None)
+    graph = Graph(data_of_raw(source, raw, hints, device))
     report_warnings(source, [data_of(graph)])
     origin = data_of(graph).origin
     assert origin is not None
@@ -149,10 +152,6 @@ def load_many(
     """
     hints = _placed_on(device, Hints.checked(format, directed=directed, edge_labels=edge_labels))
     return read_graphs(path, hints, None, None, takes_many=True)
-
-
-def _from_raw(source: Source, raw: RawGraph, hints: Hints) -> Graph:
-    return Graph(data_of_raw(source, raw, hints, hints.place(len(raw.ids), len(raw.sources), raw.labels is not None)))
 
 
 def _from_stored(source: Source, stored: Stored, hints: Hints, labels: FilePath | None, num_nodes: int | None) -> Graph:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,18 +12,47 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError, InputTypeError
-from ..runtime.devices import as_device
+from ..runtime.devices import HOST, as_device
 from ..runtime.limits import MAX_NODES
 from ..shapes.labels import Label
 from .foreign import type_name
 
 
+def _gpus_in(values: Any) -> set[torch.device]:
+    """Where the tensors among some values, or among their rows, are, but for the host."""
+    if isinstance(values, Tensor):
+        return {values.device} - {HOST}
+    if not isinstance(values, list | tuple):
+        return set()
+    may_hold_tensors = any(issubclass(kind, Tensor | list | tuple) for kind in set(map(type, values)))
+    return set().union(*map(_gpus_in, values)) if may_hold_tensors else set()
+
+
+def _as_lists(values: Any) -> Any:
+    if isinstance(values, Tensor):
+        return values.tolist()
+    return list(map(_as_lists, values)) if isinstance(values, list | tuple) else values
+
+
+def _stacked(values: Sequence[Any], gpus: set[torch.device], name: str) -> Tensor:
+    """A sequence that holds tensors on a GPU, which numpy cannot read, as one tensor there."""
+    if len(gpus) > 1:
+        raise InputError(f"{name} holds tensors on different devices: {', '.join(sorted(map(str, gpus)))}")
+    kinds = {(part.device, part.dtype, part.shape) if isinstance(part, Tensor) else None for part in values}
+    if len(kinds) == 1 and None not in kinds:
+        return as_tensor(torch.stack(list(values)), name)
+    return as_tensor(_as_lists(values), name).to(gpus.pop())  # numpy's promotion keeps more digits than torch's
+
+
 def as_tensor(values: Any, name: str) -> Tensor:
+    """A dense tensor of numbers, from a tensor, an array, or sequences of those or of numbers."""
     if isinstance(values, Tensor):
         if values.layout != torch.strided:
             raise InputTypeError(f"{name} must be a dense tensor; for a sparse one, pass its indices")
         as_device(values.device)
         return values.detach().as_subclass(Tensor)
+    if gpus := _gpus_in(values):
+        return _stacked(values, gpus, name)
     try:
         array = np.asarray(values)
     except ValueError:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -70,12 +70,15 @@ class OrderedGraph:
         arcs = 0 if self.colours is None else 1 + self.colours.directed
         return size_in_bytes(nodes, edges, self.labels is not None, arcs)
 
+    def mapped(self, function: Callable[[Tensor], Tensor]) -> OrderedGraph:
+        """The graph with `function` applied to each of its tensors."""
+        tensors: dict[str, Any] = {
+            name: function(held) for name, held in vars(self).items() if isinstance(held, Tensor)
+        }
+        return dataclasses.replace(self, colours=self.colours and self.colours.mapped(function), **tensors)
+
     def to(self, device: torch.device) -> OrderedGraph:
-        if device == self.device:
-            return self
-        moved: dict[str, Any] = {name: held.to(device) for name, held in vars(self).items() if isinstance(held, Tensor)}
-        colours = self.colours and self.colours.mapped(lambda arcs: arcs.to(device))
-        return dataclasses.replace(self, colours=colours, **moved)
+        return self if device == self.device else self.mapped(lambda tensor: tensor.to(device))
 
     @functools.cached_property
     def work_estimates(self) -> dict[str, Tensor]:
