@@ -11,7 +11,7 @@ from . import gpu
 from .report import Report
 
 _NAMES = """gpu peers queries frequent ablation planning searching growth reading molecules selections responsiveness
-balance ranks"""
+launches balance ranks"""
 SUITES = {name: importlib.import_module(f".{name}", __package__) for name in _NAMES.split()}
 
 

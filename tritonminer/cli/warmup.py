@@ -36,6 +36,14 @@ def _sample() -> Graph:
     return skewed_graph(28, 40)
 
 
+def _reach_the_deep_variants(device: torch.device, options: dict[str, Any]) -> None:
+    """Patterns of 10 vertices or more, on lists and on bitmaps."""
+    ring = Graph.from_edge_index([list(range(12)), [*range(1, 12), 0]]).to(device)
+    for graph, pattern in ((ring, "11-path"), (ring, "12-cycle"), (cocktail_party(11).to(device), "11-clique")):
+        count(graph, pattern, disable={"counting"}, **options)
+        match(graph, pattern, **options)
+
+
 def _reach_every_kernel(graph: Graph, backend: str) -> None:
     options: dict[str, Any] = {
         "backend": backend,
@@ -51,6 +59,7 @@ def _reach_every_kernel(graph: Graph, backend: str) -> None:
         count(graph, pattern, disable={"counting"}, **options)
         match(graph, pattern, **options)
         exists(graph, pattern, **options)
+    _reach_the_deep_variants(graph.device, options)
     node_counts(graph, "7-clique", **options)
     edge_orbits(graph, 4, **options)
     edge_counts(graph, _TWO_WEIGHTS_ON_A_TRIANGLE, induced=False, **options)

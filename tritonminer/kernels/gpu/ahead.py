@@ -32,7 +32,6 @@ class Launch(NamedTuple):
     module: str
     name: str
     arguments: tuple[Any, ...]
-    named: dict[str, Any]
 
 
 def _stand_in(value: Any) -> Any:
@@ -55,9 +54,8 @@ def recording() -> Iterator[list[Launch]]:
     """The launches of the block, which still run."""
     launches: list[Launch] = []
 
-    def record(kernel: Any, arguments: tuple[Any, ...], named: dict[str, Any]) -> None:
-        stand_ins = {name: _stand_in(value) for name, value in named.items()}
-        launches.append(Launch(kernel.fn.__module__, kernel.fn.__name__, _stand_in(arguments), stand_ins))
+    def record(kernel: Any, arguments: tuple[Any, ...]) -> None:
+        launches.append(Launch(kernel.fn.__module__, kernel.fn.__name__, _stand_in(arguments)))
 
     launch.OBSERVERS.append(record)
     try:
@@ -83,11 +81,8 @@ def compile_for(architecture: str, launches: Iterable[Launch]) -> list[Any]:
     )
     triton.runtime.driver.set_active(driver)
     variants = {}
-    for module, name, arguments, named in launches:
+    for module, name, arguments in launches:
         kernel = getattr(importlib.import_module(module), name)
-        named = {key: _restored(value) for key, value in named.items()}
-        compiled = kernel.run(
-            *_restored(arguments), **named, LANES=target.warp_size, **launch.OPTIONS, grid=(1,), warmup=True
-        )
+        compiled = kernel.run(*_restored(arguments), target.warp_size, **launch.OPTIONS, grid=(1,), warmup=True)
         variants[compiled.hash] = compiled
     return list(variants.values())

@@ -29,7 +29,7 @@ from ..interface import (
 )
 from ..tensors import empty_written
 from . import bitmaps, expand, local_search, locate, narrow, polynomial_launch, wedge_tables
-from .launch import is_wide, launch, tile_for, tiles
+from .launch import is_wide, launch, launch_variant, tile_for, tiles
 from .meter import Meter
 from .steps import bit_step_arguments, list_step_arguments
 from .table_launch import Tables
@@ -70,13 +70,18 @@ class TritonBackend:
         layouts: Tensor | None = None,
     ) -> None:
         graph, placing = self._graph, _window_arguments(rows, window, written)
-        placing |= {"layouts": layouts, "table_rows": None if layouts is None else rows.parents[-1]}
-        size = placing["stop_row"] - placing["first_row"]
-        step = list_step_arguments(graph, rows, expression, row_weights, only_sizes=mode <= expand.COUNT)
-        launch(
-            expand.expand, graph, size, **step, **placing, out=out,
-            tile=self._tile(size, expression), MODE=mode.value, WIDE=is_wide(graph),
-        )  # fmt: skip
+        size, only_sizes = placing["stop_row"] - placing["first_row"], mode.value <= expand.COUNT.value
+        arguments, variant = list_step_arguments(graph, rows, size, expression, row_weights, only_sizes)
+        arguments.update(
+            placing,
+            out=out,
+            layouts=layouts,
+            table_rows=None if layouts is None else rows.parents[-1],
+            tile=self._tile(size, expression),
+            MODE=mode.value,
+            WIDE=is_wide(graph),
+        )
+        launch_variant(expand.expand, graph, size, arguments, (variant, mode.value))
 
     def count(self, rows: Rows, expression: SetExpression) -> Tensor:
         counts = self._empty(rows.size)
@@ -142,9 +147,9 @@ class TritonBackend:
     ) -> None:
         placing = _window_arguments(rows, window, written)
         size = placing["stop_row"] - placing["first_row"]
-        launch(
-            bitmaps.expand_bits, self._graph, size, **bit_step_arguments(rows, expression), **placing, out_counts=counts
-        )
+        arguments = bit_step_arguments(rows, size, expression) | placing | {"out_counts": counts}
+        variant = len(rows.vertices), expression.specialised and expression.step, counts is None
+        launch_variant(bitmaps.expand_bits, self._graph, size, arguments, variant)
 
     def count_bits(self, rows: Rows, expression: BitExpression) -> Tensor:
         counts = self._empty(rows.size)

@@ -4,8 +4,6 @@ import triton
 import triton.language as tl
 
 from .lanes import (
-    allowed_range,
-    ancestors,
     any_lane,
     from_bit,
     has_bit,
@@ -14,15 +12,32 @@ from .lanes import (
     popcount,
     tile_rows,
 )
+from .levels import allowed_range, ancestors, ancestors_on_trail, of_level
 
 _STEP = ["read_levels", "climbed_levels", "within", "without", "above", "below", "distinct", "restricted"]
-_SIZES = ["first_row", "stop_row", "first", "size"]
+_SIZES = ["depth", "first_row", "stop_row", "first", "size"]
 _BIT_TENSORS = ["sizes", "strides", "bases", "allowed", "allowed_starts", "offsets"]
+
+
+@triton.jit
+def _beside(
+    candidates: tl.tensor, word: tl.tensor, member: tl.tensor, level: tl.tensor, masks: tl.tuple,
+    matrix: tl.tensor, stride: tl.tensor,
+) -> tl.tensor:  # fmt: skip
+    """One word of candidates, less those that the step rules out beside the member matched at `level`."""
+    within, without, distinct = masks
+    if has_bit(within | without, level):
+        adjacent = tl.load(matrix + member * stride + word, mask=candidates != 0, other=0)
+        candidates &= tl.where(has_bit(within, level), adjacent, ~adjacent)
+    if has_bit(distinct, level):
+        candidates &= ~tl.where(member >> 5 == word, 1 << (member & 31), 0)
+    return candidates
 
 
 @triton.jit(do_not_specialize=_STEP + _SIZES, do_not_specialize_on_alignment=_BIT_TENSORS)
 def expand_bits(
     vertices: tl.tuple, parents: tl.tuple, read_levels: tl.tensor, climbed_levels: tl.tensor,
+    depth: tl.tensor, trail: tl.tensor,
     within: tl.tensor, without: tl.tensor, above: tl.tensor, below: tl.tensor, distinct: tl.tensor,
     sizes: tl.tensor, strides: tl.tensor, bases: tl.tensor, bits: tl.tensor,
     restricted: tl.tensor, allowed: tl.tensor, allowed_starts: tl.tensor,
@@ -34,8 +49,11 @@ def expand_bits(
     `allowed` is read only if `restricted` is 1.
     """
     row, live = tile_rows(first_row, stop_row, LANES)
-    matched = ancestors(vertices, parents, row, read_levels, climbed_levels)[1]
-    root = matched[0]
+    if trail is None:
+        matched = ancestors(vertices, parents, row, read_levels, climbed_levels)[1]
+    else:
+        matched = ancestors_on_trail(vertices, parents, row, live, first_row, depth, trail)[1]
+    root = of_level(matched, 0)
     stride, matrix = tl.load(strides + root), bits + tl.load(bases + root)
     floor, ceiling = allowed_range(matched, above, below)
     ceiling = tl.where(live, tl.minimum(ceiling, tl.load(sizes + root)), 0)
@@ -49,12 +67,16 @@ def expand_bits(
         candidates = from_bit(floor + 1, word) & ~from_bit(ceiling, word)
         if restricted != 0:
             candidates &= tl.load(allowed_row + word, mask=candidates != 0, other=0)
-        for level in tl.static_range(1, len(matched)):
-            if has_bit(within | without, level):
-                adjacent = tl.load(matrix + matched[level] * stride + word, mask=candidates != 0, other=0)
-                candidates &= tl.where(has_bit(within, level), adjacent, ~adjacent)
-            if has_bit(distinct, level):
-                candidates &= ~tl.where(matched[level] >> 5 == word, 1 << (matched[level] & 31), 0)
+        masks = within, without, distinct
+        if trail is None:
+            for level in tl.static_range(1, len(matched)):
+                candidates = _beside(candidates, word, matched[level], level, masks, matrix, stride)
+        else:
+            left = within | without | distinct
+            while left != 0:
+                read = lowest_bit(left)
+                left &= left - 1
+                candidates = _beside(candidates, word, of_level(matched, read), read, masks, matrix, stride)
         if offsets is None:
             at += popcount(candidates)
         else:

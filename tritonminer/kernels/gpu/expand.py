@@ -10,8 +10,6 @@ import triton
 import triton.language as tl
 
 from .lanes import (
-    allowed_range,
-    ancestors,
     any_lane,
     at_level,
     by_row,
@@ -31,11 +29,11 @@ from .lanes import (
     sums_so_far,
     times,
 )
+from .levels import allowed_range, ancestors, ancestors_on_trail, is_unused, of_level
 from .tables import BUCKETS, FIRST_WORD, KEYS, KEYS_LENGTH, LAYOUT_FIELDS, SLOTS, counter_of
 
 TOTAL, COUNT, WRITE, SCATTER, ACCUMULATE = (tl.constexpr(mode) for mode in range(5))
 
-_MOST_BRANCHED_LEVELS = tl.constexpr(8)  # a condition for each of 31 levels spills registers on sm_80
 _LOOKED_UP = tl.constexpr(2**31 - 1)  # the length of a list that a row neither scans nor searches
 _LOOKUP_GAIN = tl.constexpr(4)  # a table is looked up unless it is this many times shorter than what is scanned instead
 
@@ -64,10 +62,10 @@ def _operand_lists(
 ) -> tl.tuple:
     whole: tl.tuple = ()
     for j in tl.static_range(len(lists)):  # before any search, so that these loads are in flight together
-        address, length = tl.zeros_like(rows[0]).to(tl.int64), tl.zeros_like(rows[0])
+        address, length = tl.zeros(rows[0].shape, tl.int64), tl.zeros(rows[0].shape, tl.int32)
         if has_bit(codes[j], INTERSECTED) | has_bit(codes[j], SUBTRACTED):
             level = (codes[j] >> LEVEL_SHIFT) & 0xFF
-            key = tl.where(has_bit(codes[j], BY_ROW), at_level(rows, level), at_level(matched, level))
+            key = tl.where(has_bit(codes[j], BY_ROW), of_level(rows, level), of_level(matched, level))
             ends = lists[j][1] + ((codes[j] >> ENDS_AT_NEXT_START) & 1)
             address, length = list_of(lists[j][0], ends, lists[j][2], key)
         whole = whole + ((address, length),)
@@ -100,7 +98,7 @@ def _with_lookups(lengths: tl.tuple, codes: tl.tuple, rows: tl.tuple, layouts: t
         is_other = has_bit(codes[j], INTERSECTED) & ~is_indexed
         shortest = tl.where(is_other, tl.minimum(shortest, lengths[j]), shortest)
     gains = own > shortest // _LOOKUP_GAIN
-    layout = layouts + at_level(rows, (code >> LEVEL_SHIFT) & 0xFF) * LAYOUT_FIELDS
+    layout = layouts + of_level(rows, (code >> LEVEL_SHIFT) & 0xFF) * LAYOUT_FIELDS
     table = tl.where(gains, (words + tl.load(layout + FIRST_WORD, mask=gains, other=0)).to(tl.int64), 0)
     buckets, slots = tl.load(layout + BUCKETS, mask=gains, other=0), tl.load(layout + SLOTS, mask=gains, other=0)
     left: tl.tuple = ()
@@ -126,15 +124,6 @@ def _shortest_first(addresses: tl.tuple, lengths: tl.tuple, codes: tl.tuple) -> 
             stride = first_stride(tl.where((length > 0) & (other_length != _LOOKED_UP), other_length, 0))
         others = others + ((other_address, other_length, stride, other),)
     return address, length, operand, others
-
-
-@triton.jit
-def _is_unused(matched: tl.tuple, distinct: tl.tensor, owner: tl.tensor, candidate: tl.tensor) -> tl.tensor:
-    clashes = tl.zeros_like(candidate)
-    for level in tl.static_range(len(matched)):
-        if len(matched) > _MOST_BRANCHED_LEVELS or has_bit(distinct, level):
-            clashes |= (candidate == tl.gather(matched[level], owner, 0)).to(tl.int32) << level
-    return clashes & distinct == 0
 
 
 @triton.jit
@@ -172,7 +161,7 @@ def _in_further_lists(
     while left != 0:
         level = lowest_bit(left)
         left &= left - 1
-        address, length = list_of(rowptr, rowptr + 1, col, tl.gather(at_level(matched, level), owner, 0))
+        address, length = list_of(rowptr, rowptr + 1, col, tl.gather(of_level(matched, level), owner, 0))
         length = tl.where(hit, length, 0)
         found = search(address, length, candidate, first_stride(length))[1]
         hit = tl.where(has_bit(within, level), found, hit & ~found)
@@ -266,7 +255,7 @@ def _add_to_table(tables: tl.tuple, owner: tl.tensor, key: tl.tensor, hit: tl.te
 
 
 _STEP = ["read_levels", "climbed_levels", "above", "below", "distinct", "features", "further_within", "further_without"]
-_SIZES = ["tile", "first_row", "stop_row", "tag_mask", "wanted", "modulus", "first", "size"]
+_SIZES = ["depth", "tile", "first_row", "stop_row", "tag_mask", "wanted", "modulus", "first", "size"]
 _TENSORS = [
     "tags",
     "wanted_by_root",
@@ -285,6 +274,7 @@ _TENSORS = [
 @triton.jit(do_not_specialize=_STEP + _SIZES, do_not_specialize_on_alignment=_TENSORS)
 def expand(
     vertices: tl.tuple, parents: tl.tuple, read_levels: tl.tensor, climbed_levels: tl.tensor,
+    depth: tl.tensor, trail: tl.tensor,
     above: tl.tensor, below: tl.tensor, distinct: tl.tensor, lists: tl.tuple, codes: tl.tuple, features: tl.tensor,
     further_within: tl.tensor, further_without: tl.tensor, rowptr: tl.tensor, col: tl.tensor,
     tags: tl.tensor, tag_mask: tl.int64, wanted: tl.int64, wanted_by_root: tl.tensor,
@@ -298,7 +288,10 @@ def expand(
     they are weighted.
     """
     row, live = short_tile_rows(first_row, stop_row, tile, LANES)
-    rows, matched = ancestors(vertices, parents, row, read_levels, climbed_levels)
+    if trail is None:
+        rows, matched = ancestors(vertices, parents, row, read_levels, climbed_levels)
+    else:
+        rows, matched = ancestors_on_trail(vertices, parents, row, live, first_row, depth, trail)
     addresses, lengths = _operand_lists(lists, codes, rows, matched, above, below)
     if WEIGHTED:
         lengths, lookups = _with_lookups(lengths, codes, rows, index_layouts, index_words)
@@ -309,9 +302,11 @@ def expand(
     if has_bit(features, NEEDS_NO_SCAN):
         if MODE <= COUNT and not WEIGHTED:
             sums += length
-            for level in tl.static_range(len(matched)):
-                if has_bit(distinct, level):
-                    sums -= search(address, length, matched[level], first_stride(length))[1].to(tl.int32)
+            left = distinct
+            while left != 0:
+                used = of_level(matched, lowest_bit(left))
+                sums -= search(address, length, used, first_stride(length))[1].to(tl.int32)
+                left &= left - 1
     else:
         if MODE == WRITE:
             place = tl.load(offsets + row) - first
@@ -323,7 +318,7 @@ def expand(
         if MODE == ACCUMULATE:
             tables = _table_of(layouts, tl.load(table_rows + row), out)
         if not WEIGHTED:
-            wanted_by_row = load_if(wanted_by_root + rows[0], features, HAS_WANTED_BY_ROOT, 0)
+            wanted_by_row = load_if(wanted_by_root + of_level(rows, 0), features, HAS_WANTED_BY_ROOT, 0)
         firsts, slots = lay_out(length, WIDE)
         origin = address - 4 * firsts.to(tl.int64)
         done = slots * 0
@@ -335,7 +330,7 @@ def expand(
                 hit, scanned = slot < slots, ids_at(tl.gather(origin, owner, 0)) + slot
                 candidate = tl.load(scanned, mask=hit, other=0)
                 if distinct != 0:
-                    hit &= _is_unused(matched, distinct, owner, candidate)
+                    hit &= is_unused(matched, distinct, owner, candidate)
                 if has_bit(features, HAS_TAGS):
                     tag = tl.load(tags + candidate, mask=hit, other=0) & tag_mask
                     if not WEIGHTED and has_bit(features, HAS_WANTED_BY_ROOT):

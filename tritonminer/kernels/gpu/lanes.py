@@ -174,35 +174,9 @@ def load_if(addresses: tl.tensor, mask: tl.tensor, bit: tl.constexpr, other: tl.
 
 
 @triton.jit
-def ancestors(
-    vertices: tl.tuple, parents: tl.tuple, row: tl.tensor, read_levels: tl.tensor, climbed_levels: tl.tensor
-) -> tl.tuple:
-    """Each level's row and vertex. `parents[level]` leads to the level before, and is followed if it is climbed."""
-    rows: tl.tuple = ()
-    matched: tl.tuple = ()
-    for level in tl.static_range(len(vertices) - 1, -1, -1):
-        rows = (row,) + rows
-        if level > 0:
-            row = load_if(parents[level] + row, climbed_levels, level, row)
-        matched = (load_if(vertices[level] + rows[0], read_levels, level, 0),) + matched
-    return rows, matched
-
-
-@triton.jit
 def at_level(values: tl.tuple, wanted: tl.tensor) -> tl.tensor:
     """`values[wanted]`, for an index that may be known only at run time."""
     chosen = values[0]
     for level in tl.static_range(1, len(values)):
         chosen = tl.where(wanted == level, values[level], chosen)
     return chosen
-
-
-@triton.jit
-def allowed_range(matched: tl.tuple, above: tl.tensor, below: tl.tensor) -> tl.tuple:
-    """The open interval that the symmetry rules leave. The masks have a bit for each level."""
-    floor = tl.zeros_like(matched[0]) - 1
-    ceiling = tl.zeros_like(matched[0]) + NO_VERTEX
-    for level in tl.static_range(len(matched)):
-        floor = tl.where(has_bit(above, level), tl.maximum(floor, matched[level]), floor)
-        ceiling = tl.where(has_bit(below, level), tl.minimum(ceiling, matched[level]), ceiling)
-    return floor, ceiling

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import contextlib
+import functools
+import inspect
+import operator
 import os
 from collections.abc import Callable, Hashable
 from typing import Any
 
 import torch
-import triton.language as tl
 
 from ...storage.ordered import OrderedGraph
 from ..compiling import GPU_COMPILATION
+
+Arguments = dict[str, Any]
 
 INTERPRETED = os.environ.get("TRITON_INTERPRET") == "1"
 
@@ -31,8 +35,9 @@ WIDE_NODES = 2**30 // LANES  # from here on, the lists of one tile could overflo
 # On a graph with a hub of degree 9,458, these cut a search's longest programs to 28%, for 10% more work.
 _LONG_LIST, _PROGRAMS_WANTED = 1024, 16_384
 
-OBSERVERS: list[Callable[[Any, tuple[Any, ...], dict[str, Any]], None]] = []  # each hears of every launch
+OBSERVERS: list[Callable[[Any, tuple[Any, ...]], None]] = []  # each hears of every launch
 _launched: set[Hashable] = set()
+_NOTHING = contextlib.nullcontext()
 
 
 def tiles(rows: int, tile: int = LANES) -> int:
@@ -50,30 +55,44 @@ def is_wide(graph: OrderedGraph) -> bool:
     return graph.num_nodes >= WIDE_NODES
 
 
-def _compiled_on(value: Any) -> Hashable:
-    """Nearly all that Triton compiles another variant for, but for the arguments that are declared `constexpr`."""
-    if isinstance(value, tuple):
-        return tuple(map(_compiled_on, value))
-    return ("constant", value.value) if isinstance(value, tl.constexpr) else value is None
+def _trust_constants(kernel: Any) -> None:
+    """Triton compares each global that a kernel reads before every launch. Ours never change, and there are dozens.
+
+    The list is private to Triton: where it is not as expected, the comparing goes on.
+    """
+    if isinstance(getattr(kernel, "used_global_vals", None), dict):
+        kernel.used_global_vals = {}
 
 
-def _may_compile(kernel: Any, graph: OrderedGraph, arguments: tuple[Any, ...], named: dict[str, Any]) -> bool:
-    """Whether this is the process's first launch of a variant."""
-    declared = tuple(value for name, value in named.items() if name.isupper())
-    variant = kernel.fn, graph.device, declared, _compiled_on((*arguments, *named.values()))
-    is_new = variant not in _launched
-    _launched.add(variant)
-    return is_new
+@functools.cache
+def _in_order(function: Callable[..., None]) -> Callable[[Arguments], tuple[Any, ...]]:
+    """Picks a kernel's arguments by name, but for `LANES`, the last. Triton binds them much faster by position."""
+    return operator.itemgetter(*list(inspect.signature(function).parameters)[:-1])
 
 
-def launch(kernel: Any, graph: OrderedGraph, rows: int, *arguments: Any, **named: Any) -> None:
+def launch_variant(kernel: Any, graph: OrderedGraph, rows: int, arguments: Arguments, variant: Hashable) -> None:
+    """Starts `kernel` on so many rows. The first launch of a `variant` may compile, and the user is told of a wait."""
     if not rows:
         return
+    ordered = _in_order(kernel.fn)(arguments)
+    assert len(ordered) == len(arguments), f"{kernel.fn.__name__} was given an argument that it does not take"
     for observe in OBSERVERS:
-        observe(kernel, arguments, named)
-    with contextlib.ExitStack() as stack:
-        if graph.device.type == "cuda":  # Triton launches on the current device, whichever holds the tensors
-            stack.enter_context(torch.cuda.device(graph.device))
-        if not INTERPRETED and _may_compile(kernel, graph, arguments, named):
-            stack.enter_context(GPU_COMPILATION)
-        kernel[(tiles(rows, named.get("tile", LANES)),)](*arguments, **named, LANES=LANES, **OPTIONS)
+        observe(kernel, ordered)
+    device, grid = graph.device, (tiles(rows, arguments.get("tile", LANES)),)
+    is_current = device.type != "cuda" or device.index == torch.cuda.current_device()
+    is_compiled = INTERPRETED or (kernel.fn, device, variant) in _launched
+    if is_current and is_compiled:
+        kernel.run(*ordered, LANES, **OPTIONS, grid=grid, warmup=False)
+        return
+    # Triton launches on the current device, whichever holds the tensors.
+    with _NOTHING if is_current else torch.cuda.device(device), _NOTHING if is_compiled else GPU_COMPILATION:
+        kernel.run(*ordered, LANES, **OPTIONS, grid=grid, warmup=False)
+    _launched.add((kernel.fn, device, variant))
+    _trust_constants(kernel)
+
+
+def launch(kernel: Any, graph: OrderedGraph, rows: int, *ordered: Any, **named: Any) -> None:
+    """`launch_variant`, for a kernel whose variants differ in the arguments that are `None` or named in capitals."""
+    arguments = dict(zip(kernel.arg_names, ordered)) | named
+    variant = tuple(value if name.isupper() else value is None for name, value in arguments.items())
+    launch_variant(kernel, graph, rows, arguments, variant)

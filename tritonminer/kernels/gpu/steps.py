@@ -2,34 +2,76 @@
 
 A variant takes over a second to compile, and a census has hundreds of different steps. So a step is passed as
 run-time integers, with its levels and operands padded to one of a few sizes, unless the planner has asked otherwise.
+The integers follow from the step's form alone, and are worked out once for each form.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import Any, TypeVar
+import bisect
+import functools
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
+import torch
 import triton.language as tl
 from torch import Tensor
 
-from ...programs.steps import bit_mask
+from ...programs.steps import Step, bit_mask
 from ...storage.ordered import OrderedGraph
 from ..interface import BitExpression, Operand, Rows, SetExpression
 from . import expand
+from .launch import Arguments
 
 Item = TypeVar("Item")
-Arguments = dict[str, Any]
 
-_PADDED_SIZES = (4, 8, 31)  # enough for patterns of 5 vertices, of 9, and for the largest
+_PADDED_LEVELS = (4, 8, 31)  # enough for patterns of 5 vertices, of 9, and for the largest
+_MOST_LEVELS_IN_REGISTERS = 8  # with 31 there, a variant takes five times as long to compile
+_PADDED_OPERANDS = 4  # or a multiple of it
 _PADDING_CODE = 1 << expand.ALWAYS_SET.value
+_KEPT_FORMS = 4096
+
+
+class _OperandForm(NamedTuple):
+    """What an operand's code says of it."""
+
+    level: int
+    by_row: bool
+    negated: bool
+    power: int  # 0 without weights
+    of_neighbours: bool
+    higher_only: bool
+    has_index: bool
+    ends_at_next_start: bool
+
+
+class _StepForm(NamedTuple):
+    """A set expression without its tensors."""
+
+    operands: tuple[_OperandForm, ...]
+    above: tuple[int, ...]
+    below: tuple[int, ...]
+    distinct: tuple[int, ...]
+    has_tags: bool
+    has_wanted_by_root: bool
+    has_vertex_weights: bool
+    has_row_weights: bool
+    only_sizes: bool
+    specialised: bool
+
+
+class _Encoded(NamedTuple):
+    arguments: Arguments
+    kept: tuple[int, ...]  # the operands that are passed as `lists`
+    indexed: int | None  # the operand whose weights are looked up
+    read_levels: int  # a mask of the levels whose vertices are read
+    first_level: int  # the earliest whose rows are needed
 
 
 def _flags(bits: Iterable[tuple[Any, object]]) -> int:
     return bit_mask(bit.value for bit, is_set in bits if is_set)
 
 
-def _padded(items: Sequence[Item], filler: Item, specialised: bool) -> tuple[Item, ...]:
-    size = len(items) if specialised else next((size for size in _PADDED_SIZES if size >= len(items)), len(items))
+def _padded(items: Sequence[Item], filler: Item, size: int) -> tuple[Item, ...]:
     return (*items, *[filler] * (size - len(items)))
 
 
@@ -37,138 +79,171 @@ def _as_arguments(values: dict[str, int], specialised: bool) -> Arguments:
     return {name: tl.constexpr(value) for name, value in values.items()} if specialised else values
 
 
-def _is_aligned(tensor: Tensor) -> bool:
-    return tensor.data_ptr() % 16 == 0
-
-
 def _aligned(tensor: Tensor) -> Tensor:
     """Triton compiles a variant for each alignment of the tensors in a tuple, and cannot be told not to."""
-    return tensor if _is_aligned(tensor) else tensor.clone()
+    return tensor.clone() if tensor.data_ptr() % 16 else tensor
 
 
-def _row_arguments(rows: Rows, read: set[int], highest: int, specialised: bool) -> Arguments:
-    """The vertices of the `read` levels are loaded, and the rows of all levels from `highest` on are found."""
-    filler = _aligned(rows.vertices[-1])
-    climbed = range(highest + 1, len(rows.vertices))
-    vertices = [_aligned(column) if level in read else filler for level, column in enumerate(rows.vertices[:-1])]
-    parents = [_aligned(column) if level in climbed else filler for level, column in enumerate(rows.parents, 1)]
-    return {
-        "vertices": _padded([*vertices, filler], filler, specialised),
-        "parents": _padded([filler, *parents], filler, specialised),
-        **_as_arguments({"read_levels": bit_mask(read), "climbed_levels": bit_mask(climbed)}, specialised),
-    }
+def _is_deep(rows: Rows) -> bool:
+    return len(rows.vertices) > _MOST_LEVELS_IN_REGISTERS
 
 
-def _operand(operand: Operand, above: tuple[int, ...]) -> tuple[tuple[Tensor, ...], int]:
-    """Its tensors and its code."""
-    starts, ends, ids, weights, *_ = operand.lists
-    ends_at_next_start = _is_aligned(starts) and ends.data_ptr() == starts.data_ptr() + starts.element_size()
-    starts = _aligned(starts)
-    ends = starts if ends_at_next_start else _aligned(ends)
-    starts_above = operand.lists.higher_only and above == (operand.level,)
-    code = _PADDING_CODE | _flags(
+def _row_arguments(rows: Rows, launched: int, read_levels: int, first_level: int, specialised: bool) -> Arguments:
+    """The arguments of `ancestors` or `ancestors_on_trail`, for a launch of so many rows."""
+    depth, last, trail = len(rows.vertices), _aligned(rows.vertices[-1]), None
+    if _is_deep(rows):
+        read_levels, first_level = (1 << depth) - 1, 0
+        trail = last.new_empty((launched, 2, depth), dtype=torch.int32)
+    size = depth if specialised else _PADDED_LEVELS[bisect.bisect_left(_PADDED_LEVELS, depth)]
+    vertices, parents = [last] * size, [last] * size
+    for level in range(first_level, depth - 1):
+        parents[level + 1] = _aligned(rows.parents[level])
+        if read_levels >> level & 1:
+            vertices[level] = _aligned(rows.vertices[level])
+    masks = {"read_levels": read_levels, "climbed_levels": (1 << depth) - (2 << first_level)}
+    tensors = {"vertices": tuple(vertices), "parents": tuple(parents), "depth": depth, "trail": trail}
+    return tensors | _as_arguments(masks, specialised)
+
+
+def _form_of(operand: Operand) -> _OperandForm:
+    lists, start = operand.lists, operand.lists.starts.data_ptr()
+    return _OperandForm(
+        operand.level,
+        operand.by_row,
+        operand.negated,
+        power=0 if lists.weights is None else operand.power,
+        of_neighbours=lists.of_neighbours,
+        higher_only=lists.higher_only,
+        has_index=lists.lookup is not None,
+        ends_at_next_start=start % 16 == 0 and lists.ends.data_ptr() == start + lists.starts.itemsize,
+    )
+
+
+def _tensors_of(operand: Operand, form: _OperandForm) -> tuple[Tensor, ...]:
+    starts, ends, ids, weights = operand.lists[:4]
+    starts, ends = (starts, starts) if form.ends_at_next_start else (_aligned(starts), _aligned(ends))
+    return starts, ends, ids, starts if weights is None else weights
+
+
+def _code_of(operand: _OperandForm, above: set[int], is_indexed: bool) -> int:
+    starts_above = operand.higher_only and above == {operand.level}
+    flags = _flags(
         [
             (expand.SUBTRACTED if operand.negated else expand.INTERSECTED, True),
             (expand.BY_ROW, operand.by_row),
             (expand.CUT_FROM_BELOW, above and not operand.negated and not starts_above),
-            (expand.ENDS_AT_NEXT_START, ends_at_next_start),
+            (expand.ENDS_AT_NEXT_START, operand.ends_at_next_start),
+            (expand.IS_INDEXED, is_indexed),
         ]
     )
-    code |= operand.level << expand.LEVEL_SHIFT.value
-    if weights is None:
-        return (starts, ends, ids, starts), code
-    return (starts, ends, ids, weights), code | operand.power << expand.POWER_SHIFT.value
+    return _PADDING_CODE | flags | operand.level << expand.LEVEL_SHIFT.value | operand.power << expand.POWER_SHIFT.value
 
 
-def _without_further_lists(expression: SetExpression) -> tuple[SetExpression, list[Operand]]:
-    """Takes out the graph's own lists that pass the smallest padded size: subtracted ones first, then the oldest."""
-    operands = list(expression.operands)
-    own = [
-        index
-        for index, (lists, _, by_row, _, _) in enumerate(operands)
-        if not by_row and lists.weights is None and lists.of_neighbours
+def _further_operands(operands: Sequence[_OperandForm]) -> list[int]:
+    """The graph's own lists that pass the smallest padded size: subtracted ones first, then the oldest."""
+    plain = [j for j, operand in enumerate(operands) if operand.of_neighbours and not (operand.by_row or operand.power)]
+    plain.sort(key=lambda j: not operands[j].negated)
+    return plain[: max(0, len(operands) - _PADDED_OPERANDS)]
+
+
+@functools.lru_cache(_KEPT_FORMS)
+def _encode(form: _StepForm) -> _Encoded:
+    operands, taken = form.operands, _further_operands(form.operands)
+    kept, further = [j for j in range(len(operands)) if j not in taken], [operands[j] for j in taken]
+    # The kernel reads further lists whole, so a list of higher neighbours becomes a bound.
+    above = {*form.above, *(operand.level for operand in further if operand.higher_only)}
+    can_scan_another = sum(not operands[j].negated for j in kept) > 1
+    indexed = next((j for j in kept if can_scan_another and operands[j].has_index and operands[j].power), None)
+    codes = [_code_of(operands[j], above, j == indexed) for j in kept]
+    weighted = form.has_vertex_weights or form.has_row_weights or any(operand.power for operand in operands)
+    assert not (weighted and form.has_wanted_by_root), "weighted variants have no register for the root"
+    features = [
+        (expand.HAS_TAGS, form.has_tags),
+        (expand.HAS_WANTED_BY_ROOT, form.has_wanted_by_root),
+        (expand.HAS_VERTEX_WEIGHTS, form.has_vertex_weights),
+        (expand.HAS_ROW_WEIGHTS, form.has_row_weights),
+        (expand.NEEDS_NO_SCAN, form.only_sizes and len(operands) == 1 and not form.has_tags and not weighted),
     ]
-    own.sort(key=lambda index: not operands[index].negated)
-    taken = own[: max(0, len(operands) - _PADDED_SIZES[0])]
-    further = [operands[index] for index in taken]
-    # The kernel reads whole lists there, so a list of higher neighbours becomes a bound.
-    above = {*expression.above, *(operand.level for operand in further if operand.lists.higher_only)}
-    kept = tuple(operand for index, operand in enumerate(operands) if index not in taken)
-    return expression._replace(operands=kept, above=tuple(sorted(above))), further
-
-
-def _operand_to_look_up(operands: Sequence[Operand]) -> int | None:
-    """A weighted table that has an index, if some other list can be scanned."""
-    indexed = (j for j, (lists, *_) in enumerate(operands) if lists.lookup and lists.weights is not None)
-    return next(indexed, None) if sum(not operand.negated for operand in operands) > 1 else None
+    masks = {
+        "above": bit_mask(above),
+        "below": bit_mask(form.below),
+        "distinct": bit_mask(form.distinct),
+        "further_within": bit_mask(operand.level for operand in further if not operand.negated),
+        "further_without": bit_mask(operand.level for operand in further if operand.negated),
+        "features": _flags(features),
+    }
+    padded_codes = _padded(codes, _PADDING_CODE, len(codes) + -len(codes) % _PADDED_OPERANDS)
+    arguments = _as_arguments(masks, form.specialised) | {
+        "codes": tuple(map(tl.constexpr, codes)) if form.specialised else padded_codes,
+        "WEIGHTED": weighted,
+        # A general variant is bound by its instructions, and has no registers to spare for a second chain.
+        "CHAINS": 2 if form.specialised and len(kept) > 1 and not weighted else 1,
+    }
+    read = {*above, *form.below, *form.distinct, *(operand.level for operand in operands if not operand.by_row)}
+    first_level = 0 if form.has_wanted_by_root else min(read | {operand.level for operand in operands})
+    return _Encoded(arguments, tuple(kept), indexed, bit_mask(read), first_level)
 
 
 def list_step_arguments(
-    graph: OrderedGraph, rows: Rows, expression: SetExpression, row_weights: Tensor | None, only_sizes: bool
-) -> Arguments:
-    """All of `expand`'s arguments but those that say where its results go."""
-    expression, further = _without_further_lists(expression)
-    specialised, operands = expression.specialised, expression.operands
-    weighted = expression.weighted or row_weights is not None
+    graph: OrderedGraph,
+    rows: Rows,
+    launched: int,
+    expression: SetExpression,
+    row_weights: Tensor | None,
+    only_sizes: bool,
+) -> tuple[Arguments, Hashable]:
+    """`expand`'s arguments for so many rows, but for where its results go; and what tells its variants apart."""
+    operands, specialised = expression.operands, expression.specialised and not _is_deep(rows)
     tags, tag_mask, wanted = expression.filter or (None, 0, 0)
-    wanted_by_root = wanted if isinstance(wanted, Tensor) else None
-    assert wanted_by_root is None or not weighted, "weighted variants have no register for the root"
-    lists, codes = zip(*(_operand(operand, expression.above) for operand in operands))
-    index = None
-    if (indexed := _operand_to_look_up(operands)) is not None:
-        index = operands[indexed].lists.lookup
-        codes = tuple(code | (j == indexed) << expand.IS_INDEXED.value for j, code in enumerate(codes))
-    codes = _padded(codes, _PADDING_CODE, specialised)
-    features = _flags(
-        [
-            (expand.HAS_TAGS, tags is not None),
-            (expand.HAS_WANTED_BY_ROOT, wanted_by_root is not None),
-            (expand.HAS_VERTEX_WEIGHTS, expression.weights is not None),
-            (expand.HAS_ROW_WEIGHTS, row_weights is not None),
-            (expand.NEEDS_NO_SCAN, only_sizes and len(operands) == 1 and tags is None and not weighted),
-        ]
+    by_root = isinstance(wanted, Tensor)
+    form = _StepForm(
+        tuple(map(_form_of, operands)),
+        expression.above,
+        expression.below,
+        expression.distinct,
+        has_tags=tags is not None,
+        has_wanted_by_root=by_root,
+        has_vertex_weights=expression.weights is not None,
+        has_row_weights=row_weights is not None,
+        only_sizes=only_sizes,
+        specialised=specialised,
     )
-    masks = {name: bit_mask(getattr(expression, name)) for name in ("above", "below", "distinct")}
-    masks["further_within"] = bit_mask(operand.level for operand in further if not operand.negated)
-    masks["further_without"] = bit_mask(operand.level for operand in further if operand.negated)
-    read = {*expression.above, *expression.below, *expression.distinct}
-    read |= {operand.level for operand in (*operands, *further) if not operand.by_row}
-    highest = 0 if wanted_by_root is not None else min(read | {operand.level for operand in operands})
-    optional = {
-        "tags": tags,
-        "wanted_by_root": wanted_by_root,
-        "weights": expression.weights,
-        "row_weights": row_weights,
-        "index_layouts": index and index.layouts,
-        "index_words": index and index.words,
-    }
-    return {
-        **_row_arguments(rows, read, highest, specialised),
-        **_as_arguments(masks | {"features": features}, specialised),
-        # `None` would compile another variant, so any int64 tensor stands in for one that is not read.
-        **{name: graph.rowptr if tensor is None else tensor for name, tensor in optional.items()},
-        "lists": _padded(lists, lists[0], specialised),
-        "codes": tuple(map(tl.constexpr, codes)) if specialised else codes,
-        "rowptr": graph.rowptr,
-        "col": graph.col,
-        "tag_mask": tag_mask,
-        "wanted": wanted if wanted_by_root is None else 0,
-        "modulus": tl.constexpr(0) if specialised and not expression.modulus else expression.modulus,
-        "WEIGHTED": weighted,
-        # A general variant is bound by its instructions, and has no registers to spare for a second chain.
-        "CHAINS": 2 if specialised and len(operands) > 1 and not weighted else 1,
-    }
+    step = _encode(form)
+    lists = [_tensors_of(operands[j], form.operands[j]) for j in step.kept]
+    index = None if step.indexed is None else operands[step.indexed].lists.lookup
+    unread = graph.rowptr  # `None` would compile another variant, so any int64 tensor stands in
+    arguments = _row_arguments(rows, launched, step.read_levels, step.first_level, specialised)
+    arguments.update(
+        step.arguments,
+        lists=_padded(lists, lists[0], len(step.arguments["codes"])),
+        rowptr=graph.rowptr,
+        col=graph.col,
+        tags=unread if tags is None else tags,
+        tag_mask=tag_mask,
+        wanted=0 if by_root else wanted,
+        wanted_by_root=wanted if by_root else unread,
+        weights=unread if expression.weights is None else expression.weights,
+        row_weights=unread if row_weights is None else row_weights,
+        index_layouts=unread if index is None else index.layouts,
+        index_words=unread if index is None else index.words,
+        modulus=tl.constexpr(0) if specialised and not expression.modulus else expression.modulus,
+    )
+    return arguments, form if specialised else (len(rows.vertices), len(lists), step.arguments["WEIGHTED"])
 
 
-def bit_step_arguments(rows: Rows, expression: BitExpression) -> Arguments:
-    """All of `expand_bits`'s arguments but those that say where its results go."""
-    step, bitmaps, restricted = expression.step, expression.bitmaps, expression.allowed is not None
-    levels = {name: getattr(step, name) for name in ("without", "above", "below", "distinct")}
-    levels["within"] = [source.level for source in step.within]
-    masks = {name: bit_mask(members) for name, members in levels.items()}
+def _bit_masks(step: Step) -> dict[str, int]:
+    masks = {name: bit_mask(getattr(step, name)) for name in ("without", "above", "below", "distinct")}
+    return masks | {"within": bit_mask(source.level for source in step.within)}
+
+
+def bit_step_arguments(rows: Rows, launched: int, expression: BitExpression) -> Arguments:
+    """All of `expand_bits`'s arguments for a launch of so many rows, but those that say where its results go."""
+    bitmaps, restricted = expression.bitmaps, expression.allowed is not None
+    masks, specialised = _bit_masks(expression.step), expression.specialised and not _is_deep(rows)
+    read_levels = functools.reduce(int.__or__, masks.values(), 1)
     return {
-        **_row_arguments(rows, {0}.union(*levels.values()), 0, expression.specialised),
-        **_as_arguments(masks | {"restricted": int(restricted)}, expression.specialised),
+        **_row_arguments(rows, launched, read_levels, 0, specialised),
+        **_as_arguments(masks | {"restricted": int(restricted)}, specialised),
         **vars(bitmaps),
         "allowed": expression.allowed if restricted else bitmaps.bits,
         "allowed_starts": expression.allowed_starts if restricted else bitmaps.bases,
