@@ -81,8 +81,12 @@ def test_the_command_prints_once(graph_file):
 def test_only_the_team_communicates():
     """The job above holds that one module to NCCL's collectives and dtypes."""
     users = {path.name for path in PACKAGE.rglob("*.py") if "import torch.distributed" in path.read_text()}
-    assert users == {"team.py", "launch.py", "context.py", "ranks.py"}
-    for path in (PACKAGE / "multigpu" / "launch.py", PACKAGE / "cli" / "context.py", PACKAGE / "storage" / "ranks.py"):
+    assert users == {"team.py", "launch.py", "context.py", "devices.py"}
+    for path in (
+        PACKAGE / "multigpu" / "launch.py",
+        PACKAGE / "cli" / "context.py",
+        PACKAGE / "runtime" / "devices.py",
+    ):
         assert not any(
             f"dist.{name}" in path.read_text() for name in ("all_", "broadcast", "reduce", "barrier", "send")
         )
