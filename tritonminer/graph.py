@@ -341,11 +341,12 @@ class Graph:
         if state["version"] > _PICKLE_VERSION:
             raise InputError(f"the pickled graph has version {state['version']}; upgrade tritonminer to read it")
         meaning = Meaning(state.get("directed", False), Coded(state.get("edge_labels"), state.get("edge_label_names")))
+        labels = Coded(state["labels"], state["label_names"])
         self._data = dataclasses.replace(
-            data_of_pairs(state["edge_index"], state["num_nodes"], None, meaning, are_kept=state["edges_were_given"]),
+            data_of_pairs(state["edge_index"], state["num_nodes"], labels, meaning, are_kept=state["edges_were_given"]),
             graph_of_node=state.get("graph_of_node"),
             num_graphs=state.get("num_graphs", 1),
-            **{name: state[name] for name in ("labels", "label_names", "node_ids")},
+            node_ids=state["node_ids"],
         )
 
     def __repr__(self) -> str:
