@@ -66,13 +66,15 @@ def listed_igraph(graph: Any) -> Listed:
 
 
 def listed_rustworkx(graph: Any) -> Listed:
-    """Removing a node leaves a gap in its indices."""
-    indices = list(graph.node_indices())
-    number = {index: place for place, index in enumerate(indices)}
-    labels = [payload.get("label") if isinstance(payload, dict) else None for payload in graph.nodes()]
-    pairs = [(number[u], number[v]) for u, v in graph.edge_list()]
+    """A node's number is its index. The gap that a removed node leaves becomes an isolated node."""
+    label_of = {
+        index: payload.get("label") if isinstance(payload, dict) else None
+        for index, payload in zip(graph.node_indices(), graph.nodes())
+    }
+    any_label = next(iter(label_of.values()), None)  # no pattern matches an isolated node, whatever its label
+    labels = [label_of.get(index, any_label) for index in range(max(label_of, default=-1) + 1)]
     attributes = (payload if isinstance(payload, dict) else {} for payload in graph.edges())
-    return Listed(indices, labels, pairs, attributes, is_instance(graph, "rustworkx", "PyDiGraph"))
+    return Listed(None, labels, list(graph.edge_list()), attributes, is_instance(graph, "rustworkx", "PyDiGraph"))
 
 
 def lister_for(value: Any) -> Callable[[Any], Listed] | None:
