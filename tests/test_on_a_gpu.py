@@ -82,7 +82,7 @@ def test_every_query_is_tried():
     } == set(QUERIES)
 
 
-@pytest.mark.parametrize("options", [{}, {"backend": "triton"}, {"backend": "cpu"}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"backend": "triton"}, {"device": "cpu"}], ids=str)
 @pytest.mark.parametrize("name", QUERIES)
 def test_a_query_gives_the_cpus_answer_on_the_graphs_device(name, options, gpu):
     assert plain(QUERIES[name](graph_on(gpu), **options), gpu) == plain(QUERIES[name](graph_on("cpu")), EDGES.device)
@@ -147,6 +147,8 @@ def test_the_manuals_code_gives_the_cpus_answers(page, gpu, tmp_path, monkeypatc
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
+    # Stand-ins for a GPU have no streams for the optimizer to ask about, and nothing here is captured.
+    monkeypatch.setattr(torch.optim.Optimizer, "_accelerator_graph_capture_health_check", lambda _: None, raising=False)
     load, results = tm.load, []
     for device in (gpu, "cpu"):
         monkeypatch.setattr(tm, "load", lambda *given, device=device, **named: load(*given, device=device, **named))
