@@ -11,7 +11,7 @@ import torch
 import tritonminer as tm
 from tritonminer.cli import main
 from tritonminer.kernels import compiling
-from tritonminer.kernels.cpu import native, pool
+from tritonminer.kernels.cpu import jit, pool
 
 
 @pytest.fixture
@@ -48,9 +48,9 @@ def test_numba_compilations_are_watched():
     def answer():
         return 42
 
-    answer.__module__ = native.__name__
-    with mock.patch.object(native, "CPU_COMPILATION") as watched:
-        assert native.numba.njit(answer)() == 42
+    answer.__module__ = jit.__name__
+    with mock.patch.object(jit, "CPU_COMPILATION") as watched:
+        assert jit.numba.njit(answer)() == 42
     assert watched.__enter__.call_count == watched.__exit__.call_count == 1
 
 

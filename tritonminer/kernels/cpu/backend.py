@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from ...storage.ordered import OrderedGraph
+from ..contracts import check_joins, check_polynomials, check_triangle_weights, require_length
 from ..interface import (
     Backtracked,
     BitExpression,
@@ -60,30 +61,33 @@ class CpuBackend(Launcher):
 
     def write(self, rows: Rows, expression: SetExpression, window: Window) -> Written:
         written = empty_written(window, expression.weighted)
-        on_lists(self, self.graph, expand.WRITE, rows, expression, **window_fields(window, written))
+        fields = window_fields(window, written) | {"out_weights": address(written.weights)}
+        on_lists(self, self.graph, expand.WRITE, rows, expression, None, **fields)
         return written
 
     def aggregate(self, rows: Rows, expression: SetExpression, weights: Tensor | None, room: TableRoom) -> Lists:
         starts = room.offsets[:-1]
         table = Lists(starts, starts.clone(), self._empty(room.size, torch.int32), self._empty(room.size))
         on_lists(
-            self, self.graph, expand.AGGREGATE, rows, expression, row_weights=address(weights), offsets=address(starts),
+            self, self.graph, expand.AGGREGATE, rows, expression, row_weights=weights, offsets=address(starts),
             out_counts=address(table.ends), out_ids=address(table.ids), out_weights=address(table.weights),
         )  # fmt: skip
         return table
 
     def scatter(self, rows: Rows, expression: SetExpression, weights: Tensor | None, out: Tensor) -> None:
-        on_lists(
-            self, self.graph, expand.SCATTER, rows, expression, row_weights=address(weights), out_weights=address(out)
-        )
+        require_length("sums", out, self.graph.num_nodes)
+        on_lists(self, self.graph, expand.SCATTER, rows, expression, row_weights=weights, out_weights=address(out))
 
     def run_joins(self, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int) -> bool:
+        check_joins(self.graph, jobs, weights)
         return run_joins(self, self.graph, jobs, weights, roots, budget)
 
     def evaluate_polynomials(self, job: PolynomialJob, budget: int) -> None:
+        check_polynomials(self.graph, job)
         polynomial_launch.evaluate(self, self.graph, job, budget)
 
     def narrow_domains(self, domains: Tensor, nodes: Tensor, tests: Tensor) -> Tensor:
+        require_length("domains", domains, self.graph.num_nodes)
         graph, out = self.graph, self._empty(len(nodes))
         fixed = len(nodes), *map(address, (nodes, graph.rowptr, graph.col, domains)), tests.numpy(), address(out)
         mean_degree = 2 * graph.num_edges // graph.num_nodes
@@ -97,6 +101,7 @@ class CpuBackend(Launcher):
         return backtracking.confirm(self.graph, job)
 
     def locate(self, sources: Tensor, targets: Tensor, *, directed: bool = True) -> Tensor:
+        require_length("targets", targets, len(sources))
         graph, out = self.graph, self._empty(len(sources))
         fixed = (
             len(out),
@@ -185,6 +190,7 @@ class CpuBackend(Launcher):
         return out
 
     def weigh_triangles(self, roots: Tensor, weights: TriangleWeights, budget: int) -> Tensor:
+        check_triangle_weights(self.graph, weights)
         first, second, symmetric, modulus, are_paired = weights
         members, out = higher_neighbours_of(self.graph, roots), untouched_zeros(first.numel()).view(first.shape)
         tallies = Tallies(out, self.threads, budget)
@@ -200,6 +206,7 @@ class CpuBackend(Launcher):
         return out
 
     def count_wedge_pairs(self, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
+        require_length("tallies of arcs", arcs, len(self.graph.col))
         graph, counters, totals = self.graph, [], []
         tallies = None if arcs is None else Tallies(arcs, self.threads, budget)
 

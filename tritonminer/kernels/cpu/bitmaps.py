@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from .jit import helper, inlined, kernel
 from .native import (
     Array,
     Pointer,
@@ -9,9 +10,6 @@ from .native import (
     as_int32,
     as_int64,
     cancelled,
-    helper,
-    inlined,
-    kernel,
     lowest_bit,
     next_piece,
     popcount,

@@ -8,21 +8,8 @@ to the best-connected one are branched on (Jain and Seshadhri's pivoting). The l
 from __future__ import annotations
 
 from .bitmaps import fill_matrix, find_members, from_bit, look_ahead, place_members
-from .native import (
-    Array,
-    Pointer,
-    Record,
-    add_to,
-    as_int32,
-    as_int64,
-    cancelled,
-    helper,
-    inlined,
-    kernel,
-    lowest_bit,
-    next_piece,
-    popcount,
-)
+from .jit import helper, inlined, kernel
+from .native import Array, Pointer, Record, add_to, as_int32, as_int64, cancelled, lowest_bit, next_piece, popcount
 
 DIRECT = 3  # this many vertices or fewer are counted by popcounts, with no branching
 

@@ -5,15 +5,13 @@ The step arrives as data, so a new pattern costs no compilation. See `operands` 
 
 from __future__ import annotations
 
+from .jit import helper, inlined, kernel
 from .native import (
     Array,
     Record,
     as_int32,
     as_int64,
     as_uint8,
-    helper,
-    inlined,
-    kernel,
     lower_bound,
     next_piece,
     prefetch_lists,

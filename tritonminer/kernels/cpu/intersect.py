@@ -6,20 +6,8 @@ short lists. The shared list is stamped with a number that changes with the list
 
 from __future__ import annotations
 
-from .native import (
-    Array,
-    Pointer,
-    as_int32,
-    as_int64,
-    as_uint16,
-    helper,
-    inlined,
-    kernel,
-    lower_bound,
-    next_piece,
-    position_of,
-    prefetch_lists,
-)
+from .jit import helper, inlined, kernel
+from .native import Array, Pointer, as_int32, as_int64, as_uint16, lower_bound, next_piece, position_of, prefetch_lists
 from .operands import ABOVE, ALWAYS_MARK, BELOW, DISTINCT, NO_VERTEX, SEARCH_COST, follow_ancestors
 
 _LAST_STAMP = 2**16 - 1

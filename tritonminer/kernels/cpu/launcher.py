@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -25,8 +26,18 @@ def address(tensor: Tensor | None) -> int:
     return tensor.data_ptr()
 
 
+@functools.cache
+def _blank_record(dtype: np.dtype[Any]) -> dict[str, int]:
+    return dict.fromkeys(dtype.names or (), 0)
+
+
 def records(dtype: np.dtype[Any], *rows: Mapping[str, int]) -> Any:
-    return np.array([tuple([fields.get(name, 0) for name in dtype.names or ()]) for fields in rows], dtype)
+    """An array of a kernel's records. A field that is left out is 0, and one that the record lacks is an error."""
+    blank = _blank_record(dtype)
+    filled = [{**blank, **fields} for fields in rows]
+    if unknown := [name for fields in filled if len(fields) > len(blank) for name in fields if name not in blank]:
+        raise AssertionError(f"a kernel's record has no field {unknown[0]!r}; it has {', '.join(blank)}")
+    return np.array([tuple(fields.values()) for fields in filled], dtype)
 
 
 def untouched_zeros(size: int) -> Tensor:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from .native import as_int32, as_int64, kernel, next_piece, position_of
+from .jit import kernel
+from .native import as_int32, as_int64, next_piece, position_of
 
 
 @kernel

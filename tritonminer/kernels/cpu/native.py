@@ -6,20 +6,16 @@ and negative-index checks out of the inner loops.
 
 from __future__ import annotations
 
-import functools
-import hashlib
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, event
+from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ..compiling import CPU_COMPILATION
+from .jit import inlined
 
 Pointer = Any
 Record = Any
@@ -29,62 +25,6 @@ Array = Any
 NEXT, CANCELLED = 0, 8
 QUEUE_WORDS = 16
 _PREFETCH_DISTANCE = 8
-
-
-class _CompilationListener(event.Listener):
-    def on_start(self, started: Any) -> None:
-        if self._is_ours(started):
-            CPU_COMPILATION.__enter__()
-
-    def on_end(self, ended: Any) -> None:
-        if self._is_ours(ended):
-            CPU_COMPILATION.__exit__()
-
-    @staticmethod
-    def _is_ours(compilation: Any) -> bool:
-        return str(compilation.data["dispatcher"].py_func.__module__).startswith(__package__)
-
-
-event.register("numba:compile", _CompilationListener())
-_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-
-class _Unrefreshed:
-    """Before it loads cached code, Numba registers its whole library, scipy included. That is half a second of every
-    command, and these kernels call none of it. A real compilation refreshes the true context itself."""
-
-    def __init__(self, context: Any) -> None:
-        self._context = context
-
-    def __getattr__(self, name: str) -> Any:
-        return (lambda: None) if name == "refresh" else getattr(self._context, name)
-
-
-@functools.cache
-def _sources_digest() -> str:
-    sources = sorted(Path(__file__).parent.rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    try:
-        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the install folder nor the user's cache folder is writable
-        return numba.njit(**_OPTIONS)(function)
-    if load := getattr(getattr(dispatcher, "_cache", None), "load_overload", None):
-        dispatcher._cache.load_overload = lambda signature, context: load(signature, _Unrefreshed(context))
-    if index := getattr(getattr(dispatcher, "_cache", None), "_cache_file", None):
-        # Numba looks only at the file that holds a kernel, but helpers from the others are compiled into it.
-        index._source_stamp = _sources_digest()
-    return dispatcher
-
-
-def helper(function: Callable[..., Any]) -> Any:
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
-
-
-def inlined(function: Callable[..., Any]) -> Any:
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
 
 
 def _pointer_cast(element: Any) -> Any:

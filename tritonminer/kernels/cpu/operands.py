@@ -7,7 +7,8 @@ binary searches in it have cost as much as marking would, so that a hub is never
 
 from __future__ import annotations
 
-from .native import Array, Record, as_int32, as_int64, as_uint8, helper, inlined, lower_bound, record_type
+from .jit import helper, inlined
+from .native import Array, Record, as_int32, as_int64, as_uint8, lower_bound, record_type
 
 ABOVE, BELOW, DISTINCT = 1, 2, 4  # the roles of a level's vertex
 TAKEN = 128  # the mark of vertices that a match already uses

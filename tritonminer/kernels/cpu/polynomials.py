@@ -15,6 +15,7 @@ from ..polynomials import (
     STOP_TERM,
     TERM_FIELDS,
 )
+from .jit import inlined, kernel
 from .native import (
     Array,
     Pointer,
@@ -22,8 +23,6 @@ from .native import (
     add_to,
     as_int32,
     as_int64,
-    inlined,
-    kernel,
     next_piece,
     record_type,
     wrapping_product,

@@ -8,6 +8,7 @@ from typing import Any
 from torch import Tensor
 
 from ...storage.ordered import OrderedGraph
+from ..contracts import check_step
 from ..interface import BitExpression, Rows, SetExpression, Window, Written
 from . import bitmaps, expand, intersect, operands, slices, sums
 from .launcher import Launcher, Scratch, address, records
@@ -20,7 +21,6 @@ def window_fields(window: Window, written: Written) -> dict[str, int]:
         "first_row": window.first_row, "rows": window.stop_row - window.first_row,
         "offsets": address(window.offsets), "first": window.first, "size": window.size,
         "out_ids": address(written.ids), "out_parents": address(written.parents),
-        "out_weights": address(written.weights),
     }  # fmt: skip
 
 
@@ -74,13 +74,22 @@ def _expand_scratch(scratch: Scratch, mode: int) -> dict[str, int]:
 
 
 def on_lists(
-    launcher: Launcher, graph: OrderedGraph, mode: int, rows: Rows, expression: SetExpression, /, **given: int
+    launcher: Launcher,
+    graph: OrderedGraph,
+    mode: int,
+    rows: Rows,
+    expression: SetExpression,
+    /,
+    row_weights: Tensor | None = None,
+    **given: int,
 ) -> int:
     """Returns the sum of the rows' counts."""
+    check_step(graph, rows, expression, row_weights)
     roles = {operands.ABOVE: expression.above, operands.BELOW: expression.below, operands.DISTINCT: expression.distinct}
     levels, last = _levels(rows, roles), len(rows.vertices) - 1
     fields = {"rows": rows.size, "mode": mode, "modulus": expression.modulus, "weights": address(expression.weights)}
     fields |= {"weighted": expression.weighted, "newest": sum(not o.negated for o in expression.operands) - 1} | given
+    fields["row_weights"] = address(row_weights)
     if keep := expression.filter:
         fields |= {"tags": address(keep.tags), "tag_mask": keep.mask}
         fields |= (

@@ -5,18 +5,8 @@ It is `expand` for a single unweighted operand. Without labels a count needs no 
 
 from __future__ import annotations
 
-from .native import (
-    Array,
-    Record,
-    as_int32,
-    as_int64,
-    inlined,
-    kernel,
-    lower_bound,
-    next_piece,
-    position_of,
-    prefetch_lists,
-)
+from .jit import inlined, kernel
+from .native import Array, Record, as_int32, as_int64, lower_bound, next_piece, position_of, prefetch_lists
 from .operands import ABOVE, BELOW, DISTINCT, follow_ancestors
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from .native import Pointer, Record, as_int32, as_int64, as_uint8, atomic_add, helper, inlined, lowest_bit
+from .jit import helper, inlined
+from .native import Pointer, Record, as_int32, as_int64, as_uint8, atomic_add, lowest_bit
 
 # Flags for groups of 4,096 vertices, and for blocks of groups, keep a flush from costing a pass over all the nodes.
 GROUP_SHIFT, BLOCK_SHIFT = 12, 18

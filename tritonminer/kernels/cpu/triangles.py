@@ -3,18 +3,8 @@
 from __future__ import annotations
 
 from .bitmaps import find_members, look_ahead, place_members
-from .native import (
-    Array,
-    Record,
-    add_to,
-    as_int32,
-    as_int64,
-    inlined,
-    kernel,
-    next_piece,
-    record_type,
-    wrapping_product,
-)
+from .jit import inlined, kernel
+from .native import Array, Record, add_to, as_int32, as_int64, next_piece, record_type, wrapping_product
 
 JOB = record_type("first second columns symmetric modulus are_paired out shared")
 _LOW_HALF = 2**32 - 1

@@ -6,18 +6,8 @@ its degree, not the square of it. A counter holds `epoch + walks`, which spares 
 
 from __future__ import annotations
 
-from .native import (
-    Pointer,
-    add_to,
-    as_int32,
-    as_int64,
-    helper,
-    inlined,
-    kernel,
-    lower_bound,
-    next_piece,
-    prefetch_lists,
-)
+from .jit import helper, inlined, kernel
+from .native import Pointer, add_to, as_int32, as_int64, lower_bound, next_piece, prefetch_lists
 
 _MAX_COUNTER = 2**31 - 1
 

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from ...storage.ordered import OrderedGraph
+from ..contracts import check_polynomials, check_step, check_triangle_weights, require_length
 from ..interface import (
     Backtracked,
     BitExpression,
@@ -70,6 +71,7 @@ class TritonBackend:
         layouts: Tensor | None = None,
     ) -> None:
         graph, placing = self._graph, _window_arguments(rows, window, written)
+        check_step(graph, rows, expression, row_weights)
         size, only_sizes = placing["stop_row"] - placing["first_row"], mode.value <= expand.COUNT.value
         arguments, variant = list_step_arguments(graph, rows, size, expression, row_weights, only_sizes)
         arguments.update(
@@ -105,15 +107,18 @@ class TritonBackend:
         return tables.as_lists(expression.modulus)
 
     def scatter(self, rows: Rows, expression: SetExpression, weights: Tensor | None, out: Tensor) -> None:
+        require_length("sums", out, self._graph.num_nodes)
         self._expand(expand.SCATTER, rows, expression, out, weights)
 
     def run_joins(self, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int) -> bool:
         return False  # a table for each resident root would not fit, and the frontier keeps every lane busy
 
     def evaluate_polynomials(self, job: PolynomialJob, budget: int) -> None:
+        check_polynomials(self._graph, job)
         polynomial_launch.evaluate(self._graph, job, budget)
 
     def narrow_domains(self, domains: Tensor, nodes: Tensor, tests: Tensor) -> Tensor:
+        require_length("domains", domains, self._graph.num_nodes)
         graph, out = self._graph, self._empty(len(nodes))
         lists = graph.rowptr, graph.col
         launch(narrow.narrow_domains, graph, len(nodes), nodes, *lists, domains, tests, len(tests), out, tile=1)
@@ -126,6 +131,7 @@ class TritonBackend:
         raise AssertionError("the engine asks `can_backtrack` first")
 
     def locate(self, sources: Tensor, targets: Tensor, *, directed: bool = True) -> Tensor:
+        require_length("targets", targets, len(sources))
         graph, out = self._graph, self._empty(len(sources))
         edges = graph.higher_ptr, graph.high, directed * graph.num_edges
         launch(locate.locate, graph, len(out), len(out), sources, targets, *edges, out)
@@ -172,8 +178,10 @@ class TritonBackend:
         return local_search.tally_cliques(self._graph, members, size, per_triangle, budget, Meter(self.on_progress))
 
     def weigh_triangles(self, roots: Tensor, weights: TriangleWeights, budget: int) -> Tensor:
+        check_triangle_weights(self._graph, weights)
         members = higher_neighbours_of(self._graph, roots)
         return local_search.weigh_triangles(self._graph, members, weights, budget, Meter(self.on_progress))
 
     def count_wedge_pairs(self, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
+        require_length("tallies of arcs", arcs, len(self._graph.col))
         return wedge_tables.count_wedge_pairs(self._graph, roots, budget, arcs, Meter(self.on_progress))

@@ -8,15 +8,13 @@ better, and the search jumps back to one that is: this is conflict-directed back
 
 from __future__ import annotations
 
+from ..jit import helper, inlined, kernel
 from ..native import (
     Array,
     Record,
     as_int32,
     as_int64,
     as_uint8,
-    helper,
-    inlined,
-    kernel,
     lower_bound,
     lowest_bit,
     next_piece,

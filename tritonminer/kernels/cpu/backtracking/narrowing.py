@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from ..native import Record, as_int32, as_int64, as_uint8, helper, inlined, lower_bound, lowest_bit, popcount
+from ..jit import helper, inlined
+from ..native import Record, as_int32, as_int64, as_uint8, lower_bound, lowest_bit, popcount
 from ..operands import SEARCH_COST
 from .records import ANY_LABEL, LONGEST_COPIED, NO_LIST, as_lists, as_saved, as_vertex
 

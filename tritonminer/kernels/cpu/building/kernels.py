@@ -5,7 +5,8 @@ A counting sort is stable because each chunk of the input has cursors of its own
 
 from __future__ import annotations
 
-from ..native import as_int32, as_int64, inlined, kernel, next_piece, prefetch
+from ..jit import inlined, kernel
+from ..native import as_int32, as_int64, next_piece, prefetch
 
 FORWARD, BACKWARD = 1, 2  # the directions in which an edge is listed
 BOTH_WAYS = FORWARD | BACKWARD

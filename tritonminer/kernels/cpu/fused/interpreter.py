@@ -7,7 +7,8 @@ spread over such arrays too, once searching them has cost as much. Without a mod
 
 from __future__ import annotations
 
-from ..native import Array, Record, add_to, as_int32, as_int64, cancelled, inlined, kernel, next_piece
+from ..jit import inlined, kernel
+from ..native import Array, Record, add_to, as_int32, as_int64, cancelled, next_piece
 from .instructions import (
     ACCUMULATE,
     ADD,

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from ..native import Pointer, Record, as_int32, as_int64, helper, inlined, lower_bound, prefetch
+from ..jit import helper, inlined
+from ..native import Pointer, Record, as_int32, as_int64, lower_bound, prefetch
 from .instructions import NEIGHBOURS, as_frame, as_list, as_operand
 
 _LOOK_AHEAD = 2  # rows

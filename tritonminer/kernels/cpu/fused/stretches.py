@@ -9,7 +9,8 @@ With a modulus a stretch is always collected, and its weights are reduced. Sums 
 
 from __future__ import annotations
 
-from ..native import Record, add_to, as_int32, as_int64, helper, inlined, position_of, scalar_load
+from ..jit import helper, inlined
+from ..native import Record, add_to, as_int32, as_int64, position_of, scalar_load
 from ..operands import NO_VERTEX, SEARCH_COST
 from .instructions import ANY_LABEL, LOOP, TABLE, as_frame, as_operand
 from .lists import first_from_back, first_from_front, list_of, point, spread

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from ..native import Array, as_int64, as_uint8, inlined, kernel, lowest_bit, wrapping_product, wrapping_sum
+from ..jit import inlined, kernel
+from ..native import Array, as_int64, as_uint8, lowest_bit, wrapping_product, wrapping_sum
 
 READ_AHEAD = 32  # bytes that must be readable after the last line
 SKIPPED, UNUSUAL = -1, -1

@@ -5,7 +5,8 @@ A hash table has a power of two of (id, number) slots, and a random odd `key`, s
 
 from __future__ import annotations
 
-from ..native import Array, as_int64, inlined, kernel, popcount, prefetch, wrapping_product, wrapping_sum
+from ..jit import inlined, kernel
+from ..native import Array, as_int64, popcount, prefetch, wrapping_product, wrapping_sum
 
 _AHEAD = 16  # a table is larger than the cache, so its slots are asked for early
 

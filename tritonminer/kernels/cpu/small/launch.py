@@ -70,7 +70,8 @@ def _laid_out(trie: Trie) -> _Code:
     matched = -1 << layout.MATCHED_SHIFT if trie.injective else 0
 
     def fields_of(test: Test, branch: Branch) -> dict[str, int]:
-        fields = test._asdict() | {"source": test.within.bit_length() - 1}
+        fields = {"within": test.within, "above": test.above, "degree": test.degree}
+        fields["source"] = test.within.bit_length() - 1
         fields["tested"] = test.within | test.without | matched
         fields["tag"] = layout.NONE if test.label is None else trie.labels.index(test.label)
         fields["first_booking"], fields["first_check"] = len(bookings), len(checks)

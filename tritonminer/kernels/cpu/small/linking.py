@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from ..native import Array, Record, as_int64, inlined, kernel
+from ..jit import inlined, kernel
+from ..native import Array, Record, as_int64
 
 
 @inlined

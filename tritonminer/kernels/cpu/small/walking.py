@@ -7,7 +7,8 @@ work, and gives up when that is spent.
 
 from __future__ import annotations
 
-from ..native import CANCELLED, Array, Record, add_to, as_int64, helper, inlined, kernel, lowest_bit, next_piece
+from ..jit import helper, inlined, kernel
+from ..native import CANCELLED, Array, Record, add_to, as_int64, lowest_bit, next_piece
 from .records import (
     ANY_ARC,
     BY_ARC,

@@ -1,0 +1,52 @@
+"""Checks, before a launch on either backend, that each array is as long as the kernel will take it to be.
+
+Kernels read by address, so a short array would give a wrong count and no error.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from torch import Tensor
+
+from ..storage.ordered import OrderedGraph
+from .interface import JoinJob, PolynomialJob, Rows, SetExpression, TriangleWeights, Weights
+
+
+def require_length(name: str, array: Tensor | None, *lengths: int) -> None:
+    """That the array, if there is one, has one of these lengths."""
+    if array is not None and array.shape[0] not in lengths:
+        wanted = " or ".join(map(str, lengths))
+        raise AssertionError(f"a kernel needs {wanted} {name}, but was given {array.shape[0]}; please report this")
+
+
+def check_step(graph: OrderedGraph, rows: Rows, expression: SetExpression, row_weights: Tensor | None = None) -> None:
+    nodes = graph.num_nodes
+    for lists, level, by_row, _, _ in expression.operands:
+        require_length("lists", lists.starts, rows.vertices[level].shape[0] if by_row else nodes)
+        if lists.weights is not None:
+            require_length("weights of list entries", lists.weights, lists.ids.shape[0])
+    require_length("weights of vertices", expression.weights, nodes)
+    require_length("weights of rows", row_weights, rows.size)
+    if keep := expression.filter:
+        require_length("tags", keep.tags, nodes)
+
+
+def check_polynomials(graph: OrderedGraph, job: PolynomialJob) -> None:
+    lengths = [length for length in (graph.num_nodes, graph.num_edges) if length >= job.items.stop]
+    if job.at_ends:
+        lengths = [graph.num_edges]
+    for values in job.own:
+        require_length("values of nodes or edges", values, *lengths)
+    for values in job.at_ends:
+        require_length("values of nodes", values, graph.num_nodes)
+
+
+def check_joins(graph: OrderedGraph, jobs: Sequence[JoinJob], weights: Weights) -> None:
+    for values in (*weights.values.values(), *(job.out for job in jobs)):
+        require_length("values of nodes or arcs", values, graph.num_nodes, 2 * graph.num_edges)
+
+
+def check_triangle_weights(graph: OrderedGraph, weights: TriangleWeights) -> None:
+    for values in (weights.first, weights.second):
+        require_length("weights of edges", values, graph.num_edges)
