@@ -18,6 +18,7 @@ from __future__ import annotations
 import itertools
 from typing import NamedTuple
 
+from ...runtime.advice import option
 from ..raw import Hints, Source
 from .columns import SHARED, Column, Kind, Sample
 from .headers import (
@@ -51,14 +52,29 @@ _NONE = _Challenge(Fit.NO)
 
 
 def endpoint_columns(source: Source, sample: Sample, hints: Hints, line: int | None = None) -> Pair:
+    """The places of the source and of the target. If direction is kept and no names tell them apart, it says so."""
     if hints.columns is not None:
         return chosen_columns(source, hints.columns, sample.names, sample.width)
+    pair, names = _likeliest_columns(source, sample, hints, line), sample.names or ()
+    if not hints.directed:
+        return pair
+    pair = _in_named_order(sample, list(pair))
+    if pair != named_endpoints(names) and pair not in paired_names(names):
+        taken = f"{sample.shown(pair[0])} was taken as the source and {sample.shown(pair[1])} as the target"
+        if any(name and not name.isdecimal() for name in names):
+            source.warnings.append(f"{taken}; for the reverse, pass {option('columns', pair[::-1])}")
+        else:  # with no names to go by, every edge list has its source first
+            source.notes.append(taken)
+    return pair
+
+
+def _likeliest_columns(source: Source, sample: Sample, hints: Hints, line: int | None) -> Pair:
     named = named_endpoints(sample.names or ())
     named = named if named and max(named) < sample.width else None
     if sample.width == 3 and (labels := chosen_label_column(source, sample, hints)) is not None:
         return _in_named_order(sample, [place for place in range(3) if place != labels])
     if sample.width <= 2:
-        return named or (_in_named_order(sample, [0, 1]) if hints.directed else (0, 1))
+        return named or (0, 1)
     favourite = named or _favourite(source, sample, line)
     is_named = named is not None or favourite in paired_names(sample.names or ())
     others = (pair for pair in itertools.combinations(sample.places, 2) if set(pair) != set(favourite))
@@ -83,6 +99,8 @@ def endpoint_columns(source: Source, sample: Sample, hints: Hints, line: int | N
 def _in_named_order(sample: Sample, places: list[int]) -> Pair:
     """The source first, if the names tell it from the target."""
     backward, names = (places[1], places[0]), sample.names or ()
+    if tuple(places) == named_endpoints(names):
+        return places[0], places[1]
     return backward if backward == named_endpoints(names) or backward in paired_names(names) else (places[0], places[1])
 
 

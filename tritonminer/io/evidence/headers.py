@@ -24,6 +24,8 @@ _ENDPOINT_PAIRS = [
         ("row", "col|column"),
         ("parent", "child"),
         ("subject", "object"),
+        ("citing", "cited"),
+        ("follower", "followe[ed]"),
     ]
 ]
 # How the two names of a pair differ, as in `from_address` and `to_address`, or `gene1` and `gene2`.
@@ -32,6 +34,7 @@ _PAIR_MARKS = [
     for template, marks in [
         ("(?:{})(.*)", (_FIRST_END, _SECOND_END)),
         ("(.+?)(?:{})", (_FIRST_END, _SECOND_END)),
+        *((template, ("pre", "post")) for template in ("(?:{})(.*)", "(.+?)(?:{})")),
         *(("(.+){}((?:id|name)?)", marks) for marks in ("12", "01", "ab")),
     ]
 ]
