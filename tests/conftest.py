@@ -32,6 +32,17 @@ def compiling_quietly(monkeypatch):
         monkeypatch.setattr(compilation, "_announce", lambda: None)
 
 
+@pytest.fixture
+def warnings_logged(caplog):
+    """Returns the warnings so far, in a process that has given none before."""
+    from tritonminer.mining.labels import _warn_if_missing
+    from tritonminer.runtime.advice import warn_once
+
+    warn_once.cache_clear()
+    _warn_if_missing.cache_clear()
+    return lambda: [record.getMessage() for record in caplog.records if record.levelname == "WARNING"]
+
+
 @pytest.fixture(autouse=True)
 def by_the_engine(request, monkeypatch):
     """Graphs that brute force can check would all take the short way. A test that wants that is marked."""

@@ -48,8 +48,13 @@ def random_pattern(seed, host, size):
     )
 
 
+def _is_label(wanted, own):
+    """A pattern holds a fraction as its text."""
+    return wanted in (None, str(own) if isinstance(own, float) else own)
+
+
 def _fits(own, wanted):
-    return wanted.get("label") in (None, own.get("label"))
+    return _is_label(wanted.get("label"), own.get("label"))
 
 
 def _matcher(host, template, fits):
@@ -108,7 +113,7 @@ def homomorphisms_by_node(host, pattern):
     for edge, label in zip(pattern.edges, pattern.edge_labels or itertools.repeat(None)):
         matrix = np.zeros((len(host),) * 2, np.int64)
         for u, v, own in (host if pattern.directed else host.to_undirected()).to_directed().edges(data="label"):
-            matrix[u, v] = label in (None, own)
+            matrix[u, v] = _is_label(label, own)
         factors += [matrix, list(edge)]
     for vertex, label in enumerate(oracle.labels_of(pattern)):
         factors += [np.array([label in (None, own) for _, own in host.nodes(data="label")], np.int64), [vertex]]

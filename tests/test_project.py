@@ -25,6 +25,7 @@ BLOCKS = [
 ]
 
 
+@pytest.mark.short_way
 @pytest.mark.parametrize(("language", "code"), BLOCKS)
 def test_the_manuals_examples_run(language, code, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -78,7 +79,7 @@ def test_no_modules_import_each_other_in_a_circle():
 
 def test_the_algebra_knows_no_cost():
     reached = {imported[:2] for importer, imported in imports() if importer[:2] == ("plan", "algebra")}
-    assert {names for names in reached if names[0] not in ("shapes", "programs")} == {("plan", "algebra")}
+    assert {names for names in reached if names[0] not in ("runtime", "shapes", "programs")} == {("plan", "algebra")}
 
 
 def test_the_architecture_page_shows_the_houses_real_plan():

@@ -20,8 +20,17 @@ from .runtime.devices import HOST, as_device
 from .runtime.untraced import untraced
 from .shapes.shape import Shape
 from .storage import csr
-from .storage.foreign import edge_label_attribute, is_instance, is_networkx, listed_networkx, lister_for, type_name
-from .storage.inputs import Coded, node_count, pairs_of, whole_numbers
+from .storage.foreign import (
+    Listed,
+    edge_label_attribute,
+    is_instance,
+    is_networkx,
+    listed_networkx,
+    lister_for,
+    type_name,
+)
+from .storage.inputs import node_count, pairs_of, whole_numbers
+from .storage.labels import Attribute, Coded
 from .storage.ordered import OrderedGraph, order_by_degree, preparing_device
 
 PYG_LABELS = 'PyG data has labels only as Graph.from_pyg(data, labels="attribute")'
@@ -34,7 +43,7 @@ class Graph:
     Every constructor drops self-loops and merges repeated edges. These arguments are common to all:
 
     Args:
-        labels: An integer or a string for each node, or a matrix with a row for each.
+        labels: An integer or a string for each node, or a matrix with a row for each. Fractions become strings.
         directed: Whether `u, v` is an arc from `u` to `v`. By default direction is ignored.
         edge_labels: Like `labels`, for each given edge. An edge that is given twice must have the same label.
 
@@ -137,7 +146,7 @@ class Graph:
                 `label`, if every node has an integer there, or every node a string.
             directed: Keep the arcs. Each edge of an undirected graph is then an arc both ways.
             edge_labels: A sequence in the order of `graph.edges`, a dict by edge, the name of an edge attribute, or
-                `True` for `label`.
+                `True` for the first of `label`, `type`, `relation` and `sign` that the edges have.
 
         Example:
             >>> import networkx
@@ -150,7 +159,8 @@ class Graph:
             by_node = dict(graph.nodes(data=labels)) if isinstance(labels, str) else labels
             if bare := [node for node in graph if by_node.get(node) is None]:
                 raise InputError(f"node {bare[0]!r} has no label")
-            labels = [by_node[node] for node in graph]
+            values = [by_node[node] for node in graph]
+            labels = Attribute(labels, values) if isinstance(labels, str) else values
         return cls(data_of_listed(graph, listed_networkx(graph), labels, directed, edge_labels))
 
     @classmethod
@@ -234,7 +244,9 @@ class Graph:
         built = data_of(cls.from_edge_index(edges, data.num_nodes, labels, directed=directed, edge_labels=edge_labels))
         built = dataclasses.replace(built, why_unlabelled=PYG_LABELS if labels is None else None)
         if is_instance(data, "torch_geometric", "Batch") and getattr(data, "batch", None) is not None:
-            built = dataclasses.replace(built, graph_of_node=data.batch.to(edges.device), num_graphs=data.num_graphs)
+            built = dataclasses.replace(
+                built, graph_of_node=data.batch.to(Graph(built).device), num_graphs=data.num_graphs
+            )
         return cls(built)
 
     @property
@@ -263,22 +275,22 @@ class Graph:
     @property
     def labels(self) -> Tensor | None:
         """int64, one for each node. String labels are coded: see `label_names`."""
-        return self._data.labels
+        return self._data.labels.values
 
     @property
     def label_names(self) -> tuple[str, ...] | None:
         """The string that each label code stands for."""
-        return self._data.label_names
+        return self._data.labels.names
 
     @property
     def edge_labels(self) -> Tensor | None:
         """int64, one for each column of `edge_index`. String labels are coded: see `edge_label_names`."""
-        return self._data.edge_labels
+        return self._data.edge_labels.values
 
     @property
     def edge_label_names(self) -> tuple[str, ...] | None:
         """The string that each edge label's code stands for."""
-        return self._data.edge_label_names
+        return self._data.edge_labels.names
 
     @property
     def node_ids(self) -> Sequence[Any]:
@@ -320,28 +332,31 @@ class Graph:
     def __getstate__(self) -> dict[str, Any]:
         """Only what the public members show, so that a pickle outlives any change to how a graph is held."""
         data = self._data
-        labels, edge_labels = (_with_own_storage(values) for values in (data.labels, data.edge_labels))
+        labels, edge_labels = (coded.mapped(_with_own_storage) for coded in (data.labels, data.edge_labels))
         return {
-            "version": _PICKLE_VERSION if data.directed or data.edge_labels is not None else 1,
+            "version": _PICKLE_VERSION if data.directed or edge_labels.values is not None else 1,
             "num_nodes": data.num_nodes,
             "edge_index": self.edge_index.int(),
             "edges_were_given": data.given_edges is not None,
-            "labels": labels,
-            "label_names": data.label_names,
+            "labels": labels.values,
+            "label_names": labels.names,
+            "label_rows": labels.rows,
             "node_ids": data.node_ids,
             "graph_of_node": data.graph_of_node,
             "num_graphs": data.num_graphs,
             "directed": data.directed,
-            "edge_labels": edge_labels,
-            "edge_label_names": data.edge_label_names,
+            "edge_labels": edge_labels.values,
+            "edge_label_names": edge_labels.names,
+            "edge_label_rows": edge_labels.rows,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = state if "version" in state else _state_of_first_release(state["_data"])
         if state["version"] > _PICKLE_VERSION:
             raise InputError(f"the pickled graph has version {state['version']}; upgrade tritonminer to read it")
-        meaning = Meaning(state.get("directed", False), Coded(state.get("edge_labels"), state.get("edge_label_names")))
-        labels = Coded(state["labels"], state["label_names"])
+        labels = Coded(*map(state.get, ("labels", "label_names", "label_rows")))
+        edge_labels = Coded(*map(state.get, ("edge_labels", "edge_label_names", "edge_label_rows")))
+        meaning = Meaning(state.get("directed", False), edge_labels)
         self._data = dataclasses.replace(
             data_of_pairs(state["edge_index"], state["num_nodes"], labels, meaning, are_kept=state["edges_were_given"]),
             graph_of_node=state.get("graph_of_node"),
@@ -355,15 +370,15 @@ class Graph:
         return f"Graph({self.num_nodes:,} nodes, {edges}{labelled}, on {self.device})"
 
 
-def _with_own_storage(values: Tensor | None) -> Tensor | None:
+def _with_own_storage(values: Tensor) -> Tensor:
     """A pickle holds the whole storage of a view, which the graphs of one collection share."""
-    return values.clone() if values is not None and values.untyped_storage().nbytes() > values.nbytes else values
+    return values.clone() if values.untyped_storage().nbytes() > values.nbytes else values
 
 
-def _attribute(data: Any, name: str) -> Any:
+def _attribute(data: Any, name: str) -> Attribute:
     if getattr(data, name, None) is None:
         raise InputError(f"the data has no attribute {name!r} to take labels from")
-    return getattr(data, name)
+    return Attribute(name, getattr(data, name))
 
 
 def _state_of_first_release(data: Any) -> dict[str, Any]:
@@ -394,7 +409,7 @@ def ordered_graph(graph: Graph, device: torch.device | None = None) -> OrderedGr
         return data.ordered.on_host if device == HOST != home else data.ordered.to(device)
     worker = preparing_device(device, graph.num_nodes, graph.num_edges)
     there = data_of(graph.to(worker))
-    ordered = there.coloured(order_by_degree(there.held_edges, there.degrees(), there.labels, there.label_names))
+    ordered = there.coloured(order_by_degree(there.held_edges, there.degrees(), there.labels))
     graph._data = dataclasses.replace(data, edges=None, ordered=ordered.to(home))
     return ordered if worker == device else ordered_graph(graph, device)
 
@@ -403,21 +418,31 @@ def is_graph(value: Any) -> bool:
     return isinstance(value, Graph) or is_instance(value, "torch_geometric", "BaseData") or bool(lister_for(value))
 
 
+def as_graphs(graphs: Sequence[Any], patterns: Sequence[Shape] = ()) -> list[Graph]:
+    """Another library's graphs keep their direction and edge labels if one of these patterns asks for them."""
+    listings = [list_it(graph) if (list_it := lister_for(graph)) else None for graph in graphs]
+    attribute = None
+    if any(shape.edge_labelled for shape in patterns):  # one attribute for all, so that a label means one thing
+        listings = [listed and listed._replace(edge_attributes=list(listed.edge_attributes)) for listed in listings]
+        attributes = [held for listed in listings if listed for held in listed.edge_attributes]
+        attribute = edge_label_attribute(attributes) if attributes else "label"
+
+    def converted(graph: Any, listed: Listed | None) -> Graph:
+        if listed is not None:
+            directed = listed.is_directed and any(shape.directed for shape in patterns)
+            labels: list[int] | None = [] if not listed.labels and any(shape.labelled for shape in patterns) else None
+            return Graph(data_of_listed(graph, listed, labels, directed, attribute))
+        if isinstance(graph, Graph):
+            return graph
+        if is_instance(graph, "torch_geometric", "BaseData"):
+            return Graph.from_pyg(graph)
+        raise InputTypeError(
+            "expected a tritonminer.Graph, a PyG Data, or a networkx, igraph or rustworkx graph, "
+            f"not {type_name(graph)}; see tritonminer.load and Graph.from_edge_index"
+        )
+
+    return list(map(converted, graphs, listings))
+
+
 def as_graph(graph: Any, patterns: Sequence[Shape] = ()) -> Graph:
-    """Another library's graph keeps its direction and edge labels if one of these patterns asks for them."""
-    if isinstance(graph, Graph):
-        return graph
-    if is_instance(graph, "torch_geometric", "BaseData"):
-        return Graph.from_pyg(graph)
-    if list_it := lister_for(graph):
-        listed = list_it(graph)
-        directed = listed.is_directed and any(shape.directed for shape in patterns)
-        attribute = None
-        if any(shape.edge_labelled for shape in patterns):
-            listed = listed._replace(edge_attributes=list(listed.edge_attributes))
-            attribute = edge_label_attribute(listed.edge_attributes)
-        return Graph(data_of_listed(graph, listed, None, directed, attribute))
-    raise InputTypeError(
-        f"expected a tritonminer.Graph, a PyG Data, or a networkx, igraph or rustworkx graph, not {type_name(graph)}; "
-        "see tritonminer.load and Graph.from_edge_index"
-    )
+    return graph if isinstance(graph, Graph) else as_graphs([graph], patterns)[0]

@@ -8,8 +8,12 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+from torch import Tensor
+
 from .errors import InputError, InputTypeError
 from .io.raw import Hints
+from .runtime.advice import warn_once
 from .runtime.choices import FormatName
 from .runtime.limits import MAX_CENSUS_VERTICES, MAX_DIRECTED_CENSUS_VERTICES, MAX_PATTERN_VERTICES
 from .runtime.untraced import untraced
@@ -17,7 +21,8 @@ from .shapes.labels import Label, colour_of
 from .shapes.motifs import directed_motifs, undirected_motifs
 from .shapes.names import Named, family_edges, name_of, parse_name
 from .shapes.shape import Edge, Shape, canonical, sorted_edges
-from .storage.foreign import edge_label_attribute, is_instance, is_networkx, listed_networkx, lister_for, type_name
+from .storage.foreign import is_instance, is_networkx, lister_for, type_name
+from .storage.templates import Ignored, Template
 
 
 def whole_number(value: Any, name: str) -> int:
@@ -47,7 +52,13 @@ def _checked_pairs(pairs: Any, kind: str) -> list[Edge]:
 
 
 def _checked_label(label: Any) -> Label | None:
-    return None if label is None else str(label) if isinstance(label, str) else whole_number(label, "a non-text label")
+    """As a graph holds it: 2.0 is the integer 2, and 1.5 the text "1.5"."""
+    if label is None or isinstance(label, str):
+        return None if label is None else str(label)
+    number = label.cpu().numpy()[()] if isinstance(label, Tensor) and label.dim() == 0 else label
+    if isinstance(number, float | np.floating) and np.isfinite(number):
+        return int(number) if number.is_integer() else str(number)
+    return whole_number(label, "a non-text label")
 
 
 def _checked_edge_labels(labels: Any, edges: list[Edge], directed: bool) -> list[Label | None]:
@@ -80,18 +91,6 @@ def _checked_labels(labels: Any, size: int) -> tuple[Label | None, ...]:
     return tuple(map(_checked_label, labels))
 
 
-def _parts_of_networkx(graph: Any) -> tuple[Named, list[Any]]:
-    """With its labels. The vertices are in the graph's own order."""
-    listed = listed_networkx(graph)
-    if lone := [node for node in graph if not graph.degree(node)]:
-        raise InputError(f"the pattern is disconnected: vertex {lone[0]!r} has no edge")
-    attributes, number = list(listed.edge_attributes), {node: index for index, node in enumerate(graph)}
-    name = edge_label_attribute(attributes)
-    anti_edges = [(number[u], number[v]) for u, v in graph.graph.get("anti_edges", ())]
-    edge_labels = None if name is None else [held.get(name) for held in attributes]
-    return Named(listed.pairs, anti_edges, edge_labels, listed.is_directed), listed.labels
-
-
 def _is_directed(named: Named, directed: bool | None) -> bool:
     if directed not in (None, True, False):
         raise InputTypeError(f"directed takes True or False, not {directed!r}")
@@ -115,7 +114,8 @@ class Pattern:
 
     Args:
         edges: Pairs of vertices, a name such as `"diamond"`, `"0-1,1-2"` or `"0>1,1>2"`, or a networkx graph.
-        labels: An integer or string for each vertex. `None` matches any label.
+        labels: An integer or string for each vertex, or a dict by vertex. `None` matches any label. For a networkx
+            graph, a dict is by node, and a string names an attribute; the same holds for `edge_labels`.
         anti_edges: Pairs that must not be adjacent in the graph, in either direction.
         directed: Whether `edges` are arcs. By default only a name or a networkx graph that has arcs is directed.
         edge_labels: One for each of `edges` in the order given, or a dict by edge. `None` matches any label.
@@ -125,8 +125,9 @@ class Pattern:
         '030T'
     """
 
-    __slots__ = ("_shape",)
+    __slots__ = ("_ignored", "_shape")
     _shape: Shape
+    _ignored: Ignored  # only if it came from networkx
 
     @untraced
     def __init__(
@@ -136,11 +137,13 @@ class Pattern:
         labels: Sequence[Label | None] | Mapping[int, Label | None] | None = None,
         anti_edges: Iterable[Sequence[int]] = (),
         directed: bool | None = None,
-        edge_labels: Sequence[Label | None] | Mapping[Edge, Label | None] | None = None,
+        edge_labels: Sequence[Label | None] | Mapping[Edge, Label | None] | str | None = None,
     ) -> None:
         if is_networkx(edges):
-            named, own_labels = _parts_of_networkx(edges)
-            labels = own_labels if labels is None else labels
+            template = Template(edges)
+            self._ignored = template.ignored(labels, edge_labels)
+            named, anti_edges = template.named(), template.pairs(anti_edges)
+            labels, edge_labels = template.labels(labels), template.edge_labels(edge_labels)
         else:
             named = parse_name(edges) if isinstance(edges, str) else Named(_checked_pairs(edges, "edge"))
         given, directed = _checked_pairs(named.edges, "edge"), _is_directed(named, directed)
@@ -149,7 +152,7 @@ class Pattern:
             _checked_pairs([*named.anti_edges, *_checked_pairs(anti_edges, "anti-edge")], "anti-edge")
         )
         if not present:
-            raise InputError("a pattern needs at least one edge")
+            raise InputError("a pattern needs at least one edge, and so two vertices")
         if both := set(present) & set(absent):
             raise InputError(f"{min(both)} is both an edge and an anti-edge")
         size = 1 + max(v for _, v in present + absent)
@@ -159,6 +162,8 @@ class Pattern:
             raise InputError(f"the pattern is disconnected: no edges connect vertex 0 to vertex {min(pieces[1])}{hint}")
         by_edge = _checked_edge_labels(named.edge_labels if edge_labels is None else edge_labels, given, directed)
         self._shape = _coloured(shape, given, by_edge, directed)
+        if len(set(given)) < len(given):
+            warn_once(f"the pattern {given} repeats an edge, which counts once: graphs have no parallel edges")
 
     @classmethod
     @untraced
@@ -311,6 +316,10 @@ def as_pattern(pattern: PatternLike) -> Pattern:
 
 def shape_of(pattern: PatternLike) -> Shape:
     return as_pattern(pattern)._shape
+
+
+def ignored_attributes(pattern: Pattern) -> Ignored:
+    return getattr(pattern, "_ignored", Ignored())
 
 
 def pattern_of(shape: Shape) -> Pattern:

@@ -17,13 +17,16 @@ try:
 except ImportError as error:
     raise ImportError("tritonminer.pyg needs torch_geometric: pip install 'tritonminer[pyg]'") from error
 
+import dataclasses
+
 from .errors import CountOverflowError, InputError, InputTypeError
-from .graph import Graph
+from .graph import Graph, data_of
 from .intake.batches import as_union, union_of
 from .mining.columns import FeatureColumn, count_columns, for_homomorphisms, orbit_columns
 from .mining.features import edge_counts, edge_orbits, node_counts, node_homomorphisms, node_orbits
 from .mining.options import Options, check_options
 from .pattern import PatternLike, as_pattern, pattern_list, whole_number
+from .runtime.advice import warn_once
 from .runtime.collector import collector_paused
 from .runtime.devices import HOST
 from .runtime.untraced import untraced
@@ -157,7 +160,13 @@ class AddMotifFeatures(BaseTransform):
         return self.labels is None and self.edge_labels is None and not self.directed
 
     def _graph(self, data: Any) -> Graph:
-        return Graph.from_pyg(data, self.labels, directed=self.directed, edge_labels=self.edge_labels)
+        """Its labels are coded for it alone, also in `apply`, so that its features never depend on other graphs."""
+        built = data_of(Graph.from_pyg(data, self.labels, directed=self.directed, edge_labels=self.edge_labels))
+        labels, edge_labels = built.labels, built.edge_labels
+        if labels.rows is not None or edge_labels.rows is not None:
+            warn_once("labels that are rows, and not one-hot, have other codes in each graph; pass a single column")
+        alone: dict[str, Any] = {"labels": labels._replace(rows=None), "edge_labels": edge_labels._replace(rows=None)}
+        return Graph(dataclasses.replace(built, **alone))
 
     @property
     def _name(self) -> str:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from torch import Tensor
 
+from ..shapes.labels import Label
 from ..storage import csr
-from ..storage.inputs import Coded
+from ..storage.labels import NO_LABELS, Coded
 from ..storage.ordered import OrderedGraph, coded_in_order, orient, size_in_bytes, with_colours
 
 
@@ -32,8 +34,7 @@ class GraphData:
 
     num_nodes: int
     edges: csr.Edges | None  # in the caller's numbering
-    labels: Tensor | None = None
-    label_names: tuple[str, ...] | None = None
+    labels: Coded = NO_LABELS
     node_ids: Any = None  # an int64 array, or a list of any objects
     given_edges: Tensor | None = None
     ordered: OrderedGraph | None = None
@@ -44,8 +45,7 @@ class GraphData:
     num_graphs: int = 1
     # A graph with either of these always has `given_edges`, and its edge labels run beside those.
     directed: bool = False
-    edge_labels: Tensor | None = None
-    edge_label_names: tuple[str, ...] | None = None
+    edge_labels: Coded = NO_LABELS
 
     @property
     def num_edges(self) -> int:
@@ -53,11 +53,19 @@ class GraphData:
 
     @property
     def prepared_bytes(self) -> int:
-        arcs = 2 if self.directed else int(self.edge_labels is not None)
-        return size_in_bytes(self.num_nodes, len(self.held_edges[0]), self.labels is not None, arcs)
+        arcs = 2 if self.directed else int(self.edge_labels.values is not None)
+        return size_in_bytes(self.num_nodes, len(self.held_edges[0]), self.labels.values is not None, arcs)
+
+    @functools.cached_property
+    def known_labels(self) -> frozenset[Label]:
+        return self.labels.distinct()
+
+    @functools.cached_property
+    def known_edge_labels(self) -> frozenset[Label]:
+        return self.edge_labels.distinct()
 
     def coloured(self, ordered: OrderedGraph) -> OrderedGraph:
-        return with_colours(ordered, self.given_edges, Coded(self.edge_labels, self.edge_label_names), self.directed)
+        return with_colours(ordered, self.given_edges, self.edge_labels, self.directed)
 
     @property
     def held_edges(self) -> csr.Edges:
@@ -79,11 +87,12 @@ class GraphData:
         tensors: dict[str, Any] = {
             name: function(held) for name, held in vars(self).items() if isinstance(held, Tensor)
         }
+        tensors |= {"labels": self.labels.mapped(function), "edge_labels": self.edge_labels.mapped(function)}
         edges = self.edges and (function(self.edges[0]), function(self.edges[1]))
         return dataclasses.replace(self, edges=edges, ordered=self.ordered and self.ordered.mapped(function), **tensors)
 
-    def with_labels(self, labels: Tensor | None, names: tuple[str, ...] | None) -> GraphData:
+    def with_labels(self, labels: Coded) -> GraphData:
         old = self.ordered
-        new = old and orient(old.lists, old.original, *coded_in_order(labels, names, old.original))
+        new = old and orient(old.lists, old.original, *coded_in_order(labels, old.original))
         new = new and dataclasses.replace(new, colours=self.prepared.colours)
-        return dataclasses.replace(self, labels=labels, label_names=names, ordered=new)
+        return dataclasses.replace(self, labels=labels, ordered=new)

@@ -14,7 +14,8 @@ from ..runtime.devices import HOST
 from ..runtime.limits import require_nodes
 from ..storage import csr
 from ..storage.colours import distinct_pairs
-from ..storage.inputs import Coded, checked_flag, coded_labels
+from ..storage.inputs import checked_flag
+from ..storage.labels import Coded, coded_labels
 from ..storage.ordered import coded_in_order, orient, preparing_device
 from .data import GraphData
 
@@ -41,7 +42,7 @@ def build_data(
         return _built_by_kernels(sources, targets, num_nodes, coded)
     worker = preparing_device(device, num_nodes, len(sources))
     (low, high), both_ways = csr.simple_edges(sources.to(worker), targets.to(worker))
-    return GraphData(num_nodes, (low.to(device), high.to(device)), *coded, listed_both_ways=both_ways)
+    return GraphData(num_nodes, (low.to(device), high.to(device)), coded, listed_both_ways=both_ways)
 
 
 def _built_by_kernels(sources: Tensor, targets: Tensor, num_nodes: int, labels: Coded) -> GraphData:
@@ -50,8 +51,8 @@ def _built_by_kernels(sources: Tensor, targets: Tensor, num_nodes: int, labels: 
         from ..kernels.cpu.building.launch import build
 
     built = build(sources.int().contiguous(), targets.int().contiguous(), num_nodes)
-    ordered = orient(built.adjacency, built.original, *coded_in_order(*labels, built.original))
-    return GraphData(num_nodes, None, *labels, ordered=ordered, listed_both_ways=built.listed_both_ways)
+    ordered = orient(built.adjacency, built.original, *coded_in_order(labels, built.original))
+    return GraphData(num_nodes, None, labels, ordered=ordered, listed_both_ways=built.listed_both_ways)
 
 
 def with_meaning(data: GraphData, sources: Tensor, targets: Tensor, meaning: Meaning) -> GraphData:
@@ -68,8 +69,7 @@ def with_meaning(data: GraphData, sources: Tensor, targets: Tensor, meaning: Mea
         data,
         given_edges=pairs.to(device),
         directed=directed,
-        edge_labels=None if labels.values is None else labels.values.to(device),
-        edge_label_names=labels.names,
+        edge_labels=labels.mapped(lambda tensor: tensor.to(device)),
     )
     return dataclasses.replace(data, ordered=data.ordered and data.coloured(data.ordered))
 

@@ -22,6 +22,7 @@ from ..storage.foreign import (
     SIGNS,
     Listed,
     declared_by_edges,
+    edge_label_attribute,
     edge_labels_from,
     is_networkx,
     loss_warning,
@@ -30,7 +31,8 @@ from ..storage.foreign import (
     usable_labels,
     why_unusable,
 )
-from ..storage.inputs import checked_flag, coded_labels
+from ..storage.inputs import checked_flag
+from ..storage.labels import Attribute, coded_labels
 from .data import GraphData, Origin
 from .pairs import Meaning, build_data, data_of_pairs, with_meaning
 
@@ -41,7 +43,7 @@ _warned_of: set[tuple[int, int, int]] = set()
 
 def _lost(declared: Collection[str], data: GraphData) -> tuple[str, ...]:
     kept = {DIRECTION} if data.directed else set()
-    kept |= set() if data.edge_labels is None else {SIGNS, EDGE_LABELS}
+    kept |= set() if data.edge_labels.values is None else {SIGNS, EDGE_LABELS}
     return lost_meaning(set(declared) - kept, one_way_edges=len(data.held_edges[0]) - data.listed_both_ways)
 
 
@@ -88,7 +90,9 @@ def _labels_of_edges(listed: Listed, edge_labels: Any) -> Any:
         return tuple(ids[node] for node in listed.pairs[edge])
 
     if edge_labels is True or isinstance(edge_labels, str):
-        return edge_labels_from(list(listed.edge_attributes), edge_labels, lambda edge: repr(ends(edge)))
+        attributes = list(listed.edge_attributes)
+        values = edge_labels_from(attributes, edge_labels, lambda edge: repr(ends(edge)))
+        return Attribute((edge_label_attribute(attributes) or "label") if edge_labels is True else edge_labels, values)
     if not isinstance(edge_labels, Mapping):
         return None if edge_labels is False else edge_labels
     by_edge = dict(edge_labels if listed.is_directed else {edge[::-1]: own for edge, own in edge_labels.items()})

@@ -11,12 +11,13 @@ from torch import Tensor
 
 from ..building.pairs import Meaning, data_of_pairs
 from ..errors import InputError
-from ..graph import PYG_LABELS, Graph, as_graph, data_of, is_graph
+from ..graph import PYG_LABELS, Graph, as_graph, as_graphs, data_of, is_graph
 from ..runtime.devices import HOST
 from ..shapes.shape import Shape
 from ..storage.csr import offsets_of
 from ..storage.foreign import is_instance
-from ..storage.inputs import Coded, pairs_of
+from ..storage.inputs import pairs_of
+from ..storage.labels import joined_labels
 
 MIXED_LABELS = "only some graphs of the list have them, or some have integers and others strings"
 _NO_MEANING = Meaning()
@@ -28,30 +29,42 @@ def as_union(graphs: Any, patterns: Sequence[Shape] = ()) -> Graph:
     if is_graph(graphs) or not isinstance(graphs, Iterable) or isinstance(graphs, str | Tensor):
         return as_graph(graphs, patterns)
     members = list(graphs)
-    if members and all(is_instance(m, "torch_geometric", "Data") and m.edge_index is not None for m in members):
+    if members and all(map(_has_plain_edges, members)):
         union = union_of([member.edge_index for member in members], [member.num_nodes for member in members])
         return Graph(dataclasses.replace(data_of(union), why_unlabelled=PYG_LABELS))
-    members = [as_graph(member, patterns) for member in members]
-    held = list(map(data_of, members))
-    if len({data.directed for data in held}) > 1:
+    members = as_graphs(members, patterns)
+    held, edges, sizes = list(map(data_of, members)), [m.edge_index for m in members], [m.num_nodes for m in members]
+    if len({member.directed for member in members if member.num_edges}) > 1:
         raise InputError("some graphs of the list are directed, and others are not")
-    labels = _joined([Coded(data.labels, data.label_names) for data in held])
-    edge_labels = _joined([Coded(data.edge_labels, data.edge_label_names) for data in held])
-    if edge_labels is None and any(data.edge_labels is not None and len(data.edge_labels) for data in held):
+    _require_one_device(edges)
+    labels = joined_labels([data.labels for data in held], sizes)
+    edge_labels = joined_labels([data.edge_labels for data in held], [own.shape[1] for own in edges])
+    if edge_labels is None:
         raise InputError("the graphs of the list must all have edge labels of one kind, integers or strings, or none")
-    meaning = Meaning(bool(held) and held[0].directed, edge_labels)
-    union = union_of([m.edge_index for m in members], [m.num_nodes for m in members], labels, meaning)
-    is_mixed = labels is None and any(data.labels is not None for data in held)
-    reason = MIXED_LABELS if is_mixed else next(filter(None, (data.why_unlabelled for data in held)), None)
+    deciding = [member for member in members if member.num_edges] or members
+    union = union_of(edges, sizes, labels, Meaning(any(member.directed for member in deciding), edge_labels))
+    reason = MIXED_LABELS if labels is None else next(filter(None, (data.why_unlabelled for data in held)), None)
     return Graph(dataclasses.replace(data_of(union), why_unlabelled=reason))
+
+
+def _has_plain_edges(graph: Any) -> bool:
+    """Whether it is PyG data that can be joined as it is, which is much quicker than converting each graph."""
+    if not is_instance(graph, "torch_geometric", "Data") or not isinstance(edges := graph.edge_index, Tensor):
+        return False
+    is_dense = type(edges) is Tensor and edges.layout == torch.strided and edges.dtype == torch.int64
+    return is_dense and edges.dim() == 2 and len(edges) == 2 and type(graph.num_nodes) is int
+
+
+def _require_one_device(edges: Sequence[Tensor]) -> None:
+    if len(devices := {part.device for part in edges}) > 1:
+        raise InputError(f"the graphs are on different devices: {', '.join(sorted(map(str, devices)))}")
 
 
 def union_of(
     edges: Sequence[Tensor], sizes: Sequence[int], labels: Any = None, meaning: Meaning = _NO_MEANING
 ) -> Graph:
     """From each graph's `edge_index` and number of nodes."""
-    if len(devices := {part.device for part in edges}) > 1:
-        raise InputError(f"the graphs are on different devices: {', '.join(sorted(map(str, devices)))}")
+    _require_one_device(edges)
     device = edges[0].device if edges else HOST
     joined = torch.cat([torch.empty((2, 0), dtype=torch.int64, device=device), *edges], dim=1)
     nodes, lengths = (
@@ -71,16 +84,6 @@ def union_of(
 def graph_of_each_node(union: Graph) -> Tensor:
     known = data_of(union).graph_of_node
     return torch.zeros(union.num_nodes, dtype=torch.int64, device=union.device) if known is None else known
-
-
-def _joined(labels: Sequence[Coded]) -> Tensor | list[str] | None:
-    """The labels of the union, if every graph has labels of the same kind."""
-    known = [(values, names) for values, names in labels if values is not None]
-    if not labels or len(known) < len(labels) or len({names is None for values, names in known if len(values)}) > 1:
-        return None
-    if not any(names for _, names in known):
-        return torch.cat([values for values, _ in known])
-    return [names[code] for values, names in known if names for code in values.tolist()]
 
 
 def moved_together(graphs: Sequence[Graph], device: torch.device) -> list[Graph]:

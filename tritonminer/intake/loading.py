@@ -22,7 +22,8 @@ from ..runtime.devices import HOST, rank_device
 from ..runtime.limits import require_nodes
 from ..runtime.untraced import untraced
 from ..storage.foreign import type_name
-from ..storage.inputs import coded_labels, node_count
+from ..storage.inputs import node_count
+from ..storage.labels import coded_labels
 from .batches import moved_together
 
 if TYPE_CHECKING:
@@ -157,7 +158,7 @@ def load_many(
 def _from_stored(source: Source, stored: Stored, hints: Hints, labels: FilePath | None, num_nodes: int | None) -> Graph:
     if hints.directed and not stored.directed:
         raise source.error(f"was saved without direction; convert its source again with {option('directed', True)}")
-    if hints.edge_labels is not None and stored.edge_labels is None:
+    if hints.edge_labels is not None and stored.edge_labels.values is None:
         raise source.error(f"was saved without edge labels; convert its source again with {option('edge_labels')}")
     arcs, origin = stored.ordered.colours, Origin("tritonminer's binary format", source.notes)
     both_ways = arcs.mutual_edges() if arcs else 0
@@ -169,7 +170,7 @@ def _from_stored(source: Source, stored: Stored, hints: Hints, labels: FilePath 
         return Graph(data)
     none = np.empty(0, np.int32)
     named = _labelled(RawGraph("", none, none, Graph(data).node_ids, declared=True), labels, hints.encoding)
-    return Graph(data.with_labels(*coded_labels(named.labels, nodes, stored.ordered.device)))
+    return Graph(data.with_labels(coded_labels(named.labels, nodes, stored.ordered.device)))
 
 
 def _labelled(raw: RawGraph, path: FilePath, encoding: str | None) -> RawGraph:

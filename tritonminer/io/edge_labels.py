@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..runtime.advice import option
 from ..runtime.devices import HOST
 from ..storage.foreign import edge_labels_from
-from ..storage.inputs import coded_labels
+from ..storage.labels import coded_labels
 from .labels import typed_labels
 from .layout import is_missing, is_number
 from .raw import Array, Hints, Source, shown

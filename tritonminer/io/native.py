@@ -18,7 +18,7 @@ from torch import Tensor
 from ..errors import InputError
 from ..runtime.limits import MAX_NODES
 from ..storage.csr import Adjacency, chunks_of, occurrences, offsets_of, pack, row_of_entries
-from ..storage.inputs import Coded
+from ..storage.labels import Coded
 from ..storage.ordered import OrderedGraph, coded_in_order, orient, with_colours
 from .output import whole_file
 from .raw import Placement, Source
@@ -33,13 +33,11 @@ _ALIGNMENT = 64
 @dataclasses.dataclass(frozen=True)
 class Stored:
     ordered: OrderedGraph
-    labels: Tensor | None
-    label_names: tuple[str, ...] | None
+    labels: Coded
     node_ids: Any
     given_edges: Tensor | None
-    directed: bool = False
-    edge_labels: Tensor | None = None
-    edge_label_names: tuple[str, ...] | None = None
+    directed: bool
+    edge_labels: Coded
 
 
 def _sections(about: dict[str, Any]) -> list[tuple[str, str, int]]:
@@ -71,16 +69,19 @@ def write_native(path: Any, stored: Stored) -> None:
     about = {
         "nodes": graph.num_nodes,
         "edges": graph.num_edges,
-        "has_labels": stored.labels is not None,
-        "label_names": stored.label_names,
+        "has_labels": stored.labels.values is not None,
+        "label_names": stored.labels.names,
         "ids": None if ids is None else "int64" if isinstance(ids, np.ndarray) else [_id_to_json(node) for node in ids],
         "given_edges": None if stored.given_edges is None else stored.given_edges.shape[1],
     }
     version = 1 if graph.colours is None else VERSION
     if version > 1:
-        about |= {"directed": stored.directed, "has_edge_labels": stored.edge_labels is not None}
-        about["edge_label_names"] = stored.edge_label_names
-    arrays = vars(graph) | vars(stored) | {"ids": ids}
+        about |= {"directed": stored.directed, "has_edge_labels": stored.edge_labels.values is not None}
+        about["edge_label_names"] = stored.edge_labels.names
+    for key, rows in (("label_rows", stored.labels.rows), ("edge_label_rows", stored.edge_labels.rows)):
+        about |= {} if rows is None else {key: rows.tolist()}
+    arrays = vars(graph) | {"ids": ids, "given_edges": stored.given_edges}
+    arrays |= {"labels": stored.labels.values, "edge_labels": stored.edge_labels.values}
     description, checksum = json.dumps(about).encode(), 0
     pieces: list[Any] = [description]
     size = _PREFIX.size + len(description)
@@ -145,7 +146,7 @@ def _unpack(buffer: Any, description_bytes: int, place: Placement) -> Stored:
         array = np.frombuffer(buffer, kind, length, at := at + -at % _ALIGNMENT)
         arrays[name], at = torch.from_numpy(array), at + array.nbytes
     _require(at == len(buffer), "it is longer than its arrays")
-    nodes, ids, names = about["nodes"], about["ids"], about["label_names"]
+    nodes, ids = about["nodes"], about["ids"]
     device = place(nodes, about["edges"], about["has_labels"])
     arrays = {name: array if name == "ids" else array.to(device) for name, array in arrays.items()}
     rowptr, col, low, high, original = (arrays[name] for name in ("rowptr", "col", "low", "high", "original"))
@@ -154,26 +155,30 @@ def _unpack(buffer: Any, description_bytes: int, place: Placement) -> Stored:
         _within(original, nodes) and torch.bincount(original, minlength=nodes).eq(1).all(),
         "its order is no permutation",
     )
-    labels, given = arrays.get("labels"), arrays.get("given_edges")
-    names = _checked_names(names, labels)
+    labels = _checked_labels(arrays.get("labels"), about["label_names"], about.get("label_rows"))
+    given = arrays.get("given_edges")
     _require(given is None or _within(given, nodes), "an edge is out of range")
     _require(ids in (None, "int64") or (isinstance(ids, list) and len(ids) == nodes), "its ids do not match its nodes")
     lists = Adjacency(rowptr, col, offsets_of(occurrences(low, nodes)), low, high)
-    ordered = orient(lists, original, *coded_in_order(labels, names, original))
+    ordered = orient(lists, original, *coded_in_order(labels, original))
     ids = ids and (arrays["ids"].numpy() if ids == "int64" else [_id_from_json(node) for node in ids])
     given = None if given is None else given.view(2, len(given) // 2)
-    directed, edge_labels = about.get("directed", False), arrays.get("edge_labels")
+    directed = about.get("directed", False)
     _require(directed is False or (directed is True and given is not None), "its arcs are missing")
-    coded = Coded(edge_labels, _checked_names(about.get("edge_label_names"), edge_labels))
-    return Stored(with_colours(ordered, given, coded, directed), labels, names, ids, given, directed, *coded)
+    coded = _checked_labels(arrays.get("edge_labels"), about.get("edge_label_names"), about.get("edge_label_rows"))
+    return Stored(with_colours(ordered, given, coded, directed), labels, ids, given, directed, coded)
 
 
-def _checked_names(names: Any, labels: Tensor | None) -> tuple[str, ...] | None:
-    if names is None:
-        return None
-    distinct = all(isinstance(name, str) for name in names) and len(set(names)) == len(names)
-    _require(distinct and labels is not None and _within(labels, len(names)), "its labels have no names")
-    return tuple(names)
+def _checked_labels(values: Tensor | None, names: Any, rows: Any) -> Coded:
+    if names is not None:
+        distinct = all(isinstance(name, str) for name in names) and len(set(names)) == len(names)
+        _require(distinct and values is not None and _within(values, len(names)), "its labels have no names")
+        return Coded(values, tuple(names))
+    if rows is None or values is None:
+        return Coded(values)
+    matrix = torch.from_numpy(np.array(rows, np.int64))
+    _require(matrix.dim() == 2 and _within(values, len(matrix)), "its labels have no rows")
+    return Coded(values, rows=matrix.to(values.device))
 
 
 def _check_lists(rowptr: Tensor, col: Tensor, low: Tensor, high: Tensor) -> None:

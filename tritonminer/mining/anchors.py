@@ -8,6 +8,7 @@ from typing import Any
 from ..errors import InputError, InputTypeError
 from ..pattern import whole_number
 from ..plan.backtracking import Target
+from ..runtime.advice import warn_once
 from ..storage.foreign import is_networkx, type_name
 from .query import Query
 
@@ -22,6 +23,8 @@ def target_of(query: Query, pattern: Any, induced: bool, unique: bool, at: Ancho
     for key, value in (at or {}).items():
         is_name = is_networkx(pattern) and not hasattr(key, "__index__") and key in pattern
         vertex = list(pattern).index(key) if is_name else whole_number(key, "a pattern vertex in at")
+        if is_networkx(pattern) and vertex in pattern and not is_name and list(pattern).index(vertex) != vertex:
+            warn_once(f"at numbers a networkx pattern's nodes in their order, so {vertex} is not its node {vertex}")
         node = whole_number(value, "a node in at (its number, as in the rows of match)")
         if not 0 <= vertex < shape.size:
             raise InputError(f"at names vertex {vertex}, but the pattern's vertices are 0 to {shape.size - 1}")

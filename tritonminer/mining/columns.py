@@ -152,8 +152,11 @@ def count_columns(patterns: Patterns, *, edges: bool = False, by_orbit: bool = F
 
 @functools.lru_cache(maxsize=4096)
 def places_of(shape: Shape, positions: tuple[Any, ...]) -> tuple[Place, ...]:
-    """One vertex, or one directed edge, from each orbit that the positions cover."""
+    """One vertex, or one directed edge, from each orbit that holds one of the positions.
+
+    The shape may have larger orbits than the column's pattern, if the graph spells two of its labels alike.
+    """
     if isinstance(positions[0], int):
-        return tuple((orbit[0],) for orbit in shape.symmetry.orbits() if orbit[0] in positions)
+        return tuple((orbit[0],) for orbit in shape.symmetry.orbits() if not set(orbit).isdisjoint(positions))
     arcs = positions if shape.directed else {*positions, *((v, u) for u, v in positions)}
-    return tuple(orbit[0] for orbit in shape.arc_orbits() if orbit[0] in arcs)
+    return tuple(orbit[0] for orbit in shape.arc_orbits() if not set(orbit).isdisjoint(arcs))

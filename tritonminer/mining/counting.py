@@ -7,6 +7,7 @@ from typing import Any, TypeVar, Unpack, overload
 
 from ..engine.finding import Finder
 from ..engine.formulas import compute_totals
+from ..errors import InputError
 from ..graph import Graph
 from ..kernels import resolve_backend
 from ..pattern import Pattern, PatternLike, as_pattern, is_pattern, motifs, pattern_list, shape_of
@@ -59,6 +60,17 @@ def count_target(query: Query, target: Target) -> int:
     return count if target.unique else count * target.shape.symmetry.automorphism_count()
 
 
+def _require_distinct_keys(patterns: Sequence[Any], targets: Sequence[Target]) -> None:
+    """Isomorphic patterns are one key of a dict, though an anchor may hold them at different places."""
+    first_with_key: dict[Any, Target] = {}
+    for pattern, target in zip(patterns, targets):
+        if canonical(first_with_key.setdefault(pattern, target).shape) != canonical(target.shape):
+            raise InputError(
+                f"the list has two numberings of the pattern {pattern}, which at= anchors differently, but as equal "
+                "patterns they would be one key of the result; count them one by one, or give them as text"
+            )
+
+
 def _count(
     query: Query, graph: Any, patterns: list[Any], induced: bool, unique: bool, at: Anchors | None = None
 ) -> dict[Any, int]:
@@ -70,6 +82,7 @@ def _count(
             return {pattern: count * times for pattern, count, times in zip(patterns, table.sum(0).tolist(), repeats)}
     query.open(graph)
     if at is not None and (targets := [target_of(query, p, induced, unique, at) for p in patterns]) and at:
+        _require_distinct_keys(patterns, targets)
         query.begin(targets)
         return {pattern: count_target(query, target) for pattern, target in zip(patterns, targets)}
     shapes = [canonical(query.shape(pattern, induced)) for pattern in patterns]

@@ -20,7 +20,7 @@ from ..plan.tries import plan_one_search
 from ..shapes.labels import Colour
 from ..shapes.shape import Shape, canonical
 from ..storage.csr import chunks
-from ..storage.inputs import Coded
+from ..storage.labels import Coded
 from .query import Query
 from .short_way import is_steered, small_kernels
 
@@ -51,8 +51,8 @@ class Extender:
         self._query, self._min_support = query, min_support
         data, pairs = data_of(query.graph), query.graph.edge_index.cpu().contiguous()
         self._graphs, self._owners = data.num_graphs, graph_of_each_node(query.graph).cpu().long().contiguous().numpy()
-        tags, labels = _codes(Coded(data.labels, data.label_names), data.num_nodes)
-        pair_tags, self._edge_labels = _codes(Coded(data.edge_labels, data.edge_label_names), pairs.shape[1])
+        tags, labels = _codes(data.labels, data.num_nodes)
+        pair_tags, self._edge_labels = _codes(data.edge_labels, pairs.shape[1])
         self._labels, kernels = tuple(range(len(labels))), small_kernels()
         self._small = kernels.SmallGraph(pairs, data.num_nodes, kernels.Tags(tags, pair_tags, data.directed))
         self._kinds = list(dict.fromkeys((c, end) for c in partners for ends in partners[c].values() for end in ends))

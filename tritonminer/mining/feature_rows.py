@@ -10,12 +10,11 @@ from torch import Tensor
 
 from ..engine.exact import unwrapped
 from ..graph import Graph, as_graph, data_of
-from ..intake.batches import as_union, graph_of_each_node
+from ..intake.batches import graph_of_each_node
 from ..kernels.tensors import take
-from ..pattern import shape_of
 from .columns import Columns
 from .query import Query
-from .selection import as_subject, checked_nodes, checked_pairs, split_pair_rows, split_rows
+from .selection import checked_nodes, checked_pairs, split_pair_rows, split_rows
 from .short_way import short_table
 from .tables import Scaling, count_table, edge_rows, scaled_rows, table_at_nodes, table_at_pairs
 
@@ -25,7 +24,6 @@ Features = Tensor | list[Tensor]  # a list with `split`
 def node_features(
     query: Query, graph: Any, columns: Columns, induced: bool, scaling: Scaling, nodes: Any, split: bool
 ) -> Features:
-    graph = as_subject(graph, columns.patterns)
     if nodes is not None:
         graph = as_graph(graph)
         nodes = checked_nodes(nodes, graph)
@@ -44,7 +42,6 @@ def node_features(
 def edge_features(
     query: Query, graph: Any, columns: Columns, induced: bool, scaling: Scaling, pairs: Any, split: bool
 ) -> Features:
-    graph = as_subject(graph, columns.patterns)
     if pairs is None and (table := short_table(graph, columns, induced, query.options)) is not None:
         rows = scaling.apply(table)
     else:
@@ -85,9 +82,8 @@ def _totals_by_graph(query: Query, columns: Columns, induced: bool, scaling: Sca
 
 
 def graph_features(
-    query: Query, graphs: Any, columns: Columns, induced: bool, scaling: Scaling, split: bool
+    query: Query, union: Graph, columns: Columns, induced: bool, scaling: Scaling, split: bool
 ) -> Features:
-    union = as_union(graphs, list(map(shape_of, columns.patterns)))
     if (table := short_table(union, columns, induced, query.options, once=True)) is not None:
         totals = _sums_by_graph(table, graph_of_each_node(union), union)
     else:

@@ -7,12 +7,14 @@ from typing import Any, Literal, Unpack, overload
 import torch
 from torch import Tensor
 
-from ..pattern import Patterns
+from ..intake.batches import as_union
+from ..pattern import Patterns, pattern_list, shape_of
 from ..runtime.untraced import untraced
 from .columns import for_counts, for_homomorphisms, for_orbits
 from .feature_rows import Features, edge_features, graph_features, node_features
 from .options import Options
 from .query import Query
+from .selection import as_subject
 from .tables import Scaling
 
 
@@ -82,6 +84,7 @@ def node_orbits(
         tensor([3, 0, 2, 1])
     """
     with Query("node orbits", options) as query:
+        graph = as_subject(graph, ())
         return node_features(query, graph, for_orbits(k, False), True, Scaling.checked(dtype, log1p), nodes, split)
 
 
@@ -120,6 +123,7 @@ def edge_orbits(
         tensor([2, 0])
     """
     with Query("edge orbits", options) as query:
+        graph = as_subject(graph, ())
         return edge_features(query, graph, for_orbits(k, True), True, Scaling.checked(dtype, log1p), pairs, split)
 
 
@@ -166,6 +170,7 @@ def node_counts(
         [[1, 1], [1, 1], [1, 2], [0, 2]]
     """
     with Query("node counts", options) as query:
+        graph = as_subject(graph, patterns := pattern_list(patterns))
         columns = for_counts(patterns, by_orbit=by_orbit)
         return node_features(query, graph, columns, induced, Scaling.checked(dtype, log1p), nodes, split)
 
@@ -213,6 +218,7 @@ def edge_counts(
         [[1], [1], [1], [0]]
     """
     with Query("edge counts", options) as query:
+        graph = as_subject(graph, patterns := pattern_list(patterns))
         columns = for_counts(patterns, edges=True, by_orbit=by_orbit)
         return edge_features(query, graph, columns, induced, Scaling.checked(dtype, log1p), pairs, split)
 
@@ -258,6 +264,7 @@ def node_homomorphisms(
         [[4], [4], [9], [1]]
     """
     with Query("node homomorphisms", options) as query:
+        graph = as_subject(graph, patterns := pattern_list(patterns))
         columns = for_homomorphisms(patterns, by_orbit)
         return node_features(query, graph, columns, False, Scaling.checked(dtype, log1p), nodes, split)
 
@@ -301,4 +308,6 @@ def graph_counts(
         [[1, 0], [4, 1], [10, 5]]
     """
     with Query("graph counts", options) as query:
-        return graph_features(query, graphs, for_counts(patterns), induced, Scaling.checked(dtype, log1p), split)
+        patterns = pattern_list(patterns)
+        union = as_subject(as_union(graphs, list(map(shape_of, patterns))), patterns)
+        return graph_features(query, union, for_counts(patterns), induced, Scaling.checked(dtype, log1p), split)

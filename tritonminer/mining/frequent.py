@@ -16,6 +16,7 @@ from ..intake.batches import as_union
 from ..multigpu.team import Stopped
 from ..pattern import Pattern, whole_number
 from ..runtime.untraced import started, untraced
+from ..storage.labels import Coded
 from ..storage.ordered import checksum
 from .levels import Miner, PatternFilter, Support, Wanted
 from .options import OptionsButTimeLimit, checked_seconds
@@ -131,14 +132,14 @@ def iter_frequent_subgraphs(
 def _open(query: Query, graph: Graph) -> bool:
     """Whether the nodes have labels. If they need none, they all get the same."""
     data = data_of(graph)
-    has_other_meaning = data.graph_of_node is not None or data.directed or data.edge_labels is not None
-    if data.labels is not None or not has_other_meaning or data.why_unlabelled not in (None, PYG_LABELS):
+    has_other_meaning = data.graph_of_node is not None or data.directed or graph.edge_labels is not None
+    if graph.labels is not None or not has_other_meaning or data.why_unlabelled not in (None, PYG_LABELS):
         query.open(graph)
         query.require_labels("frequent subgraph mining needs vertex labels")
         return True
     if data.why_unlabelled:
         logging.getLogger("tritonminer").warning("mining with no vertex labels: %s", data.why_unlabelled)
-    query.open(Graph(data.with_labels(torch.zeros(data.num_nodes, dtype=torch.int64, device=graph.device), None)))
+    query.open(Graph(data.with_labels(Coded(torch.zeros(data.num_nodes, dtype=torch.int64, device=graph.device)))))
     return False
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any, Literal, Unpack, overload
 
@@ -88,8 +89,9 @@ def iter_matches(
             else:
                 found = all_matches(query, _begin(query, subject, pattern, induced, unique, at, None), lazily=True)
             query.watches_team = False  # the caller may use the group between batches
-            yield None
-            yield from found
+            for batch in itertools.chain([None], found):
+                with query.paused():
+                    yield batch
 
     return started(batches())
 

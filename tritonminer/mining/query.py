@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import dataclasses
+import contextlib
 import functools
 import math
 import time
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import TracebackType
 from typing import Any
 
@@ -25,7 +25,6 @@ from ..multigpu.team import Stopped, Team
 from ..pattern import PatternLike, shape_of
 from ..plan.algebra.formula import Formula
 from ..plan.backtracking import Target
-from ..plan.cost import planning_watched_by
 from ..plan.counts import Request, plan_counts, plan_homomorphisms, statistics_for
 from ..plan.explain import describe
 from ..plan.order import Goal
@@ -36,10 +35,11 @@ from ..runtime.advice import option
 from ..runtime.collector import collector_paused
 from ..runtime.devices import HOST
 from ..runtime.limits import free_memory
-from ..shapes.labels import Label
+from ..runtime.watch import set_watch, watched_by
 from ..shapes.shape import Shape
 from ..storage.ordered import OrderedGraph
-from .options import check_options, graph_allowance, needs_parts
+from .labels import with_known_labels
+from .options import Choices, check_options, graph_allowance, needs_parts
 
 _BUDGET_SECONDS = 10  # asking the system for its free memory takes as long as a small query
 
@@ -47,11 +47,6 @@ _BUDGET_SECONDS = 10  # asking the system for its free memory takes as long as a
 @functools.lru_cache(maxsize=1)
 def _default_budget(device: torch.device, _period: float) -> int:
     return max(1, free_memory(device) // 4)
-
-
-def _as_known(label: Label, known: Collection[Label]) -> Label:
-    """A pattern file cannot tell the label "7" from the number 7."""
-    return str(label) if str(label) in known else label
 
 
 class Query:
@@ -69,16 +64,31 @@ class Query:
     def __enter__(self) -> Query:
         CPU_COMPILATION.begin_query()
         GPU_COMPILATION.begin_query()
+        self._outer_watch = set_watch(self._watch_time if self.options.get("time_limit") is not None else None)
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
+        set_watch(self._outer_watch)
         self.progress.close()
         if self.team:
             self.team.leave(error)
 
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        """While the caller of an iterator has control, and may plan other queries."""
+        own = set_watch(self._outer_watch)
+        try:
+            yield
+        finally:
+            self._outer_watch = set_watch(own)
+
+    @functools.cached_property
+    def choices(self) -> Choices:
+        return check_options(self.options)
+
     def open(self, graph: Any) -> None:
         """Settles the device, and whether the graph fits it. `ordered` is there if so, and else where the graph is."""
-        choices = self.choices = check_options(self.options)
+        choices = self.choices
         self.disabled = choices.disabled
         self.graph = as_graph(graph)
         self.device = mining_device(choices.backend, choices.device or self.graph.device)
@@ -100,15 +110,11 @@ class Query:
         shape = shape_of(pattern)
         if shape.labelled:
             self.require_labels(f"the pattern {pattern} has labels")
-        if shape.labelled and self.graph.label_names:
-            shape = shape.with_labels(
-                [v if v is None else _as_known(v, self.ordered.label_codes) for v in shape.labels]
-            )
         if shape.colours:
-            shape = self._with_known_colours(shape, pattern)
-        return shape.as_matched(bool(induced))
+            self._require_colours(shape, pattern)
+        return with_known_labels(shape, self.graph).as_matched(bool(induced))
 
-    def _with_known_colours(self, shape: Shape, pattern: PatternLike) -> Shape:
+    def _require_colours(self, shape: Shape, pattern: PatternLike) -> None:
         graph, colours = self.graph, self.ordered.colours
         if shape.directed and not graph.directed:
             remedy = f"load or build it with {option('directed', True)}"
@@ -125,8 +131,6 @@ class Query:
                 f"the pattern {pattern} is undirected, but the arcs {u}>{v} and {v}>{u} have different labels, "
                 "so their edge has no one label; give the pattern directions"
             )
-        known = (colour.relabelled(lambda label: _as_known(label, colours.label_codes)) for colour in shape.colours)
-        return dataclasses.replace(shape, colours=tuple(known))
 
     def begin(self, *what: object) -> None:
         """Check that all ranks were asked the same. If one has to mine in parts, all do."""
@@ -140,11 +144,11 @@ class Query:
         self.watch()
 
     def plan_counts(self, requests: tuple[Request, ...], induced: bool) -> tuple[Formula, ...]:
-        with collector_paused(), planning_watched_by(self.watch):
+        with collector_paused(), watched_by(self.watch):
             return plan_counts(requests, bool(induced), self.disabled, self.statistics, alone=self.team is None)
 
     def plan_homomorphisms(self, shapes: Sequence[Shape]) -> tuple[Formula, ...]:
-        with collector_paused(), planning_watched_by(self.watch):
+        with collector_paused(), watched_by(self.watch):
             return plan_homomorphisms(shapes, self.disabled, self.statistics)
 
     def plan_listing(self, shape: Shape, induced: bool, unique: bool) -> SearchPlan:
@@ -159,10 +163,13 @@ class Query:
     def agree_on_formulas(self, formulas: Sequence[Formula]) -> None:
         self.agree_on_plan(lambda: [list(describe(formula, False)) for formula in formulas])
 
-    def watch(self) -> None:
-        """Raises if the time is up, or if another rank has failed or found enough."""
+    def _watch_time(self) -> None:
         if self.choices.time_limit is not None and time.monotonic() - self._started >= self.choices.time_limit:
             raise TimeLimitError(f"the time limit of {self.choices.time_limit:g} s was reached")
+
+    def watch(self) -> None:
+        """Raises if the time is up, or if another rank has failed or found enough."""
+        self._watch_time()
         if time.monotonic() > self.stop_at:
             if self.team is None:
                 raise Stopped

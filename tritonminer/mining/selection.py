@@ -12,18 +12,22 @@ from ..errors import InputError
 from ..graph import Graph, as_graph, data_of
 from ..intake.batches import as_union, graph_of_each_node
 from ..kernels.tensors import take
-from ..pattern import PatternLike, shape_of
+from ..pattern import PatternLike, as_pattern, shape_of
 from ..storage.csr import offsets_of
 from ..storage.inputs import as_tensor, node_count, pairs_of, whole_numbers
+from .labels import warn_of_unused_labels
 from .short_way import is_plain_data
 
 
 def as_subject(graph: Any, patterns: Iterable[PatternLike], takes_lists: bool = True) -> Any:
     """A `Graph`, unless the short way can take it as it is."""
-    if isinstance(graph, Graph) or is_plain_data(graph):
+    if is_plain_data(graph):
         return graph
+    given = list(map(as_pattern, patterns))
     convert = as_union if takes_lists and isinstance(graph, list | tuple) else as_graph
-    return convert(graph, list(map(shape_of, patterns)))
+    subject = convert(graph, list(map(shape_of, given)))
+    warn_of_unused_labels(subject, given)
+    return subject
 
 
 def checked_nodes(nodes: Any, graph: Graph) -> Tensor:

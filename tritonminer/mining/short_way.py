@@ -23,9 +23,9 @@ from ..programs.tries import Trie
 from ..runtime.collector import collector_paused
 from ..runtime.devices import HOST
 from ..runtime.limits import SMALL_BYTES, free_memory
-from ..shapes.labels import Label
+from ..shapes.labels import Label, as_known
 from ..storage.foreign import is_instance
-from ..storage.inputs import Coded
+from ..storage.labels import Coded
 from .columns import Columns, FeatureColumn
 from .options import Choices, check_options
 
@@ -64,8 +64,7 @@ def _listed(graph: Any, options: Mapping[str, Any]) -> _Listed | None:
         pairs = graph.num_edges if data.given_edges is None else data.given_edges.shape[1]
         if graph.device != HOST or not _is_small(data.num_nodes, pairs, data.num_graphs):
             return None
-        labels, edge_labels = Coded(data.labels, data.label_names), Coded(data.edge_labels, data.edge_label_names)
-        return _Listed(graph.edge_index, data.num_nodes, labels, edge_labels, data.directed)
+        return _Listed(graph.edge_index, data.num_nodes, data.labels, data.edge_labels, data.directed)
     edges, nodes = graph.edge_index, graph.num_nodes  # of PyG data, which is quicker to mine than to convert
     if not isinstance(edges, Tensor) or type(nodes) is not int or not _is_small(nodes, edges.numel() // 2, 1):
         return None
@@ -85,11 +84,13 @@ def is_plain_data(graph: Any) -> bool:
 
 def _tags(labels: Coded, wanted: Sequence[Label]) -> Any:
     """Each label's place among the wanted ones. `None` if that is for the engine to settle."""
-    values, names = labels
-    if values is None or any(isinstance(label, str) != bool(names) for label in wanted):
+    if labels.values is None:
+        return None
+    given = [labels.names[value] for value in labels.values.tolist()] if labels.names else labels.values.tolist()
+    if any(as_known(label, set(given)) != label for label in wanted):
         return None
     places = {label: place for place, label in enumerate(wanted)}
-    return np.array([places.get(names[value] if names else value, -1) for value in values.tolist()], np.int64)
+    return np.array([places.get(label, -1) for label in given], np.int64)
 
 
 @functools.cache

@@ -7,10 +7,8 @@ this sees what a symmetry rule does to the hubs, which an average degree cannot.
 
 from __future__ import annotations
 
-import contextlib
 import functools
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextvars import ContextVar
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +18,6 @@ from ..storage.statistics import Statistics, closing_density
 from . import fitted
 
 Estimate = NDArray[np.float64]
-
-_watch: ContextVar[Callable[[], None] | None] = ContextVar("watch", default=None)
 
 
 class Effort:
@@ -35,21 +31,6 @@ class Effort:
 
     def exceeds(self, cost: float, since: int = 0) -> bool:
         return (self.steps - since) * fitted.PLANNING_STEP >= cost
-
-
-@contextlib.contextmanager
-def planning_watched_by(watch: Callable[[], None]) -> Iterator[None]:
-    """A long derivation calls `watch` now and then, which may raise."""
-    token = _watch.set(watch)
-    try:
-        yield
-    finally:
-        _watch.reset(token)
-
-
-def pause_for_watch() -> None:
-    if watch := _watch.get():
-        watch()
 
 
 def repays(cost: float, steps: int) -> bool:

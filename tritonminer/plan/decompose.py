@@ -12,6 +12,7 @@ import functools
 import math
 from collections.abc import Iterable
 
+from ..runtime.watch import pause_for_watch
 from ..shapes.labels import ANY_COLOUR
 from ..shapes.shape import Shape, canonical
 from ..storage.statistics import CLASSES, Statistics
@@ -36,7 +37,7 @@ from .algebra.expressions import (
 )
 from .algebra.expressions import total as summed
 from .algebra.terms import Term, weighted
-from .cost import cost_model, pause_for_watch, repays, total
+from .cost import cost_model, repays, total
 from .joins import plan_join
 from .order import Goal, greedy_cost, has_order_below
 from .search import plan_search

@@ -1,8 +1,10 @@
-"""Names an argument in a message as its reader would type it: in Python, or on the command line."""
+"""Messages to the user: an argument as they would type it, in Python or on the command line, and warnings."""
 
 from __future__ import annotations
 
 import contextlib
+import functools
+import logging
 import shlex
 from collections.abc import Iterator
 
@@ -33,3 +35,9 @@ def option(name: str, value: object = _ANY_VALUE) -> str:
         return f"--{flag}" if value else f"--no-{flag}"
     values = value if isinstance(value, tuple) else (value,)
     return shlex.join([f"--{flag}", *(str(each).removeprefix("torch.") for each in values)])
+
+
+@functools.lru_cache(maxsize=4096)
+def warn_once(message: str) -> None:
+    """A loop that repeats a query hears of it only the first time."""
+    logging.getLogger("tritonminer").warning("%s", message)

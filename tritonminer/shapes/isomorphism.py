@@ -10,6 +10,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..runtime.watch import pause_for_watch
+
 Colours = tuple[int, ...]
 Arc = tuple[int, int]
 
@@ -29,6 +31,7 @@ class ColouredGraph:
             self._matrix[u][v] = rank + 1
         self._arcs = [[(colour * self.size, v) for v, colour in enumerate(row) if colour] for row in self._matrix]
         self._start = self._refine(_ranks(colours))
+        self._by_arc: dict[Arc, Colours] = {}
         self._orbits: dict[Colours, list[list[int]]] = {}
         self._stabilised: dict[frozenset[int], Colours] = {frozenset(): self._start}
 
@@ -53,8 +56,15 @@ class ColouredGraph:
 
     def arcs_equivalent(self, first: Arc, second: Arc) -> bool:
         """Whether an automorphism takes one ordered pair of vertices to the other."""
-        one, other = (self._single_out(self._single_out(self._start, u), v) for u, v in (first, second))
+        if [self._start[v] for v in first] != [self._start[v] for v in second]:
+            return False
+        one, other = map(self._fixing_arc, (first, second))
         return [one[v] for v in first] == [other[v] for v in second] and self._equivalent(one, other)
+
+    def _fixing_arc(self, arc: Arc) -> Colours:
+        if arc not in self._by_arc:
+            self._by_arc[arc] = self._single_out(self._fixing(arc[:1]), arc[1])
+        return self._by_arc[arc]
 
     def twins(self, u: int, v: int) -> bool:
         """Whether swapping two vertices, and nothing else, is an automorphism."""
@@ -87,6 +97,7 @@ class ColouredGraph:
         return colours
 
     def _single_out(self, colours: Colours, vertex: int) -> Colours:
+        pause_for_watch()
         return self._refine(_ranks([2 * colour + (v != vertex) for v, colour in enumerate(colours)]))
 
     def _first_cell(self, colours: Colours) -> list[int]:
@@ -112,6 +123,7 @@ class ColouredGraph:
 
     def _equivalent(self, one: Colours, other: Colours) -> bool:
         """Whether an automorphism takes one colouring to the other."""
+        pause_for_watch()
         if self._invariant(one) != self._invariant(other):
             return False
         cell, images = self._first_cell(one), self._first_cell(other)

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Collection, Iterable
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 Label = int | str
+
+_INTEGER = re.compile(r"[-+]?[0-9]{1,40}")
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)")
 
 
 def label_order(label: Label | None) -> tuple[int, Label]:
@@ -76,3 +81,30 @@ def colour_of(directed: bool, label: Label | None) -> Colour:
 
 ANY_COLOUR = Colour()
 EXACT_ARCS = Colour(True, False), Colour(False, True), Colour(True, True)  # each edge of a directed graph has just one
+
+
+def _as_number(label: Label) -> Decimal | None:
+    return Decimal(label) if isinstance(label, int) or _NUMBER.fullmatch(label) else None
+
+
+def same_numbers(label: Label, known: Iterable[Label]) -> list[Label]:
+    """The known labels that are the same number as `label`, however they are written: 2, "2", "+2" or "2.0"."""
+    number = _as_number(label)
+    return [] if number is None else [other for other in known if _as_number(other) == number]
+
+
+def as_known(label: Label, known: Collection[Label]) -> Label:
+    """A pattern's label as a graph with the `known` labels writes it.
+
+    Where one label is no integer all are held as text, and a pattern's text cannot tell 7 from "7". So a number
+    stands for its one spelling in the graph. Only "7", which was made text on purpose, does not stand for 7.
+    """
+    if label in known or (isinstance(label, str) and _INTEGER.fullmatch(label)):
+        return label
+    spellings = [str(label)] if str(label) in known else same_numbers(label, known)
+    return spellings[0] if len(spellings) == 1 else label
+
+
+def label_of_text(text: str) -> Label:
+    """An integer if it is one that fits a graph's int64 labels, and otherwise the text."""
+    return int(text) if _INTEGER.fullmatch(text) and -(2**63) <= int(text) < 2**63 else text

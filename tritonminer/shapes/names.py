@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from ..runtime.limits import MAX_PATTERN_VERTICES
-from .labels import Label, colour_of
+from .labels import Label, colour_of, label_of_text
 from .shape import Edge, Shape, canonical
 
 FIXED_NAMES: dict[str, list[Edge]] = {
@@ -57,9 +57,7 @@ class Named(NamedTuple):
 def _label(text: str | None) -> Label | None:
     if text is None or text == "*":
         return None
-    if re.fullmatch(r"-?\d{1,18}", text):
-        return int(text)
-    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else label_of_text(text)
 
 
 def _parse_pairs(text: str) -> Named | None:

@@ -11,7 +11,7 @@ from torch import Tensor
 from ..errors import InputError
 from ..shapes.labels import Colour, Label
 from .csr import Adjacency, chunks_of, pack
-from .inputs import Coded
+from .labels import Coded
 
 NO_ARC = 0
 
@@ -100,4 +100,4 @@ def distinct_pairs(
         first, second = (labels.names[value] if labels.names else value for value in values[at : at + 2].tolist())
         kind = f"arc {u}>{v}" if directed else f"edge {u}-{v}"
         raise InputError(f"the {kind} is given with two labels, {first!r} and {second!r}; an edge can have only one")
-    return pairs, Coded(values[is_first], labels.names)
+    return pairs, labels._replace(values=values[is_first])

@@ -87,9 +87,11 @@ def lister_for(value: Any) -> Callable[[Any], Listed] | None:
 
 
 def usable_labels(found: Sequence[Any]) -> Sequence[Any] | None:
-    """The nodes' `label` attributes, if all are integers or all are strings."""
-    is_usable = any(all(isinstance(label, kind) for label in found) for kind in (str, int | np.integer))
-    return found if found and is_usable else None
+    """The nodes' `label` attributes, if all are strings or all are finite numbers."""
+    if all(isinstance(label, str) for label in found):
+        return found or None
+    are_numbers = all(isinstance(label, int | float | np.integer | np.floating) for label in found)
+    return found if are_numbers and all(abs(label) < 2**63 for label in found) else None
 
 
 def why_unusable(nodes: Sequence[Any], found: Sequence[Any]) -> str | None:
@@ -99,7 +101,7 @@ def why_unusable(nodes: Sequence[Any], found: Sequence[Any]) -> str | None:
         return None
     if bare:
         return f"only {len(nodes) - len(bare):,} of the graph's {len(nodes):,} nodes have one: {bare[0]!r} has none"
-    return "the graph's are neither all integers nor all strings"
+    return "the graph's are neither all numbers nor all strings"
 
 
 def _values_by_attribute(attributes: Iterable[Mapping[str, Any]]) -> dict[str, set[str]]:
@@ -117,9 +119,9 @@ def declared_by_edges(attributes: Iterable[Mapping[str, Any]]) -> tuple[bool, bo
 
 
 def edge_label_attribute(attributes: Iterable[Mapping[str, Any]]) -> str | None:
-    """The first of the usual ones in which the edges differ, or else the first that any has."""
+    """The first of the usual attributes that some edge has a value for."""
     seen = _values_by_attribute(attributes)
-    return max((name for name in seen if seen[name]), key=lambda name: len(seen[name]) > 1, default=None)
+    return next((name for name in seen if seen[name] - {repr(None), repr("")}), None)
 
 
 def edge_labels_from(attributes: Sequence[Mapping[str, Any]], name: Any, edge_name: Callable[[int], str]) -> list[Any]:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numbers
 import warnings
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -14,8 +14,6 @@ from torch import Tensor
 from ..errors import InputError, InputTypeError
 from ..runtime.devices import HOST, as_device
 from ..runtime.limits import MAX_NODES
-from ..shapes.labels import Label
-from .foreign import type_name
 
 
 def _gpus_in(values: Any) -> set[torch.device]:
@@ -113,52 +111,6 @@ def node_count(ids: Tensor, num_nodes: Any, name: str) -> int:
     if largest >= int(num_nodes):
         raise InputError(f"{name} holds id {largest}, out of range for {num_nodes} nodes")
     return int(num_nodes)
-
-
-def _codes_of_rows(rows: Tensor) -> Tensor:
-    """Where each row has its 1, if all are one-hot; otherwise each row's rank among the distinct ones."""
-    if bool(((rows == 0) | (rows == 1)).all() & (rows.sum(1) == 1).all()):
-        return rows.argmax(1)
-    return torch.unique(rows, dim=0, return_inverse=True)[1]
-
-
-class Coded(NamedTuple):
-    values: Tensor | None = None  # int64
-    names: tuple[str, ...] | None = None  # the strings that they stand for, if they were strings
-
-    def codes(self) -> tuple[Tensor | None, dict[Label, int]]:
-        """Numbered from 0, with the number of each label."""
-        if self.values is None:
-            return None, {}
-        distinct, codes = torch.unique(self.values, return_inverse=True)
-        return codes, {self.names[value] if self.names else value: code for code, value in enumerate(distinct.tolist())}
-
-
-def coded_labels(labels: Any, count: int, device: torch.device, item: str = "node") -> Coded:
-    """For so many nodes, or with `item="edge"` edges."""
-    name = "labels" if item == "node" else "edge_labels"
-    if labels is None or isinstance(labels, Coded):
-        return labels or Coded()
-    if not isinstance(labels, Iterable) or isinstance(labels, str | dict):
-        raise InputTypeError(
-            f"{name} must be a sequence with one integer or string for each {item}, not {type_name(labels)}"
-        )
-    names = None
-    if not isinstance(labels, Tensor) and not (isinstance(labels, np.ndarray) and labels.dtype.kind in "iufb"):
-        labels = list(labels)
-        if any(isinstance(label, str) for label in labels):
-            if strays := [label for label in labels if not isinstance(label, str)]:
-                raise InputError(f"{name} must be all integers or all strings, but {strays[0]!r} is among strings")
-            names = tuple(sorted(set(map(str, labels))))
-            codes = {name: code for code, name in enumerate(names)}
-            labels = [codes[label] for label in labels]
-    tensor = as_tensor(labels, name)
-    tensor = whole_numbers(tensor.long() if tensor.dtype == torch.bool else tensor, name)
-    if tensor.dim() == 2 and len(tensor) == count and tensor.shape[1] > 1:
-        tensor = _codes_of_rows(tensor.long())
-    if tensor.shape not in ((count,), (count, 1)):
-        raise InputError(f"{name} has shape {list(tensor.shape)}, but needs one label for each of {count} {item}s")
-    return Coded(tensor.reshape(count).to(device, torch.int64, copy=True), names)
 
 
 def checked_flag(value: Any, name: str) -> bool:

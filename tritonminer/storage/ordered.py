@@ -17,7 +17,7 @@ from ..runtime.limits import BYTES_TO_PREPARE_A_NODE, SMALL_BYTES, free_memory
 from ..shapes.labels import Colour, Label
 from . import csr
 from .colours import EdgeColours, colours_of
-from .inputs import Coded
+from .labels import Coded
 from .statistics import Statistics, degree_class_limits, summarise
 
 _SAMPLED_WEDGES = 4096
@@ -156,13 +156,11 @@ def size_in_bytes(nodes: int, edges: int, labelled: bool, arcs: int = 0) -> int:
     return (16 + 4 * arcs) * edges + (28 + 8 * labelled) * nodes + 16
 
 
-def order_by_degree(
-    edges: csr.Edges, degrees: Tensor, labels: Tensor | None, label_names: tuple[str, ...] | None
-) -> OrderedGraph:
+def order_by_degree(edges: csr.Edges, degrees: Tensor, labels: Coded) -> OrderedGraph:
     degrees, original = torch.sort(degrees, stable=True)
     numbers = torch.arange(len(original), dtype=torch.int32, device=original.device)
     edges = csr.renumbered(edges, torch.empty_like(numbers).index_copy_(0, original, numbers))
-    return orient(csr.adjacency(edges, degrees), original, *coded_in_order(labels, label_names, original))
+    return orient(csr.adjacency(edges, degrees), original, *coded_in_order(labels, original))
 
 
 def with_colours(graph: OrderedGraph, pairs: Tensor | None, edge_labels: Coded, directed: bool) -> OrderedGraph:
@@ -176,10 +174,9 @@ def with_colours(graph: OrderedGraph, pairs: Tensor | None, edge_labels: Coded, 
     return dataclasses.replace(graph, colours=colours, statistics=statistics)
 
 
-def coded_in_order(
-    labels: Tensor | None, label_names: tuple[str, ...] | None, original: Tensor
-) -> tuple[Tensor | None, dict[Label, int]]:
-    return Coded(None if labels is None else labels[original], label_names).codes()
+def coded_in_order(labels: Coded, original: Tensor) -> tuple[Tensor | None, dict[Label, int]]:
+    """The label code of each vertex, and the code of each label."""
+    return Coded(None if labels.values is None else labels.values[original], labels.names).codes()
 
 
 def orient(

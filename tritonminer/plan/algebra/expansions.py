@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from ...runtime.watch import pause_for_watch
 from ...shapes.labels import ANY_COLOUR, EXACT_ARCS, Colour, Label
 from ...shapes.shape import Edge, Shape, canonical, sorted_edges
 
@@ -49,6 +50,7 @@ def expansion_of(shape: Shape, places: tuple[Place, ...], induced: bool, by_arcs
 
 def _with_edges(shape: Shape, added: Sequence[Edge], colour: Colour = ANY_COLOUR) -> Shape:
     """Canonical, and with no anti-edges."""
+    pause_for_watch()
     if not shape.colours:
         return canonical(Shape(tuple(sorted((*shape.edges, *added))), shape.labels, roots=shape.roots))
     larger = shape.with_edges([*shape.coloured_edges, *((edge, colour) for edge in added)])
@@ -79,6 +81,7 @@ def _all_supergraphs(shape: Shape, colours: tuple[Colour, ...]) -> Multiples:
 
 def quotient(shape: Shape, block: Mapping[int, int] | Sequence[int]) -> Shape | None:
     """Merge the vertices of each block; `None` if that joins neighbours, or labels or colours that differ."""
+    pause_for_watch()
     if any(block[u] == block[v] for u, v in shape.edges):
         return None
     labels: dict[int, Label | None] = {}
@@ -117,6 +120,7 @@ def as_homomorphisms(shape: Shape) -> Multiples:
     """A canonical shape's injective maps, as multiples of the homomorphisms of it and of its quotients."""
     multiples = Counter({shape: 1})
     for merged, ways in proper_quotients(shape):
+        pause_for_watch()
         multiples.subtract({smaller: ways * times for smaller, times in as_homomorphisms(merged)})
     return tuple((part, times) for part, times in multiples.items() if times)
 
