@@ -15,6 +15,7 @@ import tritonminer as tm
 from tritonminer.pyg import AddMotifFeatures
 
 GIVEN = [[0, 1, 2, 2, 3, 1], [1, 2, 0, 3, 4, 0]]
+ARCS = [[0, 1, 0, 2, 3], [1, 2, 2, 3, 2]]
 SAMPLE = oracle.Sample(6, zip(*GIVEN), list("aabbca"))
 
 
@@ -51,6 +52,34 @@ def test_a_released_transform(released):
     assert repr(released["transform"]) == released["repr"]
     data = released["transform"](Data(edge_index=torch.tensor(GIVEN), num_nodes=6))
     assert data.motif_features.expm1().round().tolist() == [[1, 0]] * 3 + [[0, 0]] * 3
+
+
+@pytest.fixture(scope="module")
+def second_release():
+    """Written by commit a48833b."""
+    return pickle.loads((Path(__file__).parent / "data" / "release-a48833b.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", ["graph", "prepared"])
+def test_a_released_graph_with_arcs_and_edge_labels(name, second_release):
+    graph = second_release[name]
+    assert (graph.num_nodes, graph.directed, graph.edge_index.tolist()) == (5, True, ARCS)
+    assert [graph.label_names[code] for code in graph.labels] == list("aabbc")
+    assert [graph.edge_label_names[code] for code in graph.edge_labels] == list("xyxyy")
+    assert tm.match(graph, tm.Pattern("0>1:x,1>2:y", labels="aab"), induced=False).tolist() == [[0, 1, 2]]
+
+
+def test_the_second_releases_patterns_results_and_transform(second_release):
+    pattern, frequent = second_release["pattern"], second_release["frequent"]
+    assert (pattern.edges, pattern.edge_labels) == (((0, 1), (1, 2), (2, 3)), ("x", "y", None))
+    assert (pattern.labels, pattern.anti_edges, pattern.directed) == (("a", None, "b", 7), ((0, 3),), True)
+    assert type(frequent) is tm.FrequentSubgraphs and frequent.partial is False
+    assert oracle.by_key(frequent) == oracle.frequent_subgraphs(SAMPLE, 2, 1)
+    assert second_release["columns"] == tm.orbit_columns(4, edges=True)
+    assert isinstance(second_release["error"], TimeoutError)
+    assert repr(second_release["transform"]) == second_release["repr"]
+    data = second_release["transform"](Data(edge_index=torch.tensor(ARCS), num_nodes=4))
+    assert data.motif_features.tolist() == [[1, 0], [1, 0], [1, 1], [0, 1]]
 
 
 def test_a_pickle_holds_public_state_only():
