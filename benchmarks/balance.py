@@ -22,6 +22,8 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import tritonminer as tm
+from tritonminer.csr.lists import offsets_of
+from tritonminer.csr.ordered import OrderedGraph
 from tritonminer.engine.formulas import compute_totals
 from tritonminer.engine.progress import Progress
 from tritonminer.engine.run import Run, Settings
@@ -35,8 +37,6 @@ from tritonminer.plan.counts import Request, plan_counts
 from tritonminer.plan.reach import Reach
 from tritonminer.runtime.choices import SCHEDULES
 from tritonminer.shapes.shape import canonical
-from tritonminer.storage.csr import offsets_of
-from tritonminer.storage.ordered import OrderedGraph
 
 from .measure import generated_edges
 from .report import Report

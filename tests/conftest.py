@@ -47,7 +47,7 @@ def warnings_logged(caplog):
 def by_the_engine(request, monkeypatch):
     """Graphs that brute force can check would all take the short way. A test that wants that is marked."""
     if not request.node.get_closest_marker("short_way"):
-        monkeypatch.setattr("tritonminer.mining.short_way.MOST_ITEMS", -1)
+        monkeypatch.setattr("tritonminer.mining.small_graphs.MOST_ITEMS", -1)
 
 
 @pytest.fixture

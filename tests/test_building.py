@@ -8,7 +8,7 @@ import torch
 
 import tritonminer as tm
 from tritonminer import graph as graph_module
-from tritonminer.building import pairs as building
+from tritonminer.graph import building as building
 from tritonminer.io import integer_ids, table
 from tritonminer.kernels.cpu import launcher
 from tritonminer.kernels.cpu.building import launch
@@ -39,7 +39,7 @@ def test_both_builders_give_the_same_graph(nodes, pairs, threaded, monkeypatch):
 
 
 def test_degree_classes_count_the_same_edges_by_ranges_as_by_looking_up():
-    from tritonminer.storage import ordered, statistics
+    from tritonminer.csr import ordered, statistics
 
     graph = graph_module.ordered_graph(tm.Graph.from_edge_index(skewed_pairs(0, 800, 5000)))
     degrees, limits = graph.rowptr.diff(), statistics.degree_class_limits(graph.degree_counts)

@@ -13,9 +13,10 @@ from mock_gpu import HOST, mock_gpus
 
 import tritonminer as tm
 from tritonminer.cli import main
+from tritonminer.csr import lists as csr
+from tritonminer.csr import ordered
 from tritonminer.mining import query
 from tritonminer.runtime import devices
-from tritonminer.storage import csr, ordered
 
 pytest.importorskip("triton")
 pytestmark = pytest.mark.skipif(torch.cuda.is_available(), reason="the other tests use the real GPU")

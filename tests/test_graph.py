@@ -8,7 +8,7 @@ import scipy.sparse
 import torch
 
 import tritonminer as tm
-from tritonminer.storage import csr
+from tritonminer.csr import lists as csr
 
 
 def test_constructors_agree_with_networkx(monkeypatch):

@@ -15,6 +15,7 @@ import oracle
 import pytest
 
 import tritonminer as tm
+from tritonminer.csr.statistics import Statistics
 from tritonminer.kernels.cpu.fused.assembler import assemble
 from tritonminer.pattern import shape_of
 from tritonminer.plan import cost, counts
@@ -22,7 +23,6 @@ from tritonminer.plan.algebra import expansions, expressions
 from tritonminer.plan.algebra.terms import Term, weighted
 from tritonminer.plan.joins import plan_join
 from tritonminer.programs.steps import Source, Step
-from tritonminer.storage.statistics import Statistics
 
 
 @pytest.fixture

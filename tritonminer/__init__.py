@@ -11,7 +11,7 @@ import importlib
 import sys
 from typing import TYPE_CHECKING
 
-from .intake import old_pickles
+from . import old_pickles
 from .version import __version__ as __version__
 
 old_pickles.register()

@@ -12,6 +12,8 @@ import numpy as np
 from torch import Tensor
 
 from .errors import InputError, InputTypeError
+from .inputs.foreign import is_instance, is_networkx, lister_for, type_name
+from .inputs.templates import Ignored, Template
 from .io.raw import Hints
 from .runtime.advice import warn_once
 from .runtime.choices import FormatName
@@ -21,8 +23,6 @@ from .shapes.labels import Label, colour_of
 from .shapes.motifs import directed_motifs, undirected_motifs
 from .shapes.names import Named, family_edges, name_of, parse_name
 from .shapes.shape import Edge, Shape, canonical, sorted_edges
-from .storage.foreign import is_instance, is_networkx, lister_for, type_name
-from .storage.templates import Ignored, Template
 
 
 def whole_number(value: Any, name: str) -> int:

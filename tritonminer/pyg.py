@@ -21,7 +21,8 @@ import dataclasses
 
 from .errors import CountOverflowError, InputError, InputTypeError
 from .graph import Graph, data_of
-from .intake.batches import as_union, union_of
+from .graph.batches import as_union, union_of
+from .inputs.foreign import is_instance, is_networkx, type_name
 from .mining.columns import FeatureColumn, count_columns, for_homomorphisms, orbit_columns
 from .mining.features import edge_counts, edge_orbits, node_counts, node_homomorphisms, node_orbits
 from .mining.options import Options, check_options
@@ -30,7 +31,6 @@ from .runtime.advice import warn_once
 from .runtime.collector import collector_paused
 from .runtime.devices import HOST
 from .runtime.untraced import untraced
-from .storage.foreign import is_instance, is_networkx, type_name
 
 __all__ = ["AddMotifFeatures"]
 

@@ -15,13 +15,13 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError, TimeLimitError
+from ..fsm.frequent import iter_frequent_subgraphs
 from ..graph import Graph, data_of
-from ..intake.batches import as_union
+from ..graph.batches import as_union
 from ..io.output import require_writable, whole_file
 from ..mining.columns import orbit_columns
 from ..mining.counting import count, explain
 from ..mining.features import edge_orbits, node_orbits
-from ..mining.frequent import iter_frequent_subgraphs
 from ..mining.matching import FEW_MATCHES, checked_limit, iter_matches, match
 from ..pattern import Pattern, motifs, shape_of
 from . import writers

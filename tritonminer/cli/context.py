@@ -15,9 +15,10 @@ from typing import Any
 import torch
 import torch.distributed as dist
 
+from ..csr.ordered import size_in_bytes
 from ..errors import InputError
 from ..graph import Graph
-from ..intake.loading import read_graphs
+from ..graph.loading import read_graphs
 from ..io.raw import Hints, NoEdgeLabelsError
 from ..kernels import mining_device
 from ..mining.options import Options, check_options, graph_allowance, needs_parts
@@ -25,7 +26,6 @@ from ..multigpu.launch import init_distributed, under_torchrun
 from ..multigpu.team import Team
 from ..pattern import Pattern
 from ..runtime.devices import HOST, as_device
-from ..storage.ordered import size_in_bytes
 from .node_ids import anchor
 
 _SHARED_COMMANDS = ("count", "motifs", "list", "fsm", "features")

@@ -14,6 +14,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from ..csr.lists import chunks_of
+from ..csr.ordered import OrderedGraph
 from ..kernels.tensors import take
 from ..plan.algebra.expressions import (
     AtEnd,
@@ -31,8 +33,6 @@ from ..plan.algebra.expressions import (
     OverTriangles,
     Product,
 )
-from ..storage.csr import chunks_of
-from ..storage.ordered import OrderedGraph
 from .exact import INT64_LIMIT, rooted_maps_bound
 
 _MARGIN = 1.001

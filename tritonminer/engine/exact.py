@@ -13,9 +13,9 @@ from collections.abc import Iterator, Sequence
 import torch
 from torch import Tensor
 
+from ..csr.ordered import OrderedGraph
 from ..errors import CountOverflowError
 from ..runtime.advice import option
-from ..storage.ordered import OrderedGraph
 
 INT64_LIMIT = 2**63
 

@@ -13,9 +13,9 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
+from ..csr.lists import offsets_of
 from ..kernels.interface import Lists, Rows, Window, Written
 from ..kernels.tensors import take, window_of
-from ..storage.csr import offsets_of
 from .run import Result, Run
 
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from ..csr.lists import offsets_of, pack
 from ..kernels.interface import JoinJob, Lists, SetExpression, TableRoom, Weights
 from ..kernels.tensors import list_entries, lists_of_table, merged_tables, reduced, take, times
 from ..plan.variants import repays_variants
 from ..programs.steps import Step
 from ..programs.sums import Sum, Table
-from ..storage.csr import offsets_of, pack
 from .frontier import Level, children, in_batches, leading_children, rows_that_fit, with_stored
 from .lists import ListStep, filter_of, passes
 from .run import Run

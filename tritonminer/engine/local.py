@@ -13,11 +13,11 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from ..csr.lists import offsets_of
 from ..kernels.interface import BitExpression, Bitmaps, Filter, Lists, Window, Written, higher_neighbours_of
 from ..kernels.tensors import list_entries, matrix_batches, runs_within, take
 from ..programs.searches import LocalSearch
 from ..programs.steps import Source, Step
-from ..storage.csr import offsets_of
 from .frontier import Level, children, leading_sets, with_stored
 from .lists import HIGHER_NEIGHBOURS, ListStep, passes
 from .run import BYTES_PER_ROW, Run

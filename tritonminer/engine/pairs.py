@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from ..csr.arcs import NO_ARC
+from ..csr.lists import chunks
 from ..kernels.tensors import take
 from ..plan.pairs import PairCount
 from ..programs.searches import SearchPlan
 from ..programs.steps import grouped
-from ..storage.colours import NO_ARC
-from ..storage.csr import chunks
 from .frontier import Level
 from .run import Run
 from .search import count_for_each_root

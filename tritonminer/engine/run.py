@@ -12,13 +12,13 @@ from typing import Protocol, TypeVar
 import torch
 from torch import Tensor
 
+from ..csr.lists import chunks, offsets_of, row_of_entries
+from ..csr.ordered import OrderedGraph
 from ..errors import MemoryLimitError
 from ..kernels.interface import Backend, Lists, neighbour_lists
 from ..kernels.tensors import take
 from ..runtime.limits import is_out_of_memory
 from ..shapes.labels import Colour
-from ..storage.csr import chunks, offsets_of, row_of_entries
-from ..storage.ordered import OrderedGraph
 from .bounds import Bounds
 from .progress import Progress
 

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 import torch
 from torch import Tensor
 
+from ..csr.lists import chunks
 from ..kernels.tensors import take
 from ..programs.searches import SearchPlan
-from ..storage.csr import chunks
 from .frontier import Level, in_batches
 from .lists import ListStep
 from .run import Run

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..inputs.foreign import edge_labels_from
+from ..inputs.labels import coded_labels
 from ..runtime.advice import option
 from ..runtime.devices import HOST
-from ..storage.foreign import edge_labels_from
-from ..storage.labels import coded_labels
 from .labels import typed_labels
 from .layout import is_missing, is_number
 from .raw import Array, Hints, Source, shown

@@ -15,11 +15,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..csr.lists import Adjacency, chunks_of, occurrences, offsets_of, pack, row_of_entries
+from ..csr.ordered import OrderedGraph, coded_in_order, orient, with_colours
 from ..errors import InputError
+from ..inputs.labels import Coded
 from ..runtime.limits import MAX_NODES
-from ..storage.csr import Adjacency, chunks_of, occurrences, offsets_of, pack, row_of_entries
-from ..storage.labels import Coded
-from ..storage.ordered import OrderedGraph, coded_in_order, orient, with_colours
 from .output import whole_file
 from .raw import Placement, Source
 from .sources import file_errors

@@ -12,11 +12,11 @@ import numpy as np
 import torch
 
 from ..errors import InputError, InputTypeError
+from ..inputs.arrays import checked_flag
+from ..inputs.foreign import DIRECTION, EDGE_LABELS, SIGNS, type_name
 from ..runtime.choices import FORMATS
 from ..runtime.devices import HOST
 from ..runtime.limits import MAX_NODES, require_nodes
-from ..storage.foreign import DIRECTION, EDGE_LABELS, SIGNS, type_name
-from ..storage.inputs import checked_flag
 
 Placement = Callable[[int, int, bool], torch.device]  # from nodes, edges and whether there are labels
 Array = Any  # a one-dimensional numpy array, unless said otherwise

@@ -17,9 +17,9 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from ..errors import FileAccessError, InputTypeError, MemoryLimitError, MissingFileError
+from ..inputs.foreign import type_name
 from ..runtime.devices import HOST
 from ..runtime.limits import MAX_EXPANSION, format_bytes, free_memory, require_memory
-from ..storage.foreign import type_name
 from .raw import Source
 
 _DECOMPRESSORS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {

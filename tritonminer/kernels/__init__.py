@@ -12,12 +12,12 @@ from pathlib import Path
 
 import torch
 
+from ..csr.ordered import OrderedGraph
 from ..errors import BackendError, InputError
 from ..runtime.advice import either, option
 from ..runtime.choices import BACKENDS
 from ..runtime.collector import collector_paused
 from ..runtime.devices import HOST, note_cpu_fallback
-from ..storage.ordered import OrderedGraph
 from .interface import Backend
 
 OLDEST_TRITON = (3, 4)  # 3.3 cannot compile `expand`

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from torch import Tensor
 
-from ..storage.ordered import OrderedGraph
+from ..csr.ordered import OrderedGraph
 from .interface import JoinJob, PolynomialJob, Rows, SetExpression, TriangleWeights, Weights
 
 

@@ -12,12 +12,12 @@ from typing import NamedTuple, Protocol
 
 from torch import Tensor
 
+from ..csr.ordered import OrderedGraph
 from ..programs.backtracking import Backtracking
 from ..programs.polynomials import Polynomials
 from ..programs.steps import Step
 from ..programs.sums import Program
 from ..shapes.labels import Colour
-from ..storage.ordered import OrderedGraph
 
 
 class TableIndex(NamedTuple):

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 import torch
 from torch import Tensor
 
-from ..storage.csr import chunks, offsets_of
-from ..storage.ordered import OrderedGraph
+from ..csr.lists import chunks, offsets_of
+from ..csr.ordered import OrderedGraph
 from .interface import Bitmaps, Lists, Window, Written
 
 _FEW_TO_COPY = 1024  # values whose copy to the host costs less than a few more launches would

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import InputError, InputTypeError
+from ..inputs.foreign import is_networkx, type_name
 from ..pattern import whole_number
 from ..plan.backtracking import Target
 from ..runtime.advice import warn_once
-from ..storage.foreign import is_networkx, type_name
 from .query import Query
 
 Anchors = Mapping[Any, int]

@@ -24,7 +24,7 @@ from .columns import for_counts
 from .options import Options
 from .query import Query
 from .selection import as_subject
-from .short_way import short_table, takes_short_way
+from .small_graphs import short_table, takes_short_way
 
 Item = TypeVar("Item", bound=PatternLike)
 

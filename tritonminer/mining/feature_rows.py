@@ -10,12 +10,12 @@ from torch import Tensor
 
 from ..engine.exact import unwrapped
 from ..graph import Graph, as_graph, data_of
-from ..intake.batches import graph_of_each_node
+from ..graph.batches import graph_of_each_node
 from ..kernels.tensors import take
 from .columns import Columns
 from .query import Query
 from .selection import checked_nodes, checked_pairs, split_pair_rows, split_rows
-from .short_way import short_table
+from .small_graphs import short_table
 from .tables import Scaling, count_table, edge_rows, scaled_rows, table_at_nodes, table_at_pairs
 
 Features = Tensor | list[Tensor]  # a list with `split`

@@ -7,7 +7,7 @@ from typing import Any, Literal, Unpack, overload
 import torch
 from torch import Tensor
 
-from ..intake.batches import as_union
+from ..graph.batches import as_union
 from ..pattern import Patterns, pattern_list, shape_of
 from ..runtime.untraced import untraced
 from .columns import for_counts, for_homomorphisms, for_orbits

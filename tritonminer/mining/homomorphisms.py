@@ -16,7 +16,7 @@ from .counting import Item, count_shapes
 from .options import Options
 from .query import Query
 from .selection import as_subject
-from .short_way import short_table
+from .small_graphs import short_table
 
 
 def _from_subgraph_counts(query: Query, shapes: Sequence[Shape]) -> list[int]:

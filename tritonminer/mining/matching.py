@@ -25,7 +25,7 @@ from .first_matches import FirstMatches
 from .options import Options
 from .query import Query
 from .selection import as_subject, split_matches
-from .short_way import short_rows
+from .small_graphs import short_rows
 
 _UNCOUNTED_BYTES = 64 * 2**20  # a result this small is gathered without counting it first
 FEW_MATCHES = 1_000_000  # up to this limit, the wait for the first matches counts for more than the rate

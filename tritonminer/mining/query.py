@@ -13,6 +13,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ..csr.ordered import OrderedGraph
 from ..engine.progress import Progress
 from ..engine.run import Run, Settings, Share
 from ..errors import InputError, TimeLimitError
@@ -37,7 +38,6 @@ from ..runtime.devices import HOST
 from ..runtime.limits import free_memory
 from ..runtime.watch import set_watch, watched_by
 from ..shapes.shape import Shape
-from ..storage.ordered import OrderedGraph
 from .labels import with_known_labels
 from .options import Choices, check_options, graph_allowance, needs_parts
 

@@ -8,15 +8,15 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ..csr.lists import offsets_of
 from ..errors import InputError
 from ..graph import Graph, as_graph, data_of
-from ..intake.batches import as_union, graph_of_each_node
+from ..graph.batches import as_union, graph_of_each_node
+from ..inputs.arrays import as_tensor, node_count, pairs_of, whole_numbers
 from ..kernels.tensors import take
 from ..pattern import PatternLike, as_pattern, shape_of
-from ..storage.csr import offsets_of
-from ..storage.inputs import as_tensor, node_count, pairs_of, whole_numbers
 from .labels import warn_of_unused_labels
-from .short_way import is_plain_data
+from .small_graphs import is_plain_data
 
 
 def as_subject(graph: Any, patterns: Iterable[PatternLike], takes_lists: bool = True) -> Any:

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from ..csr.lists import chunks
+from ..csr.ordered import checksum
 from ..engine.exact import INT64_LIMIT
 from ..engine.formulas import compute_columns
 from ..engine.pairs import count_at_pairs
@@ -23,8 +25,6 @@ from ..plan.pairs import plan_pair_counts
 from ..plan.reach import Reach
 from ..runtime.advice import option
 from ..runtime.limits import require_memory
-from ..storage.csr import chunks
-from ..storage.ordered import checksum
 from .columns import Columns, places_of
 from .query import Query
 

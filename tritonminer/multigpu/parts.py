@@ -14,14 +14,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..csr.lists import from_lists, offsets_of
+from ..csr.ordered import OrderedGraph, orient
 from ..errors import BackendError, MemoryLimitError
 from ..kernels.interface import Lists, neighbour_lists
 from ..kernels.tensors import list_entries, runs_within, take
 from ..plan.reach import Reach
 from ..runtime.advice import option
 from ..runtime.limits import format_bytes
-from ..storage.csr import from_lists, offsets_of
-from ..storage.ordered import OrderedGraph, orient
 from .schedules import Schedule
 
 _ENTRIES_AT_ONCE = 1 << 22

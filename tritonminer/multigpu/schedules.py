@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ..storage.csr import offsets_of
+from ..csr.lists import offsets_of
 from .team import Team
 
 _CHUNKS_PER_RANK = 256  # enough for the heavy and light parts of a graph to average out

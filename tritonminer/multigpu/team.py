@@ -20,9 +20,9 @@ import torch
 import torch.distributed as dist
 from torch import Tensor
 
+from ..csr.lists import chunks
 from ..errors import InputError, InputTypeError, RankError, RankMismatchError, TimeLimitError
 from ..runtime.devices import HOST, rank_device
-from ..storage.csr import chunks
 
 _POLL_SECONDS = 0.05
 _MESSAGE_BYTES = 1024

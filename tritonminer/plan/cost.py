@@ -13,8 +13,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ..csr.statistics import Statistics, closing_density
 from ..shapes.labels import Label
-from ..storage.statistics import Statistics, closing_density
 from . import fitted
 
 Estimate = NDArray[np.float64]

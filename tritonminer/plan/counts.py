@@ -8,11 +8,11 @@ import itertools
 import math
 from collections.abc import Sequence
 
+from ..csr.statistics import Statistics
 from ..errors import InputError
 from ..programs.steps import plan_data
 from ..runtime.limits import MAX_DIRECTED_CENSUS_VERTICES
 from ..shapes.shape import Shape
-from ..storage.statistics import Statistics
 from . import fitted
 from .algebra.expansions import Place, expansion_of, orbit_of
 from .algebra.expressions import (

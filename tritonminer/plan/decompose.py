@@ -12,10 +12,10 @@ import functools
 import math
 from collections.abc import Iterable
 
+from ..csr.statistics import CLASSES, Statistics
 from ..runtime.watch import pause_for_watch
 from ..shapes.labels import ANY_COLOUR
 from ..shapes.shape import Shape, canonical
-from ..storage.statistics import CLASSES, Statistics
 from . import fitted
 from .algebra.expansions import Place, cuts_of, orbit_of, proper_quotients
 from .algebra.expressions import (

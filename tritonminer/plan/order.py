@@ -11,8 +11,8 @@ import functools
 import math
 from dataclasses import dataclass
 
+from ..csr.statistics import CLASSES, Statistics
 from ..shapes.shape import Edge, Shape
-from ..storage.statistics import CLASSES, Statistics
 from . import fitted
 from .cost import Effort, Estimate, cost_model, total
 

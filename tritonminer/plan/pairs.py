@@ -10,9 +10,9 @@ import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..csr.statistics import Statistics
 from ..programs.searches import SearchPlan
 from ..shapes.shape import Shape, canonical
-from ..storage.statistics import Statistics
 from .algebra.expansions import expansion_of
 from .counts import Request, statistics_for
 from .order import Goal

@@ -6,9 +6,9 @@ import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from ..csr.statistics import Statistics
 from ..programs.searches import SearchPlan
 from ..shapes.shape import Shape
-from ..storage.statistics import Statistics
 from .algebra.expressions import FourCycles, Matches, Total
 from .algebra.formula import Formula
 from .counts import Request, decomposer_for, plan_counts, statistics_for

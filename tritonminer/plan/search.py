@@ -5,11 +5,11 @@ from __future__ import annotations
 import dataclasses
 import functools
 
+from ..csr.statistics import Statistics
 from ..programs.searches import LocalSearch, SearchPlan
 from ..programs.steps import Source, Step
 from ..shapes.labels import ANY_COLOUR
 from ..shapes.shape import Edge, Shape
-from ..storage.statistics import Statistics
 from .order import Goal, choose_order, has_local_search
 
 # Labels leave a large pattern so few rows that keeping sets would only add launches.

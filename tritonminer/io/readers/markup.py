@@ -10,9 +10,9 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from ...inputs.foreign import declared_by_edges, usable_labels
 from ...runtime.devices import HOST
 from ...runtime.limits import require_memory
-from ...storage.foreign import declared_by_edges, usable_labels
 from ..edge_labels import labels_from_attributes
 from ..libraries import optional_module, parsing
 from ..named import from_names

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...storage.ordered import OrderedGraph
+from ...csr.ordered import OrderedGraph
 from ..contracts import check_joins, check_polynomials, check_triangle_weights, require_length
 from ..interface import (
     Backtracked,

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
+from ...csr.ordered import OrderedGraph
 from ...programs.polynomials import OWN, STORE
-from ...storage.ordered import OrderedGraph
 from ..interface import PolynomialJob
 from ..polynomials import PLACE_BITS, PLACE_MASK, tables_of
 from . import polynomials

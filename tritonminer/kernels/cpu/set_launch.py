@@ -7,7 +7,7 @@ from typing import Any
 
 from torch import Tensor
 
-from ...storage.ordered import OrderedGraph
+from ...csr.ordered import OrderedGraph
 from ..contracts import check_step
 from ..interface import BitExpression, Rows, SetExpression, Window, Written
 from . import bitmaps, expand, intersect, operands, slices, sums

@@ -8,7 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ...storage.ordered import OrderedGraph
+from ...csr.ordered import OrderedGraph
 from ..contracts import check_polynomials, check_step, check_triangle_weights, require_length
 from ..interface import (
     Backtracked,

@@ -12,7 +12,7 @@ from typing import Any
 
 import torch
 
-from ...storage.ordered import OrderedGraph
+from ...csr.ordered import OrderedGraph
 from ..compiling import GPU_COMPILATION
 
 Arguments = dict[str, Any]

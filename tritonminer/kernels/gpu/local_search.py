@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from ...storage.csr import offsets_of
-from ...storage.ordered import OrderedGraph
+from ...csr.lists import offsets_of
+from ...csr.ordered import OrderedGraph
 from ..interface import Bitmaps, Lists, TriangleWeights
 from ..tensors import cliques_from_histogram, empty_bitmaps, exact_sum, longest_list, matrix_batches, runs_within, take
 from . import bitmaps, cliques, local_edges

@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ...csr.ordered import OrderedGraph
 from ...programs.polynomials import STORE
-from ...storage.ordered import OrderedGraph
 from ..interface import PolynomialJob
 from ..polynomials import tables_of
 from ..tensors import reduced

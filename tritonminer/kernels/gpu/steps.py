@@ -16,8 +16,8 @@ import torch
 import triton.language as tl
 from torch import Tensor
 
+from ...csr.ordered import OrderedGraph
 from ...programs.steps import Step, bit_mask
-from ...storage.ordered import OrderedGraph
 from ..interface import BitExpression, Operand, Rows, SetExpression
 from . import expand
 from .launch import Arguments

@@ -5,7 +5,7 @@ from __future__ import annotations
 import torch
 from torch import Tensor
 
-from ...storage.ordered import OrderedGraph
+from ...csr.ordered import OrderedGraph
 from ..interface import Lists, TableIndex, TableRoom
 from . import tables
 from .launch import is_wide, launch, tile_for

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
-from ...storage.csr import offsets_of
-from ...storage.ordered import OrderedGraph
+from ...csr.lists import offsets_of
+from ...csr.ordered import OrderedGraph
 from ..tensors import exact_sum, runs_within, take
 from . import wedges
 from .launch import LANES, is_wide, launch, tile_for, tiles

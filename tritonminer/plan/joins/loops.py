@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...csr.statistics import CLASSES, Statistics
 from ...programs.steps import Source, Step
 from ...programs.sums import Sum, Table
 from ...shapes.shape import Shape
-from ...storage.statistics import CLASSES, Statistics
 from .. import fitted
 from ..algebra.terms import Term
 from ..cost import Effort, Estimate, cost_model, total

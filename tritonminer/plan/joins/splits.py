@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from ...csr.statistics import Statistics
 from ...programs.sums import Program
-from ...storage.statistics import Statistics
 from .. import fitted
 from ..algebra.terms import Term
 from ..cost import Effort, repays

@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ....csr.ordered import OrderedGraph
 from ....shapes.labels import Colour
-from ....storage.ordered import OrderedGraph
 from ...interface import Backtracked, ConfirmingJob, Lists, SearchJob
 from .. import pool
 from ..launcher import address, records

@@ -15,7 +15,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ....storage.csr import Adjacency
+from ....csr.lists import Adjacency
 from .. import pool
 from ..launcher import Launcher, Scratch, address
 from . import kernels

@@ -7,8 +7,8 @@ from typing import Any
 
 from torch import Tensor
 
+from ....csr.ordered import OrderedGraph
 from ....programs.steps import Source
-from ....storage.ordered import OrderedGraph
 from ...interface import JoinJob, Weights, neighbour_lists
 from ..launcher import LONGEST_PIECE, Launcher, Scratch, Tallies, address, records
 from . import instructions as op

@@ -11,10 +11,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ....csr.lists import chunks
 from ....programs.tries import Branch, Test, Trie
 from ....runtime.limits import MAX_PATTERN_VERTICES, SMALL_BYTES
 from ....shapes.labels import Label
-from ....storage.csr import chunks
 from .. import pool
 from ..launcher import Launcher, records
 from . import records as layout

@@ -13,10 +13,8 @@ import numpy as np
 import torch
 
 from ..errors import InputError
-from ..io.raw import Hints, RawGraph, Source
-from ..runtime.advice import option
-from ..runtime.devices import HOST
-from ..storage.foreign import (
+from ..inputs.arrays import checked_flag
+from ..inputs.foreign import (
     DIRECTION,
     EDGE_LABELS,
     SIGNS,
@@ -31,10 +29,12 @@ from ..storage.foreign import (
     usable_labels,
     why_unusable,
 )
-from ..storage.inputs import checked_flag
-from ..storage.labels import Attribute, coded_labels
+from ..inputs.labels import Attribute, coded_labels
+from ..io.raw import Hints, RawGraph, Source
+from ..runtime.advice import option
+from ..runtime.devices import HOST
+from .building import Meaning, build_data, data_of_pairs, with_meaning
 from .data import GraphData, Origin
-from .pairs import Meaning, build_data, data_of_pairs, with_meaning
 
 _log = logging.getLogger("tritonminer")
 _UNDIRECTED = "its edges are undirected, so each was read as an arc both ways"

@@ -9,10 +9,10 @@ from typing import Any
 
 from torch import Tensor
 
+from ..csr.lists import Edges, occurrences
+from ..csr.ordered import OrderedGraph, coded_in_order, orient, size_in_bytes, with_colours
+from ..inputs.labels import NO_LABELS, Coded
 from ..shapes.labels import Label
-from ..storage import csr
-from ..storage.labels import NO_LABELS, Coded
-from ..storage.ordered import OrderedGraph, coded_in_order, orient, size_in_bytes, with_colours
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,7 +33,7 @@ class GraphData:
     """What a `Graph` is made of. Preparing it replaces `edges` by `ordered`, so the edges are held only once."""
 
     num_nodes: int
-    edges: csr.Edges | None  # in the caller's numbering
+    edges: Edges | None  # in the caller's numbering
     labels: Coded = NO_LABELS
     node_ids: Any = None  # an int64 array, or a list of any objects
     given_edges: Tensor | None = None
@@ -68,7 +68,7 @@ class GraphData:
         return with_colours(ordered, self.given_edges, self.edge_labels, self.directed)
 
     @property
-    def held_edges(self) -> csr.Edges:
+    def held_edges(self) -> Edges:
         """In whichever numbering they are held, as are the degrees."""
         return self.edges or (self.prepared.low, self.prepared.high)
 
@@ -80,7 +80,7 @@ class GraphData:
     def degrees(self) -> Tensor:
         if self.edges is None:
             return self.prepared.rowptr.diff()
-        return csr.occurrences(self.edges[0], self.num_nodes).add_(csr.occurrences(self.edges[1], self.num_nodes))
+        return occurrences(self.edges[0], self.num_nodes).add_(occurrences(self.edges[1], self.num_nodes))
 
     def mapped(self, function: Callable[[Tensor], Tensor]) -> GraphData:
         """The data with `function` applied to each of its tensors."""

@@ -10,21 +10,21 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from ..engine.confirming import Confirmer
-from ..engine.edge_kinds import edge_kinds
-from ..engine.supports import DomainCounter
+from ..csr.lists import chunks
 from ..graph import data_of
 from ..kernels.tensors import take
+from ..mining.batches import batches_of_matches
+from ..mining.query import Query
 from ..pattern import Pattern, pattern_of, whole_number
-from ..plan import growth
-from ..plan.growth import Labelling, Level
 from ..plan.reach import Reach
 from ..shapes.labels import Label
 from ..shapes.shape import Shape
-from ..storage.csr import chunks
-from .batches import batches_of_matches
-from .databases import Extender, may_extend
-from .query import Query
+from . import growth
+from .confirming import Confirmer
+from .domains import DomainCounter
+from .edge_kinds import edge_kinds
+from .extending import Extender, may_extend
+from .growth import Labelling, Level
 
 PatternFilter = Callable[[Pattern], bool]
 Support = Callable[[Pattern, Iterator[Tensor]], int]

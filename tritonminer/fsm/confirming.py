@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 from torch import Tensor
 
+from ..engine.domains import by_label_and_degree, count_bits, filtered_domains
+from ..engine.run import Run
 from ..kernels.interface import ConfirmingJob
 from ..kernels.tensors import take
 from ..plan.backtracking import plan_confirming
-from ..plan.growth import sub_patterns
 from ..shapes.shape import Shape, canonical
-from .domains import by_label_and_degree, count_bits, filtered_domains
-from .run import Run
+from .growth import sub_patterns
 
 
 class _Images(NamedTuple):

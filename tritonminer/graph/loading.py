@@ -11,20 +11,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import torch
 
-from ..building.data import GraphData, Origin
-from ..building.sources import data_of_raw, report_warnings
 from ..errors import InputError, InputTypeError
-from ..graph import Graph, data_of
+from ..inputs.arrays import node_count
+from ..inputs.foreign import type_name
+from ..inputs.labels import coded_labels
 from ..io.raw import Hints, RawGraph, Source, shown
 from ..runtime.advice import either, option
 from ..runtime.choices import FormatName
 from ..runtime.devices import HOST, rank_device
 from ..runtime.limits import require_nodes
 from ..runtime.untraced import untraced
-from ..storage.foreign import type_name
-from ..storage.inputs import node_count
-from ..storage.labels import coded_labels
+from . import Graph, data_of
 from .batches import moved_together
+from .data import GraphData, Origin
+from .sources import data_of_raw, report_warnings
 
 if TYPE_CHECKING:
     from ..io.native import Stored

@@ -13,16 +13,16 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import torch
 
+from ..csr.lists import chunks
 from ..graph import data_of
-from ..intake.batches import graph_of_each_node
-from ..plan import growth
+from ..graph.batches import graph_of_each_node
+from ..inputs.labels import Coded
+from ..mining.query import Query
+from ..mining.small_graphs import is_steered, small_kernels
 from ..plan.tries import plan_one_search
 from ..shapes.labels import Colour
 from ..shapes.shape import Shape, canonical
-from ..storage.csr import chunks
-from ..storage.labels import Coded
-from .query import Query
-from .short_way import is_steered, small_kernels
+from . import growth
 
 Array = Any
 

@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError
+from ..inputs.labels import Coded
 from ..shapes.labels import Colour, Label
-from .csr import Adjacency, chunks_of, pack
-from .labels import Coded
+from .lists import Adjacency, chunks_of, pack
 
 NO_ARC = 0
 

@@ -9,15 +9,15 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..building.pairs import Meaning, data_of_pairs
+from ..csr.lists import offsets_of
 from ..errors import InputError
-from ..graph import PYG_LABELS, Graph, as_graph, as_graphs, data_of, is_graph
+from ..inputs.arrays import pairs_of
+from ..inputs.foreign import is_instance
+from ..inputs.labels import joined_labels
 from ..runtime.devices import HOST
 from ..shapes.shape import Shape
-from ..storage.csr import offsets_of
-from ..storage.foreign import is_instance
-from ..storage.inputs import pairs_of
-from ..storage.labels import joined_labels
+from . import PYG_LABELS, Graph, as_graph, as_graphs, data_of, is_graph
+from .building import Meaning, data_of_pairs
 
 MIXED_LABELS = "only some graphs of the list have them, or some have integers and others strings"
 _NO_MEANING = Meaning()

@@ -11,16 +11,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .building.data import GraphData, Origin  # noqa: F401 (pickles of release 0.1 look for both here)
-from .building.pairs import Meaning, data_of_pairs
-from .building.sources import data_of_listed, data_of_raw, report_warnings
-from .errors import InputError, InputTypeError
-from .io.raw import Hints, Source
-from .runtime.devices import HOST, as_device
-from .runtime.untraced import untraced
-from .shapes.shape import Shape
-from .storage import csr
-from .storage.foreign import (
+from ..csr.lists import renumbered
+from ..csr.ordered import OrderedGraph, order_by_degree, preparing_device
+from ..errors import InputError, InputTypeError
+from ..inputs.arrays import node_count, pairs_of, whole_numbers
+from ..inputs.foreign import (
     Listed,
     edge_label_attribute,
     is_instance,
@@ -29,9 +24,14 @@ from .storage.foreign import (
     lister_for,
     type_name,
 )
-from .storage.inputs import node_count, pairs_of, whole_numbers
-from .storage.labels import Attribute, Coded
-from .storage.ordered import OrderedGraph, order_by_degree, preparing_device
+from ..inputs.labels import Attribute, Coded
+from ..io.raw import Hints, Source
+from ..runtime.devices import HOST, as_device
+from ..runtime.untraced import untraced
+from ..shapes.shape import Shape
+from .building import Meaning, data_of_pairs
+from .data import GraphData, Origin  # noqa: F401 (pickles of release 0.1 look for both here)
+from .sources import data_of_listed, data_of_raw, report_warnings
 
 PYG_LABELS = 'PyG data has labels only as Graph.from_pyg(data, labels="attribute")'
 _PICKLE_VERSION = 2  # which has direction and edge labels; a graph with neither is still written as version 1
@@ -189,7 +189,7 @@ class Graph:
             >>> tm.Graph.from_pandas(pandas.DataFrame({"source": ["a", "b"], "target": ["b", "c"]}))
             Graph(3 nodes, 2 edges, on cpu)
         """
-        from .io.readers.frames import read_frame
+        from ..io.readers.frames import read_frame
 
         if not is_instance(frame, "pandas", "DataFrame"):
             raise InputTypeError(f"expected a pandas DataFrame, not {type_name(frame)}")
@@ -305,7 +305,7 @@ class Graph:
         data = self._data
         if data.given_edges is not None:
             return data.given_edges.long()
-        edges = data.edges or csr.renumbered(data.held_edges, data.prepared.original.int())
+        edges = data.edges or renumbered(data.held_edges, data.prepared.original.int())
         return torch.stack(edges).long()
 
     @untraced
@@ -317,7 +317,7 @@ class Graph:
     @untraced
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the prepared graph to `path`, with its ids and labels, as a file that `load` maps into memory."""
-        from .io.native import Stored, write_native
+        from ..io.native import Stored, write_native
 
         ordered, data = ordered_graph(self), self._data
         fields = (field.name for field in dataclasses.fields(Stored) if field.name != "ordered")

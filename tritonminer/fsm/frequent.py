@@ -10,17 +10,17 @@ from typing import Any, Unpack
 
 import torch
 
+from ..csr.ordered import checksum
 from ..errors import InputError, InputTypeError, TimeLimitError
 from ..graph import PYG_LABELS, Graph, data_of
-from ..intake.batches import as_union
+from ..graph.batches import as_union
+from ..inputs.labels import Coded
+from ..mining.options import OptionsButTimeLimit, checked_seconds
+from ..mining.query import Query
 from ..multigpu.team import Stopped
 from ..pattern import Pattern, whole_number
 from ..runtime.untraced import started, untraced
-from ..storage.labels import Coded
-from ..storage.ordered import checksum
 from .levels import Miner, PatternFilter, Support, Wanted
-from .options import OptionsButTimeLimit, checked_seconds
-from .query import Query
 
 
 class FrequentSubgraphs(dict[Pattern, int]):

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
+from ..csr.arcs import distinct_pairs
+from ..csr.lists import simple_edges
+from ..csr.ordered import coded_in_order, orient, preparing_device
+from ..inputs.arrays import checked_flag
+from ..inputs.labels import Coded, coded_labels
 from ..runtime.collector import collector_paused
 from ..runtime.devices import HOST
 from ..runtime.limits import require_nodes
-from ..storage import csr
-from ..storage.colours import distinct_pairs
-from ..storage.inputs import checked_flag
-from ..storage.labels import Coded, coded_labels
-from ..storage.ordered import coded_in_order, orient, preparing_device
 from .data import GraphData
 
 _FEWEST_BUILT_BY_KERNELS = 1 << 14  # pairs; fewer take torch about a millisecond, which is not worth loading Numba for
@@ -41,7 +41,7 @@ def build_data(
     if device == HOST and len(sources) >= _FEWEST_BUILT_BY_KERNELS and max(len(sources), num_nodes) < _MOST_BUILT:
         return _built_by_kernels(sources, targets, num_nodes, coded)
     worker = preparing_device(device, num_nodes, len(sources))
-    (low, high), both_ways = csr.simple_edges(sources.to(worker), targets.to(worker))
+    (low, high), both_ways = simple_edges(sources.to(worker), targets.to(worker))
     return GraphData(num_nodes, (low.to(device), high.to(device)), coded, listed_both_ways=both_ways)
 
 

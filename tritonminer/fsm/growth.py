@@ -14,13 +14,13 @@ import operator
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from typing import cast
 
+from ..csr.statistics import Statistics
+from ..plan.order import Goal
+from ..plan.search import plan_search
 from ..programs.searches import SearchPlan
 from ..runtime.limits import MAX_PATTERN_VERTICES
 from ..shapes.labels import Colour, colour_of
 from ..shapes.shape import Shape, canonical
-from ..storage.statistics import Statistics
-from .order import Goal
-from .search import plan_search
 
 Labelling = tuple[int, ...]
 Level = dict[Shape, list[Labelling]]

@@ -11,8 +11,8 @@ from torch import Tensor
 
 from ..errors import InputError, InputTypeError
 from ..shapes.labels import Label, as_known
+from .arrays import as_tensor, whole_numbers
 from .foreign import type_name
-from .inputs import as_tensor, whole_numbers
 
 
 class Coded(NamedTuple):

@@ -16,6 +16,8 @@ import torch
 from torch import Tensor
 
 from ..graph import Graph, as_graph, data_of
+from ..inputs.foreign import is_instance
+from ..inputs.labels import Coded
 from ..pattern import shape_of
 from ..plan.backtracking import Target
 from ..plan.tries import Tally, plan_trie
@@ -24,8 +26,6 @@ from ..runtime.collector import collector_paused
 from ..runtime.devices import HOST
 from ..runtime.limits import SMALL_BYTES, free_memory
 from ..shapes.labels import Label, as_known
-from ..storage.foreign import is_instance
-from ..storage.labels import Coded
 from .columns import Columns, FeatureColumn
 from .options import Choices, check_options
 

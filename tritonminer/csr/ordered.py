@@ -12,12 +12,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..inputs.labels import Coded
 from ..runtime.devices import HOST
 from ..runtime.limits import BYTES_TO_PREPARE_A_NODE, SMALL_BYTES, free_memory
 from ..shapes.labels import Colour, Label
-from . import csr
-from .colours import EdgeColours, colours_of
-from .labels import Coded
+from .arcs import EdgeColours, colours_of
+from .lists import MAX_CUDA_SORT_KEYS, Adjacency, Edges, adjacency, chunks_of, renumbered
 from .statistics import Statistics, degree_class_limits, summarise
 
 _SAMPLED_WEDGES = 4096
@@ -59,8 +59,8 @@ class OrderedGraph:
         return self.degree_counts[-1][0] if self.degree_counts else 0
 
     @property
-    def lists(self) -> csr.Adjacency:
-        return csr.Adjacency(self.rowptr, self.col, self.higher_ptr, self.low, self.high)
+    def lists(self) -> Adjacency:
+        return Adjacency(self.rowptr, self.col, self.higher_ptr, self.low, self.high)
 
     @property
     def nbytes(self) -> int:
@@ -136,7 +136,7 @@ class OrderedGraph:
 
 def checksum(values: Tensor) -> int:
     total = torch.zeros((), dtype=torch.int64, device=values.device)
-    for part in csr.chunks_of(values):
+    for part in chunks_of(values):
         mixed = torch.arange(part.start, part.stop, device=values.device).mul_(0x2545F4914F6CDD1D).add_(values[part])
         mixed *= 0x5851F42D4C957F2D
         total += mixed.bitwise_xor_(mixed >> 29).mul_(mixed >> 17).sum()
@@ -145,7 +145,7 @@ def checksum(values: Tensor) -> int:
 
 def preparing_device(wanted: torch.device, nodes: int, pairs: int) -> torch.device:
     """`wanted` if it can sort this many pairs of vertices, and otherwise the host."""
-    if wanted.type != "cuda" or pairs > csr.MAX_CUDA_SORT_KEYS:
+    if wanted.type != "cuda" or pairs > MAX_CUDA_SORT_KEYS:
         return HOST
     needed = _BYTES_TO_SORT_A_PAIR * pairs + BYTES_TO_PREPARE_A_NODE * nodes
     return wanted if needed <= SMALL_BYTES or needed <= free_memory(wanted) else HOST
@@ -156,11 +156,11 @@ def size_in_bytes(nodes: int, edges: int, labelled: bool, arcs: int = 0) -> int:
     return (16 + 4 * arcs) * edges + (28 + 8 * labelled) * nodes + 16
 
 
-def order_by_degree(edges: csr.Edges, degrees: Tensor, labels: Coded) -> OrderedGraph:
+def order_by_degree(edges: Edges, degrees: Tensor, labels: Coded) -> OrderedGraph:
     degrees, original = torch.sort(degrees, stable=True)
     numbers = torch.arange(len(original), dtype=torch.int32, device=original.device)
-    edges = csr.renumbered(edges, torch.empty_like(numbers).index_copy_(0, original, numbers))
-    return orient(csr.adjacency(edges, degrees), original, *coded_in_order(labels, original))
+    edges = renumbered(edges, torch.empty_like(numbers).index_copy_(0, original, numbers))
+    return orient(adjacency(edges, degrees), original, *coded_in_order(labels, original))
 
 
 def with_colours(graph: OrderedGraph, pairs: Tensor | None, edge_labels: Coded, directed: bool) -> OrderedGraph:
@@ -179,9 +179,7 @@ def coded_in_order(labels: Coded, original: Tensor) -> tuple[Tensor | None, dict
     return Coded(None if labels.values is None else labels.values[original], labels.names).codes()
 
 
-def orient(
-    lists: csr.Adjacency, original: Tensor, labels: Tensor | None, label_codes: dict[Label, int]
-) -> OrderedGraph:
+def orient(lists: Adjacency, original: Tensor, labels: Tensor | None, label_codes: dict[Label, int]) -> OrderedGraph:
     """Finish a graph whose vertices are already in their final order."""
     rowptr, col, higher_ptr, low, _ = lists
     degrees = rowptr.diff()
@@ -207,7 +205,7 @@ def orient(
     )
 
 
-def _sampled_triangles(lists: csr.Adjacency) -> float:
+def _sampled_triangles(lists: Adjacency) -> float:
     """A rough figure for the cost model, from a fixed sample of wedges: the same on every device."""
     tensors = torch.arange(1, _SAMPLED_WEDGES + 1, device=lists.col.device), *lists
     on_host = lists.col.device == HOST  # where numpy is three times as quick on so few values
@@ -225,7 +223,7 @@ def _sampled_triangles(lists: csr.Adjacency) -> float:
 
 
 def _edges_between_classes(
-    lists: csr.Adjacency, degrees: Tensor, degree_counts: tuple[tuple[int, int], ...]
+    lists: Adjacency, degrees: Tensor, degree_counts: tuple[tuple[int, int], ...]
 ) -> list[list[int]]:
     limits, low, high = degree_class_limits(degree_counts), lists.low, lists.high
     classes = len(limits)
@@ -235,13 +233,13 @@ def _edges_between_classes(
         return _edges_between_ranges(lists, np.searchsorted(degrees.numpy(), limits, "right").tolist())
     class_of = torch.bucketize(degrees, torch.tensor(limits, device=low.device)).to(torch.uint8)
     tally = torch.zeros(classes * classes, dtype=torch.int64, device=low.device)
-    for chunk in csr.chunks_of(low):
+    for chunk in chunks_of(low):
         pairs = class_of.index_select(0, low[chunk]) * classes + class_of.index_select(0, high[chunk])
         tally += torch.bincount(pairs, minlength=len(tally))
     return tally.view(classes, classes).tolist()
 
 
-def _edges_between_ranges(lists: csr.Adjacency, stops: list[int]) -> list[list[int]]:
+def _edges_between_ranges(lists: Adjacency, stops: list[int]) -> list[list[int]]:
     """For classes that are the ranges of vertices up to each stop. Comparing is ten times quicker than looking up."""
     higher_ptr, high = lists.higher_ptr.numpy(), lists.high.numpy()
     tally = []

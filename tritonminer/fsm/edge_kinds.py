@@ -8,11 +8,11 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
+from ..csr.arcs import NO_ARC
+from ..csr.lists import chunks
+from ..csr.ordered import OrderedGraph
 from ..kernels.tensors import take
 from ..shapes.labels import Colour, Label, colour_of
-from ..storage.colours import NO_ARC
-from ..storage.csr import chunks
-from ..storage.ordered import OrderedGraph
 
 
 def _links(graph: OrderedGraph, edges: slice) -> Iterator[tuple[Tensor, Tensor, Tensor | None]]:

@@ -1,0 +1,1 @@
+"""Frequent subgraph mining: levels of patterns, their growth, and the ways to find their supports."""

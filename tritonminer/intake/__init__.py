@@ -1,1 +1,0 @@
-"""The graphs that users hand over as files, lists or batches."""
