@@ -25,7 +25,7 @@ def assert_polynomials_hold(backend_name, seed, modulus, device):
 
     def value(output, item):
         def read(place, source):
-            return own[source][item] if place == p.OWN else at_ends[source][ends[place][item]]
+            return own[source][item] if place == p.AT_ITEM else at_ends[source][ends[place][item]]
 
         exact = sum(times * math.prod(read(*factor) for factor in factors) for times, factors in output.terms)
         return exact % modulus if modulus else wrapped(exact)

@@ -19,7 +19,7 @@ from torch_geometric.data import Data
 
 import tritonminer as tm
 
-pytestmark = pytest.mark.short_way
+pytestmark = pytest.mark.small_graphs
 # The most pairs with a small graph's plan, on the small-graph route, and built by torch.
 PAIR_LIMITS, NODE_LIMIT = (999, 2048, 16_383), 2048
 OPTIONS = [

@@ -11,7 +11,7 @@ import torch
 import tritonminer as tm
 from tritonminer.kernels.tensors import exact_sum
 
-pytestmark = pytest.mark.short_way
+pytestmark = pytest.mark.small_graphs
 ENGINE = {"tasks": "edge"}  # a way of working that only the engine has
 
 

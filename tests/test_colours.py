@@ -20,7 +20,7 @@ HOSTS = {
     "both": random_host(2, True, "xy", density=0.35),
 }
 DIRECTED = HOSTS["directed"]
-SHORT_WAY = pytest.param("short", marks=pytest.mark.short_way)
+SHORT_WAY = pytest.param("short", marks=pytest.mark.small_graphs)
 
 
 def patterns_for(name, seeds):

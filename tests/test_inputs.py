@@ -14,7 +14,7 @@ from torch_geometric.data import Data
 
 import tritonminer as tm
 
-pytestmark = pytest.mark.short_way
+pytestmark = pytest.mark.small_graphs
 EITHER_ROUTE = pytest.mark.parametrize("options", [{}, {"disable": {"sharing"}}], ids=["small", "engine"])
 
 

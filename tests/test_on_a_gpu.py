@@ -16,7 +16,7 @@ import torch
 
 import tritonminer as tm
 
-pytestmark = [pytest.mark.gpu, pytest.mark.short_way]
+pytestmark = [pytest.mark.gpu, pytest.mark.small_graphs]
 ROOT = Path(__file__).parents[1]
 EDGES = torch.tensor(list(nx.gnm_random_graph(24, 70, seed=1).edges)).T
 LABELS = torch.arange(24) % 2

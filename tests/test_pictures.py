@@ -16,7 +16,7 @@ from tritonminer.pattern import shape_of
 from tritonminer.pictures import charts
 from tritonminer.pictures.layout import layout_of
 
-pytestmark = pytest.mark.short_way
+pytestmark = pytest.mark.small_graphs
 ROOT = Path(__file__).parents[1]
 EXAMPLE = str(ROOT / "examples" / "communities.txt")
 

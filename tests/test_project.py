@@ -25,7 +25,7 @@ BLOCKS = [
 ]
 
 
-@pytest.mark.short_way
+@pytest.mark.small_graphs
 @pytest.mark.parametrize(("language", "code"), BLOCKS)
 def test_the_manuals_examples_run(language, code, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -36,7 +36,7 @@ def test_the_manuals_examples_run(language, code, tmp_path, monkeypatch):
         assert [main(shlex.split(line)[1:]) for line in code.splitlines()] == [0] * len(code.splitlines())
 
 
-@pytest.mark.short_way
+@pytest.mark.small_graphs
 def test_the_tutorial_runs_from_top_to_bottom_in_an_empty_folder(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(re.findall(r"```python\n(.*?)```", TUTORIAL.read_text(), re.DOTALL)), {})

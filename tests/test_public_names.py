@@ -33,7 +33,7 @@ def test_the_options_are_all_described():
     assert set(re.findall(r"(?m)^ +(\w+): ", tm.Options.__doc__)) == tm.Options.__optional_keys__
 
 
-@pytest.mark.short_way
+@pytest.mark.small_graphs
 @pytest.mark.parametrize("public", [*DOCUMENTED, tm, tm.Graph, tm.Options], ids=lambda public: public.__name__)
 def test_a_docstrings_example_runs(public, monkeypatch):
     monkeypatch.chdir(Path(__file__).parents[1])

@@ -31,7 +31,7 @@ OPTIONS = [
     {"disable": {"counting"}},
     {"disable": {"sharing", "reuse"}},
 ]
-EITHER_WAY = pytest.mark.parametrize("way", ["engine", pytest.param("short", marks=pytest.mark.short_way)])
+EITHER_WAY = pytest.mark.parametrize("way", ["engine", pytest.param("short", marks=pytest.mark.small_graphs)])
 
 
 @functools.cache

@@ -14,7 +14,7 @@ from tritonminer.kernels.cpu.small import launch
 from tritonminer.mining.query import Query
 from tritonminer.pyg import AddMotifFeatures
 
-pytestmark = pytest.mark.short_way
+pytestmark = pytest.mark.small_graphs
 SAMPLES = [oracle.random_sample(seed, 9, 0.45, "ab") for seed in range(3)]
 PATTERNS = [
     *oracle.small_patterns(4),

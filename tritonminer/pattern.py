@@ -19,7 +19,7 @@ from .runtime.advice import warn_once
 from .runtime.choices import FormatName
 from .runtime.limits import MAX_CENSUS_VERTICES, MAX_DIRECTED_CENSUS_VERTICES, MAX_PATTERN_VERTICES
 from .runtime.untraced import untraced
-from .shapes.labels import Label, colour_of
+from .shapes.labels import Label, constraint_of
 from .shapes.motifs import directed_motifs, undirected_motifs
 from .shapes.names import Named, family_edges, name_of, parse_name
 from .shapes.shape import Edge, Shape, canonical, sorted_edges
@@ -66,9 +66,9 @@ def _checked_edge_labels(labels: Any, edges: list[Edge], directed: bool) -> list
         return [None] * len(edges)
     if isinstance(labels, Mapping):
         ways = [(edge,) if directed else (edge, edge[::-1]) for edge in edges]
-        if strangers := [edge for edge in labels if not any(edge in own for own in ways)]:
+        if strangers := [edge for edge in labels if not any(edge in spellings for spellings in ways)]:
             raise InputError(f"the edge labels name {strangers[0]!r}, which the pattern does not have")
-        labels = [next((labels[way] for way in own if way in labels), None) for own in ways]
+        labels = [next((labels[way] for way in spellings if way in labels), None) for spellings in ways]
     if isinstance(labels, str) or not isinstance(labels, Iterable):
         raise InputTypeError(f"a pattern's edge labels must be a sequence, not {labels!r}")
     if len(labels := list(labels)) != len(edges):
@@ -99,10 +99,10 @@ def _is_directed(named: Named, directed: bool | None) -> bool:
     return bool(named.directed if directed is None else directed)
 
 
-def _coloured(shape: Shape, edges: list[Edge], edge_labels: list[Label | None], directed: bool) -> Shape:
-    coloured = [(edge, colour_of(directed, label)) for edge, label in zip(edges, edge_labels)]
-    if (whole := shape.with_edges(coloured)) is None:
-        clash = next(edges[count] for count in range(len(edges)) if shape.with_edges(coloured[: count + 1]) is None)
+def _constrained(shape: Shape, edges: list[Edge], edge_labels: list[Label | None], directed: bool) -> Shape:
+    constrained = [(edge, constraint_of(directed, label)) for edge, label in zip(edges, edge_labels)]
+    if (whole := shape.with_edges(constrained)) is None:
+        clash = next(edges[count] for count in range(len(edges)) if shape.with_edges(constrained[: count + 1]) is None)
         raise InputError(f"the pattern has the edge {clash} twice, with different labels")
     return whole
 
@@ -161,7 +161,7 @@ class Pattern:
             hint = "" if shape.neighbours[0] else " (vertices are numbered from 0)"
             raise InputError(f"the pattern is disconnected: no edges connect vertex 0 to vertex {min(pieces[1])}{hint}")
         by_edge = _checked_edge_labels(named.edge_labels if edge_labels is None else edge_labels, given, directed)
-        self._shape = _coloured(shape, given, by_edge, directed)
+        self._shape = _constrained(shape, given, by_edge, directed)
         if len(set(given)) < len(given):
             warn_once(f"the pattern {given} repeats an edge, which counts once: graphs have no parallel edges")
 
@@ -195,7 +195,7 @@ class Pattern:
     @property
     def edges(self) -> tuple[Edge, ...]:
         """Sorted: each edge once, as `(u, v)` with `u < v`, or each arc of a directed pattern."""
-        return tuple(self._shape.links) if self._shape.colours else self._shape.edges
+        return tuple(self._shape.links) if self._shape.constraints else self._shape.edges
 
     @property
     def directed(self) -> bool:

@@ -211,10 +211,10 @@ class AddMotifFeatures(BaseTransform):
             counts = self._counts(union, dtype)
         except CountOverflowError:  # only the graphs that overflow may change their dtype
             return list(map(self, graphs))
-        rows = [own.shape[1] for own in edges] if self.edges else list(nodes)
+        rows = [part.shape[1] for part in edges] if self.edges else list(nodes)
         with collector_paused():
             # Each gets a copy, since a view would keep, and save, the whole batch's counts.
-            return [self._attach(copy.copy(data), own.clone()) for data, own in zip(graphs, counts.split(rows))]
+            return [self._attach(copy.copy(data), part.clone()) for data, part in zip(graphs, counts.split(rows))]
 
     @untraced
     def apply(self, graphs: Iterable[Any], *, batch_size: int | None = None, progress: bool = False) -> list[Any]:

@@ -116,9 +116,9 @@ def _list(context: Context) -> None:
         if context.ranks == 1
         else [path.with_stem(f"{path.stem}.rank{r}") for r in range(context.ranks)]
     )
-    own = shards and _output(context, shards[context.rank])
+    our_shard = shards and _output(context, shards[context.rank])
     graph, listed = context.graph(), 0
-    if not own and context.ranks > 1:  # rank 0 alone lists the few that are wanted
+    if not our_shard and context.ranks > 1:  # rank 0 alone lists the few that are wanted
         if context.rank:
             return
         context.leave_group()
@@ -130,10 +130,12 @@ def _list(context: Context) -> None:
             listed += len(batch)
             yield batch
 
-    if own:
+    if our_shard:
         # The inner block ends only when every rank has written its share, so no shard appears alone.
-        with whole_file(own) as out, context.together():
-            writers.write_text(out, writers.match_lines(graph, counted(), pattern.num_vertices, own.suffix.lower()))
+        with whole_file(our_shard) as out, context.together():
+            writers.write_text(
+                out, writers.match_lines(graph, counted(), pattern.num_vertices, our_shard.suffix.lower())
+            )
         total, names = context.total(listed), [str(shard) for shard in shards]
         context.report(
             {"pattern": pattern.name, "count": total, "files": names},

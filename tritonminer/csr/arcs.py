@@ -10,14 +10,14 @@ from torch import Tensor
 
 from ..errors import InputError
 from ..inputs.labels import Coded
-from ..shapes.labels import Colour, Label
+from ..shapes.labels import EdgeConstraint, Label
 from .lists import Adjacency, chunks_of, pack
 
 NO_ARC = 0
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class EdgeColours:
+class ArcCodes:
     """For each edge, int32: `NO_ARC`, or 1 more than the code of the arc's label."""
 
     forward: Tensor  # from `low` to `high`
@@ -28,21 +28,21 @@ class EdgeColours:
     def directed(self) -> bool:
         return self.backward is not self.forward
 
-    def mapped(self, function: Callable[[Tensor], Tensor]) -> EdgeColours:
+    def mapped(self, function: Callable[[Tensor], Tensor]) -> ArcCodes:
         forward = function(self.forward)
-        return EdgeColours(forward, function(self.backward) if self.directed else forward, self.label_codes)
+        return ArcCodes(forward, function(self.backward) if self.directed else forward, self.label_codes)
 
-    def have(self, colour: Colour) -> Tensor:
-        """Whether each edge has the colour, from `low` to `high`."""
+    def have(self, constraint: EdgeConstraint) -> Tensor:
+        """Whether each edge has the constraint, from `low` to `high`."""
         fits = torch.ones_like(self.forward, dtype=torch.bool)
-        for arcs, is_there in ((self.forward, colour.forward), (self.backward, colour.backward)):
+        for arcs, is_there in ((self.forward, constraint.forward), (self.backward, constraint.backward)):
             if is_there is not None:
                 fits &= arcs != NO_ARC if is_there else arcs == NO_ARC
-        for arcs, label in ((self.forward, colour.forward_label), (self.backward, colour.backward_label)):
+        for arcs, label in ((self.forward, constraint.forward_label), (self.backward, constraint.backward_label)):
             if label is not None:
                 fits &= arcs == self._stored(label)
-        if colour.label is not None:
-            fits &= torch.maximum(self.forward, self.backward) == self._stored(colour.label)
+        if constraint.label is not None:
+            fits &= torch.maximum(self.forward, self.backward) == self._stored(constraint.label)
         return fits
 
     def _stored(self, label: Label) -> int:
@@ -60,7 +60,7 @@ class EdgeColours:
         return int(differs.nonzero()[0]) if self.directed and bool(differs.any()) else None
 
 
-def colours_of(lists: Adjacency, pairs: Tensor, labels: Coded, directed: bool) -> EdgeColours:
+def arc_codes_of(lists: Adjacency, pairs: Tensor, labels: Coded, directed: bool) -> ArcCodes:
     """From the `[2, pairs]` of vertices that the lists were built from, loops and repeats included."""
     keys, (codes, label_codes) = pack(lists.low, lists.high), labels.codes()
     arcs = torch.full((1 + directed, len(keys)), NO_ARC, dtype=torch.int32, device=keys.device)
@@ -76,7 +76,7 @@ def colours_of(lists: Adjacency, pairs: Tensor, labels: Coded, directed: bool) -
     if not bool((arcs != NO_ARC).any(0).all()):
         raise InputError("an edge of the lists has no arc")
     forward = arcs[0]
-    return EdgeColours(forward, arcs[1] if directed else forward, label_codes)
+    return ArcCodes(forward, arcs[1] if directed else forward, label_codes)
 
 
 def distinct_pairs(

@@ -15,8 +15,8 @@ from torch import Tensor
 from ..inputs.labels import Coded
 from ..runtime.devices import HOST
 from ..runtime.limits import BYTES_TO_PREPARE_A_NODE, SMALL_BYTES, free_memory
-from ..shapes.labels import Colour, Label
-from .arcs import EdgeColours, colours_of
+from ..shapes.labels import EdgeConstraint, Label
+from .arcs import ArcCodes, arc_codes_of
 from .lists import MAX_CUDA_SORT_KEYS, Adjacency, Edges, adjacency, chunks_of, renumbered
 from .statistics import Statistics, degree_class_limits, summarise
 
@@ -40,7 +40,7 @@ class OrderedGraph:
     degree_counts: tuple[tuple[int, int], ...]  # (degree, vertices that have it), ascending
     max_higher_degree: int
     statistics: Statistics
-    colours: EdgeColours | None = None
+    arcs: ArcCodes | None = None
 
     @property
     def device(self) -> torch.device:
@@ -67,7 +67,7 @@ class OrderedGraph:
         return self.size_of_part(self.num_nodes, self.num_edges)
 
     def size_of_part(self, nodes: int, edges: int) -> int:
-        arcs = 0 if self.colours is None else 1 + self.colours.directed
+        arcs = 0 if self.arcs is None else 1 + self.arcs.directed
         return size_in_bytes(nodes, edges, self.labels is not None, arcs)
 
     def mapped(self, function: Callable[[Tensor], Tensor]) -> OrderedGraph:
@@ -75,7 +75,7 @@ class OrderedGraph:
         tensors: dict[str, Any] = {
             name: function(held) for name, held in vars(self).items() if isinstance(held, Tensor)
         }
-        return dataclasses.replace(self, colours=self.colours and self.colours.mapped(function), **tensors)
+        return dataclasses.replace(self, arcs=self.arcs and self.arcs.mapped(function), **tensors)
 
     def to(self, device: torch.device) -> OrderedGraph:
         return self if device == self.device else self.mapped(lambda tensor: tensor.to(device))
@@ -86,7 +86,7 @@ class OrderedGraph:
         return {}
 
     @functools.cached_property
-    def lists_by_colour(self) -> dict[Colour, Any]:
+    def lists_by_constraint(self) -> dict[EdgeConstraint, Any]:
         """The last few that queries have read, so that an anchored one does no work for the whole graph."""
         return {}
 
@@ -100,11 +100,11 @@ class OrderedGraph:
         if "_fingerprint" not in vars(self):
             tensors = copy.rowptr, copy.col, copy.original, copy.labels
             sums: list[Any] = [0 if tensor is None else checksum(tensor) for tensor in tensors]
-            if colours := copy.colours:
+            if arcs := copy.arcs:
                 sums += [
-                    checksum(colours.forward),
-                    colours.directed and checksum(colours.backward),
-                    colours.label_codes,
+                    checksum(arcs.forward),
+                    arcs.directed and checksum(arcs.backward),
+                    arcs.label_codes,
                 ]
             vars(self)["_fingerprint"] = self.num_nodes, self.num_edges, sums, self.label_codes
         return vars(self)["_fingerprint"]
@@ -152,7 +152,7 @@ def preparing_device(wanted: torch.device, nodes: int, pairs: int) -> torch.devi
 
 
 def size_in_bytes(nodes: int, edges: int, labelled: bool, arcs: int = 0) -> int:
-    """Of the tensors of an `OrderedGraph`, whose colours take `arcs` words for each edge."""
+    """Of the tensors of an `OrderedGraph`, whose arc codes take `arcs` words for each edge."""
     return (16 + 4 * arcs) * edges + (28 + 8 * labelled) * nodes + 16
 
 
@@ -163,15 +163,15 @@ def order_by_degree(edges: Edges, degrees: Tensor, labels: Coded) -> OrderedGrap
     return orient(adjacency(edges, degrees), original, *coded_in_order(labels, original))
 
 
-def with_colours(graph: OrderedGraph, pairs: Tensor | None, edge_labels: Coded, directed: bool) -> OrderedGraph:
+def with_arcs(graph: OrderedGraph, pairs: Tensor | None, edge_labels: Coded, directed: bool) -> OrderedGraph:
     """From the `[2, pairs]` of nodes that it was built from, if those have a direction or labels."""
     if pairs is None or not (directed or edge_labels.values is not None):
         return graph
     vertices = graph.positions().index_select(0, pairs.to(graph.device).reshape(-1)).view(pairs.shape)
     values = None if edge_labels.values is None else edge_labels.values.to(graph.device)
-    colours = colours_of(graph.lists, vertices, Coded(values, edge_labels.names), directed)
-    statistics = graph.statistics.with_arcs(graph.num_edges, colours.mutual_edges(), colours.label_counts())
-    return dataclasses.replace(graph, colours=colours, statistics=statistics)
+    arcs = arc_codes_of(graph.lists, vertices, Coded(values, edge_labels.names), directed)
+    statistics = graph.statistics.with_arcs(graph.num_edges, arcs.mutual_edges(), arcs.label_counts())
+    return dataclasses.replace(graph, arcs=arcs, statistics=statistics)
 
 
 def coded_in_order(labels: Coded, original: Tensor) -> tuple[Tensor | None, dict[Label, int]]:

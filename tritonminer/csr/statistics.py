@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..shapes.labels import Colour, Label, label_order
+from ..shapes.labels import EdgeConstraint, Label, label_order
 
 CLASSES = 5  # an estimate for k vertices sums 5^k terms
 _SPARSE_DEGREE = 4.0
@@ -66,14 +66,14 @@ class Statistics:
         kept = tuple((label, _EVEN_SHARE if evenly else shares.get(label, 0.0)) for label in wanted)
         return self if kept == self.label_shares else dataclasses.replace(self, label_shares=kept)
 
-    def share_of(self, colour: Colour) -> float:
+    def share_of(self, constraint: EdgeConstraint) -> float:
         """Of the edges, taken in either direction."""
         mutual, known = self.mutual_share, dict(self.edge_label_shares)
-        arcs = {colour.forward, colour.backward}
+        arcs = {constraint.forward, constraint.backward}
         by_arcs = (
             1.0 if arcs == {None} else mutual if arcs == {True} else (1 + (mutual if None in arcs else -mutual)) / 2
         )
-        return by_arcs * math.prod(known.get(label, 0.0) if known else _EVEN_SHARE for label in colour.labels)
+        return by_arcs * math.prod(known.get(label, 0.0) if known else _EVEN_SHARE for label in constraint.labels)
 
     def with_arcs(self, edges: int, mutual_edges: int, label_counts: Mapping[Label, int]) -> Statistics:
         if self.is_small:

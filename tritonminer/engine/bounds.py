@@ -20,7 +20,7 @@ from ..kernels.tensors import take
 from ..plan.algebra.expressions import (
     AtEnd,
     CliquesOnEdge,
-    Coloured,
+    Constrained,
     Direction,
     Expression,
     FourCycles,
@@ -56,7 +56,7 @@ class Bounds:
         return visited_singly or self.of(expression) < INT64_LIMIT
 
     def _bound(self, expression: Expression) -> int:
-        # A join that only feeds a total books each map at any one of its vertices: hence the factor.
+        # A join that only feeds a total adds each map to any one of its vertices: hence the factor.
         by_degree = expression.size * rooted_maps_bound(self._graph, expression.size, expression.arity)
         if by_degree < INT64_LIMIT or not any(isinstance(part, Join | LocalSquares) for part in expression.closure):
             return by_degree
@@ -81,7 +81,7 @@ class Bounds:
     def _ceiling_of(self, expression: Expression) -> _Ceiling:
         ones = self._ones
         match expression:
-            case Ones() | Coloured():
+            case Ones() | Constrained():
                 return _Ceiling(ones, ones)
             case AtEnd(of, end):
                 values = self._ceiling(of).first

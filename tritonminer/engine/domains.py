@@ -55,9 +55,9 @@ def filtered_domains(
     """
     bits = by_label_and_degree(run, shape) if bits is None else bits
     for vertex, node in (anchors or {}).items():
-        own = bits[node] & 1 << vertex
+        anchor_bit = bits[node] & 1 << vertex
         bits &= ~(1 << vertex)
-        bits[node] |= own
+        bits[node] |= anchor_bit
     tests = torch.tensor(neighbour_tests(shape), device=run.device)
     nodes = bits.nonzero().squeeze(1).int()
     for _ in range(_MOST_ROUNDS if len(nodes) else 0):

@@ -12,7 +12,7 @@ from torch import Tensor
 from ..plan.algebra.expressions import (
     DEGREE,
     CliquesOnEdge,
-    Coloured,
+    Constrained,
     Direction,
     Expression,
     FourCycles,
@@ -87,7 +87,7 @@ class Evaluator:
         for key in wanted:
             self._expect(key)
         while self._waiting:
-            held = sum(values.nbytes for (own, _), values in self._values.items() if not isinstance(own, Direction))
+            held = sum(values.nbytes for (value, _), values in self._values.items() if not isinstance(value, Direction))
             batch = self._next_batch(is_full=held > self._room)
             with self.run.holding(held):
                 self._values |= zip(batch, self._pass([expression for expression, _ in batch], batch[0][1]))
@@ -118,7 +118,9 @@ class Evaluator:
     def _extra_bytes(self, expression: Expression) -> int:
         """What it adds to a batch, beyond what is held until the end anyway."""
         if isinstance(expression, Join):
-            return 8 * sum(own.arity * self.passes.length(own.arity) for own in (expression, *expression.step_weights))
+            return 8 * sum(
+                array.arity * self.passes.length(array.arity) for array in (expression, *expression.step_weights)
+            )
         return 3 * 2 * 8 * self.passes.length(2) if isinstance(expression, OverTriangles) else 0
 
     def _pass(self, batch: list[Any], modulus: int) -> Iterable[Tensor]:
@@ -126,8 +128,8 @@ class Evaluator:
         match batch[0]:
             case Ones(_, label) if label is not None and graph.labels is not None:
                 return [(graph.labels == graph.label_code(label)).long()]
-            case Coloured(colour) if graph.colours is not None:
-                return [graph.colours.have(colour).long()]
+            case Constrained(constraint) if graph.arcs is not None:
+                return [graph.arcs.have(constraint).long()]
             case OverEdges():
                 return [self.run.degrees] if batch[0] == DEGREE else passes.sums_over_edges(batch, stored, modulus)
             case Total():

@@ -100,7 +100,7 @@ class Finder:
         others = {vertex: node for vertex, node in self._anchored.items() if vertex != plan.first}
         job = SearchJob(
             plan, self._roots(plan.first), others, self._domains and self._domains.bits, names, batch_rows,
-            coloured_lists=run.coloured_lists, is_eager=is_full and run.may_stop_early, uses_threads=is_full,
+            constrained_lists=run.constrained_lists, is_eager=is_full and run.may_stop_early, uses_threads=is_full,
         )  # fmt: skip
         for piece in run.backend.backtrack(job):
             yield piece

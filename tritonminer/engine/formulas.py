@@ -79,7 +79,7 @@ def compute_columns(
     passes = [(small, 0), *((large, modulus) for modulus in moduli)]
     evaluator = Evaluator(run, 1 / max(1, kernel_passes(tuple(_terms(formulas)))))
     plans = [(for_columns(tuple(group)), modulus) for group, modulus in passes]
-    evaluator.compute([evaluator.key(value, m) for plan, m in plans for value in (*plan.own, *plan.at_ends)])
+    evaluator.compute([evaluator.key(value, m) for plan, m in plans for value in (*plan.at_items, *plan.at_ends)])
     tables = (evaluator.passes.table(group, arity, evaluator.stored(m), m) for group, m in passes)
     exact, *residues = (table if rows is None else table.index_select(0, rows) for table in tables)
     if not large:

@@ -86,10 +86,10 @@ class Level:
 
     def columns(self, rows: Tensor | None = None) -> list[Tensor]:
         """The vertices at every depth, for each of `rows`."""
-        own = self.vertices if rows is None else take(self.vertices, rows)
+        newest = self.vertices if rows is None else take(self.vertices, rows)
         if self.above is None or self.parents is None:
-            return [own]
-        return [*self.above.columns(self.parents if rows is None else take(self.parents, rows)), own]
+            return [newest]
+        return [*self.above.columns(self.parents if rows is None else take(self.parents, rows)), newest]
 
 
 class Expansion(Protocol):

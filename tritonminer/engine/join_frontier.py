@@ -42,10 +42,10 @@ def _sharing_tables(jobs: Sequence[JoinJob]) -> list[list[JoinJob]]:
     """Group the programs that have a table of the first level in common, and those that have none."""
     groups: list[_Group] = []
     for job in jobs:
-        own = set(job.program.start.tables_at(0))
-        linked = [group for group in groups if group.tables & own or group.tables == own]
+        needed = set(job.program.start.tables_at(0))
+        linked = [group for group in groups if group.tables & needed or group.tables == needed]
         groups = [group for group in groups if not any(group is other for other in linked)]
-        tables = own.union(*(group.tables for group in linked))
+        tables = needed.union(*(group.tables for group in linked))
         groups.append(_Group(tables, [*(other for group in linked for other in group.jobs), job]))
     return [group.jobs for group in groups]
 
@@ -114,12 +114,12 @@ class _Interpreter:
                 self._follow(onward, child, times(inherited, child.weights, self.modulus), jobs, {})
             return
         for program, out in jobs:
-            own = self._scaled(values, level, program.coefficient)
+            scaled = self._scaled(values, level, program.coefficient)
             if onward is not None:
-                run.backend.scatter(level.as_rows(), self._bound(onward.step).expression(level, True), own, out)
+                run.backend.scatter(level.as_rows(), self._bound(onward.step).expression(level, True), scaled, out)
             else:  # with no roots, only the total matters, and the newest vertex is the nearest place
                 ends = [level.column(root) for root in program.roots or (level.depth,)]
-                out.index_add_(0, ends[0] if len(ends) == 1 else run.backend.locate(*ends), own)
+                out.index_add_(0, ends[0] if len(ends) == 1 else run.backend.locate(*ends), scaled)
             if self.modulus:
                 out %= self.modulus
 
@@ -158,8 +158,8 @@ class _Interpreter:
         keyed_by, centres = (table.nested or table).step, None
         lists = (source for source in keyed_by.within if source.stored is None)
         depths = [depth for source in lists for depth in (source.level, source.common_with) if depth is not None]
-        if own := [depth for depth in depths if depth <= level.depth]:
-            centres = level.column(max(own))
+        if matched_depths := [depth for depth in depths if depth <= level.depth]:
+            centres = level.column(max(matched_depths))
         spans = run.zeros(len(level)) + graph.num_nodes if centres is None else take(run.degrees, centres)
         for depth in (depth for depth in keyed_by.below if depth <= level.depth):
             spans = torch.minimum(spans, level.column(depth))

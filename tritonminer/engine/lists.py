@@ -62,8 +62,8 @@ class ListStep:
         if source.stored is not None:
             lists = level.at(source.level).stored[source.stored]
             lists = lists if weighted else lists._replace(weights=None)
-        elif source.colour is not None:
-            lists = self.run.coloured_lists(source.colour)
+        elif source.constraint is not None:
+            lists = self.run.constrained_lists(source.constraint)
         else:
             lists = self.run.neighbours[source.higher_only]
             if weighted and self.weights and source.weight is not None:

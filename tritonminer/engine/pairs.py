@@ -22,17 +22,17 @@ def count_at_pairs(run: Run, counts: Sequence[PairCount], pairs: Tensor) -> Tens
     """`[pairs, counts]`, for int32 `[pairs, 2]` of vertices. A loop gets zeros."""
     table = run.zeros(len(pairs) * len(counts)).view(len(pairs), len(counts))
     plans = list(dict.fromkeys(plan for count in counts for plan, _ in count.terms))
-    groups = grouped(plans, lambda plan: (plan.shape.labels[:2], plan.shape.colour(0, 1)) if run.sharing else plan)
+    groups = grouped(plans, lambda plan: (plan.shape.labels[:2], plan.shape.constraint(0, 1)) if run.sharing else plan)
     for rows in chunks(len(pairs), run.backend.piece_size):
         span = (rows.stop - rows.start) / (len(pairs) * max(len(groups), 1))
-        found = {plan: own for alike in groups for plan, own in _search(run, alike, pairs[rows], span).items()}
+        found = {plan: by_pair for alike in groups for plan, by_pair in _search(run, alike, pairs[rows], span).items()}
         for column, (terms, divisor) in enumerate(counts):
             table[rows, column] = sum(times * found[plan] for plan, times in terms) // divisor
     return table
 
 
 def _are_arcs(run: Run, sources: Tensor, targets: Tensor) -> Tensor:
-    arcs = run.graph.colours
+    arcs = run.graph.arcs
     assert arcs is not None
     by_number = torch.cat([arcs.forward, arcs.backward, arcs.forward.new_full((1,), NO_ARC)])  # -1 is no edge
     return by_number[run.backend.locate(sources, targets)] != NO_ARC
@@ -45,7 +45,7 @@ def _search(run: Run, plans: Sequence[SearchPlan], pairs: Tensor, span: float) -
     for ends, label in zip((sources, targets), plans[0].shape.labels):
         if label is not None and graph.labels is not None:
             suits &= take(graph.labels, ends) == graph.label_code(label)
-    if (wanted := plans[0].shape.colour(0, 1).backward) is not None:
+    if (wanted := plans[0].shape.constraint(0, 1).backward) is not None:
         suits &= _are_arcs(run, targets, sources) == wanted
     rows = suits.nonzero().squeeze(1).int()
     level = Level(take(targets, rows), span, rows, Level(sources, span))

@@ -73,8 +73,8 @@ class Passes:
 
     def _evaluate(self, plan: pointwise.Pointwise, items: range, stored: Stored, modulus: int, out: Tensor) -> None:
         if items:
-            own, at_ends = ([stored(value) for value in values] for values in (plan.own, plan.at_ends))
-            job = PolynomialJob(plan.program, items, own, at_ends, modulus, out)
+            at_items, at_ends = ([stored(value) for value in values] for values in (plan.at_items, plan.at_ends))
+            job = PolynomialJob(plan.program, items, at_items, at_ends, modulus, out)
             self.run.backend.evaluate_polynomials(job, self.run.budget)
             self.run.batch_done()
 
@@ -119,7 +119,7 @@ class Passes:
         return run.add_up(sums)
 
     def cliques(self, wanted: Sequence[CliquesOnEdge]) -> list[Tensor]:
-        run, sizes, tallies = self.run, [own.size for own in wanted], dict[int, Tensor]()
+        run, sizes, tallies = self.run, [clique.size for clique in wanted], dict[int, Tensor]()
 
         def tally(size: int, per_triangle: int = 0) -> Tensor:
             kernel = functools.partial(run.backend.tally_cliques, size=size, per_triangle=per_triangle)
@@ -150,7 +150,7 @@ class Passes:
         run = self.run
         with run.working(self._span * len(wanted)):
             by_arc = local_squares(run)
-        by_number = (self._by_arc_number(by_arc[int(own.adjacent)]) for own in wanted)
+        by_number = (self._by_arc_number(by_arc[int(squares.adjacent)]) for squares in wanted)
         return [run.add_up(values).view(2, self.length(2)) for values in by_number]
 
     def _triangle_weights(self, sums: Sequence[OverTriangles], stored: Stored, modulus: int) -> TriangleWeights:
@@ -158,15 +158,15 @@ class Passes:
             table = self.table([*weights, *(weight.flipped for weight in weights)], 2, stored, modulus)
             return table.view(self.length(2), 2, len(weights))
 
-        firsts, seconds = [own.first for own in sums], [own.second for own in sums]
+        firsts, seconds = [term.first for term in sums], [term.second for term in sums]
         has_seconds = set(seconds) != {Ones(2)}
-        if not has_seconds and not modulus and all(self.run.bounds.of(own) < _PAIRED_LIMIT for own in sums):
-            paired = self.table([linear([(own, 1), (own.flipped, 1 << 32)]) for own in firsts], 2, stored, 0)
+        if not has_seconds and not modulus and all(self.run.bounds.of(term) < _PAIRED_LIMIT for term in sums):
+            paired = self.table([linear([(term, 1), (term.flipped, 1 << 32)]) for term in firsts], 2, stored, 0)
             return TriangleWeights(paired.unsqueeze(1), second=None, symmetric=0, modulus=0, are_paired=True)
         return TriangleWeights(
             first=both_ways(firsts),
             second=both_ways(seconds) if has_seconds else None,
-            symmetric=bit_mask(column for column, own in enumerate(sums) if own.is_symmetric),
+            symmetric=bit_mask(column for column, term in enumerate(sums) if term.is_symmetric),
             modulus=modulus,
         )
 
@@ -215,11 +215,13 @@ class Passes:
     def matches(self, wanted: Sequence[Matches]) -> list[Tensor]:
         """Lists one plan's matches, for all the places that are wanted of it."""
         run = self.run
-        outputs = {own: run.zeros(own.arity * self.length(own.arity)) for own in wanted}
+        outputs = {search: run.zeros(search.arity * self.length(search.arity)) for search in wanted}
         for columns in list_matches(run, wanted[0].plan, self._span * len(outputs)):
             ones = torch.ones(len(columns[0]), dtype=torch.int64, device=run.device)
-            for own, out in outputs.items():
-                for place in own.places:
+            for search, out in outputs.items():
+                for place in search.places:
                     ends = [columns[vertex] for vertex in place]
                     out.index_add_(0, ends[0] if len(ends) == 1 else run.backend.locate(*ends), ones)
-        return [run.add_up(out if own.arity == 1 else out[: self.length(2)].clone()) for own, out in outputs.items()]
+        return [
+            run.add_up(out if search.arity == 1 else out[: self.length(2)].clone()) for search, out in outputs.items()
+        ]

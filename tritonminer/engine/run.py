@@ -18,7 +18,7 @@ from ..errors import MemoryLimitError
 from ..kernels.interface import Backend, Lists, neighbour_lists
 from ..kernels.tensors import take
 from ..runtime.limits import is_out_of_memory
-from ..shapes.labels import Colour
+from ..shapes.labels import EdgeConstraint
 from .bounds import Bounds
 from .progress import Progress
 
@@ -28,7 +28,7 @@ BYTES_PER_ROW = 64  # its vertex, parent, weight, count and offset, and the temp
 MIN_ROWS = 32  # a budget of a few bytes still has to finish
 _FIRST_LAZY_ROWS = 1024  # a query that may stop early starts with batches of this size
 _LAZY_GROWTH = 1.5
-_KEPT_COLOURS = 6  # all that unlabelled directed patterns have, whether induced or not
+_KEPT_CONSTRAINTS = 6  # all that unlabelled directed patterns have, whether induced or not
 _BATCH_WORK = 200_000  # the launches and Python of one batch take about as long as scanning so many elements
 
 
@@ -81,7 +81,7 @@ class Run:
         self.is_on_part = owned is not None
         self.owned = graph.vertices if owned is None else owned  # the vertices that matches may start from
         self.neighbours: dict[bool, Lists] = {higher: neighbour_lists(graph, higher) for higher in (False, True)}
-        self._by_colour: dict[Colour, Lists] = {}
+        self._by_constraint: dict[EdgeConstraint, Lists] = {}
         self.may_stop_early = False
         self.bounds = Bounds(graph)
         self.watch = settings.watch
@@ -169,22 +169,22 @@ class Run:
             numbers[arcs] = self.backend.locate(row_of_entries(graph.rowptr, arcs, len(numbers)), graph.col[arcs])
         return numbers
 
-    def coloured_lists(self, colour: Colour) -> Lists:
-        """Each vertex's neighbours whose edge, taken from it, has the colour."""
-        graph, kept = self.graph, self.graph.lists_by_colour
-        if colour not in self._by_colour:
-            assert graph.colours is not None
-            lists = kept.pop(colour, None)
+    def constrained_lists(self, constraint: EdgeConstraint) -> Lists:
+        """Each vertex's neighbours whose edge, taken from it, has the constraint."""
+        graph, kept = self.graph, self.graph.lists_by_constraint
+        if constraint not in self._by_constraint:
+            assert graph.arcs is not None
+            lists = kept.pop(constraint, None)
             if lists is None:
                 fits = take(
-                    torch.cat([graph.colours.have(colour), graph.colours.have(colour.flipped)]), self.arc_numbers
+                    torch.cat([graph.arcs.have(constraint), graph.arcs.have(constraint.flipped)]), self.arc_numbers
                 )
                 ids = torch.cat([graph.col[fits], graph.vertices[:1]])  # never empty, or it would have no address
                 lists = Lists.from_offsets(take(offsets_of(fits), graph.rowptr), ids)
-            self._by_colour[colour] = kept[colour] = lists
-            for oldest in list(kept)[:-_KEPT_COLOURS]:
+            self._by_constraint[constraint] = kept[constraint] = lists
+            for oldest in list(kept)[:-_KEPT_CONSTRAINTS]:
                 kept.pop(oldest, None)
-        return self._by_colour[colour]
+        return self._by_constraint[constraint]
 
     @contextlib.contextmanager
     def holding(self, size: int) -> Iterator[None]:

@@ -24,9 +24,9 @@ def edge_tasks(run: Run, roots: Level, step: ListStep) -> Iterator[Level]:
     total = sum(count for _, count in in_batches(run, roots, step.total))
     first = 0
     for edges in step.children(roots):
-        own = edges.select(run.share.edges(first, first + len(edges), total, run.device))
+        share = edges.select(run.share.edges(first, first + len(edges), total, run.device))
         first += len(edges)
-        yield own.with_span(edges.span)
+        yield share.with_span(edges.span)
 
 
 def _summed_over_edges(run: Run, *terms: tuple[Tensor, Tensor, Tensor]) -> Tensor:

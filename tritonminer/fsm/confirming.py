@@ -40,8 +40,8 @@ class Confirmer:
             if (images := self._parents.get(parent)) is None:
                 continue
             allowed = bits.new_zeros(len(images.nodes))
-            for own, vertex in enumerate(vertices):
-                allowed |= (images.bits >> own & 1) << vertex
+            for in_parent, vertex in enumerate(vertices):
+                allowed |= (images.bits >> in_parent & 1) << vertex
             others = sum(1 << vertex for vertex in range(shape.size) if vertex not in vertices)
             bits &= bits.new_full(bits.shape, others).index_copy_(0, images.nodes.long(), allowed | others)
         return bits
@@ -56,7 +56,7 @@ class Confirmer:
         # The smallest domain is the likeliest to fall short.
         for vertex in sorted((orbit[0] for orbit in shape.symmetry.orbits()), key=domains.counts.__getitem__):
             roots, plan = domains.candidates(vertex), plan_confirming(shape, vertex)
-            job = ConfirmingJob(plan, roots, domains.bits, confirmed, self._min_support, run.coloured_lists)
+            job = ConfirmingJob(plan, roots, domains.bits, confirmed, self._min_support, run.constrained_lists)
             for work in run.backend.confirm_roots(job):
                 run.spend(work)
             if int((take(confirmed, roots) >> vertex & 1).sum()) < self._min_support:

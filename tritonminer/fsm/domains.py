@@ -122,10 +122,10 @@ class DomainCounter:
             labels = tuple(names[code] for code in labellings[:, number].tolist())
             if (domains := filtered_domains(run, dataclasses.replace(plan.shape, labels=labels))) is not None:
                 filters = [Filter(domains.bits, 1 << level, 1 << level) for level in range(len(labels))]
-                own = _where(roots, (owners == number) & passes(filters[0], roots.vertices))
+                open_roots = _where(roots, (owners == number) & passes(filters[0], roots.vertices))
                 steps = [ListStep(run, step, keep) for step, keep in zip(plan.steps[1:], filters[1:])]
                 for width in (*_TRIAL_WIDTHS, None):
-                    own = self._confirm(own, steps, width, sizes)
+                    open_roots = self._confirm(open_roots, steps, width, sizes)
         return _where(roots, ~take(costly, owners))
 
 

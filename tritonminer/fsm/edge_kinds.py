@@ -12,18 +12,18 @@ from ..csr.arcs import NO_ARC
 from ..csr.lists import chunks
 from ..csr.ordered import OrderedGraph
 from ..kernels.tensors import take
-from ..shapes.labels import Colour, Label, colour_of
+from ..shapes.labels import EdgeConstraint, Label, constraint_of
 
 
 def _links(graph: OrderedGraph, edges: slice) -> Iterator[tuple[Tensor, Tensor, Tensor | None]]:
     """The label codes at the two ends, and what the graph stores of the edge or arc between them."""
     assert graph.labels is not None
-    low, high, colours = take(graph.labels, graph.low[edges]), take(graph.labels, graph.high[edges]), graph.colours
-    if colours is not None and colours.directed:
-        yield low, high, colours.forward[edges]
-        yield high, low, colours.backward[edges]
+    low, high, arcs = take(graph.labels, graph.low[edges]), take(graph.labels, graph.high[edges]), graph.arcs
+    if arcs is not None and arcs.directed:
+        yield low, high, arcs.forward[edges]
+        yield high, low, arcs.backward[edges]
     else:
-        yield torch.minimum(low, high), torch.maximum(low, high), None if colours is None else colours.forward[edges]
+        yield torch.minimum(low, high), torch.maximum(low, high), None if arcs is None else arcs.forward[edges]
 
 
 def _tally(keys: Tensor, codes: Tensor | None, most_codes: int) -> dict[tuple[int, int], int]:
@@ -35,11 +35,11 @@ def _tally(keys: Tensor, codes: Tensor | None, most_codes: int) -> dict[tuple[in
     return dict(zip(zip(take(distinct, both // most_codes).tolist(), (both % most_codes).tolist()), repeats.tolist()))
 
 
-def edge_kinds(graph: OrderedGraph, least: int) -> list[tuple[Colour, tuple[int, int]]]:
-    """Each colour with the label codes of its ends, but for those too rare to have a support of `least`."""
+def edge_kinds(graph: OrderedGraph, least: int) -> list[tuple[EdgeConstraint, tuple[int, int]]]:
+    """Each constraint with the label codes of its ends, but for those too rare to have a support of `least`."""
     assert graph.labels is not None
-    kinds, directed = len(graph.label_codes), graph.colours is not None and graph.colours.directed
-    names: list[Label | None] = [*(graph.colours.label_codes if graph.colours else ())] or [None]
+    kinds, directed = len(graph.label_codes), graph.arcs is not None and graph.arcs.directed
+    names: list[Label | None] = [*(graph.arcs.label_codes if graph.arcs else ())] or [None]
     common = torch.bincount(graph.labels, minlength=kinds) >= min(least, graph.num_nodes + 1)
     counts: Counter[tuple[int, int]] = Counter()
     for first, second, arcs in (links for part in chunks(graph.num_edges) for links in _links(graph, part)):
@@ -50,5 +50,5 @@ def edge_kinds(graph: OrderedGraph, least: int) -> list[tuple[Colour, tuple[int,
     for (key, code), count in sorted(counts.items()):
         source, target = divmod(key, kinds)
         if count * (1 + (source == target and not directed)) >= least:
-            found.append((colour_of(directed, names[code]), (source, target)))
+            found.append((constraint_of(directed, names[code]), (source, target)))
     return found

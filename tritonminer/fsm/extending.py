@@ -20,7 +20,7 @@ from ..inputs.labels import Coded
 from ..mining.query import Query
 from ..mining.small_graphs import is_steered, small_kernels
 from ..plan.tries import plan_one_search
-from ..shapes.labels import Colour
+from ..shapes.labels import EdgeConstraint
 from ..shapes.shape import Shape, canonical
 from . import growth
 
@@ -58,9 +58,9 @@ class Extender:
         self._kinds = list(dict.fromkeys((c, end) for c in partners for ends in partners[c].values() for end in ends))
         self._kind_of_arcs = self._kinds_by_entry(tags)
         rank, ranks = (query.team.rank, query.team.size) if query.team else (0, 1)
-        own = np.flatnonzero(self._owners % ranks == rank)
-        own = own[np.lexsort((self._owners[own], tags[own]))]
-        self._nodes_by_label = np.split(own, np.searchsorted(tags[own], self._labels[1:]))
+        roots = np.flatnonzero(self._owners % ranks == rank)
+        roots = roots[np.lexsort((self._owners[roots], tags[roots]))]
+        self._nodes_by_label = np.split(roots, np.searchsorted(tags[roots], self._labels[1:]))
         self._label_counts = np.bincount(tags)
         everywhere = np.packbits(np.ones(self._graphs, bool))
         self._parents = [_Parent(self._from_rarer_end(edge), everywhere) for edge in edges]
@@ -69,9 +69,9 @@ class Extender:
         def key(is_entering: Any, edge_tag: Any, tag: Any) -> Any:
             return (edge_tag * len(self._labels) + tag) * 2 + is_entering
 
-        def key_of(colour: Colour, label: int) -> int:
-            edge_label = next(iter(colour.labels), None)
-            return int(key(bool(colour.backward), self._edge_labels.index(edge_label), label))
+        def key_of(constraint: EdgeConstraint, label: int) -> int:
+            edge_label = next(iter(constraint.labels), None)
+            return int(key(bool(constraint.backward), self._edge_labels.index(edge_label), label))
 
         neighbours, forward, backward = self._small.entries()
         keys = np.stack([key(0, forward, tags[neighbours]), key(1, backward, tags[neighbours])], axis=1)
@@ -95,7 +95,7 @@ class Extender:
 
     def _children(self, parents: list[_Parent]) -> list[tuple[_Parent, int]] | None:
         """The frequent ones, with their supports. One may come several times."""
-        shapes = [(own.shape.size, own.shape.size + 1, len(self._kinds)) for own in parents]
+        shapes = [(parent.shape.size, parent.shape.size + 1, len(self._kinds)) for parent in parents]
         stops = np.cumsum(np.prod(shapes, axis=1))
         words = np.zeros(stops[-1] + 1, np.int64)  # the last says that a walk has given up
         tables = [table.reshape(shape) for table, shape in zip(np.split(words, stops), shapes)]
@@ -110,8 +110,8 @@ class Extender:
         children = []
         for (shape, _), counts, holds in zip(parents, tables, holders):
             for u, v, kind in np.argwhere(counts >= self._min_support).tolist():
-                colour, label = self._kinds[kind]
-                if (child := growth.with_link(shape, u, v, colour, label)) is not None:
+                constraint, label = self._kinds[kind]
+                if (child := growth.with_link(shape, u, v, constraint, label)) is not None:
                     children.append((_Parent(child, holds), int(counts[u, v, kind])))
         return children
 

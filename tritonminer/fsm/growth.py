@@ -19,12 +19,14 @@ from ..plan.order import Goal
 from ..plan.search import plan_search
 from ..programs.searches import SearchPlan
 from ..runtime.limits import MAX_PATTERN_VERTICES
-from ..shapes.labels import Colour, colour_of
+from ..shapes.labels import EdgeConstraint, constraint_of
 from ..shapes.shape import Shape, canonical
 
 Labelling = tuple[int, ...]
 Level = dict[Shape, list[Labelling]]
-Partners = dict[Colour, dict[int, dict[int, None]]]  # for each colour, the labels that it leads to from each label
+Partners = dict[
+    EdgeConstraint, dict[int, dict[int, None]]
+]  # for each constraint, the labels that it leads to from each label
 Relabel = Callable[[Labelling], Labelling]
 
 _VERTEX = Shape((), (None,))
@@ -51,33 +53,33 @@ def identity_of(shape: Shape) -> Callable[[Labelling], Hashable]:
             for other in shape.symmetry.orbit(vertex)
             if other not in image
             and all((u in shape.neighbours[vertex]) == (w in shape.neighbours[other]) for u, w in enumerate(image))
-            and all(shape.colour(u, vertex) == shape.colour(w, other) for u, w in enumerate(image))
+            and all(shape.constraint(u, vertex) == shape.constraint(w, other) for u, w in enumerate(image))
         ]
     symmetries = [operator.itemgetter(*image) for image in images]
     return lambda labels: min([symmetry(labels) for symmetry in symmetries])
 
 
-def with_link(shape: Shape, u: int, v: int, colour: Colour, label: int | None = None) -> Shape | None:
+def with_link(shape: Shape, u: int, v: int, constraint: EdgeConstraint, label: int | None = None) -> Shape | None:
     """With one more edge or arc, to an old vertex or to a new last one with the label. `None` if it has it already."""
     if v == MAX_PATTERN_VERTICES:
         return None
-    if v in shape.neighbours[u] and shape.colour(u, v).merged(colour) in (None, shape.colour(u, v)):
+    if v in shape.neighbours[u] and shape.constraint(u, v).merged(constraint) in (None, shape.constraint(u, v)):
         return None
     larger = shape.with_labels((*shape.labels, label)) if v == shape.size else shape
-    return larger.with_edges([*shape.coloured_edges, ((u, v), colour)])
+    return larger.with_edges([*shape.constrained_edges, ((u, v), constraint)])
 
 
 @_shape_cache
-def _extension(shape: Shape, u: int, v: int, colour: Colour) -> tuple[Shape, Relabel] | None:
-    larger = with_link(shape, u, v, colour)
+def _extension(shape: Shape, u: int, v: int, constraint: EdgeConstraint) -> tuple[Shape, Relabel] | None:
+    larger = with_link(shape, u, v, constraint)
     return None if larger is None else _in_canonical_order(larger)
 
 
-def first_level(kinds: Iterable[tuple[Colour, Labelling]]) -> Level:
-    """From each edge's colour, with the labels at its two ends."""
+def first_level(kinds: Iterable[tuple[EdgeConstraint, Labelling]]) -> Level:
+    """From each edge's constraint, with the labels at its two ends."""
     level: Level = {}
-    for colour, labels in kinds:
-        extension = _extension(_VERTEX, 0, 1, colour)
+    for constraint, labels in kinds:
+        extension = _extension(_VERTEX, 0, 1, constraint)
         assert extension is not None
         level.setdefault(extension[0], []).append(extension[1](labels))
     return level
@@ -87,7 +89,7 @@ def partners_of(edges: Level) -> Partners:
     partners: Partners = {}
     for shape, labellings in edges.items():
         for labels, (u, v) in itertools.product(labellings, ((0, 1), (1, 0))):
-            partners.setdefault(shape.colour(u, v), {}).setdefault(labels[u], {})[labels[v]] = None
+            partners.setdefault(shape.constraint(u, v), {}).setdefault(labels[u], {})[labels[v]] = None
     return partners
 
 
@@ -101,7 +103,7 @@ def level_of(labelled: Iterable[Shape]) -> Level:
 
 def sub_patterns(shape: Shape) -> Iterator[tuple[Shape, list[int]]]:
     """What is left, if connected, without each edge or arc: canonical, with the vertex that each of its own was."""
-    links = [(link, colour_of(shape.directed, label)) for link, label in shape.links.items()]
+    links = [(link, constraint_of(shape.directed, label)) for link, label in shape.links.items()]
     for dropped in links:
         rest = shape.with_edges(link for link in links if link is not dropped)
         assert rest is not None
@@ -121,10 +123,10 @@ def grow(frequent: Level, partners: Partners, watch: Callable[[], None]) -> Leve
     known = {shape: set(map(identity_of(shape), labellings)) for shape, labellings in frequent.items()}
     found: dict[Shape, dict[Hashable, Labelling]] = {}
     for shape, labellings in frequent.items():
-        for (u, v), colour in itertools.product(itertools.combinations(range(shape.size + 1), 2), partners):
+        for (u, v), constraint in itertools.product(itertools.combinations(range(shape.size + 1), 2), partners):
             watch()
-            extended = _extended(labellings, u, v, partners[colour])
-            if (first := next(extended, None)) is None or (extension := _extension(shape, u, v, colour)) is None:
+            extended = _extended(labellings, u, v, partners[constraint])
+            if (first := next(extended, None)) is None or (extension := _extension(shape, u, v, constraint)) is None:
                 continue
             larger, relabel = extension
             if all(smaller in known for smaller, _ in _sub_shapes(larger)):

@@ -409,7 +409,7 @@ def ordered_graph(graph: Graph, device: torch.device | None = None) -> OrderedGr
         return data.ordered.on_host if device == HOST != home else data.ordered.to(device)
     worker = preparing_device(device, graph.num_nodes, graph.num_edges)
     there = data_of(graph.to(worker))
-    ordered = there.coloured(order_by_degree(there.held_edges, there.degrees(), there.labels))
+    ordered = there.with_arcs(order_by_degree(there.held_edges, there.degrees(), there.labels))
     graph._data = dataclasses.replace(data, edges=None, ordered=ordered.to(home))
     return ordered if worker == device else ordered_graph(graph, device)
 

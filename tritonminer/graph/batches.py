@@ -38,7 +38,7 @@ def as_union(graphs: Any, patterns: Sequence[Shape] = ()) -> Graph:
         raise InputError("some graphs of the list are directed, and others are not")
     _require_one_device(edges)
     labels = joined_labels([data.labels for data in held], sizes)
-    edge_labels = joined_labels([data.edge_labels for data in held], [own.shape[1] for own in edges])
+    edge_labels = joined_labels([data.edge_labels for data in held], [pairs.shape[1] for pairs in edges])
     if edge_labels is None:
         raise InputError("the graphs of the list must all have edge labels of one kind, integers or strings, or none")
     deciding = [member for member in members if member.num_edges] or members

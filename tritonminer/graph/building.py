@@ -71,7 +71,7 @@ def with_meaning(data: GraphData, sources: Tensor, targets: Tensor, meaning: Mea
         directed=directed,
         edge_labels=labels.mapped(lambda tensor: tensor.to(device)),
     )
-    return dataclasses.replace(data, ordered=data.ordered and data.coloured(data.ordered))
+    return dataclasses.replace(data, ordered=data.ordered and data.with_arcs(data.ordered))
 
 
 def data_of_pairs(pairs: Any, num_nodes: int, labels: Any, meaning: Meaning, are_kept: bool = False) -> GraphData:

@@ -10,7 +10,7 @@ from typing import Any
 from torch import Tensor
 
 from ..csr.lists import Edges, occurrences
-from ..csr.ordered import OrderedGraph, coded_in_order, orient, size_in_bytes, with_colours
+from ..csr.ordered import OrderedGraph, coded_in_order, orient, size_in_bytes, with_arcs
 from ..inputs.labels import NO_LABELS, Coded
 from ..shapes.labels import Label
 
@@ -64,8 +64,8 @@ class GraphData:
     def known_edge_labels(self) -> frozenset[Label]:
         return self.edge_labels.distinct()
 
-    def coloured(self, ordered: OrderedGraph) -> OrderedGraph:
-        return with_colours(ordered, self.given_edges, self.edge_labels, self.directed)
+    def with_arcs(self, ordered: OrderedGraph) -> OrderedGraph:
+        return with_arcs(ordered, self.given_edges, self.edge_labels, self.directed)
 
     @property
     def held_edges(self) -> Edges:
@@ -94,5 +94,5 @@ class GraphData:
     def with_labels(self, labels: Coded) -> GraphData:
         old = self.ordered
         new = old and orient(old.lists, old.original, *coded_in_order(labels, old.original))
-        new = new and dataclasses.replace(new, colours=self.prepared.colours)
+        new = new and dataclasses.replace(new, arcs=self.prepared.arcs)
         return dataclasses.replace(self, labels=labels, ordered=new)

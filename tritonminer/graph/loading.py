@@ -160,7 +160,7 @@ def _from_stored(source: Source, stored: Stored, hints: Hints, labels: FilePath 
         raise source.error(f"was saved without direction; convert its source again with {option('directed', True)}")
     if hints.edge_labels is not None and stored.edge_labels.values is None:
         raise source.error(f"was saved without edge labels; convert its source again with {option('edge_labels')}")
-    arcs, origin = stored.ordered.colours, Origin("tritonminer's binary format", source.notes)
+    arcs, origin = stored.ordered.arcs, Origin("tritonminer's binary format", source.notes)
     both_ways = arcs.mutual_edges() if arcs else 0
     data = GraphData(stored.ordered.num_nodes, None, **vars(stored), origin=origin, listed_both_ways=both_ways)
     nodes = stored.ordered.num_nodes

@@ -95,7 +95,7 @@ def _labels_of_edges(listed: Listed, edge_labels: Any) -> Any:
         return Attribute((edge_label_attribute(attributes) or "label") if edge_labels is True else edge_labels, values)
     if not isinstance(edge_labels, Mapping):
         return None if edge_labels is False else edge_labels
-    by_edge = dict(edge_labels if listed.is_directed else {edge[::-1]: own for edge, own in edge_labels.items()})
+    by_edge = dict(edge_labels if listed.is_directed else {edge[::-1]: label for edge, label in edge_labels.items()})
     by_edge |= edge_labels
     if bare := [ends(edge) for edge in range(len(listed.pairs)) if ends(edge) not in by_edge]:
         raise InputError(f"the edge {bare[0]!r} has no label")

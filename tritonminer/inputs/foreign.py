@@ -127,9 +127,9 @@ def edge_label_attribute(attributes: Iterable[Mapping[str, Any]]) -> str | None:
 def edge_labels_from(attributes: Sequence[Mapping[str, Any]], name: Any, edge_name: Callable[[int], str]) -> list[Any]:
     """Each edge's attribute of this name or, for `True`, of a usual one."""
     if name is True and (name := edge_label_attribute(attributes)) is None and attributes:
-        held = ", ".join(map(repr, dict.fromkeys(key for own in attributes for key in own))) or "none"
+        held = ", ".join(map(repr, dict.fromkeys(key for of_edge in attributes for key in of_edge))) or "none"
         raise InputError(f"the edges have no attribute `label`; name one in {option('edge_labels')} (they have {held})")
-    labels = [own.get(name) for own in attributes]
+    labels = [of_edge.get(name) for of_edge in attributes]
     if None in labels:
         raise InputError(f"the edge {edge_name(labels.index(None))} has no attribute {name!r} to take its label from")
     return labels

@@ -75,4 +75,4 @@ def _by_hashing(pieces: list[Array], base: int) -> tuple[Array, Callable[[Array,
     ids.sort()
     ids = ids[np.concatenate([[True], ids[1:] != ids[:-1]])]
     key, table = table_of(ids, len(ids))
-    return ids, lambda own, out: look_up_hashed(own, base, key, table, out)
+    return ids, lambda piece, out: look_up_hashed(piece, base, key, table, out)

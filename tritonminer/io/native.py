@@ -16,7 +16,7 @@ import torch
 from torch import Tensor
 
 from ..csr.lists import Adjacency, chunks_of, occurrences, offsets_of, pack, row_of_entries
-from ..csr.ordered import OrderedGraph, coded_in_order, orient, with_colours
+from ..csr.ordered import OrderedGraph, coded_in_order, orient, with_arcs
 from ..errors import InputError
 from ..inputs.labels import Coded
 from ..runtime.limits import MAX_NODES
@@ -74,7 +74,7 @@ def write_native(path: Any, stored: Stored) -> None:
         "ids": None if ids is None else "int64" if isinstance(ids, np.ndarray) else [_id_to_json(node) for node in ids],
         "given_edges": None if stored.given_edges is None else stored.given_edges.shape[1],
     }
-    version = 1 if graph.colours is None else VERSION
+    version = 1 if graph.arcs is None else VERSION
     if version > 1:
         about |= {"directed": stored.directed, "has_edge_labels": stored.edge_labels.values is not None}
         about["edge_label_names"] = stored.edge_labels.names
@@ -166,7 +166,7 @@ def _unpack(buffer: Any, description_bytes: int, place: Placement) -> Stored:
     directed = about.get("directed", False)
     _require(directed is False or (directed is True and given is not None), "its arcs are missing")
     coded = _checked_labels(arrays.get("edge_labels"), about.get("edge_label_names"), about.get("edge_label_rows"))
-    return Stored(with_colours(ordered, given, coded, directed), labels, ids, given, directed, coded)
+    return Stored(with_arcs(ordered, given, coded, directed), labels, ids, given, directed, coded)
 
 
 def _checked_labels(values: Tensor | None, names: Any, rows: Any) -> Coded:
@@ -199,9 +199,9 @@ def _check_lists(rowptr: Tensor, col: Tensor, low: Tensor, high: Tensor) -> None
             keys[0] > previous and (keys[1:] > keys[:-1]).all() and (sources != targets).all(),
             "a list is not sorted and simple",
         )
-        previous, own = int(keys[-1]), slice(edges, edges := edges + int(upward.sum()))
+        previous, listed = int(keys[-1]), slice(edges, edges := edges + int(upward.sum()))
         _require(
-            torch.equal(sources[upward], low[own]) and torch.equal(targets[upward], high[own]),
+            torch.equal(sources[upward], low[listed]) and torch.equal(targets[upward], high[listed]),
             "its edges and lists differ",
         )
         balance += digest(keys) - digest(pack(targets, sources))

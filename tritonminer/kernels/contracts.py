@@ -36,7 +36,7 @@ def check_polynomials(graph: OrderedGraph, job: PolynomialJob) -> None:
     lengths = [length for length in (graph.num_nodes, graph.num_edges) if length >= job.items.stop]
     if job.at_ends:
         lengths = [graph.num_edges]
-    for values in job.own:
+    for values in job.at_items:
         require_length("values of nodes or edges", values, *lengths)
     for values in job.at_ends:
         require_length("values of nodes", values, graph.num_nodes)

@@ -17,7 +17,7 @@ from ..programs.backtracking import Backtracking
 from ..programs.polynomials import Polynomials
 from ..programs.steps import Step
 from ..programs.sums import Program
-from ..shapes.labels import Colour
+from ..shapes.labels import EdgeConstraint
 
 
 class TableIndex(NamedTuple):
@@ -162,7 +162,7 @@ class JoinJob(NamedTuple):
 class PolynomialJob(NamedTuple):
     program: Polynomials
     items: range  # of the nodes or of the edges
-    own: Sequence[Tensor]  # int64 arrays by item, of any stride
+    at_items: Sequence[Tensor]  # int64 arrays by item, of any stride
     at_ends: Sequence[Tensor]  # by node
     modulus: int  # what is added up in `out` is left unreduced
     out: Tensor  # two-dimensional and dense, in either order
@@ -191,7 +191,7 @@ class SearchJob(NamedTuple):
     domains: Tensor | None  # for each node, a bit for each pattern vertex that it may match
     names: Tensor | None  # int64: what to write for each node, if not its number
     batch_rows: Callable[[], int] | None  # the most rows in the next batch; `None` to count the matches only
-    coloured_lists: Callable[[Colour], Lists]
+    constrained_lists: Callable[[EdgeConstraint], Lists]
     is_eager: bool  # matches are handed over as they come, and not only in full batches
     uses_threads: bool
 
@@ -204,7 +204,7 @@ class ConfirmingJob(NamedTuple):
     domains: Tensor  # a root with no match loses its bits here
     confirmed: Tensor  # a match sets its nodes' bits here
     needed: int  # it gives up once fewer roots than this can have a match
-    coloured_lists: Callable[[Colour], Lists]
+    constrained_lists: Callable[[EdgeConstraint], Lists]
 
 
 class Backtracked(NamedTuple):
@@ -247,7 +247,7 @@ class Backend(Protocol):
     def evaluate_polynomials(self, job: PolynomialJob, budget: int) -> None: ...
 
     def narrow_domains(self, domains: Tensor, nodes: Tensor, tests: Tensor) -> Tensor:
-        """The domains of these nodes, less the victims of the `NeighbourTest`s (int64 `[tests, 3]`) that they fail."""
+        """The domains of these nodes, less what the `NeighbourTest`s (int64 `[tests, 3]`) that they fail rule out."""
 
     def backtrack(self, job: SearchJob) -> Iterator[Backtracked]: ...
 

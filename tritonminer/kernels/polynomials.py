@@ -43,8 +43,8 @@ def tables_of(program: Polynomials, modulus: int) -> Tables:
     factor_stops = itertools.accumulate(len(term.factors) for term in terms)
     rows = (
         [
-            (stop, own.column, bit_mask(own.ends), *_division(own, modulus))
-            for stop, own in zip(term_stops, program.outputs)
+            (stop, output.column, bit_mask(output.ends), *_division(output, modulus))
+            for stop, output in zip(term_stops, program.outputs)
         ],
         [(stop, _residue(term.coefficient, modulus)) for stop, term in zip(factor_stops, terms)],
         [factor.source << PLACE_BITS | factor.place for term in terms for factor in term.factors],

@@ -110,7 +110,10 @@ def checked_for_homomorphisms(shape: Shape) -> Shape:
 def _rooted(counted: Columns) -> Columns:
     for column in counted.members:
         checked_for_homomorphisms(shape_of(column.pattern))
-    members = (FeatureColumn(f"homomorphisms of {own.name}", own.pattern, own.positions[:1]) for own in counted.members)
+    members = (
+        FeatureColumn(f"homomorphisms of {column.name}", column.pattern, column.positions[:1])
+        for column in counted.members
+    )
     return Columns(tuple(members), 1, of_homomorphisms=True)
 
 

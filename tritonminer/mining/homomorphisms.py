@@ -22,9 +22,12 @@ from .small_graphs import short_table
 def _from_subgraph_counts(query: Query, shapes: Sequence[Shape]) -> list[int]:
     """A homomorphism is an injective map of one of the quotients, and those can be counted part by part."""
     images = [((shape, 1), *proper_quotients(shape)) for shape in shapes]
-    distinct = list(dict.fromkeys(image for own in images for image, _ in own))
+    distinct = list(dict.fromkeys(image for quotients in images for image, _ in quotients))
     counts = dict(zip(distinct, count_shapes(query, distinct, induced=False)))
-    return [sum(ways * image.symmetry.automorphism_count() * counts[image] for image, ways in own) for own in images]
+    return [
+        sum(ways * image.symmetry.automorphism_count() * counts[image] for image, ways in quotients)
+        for quotients in images
+    ]
 
 
 def _by_engine(query: Query, graph: Any, patterns: list[Any]) -> list[int]:

@@ -23,8 +23,10 @@ def with_known_labels(shape: Shape, graph: Graph) -> Shape:
         shape = shape.with_labels([v if v is None else as_known(v, data.known_labels) for v in shape.labels])
     if not shape.edge_labelled:
         return shape
-    colours = (colour.relabelled(lambda label: as_known(label, data.known_edge_labels)) for colour in shape.colours)
-    return dataclasses.replace(shape, colours=tuple(colours))
+    constraints = (
+        constraint.relabelled(lambda label: as_known(label, data.known_edge_labels)) for constraint in shape.constraints
+    )
+    return dataclasses.replace(shape, constraints=tuple(constraints))
 
 
 def _near_labels(label: Label, known: frozenset[Label]) -> list[Label]:
@@ -55,7 +57,7 @@ def warn_of_unused_labels(graph: Graph, patterns: Iterable[Pattern]) -> None:
         shape, ignored = shape_of(pattern), ignored_attributes(pattern)
         for label in (label for label in shape.labels if label is not None):
             _warn_if_missing(label, data.known_labels, "node")
-        for label in (label for colour in shape.colours for label in colour.labels):
+        for label in (label for constraint in shape.constraints for label in constraint.labels):
             _warn_if_missing(label, data.known_edge_labels, "edge")
         for argument, name, names in (
             ("labels", data.labels.attribute, ignored.of_nodes),

@@ -76,11 +76,11 @@ class Query:
     @contextlib.contextmanager
     def paused(self) -> Iterator[None]:
         """While the caller of an iterator has control, and may plan other queries."""
-        own = set_watch(self._outer_watch)
+        watch = set_watch(self._outer_watch)
         try:
             yield
         finally:
-            self._outer_watch = set_watch(own)
+            self._outer_watch = set_watch(watch)
 
     @functools.cached_property
     def choices(self) -> Choices:
@@ -110,20 +110,20 @@ class Query:
         shape = shape_of(pattern)
         if shape.labelled:
             self.require_labels(f"the pattern {pattern} has labels")
-        if shape.colours:
-            self._require_colours(shape, pattern)
+        if shape.constraints:
+            self._require_constraints(shape, pattern)
         return with_known_labels(shape, self.graph).as_matched(bool(induced))
 
-    def _require_colours(self, shape: Shape, pattern: PatternLike) -> None:
-        graph, colours = self.graph, self.ordered.colours
+    def _require_constraints(self, shape: Shape, pattern: PatternLike) -> None:
+        graph, constraints = self.graph, self.ordered.arcs
         if shape.directed and not graph.directed:
             remedy = f"load or build it with {option('directed', True)}"
             raise InputError(f"the pattern {pattern} is directed, but the graph is not; {remedy}")
         if shape.edge_labelled and graph.edge_labels is None:
             remedy = f"load or build it with {option('edge_labels')}"
             raise InputError(f"the pattern {pattern} has edge labels, but the graph has none; {remedy}")
-        assert colours is not None
-        if not shape.directed and (edge := colours.first_with_two_labels()) is not None:
+        assert constraints is not None
+        if not shape.directed and (edge := constraints.first_with_two_labels()) is not None:
             u, v = (
                 graph.node_ids[int(self.ordered.original[end[edge]])] for end in (self.ordered.low, self.ordered.high)
             )

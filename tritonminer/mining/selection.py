@@ -58,7 +58,7 @@ def split_rows(rows: Tensor, nodes: Tensor | None, union: Graph) -> list[Tensor]
         rows = take(rows, torch.argsort(owners, stable=True))
     sizes = torch.bincount(owners, minlength=data_of(union).num_graphs).tolist()
     # Copies, since a view would keep, and save, the rows of all the graphs.
-    return [own.clone() for own in rows.split(sizes)] if sizes else []
+    return [graph_rows.clone() for graph_rows in rows.split(sizes)] if sizes else []
 
 
 def split_pair_rows(rows: Tensor, pairs: Tensor, union: Graph) -> list[Tensor]:

@@ -132,10 +132,10 @@ def table_at_nodes(query: Query, columns: Columns, induced: bool, scaling: Scali
     floating = scaling.dtype.is_floating_point
     table, vertices = _empty_table(query, len(nodes), len(formulas), floating), query.ordered.vertices_of(nodes)
     if query.in_parts:
-        own = query.own_share(len(nodes))
-        for rows, part in query.parts_around(take(vertices, own), Reach(radius)):
-            run, inside = query.part_run(part, from_owned=False), part.numbers_of(take(vertices, own[rows]))
-            table[own[rows]] = compute_columns(run, formulas, 1, floating, inside).to(table)
+        share = query.own_share(len(nodes))
+        for rows, part in query.parts_around(take(vertices, share), Reach(radius)):
+            run, inside = query.part_run(part, from_owned=False), part.numbers_of(take(vertices, share[rows]))
+            table[share[rows]] = compute_columns(run, formulas, 1, floating, inside).to(table)
         return _added_up(query, table)
     if not len(nodes):
         return table
@@ -152,13 +152,13 @@ def table_at_pairs(query: Query, columns: Columns, induced: bool, scaling: Scali
         raise InputError(f"{option('pairs')} cannot go with an edge-labelled pattern: an added edge has no label")
     query.begin(requests, bool(induced), scaling, query.team and checksum(pairs.reshape(-1)))
     counts = plan_pair_counts(requests, bool(induced), query.disabled, query.statistics, whole.max_degree)
-    table, own = _empty_table(query, pairs.shape[1], len(counts), floating=False), query.own_share(pairs.shape[1])
-    ends = take(whole.vertices_of(pairs.T), own)
+    table, share = _empty_table(query, pairs.shape[1], len(counts), floating=False), query.own_share(pairs.shape[1])
+    ends = take(whole.vertices_of(pairs.T), share)
     if query.in_parts:
         for rows, part in query.parts_around(ends, Reach(_radius(requests))):
-            table[own[rows]] = count_at_pairs(query.part_run(part), counts, part.numbers_of(ends[rows])).to(table)
+            table[share[rows]] = count_at_pairs(query.part_run(part), counts, part.numbers_of(ends[rows])).to(table)
     else:
-        table[own] = count_at_pairs(query.whole_run(alone=True), counts, ends)
+        table[share] = count_at_pairs(query.whole_run(alone=True), counts, ends)
     return _added_up(query, table)
 
 

@@ -42,8 +42,8 @@ class Part:
         if arity == 1:
             return self.owned.long(), roots.long()
         inside, outside = (
-            torch.cat([places for _, places in _entries(neighbour_lists(graph, True), own)])
-            for graph, own in ((self.graph, self.owned), (whole, roots))
+            torch.cat([places for _, places in _entries(neighbour_lists(graph, True), owned)])
+            for graph, owned in ((self.graph, self.owned), (whole, roots))
         )
         return inside, outside
 
@@ -108,10 +108,10 @@ def _extract(graph: OrderedGraph, roots: Tensor, ball: _Ball) -> Part:
     labels = None if graph.labels is None else take(graph.labels, members)
     lists = from_lists(offsets_of(degrees), torch.cat(pieces))
     subgraph = orient(lists, take(graph.original, members), labels, graph.label_codes)
-    if graph.colours is not None:
+    if graph.arcs is not None:
         higher = (places for _, places in _entries(neighbour_lists(graph, True), members))
         edges = torch.cat([places[take(inside, take(graph.high, places))] for places in higher])
-        subgraph = dataclasses.replace(subgraph, colours=graph.colours.mapped(lambda arcs: take(arcs, edges)))
+        subgraph = dataclasses.replace(subgraph, arcs=graph.arcs.mapped(lambda arcs: take(arcs, edges)))
     return Part(subgraph, take(new_number, torch.unique(roots)), members)
 
 
@@ -131,13 +131,13 @@ def parts_of(
     start, size = 0, len(roots)
     while start < len(roots):
         run = slice(start, min(start + size, len(roots)))
-        own = roots[run].reshape(-1)
-        ball, higher = _within_reach(graph, own, reach), neighbour_lists(graph, True)
+        run_roots = roots[run].reshape(-1)
+        ball, higher = _within_reach(graph, run_roots, reach), neighbour_lists(graph, True)
         ends = (take(graph.high, places) for _, places in _entries(higher, ball.members))
         edges = sum(int(take(ball.inside, piece).sum()) for piece in ends)
         needed = graph.size_of_part(len(ball.members), edges)
         if most_bytes is None or needed <= most_bytes:
-            part = _extract(graph, own, ball)
+            part = _extract(graph, run_roots, ball)
             yield run, dataclasses.replace(part, graph=part.graph.to(device), owned=part.owned.to(device))
             start = run.stop
             size *= 2 if most_bytes is not None and 2 * needed <= most_bytes else 1
@@ -145,7 +145,8 @@ def parts_of(
             size = (run.stop - start + 1) // 2
         else:
             raise MemoryLimitError(
-                f"the part around node {int(graph.original[own[0]])}, with its halo of radius {reach.radius}, needs "
+                f"the part around node {int(graph.original[run_roots[0]])}, "
+                f"with its halo of radius {reach.radius}, needs "
                 f"{format_bytes(needed)} ({needed} bytes), but the graph may use {format_bytes(most_bytes)} "
                 f"of {device}; raise {option('graph_memory')}, or mine with {option('device', 'cpu')}"
             )

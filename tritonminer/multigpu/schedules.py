@@ -37,8 +37,8 @@ class Schedule:
             rounds, rest = divmod(task, chunk * self.size)
             return rounds * chunk + min(max(rest - self.rank * chunk, 0), chunk)
 
-        own = torch.arange(own_before(first), own_before(stop), device=device)
-        return own + own // chunk * (chunk * (self.size - 1)) + (self.rank * chunk - first)
+        numbers = torch.arange(own_before(first), own_before(stop), device=device)
+        return numbers + numbers // chunk * (chunk * (self.size - 1)) + (self.rank * chunk - first)
 
     def vertices(self, work: Tensor) -> Tensor:
         """This rank's vertex tasks. One can outweigh thousands, so chunks are cut, and dealt, by estimated work."""
@@ -48,12 +48,12 @@ class Schedule:
         chunks = self.size * _CHUNKS_PER_RANK
         marks = torch.arange(chunks + 1, device=work.device) * (before[-1] // chunks + 1)
         cuts = torch.searchsorted(before, marks).clamp_(max=len(work))
-        loads, own = [(0, rank) for rank in range(self.size)], [False] * chunks
+        loads, is_ours = [(0, rank) for rank in range(self.size)], [False] * chunks
         for weight, chunk in sorted(zip(before[cuts].diff().tolist(), range(chunks)), reverse=True):
             load, rank = loads[0]
             heapq.heapreplace(loads, (load + weight, rank))
-            own[chunk] = rank == self.rank
-        mine = torch.repeat_interleave(torch.tensor(own, device=work.device), cuts.diff(), output_size=len(work))
+            is_ours[chunk] = rank == self.rank
+        mine = torch.repeat_interleave(torch.tensor(is_ours, device=work.device), cuts.diff(), output_size=len(work))
         return mine.nonzero().squeeze(1)
 
 

@@ -123,10 +123,10 @@ class Team:
         return bool(finished == self.size)
 
     def _gather(self, values: list[int], dtype: torch.dtype = torch.int64) -> list[list[int]]:
-        own = torch.tensor(values, dtype=dtype, device=self._device)
-        rows = [torch.empty_like(own) for _ in range(self.size)]
+        sent = torch.tensor(values, dtype=dtype, device=self._device)
+        rows = [torch.empty_like(sent) for _ in range(self.size)]
         with self._connected():
-            dist.all_gather(rows, own, group=self._group)
+            dist.all_gather(rows, sent, group=self._group)
             return torch.stack(rows).tolist()
 
     def poll(self) -> None:

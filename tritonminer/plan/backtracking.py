@@ -32,13 +32,13 @@ class Target(NamedTuple):
 @_remembered
 def neighbour_tests(shape: Shape) -> tuple[NeighbourTest, ...]:
     """Hall's condition for matching a vertex's neighbours: each alone, those of one label, and all together."""
-    victims: dict[tuple[int, int], int] = {}
+    ruled_out: dict[tuple[int, int], int] = {}
     for vertex, around in enumerate(shape.neighbours):
         subsets = [*([other] for other in around), *grouped(sorted(around), shape.labels.__getitem__), list(around)]
         for subset in subsets:
             test = bit_mask(subset), len(subset)
-            victims[test] = victims.get(test, 0) | 1 << vertex
-    return tuple(NeighbourTest(among, needed, bits) for (among, needed), bits in victims.items())
+            ruled_out[test] = ruled_out.get(test, 0) | 1 << vertex
+    return tuple(NeighbourTest(among, needed, bits) for (among, needed), bits in ruled_out.items())
 
 
 def first_vertex(target: Target, counts: Sequence[int]) -> int:
@@ -78,22 +78,24 @@ def _twins(shape: Shape) -> list[list[int]]:
     def are_twins(u: int, v: int) -> bool:
         if shape.labels[u] != shape.labels[v] or u in shape.roots or v in shape.roots:
             return False
-        others = shape.neighbours[u] - {v} if shape.colours else ()
-        if shape.colour(u, v) != shape.colour(v, u) or any(shape.colour(u, w) != shape.colour(v, w) for w in others):
+        others = shape.neighbours[u] - {v} if shape.constraints else ()
+        if shape.constraint(u, v) != shape.constraint(v, u) or any(
+            shape.constraint(u, w) != shape.constraint(v, w) for w in others
+        ):
             return False
         return shape.neighbours[u] - {v} == shape.neighbours[v] - {u} and apart[u] - {v} == apart[v] - {u}
 
     classes: list[list[int]] = []
     for vertex in range(shape.size):
-        if own := next((members for members in classes if are_twins(members[0], vertex)), None):
-            own.append(vertex)
+        if joined := next((members for members in classes if are_twins(members[0], vertex)), None):
+            joined.append(vertex)
         else:
             classes.append([vertex])
     return classes
 
 
 def _has_only_twins(shape: Shape) -> bool:
-    return shape.symmetry.automorphism_count() == math.prod(math.factorial(len(own)) for own in _twins(shape))
+    return shape.symmetry.automorphism_count() == math.prod(math.factorial(len(twins)) for twins in _twins(shape))
 
 
 def plan_backtracking(target: Target, counts: Sequence[int]) -> Backtracking:
@@ -145,8 +147,8 @@ def _with_rules(shape: Shape, induced: bool, rules: list[Edge], earlier: list[Ed
         )
         for v in range(shape.size)
     )
-    arcs = ((u, v) for u in range(shape.size if shape.colours else 0) for v in shape.neighbours[u])
-    return Backtracking(tuple(vertices), first, colours=tuple((arc, shape.colour(*arc)) for arc in arcs))
+    arcs = ((u, v) for u in range(shape.size if shape.constraints else 0) for v in shape.neighbours[u])
+    return Backtracking(tuple(vertices), first, constraints=tuple((arc, shape.constraint(*arc)) for arc in arcs))
 
 
 def plan_confirming(shape: Shape, vertex: int) -> Backtracking:

@@ -163,14 +163,14 @@ def _is_large_clique(request: Request, disabled: frozenset[str]) -> bool:
 
 def _has_formula(request: Request, induced: bool, disabled: frozenset[str]) -> bool:
     shape, absent = request.shape, request.shape.absent_edges(induced)
-    is_one_search = shape.complete and not request.places and not shape.colours
+    is_one_search = shape.complete and not request.places and not shape.constraints
     if "counting" in disabled or (absent and "conversion" in disabled) or is_one_search:
         return False
     return len(absent) <= _MAX_ABSENT_EDGES and _derivation_cost(shape, induced) < math.inf
 
 
 def _derivation_cost(shape: Shape, induced: bool) -> float:
-    if shape.colours:  # which leave next to no symmetry, so each set of added edges gives a shape of its own
+    if shape.constraints:  # which leave next to no symmetry, so each set of added edges gives a shape of its own
         return fitted.DERIVATION.get(shape.size, math.inf) * 2 ** len(shape.absent_edges(induced))
     if shape.size > 5 and len(shape.absent_edges(induced)) > 2:
         return fitted.DERIVATION_WITH_ABSENT_EDGES.get(shape.size, math.inf)

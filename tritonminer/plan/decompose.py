@@ -14,14 +14,14 @@ from collections.abc import Iterable
 
 from ..csr.statistics import CLASSES, Statistics
 from ..runtime.watch import pause_for_watch
-from ..shapes.labels import ANY_COLOUR
+from ..shapes.labels import ANY_EDGE
 from ..shapes.shape import Shape, canonical
 from . import fitted
 from .algebra.expansions import Place, cuts_of, orbit_of, proper_quotients
 from .algebra.expressions import (
     DEGREE,
     CliquesOnEdge,
-    Coloured,
+    Constrained,
     Direction,
     Expression,
     FourCycles,
@@ -79,7 +79,7 @@ class Decomposer:
         has_apex = any(len(around) == shape.size - 1 for around in shape.neighbours)
         fits = max(self.statistics.degrees) <= fitted.BITMAP_DEGREE and "local-graphs" not in self.disabled
         is_on_bitmaps = (
-            has_apex and fits and shape.size > 4 and not shape.colours and has_absent_edges and not is_scattered
+            has_apex and fits and shape.size > 4 and not shape.constraints and has_absent_edges and not is_scattered
         )
         return fitted.BITMAP_SEARCH_PENALTY if is_on_bitmaps else _search_penalty(shape, is_scattered)
 
@@ -159,7 +159,7 @@ class Decomposer:
 
     def homomorphisms(self, term: Term) -> Expression | None:
         """`None` if a part of the term is too large to plan."""
-        term = _with_colours_as_weights(term).canonical
+        term = _with_constraints_as_weights(term).canonical
         if term not in self._homomorphisms:
             self._homomorphisms[term] = self._factorise(term)
         return self._homomorphisms[term]
@@ -233,12 +233,14 @@ class Decomposer:
         return join if roots else summed(join)
 
 
-def _with_colours_as_weights(term: Term) -> Term:
-    """No kernel that is chosen for a shape with no weights, nor any join, then has to know of colours."""
-    if not term.shape.colours:
+def _with_constraints_as_weights(term: Term) -> Term:
+    """No kernel that is chosen for a shape with no weights, nor any join, then has to know of constraints."""
+    if not term.shape.constraints:
         return term
-    colours = [(edge, Coloured(colour)) for edge, colour in term.shape.coloured_edges if colour != ANY_COLOUR]
-    return weighted(dataclasses.replace(term.shape, colours=()), [*term.weights, *colours])
+    constraints = [
+        (edge, Constrained(constraint)) for edge, constraint in term.shape.constrained_edges if constraint != ANY_EDGE
+    ]
+    return weighted(dataclasses.replace(term.shape, constraints=()), [*term.weights, *constraints])
 
 
 def _by_local_squares(term: Term) -> Expression | None:

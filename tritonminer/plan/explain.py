@@ -28,8 +28,8 @@ def _source(source: Source, names: Names) -> str:
     text = f"N{'+' * source.higher_only}(v{source.level})" if source.stored is None else names[source.stored]
     if source.common_with is not None:
         text = f"common(v{source.common_with}, v{source.level})"
-    if source.colour is not None:
-        text += f"[{source.colour.condition(f'v{source.level}', 'it')}]"
+    if source.constraint is not None:
+        text += f"[{source.constraint.condition(f'v{source.level}', 'it')}]"
     if isinstance(source.weight, Expression):
         text += f" weighted by {source.weight.text}"
     return text if source.power == 1 else f"{text}^{source.power}"

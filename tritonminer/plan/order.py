@@ -46,7 +46,7 @@ def has_local_search(shape: Shape, goal: Goal, matched: tuple[int, ...]) -> bool
     rest = set(range(shape.size)) - set(matched)
     return (
         "local-graphs" not in goal.disabled
-        and not shape.colours  # a bitmap has none
+        and not shape.constraints  # a bitmap has none
         and len(rest) >= 3
         and all(len(shape.neighbours[v]) == shape.size - 1 for v in matched)
         and any(u in rest and v in rest for u, v in shape.edges + shape.absent_edges(goal.induced))
@@ -155,7 +155,7 @@ class _OrderSearch:
         touched = tuple(v for v in matched if v in self.shape.neighbours[vertex])
         older = tuple(v for v in touched if v != matched[-1])
         lists, cost = [model.edge(v, vertex) for v in touched], 0.0
-        shares = [self.share_of(self.shape.colour(v, vertex)) for v in touched if self.shape.colours]
+        shares = [self.share_of(self.shape.constraint(v, vertex)) for v in touched if self.shape.constraints]
         if shares:
             lists = [chance * share for chance, share in zip(lists, shares)]
             candidates = candidates * math.prod(shares)

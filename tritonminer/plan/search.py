@@ -8,7 +8,7 @@ import functools
 from ..csr.statistics import Statistics
 from ..programs.searches import LocalSearch, SearchPlan
 from ..programs.steps import Source, Step
-from ..shapes.labels import ANY_COLOUR
+from ..shapes.labels import ANY_EDGE
 from ..shapes.shape import Edge, Shape
 from .order import Goal, choose_order, has_local_search
 
@@ -92,8 +92,8 @@ class _StepBuilder:
         )
 
     def _neighbours(self, level: int, of: int) -> Source:
-        if (colour := self.shape.colour(of, level)) != ANY_COLOUR:
-            return Source(of, colour=colour)
+        if (constraint := self.shape.constraint(of, level)) != ANY_EDGE:
+            return Source(of, constraint=constraint)
         return Source(of, higher_only=(of, level) in self.less and "orientation" not in self.goal.disabled)
 
     def _operands(self, level: int, known: range) -> Step:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..programs.steps import bit_mask
-from ..programs.tries import Booking, Branch, Test, Trie
+from ..programs.tries import Branch, OutputSlot, Test, Trie
 from ..shapes.labels import Label
 from ..shapes.shape import Shape
 from .algebra.expansions import Place
@@ -33,7 +33,7 @@ def tests_by_level(shape: Shape, induced: bool, unique: bool, injective: bool = 
             above=bit_mask(u for u, v in rules if v == level),
             degree=len(around) if injective else 0,
             label=shape.labels[level],
-            colours=tuple((other, shape.colour(other, level)) for other in earlier if shape.colours),
+            constraints=tuple((other, shape.constraint(other, level)) for other in earlier if shape.constraints),
         )
         tests.append(test)
     return tests
@@ -52,9 +52,11 @@ def plan_trie(tallies: Sequence[Tally], induced: bool, unique: bool, injective: 
 
     for column, (shape, places) in enumerate(tallies):
         order, branch = add_search(shape)
-        branch.bookings += [Booking(column, tuple(map(order.index, place))) for place in places]
+        branch.slots += [OutputSlot(column, tuple(map(order.index, place))) for place in places]
     labels = dict.fromkeys(label for shape, _ in tallies for label in shape.labels if label is not None)
-    edge_labels = dict.fromkeys(label for shape, _ in tallies for colour in shape.colours for label in colour.labels)
+    edge_labels = dict.fromkeys(
+        label for shape, _ in tallies for constraint in shape.constraints for label in constraint.labels
+    )
     has_arcs = any(shape.directed for shape, _ in tallies)
     has_labelled_edges = any(shape.edge_labelled and not shape.directed for shape, _ in tallies)
     return Trie(start, len(tallies), tuple(labels), tuple(edge_labels), injective, has_arcs, has_labelled_edges)

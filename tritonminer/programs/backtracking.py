@@ -7,16 +7,16 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..shapes.labels import Colour, Label
+from ..shapes.labels import EdgeConstraint, Label
 from ..shapes.shape import Edge
 
 
 class NeighbourTest(NamedTuple):
-    """A node that has fewer than `needed` neighbours which may match one of `among` can match none of `victims`."""
+    """A node that has fewer than `needed` neighbours which may match one of `among` can match none of `ruled_out`."""
 
     among: int
     needed: int
-    victims: int
+    ruled_out: int
 
 
 class VertexRules(NamedTuple):
@@ -35,4 +35,4 @@ class Backtracking(NamedTuple):
     # Every mapping is wanted. A rule among twins then only keeps the later ones from nodes that the earlier one has
     # tried in vain, so that a dead end is not met again in each of their orders.
     permutes_twins: bool = False
-    colours: tuple[tuple[Edge, Colour], ...] = ()  # of each edge in each direction, if the pattern has any
+    constraints: tuple[tuple[Edge, EdgeConstraint], ...] = ()  # of each edge in each direction, if the pattern has any

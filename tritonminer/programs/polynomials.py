@@ -7,7 +7,7 @@ from typing import NamedTuple
 from .steps import plan_data
 
 # Where a factor is read: at the item itself, or for an edge at one of its ends.
-OWN, LOW_END, HIGH_END = range(3)
+AT_ITEM, LOW_END, HIGH_END = range(3)
 # Where the values go. `STORE` puts them in `out[item, column]`. `ADD_TO_ENDS` adds an edge's to `out[end, column]`.
 # `SUM` adds their high and low 32 bits to `out[0, column]` and `out[1, column]`, so that a total cannot wrap.
 STORE, ADD_TO_ENDS, SUM = range(3)

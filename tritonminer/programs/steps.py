@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, TypeVar, dataclass_transform
 
-from ..shapes.labels import Colour, Label
+from ..shapes.labels import EdgeConstraint, Label
 
 _Class = TypeVar("_Class", bound=type)
 _Item = TypeVar("_Item")
@@ -45,7 +45,7 @@ class Source:
     weight: Hashable | None = None  # an expression with a value for each edge
     power: int = 1  # the exponent of the list's weights
     common_with: int | None = None  # an earlier, adjacent level: only the neighbours of both count
-    colour: Colour | None = None  # only the neighbours whose edge, taken from the level's vertex, has it
+    constraint: EdgeConstraint | None = None  # only the neighbours whose edge, taken from the level's vertex, has it
 
 
 @plan_data

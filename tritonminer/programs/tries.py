@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..shapes.labels import Colour, Label
+from ..shapes.labels import EdgeConstraint, Label
 
 
 class Test(NamedTuple):
@@ -16,10 +16,10 @@ class Test(NamedTuple):
     above: int  # symmetry rules
     degree: int  # at least
     label: Label | None
-    colours: tuple[tuple[int, Colour], ...]  # of the edges from these levels
+    constraints: tuple[tuple[int, EdgeConstraint], ...]  # of the edges from these levels
 
 
-class Booking(NamedTuple):
+class OutputSlot(NamedTuple):
     """A match counts in this column: for the node at a level, or for the arc between two."""
 
     column: int
@@ -29,7 +29,7 @@ class Booking(NamedTuple):
 @dataclass(eq=False)
 class Branch:
     children: dict[Test, Branch] = field(default_factory=dict)
-    bookings: list[Booking] = field(default_factory=list)  # of the patterns that are complete here
+    slots: list[OutputSlot] = field(default_factory=list)  # of the patterns that are complete here
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""What a pattern asks of a vertex, its label, and of an edge, its colour: arcs and their labels."""
+"""What a pattern asks of a vertex, its label, and of an edge, its constraint: arcs and their labels."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ def label_order(label: Label | None) -> tuple[int, Label]:
     return (0, 0) if label is None else (1 + isinstance(label, str), label)
 
 
-class Colour(NamedTuple):
+class EdgeConstraint(NamedTuple):
     """Of an edge that is taken from `u` to `v`. `None` asks nothing."""
 
     forward: bool | None = None  # whether there is an arc from `u` to `v`
@@ -28,15 +28,15 @@ class Colour(NamedTuple):
     label: Label | None = None  # of an undirected edge
 
     @property
-    def flipped(self) -> Colour:
-        return Colour(self.backward, self.forward, self.backward_label, self.forward_label, self.label)
+    def flipped(self) -> EdgeConstraint:
+        return EdgeConstraint(self.backward, self.forward, self.backward_label, self.forward_label, self.label)
 
     @property
     def is_directed(self) -> bool:
         return bool(self.forward or self.backward)
 
     @property
-    def exact(self) -> Colour:
+    def exact(self) -> EdgeConstraint:
         """With no arc allowed but its own."""
         return self._replace(forward=bool(self.forward), backward=bool(self.backward)) if self.is_directed else self
 
@@ -48,16 +48,16 @@ class Colour(NamedTuple):
     def order(self) -> tuple[tuple[int, Label], ...]:
         return tuple(map(label_order, self))
 
-    def relabelled(self, new_label: Callable[[Label], Label]) -> Colour:
+    def relabelled(self, new_label: Callable[[Label], Label]) -> EdgeConstraint:
         old = {name: getattr(self, name) for name in ("forward_label", "backward_label", "label")}
         new: dict[str, Any] = {name: new_label(label) for name, label in old.items() if label is not None}
         return self._replace(**new)
 
-    def merged(self, other: Colour) -> Colour | None:
+    def merged(self, other: EdgeConstraint) -> EdgeConstraint | None:
         """What both ask; `None` if no edge could have it."""
-        if any(own is not None and theirs is not None and own != theirs for own, theirs in zip(self, other)):
+        if any(ours is not None and theirs is not None and ours != theirs for ours, theirs in zip(self, other)):
             return None
-        return Colour._make(theirs if own is None else own for own, theirs in zip(self, other))
+        return EdgeConstraint._make(theirs if ours is None else ours for ours, theirs in zip(self, other))
 
     def text(self, u: object, v: object) -> str:
         """As in a pattern's name: `0>1`, `0>1,1>0` or `0-1:'double'`."""
@@ -74,13 +74,17 @@ def _with_label(edge: str, label: Label | None) -> str:
     return edge if label is None else f"{edge}:{label!r}"
 
 
-def colour_of(directed: bool, label: Label | None) -> Colour:
+def constraint_of(directed: bool, label: Label | None) -> EdgeConstraint:
     """Of one arc, or of one edge."""
-    return Colour(forward=True, forward_label=label) if directed else Colour(label=label)
+    return EdgeConstraint(forward=True, forward_label=label) if directed else EdgeConstraint(label=label)
 
 
-ANY_COLOUR = Colour()
-EXACT_ARCS = Colour(True, False), Colour(False, True), Colour(True, True)  # each edge of a directed graph has just one
+ANY_EDGE = EdgeConstraint()
+EXACT_ARCS = (
+    EdgeConstraint(True, False),
+    EdgeConstraint(False, True),
+    EdgeConstraint(True, True),
+)  # each edge of a directed graph has just one
 
 
 def _as_number(label: Label) -> Decimal | None:

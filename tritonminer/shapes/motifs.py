@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import itertools
 
-from .labels import Colour
+from .labels import EdgeConstraint
 from .names import TRIADS, parse_name, triad
 from .shape import Shape, canonical
 
@@ -39,7 +39,7 @@ _GRAPHLETS = {
         "5-clique",
     ],
 }
-_ARCS_OF_AN_EDGE = Colour(forward=True), Colour(backward=True), Colour(True, True)
+_ARCS_OF_AN_EDGE = EdgeConstraint(forward=True), EdgeConstraint(backward=True), EdgeConstraint(True, True)
 
 
 @functools.cache
@@ -63,7 +63,7 @@ def directed_motifs(size: int) -> tuple[Shape, ...]:
         return tuple(map(triad, TRIADS))
     motifs: list[Shape] = []
     for skeleton in undirected_motifs(size):
-        colourings = itertools.product(_ARCS_OF_AN_EDGE, repeat=len(skeleton.edges))
-        distinct = {canonical(dataclasses.replace(skeleton, colours=colours)) for colours in colourings}
+        constraintings = itertools.product(_ARCS_OF_AN_EDGE, repeat=len(skeleton.edges))
+        distinct = {canonical(dataclasses.replace(skeleton, constraints=constraints)) for constraints in constraintings}
         motifs += sorted(distinct, key=lambda shape: (len(shape.links), list(shape.links)))
     return tuple(motifs)

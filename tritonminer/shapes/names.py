@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from ..runtime.limits import MAX_PATTERN_VERTICES
-from .labels import Label, colour_of, label_of_text
+from .labels import Label, constraint_of, label_of_text
 from .shape import Edge, Shape, canonical
 
 FIXED_NAMES: dict[str, list[Edge]] = {
@@ -91,7 +91,7 @@ def parse_name(text: str) -> Named:
 
 
 def triad(name: str) -> Shape:
-    shape = Shape((), (None,) * 3).with_edges((arc, colour_of(True, None)) for arc in parse_name(name).edges)
+    shape = Shape((), (None,) * 3).with_edges((arc, constraint_of(True, None)) for arc in parse_name(name).edges)
     assert shape is not None
     return shape
 
@@ -104,7 +104,7 @@ def _triad_names() -> dict[Shape, str]:
 def name_of(shape: Shape) -> str:
     """The usual name of a shape whose vertices have no labels, or else its canonical edges."""
     form = canonical(shape)
-    if shape.colours:
+    if shape.constraints:
         return _triad_names().get(form) or form.edge_text()
     members = {f"{shape.size}-{family}": edges(shape.size) for family, edges in FAMILIES.items()}
     for name, edges in (FIXED_NAMES | members).items():

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from .isomorphism import ColouredGraph
-from .labels import ANY_COLOUR, Colour, Label, label_order
+from .labels import ANY_EDGE, EdgeConstraint, Label, label_order
 
 Edge = tuple[int, int]
 
@@ -23,11 +23,15 @@ class Shape:
     labels: tuple[Label | None, ...]
     anti_edges: tuple[Edge, ...] = ()
     roots: tuple[int, ...] = ()  # vertices that stay in place: those that a count is kept for, or that are anchored
-    colours: tuple[Colour, ...] = ()  # of each edge, from its lower end; empty if they all ask nothing
+    constraints: tuple[EdgeConstraint, ...] = ()  # of each edge, from its lower end; empty if they all ask nothing
 
     def __repr__(self) -> str:
         """It is the key that orders formulas, so it must show all that the shape asks."""
-        shown = (f"{name}={getattr(self, name)!r}" for name in self.__match_args__ if name != "colours" or self.colours)
+        shown = (
+            f"{name}={getattr(self, name)!r}"
+            for name in self.__match_args__
+            if name != "constraints" or self.constraints
+        )
         return f"Shape({', '.join(shown)})"
 
     @classmethod
@@ -46,34 +50,38 @@ class Shape:
     @property
     def is_bare(self) -> bool:
         """Whether it asks nothing of its vertices and edges but how they are joined."""
-        return not self.colours and not self.labelled
+        return not self.constraints and not self.labelled
 
     @property
     def directed(self) -> bool:
-        return any(colour.is_directed for colour in self.colours)
+        return any(constraint.is_directed for constraint in self.constraints)
 
     @property
     def edge_labelled(self) -> bool:
-        return any(colour.labels for colour in self.colours)
+        return any(constraint.labels for constraint in self.constraints)
 
     @functools.cached_property
-    def _colour_of_arc(self) -> dict[Edge, Colour]:
-        forward = dict(zip(self.edges, self.colours))
-        return forward | {(v, u): colour.flipped for (u, v), colour in forward.items()}
+    def _constraint_of_arc(self) -> dict[Edge, EdgeConstraint]:
+        forward = dict(zip(self.edges, self.constraints))
+        return forward | {(v, u): constraint.flipped for (u, v), constraint in forward.items()}
 
-    def colour(self, u: int, v: int) -> Colour:
-        return self._colour_of_arc.get((u, v), ANY_COLOUR) if self.colours else ANY_COLOUR
+    def constraint(self, u: int, v: int) -> EdgeConstraint:
+        return self._constraint_of_arc.get((u, v), ANY_EDGE) if self.constraints else ANY_EDGE
 
     @property
-    def coloured_edges(self) -> list[tuple[Edge, Colour]]:
-        return list(zip(self.edges, self.colours or [ANY_COLOUR] * len(self.edges)))
+    def constrained_edges(self) -> list[tuple[Edge, EdgeConstraint]]:
+        return list(zip(self.edges, self.constraints or [ANY_EDGE] * len(self.edges)))
 
     @property
     def links(self) -> dict[Edge, Label | None]:
         """Its arcs if it is directed, and else its edges: sorted, and each with its label."""
         if not self.directed:
-            return {edge: colour.label for edge, colour in self.coloured_edges}
-        return {arc: colour.forward_label for arc, colour in sorted(self._colour_of_arc.items()) if colour.forward}
+            return {edge: constraint.label for edge, constraint in self.constrained_edges}
+        return {
+            arc: constraint.forward_label
+            for arc, constraint in sorted(self._constraint_of_arc.items())
+            if constraint.forward
+        }
 
     @property
     def complete(self) -> bool:
@@ -97,26 +105,28 @@ class Shape:
     def with_labels(self, labels: Sequence[Label | None] | None) -> Shape:
         return dataclasses.replace(self, labels=(None,) * self.size if labels is None else tuple(labels))
 
-    def with_edges(self, edges: Iterable[tuple[Edge, Colour]]) -> Shape | None:
+    def with_edges(self, edges: Iterable[tuple[Edge, EdgeConstraint]]) -> Shape | None:
         """These in place of its own, in any order and direction. `None` if two of them contradict each other."""
-        merged: dict[Edge, Colour] = {}
-        for (u, v), colour in edges:
-            edge, own = ((u, v), colour) if u < v else ((v, u), colour.flipped)
-            if (both := merged[edge].merged(own) if edge in merged else own) is None:
+        merged: dict[Edge, EdgeConstraint] = {}
+        for (u, v), constraint in edges:
+            edge, ascending = ((u, v), constraint) if u < v else ((v, u), constraint.flipped)
+            if (both := merged[edge].merged(ascending) if edge in merged else ascending) is None:
                 return None
             merged[edge] = both
-        return self._with_colours(merged)
+        return self._with_constraints(merged)
 
-    def _with_colours(self, colours: Mapping[Edge, Colour]) -> Shape:
-        edges = tuple(sorted(colours))
-        is_coloured = any(colour != ANY_COLOUR for colour in colours.values())
-        return dataclasses.replace(self, edges=edges, colours=tuple(map(colours.__getitem__, edges)) * is_coloured)
+    def _with_constraints(self, constraints: Mapping[Edge, EdgeConstraint]) -> Shape:
+        edges = tuple(sorted(constraints))
+        is_constrained = any(constraint != ANY_EDGE for constraint in constraints.values())
+        return dataclasses.replace(
+            self, edges=edges, constraints=tuple(map(constraints.__getitem__, edges)) * is_constrained
+        )
 
     def as_matched(self, induced: bool) -> Shape:
         """An induced match has no arc but the pattern's, not even beside one of those."""
         return (
-            dataclasses.replace(self, colours=tuple(c.exact for c in self.colours))
-            if induced and self.colours
+            dataclasses.replace(self, constraints=tuple(c.exact for c in self.constraints))
+            if induced and self.constraints
             else self
         )
 
@@ -134,9 +144,9 @@ class Shape:
             for pairs in (self.edges, self.anti_edges)
         )
         shape = Shape(edges, tuple(self.labels[v] for v in vertices), anti_edges, tuple(new[v] for v in roots))
-        if not self.colours:
+        if not self.constraints:
             return shape
-        return shape._with_colours({(u, v): self.colour(vertices[u], vertices[v]) for u, v in edges})
+        return shape._with_constraints({(u, v): self.constraint(vertices[u], vertices[v]) for u, v in edges})
 
     def components(self, vertices: Collection[int]) -> list[frozenset[int]]:
         """The connected pieces of the subgraph on `vertices`."""
@@ -176,7 +186,10 @@ class Shape:
 
     def edge_text(self) -> str:
         return ",".join(
-            [*(colour.text(*edge) for edge, colour in self.coloured_edges), *(f"{u}~{v}" for u, v in self.anti_edges)]
+            [
+                *(constraint.text(*edge) for edge, constraint in self.constrained_edges),
+                *(f"{u}~{v}" for u, v in self.anti_edges),
+            ]
         )
 
 
@@ -186,9 +199,9 @@ def _symmetry(shape: Shape) -> ColouredGraph:
     colours = [(places.get(v, len(places)), label_order(label)) for v, label in enumerate(shape.labels)]
     kinds = dict.fromkeys(shape.edges, 0) | dict.fromkeys(shape.anti_edges, 1)
     kinds |= {(v, u): kind for (u, v), kind in kinds.items()}
-    if not shape.colours:
+    if not shape.constraints:
         return ColouredGraph(colours, kinds)
-    return ColouredGraph(colours, {arc: (kind, shape.colour(*arc).order) for arc, kind in kinds.items()})
+    return ColouredGraph(colours, {arc: (kind, shape.constraint(*arc).order) for arc, kind in kinds.items()})
 
 
 @functools.lru_cache(maxsize=1 << 16)

@@ -32,16 +32,18 @@ def refuse_split_names(layout: Layout, rows: Sequence[Sequence[str]]) -> None:
     if layout.delimiter != SPACES:
         return
     names = [without_attributes(fields) for fields in rows]
-    before_dict = [own for own, fields in zip(names, rows) if len(own) < len(fields)]
-    wordy = [own for own in names if len(own) > 2 and not all(map(is_number, own))]
-    starts = {tuple(own[:2]) for own in wordy if not is_number(own[0])}
-    comes_back = [own for own in wordy if not starts.isdisjoint(itertools.pairwise(own[1:]))]
-    worded = [own for own in wordy if not is_number(own[0]) and not any(map(is_number, own[2:3]))]
-    unrelated = {own[0] for own in names if own}.isdisjoint(own[1] for own in names if len(own) > 1)
+    before_dict = [words for words, fields in zip(names, rows) if len(words) < len(fields)]
+    wordy = [words for words in names if len(words) > 2 and not all(map(is_number, words))]
+    starts = {tuple(words[:2]) for words in wordy if not is_number(words[0])}
+    comes_back = [words for words in wordy if not starts.isdisjoint(itertools.pairwise(words[1:]))]
+    worded = [words for words in wordy if not is_number(words[0]) and not any(map(is_number, words[2:3]))]
+    unrelated = {words[0] for words in names if words}.isdisjoint(words[1] for words in names if len(words) > 1)
     is_uneven = len(set(map(len, names))) > 1
-    four_words = [own for own in worded if len(own) > 3 and not is_number(own[3])]
-    one_make = [own for own in wordy if len(own) > 3 and own[0] == own[2] and not is_number(own[0])]  # node 1 node 2
-    suspects = [own for own in before_dict if len(own) > 2] or comes_back
+    four_words = [words for words in worded if len(words) > 3 and not is_number(words[3])]
+    one_make = [
+        words for words in wordy if len(words) > 3 and words[0] == words[2] and not is_number(words[0])
+    ]  # node 1 node 2
+    suspects = [words for words in before_dict if len(words) > 2] or comes_back
     suspects = suspects or ((worded if is_uneven else four_words) + one_make if unrelated else [])
     if suspects:
         raise layout.source.error(

@@ -70,7 +70,7 @@ def side_ids(side: str, ids: Any) -> list[str]:
 def two_sided(format: str, ends: Sequence[Array], ids: Sequence[Any], names: Sequence[str | None] = ()) -> RawGraph:
     """`ends` number each side from 0. The first side's nodes come first, and each id is prefixed by its side."""
     sides = names if len(set(names)) == 2 and all(names) else ("left", "right")
-    both = [node for side, own in zip(sides, ids) for node in side_ids(str(side), own)]
+    both = [node for side, ids_of_side in zip(sides, ids) for node in side_ids(str(side), ids_of_side)]
     sources, targets = (np.asarray(column, np.int32) for column in ends)
     return RawGraph(format, sources, targets + len(ids[0]), both, two_sided=True)
 

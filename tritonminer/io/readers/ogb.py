@@ -34,8 +34,8 @@ def read_ogb(files: Members, hints: Hints) -> list[RawGraph]:
     graphs = split_into_graphs(source, ends, node_counts, edge_counts, edge_labels)
     labels = _labels(files[LABELS]()) if LABELS in files else None
     if labels is not None and len(labels) == node_counts.sum():
-        for graph, own in zip(graphs, np.split(labels, np.cumsum(node_counts))):
-            graph.labels = own
+        for graph, graph_labels in zip(graphs, np.split(labels, np.cumsum(node_counts))):
+            graph.labels = graph_labels
     return graphs
 
 
@@ -71,9 +71,9 @@ def split_into_graphs(
     source.declared_nodes(sum(map(abs, node_counts.tolist())), None, "check the numbers of nodes")
     graphs: list[RawGraph] = []
     for nodes, (first, stop) in zip(node_counts.tolist(), itertools.pairwise([0, *np.cumsum(edge_counts).tolist()])):
-        own = [ids[first:stop] for ids in ends]
-        if nodes < 0 or any(len(ids) and not 0 <= ids.min() <= ids.max() < nodes for ids in own):
+        graph_ends = [ids[first:stop] for ids in ends]
+        if nodes < 0 or any(len(ids) and not 0 <= ids.min() <= ids.max() < nodes for ids in graph_ends):
             raise source.error(f"graph {len(graphs)} has {nodes:,} nodes, and an edge that is out of their range")
-        graphs.append(RawGraph.numbered("OGB", own, nodes))
+        graphs.append(RawGraph.numbered("OGB", graph_ends, nodes))
         graphs[-1].edge_labels = None if edge_labels is None else edge_labels[first:stop]
     return graphs

@@ -62,9 +62,11 @@ def read_tu(members: Members, name: str, hints: Hints) -> list[RawGraph]:
     )
     graphs = []
     for (first, stop), (first_edge, stop_edge) in zip(node_spans, edge_spans):
-        own = order[first_edge:stop_edge]
-        graphs.append(RawGraph.numbered("TU collection", (sources[own], targets[own]), stop - first, first + 1))
+        edge_rows = order[first_edge:stop_edge]
+        graphs.append(
+            RawGraph.numbered("TU collection", (sources[edge_rows], targets[edge_rows]), stop - first, first + 1)
+        )
         graphs[-1].labels = None if labels is None else labels[first:stop]
-        graphs[-1].edge_labels = None if edge_labels is None else edge_labels[own]
+        graphs[-1].edge_labels = None if edge_labels is None else edge_labels[edge_rows]
     declared = set(members[name + EDGE_LABELS]().data.split()) if name + EDGE_LABELS in members else ()
     return [graph.declaring(edge_labels=len(declared) > 1) for graph in graphs]

@@ -115,9 +115,10 @@ class CpuBackend(Launcher):
     def _local_graphs(self, members: Lists, scratch: Scratch, grain: int) -> Any:
         graph = self.graph
         tensors = graph.higher_ptr, graph.high, members.starts, members.ends, members.ids
-        own = scratch.by_vertex("places", 4), scratch.words("hits", graph.max_higher_degree)
+        scratch_arrays = scratch.by_vertex("places", 4), scratch.words("hits", graph.max_higher_degree)
         return np.array(
-            [(grain, len(members.starts), len(members.ids), *map(address, tensors), *own)], bitmaps.LOCAL_GRAPHS
+            [(grain, len(members.starts), len(members.ids), *map(address, tensors), *scratch_arrays)],
+            bitmaps.LOCAL_GRAPHS,
         )
 
     def build_bitmaps(self, members: Lists) -> Bitmaps:

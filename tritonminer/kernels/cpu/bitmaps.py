@@ -142,16 +142,16 @@ def expand_bits(queue: int, jobs: Array, levels: Array) -> None:
                 matrix, words = _enter_parent(job, levels, row)
                 parent = parents[row] if last else -1
             member = members[row] if last else 0
-            own = as_int64(matrix + 8 * words * member)
+            member_row = as_int64(matrix + 8 * words * member)
             if job.out_counts:
                 count = 0
                 for word in range(words):
-                    count += popcount(_narrow(shared[word], word, roles, member, own))
+                    count += popcount(_narrow(shared[word], word, roles, member, member_row))
                 as_int64(job.out_counts)[row] = count
                 continue
             at, end = offsets[row] - job.first, min(offsets[row + 1] - job.first, job.size)
             for word in range(words):
-                candidates = _narrow(shared[word], word, roles, member, own)
+                candidates = _narrow(shared[word], word, roles, member, member_row)
                 while candidates and at < end:
                     if at >= 0:
                         as_int32(job.out_ids)[at] = 64 * word + lowest_bit(candidates)

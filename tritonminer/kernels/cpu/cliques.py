@@ -223,15 +223,20 @@ def tally_cliques(
             for i in range(members):
                 look_ahead(local, begin + i)
                 first_edge, count = find_members(local, high[begin + i]) if i < members - 1 else (0, 0)
-                own, through[i] = through[i], 0
+                at_root_edge, through[i] = through[i], 0
                 for hit in range(count):
                     edge = first_edge + hits[hit]
                     j = places[high[edge]] - 1
                     cliques = 1 if size == 3 else _cliques_on_edge(matrix, words, i, j, size, as_int64(spare))
                     add_to(tallies, edge, cliques + per_triangle, shared)
                     cliques += (size - 2) * per_triangle
-                    own += cliques
+                    at_root_edge += cliques
                     through[j] += cliques
-                if own:  # each clique met member i through all its other members
-                    add_to(tallies, begin + i, own if size == 3 else own >> 1 if size == 4 else own // 3, shared)
+                if at_root_edge:  # each clique met member i through all its other members
+                    add_to(
+                        tallies,
+                        begin + i,
+                        at_root_edge if size == 3 else at_root_edge >> 1 if size == 4 else at_root_edge // 3,
+                        shared,
+                    )
             place_members(local, begin, members, False)

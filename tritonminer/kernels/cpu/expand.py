@@ -212,9 +212,9 @@ def _run_siblings(
 ) -> None:
     """Rows that share a parent, which allows the range from `floor` to `ceiling`."""
     last, newest, mode = len(levels) - 1, job.newest, job.mode
-    level, own, marks = levels[last], operands[job.newest], as_uint8(job.marks)
-    vertices, roles, by_row = as_int32(level.vertices), level.roles, own.by_row
-    starts, ends, ids = as_int64(own.starts), as_int64(own.ends), as_int32(own.ids)
+    level, newest_operand, marks = levels[last], operands[job.newest], as_uint8(job.marks)
+    vertices, roles, by_row = as_int32(level.vertices), level.roles, newest_operand.by_row
+    starts, ends, ids = as_int64(newest_operand.starts), as_int64(newest_operand.ends), as_int32(newest_operand.ids)
     plain_count = mode <= COUNT and not job.weighted and not job.tags
     limit = _scan_limit(operands, newest, last)
     tested, expected, _ = marked_test(operands, newest)

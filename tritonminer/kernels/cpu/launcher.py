@@ -100,9 +100,9 @@ class Launcher:
         `worst_item` is the elements that an item scans at most or, if not `bounded`, at a guess.
         """
         if items * worst_item <= _INLINE_WORK:
-            own = arguments(self._scratch[0], max(items, 1))
-            pool.run_here(kernel, own)
-            return [own]
+            inline_arguments = arguments(self._scratch[0], max(items, 1))
+            pool.run_here(kernel, inline_arguments)
+            return [inline_arguments]
         grain = max(1, min(items // (_PIECES_PER_THREAD * self.threads), LONGEST_PIECE // max(worst_item, 1)))
         all_threads = [arguments(scratch, grain) for scratch in self._scratch]
         pool.run_on_threads(kernel, all_threads, items, self.on_progress, bounded and items * worst_item <= _SHORT_WORK)

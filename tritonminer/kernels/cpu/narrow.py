@@ -18,18 +18,18 @@ def narrow_domains(
             return
         for task in range(first, stop):
             node = as_int32(nodes)[task]
-            begin, end, own = offsets[node], offsets[node + 1], bits[node]
+            begin, end, domain = offsets[node], offsets[node + 1], bits[node]
             nearby = 0
             for at in range(begin, end):
                 nearby |= bits[ids[at]]
             for test in range(len(tests)):
-                among, missing, victims = tests[test, 0], tests[test, 1], tests[test, 2]
-                if own & victims and nearby & among and missing == 1:
+                among, missing, ruled_out = tests[test, 0], tests[test, 1], tests[test, 2]
+                if domain & ruled_out and nearby & among and missing == 1:
                     continue
-                at = begin if own & victims and nearby & among else end
+                at = begin if domain & ruled_out and nearby & among else end
                 while at < end and missing:
                     missing -= bits[ids[at]] & among != 0
                     at += 1
                 if missing:
-                    own &= ~victims
-            as_int64(out)[task] = own
+                    domain &= ~ruled_out
+            as_int64(out)[task] = domain

@@ -9,7 +9,7 @@ import numpy as np
 from torch import Tensor
 
 from ...csr.ordered import OrderedGraph
-from ...programs.polynomials import OWN, STORE
+from ...programs.polynomials import AT_ITEM, STORE
 from ..interface import PolynomialJob
 from ..polynomials import PLACE_BITS, PLACE_MASK, tables_of
 from . import polynomials
@@ -21,7 +21,7 @@ def evaluate(launcher: Launcher, graph: OrderedGraph, job: PolynomialJob, budget
     factors = sorted(set(tables.factors.tolist()))
 
     def source(factor: int) -> Tensor:
-        return (job.own if factor & PLACE_MASK == OWN else job.at_ends)[factor >> PLACE_BITS]
+        return (job.at_items if factor & PLACE_MASK == AT_ITEM else job.at_ends)[factor >> PLACE_BITS]
 
     reads = np.array([(f, source(f).data_ptr(), source(f).stride(0)) for f in factors], polynomials.READ)
     block_words = polynomials.BLOCK * (polynomials.SPARE_BLOCKS + max(factors, default=0) + 1)
@@ -31,12 +31,12 @@ def evaluate(launcher: Launcher, graph: OrderedGraph, job: PolynomialJob, budget
     fields |= {"item_stride": out.stride(0), "column_stride": out.stride(1)}
 
     def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
-        own = {
+        thread_fields = {
             "grain": max(grain, polynomials.BLOCK),
             "out": tallies.for_next_thread() if tallies else out.data_ptr(),
             "blocks": scratch.words("blocks", block_words, cleared=False),
         }
-        return records(polynomials.JOB, fields | own), reads, *tables
+        return records(polynomials.JOB, fields | thread_fields), reads, *tables
 
     launcher.launch(
         polynomials.evaluate_polynomials, len(job.items), len(tables.factors) + len(tables.terms), arguments

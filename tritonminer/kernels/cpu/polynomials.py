@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...programs.polynomials import ADD_TO_ENDS, HIGH_END, LOW_END, OWN, STORE
+from ...programs.polynomials import ADD_TO_ENDS, AT_ITEM, HIGH_END, LOW_END, STORE
 from ..polynomials import (
     COEFFICIENT,
     COLUMN,
@@ -51,7 +51,7 @@ def _reduce(values: Pointer, size: int, modulus: int) -> None:
 def _read(job: Record, read: Record, first: int, size: int) -> None:
     place, block = read.factor & PLACE_MASK, _block(job, read.factor)
     source, stride = as_int64(read.address), read.stride
-    if place == OWN:
+    if place == AT_ITEM:
         for i in range(size):
             block[i] = source[(first + i) * stride]
     else:

@@ -48,9 +48,9 @@ def run_on_threads(
     pool = _pool(len(arguments))
     running = []
     try:
-        for own in arguments[short:]:
+        for given in arguments[short:]:
             # The queue rides along so that it outlives a caller that gives up.
-            running.append(pool.submit(lambda own=own, queue=queue: kernel(address, *own)))  # type: ignore[misc]
+            running.append(pool.submit(lambda given=given, queue=queue: kernel(address, *given)))  # type: ignore[misc]
         if short:
             kernel(address, *arguments[0])
             running = _started(running)  # no items are left for the others

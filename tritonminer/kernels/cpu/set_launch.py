@@ -30,7 +30,9 @@ def _levels(rows: Rows, roles: Mapping[int, Iterable[int]]) -> Any:
         for level in levels:
             by_level[level] |= role
     links = zip(rows.vertices, (None, *rows.parents), by_level)
-    fields = ({"vertices": address(own), "parents": address(parents), "roles": role} for own, parents, role in links)
+    fields = (
+        {"vertices": address(column), "parents": address(parents), "roles": role} for column, parents, role in links
+    )
     return records(operands.LEVEL, *fields)
 
 
@@ -53,13 +55,13 @@ def _operands(expression: SetExpression, last: int, scratch: Scratch | None) -> 
 
 def _kernel_for(mode: int, expression: SetExpression, last: int) -> Any:
     """The two commonest kinds of step have kernels of their own."""
-    *shared, own = expression.operands
+    *shared, newest = expression.operands
     if mode > expand.WRITE or expression.weighted or len(shared) > 1:
         return expand.expand
     if not shared:
         return slices.slice_lists
-    plain = not (mode == expand.WRITE or expression.filter or own.negated or last in expression.distinct)
-    return intersect.intersect if plain and shared[0].level < own.level == last else expand.expand
+    plain = not (mode == expand.WRITE or expression.filter or newest.negated or last in expression.distinct)
+    return intersect.intersect if plain and shared[0].level < newest.level == last else expand.expand
 
 
 def _expand_scratch(scratch: Scratch, mode: int) -> dict[str, int]:
@@ -123,7 +125,7 @@ def on_bitmaps(launcher: Launcher, graph: OrderedGraph, rows: Rows, expression: 
     fields = {"rows": rows.size} | given | {name: address(tensor) for name, tensor in tensors.items()}
 
     def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
-        own = {"grain": grain, "shared_words": scratch.words("shared_words", graph.max_degree // 64 + 1)}
-        return records(bitmaps.BIT_JOB, fields | own), levels.copy()
+        thread_fields = {"grain": grain, "shared_words": scratch.words("shared_words", graph.max_degree // 64 + 1)}
+        return records(bitmaps.BIT_JOB, fields | thread_fields), levels.copy()
 
     launcher.launch(bitmaps.expand_bits, fields["rows"], 2 * _ROW_WORK, arguments)

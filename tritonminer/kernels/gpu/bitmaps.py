@@ -102,7 +102,7 @@ def sum_local_squares(
     root = tl.load(owners + entry)
     position, size, stride = entry - tl.load(entry_starts + root), tl.load(sizes + root), tl.load(strides + root)
     matrix = bits + tl.load(bases + root)
-    own = matrix + position * stride
+    member_row = matrix + position * stride
     over_all, over_adjacent = tl.zeros((LANES,), tl.int64), tl.zeros((LANES,), tl.int64)
     done = 0
     while done < size:
@@ -110,12 +110,12 @@ def sum_local_squares(
         row, common = matrix + other.to(tl.int64) * stride, tl.zeros((LANES,), tl.int32)
         word = 0
         while word < stride:
-            own_word = tl.load(own + word)
+            own_word = tl.load(member_row + word)
             if own_word != 0:
                 common += popcount(own_word & tl.load(row + word, mask=other < size, other=0))
             word += 1
         square = common.to(tl.int64) * common
-        is_adjacent = (tl.load(own + (other >> 5), mask=other < size, other=0) >> (other & 31)) & 1 != 0
+        is_adjacent = (tl.load(member_row + (other >> 5), mask=other < size, other=0) >> (other & 31)) & 1 != 0
         over_all += square
         over_adjacent += tl.where(is_adjacent, square, 0)
         done += LANES

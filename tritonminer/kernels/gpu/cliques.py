@@ -51,12 +51,12 @@ def measure_sets(
     arcs, best, best_degree = tl.zeros_like(stride), tl.zeros_like(stride), tl.zeros_like(stride) - 1
     word, words = 0, tl.max(stride, 0)
     while word < words:
-        own = _word(members, word, stride)
-        rest = own
+        set_word = _word(members, word, stride)
+        rest = set_word
         while any_lane(rest != 0):
             active, member = tl.where(rest != 0, stride, 0), 32 * word + lowest_bit(rest)
             row = matrix + member * stride
-            degree = popcount(own & _word(row, word, active))
+            degree = popcount(set_word & _word(row, word, active))
             other = word + 1 if out_pivots is None else word * 0
             while other < words:
                 if other != word:

@@ -91,13 +91,13 @@ def _with_lookups(lengths: tl.tuple, codes: tl.tuple, rows: tl.tuple, layouts: t
 
     Returns the lengths, and each row's (table or 0, buckets or else minus its dense slots, power).
     """
-    code, own, shortest = codes[0] * 0, tl.zeros_like(lengths[0]), tl.zeros_like(lengths[0]) + _LOOKED_UP
+    code, indexed, shortest = codes[0] * 0, tl.zeros_like(lengths[0]), tl.zeros_like(lengths[0]) + _LOOKED_UP
     for j in tl.static_range(len(lengths)):
         is_indexed = has_bit(codes[j], IS_INDEXED)
-        code, own = tl.where(is_indexed, codes[j], code), tl.where(is_indexed, lengths[j], own)
+        code, indexed = tl.where(is_indexed, codes[j], code), tl.where(is_indexed, lengths[j], indexed)
         is_other = has_bit(codes[j], INTERSECTED) & ~is_indexed
         shortest = tl.where(is_other, tl.minimum(shortest, lengths[j]), shortest)
-    gains = own > shortest // _LOOKUP_GAIN
+    gains = indexed > shortest // _LOOKUP_GAIN
     layout = layouts + of_level(rows, (code >> LEVEL_SHIFT) & 0xFF) * LAYOUT_FIELDS
     table = tl.where(gains, (words + tl.load(layout + FIRST_WORD, mask=gains, other=0)).to(tl.int64), 0)
     buckets, slots = tl.load(layout + BUCKETS, mask=gains, other=0), tl.load(layout + SLOTS, mask=gains, other=0)
@@ -250,8 +250,8 @@ def _add_to_table(tables: tl.tuple, owner: tl.tensor, key: tl.tensor, hit: tl.te
     table, buckets, keys, keys_length, stride = tables
     if stride >= 0:
         key = search(tl.gather(keys, owner, 0), tl.gather(keys_length, owner, 0), key, stride)[0] - 1
-    own = tl.gather(table, owner, 0).to(tl.pointer_type(tl.int64))
-    tl.atomic_add(counter_of(own, tl.gather(buckets, owner, 0), key, hit, True), value, mask=hit, sem="relaxed")
+    words = tl.gather(table, owner, 0).to(tl.pointer_type(tl.int64))
+    tl.atomic_add(counter_of(words, tl.gather(buckets, owner, 0), key, hit, True), value, mask=hit, sem="relaxed")
 
 
 _STEP = ["read_levels", "climbed_levels", "above", "below", "distinct", "features", "further_within", "further_without"]

@@ -100,7 +100,7 @@ def local_edges(
         own_row = matrix + 4 * (position * stride).to(tl.int64)
         # Adding a slot, or a count of the search, to this gives the member's position.
         shift = position + tl.where(scans_members, 1 - firsts, 0)
-    own, own_triangles = tl.zeros((LANES,), tl.int64), tl.zeros((LANES,), tl.int32)
+    row_tally, own_triangles = tl.zeros((LANES,), tl.int64), tl.zeros((LANES,), tl.int32)
     done = slots * 0
     while done < slots:
         places: tl.tuple = ()
@@ -150,8 +150,8 @@ def local_edges(
                 at_root = cliques + (ACTION - 2) * triangle
                 tl.atomic_add(out + inner_edge, cliques + triangle, mask=at_root > 0, sem="relaxed")
                 tl.atomic_add(through + outer_edge, at_root, mask=at_root > 0, sem="relaxed")
-                own += sums_so_far(at_root, firsts + length, done, LANES)
+                row_tally += sums_so_far(at_root, firsts + length, done, LANES)
             done += LANES
     if ACTION >= 3:
-        own = by_row(own + own_triangles, LANES)
-        tl.atomic_add(through + own_edge, own, mask=own > 0, sem="relaxed")
+        row_tally = by_row(row_tally + own_triangles, LANES)
+        tl.atomic_add(through + own_edge, row_tally, mask=row_tally > 0, sem="relaxed")

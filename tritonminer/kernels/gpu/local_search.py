@@ -110,8 +110,8 @@ class _PivotStates(NamedTuple):
     share: float  # of the whole count's work
 
 
-# Books, for each state, so many sets of cliques in a cell: its root, the cell, and how many.
-Booking = Callable[[Tensor, Tensor, Tensor], object]
+# Records, for each state, so many sets of cliques in a cell: its root, the cell, and how many.
+Recorder = Callable[[Tensor, Tensor, Tensor], object]
 
 
 def _searches(
@@ -141,11 +141,11 @@ def weigh_cliques(graph: OrderedGraph, members: Lists, size: int, values: Tensor
     out = torch.zeros((len(members.starts), values.shape[2]), dtype=torch.int64, device=graph.device)
     by_cell, first = values.flatten(0, 1), 0
 
-    def book(roots: Tensor, cells: Tensor, counts: Tensor) -> None:
+    def record(roots: Tensor, cells: Tensor, counts: Tensor) -> None:
         out[first:].index_add_(0, roots, take(by_cell, cells) * counts[:, None])
 
     for search, share in _searches(graph, members, size, longest_list(graph, members), True, budget, meter):
-        search.with_pivots(size, values.shape[1], share, book)
+        search.with_pivots(size, values.shape[1], share, record)
         first += len(search.built.sizes)
     return out
 
@@ -212,7 +212,7 @@ class _CliqueSearch:
             for run, own_share in self._runs(offsets, share)
         )
 
-    def with_pivots(self, wanted: int, columns: int, share: float, book: Booking) -> None:
+    def with_pivots(self, wanted: int, columns: int, share: float, record: Recorder) -> None:
         """A state's cell is `needed * columns + pivots`."""
         states = self.whole_sets()
         pending = [iter([_PivotStates(states, torch.full_like(states.roots, wanted * columns), share)])]
@@ -220,18 +220,18 @@ class _CliqueSearch:
             if (batch := next(pending[-1], None)) is None:
                 pending.pop()
             else:
-                pending.append(self._pivot(batch, columns, book))
+                pending.append(self._pivot(batch, columns, record))
 
-    def _pivot(self, batch: _PivotStates, columns: int, book: Booking) -> Iterator[_PivotStates]:
+    def _pivot(self, batch: _PivotStates, columns: int, record: Recorder) -> Iterator[_PivotStates]:
         states, cells, share = batch
         count, sizes, needed = len(cells), states.sizes, cells // columns
         edges, pivots, degrees = self._empty(count), self._empty(count), self._empty(count)
         launch(cliques.measure_sets, self.graph, count, count, *self._arguments(states), edges, pivots, degrees, None)
         whole = 2 * edges == sizes * (sizes - 1)
         direct = ~whole & (needed == 2)
-        book(states.roots, cells + sizes * whole, (whole | direct).long())
-        book(states.roots, cells - columns, (sizes * direct).long())
-        book(states.roots, cells - 2 * columns, (edges * direct).long())
+        record(states.roots, cells + sizes * whole, (whole | direct).long())
+        record(states.roots, cells - columns, (sizes * direct).long())
+        record(states.roots, cells - 2 * columns, (edges * direct).long())
         branches = (sizes - degrees) * (~whole & ~direct & (degrees + 1 + cells % columns >= needed))
         offsets = offsets_of(branches)
         for run, own_share in self._runs(offsets, share):

@@ -9,7 +9,7 @@ from .lanes import times
 
 ITEMS_PER_LANE = tl.constexpr(4)  # they share the reading of the tables, and their loads are in flight together
 
-OWN, LOW_END, HIGH_END = map(tl.constexpr, (program.OWN, program.LOW_END, program.HIGH_END))
+AT_ITEM, LOW_END, HIGH_END = map(tl.constexpr, (program.AT_ITEM, program.LOW_END, program.HIGH_END))
 STORE, ADD_TO_ENDS = map(tl.constexpr, (program.STORE, program.ADD_TO_ENDS))
 STOP_TERM, COLUMN, ENDS = map(tl.constexpr, (layout.STOP_TERM, layout.COLUMN, layout.ENDS))
 SHIFT, MULTIPLIER, OUTPUT_FIELDS = map(tl.constexpr, (layout.SHIFT, layout.MULTIPLIER, layout.OUTPUT_FIELDS))
@@ -17,16 +17,16 @@ STOP_FACTOR, COEFFICIENT, TERM_FIELDS = map(tl.constexpr, (layout.STOP_FACTOR, l
 PLACE_BITS, PLACE_MASK = map(tl.constexpr, (layout.PLACE_BITS, layout.PLACE_MASK))
 
 _SIZES = ["items", "nodes", "output_count", "modulus", "sink", "item_stride", "column_stride"]
-_TENSORS = ["outputs", "terms", "factors", "own", "at_ends", "lows", "highs", "out"]
+_TENSORS = ["outputs", "terms", "factors", "at_items", "at_ends", "lows", "highs", "out"]
 
 
 @triton.jit(do_not_specialize=_SIZES, do_not_specialize_on_alignment=_TENSORS)
 def evaluate_polynomials(
     items: tl.tensor, nodes: tl.tensor, output_count: tl.tensor, outputs: tl.tensor, terms: tl.tensor,
-    factors: tl.tensor, own: tl.tensor, at_ends: tl.tensor, lows: tl.tensor, highs: tl.tensor, modulus: tl.tensor,
+    factors: tl.tensor, at_items: tl.tensor, at_ends: tl.tensor, lows: tl.tensor, highs: tl.tensor, modulus: tl.tensor,
     sink: tl.tensor, out: tl.tensor, item_stride: tl.int64, column_stride: tl.int64, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
-    """`own` is `[sources, items]` and `at_ends` is `[sources, nodes]`, both reduced by the modulus."""
+    """`at_items` is `[sources, items]` and `at_ends` is `[sources, nodes]`, both reduced by the modulus."""
     item = tl.program_id(0) * (ITEMS_PER_LANE * LANES) + tl.arange(0, ITEMS_PER_LANE * LANES)
     live, item = item < items, tl.minimum(item, items - 1)
     low, high = tl.load(lows + item), tl.load(highs + item)
@@ -44,8 +44,8 @@ def evaluate_polynomials(
             while factor < stop_factor:
                 code = tl.load(factors + factor)
                 source, place = code >> PLACE_BITS, code & PLACE_MASK
-                if place == OWN:
-                    values = tl.load(own + source * items + item)
+                if place == AT_ITEM:
+                    values = tl.load(at_items + source * items + item)
                 else:
                     values = tl.load(at_ends + source * nodes + tl.where(place == LOW_END, low, high))
                 product = times(product, values, modulus)

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from ...runtime.watch import pause_for_watch
-from ...shapes.labels import ANY_COLOUR, EXACT_ARCS, Colour, Label
+from ...shapes.labels import ANY_EDGE, EXACT_ARCS, EdgeConstraint, Label
 from ...shapes.shape import Edge, Shape, canonical, sorted_edges
 
 Place = tuple[int, ...]  # a vertex, or a directed edge
@@ -40,7 +40,7 @@ def expansion_of(shape: Shape, places: tuple[Place, ...], induced: bool, by_arcs
     divisor = math.lcm(*symmetries)
     maps: Counter[Shape] = Counter()
     for rooted, automorphisms in zip(rootings, symmetries):
-        for larger, times in _supergraphs(rooted, induced, EXACT_ARCS if by_arcs else (ANY_COLOUR,)):
+        for larger, times in _supergraphs(rooted, induced, EXACT_ARCS if by_arcs else (ANY_EDGE,)):
             # Inclusion-exclusion over the edges that must be absent.
             sign = (-1) ** (len(larger.edges) - len(shape.edges))
             maps[larger] += sign * times * (divisor // automorphisms)
@@ -48,31 +48,31 @@ def expansion_of(shape: Shape, places: tuple[Place, ...], induced: bool, by_arcs
     return Expansion(tuple((larger, times) for larger, times in maps.items() if times), divisor, most_maps)
 
 
-def _with_edges(shape: Shape, added: Sequence[Edge], colour: Colour = ANY_COLOUR) -> Shape:
+def _with_edges(shape: Shape, added: Sequence[Edge], constraint: EdgeConstraint = ANY_EDGE) -> Shape:
     """Canonical, and with no anti-edges."""
     pause_for_watch()
-    if not shape.colours:
+    if not shape.constraints:
         return canonical(Shape(tuple(sorted((*shape.edges, *added))), shape.labels, roots=shape.roots))
-    larger = shape.with_edges([*shape.coloured_edges, *((edge, colour) for edge in added)])
+    larger = shape.with_edges([*shape.constrained_edges, *((edge, constraint) for edge in added)])
     assert larger is not None
     return canonical(dataclasses.replace(larger, anti_edges=()))
 
 
-def _supergraphs(shape: Shape, induced: bool, colours: tuple[Colour, ...]) -> Multiples:
+def _supergraphs(shape: Shape, induced: bool, constraints: tuple[EdgeConstraint, ...]) -> Multiples:
     """The shapes that adding forbidden edges gives, each with the number of sets of edges that give it."""
     if induced:
-        return _all_supergraphs(_with_edges(shape, ()), colours)
+        return _all_supergraphs(_with_edges(shape, ()), constraints)
     sizes = range(len(shape.anti_edges) + 1)
     subsets = (added for size in sizes for added in itertools.combinations(shape.anti_edges, size))
     return tuple(Counter(_with_edges(shape, added) for added in subsets).items())
 
 
 @_remembered
-def _all_supergraphs(shape: Shape, colours: tuple[Colour, ...]) -> Multiples:
+def _all_supergraphs(shape: Shape, constraints: tuple[EdgeConstraint, ...]) -> Multiples:
     """Built from the shapes with one more edge, which a census shares, rather than from every set of edges."""
     reached: Counter[Shape] = Counter()
-    for pair, colour in itertools.product(shape.absent_edges(induced=True), colours):
-        for larger, times in _all_supergraphs(_with_edges(shape, [pair], colour), colours):
+    for pair, constraint in itertools.product(shape.absent_edges(induced=True), constraints):
+        for larger, times in _all_supergraphs(_with_edges(shape, [pair], constraint), constraints):
             reached[larger] += times
     # A set of added edges has been reached once through each of them.
     sets = ((larger, times // (len(larger.edges) - len(shape.edges))) for larger, times in reached.items())
@@ -80,7 +80,7 @@ def _all_supergraphs(shape: Shape, colours: tuple[Colour, ...]) -> Multiples:
 
 
 def quotient(shape: Shape, block: Mapping[int, int] | Sequence[int]) -> Shape | None:
-    """Merge the vertices of each block; `None` if that joins neighbours, or labels or colours that differ."""
+    """Merge the vertices of each block; `None` if that joins neighbours, or labels or constraints that differ."""
     pause_for_watch()
     if any(block[u] == block[v] for u, v in shape.edges):
         return None
@@ -92,9 +92,9 @@ def quotient(shape: Shape, block: Mapping[int, int] | Sequence[int]) -> Shape | 
         labels[block[vertex]] = label if held is None else held
     edges = sorted_edges((block[u], block[v]) for u, v in shape.edges)
     merged = Shape(edges, tuple(labels[b] for b in sorted(labels)), roots=tuple(block[root] for root in shape.roots))
-    if not shape.colours:
+    if not shape.constraints:
         return merged
-    return merged.with_edges(((block[u], block[v]), colour) for (u, v), colour in shape.coloured_edges)
+    return merged.with_edges(((block[u], block[v]), constraint) for (u, v), constraint in shape.constrained_edges)
 
 
 @_remembered

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, TypeGuard
 from ...programs.searches import SearchPlan
 from ...programs.steps import plan_data
 from ...programs.sums import Program
-from ...shapes.labels import Colour, Label
+from ...shapes.labels import EdgeConstraint, Label
 from ...shapes.shape import Shape
 
 
@@ -85,13 +85,13 @@ class Ones(Expression):
 
 
 @plan_data
-class Coloured(Expression):
-    """1 at every edge that has the colour."""
+class Constrained(Expression):
+    """1 at every edge that has the constraint."""
 
-    colour: Colour
+    constraint: EdgeConstraint
     arity = size = 2
-    text = property(lambda self: f"[{self.colour.condition('u', 'v')}]")
-    flipped = functools.cached_property(lambda self: Coloured(self.colour.flipped))
+    text = property(lambda self: f"[{self.constraint.condition('u', 'v')}]")
+    flipped = functools.cached_property(lambda self: Constrained(self.constraint.flipped))
 
 
 @plan_data
@@ -212,7 +212,7 @@ class Matches(Expression):
 class Join(Expression):
     """Weighted homomorphisms of a graph that has no cut.
 
-    With a root edge it holds both directions: see `Direction`. With no root, each map is booked at any one of its
+    With a root edge it holds both directions: see `Direction`. With no root, each map is added to any one of its
     vertices, so only the total has a meaning.
     """
 
@@ -330,9 +330,9 @@ def over_edges(edge_values: Expression) -> Expression:
     if isinstance(edge_values, Linear):
         return linear((over_edges(term), times) for term, times in edge_values.terms)
     factors = _factors(edge_values)
-    own = [factor.of for factor in factors if isinstance(factor, AtEnd) and factor.end == 0]
+    constant = [factor.of for factor in factors if isinstance(factor, AtEnd) and factor.end == 0]
     varying = [factor for factor in factors if not (isinstance(factor, AtEnd) and factor.end == 0)]
-    return product([*own, OverEdges(product(varying, 2))], 1)
+    return product([*constant, OverEdges(product(varying, 2))], 1)
 
 
 def total(values: Expression) -> Expression:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from ...programs.polynomials import (
     ADD_TO_ENDS,
+    AT_ITEM,
     HIGH_END,
     LOW_END,
-    OWN,
     STORE,
     SUM,
     Factor,
@@ -31,7 +31,7 @@ Terms = dict[tuple[Read, ...], int]  # products with their coefficients
 
 class Pointwise(NamedTuple):
     program: Polynomials
-    own: tuple[Expression, ...]
+    at_items: tuple[Expression, ...]
     at_ends: tuple[Expression, ...]
 
 
@@ -42,12 +42,12 @@ def _summed(terms: Iterable[tuple[Iterable[Read], int]]) -> Terms:
     return {reads: times for reads, times in summed.items() if times}
 
 
-def _combination(terms: Iterable[tuple[Expression, int]], place: int = OWN) -> Terms:
-    return _summed((reads, times * own) for term, times in terms for reads, own in _terms(term, place).items())
+def _combination(terms: Iterable[tuple[Expression, int]], place: int = AT_ITEM) -> Terms:
+    return _summed((reads, times * inner) for term, times in terms for reads, inner in _terms(term, place).items())
 
 
 @_remembered
-def _terms(expression: Expression, place: int = OWN) -> Terms:
+def _terms(expression: Expression, place: int = AT_ITEM) -> Terms:
     match expression:
         case Ones(_, None):
             return {(): 1}
@@ -58,8 +58,8 @@ def _terms(expression: Expression, place: int = OWN) -> Terms:
         case Product(factors):
             product: Terms = {(): 1}
             for factor in factors:
-                own = _factor(factor, place, max(1, _MOST_TERMS // max(len(product), 1)))
-                product = _summed(((*a, *b), m * n) for a, m in product.items() for b, n in own.items())
+                multiplied = _factor(factor, place, max(1, _MOST_TERMS // max(len(product), 1)))
+                product = _summed(((*a, *b), m * n) for a, m in product.items() for b, n in multiplied.items())
             return product
     return {((expression, place),): 1}
 
@@ -88,12 +88,12 @@ def stored_inputs(expression: Expression) -> tuple[Expression, ...]:
 
 class _Builder:
     def __init__(self) -> None:
-        self._own: dict[Expression, int] = {}
+        self._at_items: dict[Expression, int] = {}
         self._at_ends: dict[Expression, int] = {}
         self._outputs: list[Output] = []
 
     def _factor(self, value: Expression, place: int) -> Factor:
-        sources = self._own if place == OWN else self._at_ends
+        sources = self._at_items if place == AT_ITEM else self._at_ends
         return Factor(place, sources.setdefault(value, len(sources)))
 
     def add(self, column: int, terms: Terms, divisor: int = 1, ends: tuple[int, ...] = ()) -> None:
@@ -101,14 +101,14 @@ class _Builder:
         self._outputs.append(Output(column, tuple(monomials), divisor, ends))
 
     def finish(self, sink: int) -> Pointwise:
-        return Pointwise(Polynomials(sink, tuple(self._outputs)), tuple(self._own), tuple(self._at_ends))
+        return Pointwise(Polynomials(sink, tuple(self._outputs)), tuple(self._at_items), tuple(self._at_ends))
 
 
 @_remembered
 def for_columns(columns: tuple[Formula | Expression, ...]) -> Pointwise:
     builder = _Builder()
-    for column, own in enumerate(columns):
-        formula = own if isinstance(own, Formula) else Formula(((own, 1),))
+    for column, wanted in enumerate(columns):
+        formula = wanted if isinstance(wanted, Formula) else Formula(((wanted, 1),))
         builder.add(column, _combination(formula.terms), formula.divisor)
     return builder.finish(STORE)
 
@@ -116,9 +116,9 @@ def for_columns(columns: tuple[Formula | Expression, ...]) -> Pointwise:
 @_remembered
 def for_sums_over_edges(sums: tuple[OverEdges, ...]) -> Pointwise:
     builder = _Builder()
-    for column, own in enumerate(sums):
-        ends = [(LOW_END, HIGH_END)] if len(own.inputs) == 1 else [(LOW_END,), (HIGH_END,)]
-        for way, own_ends in zip(own.inputs, ends):
+    for column, summed in enumerate(sums):
+        ends = [(LOW_END, HIGH_END)] if len(summed.inputs) == 1 else [(LOW_END,), (HIGH_END,)]
+        for way, own_ends in zip(summed.inputs, ends):
             builder.add(column, _terms(way), ends=own_ends)
     return builder.finish(ADD_TO_ENDS)
 
@@ -126,7 +126,7 @@ def for_sums_over_edges(sums: tuple[OverEdges, ...]) -> Pointwise:
 @_remembered
 def for_totals(totals: tuple[Total, ...], only: Expression | None) -> Pointwise:
     """A symmetric edge value is summed for one direction. `only` is a factor of every term."""
-    builder, extra = _Builder(), () if only is None else ((only, OWN),)
+    builder, extra = _Builder(), () if only is None else ((only, AT_ITEM),)
     for column, total in enumerate(totals):
         for way in total.inputs:
             builder.add(column, {(*reads, *extra): times for reads, times in _terms(way).items()})

@@ -85,16 +85,18 @@ def _symmetry(term: Term) -> ColouredGraph:
     if not term.weights and term.top is None and term.ascending is None:
         return shape.symmetry
 
-    def colour(*place: int) -> bytes:
+    def constraint(*place: int) -> bytes:
         return weight.key if (weight := term.weight(*place)) else b""
 
     places = {root: place for place, root in enumerate(shape.roots)}
     order = {v: place for place, v in enumerate(term.ascending or ())}
-    colours = [
-        (v != term.top, order.get(v, 2), places.get(v, 2), label_order(label), colour(v))
+    constraints = [
+        (v != term.top, order.get(v, 2), places.get(v, 2), label_order(label), constraint(v))
         for v, label in enumerate(shape.labels)
     ]
-    return ColouredGraph(colours, {(u, v): colour(u, v) for u in range(shape.size) for v in shape.neighbours[u]})
+    return ColouredGraph(
+        constraints, {(u, v): constraint(u, v) for u in range(shape.size) for v in shape.neighbours[u]}
+    )
 
 
 @functools.lru_cache(maxsize=1 << 14)

@@ -83,14 +83,14 @@ class _PartPlanner:
                 return None
             levels = tuple(map(nest.chain.index, symmetry.roots))
             # A root vertex that was put in order with its like shares the result with them.
-            bookings = [(level,) for level in levels] if len(part.shape.roots) == 1 else [levels]
-            coefficient = times * symmetry.repeats // len(bookings)
-            programs = tuple(Program(coefficient, nest.sum, roots) for roots in bookings)
+            output_levels = [(level,) for level in levels] if len(part.shape.roots) == 1 else [levels]
+            coefficient = times * symmetry.repeats // len(output_levels)
+            programs = tuple(Program(coefficient, nest.sum, roots) for roots in output_levels)
             plan = plan.joined_with(JoinPlan(programs, nest.cost))
         return plan
 
     def _in_one_nest(self, rootings: Counter[Term], limit: float) -> JoinPlan | None:
-        """One nest of loops binds the roots of all the parts, and books its value at each."""
+        """One nest of loops binds the roots of all the parts, and adds its value to each."""
         unrooted = next(iter(rootings)).with_roots(()).canonical
         times_at: dict[int, int] = {}
         for orbit in unrooted.symmetry.orbits():

@@ -16,7 +16,7 @@ from ..algebra.terms import Term
 class BrokenSymmetry(NamedTuple):
     rules: frozenset[Edge]  # (the vertex that maps lower, the one that maps higher)
     repeats: int  # the homomorphisms that each one which obeys the rules stands for
-    roots: tuple[int, ...]  # the vertices that results are booked at
+    roots: tuple[int, ...]  # the vertices that results are added to
     first_vertices: tuple[int, ...]  # those worth binding first, the most promising first
 
 
@@ -24,10 +24,10 @@ def _is_clique(shape: Shape, vertices: Sequence[int]) -> bool:
     return all(v in shape.neighbours[u] for u, v in itertools.combinations(vertices, 2))
 
 
-def break_symmetry(term: Term, booked_at: Sequence[int] = ()) -> BrokenSymmetry:
-    """`booked_at` names vertices of an unrooted term that each get the result, and so must stay in place."""
+def break_symmetry(term: Term, output_vertices: Sequence[int] = ()) -> BrokenSymmetry:
+    """`output_vertices` names vertices of an unrooted term that each get the result, and so must stay in place."""
     shape, symmetry = term.shape, term.symmetry
-    roots = tuple(booked_at or shape.roots)
+    roots = tuple(output_vertices or shape.roots)
     if len(shape.roots) == 1:
         # Adjacent vertices that are like the root can be put in order, if each of them then gets the result.
         unrooted = term.with_roots(()).symmetry
@@ -35,7 +35,7 @@ def break_symmetry(term: Term, booked_at: Sequence[int] = ()) -> BrokenSymmetry:
             roots, symmetry = tuple(alike), unrooted
     rules = [] if term.top is None else [(v, term.top) for v in range(shape.size) if v != term.top]
     rules += [term.ascending] if term.ascending else []
-    repeats, fixed = 1, list(booked_at)
+    repeats, fixed = 1, list(output_vertices)
     while cliques := [orbit for orbit in symmetry.orbits(fixed) if len(orbit) > 1 and _is_clique(shape, orbit)]:
         lowest, *others = min(cliques, key=lambda orbit: orbit[0] not in roots)
         rules += [(lowest, other) for other in others]

@@ -38,12 +38,12 @@ def _choose_vertex(search: Record) -> int:
     while waiting:
         vertex = lowest_bit(waiting)
         waiting &= waiting - 1
-        own = as_vertex(search.vertices, vertex)
-        if own.length == NO_LIST or own.waits_for & ~search.matched:
+        state = as_vertex(search.vertices, vertex)
+        if state.length == NO_LIST or state.waits_for & ~search.matched:
             continue
-        open_edges = popcount(own.adjacent & ~search.matched)
-        choices = own.length - popcount(own.peers & ~search.matched)
-        score = (choices / open_edges if open_edges else choices * _LEAF_DELAY) / (1 + own.failures)
+        open_edges = popcount(state.adjacent & ~search.matched)
+        choices = state.length - popcount(state.peers & ~search.matched)
+        score = (choices / open_edges if open_edges else choices * _LEAF_DELAY) / (1 + state.failures)
         if best < 0 or score < least:
             best, least = vertex, score
     return best
@@ -52,41 +52,41 @@ def _choose_vertex(search: Record) -> int:
 @inlined
 def _open_frame(search: Record, vertex: int) -> None:
     search.depth += 1
-    frame, own = as_frame(search.frames, search.depth), as_vertex(search.vertices, vertex)
-    frame.vertex, frame.conflict, frame.changed, frame.arena_top = vertex, own.causes, 0, search.arena
-    lowest, culprit, lower = 0, 0, own.above
+    frame, state = as_frame(search.frames, search.depth), as_vertex(search.vertices, vertex)
+    frame.vertex, frame.conflict, frame.changed, frame.arena_top = vertex, state.causes, 0, search.arena
+    lowest, culprit, lower = 0, 0, state.above
     while lower:
         other = lowest_bit(lower)
         lower &= lower - 1
         if as_vertex(search.vertices, other).lowest > lowest:
             lowest, culprit = as_vertex(search.vertices, other).lowest, other
-    frame.cursor = lower_bound(as_int32(own.ids), 0, own.length, lowest) if lowest else 0
+    frame.cursor = lower_bound(as_int32(state.ids), 0, state.length, lowest) if lowest else 0
     if frame.cursor:
         frame.conflict |= 1 << culprit
-    frame.stop = own.length
-    later_twins = own.peers & ~search.matched & ~(1 << vertex)
+    frame.stop = state.length
+    later_twins = state.peers & ~search.matched & ~(1 << vertex)
     if search.depth and later_twins and as_vertex(search.vertices, lowest_bit(later_twins)).above >> vertex & 1:
         # They take the higher nodes of the same list.
         frame.stop -= popcount(later_twins)
-        if popcount(later_twins & own.adjacent) >= _FEWEST_COLOURED_TWINS and own.length <= LONGEST_COPIED:
-            frame.stop = clique_starts(search, own, frame.cursor, popcount(later_twins) + 1)
+        if popcount(later_twins & state.adjacent) >= _FEWEST_COLOURED_TWINS and state.length <= LONGEST_COPIED:
+            frame.stop = clique_starts(search, state, frame.cursor, popcount(later_twins) + 1)
 
 
 @inlined
-def _bound_later_twins(search: Record, frame: Record, own: Record) -> None:
+def _bound_later_twins(search: Record, frame: Record, state: Record) -> None:
     if not search.permutes_twins:
-        own.lowest = own.image + 1
+        state.lowest = state.image + 1
     elif search.depth and frame.conflict >= 0:  # all before it have failed; other searches may hold other roots
-        own.lowest = own.image
+        state.lowest = state.image
 
 
 @inlined
-def _blocker(search: Record, own: Record, node: int) -> int:
+def _blocker(search: Record, state: Record, node: int) -> int:
     """A matched vertex that rules the node out, or -1."""
     user = as_uint8(search.used_by)[node]
     if user:
         return user - 1
-    rowptr, unchecked = as_int64(search.rowptr), own.unchecked
+    rowptr, unchecked = as_int64(search.rowptr), state.unchecked
     while unchecked:
         other = lowest_bit(unchecked)
         unchecked &= unchecked - 1
@@ -97,13 +97,13 @@ def _blocker(search: Record, own: Record, node: int) -> int:
 
 
 @inlined
-def _next_candidate(search: Record, frame: Record, own: Record) -> int:
+def _next_candidate(search: Record, frame: Record, state: Record) -> int:
     while frame.cursor < frame.stop:
-        node = as_int32(own.ids)[frame.cursor]
+        node = as_int32(state.ids)[frame.cursor]
         frame.cursor += 1
         search.work += 1
         if may_match(search, frame.vertex, node):
-            blocker = _blocker(search, own, node)
+            blocker = _blocker(search, state, node)
             if blocker < 0:
                 return node
             frame.conflict |= 1 << blocker
@@ -144,21 +144,21 @@ def _advance(search: Record) -> None:
     """Until the search ends, with a depth of -1, or has filled its output, or has done its work."""
     while search.depth >= 0 and search.found < search.capacity and search.work < search.work_limit:
         frame = as_frame(search.frames, search.depth)
-        own = as_vertex(search.vertices, frame.vertex)
+        state = as_vertex(search.vertices, frame.vertex)
         if search.permutes_twins and frame.conflict < 0:
-            frame.stop = own.length  # the later twins may now take lower nodes
-        node = _next_candidate(search, frame, own)
+            frame.stop = state.length  # the later twins may now take lower nodes
+        node = _next_candidate(search, frame, state)
         if node < 0:
-            own.failures += frame.conflict >= 0
+            state.failures += frame.conflict >= 0
             _jump_back(search, frame.conflict & ~(1 << frame.vertex))
             continue
-        own.image = node
+        state.image = node
         as_int64(search.row)[frame.vertex] = as_int64(search.names)[node] if search.names else node
         if search.depth == search.size - 1:
             _record_match(search)
             frame.conflict = _EVERYONE
             continue
-        _bound_later_twins(search, frame, own)
+        _bound_later_twins(search, frame, state)
         search.work += _NODE_WORK + search.size
         as_uint8(search.used_by)[node] = frame.vertex + 1
         search.matched |= 1 << frame.vertex
@@ -176,8 +176,8 @@ def _settle_root(search: Record, root: int) -> None:
     """A match confirms all its nodes. Without one, the root is no candidate for its whole orbit."""
     if search.found:
         for vertex in range(search.size):
-            own = as_vertex(search.vertices, vertex)
-            as_int64(search.confirmed)[own.image] |= own.orbit
+            state = as_vertex(search.vertices, vertex)
+            as_int64(search.confirmed)[state.image] |= state.orbit
         _jump_back(search, 0)
     else:
         as_int64(search.domains)[root] &= ~as_vertex(search.vertices, as_frame(search.frames, 0).vertex).orbit
@@ -196,8 +196,8 @@ def _confirm(search: Record) -> None:
             if as_int64(search.confirmed)[root] >> first & 1:
                 search.task += 1
                 continue
-            own = as_vertex(search.vertices, first)
-            own.ids, own.length = search.roots + 4 * search.task, 1
+            state = as_vertex(search.vertices, first)
+            state.ids, state.length = search.roots + 4 * search.task, 1
             _open_frame(search, first)
         _advance(search)
         if search.depth >= 0 and not search.found:

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from ....csr.ordered import OrderedGraph
-from ....shapes.labels import Colour
+from ....shapes.labels import EdgeConstraint
 from ...interface import Backtracked, ConfirmingJob, Lists, SearchJob
 from .. import pool
 from ..launcher import address, records
@@ -31,21 +31,21 @@ class _Searches:
         self._arrays: list[Any] = list(roots)
         shared = {name: address(getattr(graph, name)) for name in ("rowptr", "col", "labels")}
         shared |= {"size": len(job.plan.vertices), "permutes_twins": job.plan.permutes_twins, **fields}
-        shared["lists"] = self._lists_by_edge(job.coloured_lists)
-        self.vertices = [self._vertices(own) for own in roots]
-        own_fields = (self._own_fields(vertices, len(own)) for vertices, own in zip(self.vertices, roots))
-        self.states = records(state.SEARCH, *(shared | own for own in own_fields))
+        shared["lists"] = self._lists_by_edge(job.constrained_lists)
+        self.vertices = [self._vertices(each) for each in roots]
+        own_fields = (self._own_fields(vertices, len(each)) for vertices, each in zip(self.vertices, roots))
+        self.states = records(state.SEARCH, *(shared | each for each in own_fields))
 
     def _kept(self, array: Any) -> int:
         self._arrays.append(array)
         return int(array.ctypes.data)
 
-    def _lists_by_edge(self, coloured_lists: Callable[[Colour], Lists]) -> int:
+    def _lists_by_edge(self, constrained_lists: Callable[[EdgeConstraint], Lists]) -> int:
         size = len(self._plan.vertices)
         table = np.empty((size, size), state.LISTS)
         table[:] = address(self._graph.rowptr), address(self._graph.col)
-        for arc, colour in self._plan.colours:
-            self._arrays.append(lists := coloured_lists(colour))
+        for arc, constraint in self._plan.constraints:
+            self._arrays.append(lists := constrained_lists(constraint))
             table[arc] = address(lists.starts), address(lists.ids)
         return self._kept(table)
 

@@ -20,13 +20,13 @@ def may_match(search: Record, vertex: int, node: int) -> bool:
 @inlined
 def _copy_candidates(search: Record, vertex: int, ids: int, length: int, out: int) -> int:
     """Those that may match the vertex and are free. `out` may be `ids`."""
-    own, count = as_vertex(search.vertices, vertex), 0
+    state, count = as_vertex(search.vertices, vertex), 0
     for at in range(length):
         node = as_int32(ids)[at]
         if may_match(search, vertex, node):
             user = as_uint8(search.used_by)[node]
             if user:
-                own.causes |= 1 << (user - 1)
+                state.causes |= 1 << (user - 1)
             else:
                 as_int32(out)[count] = node
                 count += 1
@@ -37,11 +37,11 @@ def _copy_candidates(search: Record, vertex: int, ids: int, length: int, out: in
 @helper
 def _compare(search: Record, ids: int, length: int, others: int, others_length: int, wanted: bool, out: int) -> int:
     """The ids that are, or with `wanted=False` are not, among the others."""
-    own, other, kept = as_int32(ids), as_int32(others), as_int32(out)
+    scanned, other, kept = as_int32(ids), as_int32(others), as_int32(out)
     merges = others_length < SEARCH_COST * length
     at = count = 0
     for i in range(length):
-        node = own[i]
+        node = scanned[i]
         if merges:
             while at < others_length and other[at] < node:
                 at += 1
@@ -64,31 +64,31 @@ def _neighbours_from(rowptr: int, col: int, node: int, lowest: int) -> tuple[int
 
 @inlined
 def _intersect(search: Record, vertex: int, matched: int, out: int) -> None:
-    own, other = as_vertex(search.vertices, vertex), as_vertex(search.vertices, matched)
+    state, other = as_vertex(search.vertices, vertex), as_vertex(search.vertices, matched)
     lists = as_lists(search.lists, matched * search.size + vertex)
-    lowest = other.lowest if own.above >> matched & 1 else 0
+    lowest = other.lowest if state.above >> matched & 1 else 0
     ids, length = _neighbours_from(lists.rowptr, lists.col, other.image, lowest)
-    own.causes |= 1 << matched
-    if own.length == NO_LIST and length > LONGEST_COPIED:
-        own.ids, own.length = ids, length
+    state.causes |= 1 << matched
+    if state.length == NO_LIST and length > LONGEST_COPIED:
+        state.ids, state.length = ids, length
         return
-    if own.length > length:
-        length, ids = _compare(search, ids, length, own.ids, own.length, True, out), out
-    elif own.length != NO_LIST:
-        length, ids = _compare(search, own.ids, own.length, ids, length, True, out), out
-    own.ids, own.length = out, _copy_candidates(search, vertex, ids, length, out)
+    if state.length > length:
+        length, ids = _compare(search, ids, length, state.ids, state.length, True, out), out
+    elif state.length != NO_LIST:
+        length, ids = _compare(search, state.ids, state.length, ids, length, True, out), out
+    state.ids, state.length = out, _copy_candidates(search, vertex, ids, length, out)
 
 
 @inlined
-def _subtract_unchecked(search: Record, own: Record, out: int) -> None:
-    while own.unchecked and own.length:
-        other = lowest_bit(own.unchecked)
-        own.unchecked &= own.unchecked - 1
+def _subtract_unchecked(search: Record, state: Record, out: int) -> None:
+    while state.unchecked and state.length:
+        other = lowest_bit(state.unchecked)
+        state.unchecked &= state.unchecked - 1
         ids, length = _neighbours_from(search.rowptr, search.col, as_vertex(search.vertices, other).image, 0)
-        left = _compare(search, own.ids, own.length, ids, length, False, out)
-        if left < own.length:
-            own.causes |= 1 << other
-            own.ids, own.length = out, left
+        left = _compare(search, state.ids, state.length, ids, length, False, out)
+        if left < state.length:
+            state.causes |= 1 << other
+            state.ids, state.length = out, left
 
 
 @helper
@@ -100,21 +100,21 @@ def narrow_lists(search: Record, frame: Record) -> int:
     while waiting:
         vertex = lowest_bit(waiting)
         waiting &= waiting - 1
-        own, saved = as_vertex(search.vertices, vertex), as_saved(search.saved, search.depth * search.size + vertex)
-        saved.ids, saved.length, saved.causes, saved.unchecked = own.ids, own.length, own.causes, own.unchecked
+        state, saved = as_vertex(search.vertices, vertex), as_saved(search.saved, search.depth * search.size + vertex)
+        saved.ids, saved.length, saved.causes, saved.unchecked = state.ids, state.length, state.causes, state.unchecked
         frame.changed |= 1 << vertex
         out = search.arena
         if rules.adjacent >> vertex & 1:
             _intersect(search, vertex, matched, out)
         else:
-            own.unchecked |= 1 << matched
-        if own.length == NO_LIST:
+            state.unchecked |= 1 << matched
+        if state.length == NO_LIST:
             continue
-        if own.length <= LONGEST_COPIED:
-            _subtract_unchecked(search, own, out)
-        if own.ids == out:
-            search.arena += 4 * own.length
-        if own.length < popcount(own.peers & ~search.matched):
+        if state.length <= LONGEST_COPIED:
+            _subtract_unchecked(search, state, out)
+        if state.ids == out:
+            search.arena += 4 * state.length
+        if state.length < popcount(state.peers & ~search.matched):
             return vertex
     return -1
 
@@ -124,26 +124,26 @@ def restore_lists(search: Record, frame: Record) -> None:
     while frame.changed:
         vertex = lowest_bit(frame.changed)
         frame.changed &= frame.changed - 1
-        own, saved = as_vertex(search.vertices, vertex), as_saved(search.saved, search.depth * search.size + vertex)
-        own.ids, own.length, own.causes, own.unchecked = saved.ids, saved.length, saved.causes, saved.unchecked
+        state, saved = as_vertex(search.vertices, vertex), as_saved(search.saved, search.depth * search.size + vertex)
+        state.ids, state.length, state.causes, state.unchecked = saved.ids, saved.length, saved.causes, saved.unchecked
     search.arena = frame.arena_top
 
 
 @helper
-def clique_starts(search: Record, own: Record, first: int, size: int) -> int:
+def clique_starts(search: Record, state: Record, first: int, size: int) -> int:
     """No clique of `size` has its lowest node at or after the returned place in the list.
 
     The list is coloured greedily from its end, until that takes `size` colours.
     """
-    ids, colours = as_int32(own.ids), as_int32(search.arena)
-    for place in range(own.length - 1, first - 1, -1):
+    ids, colours = as_int32(state.ids), as_int32(search.arena)
+    for place in range(state.length - 1, first - 1, -1):
         higher, length = _neighbours_from(search.rowptr, search.col, ids[place], ids[place] + 1)
         taken = at = 0
-        for other in range(place + 1, own.length):
+        for other in range(place + 1, state.length):
             at = lower_bound(as_int32(higher), at, length, ids[other])
             if at < length and as_int32(higher)[at] == ids[other]:
                 taken |= 1 << colours[other]
-        search.work += SEARCH_COST * (own.length - place)
+        search.work += SEARCH_COST * (state.length - place)
         colours[place] = lowest_bit(~taken)
         if colours[place] == size - 1:
             return place + 1

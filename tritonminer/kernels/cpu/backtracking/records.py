@@ -10,7 +10,7 @@ LONGEST_COPIED = 2048  # a longer list is a hub's, and is read in place and chec
 
 SEARCH = record_type(
     "rowptr col labels "
-    "lists "  # `[size, size]`: the lists that one vertex gives another its candidates from, by their edge's colour
+    "lists "  # `[size, size]`: the lists that one vertex gives another its candidates from, by their edge's constraint
     "names "  # what is written for each node; 0 for its own number
     "domains "  # the pattern vertices that each node may match; 0 to judge by label and degree
     "size permutes_twins vertices frames saved "  # the pattern, a frame for each depth, and what each depth replaced

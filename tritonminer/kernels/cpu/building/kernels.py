@@ -124,11 +124,11 @@ def renumber(
             return
         last = as_int64(offsets)[stop] - 1
         for node in range(first, stop):
-            own, shift = as_int32(numbers)[node], as_int64(offsets)[node] - as_int64(places)[node]
+            number, shift = as_int32(numbers)[node], as_int64(offsets)[node] - as_int64(places)[node]
             for place in range(as_int64(places)[node], as_int64(places)[node + 1]):
                 prefetch(as_int32(numbers), as_int32(higher)[min(place + shift + _AHEAD, last)])
                 other = as_int32(numbers)[as_int32(higher)[place + shift]]
-                as_int32(low)[place], as_int32(high)[place] = min(own, other), max(own, other)
+                as_int32(low)[place], as_int32(high)[place] = min(number, other), max(number, other)
 
 
 @kernel

@@ -155,11 +155,11 @@ class _Assembler:
         deeper = []
         for branch in branches:
             onward, roots = branch.node.onward, branch.roots
-            booking = {"coefficient": branch.coefficient, "output": branch.output}
+            output = {"coefficient": branch.coefficient, "output": branch.output}
             if onward is None:
-                self._write(op.EMIT, level, root_level=roots[0], second_root_level=roots[-1], **booking)
+                self._write(op.EMIT, level, root_level=roots[0], second_root_level=roots[-1], **output)
             elif onward.onward is None and not onward.factors and roots == (level + 1,):
-                self._write(op.SCATTER, level, **booking, **self._step_fields(onward.step))
+                self._write(op.SCATTER, level, **output, **self._step_fields(onward.step))
             else:
                 deeper.append(branch._replace(node=onward))
         for alike in grouped(deeper, lambda branch: branch.node.step):
@@ -171,9 +171,9 @@ def _keeps_bounds(source: Source, step: Step) -> bool:
     """Whether every key of a table is within the step's bounds already."""
     table = source.stored
     assert isinstance(table, Table)
-    own = (table.nested or table).step
+    key_step = (table.nested or table).step
     return all(
         bound <= source.level and bound in kept
-        for wanted, kept in ((step.above, own.above), (step.below, own.below))
+        for wanted, kept in ((step.above, key_step.above), (step.below, key_step.below))
         for bound in wanted
     )

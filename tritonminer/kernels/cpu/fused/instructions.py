@@ -107,6 +107,6 @@ LIST = record_type(
 FRAME = record_type(
     "vertex value first_value "
     "total cursor count found values "  # the loop that binds this level, and its own buffers of candidates
-    "ids begin end weights dense exponent"  # the stretch that a step gives: see `stretches`
+    "ids begin end weights dense exponent"  # the span that a step gives: see `spans`
 )
 as_instruction, as_operand, as_list, as_frame = map(record_cast, (INSTRUCTION, OPERAND, LIST, FRAME))

@@ -26,7 +26,7 @@ from .instructions import (
     as_list,
 )
 from .lists import clear, edge_number, list_of, locate_common
-from .stretches import accumulate, evaluate, rescale, scatter, scatter_residues, sum_of, times_power
+from .spans import accumulate, evaluate, rescale, scatter, scatter_residues, sum_of, times_power
 
 _DEEPEST_CANCELLED_LEVEL = 1  # looking at the queue in deeper loops would cost more than the wait
 
@@ -70,19 +70,19 @@ def _open_loop(context: Record, instruction: Record, inner: Record) -> None:
 
 
 @inlined
-def _pass_on(context: Record, instruction: Record, value: int, stretch: Record) -> None:
+def _pass_on(context: Record, instruction: Record, value: int, span: Record) -> None:
     """ACCUMULATE or SCATTER."""
     modulus = context.modulus
     scale = times_power(value, instruction.coefficient, 1, modulus)
     if modulus:
-        rescale(stretch, scale, modulus)
+        rescale(span, scale, modulus)
         scale = 1
     if instruction.opcode == ACCUMULATE:
-        accumulate(stretch, scale, as_list(context.lists, instruction.table))
+        accumulate(span, scale, as_list(context.lists, instruction.table))
     elif modulus:
-        scatter_residues(stretch, instruction.output, modulus)
+        scatter_residues(span, instruction.output, modulus)
     else:
-        scatter(stretch, scale, instruction.output, instruction.is_shared != 0)
+        scatter(span, scale, instruction.output, instruction.is_shared != 0)
 
 
 @inlined

@@ -38,7 +38,7 @@ class Tags(NamedTuple):
     """The graph's labels, by their places among those of the tries that will be walked; -1 for any other."""
 
     of_nodes: Array | None = None
-    of_pairs: Array | None = None  # needed if a trie has colours
+    of_pairs: Array | None = None  # needed if a trie has constraints
     directed: bool = False
 
 
@@ -65,7 +65,7 @@ def _wanted(trie: Trie, is_there: bool | None, label: Label | None) -> int:
 
 def _laid_out(trie: Trie) -> _Code:
     branches: list[dict[str, int]] = []
-    bookings: list[tuple[int, int, int]] = []
+    slots: list[tuple[int, int, int]] = []
     checks: list[tuple[int, int, int]] = []
     matched = -1 << layout.MATCHED_SHIFT if trie.injective else 0
 
@@ -74,12 +74,14 @@ def _laid_out(trie: Trie) -> _Code:
         fields["source"] = test.within.bit_length() - 1
         fields["tested"] = test.within | test.without | matched
         fields["tag"] = layout.NONE if test.label is None else trie.labels.index(test.label)
-        fields["first_booking"], fields["first_check"] = len(bookings), len(checks)
-        bookings.extend((column, levels[0], levels[-1]) for column, levels in branch.bookings)
-        for level, colour in test.colours:
-            forward = _wanted(trie, colour.forward, colour.forward_label if colour.is_directed else colour.label)
-            checks.append((level, forward, _wanted(trie, colour.backward, colour.backward_label)))
-        return fields | {"stop_booking": len(bookings), "stop_check": len(checks)}
+        fields["first_slot"], fields["first_check"] = len(slots), len(checks)
+        slots.extend((column, levels[0], levels[-1]) for column, levels in branch.slots)
+        for level, constraint in test.constraints:
+            forward = _wanted(
+                trie, constraint.forward, constraint.forward_label if constraint.is_directed else constraint.label
+            )
+            checks.append((level, forward, _wanted(trie, constraint.backward, constraint.backward_label)))
+        return fields | {"stop_slot": len(slots), "stop_check": len(checks)}
 
     def add_children(parent: Branch) -> int:
         """Returns the number of the first."""
@@ -91,8 +93,8 @@ def _laid_out(trie: Trie) -> _Code:
 
     fields = {"first_branch": add_children(trie.start), "columns": trie.columns, "work_per_arc": _WORK_PER_ARC}
     fields["work_left"] = _STARTING_WORK + _WORK_PER_BRANCH * len(branches)
-    arrays = records(layout.BRANCH, *branches), np.array(bookings, layout.BOOKING), np.array(checks, layout.CHECK)
-    return _Code(arrays, fields | dict(zip(("branches", "bookings", "checks"), map(_address, arrays))))
+    arrays = records(layout.BRANCH, *branches), np.array(slots, layout.SLOT), np.array(checks, layout.CHECK)
+    return _Code(arrays, fields | dict(zip(("branches", "slots", "checks"), map(_address, arrays))))
 
 
 _remembered_code = functools.lru_cache(maxsize=256)(_laid_out)
@@ -140,8 +142,8 @@ class SmallGraph:
         def arguments(_: object, grain: int) -> Sequence[Any]:
             kept.append(self._scratch() if threaded else self._own_scratch)
             near = kept[-1].ctypes.data
-            own = {"grain": grain, "near": near, "frames": near + 8 * self._nodes, "is_shared": threaded}
-            return self._record, records(layout.WALK, fields | own)
+            thread_fields = {"grain": grain, "near": near, "frames": near + 8 * self._nodes, "is_shared": threaded}
+            return self._record, records(layout.WALK, fields | thread_fields)
 
         if threaded:
             work = _WORK_PER_ARC * (self._pairs // self._nodes + 1)
@@ -149,7 +151,7 @@ class SmallGraph:
         else:
             launched = [arguments(None, max(self._nodes, 1))]
             pool.run_here(walk_trie, launched[0])
-        walks = [own[0] for _, own in launched]
+        walks = [thread_fields[0] for _, thread_fields in launched]
         return None if any(walk["work_left"] < 0 for walk in walks) else sum(int(walk["matches"]) for walk in walks)
 
     def table(self, trie: Trie, arity: int) -> Tensor | None:
@@ -188,8 +190,8 @@ class SmallGraph:
             "work_per_arc": _EXTENDING_WORK_PER_ARC,
         }
         for some in chunks(len(roots), _ROOTS_AT_A_TIME):
-            own = {"roots": _address(roots[some]), "root_count": some.stop - some.start}
-            if self._walk(code, into.counts, False, **fields, **own, work_left=_EXTENDING_WORK) is None:
+            root_fields = {"roots": _address(roots[some]), "root_count": some.stop - some.start}
+            if self._walk(code, into.counts, False, **fields, **root_fields, work_left=_EXTENDING_WORK) is None:
                 return False
             watch()
         return True

@@ -18,14 +18,12 @@ GRAPH = record_type(
     "slots"  # room for a word a node
 )
 # `source` is the level whose list is scanned. A candidate's `near` must have exactly `within` of the bits `tested`.
-BRANCH = record_type(
-    "source within tested above degree tag child sibling first_booking stop_booking first_check stop_check"
-)
+BRANCH = record_type("source within tested above degree tag child sibling first_slot stop_slot first_check stop_check")
 CHECK = record_type("level forward backward")  # of the edge from a level: `NONE`, `NO_ARC`, `ANY_ARC` or a tag
-BOOKING = record_type("column level second_level")
+SLOT = record_type("column level second_level")
 FRAME = record_type("branch cursor stop lowest node")
 WALK = record_type(
-    "mode grain branches first_branch bookings checks tags out columns "
+    "mode grain branches first_branch slots checks tags out columns "
     "is_shared "  # other threads add to `out` too
     "capacity most_matches "  # for rows: how many `out` holds, and after how many to stop
     "work_left work_per_arc "  # each root earns some more, by its degree
@@ -33,4 +31,4 @@ WALK = record_type(
     "kinds kind_count stamps graph_of_node holds "  # for extensions: see `SmallGraph.count_extensions`
     "near frames matches"
 )
-as_branch, as_booking, as_check, as_frame = map(record_cast, (BRANCH, BOOKING, CHECK, FRAME))
+as_branch, as_slot, as_check, as_frame = map(record_cast, (BRANCH, SLOT, CHECK, FRAME))

@@ -17,10 +17,10 @@ from .records import (
     NO_ARC,
     NONE,
     ROWS,
-    as_booking,
     as_branch,
     as_check,
     as_frame,
+    as_slot,
 )
 
 
@@ -67,7 +67,7 @@ def _is_wanted(arc: int, wanted: int) -> bool:
 
 
 @inlined
-def _has_colours(graph: Record, walk: Record, branch: Record, node: int) -> bool:
+def _has_constraints(graph: Record, walk: Record, branch: Record, node: int) -> bool:
     for number in range(branch.first_check, branch.stop_check):
         check = as_check(walk.checks, number)
         entry = _entry_of(graph, walk, as_frame(walk.frames, check.level).node, node)
@@ -101,19 +101,19 @@ def _count_extensions(graph: Record, walk: Record, last: int) -> None:
 
 
 @inlined
-def _book(graph: Record, walk: Record, branch: Record) -> None:
+def _record_match(graph: Record, walk: Record, branch: Record) -> None:
     out = as_int64(walk.out)
-    for number in range(branch.first_booking, branch.stop_booking):
-        booking = as_booking(walk.bookings, number)
-        row = node = as_frame(walk.frames, booking.level).node
+    for number in range(branch.first_slot, branch.stop_slot):
+        slot = as_slot(walk.slots, number)
+        row = node = as_frame(walk.frames, slot.level).node
         if walk.mode == ROWS:
             if walk.matches < walk.capacity:
-                out[walk.matches * walk.columns + booking.column] = node
+                out[walk.matches * walk.columns + slot.column] = node
             continue
         if walk.mode == BY_ARC:
-            row = _entry_of(graph, walk, node, as_frame(walk.frames, booking.second_level).node)
-        add_to(out, row * walk.columns + booking.column, 1, walk.is_shared != 0)
-    walk.work_left -= branch.stop_booking - branch.first_booking
+            row = _entry_of(graph, walk, node, as_frame(walk.frames, slot.second_level).node)
+        add_to(out, row * walk.columns + slot.column, 1, walk.is_shared != 0)
+    walk.work_left -= branch.stop_slot - branch.first_slot
     walk.matches += 1
 
 
@@ -134,15 +134,15 @@ def _walk_from(graph: Record, walk: Record, child: int) -> None:
         while cursor < frame.stop:
             node = ids[cursor]
             fits = (node >= frame.lowest) & (near[node] & branch.tested == branch.within)
-            if fits and _suits(graph, walk, branch, node) and _has_colours(graph, walk, branch, node):
+            if fits and _suits(graph, walk, branch, node) and _has_constraints(graph, walk, branch, node):
                 break
             cursor += 1
         if cursor < frame.stop:
             frame.node, frame.cursor = ids[cursor], cursor + 1
             if walk.mode == EXTENSIONS and branch.child == NONE:
                 _count_extensions(graph, walk, depth)
-            elif branch.first_booking < branch.stop_booking:
-                _book(graph, walk, branch)
+            elif branch.first_slot < branch.stop_slot:
+                _record_match(graph, walk, branch)
             if branch.child != NONE:
                 _toggle(graph, walk, depth)
                 walk.work_left -= as_int64(graph.ends)[frame.node] - as_int64(graph.starts)[frame.node]

@@ -1,10 +1,10 @@
 """Evaluates a step of a fused join, and sums, tabulates or scatters the result.
 
-The result is a stretch, kept in the next level's frame: `ids[begin:end]`, each weighing its entry of `weights` times
+The result is a span, kept in the next level's frame: `ids[begin:end]`, each weighing its entry of `weights` times
 its entry of `dense` to the `exponent`. Where it can, that is a piece of one list, read in place. Otherwise it is
 collected into the frame's own buffers, and then has plain `weights` and no zeros.
 
-With a modulus a stretch is always collected, and its weights are reduced. Sums of them are reduced only when read.
+With a modulus a span is always collected, and its weights are reduced. Sums of them are reduced only when read.
 """
 
 from __future__ import annotations
@@ -37,7 +37,7 @@ def times_power(value: int, factor: int, exponent: int, modulus: int) -> int:
 
 @helper
 def _collect(context: Record, step: Record, out: Record, low: int, high: int) -> None:
-    """Copy the stretch into the frame's own buffers, without the elements that weigh nothing or do not qualify."""
+    """Copy the span into the frame's own buffers, without the elements that weigh nothing or do not qualify."""
     ids, found, values = as_int32(out.ids), as_int32(out.found), as_int64(out.values)
     weights, dense, exponent = out.weights, out.dense, out.exponent
     by_vertex, label, modulus = step.vertex_weights, step.label, context.modulus
@@ -59,7 +59,7 @@ def _collect(context: Record, step: Record, out: Record, low: int, high: int) ->
 
 @helper
 def _multiply_by(out: Record, source: Record, exponent: int, modulus: int) -> None:
-    """Intersect a collected stretch with one more list."""
+    """Intersect a collected span with one more list."""
     found, values, count = as_int32(out.found), as_int64(out.values), 0
     for i in range(out.end):
         vertex = found[i]
@@ -107,7 +107,7 @@ def _allowed_range(context: Record, step: Record) -> tuple[int, int]:
 
 @inlined
 def _attach_others(context: Record, step: Record, driver: int, out: Record) -> int:
-    """One operand that has an array by vertex becomes the stretch's `dense`. Returns a bit for each of the rest."""
+    """One operand that has an array by vertex becomes the span's `dense`. Returns a bit for each of the rest."""
     rest = 0
     for operand in range(step.first_operand, step.stop_operand):
         source = list_of(context, operand)
@@ -126,7 +126,7 @@ def _attach_others(context: Record, step: Record, driver: int, out: Record) -> i
 
 @helper
 def evaluate(context: Record, step: Record) -> None:
-    """Leave the step's weighted set as the stretch of the next level's frame."""
+    """Leave the step's weighted set as the span of the next level's frame."""
     out = as_frame(context.frames, step.level + 1)
     low, high = _allowed_range(context, step)
     for operand in range(step.first_operand, step.stop_operand):
@@ -155,19 +155,19 @@ def evaluate(context: Record, step: Record) -> None:
 
 
 @helper
-def rescale(stretch: Record, scale: int, modulus: int) -> None:
-    """For a collected stretch."""
-    values = as_int64(stretch.values)
-    for at in range(stretch.end):
+def rescale(span: Record, scale: int, modulus: int) -> None:
+    """For a collected span."""
+    values = as_int64(span.values)
+    for at in range(span.end):
         values[at] = values[at] * scale % modulus
 
 
 @helper
-def sum_of(stretch: Record) -> int:
-    ids, weights, dense, exponent, total = as_int32(stretch.ids), stretch.weights, stretch.dense, stretch.exponent, 0
+def sum_of(span: Record) -> int:
+    ids, weights, dense, exponent, total = as_int32(span.ids), span.weights, span.dense, span.exponent, 0
     if not dense and not weights:
-        return stretch.end - stretch.begin
-    spread, at, end = as_int64(dense), stretch.begin, stretch.end
+        return span.end - span.begin
+    spread, at, end = as_int64(dense), span.begin, span.end
     while not weights and at + 4 <= end:
         first, second = scalar_load(spread, ids[at]), scalar_load(spread, ids[at + 1])
         third, fourth = scalar_load(spread, ids[at + 2]), scalar_load(spread, ids[at + 3])
@@ -186,17 +186,17 @@ def sum_of(stretch: Record) -> int:
 
 
 @helper
-def accumulate(stretch: Record, scale: int, table: Record) -> None:
-    ids, weights, dense, exponent = as_int32(stretch.ids), stretch.weights, stretch.dense, stretch.exponent
+def accumulate(span: Record, scale: int, table: Record) -> None:
+    ids, weights, dense, exponent = as_int32(span.ids), span.weights, span.dense, span.exponent
     keys, sums, count = as_int32(table.ids), as_int64(table.dense), table.end
     if not dense and not weights:
-        for at in range(stretch.begin, stretch.end):
+        for at in range(span.begin, span.end):
             vertex = keys[count] = ids[at]
             before = sums[vertex]
             sums[vertex] = before + scale
             count += before == 0
     else:
-        for at in range(stretch.begin, stretch.end):
+        for at in range(span.begin, span.end):
             vertex = keys[count] = ids[at]
             value = scale * raised(as_int64(dense)[vertex], exponent) if dense else scale
             value = value * as_int64(weights)[at] if weights else value
@@ -206,16 +206,16 @@ def accumulate(stretch: Record, scale: int, table: Record) -> None:
 
 
 @helper
-def scatter(stretch: Record, scale: int, out: int, shared: bool) -> None:
-    ids, weights, dense, exponent = as_int32(stretch.ids), stretch.weights, stretch.dense, stretch.exponent
-    for at in range(stretch.begin, stretch.end):
+def scatter(span: Record, scale: int, out: int, shared: bool) -> None:
+    ids, weights, dense, exponent = as_int32(span.ids), span.weights, span.dense, span.exponent
+    for at in range(span.begin, span.end):
         value = scale * raised(as_int64(dense)[ids[at]], exponent) if dense else scale
         add_to(as_int64(out), ids[at], value * as_int64(weights)[at] if weights else value, shared)
 
 
 @helper
-def scatter_residues(stretch: Record, out: int, modulus: int) -> None:
-    """For a collected stretch, and an output that is this thread's alone."""
-    ids, values, sums = as_int32(stretch.ids), as_int64(stretch.values), as_int64(out)
-    for at in range(stretch.end):
+def scatter_residues(span: Record, out: int, modulus: int) -> None:
+    """For a collected span, and an output that is this thread's alone."""
+    ids, values, sums = as_int32(span.ids), as_int64(span.values), as_int64(out)
+    for at in range(span.end):
         sums[ids[at]] = (sums[ids[at]] + values[at]) % modulus
