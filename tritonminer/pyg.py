@@ -21,7 +21,7 @@ import dataclasses
 
 from .errors import CountOverflowError, InputError, InputTypeError
 from .graph import Graph, data_of
-from .graph.batches import as_union, union_of
+from .graph.batches import as_union, has_plain_edges, union_of
 from .inputs.foreign import is_instance, is_networkx, type_name
 from .mining.columns import FeatureColumn, count_columns, for_homomorphisms, orbit_columns
 from .mining.features import edge_counts, edge_orbits, node_counts, node_homomorphisms, node_orbits
@@ -50,9 +50,8 @@ def _batches(graphs: Iterable[Any], size: int | None) -> Iterator[list[_Member]]
     for number, data in enumerate(graphs):
         if not isinstance(data, Data):
             raise InputTypeError(f"apply takes PyG Data objects, but item {number} is {type_name(data)}")
-        edges = data.edge_index
-        is_plain = isinstance(edges, Tensor) and edges.dtype == torch.int64 and edges.dim() == 2 and len(edges) == 2
-        batch.append(_Member(data, edges if is_plain else Graph.from_pyg(data).edge_index, data.num_nodes or 0))
+        edges, nodes = data.edge_index, data.num_nodes or 0
+        batch.append(_Member(data, edges if has_plain_edges(edges, nodes) else Graph.from_pyg(data).edge_index, nodes))
         items += batch[-1].nodes + batch[-1].edges.shape[1]
         if len(batch) == size or (size is None and items >= _BATCH_ITEMS):
             yield batch

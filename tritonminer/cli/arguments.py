@@ -6,7 +6,7 @@ import argparse
 from typing import NoReturn
 
 from ..errors import InputError
-from ..runtime.choices import BACKENDS, FORMATS, OPTIMIZATIONS, PARTITIONS, SCHEDULES, TASKS
+from ..runtime.choices import BACKENDS, EXPLAINED_QUERIES, FORMATS, OPTIMIZATIONS, PARTITIONS, SCHEDULES, TASKS
 from ..version import __version__
 
 _PATTERN = "a name (triangle, diamond, 5-clique, 4-cycle, ...), edges (0-1,1-2,2-0), arcs (0>1,1>2) or a file"
@@ -85,7 +85,6 @@ def build_parser() -> argparse.ArgumentParser:
     motifs.add_argument("k", type=int, metavar="K")
     listing = command("list", "list the matches of a pattern")
     listing.add_argument("pattern", metavar="PATTERN", help=_PATTERN)
-    listing.add_argument("--limit", type=int, metavar="N", help="stop after N matches")
     listing.add_argument(
         "-o", "--output", metavar="OUT", help="a .csv, .tsv or .txt file; under torchrun, one for each rank"
     )
@@ -95,20 +94,24 @@ def build_parser() -> argparse.ArgumentParser:
     features = command("features", "write the graphlet orbit counts of each node or edge")
     features.add_argument("k", type=int, metavar="K", help="3, 4 or 5")
     features.add_argument("--edges", action="store_true", help="a row for each edge")
-    features.add_argument("--nodes", nargs="+", metavar="ID", help="only these rows: ids, or a file of them")
-    features.add_argument(
-        "--pairs", nargs="+", metavar="ID,ID", help="a row for each pair, as if it were an edge: ids, or a file of them"
-    )
     features.add_argument("--log1p", action="store_true", help="write log(1 + count)")
     features.add_argument("--dtype", choices=("int64", "float32", "float64"))
     features.add_argument("-o", "--output", required=True, metavar="OUT", help="a .pt, .npy or .csv file")
-    explain = command("explain", "show how patterns would be counted")
-    explain.add_argument("patterns", nargs="+", metavar="PATTERN", help=_PATTERN)
+    explain = command("explain", "show a query's route, plan and kernels")
+    explain.add_argument("patterns", nargs="*", metavar="PATTERN", help=f"{_PATTERN}; or the query's K")
+    explain.add_argument("--query", choices=EXPLAINED_QUERIES, default="count", metavar="NAME", help="a Python call")
+    for each in (listing, explain):
+        each.add_argument("--limit", type=int, metavar="N", help="stop after N matches")
+    for each in (features, explain):
+        each.add_argument("--nodes", nargs="+", metavar="ID", help="only these rows: ids, or a file of them")
+        each.add_argument(
+            "--pairs", nargs="+", metavar="ID,ID", help="a row for each pair, as if an edge: ids, or a file of them"
+        )
     for each in (count, motifs, listing, explain):
         each.add_argument("--non-induced", action="store_true", help="allow extra edges among the matched vertices")
     for each in (motifs, fsm):
         each.add_argument("--plot", metavar="OUT", help="also save a bar chart: a .png, .svg or .pdf file")
-    for each in (count, listing):
+    for each in (count, listing, explain):
         each.add_argument(
             "--at",
             action="append",

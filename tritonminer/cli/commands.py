@@ -15,14 +15,16 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError, TimeLimitError
+from ..explaining import explain
 from ..fsm.frequent import iter_frequent_subgraphs
 from ..graph import Graph, data_of
 from ..graph.batches import as_union
 from ..io.output import require_writable, whole_file
 from ..mining.columns import orbit_columns
-from ..mining.counting import count, explain
+from ..mining.counting import count
 from ..mining.features import edge_orbits, node_orbits
-from ..mining.matching import FEW_MATCHES, checked_limit, iter_matches, match
+from ..mining.matching import checked_limit, iter_matches, match
+from ..mining.routes import FEW_MATCHES
 from ..pattern import Pattern, motifs, shape_of
 from . import writers
 from .context import Context
@@ -215,8 +217,23 @@ def _features(context: Context) -> None:
 
 
 def _explain(context: Context) -> None:
-    patterns = context.patterns(context.args.patterns)
-    plan = explain(context.graph(), patterns, induced=not context.args.non_induced, **context.options)
+    args = context.args
+    asked: Any = None
+    takes_k, takes_none = args.query.endswith(("motifs", "orbits")), args.query.endswith("subgraphs")
+    takes_one = takes_k or args.query in ("match", "iter_matches", "exists")
+    if bool(args.patterns) == takes_none or (takes_one and len(args.patterns) > 1):
+        raise InputError(f"{args.query} takes {'no' if takes_none else 'one' if takes_one else 'at least one'} PATTERN")
+    if takes_k:
+        asked = int(args.patterns[0]) if args.patterns[0].isdecimal() else args.patterns[0]
+    elif not takes_none:
+        asked = context.patterns(args.patterns)[0] if takes_one else context.patterns(args.patterns)
+    graphs = context.graphs(takes_many=takes_none)
+    graph = graphs[0] if len(graphs) == 1 else as_union(graphs)
+    plan = explain(
+        graph, asked, query=args.query, induced=not args.non_induced, limit=args.limit, at=context.anchors(graph),
+        nodes=args.nodes and listed_nodes(args.nodes, graph), pairs=args.pairs and listed_pairs(args.pairs, graph),
+        **context.options,
+    )  # fmt: skip
     context.report({"plan": plan}, lambda: "\n".join(map(printable, plan.splitlines())))
 
 

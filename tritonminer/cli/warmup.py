@@ -45,10 +45,7 @@ def _reach_the_deep_variants(device: torch.device, options: dict[str, Any]) -> N
 
 
 def _reach_every_kernel(graph: Graph, backend: str) -> None:
-    options: dict[str, Any] = {
-        "backend": backend,
-        "memory_budget": _BUDGET,
-    }  # a budget keeps a small graph on the engine
+    options: dict[str, Any] = {"backend": backend, "memory_budget": _BUDGET, "graph_memory": _BUDGET}  # on the engine
     for induced in (True, False):
         count(graph, motifs(3) + motifs(4), induced=induced, disable={"decomposition", "conversion"}, **options)
     count(graph, ["triangle", "4-clique", "5-clique", "7-clique"], **options)

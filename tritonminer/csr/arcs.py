@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ..errors import InputError
 from ..inputs.labels import Coded
-from ..shapes.labels import EdgeConstraint, Label
+from ..shapes.labels import EdgeConstraint, Label, allowed_arc_bits
 from .lists import Adjacency, chunks_of, pack
 
 NO_ARC = 0
@@ -33,20 +33,10 @@ class ArcCodes:
         return ArcCodes(forward, function(self.backward) if self.directed else forward, self.label_codes)
 
     def have(self, constraint: EdgeConstraint) -> Tensor:
-        """Whether each edge has the constraint, from `low` to `high`."""
-        fits = torch.ones_like(self.forward, dtype=torch.bool)
-        for arcs, is_there in ((self.forward, constraint.forward), (self.backward, constraint.backward)):
-            if is_there is not None:
-                fits &= arcs != NO_ARC if is_there else arcs == NO_ARC
-        for arcs, label in ((self.forward, constraint.forward_label), (self.backward, constraint.backward_label)):
-            if label is not None:
-                fits &= arcs == self._stored(label)
-        if constraint.label is not None:
-            fits &= torch.maximum(self.forward, self.backward) == self._stored(constraint.label)
-        return fits
-
-    def _stored(self, label: Label) -> int:
-        return 1 + self.label_codes[label] if label in self.label_codes else -1
+        """Whether each edge, taken from `low` to `high`, meets the constraint."""
+        words = allowed_arc_bits(constraint.arc_tests, self.label_codes)
+        allowed = torch.tensor([[word & bit != 0 for word in words] for bit in (1, 2)], device=self.forward.device)
+        return allowed[0].index_select(0, self.forward) & allowed[1].index_select(0, self.backward)
 
     def mutual_edges(self) -> int:
         return int(torch.count_nonzero(torch.minimum(self.forward, self.backward))) if self.directed else 0

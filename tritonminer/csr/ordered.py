@@ -16,6 +16,7 @@ from ..inputs.labels import Coded
 from ..runtime.devices import HOST
 from ..runtime.limits import BYTES_TO_PREPARE_A_NODE, SMALL_BYTES, free_memory
 from ..shapes.labels import EdgeConstraint, Label
+from .allowed import AllowedNodes
 from .arcs import ArcCodes, arc_codes_of
 from .lists import MAX_CUDA_SORT_KEYS, Adjacency, Edges, adjacency, chunks_of, renumbered
 from .statistics import Statistics, degree_class_limits, summarise
@@ -109,9 +110,10 @@ class OrderedGraph:
             vars(self)["_fingerprint"] = self.num_nodes, self.num_edges, sums, self.label_codes
         return vars(self)["_fingerprint"]
 
-    def label_code(self, label: Label) -> int:
-        """A label that the graph lacks has a code that no vertex has."""
-        return self.label_codes.get(label, -1)
+    @functools.cached_property
+    def allowed(self) -> AllowedNodes:
+        assert self.labels is not None, "a query refuses a labelled pattern on a graph without labels"
+        return AllowedNodes(self.labels, self.label_codes)
 
     def positions(self) -> Tensor:
         """The inverse of `original`."""

@@ -54,11 +54,6 @@ class Statistics:
         """At the end of a random edge."""
         return sum(size * degree**2 for size, degree in zip(self.sizes, self.degrees)) / self.num_arcs
 
-    @property
-    def is_sparse(self) -> bool:
-        """Like molecules or roads, on which every plan takes about as long."""
-        return self.typical_degree <= _SPARSE_DEGREE
-
     def for_labels(self, labels: Collection[Label | None], evenly: bool = False) -> Statistics:
         """With the shares of these labels alone, so that the graph's other labels cause no new plan."""
         shares = dict(self.label_shares)

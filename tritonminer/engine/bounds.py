@@ -21,6 +21,7 @@ from ..plan.algebra.expressions import (
     AtEnd,
     CliquesOnEdge,
     Constrained,
+    Degree,
     Direction,
     Expression,
     FourCycles,
@@ -83,6 +84,8 @@ class Bounds:
         match expression:
             case Ones() | Constrained():
                 return _Ceiling(ones, ones)
+            case Degree():
+                return _Ceiling(self._degrees_to(1), ones)
             case AtEnd(of, end):
                 values = self._ceiling(of).first
                 return _Ceiling(ones, values) if end else _Ceiling(values, ones)

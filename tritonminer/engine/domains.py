@@ -33,17 +33,10 @@ class Domains(NamedTuple):
 
 
 def by_label_and_degree(run: Run, shape: Shape) -> Tensor:
-    graph, vertices = run.graph, range(shape.size)
+    vertices = range(shape.size)
     by_degree = [bit_mask(v for v in vertices if len(shape.neighbours[v]) <= degree) for degree in vertices]
     bits = take(torch.tensor(by_degree, device=run.device), run.degrees.clamp(max=shape.size - 1))
-    if not shape.labelled:
-        return bits
-    assert graph.labels is not None
-    by_label = [bit_mask(v for v in vertices if shape.labels[v] is None)] * len(graph.label_codes)
-    for vertex, label in enumerate(shape.labels):
-        if label in graph.label_codes:
-            by_label[graph.label_codes[label]] |= 1 << vertex
-    return bits & take(torch.tensor(by_label, device=run.device), graph.labels)
+    return bits & run.graph.allowed.by_vertex(shape.labels) if shape.labelled else bits
 
 
 def filtered_domains(

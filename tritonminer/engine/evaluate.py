@@ -10,9 +10,9 @@ from typing import Any
 from torch import Tensor
 
 from ..plan.algebra.expressions import (
-    DEGREE,
     CliquesOnEdge,
     Constrained,
+    Degree,
     Direction,
     Expression,
     FourCycles,
@@ -34,7 +34,7 @@ _SHARED_ROOM = 1 << 26  # ranks must make the same passes, so theirs cannot depe
 _MOST_TOGETHER = 60  # a bit for each fits a word
 _KERNEL_PASSES = (Join, Matches, FourCycles, CliquesOnEdge, LargeCliques, LocalSquares, OverTriangles)
 # What comes later gains more from waiting until all its like are ready.
-_TURNS = {Direction: -1, OverTriangles: 1, OverEdges: 2, Join: 3, Total: 4}
+_TURNS = {Degree: -1, Direction: -1, OverTriangles: 1, OverEdges: 2, Join: 3, Total: 4}
 
 
 @functools.lru_cache(maxsize=256)
@@ -52,7 +52,7 @@ def _kind(expression: Expression) -> Hashable:
             return OverTriangles, second == Ones(2)
         case Total(of):
             return Total, of.arity
-        case Join() | CliquesOnEdge() | LocalSquares() | OverEdges() if expression != DEGREE:
+        case Join() | CliquesOnEdge() | LocalSquares() | OverEdges():
             return type(expression).__name__
     return expression.arity if is_pointwise(expression) else expression
 
@@ -104,7 +104,7 @@ class Evaluator:
     def _next_batch(self, is_full: bool) -> list[Key]:
         def turn(key: Key) -> int:
             frees_memory = is_full and isinstance(key[0], OverEdges | Total)
-            return -1 if frees_memory or key[0] == DEGREE else _TURNS.get(type(key[0]), 0)
+            return -1 if frees_memory else _TURNS.get(type(key[0]), 0)
 
         ready = [key for key, inputs in self._waiting.items() if all(part in self._values for part in inputs)]
         first = min(ready, key=turn)
@@ -126,12 +126,14 @@ class Evaluator:
     def _pass(self, batch: list[Any], modulus: int) -> Iterable[Tensor]:
         graph, passes, stored = self.run.graph, self.passes, self.stored(modulus)
         match batch[0]:
-            case Ones(_, label) if label is not None and graph.labels is not None:
-                return [(graph.labels == graph.label_code(label)).long()]
+            case Ones(_, label) if label is not None:
+                return [graph.allowed.by_vertex([label])]
             case Constrained(constraint) if graph.arcs is not None:
                 return [graph.arcs.have(constraint).long()]
+            case Degree():
+                return [self.run.degrees]
             case OverEdges():
-                return [self.run.degrees] if batch[0] == DEGREE else passes.sums_over_edges(batch, stored, modulus)
+                return passes.sums_over_edges(batch, stored, modulus)
             case Total():
                 return passes.totals(batch, stored, modulus, self._chosen)
             case Direction(of):

@@ -1,6 +1,6 @@
 """Searches that are planned from the true candidates: for large patterns, anchors, and first matches.
 
-The CPU goes depth-first in one kernel. Elsewhere the frontier runs with the same filters, and a fixed order.
+Each goes depth-first in one kernel or, with the same filters and a fixed order, on the frontier: its route says which.
 """
 
 from __future__ import annotations
@@ -10,27 +10,22 @@ from collections.abc import Callable, Iterator
 import torch
 from torch import Tensor
 
-from ..kernels.interface import Backtracked, SearchJob
+from ..kernels.interface import Backtracked, Backtracker, SearchJob
 from ..kernels.tensors import take
-from ..plan.backtracking import Target, matching_order, plan_backtracking
-from ..plan.counts import statistics_for
+from ..plan.backtracking import Target, estimated_candidates, plan_backtracking, plan_on_frontier
 from ..plan.order import Goal
-from ..plan.search import plan_search
 from ..programs.searches import SearchPlan
-from .cliques import cliques_through
 from .domains import Domains, filtered_domains
-from .lists import Candidates
+from .lists import Candidates, may_match
 from .run import Run
 from .search import can_match, count_by_frontier, list_by_frontier
 from .tasks import two_step_work
 
-_SMALLEST_PIVOTED_CLIQUE = 5  # with an anchor; smaller ones are quicker to visit than to set a bitmap up for
-
 
 class Finder:
-    def __init__(self, run: Run, target: Target, filters: bool = True) -> None:
+    def __init__(self, run: Run, target: Target, depth_first: bool, filters: bool = True) -> None:
         """Without `filters`, nothing is done for the whole graph, and a search costs only what it visits."""
-        self._run, self._target = run, target
+        self._run, self._target, self._depth_first = run, target, depth_first
         shape = target.shape
         self._anchored = dict(zip(shape.roots, run.graph.vertices_named(target.anchors)))
         self._domains: Domains | None = None
@@ -43,51 +38,31 @@ class Finder:
         """Later searches match this vertex first, among the same candidates; `None` leaves the choice to the plan."""
         self._target = self._target._replace(first=first)
 
+    def _anchor_of(self, vertex: int) -> Tensor:
+        return self._run.graph.vertices[self._anchored[vertex] :][:1]
+
     def _suits_anchor(self, vertex: int) -> bool:
-        graph, node, label = self._run.graph, self._anchored[vertex], self._target.shape.labels[vertex]
-        if node < 0:  # beyond this part's halo
-            return False
-        return label is None or (graph.labels is not None and int(graph.labels[node]) == graph.label_code(label))
+        is_within_halo = self._anchored[vertex] >= 0
+        return is_within_halo and bool(may_match(self._run, self._target.shape.labels[vertex], self._anchor_of(vertex)))
 
     def _counts(self) -> list[int]:
-        """Of each vertex's candidates, or in proportion to those."""
+        """How many candidates each pattern vertex has, or may be expected to."""
+        graph = self._run.graph
         if self._domains:
             return self._domains.counts
-        shares = dict(self._run.graph.statistics.label_shares)
-        nodes = self._run.graph.num_nodes
-        return [nodes if label is None else int(nodes * shares.get(label, 0.0)) for label in self._target.shape.labels]
+        return estimated_candidates(self._target.shape, graph.statistics, graph.num_nodes)
 
-    def _frontier_plan(self, listing: bool) -> SearchPlan:
+    def _on_frontier(self, listing: bool) -> tuple[SearchPlan, Candidates]:
         run, target = self._run, self._target
-        goal = Goal(
-            target.induced, target.unique, listing, ascending=True, disabled=run.disabled,
-            order=matching_order(target, self._counts()), filtered=self._domains is not None,
-        )  # fmt: skip
-        return plan_search(target.shape, goal, statistics_for([target.shape], run.graph.statistics))
-
-    def _on_frontier(self, plan: SearchPlan) -> Candidates:
-        if self._anchored:
-            self._run.owned = self._anchor_as_roots()
-        return Candidates(self._domains and self._domains.bits, plan.order, self._target.anchors)
-
-    def _anchor_as_roots(self) -> Tensor:
-        first = self._anchored[self._target.shape.roots[0]]
-        return self._run.graph.vertices[first : first + 1]
-
-    @property
-    def _backtracks(self) -> bool:
-        return self._run.backend.can_backtrack and self._run.fusion
-
-    @property
-    def _can_pivot(self) -> bool:
-        shape = self._target.shape
-        is_large = shape.size - len(shape.roots) >= _SMALLEST_PIVOTED_CLIQUE - 1
-        return is_large and shape.complete and shape.is_bare and "pivoting" not in self._run.disabled
+        goal = Goal(target.induced, listing=listing, disabled=run.disabled, filtered=self._domains is not None)
+        plan = plan_on_frontier(target, self._counts(), goal, run.graph.statistics)
+        roots = self._anchor_of(target.shape.roots[0]) if self._anchored else None
+        return plan, Candidates(self._domains and self._domains.bits, plan.order, target.anchors, roots)
 
     def _roots(self, first: int) -> Tensor:
         run = self._run
         if self._anchored:
-            return self._anchor_as_roots()
+            return self._anchor_of(first)
         if self._domains and run.share is None and run.owned is run.graph.vertices:
             return self._domains.candidates(first)
         return run.vertex_tasks(run.owned, lambda: two_step_work(run))
@@ -95,44 +70,39 @@ class Finder:
     def _backtrack(
         self, names: Tensor | None, batch_rows: Callable[[], int] | None, is_full: bool
     ) -> Iterator[Backtracked]:
-        """`is_full`: the caller wants all the matches."""
+        """The slices of the depth-first search. `is_full` says that the caller wants all the matches."""
         run, plan = self._run, plan_backtracking(self._target, self._counts())
         others = {vertex: node for vertex, node in self._anchored.items() if vertex != plan.first}
         job = SearchJob(
             plan, self._roots(plan.first), others, self._domains and self._domains.bits, names, batch_rows,
             constrained_lists=run.constrained_lists, is_eager=is_full and run.may_stop_early, uses_threads=is_full,
         )  # fmt: skip
+        assert isinstance(run.backend, Backtracker)
         for piece in run.backend.backtrack(job):
             yield piece
             run.spend(piece.work)
 
     def count(self, span: float) -> int:
-        """This process's share."""
+        """This process's share of the matches."""
         if not self._is_possible:
             return 0
-        shape = self._target.shape
-        if len(self._anchored) > 1 and self._can_pivot:
-            return cliques_through(self._run, list(self._anchored.values()), shape.size)
-        plan = self._frontier_plan(listing=False)
-        has_shortcut = plan.tail > 1 or (shape.complete and shape.size >= _SMALLEST_PIVOTED_CLIQUE)
-        if has_shortcut or not self._backtracks:
-            return count_by_frontier(self._run, [plan], span, self._on_frontier(plan))[plan]
+        if not self._depth_first:
+            plan, candidates = self._on_frontier(listing=False)
+            return count_by_frontier(self._run, [plan], span, candidates)[plan]
         with self._run.working(span):
             return sum(piece.matches for piece in self._backtrack(None, None, is_full=True))
 
-    def rows(
-        self, span: float, names: Tensor | None, limit: int | None = None, guided: bool = False
-    ) -> Iterator[Tensor]:
+    def rows(self, span: float, names: Tensor | None, limit: int | None = None) -> Iterator[Tensor]:
         """This process's matches, as batches of int64 `[matches, k]`: of each node's number, or its entry in `names`.
 
-        With a `limit`, it may stop at that many. `guided` asks for the frontier, which prunes a large clique's rows.
+        With a `limit`, it may stop at that many.
         """
         run = self._run
         if not self._is_possible:
             return
-        if guided or not self._backtracks:
-            plan = self._frontier_plan(listing=True)
-            for columns in list_by_frontier(run, plan, span, self._on_frontier(plan)):
+        if not self._depth_first:
+            plan, candidates = self._on_frontier(listing=True)
+            for columns in list_by_frontier(run, plan, span, candidates):
                 yield named_rows(columns, names)
             return
         run.divide_budget(1, 16 * self._target.shape.size)

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from ..csr.lists import offsets_of, pack
-from ..kernels.interface import JoinJob, Lists, SetExpression, TableRoom, Weights
+from ..kernels.interface import JoinJob, JoinRunner, Lists, SetExpression, TableRoom, Weights
 from ..kernels.tensors import list_entries, lists_of_table, merged_tables, reduced, take, times
 from ..plan.variants import repays_variants
 from ..programs.steps import Step
@@ -26,7 +26,11 @@ def run_programs(run: Run, jobs: Sequence[JoinJob], weights: Weights, span: floa
     specialised = repays_variants(cost, len({step for program, _ in jobs for step in program.steps}))
     for group in _sharing_tables(jobs):
         share = run.progress.pending = span * len(group) / len(jobs)
-        if run.fusion and run.backend.run_joins(group, weights, roots, run.budget):
+        if (
+            run.fusion
+            and isinstance(run.backend, JoinRunner)
+            and run.backend.run_joins(group, weights, roots, run.budget)
+        ):
             run.progress.advance(share)
             run.batch_done()
         else:

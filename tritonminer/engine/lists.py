@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 from torch import Tensor
 
+from ..csr.allowed import NodeSet
 from ..kernels.interface import Filter, Lists, Operand, SetExpression, Weights, Window, Written
 from ..kernels.tensors import take
 from ..programs.steps import Source, Step
+from ..shapes.labels import Label
 from .frontier import Level, children
 from .run import Run
 
@@ -17,11 +19,12 @@ HIGHER_NEIGHBOURS = Step((Source(0, higher_only=True),), above=(0,))
 
 
 class Candidates(NamedTuple):
-    """What a search's steps refer to, beyond labels."""
+    """Where a search starts, and the candidates and anchors that its steps name."""
 
     domains: Tensor | None = None
     bit_of_level: Sequence[int] = ()
     anchors: Sequence[int] = ()  # the caller's node numbers
+    roots: Tensor | None = None  # by default, all that the run owns
 
 
 NO_CANDIDATES = Candidates()
@@ -32,12 +35,8 @@ def filter_of(run: Run, step: Step, candidates: Candidates = NO_CANDIDATES) -> F
         return Filter(run.graph.original, -1, candidates.anchors[step.anchor])
     if step.domain is not None:
         assert candidates.domains is not None
-        bit = 1 << candidates.bit_of_level[step.domain]
-        return Filter(candidates.domains, bit, bit)
-    if step.label is not None:
-        assert run.graph.labels is not None
-        return Filter(run.graph.labels, -1, run.graph.label_code(step.label))
-    return None
+        return Filter.of(NodeSet(candidates.domains, 1 << candidates.bit_of_level[step.domain]))
+    return None if step.label is None else Filter.of(run.graph.allowed.with_label(step.label))
 
 
 def passes(keep: Filter, vertices: Tensor) -> Tensor:
@@ -120,3 +119,8 @@ class ListStep:
             start += len(batch)
             yield batch
             self.run.batch_done()
+
+
+def may_match(run: Run, label: Label | None, vertices: Tensor) -> Tensor | bool:
+    """Whether a pattern vertex with the label allows each of the graph's vertices."""
+    return label is None or passes(Filter.of(run.graph.allowed.with_label(label)), vertices)

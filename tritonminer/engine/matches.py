@@ -6,24 +6,24 @@ from collections.abc import Iterator, Sequence
 
 from torch import Tensor
 
-from ..plan.backtracking import Target
+from ..plan.backtracking import Target, is_planned_from_candidates
 from ..programs.searches import SearchPlan
 from .finding import Finder, named_rows
 from .run import Run
 from .search import count_by_frontier, list_by_frontier
 
-MAX_SMALL_VERTICES = 8  # up to here dead ends are few, and the frontier's kernels are the quicker
-
 
 def _finder(run: Run, plan: SearchPlan, in_callers_order: bool) -> Finder | None:
-    if plan.shape.size <= MAX_SMALL_VERTICES or plan.shape.complete or "cost-model" in run.disabled:
+    if not is_planned_from_candidates(plan, run.disabled):
         return None
     levels = range(plan.shape.size)
     shape = plan.shape.restricted(sorted(levels, key=plan.order.__getitem__)) if in_callers_order else plan.shape
     root = plan.order[0] if in_callers_order else 0
     induced = len(plan.absent) > len(shape.anti_edges)
     # A part's halo is only wide enough for the root that the plan has.
-    return Finder(run, Target(shape, induced, plan.unique, first=root if run.is_on_part else None))
+    return Finder(
+        run, Target(shape, induced, plan.unique, first=root if run.is_on_part else None), plan in run.depth_first
+    )
 
 
 def count_matches(run: Run, plans: Sequence[SearchPlan], span: float) -> dict[SearchPlan, int]:

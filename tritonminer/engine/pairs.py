@@ -14,6 +14,7 @@ from ..plan.pairs import PairCount
 from ..programs.searches import SearchPlan
 from ..programs.steps import grouped
 from .frontier import Level
+from .lists import may_match
 from .run import Run
 from .search import count_for_each_root
 
@@ -40,11 +41,10 @@ def _are_arcs(run: Run, sources: Tensor, targets: Tensor) -> Tensor:
 
 def _search(run: Run, plans: Sequence[SearchPlan], pairs: Tensor, span: float) -> dict[SearchPlan, Tensor]:
     """For plans that want the same of the pair."""
-    graph, (sources, targets) = run.graph, pairs.T.contiguous()
+    sources, targets = pairs.T.contiguous()
     suits = sources != targets
     for ends, label in zip((sources, targets), plans[0].shape.labels):
-        if label is not None and graph.labels is not None:
-            suits &= take(graph.labels, ends) == graph.label_code(label)
+        suits &= may_match(run, label, ends)
     if (wanted := plans[0].shape.constraint(0, 1).backward) is not None:
         suits &= _are_arcs(run, targets, sources) == wanted
     rows = suits.nonzero().squeeze(1).int()

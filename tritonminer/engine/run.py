@@ -17,6 +17,7 @@ from ..csr.ordered import OrderedGraph
 from ..errors import MemoryLimitError
 from ..kernels.interface import Backend, Lists, neighbour_lists
 from ..kernels.tensors import take
+from ..programs.searches import SearchPlan
 from ..runtime.limits import is_out_of_memory
 from ..shapes.labels import EdgeConstraint
 from .bounds import Bounds
@@ -62,6 +63,7 @@ class Settings:
     watch: Callable[[], None]  # called between batches; raises to stop the query
     tasks: str = "auto"
     disabled: frozenset[str] = frozenset()
+    depth_first: frozenset[SearchPlan] = frozenset()  # the large searches that the route gives to backtracking
 
 
 class Run:
@@ -76,7 +78,7 @@ class Run:
     ) -> None:
         self.graph, self.backend, self.budget, self.share, self.device = graph, backend, budget, share, graph.device
         self.progress, self.tasks = settings.progress, settings.tasks
-        self.disabled = settings.disabled
+        self.disabled, self.depth_first = settings.disabled, settings.depth_first
         self.sharing, self.fusion = ("sharing" not in self.disabled), ("fusion" not in self.disabled)
         self.is_on_part = owned is not None
         self.owned = graph.vertices if owned is None else owned  # the vertices that matches may start from

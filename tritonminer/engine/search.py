@@ -145,8 +145,8 @@ class _Search:
         if first.steps[0].domain is not None and self.candidates.domains is None:
             if (domains := filtered_domains(run, first.shape)) is None:
                 return
-            self.candidates = Candidates(domains.bits, range(first.shape.size))
-        roots = run.owned
+            self.candidates = self.candidates._replace(domains=domains.bits, bit_of_level=range(first.shape.size))
+        roots = run.owned if self.candidates.roots is None else self.candidates.roots
         if keep := filter_of(run, first.steps[0], self.candidates):
             roots = roots[passes(keep, roots)]
         if _has_vertex_tasks(run, first):

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from ..engine.domains import by_label_and_degree, count_bits, filtered_domains
 from ..engine.run import Run
-from ..kernels.interface import ConfirmingJob
+from ..kernels.interface import Backtracker, ConfirmingJob
 from ..kernels.tensors import take
 from ..plan.backtracking import plan_confirming
 from ..shapes.shape import Shape, canonical
@@ -57,6 +57,7 @@ class Confirmer:
         for vertex in sorted((orbit[0] for orbit in shape.symmetry.orbits()), key=domains.counts.__getitem__):
             roots, plan = domains.candidates(vertex), plan_confirming(shape, vertex)
             job = ConfirmingJob(plan, roots, domains.bits, confirmed, self._min_support, run.constrained_lists)
+            assert isinstance(run.backend, Backtracker)
             for work in run.backend.confirm_roots(job):
                 run.spend(work)
             if int((take(confirmed, roots) >> vertex & 1).sum()) < self._min_support:

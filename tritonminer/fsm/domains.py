@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 import torch
 from torch import Tensor
 
+from ..csr.allowed import NodeSet
 from ..csr.lists import offsets_of
 from ..engine.domains import filtered_domains
 from ..engine.frontier import Level, children, in_batches
@@ -121,7 +122,7 @@ class DomainCounter:
         for number in costly.nonzero().squeeze(1).tolist():
             labels = tuple(names[code] for code in labellings[:, number].tolist())
             if (domains := filtered_domains(run, dataclasses.replace(plan.shape, labels=labels))) is not None:
-                filters = [Filter(domains.bits, 1 << level, 1 << level) for level in range(len(labels))]
+                filters = [Filter.of(NodeSet(domains.bits, 1 << level)) for level in range(len(labels))]
                 open_roots = _where(roots, (owners == number) & passes(filters[0], roots.vertices))
                 steps = [ListStep(run, step, keep) for step, keep in zip(plan.steps[1:], filters[1:])]
                 for width in (*_TRIAL_WIDTHS, None):

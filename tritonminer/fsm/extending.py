@@ -12,20 +12,24 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from ..csr.lists import chunks
 from ..graph import data_of
 from ..graph.batches import graph_of_each_node
 from ..inputs.labels import Coded
+from ..kernels.interface import Pairs
 from ..mining.query import Query
-from ..mining.small_graphs import is_steered, small_kernels
+from ..mining.small_graphs import linked, small_kernels
 from ..plan.tries import plan_one_search
-from ..shapes.labels import EdgeConstraint
+from ..shapes.labels import EdgeConstraint, Label
 from ..shapes.shape import Shape, canonical
 from . import growth
+from .supports import Wanted
 
 Array = Any
 
+_BYTES_PER_PAIR = 128  # the kinds of its four arcs, and the temporaries that find them
 _PATTERNS_AT_A_TIME = 64  # whose counts the ranks add up together
 
 
@@ -34,27 +38,25 @@ class _Parent(NamedTuple):
     may_hold: Array  # a bit for each graph
 
 
-def may_extend(query: Query) -> bool:
-    """The kernel is the CPU's, but far quicker than a launch for each of so many small searches would be on a GPU."""
-    cannot = data_of(query.graph).graph_of_node is None or is_steered(query.choices) or query.in_parts
-    return not (query.team.any(cannot) if query.team else cannot)
-
-
-def _codes(labels: Coded, count: int) -> tuple[Array, tuple[Any, ...]]:
-    codes, known = labels.codes()
-    return np.zeros(count, np.int64) if codes is None else codes.cpu().numpy(), tuple(known) or (None,)
-
-
 class Extender:
-    def __init__(self, query: Query, edges: Iterable[Shape], partners: growth.Partners, min_support: int) -> None:
-        """From the frequent patterns of one edge. The ranks divide the graphs."""
-        self._query, self._min_support = query, min_support
-        data, pairs = data_of(query.graph), query.graph.edge_index.cpu().contiguous()
+    """A `Supports` that finds each level's patterns itself. The ranks divide the graphs."""
+
+    def __init__(self, query: Query, wanted: Wanted, edges: Iterable[Shape], partners: growth.Partners) -> None:
+        """It starts from the frequent patterns of one edge."""
+        self._query, self._wanted = query, wanted
+        data, pairs = data_of(query.graph), query.graph.edge_index.cpu()
         self._graphs, self._owners = data.num_graphs, graph_of_each_node(query.graph).cpu().long().contiguous().numpy()
-        tags, labels = _codes(data.labels, data.num_nodes)
-        pair_tags, self._edge_labels = _codes(data.edge_labels, pairs.shape[1])
-        self._labels, kernels = tuple(range(len(labels))), small_kernels()
-        self._small = kernels.SmallGraph(pairs, data.num_nodes, kernels.Tags(tags, pair_tags, data.directed))
+        (codes, label_codes), edge_labels = data.labels.mapped(Tensor.cpu).codes(), data.edge_labels.mapped(Tensor.cpu)
+        assert codes is not None
+        tags, self._labels = codes.numpy(), range(len(label_codes))
+        self._edge_labels: list[Label | None] = [*edge_labels.codes()[1]] or [None]
+        # Even with no arcs or edge labels, each entry needs a code for its kind.
+        if edge_labels.values is None and not data.directed:
+            edge_labels = Coded(torch.zeros_like(pairs[0]))
+        given = Pairs(pairs, data.num_nodes, Coded(codes), edge_labels, data.directed)
+        self._small = linked(query, given, _BYTES_PER_PAIR * pairs.shape[1])
+        if self._small is None:
+            return
         self._kinds = list(dict.fromkeys((c, end) for c in partners for ends in partners[c].values() for end in ends))
         self._kind_of_arcs = self._kinds_by_entry(tags)
         rank, ranks = (query.team.rank, query.team.size) if query.team else (0, 1)
@@ -88,10 +90,10 @@ class Extender:
         """Returns a bit for each graph that holds the pattern."""
         nodes = self._nodes_by_label[cast(int, parent.shape.labels[0])]
         roots = nodes[np.unpackbits(parent.may_hold, count=self._graphs).view(bool)[self._owners[nodes]]]
-        trie = plan_one_search(parent.shape, self._labels, self._edge_labels)
+        trie = plan_one_search(parent.shape)
         holds = np.zeros(self._graphs, np.int64)
         into = small_kernels().Extensions(self._kind_of_arcs, self._owners, counts, np.zeros_like(counts), holds)
-        return np.packbits(holds) if self._small.count_extensions(trie, roots, into, self._query.watch) else None
+        return np.packbits(holds) if self._small.count_extensions(trie, roots, into) else None
 
     def _children(self, parents: list[_Parent]) -> list[tuple[_Parent, int]] | None:
         """The frequent ones, with their supports. One may come several times."""
@@ -109,14 +111,17 @@ class Extender:
             return None
         children = []
         for (shape, _), counts, holds in zip(parents, tables, holders):
-            for u, v, kind in np.argwhere(counts >= self._min_support).tolist():
+            for u, v, kind in np.argwhere(counts >= self._wanted.min_support).tolist():
                 constraint, label = self._kinds[kind]
                 if (child := growth.with_link(shape, u, v, constraint, label)) is not None:
                     children.append((_Parent(child, holds), int(counts[u, v, kind])))
         return children
 
-    def grow(self, is_allowed: Callable[[Shape], bool] | None) -> dict[Shape, int] | None:
-        """The next level's supports, or `None` if the mappings are too many."""
+    def next_level(self, candidates: Callable[[], growth.Level]) -> dict[Shape, int] | None:
+        """It gives up if the mappings are too many, or if the lists do not fit some rank's budget."""
+        team = self._query.team
+        if team.any(self._small is None) if team else self._small is None:
+            return None
         found: dict[Shape, tuple[_Parent, int]] = {}
         for some in chunks(len(self._parents), _PATTERNS_AT_A_TIME):
             if (children := self._children(self._parents[some])) is None:
@@ -124,10 +129,10 @@ class Extender:
             for child in children:
                 found.setdefault(canonical(child[0].shape), child)
             self._query.progress.advance((some.stop - some.start) / len(self._parents))
-        if is_allowed is not None:  # a child may have come through its one parent that was not rejected
+        if self._wanted.pattern_filter:  # a child may have come through its one parent that was not rejected
             known = {canonical(parent.shape) for parent in self._parents}
             whole = (form for form in found if all(smaller in known for smaller, _ in growth.sub_patterns(form)))
-            found = {form: found[form] for form in whole if is_allowed(form)}
+            found = {form: found[form] for form in whole if self._wanted.allows(form)}
             self._query.agree_on_plan(lambda: list(found))
         # A pattern is matched as it grew, so it had better grow from a rare one.
         self._parents = [parent for parent, _ in sorted(found.values(), key=lambda child: child[1])]

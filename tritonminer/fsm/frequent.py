@@ -20,7 +20,9 @@ from ..mining.query import Query
 from ..multigpu.team import Stopped
 from ..pattern import Pattern, whole_number
 from ..runtime.untraced import started, untraced
-from .levels import Miner, PatternFilter, Support, Wanted
+from ..shapes.labels import Label
+from .levels import Miner
+from .supports import PatternFilter, Support, Wanted
 
 
 class FrequentSubgraphs(dict[Pattern, int]):
@@ -104,7 +106,7 @@ def iter_frequent_subgraphs(
         complete = 0
         with Query("frequent subgraphs", options) as query:
             _check(min_support, max_edges, time_limit, pattern_filter, support)
-            has_labels = _open(query, as_union(graph))
+            has_labels = open_for_mining(query, graph)
             owners = data_of(query.graph).graph_of_node
             graphs = query.team and owners is not None and checksum(owners)
             query.begin(int(min_support), max_edges, pattern_filter is None, support is None, has_labels, graphs)
@@ -113,10 +115,9 @@ def iter_frequent_subgraphs(
             yield None
             if time_limit is not None:
                 query.stop_at = time.monotonic() + time_limit
+            labels: list[Label | None] = list(query.ordered.label_codes) if has_labels else [None]
             try:
-                for level in Miner(query, Wanted(int(min_support), pattern_filter, support), has_labels).levels(
-                    max_edges
-                ):
+                for level in Miner(query, Wanted(int(min_support), pattern_filter, support, labels)).levels(max_edges):
                     complete += 1
                     yield from level
                 return
@@ -129,17 +130,19 @@ def iter_frequent_subgraphs(
     return started(items())
 
 
-def _open(query: Query, graph: Graph) -> bool:
-    """Whether the nodes have labels. If they need none, they all get the same."""
-    data = data_of(graph)
+def open_for_mining(query: Query, given: Any) -> bool:
+    """Opens the query, and returns whether the nodes have labels. If they need none, they all get the same."""
+    data = data_of(graph := as_union(given))
     has_other_meaning = data.graph_of_node is not None or data.directed or graph.edge_labels is not None
     if graph.labels is not None or not has_other_meaning or data.why_unlabelled not in (None, PYG_LABELS):
-        query.open(graph)
+        query.take(graph)
+        query.open()
         query.require_labels("frequent subgraph mining needs vertex labels")
         return True
     if data.why_unlabelled:
         logging.getLogger("tritonminer").warning("mining with no vertex labels: %s", data.why_unlabelled)
-    query.open(Graph(data.with_labels(Coded(torch.zeros(data.num_nodes, dtype=torch.int64, device=graph.device)))))
+    query.take(Graph(data.with_labels(Coded(torch.zeros(data.num_nodes, dtype=torch.int64, device=graph.device)))))
+    query.open()
     return False
 
 

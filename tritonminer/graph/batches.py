@@ -29,9 +29,10 @@ def as_union(graphs: Any, patterns: Sequence[Shape] = ()) -> Graph:
     if is_graph(graphs) or not isinstance(graphs, Iterable) or isinstance(graphs, str | Tensor):
         return as_graph(graphs, patterns)
     members = list(graphs)
-    if members and all(map(_has_plain_edges, members)):
-        union = union_of([member.edge_index for member in members], [member.num_nodes for member in members])
-        return Graph(dataclasses.replace(data_of(union), why_unlabelled=PYG_LABELS))
+    if members and all(map(is_one_data, members)):
+        edges, sizes = [member.edge_index for member in members], [member.num_nodes for member in members]
+        if all(map(has_plain_edges, edges, sizes)):
+            return Graph(dataclasses.replace(data_of(union_of(edges, sizes)), why_unlabelled=PYG_LABELS))
     members = as_graphs(members, patterns)
     held, edges, sizes = list(map(data_of, members)), [m.edge_index for m in members], [m.num_nodes for m in members]
     if len({member.directed for member in members if member.num_edges}) > 1:
@@ -47,12 +48,15 @@ def as_union(graphs: Any, patterns: Sequence[Shape] = ()) -> Graph:
     return Graph(dataclasses.replace(data_of(union), why_unlabelled=reason))
 
 
-def _has_plain_edges(graph: Any) -> bool:
-    """Whether it is PyG data that can be joined as it is, which is much quicker than converting each graph."""
-    if not is_instance(graph, "torch_geometric", "Data") or not isinstance(edges := graph.edge_index, Tensor):
-        return False
+def has_plain_edges(edges: Any, nodes: Any) -> bool:
+    """Whether the `edge_index` and `num_nodes` of PyG data can be read as they are, with no conversion."""
     is_dense = type(edges) is Tensor and edges.layout == torch.strided and edges.dtype == torch.int64
-    return is_dense and edges.dim() == 2 and len(edges) == 2 and type(graph.num_nodes) is int
+    return is_dense and edges.dim() == 2 and len(edges) == 2 and type(nodes) is int and nodes >= 0
+
+
+def is_one_data(graph: Any) -> bool:
+    """Whether it is PyG data of one graph, and not a batch."""
+    return is_instance(graph, "torch_geometric", "Data") and not is_instance(graph, "torch_geometric", "Batch")
 
 
 def _require_one_device(edges: Sequence[Tensor]) -> None:

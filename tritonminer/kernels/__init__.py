@@ -9,6 +9,7 @@ import re
 import shutil
 import sysconfig
 from pathlib import Path
+from typing import Any
 
 import torch
 
@@ -95,12 +96,16 @@ def resolve_backend(name: str, device: torch.device) -> str:
     return name
 
 
-def open_backend(name: str, graph: OrderedGraph) -> Backend:
-    if resolve_backend(name, graph.device) == "cpu":
+def backend_class(name: str, device: torch.device) -> Any:
+    if resolve_backend(name, device) == "cpu":
         with collector_paused():
             from .cpu import CpuBackend
 
-        return CpuBackend(graph)
+        return CpuBackend
     from .gpu import TritonBackend
 
-    return TritonBackend(graph)
+    return TritonBackend
+
+
+def open_backend(name: str, graph: OrderedGraph) -> Backend:
+    return backend_class(name, graph.device)(graph)

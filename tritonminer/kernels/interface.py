@@ -8,11 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from torch import Tensor
 
+from ..csr.allowed import NodeSet
 from ..csr.ordered import OrderedGraph
+from ..inputs.labels import NO_LABELS, Coded
 from ..programs.backtracking import Backtracking
 from ..programs.polynomials import Polynomials
 from ..programs.steps import Step
@@ -75,6 +77,10 @@ class Filter(NamedTuple):
     tags: Tensor
     mask: int
     wanted: int | Tensor
+
+    @classmethod
+    def of(cls, nodes: NodeSet) -> Filter:
+        return cls(nodes.words, nodes.bit, nodes.bit)
 
 
 class SetExpression(NamedTuple):
@@ -183,7 +189,7 @@ class TriangleWeights(NamedTuple):
 
 
 class SearchJob(NamedTuple):
-    """For `Backend.backtrack`."""
+    """A depth-first search for the matches of one pattern."""
 
     plan: Backtracking
     roots: Tensor  # the candidates of the plan's first vertex
@@ -197,7 +203,7 @@ class SearchJob(NamedTuple):
 
 
 class ConfirmingJob(NamedTuple):
-    """For `Backend.confirm_roots`."""
+    """Depth-first searches for any one match from each root."""
 
     plan: Backtracking
     roots: Tensor
@@ -205,6 +211,16 @@ class ConfirmingJob(NamedTuple):
     confirmed: Tensor  # a match sets its nodes' bits here
     needed: int  # it gives up once fewer roots than this can have a match
     constrained_lists: Callable[[EdgeConstraint], Lists]
+
+
+class Pairs(NamedTuple):
+    """A graph as the caller gave it, with loops and repeats. Its labels are left out if no trie will test them."""
+
+    pairs: Tensor  # int64 `[2, pairs]`
+    nodes: int
+    labels: Coded = NO_LABELS
+    edge_labels: Coded = NO_LABELS
+    directed: bool = False
 
 
 class Backtracked(NamedTuple):
@@ -220,7 +236,6 @@ class Backend(Protocol):
 
     max_rows: int  # more rows than this in a launch gain nothing
     piece_size: int  # the best length for a chain of elementwise torch operations
-    can_backtrack: bool  # if not, the engine uses its frontier where it would call `backtrack` or `confirm_roots`
     on_progress: Callable[[float], None] | None  # hears what fraction of a long call is done; it may raise
 
     def count(self, rows: Rows, expression: SetExpression) -> Tensor:
@@ -241,18 +256,10 @@ class Backend(Protocol):
     def scatter(self, rows: Rows, expression: SetExpression, weights: Tensor | None, out: Tensor) -> None:
         """Add each element's weight, times its row's, to `out[element]`."""
 
-    def run_joins(self, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int) -> bool:
-        """Run whole programs in one launch, if this backend can; otherwise the engine runs them step by step."""
-
     def evaluate_polynomials(self, job: PolynomialJob, budget: int) -> None: ...
 
     def narrow_domains(self, domains: Tensor, nodes: Tensor, tests: Tensor) -> Tensor:
         """The domains of these nodes, less what the `NeighbourTest`s (int64 `[tests, 3]`) that they fail rule out."""
-
-    def backtrack(self, job: SearchJob) -> Iterator[Backtracked]: ...
-
-    def confirm_roots(self, job: ConfirmingJob) -> Iterator[int]:
-        """Find one match for each root that has none yet, and yield the work of each slice."""
 
     def locate(self, sources: Tensor, targets: Tensor, *, directed: bool = True) -> Tensor:
         """The number of the edge between each pair, or -1. If `directed`, `num_edges` more where source > target."""
@@ -297,6 +304,25 @@ class Backend(Protocol):
 
         Each pair is a 4-cycle. It also adds 1 to `arcs`, which runs beside `graph.col`, in one direction of each edge.
         """
+
+
+@runtime_checkable
+class Backtracker(Protocol):
+    """A backend that can search depth-first."""
+
+    def backtrack(self, job: SearchJob) -> Iterator[Backtracked]:
+        """Search from the job's roots, and yield after each slice of work."""
+
+    def confirm_roots(self, job: ConfirmingJob) -> Iterator[int]:
+        """Find one match for each root that has none yet, and yield the work of each slice."""
+
+
+@runtime_checkable
+class JoinRunner(Protocol):
+    """A backend that can run whole joins, where otherwise the engine runs them step by step."""
+
+    def run_joins(self, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int) -> bool:
+        """Run the programs in one launch. False, with nothing done, if that would not fit the budget."""
 
 
 def higher_neighbours_of(graph: OrderedGraph, roots: Tensor) -> Lists:

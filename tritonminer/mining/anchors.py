@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeGuard
 
 from ..errors import InputError, InputTypeError
 from ..inputs.foreign import is_networkx, type_name
@@ -15,12 +15,16 @@ from .query import Query
 Anchors = Mapping[Any, int]
 
 
-def target_of(query: Query, pattern: Any, induced: bool, unique: bool, at: Anchors | None) -> Target:
-    shape = query.shape(pattern, induced)
+def has_anchors(at: Anchors | None) -> TypeGuard[Anchors]:
     if at is not None and not isinstance(at, Mapping):
         raise InputTypeError(f"at takes a dict from pattern vertices to nodes, such as {{0: 17}}, not {type_name(at)}")
+    return bool(at)
+
+
+def target_of(query: Query, pattern: Any, induced: bool, unique: bool, at: Anchors | None) -> Target:
+    shape = query.shape(pattern, induced)
     nodes: dict[int, int] = {}
-    for key, value in (at or {}).items():
+    for key, value in at.items() if has_anchors(at) else ():
         is_name = is_networkx(pattern) and not hasattr(key, "__index__") and key in pattern
         vertex = list(pattern).index(key) if is_name else whole_number(key, "a pattern vertex in at")
         if is_networkx(pattern) and vertex in pattern and not is_name and list(pattern).index(vertex) != vertex:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
 from ..pattern import Pattern, Patterns, motifs, pattern_list, pattern_of, shape_of, whole_number
 from ..plan.algebra.expansions import Place
+from ..plan.counts import Request
 from ..plan.fitted import DERIVATION
 from ..runtime.advice import either
 from ..runtime.untraced import untraced
@@ -49,6 +50,11 @@ class Columns:
     @property
     def patterns(self) -> Iterator[Pattern]:
         return (column.pattern for column in self.members)
+
+    @property
+    def directed(self) -> list[int]:
+        """The columns in which an edge's two arcs differ. The engine's table ends with each again, for the reverse."""
+        return [number for number, pattern in enumerate(self.patterns) if self.arity == 2 and pattern.directed]
 
 
 def _orbits(shape: Shape, edges: bool) -> list[tuple[Any, ...]]:
@@ -154,7 +160,7 @@ def count_columns(patterns: Patterns, *, edges: bool = False, by_orbit: bool = F
 
 
 @functools.lru_cache(maxsize=4096)
-def places_of(shape: Shape, positions: tuple[Any, ...]) -> tuple[Place, ...]:
+def _places_of(shape: Shape, positions: tuple[Any, ...]) -> tuple[Place, ...]:
     """One vertex, or one directed edge, from each orbit that holds one of the positions.
 
     The shape may have larger orbits than the column's pattern, if the graph spells two of its labels alike.
@@ -163,3 +169,11 @@ def places_of(shape: Shape, positions: tuple[Any, ...]) -> tuple[Place, ...]:
         return tuple((orbit[0],) for orbit in shape.symmetry.orbits() if not set(orbit).isdisjoint(positions))
     arcs = positions if shape.directed else {*positions, *((v, u) for u, v in positions)}
     return tuple(orbit[0] for orbit in shape.arc_orbits() if not set(orbit).isdisjoint(arcs))
+
+
+def requests_of(columns: Columns, shapes: Sequence[Shape]) -> tuple[Request, ...]:
+    """What the planner is asked for each column, given its pattern's shape in the graph."""
+    positions = (column.positions for column in columns.members)
+    if columns.of_homomorphisms:
+        return tuple(Request(shape, (root,)) for shape, root in zip(shapes, positions))
+    return tuple(Request(shape, _places_of(shape, held)) for shape, held in zip(shapes, positions))

@@ -5,58 +5,61 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar, Unpack, overload
 
+from ..engine.cliques import cliques_through
 from ..engine.finding import Finder
 from ..engine.formulas import compute_totals
+from ..engine.run import Run
 from ..errors import InputError
 from ..graph import Graph
-from ..kernels import resolve_backend
-from ..pattern import Pattern, PatternLike, as_pattern, is_pattern, motifs, pattern_list, shape_of
-from ..plan.algebra.formula import Formula
+from ..pattern import Pattern, PatternLike, is_pattern, motifs, pattern_list, shape_of
 from ..plan.backtracking import Target
-from ..plan.counts import Request
-from ..plan.explain import describe, describe_parts, describe_search, kernels_of
-from ..plan.reach import plan_counts_in_parts
 from ..runtime.untraced import untraced
-from ..shapes.shape import Shape, canonical
-from .anchors import Anchors, target_of
-from .batches import filters_first
-from .columns import for_counts
+from ..shapes.shape import canonical
+from . import routes
+from .anchors import Anchors, has_anchors, target_of
+from .labels import with_known_labels
 from .options import Options
 from .query import Query
-from .selection import as_subject
-from .small_graphs import short_table, takes_short_way
+from .route import Finding, Formulas, Route, TrieWalk, Way
+from .small_graphs import walked_table
 
 Item = TypeVar("Item", bound=PatternLike)
 
 
-def _plan(query: Query, shapes: Sequence[Shape], induced: bool) -> tuple[Formula, ...]:
-    return query.plan_counts(tuple(map(Request, shapes)), induced)
-
-
-def count_shapes(query: Query, shapes: Sequence[Shape], induced: bool) -> list[int]:
-    """For a query that has begun."""
-    if not query.in_parts:
-        formulas = _plan(query, shapes, induced)
-        query.agree_on_formulas(formulas)
-        return compute_totals(query.whole_run(), formulas)
-    plan = plan_counts_in_parts(tuple(shapes), induced, query.disabled, query.statistics)
-    query.agree_on_formulas(plan.formulas)
-    totals = [0] * len(shapes)
-    for part in query.parts(plan.reach):
-        run = query.part_run(part, from_owned=not plan.by_node)
-        found = compute_totals(run, plan.formulas, part.owned if plan.by_node else None)
+def _totals_of_formulas(query: Query, plan: Formulas) -> list[int]:
+    if (parts := plan.in_parts) is None:
+        return compute_totals(query.whole_run(), plan.formulas)
+    totals = [0] * len(plan.formulas)
+    for part in query.parts(parts.reach):
+        run = query.part_run(part, from_owned=not parts.by_node)
+        found = compute_totals(run, plan.formulas, part.owned if parts.by_node else None)
         totals = [total + more for total, more in zip(totals, found)]
-    return [total // repeats for total, repeats in zip(query.add_up_parts(totals), plan.repeats)]
+    totals = query.team.add_up_exactly(totals) if query.team else totals
+    return [total // repeats for total, repeats in zip(totals, parts.repeats)]
+
+
+def _anchored_total(run: Run, way: Way, plan: Finding) -> int:
+    if way is not Way.PIVOTING:
+        return Finder(run, plan.target, way is Way.BACKTRACKING, plan.filters).count(1.0)
+    anchors = run.graph.vertices_named(plan.target.anchors)
+    return cliques_through(run, anchors, plan.target.shape.size) if min(anchors) >= 0 else 0
+
+
+def totals_by(query: Query, route: Route) -> list[int] | None:
+    """The count of each pattern that the route was planned for, up to symmetry. `None` if it gives up."""
+    if isinstance(route.plan, TrieWalk):
+        table = walked_table(query, route.plan)
+        return None if table is None else table.sum(0).tolist()
+    if isinstance(route.plan, Formulas):
+        return _totals_of_formulas(query, route.plan)
+    assert isinstance(route.plan, Finding)
+    total = sum(_anchored_total(run, route.way, route.plan) for run in query.anchored_runs(route.plan.target))
+    return query.team.add_up_exactly([total]) if query.team else [total]
 
 
 def count_target(query: Query, target: Target) -> int:
-    """For a query that has begun."""
-    unique = target._replace(unique=True)
-    if target.anchors:
-        count = sum(Finder(run, unique, filters_first(unique)).count(1.0) for run in query.anchored_runs(unique))
-        count = query.team.add_up_exactly([count])[0] if query.team else count
-    else:
-        count = count_shapes(query, [canonical(target.shape)], target.induced)[0]
+    """The matches of one pattern, in a query that has begun."""
+    (count,) = query.answer(routes.for_target_count(query, target), lambda route: totals_by(query, route))
     return count if target.unique else count * target.shape.symmetry.automorphism_count()
 
 
@@ -71,27 +74,31 @@ def _require_distinct_keys(patterns: Sequence[Any], targets: Sequence[Target]) -
             )
 
 
+def anchored_targets(query: Query, patterns: Sequence[Any], induced: bool, unique: bool, at: Anchors) -> list[Target]:
+    """Begins a query that counts each of the patterns at the same anchors."""
+    query.open()
+    targets = [target_of(query, pattern, induced, unique, at) for pattern in patterns]
+    _require_distinct_keys(patterns, targets)
+    query.begin(targets)
+    return targets
+
+
+def census_of(graph: Any, k: int) -> list[Pattern]:
+    return motifs(k, directed=isinstance(graph, Graph) and graph.directed)
+
+
 def _count(
     query: Query, graph: Any, patterns: list[Any], induced: bool, unique: bool, at: Anchors | None = None
 ) -> dict[Any, int]:
-    graph = as_subject(graph, patterns, takes_lists=False)
-    if at is None and takes_short_way(graph, query.options):
-        table = short_table(graph, for_counts(patterns), induced, query.options, once=True)
-        if table is not None:
-            repeats = (1 if unique else shape_of(pattern).symmetry.automorphism_count() for pattern in patterns)
-            return {pattern: count * times for pattern, count, times in zip(patterns, table.sum(0).tolist(), repeats)}
-    query.open(graph)
-    if at is not None and (targets := [target_of(query, p, induced, unique, at) for p in patterns]) and at:
-        _require_distinct_keys(patterns, targets)
-        query.begin(targets)
+    query.take(graph, patterns, takes_lists=False)
+    if has_anchors(at):
+        targets = anchored_targets(query, patterns, induced, unique, at)
         return {pattern: count_target(query, target) for pattern, target in zip(patterns, targets)}
-    shapes = [canonical(query.shape(pattern, induced)) for pattern in patterns]
-    query.begin(shapes, bool(induced), bool(unique))
-    counts = count_shapes(query, shapes, bool(induced))
-    return {
-        pattern: count if unique else count * shape.symmetry.automorphism_count()
-        for pattern, shape, count in zip(patterns, shapes, counts)
-    }
+    counts = query.answer(routes.for_totals(query, patterns, induced, unique), lambda route: totals_by(query, route))
+    if not unique:
+        shapes = (with_known_labels(shape_of(pattern), query.graph) for pattern in patterns)
+        counts = [count * shape.symmetry.automorphism_count() for count, shape in zip(counts, shapes)]
+    return dict(zip(patterns, counts))
 
 
 @overload
@@ -170,49 +177,4 @@ def count_motifs(graph: Any, k: int, *, induced: bool = True, **options: Unpack[
         {'wedge': 2, 'triangle': 1}
     """
     with Query("motifs", options) as query:
-        return _count(query, graph, motifs(k, directed=isinstance(graph, Graph) and graph.directed), induced, True)
-
-
-@untraced
-def explain(
-    graph: Any, pattern: PatternLike | Iterable[PatternLike], *, induced: bool = True, **options: Unpack[Options]
-) -> str:
-    """How `count` would do its work, as text. Nothing is mined.
-
-    Args:
-        graph: A `Graph`, a PyG `Data`, or a networkx, igraph or rustworkx graph.
-        pattern: A `Pattern`, a name such as `"triangle"`, or edges such as `"0-1,1-2"`. Or a list of them.
-        induced: Whether the matched nodes must have exactly the pattern's edges. `False` allows more.
-        options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
-
-    Example:
-        >>> graph = tm.Graph.from_edge_index([[0, 1, 2, 2], [1, 2, 0, 3]])  # a triangle with a tail
-        >>> tm.explain(graph, "triangle").splitlines()[0]
-        'pattern triangle (induced), edges 0-1,0-2,1-2'
-    """
-    with Query("explain", {**options, "group": None}) as query:
-        patterns = [as_pattern(item) for item in pattern_list(pattern)]
-        query.open(as_subject(graph, patterns, takes_lists=False))
-        shapes = [query.shape(item, induced) for item in patterns]
-        forms = [canonical(shape) for shape in shapes]
-        parts = None
-        if query.in_parts:
-            parts = plan_counts_in_parts(tuple(forms), bool(induced), query.disabled, query.statistics)
-        formulas = parts.formulas if parts else _plan(query, forms, bool(induced))
-        lines = []
-        for item, shape, formula in zip(patterns, shapes, formulas):
-            lines.append(f"pattern {item.name} ({'induced' if induced else 'non-induced'}), edges {shape.edge_text()}")
-            numbering = shape.symmetry.canonical_order
-            lines += [f"  {line}" for line in describe(formula, bool(shape.absent_edges(induced)), numbering)]
-            if not formula.plain_search:
-                lines.append("  to list the matches, a search:")
-                listing = query.plan_listing(shape, induced, unique=True)
-                lines += [f"    {line}" for line in describe_search(listing, listing=True)]
-        if len(patterns) > 1 and "sharing" not in query.disabled:
-            lines.append("sharing: equal sub-counts, and searches with equal first steps, are computed once")
-        if parts:
-            lines += describe_parts(parts)
-        backend = resolve_backend(query.choices.backend, query.device)
-        return "\n".join(
-            [*lines, f"kernels ({backend}): {', '.join(kernels_of(formulas)) or 'none; torch operations only'}"]
-        )
+        return _count(query, graph, census_of(graph, k), induced, True)

@@ -14,7 +14,6 @@ from .columns import for_counts, for_homomorphisms, for_orbits
 from .feature_rows import Features, edge_features, graph_features, node_features
 from .options import Options
 from .query import Query
-from .selection import as_subject
 from .tables import Scaling
 
 
@@ -84,8 +83,8 @@ def node_orbits(
         tensor([3, 0, 2, 1])
     """
     with Query("node orbits", options) as query:
-        graph = as_subject(graph, ())
-        return node_features(query, graph, for_orbits(k, False), True, Scaling.checked(dtype, log1p), nodes, split)
+        query.take(graph)
+        return node_features(query, for_orbits(k, False), True, Scaling.checked(dtype, log1p), nodes, split)
 
 
 @overload
@@ -123,8 +122,8 @@ def edge_orbits(
         tensor([2, 0])
     """
     with Query("edge orbits", options) as query:
-        graph = as_subject(graph, ())
-        return edge_features(query, graph, for_orbits(k, True), True, Scaling.checked(dtype, log1p), pairs, split)
+        query.take(graph)
+        return edge_features(query, for_orbits(k, True), True, Scaling.checked(dtype, log1p), pairs, split)
 
 
 @overload
@@ -170,9 +169,9 @@ def node_counts(
         [[1, 1], [1, 1], [1, 2], [0, 2]]
     """
     with Query("node counts", options) as query:
-        graph = as_subject(graph, patterns := pattern_list(patterns))
+        query.take(graph, patterns := pattern_list(patterns))
         columns = for_counts(patterns, by_orbit=by_orbit)
-        return node_features(query, graph, columns, induced, Scaling.checked(dtype, log1p), nodes, split)
+        return node_features(query, columns, induced, Scaling.checked(dtype, log1p), nodes, split)
 
 
 @overload
@@ -218,9 +217,9 @@ def edge_counts(
         [[1], [1], [1], [0]]
     """
     with Query("edge counts", options) as query:
-        graph = as_subject(graph, patterns := pattern_list(patterns))
+        query.take(graph, patterns := pattern_list(patterns))
         columns = for_counts(patterns, edges=True, by_orbit=by_orbit)
-        return edge_features(query, graph, columns, induced, Scaling.checked(dtype, log1p), pairs, split)
+        return edge_features(query, columns, induced, Scaling.checked(dtype, log1p), pairs, split)
 
 
 @overload
@@ -264,9 +263,9 @@ def node_homomorphisms(
         [[4], [4], [9], [1]]
     """
     with Query("node homomorphisms", options) as query:
-        graph = as_subject(graph, patterns := pattern_list(patterns))
+        query.take(graph, patterns := pattern_list(patterns))
         columns = for_homomorphisms(patterns, by_orbit)
-        return node_features(query, graph, columns, False, Scaling.checked(dtype, log1p), nodes, split)
+        return node_features(query, columns, False, Scaling.checked(dtype, log1p), nodes, split)
 
 
 @overload
@@ -309,5 +308,5 @@ def graph_counts(
     """
     with Query("graph counts", options) as query:
         patterns = pattern_list(patterns)
-        union = as_subject(as_union(graphs, list(map(shape_of, patterns))), patterns)
-        return graph_features(query, union, for_counts(patterns), induced, Scaling.checked(dtype, log1p), split)
+        query.take(as_union(graphs, list(map(shape_of, patterns))), patterns)
+        return graph_features(query, for_counts(patterns), induced, Scaling.checked(dtype, log1p), split)

@@ -6,39 +6,26 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any, Literal, Unpack, overload
 
-from ..engine.formulas import compute_totals
 from ..pattern import Pattern, PatternLike, Patterns, is_pattern, pattern_list, pattern_of, shape_of
 from ..plan.algebra.expansions import as_homomorphisms, proper_quotients
 from ..runtime.untraced import untraced
-from ..shapes.shape import Shape, canonical
-from .columns import checked_for_homomorphisms, for_homomorphisms
-from .counting import Item, count_shapes
+from ..shapes.shape import canonical
+from . import routes
+from .columns import checked_for_homomorphisms
+from .counting import Item, totals_by
 from .options import Options
 from .query import Query
-from .selection import as_subject
-from .small_graphs import short_table
+from .route import Formulas, Route
 
 
-def _from_subgraph_counts(query: Query, shapes: Sequence[Shape]) -> list[int]:
-    """A homomorphism is an injective map of one of the quotients, and those can be counted part by part."""
-    images = [((shape, 1), *proper_quotients(shape)) for shape in shapes]
-    distinct = list(dict.fromkeys(image for quotients in images for image, _ in quotients))
-    counts = dict(zip(distinct, count_shapes(query, distinct, induced=False)))
-    return [
-        sum(ways * image.symmetry.automorphism_count() * counts[image] for image, ways in quotients)
-        for quotients in images
-    ]
-
-
-def _by_engine(query: Query, graph: Any, patterns: list[Any]) -> list[int]:
-    query.open(graph)
+def _totals_by(query: Query, patterns: Sequence[Any], route: Route) -> list[int] | None:
+    totals = totals_by(query, route)
+    if totals is None or not isinstance(route.plan, Formulas) or route.plan.in_parts is None:
+        return totals
+    # A homomorphism is an injective map of one of the quotients, and those were counted part by part.
+    maps = {r.shape: total * r.shape.symmetry.automorphism_count() for r, total in zip(route.plan.requests, totals)}
     shapes = [canonical(query.shape(pattern, induced=False)) for pattern in patterns]
-    query.begin(shapes)
-    if query.in_parts:
-        return _from_subgraph_counts(query, shapes)
-    formulas = query.plan_homomorphisms(shapes)
-    query.agree_on_formulas(formulas)
-    return compute_totals(query.whole_run(), formulas)
+    return [maps[shape] + sum(ways * maps[image] for image, ways in proper_quotients(shape)) for shape in shapes]
 
 
 @overload
@@ -64,9 +51,9 @@ def count_homomorphisms(graph: Any, pattern: Patterns, **options: Unpack[Options
     """
     with Query("homomorphisms", options) as query:
         patterns = pattern_list(pattern)
-        graph = as_subject(graph, patterns, takes_lists=False)
-        table = short_table(graph, for_homomorphisms(patterns), False, options)
-        counts = _by_engine(query, graph, patterns) if table is None else table.sum(0).tolist()
+        query.take(graph, patterns, takes_lists=False)
+        chosen = routes.for_homomorphism_totals(query, patterns)
+        counts = query.answer(chosen, lambda route: _totals_by(query, patterns, route))
     return counts[0] if is_pattern(pattern) else dict(zip(patterns, counts))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import math
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any, Literal, Unpack, overload
 
@@ -11,41 +12,24 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError
-from ..graph import as_graph
 from ..multigpu.team import Stopped
-from ..pattern import PatternLike, shape_of, whole_number
+from ..pattern import PatternLike, whole_number
 from ..plan.backtracking import Target
 from ..runtime.advice import either
 from ..runtime.limits import free_memory, require_memory
 from ..runtime.untraced import started, untraced
-from .anchors import Anchors, target_of
-from .batches import all_matches, earliest_matches
-from .counting import count_target
-from .first_matches import FirstMatches
+from . import routes
+from .anchors import Anchors
+from .batches import attempted_rows, batches_by
+from .counting import count_target, totals_by
 from .options import Options
 from .query import Query
-from .selection import as_subject, split_matches
-from .small_graphs import short_rows
+from .route import Finding, Formulas, Listing, Route, TrieWalk
+from .routes import FEW_MATCHES
+from .selection import split_matches
+from .small_graphs import walked_rows
 
 _UNCOUNTED_BYTES = 64 * 2**20  # a result this small is gathered without counting it first
-FEW_MATCHES = 1_000_000  # up to this limit, the wait for the first matches counts for more than the rate
-
-
-def _begin(
-    query: Query, graph: Any, pattern: PatternLike, induced: bool, unique: bool, at: Anchors | None, limit: int | None
-) -> Target:
-    query.open(graph)
-    target = target_of(query, pattern, induced, unique, at)
-    query.begin(target, limit)
-    return target
-
-
-def _short_rows(
-    query: Query, graph: Any, pattern: PatternLike, induced: bool, unique: bool, at: Anchors | None, limit: int | None
-) -> Tensor | None:
-    if at is not None:
-        return None
-    return short_rows(graph, Target(shape_of(pattern), bool(induced), bool(unique)), limit, query.options)
 
 
 @untraced
@@ -81,13 +65,15 @@ def iter_matches(
     """
 
     def batches() -> Generator[Any, None, None]:
+        def follow(route: Route) -> Iterable[Tensor] | None:
+            if not isinstance(route.plan, TrieWalk):
+                return batches_by(query, route, None, lazily=True)
+            rows = walked_rows(query, route.plan, None)
+            return None if rows is None else [rows] * bool(len(rows))
+
         with Query("list", options) as query:
-            subject = as_subject(graph, [pattern])
-            found: Iterable[Tensor]
-            if (rows := _short_rows(query, subject, pattern, induced, unique, at, None)) is not None:
-                found = [rows] if len(rows) else []
-            else:
-                found = all_matches(query, _begin(query, subject, pattern, induced, unique, at, None), lazily=True)
+            query.take(graph, [pattern])
+            found = query.answer(routes.for_matches(query, pattern, induced, unique, at, None), follow)
             query.watches_team = False  # the caller may use the group between batches
             for batch in itertools.chain([None], found):
                 with query.paused():
@@ -153,24 +139,23 @@ def match(
         tensor([[3, 2]])
     """
     with Query("match", options) as query:
-        graph, limit = as_subject(graph, [pattern]), checked_limit(limit)
-        graph = as_graph(graph) if split else graph
-        rows = _short_rows(query, graph, pattern, induced, unique, at, limit)
-        if rows is None:
-            rows = _by_engine(query, _begin(query, graph, pattern, induced, unique, at, limit), limit)
-        return split_matches(rows, graph) if split else rows
+        query.take(graph, [pattern])
+        chosen = routes.for_matches(query, pattern, induced, unique, at, limit := checked_limit(limit))
+        rows = query.answer(chosen, lambda route: _rows_by(query, route, limit))
+        return split_matches(rows, query.graph) if split else rows
 
 
-def _by_engine(query: Query, target: Target, limit: int | None) -> Tensor:
-    if limit is None or not 0 < limit <= FEW_MATCHES:
-        return _gather(query, target, all_matches(query, target, lazily=limit is not None), limit)
-    rows = FirstMatches(query, target, limit).settle().rows
-    return _search_to_the_end(query, target, limit) if rows is None else rows
-
-
-def _search_to_the_end(query: Query, target: Target, limit: int) -> Tensor:
-    one_of_each = target._replace(unique=True) if limit == 1 else target
-    return _gather(query, target, earliest_matches(query, one_of_each, limit), limit)
+def _rows_by(query: Query, route: Route, limit: int | None) -> Tensor | None:
+    """This rank's rows of `match`, or `None` if the route gives up. A count gives up unless it is 0."""
+    if isinstance(route.plan, TrieWalk):
+        return walked_rows(query, route.plan, limit)
+    if isinstance(route.plan, Formulas):
+        none = torch.empty((0, route.plan.requests[0].shape.size), dtype=torch.int64, device=query.graph.device)
+        return none if totals_by(query, route) == [0] else None
+    if limit and route.work < math.inf:
+        return attempted_rows(query, route, limit)
+    assert isinstance(route.plan, Finding | Listing)
+    return _gather(query, route.plan.target, batches_by(query, route, limit, lazily=limit is not None), limit)
 
 
 def _gather(query: Query, target: Target, batches: Generator[Tensor, None, None], limit: int | None) -> Tensor:
@@ -253,12 +238,14 @@ def exists(
         (True, False)
     """
     with Query("exists", options) as query:
-        graph = as_subject(graph, [pattern])
-        if (rows := _short_rows(query, graph, pattern, induced, True, at, 1)) is not None:
-            return len(rows) > 0
-        target = _begin(query, graph, pattern, induced, True, at, 1)
-        first = FirstMatches(query, target, 1).settle()
-        if first.exist is not None:
-            return first.exist
-        found = len(_search_to_the_end(query, target, 1) if first.rows is None else first.rows) > 0
-        return query.team.any(found) if query.team else found
+        query.take(graph, [pattern])
+        chosen = routes.for_matches(query, pattern, induced, True, at, limit=1)
+        return query.answer(chosen, lambda route: _exists_by(query, route))
+
+
+def _exists_by(query: Query, route: Route) -> bool | None:
+    if isinstance(route.plan, Formulas):
+        return totals_by(query, route) != [0]
+    if (rows := _rows_by(query, route, 1)) is None:
+        return None
+    return query.team.any(len(rows) > 0) if query.team else len(rows) > 0

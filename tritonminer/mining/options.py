@@ -85,6 +85,12 @@ class Choices:
     graph_memory: int | None
     time_limit: float | None
 
+    @property
+    def directs_the_engine(self) -> bool:
+        """Whether an option says how the engine is to work, and so rules out the routes that do without it."""
+        is_divided = self.tasks != "auto" or self.partition != "auto" or self.graph_memory is not None
+        return self.backend == "triton" or bool(self.disabled) or is_divided
+
 
 def _one_of(value: Any, name: str, known: Sequence[Name]) -> Name:
     if not isinstance(value, str) or value not in known:
@@ -124,6 +130,9 @@ def check_options(options: Mapping[str, Any]) -> Choices:
         graph_memory=sizes.get("graph_memory"),
         time_limit=checked_seconds(given.get("time_limit")),
     )
+
+
+DEFAULT_CHOICES = check_options({})
 
 
 def graph_allowance(choices: Choices, home: torch.device, device: torch.device) -> int | None:

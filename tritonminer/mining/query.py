@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import logging
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from types import TracebackType
-from typing import Any
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
@@ -17,20 +18,17 @@ from ..csr.ordered import OrderedGraph
 from ..engine.progress import Progress
 from ..engine.run import Run, Settings, Share
 from ..errors import InputError, TimeLimitError
-from ..graph import as_graph, data_of, ordered_graph
-from ..kernels import mining_device, open_backend
+from ..graph import Graph, as_graph, data_of, ordered_graph
+from ..graph.batches import as_union, is_one_data
+from ..kernels import backend_class, mining_device, open_backend
 from ..kernels.compiling import CPU_COMPILATION, GPU_COMPILATION
+from ..kernels.interface import Backtracker
 from ..multigpu.parts import Part, own_roots, parts_of
 from ..multigpu.schedules import GroupShare, Schedule
 from ..multigpu.team import Stopped, Team
-from ..pattern import PatternLike, shape_of
-from ..plan.algebra.formula import Formula
+from ..pattern import PatternLike, as_pattern, shape_of
 from ..plan.backtracking import Target
-from ..plan.counts import Request, plan_counts, plan_homomorphisms, statistics_for
-from ..plan.explain import describe
-from ..plan.order import Goal
 from ..plan.reach import Reach
-from ..plan.search import plan_search
 from ..programs.searches import SearchPlan
 from ..runtime.advice import option
 from ..runtime.collector import collector_paused
@@ -38,9 +36,13 @@ from ..runtime.devices import HOST
 from ..runtime.limits import free_memory
 from ..runtime.watch import set_watch, watched_by
 from ..shapes.shape import Shape
-from .labels import with_known_labels
-from .options import Choices, check_options, graph_allowance, needs_parts
+from .labels import warn_of_unused_labels, with_known_labels
+from .options import DEFAULT_CHOICES, Choices, check_options, graph_allowance, needs_parts
+from .route import Route
 
+Answer = TypeVar("Answer")
+
+_log = logging.getLogger("tritonminer")
 _BUDGET_SECONDS = 10  # asking the system for its free memory takes as long as a small query
 
 
@@ -60,6 +62,7 @@ class Query:
         self.stop_at = math.inf  # when to end with what is complete, as frequent mining does
         self.in_parts = False
         self.watches_team = True
+        self._depth_first = frozenset[SearchPlan]()
 
     def __enter__(self) -> Query:
         CPU_COMPILATION.begin_query()
@@ -84,13 +87,34 @@ class Query:
 
     @functools.cached_property
     def choices(self) -> Choices:
-        return check_options(self.options)
+        return check_options(self.options) if self.options else DEFAULT_CHOICES
 
-    def open(self, graph: Any) -> None:
+    def take(self, graph: Any, patterns: Sequence[Any] = (), takes_lists: bool = True) -> None:
+        """Makes `subject` of the caller's graph: a `Graph`, or PyG data, which a small graph's route reads as it is."""
+        self.subject = graph
+        if not is_one_data(graph):
+            given = list(map(as_pattern, patterns))
+            convert = as_union if takes_lists and isinstance(graph, list | tuple) else as_graph
+            self.subject = convert(graph, list(map(shape_of, given)))
+            warn_of_unused_labels(self.subject, given)
+
+    @functools.cached_property
+    def graph(self) -> Graph:
+        return as_graph(self.subject)
+
+    def answer(self, routes: Iterable[Route], follow: Callable[[Route], Answer | None]) -> Answer:
+        """What `follow` gives for the first route that does not give up, which it shows by returning `None`."""
+        for route in routes:
+            _log.debug("%s: %s", self.name, route)
+            self._depth_first |= route.depth_first
+            if (answer := follow(route)) is not None:
+                return answer
+        raise AssertionError("a query's last route gave up; please report this")
+
+    def open(self) -> None:
         """Settles the device, and whether the graph fits it. `ordered` is there if so, and else where the graph is."""
         choices = self.choices
         self.disabled = choices.disabled
-        self.graph = as_graph(graph)
         self.device = mining_device(choices.backend, choices.device or self.graph.device)
         if self.team:
             self.team.work_on(self.device if self.device.type == "cuda" else self.graph.device)
@@ -106,7 +130,7 @@ class Query:
             raise InputError(f"{need}, but {cause}; give the graph {option('labels')}")
 
     def shape(self, pattern: PatternLike, induced: bool) -> Shape:
-        """As it is to be matched in this graph."""
+        """The pattern as it is to be matched in this graph, which must have what it asks for."""
         shape = shape_of(pattern)
         if shape.labelled:
             self.require_labels(f"the pattern {pattern} has labels")
@@ -143,25 +167,23 @@ class Query:
         self.in_parts = self.team.any(self.in_parts)
         self.watch()
 
-    def plan_counts(self, requests: tuple[Request, ...], induced: bool) -> tuple[Formula, ...]:
-        with collector_paused(), watched_by(self.watch):
-            return plan_counts(requests, bool(induced), self.disabled, self.statistics, alone=self.team is None)
+    @functools.cached_property
+    def can_backtrack(self) -> bool:
+        """Whether every rank's backend searches depth-first. All must ask together, since they divide roots alike."""
+        can = "fusion" not in self.disabled and issubclass(
+            backend_class(self.choices.backend, self.device), Backtracker
+        )
+        return not self.team.any(not can) if self.team else can
 
-    def plan_homomorphisms(self, shapes: Sequence[Shape]) -> tuple[Formula, ...]:
+    @contextlib.contextmanager
+    def planning(self) -> Iterator[None]:
+        """A long derivation makes many objects and frees few, and must hear of a failed rank."""
         with collector_paused(), watched_by(self.watch):
-            return plan_homomorphisms(shapes, self.disabled, self.statistics)
-
-    def plan_listing(self, shape: Shape, induced: bool, unique: bool) -> SearchPlan:
-        first = shape.centre if self.in_parts else None  # which keeps the halo small
-        goal = Goal(bool(induced), bool(unique), listing=True, first=first, disabled=self.disabled)
-        return plan_search(shape, goal, statistics_for([shape], self.statistics))
+            yield
 
     def agree_on_plan(self, description: Callable[[], object]) -> None:
         if self.team:
             self.team.agree({"plan": description()})
-
-    def agree_on_formulas(self, formulas: Sequence[Formula]) -> None:
-        self.agree_on_plan(lambda: [list(describe(formula, False)) for formula in formulas])
 
     def _watch_time(self) -> None:
         if self.choices.time_limit is not None and time.monotonic() - self._started >= self.choices.time_limit:
@@ -181,15 +203,15 @@ class Query:
         budget = self.choices.memory_budget
         if budget is None:
             budget = _default_budget(graph.device, time.monotonic() // _BUDGET_SECONDS)
-        settings = Settings(self.progress, self.watch, self.choices.tasks, self.disabled)
+        settings = Settings(self.progress, self.watch, self.choices.tasks, self.disabled, self._depth_first)
         return Run(graph, open_backend(self.choices.backend, graph), budget, settings, share, owned)
 
     def whole_run(self, alone: bool = False) -> Run:
-        """On all of the graph. The engine divides its tasks among the ranks and adds their results."""
+        """A run on all of the graph. Unless `alone`, the engine divides its tasks among the ranks."""
         return self._run(self.ordered, None, None) if alone else self.shared_run(self.ordered)
 
     def shared_run(self, graph: OrderedGraph) -> Run:
-        """On a graph that every rank has."""
+        """A run on a graph that every rank has."""
         return self._run(graph, GroupShare(self.team, self.choices.schedule) if self.team else None, None)
 
     def own_share(self, items: int) -> Tensor:
@@ -212,7 +234,7 @@ class Query:
         return self._run(part.graph, None, part.owned if from_owned else None)
 
     def runs(self, reach: Reach, alone: bool = False) -> Iterator[Run]:
-        """For searches, whose every match starts from one root. With `alone`, this rank does all of the work."""
+        """The runs that a search needs, each from its own roots. With `alone`, this rank does all of the work."""
         if self.in_parts:
             yield from map(self.part_run, self.parts(reach, alone))
         else:
@@ -229,6 +251,3 @@ class Query:
         reach = Reach(target.shape.radius_from(target.shape.roots[0]))
         for _, part in self.parts_around(self.ordered.vertices[root : root + 1], reach):
             yield self.part_run(part)
-
-    def add_up_parts(self, values: list[int]) -> list[int]:
-        return self.team.add_up_exactly(values) if self.team and self.in_parts else values

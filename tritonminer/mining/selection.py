@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import Any
 
 import torch
@@ -10,24 +9,10 @@ from torch import Tensor
 
 from ..csr.lists import offsets_of
 from ..errors import InputError
-from ..graph import Graph, as_graph, data_of
-from ..graph.batches import as_union, graph_of_each_node
+from ..graph import Graph, data_of
+from ..graph.batches import graph_of_each_node
 from ..inputs.arrays import as_tensor, node_count, pairs_of, whole_numbers
 from ..kernels.tensors import take
-from ..pattern import PatternLike, as_pattern, shape_of
-from .labels import warn_of_unused_labels
-from .small_graphs import is_plain_data
-
-
-def as_subject(graph: Any, patterns: Iterable[PatternLike], takes_lists: bool = True) -> Any:
-    """A `Graph`, unless the short way can take it as it is."""
-    if is_plain_data(graph):
-        return graph
-    given = list(map(as_pattern, patterns))
-    convert = as_union if takes_lists and isinstance(graph, list | tuple) else as_graph
-    subject = convert(graph, list(map(shape_of, given)))
-    warn_of_unused_labels(subject, given)
-    return subject
 
 
 def checked_nodes(nodes: Any, graph: Graph) -> Tensor:

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from ..csr.lists import chunks
-from ..csr.ordered import checksum
 from ..engine.exact import INT64_LIMIT
 from ..engine.formulas import compute_columns
 from ..engine.pairs import count_at_pairs
@@ -19,14 +17,13 @@ from ..graph import has_given_edges
 from ..kernels import open_backend
 from ..kernels.tensors import take
 from ..multigpu.parts import part_around
-from ..plan.algebra.formula import Formula
 from ..plan.counts import Request
-from ..plan.pairs import plan_pair_counts
 from ..plan.reach import Reach
 from ..runtime.advice import option
 from ..runtime.limits import require_memory
-from .columns import Columns, places_of
+from .columns import Columns
 from .query import Query
+from .route import Formulas, PairCounts, Scope
 
 _INTEGER_TYPES = (torch.int64, torch.int32, torch.int16, torch.int8, torch.uint8)
 _ROWS_TO_SCALE = 1 << 16  # at a time, so that the float64 temporaries stay small
@@ -58,38 +55,8 @@ class Scaling:
         return counts.to(self.dtype)
 
 
-class _Planned(NamedTuple):
-    formulas: Sequence[Formula]
-    radius: int  # a row's values depend on nothing farther from it
-
-
-def _requests(query: Query, columns: Columns, induced: bool) -> tuple[Request, ...]:
-    shapes = (query.shape(column.pattern, induced) for column in columns.members)
-    if columns.of_homomorphisms:
-        return tuple(Request(shape, (column.positions,)) for shape, column in zip(shapes, columns.members))
-    return tuple(Request(shape, places_of(shape, column.positions)) for shape, column in zip(shapes, columns.members))
-
-
-def _directed_columns(columns: Columns) -> list[int]:
-    """Those in which an edge's two arcs differ. A table ends with each once more, for the arc from `high` to `low`."""
-    return [number for number, pattern in enumerate(columns.patterns) if columns.arity == 2 and pattern.directed]
-
-
 def _radius(requests: Sequence[Request]) -> int:
     return max((r.shape.radius_from(v) for r in requests for place in r.places for v in place), default=0)
-
-
-def _begin(query: Query, columns: Columns, induced: bool, scaling: Scaling, chosen: Tensor | None) -> _Planned:
-    requests = _requests(query, columns, induced)
-    backward = (requests[column] for column in _directed_columns(columns))
-    requests += tuple(Request(own.shape, tuple(arc[::-1] for arc in own.places)) for own in backward)
-    query.begin(requests, bool(induced), scaling, None if chosen is None or not query.team else checksum(chosen))
-    if columns.of_homomorphisms:
-        formulas = query.plan_homomorphisms([request.shape.with_roots(*request.places) for request in requests])
-    else:
-        formulas = query.plan_counts(requests, induced)
-    query.agree_on_formulas(formulas)
-    return _Planned(formulas, _radius(requests))
 
 
 def _require_room(query: Query, rows: int, width: int) -> None:
@@ -110,28 +77,26 @@ def _added_up(query: Query, table: Tensor) -> Tensor:
     return table
 
 
-def count_table(query: Query, columns: Columns, induced: bool, scaling: Scaling) -> Tensor:
+def count_table(query: Query, plan: Formulas, arity: int, floating: bool) -> Tensor:
     """`[nodes or edges, columns]`, in the order of `query.ordered` and on its device."""
-    whole, arity, floating = query.ordered, columns.arity, scaling.dtype.is_floating_point
-    _require_room(query, rows := whole.num_nodes if arity == 1 else whole.num_edges, len(columns.members))
-    formulas, radius = _begin(query, columns, induced, scaling, None)
+    whole, formulas = query.ordered, plan.formulas
+    _require_room(query, rows := whole.num_nodes if arity == 1 else whole.num_edges, len(formulas))
     if not query.in_parts:
         return compute_columns(query.whole_run(), formulas, arity, floating)
     # A part gives the rows of its own vertices, and of the edges whose lower end is one of them.
     table = _empty_table(query, rows, len(formulas), floating)
-    for part in query.parts(Reach(radius)):
+    for part in query.parts(Reach(_radius(plan.requests))):
         inside, outside = part.own_rows(whole, arity)
         run = query.part_run(part, from_owned=False)
         table[outside] = compute_columns(run, formulas, arity, floating, inside).to(table)
     return _added_up(query, table)
 
 
-def table_at_nodes(query: Query, columns: Columns, induced: bool, scaling: Scaling, nodes: Tensor) -> Tensor:
-    """A row for each of the caller's `nodes`, mined on no more of the graph than those rows depend on."""
-    formulas, radius = _begin(query, columns, induced, scaling, nodes)
-    floating = scaling.dtype.is_floating_point
+def table_at_nodes(query: Query, plan: Formulas, scope: Scope, floating: bool, nodes: Tensor) -> Tensor | None:
+    """A row for each of the caller's `nodes`. `None` if their neighbourhood is too large to be worth copying."""
+    formulas, radius = plan.formulas, _radius(plan.requests)
     table, vertices = _empty_table(query, len(nodes), len(formulas), floating), query.ordered.vertices_of(nodes)
-    if query.in_parts:
+    if scope is Scope.PARTS:
         share = query.own_share(len(nodes))
         for rows, part in query.parts_around(take(vertices, share), Reach(radius)):
             run, inside = query.part_run(part, from_owned=False), part.numbers_of(take(vertices, share[rows]))
@@ -139,23 +104,22 @@ def table_at_nodes(query: Query, columns: Columns, induced: bool, scaling: Scali
         return _added_up(query, table)
     if not len(nodes):
         return table
-    around = part_around(query.ordered, vertices, radius)
-    graph, inside = (query.ordered, vertices) if around is None else (around.graph, around.numbers_of(vertices))
+    graph = query.ordered
+    if scope is Scope.NEIGHBOURHOOD:
+        if (around := part_around(graph, vertices, radius)) is None:
+            return None
+        graph, vertices = around.graph, around.numbers_of(vertices)
     _require_room(query, graph.num_nodes, len(formulas))
-    return compute_columns(query.shared_run(graph), formulas, 1, floating, inside)
+    return compute_columns(query.shared_run(graph), formulas, 1, floating, vertices)
 
 
-def table_at_pairs(query: Query, columns: Columns, induced: bool, scaling: Scaling, pairs: Tensor) -> Tensor:
+def table_at_pairs(query: Query, plan: PairCounts, pairs: Tensor) -> Tensor:
     """For the caller's `[2, pairs]`: the row that each would have if it alone were added as an edge."""
-    requests, whole = _requests(query, columns, induced), query.ordered
-    if any(request.shape.edge_labelled for request in requests):
-        raise InputError(f"{option('pairs')} cannot go with an edge-labelled pattern: an added edge has no label")
-    query.begin(requests, bool(induced), scaling, query.team and checksum(pairs.reshape(-1)))
-    counts = plan_pair_counts(requests, bool(induced), query.disabled, query.statistics, whole.max_degree)
-    table, share = _empty_table(query, pairs.shape[1], len(counts), floating=False), query.own_share(pairs.shape[1])
-    ends = take(whole.vertices_of(pairs.T), share)
+    counts, share = plan.counts, query.own_share(pairs.shape[1])
+    table = _empty_table(query, pairs.shape[1], len(counts), floating=False)
+    ends = take(query.ordered.vertices_of(pairs.T), share)
     if query.in_parts:
-        for rows, part in query.parts_around(ends, Reach(_radius(requests))):
+        for rows, part in query.parts_around(ends, Reach(_radius(plan.requests))):
             table[share[rows]] = count_at_pairs(query.part_run(part), counts, part.numbers_of(ends[rows])).to(table)
     else:
         table[share] = count_at_pairs(query.whole_run(alone=True), counts, ends)
@@ -193,7 +157,7 @@ def edge_rows(query: Query, table: Tensor, columns: Columns, scaling: Scaling) -
         return torch.zeros((len(sources), len(columns.members)), dtype=scaling.dtype, device=table.device)
     edges = _edge_numbers(query, sources, targets)
     rows = edges.clamp(min=0)
-    if directed := _directed_columns(columns):
+    if directed := columns.directed:
         by_arc = table[:, : len(columns.members)].repeat(2, 1)
         by_arc[len(table) :, directed] = table[:, len(columns.members) :]
         table, rows = by_arc, rows + len(table) * (sources > targets)

@@ -6,15 +6,22 @@ then obeys every rule, so the rules never delay a first match, however symmetric
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..csr.statistics import Statistics
 from ..programs.backtracking import Backtracking, NeighbourTest, VertexRules
+from ..programs.searches import SearchPlan
 from ..programs.steps import bit_mask, grouped
 from ..shapes.shape import Edge, Shape
+from .counts import statistics_for
+from .order import Goal
+from .search import plan_search
 
+MAX_SMALL_VERTICES = 8  # up to here dead ends are few, and the frontier's kernels are the quicker
 _remembered = functools.lru_cache(maxsize=4096)
 
 
@@ -156,3 +163,22 @@ def plan_confirming(shape: Shape, vertex: int) -> Backtracking:
     plan = _in_free_order(shape.with_roots((vertex,)), False, True, vertex)
     orbits = {v: bit_mask(orbit) for orbit in shape.symmetry.orbits() for v in orbit}
     return plan._replace(vertices=tuple(rules._replace(orbit=orbits[v]) for v, rules in enumerate(plan.vertices)))
+
+
+def estimated_candidates(shape: Shape, statistics: Statistics, nodes: int) -> list[int]:
+    """For each vertex, about how many nodes have its label."""
+    shares = dict(statistics.label_shares)
+    return [nodes if label is None else int(nodes * shares.get(label, 0.0)) for label in shape.labels]
+
+
+def is_planned_from_candidates(plan: SearchPlan, disabled: frozenset[str]) -> bool:
+    """Whether the search spends its time in dead ends, and so is planned again once its candidates are filtered."""
+    return plan.shape.size > MAX_SMALL_VERTICES and not plan.shape.complete and "cost-model" not in disabled
+
+
+def plan_on_frontier(target: Target, counts: Sequence[int], goal: Goal, statistics: Statistics) -> SearchPlan:
+    """The same search in a fixed order, for the frontier. `goal` says whether it lists, and is filtered."""
+    goal = dataclasses.replace(
+        goal, induced=target.induced, unique=target.unique, ascending=True, order=matching_order(target, counts)
+    )
+    return plan_search(target.shape, goal, statistics_for([target.shape], statistics))

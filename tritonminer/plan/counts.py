@@ -12,7 +12,8 @@ from ..csr.statistics import Statistics
 from ..errors import InputError
 from ..programs.steps import plan_data
 from ..runtime.limits import MAX_DIRECTED_CENSUS_VERTICES
-from ..shapes.shape import Shape
+from ..shapes.motifs import directed_motifs
+from ..shapes.shape import Shape, canonical
 from . import fitted
 from .algebra.expansions import Place, expansion_of, orbit_of
 from .algebra.expressions import (
@@ -22,9 +23,7 @@ from .algebra.expressions import (
     LargeCliques,
     Matches,
     Total,
-    as_edge_total,
     flat_terms,
-    is_sum_at_nodes,
 )
 from .algebra.formula import Formula
 from .algebra.terms import Term
@@ -34,7 +33,6 @@ from .decompose import MAX_TALLIED_CLIQUE, Decomposer
 _MAX_ABSENT_EDGES = 15  # of a 7-path; inclusion-exclusion needs a formula for each set of them
 _MAX_EVENLY_LABELLED = 8  # vertices; in a larger pattern, starting from a rare label matters on any graph
 _REMEMBERED_PLANS = 1024
-_FEWEST_IN_A_CENSUS = 10  # directed motifs, from which their supergraphs are mostly each other
 
 
 @plan_data
@@ -56,23 +54,11 @@ def statistics_for(shapes: Sequence[Shape], statistics: Statistics) -> Statistic
     return statistics.for_labels({label for shape in shapes for label in shape.labels}, evenly)
 
 
-_plans_for_sparse_graphs: dict[tuple[tuple[Request, ...], bool, frozenset[str]], tuple[Formula, ...]] = {}
-
-
 def plan_counts(
-    requests: tuple[Request, ...], induced: bool, disabled: frozenset[str], statistics: Statistics, alone: bool = False
+    requests: tuple[Request, ...], induced: bool, disabled: frozenset[str], statistics: Statistics
 ) -> tuple[Formula, ...]:
-    """A small sparse graph takes the plan of any sparse one before it, as one molecule may take its batch's.
-
-    That depends on what the process has done, so it needs `alone`: ranks must all make the same plan.
-    """
-    query = requests, induced, disabled
-    if alone and statistics.is_small and statistics.is_sparse and (borrowed := _plans_for_sparse_graphs.get(query)):
-        return borrowed
-    formulas = _plan(*query, statistics_for([request.shape for request in requests], statistics))
-    if statistics.is_sparse and len(_plans_for_sparse_graphs) < _REMEMBERED_PLANS:
-        _plans_for_sparse_graphs.setdefault(query, formulas)
-    return formulas
+    """A formula for each request. It depends on these arguments alone, so every rank and every run gets the same."""
+    return _plan(requests, induced, disabled, statistics_for([request.shape for request in requests], statistics))
 
 
 def plan_homomorphisms(
@@ -94,7 +80,6 @@ def estimated_cost(formula: Formula, statistics: Statistics, disabled: frozenset
 def forget_plans() -> None:
     _plan.cache_clear()
     decomposer_for.cache_clear()
-    _plans_for_sparse_graphs.clear()
 
 
 @functools.lru_cache(maxsize=_REMEMBERED_PLANS)
@@ -118,9 +103,9 @@ def _plan(
             return Formula(((LargeCliques(request.shape.size, len(request.places[0])), 1),))
         if request not in worthwhile:
             return _by_search(decomposer, request, induced)
-        return _by_formula(decomposer, request, induced, by_arcs=is_census and _is_directed_motif(request.shape))
+        return _by_formula(decomposer, request, induced, by_arcs=request.shape in in_a_census)
 
-    is_census = len({request.shape for request in requests if _is_directed_motif(request.shape)}) >= _FEWEST_IN_A_CENSUS
+    in_a_census = _directed_censuses(requests)
     worthwhile = _worth_deriving(decomposer, requests, induced)
     derived = list(map(derive, requests))
     if "sharing" in disabled:
@@ -131,13 +116,21 @@ def _plan(
     if repays(cost(derived) / max(len(requests), 1), fitted.FIRST_SEARCH_STEPS):
         chosen = min(list(map(cheaper_alone, requests, derived)), derived, key=cost)
     available = _parts(chosen)
-    return _without_sums_at_nodes(tuple(_reusing_tallies(formula, available) for formula in chosen))
+    return tuple(_reusing_tallies(formula, available) for formula in chosen)
 
 
-def _is_directed_motif(shape: Shape) -> bool:
-    return (
-        shape.size <= MAX_DIRECTED_CENSUS_VERTICES and shape.directed and not shape.labelled and not shape.edge_labelled
-    )
+def _directed_censuses(requests: Sequence[Request]) -> set[Shape]:
+    """The directed motifs of each size whose motifs are all asked for. Their supergraphs are then each other."""
+    asked: dict[int, dict[Shape, Shape]] = {}
+    for shape in (request.shape for request in requests):
+        if shape.directed and shape.size <= MAX_DIRECTED_CENSUS_VERTICES:
+            asked.setdefault(shape.size, {})[canonical(shape.as_matched(True))] = shape
+    motifs = {
+        size: {canonical(motif.as_matched(True)) for motif in directed_motifs(size)}
+        for size in asked
+        if len(asked[size]) > 1
+    }
+    return {asked[size][form] for size, forms in motifs.items() if forms <= asked[size].keys() for form in forms}
 
 
 def _worth_deriving(decomposer: Decomposer, requests: Sequence[Request], induced: bool) -> set[Request]:
@@ -218,12 +211,3 @@ def _reusing_tallies(formula: Formula, available: set[Expression]) -> Formula:
         simplest = tuple((part, n // common) for part, n in terms)
         return _reusing_tallies(dataclasses.replace(formula, terms=simplest, divisor=divisor // common), available)
     return formula
-
-
-def _without_sums_at_nodes(formulas: tuple[Formula, ...]) -> tuple[Formula, ...]:
-    """Totals over edges need no scattering, but they are longer. So they pay only if they spare that whole pass."""
-    by_edges = tuple(
-        dataclasses.replace(formula, terms=flat_terms((as_edge_total(term), times) for term, times in formula.terms))
-        for formula in formulas
-    )
-    return formulas if any(map(is_sum_at_nodes, _parts(by_edges))) else by_edges

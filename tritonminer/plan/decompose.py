@@ -15,6 +15,7 @@ from collections.abc import Iterable
 from ..csr.statistics import CLASSES, Statistics
 from ..runtime.watch import pause_for_watch
 from ..shapes.labels import ANY_EDGE
+from ..shapes.names import family_edges, parse_name
 from ..shapes.shape import Shape, canonical
 from . import fitted
 from .algebra.expansions import Place, cuts_of, orbit_of, proper_quotients
@@ -43,6 +44,9 @@ from .order import Goal, greedy_cost, has_order_below
 from .search import plan_search
 
 MAX_TALLIED_CLIQUE = 5
+_WHEEL = canonical(Shape.plain(parse_name("0-1,0-2,0-3,0-4,1-2,2-3,3-4,1-4").edges))
+_CLIQUE_LESS_AN_EDGE = canonical(Shape.plain(family_edges("clique", 5)[:-1]))
+_BY_LOCAL_SQUARES = {_WHEEL: LocalSquares(adjacent=False), _CLIQUE_LESS_AN_EDGE: LocalSquares(adjacent=True)}
 
 
 def _search_penalty(shape: Shape, is_scattered: bool) -> float:
@@ -224,7 +228,7 @@ class Decomposer:
         plan = plan_join(term, self.statistics)
         fits_bitmaps = "local-graphs" not in self.disabled and not self.statistics.has_giant_hub
         on_bitmaps = _by_local_squares(term) if fits_bitmaps else None
-        leeway = fitted.SHARED_SQUARES if len(term.shape.edges) == 9 else 1
+        leeway = fitted.SHARED_SQUARES if canonical(term.shape.with_roots(())) == _CLIQUE_LESS_AN_EDGE else 1
         if plan is None or (on_bitmaps is not None and self.cost([on_bitmaps]) < leeway * plan.cost):
             return on_bitmaps
         join = Join(term.shape, term.weights, plan.programs, plan.cost)
@@ -244,15 +248,14 @@ def _with_constraints_as_weights(term: Term) -> Term:
 
 
 def _by_local_squares(term: Term) -> Expression | None:
-    """For the wheel and the 5-clique less an edge, if the roots lie on an edge that `LocalSquares` is kept on."""
+    """The homomorphisms of a shape that `LocalSquares` counts, if the roots lie on an edge that it is kept on."""
     shape, roots = term.shape, term.shape.roots
-    degrees = [len(around) for around in shape.neighbours]
-    if term.weights or shape.labelled or sorted(degrees) not in ([3, 3, 3, 3, 4], [3, 3, 4, 4, 4]):
+    if term.weights or (squares := _BY_LOCAL_SQUARES.get(canonical(shape.with_roots(())))) is None:
         return None
-    adjacent, at_hub = degrees.count(4) > 1, [degrees[root] == 4 for root in roots]
+    adjacent, at_hub = squares.adjacent, [len(shape.neighbours[root]) == shape.size - 1 for root in roots]
     if not all(at_hub) and (adjacent or at_hub == [False, False]):
         return None
-    values = Direction(LocalSquares(adjacent), backward=at_hub[:1] == [False], symmetric=adjacent)
+    values = Direction(squares, backward=at_hub[:1] == [False], symmetric=adjacent)
     return values if len(roots) == 2 else over_edges(values) if roots else summed(values)
 
 

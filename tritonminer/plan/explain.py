@@ -15,7 +15,6 @@ from .algebra.expressions import (
     LargeCliques,
     LocalSquares,
     Matches,
-    OverTriangles,
     signed_texts,
 )
 from .algebra.formula import Formula
@@ -145,19 +144,3 @@ def describe_parts(plan: CountsInParts) -> Iterator[str]:
     if plan.by_node:
         repeats = ", ".join(map(str, plan.repeats))
         yield f"  each formula is summed over a part's own roots; the totals are then divided by {repeats}"
-
-
-def kernels_of(formulas: Sequence[Formula]) -> list[str]:
-    used = set()
-    for part in (part for formula in formulas for term in formula.expressions for part in term.closure):
-        if isinstance(part, Matches):
-            local = part.plan.local
-            used |= {"expand"} | ({"cliques" if local[0].clique else "bitmaps"} if local else set())
-        used |= {
-            Join: {"expand"},
-            FourCycles: {"wedges"},
-            CliquesOnEdge: {"cliques"},
-            LocalSquares: {"bitmaps"},
-            OverTriangles: {"triangles"},
-        }.get(type(part), set())
-    return sorted(used)

@@ -8,7 +8,7 @@ import functools
 from ..csr.statistics import Statistics
 from ..programs.searches import LocalSearch, SearchPlan
 from ..programs.steps import Source, Step
-from ..shapes.labels import ANY_EDGE
+from ..shapes.labels import ANY_EDGE, may_share_a_node
 from ..shapes.shape import Edge, Shape
 from .order import Goal, choose_order, has_local_search
 
@@ -119,9 +119,7 @@ class _StepBuilder:
     def _finish(self, step: Step, level: int, known: range) -> Step:
         ordered_or_adjacent = self.shape.neighbours[level] | {u for u in known if {(u, level), (level, u)} & self.less}
         label, labels = self.shape.labels[level], self.shape.labels
-        distinct = tuple(
-            u for u in known if u not in ordered_or_adjacent and (None in (label, labels[u]) or label == labels[u])
-        )
+        distinct = tuple(u for u in known if u not in ordered_or_adjacent and may_share_a_node(label, labels[u]))
         if level in self.shape.roots:
             return dataclasses.replace(step, distinct=distinct, anchor=self.shape.roots.index(level))
         if self.pruned:

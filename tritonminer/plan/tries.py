@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from ..programs.steps import bit_mask
 from ..programs.tries import Branch, OutputSlot, Test, Trie
-from ..shapes.labels import Label
 from ..shapes.shape import Shape
 from .algebra.expansions import Place
 from .backtracking import Target, ascending_rules, matching_order
@@ -53,18 +52,18 @@ def plan_trie(tallies: Sequence[Tally], induced: bool, unique: bool, injective: 
     for column, (shape, places) in enumerate(tallies):
         order, branch = add_search(shape)
         branch.slots += [OutputSlot(column, tuple(map(order.index, place))) for place in places]
-    labels = dict.fromkeys(label for shape, _ in tallies for label in shape.labels if label is not None)
-    edge_labels = dict.fromkeys(
-        label for shape, _ in tallies for constraint in shape.constraints for label in constraint.labels
-    )
-    has_arcs = any(shape.directed for shape, _ in tallies)
-    has_labelled_edges = any(shape.edge_labelled and not shape.directed for shape, _ in tallies)
-    return Trie(start, len(tallies), tuple(labels), tuple(edge_labels), injective, has_arcs, has_labelled_edges)
+    return _trie(start, len(tallies), [shape.as_matched(induced) for shape, _ in tallies], injective)
 
 
-def plan_one_search(shape: Shape, labels: tuple[Label, ...], edge_labels: tuple[Label, ...]) -> Trie:
-    """For every non-induced mapping, in the shape's own order, in a graph that is tagged by these labels."""
+def plan_one_search(shape: Shape) -> Trie:
+    """The trie that visits every non-induced mapping, in the shape's own order."""
     start = branch = Branch()
     for test in tests_by_level(shape, induced=False, unique=False):
         branch = branch.children.setdefault(test, Branch())
-    return Trie(start, 0, labels, edge_labels, True, shape.directed, shape.edge_labelled and not shape.directed)
+    return _trie(start, 0, [shape], injective=True)
+
+
+def _trie(start: Branch, columns: int, shapes: Sequence[Shape], injective: bool) -> Trie:
+    labels = dict.fromkeys(label for shape in shapes for label in shape.labels if label is not None)
+    arc_tests = dict.fromkeys(test for shape in shapes for edge in shape.constraints for test in edge.arc_tests)
+    return Trie(start, columns, tuple(labels), tuple(arc_tests), injective)

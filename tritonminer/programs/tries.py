@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..shapes.labels import EdgeConstraint, Label
+from ..shapes.labels import ArcTest, EdgeConstraint, Label
 
 
 class Test(NamedTuple):
@@ -37,7 +37,5 @@ class Trie:
     start: Branch
     columns: int
     labels: tuple[Label, ...]  # all that its tests name
-    edge_labels: tuple[Label, ...]
+    arc_tests: tuple[ArcTest, ...]
     injective: bool
-    has_arcs: bool
-    has_labelled_edges: bool  # undirected ones

@@ -35,3 +35,18 @@ PARTITIONS: tuple[PartitionName, ...] = get_args(PartitionName)
 FORMATS: tuple[FormatName, ...] = get_args(FormatName)
 OPTIMIZATIONS: tuple[Optimization, ...] = get_args(Optimization)
 COUNTING_SHORTCUTS = frozenset(OPTIMIZATIONS[OPTIMIZATIONS.index("counting") + 1 :])
+
+
+QueryName = Literal[
+    "count", "count_motifs", "count_homomorphisms", "match", "iter_matches", "exists", "node_counts", "edge_counts",
+    "graph_counts", "node_orbits", "edge_orbits", "node_homomorphisms", "frequent_subgraphs", "iter_frequent_subgraphs",
+]  # fmt: skip
+# The arguments that choose a route, by the queries that take them.
+EXPLAINED_QUERIES: dict[str, tuple[str, ...]] = dict.fromkeys(get_args(QueryName), ()) | {
+    **dict.fromkeys(("count", "iter_matches", "exists"), ("at",)),
+    **dict.fromkeys(("node_counts", "node_homomorphisms"), ("by_orbit", "nodes")),
+    "match": ("at", "limit"),
+    "edge_counts": ("by_orbit", "pairs"),
+    "node_orbits": ("nodes",),
+    "edge_orbits": ("pairs",),
+}

@@ -1,9 +1,9 @@
-"""What a pattern asks of a vertex, its label, and of an edge, its constraint: arcs and their labels."""
+"""What a pattern asks of a vertex and of an edge, and the one test of a graph's labels against that."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -18,8 +18,39 @@ def label_order(label: Label | None) -> tuple[int, Label]:
     return (0, 0) if label is None else (1 + isinstance(label, str), label)
 
 
+def may_share_a_node(first: Label | None, second: Label | None) -> bool:
+    """Whether some node could match two pattern vertices with these labels."""
+    return first is None or second is None or first == second
+
+
+def allowed_bits(wanted: Sequence[Label | None], codes: Mapping[Label, int]) -> list[int]:
+    """For each of a graph's label codes, a word whose bit `i` says that `wanted[i]` allows it.
+
+    All that match labels, on every route, read these bits. A graph with no labels has the one code 0.
+    """
+    words = [sum(1 << place for place, label in enumerate(wanted) if label is None)] * max(len(codes), 1)
+    for place, label in enumerate(wanted):
+        if label is not None and label in codes:
+            words[codes[label]] |= 1 << place
+    return words
+
+
+class ArcTest(NamedTuple):
+    """What a pattern asks of one direction of an edge. `None` asks nothing."""
+
+    is_there: bool | None
+    label: Label | None  # if the arc is there
+
+
+def allowed_arc_bits(tests: Sequence[ArcTest], codes: Mapping[Label, int]) -> list[int]:
+    """`allowed_bits` for arcs. The first word is for an arc that is absent, and the label codes follow it."""
+    if_absent = sum(1 << place for place, test in enumerate(tests) if test.is_there is not True)
+    if_present = sum(1 << place for place, test in enumerate(tests) if test.is_there is not False)
+    return [if_absent, *(word & if_present for word in allowed_bits([test.label for test in tests], codes))]
+
+
 class EdgeConstraint(NamedTuple):
-    """Of an edge that is taken from `u` to `v`. `None` asks nothing."""
+    """The arcs and labels that a pattern asks of an edge, taken from `u` to `v`. `None` asks nothing."""
 
     forward: bool | None = None  # whether there is an arc from `u` to `v`
     backward: bool | None = None
@@ -30,6 +61,13 @@ class EdgeConstraint(NamedTuple):
     @property
     def flipped(self) -> EdgeConstraint:
         return EdgeConstraint(self.backward, self.forward, self.backward_label, self.forward_label, self.label)
+
+    @property
+    def arc_tests(self) -> tuple[ArcTest, ArcTest]:
+        """The tests of the arc from `u` to `v`, and of its reverse."""
+        if not self.is_directed:
+            return ArcTest(None, self.label), ArcTest(None, self.label)
+        return ArcTest(self.forward, self.forward_label), ArcTest(self.backward, self.backward_label)
 
     @property
     def is_directed(self) -> bool:

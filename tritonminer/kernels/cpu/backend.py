@@ -40,7 +40,6 @@ _NO_VALUES = np.zeros((0, 0, 0), np.int64)
 
 
 class CpuBackend(Launcher):
-    can_backtrack = True
     max_rows = 1 << 20  # arrays of this many rows are reused by malloc; larger ones are mapped and faulted in anew
     piece_size = 1 << 16  # long enough for torch to use its threads, short enough to stay in their caches
 

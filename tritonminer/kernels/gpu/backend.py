@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -11,19 +11,14 @@ from torch import Tensor
 from ...csr.ordered import OrderedGraph
 from ..contracts import check_polynomials, check_step, check_triangle_weights, require_length
 from ..interface import (
-    Backtracked,
     BitExpression,
     Bitmaps,
-    ConfirmingJob,
-    JoinJob,
     Lists,
     PolynomialJob,
     Rows,
-    SearchJob,
     SetExpression,
     TableRoom,
     TriangleWeights,
-    Weights,
     Window,
     Written,
     higher_neighbours_of,
@@ -45,7 +40,6 @@ def _window_arguments(rows: Rows, window: Window | None, written: Written | None
 class TritonBackend:
     max_rows = 1 << 24  # half a million programs fill any GPU, and Ctrl-C is heard only between launches
     piece_size = max_rows
-    can_backtrack = False  # one search is one lane's work, while the frontier keeps them all busy
 
     def __init__(self, graph: OrderedGraph) -> None:
         self.on_progress: Callable[[float], None] | None = None
@@ -110,9 +104,6 @@ class TritonBackend:
         require_length("sums", out, self._graph.num_nodes)
         self._expand(expand.SCATTER, rows, expression, out, weights)
 
-    def run_joins(self, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int) -> bool:
-        return False  # a table for each resident root would not fit, and the frontier keeps every lane busy
-
     def evaluate_polynomials(self, job: PolynomialJob, budget: int) -> None:
         check_polynomials(self._graph, job)
         polynomial_launch.evaluate(self._graph, job, budget)
@@ -123,12 +114,6 @@ class TritonBackend:
         lists = graph.rowptr, graph.col
         launch(narrow.narrow_domains, graph, len(nodes), nodes, *lists, domains, tests, len(tests), out, tile=1)
         return out
-
-    def backtrack(self, job: SearchJob) -> Iterator[Backtracked]:
-        raise AssertionError("the engine asks `can_backtrack` first")
-
-    def confirm_roots(self, job: ConfirmingJob) -> Iterator[int]:
-        raise AssertionError("the engine asks `can_backtrack` first")
 
     def locate(self, sources: Tensor, targets: Tensor, *, directed: bool = True) -> Tensor:
         require_length("targets", targets, len(sources))

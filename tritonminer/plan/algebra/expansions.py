@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from ...runtime.watch import pause_for_watch
-from ...shapes.labels import ANY_EDGE, EXACT_ARCS, EdgeConstraint, Label
+from ...shapes.labels import ANY_EDGE, EXACT_ARCS, EdgeConstraint, Label, may_share_a_node
 from ...shapes.shape import Edge, Shape, canonical, sorted_edges
 
 Place = tuple[int, ...]  # a vertex, or a directed edge
@@ -87,7 +87,7 @@ def quotient(shape: Shape, block: Mapping[int, int] | Sequence[int]) -> Shape | 
     labels: dict[int, Label | None] = {}
     for vertex, label in enumerate(shape.labels):
         held = labels.get(block[vertex])
-        if held is not None and label is not None and held != label:
+        if not may_share_a_node(held, label):
             return None
         labels[block[vertex]] = label if held is None else held
     edges = sorted_edges((block[u], block[v]) for u, v in shape.edges)

@@ -12,7 +12,7 @@ import hashlib
 import itertools
 from collections import Counter
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, TypeGuard
+from typing import TYPE_CHECKING
 
 from ...programs.searches import SearchPlan
 from ...programs.steps import plan_data
@@ -128,8 +128,13 @@ class OverEdges(Expression):
     of: Expression
     arity = 1
     size = property(lambda self: self.of.size)
-    inputs = functools.cached_property(lambda self: () if self == DEGREE else _both_ways(self.of))
-    text = functools.cached_property(lambda self: "degree" if self == DEGREE else f"sum_v({self.of.text})")
+    inputs = functools.cached_property(lambda self: _both_ways(self.of))
+    text = functools.cached_property(lambda self: f"sum_v({self.of.text})")
+
+
+@plan_data
+class Degree(Expression):
+    arity, size, text = 1, 2, "degree"
 
 
 @plan_data
@@ -293,7 +298,7 @@ class Direction(Expression):
     flipped = property(lambda self: self if self.symmetric else Direction(self.of, not self.backward, False))
 
 
-DEGREE: OverEdges = OverEdges(Ones(2))
+DEGREE = Degree()
 
 
 def product(factors: Iterable[Expression | None], arity: int) -> Expression:
@@ -332,26 +337,12 @@ def over_edges(edge_values: Expression) -> Expression:
     factors = _factors(edge_values)
     constant = [factor.of for factor in factors if isinstance(factor, AtEnd) and factor.end == 0]
     varying = [factor for factor in factors if not (isinstance(factor, AtEnd) and factor.end == 0)]
-    return product([*constant, OverEdges(product(varying, 2))], 1)
+    return product([*constant, OverEdges(product(varying, 2)) if set(varying) - {Ones(2)} else DEGREE], 1)
 
 
 def total(values: Expression) -> Expression:
     if isinstance(values, Linear):
         return linear((total(term), times) for term, times in values.terms)
-    if is_sum_at_nodes(values):
+    if isinstance(values, OverEdges):
         values = values.of
     return Total(min(values, values.flipped, key=lambda direction: direction.key))
-
-
-def is_sum_at_nodes(expression: Expression) -> TypeGuard[OverEdges]:
-    return isinstance(expression, OverEdges) and expression != DEGREE
-
-
-def as_edge_total(term: Expression) -> Expression:
-    """`sum_u(w * sum_v(x))` is `sum_uv(w[u] * x)`. Any other term stays as it is."""
-    factors = _factors(term.of) if isinstance(term, Total) else ()
-    sums = [factor for factor in factors if is_sum_at_nodes(factor)]
-    if len(sums) != 1:
-        return term
-    weight = product((factor for factor in factors if factor != sums[0]), 1)
-    return total(product([at_end(weight, 0), sums[0].of], 2))

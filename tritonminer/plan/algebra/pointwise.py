@@ -19,7 +19,7 @@ from ...programs.polynomials import (
     Output,
     Polynomials,
 )
-from .expressions import DEGREE, AtEnd, Expression, Join, Linear, Ones, OverEdges, OverTriangles, Product, Total
+from .expressions import AtEnd, Expression, Join, Linear, Ones, OverEdges, OverTriangles, Product, Total
 from .formula import Formula
 
 _MOST_TERMS = 16  # a factor that would take a product past this is stored instead
@@ -75,7 +75,7 @@ def _read_by(expressions: Iterable[Expression]) -> tuple[Expression, ...]:
 
 def is_pointwise(expression: Expression) -> bool:
     """Whether a `Polynomials` program computes it."""
-    return isinstance(expression, AtEnd | Linear | Product | OverEdges | Total) and expression != DEGREE
+    return isinstance(expression, AtEnd | Linear | Product | OverEdges | Total)
 
 
 @_remembered

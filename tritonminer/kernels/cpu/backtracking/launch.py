@@ -27,9 +27,9 @@ class _Searches:
     def __init__(
         self, graph: OrderedGraph, job: SearchJob | ConfirmingJob, roots: list[Tensor], fields: Mapping[str, int]
     ) -> None:
-        self._graph, self._plan = graph, job.plan
+        self._graph, self._plan, self._domains = graph, job.plan, job.domains
         self._arrays: list[Any] = list(roots)
-        shared = {name: address(getattr(graph, name)) for name in ("rowptr", "col", "labels")}
+        shared = {name: address(getattr(graph, name)) for name in ("rowptr", "col")}
         shared |= {"size": len(job.plan.vertices), "permutes_twins": job.plan.permutes_twins, **fields}
         shared["lists"] = self._lists_by_edge(job.constrained_lists)
         self.vertices = [self._vertices(each) for each in roots]
@@ -51,11 +51,17 @@ class _Searches:
 
     def _vertices(self, roots: Tensor) -> Any:
         rows = []
-        for rules in self._plan.vertices:
-            label = state.ANY_LABEL if rules.label is None else self._graph.label_code(rules.label)
-            rows.append(
-                rules._asdict() | {"label": label, "degree": rules.adjacent.bit_count(), "length": state.NO_LIST}
-            )
+        for vertex, rules in enumerate(self._plan.vertices):
+            fields = rules._asdict() | {"length": state.NO_LIST}
+            label = fields.pop("label")
+            if self._domains is not None:  # which have taken in the label and the degree
+                fields |= {"allowed": address(self._domains), "allowed_bit": 1 << vertex}
+            else:
+                fields["degree"] = rules.adjacent.bit_count()
+                if label is not None:
+                    self._arrays.append(allowed := self._graph.allowed.with_label(label))
+                    fields |= {"allowed": address(allowed.words), "allowed_bit": allowed.bit}
+            rows.append(fields)
         rows[self._plan.first] |= {"ids": address(roots), "length": len(roots)}
         return records(state.VERTEX, *rows)
 
@@ -95,7 +101,7 @@ def search(graph: OrderedGraph, job: SearchJob, threads: int) -> Iterator[Backtr
     """Each thread takes every so-manieth root."""
     ways = max(1, min(threads, len(job.roots)))
     roots = [job.roots[way::ways].contiguous() for way in range(ways)]
-    searches = _Searches(graph, job, roots, {"names": address(job.names), "domains": address(job.domains)})
+    searches = _Searches(graph, job, roots, {"names": address(job.names)})
     for vertex, node in job.anchors.items():
         searches.anchor(vertex, node)
     states, size = searches.states, len(job.plan.vertices)

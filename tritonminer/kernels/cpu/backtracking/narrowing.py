@@ -5,16 +5,15 @@ from __future__ import annotations
 from ..jit import helper, inlined
 from ..native import Record, as_int32, as_int64, as_uint8, lower_bound, lowest_bit, popcount
 from ..operands import SEARCH_COST
-from .records import ANY_LABEL, LONGEST_COPIED, NO_LIST, as_lists, as_saved, as_vertex
+from .records import LONGEST_COPIED, NO_LIST, as_lists, as_saved, as_vertex
 
 
 @inlined
 def may_match(search: Record, vertex: int, node: int) -> bool:
-    if search.domains:
-        return as_int64(search.domains)[node] >> vertex & 1 != 0
-    rules, rowptr = as_vertex(search.vertices, vertex), as_int64(search.rowptr)
-    has_label = rules.label == ANY_LABEL or as_int64(search.labels)[node] == rules.label
-    return has_label and rowptr[node + 1] - rowptr[node] >= rules.degree
+    state, rowptr = as_vertex(search.vertices, vertex), as_int64(search.rowptr)
+    if state.allowed and not as_int64(state.allowed)[node] & state.allowed_bit:
+        return False
+    return not state.degree or rowptr[node + 1] - rowptr[node] >= state.degree
 
 
 @inlined

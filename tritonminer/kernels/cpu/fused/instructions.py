@@ -31,7 +31,6 @@ from ..native import record_cast, record_type
 OPCODE_NAMES = ("START", "LOOP", "NEXT", "SUM", "ADD", "MULTIPLY", "CLEAR", "ACCUMULATE", "SCATTER", "EMIT")
 START, LOOP, NEXT, SUM, ADD, MULTIPLY, CLEAR, ACCUMULATE, SCATTER, EMIT = range(len(OPCODE_NAMES))
 NEIGHBOURS, COMMON, TABLE = range(3)  # the kinds of list
-ANY_LABEL = -2
 
 
 @dataclasses.dataclass
@@ -90,10 +89,11 @@ class Assembly(NamedTuple):
         return "\n".join(self.lines())
 
 
-# `is_shared`: other threads add to the same output.
-INSTRUCTION = record_type(" ".join([*(field.name for field in dataclasses.fields(Instruction)), "is_shared"]))
+# The label becomes `allowed` and `allowed_bit`, a `NodeSet` or 0. `is_shared`: other threads add to the same output.
+_FIELDS = " ".join(field.name for field in dataclasses.fields(Instruction) if field.name != "label")
+INSTRUCTION = record_type(f"{_FIELDS} allowed allowed_bit is_shared")
 OPERAND = record_type(" ".join(Operand._fields))
-CONTEXT = record_type("grain tasks roots higher_ptr high edges labels modulus code operands lists frames")
+CONTEXT = record_type("grain tasks roots higher_ptr high edges modulus code operands lists frames")
 LIST = record_type(
     "kind level "
     "partner_level "  # for common neighbours, the other end of the edge

@@ -12,7 +12,6 @@ from ..native import Array, Record, add_to, as_int32, as_int64, cancelled, next_
 from .instructions import (
     ACCUMULATE,
     ADD,
-    ANY_LABEL,
     CLEAR,
     EMIT,
     MULTIPLY,
@@ -55,9 +54,9 @@ def _bind_next(context: Record, instruction: Record, row: Record, inner: Record)
 
 
 @inlined
-def _start(context: Record, instruction: Record, row: Record) -> None:
+def _start(instruction: Record, row: Record) -> None:
     row.value = as_int64(instruction.vertex_weights)[row.vertex] if instruction.vertex_weights else row.first_value
-    if instruction.label != ANY_LABEL and as_int64(context.labels)[row.vertex] != instruction.label:
+    if instruction.allowed and not as_int64(instruction.allowed)[row.vertex] & instruction.allowed_bit:
         row.value = 0
 
 
@@ -107,7 +106,7 @@ def _run_root(queue: int, context: Record, instructions: int) -> None:
             clear(table, 0, table.end)
             table.end = 0
         elif opcode == START:
-            _start(context, instruction, row)
+            _start(instruction, row)
             at = at if row.value else instruction.jump
         elif opcode == MULTIPLY:
             row.value = times_power(row.value, inner.total, instruction.exponent, context.modulus)

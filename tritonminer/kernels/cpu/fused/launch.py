@@ -51,6 +51,8 @@ class _Binding:
     ) -> None:
         self._graph, self._assembly, self._jobs = graph, assembly, jobs
         self._weights, self._tallies, self._roots = weights, tallies, roots
+        labels = {instruction.label for instruction in assembly.instructions}
+        self._allowed = {label: graph.allowed.with_label(label) for label in labels if label is not None}
 
     def arguments(self, scratch: Scratch, grain: int) -> Sequence[Any]:
         """For one thread."""
@@ -59,7 +61,7 @@ class _Binding:
 
     def _context(self, grain: int) -> Any:
         graph = self._graph
-        tensors = {"roots": self._roots, "labels": graph.labels, "higher_ptr": graph.higher_ptr, "high": graph.high}
+        tensors = {"roots": self._roots, "higher_ptr": graph.higher_ptr, "high": graph.high}
         sizes = {"grain": grain, "tasks": len(self._roots), "edges": graph.num_edges, "modulus": self._weights.modulus}
         return records(op.CONTEXT, sizes | {name: address(tensor) for name, tensor in tensors.items()})
 
@@ -67,9 +69,10 @@ class _Binding:
         own_copies = {key: tally.for_next_thread() for key, tally in self._tallies.items()}
         rows = []
         for instruction in self._assembly.instructions:
-            label = op.ANY_LABEL if instruction.label is None else self._graph.label_code(instruction.label)
             vertex_weights = address(self._weights.values.get(instruction.vertex_weights))
-            fields = vars(instruction) | {"label": label, "vertex_weights": vertex_weights, "output": 0}
+            fields = vars(instruction) | {"vertex_weights": vertex_weights, "output": 0}
+            if allowed := self._allowed.get(fields.pop("label")):
+                fields |= {"allowed": address(allowed.words), "allowed_bit": allowed.bit}
             if instruction.output is not None:
                 out = self._jobs[instruction.output].out
                 fields["output"] = own_copies.get(id(out), address(out))

@@ -12,7 +12,7 @@ from __future__ import annotations
 from ..jit import helper, inlined
 from ..native import Record, add_to, as_int32, as_int64, position_of, scalar_load
 from ..operands import NO_VERTEX, SEARCH_COST
-from .instructions import ANY_LABEL, LOOP, TABLE, as_frame, as_operand
+from .instructions import LOOP, TABLE, as_frame, as_operand
 from .lists import first_from_back, first_from_front, list_of, point, spread
 
 
@@ -40,7 +40,7 @@ def _collect(context: Record, step: Record, out: Record, low: int, high: int) ->
     """Copy the span into the frame's own buffers, without the elements that weigh nothing or do not qualify."""
     ids, found, values = as_int32(out.ids), as_int32(out.found), as_int64(out.values)
     weights, dense, exponent = out.weights, out.dense, out.exponent
-    by_vertex, label, modulus = step.vertex_weights, step.label, context.modulus
+    by_vertex, allowed, bit, modulus = step.vertex_weights, step.allowed, step.allowed_bit, context.modulus
     count = 0
     for at in range(out.begin, out.end):
         vertex = ids[at]
@@ -49,8 +49,8 @@ def _collect(context: Record, step: Record, out: Record, low: int, high: int) ->
             value = times_power(value, as_int64(dense)[vertex], exponent, modulus)
         if by_vertex:
             value = times_power(value, as_int64(by_vertex)[vertex], 1, modulus)
-        if label != ANY_LABEL:
-            value *= as_int64(context.labels)[vertex] == label
+        if allowed:
+            value *= as_int64(allowed)[vertex] & bit != 0
         found[count], values[count] = vertex, value
         count += (value != 0) & (vertex >= low) & (vertex < high)
     out.ids, out.weights, out.dense = out.found, out.values, 0
@@ -145,7 +145,7 @@ def evaluate(context: Record, step: Record) -> None:
     out.dense = scanned.dense if is_table else 0
     out.exponent = as_operand(context.operands, driver).exponent
     rest = _attach_others(context, step, driver, out) if begin < end else 0
-    is_filtered = step.vertex_weights or step.label != ANY_LABEL or (is_table and step.bounds_table_keys)
+    is_filtered = step.vertex_weights or step.allowed or (is_table and step.bounds_table_keys)
     if rest or is_filtered or step.opcode == LOOP or context.modulus:
         _collect(context, step, out, low, high)
         for operand in range(step.first_operand, step.stop_operand if rest else 0):

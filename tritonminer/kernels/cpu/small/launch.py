@@ -13,8 +13,9 @@ from torch import Tensor
 
 from ....csr.lists import chunks
 from ....programs.tries import Branch, Test, Trie
-from ....runtime.limits import MAX_PATTERN_VERTICES, SMALL_BYTES
-from ....shapes.labels import Label
+from ....runtime.limits import MAX_PATTERN_VERTICES
+from ....shapes.labels import allowed_arc_bits, allowed_bits
+from ...interface import Pairs
 from .. import pool
 from ..launcher import Launcher, records
 from . import records as layout
@@ -34,14 +35,6 @@ _FIRST_ROWS = 256
 _NO_LIMIT = 1 << 62
 
 
-class Tags(NamedTuple):
-    """The graph's labels, by their places among those of the tries that will be walked; -1 for any other."""
-
-    of_nodes: Array | None = None
-    of_pairs: Array | None = None  # needed if a trie has constraints
-    directed: bool = False
-
-
 class Extensions(NamedTuple):
     """For `SmallGraph.count_extensions`. All are int64."""
 
@@ -57,12 +50,6 @@ class _Code(NamedTuple):
     fields: dict[str, int]  # of a walk
 
 
-def _wanted(trie: Trie, is_there: bool | None, label: Label | None) -> int:
-    if label is not None:
-        return layout.FIRST_TAG + trie.edge_labels.index(label)
-    return layout.NONE if is_there is None else layout.ANY_ARC if is_there else layout.NO_ARC
-
-
 def _laid_out(trie: Trie) -> _Code:
     branches: list[dict[str, int]] = []
     slots: list[tuple[int, int, int]] = []
@@ -73,14 +60,12 @@ def _laid_out(trie: Trie) -> _Code:
         fields = {"within": test.within, "above": test.above, "degree": test.degree}
         fields["source"] = test.within.bit_length() - 1
         fields["tested"] = test.within | test.without | matched
-        fields["tag"] = layout.NONE if test.label is None else trie.labels.index(test.label)
+        fields["label_bit"] = 0 if test.label is None else 1 << trie.labels.index(test.label)
         fields["first_slot"], fields["first_check"] = len(slots), len(checks)
         slots.extend((column, levels[0], levels[-1]) for column, levels in branch.slots)
         for level, constraint in test.constraints:
-            forward = _wanted(
-                trie, constraint.forward, constraint.forward_label if constraint.is_directed else constraint.label
-            )
-            checks.append((level, forward, _wanted(trie, constraint.backward, constraint.backward_label)))
+            forward, backward = (1 << trie.arc_tests.index(arc) for arc in constraint.arc_tests)
+            checks.append((level, forward, backward))
         return fields | {"stop_slot": len(slots), "stop_check": len(checks)}
 
     def add_children(parent: Branch) -> int:
@@ -105,18 +90,21 @@ def _address(array: Array | None) -> int:
 
 
 class SmallGraph:
-    def __init__(self, pairs: Tensor, nodes: int, tags: Tags) -> None:
-        """From contiguous int64 `[2, pairs]`. It must not be searched unless `is_in_range`."""
-        count, arcs = pairs.shape[1], 0 if tags.of_pairs is None else 2 * pairs.shape[1]
-        self._nodes, self._pairs, self._node_tags = nodes, count, tags.of_nodes
+    def __init__(self, given: Pairs, watch: Callable[[], None]) -> None:
+        """It must not be searched unless `is_in_range`. A long walk calls `watch` now and then, which may raise."""
+        pairs, nodes, count = given.pairs.contiguous(), given.nodes, given.pairs.shape[1]
+        (node_codes, self._label_codes), (codes, self._edge_codes) = given.labels.codes(), given.edge_labels.codes()
+        self._nodes, self._pairs, self._watch = nodes, count, watch
+        self._node_codes = None if node_codes is None else node_codes.numpy()
+        pair_codes = codes.numpy() + 1 if codes is not None else np.ones(count, np.int64) if given.directed else None
+        arcs = 0 if pair_codes is None else 2 * count
         sizes = {"entry_of_pair": count, "ids": 2 * count, "forward": arcs, "backward": arcs}
         sizes |= dict.fromkeys(("starts", "ends", "slots"), nodes)
         self._words = np.zeros(sum(sizes.values()), np.int64)
         firsts, address = dict(zip(sizes, itertools.accumulate(sizes.values(), initial=0))), _address(self._words)
         self._arrays = {name: slice(first, first + sizes[name]) for name, first in firsts.items()}
-        pair_tags = None if tags.of_pairs is None else tags.of_pairs + layout.FIRST_TAG
         fields = {"nodes": nodes, "pairs": count, "sources": pairs.data_ptr(), "targets": pairs.data_ptr() + 8 * count}
-        fields |= {"pair_tags": _address(pair_tags), "directed": tags.directed}
+        fields |= {"pair_codes": _address(pair_codes), "directed": given.directed}
         self._record = records(layout.GRAPH, fields | {name: address + 8 * first for name, first in firsts.items()})
         self._own_scratch = self._scratch()
         self.is_in_range = bool(link_pairs(self._record))
@@ -125,59 +113,77 @@ class SmallGraph:
         return self._words[self._arrays[name]]
 
     def entries(self) -> tuple[Array, Array, Array]:
-        """For each place in the lists: the neighbour, and the tags of the arcs to it and from it, negative for none."""
-        forward, backward = (self._array(name) - layout.FIRST_TAG for name in ("forward", "backward"))
+        """For each place in the lists: the neighbour, and the label codes of the arcs to it and from it, or -1."""
+        forward, backward = (self._array(name) - 1 for name in ("forward", "backward"))
         return np.where(np.maximum(forward, backward) >= 0, self._array("ids"), 0), forward, backward
 
     def _scratch(self) -> Array:
         """Each node's `near`, which a walk that is finished leaves clear, and then the frames."""
         return np.zeros(self._nodes + MAX_PATTERN_VERTICES * layout.FRAME.itemsize // 8, np.int64)
 
-    def _walk(self, code: _Code, out: Array, threaded: bool, **given: int) -> int | None:
-        """Returns the number of matches."""
-        fields = code.fields | {"out": _address(out), "tags": _address(self._node_tags), "root_count": self._nodes}
-        fields |= {"most_matches": _NO_LIMIT} | given
+    def _walk(self, trie: Trie, code: _Code, out: Array, threads: int, **given: int) -> int | None:
+        """The number of matches, or `None` if the walk has given up."""
+        fields = code.fields | {"out": _address(out), "root_count": self._nodes, "most_matches": _NO_LIMIT} | given
         kept = []
+        if trie.labels:
+            kept.append(np.array(allowed_bits(trie.labels, self._label_codes), np.int64))
+            fields |= {"node_codes": _address(self._node_codes), "allowed": _address(kept[-1])}
+        if trie.arc_tests:
+            kept.append(np.array(allowed_arc_bits(trie.arc_tests, self._edge_codes), np.int64))
+            fields["allowed_arcs"] = _address(kept[-1])
 
         def arguments(_: object, grain: int) -> Sequence[Any]:
-            kept.append(self._scratch() if threaded else self._own_scratch)
+            kept.append(self._scratch() if threads > 1 else self._own_scratch)
             near = kept[-1].ctypes.data
-            thread_fields = {"grain": grain, "near": near, "frames": near + 8 * self._nodes, "is_shared": threaded}
+            thread_fields = {"grain": grain, "near": near, "frames": near + 8 * self._nodes, "is_shared": threads > 1}
             return self._record, records(layout.WALK, fields | thread_fields)
 
-        if threaded:
-            work = _WORK_PER_ARC * (self._pairs // self._nodes + 1)
-            launched = Launcher(self._nodes).launch(walk_trie, self._nodes, work, arguments)
+        if threads:
+            launcher = Launcher(self._nodes, threads)
+            launcher.on_progress = lambda _: self._watch()
+            launched = launcher.launch(
+                walk_trie, self._nodes, _WORK_PER_ARC * (self._pairs // self._nodes + 1), arguments
+            )
         else:
             launched = [arguments(None, max(self._nodes, 1))]
             pool.run_here(walk_trie, launched[0])
-        walks = [thread_fields[0] for _, thread_fields in launched]
+        walks = [records_of_thread[0] for _, records_of_thread in launched]
         return None if any(walk["work_left"] < 0 for walk in walks) else sum(int(walk["matches"]) for walk in walks)
+
+    def _threads(self, most: int) -> int:
+        """The pool's threads for a walk from every node; 0 if the calling thread is quicker."""
+        return most if self._pairs >= _FEWEST_PAIRS_FOR_THREADS else 0
 
     def table(self, trie: Trie, arity: int) -> Tensor | None:
         """A row for each node, or for each pair."""
         out = np.zeros((self._nodes if arity == 1 else 2 * self._pairs + 1, trie.columns), np.int64)
-        mode, threaded = layout.BY_NODE if arity == 1 else layout.BY_ARC, self._pairs >= _FEWEST_PAIRS_FOR_THREADS
-        if self._walk(_remembered_code(trie), out, threaded, mode=mode) is None:
+        mode = layout.BY_NODE if arity == 1 else layout.BY_ARC
+        if self._walk(trie, _remembered_code(trie), out, self._threads(torch.get_num_threads()), mode=mode) is None:
             return None
         return torch.from_numpy(out if arity == 1 else out[self._array("entry_of_pair")])
 
-    def rows(self, trie: Trie, limit: int | None) -> Tensor | None:
-        """For a trie of one pattern, with a column for each vertex."""
+    def rows(self, trie: Trie, limit: int | None, most_bytes: int) -> Tensor | None:
+        """The matches of a trie of one pattern, unless they take more than so many bytes."""
         most, capacity = _NO_LIMIT if limit is None else min(limit, _NO_LIMIT), _FIRST_ROWS
         while True:
             out = np.empty((capacity, trie.columns), np.int64)
             self._own_scratch.fill(0)  # a walk that reaches the limit leaves off where it is
             found = self._walk(
-                _remembered_code(trie), out, False, mode=layout.ROWS, capacity=capacity, most_matches=most
+                trie,
+                _remembered_code(trie),
+                out,
+                self._threads(1),
+                mode=layout.ROWS,
+                capacity=capacity,
+                most_matches=most,
             )
-            if found is None or found <= capacity:
-                return None if found is None else torch.from_numpy(out[:found].copy())
-            if 8 * found * trie.columns > SMALL_BYTES:  # the engine checks that a large result fits
+            if found is None or 8 * found * trie.columns > most_bytes:
                 return None
+            if found <= capacity:
+                return torch.from_numpy(out[:found].copy())
             capacity = found
 
-    def count_extensions(self, trie: Trie, roots: Array, into: Extensions, watch: Callable[[], None]) -> bool:
+    def count_extensions(self, trie: Trie, roots: Array, into: Extensions) -> bool:
         """For a trie of one pattern, from roots that are grouped by their graph. False if it has given up.
 
         The last of `into.counts`' second axis stands for a node that the match does not have.
@@ -191,7 +197,7 @@ class SmallGraph:
         }
         for some in chunks(len(roots), _ROOTS_AT_A_TIME):
             root_fields = {"roots": _address(roots[some]), "root_count": some.stop - some.start}
-            if self._walk(code, into.counts, False, **fields, **root_fields, work_left=_EXTENDING_WORK) is None:
+            if self._walk(trie, code, into.counts, 0, **fields, **root_fields, work_left=_EXTENDING_WORK) is None:
                 return False
-            watch()
+            self._watch()
         return True

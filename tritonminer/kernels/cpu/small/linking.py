@@ -40,10 +40,10 @@ def _keep_neighbours(graph: Record, node: int) -> None:
             ids[kept] = other
             kept += 1
             slots[other] = kept
-        if graph.pair_tags and not (is_target and graph.directed):
-            as_int64(graph.forward)[slots[other] - 1] = as_int64(graph.pair_tags)[pair]
-        if graph.pair_tags and (is_target or not graph.directed):
-            as_int64(graph.backward)[slots[other] - 1] = as_int64(graph.pair_tags)[pair]
+        if graph.pair_codes and not (is_target and graph.directed):
+            as_int64(graph.forward)[slots[other] - 1] = as_int64(graph.pair_codes)[pair]
+        if graph.pair_codes and (is_target or not graph.directed):
+            as_int64(graph.backward)[slots[other] - 1] = as_int64(graph.pair_codes)[pair]
         if not is_target:
             as_int64(graph.entry_of_pair)[pair] = slots[other] - 1
     as_int64(graph.ends)[node] = kept

@@ -5,25 +5,26 @@ from __future__ import annotations
 from ..native import record_cast, record_type
 
 BY_NODE, BY_ARC, ROWS, EXTENSIONS = range(4)  # what a search does with a match
-NONE = -1  # no branch, or any label
-NO_ARC, FIRST_TAG = 0, 2  # an arc has 1 if its label is none of the trie's, and else its place there from 2 on
-ANY_ARC = -2
+NONE = -1  # no branch, or no kind of extension
 MATCHED_SHIFT = 32  # a node's `near` has a bit for each level that it is adjacent to, and from here on for its own
 
 GRAPH = record_type(
     "nodes pairs sources targets "
     "starts ends ids "  # each node's neighbours, once each and in no order
     "entry_of_pair "  # where the target is in the source's list; for a loop, a place beyond all lists
-    "pair_tags directed forward backward "  # with `pair_tags`, each entry gets the tags of its two arcs
+    "pair_codes directed forward backward "  # with `pair_codes`, each entry gets its arcs' codes, as in `ArcCodes`
     "slots"  # room for a word a node
 )
 # `source` is the level whose list is scanned. A candidate's `near` must have exactly `within` of the bits `tested`.
-BRANCH = record_type("source within tested above degree tag child sibling first_slot stop_slot first_check stop_check")
-CHECK = record_type("level forward backward")  # of the edge from a level: `NONE`, `NO_ARC`, `ANY_ARC` or a tag
+BRANCH = record_type(
+    "source within tested above degree label_bit child sibling first_slot stop_slot first_check stop_check"
+)
+CHECK = record_type("level forward_bit backward_bit")  # the tests of the two arcs of the edge from a level
 SLOT = record_type("column level second_level")
 FRAME = record_type("branch cursor stop lowest node")
 WALK = record_type(
-    "mode grain branches first_branch slots checks tags out columns "
+    "mode grain branches first_branch slots checks out columns "
+    "node_codes allowed allowed_arcs "  # by a node's code or an arc's, the bits of the tests that allow it
     "is_shared "  # other threads add to `out` too
     "capacity most_matches "  # for rows: how many `out` holds, and after how many to stop
     "work_left work_per_arc "  # each root earns some more, by its degree

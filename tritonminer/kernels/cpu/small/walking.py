@@ -10,11 +10,9 @@ from __future__ import annotations
 from ..jit import helper, inlined, kernel
 from ..native import CANCELLED, Array, Record, add_to, as_int64, lowest_bit, next_piece
 from .records import (
-    ANY_ARC,
     BY_ARC,
     EXTENSIONS,
     MATCHED_SHIFT,
-    NO_ARC,
     NONE,
     ROWS,
     as_branch,
@@ -49,7 +47,9 @@ def _toggle(graph: Record, walk: Record, level: int) -> None:
 @inlined
 def _suits(graph: Record, walk: Record, branch: Record, node: int) -> bool:
     has_degree = as_int64(graph.ends)[node] - as_int64(graph.starts)[node] >= branch.degree
-    return has_degree and (branch.tag == NONE or as_int64(walk.tags)[node] == branch.tag)
+    if not has_degree or not branch.label_bit:
+        return has_degree
+    return as_int64(walk.allowed)[as_int64(walk.node_codes)[node]] & branch.label_bit != 0
 
 
 @inlined
@@ -62,18 +62,13 @@ def _entry_of(graph: Record, walk: Record, node: int, neighbour: int) -> int:
 
 
 @inlined
-def _is_wanted(arc: int, wanted: int) -> bool:
-    return wanted in (NONE, arc) or (wanted == ANY_ARC and arc != NO_ARC)
-
-
-@inlined
 def _has_constraints(graph: Record, walk: Record, branch: Record, node: int) -> bool:
     for number in range(branch.first_check, branch.stop_check):
         check = as_check(walk.checks, number)
         entry = _entry_of(graph, walk, as_frame(walk.frames, check.level).node, node)
-        if not _is_wanted(as_int64(graph.forward)[entry], check.forward):
+        if not as_int64(walk.allowed_arcs)[as_int64(graph.forward)[entry]] & check.forward_bit:
             return False
-        if not _is_wanted(as_int64(graph.backward)[entry], check.backward):
+        if not as_int64(walk.allowed_arcs)[as_int64(graph.backward)[entry]] & check.backward_bit:
             return False
     return True
 

@@ -17,7 +17,7 @@ import torch
 import tritonminer as tm
 
 pytestmark = [pytest.mark.gpu, pytest.mark.small_graphs]
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 EDGES = torch.tensor(list(nx.gnm_random_graph(24, 70, seed=1).edges)).T
 LABELS = torch.arange(24) % 2
 PAIRS = torch.tensor([[0, 1, 5], [7, 2, 9]])
@@ -159,3 +159,8 @@ def test_the_manuals_code_gives_the_cpus_answers(page, gpu, tmp_path, monkeypatc
     answers = [name for name, value in on_cpu.items() if isinstance(value, int | dict) and not name.startswith("_")]
     assert answers and [on_gpu[name] for name in answers] == [on_cpu[name] for name in answers]
     torch.testing.assert_close(on_gpu["x"].cpu(), on_cpu["x"])
+
+
+def test_a_database_that_the_cpu_mines_says_so(gpu):
+    text = tm.explain([graph_on(gpu)] * 2, query="frequent_subgraphs")
+    assert "extending matches on cpu" in text and f"the graph is on {gpu}, so a copy is mined" in text

@@ -36,7 +36,7 @@ def test_a_graph_comes_back_whole(tmp_path, write, make):
 
 def test_version_1_still_opens():
     """Users have files like this one. It is never written again."""
-    graph = tm.load(Path(__file__).parent / "data" / "version1.tmg")
+    graph = tm.load(Path(__file__).parents[1] / "data" / "version1.tmg")
     assert facts(graph) == (
         [[0, 0, 1, 2], [1, 2, 2, 3]],
         [-5, 7, 20, 10**18, 10**18 + 1],

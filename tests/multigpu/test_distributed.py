@@ -13,7 +13,7 @@ import torch
 
 import tritonminer as tm
 
-JOB = Path(__file__).with_name("distributed_job.py")
+JOB = Path(__file__).parents[1] / "distributed_job.py"
 PACKAGE = Path(tm.__file__).parent
 
 

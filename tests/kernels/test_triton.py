@@ -21,7 +21,7 @@ import tritonminer as tm
 from tritonminer.cli import main
 
 pytest.importorskip("triton")
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 pytestmark = pytest.mark.triton
 # Triton 3.4 does not bring the linker that AMD's binaries need.
 AMD = [] if version("triton").startswith("3.4.") and not shutil.which("ld.lld") else ["gfx942"]
@@ -71,7 +71,7 @@ def compiled(tmp_path):
         path = tmp_path / "launches.pickle"
         path.write_bytes(pickle.dumps(launches))
         environment = {name: value for name, value in os.environ.items() if name != "TRITON_INTERPRET"}
-        command = [sys.executable, Path(__file__).with_name("compile_kernels.py"), path, *architectures]
+        command = [sys.executable, (Path(__file__).parents[1] / "compile_kernels.py"), path, *architectures]
         return json.loads(subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout)
 
     return report_on

@@ -17,7 +17,7 @@ from tritonminer.pictures import charts
 from tritonminer.pictures.layout import layout_of
 
 pytestmark = pytest.mark.small_graphs
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 EXAMPLE = str(ROOT / "examples" / "communities.txt")
 
 

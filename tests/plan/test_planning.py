@@ -33,11 +33,19 @@ def plannings():
         yield calls
 
 
-def test_one_molecule_takes_the_plan_of_its_batch(plannings):
-    rings = [nx.lollipop_graph(3, size % 7 + 1) for size in range(400)]
-    batch = tm.node_orbits(rings, 5)
-    assert tm.node_orbits(rings[0], 5).tolist() == batch[:4].tolist()
+def test_molecules_share_one_plan(plannings):
+    for size in range(1, 5):
+        tm.node_orbits(nx.lollipop_graph(3, size), 5)
     assert plannings.call_count == 1
+
+
+def test_a_plan_does_not_depend_on_the_queries_before_it():
+    molecule, grid = nx.lollipop_graph(3, 4), nx.grid_2d_graph(40, 40)
+    counts.forget_plans()
+    first = [tm.explain(graph, tm.motifs(5)) for graph in (molecule, grid)]
+    counts.forget_plans()
+    tm.node_counts(grid, tm.motifs(5)[::-1]), tm.count(grid, "6-cycle")
+    assert [tm.explain(graph, tm.motifs(5)) for graph in (grid, molecule)] == first[::-1]
 
 
 def test_a_new_mix_of_labels_needs_no_new_plan(plannings):
@@ -103,7 +111,7 @@ def test_a_fused_program_prints(unhurried):
 @pytest.mark.thorough
 def test_an_edit_to_a_helper_is_compiled(tmp_path):
     shutil.copytree(Path(tm.__file__).parent, tmp_path / "tritonminer", ignore=shutil.ignore_patterns("__pycache__"))
-    query = "t.edge_counts(t.Graph.from_edge_index([[0], [1]]), 'edge', memory_budget='1MB')"  # on the engine
+    query = "t.edge_counts(t.Graph.from_edge_index([[0], [1]]), 'edge', tasks='edge')"  # on the engine
     script = f"import tritonminer as t; print({query}.item())"
 
     def run():

@@ -252,7 +252,7 @@ def test_saving_and_pickling(directed, labelled, version, tmp_path):
 
 def test_version_2_still_opens_and_its_damage_is_caught(write):
     """Users have files like this one. It is never written again."""
-    path, rng = Path(__file__).parent / "data" / "version2.tmg", random.Random(0)
+    path, rng = Path(__file__).parents[1] / "data" / "version2.tmg", random.Random(0)
     assert links_of(tm.load(path)) == {arc: f"bond {label}" for arc, label in ARCS.items()}
     refused = 0
     for _ in range(300):

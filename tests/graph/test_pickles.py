@@ -22,7 +22,7 @@ SAMPLE = oracle.Sample(6, zip(*GIVEN), list("aabbca"))
 @pytest.fixture(scope="module")
 def released():
     """Written by commit 6740769."""
-    return pickle.loads((Path(__file__).parent / "data" / "release-0.1.pickle").read_bytes())
+    return pickle.loads((Path(__file__).parents[1] / "data" / "release-0.1.pickle").read_bytes())
 
 
 def test_released_patterns_and_results(released):
@@ -57,7 +57,7 @@ def test_a_released_transform(released):
 @pytest.fixture(scope="module")
 def second_release():
     """Written by commit a48833b."""
-    return pickle.loads((Path(__file__).parent / "data" / "release-a48833b.pickle").read_bytes())
+    return pickle.loads((Path(__file__).parents[1] / "data" / "release-a48833b.pickle").read_bytes())
 
 
 @pytest.mark.parametrize("name", ["graph", "prepared"])

@@ -1,0 +1,223 @@
+"""`explain`: a query's routes as text, with the plan and the kernels of each."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any, Unpack
+
+from .errors import InputError
+from .fsm.frequent import open_for_mining
+from .graph.batches import as_union
+from .kernels import resolve_backend
+from .kernels.names import Work
+from .mining import routes
+from .mining.anchors import Anchors, has_anchors
+from .mining.columns import for_counts, for_homomorphisms, for_orbits
+from .mining.counting import anchored_targets, census_of
+from .mining.matching import checked_limit
+from .mining.options import Options
+from .mining.query import Query
+from .mining.route import Finding, Formulas, Listing, PairCounts, Route, Way
+from .mining.selection import checked_nodes, checked_pairs
+from .pattern import as_pattern, pattern_list, pattern_of, shape_of
+from .plan.algebra import expressions
+from .plan.backtracking import is_planned_from_candidates
+from .plan.explain import describe, describe_parts, describe_search
+from .programs.searches import SearchPlan
+from .runtime.advice import option
+from .runtime.choices import EXPLAINED_QUERIES, QueryName
+from .runtime.untraced import untraced
+from .shapes.shape import Shape, canonical
+
+_WORK_OF_WAYS = {
+    Way.SMALL_GRAPH: {Work.TRIE},
+    Way.EXTENDING: {Work.TRIE},
+    Way.PIVOTING: {Work.LISTS, Work.CLIQUES},
+    Way.DOMAINS: {Work.LISTS, Work.FILTERING, Work.EDGE_NUMBERS},
+    Way.CONFIRMING: {Work.BACKTRACKING, Work.FILTERING, Work.EDGE_NUMBERS},
+    Way.CALLERS_SUPPORT: set(),
+}
+_WORK_OF_EXPRESSIONS = {
+    expressions.Join: {Work.JOINS, Work.EDGE_NUMBERS},
+    expressions.FourCycles: {Work.WEDGES},
+    expressions.CliquesOnEdge: {Work.CLIQUE_TALLIES},
+    expressions.LargeCliques: {Work.FILTERING, Work.LISTS, Work.CLIQUES},
+    expressions.LocalSquares: {Work.LOCAL_SQUARES, Work.EDGE_NUMBERS},
+    expressions.OverTriangles: {Work.TRIANGLE_SUMS},
+}
+_EXPLAINED_LEVELS = 4  # of frequent mining; later ones go as the last of these does
+
+
+def _work_of_finding(shape: Shape, depth_first: bool, filters: bool) -> set[Work]:
+    """On the frontier the order is chosen only once the candidates are known, so any apex may get a bitmap."""
+    has_apex = not depth_first and any(len(around) == shape.size - 1 for around in shape.neighbours)
+    work = {Work.BACKTRACKING if depth_first else Work.LISTS}
+    work |= {Work.BITMAPS, Work.CLIQUES} if has_apex else set()
+    return work | ({Work.FILTERING} if filters else set()) | ({Work.EDGE_NUMBERS} if shape.constraints else set())
+
+
+def _work_of_search(query: Query, route: Route, search: SearchPlan, listing: bool) -> set[Work]:
+    if is_planned_from_candidates(search, query.disabled):
+        return _work_of_finding(search.shape, search in route.depth_first, filters=True)
+    work = {Work.LISTS} | {Work.CLIQUES if local.clique and not listing else Work.BITMAPS for local in search.local}
+    work |= {Work.CLIQUES} if search.guides else set()
+    work |= {Work.FILTERING} if search.steps[0].domain is not None else set()
+    return work | ({Work.EDGE_NUMBERS} if search.shape.constraints else set())
+
+
+def _work_of(query: Query, route: Route) -> set[Work]:
+    plan, work = route.plan, set[Work]()
+    if route.way in _WORK_OF_WAYS:
+        return _WORK_OF_WAYS[route.way]
+    if isinstance(plan, Finding):
+        return _work_of_finding(plan.target.shape, route.way is Way.BACKTRACKING, plan.filters)
+    if isinstance(plan, Listing):
+        return _work_of_search(query, route, plan.search, listing=True)
+    if isinstance(plan, PairCounts):
+        return {Work.LISTS} | {Work.EDGE_NUMBERS for request in plan.requests if request.shape.constraints}
+    assert isinstance(plan, Formulas)
+    for part in {part for formula in plan.formulas for term in formula.expressions for part in term.closure}:
+        work |= _WORK_OF_EXPRESSIONS.get(type(part), set())
+        work |= {Work.POLYNOMIALS} if part.arity else set()
+        if isinstance(part, expressions.Matches):
+            work |= _work_of_search(query, route, part.plan, listing=bool(part.places))
+        if part.arity == 2 and isinstance(part, expressions.Matches | expressions.FourCycles):
+            work.add(Work.EDGE_NUMBERS)
+    return work | {Work.EDGE_NUMBERS for request in plan.requests for place in request.places if len(place) == 2}
+
+
+def _describe_large_search(route: Route, search: SearchPlan) -> Iterator[str]:
+    order = "chosen as it goes" if search in route.depth_first else "fixed once they are known"
+    yield f"its candidates are filtered first, and its order is {order}"
+
+
+def _describe_plan(query: Query, route: Route, given: list[Any]) -> Iterator[str]:
+    plan = route.plan
+    if isinstance(plan, Listing):
+        is_large = is_planned_from_candidates(plan.search, query.disabled)
+        yield from _describe_large_search(route, plan.search) if is_large else describe_search(plan.search, True)
+    if not isinstance(plan, Formulas):
+        return
+    shapes = (query.shape(pattern, plan.induced) for pattern in given)
+    numberings = {canonical(shape): shape.symmetry.canonical_order for shape in shapes}
+    for request, formula in zip(plan.requests, plan.formulas):
+        yield f"{pattern_of(request.shape).name}{f' at {list(request.places)}' * bool(request.places)}:"
+        numbering = None if request.places else numberings.get(request.shape)
+        lines = describe(formula, bool(request.shape.absent_edges(plan.induced)), numbering)
+        if formula.plain_search and is_planned_from_candidates(formula.plain_search.plan, query.disabled):
+            lines = _describe_large_search(route, formula.plain_search.plan)
+        yield from (f"  {line}" for line in lines)
+    if len(plan.formulas) > 1 and "sharing" not in query.disabled:
+        yield "sharing: equal sub-counts, and searches with equal first steps, are computed once"
+    if plan.in_parts:
+        yield from describe_parts(plan.in_parts)
+
+
+def _describe_routes(query: Query, chosen: Iterable[Route], given: list[Any], title: str = "route") -> Iterator[str]:
+    for number, route in enumerate(chosen):
+        yield f"{'if that gives up' if number else title}: {route}"
+        if route.device != query.graph.device:
+            yield f"  the graph is on {query.graph.device}, so a copy is mined"
+        backend = "cpu" if route.way is Way.EXTENDING else resolve_backend(query.choices.backend, route.device)
+        kernels = sorted({kernel for work in _work_of(query, route) for kernel in work.kernels(backend)})
+        yield f"  kernels ({backend}): {', '.join(kernels) or 'none; torch operations only'}"
+        yield from (f"  {line}" for line in _describe_plan(query, route, given))
+
+
+def _describe_matches(
+    query: Query, name: str, pattern: Any, induced: bool, unique: bool, at: Anchors | None, limit: int | None
+) -> Iterator[str]:
+    limit = 1 if name == "exists" else checked_limit(limit)
+    chosen = list(routes.for_matches(query, pattern, induced, unique, at, limit))
+    yield from _describe_routes(query, chosen, [pattern])
+    last = chosen[-1].plan
+    assert isinstance(last, Finding | Listing)
+    if name == "match" and (limit is None or limit > routes.FEW_MATCHES):
+        title = "a large result is counted first, to see that it fits"
+        yield from _describe_routes(query, routes.for_target_count(query, last.target), [pattern], title)
+
+
+def _describe_features(
+    query: Query, name: str, pattern: Any, induced: bool, by_orbit: bool, nodes: Any, pairs: Any
+) -> Iterator[str]:
+    if name.endswith("orbits"):
+        columns, induced = for_orbits(pattern, edges=name == "edge_orbits"), True
+    elif name == "node_homomorphisms":
+        columns, induced = for_homomorphisms(pattern, by_orbit), False
+    else:
+        columns = for_counts(pattern, edges=name == "edge_counts", by_orbit=by_orbit)
+    if name == "graph_counts":
+        chosen = routes.for_graph_totals(query, columns, induced, None)
+    elif pairs is not None:
+        chosen = routes.for_pairs(query, columns, induced, None, checked_pairs(pairs, query.graph))
+    else:
+        nodes = None if nodes is None else checked_nodes(nodes, query.graph)
+        chosen = routes.for_table(query, columns, induced, None, nodes)
+    return _describe_routes(query, chosen, [])
+
+
+def _require_taken(name: str, arguments: dict[str, Any]) -> None:
+    if name not in EXPLAINED_QUERIES:
+        raise InputError(f"unknown query {name!r}; use one of {', '.join(EXPLAINED_QUERIES)}")
+    for argument in (key for key, value in arguments.items() if value is not None):
+        if argument not in EXPLAINED_QUERIES[name]:
+            raise InputError(f"{name} does not take {option(argument)}")
+
+
+@untraced
+def explain(
+    graph: Any,
+    pattern: Any = None,
+    *,
+    query: QueryName = "count",
+    induced: bool = True,
+    unique: bool = True,
+    limit: int | None = None,
+    at: Anchors | None = None,
+    by_orbit: bool = False,
+    nodes: Any = None,
+    pairs: Any = None,
+    **options: Unpack[Options],
+) -> str:
+    """How a query would do its work, as text: its route and why, what follows if that gives up, and the kernels.
+
+    Nothing is mined.
+
+    Args:
+        graph: As the query takes it.
+        pattern: The query's pattern or patterns, or its `k`. Frequent mining has none.
+        query: The name of a public call, such as `"match"` or `"node_counts"`.
+        induced, unique, limit, at, by_orbit, nodes, pairs: As they are passed to that call.
+        options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
+
+    Example:
+        >>> graph = tm.Graph.from_edge_index([[0, 1, 2, 2], [1, 2, 0, 3]])  # a triangle with a tail
+        >>> tm.explain(graph, "triangle").splitlines()[0]
+        'pattern triangle (induced), edges 0-1,0-2,1-2'
+    """
+    _require_taken(query, {"limit": limit, "at": at, "by_orbit": by_orbit or None, "nodes": nodes, "pairs": pairs})
+    with Query("explain", {**options, "group": None}) as asked:
+        if query.endswith("frequent_subgraphs"):
+            open_for_mining(asked, graph)
+            levels = ((edges, routes.for_supports(asked, edges, False)) for edges in range(1, _EXPLAINED_LEVELS + 1))
+            described = (_describe_routes(asked, chosen, [], f"route for level {edges}") for edges, chosen in levels)
+            return "\n".join(line for lines in described for line in lines)
+        induced = induced and not query.endswith("homomorphisms")
+        patterns = census_of(graph, pattern) if query == "count_motifs" else []
+        patterns = patterns or ([] if query.endswith("orbits") else pattern_list(pattern))
+        subject = as_union(graph, list(map(shape_of, patterns))) if query == "graph_counts" else graph
+        asked.take(subject, patterns, takes_lists=not query.startswith("count"))
+        kind = "induced" if induced else "non-induced"
+        lines = [f"pattern {as_pattern(p).name} ({kind}), edges {shape_of(p).edge_text()}" for p in patterns]
+        if query in ("match", "iter_matches", "exists"):
+            lines += _describe_matches(asked, query, pattern, induced, unique, at, limit)
+        elif query == "count_homomorphisms":
+            lines += _describe_routes(asked, routes.for_homomorphism_totals(asked, patterns), patterns)
+        elif not query.startswith("count"):
+            lines += _describe_features(asked, query, patterns or pattern, induced, by_orbit, nodes, pairs)
+        elif has_anchors(at):
+            for target in anchored_targets(asked, patterns, induced, unique, at):
+                lines += _describe_routes(asked, routes.for_target_count(asked, target), [])
+        else:
+            lines += _describe_routes(asked, routes.for_totals(asked, patterns, induced, unique), patterns)
+        return "\n".join(lines)

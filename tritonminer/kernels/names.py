@@ -1,0 +1,26 @@
+"""The kernels that each kind of work launches, on the CPU and in Triton."""
+
+from __future__ import annotations
+
+import enum
+
+
+class Work(enum.Enum):
+    """A value is the names of the CPU's kernels, and then of Triton's."""
+
+    TRIE = "link_pairs walk_trie", ""
+    BACKTRACKING = "backtrack", ""
+    FILTERING = "narrow_domains", "narrow_domains"
+    LISTS = "expand intersect slice_lists", "expand"
+    JOINS = "run_joins expand intersect slice_lists", "expand place_tables collect_tables"
+    BITMAPS = "build_bitmaps expand_bits", "local_edges expand_bits"
+    CLIQUES = "count_cliques", "local_edges measure_sets branch_sets"
+    CLIQUE_TALLIES = "tally_cliques", "local_edges"
+    TRIANGLE_SUMS = "weigh_triangles", "local_edges"
+    LOCAL_SQUARES = "build_bitmaps sum_local_squares", "local_edges sum_local_squares"
+    WEDGES = "count_wedge_pairs", "count_walks count_wedge_pairs"
+    POLYNOMIALS = "evaluate_polynomials", "evaluate_polynomials"
+    EDGE_NUMBERS = "locate", "locate"
+
+    def kernels(self, backend: str) -> list[str]:
+        return self.value[backend == "triton"].split()
