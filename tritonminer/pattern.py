@@ -35,7 +35,7 @@ def whole_number(value: Any, name: str) -> int:
 
 
 def _checked_pairs(pairs: Any, kind: str) -> list[Edge]:
-    """In the order and the direction that they are given in."""
+    """The pairs of vertices, checked, in the order and the direction that they are given in."""
     try:
         listed = [(u, v) for u, v in pairs]
     except (TypeError, ValueError):
@@ -52,7 +52,7 @@ def _checked_pairs(pairs: Any, kind: str) -> list[Edge]:
 
 
 def _checked_label(label: Any) -> Label | None:
-    """As a graph holds it: 2.0 is the integer 2, and 1.5 the text "1.5"."""
+    """The label as a graph holds it: 2.0 is the integer 2, and 1.5 the text "1.5"."""
     if label is None or isinstance(label, str):
         return None if label is None else str(label)
     number = label.cpu().numpy()[()] if isinstance(label, Tensor) and label.dim() == 0 else label
@@ -203,7 +203,7 @@ class Pattern:
 
     @property
     def edge_labels(self) -> tuple[Label | None, ...] | None:
-        """One for each of `edges`, or `None` if no edge has a label."""
+        """A label for each of `edges`, or `None` if no edge has one."""
         return tuple(self._shape.links.values()) if self._shape.edge_labelled else None
 
     @property
@@ -212,7 +212,7 @@ class Pattern:
 
     @property
     def labels(self) -> tuple[Label | None, ...] | None:
-        """One for each vertex, or `None` if no vertex has a label."""
+        """A label for each vertex, or `None` if no vertex has one."""
         return self._shape.labels if self._shape.labelled else None
 
     @property
@@ -253,7 +253,7 @@ class Pattern:
         return hash(canonical(self._shape))
 
     def _arguments(self) -> dict[str, Any]:
-        """Those that differ from their defaults, so that earlier releases can load what they could have made."""
+        """The arguments that differ from their defaults, so that earlier releases load what they could make."""
         values = {"labels": self.labels, "anti_edges": self.anti_edges, "edge_labels": self.edge_labels}
         return {name: list(value) for name, value in values.items() if value} | (
             {"directed": True} if self.directed else {}

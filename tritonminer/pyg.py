@@ -159,7 +159,7 @@ class AddMotifFeatures(BaseTransform):
         return self.labels is None and self.edge_labels is None and not self.directed
 
     def _graph(self, data: Any) -> Graph:
-        """Its labels are coded for it alone, also in `apply`, so that its features never depend on other graphs."""
+        """The data as a `Graph`, with labels coded for it alone, so that its features depend on no other graph."""
         built = data_of(Graph.from_pyg(data, self.labels, directed=self.directed, edge_labels=self.edge_labels))
         labels, edge_labels = built.labels, built.edge_labels
         if labels.rows is not None or edge_labels.rows is not None:

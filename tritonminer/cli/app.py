@@ -42,7 +42,7 @@ def _notes_on_stderr(wanted: bool) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _unwinding_on_sigterm() -> Iterator[None]:
-    """So that a job that is told to stop leaves no partial files."""
+    """Turns SIGTERM into an exception, so that a job that is told to stop leaves no partial files."""
     if threading.current_thread() is not threading.main_thread() or "RANK" in os.environ:
         yield  # a rank may be blocked in a collective, where a Python handler would never run
         return

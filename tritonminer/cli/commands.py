@@ -41,7 +41,7 @@ def _about(graph: Graph) -> dict[str, int]:
 
 
 def _output(context: Context, path: Path) -> Path:
-    """Checked before the work, so that a wrong name costs nothing."""
+    """The path, checked to be writable before the work, so that a wrong name costs nothing."""
     with context.together():
         for source in (context.args.file, context.args.labels):
             if source and path.is_file() and os.path.exists(source) and path.samefile(source):
@@ -58,7 +58,7 @@ def _check_plot(context: Context) -> None:
 
 
 def _plot(context: Context, values: Iterable[tuple[Pattern, int]], what: str, quantity: str) -> None:
-    """After the result is printed, so that a failure here loses nothing."""
+    """Saves the chart. The result is printed first, so that a failure here loses nothing."""
     if context.args.plot is not None and context.rank == 0:
         source = "standard input" if context.args.file == "-" else printable(Path(context.args.file).name)
         save_plot(Path(context.args.plot), values, f"{source}: {what}", quantity)

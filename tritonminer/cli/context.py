@@ -33,7 +33,7 @@ _SHARED_COMMANDS = ("count", "motifs", "list", "fsm", "features")
 
 @contextlib.contextmanager
 def _output_to_stderr() -> Iterator[None]:
-    """Also what C++ code prints."""
+    """Sends standard output to standard error, also what C++ code prints."""
     saved = os.dup(1)
     os.dup2(2, 1)
     try:

@@ -9,7 +9,7 @@ _FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def printable(value: object) -> str:
-    """With control characters, which a terminal would obey, written as escapes."""
+    """The text with its control characters, which a terminal would obey, written as escapes."""
     text = str(value)
     return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 

@@ -11,7 +11,7 @@ WHEEL = "0-1,0-2,0-3,0-4,1-2,2-3,3-4,1-4"
 
 
 def skewed_graph(nodes: int, edges: int) -> Graph:
-    """With hubs, a 9-clique and three labels."""
+    """A random graph with hubs, a 9-clique and three labels."""
     generator = torch.Generator(HOST).manual_seed(nodes)
     ends = (torch.rand((2, edges), generator=generator, device=HOST) ** 2 * nodes).long()
     clique = torch.combinations(torch.arange(9, device=HOST) * 3).T

@@ -37,7 +37,7 @@ def _sample() -> Graph:
 
 
 def _reach_the_deep_variants(device: torch.device, options: dict[str, Any]) -> None:
-    """Patterns of 10 vertices or more, on lists and on bitmaps."""
+    """Launches the kernels for patterns of 10 vertices or more, on lists and on bitmaps."""
     ring = Graph.from_edge_index([list(range(12)), [*range(1, 12), 0]]).to(device)
     for graph, pattern in ((ring, "11-path"), (ring, "12-cycle"), (cocktail_party(11).to(device), "11-clique")):
         count(graph, pattern, disable={"counting"}, **options)
@@ -68,7 +68,7 @@ def _reach_every_kernel(graph: Graph, backend: str) -> None:
 
 
 def _reach_the_kernels_of_the_host() -> None:
-    """Those that read and build a large graph, and those that mine a small one."""
+    """Launches the kernels that read and build a large graph, and those that mine a small one."""
     count(_sample(), "triangle")
     with tempfile.TemporaryDirectory() as folder:
         for stride in (1, 10**6):  # dense ids and sparse ones

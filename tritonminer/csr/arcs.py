@@ -51,7 +51,7 @@ class ArcCodes:
 
 
 def arc_codes_of(lists: Adjacency, pairs: Tensor, labels: Coded, directed: bool) -> ArcCodes:
-    """From the `[2, pairs]` of vertices that the lists were built from, loops and repeats included."""
+    """The arc codes of the `[2, pairs]` of vertices that the lists were built from, loops and repeats included."""
     keys, (codes, label_codes) = pack(lists.low, lists.high), labels.codes()
     arcs = torch.full((1 + directed, len(keys)), NO_ARC, dtype=torch.int32, device=keys.device)
     for chunk in chunks_of(pairs[0]):

@@ -36,7 +36,7 @@ def chunks(length: int, size: int = _CHUNK) -> Iterator[slice]:
 
 
 def chunks_of(values: Tensor) -> Iterator[slice]:
-    """Of the size that suits the tensor's device."""
+    """Slices that cover the tensor, of the size that suits its device."""
     return chunks(len(values), _GPU_CHUNK if values.device.type == "cuda" else _CHUNK)
 
 
@@ -147,7 +147,7 @@ def row_of_entries(rowptr: Tensor, entries: slice, total: int) -> Tensor:
 
 
 def from_lists(rowptr: Tensor, col: Tensor) -> Adjacency:
-    """From lists that are sorted and symmetric."""
+    """The adjacency whose neighbour lists, which must be sorted and symmetric, are these."""
     low, high = (_empty(len(col) // 2, torch.int32, col.device) for _ in range(2))
     filled = 0
     for chunk in chunks_of(col):

@@ -83,17 +83,17 @@ class OrderedGraph:
 
     @functools.cached_property
     def work_estimates(self) -> dict[str, Tensor]:
-        """By vertex, for dividing tasks among ranks. Every rank needs all of them, so each is made only once."""
+        """Each vertex's work, for dividing tasks among ranks. Every rank needs all of it, so it is kept."""
         return {}
 
     @functools.cached_property
     def lists_by_constraint(self) -> dict[EdgeConstraint, Any]:
-        """The last few that queries have read, so that an anchored one does no work for the whole graph."""
+        """The last few filtered lists that were read, so that an anchored query does not make them again."""
         return {}
 
     @functools.cached_property
     def on_host(self) -> OrderedGraph:
-        """Kept, for a graph on a GPU that the CPU has to mine."""
+        """A copy on the host, which is kept for a graph on a GPU that the CPU has to mine."""
         return self.to(HOST)
 
     def fingerprint_from(self, copy: OrderedGraph) -> tuple[Any, ...]:
@@ -121,7 +121,7 @@ class OrderedGraph:
 
     @functools.cached_property
     def _by_original(self) -> tuple[Tensor, Tensor]:
-        """Kept, so that an anchored query does no work for the whole graph. A part's `original` has gaps."""
+        """The caller's numbers in order, and the vertex of each. A part's have gaps."""
         names, vertices = torch.sort(self.original)
         return names.int(), vertices.int()
 
@@ -154,7 +154,7 @@ def preparing_device(wanted: torch.device, nodes: int, pairs: int) -> torch.devi
 
 
 def size_in_bytes(nodes: int, edges: int, labelled: bool, arcs: int = 0) -> int:
-    """Of the tensors of an `OrderedGraph`, whose arc codes take `arcs` words for each edge."""
+    """The bytes of an `OrderedGraph`'s tensors, if its arc codes take `arcs` words for each edge."""
     return (16 + 4 * arcs) * edges + (28 + 8 * labelled) * nodes + 16
 
 
@@ -166,7 +166,7 @@ def order_by_degree(edges: Edges, degrees: Tensor, labels: Coded) -> OrderedGrap
 
 
 def with_arcs(graph: OrderedGraph, pairs: Tensor | None, edge_labels: Coded, directed: bool) -> OrderedGraph:
-    """From the `[2, pairs]` of nodes that it was built from, if those have a direction or labels."""
+    """The graph with the arc codes of the `[2, pairs]` that it was built from, if they have direction or labels."""
     if pairs is None or not (directed or edge_labels.values is not None):
         return graph
     vertices = graph.positions().index_select(0, pairs.to(graph.device).reshape(-1)).view(pairs.shape)

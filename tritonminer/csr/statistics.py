@@ -51,18 +51,18 @@ class Statistics:
 
     @property
     def typical_degree(self) -> float:
-        """At the end of a random edge."""
+        """The mean degree at the end of a random edge."""
         return sum(size * degree**2 for size, degree in zip(self.sizes, self.degrees)) / self.num_arcs
 
     def for_labels(self, labels: Collection[Label | None], evenly: bool = False) -> Statistics:
-        """With the shares of these labels alone, so that the graph's other labels cause no new plan."""
+        """The statistics with the shares of these labels alone, so that other labels cause no new plan."""
         shares = dict(self.label_shares)
         wanted = sorted({label for label in labels if label is not None}, key=label_order)
         kept = tuple((label, _EVEN_SHARE if evenly else shares.get(label, 0.0)) for label in wanted)
         return self if kept == self.label_shares else dataclasses.replace(self, label_shares=kept)
 
     def share_of(self, constraint: EdgeConstraint) -> float:
-        """Of the edges, taken in either direction."""
+        """The share of the edges, taken in either direction, that meet the constraint."""
         mutual, known = self.mutual_share, dict(self.edge_label_shares)
         arcs = {constraint.forward, constraint.backward}
         by_arcs = (

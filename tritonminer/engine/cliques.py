@@ -53,7 +53,7 @@ def _with_members(run: Run, level: Level, step: ListStep) -> Iterator[tuple[Leve
 
 
 def _rounded_up(length: int) -> int:
-    """So that a few tables serve all batches."""
+    """The length rounded up, so that a few tables serve all batches."""
     return 1 << length.bit_length()
 
 
@@ -84,7 +84,7 @@ def large_cliques(run: Run, size: int, arity: int, span: float) -> Tensor:
 
 
 def cliques_through(run: Run, nodes: Sequence[int], size: int) -> int:
-    """Those that hold all the nodes, and at least two more."""
+    """The number of cliques of `size` that hold all the nodes, which must leave at least two to choose."""
     graph, rest = run.graph, size - len(nodes)
     common = None
     for node in nodes:

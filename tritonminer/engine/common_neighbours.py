@@ -16,7 +16,7 @@ _COMMON = Step((Source(0), Source(1)))
 
 
 def common_neighbours(run: Run) -> Lists | None:
-    """By edge number; `None` if they would take more than a third of the budget."""
+    """Each edge's common neighbours, by its number; `None` if they would pass a third of the budget."""
     graph, allowed = run.graph, run.budget // 3 - 16 * run.graph.num_edges
     if allowed < 0:
         return None

@@ -22,7 +22,7 @@ def _terms(formulas: Sequence[Formula]) -> list[Expression]:
 
 
 def compute_totals(run: Run, formulas: Sequence[Formula], nodes: Tensor | None = None) -> list[int]:
-    """The same on every process that shares the run. With `nodes`, sums over nodes take only those."""
+    """Each formula's count, the same on every rank. With `nodes`, sums over nodes take only those."""
     if not run.sharing and len(formulas) > 1:
         return [total for formula in formulas for total in compute_totals(run, [formula], nodes)]
     terms = _terms(formulas)

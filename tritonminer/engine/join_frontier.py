@@ -140,7 +140,7 @@ class _Interpreter:
         return values
 
     def _sums(self, node: Sum, level: Level) -> Tensor:
-        """One value for each row."""
+        """The value of the sum for each row."""
         work = (lambda rows: self._sum_children(node, rows)) if node.factors else self._bound(node.step).weigh
         parts = [sums for _, sums in in_batches(self.run, level, work)]
         return reduced(parts[0] if len(parts) == 1 else torch.cat(parts), self.modulus)

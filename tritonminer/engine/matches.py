@@ -45,7 +45,7 @@ def list_matches(run: Run, plan: SearchPlan, span: float) -> Iterator[list[Tenso
 
 
 def list_rows(run: Run, plan: SearchPlan, span: float) -> Iterator[Tensor]:
-    """The same as int64 `[matches, k]`, in the caller's node numbers."""
+    """This process's matches in batches of int64 `[matches, k]`, in the caller's node numbers."""
     if finder := _finder(run, plan, in_callers_order=True):
         return finder.rows(span, run.graph.original)
     return (named_rows(columns, run.graph.original) for columns in list_by_frontier(run, plan, span))

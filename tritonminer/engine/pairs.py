@@ -40,7 +40,7 @@ def _are_arcs(run: Run, sources: Tensor, targets: Tensor) -> Tensor:
 
 
 def _search(run: Run, plans: Sequence[SearchPlan], pairs: Tensor, span: float) -> dict[SearchPlan, Tensor]:
-    """For plans that want the same of the pair."""
+    """Each plan's matches from each pair. The plans must all ask the same of the pair itself."""
     sources, targets = pairs.T.contiguous()
     suits = sources != targets
     for ends, label in zip((sources, targets), plans[0].shape.labels):

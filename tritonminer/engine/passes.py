@@ -146,7 +146,7 @@ class Passes:
         return run.add_up(by_number[:edges] + by_number[edges:])
 
     def local_squares(self, wanted: Sequence[LocalSquares]) -> list[Tensor]:
-        """Each `[2, edges]`."""
+        """The values of each expression, as `[2, edges]`."""
         run = self.run
         with run.working(self._span * len(wanted)):
             by_arc = local_squares(run)
@@ -202,7 +202,7 @@ class Passes:
         return weights
 
     def joins(self, joins: Sequence[Join], stored: Stored, modulus: int) -> list[Tensor]:
-        """By node, or `[2, edges]`."""
+        """The values of each join: by node, or `[2, edges]`."""
         run, weights = self.run, self._step_weights(joins, stored, modulus)
         common = self._common if any(program.uses_common for join in joins for program in join.programs) else None
         outputs = {join: run.zeros(join.arity * self.length(join.arity)) for join in joins}

@@ -47,7 +47,7 @@ class Share(Protocol):
         """The positions, counted from `first`, of its own among the edge tasks from `first` to `stop`."""
 
     def part_of(self, items: int) -> range:
-        """Its own among items that all take the same work."""
+        """This process's range of so many items that all take the same work."""
 
     def add_up(self, values: Tensor) -> None:
         """Replace int64 values by their sum over all processes."""
@@ -57,7 +57,7 @@ class Share(Protocol):
 
 @dataclass(frozen=True)
 class Settings:
-    """The same for every graph, or part of one, that a query runs on."""
+    """What a query's runs have in common, whichever graph or part each is on."""
 
     progress: Progress
     watch: Callable[[], None]  # called between batches; raises to stop the query

@@ -47,7 +47,7 @@ class Confirmer:
         return bits
 
     def support(self, shape: Shape) -> int:
-        """Exact if it reaches the minimum, and otherwise 0."""
+        """The shape's minimum image if that reaches the minimum support, and otherwise 0."""
         run, shape = self._run, canonical(shape)
         domains = filtered_domains(run, shape, bits=self._inherited(shape))
         if domains is None or min(domains.counts) < self._min_support:

@@ -42,7 +42,7 @@ class Extender:
     """A `Supports` that finds each level's patterns itself. The ranks divide the graphs."""
 
     def __init__(self, query: Query, wanted: Wanted, edges: Iterable[Shape], partners: growth.Partners) -> None:
-        """It starts from the frequent patterns of one edge."""
+        """Links the database, and starts from `edges`, the frequent patterns of one edge."""
         self._query, self._wanted = query, wanted
         data, pairs = data_of(query.graph), query.graph.edge_index.cpu()
         self._graphs, self._owners = data.num_graphs, graph_of_each_node(query.graph).cpu().long().contiguous().numpy()
@@ -118,7 +118,7 @@ class Extender:
         return children
 
     def next_level(self, candidates: Callable[[], growth.Level]) -> dict[Shape, int] | None:
-        """It gives up if the mappings are too many, or if the lists do not fit some rank's budget."""
+        """The next level's supports; `None` if the mappings are too many, or the lists pass a rank's budget."""
         team = self._query.team
         if team.any(self._small is None) if team else self._small is None:
             return None

@@ -60,7 +60,7 @@ def identity_of(shape: Shape) -> Callable[[Labelling], Hashable]:
 
 
 def with_link(shape: Shape, u: int, v: int, constraint: EdgeConstraint, label: int | None = None) -> Shape | None:
-    """With one more edge or arc, to an old vertex or to a new last one with the label. `None` if it has it already."""
+    """The shape with one more edge or arc, to an old vertex or a new last one. `None` if it has it already."""
     if v == MAX_PATTERN_VERTICES:
         return None
     if v in shape.neighbours[u] and shape.constraint(u, v).merged(constraint) in (None, shape.constraint(u, v)):
@@ -76,7 +76,7 @@ def _extension(shape: Shape, u: int, v: int, constraint: EdgeConstraint) -> tupl
 
 
 def first_level(kinds: Iterable[tuple[EdgeConstraint, Labelling]]) -> Level:
-    """From each edge's constraint, with the labels at its two ends."""
+    """The patterns of one edge, from each one's constraint and the labels at its two ends."""
     level: Level = {}
     for constraint, labels in kinds:
         extension = _extension(_VERTEX, 0, 1, constraint)

@@ -23,7 +23,7 @@ _OF_CANDIDATES: dict[Way, Callable[[Query, Wanted], Supports]] = {
 
 
 class Miner:
-    """Its shapes have the graph's label codes for their vertices' labels."""
+    """Mines one query's levels. Its shapes have the graph's label codes for their vertices' labels."""
 
     def __init__(self, query: Query, wanted: Wanted) -> None:
         self._query, self._wanted = query, wanted

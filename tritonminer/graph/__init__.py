@@ -330,7 +330,7 @@ class Graph:
         return self
 
     def __getstate__(self) -> dict[str, Any]:
-        """Only what the public members show, so that a pickle outlives any change to how a graph is held."""
+        """The state holds only what the public members show, so it outlives changes to how a graph is held."""
         data = self._data
         labels, edge_labels = (coded.mapped(_with_own_storage) for coded in (data.labels, data.edge_labels))
         return {

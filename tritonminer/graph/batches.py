@@ -67,7 +67,7 @@ def _require_one_device(edges: Sequence[Tensor]) -> None:
 def union_of(
     edges: Sequence[Tensor], sizes: Sequence[int], labels: Any = None, meaning: Meaning = _NO_MEANING
 ) -> Graph:
-    """From each graph's `edge_index` and number of nodes."""
+    """The disjoint union of the graphs with these `edge_index`es and numbers of nodes."""
     _require_one_device(edges)
     device = edges[0].device if edges else HOST
     joined = torch.cat([torch.empty((2, 0), dtype=torch.int64, device=device), *edges], dim=1)

@@ -46,7 +46,7 @@ def build_data(
 
 
 def _built_by_kernels(sources: Tensor, targets: Tensor, num_nodes: int, labels: Coded) -> GraphData:
-    """Prepared at once, which takes less time than only sorting the edges in the caller's numbering would."""
+    """The graph, already prepared: that takes less time than only sorting the caller's edges would."""
     with collector_paused():
         from ..kernels.cpu.building.launch import build
 

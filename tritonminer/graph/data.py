@@ -69,7 +69,7 @@ class GraphData:
 
     @property
     def held_edges(self) -> Edges:
-        """In whichever numbering they are held, as are the degrees."""
+        """Each edge once, in whichever numbering the graph holds it now. `degrees` has the same numbering."""
         return self.edges or (self.prepared.low, self.prepared.high)
 
     @property

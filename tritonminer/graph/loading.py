@@ -92,7 +92,7 @@ def _placed_on(device: torch.device | str | None, hints: Hints) -> Hints:
 def read_graphs(
     path: FilePath, hints: Hints, labels: FilePath | None, num_nodes: int | None, takes_many: bool
 ) -> list[Graph]:
-    """For a caller that may choose the device only once it knows a graph's size."""
+    """The graphs in a file, on the device that `hints.place` chooses once their size is known."""
     if labels is not None and not isinstance(labels, str | os.PathLike):
         raise InputTypeError(f"labels must be the path of a file of `id label` rows, not {type_name(labels)}")
     source, contents = _read(path, hints)

@@ -75,7 +75,7 @@ def data_of_raw(source: Source, raw: RawGraph, hints: Hints, device: torch.devic
 
 
 def report_warnings(source: Source, graphs: Iterable[GraphData] = ()) -> None:
-    """Once for a source, however many graphs it holds."""
+    """Logs a source's warnings once, however many graphs it holds."""
     if lost := lost_meaning({name for data in graphs if data.origin for name in data.origin.ignored}, 1):
         source.warnings.append(loss_warning(lost))
     for warning in source.warnings:
@@ -83,7 +83,7 @@ def report_warnings(source: Source, graphs: Iterable[GraphData] = ()) -> None:
 
 
 def _labels_of_edges(listed: Listed, edge_labels: Any) -> Any:
-    """From the name of an attribute, a dict by edge, or a sequence in the library's own order."""
+    """A label for each edge, from an attribute's name, a dict by edge, or a sequence in their order."""
     ids = listed.node_ids or range(len(listed.labels))
 
     def ends(edge: int) -> tuple[Any, ...]:
@@ -121,7 +121,7 @@ def data_of_listed(
 
 
 def _warn_of_lost_meaning(graph: Any, listed: Listed, data: GraphData) -> None:
-    """Once for a graph, although every query converts it again. Not every kind can be referred to weakly."""
+    """Warns of ignored direction or edge labels: once for a graph, though every query converts it."""
     identity = id(graph), len(listed.labels), len(listed.pairs)
     if identity in _warned_of:
         return

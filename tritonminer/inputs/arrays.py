@@ -17,7 +17,7 @@ from ..runtime.limits import MAX_NODES
 
 
 def _gpus_in(values: Any) -> set[torch.device]:
-    """Where the tensors among some values, or among their rows, are, but for the host."""
+    """The GPUs that hold the tensors among some values, or among their rows."""
     if isinstance(values, Tensor):
         return {values.device} - {HOST}
     if not isinstance(values, list | tuple):

@@ -32,7 +32,7 @@ def is_networkx(value: Any) -> bool:
 
 
 def type_name(value: Any) -> str:
-    """In full, since half a dozen libraries have a `Graph`."""
+    """The value's type with its module, since half a dozen libraries have a `Graph`."""
     kind = type(value)
     return kind.__qualname__ if kind.__module__ == "builtins" else f"{kind.__module__}.{kind.__qualname__}"
 
@@ -95,7 +95,7 @@ def usable_labels(found: Sequence[Any]) -> Sequence[Any] | None:
 
 
 def why_unusable(nodes: Sequence[Any], found: Sequence[Any]) -> str | None:
-    """For labels that are not usable; `None` if there are none at all."""
+    """Why the nodes' `label` attributes cannot be labels; `None` if there are none at all."""
     bare = [node for node, label in zip(nodes, found) if label is None]
     if len(bare) == len(nodes):
         return None

@@ -109,7 +109,7 @@ def coded_labels(labels: Any, count: int, device: torch.device, item: str = "nod
 
 
 def _joined_names(parts: Sequence[tuple[Tensor, Coded]]) -> Coded | None:
-    """Integers can join text only where all of that is numbers, as when one molecule alone has a bond of 1.5."""
+    """Labels as text. Integers may join text that is all numbers, as when one molecule has a bond of 1.5."""
     names = {name for _, coded in parts for name in coded.names or ()}
     has_integers = not all(coded.names for _, coded in parts)
     if has_integers and not all(name.lstrip("+-").replace(".", "", 1).isdecimal() for name in names):

@@ -80,7 +80,7 @@ class Template:
         return labels
 
     def ignored(self, labels: Any, edge_labels: Any) -> Ignored:
-        """Where the caller has given the labels, nothing is ignored against their will."""
+        """The attributes that give no labels, where the caller has not passed the labels themselves."""
         of_nodes = {name for _, held in self._graph.nodes(data=True) for name in held} - {"label"}
         of_edges = {name for held in self._edge_attributes for name in held} - {self._edge_attribute(None)}
         return Ignored(

@@ -19,7 +19,7 @@ from .raw import Array, Hints, Source, shown
 
 
 def typed_edge_labels(source: Source, values: Any) -> Array:
-    """Integers if all are whole numbers, and otherwise their text. `values` is a list, or an array of any library."""
+    """A list or any library's array as labels: integers if all are whole, and otherwise text."""
     if hasattr(values, "null_count"):
         values = values.to_pylist() if values.null_count else values.to_numpy(zero_copy_only=False)
     if isinstance(values, np.ndarray) and values.dtype.kind in "ib":
@@ -37,7 +37,7 @@ def typed_edge_labels(source: Source, values: Any) -> Array:
 
 
 def codes_of_rows(source: Source, rows: Array) -> Array:
-    """For a matrix with a row for each edge, as the constructors code it."""
+    """The labels of a matrix with a row for each edge, as the constructors code it."""
     try:
         codes = coded_labels(rows, len(rows), HOST, "edge").values
     except InputError as error:
@@ -47,7 +47,7 @@ def codes_of_rows(source: Source, rows: Array) -> Array:
 
 
 def own_labels(source: Source, hints: Hints, values: Callable[[], Any]) -> Array | None:
-    """For a format with one value on each edge, which `values` reads. It gives `None` if the file has none."""
+    """The labels of a format with one value on each edge, which `values` reads; `None` if it has none."""
     if hints.edge_labels is None:
         return None
     if hints.edge_labels is not True:

@@ -46,7 +46,7 @@ _EXACT_DIGITS = 15  # of a number that a spreadsheet or a float64 has held
 
 
 def as_integer(text: str) -> int | None:
-    """Also as programs write whole numbers: `3.0`, `1e+05`, `1,234`."""
+    """The integer that the text spells, also as `3.0`, `1e+05` or `1,234`; otherwise `None`."""
     if whole := _WHOLE.fullmatch(text):
         return int(whole[1])
     if _FORTRAN.fullmatch(text):

@@ -22,7 +22,7 @@ _LABEL_NAME = re.compile(r"(node|vertex|ml)?(labels?|class|type|category|group|c
 
 
 def typed_labels(texts: Sequence[str]) -> list[Any]:
-    """Integers if all are, or else the strings."""
+    """The texts as integers if all spell one, and otherwise as they are."""
     values = {text: as_integer(text) for text in set(texts)}
     numeric = all(value is not None and abs(value) < 2**63 for value in values.values())
     return [values[text] for text in texts] if numeric else list(texts)

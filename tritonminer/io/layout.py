@@ -46,7 +46,7 @@ def is_missing(text: str) -> bool:
 
 
 class Layout:
-    """`rows` is a sample from the top of the file, and `is_whole` says whether that is all of it."""
+    """How a text is laid out. `rows` is a sample from its top, and `is_whole` says whether that is all."""
 
     def __init__(self, source: Source, comments: bool | None = None) -> None:
         self.source = source
@@ -113,7 +113,7 @@ class Layout:
 
 
 def _comment_marks(data: bytes, comments: bool | None) -> tuple[bytes, ...]:
-    """Where ids are hashtags, only `# ` opens a comment."""
+    """The marks that open a comment. Where ids are hashtags, only `# ` does."""
     if comments is not None:
         return COMMENTS if comments else ()
     hashtag_second = re.search(rb'(?m)^(#[^\W_]|[^#%\s"])[^\s,;]*[\t,; ]#[^\s#]', data[: 1 << 16])

@@ -13,7 +13,7 @@ from .raw import RawGraph
 
 
 def typed_ids(names: Sequence[Any]) -> list[Any]:
-    """Integers if all the names spell one, and otherwise text."""
+    """The names as integers if all spell one, and otherwise as text."""
     texts = list(map(str, names))
     values = list(map(as_integer, texts))
     return texts if None in values else values

@@ -29,7 +29,7 @@ def _with_wildcards(labels: Any) -> Labels:
 
 
 def read_pattern(path: Any, hints: Hints) -> tuple[list[Edge], Labels, Labels]:
-    """Its edges, labels and edge labels, of which `*` matches any. Vertices are numbered in the order of their ids."""
+    """A pattern file's edges, labels and edge labels, where `*` is any. Vertices go by the order of their ids."""
     source, graphs = read_contents(as_path(path), dataclasses.replace(hints, is_pattern=True))
     if not isinstance(graphs, list) or len(graphs) != 1:
         raise source.error("a pattern file holds one graph, as an edge list or as t/v/e lines")

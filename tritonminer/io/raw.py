@@ -132,7 +132,7 @@ class RawGraph:
 
     @classmethod
     def numbered(cls, format: str, ends: Sequence[Array], nodes: int, first_id: int = 0) -> RawGraph:
-        """For a format whose vertices are `first_id` and the numbers after it, known to be in range."""
+        """A graph whose vertices are `first_id` and the numbers after it, which must be in range."""
         sources, targets = (np.subtract(ids, first_id, dtype=np.int64).astype(np.int32) for ids in ends)
         return cls(format, sources, targets, np.arange(first_id, first_id + nodes), True)
 

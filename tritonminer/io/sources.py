@@ -97,7 +97,7 @@ def too_expanded(source: Source, limit: int) -> MemoryLimitError:
 
 
 def refuse_zip_bomb(source: Source) -> None:
-    """For a zip that another library will unpack."""
+    """Raises if a zip that another library is about to unpack would expand too far."""
     unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(source.data)).infolist())
     if unpacked > (limit := expansion_limit(len(source.data))):
         raise too_expanded(source, limit)

@@ -34,7 +34,7 @@ _INLINE_COMMENT = re.compile(r"(?<=\s)[#%](\s|$)")
 
 
 def split_fields(line: str, delimiter: str) -> list[str] | None:
-    """`None` if a quote is not closed."""
+    """The fields of a line, or `None` if a quote is not closed."""
     if '"' not in line:
         if ("#" in line or "%" in line) and (comment := _INLINE_COMMENT.search(line)):
             line = line[: comment.start()].rstrip()
@@ -152,7 +152,7 @@ class Table:
             start = stop
 
     def _parse_plain(self, start: int, stop: int, columns: Sequence[int]) -> list[Any] | None:
-        """By a kernel, if the rows are nothing but unsigned numbers with one delimiter between them."""
+        """The columns, parsed by a kernel; `None` unless the rows are unsigned numbers with one delimiter."""
         from ..kernels.cpu.reading import digits
 
         data = self.source.data
@@ -258,7 +258,7 @@ def _has_long_line(block: bytes) -> bool:
 
 
 def _single_spaced(block: bytes) -> bytes:
-    """One space between fields, and none at the ends of lines."""
+    """The block with one space between fields, and none at the ends of lines."""
     text = np.frombuffer(block.replace(b"\t", b" ").replace(b"\r", b" ") + b"\n", np.uint8)
     text = text[(text != 32) | (np.roll(text, -1) > 32)]
     return text[(text != 32) | (np.roll(text, 1) != 10)].tobytes()

@@ -14,7 +14,7 @@ from .interface import JoinJob, PolynomialJob, Rows, SetExpression, TriangleWeig
 
 
 def require_length(name: str, array: Tensor | None, *lengths: int) -> None:
-    """That the array, if there is one, has one of these lengths."""
+    """Raises unless the array, if there is one, has one of these lengths."""
     if array is not None and array.shape[0] not in lengths:
         wanted = " or ".join(map(str, lengths))
         raise AssertionError(f"a kernel needs {wanted} {name}, but was given {array.shape[0]}; please report this")

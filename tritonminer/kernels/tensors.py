@@ -49,7 +49,7 @@ def exact_sum(values: Tensor) -> int:
 
 
 def binomials(counts: Tensor, chosen: int) -> Tensor:
-    """For counts whose power of `chosen` fits int64."""
+    """Each count choose `chosen`. A count's power of `chosen` must fit int64."""
     ways = counts
     for taken in range(1, chosen):
         ways = ways * (counts - taken) // (taken + 1)
@@ -120,18 +120,18 @@ def empty_written(window: Window, weighted: bool) -> Written:
 
 
 def longest_list(graph: OrderedGraph, lists: Lists) -> int:
-    """At least as long; the graph's own lists need no look at the device."""
+    """An upper bound on the lists' lengths. The graph's own lists need no look at the device."""
     return graph.max_higher_degree if lists.higher_only else int((lists.ends - lists.starts).max())
 
 
 def merged_tables(parts: Sequence[tuple[Tensor, Tensor]], modulus: int) -> tuple[Tensor, Tensor]:
-    """From (keys, weights): the distinct keys in order, each with the sum of its weights."""
+    """The distinct keys of some (keys, weights) in order, each with the sum of its weights."""
     keys, places = torch.unique(torch.cat([keys for keys, _ in parts]), return_inverse=True)
     return keys, reduced(torch.zeros_like(keys).index_add_(0, places, torch.cat([sums for _, sums in parts])), modulus)
 
 
 def lists_of_table(keys: Tensor, sums: Tensor, rows: int) -> Lists:
-    """From sorted keys, `row << 32 | id`."""
+    """A weighted list for each row, from sorted keys `row << 32 | id`."""
     bounds = torch.searchsorted(keys, torch.arange(rows + 1, device=keys.device) << 32)
     if not len(keys):  # an empty tensor has no address to pass
         keys = sums = torch.zeros(1, dtype=torch.int64, device=keys.device)

@@ -41,7 +41,7 @@ class FeatureColumn:
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """Those of one table. Equal ones are one object, so that a plan for them is found at once."""
+    """The columns of one table. Equal ones are one object, so that a plan for them is found at once."""
 
     members: tuple[FeatureColumn, ...]
     arity: int  # 1 for nodes, and 2 for edges

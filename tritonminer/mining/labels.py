@@ -49,7 +49,7 @@ def _warn_if_missing(label: Label, known: frozenset[Label], item: str) -> None:
 
 
 def warn_of_unused_labels(graph: Graph, patterns: Iterable[Pattern]) -> None:
-    """Of labels that the graph lacks, and of a networkx pattern's attributes that were probably meant as labels."""
+    """Warns of labels that the graph lacks, and of a networkx pattern's attributes that are ignored."""
     data = data_of(graph)
     if graph.labels is None and graph.edge_labels is None:
         return

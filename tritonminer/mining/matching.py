@@ -184,7 +184,7 @@ class _Gathered:
         self.size = 0
 
     def refuse_if_too_large(self, ranks: int = 1) -> int | None:
-        """Returns the number of rows, if it had to count them."""
+        """Raises if the result cannot fit. Returns the number of rows, if it had to count them."""
         self._checked = True
         allowed = _UNCOUNTED_BYTES if self._query.team else free_memory(self._device) // 4
         if self._limit is not None and (self._limit <= FEW_MATCHES or self._limit * self._row_bytes <= allowed):

@@ -31,7 +31,7 @@ Name = TypeVar("Name", bound=str)
 
 
 class OptionsButTimeLimit(TypedDict, total=False):
-    """For the calls that name `time_limit` themselves."""
+    """The options of the calls that name `time_limit` themselves."""
 
     backend: BackendName
     memory_budget: int | str | None

@@ -37,7 +37,7 @@ def checked_pairs(pairs: Any, graph: Graph) -> Tensor:
 
 
 def split_rows(rows: Tensor, nodes: Tensor | None, union: Graph) -> list[Tensor]:
-    """By the graph of each row's node; with no `nodes`, row `i` is node `i`'s. A graph's rows keep their order."""
+    """Each graph's rows, in their order. A row is its node's; with no `nodes`, row `i` is node `i`'s."""
     owners = graph_of_each_node(union) if nodes is None else take(graph_of_each_node(union), nodes)
     if bool((owners[1:] < owners[:-1]).any()):
         rows = take(rows, torch.argsort(owners, stable=True))
@@ -55,7 +55,7 @@ def split_pair_rows(rows: Tensor, pairs: Tensor, union: Graph) -> list[Tensor]:
 
 
 def split_matches(rows: Tensor, union: Graph) -> list[Tensor]:
-    """In each graph's own node numbers."""
+    """Each graph's matches, in its own node numbers."""
     owners = graph_of_each_node(union)
     order = torch.argsort(owners, stable=True)
     firsts = offsets_of(torch.bincount(owners, minlength=data_of(union).num_graphs))

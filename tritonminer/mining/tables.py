@@ -114,7 +114,7 @@ def table_at_nodes(query: Query, plan: Formulas, scope: Scope, floating: bool, n
 
 
 def table_at_pairs(query: Query, plan: PairCounts, pairs: Tensor) -> Tensor:
-    """For the caller's `[2, pairs]`: the row that each would have if it alone were added as an edge."""
+    """The row that each of the caller's `[2, pairs]` would have if it alone were added as an edge."""
     counts, share = plan.counts, query.own_share(pairs.shape[1])
     table = _empty_table(query, pairs.shape[1], len(counts), floating=False)
     ends = take(query.ordered.vertices_of(pairs.T), share)
@@ -136,7 +136,7 @@ def scaled_rows(table: Tensor, order: Tensor, scaling: Scaling) -> Tensor:
 
 
 def _edge_numbers(query: Query, sources: Tensor, targets: Tensor) -> Tensor:
-    """-1 for a self-loop."""
+    """The number of the edge between each pair of vertices, or -1 for a self-loop."""
     graph = query.ordered
     backend = open_backend(query.choices.backend if query.device == graph.device else "auto", graph)
     parts = chunks(len(sources), backend.max_rows)

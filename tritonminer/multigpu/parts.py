@@ -37,7 +37,7 @@ class Part:
     members: Tensor  # the whole graph's number of each vertex of the part; stays with the whole graph
 
     def own_rows(self, whole: OrderedGraph, arity: int) -> tuple[Tensor, Tensor]:
-        """Its roots, or their edges to higher vertices: as the part numbers them, and as the whole graph does."""
+        """The part's roots, or their edges to higher vertices: in its numbers, and in the whole graph's."""
         roots = take(self.members, self.owned.to(whole.device))
         if arity == 1:
             return self.owned.long(), roots.long()
@@ -68,7 +68,7 @@ def _entries(lists: Lists, vertices: Tensor) -> Iterator[tuple[Tensor, Tensor]]:
 
 
 def _balls_around(graph: OrderedGraph, roots: Tensor, higher_only: bool = False) -> Iterator[_Ball]:
-    """Of radius 0, 1, 2 and so on. Each overwrites the `inside` of the one before."""
+    """The balls of radius 0, 1, 2 and so on. Each overwrites the `inside` of the one before."""
     lists = neighbour_lists(graph, higher_only)
     inside = torch.zeros(graph.num_nodes, dtype=torch.bool, device=graph.device)
     members = newest = _distinct(roots, graph.num_nodes)
@@ -89,7 +89,7 @@ def _within_reach(graph: OrderedGraph, roots: Tensor, reach: Reach) -> _Ball:
 
 
 def _distinct(vertices: Tensor, nodes: int) -> Tensor:
-    """Sorted. A few cost no pass over all the nodes."""
+    """The distinct vertices, sorted. A few cost no pass over all the nodes."""
     if len(vertices) * _SORTING_COST < nodes:
         return torch.unique(vertices)
     is_present = torch.zeros(nodes, dtype=torch.bool, device=vertices.device)
@@ -116,7 +116,7 @@ def _extract(graph: OrderedGraph, roots: Tensor, ball: _Ball) -> Part:
 
 
 def part_around(graph: OrderedGraph, roots: Tensor, radius: int) -> Part | None:
-    """`None` if it would hold so much of the graph that cutting it out costs more than it saves."""
+    """The part within `radius` of some vertices; `None` if cutting it out would cost more than it saves."""
     for ball in itertools.islice(_balls_around(graph, roots), radius + 1):
         entries = (take(graph.rowptr, ball.members + 1) - take(graph.rowptr, ball.members)).sum()
         if int(entries) > _LARGEST_SHARE * len(graph.col):

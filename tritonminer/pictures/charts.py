@@ -35,7 +35,7 @@ class Bar(NamedTuple):
 
 
 def _largest(bars: Sequence[Bar]) -> list[Bar]:
-    """In their own order."""
+    """The largest values, in the order that they came in."""
     by_value = sorted(range(len(bars)), key=lambda index: -bars[index].value)
     return [bars[index] for index in sorted(by_value[:MOST_BARS])]
 
@@ -114,7 +114,7 @@ def _draw_patterns(canvas: Axes, row: _Row, top: float, marks: Mapping[Any, str]
 
 
 def chart_of(bars: Sequence[Bar], title: str, quantity: str) -> Figure:
-    """Of more than `MOST_BARS`, only the largest are drawn, and the title says so."""
+    """A bar chart. Of more than `MOST_BARS` values, only the largest are drawn, and the title says so."""
     shown = _largest(bars)
     if len(shown) < len(bars):
         title += f"\nThe {len(shown)} largest of {len(bars):,}"

@@ -45,7 +45,7 @@ def write(axes: Axes, at: complex, text: str, size: float, **style: Any) -> None
 
 
 def _vertex_radius(shape: Shape) -> float:
-    """In the units of its layout."""
+    """The radius of a drawn vertex, in the units of its layout."""
     nearest = min(abs(one - other) for one, other in itertools.combinations(layout_of(shape), 2))
     return min(0.22, 0.27 * nearest)
 

@@ -19,7 +19,7 @@ _CLEAR = 0.4  # of the shortest allowed edge: a vertex that is nearer to an edge
 
 
 class _Flaws(NamedTuple):
-    """In the order that they matter."""
+    """What is wrong with a layout, worst first."""
 
     crowding: float
     crossings: int
@@ -62,7 +62,7 @@ def _relaxed(points: Points, hops: np.ndarray) -> Points:
 
 
 def _depth_first(hops: np.ndarray, vertex: int, order: list[int]) -> list[int]:
-    """On a ring in this order, no edges of a tree cross."""
+    """The vertices in depth-first order. On a ring in that order, no edges of a tree cross."""
     order.append(vertex)
     for neighbour in np.flatnonzero(hops[vertex] == 1).tolist():
         if neighbour not in order:
@@ -85,7 +85,7 @@ def _candidates(size: int, hops: np.ndarray) -> Iterator[Points]:
 
 
 def _stress(points: Points, hops: np.ndarray) -> float:
-    """At the scale that suits the points best. It is rounded, so that equal layouts tie on every machine."""
+    """The layout's stress at its best scale, rounded so that equal layouts tie on every machine."""
     ratios = abs(points[:, None] - points)[hops > 0] / hops[hops > 0]
     return round(1 - ratios.mean() ** 2 / (ratios**2).mean(), 3)
 

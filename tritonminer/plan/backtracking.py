@@ -49,7 +49,7 @@ def neighbour_tests(shape: Shape) -> tuple[NeighbourTest, ...]:
 
 
 def first_vertex(target: Target, counts: Sequence[int]) -> int:
-    """`counts` are the candidates of each vertex."""
+    """The pattern vertex to match first, given how many candidates each has."""
     shape = target.shape
     if shape.roots or target.first is not None:
         return shape.roots[0] if shape.roots else target.first or 0
@@ -159,7 +159,7 @@ def _with_rules(shape: Shape, induced: bool, rules: list[Edge], earlier: list[Ed
 
 
 def plan_confirming(shape: Shape, vertex: int) -> Backtracking:
-    """For finding, for each candidate of `vertex`, any one match that is not induced."""
+    """The search that finds, for each candidate of `vertex`, any one match that is not induced."""
     plan = _in_free_order(shape.with_roots((vertex,)), False, True, vertex)
     orbits = {v: bit_mask(orbit) for orbit in shape.symmetry.orbits() for v in orbit}
     return plan._replace(vertices=tuple(rules._replace(orbit=orbits[v]) for v, rules in enumerate(plan.vertices)))
@@ -177,7 +177,7 @@ def is_planned_from_candidates(plan: SearchPlan, disabled: frozenset[str]) -> bo
 
 
 def plan_on_frontier(target: Target, counts: Sequence[int], goal: Goal, statistics: Statistics) -> SearchPlan:
-    """The same search in a fixed order, for the frontier. `goal` says whether it lists, and is filtered."""
+    """The target's search in a fixed order. `goal` says whether it lists, and whether it is filtered."""
     goal = dataclasses.replace(
         goal, induced=target.induced, unique=target.unique, ascending=True, order=matching_order(target, counts)
     )

@@ -49,7 +49,7 @@ def decomposer_for(statistics: Statistics, disabled: frozenset[str]) -> Decompos
 
 
 def statistics_for(shapes: Sequence[Shape], statistics: Statistics) -> Statistics:
-    """Only as much as these shapes' plans should depend on, so that more graphs share them."""
+    """The statistics cut down to what these shapes' plans should depend on, so that more graphs share them."""
     evenly = statistics.is_small and all(shape.size <= _MAX_EVENLY_LABELLED for shape in shapes)
     return statistics.for_labels({label for shape in shapes for label in shape.labels}, evenly)
 
@@ -64,7 +64,7 @@ def plan_counts(
 def plan_homomorphisms(
     shapes: Sequence[Shape], disabled: frozenset[str], statistics: Statistics
 ) -> tuple[Formula, ...]:
-    """In total, or at the root if a shape has one."""
+    """A formula for each shape's homomorphisms: in total, or at its root if it has one."""
     decomposer, formulas = decomposer_for(statistics_for(shapes, statistics), disabled), []
     for shape in shapes:
         if (expression := decomposer.homomorphisms(Term(shape))) is None:

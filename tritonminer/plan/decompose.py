@@ -58,7 +58,7 @@ def _pass_of(part: Expression) -> object:
 
 
 class Decomposer:
-    """For the graphs with these statistics. It remembers its choices, so that patterns share their parts."""
+    """Derives formulas for graphs with these statistics. It keeps its choices, so patterns share parts."""
 
     def __init__(self, statistics: Statistics, disabled: frozenset[str]) -> None:
         self.statistics, self.disabled = statistics, disabled
@@ -95,7 +95,7 @@ class Decomposer:
         return has_order_below(ceiling, shape, self._goal(induced, is_scattered), self.statistics)
 
     def cost(self, expressions: Iterable[Expression]) -> float:
-        """With whatever they share counted once. One search serves all the places that are wanted of it."""
+        """The estimated cost, with what the expressions share, such as a search for several places, counted once."""
         parts = dict.fromkeys(part for expression in expressions for part in expression.closure)
         distinct = {_pass_of(part): part for part in parts}
         return sum(map(self._own_cost, distinct.values()))
@@ -162,7 +162,7 @@ class Decomposer:
         return [(self.maps(merged), times) for merged, times in proper_quotients(shape)]
 
     def homomorphisms(self, term: Term) -> Expression | None:
-        """`None` if a part of the term is too large to plan."""
+        """An expression for the term's homomorphisms; `None` if a part of it is too large to plan."""
         term = _with_constraints_as_weights(term).canonical
         if term not in self._homomorphisms:
             self._homomorphisms[term] = self._factorise(term)

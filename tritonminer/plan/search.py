@@ -139,7 +139,7 @@ class _StepBuilder:
         return steps
 
     def common_neighbours(self, apexes: int) -> Step:
-        """Of the first levels, within the bounds that all the later ones share."""
+        """The step to the first levels' common neighbours, within the bounds that all later levels share."""
         rest = range(apexes, self.shape.size)
         above, below = self._bounds(rest, range(apexes))
         oriented = "orientation" not in self.goal.disabled

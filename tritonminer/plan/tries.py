@@ -21,7 +21,7 @@ class Tally(NamedTuple):
 
 
 def tests_by_level(shape: Shape, induced: bool, unique: bool, injective: bool = True) -> list[Test]:
-    """For a shape that is numbered in matching order."""
+    """The test of each level, for a shape that is numbered in matching order."""
     rules, absent = ascending_rules(shape, range(shape.size)) if unique else [], shape.absent_edges(induced)
     tests = []
     for level, around in enumerate(shape.neighbours):

@@ -18,7 +18,7 @@ class Sum:
 
     @functools.cached_property
     def steps(self) -> tuple[Step, ...]:
-        """Its own and all that follow, but not those inside tables."""
+        """This sum's step and all that follow it, but not those inside tables."""
         return (self.step, *(step for part in (*self.factors, self.onward) if part for step in part.steps))
 
     @functools.cached_property

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 @contextlib.contextmanager
 def collector_paused() -> Iterator[None]:
-    """For work that makes many lasting objects. Each full collection that they set off walks all of torch's too."""
+    """Pauses the garbage collector, whose full passes would walk all the objects that the block makes."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -59,7 +59,7 @@ def why_torch_cannot_use(gpu: torch.device) -> str | None:
 
 
 def why_the_default_gpu_is_unusable() -> str | None:
-    """`None` if it is usable, or if there is no GPU at all."""
+    """Why torch cannot use the default GPU; `None` if it can, or if there is no GPU at all."""
     return why_torch_cannot_use(torch.device("cuda")) if torch.cuda.device_count() else None
 
 

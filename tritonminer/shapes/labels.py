@@ -75,7 +75,7 @@ class EdgeConstraint(NamedTuple):
 
     @property
     def exact(self) -> EdgeConstraint:
-        """With no arc allowed but its own."""
+        """The constraint with no arc allowed but its own."""
         return self._replace(forward=bool(self.forward), backward=bool(self.backward)) if self.is_directed else self
 
     @property
@@ -98,7 +98,7 @@ class EdgeConstraint(NamedTuple):
         return EdgeConstraint._make(theirs if ours is None else ours for ours, theirs in zip(self, other))
 
     def text(self, u: object, v: object) -> str:
-        """As in a pattern's name: `0>1`, `0>1,1>0` or `0-1:'double'`."""
+        """The edge as in a pattern's name: `0>1`, `0>1,1>0` or `0-1:'double'`."""
         if not self.is_directed:
             return _with_label(f"{u}-{v}", self.label)
         arcs = (self.forward, f"{u}>{v}", self.forward_label), (self.backward, f"{v}>{u}", self.backward_label)
@@ -113,7 +113,7 @@ def _with_label(edge: str, label: Label | None) -> str:
 
 
 def constraint_of(directed: bool, label: Label | None) -> EdgeConstraint:
-    """Of one arc, or of one edge."""
+    """The constraint of one arc, or of one undirected edge."""
     return EdgeConstraint(forward=True, forward_label=label) if directed else EdgeConstraint(label=label)
 
 

@@ -26,7 +26,7 @@ class Shape:
     constraints: tuple[EdgeConstraint, ...] = ()  # of each edge, from its lower end; empty if they all ask nothing
 
     def __repr__(self) -> str:
-        """It is the key that orders formulas, so it must show all that the shape asks."""
+        """Shows all that the shape asks, since this text is the key that orders formulas."""
         shown = (
             f"{name}={getattr(self, name)!r}"
             for name in self.__match_args__
@@ -74,7 +74,7 @@ class Shape:
 
     @property
     def links(self) -> dict[Edge, Label | None]:
-        """Its arcs if it is directed, and else its edges: sorted, and each with its label."""
+        """The shape's arcs if it is directed, and else its edges: sorted, and each with its label."""
         if not self.directed:
             return {edge: constraint.label for edge, constraint in self.constrained_edges}
         return {
@@ -106,7 +106,7 @@ class Shape:
         return dataclasses.replace(self, labels=(None,) * self.size if labels is None else tuple(labels))
 
     def with_edges(self, edges: Iterable[tuple[Edge, EdgeConstraint]]) -> Shape | None:
-        """These in place of its own, in any order and direction. `None` if two of them contradict each other."""
+        """The shape with these edges, in any order and direction, for its own. `None` if two contradict."""
         merged: dict[Edge, EdgeConstraint] = {}
         for (u, v), constraint in edges:
             edge, ascending = ((u, v), constraint) if u < v else ((v, u), constraint.flipped)
@@ -206,5 +206,5 @@ def _symmetry(shape: Shape) -> ColouredGraph:
 
 @functools.lru_cache(maxsize=1 << 16)
 def canonical(shape: Shape) -> Shape:
-    """The same `Shape` for all isomorphic ones. Roots come first."""
+    """The one `Shape` that stands for all those isomorphic to this. Its roots come first."""
     return shape.restricted(shape.symmetry.canonical_order, shape.roots)

@@ -27,7 +27,7 @@ class Kind(enum.Enum):
 
 
 def make_of(name: str) -> str:
-    """The same for names of one make, such as `n1` and `n25`, or `u` and `v`."""
+    """A key that is equal for names of one make, such as `n1` and `n25`, or `u` and `v`."""
     if re.fullmatch(r"[^\W\d]", name):
         return "A" if name.isupper() else "a"
     return re.sub(r"\d+", "0", name)
@@ -123,7 +123,7 @@ class Sample:
         return self.names[place] if self.names and place < len(self.names) else None
 
     def shown(self, *places: int) -> str:
-        """As in "columns 0 and 2"."""
+        """The columns as a message names them, such as "columns 0 and 2"."""
         names = (shown(name) if (name := self.name(place)) else str(place) for place in places)
         return f"column{'s' * (len(places) > 1)} {' and '.join(names)}"
 

@@ -100,7 +100,7 @@ def first_two_eligible(names: Sequence[str]) -> Pair:
 
 
 def column_place(source: Source, column: int | str, names: Sequence[str] | None, width: int) -> int:
-    """Of one that the caller named or numbered."""
+    """The place of a column that the caller named or numbered."""
     if isinstance(column, int):
         if not -width <= column < width:
             raise source.error(f"there is no column {column}: columns are numbered from 0 to {width - 1}")

@@ -51,7 +51,7 @@ def _declared_label_columns(sample: Sample, ends: Pair) -> list[int]:
 
 
 def with_declared_meaning(raw: RawGraph, sample: Sample, ends: Pair, head: bytes = b"") -> RawGraph:
-    """`head` is the start of the file's text."""
+    """The graph with the meaning that its table declares. `head` is the start of the file's text."""
     raw = raw.declaring(direction=_DIRECTED_COMMENT.search(head))
     if (place := _direction_column(sample, ends)) is not None:
         raw = raw.declaring(direction=any(_WAYS.get(text) for text in _texts(sample, place)))

@@ -72,7 +72,7 @@ def _numbers_its_columns(layout: Layout, row: Row) -> bool:
 
 
 def _numbers_all_but_the_index(layout: Layout, row: Row) -> bool:
-    """As pandas prints a frame, with the header indented past the index."""
+    """Whether the header is indented past the index, as pandas prints a frame."""
     if row is not layout.rows[0] or len(row.fields) < 2 or layout.source.data[row.start : row.start + 1] != b" ":
         return False
     counted = all(
@@ -97,7 +97,7 @@ def _is_unlike_the_rest(layout: Layout, row: Row) -> bool:
 
 
 def _below(layout: Layout, row: Row) -> Sequence[Row]:
-    """Without the repeats of a header that joined files have."""
+    """The rows below a header, without the repeats of it that joined files have."""
     return [other for other in layout.rows if other.line > row.line and other.fields != row.fields]
 
 

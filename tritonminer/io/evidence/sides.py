@@ -55,7 +55,7 @@ def names_nodes(name: str) -> bool:
 
 
 def _are_unlike_keys(names: Sequence[str]) -> bool:
-    """As `shelf_id` and `box_id` are, and `user_id` and `friend_id` are not."""
+    """Whether the names are keys of two kinds: `shelf_id` and `box_id`, but not `user_id` and `friend_id`."""
     stems = [plain(name).removesuffix("id") for name in names]
     if not all(plain(name).endswith("id") and stem for name, stem in zip(names, stems)):
         return False
@@ -78,7 +78,7 @@ def two_sided(format: str, ends: Sequence[Array], ids: Sequence[Any], names: Seq
 def graph_of_columns(
     source: Source, format: str, ends: list[Any], names: Sequence[str | None], hints: Hints, complain: Complaint
 ) -> RawGraph:
-    """From the two endpoint columns, as pyarrow arrays, and their names."""
+    """The graph of two endpoint columns, given as pyarrow arrays with their names."""
     if hints.bipartite:
         numbered = [number_ids([column], complain) for column in ends]
         return two_sided(format, [numbers for (numbers,), _ in numbered], [ids for _, ids in numbered], names)

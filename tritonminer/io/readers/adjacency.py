@@ -37,12 +37,12 @@ def _rows(source: Source, delimiter: str, comments: tuple[bytes, ...] = COMMENTS
 
 
 def is_stamped(source: Source) -> bool:
-    """As networkx starts its adjacency lists."""
+    """Whether the file starts as networkx starts its adjacency lists."""
     return bool(_NETWORKX_STAMP.match(source.data))
 
 
 def _has_colons(layout: Layout) -> bool:
-    """As in `7: 1 2 3`."""
+    """Whether the lists are written as in `7: 1 2 3`."""
     texts = (layout.source.data[row.start : row.stop].decode().strip() for row in layout.rows)
     return bool(layout.rows) and all(map(_HEAD_WITH_COLON.match, texts))
 
@@ -102,7 +102,7 @@ def adjlist_fit(layout: Layout, has_header: bool) -> Fit:
 
 
 def refuse_broken_networkx_lists(source: Source) -> None:
-    """For a file that no kind of list fits, although networkx's stamp says that it is one."""
+    """Raises for a file that no kind of list fits, though networkx's stamp says that it is one."""
     if is_stamped(source):
         raise source.error(
             "networkx wrote these adjacency lists, but not every neighbour has a list of its own: the file is "

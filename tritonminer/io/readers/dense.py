@@ -71,7 +71,7 @@ def _frame(layout: Layout, hints: Hints, lines: int) -> _Frame:
 
 
 def _count_rows(layout: Layout, most: int) -> int:
-    """It stops counting past `most`."""
+    """The number of rows, counted no further than just past `most`."""
     if layout.is_whole:
         return len(layout.rows)
     lines = content_lines(layout.source.data, layout.comments, layout.rows[0].start)
@@ -147,7 +147,7 @@ def read_matrix(source: Source, hints: Hints) -> RawGraph:
 
 
 class Entries(NamedTuple):
-    """Those of a matrix that are not zero. Rows and columns count from 0."""
+    """The entries of a matrix that are not zero. Rows and columns count from 0."""
 
     rows: Array
     columns: Array

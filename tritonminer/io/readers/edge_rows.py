@@ -21,7 +21,7 @@ _ID_SPREAD = 20  # a value this many times the first ids is rather a weight or a
 
 
 def _two_rows(source: Source, hints: Hints, most_bytes: int | None = None) -> list[list[str]] | None:
-    """Without the header and the index that pandas gives them."""
+    """The two rows of ends, without the header and the index that pandas gives them."""
     lines = [text for _, text, _ in itertools.islice(content_lines(source.data, COMMENTS), 4)]
     if len(lines) not in (2, 3):
         return None

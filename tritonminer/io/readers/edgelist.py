@@ -121,7 +121,7 @@ class _BelowHeld(NamedTuple):
 
 
 def _ends_in_dicts(layout: Layout, first: int) -> bool:
-    """As networkx writes its rows."""
+    """Whether the rows end in dicts of attributes, as networkx writes them."""
     return layout.delimiter == SPACES and any(row.fields[-1].endswith("}") for row in layout.rows[first:])
 
 

@@ -38,7 +38,7 @@ def graph_of_table(
     column_at: Callable[[int], Any],
     hints: Hints,
 ) -> RawGraph:
-    """`cells` are the first columns of the `sampled_rows`, and `column_at` gives a whole column as a pyarrow array."""
+    """A table's graph. `cells` are from its `sampled_rows`, and `column_at` gives a whole pyarrow column."""
     if width < 2:
         raise source.error("has fewer than the two columns that an edge needs")
     rows = [["" if cell is None else str(cell) for cell in row] for row in cells]

@@ -59,7 +59,7 @@ def _distinct_values(graph: Any, attribute: str) -> list[Any] | None:
 
 
 def _xml(source: Source, kind: str) -> bytes:
-    """Without its declaration, which may name the encoding that the text no longer has."""
+    """The XML without its declaration, which may name the encoding that the text no longer has."""
     if b"<!ENTITY" in source.data:
         raise source.error(f"the {kind} file defines XML entities, which can expand without bound; remove them")
     return re.sub(rb"\A\s*<\?xml[^>]*>", b"", source.data)

@@ -18,7 +18,7 @@ EDGE_LABELS = ("edge_reltype", "edge-feat")
 
 
 def ogb_files(members: Members) -> Members | None:
-    """By their names without `.csv` or `.csv.gz`."""
+    """The data set's files, by their names without `.csv` or `.csv.gz`."""
     tables = {name.removesuffix(".gz").removesuffix(".csv"): read for name, read in members.items()}
     folders = [name.removesuffix(NODE_COUNTS) for name in tables if name.endswith(NODE_COUNTS)]
     if len(folders) != 1 or any(folders[0] + name not in tables for name in (EDGES, EDGE_COUNTS)):
@@ -49,7 +49,7 @@ def _edge_labels(files: Members) -> Array | None:
 
 
 def _labels(source: Source) -> Array | None:
-    """Only a task with one class for every node has labels."""
+    """The nodes' labels, which only a task with one class for every node has."""
     if b"," in source.data:
         return None
     try:

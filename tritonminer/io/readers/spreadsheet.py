@@ -27,7 +27,7 @@ def _text(value: Any) -> str:
 
 
 def _rows(sheet: Any) -> list[list[str]]:
-    """Without the empty columns on either side."""
+    """The sheet's rows, without the empty columns on either side."""
     sheet.reset_dimensions()  # the declared ones may be wrong
     rows = [list(map(_text, row)) for row in sheet.iter_rows(values_only=True)]
     filled = {column for row in rows for column, cell in enumerate(row) if cell}

@@ -47,7 +47,7 @@ class _Unrefreshed:
 
 @functools.cache
 def _sources_digest() -> str:
-    """Of every file that can be compiled into a kernel. The launchers, which import torch, cannot."""
+    """A hash of every file that can be compiled into a kernel. The launchers, which import torch, cannot."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     return hashlib.sha256(b"".join(text for text in sources if b"\nfrom torch import" not in text)).hexdigest()
 
@@ -64,7 +64,7 @@ def _adapt_cache(dispatcher: Any) -> bool:
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """For a function that Python calls. It is cached on disk, unless a stale copy could not be told from a good one."""
+    """Compiles a function that Python calls. It is cached on disk, if a stale copy can be told from a good one."""
     with contextlib.suppress(RuntimeError):  # neither the install folder nor the user's cache folder is writable
         if _adapt_cache(dispatcher := numba.njit(cache=True, **_OPTIONS)(function)):
             return dispatcher

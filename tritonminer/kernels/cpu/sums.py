@@ -24,7 +24,7 @@ def flag_vertices(job: Record, vertices: Pointer, count: int) -> None:
 
 @helper
 def _flush_block(job: Record, block: int, at: int, listing: bool) -> int:
-    """Returns the place in the output after its entries."""
+    """Empties one block of the sums, and returns the place in the output after its entries."""
     sums, touched, groups = as_int64(job.sums), as_int64(job.touched), as_int64(job.touched_words)
     out_ids, out_weights, modulus = as_int32(job.out_ids), as_int64(job.out_weights), job.modulus
     for group in range(block * _GROUPS_PER_BLOCK, min((block + 1) * _GROUPS_PER_BLOCK, job.touched_groups)):

@@ -47,7 +47,7 @@ def count_wedge_pairs(
     queue: int, grain: int, tasks: int, roots: int, nodes: int, offsets: int, neighbours: int,
     counters: int, total: int, arcs: int, shared: bool,
 ) -> None:  # fmt: skip
-    """`total` is two words, for the high and low halves of the roots' counts."""
+    """Counts each root's 4-cycles into `total`: two words, for the counts' high and low halves."""
     rowptr, col, walks, epoch = as_int64(offsets), as_int32(neighbours), as_int32(counters), 0
     while True:
         first, stop = next_piece(queue, grain, tasks)

@@ -128,7 +128,7 @@ def _shortest_first(addresses: tl.tuple, lengths: tl.tuple, codes: tl.tuple) -> 
 
 @triton.jit
 def _in_other_lists(others: tl.tuple, codes: tl.tuple, chains: tl.tuple) -> tl.tuple:
-    """For one or two chains of (owner, candidate, hit): the hits that remain."""
+    """The hits of one or two chains of (owner, candidate, hit) that remain after the other lists."""
     hit, other_hit = chains[0][2], chains[len(chains) - 1][2]
     for j in tl.static_range(len(others)):
         if has_bit(codes[j + 1], INTERSECTED) | has_bit(codes[j + 1], SUBTRACTED):

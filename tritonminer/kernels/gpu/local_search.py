@@ -37,7 +37,7 @@ _UNUSED_SIZES = dict.fromkeys(["per_triangle", "columns", "symmetric", "modulus"
 
 
 def _visit_edges(graph: OrderedGraph, members: Lists, built: Bitmaps | None, action: int, **named: Any) -> None:
-    """`named` are the arguments that only this action reads."""
+    """Launches `local_edges`. `named` are the arguments that only this action reads."""
     owners, entry_starts = _entries(graph, members)
     if built is not None:
         named |= {"strides": built.strides, "bases": built.bases, "bits": built.bits}
@@ -117,7 +117,7 @@ Recorder = Callable[[Tensor, Tensor, Tensor], object]
 def _searches(
     graph: OrderedGraph, members: Lists, size: int, largest: int, pivoting: bool, budget: int, meter: Meter
 ) -> Iterator[tuple[_CliqueSearch, float]]:
-    """One for each batch of consecutive roots, with its share."""
+    """A search for each batch of consecutive roots, with its share of the work."""
     width = -(-largest // 32)
     levels = 2 * size if pivoting else size - 2
     most_states = min(_MAX_STATES, budget // (2 * levels * (_STATE_BYTES + 4 * width)))

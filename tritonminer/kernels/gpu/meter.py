@@ -13,7 +13,7 @@ class Meter:
         self._done = 0.0
 
     def advance(self, share: float) -> None:
-        """`share` is the part of the whole call that has just been finished."""
+        """Reports that `share`, a part of the whole call, has just been finished."""
         self._done = min(1.0, self._done + share)
         if self._on_progress:
             self._on_progress(self._done)

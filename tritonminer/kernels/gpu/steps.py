@@ -93,7 +93,7 @@ def _row_arguments(rows: Rows, launched: int, read_levels: int, first_level: int
     depth, last, trail = len(rows.vertices), _aligned(rows.vertices[-1]), None
     if _is_deep(rows):
         read_levels, first_level = (1 << depth) - 1, 0
-        trail = last.new_empty((launched, 2, depth), dtype=torch.int32)
+        trail = torch.empty((launched, 2, depth), dtype=torch.int32, device=last.device)
     size = depth if specialised else _PADDED_LEVELS[bisect.bisect_left(_PADDED_LEVELS, depth)]
     vertices, parents = [last] * size, [last] * size
     for level in range(first_level, depth - 1):

@@ -23,7 +23,7 @@ _WORDS_PER_WALK_HASHED = 4  # two buckets of two words
 
 
 def _is_wide(graph: OrderedGraph) -> bool:
-    """If not, an edge's 4-cycles fit int32, since each has its own opposite arc; and their total fits int64."""
+    """Whether an edge's 4-cycles, each of which has its own opposite arc, may pass int32."""
     return is_wide(graph) or len(graph.col) >= 2**31 - LANES
 
 

@@ -49,7 +49,7 @@ def expansion_of(shape: Shape, places: tuple[Place, ...], induced: bool, by_arcs
 
 
 def _with_edges(shape: Shape, added: Sequence[Edge], constraint: EdgeConstraint = ANY_EDGE) -> Shape:
-    """Canonical, and with no anti-edges."""
+    """The canonical shape with these edges added, and no anti-edges."""
     pause_for_watch()
     if not shape.constraints:
         return canonical(Shape(tuple(sorted((*shape.edges, *added))), shape.labels, roots=shape.roots))

@@ -22,7 +22,7 @@ from ...shapes.shape import Shape
 
 
 def structural_key(*parts: object) -> bytes:
-    """The same in every process, unlike `hash`, so that all ranks order their terms alike."""
+    """A hash that is the same in every process, so that all ranks order their terms alike."""
 
     def plain(part: object) -> object:
         if isinstance(part, Expression):
@@ -171,7 +171,7 @@ class CliquesOnEdge(Expression):
 
 @plan_data
 class LargeCliques(Expression):
-    """At each node, or on each edge. They are counted by pivoting, so there may be more than could be visited."""
+    """The cliques at each node or edge. They are counted by pivoting, so may be too many to visit."""
 
     vertices: int
     ends: int
@@ -182,7 +182,7 @@ class LargeCliques(Expression):
 
 @plan_data
 class FourCycles(Expression):
-    """In the graph, or on each edge."""
+    """The 4-cycles in the graph, or on each edge."""
 
     ends: int
     size = 4
@@ -236,7 +236,7 @@ class Join(Expression):
 
     @functools.cached_property
     def step_weights(self) -> tuple[Expression, ...]:
-        """As the programs name them: a split merges vertices, and multiplies their weights."""
+        """The weights as the programs name them: a split merges vertices, and multiplies their weights."""
         named = (weight for program in self.programs for weight in program.weights)
         return tuple(dict.fromkeys(weight for weight in named if isinstance(weight, Expression)))
 

@@ -57,7 +57,7 @@ class Term:
         return Term(self.shape, tuple(pair for pair in self.weights if not set(pair[0]) <= set(vertices)), self.top)
 
     def _merged(self, together: Sequence[int], top: int | None) -> list[Term]:
-        """With these vertices as vertex 0; nothing if they cannot be one."""
+        """The term with these vertices merged into vertex 0; nothing if they cannot be one."""
         others = [v for v in range(self.shape.size) if v not in together]
         block = dict.fromkeys(together, 0) | {v: index + 1 for index, v in enumerate(others)}
         if (merged := quotient(self.shape, block)) is None:

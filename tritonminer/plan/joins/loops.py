@@ -60,7 +60,7 @@ class _Bound:
 
     @property
     def least_loop_cost(self) -> float:
-        """Of any loop inside these."""
+        """The least that any loop inside these can cost."""
         return fitted.ROW * self.total_rows
 
     def then(self, vertex: int, per_row: Estimate) -> _Bound:
@@ -160,7 +160,7 @@ class LoopPlanner:
         return holder.tables.get((piece, key))
 
     def _walk_table(self, piece: Piece, entry: int, key: int, holder: _Bound, limit: float) -> _PlannedTable | None:
-        """For a piece that reaches the key by the one edge from `entry`."""
+        """The table of a piece that reaches the key by the one edge from `entry`."""
         if (walks := self._plan_piece(piece, holder, limit, entry)) is None:
             return None
         self._effort.steps += 1
@@ -180,7 +180,7 @@ class LoopPlanner:
         return _PlannedTable(cost, CandidateList(Source(len(holder.path) - 1, stored=Table(walks.sum, step)), is_key))
 
     def _nested_table(self, piece: Piece, entry: int, key: int, holder: _Bound, limit: float) -> _PlannedTable | None:
-        """For an edge whose ends both touch the key: a table for each candidate of one end, summed."""
+        """The table of an edge whose ends both touch the key: one for each candidate of an end, summed."""
         if self._term.weight(entry, key) or not (outer := self._loop(entry, [], [], holder, limit, is_written=True)):
             return None
         if not (inner := self._table(piece - {entry}, key, holder.then(entry, outer.per_row), limit)):

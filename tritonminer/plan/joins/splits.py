@@ -25,7 +25,7 @@ class JoinPlan(NamedTuple):
 
 
 def plan_join(term: Term, statistics: Statistics) -> JoinPlan | None:
-    """`None` if the cost is beyond estimating."""
+    """The cheapest programs for the term; `None` if the cost is beyond estimating."""
     planner = _PartPlanner(statistics)
     best, limit = None, math.inf
     for parts in _ways_to_split(term):

@@ -22,7 +22,7 @@ _NO_LIMIT = 1 << 62
 
 
 class _Searches:
-    """One for each array of roots. The arrays that their records point into live as long as this does."""
+    """A search for each array of roots. The arrays that their records point into live as long as this."""
 
     def __init__(
         self, graph: OrderedGraph, job: SearchJob | ConfirmingJob, roots: list[Tensor], fields: Mapping[str, int]
@@ -88,7 +88,7 @@ class _Searches:
             vertices[vertex]["ids"], vertices[vertex]["length"] = self._kept(np.array([node], np.int32)), 1
 
     def advance(self) -> int:
-        """Returns the work done."""
+        """Runs each search for one slice, and returns the work done."""
         self.states["work"], self.states["work_limit"] = 0, _SLICE_WORK
         if len(self.states) == 1:
             pool.run_here(backtrack, (self.states,))

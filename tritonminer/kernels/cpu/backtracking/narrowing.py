@@ -18,7 +18,7 @@ def may_match(search: Record, vertex: int, node: int) -> bool:
 
 @inlined
 def _copy_candidates(search: Record, vertex: int, ids: int, length: int, out: int) -> int:
-    """Those that may match the vertex and are free. `out` may be `ids`."""
+    """Copies the ids that may match the vertex and are free, and returns how many. `out` may be `ids`."""
     state, count = as_vertex(search.vertices, vertex), 0
     for at in range(length):
         node = as_int32(ids)[at]

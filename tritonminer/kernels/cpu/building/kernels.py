@@ -20,7 +20,7 @@ def _chunk_range(chunk: int, chunks: int, size: int) -> tuple[int, int]:
 
 @kernel
 def order_ends(queue: int, grain: int, size: int, sources: int, targets: int, lower: int, higher: int) -> None:
-    """`higher` is complemented, and so negative, where the pair descends."""
+    """Writes each pair's lower and higher end. The higher is complemented where the pair descends."""
     while True:
         first, stop = next_piece(queue, grain, size)
         if first >= stop:

@@ -120,7 +120,7 @@ class _Builder(Launcher):
 
 
 def build(sources: Tensor, targets: Tensor, nodes: int) -> Built:
-    """From int32 ids that are in range. Stamps are int32 too, so there must be under 2^29 pairs and nodes."""
+    """The ordered lists of int32 pairs that are in range. There must be under 2^29 pairs and nodes."""
     builder = _Builder(nodes, len(sources))
     lists = builder.by_lower_end(sources, targets)
     lengths, degrees, both_ways = builder.drop_repeats(lists)

@@ -35,7 +35,7 @@ NEIGHBOURS, COMMON, TABLE = range(3)  # the kinds of list
 
 @dataclasses.dataclass
 class Instruction:
-    """It still names its label, weights and output; a launch turns those into numbers and addresses."""
+    """One step of a program. A launch turns its label, weights and output into addresses."""
 
     opcode: int
     level: int  # the last one that is bound

@@ -21,7 +21,7 @@ _BYTES_PER_VERTEX = 12  # a key and a sum in a table, or an id and a value in a 
 def run_joins(
     launcher: Launcher, graph: OrderedGraph, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int
 ) -> bool:
-    """False if the threads' arrays do not fit the budget."""
+    """Runs the jobs in one launch. False, with nothing done, if the threads' arrays do not fit the budget."""
     assembly = assemble(tuple(job.program for job in jobs), weights.common is not None)
     budget -= launcher.threads * graph.num_nodes * _BYTES_PER_VERTEX * (len(assembly.spreadable) + assembly.levels)
     if budget < 0:
@@ -55,7 +55,7 @@ class _Binding:
         self._allowed = {label: graph.allowed.with_label(label) for label in labels if label is not None}
 
     def arguments(self, scratch: Scratch, grain: int) -> Sequence[Any]:
-        """For one thread."""
+        """The kernel's arguments for one thread."""
         operands = records(op.OPERAND, *(operand._asdict() for operand in self._assembly.operands))
         return self._context(grain), self._code(), operands, self._lists(scratch), self._frames(scratch)
 

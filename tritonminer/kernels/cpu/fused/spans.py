@@ -156,7 +156,7 @@ def evaluate(context: Record, step: Record) -> None:
 
 @helper
 def rescale(span: Record, scale: int, modulus: int) -> None:
-    """For a collected span."""
+    """Multiplies the weights of a collected span by `scale`, modulo the prime."""
     values = as_int64(span.values)
     for at in range(span.end):
         values[at] = values[at] * scale % modulus
@@ -215,7 +215,7 @@ def scatter(span: Record, scale: int, out: int, shared: bool) -> None:
 
 @helper
 def scatter_residues(span: Record, out: int, modulus: int) -> None:
-    """For a collected span, and an output that is this thread's alone."""
+    """Adds a collected span, modulo the prime, to an output that is this thread's alone."""
     ids, values, sums = as_int32(span.ids), as_int64(span.values), as_int64(out)
     for at in range(span.end):
         sums[ids[at]] = (sums[ids[at]] + values[at]) % modulus

@@ -28,7 +28,7 @@ def _leading_digits(address: int) -> tuple[int, int]:
 
 @inlined
 def _whole_number(address: int) -> tuple[int, int]:
-    """Its digits, and its value: negative if it is none, or does not fit."""
+    """The number of digits at the address, and their value: negative if there is none, or it does not fit."""
     digits, value = count, _ = _leading_digits(address)
     while count == 8 and digits <= _MOST_DIGITS:
         count, more = _leading_digits(address + digits)

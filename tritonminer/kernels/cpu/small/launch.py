@@ -36,7 +36,7 @@ _NO_LIMIT = 1 << 62
 
 
 class Extensions(NamedTuple):
-    """For `SmallGraph.count_extensions`. All are int64."""
+    """The arrays that `SmallGraph.count_extensions` reads and fills. All are int64."""
 
     kinds: Array  # `[entries, 2]`: of the arc that leaves the list's node and of the one that enters it, or -1
     graph_of_node: Array
@@ -69,7 +69,7 @@ def _laid_out(trie: Trie) -> _Code:
         return fields | {"stop_slot": len(slots), "stop_check": len(checks)}
 
     def add_children(parent: Branch) -> int:
-        """Returns the number of the first."""
+        """Lays out the branches below `parent`, and returns the number of the first."""
         sibling = layout.NONE
         for test, branch in parent.children.items():
             branches.append(fields_of(test, branch) | {"sibling": sibling, "child": add_children(branch)})
@@ -91,7 +91,7 @@ def _address(array: Array | None) -> int:
 
 class SmallGraph:
     def __init__(self, given: Pairs, watch: Callable[[], None]) -> None:
-        """It must not be searched unless `is_in_range`. A long walk calls `watch` now and then, which may raise."""
+        """Links the pairs, which is no good unless `is_in_range`. A long walk calls `watch`, which may raise."""
         pairs, nodes, count = given.pairs.contiguous(), given.nodes, given.pairs.shape[1]
         (node_codes, self._label_codes), (codes, self._edge_codes) = given.labels.codes(), given.edge_labels.codes()
         self._nodes, self._pairs, self._watch = nodes, count, watch
@@ -155,7 +155,7 @@ class SmallGraph:
         return most if self._pairs >= _FEWEST_PAIRS_FOR_THREADS else 0
 
     def table(self, trie: Trie, arity: int) -> Tensor | None:
-        """A row for each node, or for each pair."""
+        """The counts for each node, or for each pair; `None` if the walk gives up."""
         out = np.zeros((self._nodes if arity == 1 else 2 * self._pairs + 1, trie.columns), np.int64)
         mode = layout.BY_NODE if arity == 1 else layout.BY_ARC
         if self._walk(trie, _remembered_code(trie), out, self._threads(torch.get_num_threads()), mode=mode) is None:

@@ -51,7 +51,7 @@ def _keep_neighbours(graph: Record, node: int) -> None:
 
 @kernel
 def link_pairs(graphs: Array) -> bool:
-    """False if an id is out of range. The arrays that it writes must be clear."""
+    """Fills the graph's lists, which must be clear. False if an id is out of range."""
     graph = graphs[0]
     for pair in range(graph.pairs):
         source, target = as_int64(graph.sources)[pair], as_int64(graph.targets)[pair]

@@ -152,7 +152,7 @@ def _walk_from(graph: Record, walk: Record, child: int) -> None:
 
 @kernel
 def walk_trie(queue: int, graphs: Array, walks: Array) -> None:
-    """It has given up if it leaves `work_left` negative."""
+    """Walks the trie from each root. It has given up if it leaves `work_left` negative."""
     graph, walk = graphs[0], walks[0]
     while True:
         first, stop = next_piece(queue, walk.grain, walk.root_count)
