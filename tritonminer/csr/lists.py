@@ -6,10 +6,8 @@ A pair is packed into one int64 key, `first << 32 | second`, so that one sort or
 from __future__ import annotations
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -17,7 +15,6 @@ Edges = tuple[Tensor, Tensor]  # int32 `low < high`: each edge once, sorted
 
 _CHUNK = 1 << 18  # elements converted at a time, so that temporaries stay small beside the graph
 _GPU_CHUNK = 1 << 23  # there a launch takes as long as a million elements
-_KEYS_FOR_TWO_THREADS = 1 << 20
 MAX_CUDA_SORT_KEYS = 2**31 - 1  # torch refuses more
 
 
@@ -40,12 +37,6 @@ def chunks_of(values: Tensor) -> Iterator[slice]:
     return chunks(len(values), _GPU_CHUNK if values.device.type == "cuda" else _CHUNK)
 
 
-def _empty(size: int, dtype: torch.dtype, device: torch.device) -> Tensor:
-    if device.type == "cpu" and size > _CHUNK:  # numpy asks for huge pages, which spares most page faults
-        return torch.from_numpy(np.empty(size * dtype.itemsize, np.uint8)).view(dtype)
-    return torch.empty(size, dtype=dtype, device=device)
-
-
 def pack(first: Tensor, second: Tensor, out: Tensor | None = None) -> Tensor:
     return torch.add(second.long(), first, alpha=1 << 32, out=out)
 
@@ -55,26 +46,20 @@ def _sorted(keys: Tensor) -> Tensor:
         return _sorted(keys.cpu()).to(keys.device)
     if keys.device.type != "cpu":
         return torch.sort(keys).values
-    array = keys.numpy()  # numpy sorts in place and vectorised: no index tensor, and several times faster than torch
-    if len(array) < _KEYS_FOR_TWO_THREADS or torch.get_num_threads() < 2:
-        array.sort()
-        return keys
-    array.partition(middle := len(array) // 2)
-    with ThreadPoolExecutor(2) as threads:
-        list(threads.map(lambda half: half.sort(), (array[:middle], array[middle:])))
+    keys.numpy().sort()  # in place and vectorised: no index tensor, and several times faster than torch
     return keys
 
 
 def simple_edges(sources: Tensor, targets: Tensor) -> tuple[Edges, int]:
     """The simple undirected graph on these pairs, and how many of its edges they list in both directions."""
-    keys = _empty(len(sources), torch.int64, sources.device)
+    keys = torch.empty(len(sources), dtype=torch.int64, device=sources.device)
     for chunk in chunks_of(keys):
         first, second = sources[chunk], targets[chunk]
         # The lowest bit is the direction, so the two directions of an edge sort side by side.
         packed = keys[chunk].copy_(first > second).add_(torch.maximum(first, second), alpha=2)
         packed.add_(torch.minimum(first, second), alpha=1 << 32)
     keys = _sorted(keys)
-    low, high = (_empty(len(keys), torch.int32, keys.device) for _ in range(2))
+    low, high = (torch.empty(len(keys), dtype=torch.int32, device=keys.device) for _ in range(2))
     filled = both_ways = 0
     for chunk in chunks_of(keys):
         part = keys[chunk]
@@ -85,13 +70,10 @@ def simple_edges(sources: Tensor, targets: Tensor) -> tuple[Edges, int]:
         lower, higher = halves[:, 1].contiguous(), (halves[:, 0] >> 1).bitwise_and_(2**31 - 1)
         is_new_edge = changed_bits.bitwise_right_shift_(1).bool()
         keep = is_new_edge.logical_and_(lower != higher)
-        place = slice(filled, filled + int(torch.count_nonzero(keep)))
-        if place.stop - filled == len(part):
-            low[place], high[place] = lower, higher
-        else:
-            kept = keep.nonzero().squeeze(1)
-            torch.index_select(lower, 0, kept, out=low[place])
-            torch.index_select(higher, 0, kept, out=high[place])
+        kept = keep.nonzero().squeeze(1)
+        place = slice(filled, filled + len(kept))
+        torch.index_select(lower, 0, kept, out=low[place])
+        torch.index_select(higher, 0, kept, out=high[place])
         filled = place.stop
     edges = low[:filled], high[:filled]
     mostly_unused = 8 * filled < 7 * len(keys)
@@ -99,12 +81,12 @@ def simple_edges(sources: Tensor, targets: Tensor) -> tuple[Edges, int]:
 
 
 def renumbered(edges: Edges, new_number: Tensor) -> Edges:
-    keys = _empty(len(edges[0]), torch.int64, new_number.device)
+    keys = torch.empty(len(edges[0]), dtype=torch.int64, device=new_number.device)
     for chunk in chunks_of(keys):
         first, second = (new_number.index_select(0, end[chunk]) for end in edges)
         pack(torch.minimum(first, second), torch.maximum(first, second), out=keys[chunk])
     keys = _sorted(keys)
-    low, high = (_empty(len(keys), torch.int32, keys.device) for _ in range(2))
+    low, high = (torch.empty(len(keys), dtype=torch.int32, device=keys.device) for _ in range(2))
     for chunk in chunks_of(keys):
         low[chunk], high[chunk] = keys[chunk] >> 32, keys[chunk]
     return low, high
@@ -124,11 +106,11 @@ def adjacency(edges: Edges, degrees: Tensor) -> Adjacency:
     """Each list is its lower neighbours and then its higher ones."""
     low, high = edges
     rowptr, higher_ptr = offsets_of(degrees), offsets_of(occurrences(low, len(degrees)))
-    keys = _empty(len(low), torch.int64, low.device)
+    keys = torch.empty(len(low), dtype=torch.int64, device=low.device)
     for chunk in chunks_of(keys):
         pack(high[chunk], low[chunk], out=keys[chunk])
     keys, lower_ends = _sorted(keys), (rowptr - higher_ptr)[1:]
-    col = _empty(2 * len(low), torch.int32, low.device)
+    col = torch.empty(2 * len(low), dtype=torch.int32, device=low.device)
     for chunk in chunks_of(keys):
         numbers = torch.arange(chunk.start, chunk.stop, device=low.device)
         col.scatter_(0, numbers + higher_ptr.index_select(0, keys[chunk] >> 32), keys[chunk].int())
@@ -148,7 +130,7 @@ def row_of_entries(rowptr: Tensor, entries: slice, total: int) -> Tensor:
 
 def from_lists(rowptr: Tensor, col: Tensor) -> Adjacency:
     """The adjacency whose neighbour lists, which must be sorted and symmetric, are these."""
-    low, high = (_empty(len(col) // 2, torch.int32, col.device) for _ in range(2))
+    low, high = (torch.empty(len(col) // 2, dtype=torch.int32, device=col.device) for _ in range(2))
     filled = 0
     for chunk in chunks_of(col):
         sources = row_of_entries(rowptr, chunk, len(col))

@@ -17,6 +17,8 @@ from .meter import Meter
 _MAX_ROWS = 1 << 26
 _MAX_TABLE_WORDS = 1 << 28
 _ROW_BYTES = 32
+# A root with fewer rows than these has counters of 4 bits, or of 8. Any other has 32.
+_NIBBLE_ROWS, _BYTE_ROWS = 1 << 4, 1 << 8
 # Clearing a word of a table by vertex is far cheaper than probing a hash table, so it may be this much larger.
 _WORDS_PER_WALK_BY_VERTEX = 24
 _WORDS_PER_WALK_HASHED = 4  # two buckets of two words
@@ -33,19 +35,13 @@ def count_wedge_pairs(graph: OrderedGraph, roots: Tensor, budget: int, arcs: Ten
     rows = torch.threshold(rows, 1, 0)  # a single row makes no pair
     row_starts = offsets_of(rows)
     total = 0
-    halves = None if arcs is None or _is_wide(graph) else torch.zeros_like(graph.col)
-    tallies = arcs if halves is None else halves.view(torch.int64)
     for tasks, first, stop in runs_within(row_starts, min(_MAX_ROWS, budget // (2 * _ROW_BYTES))):
         if stop == first:
             continue
         own_starts = row_starts[tasks.start : tasks.stop + 1] - first
-        for pairs, finished in _count_batch(
-            graph, roots[tasks], rows[tasks], own_starts, stop - first, budget, tallies
-        ):
+        for pairs, finished in _count_batch(graph, roots[tasks], rows[tasks], own_starts, stop - first, budget, arcs):
             total += pairs
             meter.advance(finished / len(roots))
-    if arcs is not None and halves is not None:
-        arcs += halves
     return total
 
 
@@ -57,7 +53,7 @@ def _count_batch(
     first_steps, walks = (owners, row_starts, roots, graph.rowptr, graph.col), torch.empty_like(owners)
     launch(wedges.count_walks, graph, size, size, *first_steps, walks)
     walks_of_root = take(offsets_of(walks), row_starts).diff()
-    packing = torch.add(rows < wedges.NIBBLE_ROWS.value, (rows < wedges.BYTE_ROWS.value).int(), alpha=2)
+    packing = torch.add(rows < _NIBBLE_ROWS, (rows < _BYTE_ROWS).int(), alpha=2)
     dense_words = (roots >> packing).add_(1)
     is_hashed = _WORDS_PER_WALK_BY_VERTEX * walks_of_root < dense_words
     table_starts = offsets_of(torch.where(is_hashed, _WORDS_PER_WALK_HASHED * walks_of_root, dense_words))
@@ -69,7 +65,7 @@ def _count_batch(
         table = torch.zeros(stop_word - first_word, dtype=torch.int32, device=graph.device)
         tile = tile_for(stop - first, graph.max_degree)
         pairs = torch.empty(tiles(stop - first, tile), dtype=torch.int64, device=graph.device)
-        arguments = first, stop, *first_steps, walks, table, table_starts, first_word, pairs
+        arguments = first, stop, *first_steps, walks, packing, table, table_starts, first_word, pairs
         launch(wedges.count_wedge_pairs, graph, stop - first, *arguments, None, tile=tile, WIDE=_is_wide(graph))
         if arcs is not None:
             launch(wedges.count_wedge_pairs, graph, stop - first, *arguments, arcs, tile=tile, WIDE=_is_wide(graph))

@@ -10,7 +10,6 @@ import triton
 import triton.language as tl
 
 from .lanes import (
-    as_word,
     by_row,
     count_up_to,
     ids_at,
@@ -22,9 +21,6 @@ from .lanes import (
     tile_rows,
 )
 from .tables import counter_of
-
-# A root with fewer rows than these has counters of 4 bits, or of 8. Any other has 32.
-NIBBLE_ROWS, BYTE_ROWS = tl.constexpr(1 << 4), tl.constexpr(1 << 8)
 
 
 @triton.jit
@@ -54,31 +50,20 @@ def count_walks(
     tl.store(out + row, count_up_to(address, length, root - 1), mask=live)
 
 
-@triton.jit
-def _add_by_twos(halves: tl.tensor, arc: tl.tensor, values: tl.tensor, LANES: tl.constexpr) -> None:
-    """`halves[arc] += values`, for int32 that is addressed as int64. Neighbouring arcs share a word, and one atomic."""
-    lane, is_odd = tl.arange(0, LANES), arc & 1
-    partner = (lane + 1 - 2 * is_odd) & (LANES - 1)
-    partners = tl.where(tl.gather(arc, partner, 0) == arc ^ 1, tl.gather(values, partner, 0), 0)
-    low = tl.where(is_odd == 0, values, 0)
-    high = tl.where(is_odd == 0, tl.where(values > 0, partners, 0), tl.where(partners > 0, 0, values))
-    tl.atomic_add(halves + (arc >> 1), as_word(low, high), mask=low | high != 0, sem="relaxed")
-
-
 @triton.jit(
     do_not_specialize=["first_row", "stop_row", "first_word", "tile"],
     do_not_specialize_on_alignment=["row_starts", "roots"],
 )
 def count_wedge_pairs(
     first_row: tl.tensor, stop_row: tl.tensor, owners: tl.tensor, row_starts: tl.tensor,
-    roots: tl.tensor, rowptr: tl.tensor, col: tl.tensor, walks: tl.tensor,
+    roots: tl.tensor, rowptr: tl.tensor, col: tl.tensor, walks: tl.tensor, packings: tl.tensor,
     table: tl.tensor, table_starts: tl.tensor, first_word: tl.int64,
     out: tl.tensor, arcs: tl.tensor,
     tile: tl.tensor, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """Fills the cleared table, with each program's pairs in `out`; or, given `arcs`, reads it to tally them.
 
-    Unless `WIDE`, arcs and their tallies fit int32, and `arcs` has two to a word.
+    Unless `WIDE`, arcs and their tallies fit int32. `packings` has each root's log2 of the counters to a word.
     """
     row, live = short_tile_rows(first_row, stop_row, tile, LANES)
     task, root, arc, address, _ = _first_step(row, owners, row_starts, roots, rowptr, col)
@@ -86,8 +71,7 @@ def count_wedge_pairs(
     words = (tl.load(table_starts + task + 1) - table_start).to(tl.int32)
     length = tl.where(live & (words > 0), tl.load(walks + row), 0)
     own_table = (table + (table_start - first_word)).to(tl.int64)
-    rows = tl.load(row_starts + task + 1) - tl.load(row_starts + task)
-    packing = tl.where(rows < NIBBLE_ROWS, 3, tl.where(rows < BYTE_ROWS, 2, 0))  # log2 of the counters to a word
+    packing = tl.load(packings + task)
     # A table that is too short for the lower vertices is hashed. One gather carries its buckets, or else `-packing`.
     form = tl.where(words <= root >> packing, words // 2, -packing)
     firsts, slots = lay_out(length, WIDE)
@@ -109,17 +93,11 @@ def count_wedge_pairs(
             pairs += tl.where(active, (earlier >> shift) & counter_mask, 0)
         else:
             others = tl.maximum(((tl.load(word, mask=active, other=0) >> shift) & counter_mask) - 1, 0)
-            if WIDE:
-                tl.atomic_add(arcs + second_arc, others.to(tl.int64), mask=others > 0, sem="relaxed")
-            else:
-                _add_by_twos(arcs, second_arc, others, LANES)
+            tl.atomic_add(arcs + second_arc, others.to(tl.int64), mask=others > 0, sem="relaxed")
             pairs += sums_so_far(others.to(firsts.dtype), firsts + length, done, LANES)
         done += LANES
     if arcs is None:
         tl.store(out + tl.program_id(0), tl.sum(pairs, 0))
     else:
         pairs = by_row(pairs, LANES)
-        if WIDE:
-            tl.atomic_add(arcs + arc, pairs, mask=pairs > 0, sem="relaxed")
-        else:
-            _add_by_twos(arcs, arc.to(tl.int32), pairs.to(tl.int32), LANES)
+        tl.atomic_add(arcs + arc, pairs, mask=pairs > 0, sem="relaxed")
