@@ -45,7 +45,7 @@ def warnings_logged(caplog):
 
 @pytest.fixture(autouse=True)
 def by_the_engine(request, monkeypatch):
-    """Graphs that brute force can check would all take the short way. A test that wants that is marked."""
+    """Graphs that brute force can check would all take their own route. A test that wants that is marked."""
     if not request.node.get_closest_marker("small_graphs"):
         monkeypatch.setattr("tritonminer.mining.small_graphs.MOST_ITEMS", -1)
 

@@ -6,6 +6,7 @@ import re
 import runpy
 import shlex
 import shutil
+import textwrap
 from pathlib import Path
 
 import networkx as nx
@@ -86,7 +87,7 @@ def test_the_architecture_page_shows_the_houses_real_plan():
     page = (ROOT / "docs" / "architecture.md").read_text()
     shown = [line.split("#")[0].rstrip() for line in re.search(r"```text\n(.*?)```", page, re.DOTALL)[1].splitlines()]
     plan = tm.explain(nx.barabasi_albert_graph(2000, 5, seed=0), "house", induced=False)
-    assert shown == plan.splitlines()[: len(shown)]
+    assert "\n".join(shown) in textwrap.dedent(plan.split("  house:\n")[1])
 
 
 @pytest.mark.thorough

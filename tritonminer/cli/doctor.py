@@ -62,7 +62,7 @@ def _attempt(name: str, passes: Callable[[], bool]) -> Check:
 def _cpu_checks() -> Iterator[Check]:
     complete = Graph.from_edge_index(torch.combinations(torch.arange(12, device=HOST)).T)
     known = {"triangle": math.comb(12, 3), "6-clique": math.comb(12, 6), "4-cycle": 3 * math.comb(12, 4)}
-    # A memory budget keeps a graph from the short way that small ones take.
+    # A memory budget keeps a graph from the small-graph route that small ones take.
     for budget, way in ((None, ""), ("64MB", ", mined as a large one")):
 
         def is_right(budget: str | None = budget) -> bool:

@@ -1,9 +1,9 @@
-"""Builds a graph's data from pairs of nodes whose numbers are known to be in range."""
+"""The one way into a graph: every file, array and other library's graph becomes pairs of nodes, and then its data."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import torch
@@ -12,6 +12,7 @@ from torch import Tensor
 from ..csr.arcs import distinct_pairs
 from ..csr.lists import simple_edges
 from ..csr.ordered import coded_in_order, orient, preparing_device
+from ..errors import InputError
 from ..inputs.arrays import checked_flag
 from ..inputs.labels import Coded, coded_labels
 from ..runtime.collector import collector_paused
@@ -29,13 +30,10 @@ class Meaning(NamedTuple):
     directed: Any = False
     edge_labels: Any = None
     node_ids: Sequence[Any] | None = None  # to name an edge by
+    error: Callable[[str], Exception] = InputError  # from the cause, if the edge labels are bad
 
 
-def build_data(
-    sources: Tensor, targets: Tensor, num_nodes: int, labels: Any = None, device: torch.device | None = None
-) -> GraphData:
-    """The undirected graph. By default it stays on the pairs' device."""
-    device = device or sources.device
+def _undirected(sources: Tensor, targets: Tensor, num_nodes: int, labels: Any, device: torch.device) -> GraphData:
     require_nodes(num_nodes, "", "renumber sparse ids", device)
     coded = coded_labels(labels, num_nodes, device)
     if device == HOST and len(sources) >= _FEWEST_BUILT_BY_KERNELS and max(len(sources), num_nodes) < _MOST_BUILT:
@@ -55,8 +53,8 @@ def _built_by_kernels(sources: Tensor, targets: Tensor, num_nodes: int, labels: 
     return GraphData(num_nodes, None, labels, ordered=ordered, listed_both_ways=built.listed_both_ways)
 
 
-def with_meaning(data: GraphData, sources: Tensor, targets: Tensor, meaning: Meaning) -> GraphData:
-    """For the pairs that it was built from. Unless it has `given_edges`, those become each edge once, sorted."""
+def _with_meaning(data: GraphData, sources: Tensor, targets: Tensor, meaning: Meaning) -> GraphData:
+    """The graph with its pairs' direction and labels. Unless it has `given_edges`, those become each edge once."""
     directed, ids = checked_flag(meaning.directed, "directed"), meaning.node_ids
     labels = coded_labels(meaning.edge_labels, len(sources), sources.device, "edge")
     if not directed and labels.values is None:
@@ -74,9 +72,22 @@ def with_meaning(data: GraphData, sources: Tensor, targets: Tensor, meaning: Mea
     return dataclasses.replace(data, ordered=data.ordered and data.with_arcs(data.ordered))
 
 
-def data_of_pairs(pairs: Any, num_nodes: int, labels: Any, meaning: Meaning, are_kept: bool = False) -> GraphData:
-    """From `[2, pairs]`, or the two rows. If they `are_kept`, a copy becomes the graph's `edge_index`."""
+def data_of_pairs(
+    pairs: Any,
+    num_nodes: int,
+    labels: Any,
+    meaning: Meaning,
+    are_kept: bool = False,
+    device: torch.device | None = None,
+) -> GraphData:
+    """The graph of `[2, pairs]`, or of the two rows, which must be in range. By default it stays on their device.
+
+    If they `are_kept`, a copy becomes the graph's `edge_index`.
+    """
     given = pairs.to(torch.int32, memory_format=torch.contiguous_format, copy=True) if are_kept else None
     sources, targets = pairs if given is None else given
-    data = dataclasses.replace(build_data(sources, targets, num_nodes, labels), given_edges=given)
-    return with_meaning(data, sources, targets, meaning)
+    data = _undirected(sources, targets, num_nodes, labels, device or sources.device)
+    try:
+        return _with_meaning(dataclasses.replace(data, given_edges=given), sources, targets, meaning)
+    except InputError as error:
+        raise meaning.error(str(error)) from None

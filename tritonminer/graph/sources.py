@@ -33,7 +33,7 @@ from ..inputs.labels import Attribute, coded_labels
 from ..io.raw import Hints, RawGraph, Source
 from ..runtime.advice import option
 from ..runtime.devices import HOST
-from .building import Meaning, build_data, data_of_pairs, with_meaning
+from .building import Meaning, data_of_pairs
 from .data import GraphData, Origin
 
 _log = logging.getLogger("tritonminer")
@@ -53,14 +53,9 @@ def data_of_raw(source: Source, raw: RawGraph, hints: Hints, device: torch.devic
     loops, arcs = int(np.count_nonzero(raw.sources == raw.targets)), raw.as_arcs() if hints.directed else raw
     if hints.directed and raw.undirected is True and _UNDIRECTED not in source.warnings:
         source.warnings.append(_UNDIRECTED)
-    sources, targets = (
-        torch.from_numpy(np.require(ids, requirements=["C", "W"])) for ids in (arcs.sources, arcs.targets)
-    )
-    data = build_data(sources, targets, len(raw.ids), raw.labels, device)
-    try:
-        data = with_meaning(data, sources, targets, Meaning(hints.directed, arcs.edge_labels, raw.ids))
-    except InputError as error:
-        raise source.error(str(error)) from None
+    pairs = [torch.from_numpy(np.require(ids, requirements=["C", "W"])) for ids in (arcs.sources, arcs.targets)]
+    meaning = Meaning(hints.directed, arcs.edge_labels, raw.ids, source.error)
+    data = data_of_pairs(pairs, len(raw.ids), raw.labels, meaning, device=device)
     distinct = len(data.held_edges[0]) + data.listed_both_ways
     origin = Origin(
         raw.format,

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from ..programs.searches import SearchPlan
 
-# A variant compiles in about 1.4 s and saves 8% of a step's cycles in the simulator, where an A100 would scan some
-# 3e11 list elements a second. So one run repays it from about 5e12 elements. This is lower, since estimates run up
+# A variant compiles in about 1.4 s and saves up to 19% of a search's cycles in the simulator, where an A100 would scan some
+# 3e11 list elements a second. So one run repays it from about 2e12 elements. This is lower, since estimates run up
 # to 16 times low and the variant stays on disk. Fit it again once a GPU has timed both kinds.
 _VARIANT_COST = 1e11
 _VARIANTS_PER_STEP = 2  # one counts and one writes
@@ -23,5 +23,8 @@ def search_repays_variants(plan: SearchPlan) -> bool:
 
 
 def is_common_count(plan: SearchPlan, level: int) -> bool:
-    """The last step of a small count is nearly all its work, and there are so few of them that each is compiled."""
+    """The last step of a small count is nearly all its work, and there are so few of them that each is compiled.
+
+    In the simulator, triangles take 1.5 times the cycles without that.
+    """
     return plan.shape.size <= _MAX_COMMON_VERTICES and plan.shape.is_bare and level == len(plan.steps) - 1

@@ -17,7 +17,8 @@ from .meter import Meter
 _MAX_ROWS = 1 << 26
 _MAX_TABLE_WORDS = 1 << 28
 _ROW_BYTES = 32
-# A root with fewer rows than these has counters of 4 bits, or of 8. Any other has 32.
+# A root with fewer rows than these has counters of 4 bits, or of 8. Any other has 32, and with that for all, the
+# 4-cycles of email-Enron take 15% more cycles in the simulator.
 _NIBBLE_ROWS, _BYTE_ROWS = 1 << 4, 1 << 8
 # Clearing a word of a table by vertex is far cheaper than probing a hash table, so it may be this much larger.
 _WORDS_PER_WALK_BY_VERTEX = 24

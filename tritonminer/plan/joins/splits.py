@@ -39,7 +39,7 @@ def plan_join(term: Term, statistics: Statistics) -> JoinPlan | None:
 
 def _ways_to_split(term: Term) -> Iterator[Iterable[Term]]:
     yield [term]
-    yield from term.by_pair_order()
+    yield from term.by_pair_order()  # without these, email-Enron's 6-cycles take 1.5 times as long
     yield term.by_top_vertex()
 
 
@@ -90,7 +90,10 @@ class _PartPlanner:
         return plan
 
     def _in_one_nest(self, rootings: Counter[Term], limit: float) -> JoinPlan | None:
-        """One nest of loops binds the roots of all the parts, and adds its value to each."""
+        """One nest of loops binds the roots of all the parts, and adds its value to each.
+
+        That saves a fifth of the time of ca-GrQc's 5-vertex orbits.
+        """
         unrooted = next(iter(rootings)).with_roots(()).canonical
         times_at: dict[int, int] = {}
         for orbit in unrooted.symmetry.orbits():

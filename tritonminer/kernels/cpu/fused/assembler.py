@@ -28,19 +28,10 @@ class _Branch(NamedTuple):
 def assemble(programs: tuple[Program, ...], has_common: bool) -> Assembly:
     """Program `i` adds to output `i`. Without `has_common`, common neighbours are found by intersecting two lists."""
     assembler = _Assembler(has_common)
-    branches = [_Branch(_as_chain(p.start), p.roots or (0,), p.coefficient, i) for i, p in enumerate(programs)]
+    branches = [_Branch(p.start, p.roots or (0,), p.coefficient, i) for i, p in enumerate(programs)]
     assembler.write_branches(branches, 0)
     levels = 2 + max(instruction.level for instruction in assembler.instructions)
     return Assembly(assembler.instructions, assembler.operands, list(assembler.lists), assembler.spreadable, levels)
-
-
-def _as_chain(node: Sum) -> Sum:
-    """A sum that is a row's only factor can as well be added to the output term by term, where loops can be shared."""
-    if node.onward is not None:
-        return Sum(node.step, node.factors, _as_chain(node.onward))
-    if len(node.factors) == 1 and node.factors[0].factors:
-        return Sum(node.step, (), _as_chain(node.factors[0]))
-    return node
 
 
 class _Assembler:
