@@ -17,7 +17,7 @@ from .mining.counting import anchored_targets, census_of
 from .mining.matching import checked_limit
 from .mining.options import Options
 from .mining.query import Query
-from .mining.route import Finding, Formulas, Listing, PairCounts, Route, Way
+from .mining.route import Finding, Formulas, Listing, PairCounts, Route, TrieWalk, Way
 from .mining.selection import checked_nodes, checked_pairs
 from .pattern import as_pattern, pattern_list, pattern_of, shape_of
 from .plan.algebra import expressions
@@ -69,6 +69,9 @@ def _work_of(query: Query, route: Route) -> set[Work]:
     plan, work = route.plan, set[Work]()
     if route.way in _WORK_OF_WAYS:
         return _WORK_OF_WAYS[route.way]
+    if route.way is Way.WALK:
+        work |= {Work.SWEEPING} if isinstance(plan, Finding) and plan.filters else set()
+        return work | {Work.WALKING} | ({Work.EDGE_NUMBERS} if query.ordered.arcs else set())
     if isinstance(plan, Finding):
         return _work_of_finding(plan.target.shape, route.way is Way.BACKTRACKING, plan.filters)
     if isinstance(plan, Listing):
@@ -118,7 +121,14 @@ def _describe_routes(query: Query, chosen: Iterable[Route], given: list[Any], ti
         yield f"{'if that gives up' if number else title}: {route}"
         if route.device != query.graph.device:
             yield f"  the graph is on {query.graph.device}, so a copy is mined"
-        backend = "cpu" if route.way is Way.EXTENDING else resolve_backend(query.choices.backend, route.device)
+        if route.way is Way.HANDOVER:
+            yield "  kernels (triton): sweep_domains"
+            yield "  then the CPU takes its own routes, which depend on the size of that subgraph"
+            continue
+        is_on_cpu = route.way in (Way.EXTENDING, Way.CONFIRMING) or (
+            isinstance(route.plan, TrieWalk) and route.plan.backend == "cpu"
+        )
+        backend = "cpu" if is_on_cpu else resolve_backend(query.choices.backend, route.device)
         kernels = sorted({kernel for work in _work_of(query, route) for kernel in work.kernels(backend)})
         yield f"  kernels ({backend}): {', '.join(kernels) or 'none; torch operations only'}"
         yield from (f"  {line}" for line in _describe_plan(query, route, given))

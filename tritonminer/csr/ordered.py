@@ -92,6 +92,16 @@ class OrderedGraph:
         return {}
 
     @functools.cached_property
+    def arcs_beside_lists(self) -> list[Tensor]:
+        """Once a walk has asked: for each entry of `col`, the code of the arc to it, and that of its reverse."""
+        return []
+
+    @functools.cached_property
+    def kept_positions(self) -> Tensor:
+        """`positions()`, kept so that an anchored walk does no work for the whole graph."""
+        return self.positions()
+
+    @functools.cached_property
     def on_host(self) -> OrderedGraph:
         """A copy on the host, which is kept for a graph on a GPU that the CPU has to mine."""
         return self.to(HOST)

@@ -12,16 +12,16 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from ..csr.lists import chunks
 from ..graph import data_of
 from ..graph.batches import graph_of_each_node
-from ..inputs.labels import Coded
+from ..inputs.labels import Codes
 from ..kernels.interface import Pairs
 from ..mining.query import Query
 from ..mining.small_graphs import linked, small_kernels
 from ..plan.tries import plan_one_search
+from ..runtime.devices import HOST
 from ..shapes.labels import EdgeConstraint, Label
 from ..shapes.shape import Shape, canonical
 from . import growth
@@ -46,15 +46,15 @@ class Extender:
         self._query, self._wanted = query, wanted
         data, pairs = data_of(query.graph), query.graph.edge_index.cpu()
         self._graphs, self._owners = data.num_graphs, graph_of_each_node(query.graph).cpu().long().contiguous().numpy()
-        (codes, label_codes), edge_labels = data.labels.mapped(Tensor.cpu).codes(), data.edge_labels.mapped(Tensor.cpu)
-        assert codes is not None
-        tags, self._labels = codes.numpy(), range(len(label_codes))
-        self._edge_labels: list[Label | None] = [*edge_labels.codes()[1]] or [None]
-        # Even with no arcs or edge labels, each entry needs a code for its kind.
-        if edge_labels.values is None and not data.directed:
-            edge_labels = Coded(torch.zeros_like(pairs[0]))
-        given = Pairs(pairs, data.num_nodes, Coded(codes), edge_labels, data.directed)
-        self._small = linked(query, given, _BYTES_PER_PAIR * pairs.shape[1])
+        node_codes, edge_codes = data.node_codes.to(HOST), data.edge_codes.to(HOST)
+        assert node_codes.values is not None
+        tags, self._labels = node_codes.values.numpy(), range(len(node_codes.of_label))
+        self._edge_labels: list[Label | None] = [*edge_codes.of_label] or [None]
+        if edge_codes.values is None:  # each entry still needs a code for its kind
+            edge_codes = Codes(torch.zeros_like(pairs[0]), {})
+        by_code = node_codes._replace(of_label={code: code for code in self._labels})  # as its patterns name labels
+        given = Pairs(pairs, data.num_nodes, by_code, edge_codes, data.directed)
+        self._small = linked(query, given, "cpu", _BYTES_PER_PAIR * pairs.shape[1])
         if self._small is None:
             return
         self._kinds = list(dict.fromkeys((c, end) for c in partners for ends in partners[c].values() for end in ends))

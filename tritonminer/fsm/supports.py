@@ -114,7 +114,10 @@ class Confirmed(OneByOne):
 
     @functools.cached_property
     def _confirmer(self) -> Confirmer:
-        return Confirmer(self.query.whole_run(alone=True), self.wanted.min_support)
+        return Confirmer(
+            self.query.whole_run(alone=True) if self.query.can_backtrack else self.query.host_run(),
+            self.wanted.min_support,
+        )
 
     def next_level(self, candidates: Callable[[], growth.Level]) -> dict[Shape, int]:
         self._confirmer.next_level()

@@ -29,7 +29,7 @@ def as_union(graphs: Any, patterns: Sequence[Shape] = ()) -> Graph:
     if is_graph(graphs) or not isinstance(graphs, Iterable) or isinstance(graphs, str | Tensor):
         return as_graph(graphs, patterns)
     members = list(graphs)
-    if members and all(map(is_one_data, members)):
+    if members and all(map(is_pyg_data, members)):
         edges, sizes = [member.edge_index for member in members], [member.num_nodes for member in members]
         if all(map(has_plain_edges, edges, sizes)):
             return Graph(dataclasses.replace(data_of(union_of(edges, sizes)), why_unlabelled=PYG_LABELS))
@@ -52,11 +52,6 @@ def has_plain_edges(edges: Any, nodes: Any) -> bool:
     """Whether the `edge_index` and `num_nodes` of PyG data can be read as they are, with no conversion."""
     is_dense = type(edges) is Tensor and edges.layout == torch.strided and edges.dtype == torch.int64
     return is_dense and edges.dim() == 2 and len(edges) == 2 and type(nodes) is int and nodes >= 0
-
-
-def is_one_data(graph: Any) -> bool:
-    """Whether it is PyG data of one graph, and not a batch."""
-    return is_instance(graph, "torch_geometric", "Data") and not is_instance(graph, "torch_geometric", "Batch")
 
 
 def _require_one_device(edges: Sequence[Tensor]) -> None:
@@ -85,7 +80,25 @@ def union_of(
     return Graph(dataclasses.replace(union, graph_of_node=graph_of_node, num_graphs=len(sizes)))
 
 
-def graph_of_each_node(union: Graph) -> Tensor:
+def is_pyg_data(graph: Any) -> bool:
+    """Whether it is PyG data of one kind of node and edge: one graph, or a batch."""
+    return is_instance(graph, "torch_geometric", "Data")
+
+
+def _is_pyg_batch(graph: Any) -> bool:
+    return is_instance(graph, "torch_geometric", "Batch") and getattr(graph, "batch", None) is not None
+
+
+def num_graphs_of(union: Any) -> int:
+    """The graphs in a `Graph` or in PyG data."""
+    return data_of(union).num_graphs if isinstance(union, Graph) else union.num_graphs if _is_pyg_batch(union) else 1
+
+
+def graph_of_each_node(union: Any) -> Tensor:
+    """The number of each node's graph, in a `Graph` or in PyG data."""
+    if _is_pyg_batch(union):
+        return union.batch
+    union = as_graph(union)
     known = data_of(union).graph_of_node
     return torch.zeros(union.num_nodes, dtype=torch.int64, device=union.device) if known is None else known
 

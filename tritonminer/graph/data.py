@@ -11,7 +11,7 @@ from torch import Tensor
 
 from ..csr.lists import Edges, occurrences
 from ..csr.ordered import OrderedGraph, coded_in_order, orient, size_in_bytes, with_arcs
-from ..inputs.labels import NO_LABELS, Coded
+from ..inputs.labels import NO_LABELS, Coded, Codes
 from ..shapes.labels import Label
 
 
@@ -57,12 +57,21 @@ class GraphData:
         return size_in_bytes(self.num_nodes, len(self.held_edges[0]), self.labels.values is not None, arcs)
 
     @functools.cached_property
+    def node_codes(self) -> Codes:
+        return self.labels.codes()
+
+    @functools.cached_property
+    def edge_codes(self) -> Codes:
+        return self.edge_labels.codes()
+
+    @functools.cached_property
     def known_labels(self) -> frozenset[Label]:
-        return self.labels.distinct()
+        return frozenset(self.node_codes.of_label if self.ordered is None else self.ordered.label_codes)
 
     @functools.cached_property
     def known_edge_labels(self) -> frozenset[Label]:
-        return self.edge_labels.distinct()
+        arcs = self.ordered and self.ordered.arcs
+        return frozenset(self.edge_codes.of_label if arcs is None else arcs.label_codes)
 
     def with_arcs(self, ordered: OrderedGraph) -> OrderedGraph:
         return with_arcs(ordered, self.given_edges, self.edge_labels, self.directed)

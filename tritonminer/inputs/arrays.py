@@ -91,7 +91,7 @@ def pairs_of(values: Any, name: str) -> Tensor:
 
 def node_count(ids: Tensor, num_nodes: Any, name: str) -> int:
     """The number of nodes, once every id is known to be in range."""
-    smallest, largest = map(int, torch.aminmax(ids)) if ids.numel() else (0, -1)
+    smallest, largest = torch.stack(torch.aminmax(ids)).tolist() if ids.numel() else (0, -1)
     if smallest < 0:
         raise InputError(f"{name} holds the negative id {smallest}")
     if num_nodes is None:

@@ -15,6 +15,19 @@ from .arrays import as_tensor, whole_numbers
 from .foreign import type_name
 
 
+class Codes(NamedTuple):
+    """Labels numbered from 0, as kernels and `allowed_bits` take them."""
+
+    values: Tensor | None  # int64
+    of_label: dict[Label, int]
+
+    def to(self, device: torch.device) -> Codes:
+        return self if self.values is None else self._replace(values=self.values.to(device))
+
+
+NO_CODES = Codes(None, {})
+
+
 class Coded(NamedTuple):
     """A label for each node, or for each edge; or with no `values`, none."""
 
@@ -23,21 +36,18 @@ class Coded(NamedTuple):
     rows: Tensor | None = None  # the rows that they stand for, if they were a matrix that is not one-hot
     attribute: str | None = None  # of another library's graph, if they were taken from one
 
-    def codes(self) -> tuple[Tensor | None, dict[Label, int]]:
+    def codes(self) -> Codes:
         """The values numbered from 0, and the number of each label."""
         if self.values is None:
-            return None, {}
+            return NO_CODES
         distinct, codes = torch.unique(self.values, return_inverse=True)
-        return codes, {self.names[value] if self.names else value: code for code, value in enumerate(distinct.tolist())}
+        labels = (self.names[value] if self.names else value for value in distinct.tolist())
+        return Codes(codes, {label: code for code, label in enumerate(labels)})
 
     def mapped(self, function: Callable[[Tensor], Tensor]) -> Coded:
         """The labels with `function` applied to each of their tensors."""
         values, rows = (None if tensor is None else function(tensor) for tensor in (self.values, self.rows))
         return self._replace(values=values, rows=rows)
-
-    def distinct(self) -> frozenset[Label]:
-        """Every label, as a pattern would name it."""
-        return frozenset(self.names or (() if self.values is None else self.values.unique().tolist()))
 
 
 NO_LABELS = Coded()

@@ -10,16 +10,21 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, runtime_checkable
 
+import torch
 from torch import Tensor
 
 from ..csr.allowed import NodeSet
 from ..csr.ordered import OrderedGraph
-from ..inputs.labels import NO_LABELS, Coded
+from ..inputs.labels import NO_CODES, Codes
 from ..programs.backtracking import Backtracking
 from ..programs.polynomials import Polynomials
 from ..programs.steps import Step
 from ..programs.sums import Program
+from ..programs.tries import Trie
 from ..shapes.labels import EdgeConstraint
+from ..shapes.shape import Shape
+
+MOST_WALKED_DEGREE = 1 << 20  # a walk numbers the entries of a whole tile's lists in int32
 
 
 class TableIndex(NamedTuple):
@@ -218,9 +223,23 @@ class Pairs(NamedTuple):
 
     pairs: Tensor  # int64 `[2, pairs]`
     nodes: int
-    labels: Coded = NO_LABELS
-    edge_labels: Coded = NO_LABELS
+    labels: Codes = NO_CODES
+    edge_labels: Codes = NO_CODES
     directed: bool = False
+
+    def to(self, device: torch.device) -> Pairs:
+        return Pairs(
+            self.pairs.to(device), self.nodes, self.labels.to(device), self.edge_labels.to(device), self.directed
+        )
+
+
+class WalkJob(NamedTuple):
+    """A depth-first walk of a trie, which gives up once it has done its allowance of work."""
+
+    trie: Trie
+    roots: Tensor  # int32 `[tasks, trie.given_levels]`
+    domains: Tensor | None  # if the trie's labels are the bits of these, and not the graph's
+    budget: int  # bytes
 
 
 class Backtracked(NamedTuple):
@@ -315,6 +334,26 @@ class Backtracker(Protocol):
 
     def confirm_roots(self, job: ConfirmingJob) -> Iterator[int]:
         """Find one match for each root that has none yet, and yield the work of each slice."""
+
+
+@runtime_checkable
+class TrieWalker(Protocol):
+    """A backend that can walk a trie over its graph in a few launches. A walk returns `None` if it gives up."""
+
+    def sweep_domains(self, shape: Shape) -> tuple[Tensor, Tensor]:
+        """Each node's word of the pattern vertices that it may match, and each vertex's number of such nodes.
+
+        It is a weaker filter than `narrow_domains` gives, but needs no wait for the device.
+        """
+
+    def count_walked(self, job: WalkJob) -> int | None:
+        """The matches of a trie of one pattern."""
+
+    def list_walked(self, job: WalkJob, limit: int | None) -> Tensor | None:
+        """Those matches as int64 `[matches, columns]`, in the caller's node numbers."""
+
+    def tally_walked(self, job: WalkJob) -> Tensor | None:
+        """`[tasks, columns]`: the matches from each row of the roots."""
 
 
 @runtime_checkable

@@ -8,7 +8,9 @@ import enum
 class Work(enum.Enum):
     """A value is the names of the CPU's kernels, and then of Triton's."""
 
-    TRIE = "link_pairs walk_trie", ""
+    TRIE = "link_pairs walk_trie", "pack_arcs link_arcs walk_trie"
+    WALKING = "", "walk_trie"
+    SWEEPING = "", "sweep_domains"
     BACKTRACKING = "backtrack", ""
     FILTERING = "narrow_domains", "narrow_domains"
     LISTS = "expand intersect slice_lists", "expand"

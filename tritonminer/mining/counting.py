@@ -22,6 +22,7 @@ from .options import Options
 from .query import Query
 from .route import Finding, Formulas, Route, TrieWalk, Way
 from .small_graphs import walked_table
+from .walks import count_by_walk, hand_over
 
 Item = TypeVar("Item", bound=PatternLike)
 
@@ -53,7 +54,15 @@ def totals_by(query: Query, route: Route) -> list[int] | None:
     if isinstance(route.plan, Formulas):
         return _totals_of_formulas(query, route.plan)
     assert isinstance(route.plan, Finding)
-    total = sum(_anchored_total(run, route.way, route.plan) for run in query.anchored_runs(route.plan.target))
+    target = route.plan.target
+    total: int | None
+    if route.way is Way.HANDOVER:
+        inner = hand_over(query, target)
+        return [_counts(inner.query, [inner.pattern], target.induced, True, inner.at)[0]]
+    if route.way is not Way.WALK:
+        total = sum(_anchored_total(run, route.way, route.plan) for run in query.anchored_runs(target))
+    elif (total := count_by_walk(query, route.plan)) is None:
+        return None
     return query.team.add_up_exactly([total]) if query.team else [total]
 
 
@@ -87,18 +96,14 @@ def census_of(graph: Any, k: int) -> list[Pattern]:
     return motifs(k, directed=isinstance(graph, Graph) and graph.directed)
 
 
-def _count(
-    query: Query, graph: Any, patterns: list[Any], induced: bool, unique: bool, at: Anchors | None = None
-) -> dict[Any, int]:
-    query.take(graph, patterns, takes_lists=False)
+def _counts(query: Query, patterns: list[Any], induced: bool, unique: bool, at: Anchors | None = None) -> list[int]:
     if has_anchors(at):
-        targets = anchored_targets(query, patterns, induced, unique, at)
-        return {pattern: count_target(query, target) for pattern, target in zip(patterns, targets)}
+        return [count_target(query, target) for target in anchored_targets(query, patterns, induced, unique, at)]
     counts = query.answer(routes.for_totals(query, patterns, induced, unique), lambda route: totals_by(query, route))
-    if not unique:
-        shapes = (with_known_labels(shape_of(pattern), query.graph) for pattern in patterns)
-        counts = [count * shape.symmetry.automorphism_count() for count, shape in zip(counts, shapes)]
-    return dict(zip(patterns, counts))
+    if unique:
+        return counts
+    shapes = (with_known_labels(shape_of(pattern), query.graph) for pattern in patterns)
+    return [count * shape.symmetry.automorphism_count() for count, shape in zip(counts, shapes)]
 
 
 @overload
@@ -154,8 +159,9 @@ def count(
         5
     """
     with Query("count", options) as query:
-        counts = _count(query, graph, pattern_list(pattern), induced, unique, at)
-    return counts[pattern] if is_pattern(pattern) else counts
+        query.take(graph, patterns := pattern_list(pattern), takes_lists=False)
+        counts = _counts(query, patterns, induced, unique, at)
+    return counts[0] if is_pattern(pattern) else dict(zip(patterns, counts))
 
 
 @untraced
@@ -177,4 +183,5 @@ def count_motifs(graph: Any, k: int, *, induced: bool = True, **options: Unpack[
         {'wedge': 2, 'triangle': 1}
     """
     with Query("motifs", options) as query:
-        return _count(query, graph, census_of(graph, k), induced, True)
+        query.take(graph, patterns := census_of(graph, k), takes_lists=False)
+        return dict(zip(patterns, _counts(query, patterns, induced, True)))

@@ -8,16 +8,16 @@ import torch
 from torch import Tensor
 
 from ..engine.exact import unwrapped
-from ..graph import Graph, data_of
-from ..graph.batches import graph_of_each_node
+from ..graph.batches import graph_of_each_node, num_graphs_of
 from ..kernels.tensors import take
 from . import routes
 from .columns import Columns
 from .query import Query
-from .route import Formulas, PairCounts, Route, TrieWalk
+from .route import Formulas, PairCounts, PairWalk, Route, TrieWalk
 from .selection import checked_nodes, checked_pairs, split_pair_rows, split_rows
 from .small_graphs import walked_table
 from .tables import Scaling, count_table, edge_rows, scaled_rows, table_at_nodes, table_at_pairs
+from .walks import table_by_walk
 
 Features = Tensor | list[Tensor]  # a list with `split`
 
@@ -45,6 +45,9 @@ def edge_features(query: Query, columns: Columns, induced: bool, scaling: Scalin
         if isinstance(route.plan, TrieWalk):
             table = walked_table(query, route.plan, arity=2)
             return None if table is None else scaling.apply(table)
+        if isinstance(route.plan, PairWalk):
+            table = table_by_walk(query, route.plan, pairs)
+            return None if table is None else scaling.apply(table).to(query.graph.device)
         if isinstance(route.plan, PairCounts):
             return scaling.apply(table_at_pairs(query, route.plan, pairs)).to(query.graph.device)
         assert isinstance(route.plan, Formulas)
@@ -59,8 +62,8 @@ def edge_features(query: Query, columns: Columns, induced: bool, scaling: Scalin
     return split_pair_rows(rows, query.graph.edge_index if pairs is None else pairs, query.graph) if split else rows
 
 
-def _sums_by_graph(values: Tensor, owners: Tensor, union: Graph) -> Tensor:
-    return values.new_zeros((data_of(union).num_graphs, values.shape[1])).index_add_(0, owners, values)
+def _sums_by_graph(values: Tensor, owners: Tensor, union: Any) -> Tensor:
+    return values.new_zeros((num_graphs_of(union), values.shape[1])).index_add_(0, owners, values)
 
 
 def _totals_by_graph(query: Query, plan: Formulas, floating: bool) -> Tensor:
@@ -82,11 +85,15 @@ def _totals_by_graph(query: Query, plan: Formulas, floating: bool) -> Tensor:
 def graph_features(query: Query, columns: Columns, induced: bool, scaling: Scaling, split: bool) -> Features:
     def follow(route: Route) -> Tensor | None:
         if isinstance(route.plan, Formulas):
-            return _totals_by_graph(query, route.plan, scaling.dtype.is_floating_point)
+            return _totals_by_graph(query, route.plan, scaling.dtype.is_floating_point).to(query.graph.device)
         assert isinstance(route.plan, TrieWalk)
         table = walked_table(query, route.plan)
-        return None if table is None else _sums_by_graph(table, graph_of_each_node(query.graph), query.graph)
+        return (
+            None
+            if table is None
+            else _sums_by_graph(table, graph_of_each_node(query.subject).to(table.device), query.subject)
+        )
 
     totals = query.answer(routes.for_graph_totals(query, columns, induced, scaling), follow)
-    rows = scaling.apply(totals).to(query.graph.device)
+    rows = scaling.apply(totals)
     return [row.clone() for row in rows] if split else rows

@@ -7,7 +7,7 @@ from typing import Any, Literal, Unpack, overload
 import torch
 from torch import Tensor
 
-from ..graph.batches import as_union
+from ..graph.batches import as_union, is_pyg_data
 from ..pattern import Patterns, pattern_list, shape_of
 from ..runtime.untraced import untraced
 from .columns import for_counts, for_homomorphisms, for_orbits
@@ -308,5 +308,5 @@ def graph_counts(
     """
     with Query("graph counts", options) as query:
         patterns = pattern_list(patterns)
-        query.take(as_union(graphs, list(map(shape_of, patterns))), patterns)
+        query.take(graphs if is_pyg_data(graphs) else as_union(graphs, list(map(shape_of, patterns))), patterns)
         return graph_features(query, for_counts(patterns), induced, Scaling.checked(dtype, log1p), split)

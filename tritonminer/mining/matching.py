@@ -24,12 +24,28 @@ from .batches import attempted_rows, batches_by
 from .counting import count_target, totals_by
 from .options import Options
 from .query import Query
-from .route import Finding, Formulas, Listing, Route, TrieWalk
+from .route import Finding, Formulas, Listing, Route, TrieWalk, Way
 from .routes import FEW_MATCHES
 from .selection import split_matches
 from .small_graphs import walked_rows
+from .walks import hand_over, is_first_rank, no_rows, rows_by_walk
 
 _UNCOUNTED_BYTES = 64 * 2**20  # a result this small is gathered without counting it first
+
+
+def _batches(query: Query, pattern: Any, induced: bool, unique: bool, at: Anchors | None) -> Iterable[Tensor]:
+    def follow(route: Route) -> Iterable[Tensor] | None:
+        if route.way in (Way.SMALL_GRAPH, Way.WALK):
+            rows = _rows_by(query, route, None)
+            return None if rows is None else [rows] * bool(len(rows))
+        if route.way is not Way.HANDOVER:
+            return batches_by(query, route, None, lazily=True)
+        assert isinstance(route.plan, Finding)
+        inner = hand_over(query, route.plan.target)
+        found = _batches(inner.query, inner.pattern, induced, unique, inner.at)
+        return (inner.in_callers_numbers(rows, query.graph.device) for rows in found)
+
+    return query.answer(routes.for_matches(query, pattern, induced, unique, at, None), follow)
 
 
 @untraced
@@ -65,15 +81,9 @@ def iter_matches(
     """
 
     def batches() -> Generator[Any, None, None]:
-        def follow(route: Route) -> Iterable[Tensor] | None:
-            if not isinstance(route.plan, TrieWalk):
-                return batches_by(query, route, None, lazily=True)
-            rows = walked_rows(query, route.plan, None)
-            return None if rows is None else [rows] * bool(len(rows))
-
         with Query("list", options) as query:
             query.take(graph, [pattern])
-            found = query.answer(routes.for_matches(query, pattern, induced, unique, at, None), follow)
+            found = _batches(query, pattern, induced, unique, at)
             query.watches_team = False  # the caller may use the group between batches
             for batch in itertools.chain([None], found):
                 with query.paused():
@@ -140,9 +150,21 @@ def match(
     """
     with Query("match", options) as query:
         query.take(graph, [pattern])
-        chosen = routes.for_matches(query, pattern, induced, unique, at, limit := checked_limit(limit))
-        rows = query.answer(chosen, lambda route: _rows_by(query, route, limit))
+        rows = _rows(query, pattern, induced, unique, at, checked_limit(limit))
         return split_matches(rows, query.graph) if split else rows
+
+
+def _rows(query: Query, pattern: Any, induced: bool, unique: bool, at: Anchors | None, limit: int | None) -> Tensor:
+    chosen = routes.for_matches(query, pattern, induced, unique, at, limit)
+    return query.answer(chosen, lambda route: _rows_by(query, route, limit))
+
+
+def _handed_over_rows(query: Query, target: Target, limit: int | None) -> Tensor:
+    if not is_first_rank(query):
+        return no_rows(query, target)
+    inner = hand_over(query, target)
+    rows = _rows(inner.query, inner.pattern, target.induced, target.unique, inner.at, limit)
+    return inner.in_callers_numbers(rows, query.graph.device)
 
 
 def _rows_by(query: Query, route: Route, limit: int | None) -> Tensor | None:
@@ -152,6 +174,10 @@ def _rows_by(query: Query, route: Route, limit: int | None) -> Tensor | None:
     if isinstance(route.plan, Formulas):
         none = torch.empty((0, route.plan.requests[0].shape.size), dtype=torch.int64, device=query.graph.device)
         return none if totals_by(query, route) == [0] else None
+    if isinstance(route.plan, Finding) and route.way is Way.WALK:
+        return rows_by_walk(query, route.plan, limit)
+    if isinstance(route.plan, Finding) and route.way is Way.HANDOVER:
+        return _handed_over_rows(query, route.plan.target, limit)
     if limit and route.work < math.inf:
         return attempted_rows(query, route, limit)
     assert isinstance(route.plan, Finding | Listing)

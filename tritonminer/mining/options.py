@@ -89,7 +89,7 @@ class Choices:
     def directs_the_engine(self) -> bool:
         """Whether an option says how the engine is to work, and so rules out the routes that do without it."""
         is_divided = self.tasks != "auto" or self.partition != "auto" or self.graph_memory is not None
-        return self.backend == "triton" or bool(self.disabled) or is_divided
+        return bool(self.disabled) or is_divided
 
 
 def _one_of(value: Any, name: str, known: Sequence[Name]) -> Name:

@@ -19,10 +19,10 @@ from ..engine.progress import Progress
 from ..engine.run import Run, Settings, Share
 from ..errors import InputError, TimeLimitError
 from ..graph import Graph, as_graph, data_of, ordered_graph
-from ..graph.batches import as_union, is_one_data
+from ..graph.batches import as_union, is_pyg_data
 from ..kernels import backend_class, mining_device, open_backend
 from ..kernels.compiling import CPU_COMPILATION, GPU_COMPILATION
-from ..kernels.interface import Backtracker
+from ..kernels.interface import MOST_WALKED_DEGREE, Backtracker, TrieWalker
 from ..multigpu.parts import Part, own_roots, parts_of
 from ..multigpu.schedules import GroupShare, Schedule
 from ..multigpu.team import Stopped, Team
@@ -62,6 +62,7 @@ class Query:
         self.stop_at = math.inf  # when to end with what is complete, as frequent mining does
         self.in_parts = False
         self.watches_team = True
+        self._outer_team: Team | None = None  # that of the query which has handed over to this one
         self._depth_first = frozenset[SearchPlan]()
 
     def __enter__(self) -> Query:
@@ -92,7 +93,7 @@ class Query:
     def take(self, graph: Any, patterns: Sequence[Any] = (), takes_lists: bool = True) -> None:
         """Makes `subject` of the caller's graph: a `Graph`, or PyG data, which a small graph's route reads as it is."""
         self.subject = graph
-        if not is_one_data(graph):
+        if not is_pyg_data(graph):
             given = list(map(as_pattern, patterns))
             convert = as_union if takes_lists and isinstance(graph, list | tuple) else as_graph
             self.subject = convert(graph, list(map(shape_of, given)))
@@ -167,13 +168,35 @@ class Query:
         self.in_parts = self.team.any(self.in_parts)
         self.watch()
 
+    def _all_backends_are(self, ability: Any) -> bool:
+        """Every rank must ask at the same point, since the answer decides how they divide the work."""
+        can = "fusion" not in self.disabled and issubclass(backend_class(self.choices.backend, self.device), ability)
+        return not self.team.any(not can) if self.team else can
+
     @functools.cached_property
     def can_backtrack(self) -> bool:
-        """Whether every rank's backend searches depth-first. All must ask together, since they divide roots alike."""
-        can = "fusion" not in self.disabled and issubclass(
-            backend_class(self.choices.backend, self.device), Backtracker
+        return self._all_backends_are(Backtracker)
+
+    @functools.cached_property
+    def can_walk(self) -> bool:
+        return (
+            not self.in_parts
+            and 0 < self.ordered.max_degree < MOST_WALKED_DEGREE
+            and self._all_backends_are(TrieWalker)
         )
-        return not self.team.any(not can) if self.team else can
+
+    def on_host(self, graph: Graph) -> Query:
+        """A query of this rank alone, on a graph on the CPU, which has this one's limits."""
+        inner = Query(self.name, {name: self.options.get(name) for name in ("memory_budget", "time_limit", "disable")})
+        inner.subject, inner.progress, inner._started = graph, self.progress, self._started
+        inner._outer_team = self.team if self.watches_team else None
+        return inner
+
+    def host_run(self) -> Run:
+        """A run of this rank alone, on a copy of the graph on the CPU."""
+        settings = Settings(self.progress, self.watch, self.choices.tasks, self.disabled)
+        graph = self.ordered.on_host
+        return Run(graph, open_backend("cpu", graph), self._budget(HOST), settings)
 
     @contextlib.contextmanager
     def planning(self) -> Iterator[None]:
@@ -198,13 +221,16 @@ class Query:
             self.team.found = 1
         if self.team and self.watches_team:
             self.team.poll()
+        if self._outer_team:
+            self._outer_team.poll()
+
+    def _budget(self, device: torch.device) -> int:
+        budget = self.choices.memory_budget
+        return _default_budget(device, time.monotonic() // _BUDGET_SECONDS) if budget is None else budget
 
     def _run(self, graph: OrderedGraph, share: Share | None, owned: Tensor | None) -> Run:
-        budget = self.choices.memory_budget
-        if budget is None:
-            budget = _default_budget(graph.device, time.monotonic() // _BUDGET_SECONDS)
         settings = Settings(self.progress, self.watch, self.choices.tasks, self.disabled, self._depth_first)
-        return Run(graph, open_backend(self.choices.backend, graph), budget, settings, share, owned)
+        return Run(graph, open_backend(self.choices.backend, graph), self._budget(graph.device), settings, share, owned)
 
     def whole_run(self, alone: bool = False) -> Run:
         """A run on all of the graph. Unless `alone`, the engine divides its tasks among the ranks."""

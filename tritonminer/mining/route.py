@@ -23,6 +23,8 @@ class Way(enum.Enum):
     FORMULA = "formula"
     FRONTIER = "frontier"
     BACKTRACKING = "backtracking"
+    WALK = "depth-first walk"
+    HANDOVER = "handing over"
     PIVOTING = "pivoting"
     # These find the supports of one level of frequent mining.
     EXTENDING = "extending matches"
@@ -36,12 +38,14 @@ class Scope(enum.Enum):
 
     WHOLE = "the whole graph"
     NEIGHBOURHOOD = "the neighbourhood of the chosen nodes"
+    CANDIDATES = "the subgraph of the pattern's candidates"
     PARTS = "one part after another"
 
 
 class TrieWalk(NamedTuple):
     trie: Trie
     graph: Pairs
+    backend: str
 
 
 class Formulas(NamedTuple):
@@ -73,11 +77,15 @@ class PairCounts(NamedTuple):
     counts: list[PairCount]
 
 
+class PairWalk(NamedTuple):
+    trie: Trie
+
+
 class Route(NamedTuple):
     way: Way
     reason: str
     device: torch.device
-    plan: TrieWalk | Formulas | Listing | Finding | PairCounts | None = None
+    plan: TrieWalk | Formulas | Listing | Finding | PairCounts | PairWalk | None = None
     scope: Scope = Scope.WHOLE
     work: float = math.inf  # in list elements, after which it gives up
     depth_first: frozenset[SearchPlan] = frozenset()  # those of its large searches that backtrack

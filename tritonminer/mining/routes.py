@@ -13,9 +13,12 @@ from typing import Any
 
 from torch import Tensor
 
+from ..csr.allowed import SETS_TO_A_WORD
 from ..csr.ordered import checksum
 from ..errors import InputError
 from ..graph import data_of
+from ..graph.batches import num_graphs_of
+from ..kernels import mining_device, resolve_backend
 from ..pattern import shape_of
 from ..plan import counts
 from ..plan.algebra.expansions import proper_quotients
@@ -34,6 +37,7 @@ from ..plan.order import Goal
 from ..plan.pairs import plan_pair_counts
 from ..plan.reach import plan_counts_in_parts
 from ..plan.search import SMALLEST_GUIDED_CLIQUE, plan_search
+from ..plan.tries import plan_pair_trie
 from ..programs.searches import SearchPlan
 from ..programs.tries import Trie
 from ..runtime.advice import option
@@ -43,7 +47,7 @@ from . import small_graphs
 from .anchors import Anchors, has_anchors, target_of
 from .columns import Columns, for_counts, for_homomorphisms, requests_of
 from .query import Query
-from .route import Finding, Formulas, Listing, PairCounts, Route, Scope, TrieWalk, Way
+from .route import Finding, Formulas, Listing, PairCounts, PairWalk, Route, Scope, TrieWalk, Way
 
 Routes = Iterator[Route]
 
@@ -52,6 +56,7 @@ _QUICK_FILTERING = 1_000_000  # edges times pattern vertices; about a millisecon
 _LEAST_WORK = 20_000_000  # a few hundredths of a second, or 100 batches of the frontier
 _BRIEF_WORK = 4_000_000  # where something better is waiting
 _SMALLEST_PIVOTED_CLIQUE = 5  # with an anchor; smaller ones are quicker to visit than to set a bitmap up for
+_SMALLEST_HANDED_OVER = 8  # vertices; a smaller pattern has so few dead ends that the frontier gets through them
 _FIRST_CONFIRMED_LEVEL = 4  # edges; smaller patterns are many and easy, so one launch for all labellings is quicker
 
 
@@ -60,14 +65,19 @@ def _route(query: Query, way: Way, reason: str, plan: Any = None, **more: Any) -
 
 
 def _small_graph(query: Query, shapes: Iterable[Shape], plan_trie: Callable[[], Trie]) -> Routes:
-    if query.team or query.choices.directs_the_engine or query.choices.device not in (None, HOST):
+    if query.team or query.choices.directs_the_engine or (graph := small_graphs.pairs_if_small(query.subject)) is None:
         return
-    if (graph := small_graphs.pairs_if_small(query.subject)) is None:
+    asked, home = query.choices.backend, graph.pairs.device
+    device = mining_device(asked, query.choices.device or home)
+    if device not in (home, HOST):
         return
+    backend, reason = resolve_backend(asked, device), "the graph is too small to repay ordering it"
+    if backend == "triton" and asked == "auto" and num_graphs_of(query.subject) == 1:
+        backend, device, reason = "cpu", HOST, "one small graph does not repay a launch"
     trie = plan_trie()
     if trie.columns and (graph := small_graphs.as_tested(graph, trie, shapes, query.subject)) is not None:
-        reason = "the graph is too small to repay ordering it; this gives up if the matches are many"
-        yield Route(Way.SMALL_GRAPH, reason, HOST, TrieWalk(trie, graph))
+        reason += "; this gives up if the matches are many"
+        yield Route(Way.SMALL_GRAPH, reason, device, TrieWalk(trie, graph, backend))
 
 
 def _small_table(query: Query, columns: Columns, induced: bool, once: bool = False) -> Routes:
@@ -121,6 +131,27 @@ def _by_totals(query: Query, shapes: Sequence[Shape], induced: bool) -> Route:
     return _by_formulas(query, plan)
 
 
+def _walk(query: Query, target: Target, filters: bool) -> Route:
+    reason = "a search that visits little is one launch; this gives up if it visits much"
+    return _route(query, Way.WALK, reason, Finding(target, filters))
+
+
+def _handover(target: Target) -> Route:
+    reason = "a search with many dead ends needs the CPU's, which jumps back and picks its order as it goes"
+    return Route(Way.HANDOVER, reason, HOST, Finding(target, True), Scope.CANDIDATES)
+
+
+def _without_the_frontier(query: Query, target: Target, on_frontier: Route) -> Routes:
+    """The routes to all the matches of an anchored or a large pattern: `on_frontier` is the last, or is replaced."""
+    shape = target.shape
+    is_large = shape.size > MAX_SMALL_VERTICES and not shape.complete and query.team is None
+    if not (target.anchors or is_large) or not query.can_walk:
+        yield on_frontier
+        return
+    yield _walk(query, target, _filters_first(target))
+    yield _handover(target) if is_large and not shape.is_bare else on_frontier  # labels make the dead ends
+
+
 def for_totals(query: Query, patterns: Sequence[Any], induced: bool, unique: bool) -> Routes:
     """The routes of `count` without anchors, and of `count_motifs`."""
     if small_graphs.pairs_if_small(query.subject):
@@ -128,7 +159,11 @@ def for_totals(query: Query, patterns: Sequence[Any], induced: bool, unique: boo
     query.open()
     shapes = [canonical(query.shape(pattern, induced)) for pattern in patterns]
     query.begin(shapes, bool(induced), bool(unique))
-    yield _by_totals(query, shapes, bool(induced))
+    totals = _by_totals(query, shapes, bool(induced))
+    if totals.way is Way.FRONTIER and len(shapes) == 1:
+        yield from _without_the_frontier(query, Target(shapes[0], bool(induced), True), totals)
+    else:
+        yield totals
 
 
 def for_homomorphism_totals(query: Query, patterns: Sequence[Any]) -> Routes:
@@ -166,9 +201,11 @@ def for_target_count(query: Query, target: Target) -> Routes:
     elif can_pivot and 1 < len(target.anchors) <= shape.size + 1 - _SMALLEST_PIVOTED_CLIQUE:
         yield _route(query, Way.PIVOTING, "the rest is a clique among the anchors' common neighbours", plan)
     elif is_large_clique or _has_binomial_tail(query, plan.target):
-        yield _by_finding(query, plan, "the last vertices are counted together, and not visited", on_frontier=True)
+        together = _by_finding(query, plan, "the last vertices are counted together, and not visited", on_frontier=True)
+        yield from _without_the_frontier(query, plan.target, together)
     else:
-        yield _by_finding(query, plan, "an anchored search costs only what it visits")
+        anchored = _by_finding(query, plan, "an anchored search costs only what it visits")
+        yield from _without_the_frontier(query, plan.target, anchored)
 
 
 def by_listing(query: Query, target: Target, is_agreed: bool = True) -> Route:
@@ -196,10 +233,14 @@ def _to_the_end(query: Query, target: Target) -> Route:
     return _by_finding(query, plan, "the search goes on to its end, or to the limit")
 
 
+def _searches_unfiltered(query: Query, target: Target) -> bool:
+    return bool(target.anchors) or query.graph.num_edges * target.shape.size > _QUICK_FILTERING
+
+
 def _attempts(query: Query, target: Target) -> Routes:
     """Cheap ways to find a few matches or show that there are none. Each gives up at about the cost of the next."""
     shape, edges = target.shape, query.graph.num_edges
-    if target.anchors or edges * shape.size > _QUICK_FILTERING:
+    if _searches_unfiltered(query, target):
         reason = "filtering the whole graph would be most of the wait"
         yield _by_finding(query, Finding(target, False), reason, work=max(edges, _BRIEF_WORK))
     filtered = Finding(target, True)
@@ -220,6 +261,20 @@ def _attempts(query: Query, target: Target) -> Routes:
         yield _by_finding(query, restarts, "a bad start can cost a thousand times a good one", work=2 * _BRIEF_WORK)
 
 
+def _first_matches(query: Query, target: Target, limit: int) -> Routes:
+    if query.can_walk:
+        if _searches_unfiltered(query, target):
+            yield _walk(query, target, filters=False)
+        if _filters_first(target):
+            yield _walk(query, target, filters=True)
+        if target.shape.size >= _SMALLEST_HANDED_OVER and not target.shape.complete:
+            yield _handover(target)
+            return
+    if not query.in_parts:
+        yield from _attempts(query, target._replace(may_repeat=limit == 1))
+    yield _to_the_end(query, target)
+
+
 def for_matches(
     query: Query, pattern: Any, induced: bool, unique: bool, at: Anchors | None, limit: int | None
 ) -> Routes:
@@ -233,11 +288,10 @@ def for_matches(
     if limit is not None and 0 < limit <= FEW_MATCHES:
         if limit == 1:  # one mapping is as good as another, and symmetry rules only shorten the search for it
             target = target._replace(unique=True)
-        if not query.in_parts:
-            yield from _attempts(query, target._replace(may_repeat=limit == 1))
-        yield _to_the_end(query, target)
+        yield from _first_matches(query, target, limit)
     else:
-        yield _to_the_end(query, target) if target.anchors else by_listing(query, target)
+        listing = _to_the_end(query, target) if target.anchors else by_listing(query, target)
+        yield from _without_the_frontier(query, target, listing)
 
 
 def _by_columns(query: Query, requests: tuple[Request, ...], induced: bool, of_homomorphisms: bool = False) -> Route:
@@ -282,6 +336,11 @@ def for_pairs(query: Query, columns: Columns, induced: bool, asked: object, pair
     if any(request.shape.edge_labelled for request in requests):
         raise InputError(f"{option('pairs')} cannot go with an edge-labelled pattern: an added edge has no label")
     query.begin(requests, bool(induced), asked, query.team and checksum(pairs.reshape(-1)))
+    shapes = [request.shape for request in requests]
+    has_few_labels = len({label for shape in shapes for label in shape.labels}) <= SETS_TO_A_WORD
+    if shapes and has_few_labels and not any(shape.directed for shape in shapes) and query.can_walk:
+        reason = "all the pairs' searches are one launch; this gives up if they visit much"
+        yield _route(query, Way.WALK, reason, PairWalk(plan_pair_trie(requests, bool(induced))))
     plans = plan_pair_counts(requests, bool(induced), query.disabled, query.statistics, query.ordered.max_degree)
     yield _route(query, Way.FRONTIER, "each search starts with a pair matched", PairCounts(requests, plans))
 
@@ -299,5 +358,9 @@ def for_supports(query: Query, edges: int, has_callers_support: bool) -> Routes:
     may_confirm = not (is_database or query.in_parts or "pruning" in query.disabled)
     if may_confirm and edges >= _FIRST_CONFIRMED_LEVEL and query.can_backtrack:
         yield _route(query, Way.CONFIRMING, "one match of a large pattern confirms all its nodes")
+    elif may_confirm and edges >= _FIRST_CONFIRMED_LEVEL and query.choices.backend == "auto" and query.can_walk:
+        yield Route(
+            Way.CONFIRMING, "the CPU confirms a pattern's nodes sooner than a GPU could launch its searches", HOST
+        )
     else:
         yield _route(query, Way.DOMAINS, "one launch serves all the labellings of a shape")

@@ -15,8 +15,7 @@ from torch import Tensor
 
 from ..csr.allowed import SETS_TO_A_WORD
 from ..graph import Graph, as_graph, data_of
-from ..graph.batches import has_plain_edges
-from ..inputs.labels import NO_LABELS
+from ..graph.batches import has_plain_edges, num_graphs_of
 from ..kernels.interface import Pairs
 from ..pattern import shape_of
 from ..plan.backtracking import Target
@@ -37,33 +36,33 @@ _remembered = functools.lru_cache(maxsize=256)
 
 
 def pairs_if_small(subject: Any) -> Pairs | None:
-    """The pairs of a `Graph` or of PyG data, if it is on the host and small enough for this route."""
+    """The pairs of a `Graph` or of PyG data, with no labels yet, if its graphs are small enough for this route."""
+    most = MOST_ITEMS * num_graphs_of(subject)
     if not isinstance(subject, Graph):  # PyG data, which is quicker to mine than to convert
         edges, nodes = subject.edge_index, subject.num_nodes
         if not has_plain_edges(edges, nodes):
             return pairs_if_small(as_graph(subject))
-        return Pairs(edges, nodes) if edges.is_cpu and max(nodes, edges.shape[1]) <= MOST_ITEMS else None
-    data = data_of(subject)
-    pairs = subject.num_edges if data.given_edges is None else data.given_edges.shape[1]
-    if subject.device != HOST or max(data.num_nodes, pairs) > MOST_ITEMS * data.num_graphs:
-        return None
-    return Pairs(subject.edge_index, data.num_nodes, data.labels, data.edge_labels, data.directed)
+        return Pairs(edges, nodes) if max(nodes, edges.shape[1]) <= most else None
+    given = data_of(subject).given_edges
+    pairs = subject.num_edges if given is None else given.shape[1]
+    return Pairs(subject.edge_index, subject.num_nodes) if max(subject.num_nodes, pairs) <= most else None
 
 
 def as_tested(graph: Pairs, trie: Trie, shapes: Iterable[Shape], subject: Any) -> Pairs | None:
-    """The graph with only the labels and arcs that the trie tests, or `None` if the engine has to judge them."""
+    """The graph with the labels and arcs that the trie tests, or `None` if the engine has to judge them."""
     if not trie.labels and not trie.arc_tests:
-        return Pairs(graph.pairs, graph.nodes)
-    if max(len(trie.labels), len(trie.arc_tests)) > SETS_TO_A_WORD:
+        return graph
+    if not isinstance(subject, Graph) or max(len(trie.labels), len(trie.arc_tests)) > SETS_TO_A_WORD:
         return None
     for shape in dict.fromkeys(shapes):
-        lacks_labels = shape.labelled and graph.labels.values is None
-        lacks_edge_labels = shape.edge_labelled and graph.edge_labels.values is None
-        differs_in_direction = shape.constraints and shape.directed != graph.directed
+        lacks_labels = shape.labelled and subject.labels is None
+        lacks_edge_labels = shape.edge_labelled and subject.edge_labels is None
+        differs_in_direction = shape.constraints and shape.directed != subject.directed
         if lacks_labels or lacks_edge_labels or differs_in_direction or with_known_labels(shape, subject) != shape:
             return None
-    labels = graph.labels if trie.labels else NO_LABELS
-    return graph._replace(labels=labels) if trie.arc_tests else Pairs(graph.pairs, graph.nodes, labels)
+    data = data_of(subject)
+    graph = graph._replace(labels=data.node_codes) if trie.labels else graph
+    return graph._replace(edge_labels=data.edge_codes, directed=data.directed) if trie.arc_tests else graph
 
 
 @_remembered
@@ -94,24 +93,31 @@ def small_kernels() -> Any:
     return launch
 
 
-def linked(query: Query, graph: Pairs, more_bytes: int = 0) -> Any:
+def linked(query: Query, graph: Pairs, backend: str, more_bytes: int = 0) -> Any:
     """The graph's lists. `None` if an id is out of range, or if they and `more_bytes` would pass the budget."""
     query.watch()
     size, budget = _BYTES_PER_ITEM * (graph.nodes + graph.pairs.shape[1]) + more_bytes, query.choices.memory_budget
-    if (budget is not None and size > budget) or (size > SMALL_BYTES and size > free_memory(HOST)):
+    device = HOST if backend == "cpu" else graph.pairs.device
+    if (budget is not None and size > budget) or (size > SMALL_BYTES and size > free_memory(device)):
         return None
-    small = small_kernels().SmallGraph(graph, query.watch)
-    return small if small.is_in_range else None
+    if backend == "cpu":
+        small = small_kernels().SmallGraph(graph if graph.pairs.is_cpu else graph.to(HOST), query.watch)
+        return small if small.is_in_range else None
+    from ..kernels.gpu.walk_launch import SmallGraph
+
+    return SmallGraph(graph, query.watch, SMALL_BYTES if budget is None else budget - size)
 
 
 def walked_table(query: Query, walk: TrieWalk, arity: int = 1) -> Tensor | None:
-    """A row for each node or pair, in the caller's order. `None` if the route gives up."""
+    """A row for each node or pair, in the caller's order and on the graph's device. `None` if the route gives up."""
     rows = walk.graph.nodes if arity == 1 else walk.graph.pairs.shape[1]
-    small = linked(query, walk.graph, 24 * rows * walk.trie.columns)
-    return small and small.table(walk.trie, arity)
+    small = linked(query, walk.graph, walk.backend, 24 * rows * walk.trie.columns)
+    table = small and small.table(walk.trie, arity)
+    return None if table is None else table.to(walk.graph.pairs.device)
 
 
 def walked_rows(query: Query, walk: TrieWalk, limit: int | None) -> Tensor | None:
     """The rows of `match`, or `None` if the route gives up. A large result is left to the engine, which bounds it."""
-    small = linked(query, walk.graph)
-    return small and small.rows(walk.trie, limit, min(SMALL_BYTES, (query.choices.memory_budget or 2**63) // 2))
+    small = linked(query, walk.graph, walk.backend)
+    rows = small and small.rows(walk.trie, limit, min(SMALL_BYTES, (query.choices.memory_budget or 2**63) // 2))
+    return None if rows is None else rows.to(walk.graph.pairs.device)

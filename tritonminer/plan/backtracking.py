@@ -57,9 +57,13 @@ def first_vertex(target: Target, counts: Sequence[int]) -> int:
     return min(range(shape.size), key=lambda v: (degrees[v] == 1, counts[v] / degrees[v] ** 2))
 
 
-def matching_order(target: Target, counts: Sequence[int]) -> tuple[int, ...]:
-    """Anchors first and leaves last. Between them, most matched neighbours decide, then fewest candidates."""
-    shape, order = target.shape, [first_vertex(target, counts)]
+def matching_order(target: Target, counts: Sequence[int], anchors_first: bool = False) -> tuple[int, ...]:
+    """Anchors early and leaves last. Between them, most matched neighbours decide, then fewest candidates.
+
+    Each vertex is adjacent to an earlier one, but with `anchors_first` the anchors need not be.
+    """
+    shape = target.shape
+    order = list(shape.roots) if anchors_first and shape.roots else [first_vertex(target, counts)]
 
     def promise(vertex: int) -> tuple[float, ...]:
         around = shape.neighbours[vertex]

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..programs.steps import bit_mask
 from ..programs.tries import Branch, OutputSlot, Test, Trie
+from ..shapes.labels import may_share_a_node
 from ..shapes.shape import Shape
 from .algebra.expansions import Place
 from .backtracking import Target, ascending_rules, matching_order
+from .counts import Request
 
 
 class Tally(NamedTuple):
@@ -24,11 +27,16 @@ def tests_by_level(shape: Shape, induced: bool, unique: bool, injective: bool = 
     """The test of each level, for a shape that is numbered in matching order."""
     rules, absent = ascending_rules(shape, range(shape.size)) if unique else [], shape.absent_edges(induced)
     tests = []
+
+    def may_share(u: int, v: int) -> bool:
+        return may_share_a_node(shape.labels[u], shape.labels[v])
+
     for level, around in enumerate(shape.neighbours):
         earlier = sorted(other for other in around if other < level)
         test = Test(
             within=bit_mask(earlier),
             without=bit_mask(u for u, v in absent if v == level),
+            distinct=bit_mask(u for u in range(level) if injective and u not in around and may_share(u, level)),
             above=bit_mask(u for u, v in rules if v == level),
             degree=len(around) if injective else 0,
             label=shape.labels[level],
@@ -38,16 +46,19 @@ def tests_by_level(shape: Shape, induced: bool, unique: bool, injective: bool = 
     return tests
 
 
+def _add_search(start: Branch, tests: Sequence[Test]) -> Branch:
+    """Adds the tests as a path from `start`, and returns its end."""
+    return functools.reduce(lambda branch, test: branch.children.setdefault(test, Branch()), tests, start)
+
+
 def plan_trie(tallies: Sequence[Tally], induced: bool, unique: bool, injective: bool = True) -> Trie:
     start = Branch()
 
     @functools.cache
     def add_search(shape: Shape) -> tuple[tuple[int, ...], Branch]:
-        target, branch = Target(shape, induced, unique), start
-        order = matching_order(target, [1] * shape.size)
-        for test in tests_by_level(shape.restricted(order).as_matched(induced), induced, unique, injective):
-            branch = branch.children.setdefault(test, Branch())
-        return order, branch
+        order = matching_order(Target(shape, induced, unique), [1] * shape.size)
+        tests = tests_by_level(shape.restricted(order).as_matched(induced), induced, unique, injective)
+        return order, _add_search(start, tests)
 
     for column, (shape, places) in enumerate(tallies):
         order, branch = add_search(shape)
@@ -57,10 +68,36 @@ def plan_trie(tallies: Sequence[Tally], induced: bool, unique: bool, injective: 
 
 def plan_one_search(shape: Shape) -> Trie:
     """The trie that visits every non-induced mapping, in the shape's own order."""
-    start = branch = Branch()
-    for test in tests_by_level(shape, induced=False, unique=False):
-        branch = branch.children.setdefault(test, Branch())
+    _add_search(start := Branch(), tests_by_level(shape, induced=False, unique=False))
     return _trie(start, 0, [shape], injective=True)
+
+
+@functools.lru_cache(maxsize=256)
+def plan_target_trie(shape: Shape, induced: bool, unique: bool, order: tuple[int, ...], filtered: bool) -> Trie:
+    """The trie of one pattern, with a column for each vertex. Its anchors, if any, come first in `order`.
+
+    If it is `filtered`, each vertex's label is its own number, which is its bit in the nodes' domains.
+    """
+    tests = tests_by_level(shape.restricted(order, shape.roots), induced, unique)
+    if filtered:
+        tests = [test._replace(label=vertex, degree=0) for test, vertex in zip(tests, order)]
+    _add_search(start := Branch(), tests).slots += [OutputSlot(vertex, (level,)) for level, vertex in enumerate(order)]
+    trie = dataclasses.replace(_trie(start, shape.size, [shape], True), given_levels=max(len(shape.roots), 1))
+    return dataclasses.replace(trie, labels=tuple(range(shape.size))) if filtered else trie
+
+
+@functools.lru_cache(maxsize=256)
+def plan_pair_trie(requests: tuple[Request, ...], induced: bool) -> Trie:
+    """The trie of undirected patterns' matches that have a given pair of nodes, adjacent or not, as an edge."""
+    start = Branch()
+    for column, request in enumerate(requests):
+        for rooted in map(request.shape.with_roots, request.places):
+            order = matching_order(Target(rooted, induced, True), [1] * rooted.size, anchors_first=True)
+            first, second, *others = tests_by_level(rooted.restricted(order, rooted.roots), induced, unique=True)
+            pair = [first._replace(degree=0), second._replace(within=0, distinct=1, degree=0)]
+            _add_search(start, pair + others).slots.append(OutputSlot(column, (0,)))
+    trie = _trie(start, len(requests), [request.shape for request in requests], injective=True)
+    return dataclasses.replace(trie, given_levels=2)
 
 
 def _trie(start: Branch, columns: int, shapes: Sequence[Shape], injective: bool) -> Trie:

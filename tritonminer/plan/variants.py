@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from ..programs.searches import SearchPlan
 
-# A variant compiles in about 1.4 s and saves up to 19% of a search's cycles in the simulator, where an A100 would scan some
-# 3e11 list elements a second. So one run repays it from about 2e12 elements. This is lower, since estimates run up
+# A variant compiles in about 1.4 s and saves up to 19% of a search's cycles in the simulator, where an A100 would scan
+# some 3e11 list elements a second. So one run repays it from about 2e12 elements. This is lower, since estimates run up
 # to 16 times low and the variant stays on disk. Fit it again once a GPU has timed both kinds.
 _VARIANT_COST = 1e11
 _VARIANTS_PER_STEP = 2  # one counts and one writes

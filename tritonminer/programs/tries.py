@@ -1,4 +1,4 @@
-"""Searches as one trie, for a graph that is too small to repay preparing. Sets of levels are bit masks."""
+"""Searches as one trie, which a kernel walks depth-first in one launch. Sets of levels are bit masks."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ class Test(NamedTuple):
 
     within: int  # the levels that it is adjacent to
     without: int  # and those that it is not
+    distinct: int  # those whose node nothing else keeps it from
     above: int  # symmetry rules
     degree: int  # at least
     label: Label | None
@@ -39,3 +40,4 @@ class Trie:
     labels: tuple[Label, ...]  # all that its tests name
     arc_tests: tuple[ArcTest, ...]
     injective: bool
+    given_levels: int = 1  # the first levels, whose nodes a walk is given and does not search for

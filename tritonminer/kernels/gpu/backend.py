@@ -8,7 +8,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ...csr.lists import row_of_entries
 from ...csr.ordered import OrderedGraph
+from ...inputs.labels import Codes
+from ...runtime.limits import SMALL_BYTES
+from ...shapes.shape import Shape
 from ..contracts import check_polynomials, check_step, check_triangle_weights, require_length
 from ..interface import (
     BitExpression,
@@ -19,12 +23,13 @@ from ..interface import (
     SetExpression,
     TableRoom,
     TriangleWeights,
+    WalkJob,
     Window,
     Written,
     higher_neighbours_of,
 )
-from ..tensors import empty_written
-from . import bitmaps, expand, local_search, locate, narrow, polynomial_launch, wedge_tables
+from ..tensors import empty_written, take
+from . import bitmaps, expand, local_search, locate, narrow, polynomial_launch, walk_launch, walking, wedge_tables
 from .launch import is_wide, launch, launch_variant, tile_for, tiles
 from .meter import Meter
 from .steps import bit_step_arguments, list_step_arguments
@@ -114,6 +119,38 @@ class TritonBackend:
         lists = graph.rowptr, graph.col
         launch(narrow.narrow_domains, graph, len(nodes), nodes, *lists, domains, tests, len(tests), out, tile=1)
         return out
+
+    def sweep_domains(self, shape: Shape) -> tuple[Tensor, Tensor]:
+        return walk_launch.sweep_domains(self._graph, shape)
+
+    @property
+    def _arcs_beside_lists(self) -> tuple[Tensor, Tensor]:
+        graph = self._graph
+        assert graph.arcs is not None
+        if not graph.arcs_beside_lists:
+            sources = row_of_entries(graph.rowptr, slice(0, len(graph.col)), len(graph.col))
+            numbers, forward, backward = self.locate(sources, graph.col), graph.arcs.forward, graph.arcs.backward
+            graph.arcs_beside_lists.extend(
+                take(torch.cat(ways), numbers) for ways in ((forward, backward), (backward, forward))
+            )
+        return graph.arcs_beside_lists[0], graph.arcs_beside_lists[1]
+
+    def _walk(self, job: WalkJob) -> walk_launch.Walk:
+        graph, arcs = self._graph, self._arcs_beside_lists if job.trie.arc_tests else None
+        labels, arc_labels = Codes(graph.labels, graph.label_codes), graph.arcs.label_codes if graph.arcs else {}
+        lists = walk_launch.Lists(
+            graph.rowptr[:-1], graph.rowptr[1:], graph.col, labels, arcs, arc_labels, graph.original
+        )
+        return walk_launch.Walk(lists, job, lambda: Meter(self.on_progress).advance(0.0))
+
+    def count_walked(self, job: WalkJob) -> int | None:
+        return self._walk(job).count()
+
+    def list_walked(self, job: WalkJob, limit: int | None) -> Tensor | None:
+        return self._walk(job).rows(limit, min(job.budget // 2, SMALL_BYTES))
+
+    def tally_walked(self, job: WalkJob) -> Tensor | None:
+        return self._walk(job).table(walking.BY_TASK, len(job.roots))
 
     def locate(self, sources: Tensor, targets: Tensor, *, directed: bool = True) -> Tensor:
         require_length("targets", targets, len(sources))

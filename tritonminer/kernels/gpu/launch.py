@@ -70,7 +70,9 @@ def _in_order(function: Callable[..., None]) -> Callable[[Arguments], tuple[Any,
     return operator.itemgetter(*list(inspect.signature(function).parameters)[:-1])
 
 
-def launch_variant(kernel: Any, graph: OrderedGraph, rows: int, arguments: Arguments, variant: Hashable) -> None:
+def launch_variant(
+    kernel: Any, graph: OrderedGraph | torch.Tensor, rows: int, arguments: Arguments, variant: Hashable
+) -> None:
     """Starts `kernel` on so many rows. The first launch of a `variant` may compile, and the user is told of a wait."""
     if not rows:
         return
@@ -91,7 +93,7 @@ def launch_variant(kernel: Any, graph: OrderedGraph, rows: int, arguments: Argum
     _trust_constants(kernel)
 
 
-def launch(kernel: Any, graph: OrderedGraph, rows: int, *ordered: Any, **named: Any) -> None:
+def launch(kernel: Any, graph: OrderedGraph | torch.Tensor, rows: int, *ordered: Any, **named: Any) -> None:
     """`launch_variant`, for a kernel whose variants differ in the arguments that are `None` or named in capitals."""
     arguments = dict(zip(kernel.arg_names, ordered)) | named
     variant = tuple(value if name.isupper() else value is None for name, value in arguments.items())

@@ -12,10 +12,11 @@ import torch
 from torch import Tensor
 
 from ....csr.lists import chunks
-from ....programs.tries import Branch, Test, Trie
+from ....programs.tries import Trie
 from ....runtime.limits import MAX_PATTERN_VERTICES
 from ....shapes.labels import allowed_arc_bits, allowed_bits
 from ...interface import Pairs
+from ...tries import BranchRow, tables_of
 from .. import pool
 from ..launcher import Launcher, records
 from . import records as layout
@@ -51,34 +52,16 @@ class _Code(NamedTuple):
 
 
 def _laid_out(trie: Trie) -> _Code:
-    branches: list[dict[str, int]] = []
-    slots: list[tuple[int, int, int]] = []
-    checks: list[tuple[int, int, int]] = []
-    matched = -1 << layout.MATCHED_SHIFT if trie.injective else 0
+    tables, matched = tables_of(trie), -1 << layout.MATCHED_SHIFT if trie.injective else 0
 
-    def fields_of(test: Test, branch: Branch) -> dict[str, int]:
-        fields = {"within": test.within, "above": test.above, "degree": test.degree}
-        fields["source"] = test.within.bit_length() - 1
-        fields["tested"] = test.within | test.without | matched
-        fields["label_bit"] = 0 if test.label is None else 1 << trie.labels.index(test.label)
-        fields["first_slot"], fields["first_check"] = len(slots), len(checks)
-        slots.extend((column, levels[0], levels[-1]) for column, levels in branch.slots)
-        for level, constraint in test.constraints:
-            forward, backward = (1 << trie.arc_tests.index(arc) for arc in constraint.arc_tests)
-            checks.append((level, forward, backward))
-        return fields | {"stop_slot": len(slots), "stop_check": len(checks)}
+    def fields_of(row: BranchRow) -> dict[str, int]:
+        fields = {name: value for name, value in row._asdict().items() if name not in ("without", "distinct")}
+        return fields | {"source": row.within.bit_length() - 1, "tested": row.within | row.without | matched}
 
-    def add_children(parent: Branch) -> int:
-        """Lays out the branches below `parent`, and returns the number of the first."""
-        sibling = layout.NONE
-        for test, branch in parent.children.items():
-            branches.append(fields_of(test, branch) | {"sibling": sibling, "child": add_children(branch)})
-            sibling = len(branches) - 1
-        return sibling
-
-    fields = {"first_branch": add_children(trie.start), "columns": trie.columns, "work_per_arc": _WORK_PER_ARC}
+    branches = records(layout.BRANCH, *map(fields_of, tables.branches))
+    arrays = branches, np.array(tables.slots, layout.SLOT), np.array(tables.checks, layout.CHECK)
+    fields = {"first_branch": tables.first_branch, "columns": trie.columns, "work_per_arc": _WORK_PER_ARC}
     fields["work_left"] = _STARTING_WORK + _WORK_PER_BRANCH * len(branches)
-    arrays = records(layout.BRANCH, *branches), np.array(slots, layout.SLOT), np.array(checks, layout.CHECK)
     return _Code(arrays, fields | dict(zip(("branches", "slots", "checks"), map(_address, arrays))))
 
 
@@ -93,7 +76,7 @@ class SmallGraph:
     def __init__(self, given: Pairs, watch: Callable[[], None]) -> None:
         """Links the pairs, which is no good unless `is_in_range`. A long walk calls `watch`, which may raise."""
         pairs, nodes, count = given.pairs.contiguous(), given.nodes, given.pairs.shape[1]
-        (node_codes, self._label_codes), (codes, self._edge_codes) = given.labels.codes(), given.edge_labels.codes()
+        (node_codes, self._label_codes), (codes, self._edge_codes) = given.labels, given.edge_labels
         self._nodes, self._pairs, self._watch = nodes, count, watch
         self._node_codes = None if node_codes is None else node_codes.numpy()
         pair_codes = codes.numpy() + 1 if codes is not None else np.ones(count, np.int64) if given.directed else None

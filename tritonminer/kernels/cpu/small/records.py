@@ -17,9 +17,9 @@ GRAPH = record_type(
 )
 # `source` is the level whose list is scanned. A candidate's `near` must have exactly `within` of the bits `tested`.
 BRANCH = record_type(
-    "source within tested above degree label_bit child sibling first_slot stop_slot first_check stop_check"
+    "source within tested above degree label child sibling first_slot stop_slot first_check stop_check"
 )
-CHECK = record_type("level forward_bit backward_bit")  # the tests of the two arcs of the edge from a level
+CHECK = record_type("level forward backward")  # the tests of the two arcs of the edge from a level
 SLOT = record_type("column level second_level")
 FRAME = record_type("branch cursor stop lowest node")
 WALK = record_type(

@@ -47,9 +47,9 @@ def _toggle(graph: Record, walk: Record, level: int) -> None:
 @inlined
 def _suits(graph: Record, walk: Record, branch: Record, node: int) -> bool:
     has_degree = as_int64(graph.ends)[node] - as_int64(graph.starts)[node] >= branch.degree
-    if not has_degree or not branch.label_bit:
+    if not has_degree or branch.label == NONE:
         return has_degree
-    return as_int64(walk.allowed)[as_int64(walk.node_codes)[node]] & branch.label_bit != 0
+    return as_int64(walk.allowed)[as_int64(walk.node_codes)[node]] >> branch.label & 1 != 0
 
 
 @inlined
@@ -66,9 +66,9 @@ def _has_constraints(graph: Record, walk: Record, branch: Record, node: int) -> 
     for number in range(branch.first_check, branch.stop_check):
         check = as_check(walk.checks, number)
         entry = _entry_of(graph, walk, as_frame(walk.frames, check.level).node, node)
-        if not as_int64(walk.allowed_arcs)[as_int64(graph.forward)[entry]] & check.forward_bit:
+        if not as_int64(walk.allowed_arcs)[as_int64(graph.forward)[entry]] >> check.forward & 1:
             return False
-        if not as_int64(walk.allowed_arcs)[as_int64(graph.backward)[entry]] & check.backward_bit:
+        if not as_int64(walk.allowed_arcs)[as_int64(graph.backward)[entry]] >> check.backward & 1:
             return False
     return True
 

@@ -1,0 +1,283 @@
+"""Walks a trie of searches depth-first, and visits every match: the paper's search inside one kernel.
+
+A warp keeps a stack with up to `LANES` partial matches at each level. It lays the shortest lists of one level's
+matches end to end, as `expand` does, tests `LANES` candidates at a time, and packs those that pass into the next level.
+When that is full, or the lists end, it descends. So the whole warp is always at one branch of the trie.
+
+A task is a tile of roots. Several programs may share one: all of them repeat its first levels, and each takes every
+so-manieth candidate of `split_level`. Each has an allowance of steps, and gives up when that is spent.
+"""
+
+import triton
+import triton.language as tl
+
+from ..tries import BranchRow, CheckRow, SlotRow
+from .lanes import NO_VERTEX, any_lane, first_stride, has_bit, ids_at, lay_out, list_of, lowest_bit, owner_of, search
+
+# The columns of the tables of `kernels/tries.py`.
+WITHIN, WITHOUT, DISTINCT, ABOVE, DEGREE, LABEL, CHILD, SIBLING = map(tl.constexpr, range(8))
+FIRST_SLOT, STOP_SLOT, FIRST_CHECK, STOP_CHECK = map(tl.constexpr, range(8, 12))
+BRANCH_FIELDS, SLOT_FIELDS, CHECK_FIELDS = (tl.constexpr(len(row._fields)) for row in (BranchRow, SlotRow, CheckRow))
+
+BY_NODE, BY_ARC, BY_TASK, ROWS, COUNT = map(tl.constexpr, range(5))  # what is done with a match
+MATCHES, GAVE_UP, STATUS_WORDS = map(tl.constexpr, range(3))  # the words that all programs share
+# A level's frame: for each lane where its list is, and then where the walk of that level stands.
+ORIGINS, FIRSTS, PLACE, FRAME_ROWS = map(tl.constexpr, range(4))
+NUMBER, DONE, SLOTS, HELD = map(tl.constexpr, range(4))
+
+_FEW_NEIGHBOURS = tl.constexpr(4)  # so many are read at once, and for an atom that is all of them
+_STEPS_BETWEEN_LOOKS = tl.constexpr(16)  # at the shared status
+
+
+@triton.jit
+def _node_at(matches: tl.tensor, level: tl.tensor, row: tl.tensor, mask: tl.tensor, LANES: tl.constexpr) -> tl.tensor:
+    """`matches` is `[1 + levels, LANES]`: each one's row of the roots, which is level -1, and then its nodes."""
+    return tl.load(matches + (level + 1) * LANES + row, mask=mask, other=0)
+
+
+@triton.jit
+def _open(
+    branch: tl.tensor, matches: tl.tensor, held: tl.tensor, depth: tl.tensor, graph: tl.tuple,
+    roots: tl.tensor, given_levels: tl.tensor, LANES: tl.constexpr,
+) -> tl.tuple:  # fmt: skip
+    """Lays the matches' candidates end to end. Returns each one's origin and first slot, and the number of slots."""
+    lane = tl.arange(0, LANES)
+    live = lane < held
+    if depth < given_levels:
+        task = _node_at(matches, -1, lane, live, LANES).to(tl.int64)
+        address, length = (roots + task * given_levels + depth).to(tl.int64), tl.full((LANES,), 1, tl.int32)
+    else:
+        address, length = tl.zeros((LANES,), tl.int64), tl.full((LANES,), NO_VERTEX, tl.int32)
+        left = tl.load(branch + WITHIN)
+        while left != 0:
+            node = _node_at(matches, lowest_bit(left), lane, live, LANES)
+            other_address, other_length = list_of(graph[0], graph[1], graph[2], node)
+            address, length = tl.where(other_length < length, other_address, address), tl.minimum(other_length, length)
+            left &= left - 1
+    firsts, slots = lay_out(tl.where(live, length, 0), False)
+    return address - 4 * firsts.to(tl.int64), firsts, slots
+
+
+@triton.jit
+def _fits_earlier_levels(
+    branch: tl.tensor, matches: tl.tensor, is_given: tl.tensor, owner: tl.tensor, candidate: tl.tensor,
+    around: tl.tensor, degree: tl.tensor, hit: tl.tensor, LANES: tl.constexpr,
+) -> tl.tensor:  # fmt: skip
+    """The hits that have the edges, lack the others, are new, and obey the symmetry rules."""
+    within, above, distinct = tl.load(branch + WITHIN), tl.load(branch + ABOVE), tl.load(branch + DISTINCT)
+    is_implied = ~is_given & (within & (within - 1) == 0)  # the candidates come from the one list that they must be in
+    searched = tl.where(is_implied, 0, within) | tl.load(branch + WITHOUT)
+    few: tl.tuple = ()
+    for place in tl.static_range(_FEW_NEIGHBOURS):
+        few = few + (tl.load(ids_at(around) + place, mask=hit & (place < degree) & (searched != 0), other=-1),)
+    stride = first_stride(tl.where(hit, degree - _FEW_NEIGHBOURS, 0) * (searched != 0))
+    left = searched | above | distinct
+    while left != 0:
+        level = lowest_bit(left)
+        left &= left - 1
+        node = _node_at(matches, level, owner, hit, LANES)
+        hit &= tl.where(has_bit(above, level), candidate > node, (candidate != node) | ~has_bit(distinct, level))
+        if has_bit(searched, level):
+            is_adjacent = few[0] == node
+            for place in tl.static_range(1, _FEW_NEIGHBOURS):
+                is_adjacent |= few[place] == node
+            if stride > 0:
+                more = tl.where(hit, degree - _FEW_NEIGHBOURS, 0)
+                is_adjacent |= search(around + 4 * _FEW_NEIGHBOURS, more, node, stride)[1]
+                left = tl.where(any_lane(hit & (is_adjacent == has_bit(within, level))), left, 0)
+            hit &= is_adjacent == has_bit(within, level)
+    return hit
+
+
+@triton.jit
+def _entry_of(graph: tl.tuple, source: tl.tensor, target: tl.tensor, mask: tl.tensor) -> tl.tensor:
+    """The place of `target` in the list of `source`, which must hold it."""
+    address, length = list_of(graph[0], graph[1], graph[2], source)
+    length = tl.where(mask, length, 0)
+    return tl.load(graph[0] + source) + search(address, length, target, first_stride(length))[0] - 1
+
+
+@triton.jit
+def _has_arcs(
+    branch: tl.tensor, checks: tl.tensor, matches: tl.tensor, owner: tl.tensor, candidate: tl.tensor, hit: tl.tensor,
+    graph: tl.tuple, arcs: tl.tuple, LANES: tl.constexpr,
+) -> tl.tensor:  # fmt: skip
+    """The hits whose edges have the arcs and labels that the branch asks for."""
+    number, stop = tl.load(branch + FIRST_CHECK), tl.load(branch + STOP_CHECK)
+    while number < stop:
+        check = checks + number * CHECK_FIELDS
+        entry = _entry_of(graph, _node_at(matches, tl.load(check), owner, hit, LANES), candidate, hit)
+        for way in tl.static_range(2):
+            word = tl.load(arcs[2] + tl.load(arcs[way] + entry, mask=hit, other=0))
+            hit &= (word >> tl.load(check + 1 + way)) & 1 != 0
+        number += 1
+    return hit
+
+
+@triton.jit
+def _record(
+    branch: tl.tensor, slot_table: tl.tensor, matches: tl.tensor, depth: tl.tensor, owner: tl.tensor,
+    candidate: tl.tensor, hit: tl.tensor, row: tl.tensor, graph: tl.tuple, mode: tl.tensor,
+    names: tl.tensor, has_names: tl.tensor, out: tl.tensor, columns: tl.tensor, LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    """Adds the hits to the branch's output slots, or with `ROWS` writes each to its `row`."""
+    number, stop = tl.load(branch + FIRST_SLOT), tl.load(branch + STOP_SLOT)
+    while number < stop:
+        slot = slot_table + number * SLOT_FIELDS
+        column, level = tl.load(slot), tl.where(mode == BY_TASK, -1, tl.load(slot + 1))
+        node = tl.where(level == depth, candidate, _node_at(matches, level, owner, hit & (level < depth), LANES))
+        place = node.to(tl.int64)
+        if mode == ROWS:
+            name = tl.load(names + node, mask=hit & (has_names != 0), other=place)
+            tl.store(out + row * columns + column, name, mask=hit)
+        else:
+            if mode == BY_ARC:
+                second = tl.load(slot + 2)
+                target = _node_at(matches, second, owner, hit & (second < depth), LANES)
+                place = _entry_of(graph, node, tl.where(second == depth, candidate, target), hit)
+            tl.atomic_add(out + place * columns + column, 1, mask=hit, sem="relaxed")
+        number += 1
+
+
+@triton.jit
+def _extend(
+    matches: tl.tensor, deeper: tl.tensor, depth: tl.tensor, owner: tl.tensor, candidate: tl.tensor, hit: tl.tensor,
+    place: tl.tensor, LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    """Writes each hit's match, with its candidate, to its `place` among the next level's."""
+    tl.store(deeper + (depth + 1) * LANES + place, candidate, mask=hit)
+    first = -1
+    while first < depth:
+        nodes: tl.tuple = ()
+        for step in tl.static_range(4):  # loads in flight
+            nodes = nodes + (_node_at(matches, first + step, owner, hit & (first + step < depth), LANES),)
+        for step in tl.static_range(4):
+            tl.store(deeper + (first + step + 1) * LANES + place, nodes[step], mask=hit & (first + step < depth))
+        first += 4
+
+
+@triton.jit
+def _is_over(status: tl.tensor, limit: tl.tensor, patience: tl.tensor) -> tl.tensor:
+    """Whether enough matches are found, or so many programs have given up that the others need not go on."""
+    return (tl.load(status + MATCHES, volatile=True) >= limit) | (tl.load(status + GAVE_UP, volatile=True) >= patience)
+
+
+_SIZES = ["first_branch", "levels", "given_levels", "first_root", "stop_root", "tile", "ways", "split_level"]
+_SIZES += ["allowance", "patience", "mode", "is_coded", "has_names", "columns", "capacity", "limit"]
+_TENSORS = ["branches", "slot_table", "checks", "starts", "ends", "ids", "node_codes", "allowed", "forward", "backward"]
+_TENSORS += ["allowed_arcs", "roots", "names", "out", "status"]
+
+
+@triton.jit(do_not_specialize=_SIZES, do_not_specialize_on_alignment=_TENSORS)
+def walk_trie(
+    branches: tl.tensor, slot_table: tl.tensor, checks: tl.tensor, first_branch: tl.tensor, levels: tl.tensor,
+    starts: tl.tensor, ends: tl.tensor, ids: tl.tensor, is_coded: tl.tensor, node_codes: tl.tensor, allowed: tl.tensor,
+    forward: tl.tensor, backward: tl.tensor, allowed_arcs: tl.tensor,
+    roots: tl.tensor, given_levels: tl.tensor, first_root: tl.tensor, stop_root: tl.tensor,
+    tile: tl.tensor, ways: tl.tensor, split_level: tl.tensor, allowance: tl.tensor, patience: tl.tensor,
+    mode: tl.tensor, has_names: tl.tensor, names: tl.tensor, out: tl.tensor, columns: tl.tensor,
+    capacity: tl.int64, limit: tl.int64, status: tl.tensor, stacks: tl.tensor, frames: tl.tensor, LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    """Walks from the rows of `roots`. Lists are sorted, and `LANES` of them together must be shorter than 2^30.
+
+    A node's word of `allowed` is at its code if `is_coded`, and else at its number. `forward` and `backward` run beside
+    `ids`. A program has `[levels, 1 + levels, LANES]` of `stacks`, and `[levels, FRAME_ROWS, LANES]` of `frames`.
+    """
+    graph, lane, program = (starts, ends, ids), tl.arange(0, LANES), tl.program_id(0)
+    level_size = (levels + 1) * LANES
+    stack = stacks + program.to(tl.int64) * levels * level_size
+    frame_base = frames + program * levels * FRAME_ROWS * LANES
+    way, task = program % ways, first_root + program // ways * tile
+    counted = tl.zeros((LANES,), tl.int64)
+    is_over = _is_over(status, limit, patience)
+    while (task < stop_root) & ~is_over:
+        tl.store(stack + lane, task + lane)
+        tl.debug_barrier()
+        number, depth, held, filled = first_branch, 0, tl.minimum(stop_root - task, tile), 0
+        origins, firsts = tl.zeros((LANES,), tl.int64), tl.zeros((LANES,), tl.int32)
+        done, slots, turn, steps, free_steps = -1, 0, way, 0, 8 * allowance
+        while (depth >= 0) & ~is_over:
+            branch, matches = branches + number * BRANCH_FIELDS, stack + depth * level_size
+            stride = tl.where(depth == split_level, ways, 1)
+            if done < 0:
+                origins, firsts, slots = _open(branch, matches, held, depth, graph, roots, given_levels, LANES)
+                done = tl.where(depth == split_level, turn, 0)
+                if depth == split_level:  # the next lists go on where these leave off
+                    turn = (turn + ways - slots % ways) % ways
+            child = tl.load(branch + CHILD)
+            if (done < slots) & (filled < LANES):
+                slot = done + lane * stride
+                hit, owner = slot < slots, owner_of(firsts, slot, LANES)
+                candidate = tl.load(ids_at(tl.gather(origins, owner, 0)) + slot, mask=hit, other=0)
+                around, degree = list_of(starts, ends, ids, candidate)
+                label = tl.load(branch + LABEL)
+                if label >= 0:
+                    code = tl.load(node_codes + candidate, mask=hit & (is_coded != 0), other=candidate.to(tl.int64))
+                    hit &= (tl.load(allowed + code, mask=hit, other=0) >> label) & 1 != 0
+                hit &= degree >= tl.load(branch + DEGREE)
+                hit = _fits_earlier_levels(
+                    branch, matches, depth < given_levels, owner, candidate, around, degree, hit, LANES
+                )
+                hit = _has_arcs(
+                    branch, checks, matches, owner, candidate, hit, graph, (forward, backward, allowed_arcs), LANES
+                )
+                taken, hits = LANES, tl.sum(hit.to(tl.int32), 0)
+                if hits > 0:
+                    place = tl.zeros((LANES,), tl.int32)
+                    if (child >= 0) | (mode == ROWS):
+                        place = filled + tl.cumsum(hit.to(tl.int32), 0) - 1
+                    if child >= 0:
+                        if filled + hits > LANES:  # the rest are tested again once there is room
+                            taken = tl.min(tl.where(hit & (place >= LANES), lane, LANES), 0)
+                            hit &= lane < taken
+                        _extend(matches, matches + level_size, depth, owner, candidate, hit, place, LANES)
+                        filled = tl.minimum(filled + hits, LANES)
+                    has_slots = tl.load(branch + FIRST_SLOT) < tl.load(branch + STOP_SLOT)
+                    if has_slots & ((depth >= split_level) | (way == 0)):
+                        row = place.to(tl.int64)
+                        if mode == ROWS:
+                            row += tl.atomic_add(status + MATCHES, hits.to(tl.int64), sem="relaxed")
+                            is_over = tl.max(row, 0) + 1 >= limit
+                            hit &= row < capacity
+                            steps -= (free_steps > 0).to(tl.int32)  # a step that finds matches costs nothing
+                            free_steps -= 1
+                        if mode == COUNT:
+                            counted += hit.to(tl.int64)
+                        else:
+                            _record(
+                                branch, slot_table, matches, depth, owner, candidate, hit, row, graph, mode,
+                                names, has_names, out, columns, LANES,
+                            )  # fmt: skip
+                done += taken * stride
+                steps += 1
+                if steps % _STEPS_BETWEEN_LOOKS == 0:
+                    is_over |= _is_over(status, limit, patience)
+                if steps > allowance:
+                    tl.atomic_add(status + GAVE_UP, 1, sem="relaxed")
+                    depth = -1
+            elif filled > 0:
+                frame = frame_base + depth * FRAME_ROWS * LANES
+                tl.store(frame + ORIGINS * LANES + lane, origins)
+                tl.store(frame + FIRSTS * LANES + lane, firsts)
+                saved = tl.where(lane == NUMBER, number, tl.where(lane == DONE, done, held))
+                saved = tl.where(lane == SLOTS, slots, saved)
+                tl.store(frame + PLACE * LANES + lane, saved, mask=lane <= HELD)
+                tl.debug_barrier()
+                number, depth, held, filled, done = child, depth + 1, filled, 0, -1
+            else:
+                number, done = tl.load(branch + SIBLING), -1
+                if number < 0:
+                    depth -= 1
+                    if depth >= 0:
+                        frame = frame_base + depth * FRAME_ROWS * LANES
+                        origins = tl.load(frame + ORIGINS * LANES + lane)
+                        firsts = tl.load(frame + FIRSTS * LANES + lane).to(tl.int32)
+                        saved_at = frame + PLACE * LANES
+                        number, done = tl.load(saved_at + NUMBER).to(tl.int32), tl.load(saved_at + DONE).to(tl.int32)
+                        slots, held = tl.load(saved_at + SLOTS).to(tl.int32), tl.load(saved_at + HELD).to(tl.int32)
+                    tl.debug_barrier()
+        tl.debug_barrier()
+        task += tl.num_programs(0) // ways * tile
+        is_over |= _is_over(status, limit, patience)
+    if mode == COUNT:
+        tl.atomic_add(status + MATCHES, tl.sum(counted, 0), sem="relaxed")

@@ -1,0 +1,74 @@
+"""A `Trie` as the three tables that both backends' kernels read."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..programs.tries import Branch, Test, Trie
+
+NONE = -1  # no branch, or any label
+
+
+class BranchRow(NamedTuple):
+    within: int
+    without: int
+    distinct: int
+    above: int
+    degree: int
+    label: int  # its place among the trie's labels
+    child: int  # the number of the first branch below it
+    sibling: int
+    first_slot: int
+    stop_slot: int
+    first_check: int
+    stop_check: int
+
+
+class SlotRow(NamedTuple):
+    column: int
+    level: int
+    second_level: int  # of an arc's target
+
+
+class CheckRow(NamedTuple):
+    """The places, among the trie's arc tests, of those for the arc from a level and for its reverse."""
+
+    level: int
+    forward: int
+    backward: int
+
+
+class TrieTables(NamedTuple):
+    branches: list[BranchRow]
+    slots: list[SlotRow]
+    checks: list[CheckRow]
+    first_branch: int
+    levels: int
+
+
+def tables_of(trie: Trie) -> TrieTables:
+    branches: list[BranchRow] = []
+    slots: list[SlotRow] = []
+    checks: list[CheckRow] = []
+
+    def add_branch(test: Test, branch: Branch, sibling: int) -> int:
+        child, first_slot, first_check = add_children(branch), len(slots), len(checks)
+        slots.extend(SlotRow(column, levels[0], levels[-1]) for column, levels in branch.slots)
+        checks.extend(CheckRow(level, *map(trie.arc_tests.index, edge.arc_tests)) for level, edge in test.constraints)
+        masks = test.within, test.without, test.distinct, test.above
+        label = NONE if test.label is None else trie.labels.index(test.label)
+        ranges = first_slot, len(slots), first_check, len(checks)
+        branches.append(BranchRow(*masks, test.degree, label, child, sibling, *ranges))
+        return len(branches) - 1
+
+    def add_children(parent: Branch) -> int:
+        """Adds the branches below `parent`, and returns the number of the first."""
+        first = NONE
+        for test, branch in parent.children.items():
+            first = add_branch(test, branch, sibling=first)
+        return first
+
+    def height(branch: Branch) -> int:
+        return max((1 + height(child) for child in branch.children.values()), default=0)
+
+    return TrieTables(branches, slots, checks, add_children(trie.start), height(trie.start))

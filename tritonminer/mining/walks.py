@@ -1,0 +1,127 @@
+"""The routes that spare a GPU many launches: a depth-first walk and, for a hard search, handing over to the CPU."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, TypeVar
+
+import torch
+from torch import Tensor
+
+from ..engine.run import Run
+from ..graph import Graph, data_of
+from ..graph.building import Meaning, data_of_pairs
+from ..kernels.interface import TrieWalker, WalkJob
+from ..kernels.tensors import take
+from ..pattern import Pattern, pattern_of
+from ..plan.backtracking import Target, estimated_candidates, matching_order
+from ..plan.tries import plan_target_trie
+from ..runtime.advice import warn_once
+from .query import Query
+from .route import Finding, PairWalk
+
+Result = TypeVar("Result")
+
+
+def _walker(run: Run) -> TrieWalker:
+    assert isinstance(run.backend, TrieWalker)
+    return run.backend
+
+
+def _job(run: Run, plan: Finding) -> WalkJob | None:
+    """The walk for the target. `None` if filtering leaves some vertex no candidate."""
+    graph, target, shape = run.graph, plan.target, plan.target.shape
+    domains, counts = None, estimated_candidates(shape, graph.statistics, graph.num_nodes)
+    if plan.filters and "pruning" not in run.disabled:
+        domains, on_device = _walker(run).sweep_domains(shape)
+        if not all(counts := on_device.tolist()):
+            return None
+    order = matching_order(target, counts, anchors_first=True)
+    trie = plan_target_trie(shape, target.induced, target.unique, order, filtered=domains is not None)
+    anchors = [graph.kept_positions[node : node + 1] for node in target.anchors]
+    return WalkJob(trie, torch.cat(anchors)[None] if anchors else graph.vertices, domains, run.budget)
+
+
+def _unless_any_gave_up(query: Query, result: Result | None) -> Result | None:
+    return None if query.team and query.team.any(result is None) else result
+
+
+def is_first_rank(query: Query) -> bool:
+    return query.team is None or query.team.rank == 0
+
+
+def no_rows(query: Query, target: Target) -> Tensor:
+    return torch.empty((0, target.shape.size), dtype=torch.int64, device=query.graph.device)
+
+
+def count_by_walk(query: Query, plan: Finding) -> int | None:
+    """The matches, which the first rank alone counts. `None` if the walk gives up."""
+    count: int | None = 0
+    if is_first_rank(query) and (job := _job(run := query.whole_run(alone=True), plan)):
+        count = _walker(run).count_walked(job)
+    return _unless_any_gave_up(query, count)
+
+
+def rows_by_walk(query: Query, plan: Finding, limit: int | None) -> Tensor | None:
+    """The matches, which the first rank alone lists. `None` if the walk gives up, or if they are very many."""
+    rows: Tensor | None = no_rows(query, plan.target)
+    if is_first_rank(query) and (job := _job(run := query.whole_run(alone=True), plan)):
+        rows = _walker(run).list_walked(job, limit)
+    return _unless_any_gave_up(query, rows if rows is None else rows.to(query.graph.device))
+
+
+def table_by_walk(query: Query, plan: PairWalk, pairs: Tensor) -> Tensor | None:
+    """A row for each of the caller's `[2, pairs]`, of which each rank walks its share. `None` if any gives up."""
+    run = query.whole_run(alone=True)
+    share = query.own_share(pairs.shape[1]) if query.team else slice(None)
+    roots = run.graph.kept_positions[pairs.T.to(run.device)[share]].contiguous()
+    rows = _unless_any_gave_up(query, _walker(run).tally_walked(WalkJob(plan.trie, roots, None, run.budget)))
+    if rows is None or query.team is None:
+        return rows
+    table = rows.new_zeros((pairs.shape[1], plan.trie.columns))
+    table[share] = rows
+    query.team.add_up(table.view(-1))
+    return table
+
+
+class Handover(NamedTuple):
+    """The same search as a query on the CPU, on the subgraph of the nodes that may be in a match."""
+
+    query: Query
+    pattern: Pattern
+    at: dict[int, int]
+    nodes: Tensor  # the caller's number of each of the subgraph's nodes, on the host
+
+    def in_callers_numbers(self, rows: Tensor, device: torch.device) -> Tensor:
+        return self.nodes[rows].to(device)
+
+
+def _subgraph_on_host(query: Query, is_kept: Tensor) -> tuple[Graph, Tensor]:
+    """The subgraph of the kept nodes, and their numbers. It comes in one copy, since each is a wait for the device."""
+    ordered, data = query.ordered, data_of(query.graph)
+    if ordered.arcs is None:
+        sources, targets = take(ordered.original, ordered.low), take(ordered.original, ordered.high)
+    else:
+        sources, targets = query.graph.edge_index.to(ordered.device)
+    nodes, edges = is_kept.nonzero().squeeze(1), (is_kept[sources] & is_kept[targets]).nonzero().squeeze(1)
+    parts = [nodes, take(torch.add(targets, sources, alpha=1 << 32), edges)]
+    for labels, kept in ((data.labels.values, nodes), (data.edge_labels.values, edges)):
+        parts.append(kept[:0] if labels is None else take(labels.to(kept.device), kept))
+    nodes, packed, labels, edge_labels = torch.cat(parts).cpu().split(list(map(len, parts)))
+    pairs = torch.searchsorted(nodes, torch.stack([packed >> 32, packed & (2**32 - 1)]))
+    kept_labels, kept_edge_labels = (
+        coded if coded.values is None else coded._replace(values=values, rows=None)
+        for coded, values in ((data.labels, labels), (data.edge_labels, edge_labels))
+    )
+    return Graph(data_of_pairs(pairs, len(nodes), kept_labels, Meaning(data.directed, kept_edge_labels))), nodes
+
+
+def hand_over(query: Query, target: Target) -> Handover:
+    warn_once("a search had too many dead ends for the GPU, so the CPU goes on with its candidates")
+    run, graph = query.whole_run(alone=True), query.ordered
+    is_kept = take(_walker(run).sweep_domains(target.shape)[0] != 0, graph.kept_positions)
+    for node in target.anchors:
+        is_kept[node : node + 1].fill_(True)
+    subgraph, nodes = _subgraph_on_host(query, is_kept)
+    anchors = torch.searchsorted(nodes, nodes.new_tensor(target.anchors)).tolist()
+    at = dict(zip(target.shape.roots, anchors))
+    return Handover(query.on_host(subgraph), pattern_of(target.shape.with_roots(())), at, nodes)
