@@ -95,5 +95,8 @@ def mock_gpus(count=1, capability=(8, 0), free_bytes=2**32, architectures=(), ha
         "memory_allocated": lambda _: 0,
         "device": gpus.launching_on,
     }
-    with mock.patch.multiple(torch.cuda, **answers), gpus:
+    from triton.runtime.interpreter import InterpretedFunction
+
+    launching = mock.patch.object(InterpretedFunction, "run", gpus.launching_on(None)(InterpretedFunction.run))
+    with mock.patch.multiple(torch.cuda, **answers), launching, gpus:
         yield gpus

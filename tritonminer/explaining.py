@@ -92,6 +92,10 @@ def _work_of(query: Query, route: Route) -> set[Work]:
 def _describe_large_search(route: Route, search: SearchPlan) -> Iterator[str]:
     order = "chosen as it goes" if search in route.depth_first else "fixed once they are known"
     yield f"its candidates are filtered first, and its order is {order}"
+    has_rules = search.unique and search.shape.symmetry.automorphism_count() > 1
+    yield f"symmetry order: {'ascending among the vertices that can change places' if has_rules else 'none'}"
+    if search.tail > 1 and search not in route.depth_first:
+        yield "binomial: the last vertices are counted together"
 
 
 def _describe_plan(query: Query, route: Route, given: list[Any]) -> Iterator[str]:
@@ -116,6 +120,14 @@ def _describe_plan(query: Query, route: Route, given: list[Any]) -> Iterator[str
         yield from describe_parts(plan.in_parts)
 
 
+def _backend_of(query: Query, route: Route) -> str:
+    if isinstance(route.plan, TrieWalk):
+        return route.plan.backend
+    if route.way in (Way.EXTENDING, Way.CONFIRMING):
+        return "cpu"
+    return resolve_backend(query.choices.backend, route.device)
+
+
 def _describe_routes(query: Query, chosen: Iterable[Route], given: list[Any], title: str = "route") -> Iterator[str]:
     for number, route in enumerate(chosen):
         yield f"{'if that gives up' if number else title}: {route}"
@@ -125,10 +137,7 @@ def _describe_routes(query: Query, chosen: Iterable[Route], given: list[Any], ti
             yield "  kernels (triton): sweep_domains"
             yield "  then the CPU takes its own routes, which depend on the size of that subgraph"
             continue
-        is_on_cpu = route.way in (Way.EXTENDING, Way.CONFIRMING) or (
-            isinstance(route.plan, TrieWalk) and route.plan.backend == "cpu"
-        )
-        backend = "cpu" if is_on_cpu else resolve_backend(query.choices.backend, route.device)
+        backend = _backend_of(query, route)
         kernels = sorted({kernel for work in _work_of(query, route) for kernel in work.kernels(backend)})
         yield f"  kernels ({backend}): {', '.join(kernels) or 'none; torch operations only'}"
         yield from (f"  {line}" for line in _describe_plan(query, route, given))

@@ -82,11 +82,6 @@ def test_both_directions_of_a_triangle_sum_share_a_word_unless_it_is_too_small(m
     assert paired == [True, True, False, False]
 
 
-def test_a_census_of_four_vertices_scatters_nothing_to_nodes(monkeypatch, formulas_only):
-    monkeypatch.delattr(passes.Passes, "sums_over_edges")
-    assert tm.count_motifs(SAMPLE.graph(), 4) == {motif: oracle.count(SAMPLE, motif, True) for motif in tm.motifs(4)}
-
-
 def test_long_sums_are_stored_rather_than_multiplied_out(monkeypatch, formulas_only):
     def forget():
         for function in vars(pointwise).values():

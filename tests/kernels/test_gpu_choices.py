@@ -149,7 +149,7 @@ def host_work(gpus):
     return {name for name, device, size in gpus.operations if device == HOST and size >= SAMPLE.nodes}
 
 
-def test_the_host_onlychecksums_and_copies_a_converted_graph_that_fits(graph_file, capsys):
+def test_the_host_only_checksums_and_copies_a_converted_graph_that_fits(graph_file, capsys):
     with mock_gpus() as gpus, mock.patch.object(query, "parts_of", side_effect=AssertionError):
         assert main(["count", str(graph_file), "triangle", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["counts"] == {"triangle": TRIANGLES}
@@ -176,7 +176,8 @@ def test_a_graph_that_does_not_fit_stays_on_the_host_and_explain_says_so(graph_f
 
 
 def test_what_cuda_cannot_sort_is_prepared_on_the_host(monkeypatch):
-    monkeypatch.setattr(csr, "MAX_CUDA_SORT_KEYS", len(SAMPLE.edges) - 1)
+    for module in (csr, ordered):
+        monkeypatch.setattr(module, "MAX_CUDA_SORT_KEYS", len(SAMPLE.edges) - 1)
     with mock_gpus() as gpus:
         graph = tm.Graph.from_csr(*(torch.tensor(values, device="cuda") for values in csr_of(SAMPLE))).prepare()
         assert graph.device == GPU
