@@ -21,11 +21,14 @@ import torch
 
 import tritonminer as tm
 from tritonminer.cli import main
+from tritonminer.cli.samples import ON_THE_ENGINE
+from tritonminer.graph.batches import as_union
 from tritonminer.kernels import why_triton_cannot_run
 
 from .measure import DEVICES, fastest, generated_edges, graphs, timed
 from .queries import QUERIES, Query
 from .report import Report
+from .small_jobs import small_jobs
 
 _DEVICE = torch.device(DEVICES[-1])
 _IS_REAL = _DEVICE.type == "cuda"
@@ -65,7 +68,7 @@ def _empty_kernel_cache() -> Iterator[Path]:
 def _compile(query: Query, cache: Path) -> dict[str, Any]:
     graph = tm.Graph.from_edge_index(generated_edges(_COMPILING_EDGES).to(_DEVICE))
     before = len(list(cache.rglob("*.ttir")))
-    first, second = (timed(lambda: query(graph, backend="triton"))[0] for _ in range(2))
+    first, second = (timed(lambda: query(graph, backend="triton", **ON_THE_ENGINE))[0] for _ in range(2))
     compiled = len(list(cache.rglob("*.ttir"))) - before
     return {"new kernels": compiled, "first call, s": first, "second call, s": second, "outcome": "ran"}
 
@@ -105,6 +108,12 @@ def _jobs(args: argparse.Namespace, report: Report) -> None:
             _attempt(report, row, functools.partial(_side_by_side, query, on_host, args.timeout))
 
 
+def _small_jobs(args: argparse.Namespace, report: Report) -> None:
+    report.section("Small jobs", "The best of a few calls, on a batch that is already joined or a prepared graph.")
+    for job, (given, query) in small_jobs().items():
+        _attempt(report, {"job": job}, functools.partial(_side_by_side, query, as_union(given), args.timeout))
+
+
 def run(args: argparse.Namespace, report: Report) -> None:
     if not _IS_REAL:
         report.section("No GPU", _NOT_REAL)
@@ -117,4 +126,5 @@ def run(args: argparse.Namespace, report: Report) -> None:
             _attempt(report, {"job": job}, functools.partial(_compile, query, cache))
         _doctor(report)
         _jobs(args, report)
+        _small_jobs(args, report)
     print(f"Please send us {report.path}. It holds versions, hardware, times and graph names, and no graph data.")

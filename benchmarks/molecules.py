@@ -17,7 +17,7 @@ from .report import Report
 _GRAPHS, _ALONE = 10_000, 300
 
 
-def _molecule(rng: random.Random) -> torch.Tensor:
+def molecule(rng: random.Random) -> torch.Tensor:
     """A tree of about 25 atoms with few branches, and three more bonds that close rings."""
     atoms = rng.randint(20, 30)
     bonds = [(atom, max(0, atom - rng.choice((1, 1, 1, 2, 3)))) for atom in range(1, atoms)]
@@ -31,7 +31,7 @@ def run(args: argparse.Namespace, report: Report) -> None:
     from tritonminer.pyg import AddMotifFeatures
 
     rng, cycles = random.Random(0), [tm.cycle(k) for k in range(3, 19)]
-    molecules = (_molecule(rng) for _ in range(_GRAPHS))
+    molecules = (molecule(rng) for _ in range(_GRAPHS))
     graphs = [Data(edge_index=edges, num_nodes=int(edges.max()) + 1) for edges in molecules]
     transforms = {
         "node counts of 3- to 8-cycles": AddMotifFeatures(patterns=cycles[:6], induced=False),

@@ -17,7 +17,7 @@ _QUERIES, _MATCHES, _LABELS = 20, 100_000, 20
 _MOST_SECONDS = 1.0
 
 
-def _walked_pattern(graph: tm.Graph, ends: torch.Tensor, size: int, is_dense: bool, rng: random.Random) -> tm.Pattern:
+def walked_pattern(graph: tm.Graph, ends: torch.Tensor, size: int, is_dense: bool, rng: random.Random) -> tm.Pattern:
     """`ends` has both directions of each edge. A walk that is caught in a small component gives a smaller pattern."""
     assert graph.labels is not None
     node = int(ends[0, rng.randrange(ends.shape[1])])
@@ -34,10 +34,9 @@ def _walked_pattern(graph: tm.Graph, ends: torch.Tensor, size: int, is_dense: bo
 
 
 def _time_to_list(graph: tm.Graph, pattern: tm.Pattern, timeout: float) -> float:
+    options = {"induced": False, "unique": False, "limit": _MATCHES, "time_limit": timeout}
     try:
-        return timed(lambda: tm.match(graph, pattern, induced=False, unique=False, limit=_MATCHES, time_limit=timeout))[
-            0
-        ]
+        return timed(lambda: tm.match(graph, pattern, **options))[0]
     except TimeoutError:
         return float("inf")
 
@@ -52,10 +51,10 @@ def run(args: argparse.Namespace, report: Report) -> None:
         ends = ends[:, ends[0] != ends[1]]
         labels = [rng.randrange(_LABELS) for _ in range(given.num_nodes)] if given.labels is None else given.labels
         graph = tm.Graph.from_edge_index(given.edge_index, given.num_nodes, labels).prepare()
-        _time_to_list(graph, _walked_pattern(graph, ends, 16, False, rng), args.timeout)  # loads the kernels
+        _time_to_list(graph, walked_pattern(graph, ends, 16, False, rng), args.timeout)  # loads the kernels
         times = {}
         for size in (8, 16, 32):
-            patterns = [_walked_pattern(graph, ends, size, bool(turn % 2), rng) for turn in range(_QUERIES)]
+            patterns = [walked_pattern(graph, ends, size, bool(turn % 2), rng) for turn in range(_QUERIES)]
             times[f"{size} vertices"] = [_time_to_list(graph, pattern, args.timeout) for pattern in patterns]
         times["anchored triangles"] = [_time_at(graph, rng.randrange(graph.num_nodes)) for _ in range(201)][1:]
         for query, seconds in times.items():

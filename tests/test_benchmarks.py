@@ -60,11 +60,14 @@ def test_the_gpu_report_is_the_default_and_goes_on_after_a_failure(benchmarks, t
     keep_only(["triangles"], importlib.import_module("tritonminer.cli.doctor")._QUERIES, monkeypatch)
     monkeypatch.setitem(queries, "broken", lambda graph, **options: 1 / 0)
     monkeypatch.setitem(queries, "wrong", lambda graph, backend, **options: backend)
+    monkeypatch.setattr("benchmarks.small_jobs._BATCH", 2)
+    monkeypatch.setattr("benchmarks.small_jobs._EDGES", 150)
     assert benchmarks("--edges 300")
     assert [path.name for path in tmp_path.iterdir()] == ["gpu.md"]
     report = (tmp_path / "gpu.md").read_text()
     outcomes = [line for line in report.split("## Jobs")[1].splitlines() if line.startswith("| generated")]
     expected = ("same answer", "same answer", "ZeroDivisionError", "differ")
     assert len(outcomes) == 4 and all(word in line for word, line in zip(expected, outcomes))
+    assert report.split("## Small jobs")[1].count("same answer") == 7
     assert "## Compiling" in report and "All checks passed" in report
     assert ("No GPU ran this" in report) == ("CPU over Triton" not in report) == (not torch.cuda.is_available())
