@@ -20,6 +20,7 @@ from tritonminer.plan import counts
 
 SAMPLE = oracle.mixed_sample(0)
 LABELLED = oracle.random_sample(0, 13, 0.3, "ab")
+WALK_AND_FRONTIER = {}, {"disable": {"fusion"}}
 QUICK, THOROUGH, EXHAUSTIVE = {}, {}, {}
 
 
@@ -109,6 +110,12 @@ def orbits(**options):
 
 
 @quick
+def orbits_of_a_small_graph(**options):
+    with mock.patch("tritonminer.mining.small_graphs.MOST_ITEMS", 2048):
+        check_orbits(3, True, options)
+
+
+@quick
 def a_join_with_tables(**options):
     found = tm.node_counts(SAMPLE.graph(oracle.DEVICE), "5-cycle", induced=False, **options)
     assert found.flatten().tolist() == oracle.node_column(SAMPLE, tm.cycle(5), False, range(5))
@@ -173,8 +180,9 @@ def homomorphisms(**options):
 @thorough
 def chosen_nodes_and_pairs(**options):
     graph, pairs = SAMPLE.graph(oracle.DEVICE), [(0, 9), (17, 3), (4, 4), *SAMPLE.edges[:2]]
-    found = tm.edge_orbits(graph, 4, pairs=torch.tensor(pairs, device=oracle.DEVICE).T, **options)
-    assert found.tolist() == oracle.rows_at_pairs(SAMPLE, tm.orbit_columns(4, edges=True), True, pairs)
+    for way in WALK_AND_FRONTIER:
+        found = tm.edge_orbits(graph, 4, pairs=torch.tensor(pairs, device=oracle.DEVICE).T, **options | way)
+        assert found.tolist() == oracle.rows_at_pairs(SAMPLE, tm.orbit_columns(4, edges=True), True, pairs)
     (found,) = tm.node_counts(on_device(nx.cycle_graph(99)), "4-path", nodes=[5, 50], split=True, **options)
     assert found.tolist() == [[4], [4]]
 
@@ -241,7 +249,7 @@ def frequent_subgraphs(**options):
 @quick
 def first_matches_of_a_labelled_pattern(**options):
     pattern = tm.Pattern("wedge", labels=["a", "b", None])
-    assert tm.exists(LABELLED.graph(oracle.DEVICE), pattern, **options)
+    assert all(tm.exists(LABELLED.graph(oracle.DEVICE), pattern, **options | way) for way in WALK_AND_FRONTIER)
     rows = tm.match(LABELLED.graph(oracle.DEVICE), pattern, limit=10**6, **options)
     oracle.assert_lists_each_match_once(rows, LABELLED, pattern, True)
 
@@ -250,7 +258,8 @@ def first_matches_of_a_labelled_pattern(**options):
 def anchors(**options):
     for pattern, vertices in ((tm.clique(3), [1]), (tm.cycle(4), [0, 2]), (tm.star(4), [2]), (tm.clique(6), [0, 3])):
         row = oracle.mappings(SAMPLE, pattern, True)[0]
-        oracle.assert_anchored_queries_hold(SAMPLE, pattern, True, {v: row[v] for v in vertices}, **options)
+        for way in WALK_AND_FRONTIER:
+            oracle.assert_anchored_queries_hold(SAMPLE, pattern, True, {v: row[v] for v in vertices}, **options | way)
 
 
 @thorough
@@ -365,5 +374,6 @@ def patterns_of_many_vertices(**options):
     for induced in (False, True):
         matcher = nx.isomorphism.GraphMatcher(ring, nx.path_graph(11))
         maps = matcher.subgraph_isomorphisms_iter() if induced else matcher.subgraph_monomorphisms_iter()
-        assert 2 * len(tm.match(graph, "11-path", induced=induced, **options)) == len(list(maps))
+        found = {2 * len(tm.match(graph, "11-path", induced=induced, **options | way)) for way in WALK_AND_FRONTIER}
+        assert found == {len(list(maps))}
     check_rows(tm.clique(6), True, options | {"disable": {"local-graphs", "reuse"}})

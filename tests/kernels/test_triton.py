@@ -39,6 +39,10 @@ KERNELS = {
     "branch_sets",
     "count_walks",
     "count_wedge_pairs",
+    "walk_trie",
+    "pack_arcs",
+    "link_arcs",
+    "sweep_domains",
 }
 
 
@@ -98,16 +102,18 @@ def test_every_variant_compiles_without_spills(queries, architectures, compiled)
 
 
 @pytest.mark.thorough
+@pytest.mark.small_graphs
 def test_a_first_sitting_compiles_few_variants(compiled):
     from tritonminer.kernels.gpu.ahead import recording
 
-    graph = tm.Graph.from_networkx(nx.gnm_random_graph(80, 300, seed=1)).to(oracle.DEVICE)
+    small, sparse = nx.cycle_graph(6), nx.disjoint_union(nx.gnm_random_graph(80, 300, seed=1), nx.empty_graph(2048))
     with recording() as launches:
-        tm.count(graph, "triangle", backend="triton")
-        tm.node_orbits(graph, 4, backend="triton")
-        tm.match(graph, "tailed-triangle", backend="triton")
-        tm.count_motifs(graph, 5, backend="triton")
-        tm.node_orbits(graph, 5, backend="triton")
+        for graph in (tm.Graph.from_networkx(host).to(oracle.DEVICE) for host in (small, sparse)):
+            tm.count(graph, "triangle", backend="triton")
+            tm.node_orbits(graph, 4, backend="triton")
+            tm.match(graph, "tailed-triangle", backend="triton")
+            tm.count_motifs(graph, 5, backend="triton")
+            tm.node_orbits(graph, 5, backend="triton")
     assert len(compiled(launches, "sm_80")) <= 30
 
 

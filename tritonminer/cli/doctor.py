@@ -24,7 +24,7 @@ from ..mining.features import edge_orbits, node_counts
 from ..mining.matching import match
 from ..runtime.devices import HOST, as_device, why_the_default_gpu_is_unusable
 from ..version import __version__
-from .samples import WHEEL, skewed_graph
+from .samples import ON_THE_ENGINE, WHEEL, skewed_graph
 
 Check = tuple[str, bool | None, str]  # `None` for one that could not run
 _QUERIES: dict[str, Callable[..., Any]] = {
@@ -34,6 +34,7 @@ _QUERIES: dict[str, Callable[..., Any]] = {
     "5-cycles": lambda graph, **options: node_counts(graph, "5-cycle", induced=False, **options).tolist(),
     "search on bitmaps": lambda graph, **options: count(graph, WHEEL, disable={"counting"}, **options),
     "listing": lambda graph, **options: sorted(map(sorted, match(graph, "diamond", **options).tolist())),
+    "anchored count": lambda graph, **options: count(graph, "4-cycle", at={0: 1}, **options),
     "edge orbits": lambda graph, **options: edge_orbits(graph, 4, **options).tolist(),
     "triads": lambda graph, **options: count_motifs(
         Graph.from_edge_index(graph.edge_index, directed=True), 3, **options
@@ -62,11 +63,10 @@ def _attempt(name: str, passes: Callable[[], bool]) -> Check:
 def _cpu_checks() -> Iterator[Check]:
     complete = Graph.from_edge_index(torch.combinations(torch.arange(12, device=HOST)).T)
     known = {"triangle": math.comb(12, 3), "6-clique": math.comb(12, 6), "4-cycle": 3 * math.comb(12, 4)}
-    # A memory budget keeps a graph from the small-graph route that small ones take.
-    for budget, way in ((None, ""), ("64MB", ", mined as a large one")):
+    for options, way in (({}, ""), (ON_THE_ENGINE, ", mined as a large one")):
 
-        def is_right(budget: str | None = budget) -> bool:
-            return count(complete, list(known), induced=False, memory_budget=budget) == known
+        def is_right(options: dict[str, Any] = options) -> bool:
+            return count(complete, list(known), induced=False, **options) == known
 
         yield _attempt(f"CPU: known counts of a complete graph{way}", is_right)
 
@@ -78,9 +78,19 @@ def _triton_checks(device: torch.device) -> Iterator[Check]:
     for name, query in _QUERIES.items():
 
         def agrees(query: Callable[..., Any] = query) -> bool:
-            return all(query(graph.to(device), backend="triton") == query(graph, backend="cpu") for graph in graphs)
+            return all(
+                query(graph.to(device), backend="triton", **ON_THE_ENGINE) == query(graph, backend="cpu")
+                for graph in graphs
+            )
 
         yield _attempt(f"Triton {where} against CPU: {name}", agrees)
+    batch = [graphs[0]] * 2
+
+    def batch_agrees() -> bool:
+        found = node_counts([graph.to(device) for graph in batch], "triangle", backend="triton")
+        return found.tolist() == node_counts(batch, "triangle", backend="cpu").tolist()
+
+    yield _attempt(f"Triton {where} against CPU: a batch of small graphs", batch_agrees)
 
 
 def _interpreted_checks() -> Iterator[Check]:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import torch
 
 from ..graph import Graph
 from ..runtime.devices import HOST
 
+ON_THE_ENGINE: dict[str, Any] = {"graph_memory": "256MB"}  # the option keeps a sample from the small-graph route
 WHEEL = "0-1,0-2,0-3,0-4,1-2,2-3,3-4,1-4"
 
 

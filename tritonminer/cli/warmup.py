@@ -26,10 +26,10 @@ from ..mining.features import edge_counts, edge_orbits, node_counts, node_orbits
 from ..mining.matching import exists, match
 from ..pattern import motifs
 from ..runtime.devices import as_device
-from .samples import WHEEL, cocktail_party, skewed_graph
+from .samples import ON_THE_ENGINE, WHEEL, cocktail_party, skewed_graph
 
 _TWO_WEIGHTS_ON_A_TRIANGLE = "0-1,0-2,1-2,0-3,2-3,1-4,2-4"
-_BUDGET, _LARGE_FILE_ROWS = "256MB", 300_000
+_LARGE_FILE_ROWS = 300_000
 
 
 def _sample() -> Graph:
@@ -40,12 +40,15 @@ def _reach_the_deep_variants(device: torch.device, options: dict[str, Any]) -> N
     """Launches the kernels for patterns of 10 vertices or more, on lists and on bitmaps."""
     ring = Graph.from_edge_index([list(range(12)), [*range(1, 12), 0]]).to(device)
     for graph, pattern in ((ring, "11-path"), (ring, "12-cycle"), (cocktail_party(11).to(device), "11-clique")):
-        count(graph, pattern, disable={"counting"}, **options)
+        count(graph, pattern, disable={"counting", "fusion"}, **options)
+        match(graph, pattern, disable={"fusion"}, **options)
         match(graph, pattern, **options)
 
 
 def _reach_every_kernel(graph: Graph, backend: str) -> None:
-    options: dict[str, Any] = {"backend": backend, "memory_budget": _BUDGET, "graph_memory": _BUDGET}  # on the engine
+    options: dict[str, Any] = {"backend": backend}
+    edge_counts(graph, "triangle", **options)  # as a small graph
+    options |= ON_THE_ENGINE
     for induced in (True, False):
         count(graph, motifs(3) + motifs(4), induced=induced, disable={"decomposition", "conversion"}, **options)
     count(graph, ["triangle", "4-clique", "5-clique", "7-clique"], **options)
@@ -56,6 +59,7 @@ def _reach_every_kernel(graph: Graph, backend: str) -> None:
         count(graph, pattern, disable={"counting"}, **options)
         match(graph, pattern, **options)
         exists(graph, pattern, **options)
+        exists(graph, pattern, disable={"fusion"}, **options)
     _reach_the_deep_variants(graph.device, options)
     node_counts(graph, "7-clique", **options)
     edge_orbits(graph, 4, **options)
@@ -63,13 +67,12 @@ def _reach_every_kernel(graph: Graph, backend: str) -> None:
     node_orbits(graph, 5, **options)
     node_counts(graph, "5-cycle", induced=False, disable={"fusion"}, **options)
     frequent_subgraphs(graph, 3, max_edges=2, **options)
-    edge_orbits(graph, 4, pairs=[[0], [1]], **options)
+    edge_orbits(graph, 4, pairs=[[0], [1]], disable={"fusion"}, **options)
     count_motifs(Graph.from_edge_index(graph.edge_index, directed=True), 3, **options)
 
 
 def _reach_the_kernels_of_the_host() -> None:
-    """Launches the kernels that read and build a large graph, and those that mine a small one."""
-    count(_sample(), "triangle")
+    """Launches the kernels that read and build a large graph."""
     with tempfile.TemporaryDirectory() as folder:
         for stride in (1, 10**6):  # dense ids and sparse ones
             ids = range(10**18, 10**18 + _LARGE_FILE_ROWS * stride, stride)

@@ -180,3 +180,9 @@ def at_level(values: tl.tuple, wanted: tl.tensor) -> tl.tensor:
     for level in tl.static_range(1, len(values)):
         chosen = tl.where(wanted == level, values[level], chosen)
     return chosen
+
+
+@triton.jit
+def only_if(mask: tl.tensor, condition: tl.tensor) -> tl.tensor:
+    """`mask & condition` for a scalar condition, which the interpreter would widen to integers that no load takes."""
+    return tl.where(mask, condition.to(tl.int32), 0) != 0

@@ -3,7 +3,7 @@
 import triton
 import triton.language as tl
 
-from .lanes import any_lane, tile_rows
+from .lanes import any_lane, only_if, tile_rows
 
 
 @triton.jit(do_not_specialize=["count", "nodes"], do_not_specialize_on_alignment=["pairs", "is_bad"])
@@ -50,6 +50,6 @@ def link_arcs(
     tl.store(entry_of_pair + given, tl.where(is_edge, entry, 2 * count), mask=live & ~is_reverse)
     if has_codes | directed != 0:
         pair = tl.where(is_reverse, given - count, given)
-        code = 1 + tl.load(pair_codes + pair, mask=is_edge & (has_codes != 0), other=0)
-        tl.store(forward + entry, code.to(tl.int32), mask=is_edge & ((directed == 0) | ~is_reverse))
-        tl.store(backward + entry, code.to(tl.int32), mask=is_edge & ((directed == 0) | is_reverse))
+        code = 1 + tl.load(pair_codes + pair, mask=only_if(is_edge, has_codes != 0), other=0)
+        tl.store(forward + entry, code.to(tl.int32), mask=is_edge & ~only_if(is_reverse, directed != 0))
+        tl.store(backward + entry, code.to(tl.int32), mask=is_edge & ~only_if(~is_reverse, directed != 0))

@@ -3,7 +3,7 @@
 import triton
 import triton.language as tl
 
-from .lanes import any_lane, lowest_bit, popcount, tile_rows
+from .lanes import any_lane, lowest_bit, only_if, popcount, tile_rows
 
 NEIGHBOURS_AT_ONCE = tl.constexpr(8)  # loads in flight
 
@@ -50,11 +50,11 @@ def sweep_domains(
     Nodes ascend by degree, so the lanes' loops are about as long.
     """
     node, live = tile_rows(0, nodes, LANES)
-    code = tl.load(node_codes + node, mask=live & (is_coded != 0), other=0)
+    code = tl.load(node_codes + node, mask=only_if(live, is_coded != 0), other=0)
     domain = tl.load(before + tl.where(is_first != 0, code, node), mask=live, other=0)
     at, end = tl.load(rowptr + node), tl.load(rowptr + node + 1)
     degree, nearby = end - at, tl.zeros((LANES,), tl.int64) - is_first
-    end = tl.where((domain != 0) & (is_first == 0), end, at)
+    end = tl.where(only_if(domain != 0, is_first == 0), end, at)
     while any_lane(at < end):
         for step in tl.static_range(NEIGHBOURS_AT_ONCE):
             neighbour = tl.load(col + at + step, mask=at + step < end, other=0)
@@ -66,6 +66,6 @@ def sweep_domains(
         needed = tl.load(adjacent + vertex, mask=left != 0, other=0)
         is_kept = (needed & ~nearby == 0) & (degree >= popcount(needed.to(tl.int32)))
         domain &= ~((~is_kept).to(tl.int64) << vertex)
-        tl.atomic_add(counts + vertex, 1, mask=is_kept & (left != 0) & (is_last != 0), sem="relaxed")
+        tl.atomic_add(counts + vertex, 1, mask=only_if(is_kept & (left != 0), is_last != 0), sem="relaxed")
         left &= left - 1
     tl.store(after + node, domain, mask=live)

@@ -12,7 +12,19 @@ import triton
 import triton.language as tl
 
 from ..tries import BranchRow, CheckRow, SlotRow
-from .lanes import NO_VERTEX, any_lane, first_stride, has_bit, ids_at, lay_out, list_of, lowest_bit, owner_of, search
+from .lanes import (
+    NO_VERTEX,
+    any_lane,
+    first_stride,
+    has_bit,
+    ids_at,
+    lay_out,
+    list_of,
+    lowest_bit,
+    only_if,
+    owner_of,
+    search,
+)
 
 # The columns of the tables of `kernels/tries.py`.
 WITHIN, WITHOUT, DISTINCT, ABOVE, DEGREE, LABEL, CHILD, SIBLING = map(tl.constexpr, range(8))
@@ -69,14 +81,14 @@ def _fits_earlier_levels(
     searched = tl.where(is_implied, 0, within) | tl.load(branch + WITHOUT)
     few: tl.tuple = ()
     for place in tl.static_range(_FEW_NEIGHBOURS):
-        few = few + (tl.load(ids_at(around) + place, mask=hit & (place < degree) & (searched != 0), other=-1),)
-    stride = first_stride(tl.where(hit, degree - _FEW_NEIGHBOURS, 0) * (searched != 0))
+        few = few + (tl.load(ids_at(around) + place, mask=only_if(hit & (place < degree), searched != 0), other=-1),)
+    stride = first_stride(tl.where(only_if(hit, searched != 0), degree - _FEW_NEIGHBOURS, 0))
     left = searched | above | distinct
     while left != 0:
         level = lowest_bit(left)
         left &= left - 1
         node = _node_at(matches, level, owner, hit, LANES)
-        hit &= tl.where(has_bit(above, level), candidate > node, (candidate != node) | ~has_bit(distinct, level))
+        hit &= tl.where(has_bit(above, level), candidate > node, ~only_if(candidate == node, has_bit(distinct, level)))
         if has_bit(searched, level):
             is_adjacent = few[0] == node
             for place in tl.static_range(1, _FEW_NEIGHBOURS):
@@ -125,15 +137,15 @@ def _record(
     while number < stop:
         slot = slot_table + number * SLOT_FIELDS
         column, level = tl.load(slot), tl.where(mode == BY_TASK, -1, tl.load(slot + 1))
-        node = tl.where(level == depth, candidate, _node_at(matches, level, owner, hit & (level < depth), LANES))
+        node = tl.where(level == depth, candidate, _node_at(matches, level, owner, only_if(hit, level < depth), LANES))
         place = node.to(tl.int64)
         if mode == ROWS:
-            name = tl.load(names + node, mask=hit & (has_names != 0), other=place)
+            name = tl.load(names + node, mask=only_if(hit, has_names != 0), other=place)
             tl.store(out + row * columns + column, name, mask=hit)
         else:
             if mode == BY_ARC:
                 second = tl.load(slot + 2)
-                target = _node_at(matches, second, owner, hit & (second < depth), LANES)
+                target = _node_at(matches, second, owner, only_if(hit, second < depth), LANES)
                 place = _entry_of(graph, node, tl.where(second == depth, candidate, target), hit)
             tl.atomic_add(out + place * columns + column, 1, mask=hit, sem="relaxed")
         number += 1
@@ -150,9 +162,9 @@ def _extend(
     while first < depth:
         nodes: tl.tuple = ()
         for step in tl.static_range(4):  # loads in flight
-            nodes = nodes + (_node_at(matches, first + step, owner, hit & (first + step < depth), LANES),)
+            nodes = nodes + (_node_at(matches, first + step, owner, only_if(hit, first + step < depth), LANES),)
         for step in tl.static_range(4):
-            tl.store(deeper + (first + step + 1) * LANES + place, nodes[step], mask=hit & (first + step < depth))
+            tl.store(deeper + (first + step + 1) * LANES + place, nodes[step], mask=only_if(hit, first + step < depth))
         first += 4
 
 
@@ -195,7 +207,8 @@ def walk_trie(
         tl.debug_barrier()
         number, depth, held, filled = first_branch, 0, tl.minimum(stop_root - task, tile), 0
         origins, firsts = tl.zeros((LANES,), tl.int64), tl.zeros((LANES,), tl.int32)
-        done, slots, turn, steps, free_steps = -1, 0, way, 0, 8 * allowance
+        done, slots, turn = -1, 0, way
+        steps, free_steps = tl.zeros_like(allowance), 8 * allowance
         while (depth >= 0) & ~is_over:
             branch, matches = branches + number * BRANCH_FIELDS, stack + depth * level_size
             stride = tl.where(depth == split_level, ways, 1)
@@ -212,7 +225,9 @@ def walk_trie(
                 around, degree = list_of(starts, ends, ids, candidate)
                 label = tl.load(branch + LABEL)
                 if label >= 0:
-                    code = tl.load(node_codes + candidate, mask=hit & (is_coded != 0), other=candidate.to(tl.int64))
+                    code = tl.load(
+                        node_codes + candidate, mask=only_if(hit, is_coded != 0), other=candidate.to(tl.int64)
+                    )
                     hit &= (tl.load(allowed + code, mask=hit, other=0) >> label) & 1 != 0
                 hit &= degree >= tl.load(branch + DEGREE)
                 hit = _fits_earlier_levels(
