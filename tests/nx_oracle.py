@@ -22,6 +22,13 @@ def random_host(seed, directed, edge_labels=None, nodes=9, density=0.42, labels=
     return host
 
 
+def fan_of_labels(labels):
+    """A hub that is joined to each node of a path, whose nodes have so many labels and some twice."""
+    host = nx.wheel_graph(labels + 6)
+    nx.set_node_attributes(host, {node: node % labels for node in host}, "label")
+    return host
+
+
 def graph_of(host, device=None):
     has_labels = any(label is not None for *_, label in host.edges(data="label"))
     graph = tm.Graph.from_networkx(host, directed=host.is_directed(), edge_labels="label" if has_labels else None)

@@ -242,8 +242,16 @@ def random_polynomials(backend):
 
 @quick
 def frequent_subgraphs(**options):
-    found = tm.frequent_subgraphs(LABELLED.graph(oracle.DEVICE), 3, max_edges=2, **options)
-    assert oracle.by_key(found) == oracle.frequent_subgraphs(LABELLED, 3, 2)
+    for edges, disabled in ((3, set()), (2, {"sharing"})):
+        found = tm.frequent_subgraphs(LABELLED.graph(oracle.DEVICE), 3, max_edges=edges, disable=disabled, **options)
+        assert oracle.by_key(found) == oracle.frequent_subgraphs(LABELLED, 3, edges)
+
+
+@thorough
+def labellings_with_direction_and_in_several_words(**options):
+    for host, edges in ((nx_oracle.random_host(1, True, "xxy", 7, 0.4), 3), (nx_oracle.fan_of_labels(70), 2)):
+        found = tm.frequent_subgraphs(nx_oracle.graph_of(host), 1, max_edges=edges, **options)
+        assert found == tm.frequent_subgraphs(nx_oracle.graph_of(host, "cpu"), 1, max_edges=edges, disable={"sharing"})
 
 
 @quick

@@ -43,6 +43,8 @@ KERNELS = {
     "pack_arcs",
     "link_arcs",
     "sweep_domains",
+    "gather_kinds",
+    "count_kinds",
 }
 
 

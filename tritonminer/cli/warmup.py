@@ -66,7 +66,8 @@ def _reach_every_kernel(graph: Graph, backend: str) -> None:
     edge_counts(graph, _TWO_WEIGHTS_ON_A_TRIANGLE, induced=False, **options)
     node_orbits(graph, 5, **options)
     node_counts(graph, "5-cycle", induced=False, disable={"fusion"}, **options)
-    frequent_subgraphs(graph, 3, max_edges=2, **options)
+    frequent_subgraphs(graph, 3, max_edges=3, **options)
+    frequent_subgraphs(graph, 3, max_edges=2, disable={"sharing"}, **options)
     edge_orbits(graph, 4, pairs=[[0], [1]], disable={"fusion"}, **options)
     count_motifs(Graph.from_edge_index(graph.edge_index, directed=True), 3, **options)
 

@@ -1,54 +1,82 @@
-"""The one-edge patterns that a graph holds, from which frequent mining starts."""
+"""The kinds of edge that a graph holds: the one-edge patterns from which frequent mining starts."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from ..csr.arcs import NO_ARC
-from ..csr.lists import chunks
+from ..csr.lists import chunks_of
 from ..csr.ordered import OrderedGraph
 from ..kernels.tensors import take
 from ..shapes.labels import EdgeConstraint, Label, constraint_of
 
+_MOST_DENSE_KEYS = 1 << 20  # counting by key is six times as quick as sorting the keys
 
-def _links(graph: OrderedGraph, edges: slice) -> Iterator[tuple[Tensor, Tensor, Tensor | None]]:
-    """The label codes at the two ends, and what the graph stores of the edge or arc between them."""
+
+class EdgeKind(NamedTuple):
+    constraint: EdgeConstraint
+    labels: tuple[int, int]  # the codes of its two ends
+
+
+def _tally(keys: Tensor, stop: int) -> Iterator[tuple[int, int]]:
+    """Each of the keys, which are below `stop`, with the times that it occurs."""
+    if stop > min(_MOST_DENSE_KEYS, len(keys)):
+        return zip(*torch.stack(torch.unique(keys, return_counts=True)).tolist())
+    counts = torch.bincount(keys, minlength=stop).cpu()
+    present = counts.nonzero().squeeze(1)
+    return zip(present.tolist(), counts[present].tolist())
+
+
+def _edges_by_codes(graph: OrderedGraph, labels: Tensor, most_labels: int) -> Counter[tuple[int, int, int, int]]:
+    """The edges by the label at `low`, that at `high`, and the codes of the forward and the backward arc."""
+    counts, arcs = Counter[tuple[int, int, int, int]](), graph.arcs
+    codes = 0 if arcs is None else max(len(arcs.label_codes), 1) + 1
+    for edges in chunks_of(graph.low):
+        ends = take(labels, graph.low[edges]).mul_(most_labels).add_(take(labels, graph.high[edges]))
+        if arcs is None:
+            counts.update({(*divmod(key, most_labels), 1, 1): n for key, n in _tally(ends, most_labels**2)})
+            continue
+        # The pairs of arcs are numbered anew, so that a key fits one word however many labels there are.
+        pairs, numbers = torch.unique(arcs.forward[edges].long() * codes + arcs.backward[edges], return_inverse=True)
+        of_number = [divmod(pair, codes) for pair in pairs.tolist()]
+        for key, count in _tally(ends * len(pairs) + numbers, most_labels**2 * len(pairs)):
+            low, high = divmod(key // len(pairs), most_labels)
+            forward, backward = of_number[key % len(pairs)]
+            counts[low, high, forward, backward] += count
+    return counts
+
+
+def edge_kinds(graph: OrderedGraph, least: int, with_mutual: bool = False) -> list[EdgeKind]:
+    """The kinds of edge or arc, each from one end, but for those too rare to have a support of `least`.
+
+    `with_mutual` adds the pairs of arcs that join two nodes both ways.
+    """
     assert graph.labels is not None
-    low, high, arcs = take(graph.labels, graph.low[edges]), take(graph.labels, graph.high[edges]), graph.arcs
-    if arcs is not None and arcs.directed:
-        yield low, high, arcs.forward[edges]
-        yield high, low, arcs.backward[edges]
-    else:
-        yield torch.minimum(low, high), torch.maximum(low, high), None if arcs is None else arcs.forward[edges]
+    nodes_by_label = torch.bincount(graph.labels, minlength=len(graph.label_codes)).tolist()
+    common = [code for code, nodes in enumerate(nodes_by_label) if nodes >= least]
+    places = dict(zip(common, range(len(common))))
+    place_of_code = [places.get(code, len(common)) for code in range(len(nodes_by_label))]  # the rare ones share one
+    labels = take(torch.tensor(place_of_code, dtype=torch.int64, device=graph.device), graph.labels)
+    directed = graph.arcs is not None and graph.arcs.directed
+    names: list[Label | None] = [None, *(graph.arcs.label_codes if graph.arcs else ()), None]  # by an arc's code
+    found = Counter[tuple[int, int, int, int]]()  # as seen from the first end
+    for (low, high, forward, backward), count in _edges_by_codes(graph, labels, len(common) + 1).items():
+        for near, far, out, back in ((low, high, forward, backward), (high, low, backward, forward)):
+            if max(near, far) == len(common) or out == NO_ARC:
+                continue
+            if directed or near <= far:
+                found[common[near], common[far], out, NO_ARC] += count
+            if directed and with_mutual and back != NO_ARC and (near, out) <= (far, back):
+                found[common[near], common[far], out, back] += count
 
+    def constraint(out: int, back: int) -> EdgeConstraint:
+        one_way = constraint_of(directed, names[out])
+        return one_way if back == NO_ARC else one_way._replace(backward=True, backward_label=names[back])
 
-def _tally(keys: Tensor, codes: Tensor | None, most_codes: int) -> dict[tuple[int, int], int]:
-    if codes is None:
-        distinct, repeats = torch.unique(keys, return_counts=True)
-        return {(key, 0): count for key, count in zip(distinct.tolist(), repeats.tolist())}
-    distinct, places = torch.unique(keys, return_inverse=True)  # so that a key and a code fit one word
-    both, repeats = torch.unique(places * most_codes + codes, return_counts=True)
-    return dict(zip(zip(take(distinct, both // most_codes).tolist(), (both % most_codes).tolist()), repeats.tolist()))
-
-
-def edge_kinds(graph: OrderedGraph, least: int) -> list[tuple[EdgeConstraint, tuple[int, int]]]:
-    """Each constraint with the label codes of its ends, but for those too rare to have a support of `least`."""
-    assert graph.labels is not None
-    kinds, directed = len(graph.label_codes), graph.arcs is not None and graph.arcs.directed
-    names: list[Label | None] = [*(graph.arcs.label_codes if graph.arcs else ())] or [None]
-    common = torch.bincount(graph.labels, minlength=kinds) >= min(least, graph.num_nodes + 1)
-    counts: Counter[tuple[int, int]] = Counter()
-    for first, second, arcs in (links for part in chunks(graph.num_edges) for links in _links(graph, part)):
-        kept = common[first] & common[second]
-        kept = kept if arcs is None else kept & (arcs != NO_ARC)
-        counts.update(_tally((first * kinds + second)[kept], None if arcs is None else arcs[kept] - 1, len(names)))
-    found = []
-    for (key, code), count in sorted(counts.items()):
-        source, target = divmod(key, kinds)
-        if count * (1 + (source == target and not directed)) >= least:
-            found.append((constraint_of(directed, names[code]), (source, target)))
-    return found
+    kinds = sorted(kind for kind, count in found.items() if count >= least)
+    return [EdgeKind(constraint(out, back), (near, far)) for near, far, out, back in kinds]

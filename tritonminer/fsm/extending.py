@@ -7,7 +7,7 @@ No mapping is stored. Where they are too many to visit, the engine goes on, for 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -41,7 +41,7 @@ class _Parent(NamedTuple):
 class Extender:
     """A `Supports` that finds each level's patterns itself. The ranks divide the graphs."""
 
-    def __init__(self, query: Query, wanted: Wanted, edges: Iterable[Shape], partners: growth.Partners) -> None:
+    def __init__(self, query: Query, wanted: Wanted, edges: growth.Frequent, partners: growth.Partners) -> None:
         """Links the database, and starts from `edges`, the frequent patterns of one edge."""
         self._query, self._wanted = query, wanted
         data, pairs = data_of(query.graph), query.graph.edge_index.cpu()
@@ -65,7 +65,8 @@ class Extender:
         self._nodes_by_label = np.split(roots, np.searchsorted(tags[roots], self._labels[1:]))
         self._label_counts = np.bincount(tags)
         everywhere = np.packbits(np.ones(self._graphs, bool))
-        self._parents = [_Parent(self._from_rarer_end(edge), everywhere) for edge in edges]
+        labelled = (shape.with_labels(labels) for shape, labellings in edges.items() for labels in labellings)
+        self._parents = [_Parent(self._from_rarer_end(edge), everywhere) for edge in labelled]
 
     def _kinds_by_entry(self, tags: Array) -> Array:
         def key(is_entering: Any, edge_tag: Any, tag: Any) -> Any:
@@ -117,7 +118,7 @@ class Extender:
                     children.append((_Parent(child, holds), int(counts[u, v, kind])))
         return children
 
-    def next_level(self, candidates: Callable[[], growth.Level]) -> dict[Shape, int] | None:
+    def next_level(self, candidates: Callable[[], growth.Level]) -> growth.Frequent | None:
         """The next level's supports; `None` if the mappings are too many, or the lists pass a rank's budget."""
         team = self._query.team
         if team.any(self._small is None) if team else self._small is None:
@@ -136,4 +137,4 @@ class Extender:
             self._query.agree_on_plan(lambda: list(found))
         # A pattern is matched as it grew, so it had better grow from a rare one.
         self._parents = [parent for parent, _ in sorted(found.values(), key=lambda child: child[1])]
-        return {form: support for form, (_, support) in found.items()}
+        return growth.by_shape({form: support for form, (_, support) in found.items()})

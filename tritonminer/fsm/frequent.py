@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import time
 import warnings
@@ -66,13 +67,10 @@ def frequent_subgraphs(
         {'(a:C)-(b:O)': 2}
     """
     found = FrequentSubgraphs()
-    stream = iter_frequent_subgraphs(
-        graph, min_support, max_edges=max_edges, pattern_filter=pattern_filter, support=support, time_limit=time_limit,
-        **options,
-    )  # fmt: skip
+    levels = _levels(graph, min_support, max_edges, pattern_filter, support, time_limit, options)
     try:
-        for pattern, value in stream:
-            found[pattern] = value
+        for level in levels:
+            found.update(level)
     except TimeLimitError as error:
         found.partial = True
         warnings.warn(str(error), RuntimeWarning, stacklevel=2)
@@ -101,8 +99,31 @@ def iter_frequent_subgraphs(
         >>> [len(pattern.edges) for pattern, support in tm.iter_frequent_subgraphs(graph, 2)]
         [1, 2, 2, 3, 4]
     """
+    levels = _levels(graph, min_support, max_edges, pattern_filter, support, time_limit, options)
 
     def items() -> Generator[Any, None, None]:
+        with contextlib.closing(levels):
+            yield None
+            for level in levels:
+                yield from level
+
+    stream = items()
+    next(stream)  # so that closing it ends the query, even before its first item
+    return stream
+
+
+def _levels(
+    graph: Any,
+    min_support: int,
+    max_edges: int | None,
+    pattern_filter: PatternFilter | None,
+    support: Support | None,
+    time_limit: float | None,
+    options: OptionsButTimeLimit,
+) -> Generator[list[tuple[Pattern, int]], None, None]:
+    """Checks the input at once, and mines a level whenever one is asked for."""
+
+    def levels() -> Generator[Any, None, None]:
         complete = 0
         with Query("frequent subgraphs", options) as query:
             _check(min_support, max_edges, time_limit, pattern_filter, support)
@@ -119,7 +140,7 @@ def iter_frequent_subgraphs(
             try:
                 for level in Miner(query, Wanted(int(min_support), pattern_filter, support, labels)).levels(max_edges):
                     complete += 1
-                    yield from level
+                    yield level
                 return
             except Stopped:
                 pass
@@ -127,7 +148,7 @@ def iter_frequent_subgraphs(
             f"the time limit was reached, so the result is partial: it is complete up to {complete} edges"
         )
 
-    return started(items())
+    return started(levels())
 
 
 def open_for_mining(query: Query, given: Any) -> bool:

@@ -24,9 +24,9 @@ from ..shapes.shape import Shape, canonical
 
 Labelling = tuple[int, ...]
 Level = dict[Shape, list[Labelling]]
-Partners = dict[
-    EdgeConstraint, dict[int, dict[int, None]]
-]  # for each constraint, the labels that it leads to from each label
+Frequent = dict[Shape, dict[Labelling, int]]  # a level, with the support of each labelling
+# For each constraint, the labels that it leads to from each label.
+Partners = dict[EdgeConstraint, dict[int, dict[int, None]]]
 Relabel = Callable[[Labelling], Labelling]
 
 _VERTEX = Shape((), (None,))
@@ -85,7 +85,7 @@ def first_level(kinds: Iterable[tuple[EdgeConstraint, Labelling]]) -> Level:
     return level
 
 
-def partners_of(edges: Level) -> Partners:
+def partners_of(edges: Frequent) -> Partners:
     partners: Partners = {}
     for shape, labellings in edges.items():
         for labels, (u, v) in itertools.product(labellings, ((0, 1), (1, 0))):
@@ -93,11 +93,12 @@ def partners_of(edges: Level) -> Partners:
     return partners
 
 
-def level_of(labelled: Iterable[Shape]) -> Level:
-    level: Level = {}
-    for shape in labelled:
+def by_shape(supports: Mapping[Shape, int]) -> Frequent:
+    """The level of some labelled shapes, no two of which are isomorphic."""
+    level: Frequent = {}
+    for shape, support in supports.items():
         form, relabel = _in_canonical_order(shape.with_labels(None))
-        level.setdefault(form, []).append(relabel(cast(Labelling, shape.labels)))
+        level.setdefault(form, {})[relabel(cast(Labelling, shape.labels))] = support
     return level
 
 
@@ -118,7 +119,7 @@ def _sub_shapes(shape: Shape) -> list[tuple[Shape, Relabel]]:
     return [(smaller, operator.itemgetter(*vertices)) for smaller, vertices in sub_patterns(shape)]
 
 
-def grow(frequent: Level, partners: Partners, watch: Callable[[], None]) -> Level:
+def grow(frequent: Frequent, partners: Partners, watch: Callable[[], None]) -> Level:
     """The patterns with one more edge whose sub-patterns are all frequent, each isomorphism class once."""
     known = {shape: set(map(identity_of(shape), labellings)) for shape, labellings in frequent.items()}
     found: dict[Shape, dict[Hashable, Labelling]] = {}
@@ -146,7 +147,7 @@ def grow(frequent: Level, partners: Partners, watch: Callable[[], None]) -> Leve
 
 
 def _extended(
-    labellings: list[Labelling], u: int, v: int, partners: Mapping[int, Collection[int]]
+    labellings: Iterable[Labelling], u: int, v: int, partners: Mapping[int, Collection[int]]
 ) -> Iterator[Labelling]:
     for labels in labellings:
         if v == len(labels):

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import itertools
+import operator
 from collections.abc import Callable, Iterator
 
 from ..mining import routes
 from ..mining.query import Query
 from ..mining.route import Route, Way
 from ..pattern import Pattern, pattern_of
-from ..shapes.shape import Shape
+from ..runtime.collector import collector_paused
 from . import growth
+from .discovering import Discoverer
 from .edge_kinds import edge_kinds
 from .extending import Extender
 from .supports import ByDomains, CallersSupport, Confirmed, Supports, Wanted
 
 _OF_CANDIDATES: dict[Way, Callable[[Query, Wanted], Supports]] = {
+    Way.DISCOVERING: Discoverer,
     Way.DOMAINS: ByDomains,
     Way.CONFIRMING: Confirmed,
     Way.CALLERS_SUPPORT: CallersSupport,
@@ -27,7 +30,7 @@ class Miner:
 
     def __init__(self, query: Query, wanted: Wanted) -> None:
         self._query, self._wanted = query, wanted
-        self._last_level: dict[Shape, int] = {}
+        self._last_level: growth.Frequent = {}
         self._partners: growth.Partners = {}
         self._ways: dict[Way, Supports] = {}
         self._given_up: set[Way] = set()
@@ -35,10 +38,10 @@ class Miner:
     def _candidates(self) -> growth.Level:
         query, wanted = self._query, self._wanted
         if self._last_level:
-            return growth.grow(growth.level_of(self._last_level), self._partners, query.watch)
+            return growth.grow(self._last_level, self._partners, query.watch)
         return growth.first_level(edge_kinds(query.ordered, 1 if wanted.support else wanted.min_support))
 
-    def _follow(self, route: Route) -> dict[Shape, int] | None:
+    def _follow(self, route: Route) -> growth.Frequent | None:
         if route.way is Way.EXTENDING and route.way not in self._ways:
             self._ways[route.way] = Extender(self._query, self._wanted, self._last_level, self._partners)
         elif route.way not in self._ways:
@@ -47,6 +50,15 @@ class Miner:
             self._given_up.add(route.way)
             del self._ways[route.way]
         return level
+
+    def _patterns(self) -> list[tuple[Pattern, int]]:
+        with collector_paused():
+            found = [
+                (pattern_of(self._wanted.labelled(shape, labels)), support)
+                for shape, supports in self._last_level.items()
+                for labels, support in supports.items()
+            ]
+            return sorted(found, key=operator.itemgetter(1), reverse=True)
 
     def levels(self, max_edges: int | None) -> Iterator[list[tuple[Pattern, int]]]:
         """The frequent patterns of each number of edges, by falling support."""
@@ -57,11 +69,10 @@ class Miner:
             self._last_level = query.answer(
                 (route for route in chosen if route.way not in self._given_up), self._follow
             )
-            self._partners = self._partners or growth.partners_of(growth.level_of(self._last_level))
+            self._partners = self._partners or growth.partners_of(self._last_level)
             if query.team:
                 query.team.settle()  # no status round may be open while the caller has control
             query.progress.close()
-            found = ((pattern_of(wanted.labelled(shape, shape.labels)), n) for shape, n in self._last_level.items())
-            yield sorted(found, key=lambda item: -item[1])
+            yield self._patterns()
             if not self._last_level or edges == max_edges:
                 return

@@ -50,7 +50,7 @@ class Wanted(NamedTuple):
 
 
 class Supports(Protocol):
-    def next_level(self, candidates: Callable[[], growth.Level]) -> dict[Shape, int] | None:
+    def next_level(self, candidates: Callable[[], growth.Level]) -> growth.Frequent | None:
         """The frequent patterns of one more edge, with their supports, or `None` if this way gives up.
 
         `candidates` grows them from the last level, for a way that does not find them itself.
@@ -67,8 +67,8 @@ class OfCandidates(abc.ABC):
     def supports(self, shape: Shape, labellings: list[Labelling], span: float) -> list[int]:
         """The support of each labelling. One that is below the minimum need not be exact."""
 
-    def next_level(self, candidates: Callable[[], growth.Level]) -> dict[Shape, int]:
-        level, frequent = candidates(), dict[Shape, int]()
+    def next_level(self, candidates: Callable[[], growth.Level]) -> growth.Frequent | None:
+        level, frequent = candidates(), growth.Frequent()
         total = sum(map(len, level.values()))
         for shape, labellings in level.items():
             self.query.watch()
@@ -77,9 +77,8 @@ class OfCandidates(abc.ABC):
                 allowed = [labels for labels in labellings if self.wanted.allows(shape.with_labels(labels))]
                 self.query.agree_on_plan(allowed.copy)
             found = zip(allowed, self.supports(shape, allowed, len(labellings) / total))
-            frequent |= {
-                shape.with_labels(labels): value for labels, value in found if value >= self.wanted.min_support
-            }
+            if enough := {labels: value for labels, value in found if value >= self.wanted.min_support}:
+                frequent[shape] = enough
         return frequent
 
 
@@ -119,7 +118,7 @@ class Confirmed(OneByOne):
             self.wanted.min_support,
         )
 
-    def next_level(self, candidates: Callable[[], growth.Level]) -> dict[Shape, int]:
+    def next_level(self, candidates: Callable[[], growth.Level]) -> growth.Frequent | None:
         self._confirmer.next_level()
         return super().next_level(candidates)
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from torch import Tensor
 
 from ..csr.ordered import OrderedGraph
-from .interface import JoinJob, PolynomialJob, Rows, SetExpression, TriangleWeights, Weights
+from .interface import JoinJob, KindJob, PolynomialJob, Rows, SetExpression, TriangleWeights, Weights
 
 
 def require_length(name: str, array: Tensor | None, *lengths: int) -> None:
@@ -45,6 +45,13 @@ def check_polynomials(graph: OrderedGraph, job: PolynomialJob) -> None:
 def check_joins(graph: OrderedGraph, jobs: Sequence[JoinJob], weights: Weights) -> None:
     for values in (*weights.values.values(), *(job.out for job in jobs)):
         require_length("values of nodes or arcs", values, graph.num_nodes, 2 * graph.num_edges)
+
+
+def check_kinds(graph: OrderedGraph, job: KindJob) -> None:
+    for kinds in (job.near, job.far):
+        require_length("ways to have a kind", kinds, len(job.near))
+        require_length("kinds of list entries", kinds[0], len(graph.col))
+    require_length("rows of roots", job.rows, len(job.roots))
 
 
 def check_triangle_weights(graph: OrderedGraph, weights: TriangleWeights) -> None:

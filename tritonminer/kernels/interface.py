@@ -17,6 +17,7 @@ from ..csr.allowed import NodeSet
 from ..csr.ordered import OrderedGraph
 from ..inputs.labels import NO_CODES, Codes
 from ..programs.backtracking import Backtracking
+from ..programs.kinds import KindWalk
 from ..programs.polynomials import Polynomials
 from ..programs.steps import Step
 from ..programs.sums import Program
@@ -193,6 +194,17 @@ class TriangleWeights(NamedTuple):
     are_paired: bool = False
 
 
+class KindJob(NamedTuple):
+    """A walk from each root, in a graph whose edges have kinds that are numbered below some width at each node."""
+
+    walk: KindWalk
+    near: Tensor  # int16 `[ways, entries of graph.col]`: 0, or 1 more than a kind that the entry has at its list's node
+    far: Tensor  # the same at the entry's own node, looking back
+    roots: Tensor
+    rows: Tensor  # int32: each root's row of `out`; one that is out of range is skipped
+    out: Tensor  # int64 `[rows, width, ...]`, with an axis for each edge of the walk
+
+
 class SearchJob(NamedTuple):
     """A depth-first search for the matches of one pattern."""
 
@@ -279,6 +291,9 @@ class Backend(Protocol):
 
     def narrow_domains(self, domains: Tensor, nodes: Tensor, tests: Tensor) -> Tensor:
         """The domains of these nodes, less what the `NeighbourTest`s (int64 `[tests, 3]`) that they fail rule out."""
+
+    def count_kinds(self, job: KindJob, budget: int) -> None:
+        """Add 1 to `out[row, *kinds]` for each root that has a match of the walk whose edges have those kinds."""
 
     def locate(self, sources: Tensor, targets: Tensor, *, directed: bool = True) -> Tensor:
         """The number of the edge between each pair, or -1. If `directed`, `num_edges` more where source > target."""

@@ -196,7 +196,7 @@ class Query:
         """A run of this rank alone, on a copy of the graph on the CPU."""
         settings = Settings(self.progress, self.watch, self.choices.tasks, self.disabled)
         graph = self.ordered.on_host
-        return Run(graph, open_backend("cpu", graph), self._budget(HOST), settings)
+        return Run(graph, open_backend("cpu", graph), self.budget(HOST), settings)
 
     @contextlib.contextmanager
     def planning(self) -> Iterator[None]:
@@ -224,13 +224,13 @@ class Query:
         if self._outer_team:
             self._outer_team.poll()
 
-    def _budget(self, device: torch.device) -> int:
+    def budget(self, device: torch.device) -> int:
         budget = self.choices.memory_budget
         return _default_budget(device, time.monotonic() // _BUDGET_SECONDS) if budget is None else budget
 
     def _run(self, graph: OrderedGraph, share: Share | None, owned: Tensor | None) -> Run:
         settings = Settings(self.progress, self.watch, self.choices.tasks, self.disabled, self._depth_first)
-        return Run(graph, open_backend(self.choices.backend, graph), self._budget(graph.device), settings, share, owned)
+        return Run(graph, open_backend(self.choices.backend, graph), self.budget(graph.device), settings, share, owned)
 
     def whole_run(self, alone: bool = False) -> Run:
         """A run on all of the graph. Unless `alone`, the engine divides its tasks among the ranks."""

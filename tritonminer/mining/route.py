@@ -28,6 +28,7 @@ class Way(enum.Enum):
     PIVOTING = "pivoting"
     # These find the supports of one level of frequent mining.
     EXTENDING = "extending matches"
+    DISCOVERING = "discovering labellings"
     DOMAINS = "domains of all labellings"
     CONFIRMING = "confirming roots"
     CALLERS_SUPPORT = "the caller's support"

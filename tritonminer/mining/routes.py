@@ -38,6 +38,7 @@ from ..plan.pairs import plan_pair_counts
 from ..plan.reach import plan_counts_in_parts
 from ..plan.search import SMALLEST_GUIDED_CLIQUE, plan_search
 from ..plan.tries import plan_pair_trie
+from ..programs.kinds import WALKS_OF_SHAPES
 from ..programs.searches import SearchPlan
 from ..programs.tries import Trie
 from ..runtime.advice import option
@@ -355,6 +356,9 @@ def for_supports(query: Query, edges: int, has_callers_support: bool) -> Routes:
     if is_database and edges > 1 and not query.in_parts and not query.choices.directs_the_engine:
         reason = "the CPU visits a database's matches sooner than a GPU could launch so many small searches"
         yield Route(Way.EXTENDING, f"{reason}; this gives up if they are too many", HOST)
+    if not is_database and edges in WALKS_OF_SHAPES and "sharing" not in query.disabled:
+        reason = "one pass counts all the labellings of a shape; this gives up if searching for the few would cost less"
+        yield _route(query, Way.DISCOVERING, reason)
     may_confirm = not (is_database or query.in_parts or "pruning" in query.disabled)
     if may_confirm and edges >= _FIRST_CONFIRMED_LEVEL and query.can_backtrack:
         yield _route(query, Way.CONFIRMING, "one match of a large pattern confirms all its nodes")

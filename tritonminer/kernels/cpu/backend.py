@@ -10,13 +10,14 @@ import torch
 from torch import Tensor
 
 from ...csr.ordered import OrderedGraph
-from ..contracts import check_joins, check_polynomials, check_triangle_weights, require_length
+from ..contracts import check_joins, check_kinds, check_polynomials, check_triangle_weights, require_length
 from ..interface import (
     Backtracked,
     BitExpression,
     Bitmaps,
     ConfirmingJob,
     JoinJob,
+    KindJob,
     Lists,
     PolynomialJob,
     Rows,
@@ -30,7 +31,7 @@ from ..interface import (
     higher_neighbours_of,
 )
 from ..tensors import cliques_from_histogram, empty_bitmaps, empty_written, longest_list
-from . import bitmaps, cliques, expand, locate, narrow, polynomial_launch, triangles, wedges
+from . import bitmaps, cliques, expand, kind_launch, locate, narrow, polynomial_launch, triangles, wedges
 from .backtracking import launch as backtracking
 from .fused.launch import run_joins
 from .launcher import LONGEST_PIECE, Launcher, Scratch, Tallies, address, records, untouched_zeros
@@ -92,6 +93,10 @@ class CpuBackend(Launcher):
         mean_degree = 2 * graph.num_edges // graph.num_nodes
         self.launch(narrow.narrow_domains, len(nodes), 2 * mean_degree + len(tests), lambda _, grain: (grain, *fixed))
         return out
+
+    def count_kinds(self, job: KindJob, budget: int) -> None:
+        check_kinds(self.graph, job)
+        kind_launch.count_kinds(self, self.graph, job, budget)
 
     def backtrack(self, job: SearchJob) -> Iterator[Backtracked]:
         return backtracking.search(self.graph, job, self.threads if job.uses_threads else 1)

@@ -13,10 +13,11 @@ from ...csr.ordered import OrderedGraph
 from ...inputs.labels import Codes
 from ...runtime.limits import SMALL_BYTES
 from ...shapes.shape import Shape
-from ..contracts import check_polynomials, check_step, check_triangle_weights, require_length
+from ..contracts import check_kinds, check_polynomials, check_step, check_triangle_weights, require_length
 from ..interface import (
     BitExpression,
     Bitmaps,
+    KindJob,
     Lists,
     PolynomialJob,
     Rows,
@@ -29,7 +30,18 @@ from ..interface import (
     higher_neighbours_of,
 )
 from ..tensors import empty_written, take
-from . import bitmaps, expand, local_search, locate, narrow, polynomial_launch, walk_launch, walking, wedge_tables
+from . import (
+    bitmaps,
+    expand,
+    kind_launch,
+    local_search,
+    locate,
+    narrow,
+    polynomial_launch,
+    walk_launch,
+    walking,
+    wedge_tables,
+)
 from .launch import is_wide, launch, launch_variant, tile_for, tiles
 from .meter import Meter
 from .steps import bit_step_arguments, list_step_arguments
@@ -119,6 +131,10 @@ class TritonBackend:
         lists = graph.rowptr, graph.col
         launch(narrow.narrow_domains, graph, len(nodes), nodes, *lists, domains, tests, len(tests), out, tile=1)
         return out
+
+    def count_kinds(self, job: KindJob, budget: int) -> None:
+        check_kinds(self._graph, job)
+        kind_launch.count_kinds(self._graph, job, budget, Meter(self.on_progress))
 
     def sweep_domains(self, shape: Shape) -> tuple[Tensor, Tensor]:
         return walk_launch.sweep_domains(self._graph, shape)

@@ -1,0 +1,95 @@
+"""Puts the domains that a shape's walks have counted together into its frequent labellings, all in arrays."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..programs.kinds import KindWalk
+from ..shapes.shape import Edge, Shape, canonical
+from .kind_numbers import KindNumbers
+
+Array = Any
+
+
+class Domains(NamedTuple):
+    """The labellings of a walk that have enough roots."""
+
+    places: Array  # ascending, in the walk's table: the digits are the root's label and each edge's kind
+    sizes: Array
+
+
+class Labellings(NamedTuple):
+    """Some patterns on the vertices of one walk, in the numbers of a `KindNumbers`."""
+
+    labels: list[Array]  # for each vertex
+    constraints: dict[Edge, Array]  # for each edge, both ways
+
+
+def _labellings_at(places: Array, walk: KindWalk, kinds: KindNumbers) -> Labellings:
+    root, *digits = np.unravel_index(places, (len(kinds.labels), *[kinds.width] * len(walk.starts)))
+    found = Labellings([root], {})
+    for (u, v), kind in zip(walk.edges, digits):
+        constraint, far = kinds.meanings[found.labels[u], kind].T
+        found.constraints.update({(u, v): constraint, (v, u): kinds.flipped[constraint]})
+        if v:
+            found.labels.append(far)
+    return found
+
+
+def _places_of(patterns: Labellings, walk: KindWalk, image: Sequence[int], kinds: KindNumbers) -> Array:
+    """Where the walk's table has the patterns, if its vertex `v` stands for their vertex `image[v]`."""
+    places = patterns.labels[image[0]]
+    for u, v in ((image[u], image[v]) for u, v in walk.edges):
+        places = (
+            places * kinds.width + kinds.numbers[patterns.constraints[u, v], patterns.labels[u], patterns.labels[v]]
+        )
+    return places
+
+
+@functools.cache
+def _images(walk: KindWalk, onto: KindWalk) -> list[tuple[int, ...]]:
+    """The isomorphisms from one walk's shape to another's."""
+    edges = {frozenset(edge) for edge in onto.edges}
+    orders = itertools.permutations(range(1 + max(map(max, edges))))
+    return [image for image in orders if {frozenset((image[u], image[v])) for u, v in walk.edges} == edges]
+
+
+def _sizes_at(domains: Domains, places: Array) -> Array:
+    rows = np.minimum(np.searchsorted(domains.places, places), len(domains.places) - 1)
+    return np.where(domains.places[rows] == places, domains.sizes[rows], 0)
+
+
+def frequent_labellings(
+    domains: Mapping[KindWalk, Domains], kinds: KindNumbers
+) -> Iterator[tuple[Shape, Array, Array]]:
+    """From the domains of one shape's walks: each set of constraints on it, with its labellings and their supports.
+
+    Each is a canonical shape, `[labellings, vertices]` of the graph's label codes, and `[labellings]`.
+    """
+    if not all(len(found.places) for found in domains.values()):
+        return
+    first = next(iter(domains))
+    places, supports = domains[first]
+    patterns = _labellings_at(places, first, kinds)
+    for walk, found in domains.items():
+        for image in _images(walk, first):
+            other_places = _places_of(patterns, walk, image, kinds)
+            supports = np.minimum(supports, _sizes_at(found, other_places))
+            if walk == first:  # of the labellings that a symmetry turns into each other, one is kept
+                supports = np.where(other_places < places, 0, supports)
+    kept = np.flatnonzero(supports)
+    labels = np.array(kinds.labels)[np.stack(patterns.labels, axis=1)]
+    sizes = [len(kinds.constraints)] * len(first.edges)
+    groups = np.ravel_multi_index([patterns.constraints[edge][kept] for edge in first.edges], sizes)
+    order = np.argsort(groups, kind="stable")
+    distinct, starts = np.unique(groups[order], return_index=True)
+    for group, rows in zip(distinct, np.split(kept[order], starts[1:])):
+        constraints = (kinds.constraints[place] for place in np.unravel_index(group, sizes))
+        shape = Shape.plain(first.edges).with_edges(zip(first.edges, constraints))
+        assert shape is not None
+        yield canonical(shape), labels[rows][:, shape.symmetry.canonical_order], supports[rows]

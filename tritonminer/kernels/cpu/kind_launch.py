@@ -1,0 +1,41 @@
+"""Launches the kernels of `kinds.py`, for one word of kinds after another."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+
+from ...csr.ordered import OrderedGraph
+from ..interface import KindJob
+from . import kinds
+from .launcher import Launcher, Scratch, Tallies, address, records
+
+
+def count_kinds(launcher: Launcher, graph: OrderedGraph, job: KindJob, budget: int) -> None:
+    sets = torch.empty((graph.num_nodes, 3), dtype=torch.int64, device=graph.device)
+    walk, width, edges = job.walk, job.out.shape[1], len(job.walk.starts)
+    tensors = {"rowptr": graph.rowptr, "col": graph.col, "near": job.near, "far": job.far, "sets": sets}
+    tensors |= {"roots": job.roots, "rows": job.rows}
+    fields = {name: address(tensor) for name, tensor in tensors.items()}
+    fields |= {"entries": len(graph.col), "ways": len(job.near), "width": width, "stop_row": len(job.out)}
+    fields |= {"edges": edges, "second_start": walk.second_start, "last_start": walk.starts[-1], "closes": walk.closes}
+
+    def for_gathering(_: Scratch, grain: int) -> Sequence[Any]:
+        return (records(kinds.JOB, fields | {"grain": grain, "tasks": graph.num_nodes}),)
+
+    def for_counting(scratch: Scratch, grain: int) -> Sequence[Any]:
+        seen.append(np.zeros(2 * width ** (edges - 1), np.int64))
+        of_thread = {"places": scratch.by_vertex("places", 4), "seen": seen[-1].ctypes.data}
+        of_thread |= {"out": tallies.for_next_thread(), "shared": tallies.shared}
+        return (records(kinds.JOB, fields | of_thread | {"grain": grain, "tasks": len(job.roots)}),)
+
+    most_walked = min(graph.max_degree**2, 2 * graph.num_edges) if edges == 3 else graph.max_degree
+    for first_kind in range(0, width, 64):
+        fields["first_kind"] = first_kind
+        seen, tallies = list[Any](), Tallies(job.out, launcher.threads, budget)
+        launcher.launch(kinds.gather_kinds, graph.num_nodes, graph.max_degree, for_gathering)
+        launcher.launch(kinds.count_kinds, len(job.roots), most_walked, for_counting, bounded=edges < 3)
+        tallies.merge()

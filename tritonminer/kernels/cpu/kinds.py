@@ -1,0 +1,142 @@
+"""Counts the roots of every labelling of a walk, for one word of the kinds that its last edge may have."""
+
+from __future__ import annotations
+
+from .jit import inlined, kernel
+from .native import (
+    Array,
+    Record,
+    add_to,
+    as_int32,
+    as_int64,
+    as_uint16,
+    cancelled,
+    lowest_bit,
+    next_piece,
+    record_type,
+)
+
+JOB = record_type(
+    "grain tasks rowptr col entries ways width first_kind near far sets "  # all that `gather_kinds` reads
+    "roots rows stop_row edges second_start last_start closes places seen out shared"
+)
+
+
+@inlined
+def _kind(job: Record, kinds: int, way: int, entry: int) -> int:
+    return as_uint16(kinds)[way * job.entries + entry] - 1
+
+
+@inlined
+def _bits(job: Record, kinds: int, entry: int) -> int:
+    """The entry's kinds within this launch's word. The entry -1 has none."""
+    bits = 0
+    for way in range(job.ways if entry >= 0 else 0):
+        bit = _kind(job, kinds, way, entry) - job.first_kind
+        bits |= (0 <= bit < 64) << (bit & 63)
+    return bits
+
+
+@kernel
+def gather_kinds(queue: int, jobs: Array) -> None:
+    """Gives each node three words: the kinds that it has at least once, twice and three times."""
+    job = jobs[0]
+    rowptr, sets = as_int64(job.rowptr), as_int64(job.sets)
+    while True:
+        first, stop = next_piece(queue, job.grain, job.tasks)
+        if first >= stop:
+            return
+        for node in range(first, stop):
+            once = twice = thrice = 0
+            for entry in range(rowptr[node], rowptr[node + 1]):
+                bits = _bits(job, job.near, entry)
+                once, twice, thrice = once | bits, twice | once & bits, thrice | twice & bits
+            sets[3 * node], sets[3 * node + 1], sets[3 * node + 2] = once, twice, thrice
+
+
+@inlined
+def _spare_kinds(job: Record, node: int, taken: int, also_taken: int) -> int:
+    """The kinds that a node has left, when two of its edges, with these kinds, lead to nodes that are matched."""
+    sets = as_int64(job.sets + 24 * node)
+    return sets[0] & ~(taken | also_taken) | sets[1] & ~(taken & also_taken) | sets[2]
+
+
+@inlined
+def _count_root(job: Record, task: int, table: int, walked: int, last_kinds: int) -> None:
+    """Counts the root once for each labelling. `seen` holds, for the kinds walked, a task and its last kinds so far."""
+    seen = as_int64(job.seen + 16 * walked)
+    known = seen[1] if seen[0] == task + 1 else 0
+    new = last_kinds & ~known
+    if new:
+        seen[0], seen[1] = task + 1, known | new
+    while new:
+        add_to(as_int64(table), walked * job.width + job.first_kind + lowest_bit(new), 1, job.shared)
+        new &= new - 1
+
+
+@inlined
+def _last_of_three(job: Record, root: int, first: int, second: int) -> int:
+    """The kinds that the third edge may have, after the entries `first` and `second`."""
+    col = as_int32(job.col)
+    place = as_int32(job.places)[col[second]]
+    from_root = as_int64(job.rowptr)[root] + place - 1 if place else -1
+    if job.closes:
+        return _bits(job, job.far, from_root)
+    if job.last_start == 0:
+        return _spare_kinds(job, root, _bits(job, job.near, first), _bits(job, job.near, from_root))
+    if job.last_start == 1:
+        return _spare_kinds(job, col[first], _bits(job, job.far, first), _bits(job, job.near, second))
+    return _spare_kinds(job, col[second], _bits(job, job.far, second), _bits(job, job.far, from_root))
+
+
+@inlined
+def _walk_on(job: Record, task: int, table: int, root: int, first: int, first_kind: int) -> None:
+    """Goes on from the root's entry `first`."""
+    rowptr, col = as_int64(job.rowptr), as_int32(job.col)
+    middle = col[first] if job.second_start else root
+    if job.edges == 2:
+        seen_from_middle = job.far if job.second_start else job.near
+        _count_root(job, task, table, first_kind, _spare_kinds(job, middle, _bits(job, seen_from_middle, first), 0))
+        return
+    for second in range(rowptr[middle], rowptr[middle + 1]):
+        if col[second] == root or second == first:
+            continue
+        last_kinds = _last_of_three(job, root, first, second)
+        for way in range(job.ways if last_kinds else 0):
+            kind = _kind(job, job.near, way, second)
+            if kind >= 0:
+                _count_root(job, task, table, first_kind * job.width + kind, last_kinds)
+
+
+@inlined
+def _place_neighbours(job: Record, root: int, is_placed: bool) -> None:
+    begin, end = as_int64(job.rowptr)[root], as_int64(job.rowptr)[root + 1]
+    for entry in range(begin, end if job.edges == 3 else begin):
+        as_int32(job.places)[as_int32(job.col)[entry]] = (entry - begin + 1) * is_placed
+
+
+@kernel
+def count_kinds(queue: int, jobs: Array) -> None:
+    job = jobs[0]
+    rowptr, table_bytes = as_int64(job.rowptr), 8
+    for _ in range(job.edges):
+        table_bytes *= job.width
+    while True:
+        first_task, stop = next_piece(queue, job.grain, job.tasks)
+        if first_task >= stop:
+            return
+        for task in range(first_task, stop):
+            root, row = as_int32(job.roots)[task], as_int32(job.rows)[task]
+            if not 0 <= row < job.stop_row:
+                continue
+            table = job.out + row * table_bytes
+            if job.edges == 1:
+                _count_root(job, task, table, 0, _spare_kinds(job, root, 0, 0))
+                continue
+            _place_neighbours(job, root, True)
+            for first in range(rowptr[root], rowptr[root + 1]):
+                for way in range(0 if cancelled(queue) else job.ways):
+                    kind = _kind(job, job.near, way, first)
+                    if kind >= 0:
+                        _walk_on(job, task, table, root, first, kind)
+            _place_neighbours(job, root, False)
