@@ -22,7 +22,7 @@ from .runtime.untraced import untraced
 from .shapes.labels import Label, constraint_of
 from .shapes.motifs import directed_motifs, undirected_motifs
 from .shapes.names import Named, family_edges, name_of, parse_name
-from .shapes.shape import Edge, Shape, canonical, sorted_edges
+from .shapes.shape import Edge, Shape, canonical, invariant, sorted_edges
 
 
 def whole_number(value: Any, name: str) -> int:
@@ -247,10 +247,12 @@ class Pattern:
         return svg_of(self._shape)
 
     def __eq__(self, other: object) -> bool:
-        return canonical(self._shape) == canonical(other._shape) if isinstance(other, Pattern) else NotImplemented
+        if not isinstance(other, Pattern):
+            return NotImplemented
+        return self._shape == other._shape or canonical(self._shape) == canonical(other._shape)
 
     def __hash__(self) -> int:
-        return hash(canonical(self._shape))
+        return hash(invariant(self._shape))
 
     def _arguments(self) -> dict[str, Any]:
         """The arguments that differ from their defaults, so that earlier releases load what they could make."""
