@@ -87,6 +87,15 @@ class OrderedGraph:
         return {}
 
     @functools.cached_property
+    def component_sizes(self) -> dict[str, Tensor]:
+        """For each kind of component that a search has asked about, the size of each vertex's."""
+        return {}
+
+    @functools.cached_property
+    def estimated_triangles(self) -> float:
+        return _sampled_triangles(self.lists) if self.num_edges else 0.0
+
+    @functools.cached_property
     def lists_by_constraint(self) -> dict[EdgeConstraint, Any]:
         """The last few filtered lists that were read, so that an anchored query does not make them again."""
         return {}

@@ -15,7 +15,8 @@ from ..kernels.tensors import take
 from ..plan.backtracking import Target, estimated_candidates, plan_backtracking, plan_on_frontier
 from ..plan.order import Goal
 from ..programs.searches import SearchPlan
-from .domains import Domains, filtered_domains
+from .cycles import keep_on_cycles
+from .domains import Domains, by_label_and_degree, filtered_domains
 from .lists import Candidates, may_match
 from .run import Run
 from .search import can_match, count_by_frontier, list_by_frontier
@@ -31,7 +32,9 @@ class Finder:
         self._domains: Domains | None = None
         self._is_possible = can_match(run, shape) and all(map(self._suits_anchor, shape.roots))
         if self._is_possible and filters and "pruning" not in run.disabled:
-            self._domains = filtered_domains(run, shape, self._anchored)
+            bits = by_label_and_degree(run, shape)
+            keep_on_cycles(run, shape, bits)
+            self._domains = filtered_domains(run, shape, self._anchored, bits)
             self._is_possible = self._domains is not None
 
     def start_from(self, first: int | None) -> None:
