@@ -284,6 +284,15 @@ def relatives_of_a_large_clique(**options):
     assert tm.exists(on_device(nx.complete_graph(14)), "14-path", induced=False, **options)
 
 
+@thorough
+def cliques_with_labels_and_direction(**options):
+    host = nx_oracle.random_host(5, False, "xxxxxxxxy", 9, 0.95, "aab")
+    labelled = tm.Pattern(tm.clique(5).edges, labels="aaabb", edge_labels=["x"] * 10)
+    nx_oracle.assert_queries_hold(host, [labelled], False, **options)
+    host, tournament = nx_oracle.random_host(2, True, None, 8, 0.6), tm.Pattern("0>1,0>2,3>0,1>2,2>3,1>3")
+    nx_oracle.assert_queries_hold(host, [tournament], False, **options | {"disable": {"counting"}})
+
+
 @exhaustive
 def every_pattern_by_search(**options):
     for induced in (False, True):

@@ -17,7 +17,7 @@ from .mining.counting import anchored_targets, census_of
 from .mining.matching import checked_limit
 from .mining.options import Options
 from .mining.query import Query
-from .mining.route import Finding, Formulas, Listing, PairCounts, Route, TrieWalk, Way
+from .mining.route import AtAnchor, Finding, Formulas, Listing, PairCounts, Route, TrieWalk, Way
 from .mining.selection import checked_nodes, checked_pairs
 from .pattern import as_pattern, pattern_list, pattern_of, shape_of
 from .plan.algebra import expressions
@@ -43,6 +43,7 @@ _WORK_OF_EXPRESSIONS = {
     expressions.FourCycles: {Work.WEDGES},
     expressions.CliquesOnEdge: {Work.CLIQUE_TALLIES},
     expressions.LargeCliques: {Work.FILTERING, Work.LISTS, Work.CLIQUES},
+    expressions.CliquesAtNode: {Work.NODE_CLIQUES},
     expressions.LocalSquares: {Work.LOCAL_SQUARES, Work.EDGE_NUMBERS},
     expressions.OverTriangles: {Work.TRIANGLE_SUMS},
 }
@@ -79,15 +80,18 @@ def _work_of(query: Query, route: Route) -> set[Work]:
         return _work_of_search(query, route, plan.search, listing=True)
     if isinstance(plan, PairCounts):
         return {Work.LISTS} | {Work.EDGE_NUMBERS for request in plan.requests if request.shape.constraints}
-    assert isinstance(plan, Formulas)
-    for part in {part for formula in plan.formulas for term in formula.expressions for part in term.closure}:
+    assert isinstance(plan, Formulas | AtAnchor)
+    formulas, requests = ((plan.formula,), ()) if isinstance(plan, AtAnchor) else (plan.formulas, plan.requests)
+    for part in {part for formula in formulas for term in formula.expressions for part in term.closure}:
         work |= _WORK_OF_EXPRESSIONS.get(type(part), set())
         work |= {Work.POLYNOMIALS} if part.arity else set()
-        if isinstance(part, expressions.Matches):
+        if isinstance(part, expressions.Matches) and part.places and not part.are_visited:
+            work |= {Work.LISTS, Work.BITMAPS, Work.FILTERING, Work.EDGE_NUMBERS}
+        elif isinstance(part, expressions.Matches):
             work |= _work_of_search(query, route, part.plan, listing=bool(part.places))
         if part.arity == 2 and isinstance(part, expressions.Matches | expressions.FourCycles):
             work.add(Work.EDGE_NUMBERS)
-    return work | {Work.EDGE_NUMBERS for request in plan.requests for place in request.places if len(place) == 2}
+    return work | {Work.EDGE_NUMBERS for request in requests for place in request.places if len(place) == 2}
 
 
 def _describe_large_search(route: Route, search: SearchPlan) -> Iterator[str]:
@@ -104,6 +108,8 @@ def _describe_plan(query: Query, route: Route, given: list[Any]) -> Iterator[str
     if isinstance(plan, Listing):
         is_large = is_planned_from_candidates(plan.search, query.disabled)
         yield from _describe_large_search(route, plan.search) if is_large else describe_search(plan.search, True)
+    if isinstance(plan, AtAnchor):
+        yield from describe(plan.formula, bool(plan.target.shape.absent_edges(plan.target.induced)))
     if not isinstance(plan, Formulas):
         return
     shapes = (query.shape(pattern, plan.induced) for pattern in given)

@@ -29,6 +29,7 @@ from ..runtime.devices import as_device
 from .samples import ON_THE_ENGINE, WHEEL, cocktail_party, skewed_graph
 
 _TWO_WEIGHTS_ON_A_TRIANGLE = "0-1,0-2,1-2,0-3,2-3,1-4,2-4"
+_TOURNAMENT = "0>1,0>2,0>3,1>2,2>3,3>1"
 _LARGE_FILE_ROWS = 300_000
 
 
@@ -69,7 +70,11 @@ def _reach_every_kernel(graph: Graph, backend: str) -> None:
     frequent_subgraphs(graph, 3, max_edges=3, **options)
     frequent_subgraphs(graph, 3, max_edges=2, disable={"sharing"}, **options)
     edge_orbits(graph, 4, pairs=[[0], [1]], disable={"fusion"}, **options)
-    count_motifs(Graph.from_edge_index(graph.edge_index, directed=True), 3, **options)
+    directed = Graph.from_edge_index(graph.edge_index, directed=True)
+    count_motifs(directed, 3, **options)
+    for find in (count, match):  # on a plane of bitmaps for each direction
+        find(directed, _TOURNAMENT, induced=False, disable={"counting"}, **options)
+    edge_counts(graph, "7-clique", **options)
 
 
 def _reach_the_kernels_of_the_host() -> None:

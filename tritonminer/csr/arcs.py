@@ -38,6 +38,10 @@ class ArcCodes:
         allowed = torch.tensor([[word & bit != 0 for word in words] for bit in (1, 2)], device=self.forward.device)
         return allowed[0].index_select(0, self.forward) & allowed[1].index_select(0, self.backward)
 
+    def directions(self, constraint: EdgeConstraint) -> Tensor:
+        """For each edge, uint8: 1 if it meets the constraint from `low` to `high`, plus 2 if it does the other way."""
+        return self.have(constraint).to(torch.uint8).add_(self.have(constraint.flipped), alpha=2)
+
     def mutual_edges(self) -> int:
         return int(torch.count_nonzero(torch.minimum(self.forward, self.backward))) if self.directed else 0
 

@@ -9,6 +9,7 @@ take one pass over the edges for each tree edge. The passes are in float64, whos
 from __future__ import annotations
 
 import functools
+import math
 from typing import NamedTuple
 
 import torch
@@ -19,6 +20,7 @@ from ..csr.ordered import OrderedGraph
 from ..kernels.tensors import take
 from ..plan.algebra.expressions import (
     AtEnd,
+    CliquesAtNode,
     CliquesOnEdge,
     Constrained,
     Degree,
@@ -53,12 +55,15 @@ class Bounds:
         self.of = functools.cache(self._bound)
 
     def fits_int64(self, expression: Expression) -> bool:
-        visited_singly = isinstance(expression, Matches | FourCycles | CliquesOnEdge | LocalSquares)
+        visited_singly = isinstance(expression, FourCycles | CliquesOnEdge | LocalSquares)
+        visited_singly |= isinstance(expression, Matches) and expression.are_visited
         return visited_singly or self.of(expression) < INT64_LIMIT
 
     def _bound(self, expression: Expression) -> int:
         # A join that only feeds a total adds each map to any one of its vertices: hence the factor.
         by_degree = expression.size * rooted_maps_bound(self._graph, expression.size, expression.arity)
+        if isinstance(expression, CliquesAtNode):  # each clique lies among the higher neighbours of one node
+            return min(by_degree, self._graph.num_nodes * math.comb(self._graph.max_higher_degree, expression.size - 1))
         if by_degree < INT64_LIMIT or not any(isinstance(part, Join | LocalSquares) for part in expression.closure):
             return by_degree
         first, second = self._ceiling(expression)

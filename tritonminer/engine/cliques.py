@@ -5,28 +5,28 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 import torch
 from torch import Tensor
 
-from ..kernels.interface import Filter, Lists
+from ..kernels.interface import Filter, Lists, NodeCliqueJob
 from ..kernels.tensors import longest_list, reduced, take
+from ..plan.algebra.expressions import CliquesAtNode
 from ..programs.steps import Source, Step
 from ..shapes.shape import Shape
 from .domains import filtered_domains
+from .exact import padded_binomials
 from .frontier import Level, leading_sets, with_stored
-from .lists import ListStep, passes
+from .lists import HIGHER_NEIGHBOURS, ListStep, passes
 from .local import most_members
 from .run import Run
 from .tasks import two_step_work
 
 # Counts of any size are held as digits that are not carried. A digit's sum has room for 2^43 sets of cliques.
 _DIGIT_BITS = 20
-_ALL_NEIGHBOURS = Step((Source(0),))
-_HIGHER_NEIGHBOURS = Step((Source(0, higher_only=True),), above=(0,))
 _COMMON = Step((Source(0), Source(1)))
-_COMMON_ABOVE_SECOND = Step((Source(0), Source(1, higher_only=True)), above=(1,))
 _MEMBERS = "members"  # the key of a level's stored lists
 _EACH_MEMBER = Step((Source(0, stored=_MEMBERS),))
 _MEMBERS_ABOVE_SECOND = Step((Source(0, stored=_MEMBERS), Source(1, higher_only=True)), above=(1,))
@@ -57,28 +57,37 @@ def _rounded_up(length: int) -> int:
     return 1 << length.bit_length()
 
 
-def large_cliques(run: Run, size: int, arity: int, span: float) -> Tensor:
-    """`[nodes or edges, digits]`. An edge's cliques lie among its common neighbours.
+def cliques_at_nodes(run: Run, wanted: CliquesAtNode, modulus: int, roots: Tensor) -> Tensor:
+    """For each node, its cliques whose lowest vertex is one of the roots."""
+    graph, needs = run.graph, Counter(wanted.labels)
+    classes = torch.full_like(graph.vertices, len(needs))
+    for number, label in enumerate(needs):
+        classes = (
+            classes.fill_(number) if label is None else classes.where(graph.allowed.by_vertex([label]) == 0, number)
+        )
+    binomials = padded_binomials(max(needs.values()), graph.max_higher_degree, modulus, run.device)
+    kept, out = run.directions(wanted.constraint), run.zeros(graph.num_nodes)
+    if len(roots) and graph.max_higher_degree >= wanted.size - 1:
+        job = NodeCliqueJob(roots, classes, tuple(needs.values()), kept, binomials, modulus, out)
+        run.backend.tally_node_cliques(job, run.budget)
+    return reduced(out, modulus)
 
-    A node's are counted on each of its edges, where the other end is the lowest of the clique's other vertices.
-    """
+
+def large_cliques(run: Run, size: int, span: float) -> Tensor:
+    """`[edges, digits]`. An edge's cliques lie among its common neighbours."""
     graph = run.graph
     digits = _digits_for(size - 2, _rounded_up(graph.max_degree))
-    out = torch.zeros(
-        (graph.num_nodes if arity == 1 else graph.num_edges, digits), dtype=torch.int64, device=run.device
-    )
+    out = run.zeros(graph.num_edges * digits).view(-1, digits)
     if (domains := filtered_domains(run, Shape.plain(itertools.combinations(range(size), 2)))) is None:
         return out
     in_core = Filter(domains.bits, 1, 1)
     roots = run.vertex_tasks(run.owned, lambda: two_step_work(run))
-    second, rest = (_ALL_NEIGHBOURS, _COMMON_ABOVE_SECOND) if arity == 1 else (_HIGHER_NEIGHBOURS, _COMMON)
     run.divide_budget(4, 8 * digits)
-    for edges in ListStep(run, second, in_core).children(Level(roots[passes(in_core, roots)], span)):
-        for batch, members in _with_members(run, edges, ListStep(run, rest, in_core)):
+    for edges in ListStep(run, HIGHER_NEIGHBOURS, in_core).children(Level(roots[passes(in_core, roots)], span)):
+        for batch, members in _with_members(run, edges, ListStep(run, _COMMON, in_core)):
             with run.working(batch.span):
                 counts = _count_in_digits(run, members, size - 2)
-            places = batch.column(0) if arity == 1 else run.backend.locate(batch.column(0), batch.vertices)
-            out.index_add_(0, places, counts)
+            out.index_add_(0, run.backend.locate(batch.column(0), batch.vertices), counts)
     run.add_up(out.view(-1))
     return out
 

@@ -10,6 +10,7 @@ from typing import Any
 from torch import Tensor
 
 from ..plan.algebra.expressions import (
+    CliquesAtNode,
     CliquesOnEdge,
     Constrained,
     Degree,
@@ -32,7 +33,7 @@ from .run import Run
 Key = tuple[Expression, int]  # with its modulus
 _SHARED_ROOM = 1 << 26  # ranks must make the same passes, so theirs cannot depend on a rank's own budget
 _MOST_TOGETHER = 60  # a bit for each fits a word
-_KERNEL_PASSES = (Join, Matches, FourCycles, CliquesOnEdge, LargeCliques, LocalSquares, OverTriangles)
+_KERNEL_PASSES = (Join, Matches, FourCycles, CliquesAtNode, CliquesOnEdge, LargeCliques, LocalSquares, OverTriangles)
 # What comes later gains more from waiting until all its like are ready.
 _TURNS = {Degree: -1, Direction: -1, OverTriangles: 1, OverEdges: 2, Join: 3, Total: 4}
 
@@ -140,6 +141,8 @@ class Evaluator:
                 return [passes.direction(batch[0], stored(of))]
             case CliquesOnEdge():
                 return passes.cliques(batch)
+            case CliquesAtNode():
+                return [passes.cliques_at_nodes(batch[0], modulus)]
             case LargeCliques():
                 return [passes.large_cliques(batch[0], modulus)]
             case LocalSquares():
@@ -151,6 +154,6 @@ class Evaluator:
             case Join():
                 return passes.joins(batch, stored, modulus)
             case Matches():
-                return passes.matches(batch)
+                return passes.matches(batch, modulus)
         assert is_pointwise(batch[0]), batch[0].text
         return passes.arrays(batch, stored, modulus)

@@ -6,6 +6,7 @@ A value with no such proof is computed again modulo several primes, and rebuilt 
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -15,6 +16,7 @@ from torch import Tensor
 
 from ..csr.ordered import OrderedGraph
 from ..errors import CountOverflowError
+from ..kernels.tensors import reduced
 from ..runtime.advice import option
 
 INT64_LIMIT = 2**63
@@ -39,6 +41,16 @@ def moduli_for(bound: int) -> list[int]:
     while math.prod(moduli) <= bound:
         moduli.append(next(primes))
     return moduli
+
+
+@functools.lru_cache(maxsize=8)
+def padded_binomials(most_chosen: int, most: int, modulus: int, device: torch.device) -> Tensor:
+    """`[1 + k, 1 + n]` is n choose k, modulo a prime or 2^64. The first row and column are 0."""
+    table = torch.zeros((most_chosen + 2, most + 2), dtype=torch.int64, device=device)
+    table[1, 1:] = 1
+    for row in range(2, len(table)):  # Pascal's rule, summed along the row before
+        table[row, 2:] = reduced(table[row - 1, 1:-1].cumsum(0), modulus)
+    return table
 
 
 def from_residues(residues: Sequence[int], moduli: Sequence[int]) -> int:

@@ -92,7 +92,7 @@ def compute_columns(
 
 
 def _dividend_bound(run: Run, formula: Formula, arity: int) -> int:
-    if formula.plain_search and formula.divisor == 1:
+    if formula.plain_search and formula.plain_search.are_visited and formula.divisor == 1:
         return 0  # counted one match at a time
     size = formula.size
     return formula.most_maps * rooted_maps_bound(run.graph, size, arity)

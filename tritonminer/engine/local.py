@@ -6,18 +6,21 @@ Once it is matched, the rest of a match lies among its neighbours, which fit in 
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
 from ..csr.lists import offsets_of
-from ..kernels.interface import BitExpression, Bitmaps, Filter, Lists, Window, Written, higher_neighbours_of
+from ..kernels.interface import BitExpression, Filter, Lists, Window, Written, higher_neighbours_of
 from ..kernels.tensors import list_entries, matrix_batches, runs_within, take
 from ..programs.searches import LocalSearch
 from ..programs.steps import Source, Step
+from ..runtime.limits import MAX_PATTERN_VERTICES
+from ..shapes.labels import EdgeConstraint
 from .frontier import Level, children, leading_sets, with_stored
 from .lists import HIGHER_NEIGHBOURS, ListStep, passes
 from .run import BYTES_PER_ROW, Run
@@ -94,12 +97,13 @@ def search_bitmaps(
 ) -> Iterator[tuple[LocalGraphs, Level, BitStep]]:
     """Yields the rows before the last step, with that step."""
     sizes = graphs.members.ends - graphs.members.starts
-    bytes_needed = sizes * (sizes // 8 + 8 + BYTES_PER_ROW // 2) + BYTES_PER_ROW
+    constraints = _constraints_in(local)
+    bytes_needed = sizes * (len(constraints) * (sizes // 8 + 8) + BYTES_PER_ROW // 2) + BYTES_PER_ROW
     for rows, _, _ in runs_within(offsets_of(bytes_needed), run.rows * BYTES_PER_ROW):
         batch = graphs.slice(rows)
         try:
-            bitmaps = run.backend.build_bitmaps(batch.members)
-            expressions = [_bind(batch, bitmaps, step, keep) for step, keep in zip(local.steps, filters)]
+            matrices = _Matrices(run, batch, constraints)
+            expressions = [matrices.bind(step, keep) for step, keep in zip(local.steps, filters)]
             steps = [BitStep(run, expression._replace(specialised=specialised)) for expression in expressions]
         except (RuntimeError, MemoryError) as error:
             run.shrink_after(error)
@@ -136,28 +140,64 @@ def _descend(run: Run, level: Level, steps: list[BitStep]) -> Iterator[Level]:
         yield from _descend(run, child, steps[1:])
 
 
-def _bind(graphs: LocalGraphs, bitmaps: Bitmaps, step: Step, keep: Filter | None) -> BitExpression:
-    """Renumber a step's levels so that the apexes are level 0, and fold what depends on them into a mask."""
-    apexes = graphs.apexes.depth + 1
+def _constraints_in(local: LocalSearch) -> list[EdgeConstraint | None]:
+    """Those of the edges among the members. `None` stands for any edge."""
+    named = [source.constraint for step in local.steps for source in step.within if source.level >= local.apexes]
+    return list(dict.fromkeys(named + [None for step in local.steps if step.without]))
 
-    def shifted(levels: tuple[int, ...]) -> tuple[int, ...]:
-        return tuple(level - apexes + 1 for level in levels if level >= apexes)
 
-    within = tuple(Source(source.level - apexes + 1) for source in step.within)
-    on_bits = Step(within, shifted(step.without), shifted(step.above), shifted(step.below), shifted(step.distinct))
-    by_apexes = dataclasses.replace(
-        step, above=tuple(u for u in step.above if u < apexes), below=tuple(u for u in step.below if u < apexes)
-    )
-    if keep is None and not by_apexes.above and not by_apexes.below:
-        return BitExpression(bitmaps, on_bits)
-    offsets, word_starts = offsets_of(bitmaps.sizes), offsets_of(bitmaps.strides)
-    roots, positions = list_entries(bitmaps.sizes, offsets, int(offsets[-1]))
-    vertices = take(graphs.members.ids, take(graphs.members.starts, roots) + positions)
-    allowed = torch.ones_like(vertices, dtype=torch.bool) if keep is None else passes(keep, vertices)
-    for apex in by_apexes.above:
-        allowed &= vertices > take(graphs.apexes.column(apex), roots)
-    for apex in by_apexes.below:
-        allowed &= vertices < take(graphs.apexes.column(apex), roots)
-    words = torch.zeros(int(word_starts[-1]) + 2, dtype=torch.int32, device=vertices.device)
-    words.index_add_(0, take(word_starts, roots) + (positions >> 5), allowed.int() << (positions & 31))
-    return BitExpression(bitmaps, on_bits, words, word_starts)
+class _Matrices:
+    """The bit matrices of some local graphs: a plane of them for each constraint, one after another."""
+
+    def __init__(self, run: Run, graphs: LocalGraphs, constraints: Sequence[EdgeConstraint | None]) -> None:
+        self._run, self._graphs, self._apexes = run, graphs, graphs.apexes.depth + 1
+        planes = [run.backend.build_bitmaps(graphs.members, run.directions(constraint)) for constraint in constraints]
+        self._bitmaps = planes[0]
+        self._first_words = {constraint: place * len(planes[0].bits) for place, constraint in enumerate(constraints)}
+        if len(planes) > 1:
+            self._bitmaps = dataclasses.replace(planes[0], bits=torch.cat([plane.bits for plane in planes]))
+
+    @functools.cached_property
+    def _entries(self) -> tuple[Tensor, Tensor, Tensor]:
+        """For each member of each local graph: that graph, its position there, and its vertex."""
+        sizes, members = self._bitmaps.sizes, self._graphs.members
+        offsets = offsets_of(sizes)
+        roots, positions = list_entries(sizes, offsets, int(offsets[-1]))
+        return roots, positions, take(members.ids, take(members.starts, roots) + positions)
+
+    def _apex_of_entries(self, apex: int) -> Tensor:
+        return take(self._graphs.apexes.column(apex), self._entries[0])
+
+    def _allowed(self, step: Step, keep: Filter | None) -> Iterator[Tensor]:
+        """The tests of each member that depend on it and on the apexes alone."""
+        if keep is not None:
+            yield passes(keep, self._entries[2])
+        yield from (self._entries[2] > self._apex_of_entries(apex) for apex in step.above if apex < self._apexes)
+        yield from (self._entries[2] < self._apex_of_entries(apex) for apex in step.below if apex < self._apexes)
+        for source in (source for source in step.within if source.level < self._apexes):
+            apexes, directions = self._apex_of_entries(source.level), self._run.directions(source.constraint)
+            assert directions is not None
+            edges = self._run.backend.locate(apexes, self._entries[2], directed=False)
+            yield take(directions, edges) & torch.where(apexes < self._entries[2], 1, 2) != 0
+
+    def bind(self, step: Step, keep: Filter | None) -> BitExpression:
+        """Renumbers a step's levels so that the apexes are level 0, and folds what depends on them into a mask."""
+        shift, device = self._apexes - 1, self._run.device
+
+        def shifted(levels: Iterable[int]) -> tuple[int, ...]:
+            return tuple(level - shift for level in levels if level > shift)
+
+        within = tuple(map(Source, shifted(source.level for source in step.within)))
+        on_bits = Step(within, shifted(step.without), shifted(step.above), shifted(step.below), shifted(step.distinct))
+        expression = BitExpression(self._bitmaps, on_bits)
+        if len(self._first_words) > 1:
+            constraints = {source.level - shift: source.constraint for source in step.within}
+            planes = [self._first_words.get(constraints.get(level), 0) for level in range(MAX_PATTERN_VERTICES)]
+            expression = expression._replace(planes=torch.tensor(planes, device=device))
+        if not (tests := list(self._allowed(step, keep))):
+            return expression
+        (roots, positions, _), word_starts = self._entries, offsets_of(self._bitmaps.strides)
+        allowed = functools.reduce(torch.logical_and, tests)
+        words = torch.zeros(int(word_starts[-1]) + 2, dtype=torch.int32, device=device)
+        words.index_add_(0, take(word_starts, roots) + (positions >> 5), allowed.int() << (positions & 31))
+        return expression._replace(allowed=words, allowed_starts=word_starts)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
+import torch
 from torch import Tensor
 
 from ..plan.backtracking import Target, is_planned_from_candidates
 from ..programs.searches import SearchPlan
 from .finding import Finder, named_rows
 from .run import Run
-from .search import count_by_frontier, list_by_frontier
+from .search import count_by_frontier, list_by_frontier, matches_by_tails
 
 
 def _finder(run: Run, plan: SearchPlan, in_callers_order: bool) -> Finder | None:
@@ -37,11 +39,25 @@ def count_matches(run: Run, plans: Sequence[SearchPlan], span: float) -> dict[Se
     return totals | count_by_frontier(run, small, span * len(small) / max(len(plans), 1))
 
 
-def list_matches(run: Run, plan: SearchPlan, span: float) -> Iterator[list[Tensor]]:
-    """This process's matches in batches: an int32 column of vertices for each of the caller's pattern vertices."""
+class WeightedMatches(NamedTuple):
+    columns: dict[int, Tensor]  # int32, for some or all of the caller's pattern vertices
+    counts: Tensor  # the matches that each row stands for
+    needed: int | None  # if the rows stand only for the places that have this vertex
+
+
+def weighted_matches(run: Run, plan: SearchPlan, span: float, modulus: int) -> Iterator[WeightedMatches]:
+    """This process's matches in batches, for tallying at nodes or edges. A tail's choices are not visited."""
+    if plan.tail > 1:
+        for columns, counts in matches_by_tails(run, plan, span, modulus):
+            needed = plan.order[len(columns) - 1] if len(columns) == len(plan.steps) else None
+            yield WeightedMatches(dict(zip(plan.order, columns)), counts, needed)
+        return
     if finder := _finder(run, plan, in_callers_order=True):
-        return (list(rows.T.int().contiguous()) for rows in finder.rows(span, None))
-    return list_by_frontier(run, plan, span)
+        batches: Iterator[list[Tensor]] = (list(rows.T.int().contiguous()) for rows in finder.rows(span, None))
+    else:
+        batches = list_by_frontier(run, plan, span)
+    for columns in batches:
+        yield WeightedMatches(dict(enumerate(columns)), torch.ones_like(columns[0], dtype=torch.int64), None)
 
 
 def list_rows(run: Run, plan: SearchPlan, span: float) -> Iterator[Tensor]:

@@ -15,6 +15,7 @@ from ..kernels.interface import JoinJob, Lists, PolynomialJob, TriangleWeights, 
 from ..kernels.tensors import reduced
 from ..plan.algebra import pointwise
 from ..plan.algebra.expressions import (
+    CliquesAtNode,
     CliquesOnEdge,
     Direction,
     Expression,
@@ -30,11 +31,11 @@ from ..plan.algebra.expressions import (
 )
 from ..plan.algebra.formula import Formula
 from ..programs.steps import bit_mask
-from .cliques import from_digits, large_cliques
+from .cliques import cliques_at_nodes, from_digits, large_cliques
 from .common_neighbours import common_neighbours
 from .join_frontier import run_programs
 from .local import local_squares
-from .matches import list_matches
+from .matches import weighted_matches
 from .run import Run
 from .tasks import clique_work, wedge_work
 
@@ -131,9 +132,13 @@ class Passes:
             tallies = {3: both >> _CLIQUE_BITS, 4: both.bitwise_and_((1 << _CLIQUE_BITS) - 1)}
         return [tallies[size] if size in tallies else tally(size) for size in sizes]
 
+    def cliques_at_nodes(self, wanted: CliquesAtNode, modulus: int) -> Tensor:
+        count = functools.partial(cliques_at_nodes, self.run, wanted, modulus)
+        return reduced(self._from_lowest_vertices(count, 1), modulus)
+
     def large_cliques(self, wanted: LargeCliques, modulus: int) -> Tensor:
         if wanted not in self._digits:  # they serve every modulus
-            self._digits[wanted] = large_cliques(self.run, wanted.size, wanted.arity, self._span)
+            self._digits[wanted] = large_cliques(self.run, wanted.size, self._span)
         return from_digits(self._digits[wanted], modulus)
 
     def _by_arc_number(self, beside_col: Tensor) -> Tensor:
@@ -213,16 +218,17 @@ class Passes:
         totals = {join: run.add_up(reduced(out, modulus)) for join, out in outputs.items()}
         return [out if join.arity == 1 else out.view(2, self.length(2)) for join, out in totals.items()]
 
-    def matches(self, wanted: Sequence[Matches]) -> list[Tensor]:
-        """Lists one plan's matches, for all the places that are wanted of it."""
+    def matches(self, wanted: Sequence[Matches], modulus: int) -> list[Tensor]:
+        """Finds one plan's matches, for all the places that are wanted of it."""
         run = self.run
         outputs = {search: run.zeros(search.arity * self.length(search.arity)) for search in wanted}
-        for columns in list_matches(run, wanted[0].plan, self._span * len(outputs)):
-            ones = torch.ones(len(columns[0]), dtype=torch.int64, device=run.device)
+        for columns, counts, needed in weighted_matches(run, wanted[0].plan, self._span * len(outputs), modulus):
             for search, out in outputs.items():
                 for place in search.places:
-                    ends = [columns[vertex] for vertex in place]
-                    out.index_add_(0, ends[0] if len(ends) == 1 else run.backend.locate(*ends), ones)
-        return [
-            run.add_up(out if search.arity == 1 else out[: self.length(2)].clone()) for search, out in outputs.items()
-        ]
+                    if all(vertex in columns for vertex in place) and (needed is None or needed in place):
+                        ends = [columns[vertex] for vertex in place]
+                        out.index_add_(0, ends[0] if len(ends) == 1 else run.backend.locate(*ends), counts)
+                if modulus:
+                    out %= modulus
+        sums = (out if search.arity == 1 else out[: self.length(2)].clone() for search, out in outputs.items())
+        return [reduced(run.add_up(out), modulus) for out in sums]

@@ -84,6 +84,7 @@ class Run:
         self.owned = graph.vertices if owned is None else owned  # the vertices that matches may start from
         self.neighbours: dict[bool, Lists] = {higher: neighbour_lists(graph, higher) for higher in (False, True)}
         self._by_constraint: dict[EdgeConstraint, Lists] = {}
+        self._directions: dict[EdgeConstraint, Tensor] = {}
         self.may_stop_early = False
         self.bounds = Bounds(graph)
         self.watch = settings.watch
@@ -187,6 +188,13 @@ class Run:
             for oldest in list(kept)[:-_KEPT_CONSTRAINTS]:
                 kept.pop(oldest, None)
         return self._by_constraint[constraint]
+
+    def directions(self, constraint: EdgeConstraint | None) -> Tensor | None:
+        """`ArcCodes.directions`, or `None` if there is no constraint."""
+        if constraint is not None and constraint not in self._directions:
+            assert self.graph.arcs is not None
+            self._directions[constraint] = self.graph.arcs.directions(constraint)
+        return None if constraint is None else self._directions[constraint]
 
     @contextlib.contextmanager
     def holding(self, size: int) -> Iterator[None]:

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 from torch import Tensor
 
 from ..kernels.interface import Lists
-from ..kernels.tensors import binomials, sum_of_binomials
+from ..kernels.tensors import binomials, sum_of_binomials, take
 from ..plan.variants import is_common_count, search_repays_variants
 from ..programs.searches import LocalSearch, SearchPlan
 from ..programs.steps import Step, grouped, stored_at
 from ..shapes.shape import Shape
 from .cliques import rows_with_a_clique
 from .domains import filtered_domains
+from .exact import padded_binomials
 from .frontier import Expansion, Level, children, in_batches, leading_sets, with_stored
 from .lists import NO_CANDIDATES, Candidates, ListStep, filter_of, passes
 from .local import LocalGraphs, route, search_bitmaps
@@ -106,6 +107,25 @@ def list_by_frontier(
             for batch, columns in in_batches(run, matches, assemble):
                 run.progress.advance(batch.span)
                 yield [columns[level] for level in level_of]
+
+
+def matches_by_tails(run: Run, plan: SearchPlan, span: float, modulus: int) -> Iterator[tuple[list[Tensor], Tensor]]:
+    """For a plan whose last vertices are counted together: partial matches, each with the matches that hold it.
+
+    The columns are by level. Some batches end before the tail, and the others with its first vertex.
+    """
+    binomials = padded_binomials(plan.tail, run.graph.max_degree, modulus, run.device)
+    for leaf in _Search(run, [plan], None, listing=False).leaves(span):
+        assert isinstance(leaf, _Leaf)
+        assemble = Level.columns if leaf.local is None else leaf.local.columns
+        for batch, counts in in_batches(run, leaf.level, leaf.last_step.count):
+            yield assemble(batch), take(binomials[plan.tail + 1], counts + 1)
+            enough = (counts >= plan.tail).nonzero().squeeze(1)
+            with_one = take(binomials[plan.tail], take(counts, enough))
+            for members in children(run, batch.select(enough), leaf.last_step):
+                assert members.parents is not None and members.above is not None
+                yield assemble(members), take(with_one[members.above.first_row :], members.parents)
+            run.progress.advance(batch.span)
 
 
 def _local_search(run: Run, plan: SearchPlan, apexes: int) -> LocalSearch | None:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from torch import Tensor
 
 from ..csr.ordered import OrderedGraph
-from .interface import JoinJob, KindJob, PolynomialJob, Rows, SetExpression, TriangleWeights, Weights
+from .interface import JoinJob, KindJob, NodeCliqueJob, PolynomialJob, Rows, SetExpression, TriangleWeights, Weights
 
 
 def require_length(name: str, array: Tensor | None, *lengths: int) -> None:
@@ -52,6 +52,14 @@ def check_kinds(graph: OrderedGraph, job: KindJob) -> None:
         require_length("ways to have a kind", kinds, len(job.near))
         require_length("kinds of list entries", kinds[0], len(graph.col))
     require_length("rows of roots", job.rows, len(job.roots))
+
+
+def check_node_cliques(graph: OrderedGraph, job: NodeCliqueJob) -> None:
+    require_length("classes of nodes", job.classes, graph.num_nodes)
+    require_length("tallies of nodes", job.out, graph.num_nodes)
+    require_length("marks of edges", job.kept, graph.num_edges)
+    require_length("rows of binomials", job.binomials, max(job.needs) + 2)
+    require_length("columns of binomials", job.binomials[0], graph.max_higher_degree + 2)
 
 
 def check_triangle_weights(graph: OrderedGraph, weights: TriangleWeights) -> None:

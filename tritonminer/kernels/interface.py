@@ -155,6 +155,7 @@ class BitExpression(NamedTuple):
     step: Step
     allowed: Tensor | None = None  # one more row of bits for each root, at `allowed_starts`
     allowed_starts: Tensor | None = None
+    planes: Tensor | None = None  # int64: for each level, the word of `bits` at which the matrices that it reads start
     specialised: bool = False
 
 
@@ -192,6 +193,18 @@ class TriangleWeights(NamedTuple):
     symmetric: int  # a bit for each column whose sums are the same both ways, and are wanted only for the first
     modulus: int
     are_paired: bool = False
+
+
+class NodeCliqueJob(NamedTuple):
+    """The cliques, from their lowest nodes, that have so many nodes of each class."""
+
+    roots: Tensor
+    classes: Tensor  # int32, by node; `len(needs)` is that of the nodes which no clique may have
+    needs: tuple[int, ...]
+    kept: Tensor | None  # uint8: 0 for an edge that no clique may have, and otherwise 3
+    binomials: Tensor  # `[1 + k, 1 + n]` is n choose k, reduced by the modulus; the first row and column are 0
+    modulus: int
+    out: Tensor  # by node; what is added up there is left unreduced
 
 
 class KindJob(NamedTuple):
@@ -298,8 +311,8 @@ class Backend(Protocol):
     def locate(self, sources: Tensor, targets: Tensor, *, directed: bool = True) -> Tensor:
         """The number of the edge between each pair, or -1. If `directed`, `num_edges` more where source > target."""
 
-    def build_bitmaps(self, members: Lists) -> Bitmaps:
-        """The graph among the members of each list."""
+    def build_bitmaps(self, members: Lists, kept: Tensor | None = None) -> Bitmaps:
+        """The graph among the members of each list. With `kept`, as `ArcCodes.directions` gives it, only those arcs."""
 
     def sum_local_squares(self, members: Lists, built: Bitmaps, out: Tensor) -> None:
         """For each member, the squares of how many neighbours it shares with each member in the local graph.
@@ -326,6 +339,9 @@ class Backend(Protocol):
 
         From 4 vertices on, each such triangle also adds `per_triangle`, so one pass can count both in one word.
         """
+
+    def tally_node_cliques(self, job: NodeCliqueJob, budget: int) -> None:
+        """Add each clique to all its nodes. They are counted by pivoting, so may be too many to visit."""
 
     def weigh_triangles(self, roots: Tensor, weights: TriangleWeights, budget: int) -> Tensor:
         """For each directed edge (u, v), the sums of `first[u, x] * second[v, x]` over its triangles from a root.

@@ -18,6 +18,7 @@ class Work(enum.Enum):
     JOINS = "run_joins expand intersect slice_lists", "expand place_tables collect_tables"
     BITMAPS = "build_bitmaps expand_bits", "local_edges expand_bits"
     CLIQUES = "count_cliques", "local_edges measure_sets branch_sets"
+    NODE_CLIQUES = "tally_node_cliques", "local_edges measure_sets branch_sets"
     CLIQUE_TALLIES = "tally_cliques", "local_edges"
     TRIANGLE_SUMS = "weigh_triangles", "local_edges"
     LOCAL_SQUARES = "build_bitmaps sum_local_squares", "local_edges sum_local_squares"

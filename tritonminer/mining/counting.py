@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar, Unpack, overload
+
+import torch
 
 from ..engine.cliques import cliques_through
 from ..engine.finding import Finder
 from ..engine.formulas import compute_totals
-from ..engine.run import Run
+from ..engine.run import OutOfWork, Run
 from ..errors import InputError
 from ..graph import Graph
 from ..pattern import Pattern, PatternLike, is_pattern, motifs, pattern_list, shape_of
@@ -20,7 +23,7 @@ from .anchors import Anchors, has_anchors, target_of
 from .labels import with_known_labels
 from .options import Options
 from .query import Query
-from .route import Finding, Formulas, Route, TrieWalk, Way
+from .route import AtAnchor, Finding, Formulas, Route, TrieWalk, Way
 from .small_graphs import walked_table
 from .walks import count_by_walk, hand_over
 
@@ -39,11 +42,35 @@ def _totals_of_formulas(query: Query, plan: Formulas) -> list[int]:
     return [total // repeats for total, repeats in zip(totals, parts.repeats)]
 
 
-def _anchored_total(run: Run, way: Way, plan: Finding) -> int:
-    if way is not Way.PIVOTING:
-        return Finder(run, plan.target, way is Way.BACKTRACKING, plan.filters).count(1.0)
-    anchors = run.graph.vertices_named(plan.target.anchors)
-    return cliques_through(run, anchors, plan.target.shape.size) if min(anchors) >= 0 else 0
+def _anchored_total(run: Run, route: Route, plan: Finding) -> int:
+    if route.way is Way.PIVOTING:
+        anchors = run.graph.vertices_named(plan.target.anchors)
+        return cliques_through(run, anchors, plan.target.shape.size) if min(anchors) >= 0 else 0
+    finder = Finder(run, plan.target, route.way is Way.BACKTRACKING, plan.filters)
+    if route.work < math.inf:
+        run.start_small()
+        run.work_left = route.work
+    return finder.count(1.0 if route.work == math.inf else 0.0)
+
+
+def _total_by_search(query: Query, route: Route, plan: Finding) -> int | None:
+    """The first rank's count, and 0 on the others. `None` on all if its allowance runs out."""
+    total: int | None
+    try:
+        total = sum(_anchored_total(run, route, plan) for run in query.anchored_runs(plan.target))
+    except OutOfWork:
+        total = None
+    return None if query.team and query.team.any(total is None) else total
+
+
+def _total_at_anchor(query: Query, plan: AtAnchor) -> list[int]:
+    def total(run: Run) -> list[int]:
+        return compute_totals(run, [plan.formula], run.graph.vertices_of(torch.tensor(plan.target.anchors)))
+
+    if not query.in_parts:
+        return total(query.whole_run())
+    totals = next(map(total, query.anchored_runs(plan.target, from_owned=False)), [0])
+    return query.team.add_up_exactly(totals) if query.team else totals
 
 
 def totals_by(query: Query, route: Route) -> list[int] | None:
@@ -53,15 +80,15 @@ def totals_by(query: Query, route: Route) -> list[int] | None:
         return None if table is None else table.sum(0).tolist()
     if isinstance(route.plan, Formulas):
         return _totals_of_formulas(query, route.plan)
+    if isinstance(route.plan, AtAnchor):
+        return _total_at_anchor(query, route.plan)
     assert isinstance(route.plan, Finding)
     target = route.plan.target
-    total: int | None
     if route.way is Way.HANDOVER:
         inner = hand_over(query, target)
         return [_counts(inner.query, [inner.pattern], target.induced, True, inner.at)[0]]
-    if route.way is not Way.WALK:
-        total = sum(_anchored_total(run, route.way, route.plan) for run in query.anchored_runs(target))
-    elif (total := count_by_walk(query, route.plan)) is None:
+    total = count_by_walk(query, route.plan) if route.way is Way.WALK else _total_by_search(query, route, route.plan)
+    if total is None:
         return None
     return query.team.add_up_exactly([total]) if query.team else [total]
 

@@ -266,7 +266,7 @@ class Query:
         else:
             yield self.whole_run(alone)
 
-    def anchored_runs(self, target: Target) -> Iterator[Run]:
+    def anchored_runs(self, target: Target, from_owned: bool = True) -> Iterator[Run]:
         """The one run that holds all the matches, on the first rank."""
         if self.team and self.team.rank:
             return
@@ -276,4 +276,4 @@ class Query:
         (root,) = self.ordered.vertices_named(target.anchors[:1])
         reach = Reach(target.shape.radius_from(target.shape.roots[0]))
         for _, part in self.parts_around(self.ordered.vertices[root : root + 1], reach):
-            yield self.part_run(part)
+            yield self.part_run(part, from_owned)

@@ -58,6 +58,13 @@ class Formulas(NamedTuple):
     in_parts: CountsInParts | None = None  # only for totals
 
 
+class AtAnchor(NamedTuple):
+    """An anchored count as the feature of one node."""
+
+    target: Target
+    formula: Formula  # of the total over the chosen nodes
+
+
 class Listing(NamedTuple):
     """All the matches, in the order that is cheapest for all."""
 
@@ -86,7 +93,7 @@ class Route(NamedTuple):
     way: Way
     reason: str
     device: torch.device
-    plan: TrieWalk | Formulas | Listing | Finding | PairCounts | PairWalk | None = None
+    plan: TrieWalk | Formulas | AtAnchor | Listing | Finding | PairCounts | PairWalk | None = None
     scope: Scope = Scope.WHOLE
     work: float = math.inf  # in list elements, after which it gives up
     depth_first: frozenset[SearchPlan] = frozenset()  # those of its large searches that backtrack

@@ -48,7 +48,7 @@ from . import small_graphs
 from .anchors import Anchors, has_anchors, target_of
 from .columns import Columns, for_counts, for_homomorphisms, requests_of
 from .query import Query
-from .route import Finding, Formulas, Listing, PairCounts, PairWalk, Route, Scope, TrieWalk, Way
+from .route import AtAnchor, Finding, Formulas, Listing, PairCounts, PairWalk, Route, Scope, TrieWalk, Way
 
 Routes = Iterator[Route]
 
@@ -56,6 +56,7 @@ FEW_MATCHES = 1_000_000  # up to this limit, the wait for the first matches coun
 _QUICK_FILTERING = 1_000_000  # edges times pattern vertices; about a millisecond
 _LEAST_WORK = 20_000_000  # a few hundredths of a second, or 100 batches of the frontier
 _BRIEF_WORK = 4_000_000  # where something better is waiting
+_SHARE_OF_A_FORMULA = 0.1  # of its cost, for an anchored search that may be in vain
 _SMALLEST_PIVOTED_CLIQUE = 5  # with an anchor; smaller ones are quicker to visit than to set a bitmap up for
 _SMALLEST_HANDED_OVER = 8  # vertices; a smaller pattern has so few dead ends that the frontier gets through them
 _FIRST_CONFIRMED_LEVEL = 4  # edges; smaller patterns are many and easy, so one launch for all labellings is quicker
@@ -105,7 +106,9 @@ def _by_formulas(query: Query, plan: Formulas) -> Route:
     query.agree_on_plan(lambda: [list(describe(formula, False)) for formula in plan.formulas])
     searched = _searches_in(plan.formulas)
     depth_first = _depth_first(query, [search.plan for search in searched if not search.places], counted=True)
-    depth_first |= _depth_first(query, [search.plan for search in searched if search.places], counted=False)
+    depth_first |= _depth_first(
+        query, [search.plan for search in searched if search.places and search.are_visited], counted=False
+    )
     if not all(formula.plain_search for formula in plan.formulas):
         way, reason = Way.FORMULA, "counting parts is estimated to cost less than visiting the matches"
     elif searched and len(depth_first) == len({search.plan for search in searched}):
@@ -192,6 +195,33 @@ def _filters_first(target: Target) -> bool:
     return not target.anchors or (target.shape.size > MAX_SMALL_VERTICES and not target.shape.complete)
 
 
+def _formula_at_anchor(query: Query, target: Target) -> Formula | None:
+    """The formula of the one anchored vertex's count at every node, unless that too would be a search."""
+    request = Request(target.shape.with_roots(()), (target.shape.roots,))
+    with query.planning():
+        (formula,) = counts.plan_counts((request,), target.induced, query.disabled, query.statistics)
+    query.agree_on_plan(lambda: list(describe(formula, False)))
+    return None if formula.plain_search else formula
+
+
+def _searches_or_formula(query: Query, target: Target, search: Route) -> Routes:
+    """An anchored count. At a hub, a search can take far longer than a formula takes for all the nodes."""
+    *walks, last = _without_the_frontier(query, target, search)
+    yield from walks
+    if last is not search or len(target.anchors) > 1 or "counting" in query.disabled:
+        yield last
+        return
+    yield search._replace(work=_BRIEF_WORK)  # most end here, and wait for no derivation
+    if (formula := _formula_at_anchor(query, target)) is None:
+        yield search
+        return
+    work = _SHARE_OF_A_FORMULA * counts.estimated_cost(formula, query.statistics, query.disabled)
+    if work > 2 * _BRIEF_WORK:
+        yield search._replace(reason="the search may take a part of what the formula would", work=work)
+    reason = "the anchor's matches are too many to visit, so all the nodes' are counted"
+    yield _route(query, Way.FORMULA, reason, AtAnchor(target, formula.summed))
+
+
 def for_target_count(query: Query, target: Target) -> Routes:
     """The route that counts one pattern, anchored or not, up to its symmetries."""
     shape, plan = target.shape, Finding(target._replace(unique=True), _filters_first(target))
@@ -203,10 +233,10 @@ def for_target_count(query: Query, target: Target) -> Routes:
         yield _route(query, Way.PIVOTING, "the rest is a clique among the anchors' common neighbours", plan)
     elif is_large_clique or _has_binomial_tail(query, plan.target):
         together = _by_finding(query, plan, "the last vertices are counted together, and not visited", on_frontier=True)
-        yield from _without_the_frontier(query, plan.target, together)
+        yield from _searches_or_formula(query, plan.target, together)
     else:
         anchored = _by_finding(query, plan, "an anchored search costs only what it visits")
-        yield from _without_the_frontier(query, plan.target, anchored)
+        yield from _searches_or_formula(query, plan.target, anchored)
 
 
 def by_listing(query: Query, target: Target, is_agreed: bool = True) -> Route:

@@ -12,18 +12,22 @@ from ..csr.statistics import Statistics
 from ..errors import InputError
 from ..programs.steps import plan_data
 from ..runtime.limits import MAX_DIRECTED_CENSUS_VERTICES
+from ..shapes.labels import label_order
 from ..shapes.motifs import directed_motifs
 from ..shapes.shape import Shape, canonical
 from . import fitted
 from .algebra.expansions import Place, expansion_of, orbit_of
 from .algebra.expressions import (
+    CliquesAtNode,
     CliquesOnEdge,
     Expression,
     FourCycles,
     LargeCliques,
     Matches,
+    Ones,
     Total,
     flat_terms,
+    product,
 )
 from .algebra.formula import Formula
 from .algebra.terms import Term
@@ -99,8 +103,8 @@ def _plan(
         return _by_search(decomposer, request, induced)
 
     def derive(request: Request) -> Formula:
-        if _is_large_clique(request, disabled):
-            return Formula(((LargeCliques(request.shape.size, len(request.places[0])), 1),))
+        if pivoted := _by_pivoting(request, disabled):
+            return pivoted
         if request not in worthwhile:
             return _by_search(decomposer, request, induced)
         return _by_formula(decomposer, request, induced, by_arcs=request.shape in in_a_census)
@@ -149,9 +153,22 @@ def _worth_deriving(decomposer: Decomposer, requests: Sequence[Request], induced
     return worthwhile
 
 
-def _is_large_clique(request: Request, disabled: frozenset[str]) -> bool:
-    shape, is_allowed = request.shape, disabled.isdisjoint({"pivoting", "local-graphs"})
-    return bool(request.places) and shape.complete and shape.is_bare and shape.size > MAX_TALLIED_CLIQUE and is_allowed
+def _by_pivoting(request: Request, disabled: frozenset[str]) -> Formula | None:
+    """For a large clique, where any pivots of the right labels complete a match. A plain total is a search's."""
+    shape, places = request.shape, request.places
+    if not shape.complete or shape.size < MAX_TALLIED_CLIQUE + shape.is_bare or disabled & {"pivoting", "local-graphs"}:
+        return None
+    if not places and (shape.is_bare or "counting" in disabled):
+        return None
+    if places and len(places[0]) == 2:
+        return Formula(((LargeCliques(shape.size), 1),)) if shape.is_bare else None
+    constraints = {*shape.constraints, *(constraint.flipped for constraint in shape.constraints)}
+    if len(constraints) > 1 or (shape.labelled and None in shape.labels):
+        return None
+    cliques = CliquesAtNode(tuple(sorted(shape.labels, key=label_order)), next(iter(constraints), None))
+    if not places:
+        return Formula(((Total(cliques), 1),), divisor=shape.size)
+    return Formula(flat_terms((product([cliques, Ones(1, shape.labels[v])], 1), 1) for (v,) in places))
 
 
 def _has_formula(request: Request, induced: bool, disabled: frozenset[str]) -> bool:

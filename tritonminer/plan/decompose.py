@@ -10,6 +10,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
+from collections import Counter
 from collections.abc import Iterable
 
 from ..csr.statistics import CLASSES, Statistics
@@ -44,6 +45,7 @@ from .order import Goal, greedy_cost, has_order_below
 from .search import plan_search
 
 MAX_TALLIED_CLIQUE = 5
+_FEWEST_TWINS = 5  # with which features are not listed match by match; patterns with fewer have formulas
 _WHEEL = canonical(Shape.plain(parse_name("0-1,0-2,0-3,0-4,1-2,2-3,3-4,1-4").edges))
 _CLIQUE_LESS_AN_EDGE = canonical(Shape.plain(family_edges("clique", 5)[:-1]))
 _BY_LOCAL_SQUARES = {_WHEEL: LocalSquares(adjacent=False), _CLIQUE_LESS_AN_EDGE: LocalSquares(adjacent=True)}
@@ -71,8 +73,12 @@ class Decomposer:
 
     def search(self, shape: Shape, induced: bool, places: Iterable[Place] = ()) -> Matches:
         pause_for_watch()
-        places = tuple(sorted(places))
-        return Matches(plan_search(shape.with_roots(()), self._goal(induced, bool(places)), self.statistics), places)
+        places, unrooted = tuple(sorted(places)), shape.with_roots(())
+        if places and not induced and max(Counter(shape.neighbours).values()) >= _FEWEST_TWINS:
+            counting = plan_search(unrooted, self._goal(induced, listing=False), self.statistics)
+            if counting.tail > 1:
+                return Matches(counting, places)
+        return Matches(plan_search(unrooted, self._goal(induced, bool(places)), self.statistics), places)
 
     def rough_search_cost(self, shape: Shape, induced: bool, is_scattered: bool) -> float:
         cost = greedy_cost(shape, self._goal(induced, is_scattered), self.statistics)

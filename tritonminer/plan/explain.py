@@ -8,6 +8,7 @@ from ..programs.searches import LocalSearch, SearchPlan
 from ..programs.steps import Source, Step, stored_at
 from ..programs.sums import Sum, Table
 from .algebra.expressions import (
+    CliquesAtNode,
     CliquesOnEdge,
     Expression,
     FourCycles,
@@ -109,7 +110,7 @@ def _sum(node: Sum, depth: int, names: Names, indent: str) -> Iterator[str]:
 
 def _how(part: Expression) -> Iterator[str]:
     if isinstance(part, Matches):
-        yield from describe_search(part.plan, bool(part.places))
+        yield from describe_search(part.plan, bool(part.places) and part.are_visited)
     elif isinstance(part, Join):
         for program in part.programs:
             yield f"{program.coefficient} x"
@@ -120,6 +121,8 @@ def _how(part: Expression) -> Iterator[str]:
         yield "summed over the pairs of rows in a bitmap of each vertex's neighbours"
     elif isinstance(part, LargeCliques):
         yield "counted by pivoting, among the common neighbours of each edge"
+    elif isinstance(part, CliquesAtNode):
+        yield "counted by pivoting, in the local graph of each vertex's higher neighbours"
     elif isinstance(part, CliquesOnEdge):
         yield "tallied on each edge, from the local graph of each vertex's higher neighbours"
 
@@ -127,7 +130,7 @@ def _how(part: Expression) -> Iterator[str]:
 def describe(formula: Formula, converted: bool, numbering: Sequence[int] | None = None) -> Iterator[str]:
     """`numbering` gives the caller's number of each vertex of the shape that was planned."""
     if search := formula.plain_search:
-        yield from describe_search(search.plan, bool(search.places), numbering)
+        yield from describe_search(search.plan, bool(search.places) and search.are_visited, numbering)
         return
     yield "rewrite: decomposition" + ", with conversion from non-induced counts" * converted
     yield f"  count x {formula.divisor} ="

@@ -46,7 +46,6 @@ def has_local_search(shape: Shape, goal: Goal, matched: tuple[int, ...]) -> bool
     rest = set(range(shape.size)) - set(matched)
     return (
         "local-graphs" not in goal.disabled
-        and not shape.constraints  # a bitmap has none
         and len(rest) >= 3
         and all(len(shape.neighbours[v]) == shape.size - 1 for v in matched)
         and any(u in rest and v in rest for u, v in shape.edges + shape.absent_edges(goal.induced))
@@ -138,7 +137,8 @@ class _OrderSearch:
         around, shares = self.shape.neighbours, self.model.shares
 
         def promise(v: int) -> tuple[float, ...]:
-            return -len(around[v].intersection(matched)), len(around[v]) == 1, shares[v] / len(around[v]), v
+            leaves_alike = around.count(around[v]) * (len(around[v]) == 1)  # the most come last, to be counted together
+            return -len(around[v].intersection(matched)), leaves_alike, shares[v] / len(around[v]), v
 
         options = [v for v in range(self.shape.size) if v not in matched and (not matched or around[v] & {*matched})]
         if not self.exhaustive:

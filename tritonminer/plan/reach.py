@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from ..csr.statistics import Statistics
 from ..programs.searches import SearchPlan
 from ..shapes.shape import Shape
-from .algebra.expressions import FourCycles, Matches, Total
+from .algebra.expressions import FourCycles, Matches
 from .algebra.formula import Formula
 from .counts import Request, decomposer_for, plan_counts, statistics_for
 from .order import Goal
@@ -53,8 +53,11 @@ def plan_counts_in_parts(
     searches = tuple(Formula(((Matches(plan), 1),)) for plan in plans)
     rooted = plan_counts(tuple(Request(shape, ((shape.centre,),)) for shape in shapes), induced, disabled, statistics)
     cost = decomposer_for(statistics, disabled).cost
-    if cost(map(Matches, plans)) <= _HALO_OVERHEAD * cost(term for formula in rooted for term in formula.expressions):
+    are_pivoted = all(shape.complete and shape.is_bare for shape in shapes)  # which their estimates do not know
+    if are_pivoted or cost(map(Matches, plans)) <= _HALO_OVERHEAD * cost(
+        term for formula in rooted for term in formula.expressions
+    ):
         return CountsInParts(searches, (1,) * len(shapes), reach_of(plans), False)
-    summed = tuple(Formula(tuple((Total(term), times) for term, times in f.terms), f.divisor) for f in rooted)
+    summed = tuple(formula.summed for formula in rooted)
     repeats = tuple(len(shape.symmetry.orbit(shape.centre)) for shape in shapes)
     return CountsInParts(summed, repeats, Reach(reach_of(plans).radius), True)

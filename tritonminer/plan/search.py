@@ -143,8 +143,14 @@ class _StepBuilder:
         rest = range(apexes, self.shape.size)
         above, below = self._bounds(rest, range(apexes))
         oriented = "orientation" not in self.goal.disabled
-        sources = (Source(apex, oriented and all((apex, v) in self.less for v in rest)) for apex in range(apexes))
-        return Step(tuple(sources), above=above, below=below)
+
+        def source(apex: int) -> Source:
+            constraint, *others = {self.shape.constraint(apex, v) for v in rest}
+            if constraint != ANY_EDGE and not others:
+                return Source(apex, constraint=constraint)
+            return Source(apex, oriented and all((apex, v) in self.less for v in rest))
+
+        return Step(tuple(map(source, range(apexes))), above=above, below=below)
 
     def local_search(self, apexes: int, levels: range) -> LocalSearch:
         members, steps = self.common_neighbours(apexes), []
@@ -152,6 +158,9 @@ class _StepBuilder:
             step = self._finish(self._operands(level, range(apexes, level)), level, range(apexes, level))
             above = tuple(u for u in step.above if u not in members.above)
             below = tuple(u for u in step.below if u not in members.below)
-            steps.append(dataclasses.replace(step, above=above, below=below))
-        is_plain = self.goal.unique and not self.shape.labelled and all(root < apexes for root in self.shape.roots)
+            # What a level asks of its edge to an apex is tested, unless all the members have it.
+            of_apexes = (self._neighbours(level, apex) for apex in range(apexes))
+            within = tuple(s for s in of_apexes if s.constraint is not None and s not in members.within) + step.within
+            steps.append(dataclasses.replace(step, within=within, above=above, below=below))
+        is_plain = self.goal.unique and self.shape.is_bare and all(root < apexes for root in self.shape.roots)
         return LocalSearch(apexes, members, tuple(steps), self.shape.complete and is_plain)

@@ -12,7 +12,7 @@ class LocalSearch:
 
     apexes: int
     members: Step  # the neighbourhood
-    steps: tuple[Step, ...]  # one for each later level; sources name only levels after the apexes
+    steps: tuple[Step, ...]  # one for each later level; a source names an apex only for its constraint
     clique: bool  # every set of pairwise adjacent members is exactly one match
 
 

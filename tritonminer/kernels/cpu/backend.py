@@ -10,7 +10,14 @@ import torch
 from torch import Tensor
 
 from ...csr.ordered import OrderedGraph
-from ..contracts import check_joins, check_kinds, check_polynomials, check_triangle_weights, require_length
+from ..contracts import (
+    check_joins,
+    check_kinds,
+    check_node_cliques,
+    check_polynomials,
+    check_triangle_weights,
+    require_length,
+)
 from ..interface import (
     Backtracked,
     BitExpression,
@@ -19,6 +26,7 @@ from ..interface import (
     JoinJob,
     KindJob,
     Lists,
+    NodeCliqueJob,
     PolynomialJob,
     Rows,
     SearchJob,
@@ -31,7 +39,7 @@ from ..interface import (
     higher_neighbours_of,
 )
 from ..tensors import cliques_from_histogram, empty_bitmaps, empty_written, longest_list
-from . import bitmaps, cliques, expand, kind_launch, locate, narrow, polynomial_launch, triangles, wedges
+from . import bitmaps, cliques, expand, kind_launch, locate, narrow, node_cliques, polynomial_launch, triangles, wedges
 from .backtracking import launch as backtracking
 from .fused.launch import run_joins
 from .launcher import LONGEST_PIECE, Launcher, Scratch, Tallies, address, records, untouched_zeros
@@ -116,21 +124,22 @@ class CpuBackend(Launcher):
         self.launch(locate.locate, len(out), 16, lambda _, grain: (grain, *fixed))
         return out
 
-    def _local_graphs(self, members: Lists, scratch: Scratch, grain: int) -> Any:
+    def _local_graphs(self, members: Lists, scratch: Scratch, grain: int, kept: Tensor | None = None) -> Any:
         graph = self.graph
         tensors = graph.higher_ptr, graph.high, members.starts, members.ends, members.ids
         scratch_arrays = scratch.by_vertex("places", 4), scratch.words("hits", graph.max_higher_degree)
         return np.array(
-            [(grain, len(members.starts), len(members.ids), *map(address, tensors), *scratch_arrays)],
+            [(grain, len(members.starts), len(members.ids), *map(address, tensors), *scratch_arrays, address(kept))],
             bitmaps.LOCAL_GRAPHS,
         )
 
-    def build_bitmaps(self, members: Lists) -> Bitmaps:
+    def build_bitmaps(self, members: Lists, kept: Tensor | None = None) -> Bitmaps:
+        require_length("marks of edges", kept, self.graph.num_edges)
         built = empty_bitmaps(members, 64)
         fixed = address(built.bases), address(built.bits)
         self.launch(
             bitmaps.build_bitmaps, len(members.starts), self.graph.max_degree * self.graph.max_higher_degree,
-            lambda scratch, grain: (self._local_graphs(members, scratch, grain), *fixed),
+            lambda scratch, grain: (self._local_graphs(members, scratch, grain, kept), *fixed),
         )  # fmt: skip
         return built
 
@@ -193,6 +202,26 @@ class CpuBackend(Launcher):
         self.launch(cliques.tally_cliques, len(members.starts), largest ** max(2, size - 2), arguments)
         tallies.merge()
         return out
+
+    def tally_node_cliques(self, job: NodeCliqueJob, budget: int) -> None:
+        check_node_cliques(self.graph, job)
+        members, largest = higher_neighbours_of(self.graph, job.roots), self.graph.max_higher_degree
+        words, size, kinds, needs = largest // 64 + 1, sum(job.needs), len(job.needs), np.array(job.needs, np.int64)
+        tallies = Tallies(job.out, self.threads, budget)
+        fields = {name: address(getattr(job, name)) for name in ("roots", "classes", "binomials")}
+        fields |= {"kinds": kinds, "needs": needs.ctypes.data, "size": size, "columns": job.binomials.shape[1]}
+        fields |= {"modulus": job.modulus, "shared": tallies.shared}
+        lengths = {"matrix": largest * words, "stack": (size + 1) * (3 * words + 1 + kinds)}
+        lengths |= {"masks": kinds * words, "tallies": largest + 1}
+
+        def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
+            of_thread = {name: scratch.words(name, length) for name, length in lengths.items()}
+            of_thread["out"] = tallies.for_next_thread()
+            return self._local_graphs(members, scratch, grain, job.kept), records(node_cliques.JOB, fields | of_thread)
+
+        worst = min(largest**3 + 2 ** min(largest, 20), LONGEST_PIECE // 16)
+        self.launch(node_cliques.tally_node_cliques, len(job.roots), worst, arguments, bounded=False)
+        tallies.merge()
 
     def weigh_triangles(self, roots: Tensor, weights: TriangleWeights, budget: int) -> Tensor:
         check_triangle_weights(self.graph, weights)

@@ -9,6 +9,7 @@ from .native import (
     Record,
     as_int32,
     as_int64,
+    as_uint8,
     cancelled,
     lowest_bit,
     next_piece,
@@ -20,10 +21,11 @@ from .operands import ABOVE, BELOW, DISTINCT
 
 WITHIN, WITHOUT = 8, 16  # more roles of a level's vertex
 
-# The oriented graph, the members of each root, and the thread's own: a place for each vertex, and a row's hits.
-LOCAL_GRAPHS = record_type("grain roots entries higher_ptr high starts ends ids places hits")
+# The oriented graph; the members of each root; the thread's own place for each vertex, and a row's hits; and, unless it
+# is 0, the directions in which each edge is kept.
+LOCAL_GRAPHS = record_type("grain roots entries higher_ptr high starts ends ids places hits kept")
 BIT_JOB = record_type(
-    "first_row rows grain sizes strides bases bits allowed allowed_starts "
+    "first_row rows grain sizes strides bases bits allowed allowed_starts planes "
     "offsets first size out_ids out_parents out_counts shared_words"
 )
 
@@ -61,7 +63,11 @@ def fill_matrix(local: Record, begin: int, size: int, matrix: Pointer, words: in
         look_ahead(local, begin + i)
         first, count = find_members(local, ids[begin + i])
         word, bits = -1, 0
-        for hit in range(count):
+        for hit in range(count if local.kept else 0):
+            j, directions = places[high[first + hits[hit]]] - 1, as_uint8(local.kept)[first + hits[hit]]
+            matrix[i * words + (j >> 6)] |= (directions & 1 != 0) << (j & 63)
+            matrix[j * words + (i >> 6)] |= (directions & 2 != 0) << (i & 63)
+        for hit in range(0 if local.kept else count):
             j = places[high[first + hits[hit]]] - 1
             bits = (bits if j >> 6 == word else matrix[i * words + (j >> 6)]) | 1 << (j & 63)
             word = j >> 6
@@ -107,6 +113,11 @@ def _narrow(candidates: int, word: int, roles: int, member: int, row: Pointer) -
     return candidates
 
 
+@inlined
+def _plane(job: Record, depth: int) -> int:
+    return 4 * as_int64(job.planes)[depth] if job.planes else 0
+
+
 @helper
 def _enter_parent(job: Record, levels: Array, row: int) -> tuple[int, int]:
     """Work out what the levels before the last allow. Returns the root's matrix and its row length."""
@@ -122,7 +133,8 @@ def _enter_parent(job: Record, levels: Array, row: int) -> tuple[int, int]:
             candidates &= as_int64(job.allowed + 4 * as_int64(job.allowed_starts)[root])[word]
         for depth in range(1, len(levels) - 1):
             member = levels[depth].vertex
-            candidates = _narrow(candidates, word, levels[depth].roles, member, as_int64(matrix + 8 * words * member))
+            member_row = as_int64(matrix + _plane(job, depth) + 8 * words * member)
+            candidates = _narrow(candidates, word, levels[depth].roles, member, member_row)
         as_int64(job.shared_words)[word] = candidates
     return matrix, words
 
@@ -132,7 +144,7 @@ def expand_bits(queue: int, jobs: Array, levels: Array) -> None:
     job, last = jobs[0], len(levels) - 1
     members, parents, roles = as_int32(levels[last].vertices), as_int32(levels[last].parents), levels[last].roles
     shared, offsets = as_int64(job.shared_words), as_int64(job.offsets)
-    parent, matrix, words = -1, 0, 0
+    parent, matrix, words, plane = -1, 0, 0, _plane(job, last)
     while True:
         first, stop = next_piece(queue, job.grain, job.rows)
         if first >= stop:
@@ -142,7 +154,7 @@ def expand_bits(queue: int, jobs: Array, levels: Array) -> None:
                 matrix, words = _enter_parent(job, levels, row)
                 parent = parents[row] if last else -1
             member = members[row] if last else 0
-            member_row = as_int64(matrix + 8 * words * member)
+            member_row = as_int64(matrix + plane + 8 * words * member)
             if job.out_counts:
                 count = 0
                 for word in range(words):

@@ -15,7 +15,7 @@ DIRECT = 3  # this many vertices or fewer are counted by popcounts, with no bran
 
 
 @inlined
-def _size(bits: Pointer, words: int) -> int:
+def set_size(bits: Pointer, words: int) -> int:
     size = 0
     for word in range(words):
         size += popcount(bits[word])
@@ -60,10 +60,15 @@ def _edges_and_triangles(bits: Pointer, words: int, matrix: Pointer, spare: Poin
 
 
 @helper
-def _pick_branches(bits: Pointer, branches: Pointer, words: int, matrix: Pointer, needed: int, pivots: int) -> int:
-    """Turn candidates adjacent to all others into pivots, and choose what to branch on. Returns the new pivots."""
+def pick_branches(
+    bits: Pointer, branches: Pointer, words: int, matrix: Pointer, needed: int, pivots: int, pivot_bits: Pointer
+) -> int:
+    """Move the candidates that are adjacent to all others to `pivot_bits`, and choose what to branch on.
+
+    Returns the new number of pivots.
+    """
     while True:
-        size, best, best_degree, removed = _size(bits, words), -1, -1, False
+        size, best, best_degree, removed = set_size(bits, words), -1, -1, False
         for word in range(words):
             branches[word] = 0
         if size + pivots < needed:
@@ -81,6 +86,7 @@ def _pick_branches(bits: Pointer, branches: Pointer, words: int, matrix: Pointer
                     # Dropping a universal candidate lowers all degrees alike, so earlier ones are shifted to match.
                     best_degree -= degree == size - 1
                     pivots += degree == size - 1
+                    pivot_bits[word] |= bit * (degree == size - 1)
                     bits[word] ^= bit
                     size -= 1
                     removed = True
@@ -97,7 +103,7 @@ def _pick_branches(bits: Pointer, branches: Pointer, words: int, matrix: Pointer
 
 
 @inlined
-def _pop_member(bits: Pointer, words: int) -> int:
+def pop_member(bits: Pointer, words: int) -> int:
     for word in range(words):
         if bits[word]:
             member = 64 * word + lowest_bit(bits[word])
@@ -118,7 +124,7 @@ def _search(
         pivots = bits[2 * words]
         if needed <= DIRECT:
             histogram[needed * width + pivots] += 1
-            histogram[(needed - 1) * width + pivots] += _size(bits, words)
+            histogram[(needed - 1) * width + pivots] += set_size(bits, words)
             if needed == 2:
                 histogram[pivots] += _edges_in(bits, 0, words, matrix)
             elif needed == 3:
@@ -130,10 +136,10 @@ def _search(
         if entered:
             for word in range(words):
                 branches[word] = 0 if pivoting else bits[word]
-        member = _pop_member(branches, words)
+        member = pop_member(branches, words)
         if member < 0 and pivoting and not cancelled(queue):
-            pivots = bits[2 * words] = _pick_branches(bits, branches, words, matrix, needed, pivots)
-            member = _pop_member(branches, words)
+            pivots = bits[2 * words] = pick_branches(bits, branches, words, matrix, needed, pivots, child)
+            member = pop_member(branches, words)
         if member < 0 or cancelled(queue):
             histogram[needed * width + pivots] += 1
             depth, entered = depth - 1, False
@@ -142,12 +148,12 @@ def _search(
         for word in range(words):
             child[word] = bits[word] & matrix[member * words + word]
         child[2 * words] = pivots
-        entered = _size(child, words) + pivots >= needed - 1
+        entered = set_size(child, words) + pivots >= needed - 1
         depth += entered
 
 
 @inlined
-def _load_matrix(local: Record, begin: int, size: int, matrix: Pointer, symmetric: bool) -> int:
+def load_matrix(local: Record, begin: int, size: int, matrix: Pointer, symmetric: bool) -> int:
     words = (size + 63) >> 6
     for i in range(size * words):
         matrix[i] = 0
@@ -183,7 +189,7 @@ def count_cliques(
             if size < wanted:
                 continue
             place_members(local, begin, size, True)
-            words = _load_matrix(local, begin, size, as_int64(matrix), pivoting and wanted > DIRECT)
+            words = load_matrix(local, begin, size, as_int64(matrix), pivoting and wanted > DIRECT)
             place_members(local, begin, size, False)
             for word in range(words):
                 as_int64(stack)[word] = ~from_bit(size, word)
@@ -198,7 +204,7 @@ def count_cliques(
 def _cliques_on_edge(matrix: Pointer, words: int, i: int, j: int, size: int, spare: Pointer) -> int:
     for word in range(words):
         spare[word] = matrix[i * words + word] & matrix[j * words + word]
-    return _size(spare, words) if size == 4 else _edges_in(spare, 0, words, matrix)
+    return set_size(spare, words) if size == 4 else _edges_in(spare, 0, words, matrix)
 
 
 @kernel
@@ -219,7 +225,7 @@ def tally_cliques(
             if members < (2 if per_triangle else size - 1):
                 continue
             place_members(local, begin, members, True)
-            words = _load_matrix(local, begin, members, matrix, True) if size > 3 else 0
+            words = load_matrix(local, begin, members, matrix, True) if size > 3 else 0
             for i in range(members):
                 look_ahead(local, begin + i)
                 first_edge, count = find_members(local, high[begin + i]) if i < members - 1 else (0, 0)

@@ -122,6 +122,7 @@ def on_bitmaps(launcher: Launcher, graph: OrderedGraph, rows: Rows, expression: 
     roles = {operands.ABOVE: step.above, operands.BELOW: step.below, operands.DISTINCT: step.distinct}
     levels = _levels(rows, roles | {bitmaps.WITHIN: tuple(s.level for s in step.within), bitmaps.WITHOUT: step.without})
     tensors = vars(expression.bitmaps) | {"allowed": expression.allowed, "allowed_starts": expression.allowed_starts}
+    tensors["planes"] = expression.planes
     fields = {"rows": rows.size} | given | {name: address(tensor) for name, tensor in tensors.items()}
 
     def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:

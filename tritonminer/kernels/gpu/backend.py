@@ -13,12 +13,20 @@ from ...csr.ordered import OrderedGraph
 from ...inputs.labels import Codes
 from ...runtime.limits import SMALL_BYTES
 from ...shapes.shape import Shape
-from ..contracts import check_kinds, check_polynomials, check_step, check_triangle_weights, require_length
+from ..contracts import (
+    check_kinds,
+    check_node_cliques,
+    check_polynomials,
+    check_step,
+    check_triangle_weights,
+    require_length,
+)
 from ..interface import (
     BitExpression,
     Bitmaps,
     KindJob,
     Lists,
+    NodeCliqueJob,
     PolynomialJob,
     Rows,
     SetExpression,
@@ -37,6 +45,7 @@ from . import (
     local_search,
     locate,
     narrow,
+    node_cliques,
     polynomial_launch,
     walk_launch,
     walking,
@@ -175,8 +184,9 @@ class TritonBackend:
         launch(locate.locate, graph, len(out), len(out), sources, targets, *edges, out)
         return out
 
-    def build_bitmaps(self, members: Lists) -> Bitmaps:
-        return local_search.build_bitmaps(self._graph, members, symmetric=True)
+    def build_bitmaps(self, members: Lists, kept: Tensor | None = None) -> Bitmaps:
+        require_length("marks of edges", kept, self._graph.num_edges)
+        return local_search.build_bitmaps(self._graph, members, True, kept)
 
     def sum_local_squares(self, members: Lists, built: Bitmaps, out: Tensor) -> None:
         local_search.sum_local_squares(self._graph, members, built, out)
@@ -192,7 +202,12 @@ class TritonBackend:
         placing = _window_arguments(rows, window, written)
         size = placing["stop_row"] - placing["first_row"]
         arguments = bit_step_arguments(rows, size, expression) | placing | {"out_counts": counts}
-        variant = len(rows.vertices), expression.specialised and expression.step, counts is None
+        variant = (
+            len(rows.vertices),
+            expression.specialised and expression.step,
+            counts is None,
+            expression.planes is None,
+        )
         launch_variant(bitmaps.expand_bits, self._graph, size, arguments, variant)
 
     def count_bits(self, rows: Rows, expression: BitExpression) -> Tensor:
@@ -214,6 +229,10 @@ class TritonBackend:
     def tally_cliques(self, roots: Tensor, size: int, per_triangle: int, budget: int) -> Tensor:
         members = higher_neighbours_of(self._graph, roots)
         return local_search.tally_cliques(self._graph, members, size, per_triangle, budget, Meter(self.on_progress))
+
+    def tally_node_cliques(self, job: NodeCliqueJob, budget: int) -> None:
+        check_node_cliques(self._graph, job)
+        node_cliques.tally_node_cliques(self._graph, job, budget, Meter(self.on_progress))
 
     def weigh_triangles(self, roots: Tensor, weights: TriangleWeights, budget: int) -> Tensor:
         check_triangle_weights(self._graph, weights)

@@ -22,11 +22,13 @@ _BIT_TENSORS = ["sizes", "strides", "bases", "allowed", "allowed_starts", "offse
 @triton.jit
 def _beside(
     candidates: tl.tensor, word: tl.tensor, member: tl.tensor, level: tl.tensor, masks: tl.tuple,
-    matrix: tl.tensor, stride: tl.tensor,
+    matrix: tl.tensor, stride: tl.tensor, planes: tl.tensor,
 ) -> tl.tensor:  # fmt: skip
     """One word of candidates, less those that the step rules out beside the member matched at `level`."""
     within, without, distinct = masks
     if has_bit(within | without, level):
+        if planes is not None:
+            matrix += tl.load(planes + level)
         adjacent = tl.load(matrix + member * stride + word, mask=candidates != 0, other=0)
         candidates &= tl.where(has_bit(within, level), adjacent, ~adjacent)
     if has_bit(distinct, level):
@@ -40,7 +42,7 @@ def expand_bits(
     depth: tl.tensor, trail: tl.tensor,
     within: tl.tensor, without: tl.tensor, above: tl.tensor, below: tl.tensor, distinct: tl.tensor,
     sizes: tl.tensor, strides: tl.tensor, bases: tl.tensor, bits: tl.tensor,
-    restricted: tl.tensor, allowed: tl.tensor, allowed_starts: tl.tensor,
+    restricted: tl.tensor, allowed: tl.tensor, allowed_starts: tl.tensor, planes: tl.tensor,
     first_row: tl.tensor, stop_row: tl.tensor, offsets: tl.tensor, first: tl.int64, size: tl.tensor,
     out_ids: tl.tensor, out_parents: tl.tensor, out_counts: tl.tensor, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
@@ -70,13 +72,13 @@ def expand_bits(
         masks = within, without, distinct
         if trail is None:
             for level in tl.static_range(1, len(matched)):
-                candidates = _beside(candidates, word, matched[level], level, masks, matrix, stride)
+                candidates = _beside(candidates, word, matched[level], level, masks, matrix, stride, planes)
         else:
             left = within | without | distinct
             while left != 0:
                 read = lowest_bit(left)
                 left &= left - 1
-                candidates = _beside(candidates, word, of_level(matched, read), read, masks, matrix, stride)
+                candidates = _beside(candidates, word, of_level(matched, read), read, masks, matrix, stride, planes)
         if offsets is None:
             at += popcount(candidates)
         else:

@@ -81,9 +81,12 @@ def branch_sets(
     first_state: tl.tensor, stop_state: tl.tensor, roots: tl.tensor, sets: tl.tensor,
     width: tl.tensor, strides: tl.tensor, bases: tl.tensor, bits: tl.tensor,
     pivots: tl.tensor, offsets: tl.tensor, first: tl.int64,
-    out_roots: tl.tensor, out_sets: tl.tensor, out_sizes: tl.tensor, out_is_pivot: tl.tensor, LANES: tl.constexpr,
+    out_roots: tl.tensor, out_sets: tl.tensor, out_sizes: tl.tensor, out_choices: tl.tensor, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
-    """Write each state's first children, as many as `offsets` says. A child lacks the branches taken before it."""
+    """Write each state's first children, as many as `offsets` says. A child lacks the branches taken before it.
+
+    A child's choice is twice the member that it took, plus 1 if that was the pivot.
+    """
     state, live = tile_rows(first_state, stop_state, LANES)
     child, stop = (tl.load(offsets + state) - first).to(tl.int32), (tl.load(offsets + state + 1) - first).to(tl.int32)
     live &= stop > child
@@ -111,7 +114,7 @@ def branch_sets(
             if out_sizes is not None:
                 tl.store(out_sizes + child, size, mask=rest != 0)
             if pivots is not None:
-                tl.store(out_is_pivot + child, (member == pivot).to(tl.int32), mask=rest != 0)
+                tl.store(out_choices + child, 2 * member + (member == pivot).to(tl.int32), mask=rest != 0)
             child += (rest != 0).to(tl.int32)
             rest = tl.where(child < stop, rest & (rest - 1), 0)
         word += 1

@@ -72,7 +72,8 @@ _SIZES = ["entries", "per_triangle", "columns", "symmetric", "modulus", "are_pai
 def local_edges(
     entries: tl.tensor, owners: tl.tensor, entry_starts: tl.tensor, starts: tl.tensor,
     ends: tl.tensor, ids: tl.tensor, higher_ptr: tl.tensor, high: tl.tensor,
-    strides: tl.tensor, bases: tl.tensor, bits: tl.tensor, out: tl.tensor, through: tl.tensor, per_triangle: tl.int64,
+    strides: tl.tensor, bases: tl.tensor, bits: tl.tensor, kept: tl.tensor,
+    out: tl.tensor, through: tl.tensor, per_triangle: tl.int64,
     first: tl.tensor, second: tl.tensor, columns: tl.tensor, symmetric: tl.int64, modulus: tl.tensor,
     are_paired: tl.tensor, ACTION: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
@@ -129,10 +130,14 @@ def local_edges(
                 rows = ids_at(tl.gather(matrix, owner, 0))
             if ACTION <= SET_BOTH_BITS:
                 word = ids_at(tl.gather(own_row, owner, 0)) + (j >> 5)
-                found_bits = _merged_bits(tl.where(hit, 1 << (j & 31), 0), (j >> 5) * LANES + owner, LANES)
+                is_forward, is_backward = hit, hit
+                if kept is not None:
+                    directions = tl.load(kept + inner_edge, mask=hit, other=0)
+                    is_forward, is_backward = directions & 1 != 0, directions & 2 != 0
+                found_bits = _merged_bits(tl.where(is_forward, 1 << (j & 31), 0), (j >> 5) * LANES + owner, LANES)
                 tl.atomic_or(word, found_bits, mask=found_bits != 0, sem="relaxed")
                 if ACTION == SET_BOTH_BITS:
-                    tl.atomic_or(rows + j * words + (i >> 5), 1 << (i & 31), mask=hit, sem="relaxed")
+                    tl.atomic_or(rows + j * words + (i >> 5), 1 << (i & 31), mask=is_backward, sem="relaxed")
             elif ACTION == WEIGH_TRIANGLES:
                 edges = tl.gather(own_edge, owner, 0), outer_edge, inner_edge
                 row_parts = own_edge, firsts, length, done

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import torch
 from torch import Tensor
@@ -17,12 +17,14 @@ from . import bitmaps, cliques, local_edges
 from .launch import is_wide, launch, tiles
 from .meter import Meter
 
+Batch = TypeVar("Batch")
+
 _FIRST_PIVOTED_SIZE = 5  # members of a clique; below it, pivoting's extra levels cost more than they skip
 _MAX_STATES = 1 << 26
 _STATE_BYTES = 96  # beside its set: root, size, needs, pivots, offsets, and the temporaries that judge it
 
 
-def _entries(graph: OrderedGraph, members: Lists) -> tuple[Tensor, Tensor]:
+def entries_of(graph: OrderedGraph, members: Lists) -> tuple[Tensor, Tensor]:
     """With the lists laid end to end: the list of each entry, and where each list starts."""
     is_from_first_vertex = members.higher_only and members.starts.data_ptr() == graph.higher_ptr.data_ptr()
     if is_from_first_vertex and len(members.starts) == graph.num_nodes:
@@ -32,13 +34,13 @@ def _entries(graph: OrderedGraph, members: Lists) -> tuple[Tensor, Tensor]:
     return torch.repeat_interleave(sizes.int(), output_size=int(entry_starts[-1])), entry_starts
 
 
-_UNUSED = dict.fromkeys(["strides", "bases", "bits", "out", "through", "first", "second"])
+_UNUSED = dict.fromkeys(["strides", "bases", "bits", "kept", "out", "through", "first", "second"])
 _UNUSED_SIZES = dict.fromkeys(["per_triangle", "columns", "symmetric", "modulus", "are_paired"], 0)
 
 
 def _visit_edges(graph: OrderedGraph, members: Lists, built: Bitmaps | None, action: int, **named: Any) -> None:
     """Launches `local_edges`. `named` are the arguments that only this action reads."""
-    owners, entry_starts = _entries(graph, members)
+    owners, entry_starts = entries_of(graph, members)
     if built is not None:
         named |= {"strides": built.strides, "bases": built.bases, "bits": built.bits}
     launch(
@@ -48,15 +50,15 @@ def _visit_edges(graph: OrderedGraph, members: Lists, built: Bitmaps | None, act
     )  # fmt: skip
 
 
-def build_bitmaps(graph: OrderedGraph, members: Lists, symmetric: bool) -> Bitmaps:
+def build_bitmaps(graph: OrderedGraph, members: Lists, symmetric: bool, kept: Tensor | None = None) -> Bitmaps:
     built = empty_bitmaps(members, 32)
     action = local_edges.SET_BOTH_BITS if symmetric else local_edges.SET_FORWARD_BIT
-    _visit_edges(graph, members, built, action.value)
+    _visit_edges(graph, members, built, action.value, kept=kept)
     return built
 
 
 def sum_local_squares(graph: OrderedGraph, members: Lists, built: Bitmaps, out: Tensor) -> None:
-    owners, entry_starts = _entries(graph, members)
+    owners, entry_starts = entries_of(graph, members)
     launch(
         bitmaps.sum_local_squares, graph, len(owners), owners, entry_starts, members.starts,
         built.sizes, built.strides, built.bases, built.bits, out[0], out[1], tile=1,
@@ -98,14 +100,14 @@ def weigh_triangles(graph: OrderedGraph, members: Lists, weights: TriangleWeight
     return out
 
 
-class _States(NamedTuple):
+class States(NamedTuple):
     roots: Tensor
     sets: Tensor  # int32 [states, width]
     sizes: Tensor
 
 
 class _PivotStates(NamedTuple):
-    states: _States
+    states: States
     cells: Tensor  # each state's cell of the histogram, which holds both what it needs and its pivots
     share: float  # of the whole count's work
 
@@ -114,25 +116,36 @@ class _PivotStates(NamedTuple):
 Recorder = Callable[[Tensor, Tensor, Tensor], object]
 
 
-def _searches(
-    graph: OrderedGraph, members: Lists, size: int, largest: int, pivoting: bool, budget: int, meter: Meter
-) -> Iterator[tuple[_CliqueSearch, float]]:
-    """A search for each batch of consecutive roots, with its share of the work."""
-    width = -(-largest // 32)
+def searches(
+    graph: OrderedGraph, members: Lists, size: int, largest: int, pivoting: bool, budget: int, meter: Meter,
+    kept: Tensor | None = None, extra_bytes: int = 0,
+) -> Iterator[tuple[CliqueSearch, float]]:  # fmt: skip
+    """A search for each batch of consecutive roots, with its share of the work. A state has `extra_bytes` more."""
+    width, state_bytes = -(-largest // 32), _STATE_BYTES + extra_bytes
     levels = 2 * size if pivoting else size - 2
-    most_states = min(_MAX_STATES, budget // (2 * levels * (_STATE_BYTES + 4 * width)))
-    for batch, share in _batches(graph, members, budget, _STATE_BYTES + 16 * width) if largest >= size else ():
-        yield _CliqueSearch(graph, batch, build_bitmaps(graph, batch, pivoting), width, most_states, meter), share
+    most_states = min(_MAX_STATES, budget // (2 * levels * (state_bytes + 4 * width)))
+    for batch, share in _batches(graph, members, budget, state_bytes + 16 * width) if largest >= size else ():
+        yield CliqueSearch(graph, batch, build_bitmaps(graph, batch, pivoting, kept), width, most_states, meter), share
+
+
+def depth_first(first: Batch, children_of: Callable[[Batch], Iterator[Batch]]) -> None:
+    """Finishes each batch before its parent goes on. A clique may be deeper than Python's stack."""
+    pending = [iter([first])]
+    while pending:
+        if (batch := next(pending[-1], None)) is None:
+            pending.pop()
+        else:
+            pending.append(children_of(batch))
 
 
 def count_cliques(graph: OrderedGraph, members: Lists, size: int, pivoting: bool, budget: int, meter: Meter) -> int:
     pivoting, largest = pivoting and size >= _FIRST_PIVOTED_SIZE, longest_list(graph, members)
-    searches = _searches(graph, members, size, largest, pivoting, budget, meter)
+    batches = searches(graph, members, size, largest, pivoting, budget, meter)
     if not pivoting:
-        return sum(search.without_pivots(size, share) for search, share in searches)
+        return sum(search.without_pivots(size, share) for search, share in batches)
     columns = largest + 1
     histogram = torch.zeros((size + 1) * columns, dtype=torch.int64, device=graph.device)
-    for search, share in searches:
+    for search, share in batches:
         search.with_pivots(size, columns, share, lambda _, cells, counts: histogram.index_add_(0, cells, counts))
     return cliques_from_histogram(histogram.view(-1, columns).tolist())
 
@@ -144,14 +157,14 @@ def weigh_cliques(graph: OrderedGraph, members: Lists, size: int, values: Tensor
     def record(roots: Tensor, cells: Tensor, counts: Tensor) -> None:
         out[first:].index_add_(0, roots, take(by_cell, cells) * counts[:, None])
 
-    for search, share in _searches(graph, members, size, longest_list(graph, members), True, budget, meter):
+    for search, share in searches(graph, members, size, longest_list(graph, members), True, budget, meter):
         search.with_pivots(size, values.shape[1], share, record)
         first += len(search.built.sizes)
     return out
 
 
 @dataclass(frozen=True)
-class _CliqueSearch:
+class CliqueSearch:
     graph: OrderedGraph
     members: Lists
     built: Bitmaps
@@ -162,35 +175,35 @@ class _CliqueSearch:
     def _empty(self, *shape: int, dtype: torch.dtype = torch.int32) -> Tensor:
         return torch.empty(shape, dtype=dtype, device=self.graph.device)
 
-    def _arguments(self, states: _States) -> tuple[Tensor | int, ...]:
+    def _arguments(self, states: States) -> tuple[Tensor | int, ...]:
         return states.roots, states.sets, self.width, self.built.strides, self.built.bases, self.built.bits
 
-    def whole_sets(self) -> _States:
+    def whole_sets(self) -> States:
         sizes, device = self.built.sizes, self.graph.device
         bits = (sizes[:, None] - torch.arange(0, 32 * self.width, 32, dtype=torch.int32, device=device)).clamp_(0, 32)
         sets = torch.where(bits == 32, -1, ~(-1 << bits.clamp(max=31)))
-        return _States(torch.arange(len(sizes), dtype=torch.int32, device=device), sets, sizes)
+        return States(torch.arange(len(sizes), dtype=torch.int32, device=device), sets, sizes)
 
-    def _branch(
-        self, states: _States, offsets: Tensor, run: tuple[slice, int, int], pivots: Tensor | None, sized: bool = True
-    ) -> tuple[_States, Tensor]:
+    def branch(
+        self, states: States, offsets: Tensor, run: tuple[slice, int, int], pivots: Tensor | None, sized: bool = True
+    ) -> tuple[States, Tensor]:
         parents, first, stop = run
-        born = _States(self._empty(stop - first), self._empty(stop - first, self.width), self._empty(stop - first))
-        is_pivot = self._empty(0 if pivots is None else stop - first)
+        born = States(self._empty(stop - first), self._empty(stop - first, self.width), self._empty(stop - first))
+        choices = self._empty(0 if pivots is None else stop - first)
         launch(
             cliques.branch_sets, self.graph, parents.stop - parents.start, parents.start, parents.stop,
             *self._arguments(states), pivots, offsets, first,
-            born.roots, born.sets, born.sizes if sized else None, None if pivots is None else is_pivot,
+            born.roots, born.sets, born.sizes if sized else None, None if pivots is None else choices,
         )  # fmt: skip
-        return born, is_pivot
+        return born, choices
 
-    def _runs(self, offsets: Tensor, share: float) -> list[tuple[tuple[slice, int, int], float]]:
+    def runs(self, offsets: Tensor, share: float) -> list[tuple[tuple[slice, int, int], float]]:
         """The runs of states whose children fit a batch, each with its part of `share`."""
         runs = [run for run in runs_within(offsets, self.most_states) if run[2] > run[1]]
         self.meter.advance(0.0 if runs else share)
         return [(run, share / len(runs)) for run in runs]
 
-    def _edges_within(self, states: _States, first_rows: Tensor | None, share: float) -> int:
+    def _edges_within(self, states: States, first_rows: Tensor | None, share: float) -> int:
         count = len(states.roots)
         edges = self._empty(tiles(count), dtype=torch.int64)
         launch(cliques.measure_sets, self.graph, count, count, *self._arguments(states), edges, None, None, first_rows)
@@ -200,33 +213,35 @@ class _CliqueSearch:
     def without_pivots(self, wanted: int, share: float) -> int:
         if wanted != 3:
             return self.plainly(self.whole_sets(), wanted, share)
-        owners, first_rows = _entries(self.graph, self.members)  # the children would be copies of the rows
-        return self._edges_within(_States(owners, self.built.bits, self.built.sizes), first_rows, share)
+        owners, first_rows = entries_of(self.graph, self.members)  # the children would be copies of the rows
+        return self._edges_within(States(owners, self.built.bits, self.built.sizes), first_rows, share)
 
-    def plainly(self, states: _States, needed: int, share: float) -> int:
+    def plainly(self, states: States, needed: int, share: float) -> int:
         if needed == 2:
             return self._edges_within(states, None, share)
         offsets = offsets_of((states.sizes - (needed - 1)).clamp_(min=0))  # the last members start no clique
         return sum(
-            self.plainly(self._branch(states, offsets, run, None, needed > 3)[0], needed - 1, own_share)
-            for run, own_share in self._runs(offsets, share)
+            self.plainly(self.branch(states, offsets, run, None, needed > 3)[0], needed - 1, own_share)
+            for run, own_share in self.runs(offsets, share)
         )
 
     def with_pivots(self, wanted: int, columns: int, share: float, record: Recorder) -> None:
         """A state's cell is `needed * columns + pivots`."""
         states = self.whole_sets()
-        pending = [iter([_PivotStates(states, torch.full_like(states.roots, wanted * columns), share)])]
-        while pending:
-            if (batch := next(pending[-1], None)) is None:
-                pending.pop()
-            else:
-                pending.append(self._pivot(batch, columns, record))
+        first = _PivotStates(states, torch.full_like(states.roots, wanted * columns), share)
+        depth_first(first, lambda batch: self._pivot(batch, columns, record))
+
+    def measured(self, states: States) -> tuple[Tensor, Tensor, Tensor]:
+        """For each set: its edges, its best-connected member, and that one's degree."""
+        count = len(states.roots)
+        edges, pivots, degrees = self._empty(count), self._empty(count), self._empty(count)
+        launch(cliques.measure_sets, self.graph, count, count, *self._arguments(states), edges, pivots, degrees, None)
+        return edges, pivots, degrees
 
     def _pivot(self, batch: _PivotStates, columns: int, record: Recorder) -> Iterator[_PivotStates]:
         states, cells, share = batch
-        count, sizes, needed = len(cells), states.sizes, cells // columns
-        edges, pivots, degrees = self._empty(count), self._empty(count), self._empty(count)
-        launch(cliques.measure_sets, self.graph, count, count, *self._arguments(states), edges, pivots, degrees, None)
+        sizes, needed = states.sizes, cells // columns
+        edges, pivots, degrees = self.measured(states)
         whole = 2 * edges == sizes * (sizes - 1)
         direct = ~whole & (needed == 2)
         record(states.roots, cells + sizes * whole, (whole | direct).long())
@@ -234,7 +249,7 @@ class _CliqueSearch:
         record(states.roots, cells - 2 * columns, (edges * direct).long())
         branches = (sizes - degrees) * (~whole & ~direct & (degrees + 1 + cells % columns >= needed))
         offsets = offsets_of(branches)
-        for run, own_share in self._runs(offsets, share):
-            born, is_pivot = self._branch(states, offsets, run, pivots)
-            inherited = torch.repeat_interleave(cells[run[0]], branches[run[0]], output_size=len(is_pivot))
-            yield _PivotStates(born, inherited + torch.where(is_pivot != 0, 1, -columns).int(), own_share)
+        for run, own_share in self.runs(offsets, share):
+            born, choices = self.branch(states, offsets, run, pivots)
+            inherited = torch.repeat_interleave(cells[run[0]], branches[run[0]], output_size=len(choices))
+            yield _PivotStates(born, inherited + torch.where(choices & 1 != 0, 1, -columns).int(), own_share)

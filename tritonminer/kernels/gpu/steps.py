@@ -247,4 +247,5 @@ def bit_step_arguments(rows: Rows, launched: int, expression: BitExpression) -> 
         **vars(bitmaps),
         "allowed": expression.allowed if restricted else bitmaps.bits,
         "allowed_starts": expression.allowed_starts if restricted else bitmaps.bases,
+        "planes": expression.planes,
     }

@@ -171,13 +171,29 @@ class CliquesOnEdge(Expression):
 
 @plan_data
 class LargeCliques(Expression):
-    """The cliques at each node or edge. They are counted by pivoting, so may be too many to visit."""
+    """The cliques on each edge. They are counted by pivoting, so may be too many to visit."""
 
     vertices: int
-    ends: int
-    arity = property(lambda self: self.ends)
+    arity = 2
     size = property(lambda self: self.vertices)
     text = property(lambda self: f"{self.vertices}-cliques")
+
+
+@plan_data
+class CliquesAtNode(Expression):
+    """By pivoting, the cliques at each node that have just these labels, and the constraint on every edge."""
+
+    labels: tuple[Label | None, ...]  # all `None`, or none
+    constraint: EdgeConstraint | None  # the same both ways
+    arity = 1
+    size = property(lambda self: len(self.labels))
+
+    @property
+    def text(self) -> str:
+        labels = "" if self.labels[0] is None else f" labelled {list(self.labels)}"
+        return f"{self.size}-cliques{labels}" + (
+            f" of [{self.constraint.condition('u', 'v')}]" if self.constraint else ""
+        )
 
 
 @plan_data
@@ -198,6 +214,7 @@ class Matches(Expression):
     places: tuple[tuple[int, ...], ...] = ()
     arity = property(lambda self: len(self.places[0]) if self.places else 0)
     size = property(lambda self: self.plan.shape.size)
+    are_visited = property(lambda self: self.plan.tail == 1)  # and so too few to pass int64
 
     def _meaning(self) -> tuple[object, ...]:
         return self.plan.shape, self.plan.order, self.plan.absent, self.places

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 
 from ...programs.steps import plan_data
-from .expressions import Expression, Matches
+from .expressions import Expression, Matches, Total
 
 
 @plan_data
@@ -23,6 +23,11 @@ class Formula:
     @functools.cached_property
     def size(self) -> int:
         return max(term.size for term in self.expressions)
+
+    @property
+    def summed(self) -> Formula:
+        """From a formula for each node, that of their total."""
+        return Formula(tuple((Total(term), times) for term, times in self.terms), self.divisor)
 
     @functools.cached_property
     def plain_search(self) -> Matches | None:
