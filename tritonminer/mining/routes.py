@@ -56,7 +56,8 @@ FEW_MATCHES = 1_000_000  # up to this limit, the wait for the first matches coun
 _QUICK_FILTERING = 1_000_000  # edges times pattern vertices; about a millisecond
 _LEAST_WORK = 20_000_000  # a few hundredths of a second, or 100 batches of the frontier
 _BRIEF_WORK = 4_000_000  # where something better is waiting
-_SHARE_OF_A_FORMULA = 0.1  # of its cost, for an anchored search that may be in vain
+# Of a formula's cost, for an anchored search that may be in vain. On email-Enron that is up to a sixth of its time.
+_SHARE_OF_A_FORMULA = 0.008
 _SMALLEST_PIVOTED_CLIQUE = 5  # with an anchor; smaller ones are quicker to visit than to set a bitmap up for
 _SMALLEST_HANDED_OVER = 8  # vertices; a smaller pattern has so few dead ends that the frontier gets through them
 _FIRST_CONFIRMED_LEVEL = 4  # edges; smaller patterns are many and easy, so one launch for all labellings is quicker
