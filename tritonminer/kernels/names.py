@@ -19,7 +19,7 @@ class Work(enum.Enum):
     BITMAPS = "build_bitmaps expand_bits", "local_edges expand_bits"
     CLIQUES = "count_cliques", "local_edges measure_sets branch_sets"
     NODE_CLIQUES = "tally_node_cliques", "local_edges measure_sets branch_sets"
-    CLIQUE_TALLIES = "tally_cliques", "local_edges"
+    CLIQUE_TALLIES = "tally_cliques weigh_triangles", "local_edges"
     TRIANGLE_SUMS = "weigh_triangles", "local_edges"
     LOCAL_SQUARES = "build_bitmaps sum_local_squares", "local_edges sum_local_squares"
     WEDGES = "count_wedge_pairs", "count_walks count_wedge_pairs"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -46,6 +47,7 @@ from .launcher import LONGEST_PIECE, Launcher, Scratch, Tallies, address, record
 from .set_launch import on_bitmaps, on_lists, window_fields
 
 _NO_VALUES = np.zeros((0, 0, 0), np.int64)
+_FEWEST_ROOTS_FOR_A_CORE = 512
 
 
 class CpuBackend(Launcher):
@@ -124,22 +126,36 @@ class CpuBackend(Launcher):
         self.launch(locate.locate, len(out), 16, lambda _, grain: (grain, *fixed))
         return out
 
-    def _local_graphs(self, members: Lists, scratch: Scratch, grain: int, kept: Tensor | None = None) -> Any:
+    @functools.cached_property
+    def _core(self) -> tuple[Tensor, int]:
+        graph, first_core = self.graph, max(0, self.graph.num_nodes - bitmaps.CORE_VERTICES)
+        core = untouched_zeros((graph.num_nodes - first_core) * bitmaps.CORE_VERTICES // 64)
+        bitmaps.fill_core(first_core, graph.num_nodes, *map(address, (graph.higher_ptr, graph.high, core)))
+        return core, first_core
+
+    def _local_graphs(self, members: Lists, scratch: Scratch, grain: int, **more: int) -> Any:
         graph = self.graph
-        tensors = graph.higher_ptr, graph.high, members.starts, members.ends, members.ids
-        scratch_arrays = scratch.by_vertex("places", 4), scratch.words("hits", graph.max_higher_degree)
-        return np.array(
-            [(grain, len(members.starts), len(members.ids), *map(address, tensors), *scratch_arrays, address(kept))],
-            bitmaps.LOCAL_GRAPHS,
-        )
+        tensors = {"higher_ptr": graph.higher_ptr, "high": graph.high}
+        tensors |= {"starts": members.starts, "ends": members.ends, "ids": members.ids}
+        fields = {name: address(tensor) for name, tensor in tensors.items()}
+        fields |= {"grain": grain, "roots": len(members.starts), "entries": len(members.ids)}
+        fields |= {"places": scratch.by_vertex("places", 4), "hits": scratch.words("hits", graph.max_higher_degree)}
+        fields |= {"sieve": scratch.words("sieve", bitmaps.SIEVE_BYTES // 8)}
+        return records(bitmaps.LOCAL_GRAPHS, fields | more | {"is_sieve_exact": graph.num_nodes <= bitmaps.SIEVE_BYTES})
+
+    def _for_matrices(self, members: Lists, kept: Tensor | None = None) -> dict[str, int]:
+        """The further fields of `_local_graphs`. Only the short lists of many roots repay a core."""
+        if kept is not None or not members.higher_only or len(members.starts) < _FEWEST_ROOTS_FOR_A_CORE:
+            return {"kept": address(kept)}
+        return {"core": address(self._core[0]), "first_core": self._core[1]}
 
     def build_bitmaps(self, members: Lists, kept: Tensor | None = None) -> Bitmaps:
         require_length("marks of edges", kept, self.graph.num_edges)
         built = empty_bitmaps(members, 64)
-        fixed = address(built.bases), address(built.bits)
+        fixed, more = (address(built.bases), address(built.bits)), self._for_matrices(members, kept)
         self.launch(
             bitmaps.build_bitmaps, len(members.starts), self.graph.max_degree * self.graph.max_higher_degree,
-            lambda scratch, grain: (self._local_graphs(members, scratch, grain, kept), *fixed),
+            lambda scratch, grain: (self._local_graphs(members, scratch, grain, **more), *fixed),
         )  # fmt: skip
         return built
 
@@ -171,7 +187,8 @@ class CpuBackend(Launcher):
             histograms.append(np.zeros((size + 1, largest + 1), np.int64))
             matrix = scratch.words("matrix", largest * words)
             stack = scratch.words("stack", (size + 2) * (2 * words + 1))
-            local, histogram = self._local_graphs(members, scratch, grain), histograms[-1].ctypes.data
+            local = self._local_graphs(members, scratch, grain, **self._for_matrices(members))
+            histogram = histograms[-1].ctypes.data
             return local, size, pivoting, matrix, stack, histogram, largest + 1, values, address(by_list)
 
         building = largest * self.graph.max_higher_degree
@@ -191,15 +208,17 @@ class CpuBackend(Launcher):
     def tally_cliques(self, roots: Tensor, size: int, per_triangle: int, budget: int) -> Tensor:
         members = higher_neighbours_of(self.graph, roots)
         out, largest = untouched_zeros(self.graph.num_edges), self.graph.max_higher_degree
+        if size == 3:
+            return self._sum_over_triangles(roots, out, budget)
         tallies, words = Tallies(out, self.threads, budget), largest // 64 + 1
 
         def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
-            matrix = scratch.words("matrix", largest * words if size > 3 else 0)
+            matrix = scratch.words("matrix", largest * words)
             spare, degrees = scratch.words("stack", words), scratch.words("degrees", largest)
-            local = self._local_graphs(members, scratch, grain)
+            local = self._local_graphs(members, scratch, grain, **self._for_matrices(members))
             return local, size, per_triangle, matrix, spare, degrees, tallies.for_next_thread(), tallies.shared
 
-        self.launch(cliques.tally_cliques, len(members.starts), largest ** max(2, size - 2), arguments)
+        self.launch(cliques.tally_cliques, len(members.starts), largest ** (size - 2), arguments)
         tallies.merge()
         return out
 
@@ -217,39 +236,53 @@ class CpuBackend(Launcher):
         def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
             of_thread = {name: scratch.words(name, length) for name, length in lengths.items()}
             of_thread["out"] = tallies.for_next_thread()
-            return self._local_graphs(members, scratch, grain, job.kept), records(node_cliques.JOB, fields | of_thread)
+            local = self._local_graphs(members, scratch, grain, **self._for_matrices(members, job.kept))
+            return local, records(node_cliques.JOB, fields | of_thread)
 
         worst = min(largest**3 + 2 ** min(largest, 20), LONGEST_PIECE // 16)
         self.launch(node_cliques.tally_node_cliques, len(job.roots), worst, arguments, bounded=False)
         tallies.merge()
 
+    def _sum_over_triangles(self, roots: Tensor, out: Tensor, budget: int, **fields: int) -> Tensor:
+        graph, tallies = self.graph, Tallies(out, self.threads, budget)
+        members, most_read = higher_neighbours_of(graph, roots), graph.max_higher_degree**2
+        if roots is graph.vertices:
+            fields |= {"rowptr": address(graph.rowptr), "col": address(graph.col)}
+            most_read = graph.max_degree * graph.max_higher_degree
+
+        def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
+            job = records(triangles.JOB, fields | {"out": tallies.for_next_thread(), "shared": tallies.shared})
+            return self._local_graphs(members, scratch, grain), job
+
+        self.launch(triangles.weigh_triangles, len(roots), most_read, arguments)
+        tallies.merge()
+        return out
+
     def weigh_triangles(self, roots: Tensor, weights: TriangleWeights, budget: int) -> Tensor:
         check_triangle_weights(self.graph, weights)
         first, second, symmetric, modulus, are_paired = weights
-        members, out = higher_neighbours_of(self.graph, roots), untouched_zeros(first.numel()).view(first.shape)
-        tallies = Tallies(out, self.threads, budget)
-        fields = {"first": address(first), "second": address(second), "columns": first.shape[2]}
-        fields |= {"symmetric": symmetric, "modulus": modulus, "are_paired": are_paired, "shared": tallies.shared}
-
-        def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
-            job = records(triangles.JOB, fields | {"out": tallies.for_next_thread()})
-            return self._local_graphs(members, scratch, grain), job
-
-        self.launch(triangles.weigh_triangles, len(roots), self.graph.max_higher_degree**2, arguments)
-        tallies.merge()
-        return out
+        return self._sum_over_triangles(
+            roots, untouched_zeros(first.numel()).view(first.shape), budget, first=address(first),
+            second=address(second), columns=first.shape[2], symmetric=symmetric, modulus=modulus, are_paired=are_paired,
+        )  # fmt: skip
 
     def count_wedge_pairs(self, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
         require_length("tallies of arcs", arcs, len(self.graph.col))
         graph, counters, totals = self.graph, [], []
         tallies = None if arcs is None else Tallies(arcs, self.threads, budget)
 
-        def arguments(_: Scratch, grain: int) -> Sequence[Any]:
+        fields = {"tasks": len(roots), "roots": address(roots), "nodes": graph.num_nodes}
+        fields |= {"rowptr": address(graph.rowptr), "col": address(graph.col)}
+
+        def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
             counters.append(np.zeros(graph.num_nodes, np.int32))
             totals.append(np.zeros(16, np.int64))
-            lists = address(roots), graph.num_nodes, address(graph.rowptr), address(graph.col)
-            tallying = (tallies.for_next_thread(), tallies.shared) if tallies else (0, False)
-            return grain, len(roots), *lists, counters[-1].ctypes.data, totals[-1].ctypes.data, *tallying
+            of_thread = {"grain": grain, "walks": counters[-1].ctypes.data, "total": totals[-1].ctypes.data}
+            of_thread |= {"arcs": tallies.for_next_thread(), "shared": tallies.shared} if tallies else {}
+            if graph.num_nodes >= wedges.FEWEST_NODES_TO_SIEVE:
+                of_thread["met"] = scratch.words("met", graph.num_nodes // 64 + 1)
+                of_thread["repeats"] = scratch.words("repeats", wedges.MOST_SIEVED_WALKS // 2, cleared=False)
+            return (records(wedges.JOB, fields | of_thread),)
 
         self.launch(wedges.count_wedge_pairs, len(roots), min(graph.max_degree**2, 2 * graph.num_edges), arguments)
         if tallies:

@@ -21,9 +21,17 @@ from .operands import ABOVE, BELOW, DISTINCT
 
 WITHIN, WITHOUT = 8, 16  # more roles of a level's vertex
 
-# The oriented graph; the members of each root; the thread's own place for each vertex, and a row's hits; and, unless it
-# is 0, the directions in which each edge is kept.
-LOCAL_GRAPHS = record_type("grain roots entries higher_ptr high starts ends ids places hits kept")
+# The oriented graph; the members of each root; the thread's own place for each vertex, sieve and row's hits; and,
+# unless it is 0, the directions in which each edge is kept.
+LOCAL_GRAPHS = record_type(
+    "grain roots entries higher_ptr high starts ends ids places sieve hits is_sieve_exact kept core first_core"
+)
+# A byte for each member, by the low bits of its vertex. Unlike `places`, it stays in the first-level cache.
+SIEVE_BYTES = 1 << 14
+# `core` is a bit matrix of the higher neighbours of the vertices from `first_core` on. Most members are among those,
+# and testing them is quicker than scanning lists: on Graph500's graph of scale 18, 4-cliques take 40% of the time.
+CORE_VERTICES = 1 << 12
+_CORE_ROW_BYTES = CORE_VERTICES // 8
 BIT_JOB = record_type(
     "first_row rows grain sizes strides bases bits allowed allowed_starts planes "
     "offsets first size out_ids out_parents out_counts shared_words"
@@ -36,6 +44,7 @@ def place_members(local: Record, begin: int, size: int, placed: bool) -> None:
     ids, places = as_int32(local.ids), as_int32(local.places)
     for i in range(size):
         places[ids[begin + i]] = i + 1 if placed else 0
+        as_uint8(local.sieve)[ids[begin + i] & (SIEVE_BYTES - 1)] = placed
 
 
 @inlined
@@ -45,14 +54,51 @@ def look_ahead(local: Record, member: int) -> None:
 
 
 @inlined
+def true_hits(local: Record, first: int, count: int) -> int:
+    """Keeps the hits, counted from the edge `first`, that are members and did not just pass the sieve."""
+    if local.is_sieve_exact:
+        return count
+    high, places, hits, kept = as_int32(local.high), as_int32(local.places), as_int32(local.hits), 0
+    for hit in range(count):
+        hits[kept] = hits[hit]
+        kept += places[high[first + hits[hit]]] != 0
+    return kept
+
+
+@inlined
 def find_members(local: Record, vertex: int) -> tuple[int, int]:
     """Put in `hits` which of a vertex's higher neighbours are members. Returns its first edge, and how many."""
-    high, places, hits = as_int32(local.high), as_int32(local.places), as_int32(local.hits)
+    high, sieve, hits = as_int32(local.high), as_uint8(local.sieve), as_int32(local.hits)
     first, count = as_int64(local.higher_ptr)[vertex], 0
     for i in range(as_int64(local.higher_ptr)[vertex + 1] - first):
         hits[count] = i
-        count += places[high[first + i]] != 0
-    return first, count
+        count += sieve[high[first + i] & (SIEVE_BYTES - 1)]
+    return first, true_hits(local, first, count)
+
+
+@kernel
+def fill_core(first_core: int, nodes: int, higher_ptr: int, high: int, core: int) -> None:
+    for vertex in range(first_core, nodes):
+        row = as_int64(core + _CORE_ROW_BYTES * (vertex - first_core))
+        for edge in range(as_int64(higher_ptr)[vertex], as_int64(higher_ptr)[vertex + 1]):
+            place = as_int32(high)[edge] - first_core
+            row[place >> 6] |= 1 << (place & 63)
+
+
+@inlined
+def _fill_from_core(
+    local: Record, ids: Pointer, i: int, size: int, matrix: Pointer, words: int, symmetric: bool
+) -> None:
+    row, first_core = as_int64(local.core + _CORE_ROW_BYTES * (ids[i] - local.first_core)), local.first_core
+    for word in range((i + 1) >> 6, words):
+        bits = 0
+        for j in range(max(i + 1, 64 * word), min(size, 64 * word + 64)):
+            place = ids[j] - first_core
+            bits |= (row[place >> 6] >> (place & 63) & 1) << (j & 63)
+        matrix[i * words + word] |= bits
+        while symmetric and bits:
+            matrix[(64 * word + lowest_bit(bits)) * words + (i >> 6)] |= 1 << (i & 63)
+            bits &= bits - 1
 
 
 @helper
@@ -60,6 +106,9 @@ def fill_matrix(local: Record, begin: int, size: int, matrix: Pointer, words: in
     """Set the bits of a cleared matrix. The members must be placed."""
     ids, high, places, hits = as_int32(local.ids), as_int32(local.high), as_int32(local.places), as_int32(local.hits)
     for i in range(size - 1):
+        if local.core and ids[begin + i] >= local.first_core:
+            _fill_from_core(local, as_int32(local.ids + 4 * begin), i, size, matrix, words, symmetric)
+            continue
         look_ahead(local, begin + i)
         first, count = find_members(local, ids[begin + i])
         word, bits = -1, 0

@@ -2,69 +2,143 @@
 
 Vertices ascend by degree, so an edge is followed only from its higher end and scans the shorter list: a hub costs
 its degree, not the square of it. A counter holds `epoch + walks`, which spares clearing it between roots.
+
+In a large graph the counters miss the cache, and most roots reach most vertices only once. So such a root's walks are
+sieved through a bit for each vertex, and only those that end at a vertex again touch its counter.
 """
 
 from __future__ import annotations
 
 from .jit import helper, inlined, kernel
-from .native import Pointer, add_to, as_int32, as_int64, lower_bound, next_piece, prefetch_lists
+from .native import Array, Pointer, Record, add_to, as_int32, as_int64, lower_bound, next_piece, prefetch, record_type
 
+# `met` is clear, and is 0 if no walks are to be sieved. `total` is two words, for the counts' high and low halves.
+JOB = record_type("grain tasks roots nodes rowptr col walks met repeats total arcs shared")
+FEWEST_NODES_TO_SIEVE = 1 << 19  # their counters take 2 MB
+MOST_SIEVED_WALKS = 1 << 17
 _MAX_COUNTER = 2**31 - 1
+_AHEAD, _IDS_TO_A_LINE, _LINES_AHEAD = 8, 16, 4
+_UNROLLED = 4
 
 
 @inlined
-def _count_walks(
-    rowptr: Pointer, col: Pointer, root: int, begin: int, end: int, walks: Pointer, epoch: int, arcs: int
-) -> int:
-    pairs = 0
-    for arc in range(begin, end):
-        prefetch_lists(rowptr, col, col, arc, arcs)
-        at = rowptr[col[arc]]
+def _first_entry(job: Record, arc: int) -> int:
+    """Where the list of the arc's end starts. It also asks for the lists of the arcs that follow."""
+    rowptr, col = as_int64(job.rowptr), as_int32(job.col)
+    if arc + 2 * _AHEAD < rowptr[job.nodes]:
+        prefetch(rowptr, col[arc + 2 * _AHEAD])
+        for line in range(_LINES_AHEAD):
+            prefetch(col, rowptr[col[arc + _AHEAD]] + line * _IDS_TO_A_LINE)
+    return rowptr[col[arc]]
+
+
+@inlined
+def _count_walk(walks: Pointer, vertex: int, floor: int) -> int:
+    earlier = max(walks[vertex], floor)
+    walks[vertex] = earlier + 1
+    return earlier - floor
+
+
+@helper
+def _count_walks(job: Record, root: int, end: int, epoch: int) -> int:
+    rowptr, col, walks, pairs = as_int64(job.rowptr), as_int32(job.col), as_int32(job.walks), 0
+    for arc in range(rowptr[root], end):
+        at, last = _first_entry(job, arc), rowptr[col[arc] + 1] - _UNROLLED
+        while at < last and col[at + _UNROLLED - 1] < root:
+            for step in range(_UNROLLED):
+                pairs += _count_walk(walks, col[at + step], epoch)
+            at += _UNROLLED
         while col[at] < root:  # the root itself is in this list
-            earlier = max(walks[col[at]], epoch)
-            pairs += earlier - epoch
-            walks[col[at]] = earlier + 1
+            pairs += _count_walk(walks, col[at], epoch)
             at += 1
     return pairs
 
 
 @helper
-def _tally_walks(
-    rowptr: Pointer, col: Pointer, root: int, end: int, walks: Pointer, epoch: int, arcs: Pointer, shared: bool
-) -> None:
+def _sieve_walks(job: Record, root: int, end: int) -> int:
+    """Lists in `repeats` the end of each walk that is not the first to it, and returns how many there are."""
+    rowptr, col, met, repeats = as_int64(job.rowptr), as_int32(job.col), as_int64(job.met), as_int32(job.repeats)
+    count = 0
+    for arc in range(rowptr[root], end):
+        at = _first_entry(job, arc)
+        while col[at] < root:
+            vertex = repeats[count] = col[at]
+            count += met[vertex >> 6] >> (vertex & 63) & 1
+            met[vertex >> 6] |= 1 << (vertex & 63)
+            at += 1
+    for arc in range(rowptr[root], end):
+        at = rowptr[col[arc]]
+        while col[at] < root:
+            met[col[at] >> 6] = 0
+            at += 1
+    return count
+
+
+@helper
+def _tally_walks(job: Record, root: int, end: int, epoch: int, is_sieved: bool) -> None:
+    """If the walks were sieved, `met` has the vertices whose counters hold them."""
+    rowptr, col, walks, met = as_int64(job.rowptr), as_int32(job.col), as_int32(job.walks), as_int64(job.met)
+    arcs, shared = as_int64(job.arcs), job.shared != 0
     for arc in range(rowptr[root], end):
         at, through = rowptr[col[arc]], 0
+        if arc + _AHEAD < end and not is_sieved:
+            prefetch(arcs, rowptr[col[arc + _AHEAD]])
         while col[at] < root:
-            others = walks[col[at]] - epoch - 1
-            add_to(arcs, at, others, shared)
-            through += others
+            if not is_sieved or met[col[at] >> 6] >> (col[at] & 63) & 1:
+                others = walks[col[at]] - epoch - 1
+                add_to(arcs, at, others, shared)
+                through += others
             at += 1
         add_to(arcs, arc, through, shared)
 
 
+@helper
+def _count_sieved(job: Record, root: int, end: int, epoch: int) -> int:
+    count, met, repeats = _sieve_walks(job, root, end), as_int64(job.met), as_int32(job.repeats)
+    pairs = count
+    for repeat in range(count):
+        pairs += _count_walk(as_int32(job.walks), repeats[repeat], epoch + 1)
+    if job.arcs and count:
+        for repeat in range(count):
+            met[repeats[repeat] >> 6] |= 1 << (repeats[repeat] & 63)
+        _tally_walks(job, root, end, epoch, True)
+        for repeat in range(count):
+            met[repeats[repeat] >> 6] = 0
+    return pairs
+
+
+@inlined
+def _has_few_walks(job: Record, root: int, end: int) -> bool:
+    rowptr, col, walks = as_int64(job.rowptr), as_int32(job.col), 0
+    for arc in range(rowptr[root], end):
+        walks += rowptr[col[arc] + 1] - rowptr[col[arc]]
+    return walks < min(MOST_SIEVED_WALKS, job.nodes // 16)
+
+
 @kernel
-def count_wedge_pairs(
-    queue: int, grain: int, tasks: int, roots: int, nodes: int, offsets: int, neighbours: int,
-    counters: int, total: int, arcs: int, shared: bool,
-) -> None:  # fmt: skip
-    """Counts each root's 4-cycles into `total`: two words, for the counts' high and low halves."""
-    rowptr, col, walks, epoch = as_int64(offsets), as_int32(neighbours), as_int32(counters), 0
+def count_wedge_pairs(queue: int, jobs: Array) -> None:
+    """Counts each root's 4-cycles."""
+    job, epoch = jobs[0], 0
+    rowptr, col = as_int64(job.rowptr), as_int32(job.col)
     while True:
-        first, stop = next_piece(queue, grain, tasks)
+        first, stop = next_piece(queue, job.grain, job.tasks)
         if first >= stop:
             return
         for task in range(first, stop):
-            root, begin = as_int32(roots)[task], rowptr[as_int32(roots)[task]]
+            root, begin = as_int32(job.roots)[task], rowptr[as_int32(job.roots)[task]]
             if rowptr[root + 1] - begin < 2 or col[begin + 1] > root:
                 continue
             end = lower_bound(col, begin, rowptr[root + 1], root)
             if epoch + end - begin > _MAX_COUNTER:
-                for vertex in range(nodes):
-                    walks[vertex] = 0
+                for vertex in range(job.nodes):
+                    as_int32(job.walks)[vertex] = 0
                 epoch = 0
-            pairs = _count_walks(rowptr, col, root, begin, end, walks, epoch, rowptr[nodes])
-            if arcs and pairs:
-                _tally_walks(rowptr, col, root, end, walks, epoch, as_int64(arcs), shared)
+            if job.met and _has_few_walks(job, root, end):
+                pairs = _count_sieved(job, root, end, epoch)
+            else:
+                pairs = _count_walks(job, root, end, epoch)
+                if job.arcs and pairs:
+                    _tally_walks(job, root, end, epoch, False)
             epoch += end - begin
-            as_int64(total)[0] += pairs >> 32
-            as_int64(total)[1] += pairs & 0xFFFFFFFF
+            as_int64(job.total)[0] += pairs >> 32
+            as_int64(job.total)[1] += pairs & 0xFFFFFFFF
