@@ -52,7 +52,8 @@ _BY_LOCAL_SQUARES = {_WHEEL: LocalSquares(adjacent=False), _CLIQUE_LESS_AN_EDGE:
 
 
 def _search_penalty(shape: Shape, is_scattered: bool) -> float:
-    return (1 if shape.complete else fitted.SEARCH_PENALTY) * (fitted.SCATTER_PENALTY if is_scattered else 1)
+    for_hubs = fitted.SEARCH_PENALTY * (fitted.CONSTRAINED_SEARCH if shape.constraints else 1)
+    return (1 if shape.complete else for_hubs) * (fitted.SCATTER_PENALTY if is_scattered else 1)
 
 
 def _pass_of(part: Expression) -> object:

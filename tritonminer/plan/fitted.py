@@ -35,6 +35,8 @@ SEARCH_PENALTY = 16.0  # hubs share more neighbours than it predicts, which made
 # The same for an induced count on bitmaps, while the top class's mean degree says that nearly all roots fit them. It
 # was fitted to CPU times and to the GPU simulator's cycles, which agreed, so ranks need not have the same backend.
 BITMAP_SEARCH_PENALTY, BITMAP_DEGREE = 1.0, 400
+# The share of that penalty where edges have constraints: a search reads filtered lists, but a join reads whole ones.
+CONSTRAINED_SEARCH = 0.4
 SCATTER_PENALTY = 4.0  # adding every match to its nodes or edges, against only writing it
 SHARED_LOOPS = 4.0  # the rootings of one graph share the loops of their whole programs, and seldom those of split ones
 SHARED_TABLES = 2.0  # the same where the first level has a table, which is what hubs make costly
