@@ -151,8 +151,9 @@ def wheels_in_tables_by_position(**options):
 @thorough
 def wheels_in_several_words(**options):
     with planning_with("fitted.LOCAL_PAIR", -1e9):
-        graph = on_device(nx.complete_multipartite_graph(1, 2, 33))
-        assert tm.count(graph, tm.motifs(5)[18], induced=False, **options) == math.comb(33, 2)
+        for rim in (33, 62, 63):  # the hub's row is two words, the longest that a lane takes, and one bit more
+            graph = on_device(nx.complete_multipartite_graph(1, 2, rim))
+            assert tm.count(graph, tm.motifs(5)[18], induced=False, **options) == math.comb(rim, 2)
 
 
 @thorough

@@ -34,7 +34,7 @@ def run_programs(run: Run, jobs: Sequence[JoinJob], weights: Weights, span: floa
             run.progress.advance(share)
             run.batch_done()
         else:
-            _run_together(_Interpreter(run, weights, specialised), group, Level(roots, share))
+            _run_together(_Interpreter(run, weights, specialised, _searched_tables(group)), group, Level(roots, share))
 
 
 class _Group(NamedTuple):
@@ -52,6 +52,14 @@ def _sharing_tables(jobs: Sequence[JoinJob]) -> list[list[JoinJob]]:
         tables = needed.union(*(group.tables for group in linked))
         groups.append(_Group(tables, [*(other for group in linked for other in group.jobs), job]))
     return [group.jobs for group in groups]
+
+
+def _searched_tables(jobs: Sequence[JoinJob]) -> set[Hashable]:
+    """The tables that must be sorted. Most are only read from end to end, and on a GPU sorting is a third of a join."""
+    steps = (step for program, _ in jobs for step in program.steps)
+    return {
+        source.stored for step in steps if len(step.within) > 1 or step.above or step.below for source in step.within
+    }
 
 
 def _run_together(interpreter: _Interpreter, jobs: Sequence[JoinJob], roots: Level) -> None:
@@ -84,9 +92,9 @@ def _chained(node: Sum) -> Sum:
 
 
 class _Interpreter:
-    def __init__(self, run: Run, weights: Weights, specialised: bool) -> None:
+    def __init__(self, run: Run, weights: Weights, specialised: bool, searched: set[Hashable]) -> None:
         self.run, self.weights, self.modulus = run, weights, weights.modulus
-        self.specialised = specialised
+        self.specialised, self._searched = specialised, searched
 
     def _bound(self, step: Step) -> ListStep:
         return ListStep(self.run, step, filter_of(self.run, step), self.weights, self.specialised)
@@ -170,7 +178,9 @@ class _Interpreter:
         room = offsets_of(torch.minimum(take(offsets_of(self._walks(table, first_steps)), offsets).diff(), spans))
         rows, size = rows_that_fit(room, run.rows)
         first_steps = first_steps if rows == len(level) else first_steps.slice(0, int(offsets[rows]))
-        return self._aggregate(table, first_steps, TableRoom(room[: rows + 1], size, centres, spans))
+        return self._aggregate(
+            table, first_steps, TableRoom(room[: rows + 1], size, centres, spans, table in self._searched)
+        )
 
     def _walks(self, table: Table, first_steps: Level) -> Tensor:
         """For each first step, an upper bound on the keys that it adds to the table."""

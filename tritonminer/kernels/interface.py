@@ -130,6 +130,7 @@ class TableRoom(NamedTuple):
     size: int  # the last offset
     centres: Tensor | None  # for each, a vertex whose neighbours hold all its keys
     spans: Tensor  # int64: its keys, or with `centres` their positions among those neighbours, are below this
+    needs_order: bool = True  # unless no step searches them, or takes a range of them
 
 
 class Written(NamedTuple):

@@ -91,36 +91,3 @@ def expand_bits(
         word += 1
     if offsets is None:
         tl.store(out_counts + row, at, mask=live)
-
-
-@triton.jit(do_not_specialize=["tile"], do_not_specialize_on_alignment=["starts", "out_adjacent"])
-def sum_local_squares(
-    owners: tl.tensor, entry_starts: tl.tensor, starts: tl.tensor, sizes: tl.tensor, strides: tl.tensor,
-    bases: tl.tensor, bits: tl.tensor, out_all: tl.tensor, out_adjacent: tl.tensor,
-    tile: tl.tensor, LANES: tl.constexpr,
-) -> None:  # fmt: skip
-    """A program takes one row, and its lanes the others. It skips the row's empty words, which a hub's mostly are."""
-    entry = tl.program_id(0) * tile
-    root = tl.load(owners + entry)
-    position, size, stride = entry - tl.load(entry_starts + root), tl.load(sizes + root), tl.load(strides + root)
-    matrix = bits + tl.load(bases + root)
-    member_row = matrix + position * stride
-    over_all, over_adjacent = tl.zeros((LANES,), tl.int64), tl.zeros((LANES,), tl.int64)
-    done = 0
-    while done < size:
-        other = done + tl.arange(0, LANES)
-        row, common = matrix + other.to(tl.int64) * stride, tl.zeros((LANES,), tl.int32)
-        word = 0
-        while word < stride:
-            own_word = tl.load(member_row + word)
-            if own_word != 0:
-                common += popcount(own_word & tl.load(row + word, mask=other < size, other=0))
-            word += 1
-        square = common.to(tl.int64) * common
-        is_adjacent = (tl.load(member_row + (other >> 5), mask=other < size, other=0) >> (other & 31)) & 1 != 0
-        over_all += square
-        over_adjacent += tl.where(is_adjacent, square, 0)
-        done += LANES
-    arc = tl.load(starts + root) + position
-    tl.store(out_all + arc, tl.sum(over_all, 0))
-    tl.store(out_adjacent + arc, tl.sum(over_adjacent, 0))

@@ -13,7 +13,7 @@ from ...csr.lists import offsets_of
 from ...csr.ordered import OrderedGraph
 from ..interface import Bitmaps, Lists, TriangleWeights
 from ..tensors import cliques_from_histogram, empty_bitmaps, exact_sum, longest_list, matrix_batches, runs_within, take
-from . import bitmaps, cliques, local_edges
+from . import cliques, local_edges, local_squares
 from .launch import is_wide, launch, tiles
 from .meter import Meter
 
@@ -59,9 +59,11 @@ def build_bitmaps(graph: OrderedGraph, members: Lists, symmetric: bool, kept: Te
 
 def sum_local_squares(graph: OrderedGraph, members: Lists, built: Bitmaps, out: Tensor) -> None:
     owners, entry_starts = entries_of(graph, members)
+    long_rows = (take(built.sizes, owners) > local_squares.MOST_BY_LANE.value).nonzero().squeeze(1)
     launch(
-        bitmaps.sum_local_squares, graph, len(owners), owners, entry_starts, members.starts,
-        built.sizes, built.strides, built.bases, built.bits, out[0], out[1], tile=1,
+        local_squares.sum_local_squares, graph, tiles(len(owners)) + len(long_rows), len(owners), owners, entry_starts,
+        members.starts, built.sizes, built.strides, built.bases, built.bits,
+        long_rows if len(long_rows) else entry_starts, out[0], out[1], tile=1,
     )  # fmt: skip
 
 

@@ -1,4 +1,4 @@
-"""Makes room for the tables of `tables.py`, and turns them into sorted lists once they are filled."""
+"""Makes room for the tables of `tables.py`, and turns them into lists once they are filled."""
 
 from __future__ import annotations
 
@@ -28,14 +28,14 @@ class Tables:
         return torch.empty(max(size, 1), dtype=dtype, device=self._graph.device)  # an empty tensor has no address
 
     def as_lists(self, modulus: int) -> Lists:
-        graph, hashed, size = self._graph, self._hashed, self._room.size
+        graph, hashed, size = self._graph, self._hashed * self._room.needs_order, self._room.size
         ends, ids, sums = self._empty(self._count), self._empty(size, torch.int32), self._empty(size)
         # Room that a list leaves unused keeps its own place as its key, so that sorting moves no list.
         hashed_keys = torch.arange(0, hashed << 32, 1 << 32, device=graph.device) if hashed else self._empty(0)
         hashed_sums = self._empty(hashed)
         launch(
             tables.collect_tables, graph, self._count, self._count, self.layouts, self.words, graph.col, modulus,
-            self._starts, ends, ids, sums, hashed_keys, hashed_sums,
+            self._starts, ends, ids, sums, hashed_keys, hashed_sums, int(self._room.needs_order),
             tile=tile_for(self._count, min(size, graph.num_nodes)), WIDE=is_wide(graph),
         )  # fmt: skip
         if hashed:

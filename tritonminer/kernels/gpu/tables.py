@@ -7,7 +7,7 @@ with a word for each possible key, unless most of those would stay empty. Then i
 import triton
 import triton.language as tl
 
-from .lanes import any_lane, ids_at, lay_out, list_of, owner_of, row_sums, short_tile_rows, tile_rows
+from .lanes import any_lane, ids_at, lay_out, list_of, only_if, owner_of, row_sums, short_tile_rows, tile_rows
 
 # A table's row of `layouts`. `BUCKETS` is 0 if it is dense, and the keys' list has a length of -1 if there is none.
 FIRST_WORD, SLOTS, BUCKETS, KEYS, KEYS_LENGTH, LAYOUT_FIELDS = map(tl.constexpr, range(6))
@@ -77,13 +77,13 @@ def place_tables(
     tl.store(starts + row, tl.where(is_hashed, from_front, size - from_back - room), mask=live)
 
 
-@triton.jit(do_not_specialize=["tables", "tile", "modulus"])
+@triton.jit(do_not_specialize=["tables", "tile", "modulus", "sorts"])
 def collect_tables(
     tables: tl.tensor, layouts: tl.tensor, words: tl.tensor, col: tl.tensor, modulus: tl.tensor, starts: tl.tensor,
-    ends: tl.tensor, ids: tl.tensor, sums: tl.tensor, hashed_keys: tl.tensor, hashed_sums: tl.tensor,
+    ends: tl.tensor, ids: tl.tensor, sums: tl.tensor, hashed_keys: tl.tensor, hashed_sums: tl.tensor, sorts: tl.tensor,
     tile: tl.tensor, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
-    """Writes the entries that are not 0. A hashed one gets a key to be sorted by: its list's start, and its vertex.
+    """Writes the entries that are not 0. If `sorts`, a hashed one gets a key: its list's start, and its vertex.
 
     `col` holds the lists that the layouts point to.
     """
@@ -111,9 +111,10 @@ def collect_tables(
                 value %= modulus
             written, before_slot, before_row = row_sums(hit.to(tl.int32), firsts, length, done, LANES)
             at = tl.gather(place - before_row, owner, 0) + before_slot
-            tl.store(ids + at, vertex, mask=hit & ~is_hashed)
-            tl.store(hashed_keys + at, list_start.to(tl.int64) << 32 | vertex, mask=hit & is_hashed)
-            tl.store(tl.where(is_hashed, hashed_sums + at, sums + at), value, mask=hit)
+            is_sorted = only_if(is_hashed, sorts != 0)
+            tl.store(ids + at, vertex, mask=hit & ~is_sorted)
+            tl.store(hashed_keys + at, list_start.to(tl.int64) << 32 | vertex, mask=hit & is_sorted)
+            tl.store(tl.where(is_sorted, hashed_sums + at, sums + at), value, mask=hit)
             place += written
         done += LANES
     tl.store(ends + row, place, mask=live)
