@@ -120,12 +120,16 @@ class _SilentShare:
 
     def __init__(self, schedule: Schedule) -> None:
         self.edges, self.vertices, self.part_of = schedule.edges, schedule.vertices, schedule.part_of
+        self.ranges, self.rank, self._size = schedule.ranges, schedule.rank, schedule.size
 
     def add_up(self, values: torch.Tensor) -> None:
         values.zero_()
 
     def add_up_exactly(self, values: list[int]) -> list[int]:
         return [0] * len(values)
+
+    def gather(self, values: list[int]) -> list[list[int]]:
+        return [values] * self._size
 
 
 def _work(backend: _CountingBackend, job: str, schedule: Schedule | None) -> int:

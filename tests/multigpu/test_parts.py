@@ -6,6 +6,7 @@ import pytest
 import torch
 
 import tritonminer as tm
+from tritonminer.csr.lists import offsets_of
 from tritonminer.graph import ordered_graph
 from tritonminer.multigpu import parts
 from tritonminer.multigpu.schedules import Schedule
@@ -26,12 +27,14 @@ def test_a_schedule_gives_each_task_to_one_rank_however_it_is_batched(name, tota
         batches = [schedule.edges(first, min(first + 37, total), total, cpu) + first for first in range(0, total, 37)]
         assert [task for batch in batches for task in batch.tolist()] == share
     work = torch.arange(total) ** 2 + 1
-    assert sorted(task for schedule in schedules for task in schedule.vertices(work).tolist()) == list(range(total))
+    assert sorted(task for schedule in schedules for task in schedule.vertices(offsets_of(work)).tolist()) == list(
+        range(total)
+    )
 
 
 def test_chunks_of_vertices_are_dealt_by_work():
     work = torch.cat([torch.ones(10_000, dtype=torch.int64), torch.tensor([1000, 2000, 3000])])
-    loads = [int(work[Schedule("chunked", rank, 4).vertices(work)].sum()) for rank in range(4)]
+    loads = [int(work[Schedule("chunked", rank, 4).vertices(offsets_of(work))].sum()) for rank in range(4)]
     assert max(loads) <= 1.02 * int(work.sum()) / 4
 
 

@@ -83,7 +83,7 @@ class OrderedGraph:
 
     @functools.cached_property
     def work_estimates(self) -> dict[str, Tensor]:
-        """Each vertex's work, for dividing tasks among ranks. Every rank needs all of it, so it is kept."""
+        """The work before each vertex, for dividing tasks among ranks. Every rank needs all of it, so it is kept."""
         return {}
 
     @functools.cached_property

@@ -6,6 +6,7 @@ Without them, the 5-vertex census of email-Eu-core takes four times as long on t
 from __future__ import annotations
 
 import torch
+from torch import Tensor
 
 from ..kernels.interface import Lists
 from ..programs.steps import Source, Step
@@ -13,33 +14,49 @@ from ..runtime.limits import is_out_of_memory
 from .frontier import Level, children, leading_sets, with_stored
 from .lists import ListStep
 from .run import Run
+from .tasks import wedge_work
 
 _LOWER_NEIGHBOURS = Step((Source(0),), below=(0,))
 _COMMON = Step((Source(0), Source(1)))
 
 
-def common_neighbours(run: Run) -> Lists | None:
-    """Each edge's common neighbours, by its number; `None` if they would pass a third of the budget."""
-    graph, allowed = run.graph, run.budget // 3 - 16 * run.graph.num_edges
-    if allowed < 0:
-        return None
-    run.divide_budget(6)
-    starts, ends = run.zeros(graph.num_edges), run.zeros(graph.num_edges)
-    pieces, size = [graph.col[:1]], 1  # never empty, since an empty tensor has no address
+def _listed(run: Run, roots: Tensor, most_entries: int) -> list[tuple[Tensor, Lists]] | None:
+    """For the roots' edges to lower vertices, in batches: their numbers, and their common neighbours."""
+    pieces, step = list[tuple[Tensor, Lists]](), ListStep(run, _COMMON)
     try:
-        for edges in children(run, Level(graph.vertices, 0.0), ListStep(run, _LOWER_NEIGHBOURS)):
-            for batch in with_stored(
-                run, edges, (_COMMON,), lambda rows, _: leading_sets(run, rows, ListStep(run, _COMMON))
-            ):
-                lists, numbers = batch.stored[_COMMON], run.backend.locate(batch.vertices, batch.column(0))
-                starts.index_copy_(0, numbers, lists.starts + size)
-                ends.index_copy_(0, numbers, lists.ends + size)
-                pieces.append(lists.ids)
-                size += len(lists.ids)
-                if 2 * 4 * size > allowed:  # the pieces, and then their concatenation
+        for edges in children(run, Level(roots, 0.0), ListStep(run, _LOWER_NEIGHBOURS)):
+            for batch in with_stored(run, edges, (_COMMON,), lambda rows, _: leading_sets(run, rows, step)):
+                pieces.append((run.backend.locate(batch.vertices, batch.column(0)), batch.stored[_COMMON]))
+                most_entries -= len(pieces[-1][1].ids)
+                if most_entries < 0:
                     return None
-        return Lists(starts, ends, torch.cat(pieces))
     except (RuntimeError, MemoryError) as error:
         if not is_out_of_memory(error):
             raise
         return None
+    return pieces
+
+
+def common_neighbours(run: Run) -> Lists | None:
+    """Each edge's common neighbours, by its number; `None` if they would pass a third of any rank's budget.
+
+    A rank lists those of its own roots, and puts them after those of the ranks before it, in arrays that are added up.
+    """
+    graph = run.graph
+    most_entries = (run.budget // 3 - 32 * graph.num_edges) // (2 * 4)  # the pieces, and then the whole
+    run.divide_budget(6)
+    roots = run.vertex_tasks(graph.vertices, lambda: wedge_work(run))
+    pieces = _listed(run, roots, most_entries) if most_entries >= 0 else None
+    sizes = run.gather(-1 if pieces is None else sum(len(lists.ids) for _, lists in pieces))
+    if min(run.gather(most_entries)) < sum(sizes) or min(sizes) < 0 or pieces is None:
+        return None
+    ranges, words = run.zeros(2 * graph.num_edges), run.zeros(sum(sizes) // 2 + 1)  # never empty, so it has an address
+    common = Lists(ranges[: graph.num_edges], ranges[graph.num_edges :], words.view(torch.int32))
+    first = sum(sizes[: run.share.rank]) if run.share else 0
+    for numbers, lists in pieces:
+        common.starts.index_copy_(0, numbers, lists.starts + first)
+        common.ends.index_copy_(0, numbers, lists.ends + first)
+        common.ids[first : (first := first + len(lists.ids))] = lists.ids
+    run.add_up(ranges)
+    run.add_up(words)
+    return common

@@ -94,11 +94,11 @@ class ListStep:
     def count(self, level: Level) -> Tensor:
         return self.run.backend.count(level.as_rows(), self.expression(level, weighted=False))
 
-    def _is_the_edge_list(self, level: Level) -> bool:
+    def is_the_edge_list(self, level: Level) -> bool:
         return level.vertices is self.run.graph.vertices and self.step == HIGHER_NEIGHBOURS and self.keep is None
 
     def total(self, level: Level) -> int:
-        if self._is_the_edge_list(level):
+        if self.is_the_edge_list(level):
             return self.run.graph.num_edges
         return self.run.backend.total(level.as_rows(), self.expression(level, weighted=False))
 
@@ -110,7 +110,7 @@ class ListStep:
 
     def children(self, level: Level) -> Iterator[Level]:
         graph = self.run.graph
-        if not self._is_the_edge_list(level):
+        if not self.is_the_edge_list(level):
             yield from children(self.run, level, self)
             return
         edges, start = Level(graph.high, level.span, graph.low, level), 0  # the graph already holds this level

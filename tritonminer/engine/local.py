@@ -24,11 +24,10 @@ from ..shapes.labels import EdgeConstraint
 from .frontier import Level, children, leading_sets, with_stored
 from .lists import HIGHER_NEIGHBOURS, ListStep, passes
 from .run import BYTES_PER_ROW, Run
-from .tasks import two_step_work
+from .tasks import local_squares_work
 
 MAX_MEMBERS = 1024  # past this a bit row is longer than most lists; G2Miner stops at the same size
 MAX_CLIQUE_MEMBERS = 8192  # pivoting needs the bitmap, and saves far more than long rows cost
-_BITS_PER_UNIT = 512  # of work; a hub's rows are mostly empty words, which are skipped
 _MOST_SQUARED_BYTES = 1 << 26  # of matrices in a launch, each of whose words is read once for each row
 
 
@@ -116,10 +115,8 @@ def search_bitmaps(
 
 def local_squares(run: Run) -> Tensor:
     """This process's share of `Backend.sum_local_squares`, for all of `graph.col`."""
-    graph, degrees = run.graph, run.degrees
-    roots = run.vertex_tasks(
-        run.owned, lambda: two_step_work(run) + degrees * degrees * (degrees // _BITS_PER_UNIT + 1)
-    )
+    graph = run.graph
+    roots = run.vertex_tasks(run.owned, lambda: local_squares_work(run))
     members = run.neighbours[False] if roots is graph.vertices else run.neighbours[False].select(roots)
 
     def attempt() -> Tensor:

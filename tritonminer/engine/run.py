@@ -40,8 +40,13 @@ class OutOfWork(Exception):
 class Share(Protocol):
     """Which tasks are this process's. The answers never depend on the memory budget."""
 
-    def vertices(self, work: Tensor) -> Tensor:
-        """The positions of its own among vertex tasks with this estimated work."""
+    rank: int
+
+    def vertices(self, before: Tensor) -> Tensor:
+        """The int32 positions of its own among vertex tasks, given the estimated work before each and in all."""
+
+    def ranges(self, before: Tensor) -> list[range] | None:
+        """The same as a few ranges, or `None` if its schedule does not go by work."""
 
     def edges(self, first: int, stop: int, total: int, device: torch.device) -> Tensor:
         """The positions, counted from `first`, of its own among the edge tasks from `first` to `stop`."""
@@ -53,6 +58,9 @@ class Share(Protocol):
         """Replace int64 values by their sum over all processes."""
 
     def add_up_exactly(self, values: list[int]) -> list[int]: ...
+
+    def gather(self, values: list[int]) -> list[list[int]]:
+        """The values of each process."""
 
 
 @dataclass(frozen=True)
@@ -143,10 +151,12 @@ class Run:
                 self.shrink_after(error)
 
     def vertex_tasks(self, roots: Tensor, work: Callable[[], Tensor]) -> Tensor:
-        """This process's share of `roots`. `work` estimates the cost of every vertex of the graph."""
+        """This process's share of `roots`. `work` estimates the cost of the vertices before each one."""
         if self.share is None:
             return roots
-        return take(roots, self.share.vertices(work() if roots is self.graph.vertices else take(work(), roots)))
+        if roots is self.graph.vertices:
+            return self.share.vertices(work())
+        return take(roots, self.share.vertices(offsets_of(take(work()[1:], roots) - take(work(), roots))))
 
     def add_up(self, values: Tensor) -> Tensor:
         if self.share:
@@ -155,6 +165,9 @@ class Run:
 
     def add_up_exactly(self, values: list[int]) -> list[int]:
         return self.share.add_up_exactly(values) if self.share else values
+
+    def gather(self, value: int) -> list[int]:
+        return [row[0] for row in self.share.gather([value])] if self.share else [value]
 
     def zeros(self, size: int) -> Tensor:
         return torch.zeros(size, dtype=torch.int64, device=self.device)

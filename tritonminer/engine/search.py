@@ -227,7 +227,7 @@ class _Search:
                 yield _Leaf(plans, batch, step)
                 continue
             by_edges = depth == 0 and not _has_vertex_tasks(run, first)
-            for child in edge_tasks(run, batch, step) if by_edges else step.children(batch):
+            for child in edge_tasks(run, batch, step, len(first.steps) == 3) if by_edges else step.children(batch):
                 if depth == 0 and first.late_rule:
                     smaller, larger = map(child.column, first.late_rule)
                     child = child.select((smaller < larger).nonzero().squeeze(1))

@@ -8,18 +8,27 @@ from collections.abc import Callable, Iterator
 import torch
 from torch import Tensor
 
-from ..csr.lists import chunks
+from ..csr.lists import chunks, offsets_of
 from ..kernels.tensors import take
 from ..programs.searches import SearchPlan
 from .frontier import Level, in_batches
 from .lists import ListStep
 from .run import Run
 
+_BITS_PER_UNIT = 512  # of work; a hub's rows of bits are mostly empty words, which are skipped
 
-def edge_tasks(run: Run, roots: Level, step: ListStep) -> Iterator[Level]:
-    """This process's share of the second level."""
+
+def edge_tasks(run: Run, roots: Level, step: ListStep, are_light: bool) -> Iterator[Level]:
+    """This process's share of the second level. Tasks `are_light` if they have just one more step."""
     if run.share is None:
         yield from step.children(roots)
+        return
+    # Gathering light tasks takes a good part of the time that they do, so they are read where they lie.
+    if are_light and step.is_the_edge_list(roots) and (ranges := run.share.ranges(triangle_work(run))) is not None:
+        graph = run.graph
+        cuts = torch.tensor([[own.start, own.stop] for own in ranges], dtype=torch.int64, device=run.device)
+        for first, stop in graph.higher_ptr[cuts].tolist():
+            yield Level(graph.high[first:stop], roots.span / len(ranges), graph.low[first:stop], roots)
         return
     total = sum(count for _, count in in_batches(run, roots, step.total))
     first = 0
@@ -39,14 +48,27 @@ def _summed_over_edges(run: Run, *terms: tuple[Tensor, Tensor, Tensor]) -> Tenso
 
 
 def _kept_with_graph(estimate: Callable[[Run], Tensor]) -> Callable[[Run], Tensor]:
+    """From an estimate for each vertex, one of the work before each, which spares every later query a pass."""
+
     @functools.wraps(estimate)
     def kept(run: Run) -> Tensor:
         known = run.graph.work_estimates
         if estimate.__name__ not in known:
-            known[estimate.__name__] = estimate(run)
+            known[estimate.__name__] = offsets_of(estimate(run))
         return known[estimate.__name__]
 
     return kept
+
+
+@_kept_with_graph
+def triangle_work(run: Run) -> Tensor:
+    """Each of a root's edges to a higher vertex scans the shorter of the two ends' lists."""
+    graph, higher = run.graph, run.graph.higher_ptr.diff()
+    work = torch.ones_like(higher)
+    for piece in chunks(graph.num_edges, run.backend.piece_size):
+        low, high = graph.low[piece], graph.high[piece]
+        work.index_add_(0, low, torch.minimum(take(higher, low), take(higher, high)) + 1)
+    return work
 
 
 @_kept_with_graph
@@ -66,6 +88,11 @@ def wedge_work(run: Run) -> Tensor:
 def two_step_work(run: Run) -> Tensor:
     low, high = run.graph.low, run.graph.high
     return _summed_over_edges(run, (high, low, run.degrees), (low, high, run.degrees))
+
+
+@_kept_with_graph
+def local_squares_work(run: Run) -> Tensor:
+    return two_step_work(run).diff() + run.degrees * run.degrees * (run.degrees // _BITS_PER_UNIT + 1)
 
 
 def search_work(run: Run, plan: SearchPlan) -> Tensor:

@@ -161,7 +161,7 @@ def own_roots(graph: OrderedGraph, reach: Reach, partition: str, schedule: str, 
     lists = neighbour_lists(graph, reach.higher_only)
     order = graph.positions()  # a file's own order usually has some locality
     work = take(lists.ends - lists.starts, order) ** 2 + 1
-    return take(order, Schedule(schedule, rank, size).vertices(work))
+    return take(order, Schedule(schedule, rank, size).vertices(offsets_of(work)))
 
 
 def _communities(graph: OrderedGraph, count: int) -> Tensor:

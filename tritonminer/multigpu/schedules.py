@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import heapq
+import itertools
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
-from ..csr.lists import offsets_of
 from .team import Team
 
 _CHUNKS_PER_RANK = 256  # enough for the heavy and light parts of a graph to average out
+_RANGES_PER_RANK = 8  # each is a launch of its own
 _LARGEST_CHUNK = 16_384  # twice the warps that a large GPU keeps resident, as in G2Miner
 
 
@@ -40,21 +41,37 @@ class Schedule:
         numbers = torch.arange(own_before(first), own_before(stop), device=device)
         return numbers + numbers // chunk * (chunk * (self.size - 1)) + (self.rank * chunk - first)
 
-    def vertices(self, work: Tensor) -> Tensor:
-        """This rank's vertex tasks. One can outweigh thousands, so chunks are cut, and dealt, by estimated work."""
-        if self.name != "chunked" or not len(work):
-            return self.edges(0, len(work), len(work), work.device)
-        before = offsets_of(work)
-        chunks = self.size * _CHUNKS_PER_RANK
-        marks = torch.arange(chunks + 1, device=work.device) * (before[-1] // chunks + 1)
-        cuts = torch.searchsorted(before, marks).clamp_(max=len(work))
-        loads, is_ours = [(0, rank) for rank in range(self.size)], [False] * chunks
-        for weight, chunk in sorted(zip(before[cuts].diff().tolist(), range(chunks)), reverse=True):
+    def _dealt(self, before: Tensor, chunks_per_rank: int) -> list[range]:
+        """This rank's chunks. One task can outweigh thousands, so they are cut, and dealt, by estimated work."""
+        chunks = self.size * chunks_per_rank
+        marks = torch.arange(chunks + 1, device=before.device) * (before[-1] // chunks + 1)
+        cuts = torch.searchsorted(before, marks).clamp_(max=len(before) - 1)
+        starts, work_before = torch.stack([cuts, before[cuts]]).tolist()
+        weights = (after - until for until, after in itertools.pairwise(work_before))
+        loads, ours = [(0, rank) for rank in range(self.size)], []
+        for weight, chunk in sorted(zip(weights, range(chunks)), reverse=True):
             load, rank = loads[0]
             heapq.heapreplace(loads, (load + weight, rank))
-            is_ours[chunk] = rank == self.rank
-        mine = torch.repeat_interleave(torch.tensor(is_ours, device=work.device), cuts.diff(), output_size=len(work))
-        return mine.nonzero().squeeze(1)
+            ours += [chunk] * (rank == self.rank)
+        return [range(starts[chunk], starts[chunk + 1]) for chunk in sorted(ours) if starts[chunk] < starts[chunk + 1]]
+
+    def ranges(self, before: Tensor) -> list[range] | None:
+        """This rank's vertex tasks as a few ranges, if the schedule goes by work. `before` is as for `vertices`."""
+        return self._dealt(before, _RANGES_PER_RANK) if self.name == "chunked" else None
+
+    def vertices(self, before: Tensor) -> Tensor:
+        """This rank's vertex tasks, as int32. `before` has the estimated work before each task, and in all."""
+        tasks, device = len(before) - 1, before.device
+        if self.name != "chunked":
+            return self.edges(0, tasks, tasks, device).int()
+        if not (ours := self._dealt(before, _CHUNKS_PER_RANK)):
+            return torch.empty(0, dtype=torch.int32, device=device)
+        # Each task is 1 more than the last, but for the first of a chunk.
+        places = list(itertools.accumulate(map(len, ours), initial=0))
+        jumps = [ours[0].start, *(chunk.start - last[-1] for last, chunk in itertools.pairwise(ours))]
+        steps = torch.ones(places.pop(), dtype=torch.int32, device=device)
+        steps.index_copy_(0, torch.tensor(places, device=device), torch.tensor(jumps, dtype=torch.int32, device=device))
+        return steps.cumsum_(0)
 
 
 class GroupShare:
@@ -63,4 +80,5 @@ class GroupShare:
     def __init__(self, team: Team, schedule: str) -> None:
         division = Schedule(schedule, team.rank, team.size)
         self.edges, self.vertices, self.part_of = division.edges, division.vertices, division.part_of
+        self.ranges, self.rank, self.gather = division.ranges, team.rank, team.gather
         self.add_up, self.add_up_exactly = team.add_up, team.add_up_exactly

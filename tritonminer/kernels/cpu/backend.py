@@ -244,7 +244,12 @@ class CpuBackend(Launcher):
         tallies.merge()
 
     def _sum_over_triangles(self, roots: Tensor, out: Tensor, budget: int, **fields: int) -> Tensor:
-        graph, tallies = self.graph, Tallies(out, self.threads, budget)
+        graph = self.graph
+        # For a rank's few triangles, atomics cost less than adding up a copy of all the edges for each thread.
+        has_few = (
+            roots is not graph.vertices and graph.estimated_triangles * len(roots) < len(out) * graph.num_nodes / 4
+        )
+        tallies = Tallies(out, self.threads, 0 if has_few else budget)
         members, most_read = higher_neighbours_of(graph, roots), graph.max_higher_degree**2
         if roots is graph.vertices:
             fields |= {"rowptr": address(graph.rowptr), "col": address(graph.col)}
