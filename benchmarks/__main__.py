@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import io
+import os
 import sys
 from pathlib import Path
 
 from . import gpu
 from .report import Report
 
-_NAMES = """gpu peers queries frequent ablation planning searching growth reading molecules selections responsiveness
-launches balance ranks"""
+_NAMES = """gpu paper peers queries frequent ablation planning searching growth reading molecules selections
+responsiveness launches balance ranks"""
 SUITES = {name: importlib.import_module(f".{name}", __package__) for name in _NAMES.split()}
 
 
@@ -42,6 +44,9 @@ def main() -> int:
     names.sort(key=lambda name: name != "gpu")  # it times the compiler, so no other may run before it
     if unknown := [name for name in names if name not in SUITES]:
         parser.error(f"unknown suite {unknown[0]!r}")
+    if os.environ.get("RANK", "0") != "0":  # under torchrun, the first rank reports for all
+        sys.stdout = io.StringIO()
+        args.out /= f"rank-{os.environ['RANK']}"
     failures = []
     for name in names:
         report = Report(name, args.out)

@@ -1,6 +1,8 @@
 """The benchmarks run, and say what they found."""
 
 import importlib
+import socket
+import subprocess
 import sys
 from pathlib import Path
 
@@ -25,6 +27,12 @@ def benchmarks(tmp_path, monkeypatch):
     return run
 
 
+def free_port():
+    with socket.socket() as listener:
+        listener.bind(("127.0.0.1", 0))
+        return listener.getsockname()[1]
+
+
 def keep_only(names, table, monkeypatch):
     for name in set(table) - set(names):
         monkeypatch.delitem(table, name)
@@ -37,6 +45,24 @@ def test_the_suites_run_and_leave_no_cell_empty(benchmarks, tmp_path):
         table = (tmp_path / f"{suite}.md").read_text()
         assert "| --- |" in table and "|  |" not in table
     assert (tmp_path / "queries.png").stat().st_size
+
+
+def test_the_papers_jobs_give_the_same_results_under_torchrun(benchmarks, tmp_path):
+    def results(folder):
+        return [line.split("|")[-2] for line in (folder / "paper.md").read_text().splitlines() if line.startswith("|")]
+
+    assert not benchmarks("paper --edges 20000")
+    launcher = [
+        sys.executable,
+        "-m",
+        "torch.distributed.run",
+        "--master_addr=127.0.0.1",
+        f"--master_port={free_port()}",
+    ]
+    ranks = "--nproc_per_node=2", "-m", "benchmarks", "paper", "--edges", "20000", "--out", tmp_path / "ranks"
+    subprocess.run([*launcher, *ranks], check=True, capture_output=True)
+    assert results(tmp_path / "ranks") == results(tmp_path)
+    assert len(set(results(tmp_path))) > 12
 
 
 def test_balance_reports_work_and_bytes(benchmarks, tmp_path, monkeypatch):
