@@ -142,3 +142,34 @@ def test_the_last_node_that_num_nodes_allows():
     assert tm.Graph.from_edge_index([[0], [2]], num_nodes=3).num_edges == 1
     with pytest.raises(ValueError, match="out of range"):
         tm.Graph.from_edge_index([[0], [3]], num_nodes=3)
+
+
+@pytest.mark.parametrize("nodes", [2**14, 2**14 + 2, 2**19 - 2, 2**19])
+def test_graphs_on_each_side_of_the_sieves(nodes):
+    """Copies of a sample, and hubs with too many walks to sieve, among more nodes than the core has."""
+    sample, copies = oracle.mixed_sample(1), 700
+    size, pairs = sample.graph().num_nodes, torch.tensor(sample.edges).T
+    many = (pairs[:, None] + size * torch.arange(copies)[:, None]).flatten(1)
+    first, shared = size * copies, 200
+    core = torch.cartesian_prod(torch.arange(shared), torch.arange(shared, 2 * shared)).T + first
+    lone = torch.arange(first + 2 * shared, nodes - 1, 2)  # edges, which take the lowest vertices
+    graph = tm.Graph.from_edge_index(torch.cat([many, core, torch.stack([lone, lone + 1])], 1), nodes)
+    expected = oracle.feature_table(sample, tm.orbit_columns(4), True, False)
+    assert torch.equal(tm.node_orbits(graph, 4)[:first], expected.repeat(copies, 1))
+    for pattern in tm.motifs(4)[2:]:
+        in_core = math.comb(shared, 2) ** 2 * (pattern == tm.cycle(4))
+        assert tm.count(graph, pattern) == copies * oracle.count(sample, pattern, True) + in_core
+
+
+def test_members_that_share_a_byte_of_the_sieve():
+    """In a ring whose nodes all have the same degree, node `v` is vertex `v`, and these strides collide."""
+    nodes, strides = 3 * 2**14 + 7, [1, 2, 3, 2**14 + 1, 2**14 + 2]
+    sources = torch.arange(nodes).repeat(len(strides))
+    targets = (sources + torch.tensor(strides).repeat_interleave(nodes)) % nodes
+    graph = tm.Graph.from_edge_index(torch.stack([sources, targets]))
+    around = [sign * stride % nodes for stride in strides for sign in (1, -1)]
+    for size in (3, 4):
+        others = itertools.combinations(around, size - 1)
+        cliques = sum(all((u - v) % nodes in around for u, v in itertools.combinations(own, 2)) for own in others)
+        assert tm.node_counts(graph, tm.clique(size)).unique().tolist() == [cliques]
+        assert tm.count(graph, tm.clique(size)) == cliques * nodes // size

@@ -99,3 +99,9 @@ def test_bad_patterns_name_the_cause(make, cause):
     with pytest.raises(ValueError, match=cause) as caught:
         make()
     assert isinstance(caught.value, tm.TritonMinerError)
+
+
+def test_labellings_hash_alike_only_if_they_are_isomorphic():
+    """Equal hashes cost a canonical form each, which made a large result of frequent mining ten times as slow."""
+    paths = [tm.Pattern("4-path", labels=labels) for labels in itertools.product(range(7), repeat=4)]
+    assert len(set(map(hash, paths))) == len(set(paths)) == (7**4 + 7**2) // 2

@@ -33,8 +33,8 @@ from .labellings import Domains, frequent_labellings
 from .supports import OfCandidates, Wanted
 
 # On the CPU, against one step of a walk or one entry of its table: searching from one entry of a root's list for one
-# candidate. On `social` graphs with 6 to 200 labels the two ways took the same time at 15 to 40.
-_STEPS_FOR_A_SEARCH = 25
+# candidate. On generated graphs with 6 to 30 labels, the two ways would have tied at 30 to 200.
+_STEPS_FOR_A_SEARCH = 80
 
 
 class _Prepared(NamedTuple):

@@ -15,7 +15,7 @@ from ..csr.ordered import OrderedGraph
 from ..kernels.tensors import take
 from ..shapes.labels import EdgeConstraint, Label, constraint_of
 
-_MOST_DENSE_KEYS = 1 << 20  # counting by key is six times as quick as sorting the keys
+_MOST_DENSE_KEYS = 1 << 20  # up to here, keys are counted in an array and not sorted
 
 
 class EdgeKind(NamedTuple):

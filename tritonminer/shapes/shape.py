@@ -207,9 +207,9 @@ def _marked_arcs(edges: tuple[Edge, ...], constraints: tuple[EdgeConstraint, ...
 
 
 def invariant(shape: Shape) -> int:
-    """A hash that isomorphic shapes share. It takes a fiftieth of the time of a canonical form."""
+    """A hash that isomorphic shapes share. It needs no canonical form, which takes far longer."""
     labels, arcs = shape.labels, _marked_arcs(shape.edges, shape.constraints)
-    return sum([hash((labels[u], mark, labels[v])) for u, v, mark in arcs]) + len(shape.anti_edges)
+    return hash((len(shape.anti_edges), *sorted([hash((labels[u], mark, labels[v])) for u, v, mark in arcs])))
 
 
 @functools.lru_cache(maxsize=1 << 13)

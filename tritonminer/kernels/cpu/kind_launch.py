@@ -17,6 +17,9 @@ from .launcher import Launcher, Scratch, Tallies, address, records
 def count_kinds(launcher: Launcher, graph: OrderedGraph, job: KindJob, budget: int) -> None:
     sets = torch.empty((graph.num_nodes, 3), dtype=torch.int64, device=graph.device)
     walk, width, edges = job.walk, job.out.shape[1], len(job.walk.starts)
+    if edges == 3:  # a row of the table is then large, and stays in the cache while its roots come together
+        rows, order = job.rows.sort(stable=True)
+        job = job._replace(roots=job.roots[order], rows=rows)
     tensors = {"rowptr": graph.rowptr, "col": graph.col, "near": job.near, "far": job.far, "sets": sets}
     tensors |= {"roots": job.roots, "rows": job.rows}
     fields = {name: address(tensor) for name, tensor in tensors.items()}

@@ -13,6 +13,7 @@ from .native import (
     cancelled,
     lowest_bit,
     next_piece,
+    popcount,
     record_type,
 )
 
@@ -20,6 +21,7 @@ JOB = record_type(
     "grain tasks rowptr col entries ways width first_kind near far sets "  # all that `gather_kinds` reads
     "roots rows stop_row edges second_start last_start closes places seen out shared"
 )
+_FEW_BITS = 4  # more are added quicker as a vector
 
 
 @inlined
@@ -28,12 +30,19 @@ def _kind(job: Record, kinds: int, way: int, entry: int) -> int:
 
 
 @inlined
+def _bit(job: Record, kinds: int, way: int, entry: int) -> int:
+    bit = _kind(job, kinds, way, entry) - job.first_kind
+    return (bit >> 6 == 0) << (bit & 63)
+
+
+@inlined
 def _bits(job: Record, kinds: int, entry: int) -> int:
     """The entry's kinds within this launch's word. The entry -1 has none."""
-    bits = 0
-    for way in range(job.ways if entry >= 0 else 0):
-        bit = _kind(job, kinds, way, entry) - job.first_kind
-        bits |= (0 <= bit < 64) << (bit & 63)
+    if entry < 0:
+        return 0
+    bits = _bit(job, kinds, 0, entry)
+    if job.ways > 1:  # there are three at most, and LLVM would make a loop a slow vector one
+        bits |= _bit(job, kinds, 1, entry) | _bit(job, kinds, job.ways - 1, entry)
     return bits
 
 
@@ -67,10 +76,16 @@ def _count_root(job: Record, task: int, table: int, walked: int, last_kinds: int
     seen = as_int64(job.seen + 16 * walked)
     known = seen[1] if seen[0] == task + 1 else 0
     new = last_kinds & ~known
-    if new:
-        seen[0], seen[1] = task + 1, known | new
+    if not new:
+        return
+    seen[0], seen[1] = task + 1, known | new
+    counts = as_int64(table + 8 * (walked * job.width + job.first_kind))
+    if popcount(new) > _FEW_BITS and not job.shared:
+        for bit in range(min(64, job.width - job.first_kind)):
+            counts[bit] += new >> bit & 1
+        return
     while new:
-        add_to(as_int64(table), walked * job.width + job.first_kind + lowest_bit(new), 1, job.shared)
+        add_to(counts, lowest_bit(new), 1, job.shared)
         new &= new - 1
 
 
