@@ -60,8 +60,8 @@ _PLAIN_JOBS: dict[str, Job] = {
 }
 
 
-def _generated(size: _Size) -> tm.Graph:
-    """Half of the edges lie within communities, and the others prefer hubs."""
+def _generated(size: _Size) -> tuple[Any, int, Any]:
+    """The pairs, the nodes and the labels. Half of the edges lie within communities, and the others prefer hubs."""
     rng, nodes, half = np.random.default_rng(0), size.nodes, size.edges // 2
     community = 4 * -(-size.edges // nodes)
     # A draw to this power is node 0 about as often as the largest degree asks.
@@ -77,7 +77,11 @@ def _generated(size: _Size) -> tm.Graph:
     names = rng.permutation(nodes).astype(np.int32)
     shares = np.arange(1, size.labels + 1) ** -_LABEL_SKEW
     labels = rng.choice(size.labels, nodes, p=shares / shares.sum()) if size.labels else None
-    return tm.Graph.from_edge_index(names[np.minimum(ends, nodes - 1, out=ends)], nodes, labels)
+    return names[np.minimum(ends, nodes - 1, out=ends)], nodes, labels
+
+
+def _built(device: torch.device, pairs: Any, nodes: int, labels: Any) -> tm.Graph:
+    return tm.Graph.from_edge_index(pairs, nodes, labels).to(device).prepare()
 
 
 def _measured(call: Callable[[], Any], device: torch.device) -> tuple[dict[str, Any], Any]:
@@ -104,14 +108,13 @@ def run(args: argparse.Namespace, report: Report) -> None:
     for name, full_size in _SIZES.items():
         jobs = _LABELLED_JOBS if full_size.labels else _PLAIN_JOBS
         for size in [full_size.scaled_to(edges) for edges in args.edges or ()] or [full_size]:
-            small = _generated(size.scaled_to(min(size.edges, _WARMING_EDGES))).to(device)
+            small = _built(device, *_generated(size.scaled_to(min(size.edges, _WARMING_EDGES))))
             for job in jobs.values():
                 job(small, group=group)  # compiles the kernels
-            graph = _generated(size).to(device)
-            row, _ = _measured(graph.prepare, device)
+            row, graph = _measured(functools.partial(_built, device, *_generated(size)), device)
             most = ordered_graph(graph, device).max_degree
             about = {"graph": name, "nodes": graph.num_nodes, "edges": graph.num_edges, "largest degree": most}
-            report.add(about | {"job": "prepare"} | row | {"result": "none"})
+            report.add(about | {"job": "building"} | row | {"result": "none"})
             for title, job in jobs.items():
                 row, result = _measured(functools.partial(job, graph, group=group), device)
                 report.add(about | {"job": title} | row | {"result": _in_short(result)})
