@@ -19,7 +19,7 @@ from ..plan.order import Goal
 from ..plan.search import plan_search
 from ..programs.searches import SearchPlan
 from ..runtime.limits import MAX_PATTERN_VERTICES
-from ..shapes.labels import EdgeConstraint, constraint_of
+from ..shapes.labels import ANY_EDGE, EdgeConstraint, constraint_of
 from ..shapes.shape import Shape, canonical
 
 Labelling = tuple[int, ...]
@@ -60,13 +60,16 @@ def identity_of(shape: Shape) -> Callable[[Labelling], Hashable]:
 
 
 def with_link(shape: Shape, u: int, v: int, constraint: EdgeConstraint, label: int | None = None) -> Shape | None:
-    """The shape with one more edge or arc, to an old vertex or a new last one. `None` if it has it already."""
+    """The shape with one more edge or arc, to a later vertex or a new last one. `None` if it has it already."""
     if v == MAX_PATTERN_VERTICES:
         return None
-    if v in shape.neighbours[u] and shape.constraint(u, v).merged(constraint) in (None, shape.constraint(u, v)):
-        return None
-    larger = shape.with_labels((*shape.labels, label)) if v == shape.size else shape
-    return larger.with_edges([*shape.constrained_edges, ((u, v), constraint)])
+    if v in shape.neighbours[u]:
+        held = shape.constraint(u, v)
+        is_new = constraint.is_directed and held.merged(constraint) not in (None, held)
+        return shape.with_edges([*shape.constrained_edges, ((u, v), constraint)]) if is_new else None
+    edges, constraints = zip(*sorted([*shape.constrained_edges, ((u, v), constraint)]))
+    labels = (*shape.labels, label) if v == shape.size else shape.labels
+    return Shape(edges, labels, constraints=constraints if shape.constraints or constraint != ANY_EDGE else ())
 
 
 @_shape_cache

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ..programs.tries import Branch, Test, Trie
+from ..shapes.labels import EdgeConstraint
 
 NONE = -1  # no branch, or any label
 
@@ -50,11 +51,16 @@ def tables_of(trie: Trie) -> TrieTables:
     branches: list[BranchRow] = []
     slots: list[SlotRow] = []
     checks: list[CheckRow] = []
+    places: dict[EdgeConstraint, list[int]] = {}
 
     def add_branch(test: Test, branch: Branch, sibling: int) -> int:
         child, first_slot, first_check = add_children(branch), len(slots), len(checks)
-        slots.extend(SlotRow(column, levels[0], levels[-1]) for column, levels in branch.slots)
-        checks.extend(CheckRow(level, *map(trie.arc_tests.index, edge.arc_tests)) for level, edge in test.constraints)
+        for column, levels in branch.slots:
+            slots.append(SlotRow(column, levels[0], levels[-1]))
+        for level, edge in test.constraints:
+            if edge not in places:
+                places[edge] = list(map(trie.arc_tests.index, edge.arc_tests))
+            checks.append(CheckRow(level, *places[edge]))
         masks = test.within, test.without, test.distinct, test.above
         label = NONE if test.label is None else trie.labels.index(test.label)
         ranges = first_slot, len(slots), first_check, len(checks)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ..programs.steps import bit_mask
 from ..programs.tries import Branch, OutputSlot, Test, Trie
-from ..shapes.labels import may_share_a_node
-from ..shapes.shape import Shape
+from ..shapes.labels import EdgeConstraint, may_share_a_node
+from ..shapes.shape import Edge, Shape
 from .algebra.expansions import Place
 from .backtracking import Target, ascending_rules, matching_order
 from .counts import Request
@@ -26,24 +26,34 @@ class Tally(NamedTuple):
 def tests_by_level(shape: Shape, induced: bool, unique: bool, injective: bool = True) -> list[Test]:
     """The test of each level, for a shape that is numbered in matching order."""
     rules, absent = ascending_rules(shape, range(shape.size)) if unique else [], shape.absent_edges(induced)
-    tests = []
-
-    def may_share(u: int, v: int) -> bool:
-        return may_share_a_node(shape.labels[u], shape.labels[v])
-
-    for level, around in enumerate(shape.neighbours):
-        earlier = sorted(other for other in around if other < level)
-        test = Test(
-            within=bit_mask(earlier),
-            without=bit_mask(u for u, v in absent if v == level),
-            distinct=bit_mask(u for u in range(level) if injective and u not in around and may_share(u, level)),
-            above=bit_mask(u for u, v in rules if v == level),
-            degree=len(around) if injective else 0,
-            label=shape.labels[level],
-            constraints=tuple((other, shape.constraint(other, level)) for other in earlier if shape.constraints),
+    within, without, above = (_earlier_levels(pairs, shape.size) for pairs in (shape.edges, absent, rules))
+    sharing = {
+        label: bit_mask(u for u, other in enumerate(shape.labels) if injective and may_share_a_node(label, other))
+        for label in set(shape.labels)
+    }
+    constraints: list[tuple[tuple[int, EdgeConstraint], ...]] = [()] * shape.size
+    for (earlier, level), constraint in zip(shape.edges, shape.constraints):
+        constraints[level] += ((earlier, constraint),)
+    return [
+        Test(
+            within=within[level],
+            without=without[level],
+            distinct=sharing[label] & ~within[level] & ((1 << level) - 1),
+            above=above[level],
+            degree=len(shape.neighbours[level]) if injective else 0,
+            label=label,
+            constraints=constraints[level],
         )
-        tests.append(test)
-    return tests
+        for level, label in enumerate(shape.labels)
+    ]
+
+
+def _earlier_levels(pairs: Iterable[Edge], size: int) -> list[int]:
+    """For each level, a mask of the first members of the pairs that end with it."""
+    masks = [0] * size
+    for earlier, level in pairs:
+        masks[level] |= 1 << earlier
+    return masks
 
 
 def _add_search(start: Branch, tests: Sequence[Test]) -> Branch:
@@ -102,5 +112,7 @@ def plan_pair_trie(requests: tuple[Request, ...], induced: bool) -> Trie:
 
 def _trie(start: Branch, columns: int, shapes: Sequence[Shape], injective: bool) -> Trie:
     labels = dict.fromkeys(label for shape in shapes for label in shape.labels if label is not None)
-    arc_tests = dict.fromkeys(test for shape in shapes for edge in shape.constraints for test in edge.arc_tests)
+    arc_tests = dict.fromkeys(
+        test for shape in shapes for edge in dict.fromkeys(shape.constraints) for test in edge.arc_tests
+    )
     return Trie(start, columns, tuple(labels), tuple(arc_tests), injective)
