@@ -25,7 +25,8 @@ ENDLESS = {
 
 @pytest.mark.parametrize("query", ENDLESS)
 def test_every_query_stops_at_its_limit(query):
-    bipartite = oracle.graph_of((u, v) for u in range(250) for v in range(250, 500))
+    far_triangle = [(0, 500), (500, 501), (501, 502), (500, 502)]  # so that no two-colouring rules out odd cycles
+    bipartite = oracle.graph_of([*((u, v) for u in range(250) for v in range(250, 500)), *far_triangle])
     with pytest.raises(TimeoutError, match="time") as caught:
         ENDLESS[query](bipartite, time_limit=0.1)
     assert isinstance(caught.value, tm.TritonMinerError)

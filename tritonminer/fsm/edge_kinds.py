@@ -57,7 +57,9 @@ def edge_kinds(graph: OrderedGraph, least: int, with_mutual: bool = False) -> li
     `with_mutual` adds the pairs of arcs that join two nodes both ways.
     """
     assert graph.labels is not None
-    nodes_by_label = torch.bincount(graph.labels, minlength=len(graph.label_codes)).tolist()
+    # `bincount` would wait for the device once more.
+    none = graph.labels.new_zeros(len(graph.label_codes))
+    nodes_by_label = none.index_add_(0, graph.labels, torch.ones_like(graph.labels)).tolist()
     common = [code for code, nodes in enumerate(nodes_by_label) if nodes >= least]
     places = dict(zip(common, range(len(common))))
     place_of_code = [places.get(code, len(common)) for code in range(len(nodes_by_label))]  # the rare ones share one
