@@ -12,8 +12,8 @@ from pathlib import Path
 from . import gpu
 from .report import Report
 
-_NAMES = """gpu paper peers queries frequent ablation planning searching growth reading molecules selections
-responsiveness launches balance ranks"""
+_NAMES = """gpu paper peers queries frequent ablation planning searching growth reading markup molecules
+selections responsiveness launches balance ranks"""
 SUITES = {name: importlib.import_module(f".{name}", __package__) for name in _NAMES.split()}
 
 

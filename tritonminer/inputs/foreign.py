@@ -15,6 +15,7 @@ from ..runtime.advice import option
 # What a source can declare of its edges, and a simple undirected graph lacks.
 DIRECTION, SIGNS, EDGE_LABELS = "direction", "signs", "edge labels"
 _EDGE_LABEL_ATTRIBUTES = ("label", "type", "relation")
+DECLARING_ATTRIBUTES = (*_EDGE_LABEL_ATTRIBUTES, "sign")
 
 
 def is_instance(value: Any, package: str, name: str) -> bool:
@@ -105,7 +106,7 @@ def why_unusable(nodes: Sequence[Any], found: Sequence[Any]) -> str | None:
 
 
 def _values_by_attribute(attributes: Iterable[Mapping[str, Any]]) -> dict[str, set[str]]:
-    seen: dict[str, set[str]] = {name: set() for name in (*_EDGE_LABEL_ATTRIBUTES, "sign")}
+    seen: dict[str, set[str]] = {name: set() for name in DECLARING_ATTRIBUTES}
     for held in filter(None, attributes):
         for name in seen.keys() & held.keys():
             seen[name].add(repr(held[name]))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import codecs
+import contextlib
 import dataclasses
 from pathlib import Path
 
@@ -10,9 +12,9 @@ from ..runtime.advice import option
 from . import native
 from .raw import Hints, RawGraph, Source
 from .readers import arrays, frames, graphminer, ogb, spreadsheet, tu
-from .sources import Members, archive_members, as_path, folder_members, read_file
-from .text import decode
-from .text_formats import read_text_format
+from .sources import Members, archive_members, as_path, file_errors, folder_members, read_file
+from .text import NotPlainUtf8, decode
+from .text_formats import HEAD_BYTES, can_stream, read_text_format
 
 Contents = tuple[Source, list[RawGraph] | native.Stored]
 
@@ -38,7 +40,21 @@ def read_contents(path: Path, hints: Hints) -> Contents:
 def _read_one_file(path: Path, hints: Hints) -> Contents:
     if hints.format in (None, "tritonminer") and str(path) != "-" and native.is_native_file(path):
         return Source(str(path), b""), native.map_native(path, hints.place)
+    with contextlib.suppress(NotPlainUtf8):
+        if (streamed := _read_streamed(path, hints)) is not None:
+            return streamed
     return _read_source(read_file(path), hints)
+
+
+def _read_streamed(path: Path, hints: Hints) -> Contents | None:
+    """Markup is many times the size of its edges, so a plain file of it is never held whole."""
+    if hints.encoding is not None or str(path) == "-" or not path.is_file():
+        return None
+    with file_errors(path):
+        with path.open("rb") as stream:
+            head = stream.read(HEAD_BYTES).removeprefix(codecs.BOM_UTF8)
+        source = Source(str(path), head, path, path.suffix.lower(), is_streamed=True)
+        return (source, read_text_format(source, hints)) if can_stream(source, hints) else None
 
 
 def read_text(path: object, encoding: str | None) -> Source:

@@ -49,6 +49,7 @@ class Source:
     notes: list[str] = dataclasses.field(default_factory=list)  # what was detected
     warnings: list[str] = dataclasses.field(default_factory=list)  # what was a judgement
     delimiter: str | None = None  # where the text was made from cells, and so it is known
+    is_streamed: bool = False  # `data` is then only the start of the file at `path`
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(f"{self.name}{'' if line is None else f', line {line}'}: {cause}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import io
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -21,6 +22,7 @@ _SPREADSHEET_ERROR = re.compile(
     rb"(#(?<![^\n]#)(?:DIV/0!|N/A|REF!|VALUE!|NAME\?|NUM!|NULL!))"
 )  # would pass for a comment
 _HEAD_BYTES = 1 << 16
+_BLOCK_BYTES = 1 << 20
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -63,6 +65,28 @@ def decode(source: Source, encoding: str | None) -> None:
     if b"#" in data and (cell := _SPREADSHEET_ERROR.search(data)):
         raise source.error(f"the row starts with the spreadsheet error {cell[1].decode()}", line_at(data, cell.end()))
     source.data = data.rstrip(b"\x1a") if data.endswith(b"\x1a") else data
+
+
+class NotPlainUtf8(Exception):
+    """A streamed file must be decoded as a whole."""
+
+
+def text_blocks(source: Source) -> Iterator[bytes]:
+    """The decoded text, in blocks of whole lines. A very long line is cut at a space."""
+    with source.path.open("rb") if source.is_streamed and source.path else io.BytesIO(source.data) as stream:
+        rest = b""
+        while block := rest + (more := stream.read(_BLOCK_BYTES)):
+            cut = (block.rfind(b"\n") + 1 or block.rfind(b" ") + 1) if more else len(block)
+            piece, rest = Source(source.name, block[:cut]), block[cut:]
+            if source.is_streamed:
+                try:
+                    decode(piece, None)
+                except InputError:
+                    raise NotPlainUtf8 from None
+                if piece.warnings or piece.notes:
+                    raise NotPlainUtf8
+            if piece.data:
+                yield piece.data
 
 
 def _as_utf8(source: Source, data: bytes) -> bytes:

@@ -19,7 +19,22 @@ from .evidence.preamble import find_header
 from .evidence.readings import Fit, Reading, undecided
 from .layout import Layout
 from .raw import Hints, RawGraph, Source
-from .readers import adjacency, dense, dimacs, edge_rows, edgelist, graph6, markup, matrix_market, metis, pajek, tve
+from .readers import (
+    adjacency,
+    dense,
+    dimacs,
+    edge_rows,
+    edgelist,
+    gml,
+    graph6,
+    matrix_market,
+    metis,
+    node_link,
+    pajek,
+    sparse6,
+    tve,
+    xml_graphs,
+)
 
 _READERS: dict[str, Callable[[Source, Hints], RawGraph | list[RawGraph]]] = {
     "edgelist": edgelist.read_edge_list,
@@ -36,23 +51,28 @@ _READERS: dict[str, Callable[[Source, Hints], RawGraph | list[RawGraph]]] = {
     "dimacs": dimacs.read_dimacs,
     "tve": tve.read_tve,
     "graph6": graph6.read_graph6,
-    "sparse6": markup.read_sparse6,
+    "sparse6": sparse6.read_sparse6,
     "pajek": pajek.read_pajek,
-    "gml": markup.read_gml,
-    "graphml": markup.read_graphml,
-    "gexf": markup.read_gexf,
-    "json": markup.read_node_link,
+    "gml": gml.read_gml,
+    "graphml": xml_graphs.read_graphml,
+    "gexf": xml_graphs.read_gexf,
+    "json": node_link.read_node_link,
 }
 _WITHOUT_EDGE_LABELS = ("edge_index", "adjlist", "lad")
-_HEAD_BYTES = 1 << 14
+HEAD_BYTES = 1 << 14
 _COMPARED_BYTES = 1 << 16  # up to here, readings that fit alike are all tried
-_XML_PROLOG = rb"(?:<[?!](?:--.*?-->|[^>]*>)\s*)*+"
+_XML_PROLOG = rb"(?:<[?!](?:--.*?-->|DOCTYPE[^\[>]*\[.*?\]\s*>|[^>]*>)\s*)*+"
 _COMMENT_LINES = rb"(?:(?:[#%]|//)[^\n]*\n\s*|/\*.*?\*/\s*)*+"
+_PAJEK_TITLE = rb"(?:[^\n]*+\n){1,8}?\s*\*(?:vertices[ \t]+\d+[ \t\d]*\r?\n|network\b[^\n]*\n\s*\*vertices\b)"
+_STREAMED = ("graphml", "gexf", "gml")
 _SIGNATURES = {
-    "graphml": _XML_PROLOG + rb"<graphml\b",
-    "gexf": _XML_PROLOG + rb"<gexf\b",
+    "graphml": _XML_PROLOG + rb"<(?:\w+:)?graphml\b",
+    "gexf": _XML_PROLOG + rb"<(?:\w+:)?gexf\b",
     "gml": _COMMENT_LINES + rb"(?:(?:creator|version|comment)\s[^\n]*\s+)*+graph\s*\[",
-    "pajek": _COMMENT_LINES + rb"\*(?:vertices|network)\b",
+    "pajek": _COMMENT_LINES
+    + rb"(?:\*(?:vertices|network|partition|vector|permutation|cluster)\b|"
+    + _PAJEK_TITLE
+    + rb")",
     "json": _COMMENT_LINES + rb'(?:\{\s*"|\[\s*[\[{])',
     "sparse6": rb">>sparse6<<|:[?-~]+[ \r]*(?:\n|\Z)",
 }
@@ -90,7 +110,15 @@ def read_text_format(source: Source, hints: Hints) -> list[RawGraph]:
         fitting = _differing(fitting, source, hints)
     if best == Fit.DOUBTFUL or len(fitting) > 1:
         raise _refusal(source, fitting, best)
+    for hunch in readings if best == Fit.POSSIBLE else ():
+        if hunch.fit == Fit.DOUBTFUL and _format_of(hunch) in ("adjlist", "matrix"):
+            source.warnings.append(f"it was read as {fitting[0].description}, but may be {hunch}")
     return _read(_format_of(fitting[0]), source, _with_header_of(fitting[0], hints))
+
+
+def can_stream(source: Source, hints: Hints) -> bool:
+    """Whether the file is in a format whose reader needs only its start in `source.data`."""
+    return any(hints.format in (None, name) and _starts_with(_SIGNATURES[name], source) for name in _STREAMED)
 
 
 def _read(name: str, source: Source, hints: Hints) -> list[RawGraph]:
@@ -99,7 +127,7 @@ def _read(name: str, source: Source, hints: Hints) -> list[RawGraph]:
 
 
 def _starts_with(signature: bytes, source: Source) -> bool:
-    return bool(re.match(signature, source.data[:_HEAD_BYTES].lstrip(), re.IGNORECASE | re.DOTALL))
+    return bool(re.match(signature, source.data[:HEAD_BYTES].lstrip(), re.IGNORECASE | re.DOTALL))
 
 
 def _announced_format(source: Source, hints: Hints) -> str | None:
