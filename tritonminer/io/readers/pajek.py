@@ -16,6 +16,7 @@ from ..table import SPACES, split_fields
 from ..text import content_lines
 
 _EDGE_SECTIONS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
+_OTHER_DATA = ("partition", "vector", "permutation", "cluster", "hierarchy")
 _NAME = re.compile(r'\s*\d+\s+(?:"((?:[^"\\]|\\.)*+)"|(\S+))')
 _RELATION = re.compile(r':\s*(\d+)(?:\s+"([^"]*)")?')
 
@@ -24,13 +25,15 @@ _RELATION = re.compile(r':\s*(\d+)(?:\s+"([^"]*)")?')
 class _Network:
     source: Source
     size: int
+    first_mode: int = 0  # of a two-mode network: the vertices of its first kind
     names: dict[int, str] = dataclasses.field(default_factory=dict)
     pairs: list[tuple[int, int]] = dataclasses.field(default_factory=list)
     undirected: list[bool] = dataclasses.field(default_factory=list)  # for each pair
     values: list[str | None] = dataclasses.field(default_factory=list)
     relation: str | None = None  # of the section, as in `*Arcs :2 "likes"`
     has_arcs: bool = False
-    matrix_rows: int = 0
+    matrix_rows: int = 0  # so far, in the matrix that is open
+    matrix_height: int = 0
 
     def vertex(self, text: str, line: int) -> int:
         number = as_integer(text)
@@ -45,26 +48,40 @@ class _Network:
             self.names[self.vertex(fields[0], line)] = (name[1] or name[2] or "") if name else ""
             return
         if section == "matrix":
-            self.matrix_rows += 1
-            if len(fields) != self.size or self.matrix_rows > self.size or not all(map(is_number, fields)):
-                raise self.source.error(f"the matrix needs {self.size} rows of {self.size} numbers", line)
-            first, others = self.matrix_rows, [v for v, cell in enumerate(fields, 1) if as_integer(cell) != 0]
-        elif len(fields) < 2 and not section.endswith("list"):
+            self._add_matrix_row(fields, line)
+            return
+        if len(fields) < 2 and not section.endswith("list"):
             raise self.source.error("an edge needs two vertices; is the file truncated?", line)
-        else:
-            first, *others = (self.vertex(end, line) for end in (fields if section.endswith("list") else fields[:2]))
+        first, *others = (self.vertex(end, line) for end in (fields if section.endswith("list") else fields[:2]))
         self.pairs += [(first, other) for other in others]
         self.undirected += [section.startswith("edges")] * len(others)
-        if self.relation is not None or section.endswith("list"):
-            self.values += [self.relation] * len(others)
-        else:
-            self.values += [fields[other - 1] for other in others] if section == "matrix" else [*fields, None][2:3]
+        has_no_value = self.relation is not None or section.endswith("list")
+        self.values += [self.relation] * len(others) if has_no_value else [*fields, None][2:3]
+
+    def _add_matrix_row(self, fields: list[str], line: int) -> None:
+        """A two-mode matrix has a row for each vertex of the first kind, and a column for each of the others."""
+        if not self.matrix_rows:
+            is_two_mode = 0 < self.first_mode < self.size != len(fields)
+            self.matrix_height = self.first_mode if is_two_mode else self.size
+        self.matrix_rows += 1
+        skipped = self.matrix_height % self.size if self.size else 0
+        width = self.size - skipped
+        if len(fields) != width or self.matrix_rows > self.matrix_height or not all(map(is_number, fields)):
+            raise self.source.error(f"the matrix needs {self.matrix_height} rows of {width} numbers", line)
+        for other, cell in enumerate(fields, skipped + 1):
+            if as_integer(cell) != 0:
+                self.pairs.append((self.matrix_rows, other))
+                self.undirected.append(skipped > 0)
+                self.values.append(cell if self.relation is None else self.relation)
+
+    def end_section(self) -> None:
+        if self.matrix_rows not in (0, self.matrix_height):
+            cause = f"the matrix has {self.matrix_rows} of its {self.matrix_height} rows; is the file truncated?"
+            raise self.source.error(cause)
+        self.matrix_rows = 0
 
     def graph(self, hints: Hints) -> RawGraph:
-        if self.matrix_rows not in (0, self.size):
-            raise self.source.error(
-                f"the matrix has {self.matrix_rows} of its {self.size} rows; is the file truncated?"
-            )
+        self.end_section()
         if len(set(self.names.values()) - {""}) == self.size:
             raw = from_names("Pajek", self.names.values(), [(self.names[u], self.names[v]) for u, v in self.pairs])
         else:
@@ -79,6 +96,8 @@ def read_pajek(source: Source, hints: Hints) -> list[RawGraph]:
     section, in_other_data = "", False
     for line, raw_text, _ in content_lines(source.data, (b"%",)):
         text = raw_text.decode()
+        if not text.startswith("*") and section in ("", "network") and not networks:
+            continue  # a title
         if not text.startswith("*"):
             if not in_other_data and not (networks and section in ("vertices", *_EDGE_SECTIONS)):
                 raise source.error(f"expected `*Vertices n`, not {shown(text)}", line)
@@ -86,15 +105,19 @@ def read_pajek(source: Source, hints: Hints) -> list[RawGraph]:
                 networks[-1].add_row(section, text, line)
                 networks[-1].has_arcs |= section.startswith("arcs")
             continue
+        follows_its_name = section in _OTHER_DATA  # a partition or the like, which has a `*Vertices` line of its own
         section, *rest = split_fields(text[1:].lower(), SPACES) or [""]
+        in_other_data = section in _OTHER_DATA or (section == "vertices" and follows_its_name)
+        if networks:
+            networks[-1].end_section()
         if section not in ("vertices", *_EDGE_SECTIONS):
-            if section not in ("network", "partition", "vector", "permutation", "cluster", "hierarchy"):
+            if section not in ("network", *_OTHER_DATA):
                 raise source.error(f"{shown(text)} is no section of a Pajek network", line)
-            in_other_data = section != "network"  # these have a `*Vertices` line of their own
         elif section == "vertices" and not in_other_data:
             if not rest or (size := as_integer(rest[0])) is None:
                 raise source.error("expected `*Vertices n`", line)
-            networks.append(_Network(source, source.declared_nodes(size, line)))
+            first_mode = as_integer(rest[1]) if len(rest) > 1 else None
+            networks.append(_Network(source, source.declared_nodes(size, line), first_mode or 0))
         elif networks:
             relation = _RELATION.search(text)
             networks[-1].relation = relation and (relation[2] or relation[1])
