@@ -30,7 +30,7 @@ def test_every_query_stops_at_its_limit(query):
     with pytest.raises(TimeoutError, match="time") as caught:
         ENDLESS[query](bipartite, time_limit=0.1)
     assert isinstance(caught.value, tm.TritonMinerError)
-    assert tm.count(bipartite, "edge") == 250 * 250
+    assert tm.count(bipartite, "edge") == 250 * 250 + len(far_triangle)
 
 
 def test_a_limit_that_is_not_reached_changes_nothing():

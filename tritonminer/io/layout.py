@@ -19,6 +19,7 @@ _SAMPLE_ROWS = 200
 _SAMPLE_BYTES = 1 << 18
 _LATER_RUNS, _RUN_ROWS, _RUN_BYTES = 32, 25, 1 << 13
 _NUMBER = re.compile(r"[-+]?(\d++[.,]?+\d*+|[.,]\d++)([eE][-+]?\d++|[dD][-+]\d++)?")
+_QUOTED_AMONG_SPACES = re.compile(r'(?:\A|(?<= ))"[^"\t]*[,;|][^"\t]*"(?= |\Z)')
 _PREAMBLE_ROWS = 10  # a header is looked for this far down
 
 
@@ -125,6 +126,7 @@ def _comment_marks(data: bytes, comments: bool | None) -> tuple[bytes, ...]:
 def _delimiter(lines: Sequence[str]) -> str:
     """The first that gives most rows two leading numbers, or failing that two fields."""
     lines = [text.partition(" {")[0] for text in lines[-_SAMPLE_ROWS // 2 :]]  # networkx appends a dict
+    lines = [_QUOTED_AMONG_SPACES.sub('"text"', text) for text in lines]
     rows = {delimiter: [split_fields(text, delimiter) or [] for text in lines] for delimiter in DELIMITER_NAMES}
 
     def leads_with_numbers(fields: list[str]) -> bool:

@@ -94,6 +94,11 @@ class Column:
             return False
         return any(5e8 * unit < min(self.integers) <= max(self.integers) < 4e9 * unit for unit in (1, 1000))
 
+    @property
+    def holds_times(self) -> bool:
+        are_years = self.kind == Kind.INTEGERS and min(self.integers) >= 1500 and max(self.integers) <= 2100
+        return are_years or self.kind == Kind.DATES or self.holds_epoch_times
+
     @functools.cached_property
     def makes(self) -> set[str]:
         return {make_of(cell) if re.search(r"\d", cell) else "word" for cell in self.cells}

@@ -7,7 +7,8 @@ Names and places propose a favourite, and every other pair may challenge it with
     C  knows  A
 
 the favourite is the first two columns. They have no value in common, columns 0 and 2 have, and what lies between those
-repeats like a relation: the challenger wins. A challenge that is only possible ends in a refusal that names both pairs.
+repeats like a relation: the challenger wins. A challenge that is only possible ends in a refusal that names both pairs,
+or in a warning if the favourite is a sound reading.
 
 Two columns of words share values only if they draw on one set. Columns of integers also do by chance, as ids and small
 weights do, so there a challenger needs a reason why the favourite's column is something else.
@@ -28,7 +29,9 @@ from .headers import (
     is_attribute_name,
     is_interval,
     named_endpoints,
+    node_and_parent,
     paired_names,
+    plain,
 )
 from .meaning import chosen_label_column
 from .readings import Fit, Reading, undecided
@@ -41,6 +44,9 @@ _LARGE_ID = 10**8
 _FEW_RELATIONS = 3
 _IS_KEY = "differs in every row, like a key or an index"
 _COUNTS_ROWS = "counts the rows, like an index"
+_IS_RELATION = "looks like a relation"
+_IS_APART = "has next to no id in common with the others, like a time or a key"
+_HUNCHES = (_IS_RELATION, _IS_APART, _IS_KEY)  # among integers these are as true of a star, a sorted list or a tree
 
 
 class _Challenge(NamedTuple):
@@ -75,6 +81,12 @@ def _likeliest_columns(source: Source, sample: Sample, hints: Hints, line: int |
         return _in_named_order(sample, [place for place in range(3) if place != labels])
     if sample.width <= 2:
         return named or (0, 1)
+    if named is not None and (ends := _before_a_period(sample, named)) is not None:
+        evidence = f"{sample.shown(*named)} look like times"
+        source.warnings.append(f"{evidence}, so the ends were read from {_reading(sample, ends)}")
+        return ends
+    if named is None and (tree := node_and_parent(sample.names or ())) is not None and sample.shares_ids(tree):
+        return tree
     favourite = named or _favourite(source, sample, line)
     is_named = named is not None or favourite in paired_names(sample.names or ())
     others = (pair for pair in itertools.combinations(sample.places, 2) if set(pair) != set(favourite))
@@ -89,11 +101,22 @@ def _likeliest_columns(source: Source, sample: Sample, hints: Hints, line: int |
     if strongest == Fit.LIKELY and len(rivals) == 1 and not is_named:
         source.warnings.append(f"{evidence}, so the ends were read from {_reading(sample, rivals[0])}")
         return rivals[0]
-    if hints.format is not None and reason != _COUNTS_ROWS:
+    is_sound = sample.kind_of(favourite) == Kind.INTEGERS and reason in _HUNCHES
+    is_sound = is_sound and not (reason == _IS_KEY and sample.loops(favourite))
+    if is_sound or (hints.format is not None and reason != _COUNTS_ROWS):
         source.warnings.append(f"{evidence}, so the ends may rather be in {_reading(sample, rivals[0])}")
         return favourite
     readings = [_reading(sample, pair) for pair in (*rivals[:2], favourite)]
     raise undecided(source, f"{evidence}, so the ends may be in", readings, line)
+
+
+def _before_a_period(sample: Sample, named: Pair) -> Pair | None:
+    """The first two columns, if `from` and `to` come after them and say how long each edge lasted."""
+    names = list(sample.names or ())[: sample.width]
+    ends = first_two_eligible(names)
+    is_period = [plain(names[place]) for place in named] == ["from", "to"] and all(sample[p].holds_times for p in named)
+    is_period = is_period and _never_falls(sample[named[0]], sample[named[1]])
+    return ends if is_period and max(ends) < min(named) and sample.kind_of(ends) is not None else None
 
 
 def _in_named_order(sample: Sample, places: list[int]) -> Pair:
@@ -203,14 +226,14 @@ def _as_relation(sample: Sample, ends: Pair, middle: Column) -> _Challenge:
     variety = [len(sample[place].distinct) for place in ends]
     if sample.shares_ids(ends):
         is_sure = middle.is_constant or (sample.kind_of(ends) == Kind.TEXT and 2 * kinds <= rows)
-        return _Challenge(Fit.LIKELY if is_sure else Fit.POSSIBLE, "looks like a relation")
+        return _Challenge(Fit.LIKELY if is_sure else Fit.POSSIBLE, _IS_RELATION)
     # Without shared ids, the last column must be more varied than a weight or a type would be.
     is_varied = variety[1] == rows or variety[1] > _FAR_LESS * kinds
     is_few = kinds < rows and (kinds <= _FEW_RELATIONS or _FAR_LESS * kinds < min(variety))
     makes = [sample[place].makes for place in ends]
     is_other_make = makes[0] == makes[1] and middle.makes.isdisjoint(makes[0])
     is_likely = is_varied and makes[0] == makes[1] and (is_few or (is_other_make and rows >= _MANY_ROWS))
-    return _Challenge(Fit.POSSIBLE, "looks like a relation") if is_likely else _NONE
+    return _Challenge(Fit.POSSIBLE, _IS_RELATION) if is_likely else _NONE
 
 
 def _among_integers(sample: Sample, favourite: Pair, rival: Pair, odd: int) -> _Challenge:
@@ -221,7 +244,7 @@ def _among_integers(sample: Sample, favourite: Pair, rival: Pair, odd: int) -> _
     if rival[0] < odd:
         fewest = min(len(sample[place].distinct) for place in rival)
         is_relation = _FAR_LESS * len(column.distinct) <= fewest and theirs >= _ALIKE > ours
-        return _Challenge(Fit.POSSIBLE, "looks like a relation") if is_relation else _NONE
+        return _Challenge(Fit.POSSIBLE, _IS_RELATION) if is_relation else _NONE
     repeats = not sample[rival[0]].is_unique
     is_far = rows > 2 and ours == 0 and not sample[rival[0]].is_constant
     if column.counts_rows and theirs > 0:
@@ -234,5 +257,5 @@ def _among_integers(sample: Sample, favourite: Pair, rival: Pair, odd: int) -> _
         return _Challenge(Fit.POSSIBLE, _IS_KEY)
     is_far_above = max(column.integers) > _FAR_LESS * max(sample[rival[0]].integers)
     if _FAR_LESS * ours < theirs and len(column.distinct) > 1 and (is_far_above or rows >= _MANY_ROWS):
-        return _Challenge(Fit.POSSIBLE, "has next to no id in common with the others, like a time or a key")
+        return _Challenge(Fit.POSSIBLE, _IS_APART)
     return _NONE

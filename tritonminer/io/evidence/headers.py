@@ -38,6 +38,8 @@ _PAIR_MARKS = [
         *(("(.+){}((?:id|name)?)", marks) for marks in ("12", "01", "ab")),
     ]
 ]
+_BARE_END = re.compile(f"{_FIRST_END}|{_SECOND_END}")
+_PARENT = re.compile(f"(?:parent|manager|boss|supervisor|reportsto|(?:in)?replyto){_FILLER}|pid")
 _NODE_STEM = re.compile(r"(?:node|vertex|id|v|n)+")
 _INDEX = re.compile(r"|unnamed\d*|index|idx|level0|indexlevel\d+|edge(id)?|row(id|num|number)?|no|nr")
 EDGE_LABEL_NAME = re.compile(r"(edge)?(type|label)|rel(ation(ship)?)?(type)?|predicate|interaction(type)?")
@@ -72,7 +74,8 @@ def named_endpoints(names: Sequence[str]) -> Pair | None:
             [i for i, word in enumerate(words) if pattern.fullmatch(word) and word not in ("start", "end")]
             for pattern in patterns
         )
-        if len(firsts) == len(seconds) == 1:
+        are_bare = firsts and seconds and all(_BARE_END.fullmatch(words[found[0]]) for found in (firsts, seconds))
+        if len(firsts) == len(seconds) == 1 or (are_bare and len(firsts) == len(seconds)):
             return firsts[0], seconds[0]
     return next((pair for pair, stem in paired_names(names).items() if _NODE_STEM.fullmatch(stem)), None)
 
@@ -90,6 +93,16 @@ def paired_names(names: Sequence[str]) -> dict[Pair, str]:
             if not _MEASURE_STEM.fullmatch(stem):
                 pairs.setdefault((firsts[stem], seconds[stem]), stem)
     return dict(sorted(pairs.items()))
+
+
+def node_and_parent(names: Sequence[str]) -> Pair | None:
+    """The columns of a tree that has a row for each node, such as `id` and `parent_id`."""
+    words = [plain(name) for name in names[:MAX_COLUMNS]]
+    parents = [place for place, word in enumerate(words) if _PARENT.fullmatch(word)]
+    if "id" not in words or len(parents) != 1:
+        return None
+    first, second = sorted([words.index("id"), parents[0]])
+    return first, second
 
 
 def first_two_eligible(names: Sequence[str]) -> Pair:

@@ -95,10 +95,11 @@ def adjlist_fit(layout: Layout, has_header: bool) -> Fit:
     if len(widths) > 2 and all(numbers):
         return Fit.DOUBTFUL
     if len(widths) == 1:
-        return Fit.POSSIBLE if is_closed and max(widths) > 3 else Fit.NO
+        return Fit.DOUBTFUL if is_closed and max(widths) > 3 else Fit.NO
     ends = {cell for row in rows for cell in row[:2]}
     tails_are_nodes = not any(numbers) and any(cell in ends for row in rows for cell in row[2:])
-    return Fit.POSSIBLE if is_closed or tails_are_nodes else Fit.NO
+    is_ragged = len(widths) > 2 and not any(numbers) and (1 in widths or layout.delimiter == ";")
+    return Fit.POSSIBLE if is_closed or tails_are_nodes or is_ragged else Fit.NO
 
 
 def refuse_broken_networkx_lists(source: Source) -> None:

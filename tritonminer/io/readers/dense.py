@@ -50,7 +50,11 @@ def _value(cell: str) -> float | None:
 
 
 def _same_names(first: Sequence[str], second: Sequence[str]) -> bool:
-    return set(typed_ids(first)) <= set(typed_ids(second)) and len(set(first)) == len(first)
+    return set(_caseless(first)) <= set(_caseless(second)) and len(set(first)) == len(first)
+
+
+def _caseless(names: Sequence[Any]) -> list[Any]:
+    return typed_ids([str(name).casefold() for name in names])
 
 
 def _frame(layout: Layout, hints: Hints, lines: int) -> _Frame:
@@ -97,6 +101,9 @@ def matrix_fit(layout: Layout, hints: Hints) -> Fit:
         if not (has_word_names or (only_bits and frame.size > 2 and len(rows) > 2) or (names_agree and frame.size > 4)):
             return Fit.NO
         return Fit.LIKELY if hints.bipartite or names_agree or frame.names or frame.has_index else Fit.DOUBTFUL
+    has_words_beside = frame.names and not layout.rows[0].fields[0] and not any(is_number(row[0]) for row in rows)
+    if only_bits and has_words_beside and not has_word_names:
+        return Fit.LIKELY
     return Fit.CERTAIN if has_word_names else _fit_of_square(values, only_bits, names_agree, frame)
 
 
@@ -112,7 +119,9 @@ def _fit_of_square(values: Array, only_bits: bool, names_agree: bool, frame: _Fr
         return Fit.NO if frame.has_index and not names_agree and frame.size <= _FEW_ROWS else Fit.LIKELY
     if frame.size > _FEW_ROWS and (is_symmetric or is_hollow or names_agree):
         return Fit.LIKELY
-    return Fit.POSSIBLE if is_hollow or is_sparse or frame.size > _MANY_COLUMNS else Fit.NO
+    if not (is_hollow or is_sparse or frame.size > _MANY_COLUMNS):
+        return Fit.NO
+    return Fit.POSSIBLE if frame.size > _FEW_ROWS or frame.has_index else Fit.DOUBTFUL
 
 
 def read_matrix(source: Source, hints: Hints) -> RawGraph:
@@ -194,6 +203,9 @@ def _graph_of_places(
     rows, columns = (
         typed_ids(one or other or ()) for one, other in ((row_names, column_names), (column_names, row_names))
     )
+    of_caseless = dict(zip(_caseless(rows), rows))
+    if len(of_caseless) == len(rows) and of_caseless.keys() == set(_caseless(columns)):
+        columns = [of_caseless[name] for name in _caseless(columns)]
     if set(rows) != set(columns):
         if rows not in (list(range(len(rows))), list(range(1, len(rows) + 1))):
             raise source.error(f"the matrix names its rows and columns differently; {_two_sides_advice()}")
