@@ -19,7 +19,8 @@ from .runtime.advice import warn_once
 from .runtime.choices import FormatName
 from .runtime.limits import MAX_CENSUS_VERTICES, MAX_DIRECTED_CENSUS_VERTICES, MAX_PATTERN_VERTICES
 from .runtime.untraced import untraced
-from .shapes.labels import Label, constraint_of
+from .shapes.constraints import constraint_of
+from .shapes.labels import Label
 from .shapes.motifs import directed_motifs, undirected_motifs
 from .shapes.names import Named, family_edges, name_of, parse_name
 from .shapes.shape import Edge, Shape, canonical, invariant, sorted_edges

@@ -10,7 +10,8 @@ from torch import Tensor
 
 from ..errors import InputError
 from ..inputs.labels import Coded
-from ..shapes.labels import EdgeConstraint, Label, allowed_arc_bits
+from ..shapes.constraints import EdgeConstraint, allowed_arc_bits
+from ..shapes.labels import Label
 from .lists import Adjacency, chunks_of, pack
 
 NO_ARC = 0

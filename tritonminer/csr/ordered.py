@@ -15,7 +15,8 @@ from torch import Tensor
 from ..inputs.labels import Coded
 from ..runtime.devices import HOST
 from ..runtime.limits import BYTES_TO_PREPARE_A_NODE, SMALL_BYTES, free_memory
-from ..shapes.labels import EdgeConstraint, Label
+from ..shapes.constraints import EdgeConstraint
+from ..shapes.labels import Label
 from .allowed import AllowedNodes
 from .arcs import ArcCodes, arc_codes_of
 from .lists import MAX_CUDA_SORT_KEYS, Adjacency, Edges, adjacency, chunks_of, renumbered

@@ -14,7 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..shapes.labels import EdgeConstraint, Label, label_order
+from ..shapes.constraints import EdgeConstraint
+from ..shapes.labels import Label, label_order
 
 CLASSES = 5  # an estimate for k vertices sums 5^k terms
 _SPARSE_DEGREE = 4.0

@@ -15,7 +15,7 @@ from torch import Tensor
 
 from ..kernels.interface import Lists
 from ..kernels.tensors import take
-from ..shapes.labels import EdgeConstraint
+from ..shapes.constraints import EdgeConstraint
 from ..shapes.shape import Shape
 from .run import Run
 

@@ -20,7 +20,7 @@ from ..kernels.tensors import list_entries, matrix_batches, runs_within, take
 from ..programs.searches import LocalSearch
 from ..programs.steps import Source, Step
 from ..runtime.limits import MAX_PATTERN_VERTICES
-from ..shapes.labels import EdgeConstraint
+from ..shapes.constraints import EdgeConstraint
 from .frontier import Level, children, leading_sets, with_stored
 from .lists import HIGHER_NEIGHBOURS, ListStep, passes
 from .run import BYTES_PER_ROW, Run

@@ -19,7 +19,7 @@ from ..kernels.interface import Backend, Lists, neighbour_lists
 from ..kernels.tensors import take
 from ..programs.searches import SearchPlan
 from ..runtime.limits import is_out_of_memory
-from ..shapes.labels import EdgeConstraint
+from ..shapes.constraints import EdgeConstraint
 from .bounds import Bounds
 from .progress import Progress
 

@@ -13,7 +13,8 @@ from ..csr.arcs import NO_ARC
 from ..csr.lists import chunks_of
 from ..csr.ordered import OrderedGraph
 from ..kernels.tensors import take
-from ..shapes.labels import EdgeConstraint, Label, constraint_of
+from ..shapes.constraints import EdgeConstraint, constraint_of
+from ..shapes.labels import Label
 
 _MOST_DENSE_KEYS = 1 << 20  # up to here, keys are counted in an array and not sorted
 

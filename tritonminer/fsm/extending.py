@@ -22,7 +22,8 @@ from ..mining.query import Query
 from ..mining.small_graphs import linked, small_kernels
 from ..plan.tries import plan_one_search
 from ..runtime.devices import HOST
-from ..shapes.labels import EdgeConstraint, Label
+from ..shapes.constraints import EdgeConstraint
+from ..shapes.labels import Label
 from ..shapes.shape import Shape, canonical
 from . import growth
 from .supports import Wanted

@@ -19,7 +19,7 @@ from ..plan.order import Goal
 from ..plan.search import plan_search
 from ..programs.searches import SearchPlan
 from ..runtime.limits import MAX_PATTERN_VERTICES
-from ..shapes.labels import ANY_EDGE, EdgeConstraint, constraint_of
+from ..shapes.constraints import ANY_EDGE, EdgeConstraint, constraint_of
 from ..shapes.shape import Shape, canonical
 
 Labelling = tuple[int, ...]

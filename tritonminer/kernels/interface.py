@@ -22,7 +22,7 @@ from ..programs.polynomials import Polynomials
 from ..programs.steps import Step
 from ..programs.sums import Program
 from ..programs.tries import Trie
-from ..shapes.labels import EdgeConstraint
+from ..shapes.constraints import EdgeConstraint
 from ..shapes.shape import Shape
 
 MOST_WALKED_DEGREE = 1 << 20  # a walk numbers the entries of a whole tile's lists in int32

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ..programs.tries import Branch, Test, Trie
-from ..shapes.labels import EdgeConstraint
+from ..shapes.constraints import EdgeConstraint
 
 NONE = -1  # no branch, or any label
 

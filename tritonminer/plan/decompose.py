@@ -15,7 +15,7 @@ from collections.abc import Iterable
 
 from ..csr.statistics import CLASSES, Statistics
 from ..runtime.watch import pause_for_watch
-from ..shapes.labels import ANY_EDGE
+from ..shapes.constraints import ANY_EDGE
 from ..shapes.names import family_edges, parse_name
 from ..shapes.shape import Shape, canonical
 from . import fitted

@@ -8,7 +8,8 @@ import functools
 from ..csr.statistics import Statistics
 from ..programs.searches import LocalSearch, SearchPlan
 from ..programs.steps import Source, Step
-from ..shapes.labels import ANY_EDGE, may_share_a_node
+from ..shapes.constraints import ANY_EDGE
+from ..shapes.labels import may_share_a_node
 from ..shapes.shape import Edge, Shape
 from .order import Goal, choose_order, has_local_search
 

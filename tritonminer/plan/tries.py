@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from ..programs.steps import bit_mask
 from ..programs.tries import Branch, OutputSlot, Test, Trie
-from ..shapes.labels import EdgeConstraint, may_share_a_node
+from ..shapes.constraints import EdgeConstraint
+from ..shapes.labels import may_share_a_node
 from ..shapes.shape import Edge, Shape
 from .algebra.expansions import Place
 from .backtracking import Target, ascending_rules, matching_order

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..shapes.labels import EdgeConstraint, Label
+from ..shapes.constraints import EdgeConstraint
+from ..shapes.labels import Label
 from ..shapes.shape import Edge
 
 

@@ -6,7 +6,8 @@ import dataclasses
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, TypeVar, dataclass_transform
 
-from ..shapes.labels import EdgeConstraint, Label
+from ..shapes.constraints import EdgeConstraint
+from ..shapes.labels import Label
 
 _Class = TypeVar("_Class", bound=type)
 _Item = TypeVar("_Item")

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..shapes.labels import ArcTest, EdgeConstraint, Label
+from ..shapes.constraints import ArcTest, EdgeConstraint
+from ..shapes.labels import Label
 
 
 class Test(NamedTuple):

@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import itertools
 
-from .labels import EdgeConstraint
+from .constraints import EdgeConstraint
 from .names import TRIADS, parse_name, triad
 from .shape import Shape, canonical
 

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from ..runtime.limits import MAX_PATTERN_VERTICES
-from .labels import Label, constraint_of, label_of_text
+from .constraints import constraint_of
+from .labels import Label, label_of_text
 from .shape import Edge, Shape, canonical
 
 FIXED_NAMES: dict[str, list[Edge]] = {

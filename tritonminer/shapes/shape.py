@@ -9,8 +9,9 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from .constraints import ANY_EDGE, EdgeConstraint
 from .isomorphism import ColouredGraph
-from .labels import ANY_EDGE, EdgeConstraint, Label, label_order
+from .labels import Label, label_order
 
 Edge = tuple[int, int]
 

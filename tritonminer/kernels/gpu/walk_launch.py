@@ -15,7 +15,8 @@ from ...csr.ordered import OrderedGraph
 from ...inputs.labels import Codes
 from ...programs.steps import bit_mask
 from ...programs.tries import Trie
-from ...shapes.labels import Label, allowed_arc_bits, allowed_bits
+from ...shapes.constraints import allowed_arc_bits
+from ...shapes.labels import Label, allowed_bits
 from ...shapes.shape import Shape
 from ..interface import Pairs, WalkJob
 from ..tries import TrieTables, tables_of

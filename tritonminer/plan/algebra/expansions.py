@@ -11,7 +11,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from ...runtime.watch import pause_for_watch
-from ...shapes.labels import ANY_EDGE, EXACT_ARCS, EdgeConstraint, Label, may_share_a_node
+from ...shapes.constraints import ANY_EDGE, EXACT_ARCS, EdgeConstraint
+from ...shapes.labels import Label, may_share_a_node
 from ...shapes.shape import Edge, Shape, canonical, sorted_edges
 
 Place = tuple[int, ...]  # a vertex, or a directed edge

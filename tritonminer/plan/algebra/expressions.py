@@ -17,7 +17,8 @@ from typing import TYPE_CHECKING
 from ...programs.searches import SearchPlan
 from ...programs.steps import plan_data
 from ...programs.sums import Program
-from ...shapes.labels import EdgeConstraint, Label
+from ...shapes.constraints import EdgeConstraint
+from ...shapes.labels import Label
 from ...shapes.shape import Shape
 
 

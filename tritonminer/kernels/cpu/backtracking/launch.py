@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from ....csr.ordered import OrderedGraph
-from ....shapes.labels import EdgeConstraint
+from ....shapes.constraints import EdgeConstraint
 from ...interface import Backtracked, ConfirmingJob, Lists, SearchJob
 from .. import pool
 from ..launcher import address, records

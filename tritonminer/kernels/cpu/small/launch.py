@@ -14,7 +14,8 @@ from torch import Tensor
 from ....csr.lists import chunks
 from ....programs.tries import Trie
 from ....runtime.limits import MAX_PATTERN_VERTICES
-from ....shapes.labels import allowed_arc_bits, allowed_bits
+from ....shapes.constraints import allowed_arc_bits
+from ....shapes.labels import allowed_bits
 from ...interface import Pairs
 from ...tries import BranchRow, tables_of
 from .. import pool
