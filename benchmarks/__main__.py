@@ -13,7 +13,7 @@ from . import gpu
 from .report import Report
 
 _NAMES = """gpu paper peers queries frequent ablation planning searching growth reading markup molecules
-selections responsiveness launches balance ranks"""
+selections expressive responsiveness launches balance ranks"""
 SUITES = {name: importlib.import_module(f".{name}", __package__) for name in _NAMES.split()}
 
 

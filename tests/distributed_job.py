@@ -9,6 +9,7 @@ from unittest import mock
 import nx_oracle
 import oracle
 import pytest
+import set_oracle
 import torch
 import torch.distributed as dist
 
@@ -84,6 +85,8 @@ def check_colours(**options):
     host = nx_oracle.random_host(2, True, "xy", density=0.35)
     patterns = [tm.Pattern("030T"), nx_oracle.random_pattern(1, host, 4)]
     nx_oracle.assert_queries_hold(host, patterns, False, collect=from_all_ranks, **options)
+    for seed in range(4):
+        set_oracle.check_drawn_queries(seed, 300 * (seed % 2), [3, 4], from_all_ranks, **options)
     hosts = [nx_oracle.random_host(seed, True, "xxy", 5, 0.3, "aab") for seed in range(7)]
     found = tm.frequent_subgraphs(list(map(nx_oracle.graph_of, hosts)), 2, max_edges=3, **options)
     assert nx_oracle.by_key(found) == nx_oracle.frequent_subgraphs(hosts, 2, 3)
@@ -147,6 +150,8 @@ def failures():
         tm.count(tm.Graph.from_edge_index([[RANK % 2], [1 - RANK % 2]], directed=True), "edge", group=GROUP)
     with pytest.raises(tm.TritonMinerError, match="same query"):
         tm.node_orbits(graph, 3, nodes=[RANK], group=GROUP)
+    with pytest.raises(tm.TritonMinerError, match="same query"):
+        tm.count(graph, "wedge", where={0: [RANK, 9]}, group=GROUP)
     with pytest.raises(tm.TritonMinerError, match="unknown pattern 'nonsense'"):
         tm.count(graph, "nonsense" if RANK == 1 else "triangle", group=GROUP)
     endless = oracle.complete_graph(200).to(DEVICE)

@@ -12,6 +12,7 @@ from unittest import mock
 import networkx as nx
 import nx_oracle
 import oracle
+import set_oracle
 import torch
 from random_polynomials import assert_polynomials_hold
 
@@ -395,3 +396,24 @@ def patterns_of_many_vertices(**options):
         found = {2 * len(tm.match(graph, "11-path", induced=induced, **options | way)) for way in WALK_AND_FRONTIER}
         assert found == {len(list(maps))}
     check_rows(tm.clique(6), True, options | {"disable": {"local-graphs", "reuse"}})
+
+
+@quick
+def sets_and_absent_arcs(**options):
+    set_oracle.check_drawn_queries(1, sizes=[3], **options)
+
+
+@thorough
+def drawn_sets_on_every_route(**options):
+    for seed, way in enumerate(WALK_AND_FRONTIER * 4):
+        set_oracle.check_drawn_queries(seed, lone_nodes=300 * (seed % 4 > 1), sizes=[3, 4], **options | way)
+    with mock.patch("tritonminer.mining.small_graphs.MOST_ITEMS", 2048):
+        for seed in range(10, 14):
+            set_oracle.check_drawn_queries(seed, sizes=[3, 4], **options)
+    set_oracle.check_a_long_path(0, **options)
+
+
+@exhaustive
+def drawn_sets_by_formulas(**options):
+    for seed in range(20, 23):
+        set_oracle.check_drawn_queries(seed, sizes=[3, 4], **options)

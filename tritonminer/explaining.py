@@ -11,14 +11,15 @@ from .graph.batches import as_union
 from .kernels import resolve_backend
 from .kernels.names import Work
 from .mining import routes
-from .mining.anchors import Anchors, has_anchors
+from .mining.anchors import Anchors, take_where
 from .mining.columns import for_counts, for_homomorphisms, for_orbits
-from .mining.counting import anchored_targets, census_of
+from .mining.counting import census_of, local_targets
 from .mining.matching import checked_limit
 from .mining.options import Options
 from .mining.query import Query
-from .mining.route import AtAnchor, Finding, Formulas, Listing, PairCounts, Route, TrieWalk, Way
+from .mining.route import AtNodes, Finding, Formulas, Listing, PairCounts, Route, Scope, TrieWalk, Way
 from .mining.selection import checked_nodes, checked_pairs
+from .mining.where import Where
 from .pattern import as_pattern, pattern_list, pattern_of, shape_of
 from .plan.algebra import expressions
 from .plan.backtracking import is_planned_from_candidates
@@ -55,7 +56,7 @@ def _work_of_finding(shape: Shape, depth_first: bool, filters: bool) -> set[Work
     has_apex = not depth_first and any(len(around) == shape.size - 1 for around in shape.neighbours)
     work = {Work.BACKTRACKING if depth_first else Work.LISTS}
     work |= {Work.BITMAPS, Work.CLIQUES} if has_apex else set()
-    return work | ({Work.FILTERING} if filters else set()) | ({Work.EDGE_NUMBERS} if shape.constraints else set())
+    return work | ({Work.FILTERING} if filters else set()) | ({Work.EDGE_NUMBERS} if shape.tests_arcs else set())
 
 
 def _work_of_search(query: Query, route: Route, search: SearchPlan, listing: bool) -> set[Work]:
@@ -64,7 +65,7 @@ def _work_of_search(query: Query, route: Route, search: SearchPlan, listing: boo
     work = {Work.LISTS} | {Work.CLIQUES if local.clique and not listing else Work.BITMAPS for local in search.local}
     work |= {Work.CLIQUES} if search.guides else set()
     work |= {Work.FILTERING} if search.steps[0].domain is not None else set()
-    return work | ({Work.EDGE_NUMBERS} if search.shape.constraints else set())
+    return work | ({Work.EDGE_NUMBERS} if search.shape.tests_arcs else set())
 
 
 def _work_of(query: Query, route: Route) -> set[Work]:
@@ -79,10 +80,12 @@ def _work_of(query: Query, route: Route) -> set[Work]:
     if isinstance(plan, Listing):
         return _work_of_search(query, route, plan.search, listing=True)
     if isinstance(plan, PairCounts):
-        return {Work.LISTS} | {Work.EDGE_NUMBERS for request in plan.requests if request.shape.constraints}
-    assert isinstance(plan, Formulas | AtAnchor)
-    formulas, requests = ((plan.formula,), ()) if isinstance(plan, AtAnchor) else (plan.formulas, plan.requests)
-    for part in {part for formula in formulas for term in formula.expressions for part in term.closure}:
+        return {Work.LISTS} | {Work.EDGE_NUMBERS for request in plan.requests if request.shape.tests_arcs}
+    assert isinstance(plan, Formulas | AtNodes)
+    requests = plan.requests if isinstance(plan, Formulas) else ()
+    if route.scope is Scope.NEIGHBOURHOOD and query.where.chosen is not None:
+        work.add(Work.EDGE_NUMBERS)
+    for part in {part for formula in plan.formulas for term in formula.expressions for part in term.closure}:
         work |= _WORK_OF_EXPRESSIONS.get(type(part), set())
         work |= {Work.POLYNOMIALS} if part.arity else set()
         if isinstance(part, expressions.Matches) and part.places and not part.are_visited:
@@ -108,8 +111,8 @@ def _describe_plan(query: Query, route: Route, given: list[Any]) -> Iterator[str
     if isinstance(plan, Listing):
         is_large = is_planned_from_candidates(plan.search, query.disabled)
         yield from _describe_large_search(route, plan.search) if is_large else describe_search(plan.search, True)
-    if isinstance(plan, AtAnchor):
-        yield from describe(plan.formula, bool(plan.target.shape.absent_edges(plan.target.induced)))
+    for target, formula in zip(plan.targets, plan.formulas) if isinstance(plan, AtNodes) else ():
+        yield from describe(formula, bool(target.shape.apart(target.induced)))
     if not isinstance(plan, Formulas):
         return
     shapes = (query.shape(pattern, plan.induced) for pattern in given)
@@ -117,7 +120,7 @@ def _describe_plan(query: Query, route: Route, given: list[Any]) -> Iterator[str
     for request, formula in zip(plan.requests, plan.formulas):
         yield f"{pattern_of(request.shape).name}{f' at {list(request.places)}' * bool(request.places)}:"
         numbering = None if request.places else numberings.get(request.shape)
-        lines = describe(formula, bool(request.shape.absent_edges(plan.induced)), numbering)
+        lines = describe(formula, bool(request.shape.apart(plan.induced)), numbering)
         if formula.plain_search and is_planned_from_candidates(formula.plain_search.plan, query.disabled):
             lines = _describe_large_search(route, formula.plain_search.plan)
         yield from (f"  {line}" for line in lines)
@@ -200,6 +203,7 @@ def explain(
     unique: bool = True,
     limit: int | None = None,
     at: Anchors | None = None,
+    where: Where | None = None,
     by_orbit: bool = False,
     nodes: Any = None,
     pairs: Any = None,
@@ -213,7 +217,7 @@ def explain(
         graph: As the query takes it.
         pattern: The query's pattern or patterns, or its `k`. Frequent mining has none.
         query: The name of a public call, such as `"match"` or `"node_counts"`.
-        induced, unique, limit, at, by_orbit, nodes, pairs: As they are passed to that call.
+        induced, unique, limit, at, where, by_orbit, nodes, pairs: As they are passed to that call.
         options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
 
     Example:
@@ -221,7 +225,8 @@ def explain(
         >>> tm.explain(graph, "triangle").splitlines()[0]
         'pattern triangle (induced), edges 0-1,0-2,1-2'
     """
-    _require_taken(query, {"limit": limit, "at": at, "by_orbit": by_orbit or None, "nodes": nodes, "pairs": pairs})
+    rows = {"by_orbit": by_orbit or None, "nodes": nodes, "pairs": pairs}
+    _require_taken(query, {"limit": limit, "at": at, "where": where, **rows})
     with Query("explain", {**options, "group": None}) as asked:
         if query.endswith("frequent_subgraphs"):
             open_for_mining(asked, graph)
@@ -235,14 +240,19 @@ def explain(
         asked.take(subject, patterns, takes_lists=not query.startswith("count"))
         kind = "induced" if induced else "non-induced"
         lines = [f"pattern {as_pattern(p).name} ({kind}), edges {shape_of(p).edge_text()}" for p in patterns]
+        if "at" in EXPLAINED_QUERIES[query]:
+            at = take_where(asked, patterns, where, at)
+        else:
+            asked.take_where(where, patterns)
+        lines += [f"vertex {v} is in set{n}, of {len(asked.where.sets[n]):,} nodes" for v, n in asked.where.numbers]
         if query in ("match", "iter_matches", "exists"):
             lines += _describe_matches(asked, query, pattern, induced, unique, at, limit)
         elif query == "count_homomorphisms":
             lines += _describe_routes(asked, routes.for_homomorphism_totals(asked, patterns), patterns)
         elif not query.startswith("count"):
             lines += _describe_features(asked, query, patterns or pattern, induced, by_orbit, nodes, pairs)
-        elif has_anchors(at):
-            for target in anchored_targets(asked, patterns, induced, unique, at):
+        elif routes.counts_one_by_one(asked, at):
+            for target in local_targets(asked, patterns, induced, unique, at):
                 lines += _describe_routes(asked, routes.for_target_count(asked, target), [])
         else:
             lines += _describe_routes(asked, routes.for_totals(asked, patterns, induced, unique), patterns)

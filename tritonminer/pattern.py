@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import operator
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -19,11 +21,13 @@ from .runtime.advice import warn_once
 from .runtime.choices import FormatName
 from .runtime.limits import MAX_CENSUS_VERTICES, MAX_DIRECTED_CENSUS_VERTICES, MAX_PATTERN_VERTICES
 from .runtime.untraced import untraced
-from .shapes.constraints import constraint_of
-from .shapes.labels import Label
+from .shapes.constraints import ABSENT_ARC, Link
+from .shapes.labels import AnyOf, Choice, Label, any_of
 from .shapes.motifs import directed_motifs, undirected_motifs
 from .shapes.names import Named, family_edges, name_of, parse_name
 from .shapes.shape import Edge, Shape, canonical, invariant, sorted_edges
+
+Wanted = Label | Set[Label] | None  # a label, any of a set of them, or any at all
 
 
 def whole_number(value: Any, name: str) -> int:
@@ -52,32 +56,49 @@ def _checked_pairs(pairs: Any, kind: str) -> list[Edge]:
     return checked
 
 
-def _checked_label(label: Any) -> Label | None:
+def _checked_label(label: Any) -> Label:
     """The label as a graph holds it: 2.0 is the integer 2, and 1.5 the text "1.5"."""
-    if label is None or isinstance(label, str):
-        return None if label is None else str(label)
+    if isinstance(label, str):
+        return str(label)
+    if isinstance(label, list | tuple):
+        raise InputTypeError(f"a label must be an integer or a string, not {label!r}; for any of several, give a set")
     number = label.cpu().numpy()[()] if isinstance(label, Tensor) and label.dim() == 0 else label
     if isinstance(number, float | np.floating) and np.isfinite(number):
         return int(number) if number.is_integer() else str(number)
     return whole_number(label, "a non-text label")
 
 
-def _checked_edge_labels(labels: Any, edges: list[Edge], directed: bool) -> list[Label | None]:
+def _checked_choice(label: Any) -> Choice | None:
+    if not isinstance(label, Set):
+        return None if label is None else _checked_label(label)
+    if not label:
+        raise InputError("an empty set of labels would match nothing; None matches any label")
+    if None in label:
+        raise InputError(f"the set of labels {set(label)} holds None, which matches any label; give None alone")
+    return any_of(map(_checked_label, label))
+
+
+def _as_given(labels: Iterable[Any]) -> tuple[Any, ...]:
+    """The labels in Python's own types, so that no pickle names one of ours."""
+    return tuple(frozenset(label) if isinstance(label, AnyOf) else label for label in labels)
+
+
+def _checked_edge_labels(labels: Any, edges: list[Edge], are_arcs: list[bool]) -> list[Choice | None]:
     if labels is None:
         return [None] * len(edges)
     if isinstance(labels, Mapping):
-        ways = [(edge,) if directed else (edge, edge[::-1]) for edge in edges]
+        ways = [(edge,) if is_arc else (edge, edge[::-1]) for edge, is_arc in zip(edges, are_arcs)]
         if strangers := [edge for edge in labels if not any(edge in spellings for spellings in ways)]:
             raise InputError(f"the edge labels name {strangers[0]!r}, which the pattern does not have")
         labels = [next((labels[way] for way in spellings if way in labels), None) for spellings in ways]
-    if isinstance(labels, str) or not isinstance(labels, Iterable):
+    if isinstance(labels, str | Set) or not isinstance(labels, Iterable):
         raise InputTypeError(f"a pattern's edge labels must be a sequence, not {labels!r}")
     if len(labels := list(labels)) != len(edges):
         raise InputError(f"the pattern has {len(edges)} edges but {len(labels)} edge labels")
-    return list(map(_checked_label, labels))
+    return list(map(_checked_choice, labels))
 
 
-def _checked_labels(labels: Any, size: int) -> tuple[Label | None, ...]:
+def _checked_labels(labels: Any, size: int) -> tuple[Choice | None, ...]:
     if labels is None:
         return (None,) * size
     if isinstance(labels, Mapping):
@@ -89,7 +110,7 @@ def _checked_labels(labels: Any, size: int) -> tuple[Label | None, ...]:
     labels = list(labels)
     if len(labels) != size:
         raise InputError(f"the pattern has {size} vertices but {len(labels)} labels")
-    return tuple(map(_checked_label, labels))
+    return tuple(map(_checked_choice, labels))
 
 
 def _is_directed(named: Named, directed: bool | None) -> bool:
@@ -97,15 +118,29 @@ def _is_directed(named: Named, directed: bool | None) -> bool:
         raise InputTypeError(f"directed takes True or False, not {directed!r}")
     if directed and named.directed is False:
         raise InputError("this pattern's edges have no direction to take; give its arcs, as in 0>1,1>2,0>2")
+    if directed is False and named.absent_arcs:
+        raise InputError("an absent arc has a direction, so it cannot go with directed=False; write 0~1 for an edge")
     return bool(named.directed if directed is None else directed)
 
 
-def _constrained(shape: Shape, edges: list[Edge], edge_labels: list[Label | None], directed: bool) -> Shape:
-    constrained = [(edge, constraint_of(directed, label)) for edge, label in zip(edges, edge_labels)]
-    if (whole := shape.with_edges(constrained)) is None:
-        clash = next(edges[count] for count in range(len(edges)) if shape.with_edges(constrained[: count + 1]) is None)
-        raise InputError(f"the pattern has the edge {clash} twice, with different labels")
+def _constrained(shape: Shape, links: list[Link], absent_arcs: list[Edge]) -> Shape:
+    """The shape with its links' directions and labels. An absent arc joins its pair's edge, or else stands alone."""
+    alone = {(u, v) for u, v in absent_arcs if v not in shape.neighbours[u]}
+    anti_edges = sorted_edges([*shape.anti_edges, *((u, v) for u, v in alone if (v, u) in alone)])
+    anti_arcs = sorted(arc for arc in alone if (min(arc), max(arc)) not in anti_edges)
+    edges = [(link.ends, link.constraint) for link in links]
+    whole = dataclasses.replace(shape, anti_edges=anti_edges, anti_arcs=tuple(anti_arcs)).with_edges(edges)
+    for u, v in (arc for arc in absent_arcs if arc not in alone):
+        if (whole := whole and whole.with_edges([*whole.constrained_edges, ((u, v), ABSENT_ARC)])) is None:
+            raise InputError(f"the pattern needs the arc {u}>{v}, and also says that it is absent")
+    assert whole is not None, "arcs and labels that are there never contradict"
     return whole
+
+
+def _repeated(links: list[Link]) -> Edge | None:
+    """An edge that is given again, and not for another label."""
+    copies, alike = Counter((link.ends, link.is_arc) for link in links), Counter(links)
+    return next((link.ends for link in links if alike[link] > 1 or (link.label is None and copies[link[:2]] > 1)), None)
 
 
 class Pattern:
@@ -115,11 +150,14 @@ class Pattern:
 
     Args:
         edges: Pairs of vertices, a name such as `"diamond"`, `"0-1,1-2"` or `"0>1,1>2"`, or a networkx graph.
-        labels: An integer or string for each vertex, or a dict by vertex. `None` matches any label. For a networkx
-            graph, a dict is by node, and a string names an attribute; the same holds for `edge_labels`.
+            Beside arcs, `1-2` is an arc either way or both, and `2~>0` an arc that must be absent.
+        labels: An integer or string for each vertex, or a dict by vertex. A set matches any of its labels, and `None`
+            any at all. For a networkx graph, a dict is by node, and a string names an attribute; the same holds for
+            `edge_labels`.
         anti_edges: Pairs that must not be adjacent in the graph, in either direction.
         directed: Whether `edges` are arcs. By default only a name or a networkx graph that has arcs is directed.
-        edge_labels: One for each of `edges` in the order given, or a dict by edge. `None` matches any label.
+        edge_labels: One for each of `edges` in the order given, or a dict by edge. An edge that is given
+            twice needs both its labels.
 
     Example:
         >>> tm.Pattern([(0, 1), (1, 2), (0, 2)], directed=True).name
@@ -135,10 +173,10 @@ class Pattern:
         self,
         edges: Iterable[Sequence[int]] | str,
         *,
-        labels: Sequence[Label | None] | Mapping[int, Label | None] | None = None,
+        labels: Sequence[Wanted] | Mapping[int, Wanted] | None = None,
         anti_edges: Iterable[Sequence[int]] = (),
         directed: bool | None = None,
-        edge_labels: Sequence[Label | None] | Mapping[Edge, Label | None] | str | None = None,
+        edge_labels: Sequence[Wanted] | Mapping[Edge, Wanted] | str | None = None,
     ) -> None:
         if is_networkx(edges):
             template = Template(edges)
@@ -156,14 +194,20 @@ class Pattern:
             raise InputError("a pattern needs at least one edge, and so two vertices")
         if both := set(present) & set(absent):
             raise InputError(f"{min(both)} is both an edge and an anti-edge")
-        size = 1 + max(v for _, v in present + absent)
+        absent_arcs = _checked_pairs(named.absent_arcs, "absent arc")
+        size = 1 + max(v for _, v in present + absent + sorted_edges(absent_arcs))
         shape = Shape(present, _checked_labels(labels, size), absent)
         if len(pieces := shape.components(range(size))) > 1:
             hint = "" if shape.neighbours[0] else " (vertices are numbered from 0)"
             raise InputError(f"the pattern is disconnected: no edges connect vertex 0 to vertex {min(pieces[1])}{hint}")
-        by_edge = _checked_edge_labels(named.edge_labels if edge_labels is None else edge_labels, given, directed)
-        self._shape = _constrained(shape, given, by_edge, directed)
-        if len(set(given)) < len(given):
+        are_arcs = [directed and place not in named.either_way for place in range(len(given))]
+        by_edge = _checked_edge_labels(named.edge_labels if edge_labels is None else edge_labels, given, are_arcs)
+        links = list(map(Link, given, are_arcs, by_edge))
+        self._shape = _constrained(shape, links, absent_arcs)
+        if (repeated := _repeated(links)) and is_networkx(edges):
+            nodes = tuple(list(edges)[vertex] for vertex in repeated)
+            raise InputError(f"the pattern has parallel edges {nodes!r}, which a graph can match only by their labels")
+        if repeated:
             warn_once(f"the pattern {given} repeats an edge, which counts once: graphs have no parallel edges")
 
     @classmethod
@@ -195,26 +239,26 @@ class Pattern:
 
     @property
     def edges(self) -> tuple[Edge, ...]:
-        """Sorted: each edge once, as `(u, v)` with `u < v`, or each arc of a directed pattern."""
-        return tuple(self._shape.links) if self._shape.constraints else self._shape.edges
+        """Sorted: each edge, as `(u, v)` with `u < v`, and each arc. One that needs several labels is repeated."""
+        return tuple(link.ends for link in self._shape.links) if self._shape.constraints else self._shape.edges
 
     @property
     def directed(self) -> bool:
         return self._shape.directed
 
     @property
-    def edge_labels(self) -> tuple[Label | None, ...] | None:
+    def edge_labels(self) -> tuple[Wanted, ...] | None:
         """A label for each of `edges`, or `None` if no edge has one."""
-        return tuple(self._shape.links.values()) if self._shape.edge_labelled else None
+        return _as_given(link.label for link in self._shape.links) if self._shape.edge_labelled else None
 
     @property
     def anti_edges(self) -> tuple[Edge, ...]:
         return self._shape.anti_edges
 
     @property
-    def labels(self) -> tuple[Label | None, ...] | None:
+    def labels(self) -> tuple[Wanted, ...] | None:
         """A label for each vertex, or `None` if no vertex has one."""
-        return self._shape.labels if self._shape.labelled else None
+        return _as_given(self._shape.labels) if self._shape.labelled else None
 
     @property
     def num_vertices(self) -> int:
@@ -229,14 +273,23 @@ class Pattern:
         return f"{form.edge_text()} [{', '.join('*' if label is None else repr(label) for label in form.labels)}]"
 
     def to_networkx(self) -> Any:
-        """A networkx graph with a `label` on each labelled node and edge, and `anti_edges` as a graph attribute."""
+        """A networkx graph with a `label` on each labelled node and edge, and `anti_edges` as a graph attribute.
+
+        It is a multigraph if an edge needs several labels. Among arcs, an edge has the attribute `either_way`, and
+        the graph may have `absent_arcs`.
+        """
         import networkx
 
-        graph = (networkx.DiGraph if self.directed else networkx.Graph)(anti_edges=self.anti_edges)
-        for vertex, label in enumerate(self._shape.labels):
+        kind = "Multi" * (len(set(self.edges)) < len(self.edges)) + "Di" * self.directed + "Graph"
+        graph = getattr(networkx, kind)(anti_edges=self.anti_edges)
+        if absent_arcs := self._shape.named_absent_arcs:
+            graph.graph["absent_arcs"] = tuple(absent_arcs)
+        for vertex, label in enumerate(_as_given(self._shape.labels)):
             graph.add_node(vertex, **({} if label is None else {"label": label}))
-        for edge, label in self._shape.links.items():
-            graph.add_edge(*edge, **({} if label is None else {"label": label}))
+        links = self._shape.links
+        for link, label in zip(links, _as_given(link.label for link in links)):
+            either_way = {"either_way": True} if self.directed and not link.is_arc else {}
+            graph.add_edge(*link.ends, **either_way, **({} if label is None else {"label": label}))
         return graph
 
     def _repr_svg_(self) -> str | None:
@@ -255,18 +308,30 @@ class Pattern:
     def __hash__(self) -> int:
         return hash(invariant(self._shape))
 
-    def _arguments(self) -> dict[str, Any]:
-        """The arguments that differ from their defaults, so that earlier releases load what they could make."""
-        values = {"labels": self.labels, "anti_edges": self.anti_edges, "edge_labels": self.edge_labels}
-        return {name: list(value) for name, value in values.items() if value} | (
-            {"directed": True} if self.directed else {}
-        )
+    def _arguments(self) -> tuple[Any, dict[str, Any]]:
+        """`edges`, and only the arguments that are needed, so that earlier releases load what they could make."""
+        shape, links = self._shape, self._shape.links
+        values = {"labels": shape.labelled and shape.labels, "anti_edges": shape.anti_edges}
+        values["edge_labels"] = shape.edge_labelled and tuple(link.label for link in links)
+        arguments: dict[str, Any] = {
+            name: list(value) for name, value in values.items() if isinstance(value, tuple) and value
+        }
+        if shape.named_absent_arcs or any(link.is_arc != shape.directed for link in links):  # only text can say these
+            items = [
+                *(str(link._replace(label=None)) for link in links),
+                *(f"{u}~>{v}" for u, v in shape.named_absent_arcs),
+            ]
+            return ",".join(items), arguments
+        return list(self.edges), arguments | ({"directed": True} if self.directed else {})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return functools.partial(Pattern, **self._arguments()), (self.edges,)
+        edges, arguments = self._arguments()
+        arguments |= {name: list(_as_given(arguments[name])) for name in ("labels", "edge_labels") if name in arguments}
+        return functools.partial(Pattern, **arguments), (edges,)
 
     def __repr__(self) -> str:
-        return f"Pattern({list(self.edges)}{''.join(f', {name}={value}' for name, value in self._arguments().items())})"
+        edges, arguments = self._arguments()
+        return f"Pattern({edges!r}{''.join(f', {name}={value}' for name, value in arguments.items())})"
 
     def __str__(self) -> str:
         """The name. Labelled patterns show as `(a:x)-(b:y)`: letters, so that no vertex passes for a graph id."""
@@ -277,10 +342,11 @@ class Pattern:
             for v, label in enumerate(self._shape.labels)
         ]
         links = [
-            shown[u] + "-" + ("" if label is None else f"[{label}]-") + ">" * self.directed + shown[v]
-            for (u, v), label in self._shape.links.items()
+            shown[u] + "-" + ("" if label is None else f"[{label}]-") + ">" * is_arc + shown[v]
+            for (u, v), is_arc, label in self._shape.links
         ]
-        return ", ".join([*links, *(f"{shown[u]}~{shown[v]}" for u, v in self.anti_edges)])
+        links += [f"{shown[u]}~{shown[v]}" for u, v in self.anti_edges]
+        return ", ".join(links + [f"{shown[u]}~>{shown[v]}" for u, v in self._shape.named_absent_arcs])
 
 
 PatternLike = Pattern | str  # or a networkx graph
@@ -319,6 +385,17 @@ def as_pattern(pattern: PatternLike) -> Pattern:
 
 def shape_of(pattern: PatternLike) -> Shape:
     return as_pattern(pattern)._shape
+
+
+def vertex_named(pattern: Any, key: Any, argument: str) -> int:
+    """The vertex that a key of `at` or `where` stands for: its number, or a networkx pattern's name for it."""
+    is_name = is_networkx(pattern) and not hasattr(key, "__index__") and key in pattern
+    vertex = list(pattern).index(key) if is_name else whole_number(key, f"a pattern vertex in {argument}")
+    if is_networkx(pattern) and vertex in pattern and not is_name and list(pattern).index(vertex) != vertex:
+        warn_once(f"{argument} numbers a networkx pattern's nodes in their order, so {vertex} is not its node {vertex}")
+    if not 0 <= vertex < (size := shape_of(pattern).size):
+        raise InputError(f"{argument} names vertex {vertex}, but the pattern's vertices are 0 to {size - 1}")
+    return vertex
 
 
 def ignored_attributes(pattern: Pattern) -> Ignored:

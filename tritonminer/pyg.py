@@ -22,6 +22,7 @@ import dataclasses
 from .errors import CountOverflowError, InputError, InputTypeError
 from .graph import Graph, data_of
 from .graph.batches import as_union, has_plain_edges, union_of
+from .graph.hetero import is_hetero
 from .inputs.foreign import is_instance, is_networkx, type_name
 from .mining.columns import FeatureColumn, count_columns, for_homomorphisms, orbit_columns
 from .mining.features import edge_counts, edge_orbits, node_counts, node_homomorphisms, node_orbits
@@ -194,6 +195,8 @@ class AddMotifFeatures(BaseTransform):
 
     @untraced
     def forward(self, data: Any) -> Any:
+        if is_hetero(data):
+            raise InputTypeError("a HeteroData keeps features by type; call node_counts, and split its rows by type")
         graph = data if self._reads_only_edges and isinstance(data, Data) else self._graph(data)
         dtype = self._dtype_for(data)
         try:

@@ -37,6 +37,16 @@ def test_count(run, write):
     assert run("count", path, "edge", "-q").err == ""
 
 
+def test_where_and_sets(run, write):
+    path, ids = write("a b x\nb c y\nc a z\nc d x\n"), write("a\nd\n", "ids.txt")
+    asked = path, "0-1:{x,y}", "--edge-labels", "--where", f"0={ids}"
+    assert list(json.loads(run("count", *asked, "--json").out)["counts"].values()) == [2]
+    assert sorted(run("list", *asked).out.splitlines()) == ["a b", "d c"]
+    assert "of 2 nodes" in run("explain", *asked).out
+    assert "is not a file" in run("count", path, "edge", "--where", "0=a", status=2).err
+    assert "the id 'e'" in run("count", path, "edge", "--where", f"0={write('e', 'other.txt')}", status=2).err
+
+
 def test_motifs_and_explain_and_info(run, write):
     path = write(PAW)
     assert run("motifs", path, 4).out.splitlines()[4].split() == ["tailed-triangle", "0-1,0-2,0-3,1-2", "1"]

@@ -46,6 +46,19 @@ def test_version_1_still_opens():
     )
 
 
+def test_version_3_still_opens():
+    graph = tm.load(Path(__file__).parents[1] / "data" / "version3.tmg")
+    assert graph.num_edges == 3 and tm.match(graph, "0>1:owns,0>1:runs").tolist() == [[0, 1]]
+
+
+@pytest.mark.parametrize(("edge_labels", "version"), [(None, 1), ("xxz", 2), ("xyz", 3)])
+def test_a_graph_gets_the_lowest_version_that_holds_it(edge_labels, version, tmp_path):
+    graph = tm.Graph.from_edge_index([[0, 0, 1], [1, 1, 2]], edge_labels=edge_labels and list(edge_labels))
+    graph.save(tmp_path / "g.tmg")
+    assert struct.unpack("<I", (tmp_path / "g.tmg").read_bytes()[8:12]) == (version,)
+    assert edge_labels is None or tm.count(tm.load(tmp_path / "g.tmg"), "0-1:x,0-1:y") == version - 2
+
+
 def test_a_mapped_graph_is_mined_in_parts_relabelled_and_overwritten(tmp_path, write):
     path, sample = tmp_path / "g.tmg", oracle.mixed_sample(0)
     sample.graph().save(path)
@@ -68,8 +81,8 @@ def test_damage_is_caught_even_with_a_matching_checksum(tmp_path, write):
         data[12:16] = struct.pack("<I", zlib.crc32(data[24:]))
         with contextlib.suppress(tm.TritonMinerError):
             assert tm.count_motifs(tm.load(write(bytes(data), "forged")), 4) == census
-    with pytest.raises(tm.TritonMinerError, match=r"version 3.*upgrade"):
-        tm.load(write(content[:8] + struct.pack("<I", 3) + content[12:]))
+    with pytest.raises(tm.TritonMinerError, match=r"version 4.*upgrade"):
+        tm.load(write(content[:8] + struct.pack("<I", 4) + content[12:]))
 
 
 def test_a_file_appears_whole_or_not_at_all(tmp_path, write):

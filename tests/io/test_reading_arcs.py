@@ -115,8 +115,8 @@ def test_readers_keep_arcs_and_labels(name, write, caplog):
     assert links_of(graph) == ARCS and graph.num_edges == len(ARCS)
     assert "ignored" not in caplog.text
     assert links_of(tm.load(path, directed=True)) == dict.fromkeys(ARCS)
-    with pytest.raises(tm.TritonMinerError, match=rf"{name}.*the edge \w+-\w+ is given with two labels, [57] and [57]"):
-        tm.load(path, edge_labels=True)
+    undirected = tm.load(path, edge_labels=True)
+    assert undirected.num_edges == len(EDGES) and tm.count(undirected, "0-1:5,0-1:7") == 1
 
 
 @pytest.mark.parametrize("name", UNDIRECTED_FILES)
@@ -219,8 +219,8 @@ def test_constructors():
     assert links_of(tm.Graph.from_networkx(host(EDGES, False), directed=True, edge_labels="label")) == BOTH_WAYS
     given = tm.Graph.from_edge_index([[2, 0, 1, 0], [1, 1, 1, 1]], directed=True, edge_labels=["x", "y", "z", "y"])
     assert given.edge_labels.tolist() == [0, 1, 2, 1] and given.num_edges == 2
-    with pytest.raises(tm.TritonMinerError, match="the arc 0>1 is given with two labels, 'y' and 'z'"):
-        tm.Graph.from_edge_index([[2, 0, 0], [1, 1, 1]], directed=True, edge_labels=list("xyz"))
+    twice = tm.Graph.from_edge_index([[2, 0, 0], [1, 1, 1]], directed=True, edge_labels=list("xyz"))
+    assert twice.num_edges == 2 and tm.match(twice, "0>1:y,0>1:z").tolist() == [[0, 1]]
     with pytest.raises(tm.TritonMinerError, match="one label for each of 7 edges"):
         tm.Graph.from_edge_index(PAIRS, edge_labels=[1, 2])
     for other in (host(ARCS), igraph.Graph.from_networkx(host(ARCS)), rustworkx.networkx_converter(host(ARCS))):

@@ -29,6 +29,8 @@ CALLS = [
     ("count", "house", {"at": {0: 3}}),
     ("count", "7-clique", {"at": {0: 3, 1: 4}}),
     ("count", "5-star", {"at": {0: 3}, "induced": False}),
+    ("count", "house", {"where": {0: [3, 4]}}),
+    ("edge_counts", "4-cycle", {"where": {0: [3, 4], 1: range(9)}}),
     ("count_motifs", 3, {}),
     ("count_homomorphisms", "5-cycle", {}),
     ("match", "diamond", {}),

@@ -9,7 +9,9 @@ from ..errors import InputError
 from ..runtime.choices import BACKENDS, EXPLAINED_QUERIES, FORMATS, OPTIMIZATIONS, PARTITIONS, SCHEDULES, TASKS
 from ..version import __version__
 
-_PATTERN = "a name (triangle, diamond, 5-clique, 4-cycle, ...), edges (0-1,1-2,2-0), arcs (0>1,1>2) or a file"
+_PATTERN = (
+    "a name (triangle, diamond, 5-clique, 4-cycle, ...), edges (0-1,1-2:{single,double}), arcs (0>1,1-2,2~>0) or a file"
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -118,6 +120,13 @@ def build_parser() -> argparse.ArgumentParser:
             default=[],
             metavar="VERTEX=ID",
             help="only matches that map this vertex to this id",
+        )
+        each.add_argument(
+            "--where",
+            action="append",
+            default=[],
+            metavar="VERTEX=FILE",
+            help="only matches that map this vertex to one of the file's ids",
         )
     command("info", "show what a file holds, and how it was read", mines=False)
     command("convert", "save a graph in the binary format, which loads at once", mines=False).add_argument(

@@ -67,7 +67,9 @@ def _plot(context: Context, values: Iterable[tuple[Pattern, int]], what: str, qu
 
 def _count_and_report(context: Context, graph: Graph, patterns: list[Pattern], with_edges: bool) -> dict[Pattern, int]:
     induced = not context.args.non_induced
-    counts = count(graph, patterns, induced=induced, at=context.anchors(graph), **context.options)
+    counts = count(
+        graph, patterns, induced=induced, at=context.anchors(graph), where=context.where(graph), **context.options
+    )
     columns = ["pattern", *["edges"] * with_edges, "count" if induced else "non-induced count"]
     rows = [[str(p), *[shape_of(p).edge_text()] * with_edges, value] for p, value in counts.items()]
     named = {pattern.name: value for pattern, value in counts.items()}
@@ -91,10 +93,10 @@ def _motifs(context: Context) -> None:
 
 def _matches(context: Context, graph: Graph, pattern: Pattern) -> Iterator[Tensor]:
     limit, induced = checked_limit(context.args.limit), not context.args.non_induced
-    at = context.anchors(graph)
+    at, where = context.anchors(graph), context.where(graph)
     if limit is not None and (context.ranks > 1 or limit <= FEW_MATCHES):
-        return iter([match(graph, pattern, induced=induced, limit=limit, at=at, **context.options)])
-    batches = iter_matches(graph, pattern, induced=induced, at=at, **context.options)
+        return iter([match(graph, pattern, induced=induced, limit=limit, at=at, where=where, **context.options)])
+    batches = iter_matches(graph, pattern, induced=induced, at=at, where=where, **context.options)
 
     def up_to(left: int) -> Iterator[Tensor]:
         while left > 0 and (batch := next(batches, None)) is not None:
@@ -232,7 +234,7 @@ def _explain(context: Context) -> None:
     plan = explain(
         graph, asked, query=args.query, induced=not args.non_induced, limit=args.limit, at=context.anchors(graph),
         nodes=args.nodes and listed_nodes(args.nodes, graph), pairs=args.pairs and listed_pairs(args.pairs, graph),
-        **context.options,
+        where=context.where(graph), **context.options,
     )  # fmt: skip
     context.report({"plan": plan}, lambda: "\n".join(map(printable, plan.splitlines())))
 

@@ -26,7 +26,7 @@ from ..multigpu.launch import init_distributed, under_torchrun
 from ..multigpu.team import Team
 from ..pattern import Pattern
 from ..runtime.devices import HOST, as_device
-from .node_ids import anchor
+from .node_ids import allowed_nodes, anchor
 
 _SHARED_COMMANDS = ("count", "motifs", "list", "fsm", "features")
 
@@ -147,6 +147,14 @@ class Context:
             pairs = [anchor(text, graph) for text in getattr(self.args, "at", ())]
             if len(dict(pairs)) < len(set(pairs)):
                 raise InputError("--at gives one pattern vertex two ids")
+            return dict(pairs) or None
+
+    def where(self, graph: Graph) -> dict[int, list[int]] | None:
+        """`--where`, with the files' ids turned into node numbers."""
+        with self.together():
+            pairs = [allowed_nodes(text, graph) for text in getattr(self.args, "where", ())]
+            if len(dict(pairs)) < len(pairs):
+                raise InputError("--where gives one pattern vertex two files")
             return dict(pairs) or None
 
     def report(self, for_programs: dict[str, Any], for_people: Callable[[], str]) -> None:

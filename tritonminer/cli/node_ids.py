@@ -52,8 +52,17 @@ def _rows(arguments: Sequence[str], width: int) -> list[list[str]]:
     ]
 
 
-def listed_nodes(arguments: Sequence[str], graph: Graph) -> list[int]:
-    return _numbers([name for fields in _rows(arguments, 1) for name in fields], graph, "--nodes")
+def listed_nodes(arguments: Sequence[str], graph: Graph, flag: str = "--nodes") -> list[int]:
+    return _numbers([name for fields in _rows(arguments, 1) for name in fields], graph, flag)
+
+
+def allowed_nodes(text: str, graph: Graph) -> tuple[int, list[int]]:
+    """The pattern vertex of one `--where`, and the nodes in its file."""
+    if not (parts := re.fullmatch(r"\s*(\d{1,9})\s*=(.+)", text)):
+        raise InputError(f"--where takes a pattern vertex and a file of ids, such as 0=accounts.txt, not {text!r}")
+    if not os.path.isfile(path := os.path.expanduser(parts[2].strip())):
+        raise InputError(f"--where names {path}, which is not a file; for one id, use --at")
+    return int(parts[1]), listed_nodes([path], graph, "--where")
 
 
 def listed_pairs(arguments: Sequence[str], graph: Graph) -> list[list[int]]:

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..inputs.labels import Coded
+from ..inputs.labels import Coded, Codes
 from ..runtime.devices import HOST
 from ..runtime.limits import BYTES_TO_PREPARE_A_NODE, SMALL_BYTES, free_memory
 from ..shapes.constraints import EdgeConstraint
@@ -126,14 +126,14 @@ class OrderedGraph:
                     checksum(arcs.forward),
                     arcs.directed and checksum(arcs.backward),
                     arcs.label_codes,
+                    arcs.sorted_sets,
                 ]
             vars(self)["_fingerprint"] = self.num_nodes, self.num_edges, sums, self.label_codes
         return vars(self)["_fingerprint"]
 
     @functools.cached_property
     def allowed(self) -> AllowedNodes:
-        assert self.labels is not None, "a query refuses a labelled pattern on a graph without labels"
-        return AllowedNodes(self.labels, self.label_codes)
+        return AllowedNodes(self.vertices, self.labels, self.label_codes)
 
     def positions(self) -> Tensor:
         """The inverse of `original`."""
@@ -185,20 +185,20 @@ def order_by_degree(edges: Edges, degrees: Tensor, labels: Coded) -> OrderedGrap
     return orient(adjacency(edges, degrees), original, *coded_in_order(labels, original))
 
 
-def with_arcs(graph: OrderedGraph, pairs: Tensor | None, edge_labels: Coded, directed: bool) -> OrderedGraph:
+def with_arcs(graph: OrderedGraph, pairs: Tensor | None, edge_codes: Codes, directed: bool) -> OrderedGraph:
     """The graph with the arc codes of the `[2, pairs]` that it was built from, if they have direction or labels."""
-    if pairs is None or not (directed or edge_labels.values is not None):
+    if pairs is None or not (directed or edge_codes.values is not None):
         return graph
     vertices = graph.positions().index_select(0, pairs.to(graph.device).reshape(-1)).view(pairs.shape)
-    values = None if edge_labels.values is None else edge_labels.values.to(graph.device)
-    arcs = arc_codes_of(graph.lists, vertices, Coded(values, edge_labels.names), directed)
+    arcs = arc_codes_of(graph.lists, vertices, edge_codes.to(graph.device), directed)
     statistics = graph.statistics.with_arcs(graph.num_edges, arcs.mutual_edges(), arcs.label_counts())
-    return dataclasses.replace(graph, arcs=arcs, statistics=statistics)
+    return dataclasses.replace(graph, arcs=arcs, statistics=dataclasses.replace(statistics, label_spread=arcs.spread))
 
 
 def coded_in_order(labels: Coded, original: Tensor) -> tuple[Tensor | None, dict[Label, int]]:
     """The label code of each vertex, and the code of each label."""
-    return Coded(None if labels.values is None else labels.values[original], labels.names).codes()
+    codes = Coded(None if labels.values is None else labels.values[original], labels.names).codes()
+    return codes.values, codes.of_label
 
 
 def orient(lists: Adjacency, original: Tensor, labels: Tensor | None, label_codes: dict[Label, int]) -> OrderedGraph:

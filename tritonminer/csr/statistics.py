@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..shapes.constraints import EdgeConstraint
-from ..shapes.labels import Label, label_order
+from ..shapes.constraints import EdgeConstraint, LabelSpread
+from ..shapes.labels import Label, VertexLabel, choice_of, choices_of, label_order, members_of, named_in
 
 CLASSES = 5  # an estimate for k vertices sums 5^k terms
 _SPARSE_DEGREE = 4.0
@@ -37,6 +37,7 @@ class Statistics:
     mutual_share: float = 0.5  # of a directed graph's edges
     edge_label_shares: tuple[tuple[Label, float], ...] = ()
     has_giant_hub: bool = False  # whose neighbours are too many for a bit matrix
+    label_spread: LabelSpread = LabelSpread.SEVERAL  # exact, or more: a formula leaves out the terms that need more
 
     @property
     def num_nodes(self) -> float:
@@ -55,12 +56,18 @@ class Statistics:
         """The mean degree at the end of a random edge."""
         return sum(size * degree**2 for size, degree in zip(self.sizes, self.degrees)) / self.num_arcs
 
-    def for_labels(self, labels: Collection[Label | None], evenly: bool = False) -> Statistics:
+    def for_labels(self, labels: Collection[VertexLabel | None], evenly: bool = False) -> Statistics:
         """The statistics with the shares of these labels alone, so that other labels cause no new plan."""
         shares = dict(self.label_shares)
-        wanted = sorted({label for label in labels if label is not None}, key=label_order)
+        wanted = sorted({named for label in labels for named in named_in(label)}, key=label_order)
         kept = tuple((label, _EVEN_SHARE if evenly else shares.get(label, 0.0)) for label in wanted)
         return self if kept == self.label_shares else dataclasses.replace(self, label_shares=kept)
+
+    def shares_of(self, labels: Sequence[VertexLabel | None]) -> list[float]:
+        """The share of the nodes that each label allows. `where` is left out, so that all its sets get one plan."""
+        shares = dict(self.label_shares)
+        choices = map(choice_of, labels)
+        return [1.0 if own is None else min(1.0, sum(shares.get(m, 0.0) for m in members_of(own))) for own in choices]
 
     def share_of(self, constraint: EdgeConstraint) -> float:
         """The share of the edges, taken in either direction, that meet the constraint."""
@@ -69,7 +76,9 @@ class Statistics:
         by_arcs = (
             1.0 if arcs == {None} else mutual if arcs == {True} else (1 + (mutual if None in arcs else -mutual)) / 2
         )
-        return by_arcs * math.prod(known.get(label, 0.0) if known else _EVEN_SHARE for label in constraint.labels)
+        needed = (members_of(choice) for label in constraint.labels for choice in choices_of(label))
+        by_labels = (sum(known.get(label, 0.0) if known else _EVEN_SHARE for label in members) for members in needed)
+        return by_arcs * math.prod(min(1.0, share) for share in by_labels)
 
     def with_arcs(self, edges: int, mutual_edges: int, label_counts: Mapping[Label, int]) -> Statistics:
         if self.is_small:

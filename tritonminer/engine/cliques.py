@@ -62,9 +62,7 @@ def cliques_at_nodes(run: Run, wanted: CliquesAtNode, modulus: int, roots: Tenso
     graph, needs = run.graph, Counter(wanted.labels)
     classes = torch.full_like(graph.vertices, len(needs))
     for number, label in enumerate(needs):
-        classes = (
-            classes.fill_(number) if label is None else classes.where(graph.allowed.by_vertex([label]) == 0, number)
-        )
+        classes = classes.fill_(number) if label is None else classes.where(run.allowed.by_vertex([label]) == 0, number)
     binomials = padded_binomials(max(needs.values()), graph.max_higher_degree, modulus, run.device)
     kept, out = run.directions(wanted.constraint), run.zeros(graph.num_nodes)
     if len(roots) and graph.max_higher_degree >= wanted.size - 1:

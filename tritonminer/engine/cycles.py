@@ -15,7 +15,7 @@ from torch import Tensor
 
 from ..kernels.interface import Lists
 from ..kernels.tensors import take
-from ..shapes.constraints import EdgeConstraint
+from ..shapes.constraints import ANY_ARC
 from ..shapes.shape import Shape
 from .run import Run
 
@@ -38,7 +38,7 @@ def _sizes(components: Tensor) -> Tensor:
 
 def _strong_sizes(run: Run) -> Tensor:
     """The size of each node's strongly connected component."""
-    return _sizes(_components(run.constrained_lists(EdgeConstraint(forward=True)), 1))
+    return _sizes(_components(run.constrained_lists(ANY_ARC), 1))
 
 
 def _odd_sizes(run: Run) -> Tensor:
@@ -57,7 +57,7 @@ def _kept(run: Run, sizes_of: Callable[[Run], Tensor]) -> Tensor:
 
 @functools.lru_cache(maxsize=1024)
 def _strong_sizes_in(shape: Shape) -> list[int]:
-    reached = [{v} | {head for tail, head in shape.links if tail == v} for v in range(shape.size)]
+    reached = [{v} | {w for w in shape.neighbours[v] if shape.constraint(v, w).forward} for v in range(shape.size)]
     for middle, onward in enumerate(reached):
         for own in reached:
             own |= onward if middle in own else set()

@@ -36,7 +36,7 @@ def by_label_and_degree(run: Run, shape: Shape) -> Tensor:
     vertices = range(shape.size)
     by_degree = [bit_mask(v for v in vertices if len(shape.neighbours[v]) <= degree) for degree in vertices]
     bits = take(torch.tensor(by_degree, device=run.device), run.degrees.clamp(max=shape.size - 1))
-    return bits & run.graph.allowed.by_vertex(shape.labels) if shape.labelled else bits
+    return bits & run.allowed.by_vertex(shape.labels) if shape.labelled else bits
 
 
 def filtered_domains(

@@ -128,7 +128,7 @@ class Evaluator:
         graph, passes, stored = self.run.graph, self.passes, self.stored(modulus)
         match batch[0]:
             case Ones(_, label) if label is not None:
-                return [graph.allowed.by_vertex([label])]
+                return [self.run.allowed.by_vertex([label])]
             case Constrained(constraint) if graph.arcs is not None:
                 return [graph.arcs.have(constraint).long()]
             case Degree():

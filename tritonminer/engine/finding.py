@@ -15,6 +15,7 @@ from ..kernels.tensors import take
 from ..plan.backtracking import Target, estimated_candidates, plan_backtracking, plan_on_frontier
 from ..plan.order import Goal
 from ..programs.searches import SearchPlan
+from ..shapes.labels import Among
 from .cycles import keep_on_cycles
 from .domains import Domains, by_label_and_degree, filtered_domains
 from .lists import Candidates, may_match
@@ -53,19 +54,29 @@ class Finder:
         graph = self._run.graph
         if self._domains:
             return self._domains.counts
-        return estimated_candidates(self._target.shape, graph.statistics, graph.num_nodes)
+        return estimated_candidates(
+            self._target.shape, graph.statistics, graph.num_nodes, list(map(len, self._run.node_sets))
+        )
 
     def _on_frontier(self, listing: bool) -> tuple[SearchPlan, Candidates]:
         run, target = self._run, self._target
         goal = Goal(target.induced, listing=listing, disabled=run.disabled, filtered=self._domains is not None)
         plan = plan_on_frontier(target, self._counts(), goal, run.graph.statistics)
-        roots = self._anchor_of(target.shape.roots[0]) if self._anchored else None
+        roots = self._anchor_of(target.shape.roots[0]) if self._anchored else self._chosen_roots()
         return plan, Candidates(self._domains and self._domains.bits, plan.order, target.anchors, roots)
+
+    def _chosen_roots(self) -> Tensor | None:
+        """The few nodes of the target's chosen vertex. A part has been cut around some of them."""
+        if self._target.chosen is None:
+            return None
+        return self._run.owned if self._run.is_on_part else chosen_vertices(self._run, self._target)
 
     def _roots(self, first: int) -> Tensor:
         run = self._run
         if self._anchored:
             return self._anchor_of(first)
+        if (chosen := self._chosen_roots()) is not None:
+            return chosen
         if self._domains and run.share is None and run.owned is run.graph.vertices:
             return self._domains.candidates(first)
         return run.vertex_tasks(run.owned, lambda: two_step_work(run))
@@ -78,7 +89,8 @@ class Finder:
         others = {vertex: node for vertex, node in self._anchored.items() if vertex != plan.first}
         job = SearchJob(
             plan, self._roots(plan.first), others, self._domains and self._domains.bits, names, batch_rows,
-            constrained_lists=run.constrained_lists, is_eager=is_full and run.may_stop_early, uses_threads=is_full,
+            constrained_lists=run.constrained_lists, nodes_with=run.allowed.with_label,
+            is_eager=is_full and run.may_stop_early, uses_threads=is_full,
         )  # fmt: skip
         assert isinstance(run.backend, Backtracker)
         for piece in run.backend.backtrack(job):
@@ -122,6 +134,13 @@ class Finder:
                 if wanted == 0:
                     return
         run.progress.advance(span)
+
+
+def chosen_vertices(run: Run, target: Target) -> Tensor:
+    """The sorted vertices that the target's chosen vertex may match."""
+    label = None if target.chosen is None else target.shape.labels[target.chosen]
+    assert isinstance(label, Among)
+    return run.allowed.members(label)
 
 
 def named_rows(columns: list[Tensor], names: Tensor | None) -> Tensor:

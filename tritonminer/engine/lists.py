@@ -11,7 +11,7 @@ from ..csr.allowed import NodeSet
 from ..kernels.interface import Filter, Lists, Operand, SetExpression, Weights, Window, Written
 from ..kernels.tensors import take
 from ..programs.steps import Source, Step
-from ..shapes.labels import Label
+from ..shapes.labels import VertexLabel
 from .frontier import Level, children
 from .run import Run
 
@@ -36,7 +36,7 @@ def filter_of(run: Run, step: Step, candidates: Candidates = NO_CANDIDATES) -> F
     if step.domain is not None:
         assert candidates.domains is not None
         return Filter.of(NodeSet(candidates.domains, 1 << candidates.bit_of_level[step.domain]))
-    return None if step.label is None else Filter.of(run.graph.allowed.with_label(step.label))
+    return None if step.label is None else Filter.of(run.allowed.with_label(step.label))
 
 
 def passes(keep: Filter, vertices: Tensor) -> Tensor:
@@ -83,6 +83,8 @@ class ListStep:
         operands = [operand for source in step.within for operand in self._operands(level, source, weighted)]
         operands.sort(key=lambda operand: operand.level)
         operands += [Operand(self.run.neighbours[False], depth, negated=True) for depth in step.without]
+        for source in step.without_arcs:
+            operands += [own._replace(negated=True) for own in self._operands(level, source, weighted=False)]
         expression = SetExpression(
             tuple(operands), step.above, step.below, step.distinct, self.keep, specialised=self.specialised
         )
@@ -121,6 +123,6 @@ class ListStep:
             self.run.batch_done()
 
 
-def may_match(run: Run, label: Label | None, vertices: Tensor) -> Tensor | bool:
+def may_match(run: Run, label: VertexLabel | None, vertices: Tensor) -> Tensor | bool:
     """Whether a pattern vertex with the label allows each of the graph's vertices."""
-    return label is None or passes(Filter.of(run.graph.allowed.with_label(label)), vertices)
+    return label is None or passes(Filter.of(run.allowed.with_label(label)), vertices)

@@ -21,10 +21,9 @@ def _finder(run: Run, plan: SearchPlan, in_callers_order: bool) -> Finder | None
     levels = range(plan.shape.size)
     shape = plan.shape.restricted(sorted(levels, key=plan.order.__getitem__)) if in_callers_order else plan.shape
     root = plan.order[0] if in_callers_order else 0
-    induced = len(plan.absent) > len(shape.anti_edges)
     # A part's halo is only wide enough for the root that the plan has.
     return Finder(
-        run, Target(shape, induced, plan.unique, first=root if run.is_on_part else None), plan in run.depth_first
+        run, Target(shape, plan.induced, plan.unique, first=root if run.is_on_part else None), plan in run.depth_first
     )
 
 

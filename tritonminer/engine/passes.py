@@ -214,7 +214,9 @@ class Passes:
         outputs = {join: run.zeros(join.arity * self.length(join.arity)) for join in joins}
         jobs = [JoinJob(program, out) for join, out in outputs.items() for program in join.programs]
         cost = sum(join.cost for join in joins)
-        run_programs(run, jobs, Weights(weights, modulus, common), self._span * len(joins), cost)
+        run_programs(
+            run, jobs, Weights(weights, modulus, common, run.allowed.with_label), self._span * len(joins), cost
+        )
         totals = {join: run.add_up(reduced(out, modulus)) for join, out in outputs.items()}
         return [out if join.arity == 1 else out.view(2, self.length(2)) for join, out in totals.items()]
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 import torch
 from torch import Tensor
 
+from ..csr.allowed import AllowedInQuery
 from ..csr.lists import chunks, offsets_of, row_of_entries
 from ..csr.ordered import OrderedGraph
 from ..errors import MemoryLimitError
@@ -72,6 +73,13 @@ class Settings:
     tasks: str = "auto"
     disabled: frozenset[str] = frozenset()
     depth_first: frozenset[SearchPlan] = frozenset()  # the large searches that the route gives to backtracking
+    node_sets: tuple[Tensor, ...] = ()  # those of `where`, in the caller's numbers
+
+
+def _vertices_of_set(graph: OrderedGraph, node_sets: Sequence[Tensor], number: int) -> Tensor:
+    """Sorted. A part has only some of the nodes."""
+    vertices = graph.vertices_of(node_sets[number])
+    return vertices[vertices >= 0].sort().values
 
 
 class Run:
@@ -93,6 +101,8 @@ class Run:
         self.neighbours: dict[bool, Lists] = {higher: neighbour_lists(graph, higher) for higher in (False, True)}
         self._by_constraint: dict[EdgeConstraint, Lists] = {}
         self._directions: dict[EdgeConstraint, Tensor] = {}
+        self.node_sets = settings.node_sets
+        self.allowed = AllowedInQuery(graph.allowed, functools.partial(_vertices_of_set, graph, settings.node_sets))
         self.may_stop_early = False
         self.bounds = Bounds(graph)
         self.watch = settings.watch

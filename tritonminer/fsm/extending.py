@@ -23,7 +23,7 @@ from ..mining.small_graphs import linked, small_kernels
 from ..plan.tries import plan_one_search
 from ..runtime.devices import HOST
 from ..shapes.constraints import EdgeConstraint
-from ..shapes.labels import Label
+from ..shapes.labels import EdgeLabel
 from ..shapes.shape import Shape, canonical
 from . import growth
 from .supports import Wanted
@@ -50,7 +50,7 @@ class Extender:
         node_codes, edge_codes = data.node_codes.to(HOST), data.edge_codes.to(HOST)
         assert node_codes.values is not None
         tags, self._labels = node_codes.values.numpy(), range(len(node_codes.of_label))
-        self._edge_labels: list[Label | None] = [*edge_codes.of_label] or [None]
+        self._edge_labels: list[EdgeLabel | None] = [*edge_codes.of_label] or [None]
         if edge_codes.values is None:  # each entry still needs a code for its kind
             edge_codes = Codes(torch.zeros_like(pairs[0]), {})
         by_code = node_codes._replace(of_label={code: code for code in self._labels})  # as its patterns name labels

@@ -154,6 +154,11 @@ def _levels(
 def open_for_mining(query: Query, given: Any) -> bool:
     """Opens the query, and returns whether the nodes have labels. If they need none, they all get the same."""
     data = data_of(graph := as_union(given))
+    if data.with_several_labels:
+        cause = f"{data.with_several_labels:,} of the graph's have several"
+        raise InputError(
+            f"frequent subgraph mining grows patterns by edges of one label, but {cause}; keep one of each"
+        )
     has_other_meaning = data.graph_of_node is not None or data.directed or graph.edge_labels is not None
     if graph.labels is not None or not has_other_meaning or data.why_unlabelled not in (None, PYG_LABELS):
         query.take(graph)

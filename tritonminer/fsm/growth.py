@@ -19,7 +19,7 @@ from ..plan.order import Goal
 from ..plan.search import plan_search
 from ..programs.searches import SearchPlan
 from ..runtime.limits import MAX_PATTERN_VERTICES
-from ..shapes.constraints import ANY_EDGE, EdgeConstraint, constraint_of
+from ..shapes.constraints import ANY_EDGE, EdgeConstraint
 from ..shapes.shape import Shape, canonical
 
 Labelling = tuple[int, ...]
@@ -65,7 +65,7 @@ def with_link(shape: Shape, u: int, v: int, constraint: EdgeConstraint, label: i
         return None
     if v in shape.neighbours[u]:
         held = shape.constraint(u, v)
-        is_new = constraint.is_directed and held.merged(constraint) not in (None, held)
+        is_new = (constraint.forward and not held.forward) or (constraint.backward and not held.backward)
         return shape.with_edges([*shape.constrained_edges, ((u, v), constraint)]) if is_new else None
     edges, constraints = zip(*sorted([*shape.constrained_edges, ((u, v), constraint)]))
     labels = (*shape.labels, label) if v == shape.size else shape.labels
@@ -107,7 +107,7 @@ def by_shape(supports: Mapping[Shape, int]) -> Frequent:
 
 def sub_patterns(shape: Shape) -> Iterator[tuple[Shape, list[int]]]:
     """What is left, if connected, without each edge or arc: canonical, with the vertex that each of its own was."""
-    links = [(link, constraint_of(shape.directed, label)) for link, label in shape.links.items()]
+    links = [(link.ends, link.constraint) for link in shape.links]
     for dropped in links:
         rest = shape.with_edges(link for link in links if link is not dropped)
         assert rest is not None

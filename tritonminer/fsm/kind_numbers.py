@@ -14,7 +14,7 @@ from ..csr.arcs import NO_ARC, ArcCodes
 from ..csr.lists import chunks_of, row_of_entries
 from ..engine.run import Run
 from ..kernels.tensors import take
-from ..shapes.labels import Label
+from ..shapes.labels import EdgeLabel
 from .edge_kinds import EdgeKind
 
 Array = Any
@@ -70,7 +70,7 @@ class KindNumbers:
 
         An undirected edge meets one at most. Arcs may meet three: as an arc out, as an arc in, and as a mutual pair.
         """
-        named: list[Label | None] = [label for constraint in self.constraints for label in constraint.labels]
+        named: list[EdgeLabel | None] = [label for constraint in self.constraints for label in constraint.labels]
         numbers = {label: 1 + place for place, label in enumerate(dict.fromkeys(named or [None]))}
         ways = 3 if arcs.directed else 1
         table = np.full((ways, len(numbers) + 1, len(numbers) + 1), len(self.constraints), np.int32)
@@ -83,7 +83,7 @@ class KindNumbers:
                 table[1, :, numbers[constraint.backward_label]] = place
             else:
                 table[2, numbers[constraint.forward_label], numbers[constraint.backward_label]] = place
-        labels: list[Label | None] = [*arcs.label_codes] or [None]
+        labels: list[EdgeLabel | None] = [*arcs.label_codes] or [None]
         has_mutual = any(constraint.forward and constraint.backward for constraint in self.constraints)
         return [NO_ARC, *(numbers.get(label, NO_ARC) for label in labels)], table if has_mutual else table[:2]
 

@@ -31,7 +31,8 @@ from ..runtime.untraced import untraced
 from ..shapes.shape import Shape
 from .building import Meaning, data_of_pairs
 from .data import GraphData, Origin  # noqa: F401 (pickles of release 0.1 look for both here)
-from .sources import data_of_listed, data_of_raw, report_warnings
+from .hetero import data_of_hetero, is_hetero
+from .sources import data_of_listed, data_of_raw, noted, report_warnings
 
 PYG_LABELS = 'PyG data has labels only as Graph.from_pyg(data, labels="attribute")'
 _PICKLE_VERSION = 2  # which has direction and edge labels; a graph with neither is still written as version 1
@@ -45,7 +46,7 @@ class Graph:
     Args:
         labels: An integer or a string for each node, or a matrix with a row for each. Fractions become strings.
         directed: Whether `u, v` is an arc from `u` to `v`. By default direction is ignored.
-        edge_labels: Like `labels`, for each given edge. An edge that is given twice must have the same label.
+        edge_labels: Like `labels`, for each given edge. An edge that is given with several holds them all.
 
     Example:
         >>> tm.Graph.from_edge_index([[0, 1, 2], [1, 2, 1]], directed=True)
@@ -81,7 +82,7 @@ class Graph:
         """
         edges = pairs_of(edge_index, "edge_index")
         nodes = node_count(edges, num_nodes, "edge_index")
-        return cls(data_of_pairs(edges, nodes, labels, Meaning(directed, edge_labels), are_kept=True))
+        return cls(noted(data_of_pairs(edges, nodes, labels, Meaning(directed, edge_labels), are_kept=True)))
 
     @classmethod
     @untraced
@@ -108,7 +109,7 @@ class Graph:
             raise InputError(f"rowptr must rise from 0 to len(col), which is {len(targets)}, and never fall")
         num_nodes = node_count(targets, len(offsets) - 1, "col")
         sources = torch.repeat_interleave(offsets.diff(), output_size=len(targets))
-        return cls(data_of_pairs((sources, targets), num_nodes, labels, Meaning(directed, edge_labels)))
+        return cls(noted(data_of_pairs((sources, targets), num_nodes, labels, Meaning(directed, edge_labels))))
 
     @classmethod
     @untraced
@@ -133,7 +134,7 @@ class Graph:
         is_edge = entries.data != 0
         edges = whole_numbers(np.stack([entries.row[is_edge], entries.col[is_edge]]), "the matrix")
         meaning = Meaning(directed, entries.data[is_edge] if edge_labels is True else edge_labels)
-        return cls(data_of_pairs(edges, node_count(edges, matrix.shape[0], "the matrix"), labels, meaning))
+        return cls(noted(data_of_pairs(edges, node_count(edges, matrix.shape[0], "the matrix"), labels, meaning)))
 
     @classmethod
     @untraced
@@ -219,6 +220,8 @@ class Graph:
 
         Args:
             data: A `Data`, or a `Batch`, whose graphs stay apart in `graph_counts`, `split` and frequent mining.
+                A `HeteroData` is always directed, and by default its node types and relations are the labels. Its
+                nodes are in the order of `to_homogeneous()`, and `node_ids` are `(type, index)`.
             labels, directed, edge_labels: See `Graph`. Either kind of labels may be the name of an attribute, such as
                 `"z"`.
 
@@ -228,8 +231,8 @@ class Graph:
             >>> tm.Graph.from_pyg(data, labels="z")
             Graph(3 nodes, 2 edges, labelled, on cpu)
         """
-        if is_instance(data, "torch_geometric", "HeteroData"):
-            raise InputTypeError("a HeteroData has several edge types; call to_homogeneous() first")
+        if is_hetero(data):
+            return cls(data_of_hetero(data, labels, edge_labels))
         if not hasattr(data, "edge_index") or not hasattr(data, "num_nodes"):
             raise InputTypeError(f"expected a PyG Data with an edge_index, not {type_name(data)}")
         labels, edge_labels = (
@@ -301,7 +304,10 @@ class Graph:
     @property
     @untraced
     def edge_index(self) -> Tensor:
-        """int64 `[2, E]`: the columns given to `from_edge_index` or `from_pyg`, or else each edge or arc, sorted."""
+        """int64 `[2, E]`: the columns given to `from_edge_index` or `from_pyg`, or else each edge or arc, sorted.
+
+        One that has several labels is there with each.
+        """
         data = self._data
         if data.given_edges is not None:
             return data.given_edges.long()

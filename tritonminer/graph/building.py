@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import torch
@@ -29,7 +29,6 @@ class Meaning(NamedTuple):
 
     directed: Any = False
     edge_labels: Any = None
-    node_ids: Sequence[Any] | None = None  # to name an edge by
     error: Callable[[str], Exception] = InputError  # from the cause, if the edge labels are bad
 
 
@@ -54,19 +53,21 @@ def _built_by_kernels(sources: Tensor, targets: Tensor, num_nodes: int, labels: 
 
 
 def _with_meaning(data: GraphData, sources: Tensor, targets: Tensor, meaning: Meaning) -> GraphData:
-    """The graph with its pairs' direction and labels. Unless it has `given_edges`, those become each edge once."""
-    directed, ids = checked_flag(meaning.directed, "directed"), meaning.node_ids
+    """The graph with its pairs' direction and labels. Unless it has `given_edges`, those become its distinct ones."""
+    directed = checked_flag(meaning.directed, "directed")
     labels = coded_labels(meaning.edge_labels, len(sources), sources.device, "edge")
     if not directed and labels.values is None:
         return data
-    pairs, device = data.given_edges, data.held_edges[0].device
-    if pairs is None or labels.values is not None:  # which also finds an edge with two labels
-        distinct = distinct_pairs(sources, targets, labels, directed, lambda node: node if ids is None else ids[node])
-        pairs, labels = distinct if pairs is None else (pairs, labels)
+    pairs, device, several = data.given_edges, data.held_edges[0].device, 0
+    if pairs is None or labels.values is not None:
+        distinct = distinct_pairs(sources, targets, labels, directed)
+        pairs, labels = (distinct.pairs, distinct.labels) if pairs is None else (pairs, labels)
+        several = distinct.with_several_labels
     data = dataclasses.replace(
         data,
         given_edges=pairs.to(device),
         directed=directed,
+        with_several_labels=several,
         edge_labels=labels.mapped(lambda tensor: tensor.to(device)),
     )
     return dataclasses.replace(data, ordered=data.ordered and data.with_arcs(data.ordered))

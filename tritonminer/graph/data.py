@@ -9,6 +9,7 @@ from typing import Any
 
 from torch import Tensor
 
+from ..csr.arcs import with_label_sets
 from ..csr.lists import Edges, occurrences
 from ..csr.ordered import OrderedGraph, coded_in_order, orient, size_in_bytes, with_arcs
 from ..inputs.labels import NO_LABELS, Coded, Codes
@@ -46,6 +47,7 @@ class GraphData:
     # A graph with either of these always has `given_edges`, and its edge labels run beside those.
     directed: bool = False
     edge_labels: Coded = NO_LABELS
+    with_several_labels: int = 0  # edges or arcs; each is among `given_edges` with each of its labels
 
     @property
     def num_edges(self) -> int:
@@ -62,7 +64,13 @@ class GraphData:
 
     @functools.cached_property
     def edge_codes(self) -> Codes:
-        return self.edge_labels.codes()
+        return self._edge_codes()
+
+    def _edge_codes(self) -> Codes:
+        codes = self.edge_labels.codes()
+        if self.given_edges is None or not self.with_several_labels:
+            return codes
+        return with_label_sets(self.given_edges, codes, self.directed)
 
     @functools.cached_property
     def known_labels(self) -> frozenset[Label]:
@@ -74,7 +82,7 @@ class GraphData:
         return frozenset(self.edge_codes.of_label if arcs is None else arcs.label_codes)
 
     def with_arcs(self, ordered: OrderedGraph) -> OrderedGraph:
-        return with_arcs(ordered, self.given_edges, self.edge_labels, self.directed)
+        return with_arcs(ordered, self.given_edges, self._edge_codes(), self.directed)  # which are not kept
 
     @property
     def held_edges(self) -> Edges:
@@ -103,5 +111,4 @@ class GraphData:
     def with_labels(self, labels: Coded) -> GraphData:
         old = self.ordered
         new = old and orient(old.lists, old.original, *coded_in_order(labels, old.original))
-        new = new and dataclasses.replace(new, arcs=self.prepared.arcs)
-        return dataclasses.replace(self, labels=labels, ordered=new)
+        return dataclasses.replace(self, labels=labels, ordered=new and self.with_arcs(new))

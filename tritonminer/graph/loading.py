@@ -107,7 +107,7 @@ def read_graphs(
     if labels is not None or num_nodes is not None:
         raise source.error(f"{held}, so neither {option('labels')} nor {option('num_nodes')} applies")
     graphs = [Graph(data_of_raw(source, raw, hints, HOST)) for raw in contents]
-    report_warnings(source, map(data_of, graphs))
+    report_warnings(source, list(map(data_of, graphs)))
     nodes, pairs = sum(len(raw.ids) for raw in contents), sum(len(raw.sources) for raw in contents)
     return moved_together(graphs, hints.place(nodes, pairs, any(raw.labels is not None for raw in contents)))
 

@@ -6,7 +6,7 @@ import contextlib
 import dataclasses
 import logging
 import weakref
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,7 @@ from ..inputs.foreign import (
 )
 from ..inputs.labels import Attribute, coded_labels
 from ..io.raw import Hints, RawGraph, Source
-from ..runtime.advice import option
+from ..runtime.advice import option, warn_once
 from ..runtime.devices import HOST
 from .building import Meaning, data_of_pairs
 from .data import GraphData, Origin
@@ -54,9 +54,11 @@ def data_of_raw(source: Source, raw: RawGraph, hints: Hints, device: torch.devic
     if hints.directed and raw.undirected is True and _UNDIRECTED not in source.warnings:
         source.warnings.append(_UNDIRECTED)
     pairs = [torch.from_numpy(np.require(ids, requirements=["C", "W"])) for ids in (arcs.sources, arcs.targets)]
-    meaning = Meaning(hints.directed, arcs.edge_labels, raw.ids, source.error)
+    meaning = Meaning(hints.directed, arcs.edge_labels, source.error)
     data = data_of_pairs(pairs, len(raw.ids), raw.labels, meaning, device=device)
     distinct = len(data.held_edges[0]) + data.listed_both_ways
+    if data.given_edges is not None:  # an edge's further labels are no repeats
+        distinct = max(distinct, data.given_edges.shape[1])
     origin = Origin(
         raw.format,
         source.notes,
@@ -69,10 +71,27 @@ def data_of_raw(source: Source, raw: RawGraph, hints: Hints, device: torch.devic
     return dataclasses.replace(data, node_ids=raw.ids, origin=origin)
 
 
-def report_warnings(source: Source, graphs: Iterable[GraphData] = ()) -> None:
+def several_labels_note(graphs: Sequence[GraphData]) -> str | None:
+    if not (count := sum(data.with_several_labels for data in graphs)):
+        return None
+    item = "arc" if graphs[0].directed else "edge"
+    subject = f"1 {item} is" if count == 1 else f"{count:,} {item}s are"
+    return f"{subject} given with several labels; such an {item} holds them all, and matches a pattern's by any of them"
+
+
+def noted(data: GraphData) -> GraphData:
+    """Warns once of edges with several labels, which may be a mistake in the caller's arrays."""
+    if note := several_labels_note([data]):
+        warn_once(note)
+    return data
+
+
+def report_warnings(source: Source, graphs: Sequence[GraphData] = ()) -> None:
     """Logs a source's warnings once, however many graphs it holds."""
     if lost := lost_meaning({name for data in graphs if data.origin for name in data.origin.ignored}, 1):
         source.warnings.append(loss_warning(lost))
+    if note := several_labels_note(graphs):
+        source.warnings.append(note)
     for warning in source.warnings:
         _log.warning("%s: %s", source.name, warning)
 
@@ -109,10 +128,10 @@ def data_of_listed(
         pairs = torch.cat([pairs, pairs.flip(0)], dim=1)
         if edge_labels.values is not None:
             edge_labels = edge_labels._replace(values=edge_labels.values.repeat(2))
-    meaning = Meaning(directed, edge_labels, listed.node_ids)
+    meaning = Meaning(directed, edge_labels)
     data = data_of_pairs(pairs, len(listed.labels), labels, meaning, are_kept=not is_networkx(graph))  # it numbers them
     _warn_of_lost_meaning(graph, listed, data)
-    return dataclasses.replace(data, node_ids=listed.node_ids, why_unlabelled=why_unlabelled)
+    return dataclasses.replace(noted(data), node_ids=listed.node_ids, why_unlabelled=why_unlabelled)
 
 
 def _warn_of_lost_meaning(graph: Any, listed: Listed, data: GraphData) -> None:

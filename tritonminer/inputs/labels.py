@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError, InputTypeError
+from ..shapes.constraints import LabelSets
 from ..shapes.labels import Label, as_known
 from .arrays import as_tensor, whole_numbers
 from .foreign import type_name
@@ -20,6 +21,7 @@ class Codes(NamedTuple):
 
     values: Tensor | None  # int64
     of_label: dict[Label, int]
+    sets: LabelSets = ()
 
     def to(self, device: torch.device) -> Codes:
         return self if self.values is None else self._replace(values=self.values.to(device))

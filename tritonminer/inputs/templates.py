@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -30,8 +29,6 @@ class Template:
             raise InputError("a pattern needs at least one edge, and so two vertices")
         if lone := [node for node in graph if not graph.degree(node)]:
             raise InputError(f"the pattern is disconnected: vertex {lone[0]!r} has no edge")
-        if parallel := [edge for edge, copies in Counter(list(graph.edges())).items() if copies > 1]:
-            raise InputError(f"the pattern has parallel edges {parallel[0]!r}, which no simple graph can match")
 
     def _numbering(self, names: Iterable[Any]) -> Mapping[Any, int]:
         """The vertex of each node, unless `names` holds something else, which must then be vertices already."""
@@ -47,8 +44,11 @@ class Template:
         return [(vertex_of.get(u, u), vertex_of.get(v, v)) for u, v in listed]
 
     def named(self) -> Named:
-        anti_edges = self.pairs(self._graph.graph.get("anti_edges", ()))
-        return Named(self._listed.pairs, anti_edges, None, self._listed.is_directed)
+        anti_edges, absent_arcs = (
+            self.pairs(self._graph.graph.get(name, ())) for name in ("anti_edges", "absent_arcs")
+        )
+        either_way = [place for place, held in enumerate(self._edge_attributes) if held.get("either_way") is True]
+        return Named(self._listed.pairs, anti_edges, None, self._listed.is_directed, either_way, absent_arcs)
 
     def labels(self, given: Any) -> Any:
         if isinstance(given, Mapping):

@@ -15,6 +15,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..csr.arcs import distinct_pairs, with_label_sets
 from ..csr.lists import Adjacency, chunks_of, occurrences, offsets_of, pack, row_of_entries
 from ..csr.ordered import OrderedGraph, coded_in_order, orient, with_arcs
 from ..errors import InputError
@@ -25,7 +26,9 @@ from .raw import Placement, Source
 from .sources import file_errors
 
 MAGIC = b"\x89TMGRAPH"
-VERSION = 2  # which has direction and edge labels; a graph with neither is written as version 1, for older installs
+# Version 2 has direction and edge labels, and 3 edges with several. A graph gets the lowest that holds it, so that
+# older installs read it.
+VERSION = 3
 _PREFIX = struct.Struct("<8sIIQ")  # magic, version, CRC-32 of all that follows the prefix, bytes of the description
 _ALIGNMENT = 64
 
@@ -38,6 +41,7 @@ class Stored:
     given_edges: Tensor | None
     directed: bool
     edge_labels: Coded
+    with_several_labels: int
 
 
 def _sections(about: dict[str, Any]) -> list[tuple[str, str, int]]:
@@ -74,7 +78,7 @@ def write_native(path: Any, stored: Stored) -> None:
         "ids": None if ids is None else "int64" if isinstance(ids, np.ndarray) else [_id_to_json(node) for node in ids],
         "given_edges": None if stored.given_edges is None else stored.given_edges.shape[1],
     }
-    version = 1 if graph.arcs is None else VERSION
+    version = 1 if graph.arcs is None else VERSION if stored.with_several_labels else 2
     if version > 1:
         about |= {"directed": stored.directed, "has_edge_labels": stored.edge_labels.values is not None}
         about["edge_label_names"] = stored.edge_labels.names
@@ -122,7 +126,7 @@ def read_native(source: Source, buffer: Any, place: Placement) -> Stored:
     if zlib.crc32(memoryview(buffer)[_PREFIX.size :]) != checksum:
         raise source.error("the checksum does not match: the file is damaged or truncated")
     try:
-        return _unpack(buffer, length, place)
+        return _unpack(buffer, version, length, place)
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
         raise source.error(f"the file is damaged: {error}") from None
 
@@ -136,7 +140,7 @@ def _within(values: Tensor, stop: int) -> bool:
     return not values.numel() or (int(values.min()) >= 0 and int(values.max()) < stop)
 
 
-def _unpack(buffer: Any, description_bytes: int, place: Placement) -> Stored:
+def _unpack(buffer: Any, version: int, description_bytes: int, place: Placement) -> Stored:
     at = _PREFIX.size + description_bytes
     about = json.loads(bytes(buffer[_PREFIX.size : at]))
     _require(0 <= about["nodes"] <= MAX_NODES and isinstance(about["has_labels"], bool), "its description is invalid")
@@ -166,7 +170,11 @@ def _unpack(buffer: Any, description_bytes: int, place: Placement) -> Stored:
     directed = about.get("directed", False)
     _require(directed is False or (directed is True and given is not None), "its arcs are missing")
     coded = _checked_labels(arrays.get("edge_labels"), about.get("edge_label_names"), about.get("edge_label_rows"))
-    return Stored(with_arcs(ordered, given, coded, directed), labels, ids, given, directed, coded)
+    codes, several = coded.codes(), 0
+    if version >= 3 and given is not None and coded.values is not None:
+        several = distinct_pairs(given[0], given[1], coded, directed).with_several_labels
+        codes = with_label_sets(given, codes, directed)
+    return Stored(with_arcs(ordered, given, codes, directed), labels, ids, given, directed, coded, several)
 
 
 def _checked_labels(values: Tensor | None, names: Any, rows: Any) -> Coded:

@@ -11,25 +11,31 @@ import numpy as np
 from ..errors import InputError
 from ..runtime.advice import option
 from ..runtime.limits import MAX_PATTERN_VERTICES
-from ..shapes.labels import Label
+from ..shapes.labels import Choice
+from ..shapes.names import is_label_set, parse_choice
 from ..shapes.shape import Edge
 from .formats import read_contents
 from .ids import as_integer
 from .raw import Hints, NoEdgeLabelsError
 from .sources import as_path
 
-Labels = list[Label | None] | None
+Labels = list[Choice | None] | None
 
 
 def _with_wildcards(labels: Any) -> Labels:
-    if labels is None or "*" not in (labels := list(labels)):
+    """A file's labels are all text if one is `*` or a set."""
+
+    def is_special(label: Any) -> bool:
+        return isinstance(label, str) and (label == "*" or is_label_set(label))
+
+    if labels is None or not any(map(is_special, labels := list(labels))):
         return labels
-    numeric = all(label == "*" or as_integer(label) is not None for label in labels)
-    return [None if label == "*" else as_integer(label) if numeric else label for label in labels]
+    numeric = all(is_special(label) or as_integer(label) is not None for label in labels)
+    return [parse_choice(label) if is_special(label) else as_integer(label) if numeric else label for label in labels]
 
 
 def read_pattern(path: Any, hints: Hints) -> tuple[list[Edge], Labels, Labels]:
-    """A pattern file's edges, labels and edge labels, where `*` is any. Vertices go by the order of their ids."""
+    """A pattern file's edges, labels and edge labels, with `*` and sets as in text. Vertices go by their ids' order."""
     source, graphs = read_contents(as_path(path), dataclasses.replace(hints, is_pattern=True))
     if not isinstance(graphs, list) or len(graphs) != 1:
         raise source.error("a pattern file holds one graph, as an edge list or as t/v/e lines")

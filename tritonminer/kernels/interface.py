@@ -23,6 +23,7 @@ from ..programs.steps import Step
 from ..programs.sums import Program
 from ..programs.tries import Trie
 from ..shapes.constraints import EdgeConstraint
+from ..shapes.labels import VertexLabel
 from ..shapes.shape import Shape
 
 MOST_WALKED_DEGREE = 1 << 20  # a walk numbers the entries of a whole tile's lists in int32
@@ -166,6 +167,7 @@ class Weights(NamedTuple):
     values: Mapping[Hashable, Tensor]
     modulus: int
     common: Lists | None  # the common neighbours of each edge, if they have been listed
+    nodes_with: Callable[[VertexLabel], NodeSet]  # for the labels that the steps name
 
 
 class JoinJob(NamedTuple):
@@ -229,6 +231,7 @@ class SearchJob(NamedTuple):
     names: Tensor | None  # int64: what to write for each node, if not its number
     batch_rows: Callable[[], int] | None  # the most rows in the next batch; `None` to count the matches only
     constrained_lists: Callable[[EdgeConstraint], Lists]
+    nodes_with: Callable[[VertexLabel], NodeSet]
     is_eager: bool  # matches are handed over as they come, and not only in full batches
     uses_threads: bool
 
@@ -252,10 +255,14 @@ class Pairs(NamedTuple):
     labels: Codes = NO_CODES
     edge_labels: Codes = NO_CODES
     directed: bool = False
+    domains: Tensor | None = None  # in place of `labels`: each node's word of the trie's labels that allow it
 
     def to(self, device: torch.device) -> Pairs:
-        return Pairs(
-            self.pairs.to(device), self.nodes, self.labels.to(device), self.edge_labels.to(device), self.directed
+        return self._replace(
+            pairs=self.pairs.to(device),
+            labels=self.labels.to(device),
+            edge_labels=self.edge_labels.to(device),
+            domains=None if self.domains is None else self.domains.to(device),
         )
 
 
@@ -264,7 +271,7 @@ class WalkJob(NamedTuple):
 
     trie: Trie
     roots: Tensor  # int32 `[tasks, trie.given_levels]`
-    domains: Tensor | None  # if the trie's labels are the bits of these, and not the graph's
+    domains: Tensor | None  # in place of the graph's labels: each node's word of the trie's labels that allow it
     budget: int  # bytes
 
 
@@ -375,7 +382,7 @@ class TrieWalker(Protocol):
     def sweep_domains(self, shape: Shape) -> tuple[Tensor, Tensor]:
         """Each node's word of the pattern vertices that it may match, and each vertex's number of such nodes.
 
-        It is a weaker filter than `narrow_domains` gives, but needs no wait for the device.
+        It is a weaker filter than `narrow_domains` gives, but needs no wait for the device. It leaves `where` out.
         """
 
     def count_walked(self, job: WalkJob) -> int | None:

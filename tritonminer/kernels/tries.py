@@ -32,11 +32,15 @@ class SlotRow(NamedTuple):
 
 
 class CheckRow(NamedTuple):
-    """The places, among the trie's arc tests, of those for the arc from a level and for its reverse."""
+    """The places, among the trie's arc tests, of those for the arc from a level and for its reverse.
+
+    Nodes that are not adjacent have neither arc.
+    """
 
     level: int
     forward: int
     backward: int
+    needed: int  # how many of the two must pass
 
 
 class TrieTables(NamedTuple):
@@ -51,7 +55,7 @@ def tables_of(trie: Trie) -> TrieTables:
     branches: list[BranchRow] = []
     slots: list[SlotRow] = []
     checks: list[CheckRow] = []
-    places: dict[EdgeConstraint, list[int]] = {}
+    places: dict[EdgeConstraint, list[tuple[int, int, int]]] = {}
 
     def add_branch(test: Test, branch: Branch, sibling: int) -> int:
         child, first_slot, first_check = add_children(branch), len(slots), len(checks)
@@ -59,8 +63,11 @@ def tables_of(trie: Trie) -> TrieTables:
             slots.append(SlotRow(column, levels[0], levels[-1]))
         for level, edge in test.constraints:
             if edge not in places:
-                places[edge] = list(map(trie.arc_tests.index, edge.arc_tests))
-            checks.append(CheckRow(level, *places[edge]))
+                place_of = trie.arc_tests.index
+                places[edge] = [
+                    (place_of(own.forward), place_of(own.backward), 2 - own.is_either) for own in edge.tests
+                ]
+            checks.extend(CheckRow(level, *own) for own in places[edge])
         masks = test.within, test.without, test.distinct, test.above
         label = NONE if test.label is None else trie.labels.index(test.label)
         ranges = first_slot, len(slots), first_check, len(checks)

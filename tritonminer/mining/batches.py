@@ -34,7 +34,7 @@ def batches_by(query: Query, route: Route, limit: int | None, lazily: bool) -> B
         return
     assert isinstance(route.plan, Finding)
     target, shape = route.plan.target, route.plan.target.shape
-    for run in query.anchored_runs(target) if target.anchors else query.runs(Reach(shape.radius_from(shape.centre))):
+    for run in query.local_runs(target) if target.is_local else query.runs(Reach(shape.radius_from(shape.centre))):
         run.start_small()
         finder = Finder(run, target, route.way is Way.BACKTRACKING, route.plan.filters)
         for rows in finder.rows(1.0, run.graph.original, limit):

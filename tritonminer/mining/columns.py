@@ -14,7 +14,7 @@ from ..plan.counts import Request
 from ..plan.fitted import DERIVATION
 from ..runtime.advice import either
 from ..runtime.untraced import untraced
-from ..shapes.shape import Shape
+from ..shapes.shape import Edge, Shape
 
 _remembered = functools.lru_cache(maxsize=256)
 
@@ -57,12 +57,18 @@ class Columns:
         return [number for number, pattern in enumerate(self.patterns) if self.arity == 2 and pattern.directed]
 
 
+def _edge_positions(shape: Shape) -> tuple[Edge, ...]:
+    """Sorted: each arc, and each edge that has no direction, with its lower end first."""
+    arcs = {arc for u, v in shape.edges for arc in ((u, v), (v, u)) if shape.constraint(*arc).forward}
+    return tuple(sorted(arcs | {edge for edge in shape.edges if not shape.constraint(*edge).is_directed}))
+
+
 def _orbits(shape: Shape, edges: bool) -> list[tuple[Any, ...]]:
     if not edges:
         return [tuple(orbit) for orbit in shape.symmetry.orbits()]
-    if shape.directed:
-        return sorted(tuple(sorted(orbit)) for orbit in shape.arc_orbits() if orbit[0] in shape.links)
-    return sorted({tuple(sorted({(min(arc), max(arc)) for arc in orbit})) for orbit in shape.arc_orbits()})
+    positions = _edge_positions(shape)
+    held = (tuple(own for own in positions if set(shape.arcs_at([own])) & set(orbit)) for orbit in shape.arc_orbits())
+    return sorted(set(held) - {()})
 
 
 @functools.cache
@@ -88,13 +94,13 @@ def for_orbits(k: int, edges: bool) -> Columns:
 @_remembered
 def _pattern_columns(shapes: tuple[Shape, ...], edges: bool, by_orbit: bool) -> Columns:
     columns = []
-    for pattern in map(pattern_of, shapes):
+    for shape, pattern in zip(shapes, map(pattern_of, shapes)):
         if not by_orbit:
-            positions = pattern.edges if edges else tuple(range(pattern.num_vertices))
+            positions = _edge_positions(shape) if edges else tuple(range(pattern.num_vertices))
             columns.append(FeatureColumn(pattern.name, pattern, positions))
             continue
-        for orbit in _orbits(shape_of(pattern), edges):
-            link = "arc {}>{}" if pattern.directed else "edge {}-{}"
+        for orbit in _orbits(shape, edges):
+            link = "arc {}>{}" if edges and shape.constraint(*orbit[0]).is_directed else "edge {}-{}"
             position = link.format(*orbit[0]) if edges else f"vertex {orbit[0]}"
             columns.append(FeatureColumn(f"{pattern.name} at {position}", pattern, orbit))
     return Columns(tuple(columns), 1 + edges)
@@ -107,6 +113,8 @@ def for_counts(patterns: Patterns, edges: bool = False, by_orbit: bool = False) 
 def checked_for_homomorphisms(shape: Shape) -> Shape:
     if shape.anti_edges:
         raise InputError(f"homomorphisms keep edges only, but the pattern {pattern_of(shape)} has anti-edges")
+    if shape.anti_arcs:
+        raise InputError(f"homomorphisms keep edges only, but the pattern {pattern_of(shape)} has an absent arc alone")
     if shape.size > max(DERIVATION):
         raise InputError(f"homomorphisms are planned for up to {max(DERIVATION)} vertices, not {shape.size}")
     return shape
@@ -163,11 +171,12 @@ def count_columns(patterns: Patterns, *, edges: bool = False, by_orbit: bool = F
 def _places_of(shape: Shape, positions: tuple[Any, ...]) -> tuple[Place, ...]:
     """One vertex, or one directed edge, from each orbit that holds one of the positions.
 
-    The shape may have larger orbits than the column's pattern, if the graph spells two of its labels alike.
+    The shape may have larger orbits than the column's pattern, if the graph spells two of its labels alike, and
+    smaller ones under `where`.
     """
     if isinstance(positions[0], int):
         return tuple((orbit[0],) for orbit in shape.symmetry.orbits() if not set(orbit).isdisjoint(positions))
-    arcs = positions if shape.directed else {*positions, *((v, u) for u, v in positions)}
+    arcs = shape.arcs_at(positions)
     return tuple(orbit[0] for orbit in shape.arc_orbits() if not set(orbit).isdisjoint(arcs))
 
 

@@ -6,26 +6,26 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar, Unpack, overload
 
-import torch
-
 from ..engine.cliques import cliques_through
 from ..engine.finding import Finder
 from ..engine.formulas import compute_totals
 from ..engine.run import OutOfWork, Run
 from ..errors import InputError
 from ..graph import Graph
+from ..graph.hetero import is_hetero
 from ..pattern import Pattern, PatternLike, is_pattern, motifs, pattern_list, shape_of
 from ..plan.backtracking import Target
 from ..runtime.untraced import untraced
-from ..shapes.shape import canonical
+from ..shapes.shape import Shape, canonical
 from . import routes
-from .anchors import Anchors, has_anchors, target_of
+from .anchors import Anchors, take_where, target_of
 from .labels import with_known_labels
 from .options import Options
 from .query import Query
-from .route import AtAnchor, Finding, Formulas, Route, TrieWalk, Way
+from .route import AtNodes, Finding, Formulas, Route, TrieWalk, Way
 from .small_graphs import walked_table
 from .walks import count_by_walk, hand_over
+from .where import Where
 
 Item = TypeVar("Item", bound=PatternLike)
 
@@ -42,7 +42,7 @@ def _totals_of_formulas(query: Query, plan: Formulas) -> list[int]:
     return [total // repeats for total, repeats in zip(totals, parts.repeats)]
 
 
-def _anchored_total(run: Run, route: Route, plan: Finding) -> int:
+def _local_total(run: Run, route: Route, plan: Finding) -> int:
     if route.way is Way.PIVOTING:
         anchors = run.graph.vertices_named(plan.target.anchors)
         return cliques_through(run, anchors, plan.target.shape.size) if min(anchors) >= 0 else 0
@@ -57,19 +57,20 @@ def _total_by_search(query: Query, route: Route, plan: Finding) -> int | None:
     """The first rank's count, and 0 on the others. `None` on all if its allowance runs out."""
     total: int | None
     try:
-        total = sum(_anchored_total(run, route, plan) for run in query.anchored_runs(plan.target))
+        total = sum(_local_total(run, route, plan) for run in query.local_runs(plan.target))
     except OutOfWork:
         total = None
     return None if query.team and query.team.any(total is None) else total
 
 
-def _total_at_anchor(query: Query, plan: AtAnchor) -> list[int]:
-    def total(run: Run) -> list[int]:
-        return compute_totals(run, [plan.formula], run.graph.vertices_of(torch.tensor(plan.target.anchors)))
+def _totals_at_nodes(query: Query, plan: AtNodes) -> list[int]:
+    def totals_in(run: Run) -> list[int]:
+        return compute_totals(run, plan.formulas, run.graph.vertices_of(plan.nodes))
 
     if not query.in_parts:
-        return total(query.whole_run())
-    totals = next(map(total, query.anchored_runs(plan.target, from_owned=False)), [0])
+        return totals_in(query.whole_run())
+    (anchored,) = plan.targets
+    totals = next(map(totals_in, query.local_runs(anchored, from_owned=False)), [0])
     return query.team.add_up_exactly(totals) if query.team else totals
 
 
@@ -80,8 +81,8 @@ def totals_by(query: Query, route: Route) -> list[int] | None:
         return None if table is None else table.sum(0).tolist()
     if isinstance(route.plan, Formulas):
         return _totals_of_formulas(query, route.plan)
-    if isinstance(route.plan, AtAnchor):
-        return _total_at_anchor(query, route.plan)
+    if isinstance(route.plan, AtNodes):
+        return _totals_at_nodes(query, route.plan)
     assert isinstance(route.plan, Finding)
     target = route.plan.target
     if route.way is Way.HANDOVER:
@@ -99,37 +100,41 @@ def count_target(query: Query, target: Target) -> int:
     return count if target.unique else count * target.shape.symmetry.automorphism_count()
 
 
-def _require_distinct_keys(patterns: Sequence[Any], targets: Sequence[Target]) -> None:
-    """Isomorphic patterns are one key of a dict, though an anchor may hold them at different places."""
-    first_with_key: dict[Any, Target] = {}
-    for pattern, target in zip(patterns, targets):
-        if canonical(first_with_key.setdefault(pattern, target).shape) != canonical(target.shape):
+def require_distinct_keys(patterns: Sequence[Any], shapes: Iterable[Shape], argument: str) -> None:
+    """Isomorphic patterns are one key of a dict, though `at` or `where` may hold them at different places."""
+    first_with_key: dict[Any, Shape] = {}
+    for pattern, shape in zip(patterns, shapes) if len(patterns) > 1 else ():
+        if canonical(first_with_key.setdefault(pattern, shape)) != canonical(shape):
             raise InputError(
-                f"the list has two numberings of the pattern {pattern}, which at= anchors differently, but as equal "
-                "patterns they would be one key of the result; count them one by one, or give them as text"
+                f"the list has two numberings of the pattern {pattern}, which {argument}= holds differently, but as "
+                "equal patterns they would be one key of the result; count them one by one, or give them as text"
             )
 
 
-def anchored_targets(query: Query, patterns: Sequence[Any], induced: bool, unique: bool, at: Anchors) -> list[Target]:
-    """Begins a query that counts each of the patterns at the same anchors."""
+def local_targets(
+    query: Query, patterns: Sequence[Any], induced: bool, unique: bool, at: Anchors | None
+) -> list[Target]:
+    """Begins a query that counts each of the patterns at the same anchors, or from the same few nodes."""
     query.open()
     targets = [target_of(query, pattern, induced, unique, at) for pattern in patterns]
-    _require_distinct_keys(patterns, targets)
+    require_distinct_keys(patterns, (target.shape for target in targets), "at" if at else "where")
     query.begin(targets)
     return targets
 
 
 def census_of(graph: Any, k: int) -> list[Pattern]:
-    return motifs(k, directed=isinstance(graph, Graph) and graph.directed)
+    return motifs(k, directed=is_hetero(graph) or (isinstance(graph, Graph) and graph.directed))
 
 
 def _counts(query: Query, patterns: list[Any], induced: bool, unique: bool, at: Anchors | None = None) -> list[int]:
-    if has_anchors(at):
-        return [count_target(query, target) for target in anchored_targets(query, patterns, induced, unique, at)]
+    if routes.counts_one_by_one(query, at):
+        return [count_target(query, target) for target in local_targets(query, patterns, induced, unique, at)]
+    if query.where.numbers:
+        require_distinct_keys(patterns, map(query.where.applied_to, map(shape_of, patterns)), "where")
     counts = query.answer(routes.for_totals(query, patterns, induced, unique), lambda route: totals_by(query, route))
     if unique:
         return counts
-    shapes = (with_known_labels(shape_of(pattern), query.graph) for pattern in patterns)
+    shapes = (query.where.applied_to(with_known_labels(shape_of(pattern), query.graph)) for pattern in patterns)
     return [count * shape.symmetry.automorphism_count() for count, shape in zip(counts, shapes)]
 
 
@@ -141,6 +146,7 @@ def count(  # type: ignore[overload-overlap]
     induced: bool = True,
     unique: bool = True,
     at: Anchors | None = None,
+    where: Where | None = None,
     **options: Unpack[Options],
 ) -> int: ...
 @overload
@@ -151,6 +157,7 @@ def count(
     induced: bool = True,
     unique: bool = True,
     at: Anchors | None = None,
+    where: Where | None = None,
     **options: Unpack[Options],
 ) -> dict[Item, int]: ...
 @untraced
@@ -161,6 +168,7 @@ def count(
     induced: bool = True,
     unique: bool = True,
     at: Anchors | None = None,
+    where: Where | None = None,
     **options: Unpack[Options],
 ) -> Any:
     """The exact number of matches of a pattern.
@@ -173,6 +181,7 @@ def count(
         unique: `False` takes every mapping, where by default those that differ by a symmetry of the pattern are
             one.
         at: `{0: 17}` keeps only the matches that map pattern vertex 0 to node 17.
+        where: `{0: nodes}` keeps vertex 0 to these nodes, given as a boolean mask or as numbers.
         options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
 
     Returns:
@@ -187,7 +196,7 @@ def count(
     """
     with Query("count", options) as query:
         query.take(graph, patterns := pattern_list(pattern), takes_lists=False)
-        counts = _counts(query, patterns, induced, unique, at)
+        counts = _counts(query, patterns, induced, unique, take_where(query, patterns, where, at))
     return counts[0] if is_pattern(pattern) else dict(zip(patterns, counts))
 
 

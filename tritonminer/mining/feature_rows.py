@@ -31,7 +31,8 @@ def node_features(query: Query, columns: Columns, induced: bool, scaling: Scalin
             return None if table is None else scaling.apply(table if nodes is None else take(table, nodes))
         assert isinstance(route.plan, Formulas)
         if nodes is None:
-            table = count_table(query, route.plan, 1, floating)
+            if (table := count_table(query, route.plan, route.scope, 1, floating)) is None:
+                return None
             return scaled_rows(table, query.ordered.positions(), scaling).to(query.graph.device)
         table = table_at_nodes(query, route.plan, route.scope, floating, nodes)
         return None if table is None else scaling.apply(table).to(query.graph.device)
@@ -51,8 +52,8 @@ def edge_features(query: Query, columns: Columns, induced: bool, scaling: Scalin
         if isinstance(route.plan, PairCounts):
             return scaling.apply(table_at_pairs(query, route.plan, pairs)).to(query.graph.device)
         assert isinstance(route.plan, Formulas)
-        table = count_table(query, route.plan, 2, scaling.dtype.is_floating_point)
-        return edge_rows(query, table, columns, scaling).to(query.graph.device)
+        table = count_table(query, route.plan, route.scope, 2, scaling.dtype.is_floating_point)
+        return None if table is None else edge_rows(query, table, columns, scaling).to(query.graph.device)
 
     if pairs is None:
         rows = query.answer(routes.for_table(query, columns, induced, scaling), follow)
@@ -66,8 +67,7 @@ def _sums_by_graph(values: Tensor, owners: Tensor, union: Any) -> Tensor:
     return values.new_zeros((num_graphs_of(union), values.shape[1])).index_add_(0, owners, values)
 
 
-def _totals_by_graph(query: Query, plan: Formulas, floating: bool) -> Tensor:
-    table = count_table(query, plan, 1, floating)
+def _totals_by_graph(query: Query, plan: Formulas, table: Tensor, floating: bool) -> Tensor:
     orbits = (request.shape.symmetry.orbit(request.shape.centre) for request in plan.requests)
     repeats = torch.tensor(list(map(len, orbits)), dtype=torch.int64, device=table.device)
     owners = take(graph_of_each_node(query.graph).to(table.device), query.ordered.original)
@@ -83,9 +83,14 @@ def _totals_by_graph(query: Query, plan: Formulas, floating: bool) -> Tensor:
 
 
 def graph_features(query: Query, columns: Columns, induced: bool, scaling: Scaling, split: bool) -> Features:
+    floating = scaling.dtype.is_floating_point
+
     def follow(route: Route) -> Tensor | None:
         if isinstance(route.plan, Formulas):
-            return _totals_by_graph(query, route.plan, scaling.dtype.is_floating_point).to(query.graph.device)
+            table = count_table(query, route.plan, route.scope, 1, floating)
+            return (
+                None if table is None else _totals_by_graph(query, route.plan, table, floating).to(query.graph.device)
+            )
         assert isinstance(route.plan, TrieWalk)
         table = walked_table(query, route.plan)
         return (

@@ -15,6 +15,7 @@ from .feature_rows import Features, edge_features, graph_features, node_features
 from .options import Options
 from .query import Query
 from .tables import Scaling
+from .where import Where
 
 
 # The keywords of each call but `split`, for the overloads that tell its result by `split`.
@@ -32,10 +33,12 @@ class _EdgeOrbits(_Scaled, total=False):
 
 
 class _GraphCounts(_Scaled, total=False):
+    where: Where | None
     induced: bool
 
 
 class _NodeHomomorphisms(_NodeOrbits, total=False):
+    where: Where | None
     by_orbit: bool
 
 
@@ -44,6 +47,7 @@ class _NodeCounts(_NodeHomomorphisms, total=False):
 
 
 class _EdgeCounts(_EdgeOrbits, total=False):
+    where: Where | None
     induced: bool
     by_orbit: bool
 
@@ -142,6 +146,7 @@ def node_counts(
     induced: bool = True,
     by_orbit: bool = False,
     nodes: Any = None,
+    where: Where | None = None,
     split: bool = False,
     dtype: torch.dtype | None = None,
     log1p: bool = False,
@@ -155,6 +160,7 @@ def node_counts(
         induced: Whether the matched nodes must have exactly the pattern's edges. `False` allows more.
         by_orbit: A column for each class of a pattern's symmetric vertices, rather than one for the pattern.
         nodes: Node numbers or a boolean mask, for only those rows.
+        where: `{0: nodes}` keeps vertex 0 to these nodes, given as a boolean mask or as numbers.
         split: For a list or `Batch`, return a list with each graph's rows.
         dtype: By default int64, or torch's default float with `log1p`.
         log1p: Give `log(1 + count)`.
@@ -170,6 +176,7 @@ def node_counts(
     """
     with Query("node counts", options) as query:
         query.take(graph, patterns := pattern_list(patterns))
+        query.take_where(where, patterns)
         columns = for_counts(patterns, by_orbit=by_orbit)
         return node_features(query, columns, induced, Scaling.checked(dtype, log1p), nodes, split)
 
@@ -190,6 +197,7 @@ def edge_counts(
     induced: bool = True,
     by_orbit: bool = False,
     pairs: Any = None,
+    where: Where | None = None,
     split: bool = False,
     dtype: torch.dtype | None = None,
     log1p: bool = False,
@@ -203,6 +211,7 @@ def edge_counts(
         induced: Whether the matched nodes must have exactly the pattern's edges. `False` allows more.
         by_orbit: A column for each class of a pattern's symmetric edges, rather than one for the pattern.
         pairs: `[2, P]`, for a row for each pair: what its edge would get if it alone were added.
+        where: `{0: nodes}` keeps vertex 0 to these nodes, given as a boolean mask or as numbers.
         split: For a list or `Batch`, return a list with each graph's rows.
         dtype: By default int64, or torch's default float with `log1p`.
         log1p: Give `log(1 + count)`.
@@ -218,6 +227,7 @@ def edge_counts(
     """
     with Query("edge counts", options) as query:
         query.take(graph, patterns := pattern_list(patterns))
+        query.take_where(where, patterns)
         columns = for_counts(patterns, edges=True, by_orbit=by_orbit)
         return edge_features(query, columns, induced, Scaling.checked(dtype, log1p), pairs, split)
 
@@ -237,6 +247,7 @@ def node_homomorphisms(
     *,
     by_orbit: bool = False,
     nodes: Any = None,
+    where: Where | None = None,
     split: bool = False,
     dtype: torch.dtype | None = None,
     log1p: bool = False,
@@ -249,6 +260,7 @@ def node_homomorphisms(
         patterns: A `Pattern` or a name, or a list of them.
         by_orbit: A column for each class of a pattern's symmetric vertices, rooted at its smallest.
         nodes: Node numbers or a boolean mask, for only those rows.
+        where: `{0: nodes}` keeps vertex 0 to these nodes, given as a boolean mask or as numbers.
         split: For a list or `Batch`, return a list with each graph's rows.
         dtype: By default int64, or torch's default float with `log1p`.
         log1p: Give `log(1 + count)`.
@@ -264,6 +276,7 @@ def node_homomorphisms(
     """
     with Query("node homomorphisms", options) as query:
         query.take(graph, patterns := pattern_list(patterns))
+        query.take_where(where, patterns)
         columns = for_homomorphisms(patterns, by_orbit)
         return node_features(query, columns, False, Scaling.checked(dtype, log1p), nodes, split)
 
@@ -282,6 +295,7 @@ def graph_counts(
     patterns: Patterns,
     *,
     induced: bool = True,
+    where: Where | None = None,
     split: bool = False,
     dtype: torch.dtype | None = None,
     log1p: bool = False,
@@ -293,6 +307,7 @@ def graph_counts(
         graphs: A PyG `Batch`, or a list of graphs.
         patterns: A `Pattern` or a name, or a list of them.
         induced: Whether the matched nodes must have exactly the pattern's edges. `False` allows more.
+        where: `{0: nodes}` keeps vertex 0 to these nodes, given as a boolean mask or as numbers.
         split: Return a list with each graph's row.
         dtype: By default int64, or torch's default float with `log1p`.
         log1p: Give `log(1 + count)`.
@@ -309,4 +324,5 @@ def graph_counts(
     with Query("graph counts", options) as query:
         patterns = pattern_list(patterns)
         query.take(graphs if is_pyg_data(graphs) else as_union(graphs, list(map(shape_of, patterns))), patterns)
+        query.take_where(where, patterns)
         return graph_features(query, for_counts(patterns), induced, Scaling.checked(dtype, log1p), split)

@@ -12,10 +12,11 @@ from ..runtime.untraced import untraced
 from ..shapes.shape import canonical
 from . import routes
 from .columns import checked_for_homomorphisms
-from .counting import Item, totals_by
+from .counting import Item, require_distinct_keys, totals_by
 from .options import Options
 from .query import Query
 from .route import Formulas, Route
+from .where import Where
 
 
 def _totals_by(query: Query, patterns: Sequence[Any], route: Route) -> list[int] | None:
@@ -25,20 +26,28 @@ def _totals_by(query: Query, patterns: Sequence[Any], route: Route) -> list[int]
     # A homomorphism is an injective map of one of the quotients, and those were counted part by part.
     maps = {r.shape: total * r.shape.symmetry.automorphism_count() for r, total in zip(route.plan.requests, totals)}
     shapes = [canonical(query.shape(pattern, induced=False)) for pattern in patterns]
-    return [maps[shape] + sum(ways * maps[image] for image, ways in proper_quotients(shape)) for shape in shapes]
+    quotients = (proper_quotients(shape, query.statistics.label_spread) for shape in shapes)
+    return [maps[shape] + sum(ways * maps[image] for image, ways in own) for shape, own in zip(shapes, quotients)]
 
 
 @overload
-def count_homomorphisms(graph: Any, pattern: PatternLike, **options: Unpack[Options]) -> int: ...  # type: ignore[overload-overlap]
+def count_homomorphisms(  # type: ignore[overload-overlap]
+    graph: Any, pattern: PatternLike, *, where: Where | None = None, **options: Unpack[Options]
+) -> int: ...
 @overload
-def count_homomorphisms(graph: Any, pattern: Iterable[Item], **options: Unpack[Options]) -> dict[Item, int]: ...
+def count_homomorphisms(
+    graph: Any, pattern: Iterable[Item], *, where: Where | None = None, **options: Unpack[Options]
+) -> dict[Item, int]: ...
 @untraced
-def count_homomorphisms(graph: Any, pattern: Patterns, **options: Unpack[Options]) -> Any:
+def count_homomorphisms(
+    graph: Any, pattern: Patterns, *, where: Where | None = None, **options: Unpack[Options]
+) -> Any:
     """The exact number of maps that keep a pattern's edges and labels. Several vertices may go to one node.
 
     Args:
         graph: A `Graph`, a PyG `Data`, or a networkx, igraph or rustworkx graph.
         pattern: A `Pattern` or a name, of up to 10 vertices and with no anti-edges. Or a list of them.
+        where: `{0: nodes}` keeps vertex 0 to these nodes, given as a boolean mask or as numbers.
         options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
 
     Returns:
@@ -52,6 +61,9 @@ def count_homomorphisms(graph: Any, pattern: Patterns, **options: Unpack[Options
     with Query("homomorphisms", options) as query:
         patterns = pattern_list(pattern)
         query.take(graph, patterns, takes_lists=False)
+        query.take_where(where, patterns)
+        if query.where.numbers:
+            require_distinct_keys(patterns, map(query.where.applied_to, map(shape_of, patterns)), "where")
         chosen = routes.for_homomorphism_totals(query, patterns)
         counts = query.answer(chosen, lambda route: _totals_by(query, patterns, route))
     return counts[0] if is_pattern(pattern) else dict(zip(patterns, counts))

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from ..graph import Graph, data_of
 from ..pattern import Pattern, ignored_attributes, shape_of
 from ..runtime.advice import warn_once
-from ..shapes.labels import Label, as_known, label_order, same_numbers
+from ..shapes.labels import AnyOf, Label, as_known, choices_of, label_order, named_in, respelt, same_numbers
 from ..shapes.shape import Shape
 
 _MOST_SHOWN = 5
@@ -20,7 +20,9 @@ def with_known_labels(shape: Shape, graph: Graph) -> Shape:
     """The shape with each label spelt as the graph spells it."""
     data = data_of(graph)
     if shape.labelled:
-        shape = shape.with_labels([v if v is None else as_known(v, data.known_labels) for v in shape.labels])
+        shape = shape.with_labels(
+            [respelt(own, lambda label: as_known(label, data.known_labels)) for own in shape.labels]
+        )
     if not shape.edge_labelled:
         return shape
     constraints = (
@@ -37,7 +39,7 @@ def _near_labels(label: Label, known: frozenset[Label]) -> list[Label]:
 
 
 @functools.lru_cache(maxsize=1024)
-def _warn_if_missing(label: Label, known: frozenset[Label], item: str) -> None:
+def _warn_if_missing(label: Label, known: frozenset[Label], item: str, is_in_a_set: bool) -> None:
     if not known or as_known(label, known) in known:
         return
     if near := _near_labels(label, known):
@@ -45,7 +47,8 @@ def _warn_if_missing(label: Label, known: frozenset[Label], item: str) -> None:
     else:
         shown = sorted(known, key=label_order)[:_MOST_SHOWN]
         hint = f"the graph has {', '.join(map(repr, shown))}{' and more' * (len(known) > len(shown))}"
-    warn_once(f"no {item} has the label {label!r}, so a pattern with it matches nothing; {hint}")
+    effect = "it adds nothing to its set" if is_in_a_set else "a pattern with it matches nothing"
+    warn_once(f"no {item} has the label {label!r}, so {effect}; {hint}")
 
 
 def warn_of_unused_labels(graph: Graph, patterns: Iterable[Pattern]) -> None:
@@ -55,10 +58,14 @@ def warn_of_unused_labels(graph: Graph, patterns: Iterable[Pattern]) -> None:
         return
     for pattern in patterns:
         shape, ignored = shape_of(pattern), ignored_attributes(pattern)
-        for label in (label for label in shape.labels if label is not None):
-            _warn_if_missing(label, data.known_labels, "node")
-        for label in (label for constraint in shape.constraints for label in constraint.labels):
-            _warn_if_missing(label, data.known_edge_labels, "edge")
+        of_edges = [label for constraint in shape.constraints for label in constraint.labels]
+        for item, labels, known in (
+            ("node", shape.labels, data.known_labels),
+            ("edge", of_edges, data.known_edge_labels),
+        ):
+            for choice in (choice for label in labels for choice in choices_of(label)):
+                for member in named_in(choice):
+                    _warn_if_missing(member, known, item, isinstance(choice, AnyOf))
         for argument, name, names in (
             ("labels", data.labels.attribute, ignored.of_nodes),
             ("edge_labels", data.edge_labels.attribute, ignored.of_edges),

@@ -19,7 +19,7 @@ from ..runtime.advice import either
 from ..runtime.limits import free_memory, require_memory
 from ..runtime.untraced import started, untraced
 from . import routes
-from .anchors import Anchors
+from .anchors import Anchors, take_where
 from .batches import attempted_rows, batches_by
 from .counting import count_target, totals_by
 from .options import Options
@@ -29,6 +29,7 @@ from .routes import FEW_MATCHES
 from .selection import split_matches
 from .small_graphs import walked_rows
 from .walks import hand_over, is_first_rank, no_rows, rows_by_walk
+from .where import Where
 
 _UNCOUNTED_BYTES = 64 * 2**20  # a result this small is gathered without counting it first
 
@@ -56,6 +57,7 @@ def iter_matches(
     induced: bool = True,
     unique: bool = True,
     at: Anchors | None = None,
+    where: Where | None = None,
     **options: Unpack[Options],
 ) -> Iterator[Tensor]:
     """The rows of `match` in batches of bounded size, each computed when it is asked for.
@@ -69,6 +71,7 @@ def iter_matches(
         unique: `False` takes every mapping, where by default those that differ by a symmetry of the pattern are
             one.
         at: `{0: 17}` keeps only the matches that map pattern vertex 0 to node 17.
+        where: `{0: nodes}` keeps vertex 0 to these nodes, given as a boolean mask or as numbers.
         options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
 
     Returns:
@@ -83,7 +86,7 @@ def iter_matches(
     def batches() -> Generator[Any, None, None]:
         with Query("list", options) as query:
             query.take(graph, [pattern])
-            found = _batches(query, pattern, induced, unique, at)
+            found = _batches(query, pattern, induced, unique, take_where(query, [pattern], where, at))
             query.watches_team = False  # the caller may use the group between batches
             for batch in itertools.chain([None], found):
                 with query.paused():
@@ -103,6 +106,7 @@ class _MatchArguments(Options, total=False):
     limit: int | None
     unique: bool
     at: Anchors | None
+    where: Where | None
 
 
 @overload
@@ -122,6 +126,7 @@ def match(
     limit: int | None = None,
     unique: bool = True,
     at: Anchors | None = None,
+    where: Where | None = None,
     split: bool = False,
     **options: Unpack[Options],
 ) -> Tensor | list[Tensor]:
@@ -137,6 +142,7 @@ def match(
         unique: `False` takes every mapping, where by default those that differ by a symmetry of the pattern are
             one.
         at: `{0: 17}` keeps only the matches that map pattern vertex 0 to node 17.
+        where: `{0: nodes}` keeps vertex 0 to these nodes, given as a boolean mask or as numbers.
         split: For a list or `Batch`, return a list with each graph's matches, in its own node numbers.
         options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
 
@@ -150,6 +156,7 @@ def match(
     """
     with Query("match", options) as query:
         query.take(graph, [pattern])
+        at = take_where(query, [pattern], where, at)
         rows = _rows(query, pattern, induced, unique, at, checked_limit(limit))
         return split_matches(rows, query.graph) if split else rows
 
@@ -247,7 +254,13 @@ class _Gathered:
 
 @untraced
 def exists(
-    graph: Any, pattern: PatternLike, *, induced: bool = True, at: Anchors | None = None, **options: Unpack[Options]
+    graph: Any,
+    pattern: PatternLike,
+    *,
+    induced: bool = True,
+    at: Anchors | None = None,
+    where: Where | None = None,
+    **options: Unpack[Options],
 ) -> bool:
     """Whether there is a match. The search stops at the first.
 
@@ -256,6 +269,7 @@ def exists(
         pattern: A `Pattern`, a name such as `"triangle"`, or edges such as `"0-1,1-2"`.
         induced: Whether the matched nodes must have exactly the pattern's edges. `False` allows more.
         at: `{0: 17}` keeps only the matches that map pattern vertex 0 to node 17.
+        where: `{0: nodes}` keeps vertex 0 to these nodes, given as a boolean mask or as numbers.
         options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
 
     Example:
@@ -265,6 +279,7 @@ def exists(
     """
     with Query("exists", options) as query:
         query.take(graph, [pattern])
+        at = take_where(query, [pattern], where, at)
         chosen = routes.for_matches(query, pattern, induced, True, at, limit=1)
         return query.answer(chosen, lambda route: _exists_by(query, route))
 

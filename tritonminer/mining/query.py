@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import torch
 from torch import Tensor
 
-from ..csr.ordered import OrderedGraph
+from ..csr.ordered import OrderedGraph, checksum
 from ..engine.progress import Progress
 from ..engine.run import Run, Settings, Share
 from ..errors import InputError, TimeLimitError
@@ -39,6 +39,7 @@ from ..shapes.shape import Shape
 from .labels import warn_of_unused_labels, with_known_labels
 from .options import DEFAULT_CHOICES, Choices, check_options, graph_allowance, needs_parts
 from .route import Route
+from .where import NO_RESTRICTION, Where, checked_where
 
 Answer = TypeVar("Answer")
 
@@ -61,6 +62,7 @@ class Query:
         self._started = time.monotonic()
         self.stop_at = math.inf  # when to end with what is complete, as frequent mining does
         self.in_parts = False
+        self.where = NO_RESTRICTION
         self.watches_team = True
         self._outer_team: Team | None = None  # that of the query which has handed over to this one
         self._depth_first = frozenset[SearchPlan]()
@@ -99,6 +101,11 @@ class Query:
             self.subject = convert(graph, list(map(shape_of, given)))
             warn_of_unused_labels(self.subject, given)
 
+    def take_where(self, where: Where | None, patterns: Sequence[Any]) -> None:
+        if where is not None:
+            self.subject = self.graph
+            self.where = checked_where(where, patterns, self.graph)
+
     @functools.cached_property
     def graph(self) -> Graph:
         return as_graph(self.subject)
@@ -133,29 +140,20 @@ class Query:
     def shape(self, pattern: PatternLike, induced: bool) -> Shape:
         """The pattern as it is to be matched in this graph, which must have what it asks for."""
         shape = shape_of(pattern)
-        if shape.labelled:
+        if shape.names_labels:
             self.require_labels(f"the pattern {pattern} has labels")
-        if shape.constraints:
+        if shape.tests_arcs:
             self._require_constraints(shape, pattern)
-        return with_known_labels(shape, self.graph).as_matched(bool(induced))
+        return self.where.applied_to(with_known_labels(shape, self.graph)).as_matched(bool(induced))
 
     def _require_constraints(self, shape: Shape, pattern: PatternLike) -> None:
-        graph, constraints = self.graph, self.ordered.arcs
+        graph = self.graph
         if shape.directed and not graph.directed:
             remedy = f"load or build it with {option('directed', True)}"
             raise InputError(f"the pattern {pattern} is directed, but the graph is not; {remedy}")
         if shape.edge_labelled and graph.edge_labels is None:
             remedy = f"load or build it with {option('edge_labels')}"
             raise InputError(f"the pattern {pattern} has edge labels, but the graph has none; {remedy}")
-        assert constraints is not None
-        if not shape.directed and (edge := constraints.first_with_two_labels()) is not None:
-            u, v = (
-                graph.node_ids[int(self.ordered.original[end[edge]])] for end in (self.ordered.low, self.ordered.high)
-            )
-            raise InputError(
-                f"the pattern {pattern} is undirected, but the arcs {u}>{v} and {v}>{u} have different labels, "
-                "so their edge has no one label; give the pattern directions"
-            )
 
     def begin(self, *what: object) -> None:
         """Check that all ranks were asked the same. If one has to mine in parts, all do."""
@@ -164,7 +162,8 @@ class Query:
             return
         choices = self.choices
         asked = self.name, what, sorted(self.disabled), choices.tasks, choices.schedule, choices.partition
-        self.team.agree({"graph": ordered_graph(self.graph).fingerprint_from(self.ordered), "query": asked})
+        where = self.where.numbers, list(map(checksum, self.where.sets))
+        self.team.agree({"graph": ordered_graph(self.graph).fingerprint_from(self.ordered), "query": (asked, where)})
         self.in_parts = self.team.any(self.in_parts)
         self.watch()
 
@@ -229,7 +228,9 @@ class Query:
         return _default_budget(device, time.monotonic() // _BUDGET_SECONDS) if budget is None else budget
 
     def _run(self, graph: OrderedGraph, share: Share | None, owned: Tensor | None) -> Run:
-        settings = Settings(self.progress, self.watch, self.choices.tasks, self.disabled, self._depth_first)
+        settings = Settings(
+            self.progress, self.watch, self.choices.tasks, self.disabled, self._depth_first, self.where.sets
+        )
         return Run(graph, open_backend(self.choices.backend, graph), self.budget(graph.device), settings, share, owned)
 
     def whole_run(self, alone: bool = False) -> Run:
@@ -266,14 +267,16 @@ class Query:
         else:
             yield self.whole_run(alone)
 
-    def anchored_runs(self, target: Target, from_owned: bool = True) -> Iterator[Run]:
-        """The one run that holds all the matches, on the first rank."""
+    def local_runs(self, target: Target, from_owned: bool = True) -> Iterator[Run]:
+        """The runs, all on the first rank, that hold the matches around the target's anchors or its chosen nodes."""
         if self.team and self.team.rank:
             return
         if not self.in_parts:
             yield self.whole_run(alone=True)
             return
-        (root,) = self.ordered.vertices_named(target.anchors[:1])
-        reach = Reach(target.shape.radius_from(target.shape.roots[0]))
-        for _, part in self.parts_around(self.ordered.vertices[root : root + 1], reach):
+        if target.chosen is None:
+            first, nodes = target.shape.roots[0], torch.tensor(target.anchors[:1])
+        else:
+            first, nodes = target.chosen, self.where.nodes_of(target.chosen)
+        for _, part in self.parts_around(self.ordered.vertices_of(nodes), Reach(target.shape.radius_from(first))):
             yield self.part_run(part, from_owned)

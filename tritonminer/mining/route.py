@@ -58,11 +58,12 @@ class Formulas(NamedTuple):
     in_parts: CountsInParts | None = None  # only for totals
 
 
-class AtAnchor(NamedTuple):
-    """An anchored count as the feature of one node."""
+class AtNodes(NamedTuple):
+    """Counts as the sums of features over some nodes: an anchor, or those that `where` leaves its one vertex."""
 
-    target: Target
-    formula: Formula  # of the total over the chosen nodes
+    targets: tuple[Target, ...]  # each has that vertex as its root
+    formulas: tuple[Formula, ...]
+    nodes: torch.Tensor  # in the caller's numbers
 
 
 class Listing(NamedTuple):
@@ -93,7 +94,7 @@ class Route(NamedTuple):
     way: Way
     reason: str
     device: torch.device
-    plan: TrieWalk | Formulas | AtAnchor | Listing | Finding | PairCounts | PairWalk | None = None
+    plan: TrieWalk | Formulas | AtNodes | Listing | Finding | PairCounts | PairWalk | None = None
     scope: Scope = Scope.WHOLE
     work: float = math.inf  # in list elements, after which it gives up
     depth_first: frozenset[SearchPlan] = frozenset()  # those of its large searches that backtrack

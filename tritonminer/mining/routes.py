@@ -11,6 +11,7 @@ import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from ..csr.allowed import SETS_TO_A_WORD
@@ -48,7 +49,7 @@ from . import small_graphs
 from .anchors import Anchors, has_anchors, target_of
 from .columns import Columns, for_counts, for_homomorphisms, requests_of
 from .query import Query
-from .route import AtAnchor, Finding, Formulas, Listing, PairCounts, PairWalk, Route, Scope, TrieWalk, Way
+from .route import AtNodes, Finding, Formulas, Listing, PairCounts, PairWalk, Route, Scope, TrieWalk, Way
 
 Routes = Iterator[Route]
 
@@ -78,19 +79,21 @@ def _small_graph(query: Query, shapes: Iterable[Shape], plan_trie: Callable[[], 
     if backend == "triton" and asked == "auto" and num_graphs_of(query.subject) == 1:
         backend, device, reason = "cpu", HOST, "one small graph does not repay a launch"
     trie = plan_trie()
-    if trie.columns and (graph := small_graphs.as_tested(graph, trie, shapes, query.subject)) is not None:
+    if trie.columns and (graph := small_graphs.as_tested(graph, trie, shapes, query)) is not None:
         reason += "; this gives up if the matches are many"
         yield Route(Way.SMALL_GRAPH, reason, device, TrieWalk(trie, graph, backend))
 
 
 def _small_table(query: Query, columns: Columns, induced: bool, once: bool = False) -> Routes:
-    plan_trie = functools.partial(small_graphs.trie_of_table, columns, bool(induced), once)
+    plan_trie = functools.partial(small_graphs.trie_of_table, columns, bool(induced), once, query.where.numbers)
     return _small_graph(query, map(shape_of, columns.patterns), plan_trie)
 
 
 def _has_binomial_tail(query: Query, target: Target) -> bool:
     """Whether the frontier counts the last vertices together, where backtracking would visit each choice of them."""
-    candidates = estimated_candidates(target.shape, query.statistics, query.graph.num_nodes)
+    candidates = estimated_candidates(
+        target.shape, query.statistics, query.graph.num_nodes, list(map(len, query.where.sets))
+    )
     goal = Goal(target.induced, disabled=query.disabled)
     return plan_on_frontier(target, candidates, goal, query.statistics).tail > 1
 
@@ -99,7 +102,7 @@ def _depth_first(query: Query, searches: Iterable[SearchPlan], counted: bool) ->
     large = [search for search in searches if is_planned_from_candidates(search, query.disabled)]
     if not large or not query.can_backtrack:
         return frozenset()
-    targets = (Target(s.shape, len(s.absent) > len(s.shape.anti_edges), s.unique) for s in large)
+    targets = (Target(s.shape, s.induced, s.unique) for s in large)
     return frozenset(s for s, target in zip(large, targets) if not (counted and _has_binomial_tail(query, target)))
 
 
@@ -147,14 +150,36 @@ def _handover(target: Target) -> Route:
 
 
 def _without_the_frontier(query: Query, target: Target, on_frontier: Route) -> Routes:
-    """The routes to all the matches of an anchored or a large pattern: `on_frontier` is the last, or is replaced."""
+    """The routes to all the matches of a local or a large pattern: `on_frontier` is the last, or is replaced."""
     shape = target.shape
     is_large = shape.size > MAX_SMALL_VERTICES and not shape.complete and query.team is None
-    if not (target.anchors or is_large) or not query.can_walk:
+    if not (target.is_local or is_large) or not query.can_walk:
         yield on_frontier
         return
     yield _walk(query, target, _filters_first(target))
     yield _handover(target) if is_large and not shape.is_bare else on_frontier  # labels make the dead ends
+
+
+def _by_sums_at_roots(query: Query, targets: Sequence[Target], nodes: Tensor, reason: str) -> Route | None:
+    """Counts each target's root at every node, and sums over `nodes`. `None` if that too would be a search."""
+    requests = tuple(Request(target.shape.with_roots(()), (target.shape.roots,)) for target in targets)
+    with query.planning():
+        formulas = counts.plan_counts(requests, targets[0].induced, query.disabled, query.statistics)
+    query.agree_on_plan(lambda: [list(describe(formula, False)) for formula in formulas])
+    if any(formula.plain_search for formula in formulas):
+        return None
+    plan = AtNodes(tuple(targets), tuple(formula.summed for formula in formulas), nodes)
+    return _route(query, Way.FORMULA, reason, plan)
+
+
+def _by_sums_over_where(query: Query, shapes: Sequence[Shape], induced: bool) -> Route | None:
+    """With one restricted vertex, the pattern's own formula serves, with the kernels that know no labels."""
+    if len(query.where.numbers) != 1 or query.in_parts or "counting" in query.disabled:
+        return None
+    ((vertex, _),) = query.where.numbers
+    targets = [Target(shape.among(()).with_roots((vertex,)), induced, True) for shape in shapes]
+    reason = "all the nodes' matches are counted, and summed over those of `where`"
+    return _by_sums_at_roots(query, targets, query.where.nodes_of(vertex), reason)
 
 
 def for_totals(query: Query, patterns: Sequence[Any], induced: bool, unique: bool) -> Routes:
@@ -162,11 +187,16 @@ def for_totals(query: Query, patterns: Sequence[Any], induced: bool, unique: boo
     if small_graphs.pairs_if_small(query.subject):
         yield from _small_table(query, for_counts(patterns), induced, once=True)
     query.open()
-    shapes = [canonical(query.shape(pattern, induced)) for pattern in patterns]
+    as_numbered = [query.shape(pattern, induced) for pattern in patterns]
+    shapes = list(map(canonical, as_numbered))
     query.begin(shapes, bool(induced), bool(unique))
+    if sums := _by_sums_over_where(query, as_numbered, bool(induced)):
+        yield sums
+        return
     totals = _by_totals(query, shapes, bool(induced))
     if totals.way is Way.FRONTIER and len(shapes) == 1:
-        yield from _without_the_frontier(query, Target(shapes[0], bool(induced), True), totals)
+        searched = as_numbered[0] if query.where.numbers else shapes[0]  # a handover needs the vertices of `where`
+        yield from _without_the_frontier(query, Target(searched, bool(induced), True), totals)
     else:
         yield totals
 
@@ -178,7 +208,8 @@ def for_homomorphism_totals(query: Query, patterns: Sequence[Any]) -> Routes:
     shapes = [canonical(query.shape(pattern, induced=False)) for pattern in patterns]
     query.begin(shapes)
     if query.in_parts:
-        images = (image for shape in shapes for image, _ in ((shape, 1), *proper_quotients(shape)))
+        spread = query.statistics.label_spread
+        images = (image for shape in shapes for image, _ in ((shape, 1), *proper_quotients(shape, spread)))
         yield _by_totals(query, list(dict.fromkeys(images)), False)
         return
     with query.planning():
@@ -192,35 +223,41 @@ def _by_finding(query: Query, plan: Finding, reason: str, on_frontier: bool = Fa
 
 
 def _filters_first(target: Target) -> bool:
-    """Filtering reads the whole graph, which only a large pattern repays once it is anchored."""
-    return not target.anchors or (target.shape.size > MAX_SMALL_VERTICES and not target.shape.complete)
+    """Filtering reads the whole graph, which only a large pattern repays once it is local."""
+    return not target.is_local or (target.shape.size > MAX_SMALL_VERTICES and not target.shape.complete)
 
 
-def _formula_at_anchor(query: Query, target: Target) -> Formula | None:
-    """The formula of the one anchored vertex's count at every node, unless that too would be a search."""
-    request = Request(target.shape.with_roots(()), (target.shape.roots,))
-    with query.planning():
-        (formula,) = counts.plan_counts((request,), target.induced, query.disabled, query.statistics)
-    query.agree_on_plan(lambda: list(describe(formula, False)))
-    return None if formula.plain_search else formula
+def _by_a_formula_instead(query: Query, target: Target) -> Route | None:
+    """The route that counts a local target's matches without visiting them, if there is one."""
+    if target.anchors:
+        reason = "the anchor's matches are too many to visit, so all the nodes' are counted"
+        return _by_sums_at_roots(query, [target], torch.tensor(target.anchors), reason)
+    route = _by_sums_over_where(query, [target.shape], target.induced)
+    route = route or _by_totals(query, [canonical(target.shape)], target.induced)
+    return route if route.way is Way.FORMULA else None
 
 
 def _searches_or_formula(query: Query, target: Target, search: Route) -> Routes:
-    """An anchored count. At a hub, a search can take far longer than a formula takes for all the nodes."""
+    """A local count. At a hub, a search can take far longer than a formula takes for all the nodes."""
     *walks, last = _without_the_frontier(query, target, search)
     yield from walks
     if last is not search or len(target.anchors) > 1 or "counting" in query.disabled:
         yield last
         return
     yield search._replace(work=_BRIEF_WORK)  # most end here, and wait for no derivation
-    if (formula := _formula_at_anchor(query, target)) is None:
+    if (by_formula := _by_a_formula_instead(query, target)) is None:
         yield search
         return
-    work = _SHARE_OF_A_FORMULA * counts.estimated_cost(formula, query.statistics, query.disabled)
+    assert isinstance(by_formula.plan, AtNodes | Formulas)
+    work = _SHARE_OF_A_FORMULA * counts.estimated_cost(by_formula.plan.formulas[0], query.statistics, query.disabled)
     if work > 2 * _BRIEF_WORK:
         yield search._replace(reason="the search may take a part of what the formula would", work=work)
-    reason = "the anchor's matches are too many to visit, so all the nodes' are counted"
-    yield _route(query, Way.FORMULA, reason, AtAnchor(target, formula.summed))
+    yield by_formula
+
+
+def counts_one_by_one(query: Query, at: Anchors | None) -> bool:
+    """Whether each pattern of a count is searched for from given nodes, by `for_target_count`."""
+    return has_anchors(at) or (query.where.chosen is not None and not small_graphs.pairs_if_small(query.subject))
 
 
 def for_target_count(query: Query, target: Target) -> Routes:
@@ -228,7 +265,7 @@ def for_target_count(query: Query, target: Target) -> Routes:
     shape, plan = target.shape, Finding(target._replace(unique=True), _filters_first(target))
     is_large_clique = shape.complete and shape.size >= _SMALLEST_PIVOTED_CLIQUE
     can_pivot = is_large_clique and shape.is_bare and "pivoting" not in query.disabled
-    if not target.anchors:
+    if not target.is_local:
         yield _by_totals(query, [canonical(shape)], target.induced)
     elif can_pivot and 1 < len(target.anchors) <= shape.size + 1 - _SMALLEST_PIVOTED_CLIQUE:
         yield _route(query, Way.PIVOTING, "the rest is a clique among the anchors' common neighbours", plan)
@@ -236,7 +273,7 @@ def for_target_count(query: Query, target: Target) -> Routes:
         together = _by_finding(query, plan, "the last vertices are counted together, and not visited", on_frontier=True)
         yield from _searches_or_formula(query, plan.target, together)
     else:
-        anchored = _by_finding(query, plan, "an anchored search costs only what it visits")
+        anchored = _by_finding(query, plan, "a search from given nodes costs only what it visits")
         yield from _searches_or_formula(query, plan.target, anchored)
 
 
@@ -255,9 +292,9 @@ def by_listing(query: Query, target: Target, is_agreed: bool = True) -> Route:
 
 def _to_the_end(query: Query, target: Target) -> Route:
     shape = target.shape
-    if query.in_parts and shape.complete and not target.anchors:  # a clique's own plan needs the smallest halo
+    if query.in_parts and shape.complete and not target.is_local:  # a clique's own plan needs the smallest halo
         return by_listing(query, target)
-    if query.in_parts and not target.anchors:
+    if query.in_parts and not target.is_local:
         target = target._replace(first=shape.centre)
     plan = Finding(target, _filters_first(target))
     if shape.complete and shape.size >= SMALLEST_GUIDED_CLIQUE:
@@ -266,7 +303,7 @@ def _to_the_end(query: Query, target: Target) -> Route:
 
 
 def _searches_unfiltered(query: Query, target: Target) -> bool:
-    return bool(target.anchors) or query.graph.num_edges * target.shape.size > _QUICK_FILTERING
+    return target.is_local or query.graph.num_edges * target.shape.size > _QUICK_FILTERING
 
 
 def _attempts(query: Query, target: Target) -> Routes:
@@ -278,7 +315,7 @@ def _attempts(query: Query, target: Target) -> Routes:
     filtered = Finding(target, True)
     work = _BRIEF_WORK if shape.complete else _LEAST_WORK
     yield _by_finding(query, filtered, "filtered candidates leave few dead ends", work=work)
-    if target.anchors:
+    if target.is_local:
         return
     counting = _by_totals(query, [canonical(shape)], target.induced)
     assert isinstance(counting.plan, Formulas)
@@ -312,8 +349,8 @@ def for_matches(
 ) -> Routes:
     """The routes of `match`, of `iter_matches` and, with a limit of 1, of `exists`."""
     if not has_anchors(at):
-        given = Target(shape_of(pattern), bool(induced), bool(unique))
-        yield from _small_graph(query, [given.shape], functools.partial(small_graphs.trie_of_rows, given))
+        given = Target(query.where.applied_to(shape_of(pattern)), bool(induced), bool(unique))
+        yield from _small_graph(query, [shape_of(pattern)], functools.partial(small_graphs.trie_of_rows, given))
     query.open()
     target = target_of(query, pattern, induced, unique, at)
     query.begin(target, limit)
@@ -322,7 +359,7 @@ def for_matches(
             target = target._replace(unique=True)
         yield from _first_matches(query, target, limit)
     else:
-        listing = _to_the_end(query, target) if target.anchors else by_listing(query, target)
+        listing = _to_the_end(query, target) if target.is_local else by_listing(query, target)
         yield from _without_the_frontier(query, target, listing)
 
 
@@ -336,6 +373,14 @@ def _by_columns(query: Query, requests: tuple[Request, ...], induced: bool, of_h
     return _by_formulas(query, Formulas(requests, formulas, bool(induced)))
 
 
+def _near_the_nodes_first(query: Query, whole: Route, has_chosen_rows: bool) -> Routes:
+    """A table needs only the neighbourhood of its chosen rows, or of the few nodes that `where` leaves a vertex."""
+    if (has_chosen_rows or query.where.chosen is not None) and not query.in_parts:
+        reason = f"{whole.reason}; this gives up if the nodes reach much of the graph"
+        yield whole._replace(scope=Scope.NEIGHBOURHOOD, reason=reason)
+    yield whole
+
+
 def for_table(query: Query, columns: Columns, induced: bool, asked: object, nodes: Tensor | None = None) -> Routes:
     """The routes of features for all nodes or edges, or for some `nodes`. The ranks also agree on `asked`."""
     yield from _small_table(query, columns, induced)
@@ -345,10 +390,7 @@ def for_table(query: Query, columns: Columns, induced: bool, asked: object, node
     requests += tuple(Request(request.shape, tuple(arc[::-1] for arc in request.places)) for request in backward)
     query.begin(requests, bool(induced), asked, None if nodes is None or not query.team else checksum(nodes))
     whole = _by_columns(query, requests, induced, columns.of_homomorphisms)
-    if nodes is not None and not query.in_parts:
-        reason = f"{whole.reason}; this gives up if the nodes reach much of the graph"
-        yield whole._replace(scope=Scope.NEIGHBOURHOOD, reason=reason)
-    yield whole
+    yield from _near_the_nodes_first(query, whole, nodes is not None)
 
 
 def for_graph_totals(query: Query, columns: Columns, induced: bool, asked: object) -> Routes:
@@ -358,7 +400,7 @@ def for_graph_totals(query: Query, columns: Columns, induced: bool, asked: objec
     shapes = [query.shape(pattern, induced) for pattern in columns.patterns]
     requests = tuple(Request(shape, ((min(shape.symmetry.orbit(shape.centre)),),)) for shape in shapes)
     query.begin(requests, bool(induced), asked)
-    yield _by_columns(query, requests, induced)
+    yield from _near_the_nodes_first(query, _by_columns(query, requests, induced), False)
 
 
 def for_pairs(query: Query, columns: Columns, induced: bool, asked: object, pairs: Tensor) -> Routes:

@@ -15,17 +15,17 @@ from ..inputs.arrays import as_tensor, node_count, pairs_of, whole_numbers
 from ..kernels.tensors import take
 
 
-def checked_nodes(nodes: Any, graph: Graph) -> Tensor:
-    """int64 numbers, on the graph's device."""
-    given = as_tensor(nodes, "nodes")
+def checked_nodes(nodes: Any, graph: Graph, name: str = "nodes") -> Tensor:
+    """The int64 numbers, on the graph's device, of some numbers or of a mask. `name` is the argument's."""
+    given = as_tensor(nodes, name)
     if given.dtype == torch.bool:
         if given.shape != (graph.num_nodes,):
-            raise InputError(f"as a mask, nodes needs shape [{graph.num_nodes}], not {list(given.shape)}")
+            raise InputError(f"as a mask, {name} needs shape [{graph.num_nodes}], not {list(given.shape)}")
         given = given.nonzero().squeeze(1)
     if given.dim() > 1:
-        raise InputError(f"nodes must be one-dimensional, not of shape {list(given.shape)}")
-    numbers = whole_numbers(given.reshape(-1), "nodes")
-    node_count(numbers, graph.num_nodes, "nodes")
+        raise InputError(f"{name} must be one-dimensional, not of shape {list(given.shape)}")
+    numbers = whole_numbers(given.reshape(-1), name)
+    node_count(numbers, graph.num_nodes, name)
     return numbers.to(graph.device, torch.int64)
 
 

@@ -11,9 +11,10 @@ import functools
 from collections.abc import Iterable
 from typing import Any
 
+import torch
 from torch import Tensor
 
-from ..csr.allowed import SETS_TO_A_WORD
+from ..csr.allowed import SETS_TO_A_WORD, AllowedInQuery, AllowedNodes
 from ..graph import Graph, as_graph, data_of
 from ..graph.batches import has_plain_edges, num_graphs_of
 from ..kernels.interface import Pairs
@@ -48,8 +49,9 @@ def pairs_if_small(subject: Any) -> Pairs | None:
     return Pairs(subject.edge_index, subject.num_nodes) if max(subject.num_nodes, pairs) <= most else None
 
 
-def as_tested(graph: Pairs, trie: Trie, shapes: Iterable[Shape], subject: Any) -> Pairs | None:
+def as_tested(graph: Pairs, trie: Trie, shapes: Iterable[Shape], query: Query) -> Pairs | None:
     """The graph with the labels and arcs that the trie tests, or `None` if the engine has to judge them."""
+    subject = query.subject
     if not trie.labels and not trie.arc_tests:
         return graph
     if not isinstance(subject, Graph) or max(len(trie.labels), len(trie.arc_tests)) > SETS_TO_A_WORD:
@@ -57,26 +59,31 @@ def as_tested(graph: Pairs, trie: Trie, shapes: Iterable[Shape], subject: Any) -
     for shape in dict.fromkeys(shapes):
         lacks_labels = shape.labelled and subject.labels is None
         lacks_edge_labels = shape.edge_labelled and subject.edge_labels is None
-        differs_in_direction = shape.constraints and shape.directed != subject.directed
-        if lacks_labels or lacks_edge_labels or differs_in_direction or with_known_labels(shape, subject) != shape:
+        lacks_direction = shape.directed and not subject.directed
+        if lacks_labels or lacks_edge_labels or lacks_direction or with_known_labels(shape, subject) != shape:
             return None
     data = data_of(subject)
-    graph = graph._replace(labels=data.node_codes) if trie.labels else graph
+    if trie.has_node_sets:
+        nodes, codes = torch.arange(graph.nodes, device=subject.device), data.node_codes
+        allowed = AllowedInQuery(AllowedNodes(nodes, codes.values, codes.of_label), query.where.sets.__getitem__)
+        graph = graph._replace(domains=allowed.by_vertex(trie.labels))
+    elif trie.labels:
+        graph = graph._replace(labels=data.node_codes)
     return graph._replace(edge_labels=data.edge_codes, directed=data.directed) if trie.arc_tests else graph
 
 
 @_remembered
-def trie_of_table(columns: Columns, induced: bool, once: bool) -> Trie:
+def trie_of_table(columns: Columns, induced: bool, once: bool, node_sets: tuple[tuple[int, int], ...]) -> Trie:
     """With `once`, a match counts at only one of its nodes, so that the rows add up to totals."""
 
-    def places(column: FeatureColumn) -> tuple[tuple[int, ...], ...]:
+    def tally(column: FeatureColumn) -> Tally:
+        shape = shape_of(column.pattern).among(node_sets) if node_sets else shape_of(column.pattern)
         if columns.arity == 1:
-            return tuple((vertex,) for vertex in column.positions[: 1 if once else None])
-        return column.positions + (() if column.pattern.directed else tuple((v, u) for u, v in column.positions))
+            return Tally(shape, tuple((vertex,) for vertex in column.positions[: 1 if once else None]))
+        return Tally(shape, tuple(shape.arcs_at(column.positions)))
 
-    tallies = [Tally(shape_of(column.pattern), places(column)) for column in columns.members]
     injective = not columns.of_homomorphisms
-    return plan_trie(tallies, induced and injective, unique=injective, injective=injective)
+    return plan_trie(list(map(tally, columns.members)), induced and injective, unique=injective, injective=injective)
 
 
 @_remembered

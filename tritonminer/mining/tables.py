@@ -77,11 +77,30 @@ def _added_up(query: Query, table: Tensor) -> Tensor:
     return table
 
 
-def count_table(query: Query, plan: Formulas, arity: int, floating: bool) -> Tensor:
-    """`[nodes or edges, columns]`, in the order of `query.ordered` and on its device."""
+def _table_near_where(query: Query, plan: Formulas, arity: int, floating: bool, rows: int) -> Tensor | None:
+    """`count_table`, from only the neighbourhood of the few nodes that `where` leaves a vertex."""
+    vertex = query.where.chosen
+    assert vertex is not None
+    if not len(nodes := query.where.nodes_of(vertex)):
+        return _empty_table(query, rows, len(plan.formulas), floating)
+    radius = max(request.shape.radius_from(vertex) for request in plan.requests)
+    if (around := part_around(query.ordered, query.ordered.vertices_of(nodes), radius)) is None:
+        return None
+    graph, members = around.graph, around.members
+    outside = (
+        members.long() if arity == 1 else _edge_numbers(query, take(members, graph.low), take(members, graph.high))
+    )
+    inside = compute_columns(query.shared_run(graph), plan.formulas, arity, floating)
+    return inside.new_zeros((rows, len(plan.formulas))).index_copy_(0, outside, inside)
+
+
+def count_table(query: Query, plan: Formulas, scope: Scope, arity: int, floating: bool) -> Tensor | None:
+    """`[nodes or edges, columns]`, in the order of `query.ordered` and on its device. `None` if the route gives up."""
     whole, formulas = query.ordered, plan.formulas
     _require_room(query, rows := whole.num_nodes if arity == 1 else whole.num_edges, len(formulas))
-    if not query.in_parts:
+    if scope is Scope.NEIGHBOURHOOD:
+        return _table_near_where(query, plan, arity, floating, rows)
+    if scope is Scope.WHOLE:
         return compute_columns(query.whole_run(), formulas, arity, floating)
     # A part gives the rows of its own vertices, and of the edges whose lower end is one of them.
     table = _empty_table(query, rows, len(formulas), floating)

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 import torch
 from torch import Tensor
 
+from ..engine.finding import chosen_vertices
 from ..engine.run import Run
 from ..graph import Graph, data_of
 from ..graph.building import Meaning, data_of_pairs
@@ -15,7 +16,9 @@ from ..kernels.tensors import take
 from ..pattern import Pattern, pattern_of
 from ..plan.backtracking import Target, estimated_candidates, matching_order
 from ..plan.tries import plan_target_trie
+from ..programs.tries import Trie
 from ..runtime.advice import warn_once
+from ..shapes.shape import Shape
 from .query import Query
 from .route import Finding, PairWalk
 
@@ -27,18 +30,38 @@ def _walker(run: Run) -> TrieWalker:
     return run.backend
 
 
+def _swept_domains(run: Run, shape: Shape) -> tuple[Tensor, Tensor]:
+    domains, counts = _walker(run).sweep_domains(shape)
+    return domains & run.allowed.by_vertex(shape.labels) if shape.node_sets else domains, counts
+
+
+def _unfiltered_job(run: Run, trie: Trie, roots: Tensor) -> WalkJob:
+    return WalkJob(trie, roots, run.allowed.by_vertex(trie.labels) if trie.has_node_sets else None, run.budget)
+
+
+def _roots_of(run: Run, target: Target) -> Tensor:
+    if target.anchors:
+        return torch.cat([run.graph.kept_positions[node : node + 1] for node in target.anchors])[None]
+    return run.graph.vertices if target.chosen is None else chosen_vertices(run, target)
+
+
 def _job(run: Run, plan: Finding) -> WalkJob | None:
-    """The walk for the target. `None` if filtering leaves some vertex no candidate."""
+    """The walk for the target. `None` if some vertex is left with no candidate."""
     graph, target, shape = run.graph, plan.target, plan.target.shape
-    domains, counts = None, estimated_candidates(shape, graph.statistics, graph.num_nodes)
+    domains, counts = (
+        None,
+        estimated_candidates(shape, graph.statistics, graph.num_nodes, list(map(len, run.node_sets))),
+    )
     if plan.filters and "pruning" not in run.disabled:
-        domains, on_device = _walker(run).sweep_domains(shape)
-        if not all(counts := on_device.tolist()):
+        domains, on_device = _swept_domains(run, shape)
+        if not all(swept := on_device.tolist()):
             return None
+        counts = list(map(min, swept, counts)) if shape.node_sets else swept
+    if not len(roots := _roots_of(run, target)):
+        return None
     order = matching_order(target, counts, anchors_first=True)
     trie = plan_target_trie(shape, target.induced, target.unique, order, filtered=domains is not None)
-    anchors = [graph.kept_positions[node : node + 1] for node in target.anchors]
-    return WalkJob(trie, torch.cat(anchors)[None] if anchors else graph.vertices, domains, run.budget)
+    return _unfiltered_job(run, trie, roots) if domains is None else WalkJob(trie, roots, domains, run.budget)
 
 
 def _unless_any_gave_up(query: Query, result: Result | None) -> Result | None:
@@ -74,7 +97,7 @@ def table_by_walk(query: Query, plan: PairWalk, pairs: Tensor) -> Tensor | None:
     run = query.whole_run(alone=True)
     share = query.own_share(pairs.shape[1]) if query.team else slice(None)
     roots = run.graph.kept_positions[pairs.T.to(run.device)[share]].contiguous()
-    rows = _unless_any_gave_up(query, _walker(run).tally_walked(WalkJob(plan.trie, roots, None, run.budget)))
+    rows = _unless_any_gave_up(query, _walker(run).tally_walked(_unfiltered_job(run, plan.trie, roots)))
     if rows is None or query.team is None:
         return rows
     table = rows.new_zeros((pairs.shape[1], plan.trie.columns))
@@ -118,10 +141,13 @@ def _subgraph_on_host(query: Query, is_kept: Tensor) -> tuple[Graph, Tensor]:
 def hand_over(query: Query, target: Target) -> Handover:
     warn_once("a search had too many dead ends for the GPU, so the CPU goes on with its candidates")
     run, graph = query.whole_run(alone=True), query.ordered
-    is_kept = take(_walker(run).sweep_domains(target.shape)[0] != 0, graph.kept_positions)
+    is_kept = take(_swept_domains(run, target.shape)[0] != 0, graph.kept_positions)
     for node in target.anchors:
         is_kept[node : node + 1].fill_(True)
     subgraph, nodes = _subgraph_on_host(query, is_kept)
     anchors = torch.searchsorted(nodes, nodes.new_tensor(target.anchors)).tolist()
     at = dict(zip(target.shape.roots, anchors))
-    return Handover(query.on_host(subgraph), pattern_of(target.shape.with_roots(())), at, nodes)
+    inner = query.on_host(subgraph)
+    sets = (torch.isin(nodes, own.cpu()).nonzero().squeeze(1) for own in query.where.sets)
+    inner.where = query.where._replace(sets=tuple(sets))
+    return Handover(inner, pattern_of(target.shape.with_roots(()).among(())), at, nodes)

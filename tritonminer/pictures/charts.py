@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from ..shapes.labels import Label
+from ..shapes.labels import VertexLabel
 from ..shapes.shape import Shape
 from .drawing import canvas_of, draw, fills_by_label, height_of, plain_text, width_of, write
 
@@ -40,7 +40,7 @@ def _largest(bars: Sequence[Bar]) -> list[Bar]:
     return [bars[index] for index in sorted(by_value[:MOST_BARS])]
 
 
-def _marks(labels: Sequence[Label]) -> dict[Label, str]:
+def _marks(labels: Sequence[VertexLabel]) -> dict[VertexLabel, str]:
     """What a vertex shows: its label if all fit, and else a key to the legend."""
     texts = list(map(plain_text, labels))
     if all(len(text) <= _FITS_A_VERTEX for text in texts):

@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
 
-from ..shapes.labels import Label, label_order
-from ..shapes.shape import Shape
+from ..shapes.labels import VertexLabel, label_order
+from ..shapes.shape import Edge, Shape
 from .layout import Points, layout_of
 
 INK, PLAIN_FILL, ABSENT_INK = "#333333", "#dbe7f3", "#c44e52"
@@ -27,7 +27,7 @@ def fill_number(index: int) -> Any:
     return _FILLS[index % len(_FILLS)]
 
 
-def fills_by_label(shapes: Sequence[Shape]) -> dict[Label | None, Any]:
+def fills_by_label(shapes: Sequence[Shape]) -> dict[VertexLabel | None, Any]:
     labels = sorted({label for shape in shapes for label in shape.labels} - {None}, key=label_order)
     return {None: PLAIN_FILL} | {label: fill_number(index) for index, label in enumerate(labels)}
 
@@ -81,17 +81,25 @@ def draw(
     width: float,
     font_size: float,
 ) -> None:
-    """`texts` and `fills` are for the vertices. An anti-edge is dashed, and an arc's label is near its tail."""
+    """`texts` and `fills` are for the vertices. What is absent is dashed, and an arc's label is near its tail."""
     points, radius = _placed(shape, centre, width)
+    arrow = {"arrowstyle": "-|>", "mutation_scale": 1.3 * font_size}
+    dashed = {"color": ABSENT_INK, "linestyle": (0, (2, 3))}
     for u, v in shape.anti_edges:
-        _link(axes, points[u], points[v], radius, color=ABSENT_INK, linestyle=(0, (2, 3)))
-    for (u, v), label in shape.links.items():
-        arrow = {"arrowstyle": "-|>", "mutation_scale": 1.3 * font_size} if shape.directed else {}
-        _link(axes, points[u], points[v], radius, **arrow)
-        if label is not None:
-            along = 0.36 if (v, u) in shape.links else 0.5
+        _link(axes, points[u], points[v], radius, **dashed)
+    for u, v in shape.named_absent_arcs:
+        bend = 0.3 if v in shape.neighbours[u] else 0.0  # around the arc that is there
+        _link(axes, points[u], points[v], radius, **dashed, **arrow, connectionstyle=f"arc3,rad={bend}")
+    labels: dict[tuple[Edge, bool], list[str]] = {}
+    for ends, is_arc, label in shape.links:
+        labels.setdefault((ends, is_arc), []).extend([] if label is None else [plain_text(label)])
+    for ((u, v), is_arc), own in labels.items():
+        _link(axes, points[u], points[v], radius, **(arrow if is_arc else {}))
+        if own:
+            is_alone = sum({*ends} == {u, v} for ends, _ in labels) == 1
+            along = 0.5 if is_alone or not is_arc else 0.36
             backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
-            write(axes, points[u] + along * (points[v] - points[u]), plain_text(label), 0.85 * font_size, bbox=backing)
+            write(axes, points[u] + along * (points[v] - points[u]), " & ".join(own), 0.85 * font_size, bbox=backing)
     for point, text, fill in zip(points, texts, fills):
         axes.add_patch(Circle((point.real, point.imag), radius, facecolor=fill, edgecolor=INK, zorder=2))
         write(axes, point, text, font_size)

@@ -16,6 +16,8 @@ from ..csr.statistics import Statistics
 from ..programs.backtracking import Backtracking, NeighbourTest, VertexRules
 from ..programs.searches import SearchPlan
 from ..programs.steps import bit_mask, grouped
+from ..shapes.constraints import ANY_ARC, ANY_EDGE
+from ..shapes.labels import sets_of
 from ..shapes.shape import Edge, Shape
 from .counts import statistics_for
 from .order import Goal
@@ -34,6 +36,12 @@ class Target(NamedTuple):
     anchors: tuple[int, ...] = ()  # the caller's node for each root
     first: int | None = None  # a vertex that must be matched first
     may_repeat: bool = False  # a match may come more than once, as when one is enough
+    chosen: int | None = None  # a vertex that `where` leaves so few nodes that the search starts from those
+
+    @property
+    def is_local(self) -> bool:
+        """Whether its matches all lie around a few nodes, so that no work should be done for the whole graph."""
+        return bool(self.anchors) or self.chosen is not None
 
 
 @_remembered
@@ -51,8 +59,8 @@ def neighbour_tests(shape: Shape) -> tuple[NeighbourTest, ...]:
 def first_vertex(target: Target, counts: Sequence[int]) -> int:
     """The pattern vertex to match first, given how many candidates each has."""
     shape = target.shape
-    if shape.roots or target.first is not None:
-        return shape.roots[0] if shape.roots else target.first or 0
+    if settled := [vertex for vertex in (*shape.roots, target.chosen, target.first) if vertex is not None]:
+        return settled[0]
     degrees = [len(around) for around in shape.neighbours]
     return min(range(shape.size), key=lambda v: (degrees[v] == 1, counts[v] / degrees[v] ** 2))
 
@@ -89,6 +97,8 @@ def _twins(shape: Shape) -> list[list[int]]:
     def are_twins(u: int, v: int) -> bool:
         if shape.labels[u] != shape.labels[v] or u in shape.roots or v in shape.roots:
             return False
+        if shape.anti_arcs:
+            return shape.symmetry.twins(u, v)
         others = shape.neighbours[u] - {v} if shape.constraints else ()
         if shape.constraint(u, v) != shape.constraint(v, u) or any(
             shape.constraint(u, w) != shape.constraint(v, w) for w in others
@@ -139,7 +149,7 @@ def _in_free_order(shape: Shape, induced: bool, unique: bool, first: int) -> Bac
 
 def _with_rules(shape: Shape, induced: bool, rules: list[Edge], earlier: list[Edge], first: int) -> Backtracking:
     absent, above, waits_for = ([0] * shape.size for _ in range(3))
-    for u, v in shape.absent_edges(induced):
+    for u, v in shape.apart(induced):
         absent[u] |= 1 << v
         absent[v] |= 1 << u
     for pairs, masks in ((rules, above), (earlier, waits_for)):
@@ -159,7 +169,10 @@ def _with_rules(shape: Shape, induced: bool, rules: list[Edge], earlier: list[Ed
         for v in range(shape.size)
     )
     arcs = ((u, v) for u in range(shape.size if shape.constraints else 0) for v in shape.neighbours[u])
-    return Backtracking(tuple(vertices), first, constraints=tuple((arc, shape.constraint(*arc)) for arc in arcs))
+    constraints = [(arc, shape.constraint(*arc)) for arc in arcs if shape.constraint(*arc) != ANY_EDGE]
+    for u, v in shape.absent_arcs(induced):
+        constraints += [((u, v), ANY_ARC), ((v, u), ANY_ARC.flipped)]
+    return Backtracking(tuple(vertices), first, constraints=tuple(constraints))
 
 
 def plan_confirming(shape: Shape, vertex: int) -> Backtracking:
@@ -169,10 +182,10 @@ def plan_confirming(shape: Shape, vertex: int) -> Backtracking:
     return plan._replace(vertices=tuple(rules._replace(orbit=orbits[v]) for v, rules in enumerate(plan.vertices)))
 
 
-def estimated_candidates(shape: Shape, statistics: Statistics, nodes: int) -> list[int]:
-    """For each vertex, about how many nodes have its label."""
-    shares = dict(statistics.label_shares)
-    return [nodes if label is None else int(nodes * shares.get(label, 0.0)) for label in shape.labels]
+def estimated_candidates(shape: Shape, statistics: Statistics, nodes: int, set_sizes: Sequence[int]) -> list[int]:
+    """For each vertex, about how many nodes have its label, and are in its set of `where`."""
+    sizes = (min([nodes, *(set_sizes[number] for number in sets_of(label))]) for label in shape.labels)
+    return [int(size * share) for size, share in zip(sizes, statistics.shares_of(shape.labels))]
 
 
 def is_planned_from_candidates(plan: SearchPlan, disabled: frozenset[str]) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..csr.statistics import Statistics, closing_density
-from ..shapes.labels import Label
+from ..shapes.labels import VertexLabel
 from . import fitted
 
 Estimate = NDArray[np.float64]
@@ -39,15 +39,14 @@ def repays(cost: float, steps: int) -> bool:
 
 
 @functools.lru_cache(maxsize=256)
-def cost_model(statistics: Statistics, labels: tuple[Label | None, ...], classes: int) -> CostModel:
+def cost_model(statistics: Statistics, labels: tuple[VertexLabel | None, ...], classes: int) -> CostModel:
     """An estimate has up to `classes ** len(labels)` entries, so larger patterns take fewer classes."""
     return CostModel(statistics.with_classes(classes), labels)
 
 
 class CostModel:
-    def __init__(self, statistics: Statistics, labels: Sequence[Label | None]) -> None:
-        shares = dict(statistics.label_shares)
-        self.shares = [1.0 if label is None else shares.get(label, 0.0) for label in labels]
+    def __init__(self, statistics: Statistics, labels: Sequence[VertexLabel | None]) -> None:
+        self.shares = statistics.shares_of(labels)
         self._axes = len(labels)
         self._sizes = np.array(statistics.sizes)
         density = np.array(statistics.density)

@@ -12,7 +12,7 @@ from ..csr.statistics import Statistics
 from ..errors import InputError
 from ..programs.steps import plan_data
 from ..runtime.limits import MAX_DIRECTED_CENSUS_VERTICES
-from ..shapes.labels import label_order
+from ..shapes.labels import label_order, may_share_a_node
 from ..shapes.motifs import directed_motifs
 from ..shapes.shape import Shape, canonical
 from . import fitted
@@ -163,7 +163,8 @@ def _by_pivoting(request: Request, disabled: frozenset[str]) -> Formula | None:
     if places and len(places[0]) == 2:
         return Formula(((LargeCliques(shape.size), 1),)) if shape.is_bare else None
     constraints = {*shape.constraints, *(constraint.flipped for constraint in shape.constraints)}
-    if len(constraints) > 1 or (shape.labelled and None in shape.labels):
+    classes_overlap = any(itertools.starmap(may_share_a_node, itertools.combinations(set(shape.labels), 2)))
+    if len(constraints) > 1 or classes_overlap:
         return None
     cliques = CliquesAtNode(tuple(sorted(shape.labels, key=label_order)), next(iter(constraints), None))
     if not places:
@@ -172,7 +173,7 @@ def _by_pivoting(request: Request, disabled: frozenset[str]) -> Formula | None:
 
 
 def _has_formula(request: Request, induced: bool, disabled: frozenset[str]) -> bool:
-    shape, absent = request.shape, request.shape.absent_edges(induced)
+    shape, absent = request.shape, request.shape.apart(induced)
     is_one_search = shape.complete and not request.places and not shape.constraints
     if "counting" in disabled or (absent and "conversion" in disabled) or is_one_search:
         return False
@@ -180,8 +181,8 @@ def _has_formula(request: Request, induced: bool, disabled: frozenset[str]) -> b
 
 
 def _derivation_cost(shape: Shape, induced: bool) -> float:
-    if shape.constraints:  # which leave next to no symmetry, so each set of added edges gives a shape of its own
-        return fitted.DERIVATION.get(shape.size, math.inf) * 2 ** len(shape.absent_edges(induced))
+    if shape.tests_arcs:  # which leave next to no symmetry, so each set of added edges gives a shape of its own
+        return fitted.DERIVATION.get(shape.size, math.inf) * 2 ** len(shape.apart(induced))
     if shape.size > 5 and len(shape.absent_edges(induced)) > 2:
         return fitted.DERIVATION_WITH_ABSENT_EDGES.get(shape.size, math.inf)
     return fitted.DERIVATION.get(shape.size, math.inf)

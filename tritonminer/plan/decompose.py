@@ -109,7 +109,8 @@ class Decomposer:
 
     def _estimate(self, part: Expression) -> float:
         if isinstance(part, Matches):
-            return part.plan.cost * self._penalty(part.plan.shape, bool(part.plan.absent), bool(part.places))
+            has_absent_edges = part.plan.induced or bool(part.plan.shape.anti_edges)
+            return part.plan.cost * self._penalty(part.plan.shape, has_absent_edges, bool(part.places))
         if isinstance(part, Join):
             return part.cost
         if isinstance(part, CliquesOnEdge | OverTriangles):
@@ -166,7 +167,7 @@ class Decomposer:
         return linear([(search, shape.symmetry.automorphism_count())])
 
     def _not_injective(self, shape: Shape) -> list[tuple[Expression, int]]:
-        return [(self.maps(merged), times) for merged, times in proper_quotients(shape)]
+        return [(self.maps(merged), times) for merged, times in proper_quotients(shape, self.statistics.label_spread)]
 
     def homomorphisms(self, term: Term) -> Expression | None:
         """An expression for the term's homomorphisms; `None` if a part of it is too large to plan."""

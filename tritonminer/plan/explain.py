@@ -38,6 +38,7 @@ def _source(source: Source, names: Names) -> str:
 def _step(step: Step, names: Names, base: str = "all vertices") -> str:
     sets = " & ".join(_source(source, names) for source in step.within) or base
     parts = [sets + "".join(f" - N(v{level})" for level in step.without)]
+    parts[0] += "".join(f" - {_source(source, names)}" for source in step.without_arcs)
     for sign, levels in ((">", step.above), ("<", step.below), ("!=", step.distinct)):
         parts += [f"{sign} v{level}" for level in levels]
     if step.label is not None:

@@ -47,6 +47,7 @@ def has_local_search(shape: Shape, goal: Goal, matched: tuple[int, ...]) -> bool
     return (
         "local-graphs" not in goal.disabled
         and len(rest) >= 3
+        and not shape.absent_arcs(goal.induced)
         and all(len(shape.neighbours[v]) == shape.size - 1 for v in matched)
         and any(u in rest and v in rest for u, v in shape.edges + shape.absent_edges(goal.induced))
     )
@@ -77,7 +78,7 @@ class _OrderSearch:
         is_small = shape.size <= _MAX_WEIGHED_VERTICES
         self.model = cost_model(statistics, shape.labels, CLASSES if is_small else 1)
         self.exhaustive = is_small and "cost-model" not in goal.disabled
-        self.absent = set(shape.absent_edges(goal.induced))
+        self.absent = set(shape.apart(goal.induced))
         self.share_of = statistics.share_of
         self.effort = Effort()
         self.best: Order | None = None

@@ -8,7 +8,7 @@ import functools
 from ..csr.statistics import Statistics
 from ..programs.searches import LocalSearch, SearchPlan
 from ..programs.steps import Source, Step
-from ..shapes.constraints import ANY_EDGE
+from ..shapes.constraints import ANY_ARC, ANY_EDGE
 from ..shapes.labels import may_share_a_node
 from ..shapes.shape import Edge, Shape
 from .order import Goal, choose_order, has_local_search
@@ -50,7 +50,7 @@ def plan_search(shape: Shape, goal: Goal, statistics: Statistics) -> SearchPlan:
         local=local,
         pivoting="pivoting" not in goal.disabled,
         late_rule=late_rule,
-        absent=tuple(sorted(builder.absent)),
+        induced=len(builder.absent) > len(shape.anti_edges),
         unique=goal.unique,
         guides=guides,
         cost=order.cost,
@@ -121,11 +121,13 @@ class _StepBuilder:
         ordered_or_adjacent = self.shape.neighbours[level] | {u for u in known if {(u, level), (level, u)} & self.less}
         label, labels = self.shape.labels[level], self.shape.labels
         distinct = tuple(u for u in known if u not in ordered_or_adjacent and may_share_a_node(label, labels[u]))
+        absent = self.shape.absent_arcs(self.goal.induced)
+        without_arcs = [Source(u, constraint=ANY_ARC) for u in known if (u, level) in absent]
+        without_arcs += [Source(u, constraint=ANY_ARC.flipped) for u in known if (level, u) in absent]
+        step = dataclasses.replace(step, distinct=distinct, without_arcs=tuple(without_arcs))
         if level in self.shape.roots:
-            return dataclasses.replace(step, distinct=distinct, anchor=self.shape.roots.index(level))
-        if self.pruned:
-            return dataclasses.replace(step, distinct=distinct, domain=level)
-        return dataclasses.replace(step, distinct=distinct, label=label)
+            return dataclasses.replace(step, anchor=self.shape.roots.index(level))
+        return dataclasses.replace(step, domain=level) if self.pruned else dataclasses.replace(step, label=label)
 
     def list_steps(self, levels: range) -> list[Step]:
         steps: list[Step] = []

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..programs.steps import bit_mask
 from ..programs.tries import Branch, OutputSlot, Test, Trie
-from ..shapes.constraints import EdgeConstraint
+from ..shapes.constraints import ABSENT_ARC, EdgeConstraint
 from ..shapes.labels import may_share_a_node
 from ..shapes.shape import Edge, Shape
 from .algebra.expansions import Place
@@ -35,6 +35,8 @@ def tests_by_level(shape: Shape, induced: bool, unique: bool, injective: bool = 
     constraints: list[tuple[tuple[int, EdgeConstraint], ...]] = [()] * shape.size
     for (earlier, level), constraint in zip(shape.edges, shape.constraints):
         constraints[level] += ((earlier, constraint),)
+    for tail, head in shape.absent_arcs(induced):
+        constraints[max(tail, head)] += ((tail, ABSENT_ARC) if tail < head else (head, ABSENT_ARC.flipped),)
     return [
         Test(
             within=within[level],
@@ -113,7 +115,8 @@ def plan_pair_trie(requests: tuple[Request, ...], induced: bool) -> Trie:
 
 def _trie(start: Branch, columns: int, shapes: Sequence[Shape], injective: bool) -> Trie:
     labels = dict.fromkeys(label for shape in shapes for label in shape.labels if label is not None)
-    arc_tests = dict.fromkeys(
-        test for shape in shapes for edge in dict.fromkeys(shape.constraints) for test in edge.arc_tests
+    edges = dict.fromkeys(
+        edge for shape in shapes for edge in shape.constraints + (ABSENT_ARC,) * bool(shape.anti_arcs)
     )
+    arc_tests = dict.fromkeys(arc for edge in edges for test in edge.tests for arc in (test.forward, test.backward))
     return Trie(start, columns, tuple(labels), tuple(arc_tests), injective)

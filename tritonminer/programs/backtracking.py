@@ -8,7 +8,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ..shapes.constraints import EdgeConstraint
-from ..shapes.labels import Label
+from ..shapes.labels import VertexLabel
 from ..shapes.shape import Edge
 
 
@@ -21,9 +21,9 @@ class NeighbourTest(NamedTuple):
 
 
 class VertexRules(NamedTuple):
-    label: Label | None
+    label: VertexLabel | None
     adjacent: int
-    absent: int  # the vertices that it must not be adjacent to
+    absent: int  # the vertices that it must not be adjacent to, or not by an edge with their constraint
     above: int  # symmetry rules: those that must map below it
     waits_for: int  # those that are matched before it
     peers: int  # itself, and the twins that need other nodes from its list of candidates
@@ -36,4 +36,4 @@ class Backtracking(NamedTuple):
     # Every mapping is wanted. A rule among twins then only keeps the later ones from nodes that the earlier one has
     # tried in vain, so that a dead end is not met again in each of their orders.
     permutes_twins: bool = False
-    constraints: tuple[tuple[Edge, EdgeConstraint], ...] = ()  # of each edge in each direction, if the pattern has any
+    constraints: tuple[tuple[Edge, EdgeConstraint], ...] = ()  # of edges and of absent ones, each in both directions

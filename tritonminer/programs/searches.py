@@ -26,7 +26,7 @@ class SearchPlan:
     local: tuple[LocalSearch, ...]
     pivoting: bool
     late_rule: Edge | None  # a rule between the first two levels that is applied after listing all edges
-    absent: tuple[Edge, ...]  # the pairs of levels that must not be adjacent
+    induced: bool  # and so has absent edges beyond its anti-edges
     unique: bool
     # For listing a large clique: at each early level, the nodes among which the rest of it must exist.
     guides: tuple[Step, ...]

@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, TypeVar, dataclass_transform
 
 from ..shapes.constraints import EdgeConstraint
-from ..shapes.labels import Label
+from ..shapes.labels import VertexLabel
 
 _Class = TypeVar("_Class", bound=type)
 _Item = TypeVar("_Item")
@@ -56,7 +56,8 @@ class Step:
     above: tuple[int, ...] = ()  # levels whose vertex a candidate must exceed
     below: tuple[int, ...] = ()
     distinct: tuple[int, ...] = ()  # levels whose vertex nothing else rules out
-    label: Label | None = None
+    without_arcs: tuple[Source, ...] = ()  # filtered lists that are removed too
+    label: VertexLabel | None = None
     domain: int | None = None  # the level whose pruned candidate set applies
     anchor: int | None = None  # the number of the anchor whose node is the only candidate
     weight: Hashable | None = None  # an expression with a value for each node

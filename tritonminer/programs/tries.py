@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..shapes.constraints import ArcTest, EdgeConstraint
-from ..shapes.labels import Label
+from ..shapes.labels import Choice, VertexLabel, choice_of, sets_of
 
 
 class Test(NamedTuple):
@@ -17,8 +17,8 @@ class Test(NamedTuple):
     distinct: int  # those whose node nothing else keeps it from
     above: int  # symmetry rules
     degree: int  # at least
-    label: Label | None
-    constraints: tuple[tuple[int, EdgeConstraint], ...]  # of the edges from these levels
+    label: VertexLabel | None
+    constraints: tuple[tuple[int, EdgeConstraint], ...]  # of the pairs from these levels, adjacent or not
 
 
 class OutputSlot(NamedTuple):
@@ -38,7 +38,18 @@ class Branch:
 class Trie:
     start: Branch
     columns: int
-    labels: tuple[Label, ...]  # all that its tests name
+    labels: tuple[VertexLabel, ...]  # all that its tests name
     arc_tests: tuple[ArcTest, ...]
     injective: bool
     given_levels: int = 1  # the first levels, whose nodes a walk is given and does not search for
+
+    @property
+    def has_node_sets(self) -> bool:
+        """Whether `where` restricts a vertex, so that a node's label does not tell what it may match."""
+        return any(map(sets_of, self.labels))
+
+    @property
+    def choices(self) -> list[Choice | None]:
+        """What `labels` ask of a node's label, which must be all that they ask."""
+        assert not self.has_node_sets
+        return list(map(choice_of, self.labels))

@@ -43,10 +43,11 @@ QueryName = Literal[
 ]  # fmt: skip
 # The arguments that choose a route, by the queries that take them.
 EXPLAINED_QUERIES: dict[str, tuple[str, ...]] = dict.fromkeys(get_args(QueryName), ()) | {
-    **dict.fromkeys(("count", "iter_matches", "exists"), ("at",)),
-    **dict.fromkeys(("node_counts", "node_homomorphisms"), ("by_orbit", "nodes")),
-    "match": ("at", "limit"),
-    "edge_counts": ("by_orbit", "pairs"),
+    **dict.fromkeys(("count", "iter_matches", "exists"), ("at", "where")),
+    **dict.fromkeys(("count_homomorphisms", "graph_counts"), ("where",)),
+    **dict.fromkeys(("node_counts", "node_homomorphisms"), ("by_orbit", "nodes", "where")),
+    "match": ("at", "limit", "where"),
+    "edge_counts": ("by_orbit", "pairs", "where"),
     "node_orbits": ("nodes",),
     "edge_orbits": ("pairs",),
 }

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from decimal import Decimal
+from typing import Any, NamedTuple
 
 Label = int | str
 
@@ -12,25 +14,136 @@ _INTEGER = re.compile(r"[-+]?[0-9]{1,40}")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)")
 
 
-def label_order(label: Label | None) -> tuple[int, Label]:
-    """A sort key for any mix of wildcards, integers and text."""
-    return (0, 0) if label is None else (1 + isinstance(label, str), label)
+class AnyOf(frozenset[Label]):
+    """Labels of which any will do. They print in order, since plans are ordered by their text on every rank."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return "{" + ",".join(map(repr, sorted(self, key=label_order))) + "}"
+
+    def __str__(self) -> str:
+        return "{" + ",".join(map(str, sorted(self, key=label_order))) + "}"
 
 
-def may_share_a_node(first: Label | None, second: Label | None) -> bool:
+Choice = Label | AnyOf
+NOTHING = AnyOf()  # what is left of two choices with no label in common
+
+
+class Among(NamedTuple):
+    """A vertex that `where` restricts: its node is also in each of these sets, which a query numbers."""
+
+    choice: Choice | None
+    sets: tuple[int, ...]
+
+    def __repr__(self) -> str:
+        return f"{'*' if self.choice is None else repr(self.choice)} in {' & '.join(f'set{n}' for n in self.sets)}"
+
+
+class AllOf(NamedTuple):
+    """An edge that must hold a label from each of several choices."""
+
+    choices: tuple[Choice, ...]
+
+
+VertexLabel = Choice | Among
+EdgeLabel = Choice | AllOf
+
+
+def label_order(label: VertexLabel | EdgeLabel | None) -> tuple[int, Any]:
+    """A sort key for any mix of wildcards, integers, text and what is made of those."""
+    if label is None:
+        return 0, 0
+    if isinstance(label, (int, str)):
+        return 1 + isinstance(label, str), label
+    if isinstance(label, AnyOf):
+        return 3, tuple(sorted(map(label_order, label)))
+    if isinstance(label, Among):
+        return 4, (label_order(label.choice), label.sets)
+    return 5, tuple(map(label_order, label.choices))
+
+
+def any_of(labels: Iterable[Label]) -> Choice:
+    """The choice of these labels. One label stands for itself."""
+    distinct = AnyOf(labels)
+    return next(iter(distinct)) if len(distinct) == 1 else distinct
+
+
+def all_of(choices: Iterable[Choice]) -> EdgeLabel | None:
+    """What an edge needs to meet all the choices. One that another implies is dropped."""
+    given = set(choices)
+    needed = [own for own in given if not any(members_of(other) < members_of(own) for other in given)]
+    return AllOf(tuple(sorted(needed, key=label_order))) if len(needed) > 1 else next(iter(needed), None)
+
+
+def members_of(choice: Choice) -> frozenset[Label]:
+    return choice if isinstance(choice, AnyOf) else frozenset([choice])
+
+
+def choice_of(label: VertexLabel | None) -> Choice | None:
+    """What a vertex asks of its node's label alone."""
+    return label.choice if isinstance(label, Among) else label
+
+
+def sets_of(label: VertexLabel | None) -> tuple[int, ...]:
+    return label.sets if isinstance(label, Among) else ()
+
+
+def choices_of(label: VertexLabel | EdgeLabel | None) -> tuple[Choice, ...]:
+    if isinstance(label, AllOf):
+        return label.choices
+    return () if (choice := choice_of(label)) is None else (choice,)
+
+
+def named_in(label: VertexLabel | EdgeLabel | None) -> list[Label]:
+    """The graph's labels that it names, in order."""
+    return [member for choice in choices_of(label) for member in sorted(members_of(choice), key=label_order)]
+
+
+def respelt(label: Any, spelling: Callable[[Label], Label]) -> Any:
+    """A vertex's or an edge's label, with each of the graph's labels in it replaced."""
+    if isinstance(label, Among):
+        return label._replace(choice=respelt(label.choice, spelling))
+    if isinstance(label, AllOf):
+        return all_of(respelt(choice, spelling) for choice in label.choices)
+    if isinstance(label, AnyOf):
+        return any_of(map(spelling, label))
+    return None if label is None else spelling(label)
+
+
+def common_choice(first: Choice | None, second: Choice | None) -> Choice | None:
+    """The labels that both allow."""
+    if first is None or second is None or first == second:
+        return second if first is None else first
+    return any_of(members_of(first) & members_of(second))
+
+
+def as_one_label(label: EdgeLabel | None) -> Choice | None:
+    """The labels that would do for an edge that holds only one."""
+    return functools.reduce(common_choice, choices_of(label), None)
+
+
+def intersection(first: VertexLabel | None, second: VertexLabel | None) -> VertexLabel | None:
+    """What a node needs to match two pattern vertices at once; `NOTHING` if no label would do."""
+    choice, sets = common_choice(choice_of(first), choice_of(second)), {*sets_of(first), *sets_of(second)}
+    return Among(choice, tuple(sorted(sets))) if sets and choice != NOTHING else choice
+
+
+def may_share_a_node(first: VertexLabel | None, second: VertexLabel | None) -> bool:
     """Whether some node could match two pattern vertices with these labels."""
-    return first is None or second is None or first == second
+    return common_choice(choice_of(first), choice_of(second)) != NOTHING
 
 
-def allowed_bits(wanted: Sequence[Label | None], codes: Mapping[Label, int]) -> list[int]:
+def allowed_bits(wanted: Sequence[Choice | None], codes: Mapping[Label, int]) -> list[int]:
     """For each of a graph's label codes, a word whose bit `i` says that `wanted[i]` allows it.
 
     All that match labels, on every route, read these bits. A graph with no labels has the one code 0.
     """
-    words = [sum(1 << place for place, label in enumerate(wanted) if label is None)] * max(len(codes), 1)
-    for place, label in enumerate(wanted):
-        if label is not None and label in codes:
-            words[codes[label]] |= 1 << place
+    words = [sum(1 << place for place, choice in enumerate(wanted) if choice is None)] * max(len(codes), 1)
+    for place, choice in enumerate(wanted):
+        for label in () if choice is None else members_of(choice):
+            if label in codes:
+                words[codes[label]] |= 1 << place
     return words
 
 

@@ -65,5 +65,5 @@ def directed_motifs(size: int) -> tuple[Shape, ...]:
     for skeleton in undirected_motifs(size):
         constraintings = itertools.product(_ARCS_OF_AN_EDGE, repeat=len(skeleton.edges))
         distinct = {canonical(dataclasses.replace(skeleton, constraints=constraints)) for constraints in constraintings}
-        motifs += sorted(distinct, key=lambda shape: (len(shape.links), list(shape.links)))
+        motifs += sorted(distinct, key=lambda shape: (len(shape.links), shape.links))
     return tuple(motifs)

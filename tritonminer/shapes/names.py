@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ..errors import InputError
 from ..runtime.limits import MAX_PATTERN_VERTICES
 from .constraints import constraint_of
-from .labels import Label, label_of_text
+from .labels import Choice, Label, any_of, label_of_text
 from .shape import Edge, Shape, canonical
 
 FIXED_NAMES: dict[str, list[Edge]] = {
@@ -36,7 +36,12 @@ FAMILIES: dict[str, Callable[[int], list[Edge]]] = {
     "path": lambda k: [(v, v + 1) for v in range(k - 1)],
     "star": lambda k: [(0, v) for v in range(1, k)],
 }
-_PAIR = re.compile(r"(?P<u>\d{1,9})\s*(?P<sign>[-_~>])\s*(?P<v>\d{1,9})\s*(?::\s*(?P<label>.+))?")
+_QUOTED = r"'[^']*'|\"[^\"]*\""  # which, like a set, may hold commas
+_MEMBER = re.compile(rf"\s*({_QUOTED}|[^,]+?)\s*(?:,(?!$)|$)")
+_PAIR = re.compile(
+    r"\s*(?P<u>\d{1,9})\s*(?P<sign>~>|[-_~>])\s*(?P<v>\d{1,9})\s*"
+    rf"(?::\s*(?P<label>\{{(?:{_QUOTED}|[^{{}}])*+\}}|{_QUOTED}|[^,]*[^,\s]))?\s*(?:,(?!\s*$)|$)"
+)
 
 
 def family_edges(family: str, size: int) -> list[Edge]:
@@ -51,28 +56,54 @@ class Named(NamedTuple):
 
     edges: list[Edge]
     anti_edges: Sequence[Edge] = ()
-    edge_labels: list[Label | None] | None = None
+    edge_labels: list[Choice | None] | None = None
     directed: bool | None = None  # `None`: its edges may as well be taken for arcs
+    either_way: Sequence[int] = ()  # the places in `edges` of those that are no arcs, though it is directed
+    absent_arcs: Sequence[Edge] = ()
 
 
-def _label(text: str | None) -> Label | None:
-    if text is None or text == "*":
-        return None
+def _matches_throughout(item: re.Pattern[str], text: str) -> list[re.Match[str]] | None:
+    """The items that the text is made of; `None` if it holds anything else."""
+    found: list[re.Match[str]] = []
+    while (start := found[-1].end() if found else 0) < len(text):
+        if (match := item.match(text, start)) is None:
+            return None
+        found.append(match)
+    return found or None
+
+
+def _label(text: str) -> Label:
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else label_of_text(text)
 
 
-def _parse_pairs(text: str) -> Named | None:
-    items = [_PAIR.fullmatch(item.strip()) for item in text.split(",")]
-    if not all(item and not (item["sign"] == "~" and item["label"]) for item in items):
+def is_label_set(text: str) -> bool:
+    return text.startswith("{") and text.endswith("}")
+
+
+def parse_choice(text: str | None) -> Choice | None:
+    """A label, `*` for any, or a set such as `{single,double}`."""
+    if text is None or text == "*":
         return None
-    present, absent = (
-        [item for item in items if item and (item["sign"] == "~") == is_anti] for is_anti in (False, True)
-    )
-    if len(are_arcs := {item["sign"] == ">" for item in present}) > 1:
-        raise InputError(f"the pattern {text!r} mixes edges with arcs; write a mutual pair as 0>1,1>0")
-    edges, anti_edges = ([(int(item["u"]), int(item["v"])) for item in some] for some in (present, absent))
-    labels = [_label(item["label"]) for item in present] if any(item["label"] for item in present) else None
-    return Named(edges, anti_edges, labels, True in are_arcs or None)
+    if not is_label_set(text):
+        return _label(text)
+    members = [match[1] for match in _matches_throughout(_MEMBER, text[1:-1].strip()) or ()]
+    if not members or "*" in members:
+        raise InputError(f"the set {text} must list one or more labels, as in {{single,double}}; * alone matches any")
+    return any_of(map(_label, members))
+
+
+def _parse_pairs(text: str) -> Named | None:
+    items = _matches_throughout(_PAIR, text)
+    if not items or any("~" in item["sign"] and item["label"] for item in items):
+        return None
+
+    def pairs(*signs: str) -> list[Edge]:
+        return [(int(item["u"]), int(item["v"])) for item in items if item["sign"] in signs]
+
+    present, directed = [item for item in items if "~" not in item["sign"]], bool(pairs(">", "~>"))
+    labels = [parse_choice(item["label"]) for item in present] if any(item["label"] for item in present) else None
+    either_way = [place for place, item in enumerate(present) if directed and item["sign"] != ">"]
+    return Named(pairs("-", "_", ">"), pairs("~"), labels, directed or None, either_way, pairs("~>"))
 
 
 def parse_name(text: str) -> Named:

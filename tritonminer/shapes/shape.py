@@ -5,13 +5,14 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
+import operator
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from .constraints import ANY_EDGE, EdgeConstraint
+from .constraints import ANY_EDGE, EdgeConstraint, Link
 from .isomorphism import ColouredGraph
-from .labels import Label, label_order
+from .labels import Among, VertexLabel, choice_of, label_order, sets_of
 
 Edge = tuple[int, int]
 
@@ -23,18 +24,16 @@ def sorted_edges(pairs: Iterable[Sequence[int]]) -> tuple[Edge, ...]:
 @dataclass(frozen=True)
 class Shape:
     edges: tuple[Edge, ...]
-    labels: tuple[Label | None, ...]
+    labels: tuple[VertexLabel | None, ...]
     anti_edges: tuple[Edge, ...] = ()
     roots: tuple[int, ...] = ()  # vertices that stay in place: those that a count is kept for, or that are anchored
     constraints: tuple[EdgeConstraint, ...] = ()  # of each edge, from its lower end; empty if they all ask nothing
+    anti_arcs: tuple[Edge, ...] = ()  # absent arcs between vertices that are in no edge or anti-edge together
 
     def __repr__(self) -> str:
         """Shows all that the shape asks, since this text is the key that orders formulas."""
-        shown = (
-            f"{name}={getattr(self, name)!r}"
-            for name in self.__match_args__
-            if name != "constraints" or self.constraints
-        )
+        fields = ((name, getattr(self, name)) for name in self.__match_args__)
+        shown = (f"{name}={value!r}" for name, value in fields if value or name not in ("constraints", "anti_arcs"))
         return f"Shape({', '.join(shown)})"
 
     @classmethod
@@ -48,16 +47,31 @@ class Shape:
 
     @property
     def labelled(self) -> bool:
+        """Whether some vertex cannot match every node, by its label or by `where`."""
         return any(label is not None for label in self.labels)
+
+    @property
+    def names_labels(self) -> bool:
+        return any(choice_of(label) is not None for label in self.labels)
+
+    @property
+    def node_sets(self) -> tuple[tuple[int, int], ...]:
+        """Each vertex that `where` restricts, with the number of its set."""
+        return tuple((vertex, number) for vertex, label in enumerate(self.labels) for number in sets_of(label))
+
+    @property
+    def tests_arcs(self) -> bool:
+        """Whether it asks anything of direction or of edge labels."""
+        return bool(self.constraints or self.anti_arcs)
 
     @property
     def is_bare(self) -> bool:
         """Whether it asks nothing of its vertices and edges but how they are joined."""
-        return not self.constraints and not self.labelled
+        return not self.tests_arcs and not self.labelled
 
     @property
     def directed(self) -> bool:
-        return any(constraint.is_directed for constraint in self.constraints)
+        return bool(self.anti_arcs) or any(constraint.is_directed for constraint in self.constraints)
 
     @property
     def edge_labelled(self) -> bool:
@@ -76,15 +90,22 @@ class Shape:
         return list(zip(self.edges, self.constraints or [ANY_EDGE] * len(self.edges)))
 
     @property
-    def links(self) -> dict[Edge, Label | None]:
-        """The shape's arcs if it is directed, and else its edges: sorted, and each with its label."""
-        if not self.directed:
-            return {edge: constraint.label for edge, constraint in self.constrained_edges}
-        return {
-            arc: constraint.forward_label
-            for arc, constraint in sorted(self._constraint_of_arc.items())
-            if constraint.forward
-        }
+    def links(self) -> list[Link]:
+        """The shape's edges and arcs as a pattern is written, sorted. One that needs several labels is repeated."""
+        links = (link for edge, constraint in self.constrained_edges for link in constraint.links(*edge))
+        return sorted(links, key=operator.attrgetter("ends"))
+
+    @property
+    def named_absent_arcs(self) -> list[Edge]:
+        """All the arcs that the pattern rules out with `~>`."""
+        beside_edges = (arc for edge, constraint in self.constrained_edges for arc in constraint.absent_arcs(*edge))
+        return sorted([*beside_edges, *self.anti_arcs])
+
+    def arcs_at(self, positions: Iterable[Edge]) -> list[Edge]:
+        """The ordered pairs that some of the shape's edges or arcs stand for: both, for an edge with no direction."""
+        return [
+            arc for u, v in positions for arc in ([(u, v)] if self.constraint(u, v).is_directed else [(u, v), (v, u)])
+        ]
 
     @property
     def complete(self) -> bool:
@@ -105,9 +126,14 @@ class Shape:
     def with_roots(self, roots: Sequence[int]) -> Shape:
         return dataclasses.replace(self, roots=tuple(roots))
 
-    def with_labels(self, labels: Sequence[Label | None] | None) -> Shape:
+    def with_labels(self, labels: Sequence[VertexLabel | None] | None) -> Shape:
         new = (None,) * self.size if labels is None else tuple(labels)
-        return Shape(self.edges, new, self.anti_edges, self.roots, self.constraints)
+        return Shape(self.edges, new, self.anti_edges, self.roots, self.constraints, self.anti_arcs)
+
+    def among(self, node_sets: Sequence[tuple[int, int]]) -> Shape:
+        """The shape with each of these vertices, and no other, kept to the set of nodes with that number."""
+        numbers, choices = dict(node_sets), map(choice_of, self.labels)
+        return self.with_labels([Among(own, (numbers[v],)) if v in numbers else own for v, own in enumerate(choices)])
 
     def with_edges(self, edges: Iterable[tuple[Edge, EdgeConstraint]]) -> Shape | None:
         """The shape with these edges, in any order and direction, for its own. `None` if two contradict."""
@@ -140,6 +166,14 @@ class Shape:
             return self.anti_edges
         return tuple((u, v) for u in range(self.size) for v in range(u + 1, self.size) if v not in self.neighbours[u])
 
+    def absent_arcs(self, induced: bool) -> tuple[Edge, ...]:
+        """The arcs that a match must not have, between nodes that may still be joined the other way."""
+        return () if induced else self.anti_arcs
+
+    def apart(self, induced: bool) -> tuple[Edge, ...]:
+        """The pairs, ascending, that are no edge and yet constrain each other."""
+        return self.absent_edges(induced) + sorted_edges(self.absent_arcs(induced))
+
     def restricted(self, vertices: Sequence[int], roots: Sequence[int] = ()) -> Shape:
         """The subgraph on `vertices`, numbered in their order."""
         new = {vertex: index for index, vertex in enumerate(vertices)}
@@ -147,7 +181,9 @@ class Shape:
             sorted_edges((new[u], new[v]) for u, v in pairs if u in new and v in new)
             for pairs in (self.edges, self.anti_edges)
         )
-        shape = Shape(edges, tuple(self.labels[v] for v in vertices), anti_edges, tuple(new[v] for v in roots))
+        anti_arcs = tuple(sorted((new[u], new[v]) for u, v in self.anti_arcs if u in new and v in new))
+        labels = tuple(self.labels[v] for v in vertices)
+        shape = Shape(edges, labels, anti_edges, tuple(new[v] for v in roots), anti_arcs=anti_arcs)
         if not self.constraints:
             return shape
         return shape._with_constraints({(u, v): self.constraint(vertices[u], vertices[v]) for u, v in edges})
@@ -193,6 +229,7 @@ class Shape:
             [
                 *(constraint.text(*edge) for edge, constraint in self.constrained_edges),
                 *(f"{u}~{v}" for u, v in self.anti_edges),
+                *(f"{u}~>{v}" for u, v in self.anti_arcs),
             ]
         )
 
@@ -219,6 +256,7 @@ def _symmetry(shape: Shape) -> ColouredGraph:
     colours = [(places.get(v, len(places)), label_order(label)) for v, label in enumerate(shape.labels)]
     kinds = dict.fromkeys(shape.edges, 0) | dict.fromkeys(shape.anti_edges, 1)
     kinds |= {(v, u): kind for (u, v), kind in kinds.items()}
+    kinds |= dict.fromkeys(shape.anti_arcs, 2) | {(v, u): 3 for u, v in shape.anti_arcs}
     if not shape.constraints:
         return ColouredGraph(colours, kinds)
     return ColouredGraph(colours, {arc: (kind, shape.constraint(*arc).order) for arc, kind in kinds.items()})

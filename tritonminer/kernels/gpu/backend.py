@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ...csr.lists import row_of_entries
 from ...csr.ordered import OrderedGraph
-from ...inputs.labels import Codes
+from ...inputs.labels import NO_CODES, Codes
 from ...runtime.limits import SMALL_BYTES
 from ...shapes.shape import Shape
 from ..contracts import (
@@ -162,7 +162,8 @@ class TritonBackend:
 
     def _walk(self, job: WalkJob) -> walk_launch.Walk:
         graph, arcs = self._graph, self._arcs_beside_lists if job.trie.arc_tests else None
-        labels, arc_labels = Codes(graph.labels, graph.label_codes), graph.arcs.label_codes if graph.arcs else {}
+        labels = Codes(graph.labels, graph.label_codes)
+        arc_labels = Codes(None, graph.arcs.label_codes, graph.arcs.label_sets) if graph.arcs else NO_CODES
         lists = walk_launch.Lists(
             graph.rowptr[:-1], graph.rowptr[1:], graph.col, labels, arcs, arc_labels, graph.original
         )

@@ -16,7 +16,7 @@ from ...inputs.labels import Codes
 from ...programs.steps import bit_mask
 from ...programs.tries import Trie
 from ...shapes.constraints import allowed_arc_bits
-from ...shapes.labels import Label, allowed_bits
+from ...shapes.labels import allowed_bits, choice_of
 from ...shapes.shape import Shape
 from ..interface import Pairs, WalkJob
 from ..tries import TrieTables, tables_of
@@ -43,7 +43,7 @@ class Lists(NamedTuple):
     ids: Tensor
     labels: Codes
     arcs: tuple[Tensor, Tensor] | None  # beside `ids`: the codes of the arc to each neighbour, and of its reverse
-    arc_labels: dict[Label, int]
+    arc_labels: Codes  # without their values
     names: Tensor | None = None  # the caller's number of each node, if that is another
 
 
@@ -72,8 +72,10 @@ class Walk:
 
     def _allowed(self, lists: Lists) -> dict[str, Any]:
         trie, domains, unread = self._job.trie, self._job.domains, lists.starts
-        by_code = allowed_bits(trie.labels, lists.labels.of_label) if trie.labels and domains is None else []
-        by_arc = allowed_arc_bits(trie.arc_tests, lists.arc_labels) if trie.arc_tests else []
+        by_code = allowed_bits(trie.choices, lists.labels.of_label) if trie.labels and domains is None else []
+        by_arc = (
+            allowed_arc_bits(trie.arc_tests, lists.arc_labels.of_label, lists.arc_labels.sets) if trie.arc_tests else []
+        )
         words = torch.tensor([*by_code, *by_arc, 0], device=self._device) if by_code or by_arc else unread
         return {
             "is_coded": int(bool(by_code)),
@@ -151,7 +153,7 @@ def sweep_domains(graph: OrderedGraph, shape: Shape) -> tuple[Tensor, Tensor]:
     """See `TrieWalker`."""
     device, nodes = graph.device, graph.num_nodes
     adjacent = [bit_mask(around) for around in shape.neighbours]
-    words = torch.tensor(adjacent + allowed_bits(shape.labels, graph.label_codes), device=device)
+    words = torch.tensor(adjacent + allowed_bits(list(map(choice_of, shape.labels)), graph.label_codes), device=device)
     counts, before = torch.zeros(shape.size, dtype=torch.int64, device=device), words[shape.size :]
     for sweep in range(_SWEEPS):
         after, is_coded = torch.empty(nodes, dtype=torch.int64, device=device), not sweep and graph.labels is not None
@@ -184,11 +186,12 @@ class SmallGraph:
             linking.link_arcs, keys, 2 * count, keys, order, changes, count, nodes, int(codes is not None),
             _or(codes, starts), int(given.directed), starts, ends, ids, self._entry_of_pair, forward, backward,
         )  # fmt: skip
-        self._lists = Lists(starts, ends, ids, given.labels, (forward, backward), given.edge_labels.of_label)
+        self._lists = Lists(starts, ends, ids, given.labels, (forward, backward), given.edge_labels)
+        self._domains = given.domains
 
     def _walk(self, trie: Trie) -> Walk:
         roots = torch.arange(self._nodes, dtype=torch.int32, device=self._is_bad.device)
-        return Walk(self._lists, WalkJob(trie, roots, None, self._budget), self._watch, self._is_bad)
+        return Walk(self._lists, WalkJob(trie, roots, self._domains, self._budget), self._watch, self._is_bad)
 
     def table(self, trie: Trie, arity: int) -> Tensor | None:
         """The counts for each node, or for each pair; `None` if the walk gives up."""

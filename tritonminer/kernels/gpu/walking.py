@@ -102,11 +102,12 @@ def _fits_earlier_levels(
 
 
 @triton.jit
-def _entry_of(graph: tl.tuple, source: tl.tensor, target: tl.tensor, mask: tl.tensor) -> tl.tensor:
-    """The place of `target` in the list of `source`, which must hold it."""
+def _entry_of(graph: tl.tuple, source: tl.tensor, target: tl.tensor, mask: tl.tensor) -> tl.tuple:
+    """The place of `target` in the list of `source`, and whether it is there."""
     address, length = list_of(graph[0], graph[1], graph[2], source)
     length = tl.where(mask, length, 0)
-    return tl.load(graph[0] + source) + search(address, length, target, first_stride(length))[0] - 1
+    count, is_there = search(address, length, target, first_stride(length))
+    return tl.load(graph[0] + source) + count - 1, is_there
 
 
 @triton.jit
@@ -118,10 +119,12 @@ def _has_arcs(
     number, stop = tl.load(branch + FIRST_CHECK), tl.load(branch + STOP_CHECK)
     while number < stop:
         check = checks + number * CHECK_FIELDS
-        entry = _entry_of(graph, _node_at(matches, tl.load(check), owner, hit, LANES), candidate, hit)
+        entry, is_edge = _entry_of(graph, _node_at(matches, tl.load(check), owner, hit, LANES), candidate, hit)
+        passed = tl.zeros((LANES,), tl.int32)
         for way in tl.static_range(2):
-            word = tl.load(arcs[2] + tl.load(arcs[way] + entry, mask=hit, other=0))
-            hit &= (word >> tl.load(check + 1 + way)) & 1 != 0
+            word = tl.load(arcs[2] + tl.load(arcs[way] + entry, mask=hit & is_edge, other=0))
+            passed += (word >> tl.load(check + 1 + way)).to(tl.int32) & 1
+        hit &= passed >= tl.load(check + 3)
         number += 1
     return hit
 
@@ -146,7 +149,7 @@ def _record(
             if mode == BY_ARC:
                 second = tl.load(slot + 2)
                 target = _node_at(matches, second, owner, only_if(hit, second < depth), LANES)
-                place = _entry_of(graph, node, tl.where(second == depth, candidate, target), hit)
+                place = _entry_of(graph, node, tl.where(second == depth, candidate, target), hit)[0]
             tl.atomic_add(out + place * columns + column, 1, mask=hit, sem="relaxed")
         number += 1
 

@@ -11,8 +11,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from ...runtime.watch import pause_for_watch
-from ...shapes.constraints import ANY_EDGE, EXACT_ARCS, EdgeConstraint
-from ...shapes.labels import Label, may_share_a_node
+from ...shapes.constraints import ANY_ARC, ANY_EDGE, EXACT_ARCS, EdgeConstraint, LabelSpread
+from ...shapes.labels import NOTHING, VertexLabel, intersection
 from ...shapes.shape import Edge, Shape, canonical, sorted_edges
 
 Place = tuple[int, ...]  # a vertex, or a directed edge
@@ -49,22 +49,23 @@ def expansion_of(shape: Shape, places: tuple[Place, ...], induced: bool, by_arcs
     return Expansion(tuple((larger, times) for larger, times in maps.items() if times), divisor, most_maps)
 
 
-def _with_edges(shape: Shape, added: Sequence[Edge], constraint: EdgeConstraint = ANY_EDGE) -> Shape:
-    """The canonical shape with these edges added, and no anti-edges."""
+def _with_edges(shape: Shape, added: Sequence[tuple[Edge, EdgeConstraint]]) -> Shape:
+    """The canonical shape with these edges added, and no anti-edges or anti-arcs."""
     pause_for_watch()
-    if not shape.constraints:
-        return canonical(Shape(tuple(sorted((*shape.edges, *added))), shape.labels, roots=shape.roots))
-    larger = shape.with_edges([*shape.constrained_edges, *((edge, constraint) for edge in added)])
+    if not shape.constraints and all(constraint == ANY_EDGE for _, constraint in added):
+        edges = sorted((*shape.edges, *(edge for edge, _ in added)))
+        return canonical(Shape(tuple(edges), shape.labels, roots=shape.roots))
+    larger = shape.with_edges([*shape.constrained_edges, *added])
     assert larger is not None
-    return canonical(dataclasses.replace(larger, anti_edges=()))
+    return canonical(dataclasses.replace(larger, anti_edges=(), anti_arcs=()))
 
 
 def _supergraphs(shape: Shape, induced: bool, constraints: tuple[EdgeConstraint, ...]) -> Multiples:
     """The shapes that adding forbidden edges gives, each with the number of sets of edges that give it."""
     if induced:
         return _all_supergraphs(_with_edges(shape, ()), constraints)
-    sizes = range(len(shape.anti_edges) + 1)
-    subsets = (added for size in sizes for added in itertools.combinations(shape.anti_edges, size))
+    forbidden = [(edge, ANY_EDGE) for edge in shape.anti_edges] + [(arc, ANY_ARC) for arc in shape.anti_arcs]
+    subsets = (added for size in range(len(forbidden) + 1) for added in itertools.combinations(forbidden, size))
     return tuple(Counter(_with_edges(shape, added) for added in subsets).items())
 
 
@@ -73,7 +74,7 @@ def _all_supergraphs(shape: Shape, constraints: tuple[EdgeConstraint, ...]) -> M
     """Built from the shapes with one more edge, which a census shares, rather than from every set of edges."""
     reached: Counter[Shape] = Counter()
     for pair, constraint in itertools.product(shape.absent_edges(induced=True), constraints):
-        for larger, times in _all_supergraphs(_with_edges(shape, [pair], constraint), constraints):
+        for larger, times in _all_supergraphs(_with_edges(shape, [(pair, constraint)]), constraints):
             reached[larger] += times
     # A set of added edges has been reached once through each of them.
     sets = ((larger, times // (len(larger.edges) - len(shape.edges))) for larger, times in reached.items())
@@ -81,16 +82,16 @@ def _all_supergraphs(shape: Shape, constraints: tuple[EdgeConstraint, ...]) -> M
 
 
 def quotient(shape: Shape, block: Mapping[int, int] | Sequence[int]) -> Shape | None:
-    """Merge the vertices of each block; `None` if that joins neighbours, or labels or constraints that differ."""
+    """Merge each block into a vertex that asks all they do; `None` if that joins neighbours, or contradicts."""
     pause_for_watch()
     if any(block[u] == block[v] for u, v in shape.edges):
         return None
-    labels: dict[int, Label | None] = {}
+    labels: dict[int, VertexLabel | None] = {}
     for vertex, label in enumerate(shape.labels):
         held = labels.get(block[vertex])
-        if not may_share_a_node(held, label):
-            return None
-        labels[block[vertex]] = label if held is None else held
+        labels[block[vertex]] = label if held is None else intersection(held, label)
+    if NOTHING in labels.values():
+        return None
     edges = sorted_edges((block[u], block[v]) for u, v in shape.edges)
     merged = Shape(edges, tuple(labels[b] for b in sorted(labels)), roots=tuple(block[root] for root in shape.roots))
     if not shape.constraints:
@@ -98,9 +99,15 @@ def quotient(shape: Shape, block: Mapping[int, int] | Sequence[int]) -> Shape | 
     return merged.with_edges(((block[u], block[v]), constraint) for (u, v), constraint in shape.constrained_edges)
 
 
+def proper_quotients(shape: Shape, spread: LabelSpread = LabelSpread.SEVERAL) -> Multiples:
+    """What a homomorphism that is not injective makes of the shape, and in how many ways, in a graph of this spread."""
+    return _proper_quotients(shape, spread if shape.edge_labelled else LabelSpread.SEVERAL)
+
+
 @_remembered
-def proper_quotients(shape: Shape) -> Multiples:
-    """What a homomorphism that is not injective makes of the shape, and in how many ways."""
+def _proper_quotients(shape: Shape, spread: LabelSpread) -> Multiples:
+    def can_match(smaller: Shape) -> bool:
+        return spread is LabelSpread.SEVERAL or all(edge.least_spread <= spread for edge in smaller.constraints)
 
     def partitions(blocks: list[int]) -> Iterator[list[int]]:
         """The block of each vertex, with blocks numbered as they first appear, and no edge inside one."""
@@ -113,7 +120,7 @@ def proper_quotients(shape: Shape) -> Multiples:
                 yield from partitions([*blocks, block])
 
     merged = (quotient(shape, blocks) for blocks in partitions([]) if max(blocks) + 1 < shape.size)
-    return tuple(Counter(canonical(smaller) for smaller in merged if smaller).items())
+    return tuple(Counter(canonical(smaller) for smaller in merged if smaller and can_match(smaller)).items())
 
 
 @_remembered

@@ -18,7 +18,7 @@ from ...programs.searches import SearchPlan
 from ...programs.steps import plan_data
 from ...programs.sums import Program
 from ...shapes.constraints import EdgeConstraint
-from ...shapes.labels import Label
+from ...shapes.labels import VertexLabel
 from ...shapes.shape import Shape
 
 
@@ -80,7 +80,7 @@ class Ones(Expression):
     """1 at every edge, or at every node that has the label."""
 
     ends: int
-    label: Label | None = None
+    label: VertexLabel | None = None
     arity = size = property(lambda self: self.ends)
     text = property(lambda self: "1" if self.label is None else f"label({self.label!r})")
 
@@ -184,7 +184,7 @@ class LargeCliques(Expression):
 class CliquesAtNode(Expression):
     """By pivoting, the cliques at each node that have just these labels, and the constraint on every edge."""
 
-    labels: tuple[Label | None, ...]  # all `None`, or none
+    labels: tuple[VertexLabel | None, ...]  # no node can have two that differ
     constraint: EdgeConstraint | None  # the same both ways
     arity = 1
     size = property(lambda self: len(self.labels))
@@ -218,7 +218,7 @@ class Matches(Expression):
     are_visited = property(lambda self: self.plan.tail == 1)  # and so too few to pass int64
 
     def _meaning(self) -> tuple[object, ...]:
-        return self.plan.shape, self.plan.order, self.plan.absent, self.places
+        return self.plan.shape, self.plan.order, self.plan.induced, self.places
 
     @functools.cached_property
     def text(self) -> str:

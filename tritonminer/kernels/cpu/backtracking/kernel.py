@@ -22,7 +22,7 @@ from ..native import (
     position_of,
 )
 from .narrowing import clique_starts, may_match, narrow_lists, restore_lists
-from .records import LONGEST_COPIED, NO_LIST, as_frame, as_search, as_vertex
+from .records import LONGEST_COPIED, NO_LIST, as_frame, as_lists, as_search, as_vertex
 
 _EVERYONE = -1  # the conflict of a subtree that holds a match: no level may be skipped
 _NODE_WORK = 8  # trying a candidate, in list elements
@@ -81,17 +81,18 @@ def _bound_later_twins(search: Record, frame: Record, state: Record) -> None:
 
 
 @inlined
-def _blocker(search: Record, state: Record, node: int) -> int:
+def _blocker(search: Record, vertex: int, node: int) -> int:
     """A matched vertex that rules the node out, or -1."""
     user = as_uint8(search.used_by)[node]
     if user:
         return user - 1
-    rowptr, unchecked = as_int64(search.rowptr), state.unchecked
+    unchecked = as_vertex(search.vertices, vertex).unchecked
     while unchecked:
         other = lowest_bit(unchecked)
         unchecked &= unchecked - 1
-        image = as_vertex(search.vertices, other).image
-        if position_of(as_int32(search.col), rowptr[node], rowptr[node + 1], image) >= 0:
+        lists = as_lists(search.lists, vertex * search.size + other)
+        rowptr, image = as_int64(lists.rowptr), as_vertex(search.vertices, other).image
+        if position_of(as_int32(lists.col), rowptr[node], rowptr[node + 1], image) >= 0:
             return other
     return -1
 
@@ -103,7 +104,7 @@ def _next_candidate(search: Record, frame: Record, state: Record) -> int:
         frame.cursor += 1
         search.work += 1
         if may_match(search, frame.vertex, node):
-            blocker = _blocker(search, state, node)
+            blocker = _blocker(search, frame.vertex, node)
             if blocker < 0:
                 return node
             frame.conflict |= 1 << blocker

@@ -28,6 +28,7 @@ class _Searches:
         self, graph: OrderedGraph, job: SearchJob | ConfirmingJob, roots: list[Tensor], fields: Mapping[str, int]
     ) -> None:
         self._graph, self._plan, self._domains = graph, job.plan, job.domains
+        self._nodes_with = job.nodes_with if isinstance(job, SearchJob) else None
         self._arrays: list[Any] = list(roots)
         shared = {name: address(getattr(graph, name)) for name in ("rowptr", "col")}
         shared |= {"size": len(job.plan.vertices), "permutes_twins": job.plan.permutes_twins, **fields}
@@ -59,7 +60,8 @@ class _Searches:
             else:
                 fields["degree"] = rules.adjacent.bit_count()
                 if label is not None:
-                    self._arrays.append(allowed := self._graph.allowed.with_label(label))
+                    assert self._nodes_with is not None, "confirming always has domains"
+                    self._arrays.append(allowed := self._nodes_with(label))
                     fields |= {"allowed": address(allowed.words), "allowed_bit": allowed.bit}
             rows.append(fields)
         rows[self._plan.first] |= {"ids": address(roots), "length": len(roots)}

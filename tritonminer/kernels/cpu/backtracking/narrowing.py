@@ -79,11 +79,13 @@ def _intersect(search: Record, vertex: int, matched: int, out: int) -> None:
 
 
 @inlined
-def _subtract_unchecked(search: Record, state: Record, out: int) -> None:
+def _subtract_unchecked(search: Record, vertex: int, out: int) -> None:
+    state = as_vertex(search.vertices, vertex)
     while state.unchecked and state.length:
         other = lowest_bit(state.unchecked)
         state.unchecked &= state.unchecked - 1
-        ids, length = _neighbours_from(search.rowptr, search.col, as_vertex(search.vertices, other).image, 0)
+        lists = as_lists(search.lists, other * search.size + vertex)
+        ids, length = _neighbours_from(lists.rowptr, lists.col, as_vertex(search.vertices, other).image, 0)
         left = _compare(search, state.ids, state.length, ids, length, False, out)
         if left < state.length:
             state.causes |= 1 << other
@@ -110,7 +112,7 @@ def narrow_lists(search: Record, frame: Record) -> int:
         if state.length == NO_LIST:
             continue
         if state.length <= LONGEST_COPIED:
-            _subtract_unchecked(search, state, out)
+            _subtract_unchecked(search, vertex, out)
         if state.ids == out:
             search.arena += 4 * state.length
         if state.length < popcount(state.peers & ~search.matched):

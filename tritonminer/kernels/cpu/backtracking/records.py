@@ -9,7 +9,7 @@ LONGEST_COPIED = 2048  # a longer list is a hub's, and is read in place and chec
 
 SEARCH = record_type(
     "rowptr col "
-    "lists "  # `[size, size]`: the lists that one vertex gives another its candidates from, by their edge's constraint
+    "lists "  # `[size, size]`: the lists by which one vertex gives or denies another its candidates
     "names "  # what is written for each node; 0 for its own number
     "size permutes_twins vertices frames saved "  # the pattern, a frame for each depth, and what each depth replaced
     "arena "  # room for lists

@@ -25,7 +25,7 @@ from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 from ....programs.steps import Source
-from ....shapes.labels import Label
+from ....shapes.labels import VertexLabel
 from ..native import record_cast, record_type
 
 OPCODE_NAMES = ("START", "LOOP", "NEXT", "SUM", "ADD", "MULTIPLY", "CLEAR", "ACCUMULATE", "SCATTER", "EMIT")
@@ -45,7 +45,7 @@ class Instruction:
     stop_operand: int = 0
     above: int = 0  # a bit for each level
     below: int = 0
-    label: Label | None = None
+    label: VertexLabel | None = None
     vertex_weights: Hashable | None = None
     bounds_table_keys: bool = False  # it has bounds that its tables' keys may break
     # The operands that are common neighbours with the loop's vertex, which LOOP locates for all candidates at once.

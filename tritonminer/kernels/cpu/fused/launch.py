@@ -52,7 +52,7 @@ class _Binding:
         self._graph, self._assembly, self._jobs = graph, assembly, jobs
         self._weights, self._tallies, self._roots = weights, tallies, roots
         labels = {instruction.label for instruction in assembly.instructions}
-        self._allowed = {label: graph.allowed.with_label(label) for label in labels if label is not None}
+        self._allowed = {label: weights.nodes_with(label) for label in labels if label is not None}
 
     def arguments(self, scratch: Scratch, grain: int) -> Sequence[Any]:
         """The kernel's arguments for one thread."""

@@ -77,8 +77,8 @@ class SmallGraph:
     def __init__(self, given: Pairs, watch: Callable[[], None]) -> None:
         """Links the pairs, which is no good unless `is_in_range`. A long walk calls `watch`, which may raise."""
         pairs, nodes, count = given.pairs.contiguous(), given.nodes, given.pairs.shape[1]
-        (node_codes, self._label_codes), (codes, self._edge_codes) = given.labels, given.edge_labels
-        self._nodes, self._pairs, self._watch = nodes, count, watch
+        node_codes, codes = given.labels.values, given.edge_labels.values
+        self._given, self._nodes, self._pairs, self._watch = given, nodes, count, watch
         self._node_codes = None if node_codes is None else node_codes.numpy()
         pair_codes = codes.numpy() + 1 if codes is not None else np.ones(count, np.int64) if given.directed else None
         arcs = 0 if pair_codes is None else 2 * count
@@ -109,11 +109,15 @@ class SmallGraph:
         """The number of matches, or `None` if the walk has given up."""
         fields = code.fields | {"out": _address(out), "root_count": self._nodes, "most_matches": _NO_LIMIT} | given
         kept = []
-        if trie.labels:
-            kept.append(np.array(allowed_bits(trie.labels, self._label_codes), np.int64))
+        if self._given.domains is not None:
+            kept.append(np.arange(self._nodes))
+            fields |= {"node_codes": _address(kept[-1]), "allowed": self._given.domains.data_ptr()}
+        elif trie.labels:
+            kept.append(np.array(allowed_bits(trie.choices, self._given.labels.of_label), np.int64))
             fields |= {"node_codes": _address(self._node_codes), "allowed": _address(kept[-1])}
         if trie.arc_tests:
-            kept.append(np.array(allowed_arc_bits(trie.arc_tests, self._edge_codes), np.int64))
+            _, of_label, label_sets = self._given.edge_labels
+            kept.append(np.array(allowed_arc_bits(trie.arc_tests, of_label, label_sets), np.int64))
             fields["allowed_arcs"] = _address(kept[-1])
 
         def arguments(_: object, grain: int) -> Sequence[Any]:

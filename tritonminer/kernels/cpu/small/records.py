@@ -19,7 +19,7 @@ GRAPH = record_type(
 BRANCH = record_type(
     "source within tested above degree label child sibling first_slot stop_slot first_check stop_check"
 )
-CHECK = record_type("level forward backward")  # the tests of the two arcs of the edge from a level
+CHECK = record_type("level forward backward needed")  # a `CheckRow`
 SLOT = record_type("column level second_level")
 FRAME = record_type("branch cursor stop lowest node")
 WALK = record_type(

@@ -65,10 +65,12 @@ def _entry_of(graph: Record, walk: Record, node: int, neighbour: int) -> int:
 def _has_constraints(graph: Record, walk: Record, branch: Record, node: int) -> bool:
     for number in range(branch.first_check, branch.stop_check):
         check = as_check(walk.checks, number)
-        entry = _entry_of(graph, walk, as_frame(walk.frames, check.level).node, node)
-        if not as_int64(walk.allowed_arcs)[as_int64(graph.forward)[entry]] >> check.forward & 1:
-            return False
-        if not as_int64(walk.allowed_arcs)[as_int64(graph.backward)[entry]] >> check.backward & 1:
+        forward = backward = 0
+        if as_int64(walk.near)[node] >> check.level & 1:
+            entry = _entry_of(graph, walk, as_frame(walk.frames, check.level).node, node)
+            forward, backward = as_int64(graph.forward)[entry], as_int64(graph.backward)[entry]
+        allowed = as_int64(walk.allowed_arcs)
+        if (allowed[forward] >> check.forward & 1) + (allowed[backward] >> check.backward & 1) < check.needed:
             return False
     return True
 

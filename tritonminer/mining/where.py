@@ -1,0 +1,83 @@
+"""Checks `where`, which keeps some of a pattern's vertices to sets of nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence, Set
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..errors import InputError, InputTypeError
+from ..graph import Graph
+from ..inputs.foreign import type_name
+from ..pattern import vertex_named
+from ..shapes.shape import Shape
+from .selection import checked_nodes
+
+Where = Mapping[Any, Any]
+
+_FEW_SHARE = 1 / 32  # of the nodes; the benchmark `expressive` has a case on each side
+
+
+class Restriction(NamedTuple):
+    """A checked `where`. Vertices with the same nodes have the same set, so that a symmetry may swap them."""
+
+    numbers: tuple[tuple[int, int], ...] = ()  # each restricted vertex, with the place of its set
+    sets: tuple[Tensor, ...] = ()  # sorted and distinct, in the caller's numbers
+    chosen: int | None = None  # a vertex with so few nodes that the work should start from those
+
+    def applied_to(self, shape: Shape) -> Shape:
+        return shape.among(self.numbers) if self.numbers else shape
+
+    def nodes_of(self, vertex: int) -> Tensor:
+        return self.sets[dict(self.numbers)[vertex]]
+
+
+NO_RESTRICTION = Restriction()
+
+
+def _vertex_in_all(patterns: Sequence[Any], key: Any) -> int:
+    vertex, *others = {vertex_named(pattern, key, "where") for pattern in patterns}
+    if others:
+        raise InputError(f"where names {key!r}, which has different places in the list's patterns; ask one by one")
+    return vertex
+
+
+def _nodes_by_vertex(where: Where, patterns: Sequence[Any], graph: Graph) -> dict[int, Tensor]:
+    if not isinstance(where, Mapping):
+        raise InputTypeError(
+            f"where takes a dict from pattern vertices to nodes, such as {{0: [17, 18]}}, not {type_name(where)}"
+        )
+    by_vertex: dict[int, Tensor] = {}
+    for key, nodes in where.items() if patterns else ():
+        if (vertex := _vertex_in_all(patterns, key)) in by_vertex:
+            raise InputError(f"where names vertex {vertex} twice")
+        listed = list(nodes) if isinstance(nodes, Set) else nodes
+        by_vertex[vertex] = torch.unique(checked_nodes(listed, graph, f"where[{key!r}]"))
+    return by_vertex
+
+
+def _restriction_to(by_vertex: Mapping[int, Tensor], num_nodes: int) -> Restriction:
+    """A vertex that may be any node is not restricted, and keeps its symmetries."""
+    restricted = sorted(vertex for vertex, nodes in by_vertex.items() if len(nodes) < num_nodes)
+    numbers, sets = [], list[Tensor]()
+    for vertex in restricted:
+        equal = (number for number, known in enumerate(sets) if torch.equal(known, by_vertex[vertex]))
+        if (number := next(equal, len(sets))) == len(sets):
+            sets.append(by_vertex[vertex])
+        numbers.append((vertex, number))
+    few = [vertex for vertex in restricted if len(by_vertex[vertex]) <= _FEW_SHARE * num_nodes]
+    return Restriction(tuple(numbers), tuple(sets), min(few, key=lambda v: len(by_vertex[v]), default=None))
+
+
+def checked_where(where: Where, patterns: Sequence[Any], graph: Graph) -> Restriction:
+    return _restriction_to(_nodes_by_vertex(where, patterns, graph), graph.num_nodes)
+
+
+def checked_with_anchors(where: Where, patterns: Sequence[Any], graph: Graph) -> tuple[Restriction, dict[Any, int]]:
+    """`checked_where`, but the vertices with one node come apart, as an `at`: anchors have quicker routes."""
+    by_vertex = _nodes_by_vertex(where, patterns, graph)
+    lone = {key: vertex for key, vertex in zip(where, by_vertex) if len(by_vertex[vertex]) == 1}
+    at = {key: int(by_vertex.pop(vertex)) for key, vertex in lone.items()}
+    return _restriction_to(by_vertex, graph.num_nodes), at
