@@ -6,6 +6,7 @@ import os
 import sys
 from unittest import mock
 
+import networkx as nx
 import nx_oracle
 import oracle
 import pytest
@@ -77,6 +78,9 @@ def check_queries(sample, k=4, **options):
     pairs, columns = [(0, 2), (1, 2), (0, 1)], tm.orbit_columns(4, edges=True)
     found = tm.edge_orbits(graph, 4, pairs=torch.tensor(pairs).T, **options)
     assert found.tolist() == oracle.rows_at_pairs(sample, columns, True, pairs)
+    host = nx.compose(nx.empty_graph(sample.nodes + 1), nx.Graph(sample.edges))
+    nx_oracle.assert_maximal_cliques_hold(host, collect=from_all_ranks, **options)
+    assert tm.significance(graph, 3, samples=5, seed=1, **options) == tm.significance(graph, 3, samples=5, seed=1)
     check_listing(sample, tm.cycle(4), **options)
     oracle.assert_anchored_queries_hold(sample, tm.path(3), False, {0: 1}, collect=from_all_ranks, **options)
 
@@ -98,6 +102,12 @@ def queries():
         for sample in (SAMPLE, tiny):
             check_queries(sample, group=GROUP, schedule=schedule)
     check_colours(group=GROUP)
+    assert len(tm.maximum_clique(oracle.complete_graph(5).to(DEVICE), group=GROUP)) == 5
+    torch.manual_seed(RANK)  # the first rank's draw is taken
+    assert (
+        len(set(gathered(tm.significance(SAMPLE.graph(DEVICE), "triangle", samples=4, group=GROUP)["triangle"].mean)))
+        == 1
+    )
     if SIZE > 3:
         return
     check_colours(group=GROUP, partition="roots")
@@ -152,6 +162,8 @@ def failures():
         tm.node_orbits(graph, 3, nodes=[RANK], group=GROUP)
     with pytest.raises(tm.TritonMinerError, match="same query"):
         tm.count(graph, "wedge", where={0: [RANK, 9]}, group=GROUP)
+    with pytest.raises(tm.TritonMinerError, match="same query"):
+        tm.significance(graph, 3, seed=RANK, group=GROUP)
     with pytest.raises(tm.TritonMinerError, match="unknown pattern 'nonsense'"):
         tm.count(graph, "nonsense" if RANK == 1 else "triangle", group=GROUP)
     endless = oracle.complete_graph(200).to(DEVICE)

@@ -8,6 +8,7 @@ from collections import Counter
 import networkx as nx
 import numpy as np
 import oracle
+import torch
 
 import tritonminer as tm
 
@@ -189,3 +190,14 @@ def assert_queries_hold(host, patterns, induced, collect=list, **options):
         expected = [homomorphisms_by_node(host, pattern) for pattern in plain]
         assert tm.node_homomorphisms(graph, plain, **options).T.tolist() == expected
         assert tm.count_homomorphisms(graph, plain, **options) == dict(zip(plain, map(sum, expected)))
+
+
+def assert_maximal_cliques_hold(host, min_size=1, collect=list, **options):
+    """`collect` makes one list of this process's cliques and those of any others."""
+    graph = tm.Graph.from_networkx(host).to(oracle.DEVICE)
+    expected = sorted(sorted(clique) for clique in nx.find_cliques(host) if len(clique) >= min_size)
+    by_size = sorted(Counter(map(len, expected)).items())
+    assert list(tm.count_maximal_cliques(graph, min_size=min_size, **options).items()) == by_size
+    batches = list(tm.iter_maximal_cliques(graph, min_size=min_size, **options))
+    assert all(len(batch) and batch.dtype == torch.int64 for batch in batches)
+    assert sorted(collect([sorted(clique) for batch in batches for clique in batch.tolist()])) == expected

@@ -51,7 +51,7 @@ def test_the_packages_own_types_that_calls_return_are_exported():
 
     returned = {own for function in FUNCTIONS for own in classes(typing.get_type_hints(function)["return"])}
     ours = {own.__name__ for own in returned if getattr(own, "__module__", "").startswith("tritonminer")}
-    assert ours == {"Graph", "Pattern", "FeatureColumn", "FrequentSubgraphs"} <= set(tm.__all__)
+    assert ours == {"Graph", "Pattern", "FeatureColumn", "FrequentSubgraphs", "Significance"} <= set(tm.__all__)
 
 
 @pytest.mark.parametrize(

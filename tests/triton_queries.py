@@ -417,3 +417,24 @@ def drawn_sets_on_every_route(**options):
 def drawn_sets_by_formulas(**options):
     for seed in range(20, 23):
         set_oracle.check_drawn_queries(seed, sizes=[3, 4], **options)
+
+
+@quick
+def maximal_cliques(**options):
+    nx_oracle.assert_maximal_cliques_hold(
+        nx.disjoint_union(nx.gnp_random_graph(9, 0.6, seed=0), nx.empty_graph(1)), **options
+    )
+
+
+@thorough
+def maximal_cliques_in_several_words_and_batches(**options):
+    nx_oracle.assert_maximal_cliques_hold(nx.complete_multipartite_graph(2, 2, *[1] * 33), **options)
+    nx_oracle.assert_maximal_cliques_hold(nx.gnp_random_graph(12, 0.6, seed=1), 3, **options | {"memory_budget": 2000})
+
+
+@thorough
+def significance(**options):
+    asked = {"samples": 3, "seed": 0}
+    assert tm.significance(SAMPLE.graph(oracle.DEVICE), 3, **asked, **options) == tm.significance(
+        SAMPLE.graph(), 3, **asked
+    )

@@ -5,12 +5,15 @@ from .explaining import explain
 from .fsm.frequent import FrequentSubgraphs, frequent_subgraphs, iter_frequent_subgraphs
 from .graph import Graph
 from .graph.loading import load, load_many
+from .mining.cliques import count_maximal_cliques, iter_maximal_cliques, maximum_clique
 from .mining.columns import FeatureColumn, count_columns, orbit_columns
 from .mining.counting import count, count_motifs
 from .mining.features import edge_counts, edge_orbits, graph_counts, node_counts, node_homomorphisms, node_orbits
 from .mining.homomorphisms import count_homomorphisms, spasm
 from .mining.matching import exists, iter_matches, match
+from .mining.null_model import rewire
 from .mining.options import Options
+from .mining.significance import Significance, significance
 from .multigpu.launch import init_distributed
 from .pattern import Pattern, clique, cycle, motifs, path, star
 from .runtime.choices import OPTIMIZATIONS
@@ -23,12 +26,14 @@ __all__ = [
     "Graph",
     "Options",
     "Pattern",
+    "Significance",
     "TritonMinerError",
     "__version__",
     "clique",
     "count",
     "count_columns",
     "count_homomorphisms",
+    "count_maximal_cliques",
     "count_motifs",
     "cycle",
     "edge_counts",
@@ -40,15 +45,19 @@ __all__ = [
     "init_distributed",
     "iter_frequent_subgraphs",
     "iter_matches",
+    "iter_maximal_cliques",
     "load",
     "load_many",
     "match",
+    "maximum_clique",
     "motifs",
     "node_counts",
     "node_homomorphisms",
     "node_orbits",
     "orbit_columns",
     "path",
+    "rewire",
+    "significance",
     "spasm",
     "star",
 ]

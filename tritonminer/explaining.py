@@ -19,6 +19,7 @@ from .mining.options import Options
 from .mining.query import Query
 from .mining.route import AtNodes, Finding, Formulas, Listing, PairCounts, Route, Scope, TrieWalk, Way
 from .mining.selection import checked_nodes, checked_pairs
+from .mining.significance import patterns_to_judge
 from .mining.where import Where
 from .pattern import as_pattern, pattern_list, pattern_of, shape_of
 from .plan.algebra import expressions
@@ -26,7 +27,7 @@ from .plan.backtracking import is_planned_from_candidates
 from .plan.explain import describe, describe_parts, describe_search
 from .programs.searches import SearchPlan
 from .runtime.advice import option
-from .runtime.choices import EXPLAINED_QUERIES, QueryName
+from .runtime.choices import EXPLAINED_QUERIES, QUERIES_WITHOUT_PATTERNS, QueryName
 from .runtime.untraced import untraced
 from .shapes.shape import Shape, canonical
 
@@ -38,6 +39,8 @@ _WORK_OF_WAYS = {
     Way.DOMAINS: {Work.LISTS, Work.FILTERING, Work.EDGE_NUMBERS},
     Way.CONFIRMING: {Work.BACKTRACKING, Work.FILTERING, Work.EDGE_NUMBERS},
     Way.CALLERS_SUPPORT: set(),
+    Way.MAXIMAL_CLIQUES: {Work.MAXIMAL_CLIQUES},
+    Way.BRANCH_AND_BOUND: {Work.MAXIMUM_CLIQUE},
 }
 _WORK_OF_EXPRESSIONS = {
     expressions.Join: {Work.JOINS, Work.EDGE_NUMBERS},
@@ -133,7 +136,7 @@ def _describe_plan(query: Query, route: Route, given: list[Any]) -> Iterator[str
 def _backend_of(query: Query, route: Route) -> str:
     if isinstance(route.plan, TrieWalk):
         return route.plan.backend
-    if route.way in (Way.EXTENDING, Way.CONFIRMING):
+    if route.way in (Way.EXTENDING, Way.CONFIRMING, Way.BRANCH_AND_BOUND):
         return "cpu"
     return resolve_backend(query.choices.backend, route.device)
 
@@ -185,6 +188,17 @@ def _describe_features(
     return _describe_routes(query, chosen, [])
 
 
+def _describe_significance(query: Query, graph: Any, asked: Any, induced: bool) -> Iterator[str]:
+    query.take(graph, patterns := patterns_to_judge(graph, asked), takes_lists=False)
+    (route,) = routes.for_samples(query)
+    call = "graph_counts" if route.way is Way.SAMPLES_TOGETHER else "count"
+    yield f"route: {route}"
+    yield f"  kernels (cpu): rewire; then those that {call} takes for the samples"
+    yield from _describe_routes(
+        query, routes.for_totals(query, patterns, induced, True), patterns, "the graph's own counts"
+    )
+
+
 def _require_taken(name: str, arguments: dict[str, Any]) -> None:
     if name not in EXPLAINED_QUERIES:
         raise InputError(f"unknown query {name!r}; use one of {', '.join(EXPLAINED_QUERIES)}")
@@ -215,7 +229,7 @@ def explain(
 
     Args:
         graph: As the query takes it.
-        pattern: The query's pattern or patterns, or its `k`. Frequent mining has none.
+        pattern: The query's pattern or patterns, or its `k`. Frequent mining and the clique calls have none.
         query: The name of a public call, such as `"match"` or `"node_counts"`.
         induced, unique, limit, at, where, by_orbit, nodes, pairs: As they are passed to that call.
         options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
@@ -233,6 +247,14 @@ def explain(
             levels = ((edges, routes.for_supports(asked, edges, False)) for edges in range(1, _EXPLAINED_LEVELS + 1))
             described = (_describe_routes(asked, chosen, [], f"route for level {edges}") for edges, chosen in levels)
             return "\n".join(line for lines in described for line in lines)
+        if query in QUERIES_WITHOUT_PATTERNS:
+            asked.take(graph)
+            chosen = (
+                routes.for_maximum_clique(asked) if query == "maximum_clique" else routes.for_maximal_cliques(asked, 1)
+            )
+            return "\n".join(_describe_routes(asked, chosen, []))
+        if query == "significance":
+            return "\n".join(_describe_significance(asked, graph, pattern, induced))
         induced = induced and not query.endswith("homomorphisms")
         patterns = census_of(graph, pattern) if query == "count_motifs" else []
         patterns = patterns or ([] if query.endswith("orbits") else pattern_list(pattern))

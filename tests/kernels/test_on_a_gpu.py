@@ -12,6 +12,7 @@ from pathlib import Path
 
 import networkx as nx
 import pytest
+import set_oracle
 import torch
 
 import tritonminer as tm
@@ -71,6 +72,13 @@ QUERIES = {
         tm.frequent_subgraphs(g, 8, max_edges=2, **o),
         tm.frequent_subgraphs([g, g], 2, max_edges=2, **o),
     ],
+    "significance": lambda g, **o: tm.significance(g, ["4-cycle", PATH], samples=4, seed=0, **o),
+    "rewire": lambda g, **o: tm.rewire(g, seed=0),
+    "count_maximal_cliques": lambda g, **o: tm.count_maximal_cliques(g, **o),
+    "iter_maximal_cliques": lambda g, **o: sorted(
+        sorted(clique) for batch in tm.iter_maximal_cliques(g, **o) for clique in plain(batch, g.device)
+    ),
+    "maximum_clique": lambda g, **o: tm.maximum_clique(g, **o | {"backend": "auto"}),
     "iter_frequent_subgraphs": lambda g, **o: dict(tm.iter_frequent_subgraphs(g, 8, max_edges=2, **o)),
 }
 
@@ -120,6 +128,10 @@ CONSTRUCTIONS = {
     "a list of labels": lambda d: tm.Graph.from_edge_index(EDGES.to(d), labels=list(LABELS.to(d))),
     "a tuple of pairs": lambda d: tm.edge_counts(graph_on(d), "triangle", pairs=tuple(PAIRS.to(d))),
     "a list of nodes": lambda d: tm.node_counts(graph_on(d), "triangle", nodes=list(PAIRS[1].to(d))),
+    "a mask as where": lambda d: [
+        call(graph_on(d), "4-cycle", where={0: LABELS.to(d) == 1, 2: [3, 4, 9]})
+        for call in (tm.count, tm.exists, tm.node_counts, tm.edge_counts, tm.graph_counts)
+    ],
     "a tensor as anchor": lambda d: tm.count(graph_on(d), "triangle", at={0: PAIRS.to(d)[1, 0]}),
     "edge labels for networkx": lambda d: tm.Graph.from_networkx(
         nx.path_graph(25), edge_labels=LABELS.to(d), directed=True
@@ -164,3 +176,10 @@ def test_the_manuals_code_gives_the_cpus_answers(page, gpu, tmp_path, monkeypatc
 def test_a_database_that_the_cpu_mines_says_so(gpu):
     text = tm.explain([graph_on(gpu)] * 2, query="frequent_subgraphs")
     assert "extending matches on cpu" in text and f"the graph is on {gpu}, so a copy is mined" in text
+
+
+@pytest.mark.parametrize("lone_nodes", [0, 3000])
+@pytest.mark.parametrize("seed", range(4))
+def test_sets_and_where_give_the_answer_of_brute_force(seed, lone_nodes):
+    set_oracle.check_drawn_queries(seed, lone_nodes, sizes=[3, 4])
+    set_oracle.check_a_long_path(seed)

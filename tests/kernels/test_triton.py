@@ -12,6 +12,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import networkx as nx
+import nx_oracle
 import oracle
 import pytest
 import torch
@@ -45,6 +46,8 @@ KERNELS = {
     "sweep_domains",
     "gather_kinds",
     "count_kinds",
+    "link_lower",
+    "find_covers",
 }
 
 
@@ -69,6 +72,14 @@ def test_exhaustive_query(name, request):
     if "search" not in name:
         request.getfixturevalue("formulas_only")
     assert launches_of(name)
+
+
+@pytest.mark.thorough
+@pytest.mark.skipif(os.environ.get("TRITON_INTERPRET") == "1", reason="the interpreter would take an hour")
+def test_maximal_cliques_that_are_large_or_many():
+    drawn = (nx.gnp_random_graph(20 + 8 * seed, 0.8 - 0.09 * seed, seed=seed) for seed in range(8))
+    for host in (nx.lollipop_graph(100, 3), nx.complete_multipartite_graph(*[3] * 10), *drawn):
+        nx_oracle.assert_maximal_cliques_hold(host, backend="triton")
 
 
 @pytest.fixture

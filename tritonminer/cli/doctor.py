@@ -19,6 +19,7 @@ import torch
 from ..fsm.frequent import frequent_subgraphs
 from ..graph import Graph
 from ..kernels import why_triton_cannot_run
+from ..mining.cliques import count_maximal_cliques
 from ..mining.counting import count, count_motifs
 from ..mining.features import edge_orbits, node_counts
 from ..mining.matching import match
@@ -30,6 +31,7 @@ Check = tuple[str, bool | None, str]  # `None` for one that could not run
 _QUERIES: dict[str, Callable[..., Any]] = {
     "triangles": lambda graph, **options: count(graph, "triangle", **options),
     "cliques": lambda graph, **options: count(graph, ["4-clique", "7-clique"], **options),
+    "maximal cliques": lambda graph, **options: count_maximal_cliques(graph, **options),
     "4-vertex census": lambda graph, **options: count_motifs(graph, 4, **options),
     "5-cycles": lambda graph, **options: node_counts(graph, "5-cycle", induced=False, **options).tolist(),
     "search on bitmaps": lambda graph, **options: count(graph, WHEEL, disable={"counting"}, **options),

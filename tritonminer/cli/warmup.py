@@ -21,9 +21,11 @@ from ..fsm.frequent import frequent_subgraphs
 from ..graph import Graph
 from ..graph.loading import load
 from ..kernels import why_triton_cannot_run, why_triton_is_unusable
+from ..mining.cliques import count_maximal_cliques, maximum_clique
 from ..mining.counting import count, count_motifs
 from ..mining.features import edge_counts, edge_orbits, node_counts, node_orbits
 from ..mining.matching import exists, match
+from ..mining.null_model import rewire
 from ..pattern import motifs
 from ..runtime.devices import as_device
 from .samples import ON_THE_ENGINE, WHEEL, cocktail_party, skewed_graph
@@ -75,10 +77,12 @@ def _reach_every_kernel(graph: Graph, backend: str) -> None:
     for find in (count, match):  # on a plane of bitmaps for each direction
         find(directed, _TOURNAMENT, induced=False, disable={"counting"}, **options)
     edge_counts(graph, "7-clique", **options)
+    count_maximal_cliques(graph, **options)
 
 
 def _reach_the_kernels_of_the_host() -> None:
-    """Launches the kernels that read and build a large graph."""
+    """Launches the kernels that read and build a large graph, and the others that only the CPU has."""
+    maximum_clique(rewire(_sample(), seed=0))
     with tempfile.TemporaryDirectory() as folder:
         for stride in (1, 10**6):  # dense ids and sparse ones
             ids = range(10**18, 10**18 + _LARGE_FILE_ROWS * stride, stride)

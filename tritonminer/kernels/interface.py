@@ -275,6 +275,13 @@ class WalkJob(NamedTuple):
     budget: int  # bytes
 
 
+class Cliques(NamedTuple):
+    """Cliques of any sizes, as int32."""
+
+    sizes: Tensor
+    vertices: Tensor  # end to end
+
+
 class Backtracked(NamedTuple):
     """One slice of a depth-first search."""
 
@@ -351,6 +358,17 @@ class Backend(Protocol):
     def tally_node_cliques(self, job: NodeCliqueJob, budget: int) -> None:
         """Add each clique to all its nodes. They are counted by pivoting, so may be too many to visit."""
 
+    def count_maximal_cliques(self, roots: Tensor, min_size: int, budget: int) -> Tensor:
+        """By size, up to 1 more than `max_higher_degree`: the maximal cliques whose lowest vertex is a root.
+
+        There must be a root, and each must have a higher neighbour.
+        """
+
+    def list_maximal_cliques(
+        self, roots: Tensor, min_size: int, budget: int, most_nodes: Callable[[], int]
+    ) -> Iterator[Cliques]:
+        """Those cliques in batches, each of which passes `most_nodes()` by one clique at most, and may be empty."""
+
     def weigh_triangles(self, roots: Tensor, weights: TriangleWeights, budget: int) -> Tensor:
         """For each directed edge (u, v), the sums of `first[u, x] * second[v, x]` over its triangles from a root.
 
@@ -373,6 +391,14 @@ class Backtracker(Protocol):
 
     def confirm_roots(self, job: ConfirmingJob) -> Iterator[int]:
         """Find one match for each root that has none yet, and yield the work of each slice."""
+
+
+@runtime_checkable
+class CliqueFinder(Protocol):
+    """A backend that can search by branch and bound."""
+
+    def find_maximum_clique(self) -> Tensor:
+        """The int32 vertices of a largest clique, always the same, of a graph that has an edge."""
 
 
 @runtime_checkable

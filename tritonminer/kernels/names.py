@@ -19,6 +19,8 @@ class Work(enum.Enum):
     BITMAPS = "build_bitmaps expand_bits", "local_edges expand_bits"
     CLIQUES = "count_cliques", "local_edges measure_sets branch_sets"
     NODE_CLIQUES = "tally_node_cliques", "local_edges measure_sets branch_sets"
+    MAXIMAL_CLIQUES = "find_maximal_cliques", "local_edges link_lower measure_sets find_covers branch_sets"
+    MAXIMUM_CLIQUE = "find_maximum_clique", ""
     CLIQUE_TALLIES = "tally_cliques weigh_triangles", "local_edges"
     TRIANGLE_SUMS = "weigh_triangles", "local_edges"
     LOCAL_SQUARES = "build_bitmaps sum_local_squares", "local_edges sum_local_squares"

@@ -87,7 +87,7 @@ def totals_by(query: Query, route: Route) -> list[int] | None:
     target = route.plan.target
     if route.way is Way.HANDOVER:
         inner = hand_over(query, target)
-        return [_counts(inner.query, [inner.pattern], target.induced, True, inner.at)[0]]
+        return [counts_of(inner.query, [inner.pattern], target.induced, True, inner.at)[0]]
     total = count_by_walk(query, route.plan) if route.way is Way.WALK else _total_by_search(query, route, route.plan)
     if total is None:
         return None
@@ -126,7 +126,8 @@ def census_of(graph: Any, k: int) -> list[Pattern]:
     return motifs(k, directed=is_hetero(graph) or (isinstance(graph, Graph) and graph.directed))
 
 
-def _counts(query: Query, patterns: list[Any], induced: bool, unique: bool, at: Anchors | None = None) -> list[int]:
+def counts_of(query: Query, patterns: list[Any], induced: bool, unique: bool, at: Anchors | None = None) -> list[int]:
+    """The count of each pattern, in a query that has taken its graph."""
     if routes.counts_one_by_one(query, at):
         return [count_target(query, target) for target in local_targets(query, patterns, induced, unique, at)]
     if query.where.numbers:
@@ -196,7 +197,7 @@ def count(
     """
     with Query("count", options) as query:
         query.take(graph, patterns := pattern_list(pattern), takes_lists=False)
-        counts = _counts(query, patterns, induced, unique, take_where(query, patterns, where, at))
+        counts = counts_of(query, patterns, induced, unique, take_where(query, patterns, where, at))
     return counts[0] if is_pattern(pattern) else dict(zip(patterns, counts))
 
 
@@ -220,4 +221,4 @@ def count_motifs(graph: Any, k: int, *, induced: bool = True, **options: Unpack[
     """
     with Query("motifs", options) as query:
         query.take(graph, patterns := census_of(graph, k), takes_lists=False)
-        return dict(zip(patterns, _counts(query, patterns, induced, True)))
+        return dict(zip(patterns, counts_of(query, patterns, induced, True)))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
 import math
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any, Literal, Unpack, overload
@@ -87,10 +86,7 @@ def iter_matches(
         with Query("list", options) as query:
             query.take(graph, [pattern])
             found = _batches(query, pattern, induced, unique, take_where(query, [pattern], where, at))
-            query.watches_team = False  # the caller may use the group between batches
-            for batch in itertools.chain([None], found):
-                with query.paused():
-                    yield batch
+            yield from query.streamed(found)
 
     return started(batches())
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
 import logging
 import math
 import time
@@ -15,6 +16,7 @@ import torch
 from torch import Tensor
 
 from ..csr.ordered import OrderedGraph, checksum
+from ..csr.statistics import Statistics
 from ..engine.progress import Progress
 from ..engine.run import Run, Settings, Share
 from ..errors import InputError, TimeLimitError
@@ -65,6 +67,7 @@ class Query:
         self.where = NO_RESTRICTION
         self.watches_team = True
         self._outer_team: Team | None = None  # that of the query which has handed over to this one
+        self._given_statistics: Statistics | None = None
         self._depth_first = frozenset[SearchPlan]()
 
     def __enter__(self) -> Query:
@@ -79,14 +82,15 @@ class Query:
         if self.team:
             self.team.leave(error)
 
-    @contextlib.contextmanager
-    def paused(self) -> Iterator[None]:
-        """While the caller of an iterator has control, and may plan other queries."""
-        watch = set_watch(self._outer_watch)
-        try:
-            yield
-        finally:
-            self._outer_watch = set_watch(watch)
+    def streamed(self, batches: Iterable[Tensor]) -> Iterator[Tensor | None]:
+        """The batches, after the `None` that `started` expects. Between them, the caller may run other queries."""
+        self.watches_team = False  # and use the group
+        for batch in itertools.chain([None], batches):
+            watch = set_watch(self._outer_watch)
+            try:
+                yield batch
+            finally:
+                self._outer_watch = set_watch(watch)
 
     @functools.cached_property
     def choices(self) -> Choices:
@@ -119,18 +123,21 @@ class Query:
                 return answer
         raise AssertionError("a query's last route gave up; please report this")
 
-    def open(self) -> None:
-        """Settles the device, and whether the graph fits it. `ordered` is there if so, and else where the graph is."""
+    def open(self, on: torch.device | None = None) -> None:
+        """Settles the device, and whether the graph fits it. `ordered` is there if so, and else where the graph is.
+
+        A query that can run only `on` one device names it.
+        """
         choices = self.choices
         self.disabled = choices.disabled
-        self.device = mining_device(choices.backend, choices.device or self.graph.device)
+        self.device = mining_device(choices.backend, on or choices.device or self.graph.device)
         if self.team:
             self.team.work_on(self.device if self.device.type == "cuda" else self.graph.device)
         self._graph_memory = graph_allowance(choices, self.graph.device, self.device)
         self.in_parts = needs_parts(choices, data_of(self.graph).prepared_bytes, self._graph_memory)
         stays = self.in_parts and self.device != HOST
         self.ordered = ordered_graph(self.graph, self.graph.device if stays else self.device)
-        self.statistics = self.ordered.statistics
+        self.statistics = self._given_statistics or self.ordered.statistics
 
     def require_labels(self, need: str) -> None:
         if self.graph.labels is None:
@@ -184,11 +191,25 @@ class Query:
             and self._all_backends_are(TrieWalker)
         )
 
-    def on_host(self, graph: Graph) -> Query:
-        """A query of this rank alone, on a graph on the CPU, which has this one's limits."""
-        inner = Query(self.name, {name: self.options.get(name) for name in ("memory_budget", "time_limit", "disable")})
-        inner.subject, inner.progress, inner._started = graph, self.progress, self._started
+    def _inner(self, graph: Graph, options: Iterable[str]) -> Query:
+        inner = Query(self.name, {name: self.options.get(name) for name in options})
+        inner.subject, inner._started = graph, self._started
         inner._outer_team = self.team if self.watches_team else None
+        return inner
+
+    def on_host(self, graph: Graph) -> Query:
+        """A query of this rank alone, on a graph on the CPU, which has this one's limits and progress bar."""
+        inner = self._inner(graph, ("memory_budget", "time_limit", "disable"))
+        inner.progress = self.progress
+        return inner
+
+    def alone_on(self, graph: Graph, statistics: Statistics | None = None) -> Query:
+        """A query of this rank alone, on another graph, which has this one's options and shows no progress.
+
+        Its plans are made for `statistics`, if given, so that like graphs share them.
+        """
+        inner = self._inner(graph, self.options.keys() - {"group", "progress"})
+        inner._given_statistics = statistics
         return inner
 
     def host_run(self) -> Run:

@@ -26,6 +26,10 @@ class Way(enum.Enum):
     WALK = "depth-first walk"
     HANDOVER = "handing over"
     PIVOTING = "pivoting"
+    MAXIMAL_CLIQUES = "Bron-Kerbosch search"
+    BRANCH_AND_BOUND = "branch and bound"
+    SAMPLES_TOGETHER = "rewired samples as one batch"
+    SAMPLES_IN_TURN = "rewired samples in turn"
     # These find the supports of one level of frequent mining.
     EXTENDING = "extending matches"
     DISCOVERING = "discovering labellings"

@@ -16,7 +16,7 @@ from torch import Tensor
 
 from ..csr.allowed import SETS_TO_A_WORD
 from ..csr.ordered import checksum
-from ..errors import InputError
+from ..errors import BackendError, InputError
 from ..graph import data_of
 from ..graph.batches import num_graphs_of
 from ..kernels import mining_device, resolve_backend
@@ -61,6 +61,7 @@ _BRIEF_WORK = 4_000_000  # where something better is waiting
 _SHARE_OF_A_FORMULA = 0.008
 _SMALLEST_PIVOTED_CLIQUE = 5  # with an anchor; smaller ones are quicker to visit than to set a bitmap up for
 _SMALLEST_HANDED_OVER = 8  # vertices; a smaller pattern has so few dead ends that the frontier gets through them
+_MOST_BATCHED = 1 << 17  # nodes or edges of a sample; a batch gains 40% on ca-GrQc, and next to nothing on email-Enron
 _FIRST_CONFIRMED_LEVEL = 4  # edges; smaller patterns are many and easy, so one launch for all labellings is quicker
 
 
@@ -417,6 +418,36 @@ def for_pairs(query: Query, columns: Columns, induced: bool, asked: object, pair
         yield _route(query, Way.WALK, reason, PairWalk(plan_pair_trie(requests, bool(induced))))
     plans = plan_pair_counts(requests, bool(induced), query.disabled, query.statistics, query.ordered.max_degree)
     yield _route(query, Way.FRONTIER, "each search starts with a pair matched", PairCounts(requests, plans))
+
+
+def for_maximal_cliques(query: Query, min_size: int) -> Routes:
+    """The route of `count_maximal_cliques` and `iter_maximal_cliques`."""
+    query.open()
+    query.begin(min_size)
+    yield _route(query, Way.MAXIMAL_CLIQUES, "each clique is found once, in the bitmap of its lowest node")
+
+
+def for_maximum_clique(query: Query) -> Routes:
+    """The route of `maximum_clique`, which needs the whole graph on the host."""
+    choices = query.choices
+    if choices.backend == "triton":
+        raise BackendError(f"the search for a largest clique has no Triton kernel; pass {option('backend', 'auto')}")
+    if choices.partition != "auto":
+        raise InputError(
+            f"the search for a largest clique runs on the whole graph, so it takes no {option('partition')}"
+        )
+    query.open(on=HOST)
+    query.begin()
+    yield Route(Way.BRANCH_AND_BOUND, "each bound depends on the last, which leaves a GPU or other ranks idle", HOST)
+
+
+def for_samples(query: Query) -> Routes:
+    """The route of the samples of `significance`, each of which is then counted by the routes of any graph."""
+    device = mining_device(query.choices.backend, query.choices.device or query.graph.device)
+    if max(query.graph.num_nodes, query.graph.num_edges) <= _MOST_BATCHED:
+        yield Route(Way.SAMPLES_TOGETHER, "the host rewires them, and each alone would not repay its launches", device)
+    else:
+        yield Route(Way.SAMPLES_IN_TURN, "the host rewires them, and a total costs less than each node's count", device)
 
 
 def for_supports(query: Query, edges: int, has_callers_support: bool) -> Routes:

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ...csr.ordered import OrderedGraph
 from ..contracts import (
     check_joins,
     check_kinds,
@@ -23,6 +21,7 @@ from ..interface import (
     Backtracked,
     BitExpression,
     Bitmaps,
+    Cliques,
     ConfirmingJob,
     JoinJob,
     KindJob,
@@ -42,21 +41,18 @@ from ..interface import (
 from ..tensors import cliques_from_histogram, empty_bitmaps, empty_written, longest_list
 from . import bitmaps, cliques, expand, kind_launch, locate, narrow, node_cliques, polynomial_launch, triangles, wedges
 from .backtracking import launch as backtracking
+from .clique_launch import MaximalSearch, find_maximum_clique
 from .fused.launch import run_joins
-from .launcher import LONGEST_PIECE, Launcher, Scratch, Tallies, address, records, untouched_zeros
+from .launcher import LONGEST_PIECE, Scratch, Tallies, address, records, untouched_zeros
+from .local_launch import LocalLauncher
 from .set_launch import on_bitmaps, on_lists, window_fields
 
 _NO_VALUES = np.zeros((0, 0, 0), np.int64)
-_FEWEST_ROOTS_FOR_A_CORE = 512
 
 
-class CpuBackend(Launcher):
+class CpuBackend(LocalLauncher):
     max_rows = 1 << 20  # arrays of this many rows are reused by malloc; larger ones are mapped and faulted in anew
     piece_size = 1 << 16  # long enough for torch to use its threads, short enough to stay in their caches
-
-    def __init__(self, graph: OrderedGraph) -> None:
-        super().__init__(graph.num_nodes)
-        self.graph = graph
 
     def _empty(self, size: int, dtype: torch.dtype = torch.int64) -> Tensor:
         return torch.empty(size, dtype=dtype, device=self.graph.device)
@@ -126,36 +122,13 @@ class CpuBackend(Launcher):
         self.launch(locate.locate, len(out), 16, lambda _, grain: (grain, *fixed))
         return out
 
-    @functools.cached_property
-    def _core(self) -> tuple[Tensor, int]:
-        graph, first_core = self.graph, max(0, self.graph.num_nodes - bitmaps.CORE_VERTICES)
-        core = untouched_zeros((graph.num_nodes - first_core) * bitmaps.CORE_VERTICES // 64)
-        bitmaps.fill_core(first_core, graph.num_nodes, *map(address, (graph.higher_ptr, graph.high, core)))
-        return core, first_core
-
-    def _local_graphs(self, members: Lists, scratch: Scratch, grain: int, **more: int) -> Any:
-        graph = self.graph
-        tensors = {"higher_ptr": graph.higher_ptr, "high": graph.high}
-        tensors |= {"starts": members.starts, "ends": members.ends, "ids": members.ids}
-        fields = {name: address(tensor) for name, tensor in tensors.items()}
-        fields |= {"grain": grain, "roots": len(members.starts), "entries": len(members.ids)}
-        fields |= {"places": scratch.by_vertex("places", 4), "hits": scratch.words("hits", graph.max_higher_degree)}
-        fields |= {"sieve": scratch.words("sieve", bitmaps.SIEVE_BYTES // 8)}
-        return records(bitmaps.LOCAL_GRAPHS, fields | more | {"is_sieve_exact": graph.num_nodes <= bitmaps.SIEVE_BYTES})
-
-    def _for_matrices(self, members: Lists, kept: Tensor | None = None) -> dict[str, int]:
-        """The further fields of `_local_graphs`. Only the short lists of many roots repay a core."""
-        if kept is not None or not members.higher_only or len(members.starts) < _FEWEST_ROOTS_FOR_A_CORE:
-            return {"kept": address(kept)}
-        return {"core": address(self._core[0]), "first_core": self._core[1]}
-
     def build_bitmaps(self, members: Lists, kept: Tensor | None = None) -> Bitmaps:
         require_length("marks of edges", kept, self.graph.num_edges)
         built = empty_bitmaps(members, 64)
-        fixed, more = (address(built.bases), address(built.bits)), self._for_matrices(members, kept)
+        fixed, more = (address(built.bases), address(built.bits)), self.for_matrices(members, kept)
         self.launch(
             bitmaps.build_bitmaps, len(members.starts), self.graph.max_degree * self.graph.max_higher_degree,
-            lambda scratch, grain: (self._local_graphs(members, scratch, grain, **more), *fixed),
+            lambda scratch, grain: (self.local_graphs(members, scratch, grain, **more), *fixed),
         )  # fmt: skip
         return built
 
@@ -187,7 +160,7 @@ class CpuBackend(Launcher):
             histograms.append(np.zeros((size + 1, largest + 1), np.int64))
             matrix = scratch.words("matrix", largest * words)
             stack = scratch.words("stack", (size + 2) * (2 * words + 1))
-            local = self._local_graphs(members, scratch, grain, **self._for_matrices(members))
+            local = self.local_graphs(members, scratch, grain, **self.for_matrices(members))
             histogram = histograms[-1].ctypes.data
             return local, size, pivoting, matrix, stack, histogram, largest + 1, values, address(by_list)
 
@@ -215,7 +188,7 @@ class CpuBackend(Launcher):
         def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
             matrix = scratch.words("matrix", largest * words)
             spare, degrees = scratch.words("stack", words), scratch.words("degrees", largest)
-            local = self._local_graphs(members, scratch, grain, **self._for_matrices(members))
+            local = self.local_graphs(members, scratch, grain, **self.for_matrices(members))
             return local, size, per_triangle, matrix, spare, degrees, tallies.for_next_thread(), tallies.shared
 
         self.launch(cliques.tally_cliques, len(members.starts), largest ** (size - 2), arguments)
@@ -236,12 +209,23 @@ class CpuBackend(Launcher):
         def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
             of_thread = {name: scratch.words(name, length) for name, length in lengths.items()}
             of_thread["out"] = tallies.for_next_thread()
-            local = self._local_graphs(members, scratch, grain, **self._for_matrices(members, job.kept))
+            local = self.local_graphs(members, scratch, grain, **self.for_matrices(members, job.kept))
             return local, records(node_cliques.JOB, fields | of_thread)
 
         worst = min(largest**3 + 2 ** min(largest, 20), LONGEST_PIECE // 16)
         self.launch(node_cliques.tally_node_cliques, len(job.roots), worst, arguments, bounded=False)
         tallies.merge()
+
+    def count_maximal_cliques(self, roots: Tensor, min_size: int, budget: int) -> Tensor:
+        return MaximalSearch(self, roots, min_size).histogram()
+
+    def list_maximal_cliques(
+        self, roots: Tensor, min_size: int, budget: int, most_nodes: Callable[[], int]
+    ) -> Iterator[Cliques]:
+        return MaximalSearch(self, roots, min_size).batches(most_nodes)
+
+    def find_maximum_clique(self) -> Tensor:
+        return find_maximum_clique(self)
 
     def _sum_over_triangles(self, roots: Tensor, out: Tensor, budget: int, **fields: int) -> Tensor:
         graph = self.graph
@@ -257,7 +241,7 @@ class CpuBackend(Launcher):
 
         def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
             job = records(triangles.JOB, fields | {"out": tallies.for_next_thread(), "shared": tallies.shared})
-            return self._local_graphs(members, scratch, grain), job
+            return self.local_graphs(members, scratch, grain), job
 
         self.launch(triangles.weigh_triangles, len(roots), most_read, arguments)
         tallies.merge()

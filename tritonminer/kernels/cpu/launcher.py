@@ -85,7 +85,7 @@ class Launcher:
     def __init__(self, nodes: int, most_threads: int = sys.maxsize) -> None:
         self.on_progress: Callable[[float], None] | None = None
         self.threads = min(torch.get_num_threads(), most_threads)
-        self._scratch = [Scratch(nodes) for _ in range(self.threads)]
+        self.scratch = [Scratch(nodes) for _ in range(self.threads)]
 
     def launch(
         self,
@@ -100,10 +100,10 @@ class Launcher:
         `worst_item` is the elements that an item scans at most or, if not `bounded`, at a guess.
         """
         if items * worst_item <= _INLINE_WORK:
-            inline_arguments = arguments(self._scratch[0], max(items, 1))
+            inline_arguments = arguments(self.scratch[0], max(items, 1))
             pool.run_here(kernel, inline_arguments)
             return [inline_arguments]
         grain = max(1, min(items // (_PIECES_PER_THREAD * self.threads), LONGEST_PIECE // max(worst_item, 1)))
-        all_threads = [arguments(scratch, grain) for scratch in self._scratch]
+        all_threads = [arguments(scratch, grain) for scratch in self.scratch]
         pool.run_on_threads(kernel, all_threads, items, self.on_progress, bounded and items * worst_item <= _SHORT_WORK)
         return all_threads

@@ -54,6 +54,13 @@ def lowest_bit(typing_context: Any, word: Any) -> Any:
 
 
 @intrinsic
+def leading_zeros(typing_context: Any, word: Any) -> Any:
+    """Of a word that is not 0."""
+    defined = ir.Constant(ir.IntType(1), 1)
+    return types.int64(types.int64), lambda context, builder, signature, args: builder.ctlz(args[0], defined)
+
+
+@intrinsic
 def pick(typing_context: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
     """A conditional move. Left to itself LLVM makes it a branch, and binary search takes 60% longer."""
 
@@ -69,6 +76,18 @@ def pick(typing_context: Any, condition: Any, chosen: Any, otherwise: Any) -> An
 def wrapping_product(typing_context: Any, first: Any, second: Any) -> Any:
     """Numba's `*` lets LLVM assume that it never overflows; weights are meant to."""
     return types.int64(types.int64, types.int64), lambda context, builder, signature, args: builder.mul(*args)
+
+
+@intrinsic
+def high_product(typing_context: Any, first: Any, second: Any) -> Any:
+    """The upper word of the product of two unsigned words. It scales a random word to a range without a division."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(argument, wide) for argument in args))
+        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
+
+    return types.int64(types.int64, types.int64), generate
 
 
 @intrinsic

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import torch
@@ -24,6 +24,7 @@ from ..contracts import (
 from ..interface import (
     BitExpression,
     Bitmaps,
+    Cliques,
     KindJob,
     Lists,
     NodeCliqueJob,
@@ -44,6 +45,7 @@ from . import (
     kind_launch,
     local_search,
     locate,
+    maximal,
     narrow,
     node_cliques,
     polynomial_launch,
@@ -234,6 +236,14 @@ class TritonBackend:
     def tally_node_cliques(self, job: NodeCliqueJob, budget: int) -> None:
         check_node_cliques(self._graph, job)
         node_cliques.tally_node_cliques(self._graph, job, budget, Meter(self.on_progress))
+
+    def count_maximal_cliques(self, roots: Tensor, min_size: int, budget: int) -> Tensor:
+        return maximal.count_maximal_cliques(self._graph, roots, min_size, budget, Meter(self.on_progress))
+
+    def list_maximal_cliques(
+        self, roots: Tensor, min_size: int, budget: int, most_nodes: Callable[[], int]
+    ) -> Iterator[Cliques]:
+        return maximal.list_maximal_cliques(self._graph, roots, min_size, budget, most_nodes, Meter(self.on_progress))
 
     def weigh_triangles(self, roots: Tensor, weights: TriangleWeights, budget: int) -> Tensor:
         check_triangle_weights(self._graph, weights)

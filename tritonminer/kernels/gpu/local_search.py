@@ -199,9 +199,11 @@ class CliqueSearch:
         )  # fmt: skip
         return born, choices
 
-    def runs(self, offsets: Tensor, share: float) -> list[tuple[tuple[slice, int, int], float]]:
-        """The runs of states whose children fit a batch, each with its part of `share`."""
-        runs = [run for run in runs_within(offsets, self.most_states) if run[2] > run[1]]
+    def runs(
+        self, offsets: Tensor, share: float, most: int | None = None
+    ) -> list[tuple[tuple[slice, int, int], float]]:
+        """The runs of states whose children fit a batch, or number `most`, each with its part of `share`."""
+        runs = [run for run in runs_within(offsets, self.most_states if most is None else most) if run[2] > run[1]]
         self.meter.advance(0.0 if runs else share)
         return [(run, share / len(runs)) for run in runs]
 

@@ -1,0 +1,66 @@
+"""Tells maximal cliques from others: a set of a root's members is covered if some vertex is adjacent to all of it.
+
+That vertex is another member, or a lower neighbour of the root, which has a row of bits as the members do.
+"""
+
+import triton
+import triton.language as tl
+
+from .lanes import any_lane, first_stride, ids_at, list_of, search, tile_rows
+
+_TENSORS = ["owners", "entry_starts", "roots", "rowptr", "col", "higher_ptr", "high", "strides", "bases", "rows"]
+
+
+@triton.jit(do_not_specialize=["entries"], do_not_specialize_on_alignment=_TENSORS)
+def link_lower(
+    entries: tl.tensor, owners: tl.tensor, entry_starts: tl.tensor, roots: tl.tensor,
+    rowptr: tl.tensor, col: tl.tensor, higher_ptr: tl.tensor, high: tl.tensor,
+    strides: tl.tensor, bases: tl.tensor, rows: tl.tensor, LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    """A lane takes one lower neighbour of a root, and sets the bits of the root's members in its cleared row."""
+    entry, live = tile_rows(0, entries, LANES)
+    owner = tl.load(owners + entry)
+    root, position = tl.load(roots + owner), entry - tl.load(entry_starts + owner)
+    members, size = list_of(higher_ptr, higher_ptr + 1, high, root)
+    scanned, left = list_of(higher_ptr, higher_ptr + 1, high, tl.load(col + tl.load(rowptr + root) + position))
+    row, stride_of_search = rows + tl.load(bases + owner) + position * tl.load(strides + owner), first_stride(size)
+    vertex = tl.load(ids_at(scanned) + left - 1, mask=live, other=0)
+    while any_lane(vertex > root):  # the list holds the root, so this ends inside it
+        count, hit = search(members, tl.where(vertex > root, size, 0), vertex, stride_of_search)
+        tl.atomic_or(row + ((count - 1) >> 5), 1 << ((count - 1) & 31), mask=hit, sem="relaxed")
+        left -= 1
+        vertex = tl.load(ids_at(scanned) + left - 1, mask=vertex > root, other=0)
+
+
+@triton.jit
+def _any_row_covers(
+    wanted: tl.tensor, rows: tl.tensor, count: tl.tensor, stride: tl.tensor, LANES: tl.constexpr
+) -> tl.tensor:
+    first, found = count * 0, count * 0
+    while (first < count) & (found == 0):
+        row = first + tl.arange(0, LANES)
+        covers, word = (row < count).to(tl.int32), stride * 0
+        while (word < stride) & any_lane(covers != 0):
+            held = tl.load(rows + row.to(tl.int64) * stride + word, mask=covers != 0, other=0)
+            covers = tl.where(tl.load(wanted + word) & ~held == 0, covers, 0)
+            word += 1
+        found = tl.max(covers, 0)
+        first += LANES
+    return found
+
+
+@triton.jit(do_not_specialize=["width", "tile"])
+def find_covers(
+    roots: tl.tensor, sets: tl.tensor, width: tl.tensor, strides: tl.tensor,
+    sizes: tl.tensor, bases: tl.tensor, bits: tl.tensor,
+    lower_sizes: tl.tensor, lower_bases: tl.tensor, lower_rows: tl.tensor,
+    out: tl.tensor, tile: tl.tensor, LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    """A program takes one set, and a lane a row at a time. A member lacks its own bit, so covers no set it is in."""
+    state = tl.program_id(0)
+    root, wanted = tl.load(roots + state), sets + state.to(tl.int64) * width
+    stride = tl.load(strides + root)
+    found = _any_row_covers(wanted, bits + tl.load(bases + root), tl.load(sizes + root), stride, LANES)
+    lower = tl.where(found == 0, tl.load(lower_sizes + root), 0)
+    found |= _any_row_covers(wanted, lower_rows + tl.load(lower_bases + root), lower, stride, LANES)
+    tl.store(out + state, found)
