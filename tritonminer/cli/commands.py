@@ -5,9 +5,8 @@ from __future__ import annotations
 import argparse
 import json
 import logging
-import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ from ..explaining import explain
 from ..fsm.frequent import iter_frequent_subgraphs
 from ..graph import Graph, data_of
 from ..graph.batches import as_union
-from ..io.output import require_writable, whole_file
+from ..io.output import whole_file
 from ..mining.columns import orbit_columns
 from ..mining.counting import count
 from ..mining.features import edge_orbits, node_orbits
@@ -30,39 +29,10 @@ from . import writers
 from .context import Context
 from .display import printable, table
 from .node_ids import listed_nodes, listed_pairs
-from .plots import require_plottable, save_plot
+from .outputs import about_graph, check_plot, checked_output, plot
 
 _log = logging.getLogger("tritonminer")
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".mtx", ".parquet", ".npy", ".npz", ".gz", ".edges", ".graph", ".json")
-
-
-def _about(graph: Graph) -> dict[str, int]:
-    return {"nodes": graph.num_nodes, "edges": graph.num_edges} | ({"directed": True} if graph.directed else {})
-
-
-def _output(context: Context, path: Path) -> Path:
-    """The path, checked to be writable before the work, so that a wrong name costs nothing."""
-    with context.together():
-        for source in (context.args.file, context.args.labels):
-            if source and path.is_file() and os.path.exists(source) and path.samefile(source):
-                raise InputError(f"{path}: is also the input, and would be overwritten")
-        require_writable(path)
-    return path
-
-
-def _check_plot(context: Context) -> None:
-    if context.args.plot is not None:
-        with context.together():
-            require_plottable(Path(context.args.plot))
-        _output(context, Path(context.args.plot))
-
-
-def _plot(context: Context, values: Iterable[tuple[Pattern, int]], what: str, quantity: str) -> None:
-    """Saves the chart. The result is printed first, so that a failure here loses nothing."""
-    if context.args.plot is not None and context.rank == 0:
-        source = "standard input" if context.args.file == "-" else printable(Path(context.args.file).name)
-        save_plot(Path(context.args.plot), values, f"{source}: {what}", quantity)
-        _log.info("the chart is in %s", context.args.plot)
 
 
 def _count_and_report(context: Context, graph: Graph, patterns: list[Pattern], with_edges: bool) -> dict[Pattern, int]:
@@ -73,7 +43,7 @@ def _count_and_report(context: Context, graph: Graph, patterns: list[Pattern], w
     columns = ["pattern", *["edges"] * with_edges, "count" if induced else "non-induced count"]
     rows = [[str(p), *[shape_of(p).edge_text()] * with_edges, value] for p, value in counts.items()]
     named = {pattern.name: value for pattern, value in counts.items()}
-    context.report({**_about(graph), "induced": induced, "counts": named}, lambda: table(columns, rows))
+    context.report({**about_graph(graph), "induced": induced, "counts": named}, lambda: table(columns, rows))
     return counts
 
 
@@ -84,11 +54,11 @@ def _count(context: Context) -> None:
 
 def _motifs(context: Context) -> None:
     motifs(context.args.k, directed=context.args.directed)  # a wrong K is reported before the wait for a large file
-    _check_plot(context)
+    check_plot(context)
     graph = context.graph()  # which may have been saved with its direction
     counts = _count_and_report(context, graph, motifs(context.args.k, directed=graph.directed), with_edges=True)
     kind = "non-induced" if context.args.non_induced else "induced"
-    _plot(context, counts.items(), f"{kind} motifs of {context.args.k} vertices", "count")
+    plot(context, counts.items(), f"{kind} motifs of {context.args.k} vertices", "count")
 
 
 def _matches(context: Context, graph: Graph, pattern: Pattern) -> Iterator[Tensor]:
@@ -120,7 +90,7 @@ def _list(context: Context) -> None:
         if context.ranks == 1
         else [path.with_stem(f"{path.stem}.rank{r}") for r in range(context.ranks)]
     )
-    our_shard = shards and _output(context, shards[context.rank])
+    our_shard = shards and checked_output(context, shards[context.rank])
     graph, listed = context.graph(), 0
     if not our_shard and context.ranks > 1:  # rank 0 alone lists the few that are wanted
         if context.rank:
@@ -155,7 +125,7 @@ def _list(context: Context) -> None:
 
 
 def _fsm(context: Context) -> int:
-    _check_plot(context)
+    check_plot(context)
     args, graphs, status = context.args, context.graphs(takes_many=True), 0
     with context.together():
         graph = graphs[0] if len(graphs) == 1 else as_union(graphs)
@@ -171,7 +141,7 @@ def _fsm(context: Context) -> int:
         reason, status = "interrupted", 130
     largest = max((len(pattern.edges) for pattern, _ in found), default=0)
     note = reason and f"partial result ({reason}): frequent patterns of more than {largest} edges may be missing"
-    about = _about(graph) | ({} if len(graphs) == 1 else {"graphs": len(graphs)})
+    about = about_graph(graph) | ({} if len(graphs) == 1 else {"graphs": len(graphs)})
     described = [
         {
             "edges": p.edges,
@@ -189,7 +159,7 @@ def _fsm(context: Context) -> int:
     if note and (args.json or not sys.stdout.isatty()):
         _log.warning(note)
     what = f"{len(found):,} patterns with support of at least {args.min_support:,}" + " (partial)" * bool(note)
-    _plot(context, found, what, "support" if len(graphs) == 1 else "graphs")
+    plot(context, found, what, "support" if len(graphs) == 1 else "graphs")
     return status
 
 
@@ -200,7 +170,7 @@ def _features(context: Context) -> None:
     if by_edge and args.nodes is not None:
         raise InputError("--nodes chooses rows of nodes, so it cannot go with --edges or --pairs")
     names = [column.name for column in orbit_columns(args.k, edges=by_edge)]
-    _output(context, path)
+    checked_output(context, path)
     graph = context.graph()
     with context.together():
         nodes = args.nodes and listed_nodes(args.nodes, graph)
@@ -244,7 +214,7 @@ def _info(context: Context) -> None:
     data, ids = data_of(graph), graph.node_ids
     degrees = data.degrees()
     facts: dict[str, Any] = {
-        **_about(graph),
+        **about_graph(graph),
         "max_degree": graph.max_degree,
         "isolated_nodes": int((degrees == 0).sum()),
         "labels": 0 if graph.labels is None else len(graph.labels.unique()),
@@ -269,11 +239,11 @@ def _convert(context: Context) -> None:
             f"{path}: convert writes tritonminer's binary format, not {path.suffix}; name it like graph.tmg"
         )
     if context.rank == 0:
-        _output(context, path)
+        checked_output(context, path)
         graph = context.graph()
         graph.save(path)
         summary = f"{graph.num_nodes:,} nodes and {graph.num_edges:,} edges in {path}"
-        context.report({**_about(graph), "files": [str(path)]}, lambda: printable(summary))
+        context.report({**about_graph(graph), "files": [str(path)]}, lambda: printable(summary))
 
 
 _COMMANDS: dict[str, Callable[[Context], int | None]] = {

@@ -1,0 +1,47 @@
+"""What the commands' results have in common: the graph's size, and the files that they go to."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from ..errors import InputError
+from ..graph import Graph
+from ..io.output import require_writable
+from ..pattern import Pattern
+from .context import Context
+from .display import printable
+from .plots import require_plottable, save_plot
+
+_log = logging.getLogger("tritonminer")
+
+
+def about_graph(graph: Graph) -> dict[str, int]:
+    return {"nodes": graph.num_nodes, "edges": graph.num_edges} | ({"directed": True} if graph.directed else {})
+
+
+def checked_output(context: Context, path: Path) -> Path:
+    """The path, checked to be writable before the work, so that a wrong name costs nothing."""
+    with context.together():
+        for source in (context.args.file, context.args.labels):
+            if source and path.is_file() and os.path.exists(source) and path.samefile(source):
+                raise InputError(f"{path}: is also the input, and would be overwritten")
+        require_writable(path)
+    return path
+
+
+def check_plot(context: Context) -> None:
+    if context.args.plot is not None:
+        with context.together():
+            require_plottable(Path(context.args.plot))
+        checked_output(context, Path(context.args.plot))
+
+
+def plot(context: Context, values: Iterable[tuple[Pattern, int]], what: str, quantity: str) -> None:
+    """Saves the chart. The result is printed first, so that a failure here loses nothing."""
+    if context.args.plot is not None and context.rank == 0:
+        source = "standard input" if context.args.file == "-" else printable(Path(context.args.file).name)
+        save_plot(Path(context.args.plot), values, f"{source}: {what}", quantity)
+        _log.info("the chart is in %s", context.args.plot)
