@@ -13,7 +13,7 @@ from . import gpu
 from .report import Report
 
 _NAMES = """gpu paper peers queries frequent ablation planning searching growth reading markup molecules
-selections expressive responsiveness launches balance ranks"""
+selections expressive significance cliques responsiveness launches balance ranks"""
 SUITES = {name: importlib.import_module(f".{name}", __package__) for name in _NAMES.split()}
 
 
@@ -30,9 +30,12 @@ def main() -> int:
         "--edges", nargs="+", type=float, metavar="N", help="sizes of the generated graphs, such as 1e6"
     )
     parser.add_argument(
-        "--timeout", type=float, default=60, help="seconds after which a peer, or a job of `gpu`, is given up"
+        "--timeout",
+        type=float,
+        default=60,
+        help="seconds after which a peer, or a job of `gpu` or `cliques`, is given up",
     )
-    parser.add_argument("--directed", action="store_true", help="for `queries`")
+    parser.add_argument("--directed", action="store_true", help="for `queries` and `significance`")
     parser.add_argument("--min-support", type=int, default=100, help="for `frequent`, as are the next two")
     parser.add_argument("--max-edges", type=int, default=3)
     parser.add_argument("--edge-labels", action="store_true")

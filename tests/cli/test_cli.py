@@ -47,6 +47,32 @@ def test_where_and_sets(run, write):
     assert "the id 'e'" in run("count", path, "edge", "--where", f"0={write('e', 'other.txt')}", status=2).err
 
 
+def test_cliques(run, write, tmp_path):
+    path, out = write(PAW), tmp_path / "cliques.csv"
+    assert json.loads(run("cliques", path, "--json").out)["counts"] == {"2": 1, "3": 1}
+    assert run("cliques", path, "--min-size", 3).out.splitlines()[1].split() == ["3", "1"]
+    assert "2 cliques in" in run("cliques", path, "-o", out).out
+    assert sorted(out.read_text().splitlines()) == ["10,20,30", "30,40"]
+    assert json.loads(run("cliques", path, "--maximum", "--json", "-o", out).out)["clique"] == [10, 20, 30]
+    assert out.read_text() == "10,20,30\n" and run("cliques", path, "--maximum").out.endswith("3 nodes\n10 20 30\n")
+    assert "cannot go with" in run("cliques", path, "--maximum", "--min-size", 2, status=2).err
+    assert "branch and bound" in run("explain", path, "--query", "maximum_clique").out
+
+
+def test_significance(run, write, tmp_path):
+    path = write("".join(f"{u} {v}\n" for u, v in nx.karate_club_graph().edges))
+    expected = tm.significance(tm.load(path), "triangle", samples=20, seed=4)["triangle"]
+    printed = run("count", path, "triangle", "edge", "--significance", 20, "--seed", 4, "--json").out
+    found = json.loads(printed, parse_constant=pytest.fail)["significance"]
+    assert found["triangle"] == expected._asdict() and found["edge"]["z"] is None
+    lines = run("motifs", path, 3, "--significance", "--plot", tmp_path / "z.svg").out.splitlines()
+    assert lines[0].split() == ["pattern", "edges", "count", "mean", "std", "z", "p_over", "p_under"]
+    assert "z-score" in (tmp_path / "z.svg").read_text()
+    assert "--seed is for" in run("motifs", path, 3, "--seed", 1, status=2).err
+    assert "cannot go with" in run("count", path, "edge", "--significance", "--at", "0=1", status=2).err
+    assert "rewired samples" in run("explain", path, 3, "--query", "significance").out
+
+
 def test_motifs_and_explain_and_info(run, write):
     path = write(PAW)
     assert run("motifs", path, 4).out.splitlines()[4].split() == ["tailed-triangle", "0-1,0-2,0-3,1-2", "1"]

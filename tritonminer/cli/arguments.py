@@ -90,6 +90,12 @@ def build_parser() -> argparse.ArgumentParser:
     listing.add_argument(
         "-o", "--output", metavar="OUT", help="a .csv, .tsv or .txt file; under torchrun, one for each rank"
     )
+    cliques = command("cliques", "count or list the maximal cliques, or find a largest one")
+    cliques.add_argument("--maximum", action="store_true", help="only a largest clique")
+    cliques.add_argument("--min-size", type=int, metavar="N", help="leave out the smaller ones")
+    cliques.add_argument(
+        "-o", "--output", metavar="OUT", help="also write a clique to a line; under torchrun, a file for each rank"
+    )
     fsm = command("fsm", "find the frequent subgraphs of a labelled graph, or of a file of several")
     fsm.add_argument("--min-support", type=int, required=True, metavar="N")
     fsm.add_argument("--max-edges", type=int, metavar="K")
@@ -111,7 +117,17 @@ def build_parser() -> argparse.ArgumentParser:
         )
     for each in (count, motifs, listing, explain):
         each.add_argument("--non-induced", action="store_true", help="allow extra edges among the matched vertices")
-    for each in (motifs, fsm):
+    for each in (count, motifs):
+        each.add_argument(
+            "--significance",
+            nargs="?",
+            type=int,
+            const=100,
+            metavar="SAMPLES",
+            help="compare with so many random graphs of the same degrees (default: 100)",
+        )
+        each.add_argument("--seed", type=int, metavar="N", help="of those random graphs")
+    for each in (count, motifs, fsm):
         each.add_argument("--plot", metavar="OUT", help="also save a bar chart: a .png, .svg or .pdf file")
     for each in (count, listing, explain):
         each.add_argument(

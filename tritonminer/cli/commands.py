@@ -25,40 +25,50 @@ from ..mining.features import edge_orbits, node_orbits
 from ..mining.matching import checked_limit, iter_matches, match
 from ..mining.routes import FEW_MATCHES
 from ..pattern import Pattern, motifs, shape_of
+from ..runtime.choices import QUERIES_WITHOUT_PATTERNS
 from . import writers
+from .cliques import report_cliques
 from .context import Context
 from .display import printable, table
 from .node_ids import listed_nodes, listed_pairs
-from .outputs import about_graph, check_plot, checked_output, plot
+from .outputs import about_graph, check_plot, checked_output, plot, shards_of
+from .significance import check_significance_flags, judge_and_report
 
 _log = logging.getLogger("tritonminer")
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".mtx", ".parquet", ".npy", ".npz", ".gz", ".edges", ".graph", ".json")
 
 
-def _count_and_report(context: Context, graph: Graph, patterns: list[Pattern], with_edges: bool) -> dict[Pattern, int]:
+def _count_and_report(context: Context, graph: Graph, patterns: list[Pattern], what: str, with_edges: bool) -> None:
     induced = not context.args.non_induced
-    counts = count(
-        graph, patterns, induced=induced, at=context.anchors(graph), where=context.where(graph), **context.options
-    )
+    at, where = context.anchors(graph), context.where(graph)
+    counts = count(graph, patterns, induced=induced, at=at, where=where, **context.options)
     columns = ["pattern", *["edges"] * with_edges, "count" if induced else "non-induced count"]
     rows = [[str(p), *[shape_of(p).edge_text()] * with_edges, value] for p, value in counts.items()]
     named = {pattern.name: value for pattern, value in counts.items()}
     context.report({**about_graph(graph), "induced": induced, "counts": named}, lambda: table(columns, rows))
-    return counts
+    plot(context, counts.items(), what, "count")
+
+
+def _count_or_judge(
+    context: Context, patterns_of: Callable[[Graph], list[Pattern]], what: str, with_edges: bool
+) -> None:
+    check_significance_flags(context.args)
+    check_plot(context)
+    graph = context.graph()
+    report = _count_and_report if context.args.significance is None else judge_and_report
+    report(context, graph, patterns_of(graph), f"{'non-' * context.args.non_induced}induced {what}", with_edges)
 
 
 def _count(context: Context) -> None:
     patterns = context.patterns(context.args.patterns)
-    _count_and_report(context, context.graph(), patterns, with_edges=False)
+    _count_or_judge(context, lambda _: patterns, "matches", with_edges=False)
 
 
 def _motifs(context: Context) -> None:
-    motifs(context.args.k, directed=context.args.directed)  # a wrong K is reported before the wait for a large file
-    check_plot(context)
-    graph = context.graph()  # which may have been saved with its direction
-    counts = _count_and_report(context, graph, motifs(context.args.k, directed=graph.directed), with_edges=True)
-    kind = "non-induced" if context.args.non_induced else "induced"
-    plot(context, counts.items(), f"{kind} motifs of {context.args.k} vertices", "count")
+    k = context.args.k
+    motifs(k, directed=context.args.directed)  # a wrong K is reported before the wait for a large file
+    # The graph may have been saved with its direction.
+    _count_or_judge(context, lambda graph: motifs(k, directed=graph.directed), f"motifs of {k} vertices", True)
 
 
 def _matches(context: Context, graph: Graph, pattern: Pattern) -> Iterator[Tensor]:
@@ -80,17 +90,8 @@ def _list(context: Context) -> None:
     args, (pattern,) = context.args, context.patterns([context.args.pattern])
     if args.output is None and context.ranks > 1 and args.limit is None:
         raise InputError("under torchrun each rank writes its own share of the matches: pass -o OUT, or --limit N")
-    path = None if args.output in (None, "-") else Path(args.output)
-    if path is not None and path.suffix.lower() in (".pt", ".npy", ".npz", ".parquet", ".gz", ".json"):
-        raise InputError(f"{path}: matches are written as text; name a .csv, .tsv or .txt file")
-    shards = (
-        []
-        if path is None
-        else [path]
-        if context.ranks == 1
-        else [path.with_stem(f"{path.stem}.rank{r}") for r in range(context.ranks)]
-    )
-    our_shard = shards and checked_output(context, shards[context.rank])
+    shards = shards_of(context, args.output, "matches")
+    our_shard = shards and shards[context.rank]
     graph, listed = context.graph(), 0
     if not our_shard and context.ranks > 1:  # rank 0 alone lists the few that are wanted
         if context.rank:
@@ -191,7 +192,8 @@ def _features(context: Context) -> None:
 def _explain(context: Context) -> None:
     args = context.args
     asked: Any = None
-    takes_k, takes_none = args.query.endswith(("motifs", "orbits")), args.query.endswith("subgraphs")
+    takes_k, takes_none = args.query.endswith(("motifs", "orbits")), args.query in QUERIES_WITHOUT_PATTERNS
+    takes_k |= args.query == "significance" and "".join(args.patterns).isdecimal()
     takes_one = takes_k or args.query in ("match", "iter_matches", "exists")
     if bool(args.patterns) == takes_none or (takes_one and len(args.patterns) > 1):
         raise InputError(f"{args.query} takes {'no' if takes_none else 'one' if takes_one else 'at least one'} PATTERN")
@@ -250,6 +252,7 @@ _COMMANDS: dict[str, Callable[[Context], int | None]] = {
     "count": _count,
     "motifs": _motifs,
     "list": _list,
+    "cliques": report_cliques,
     "fsm": _fsm,
     "features": _features,
     "explain": _explain,

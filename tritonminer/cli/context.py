@@ -28,7 +28,7 @@ from ..pattern import Pattern
 from ..runtime.devices import HOST, as_device
 from .node_ids import allowed_nodes, anchor
 
-_SHARED_COMMANDS = ("count", "motifs", "list", "fsm", "features")
+_SHARED_COMMANDS = ("count", "motifs", "list", "cliques", "fsm", "features")
 
 
 @contextlib.contextmanager
@@ -82,6 +82,9 @@ class Context:
 
     def total(self, value: int) -> int:
         return value if self._group is None else Team(self._group).add_up_exactly([value])[0]
+
+    def most(self, value: int) -> int:
+        return value if self._group is None else max(row[0] for row in Team(self._group).gather([value]))
 
     @property
     def options(self) -> Options:

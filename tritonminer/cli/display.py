@@ -8,6 +8,12 @@ from collections.abc import Sequence
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
+class Number(str):
+    """A number that is already written out, and goes right in a table."""
+
+    __slots__ = ()
+
+
 def printable(value: object) -> str:
     """The text with its control characters, which a terminal would obey, written as escapes."""
     text = str(value)
@@ -24,7 +30,9 @@ def csv_cell(node: object, delimiter: str = ",") -> str:
 
 def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     """Numbers go right, with thousands separators."""
-    numeric = [all(isinstance(row[column], int) for row in rows) and bool(rows) for column in range(len(header))]
+    numeric = [
+        all(isinstance(row[column], int | Number) for row in rows) and bool(rows) for column in range(len(header))
+    ]
     cells = [list(header), *([f"{v:,}" if isinstance(v, int) else printable(v) for v in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells)]
     lines = ([c.rjust(w) if right else c.ljust(w) for c, w, right in zip(row, widths, numeric)] for row in cells)

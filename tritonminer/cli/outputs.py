@@ -32,6 +32,17 @@ def checked_output(context: Context, path: Path) -> Path:
     return path
 
 
+def shards_of(context: Context, output: str | None, what: str) -> list[Path]:
+    """The file of each rank for a listing, of which this rank's is checked. There are none for standard output."""
+    if output is None or output == "-":
+        return []
+    if (path := Path(output)).suffix.lower() in (".pt", ".npy", ".npz", ".parquet", ".gz", ".json"):
+        raise InputError(f"{path}: {what} are written as text; name a .csv, .tsv or .txt file")
+    shards = [path] if context.ranks == 1 else [path.with_stem(f"{path.stem}.rank{r}") for r in range(context.ranks)]
+    checked_output(context, shards[context.rank])
+    return shards
+
+
 def check_plot(context: Context) -> None:
     if context.args.plot is not None:
         with context.together():
@@ -39,7 +50,7 @@ def check_plot(context: Context) -> None:
         checked_output(context, Path(context.args.plot))
 
 
-def plot(context: Context, values: Iterable[tuple[Pattern, int]], what: str, quantity: str) -> None:
+def plot(context: Context, values: Iterable[tuple[Pattern, float]], what: str, quantity: str) -> None:
     """Saves the chart. The result is printed first, so that a failure here loses nothing."""
     if context.args.plot is not None and context.rank == 0:
         source = "standard input" if context.args.file == "-" else printable(Path(context.args.file).name)

@@ -28,7 +28,7 @@ def _caption(pattern: Pattern) -> str:
     return "" if pattern.labels or "," in pattern.name or pattern.edge_labels else pattern.name
 
 
-def save_plot(path: Path, values: Iterable[tuple[Pattern, int]], title: str, quantity: str) -> None:
+def save_plot(path: Path, values: Iterable[tuple[Pattern, float]], title: str, quantity: str) -> None:
     from ..pictures.charts import Bar, chart_of
 
     figure = chart_of([Bar(shape_of(pattern), value, _caption(pattern)) for pattern, value in values], title, quantity)

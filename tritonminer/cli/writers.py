@@ -49,14 +49,19 @@ def _spaced_cell(node: Any) -> str:
     return '"' + text.replace('"', '""') + '"' if " " in text or '"' in text else text
 
 
-def match_lines(graph: Graph, batches: Iterable[Tensor], size: int, suffix: str = "") -> Iterator[str]:
-    """CSV and TSV have a header. Anything else is a match to a line, separated by spaces."""
+def row_lines(graph: Graph, batches: Iterable[Tensor], suffix: str = "") -> Iterator[str]:
+    """A row to a line: as CSV or TSV by the file's suffix, and otherwise separated by spaces."""
     delimiter = DELIMITERS.get(suffix, " ")
     text = IdText(graph, (lambda node: csv_cell(node, delimiter)) if suffix in DELIMITERS else _spaced_cell)
-    if suffix in DELIMITERS:
-        yield delimiter.join(f"v{vertex}" for vertex in range(size)) + "\n"
     for batch in batches:
         yield from text.lines(batch, delimiter)
+
+
+def match_lines(graph: Graph, batches: Iterable[Tensor], size: int, suffix: str = "") -> Iterator[str]:
+    """`row_lines`, with a header in CSV and TSV."""
+    if suffix in DELIMITERS:
+        yield DELIMITERS[suffix].join(f"v{vertex}" for vertex in range(size)) + "\n"
+    yield from row_lines(graph, batches, suffix)
 
 
 def match_json(graph: Graph, batches: Iterable[Tensor]) -> Iterator[str]:

@@ -30,13 +30,17 @@ _LEGEND_LINE, _LEGEND_COLUMN = 0.22, 2.4
 
 class Bar(NamedTuple):
     shape: Shape
-    value: int
+    value: float  # an `int` for a count; a score has a sign, and may be `nan`
     caption: str
+
+    @property
+    def height(self) -> float:
+        return 0.0 if math.isnan(self.value) else float(self.value)
 
 
 def _largest(bars: Sequence[Bar]) -> list[Bar]:
-    """The largest values, in the order that they came in."""
-    by_value = sorted(range(len(bars)), key=lambda index: -bars[index].value)
+    """The values furthest from 0, in the order that they came in."""
+    by_value = sorted(range(len(bars)), key=lambda index: -abs(bars[index].height))
     return [bars[index] for index in sorted(by_value[:MOST_BARS])]
 
 
@@ -49,7 +53,9 @@ def _marks(labels: Sequence[VertexLabel]) -> dict[VertexLabel, str]:
     return dict(zip(labels, itertools.chain.from_iterable(letters)))
 
 
-def _number(value: int) -> str:
+def _number(value: float) -> str:
+    if isinstance(value, float):
+        return "no spread" if math.isnan(value) else f"{value:,.1f}"
     return f"{value:,}" if value < 10**13 else f"≈ {value:.4g}"
 
 
@@ -86,18 +92,41 @@ def _in_rows(bars: Sequence[Bar]) -> list[_Row]:
     return rows
 
 
-def _draw_bars(axes: Axes, row: Sequence[Bar], values: Sequence[int], slots: float, quantity: str) -> None:
-    """All rows have one scale, which suits `values`."""
-    drawn = axes.bar(range(len(row)), [float(bar.value) for bar in row], 0.6, color="#4c78a8")
-    axes.bar_label(drawn, [_number(bar.value) for bar in row], fontsize=_FONT_SIZE, padding=2)
-    largest = float(max([1, *values]))
-    if largest > _WIDE_RANGE * min(filter(None, values), default=1):
+def _scale_for_counts(axes: Axes, heights: Sequence[float]) -> bool:
+    """Returns whether the scale is logarithmic."""
+    largest = max([1, *heights])
+    if is_wide := largest > _WIDE_RANGE * min(filter(None, heights), default=1):
         axes.set_yscale("symlog", linthresh=1)  # which has a place for 0
         axes.set_ylim(0, largest**1.2)
-        quantity += ", log scale"
     else:
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
         axes.set_ylim(0, 1.2 * largest)
+    return is_wide
+
+
+def _scale_for_scores(axes: Axes, heights: Sequence[float]) -> bool:
+    """Returns whether the scale is logarithmic."""
+    axes.axhline(0, color="black", linewidth=0.8)
+    axes.spines["bottom"].set_visible(False)
+    lowest, highest = min([-1, *heights]), max([1, *heights])
+    if is_wide := max(-lowest, highest) > _WIDE_RANGE:
+        axes.set_yscale("symlog", linthresh=1)
+        room = (-lowest * highest) ** 0.2
+        axes.set_ylim(lowest * room, highest * room)
+    else:
+        room = 0.15 * (highest - lowest)
+        axes.set_ylim(lowest - room, highest + room)
+    return is_wide
+
+
+def _draw_bars(axes: Axes, row: Sequence[Bar], shown: Sequence[Bar], slots: float, quantity: str) -> None:
+    """All rows have one scale, which suits the `shown` bars."""
+    colours = ["#e45756" if bar.height < 0 else "#4c78a8" for bar in row]
+    drawn = axes.bar(range(len(row)), [bar.height for bar in row], 0.6, color=colours)
+    axes.bar_label(drawn, [_number(bar.value) for bar in row], fontsize=_FONT_SIZE, padding=2)
+    scale = _scale_for_scores if any(isinstance(bar.value, float) for bar in shown) else _scale_for_counts
+    if scale(axes, [bar.height for bar in shown]):
+        quantity += ", log scale"
     axes.set(xlim=(-0.5, slots - 0.5), xticks=[])
     axes.set_ylabel(quantity, fontsize=9)
     axes.tick_params(labelsize=8)
@@ -131,7 +160,7 @@ def chart_of(bars: Sequence[Bar], title: str, quantity: str) -> Figure:
     canvas, top = canvas_of(figure), _TITLE
     for row in rows:
         axes = figure.add_axes((_LEFT / width, 1 - (top + _BARS) / height, inner_width / width, _BARS / height))
-        _draw_bars(axes, row.bars, [bar.value for bar in shown], inner_width / row.slot_width, quantity)
+        _draw_bars(axes, row.bars, shown, inner_width / row.slot_width, quantity)
         _draw_patterns(canvas, row, top + _BARS, marks, fills)
         top += row.height
     if keyed:
