@@ -6,6 +6,7 @@ Between them they reach every kernel and mode.
 import contextlib
 import itertools
 import math
+import random
 from collections import Counter
 from unittest import mock
 
@@ -398,25 +399,13 @@ def patterns_of_many_vertices(**options):
     check_rows(tm.clique(6), True, options | {"disable": {"local-graphs", "reuse"}})
 
 
-@quick
-def sets_and_absent_arcs(**options):
-    set_oracle.check_drawn_queries(1, sizes=[3], **options)
-
-
 @thorough
-def drawn_sets_on_every_route(**options):
-    for seed, way in enumerate(WALK_AND_FRONTIER * 4):
-        set_oracle.check_drawn_queries(seed, lone_nodes=300 * (seed % 4 > 1), sizes=[3, 4], **options | way)
-    with mock.patch("tritonminer.mining.small_graphs.MOST_ITEMS", 2048):
-        for seed in range(10, 14):
-            set_oracle.check_drawn_queries(seed, sizes=[3, 4], **options)
-    set_oracle.check_a_long_path(0, **options)
-
-
-@exhaustive
-def drawn_sets_by_formulas(**options):
-    for seed in range(20, 23):
-        set_oracle.check_drawn_queries(seed, sizes=[3, 4], **options)
+def sets_and_absent_arcs(**options):
+    rng = random.Random(1)
+    host, links = set_oracle.draw_host(rng), {(0, "-", 1): [{"x", "y"}], (1, ">", 2): [], (0, "~>", 2): []}
+    wanted = set_oracle.Wanted([{"a", "b"}, None, {"b", "c"}], links, {1: {0, 2, 3, 5, 6}})
+    for way in WALK_AND_FRONTIER:
+        set_oracle.check_matches(host.graph(lone_nodes=300), host, wanted, False, {}, **options | way)
 
 
 @quick

@@ -190,7 +190,7 @@ def _describe_features(
 
 def _describe_significance(query: Query, graph: Any, asked: Any, induced: bool) -> Iterator[str]:
     query.take(graph, patterns := patterns_to_judge(graph, asked), takes_lists=False)
-    (route,) = routes.for_samples(query)
+    (route,) = routes.for_samples(query, patterns)
     call = "graph_counts" if route.way is Way.SAMPLES_TOGETHER else "count"
     yield f"route: {route}"
     yield f"  kernels (cpu): rewire; then those that {call} takes for the samples"

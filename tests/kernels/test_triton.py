@@ -15,6 +15,7 @@ import networkx as nx
 import nx_oracle
 import oracle
 import pytest
+import set_oracle
 import torch
 from triton_queries import EXHAUSTIVE, QUICK, THOROUGH
 
@@ -26,6 +27,7 @@ ROOT = Path(__file__).parents[2]
 pytestmark = pytest.mark.triton
 # Triton 3.4 does not bring the linker that AMD's binaries need.
 AMD = [] if version("triton").startswith("3.4.") and not shutil.which("ld.lld") else ["gfx942"]
+compiled_only = pytest.mark.skipif(os.environ.get("TRITON_INTERPRET") == "1", reason="too slow for the interpreter")
 KERNELS = {
     "expand",
     "locate",
@@ -75,7 +77,32 @@ def test_exhaustive_query(name, request):
 
 
 @pytest.mark.thorough
-@pytest.mark.skipif(os.environ.get("TRITON_INTERPRET") == "1", reason="the interpreter would take an hour")
+@compiled_only
+@pytest.mark.parametrize("seed", range(12))
+def test_drawn_sets_by_the_engine(seed):
+    options = {"backend": "triton", "disable": [{"fusion"}, ()][seed % 2]}
+    set_oracle.check_drawn_queries(seed, lone_nodes=300 * (seed % 4 > 1), sizes=[3, 4], **options)
+    if seed < 4:
+        set_oracle.check_a_long_path(seed, **options)
+
+
+@pytest.mark.thorough
+@compiled_only
+@pytest.mark.small_graphs
+@pytest.mark.parametrize("seed", range(20, 26))
+def test_drawn_sets_on_a_small_graph(seed):
+    set_oracle.check_drawn_queries(seed, sizes=[3, 4], backend="triton")
+
+
+@pytest.mark.thorough
+@compiled_only
+@pytest.mark.parametrize("seed", range(30, 34))
+def test_drawn_sets_by_formulas(seed, formulas_only):
+    set_oracle.check_drawn_queries(seed, sizes=[3, 4], backend="triton")
+
+
+@pytest.mark.thorough
+@compiled_only
 def test_maximal_cliques_that_are_large_or_many():
     drawn = (nx.gnp_random_graph(20 + 8 * seed, 0.8 - 0.09 * seed, seed=seed) for seed in range(8))
     for host in (nx.lollipop_graph(100, 3), nx.complete_multipartite_graph(*[3] * 10), *drawn):

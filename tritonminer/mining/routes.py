@@ -62,6 +62,7 @@ _SHARE_OF_A_FORMULA = 0.008
 _SMALLEST_PIVOTED_CLIQUE = 5  # with an anchor; smaller ones are quicker to visit than to set a bitmap up for
 _SMALLEST_HANDED_OVER = 8  # vertices; a smaller pattern has so few dead ends that the frontier gets through them
 _MOST_BATCHED = 1 << 17  # nodes or edges of a sample; a batch gains 40% on ca-GrQc, and next to nothing on email-Enron
+_LARGEST_BATCHED_PATTERN = 4  # vertices; with 5, a batch of ca-GrQc takes over twice as long
 _FIRST_CONFIRMED_LEVEL = 4  # edges; smaller patterns are many and easy, so one launch for all labellings is quicker
 
 
@@ -441,10 +442,11 @@ def for_maximum_clique(query: Query) -> Routes:
     yield Route(Way.BRANCH_AND_BOUND, "each bound depends on the last, which leaves a GPU or other ranks idle", HOST)
 
 
-def for_samples(query: Query) -> Routes:
+def for_samples(query: Query, patterns: Sequence[Any]) -> Routes:
     """The route of the samples of `significance`, each of which is then counted by the routes of any graph."""
     device = mining_device(query.choices.backend, query.choices.device or query.graph.device)
-    if max(query.graph.num_nodes, query.graph.num_edges) <= _MOST_BATCHED:
+    are_small = all(shape_of(pattern).size <= _LARGEST_BATCHED_PATTERN for pattern in patterns)
+    if are_small and max(query.graph.num_nodes, query.graph.num_edges) <= _MOST_BATCHED:
         yield Route(Way.SAMPLES_TOGETHER, "the host rewires them, and each alone would not repay its launches", device)
     else:
         yield Route(Way.SAMPLES_IN_TURN, "the host rewires them, and a total costs less than each node's count", device)

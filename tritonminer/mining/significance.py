@@ -166,7 +166,7 @@ def significance(
         counts, tallies = counts_of(query, patterns, induced, True), [_Tally() for _ in patterns]
         model = NullModel(query.graph, swaps, seed)
         for sampled in query.answer(
-            routes.for_samples(query),
+            routes.for_samples(query, patterns),
             lambda route: _sampled_counts(query, route.way, model, numbers, patterns, induced),
         ):
             for tally, own, count in zip(tallies, sampled, counts):
