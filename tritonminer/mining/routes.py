@@ -430,14 +430,12 @@ def for_maximal_cliques(query: Query, min_size: int) -> Routes:
 
 def for_maximum_clique(query: Query) -> Routes:
     """The route of `maximum_clique`, which needs the whole graph on the host."""
-    choices = query.choices
-    if choices.backend == "triton":
+    if query.choices.backend == "triton":
         raise BackendError(f"the search for a largest clique has no Triton kernel; pass {option('backend', 'auto')}")
-    if choices.partition != "auto":
-        raise InputError(
-            f"the search for a largest clique runs on the whole graph, so it takes no {option('partition')}"
-        )
     query.open(on=HOST)
+    if query.in_parts:
+        asked = f"{option('partition')} or {option('graph_memory')}"
+        raise InputError(f"the search for a largest clique holds the whole graph on the host, so it takes no {asked}")
     query.begin()
     yield Route(Way.BRANCH_AND_BOUND, "each bound depends on the last, which leaves a GPU or other ranks idle", HOST)
 
