@@ -235,9 +235,6 @@ class CpuBackend(LocalLauncher):
         )
         tallies = Tallies(out, self.threads, 0 if has_few else budget)
         members, most_read = higher_neighbours_of(graph, roots), graph.max_higher_degree**2
-        if roots is graph.vertices:
-            fields |= {"rowptr": address(graph.rowptr), "col": address(graph.col)}
-            most_read = graph.max_degree * graph.max_higher_degree
 
         def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
             job = records(triangles.JOB, fields | {"out": tallies.for_next_thread(), "shared": tallies.shared})

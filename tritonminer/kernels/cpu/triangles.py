@@ -1,30 +1,24 @@
-"""Sums weights over the triangles of each edge. Each triangle u < v < w is found once.
-
-Some roots take those of which they are u. For the whole graph each v reads only the ends of its lower neighbours'
-lists, which on a graph with a dense core is a third as much.
-"""
+"""Sums weights over the triangles of each edge. Each triangle u < v < w is found once, from u."""
 
 from __future__ import annotations
 
-from .bitmaps import SIEVE_BYTES, find_members, look_ahead, place_members, true_hits
+from .bitmaps import find_members, look_ahead, place_members
 from .jit import inlined, kernel
 from .native import (
     Array,
+    Pointer,
     Record,
     add_to,
     as_int32,
     as_int64,
-    as_uint8,
     next_piece,
-    prefetch,
     record_type,
     wrapping_product,
 )
 
-# With no `first`, the triangles are only counted. With `rowptr` and `col`, every vertex is a root.
-JOB = record_type("first second columns symmetric modulus are_paired out shared rowptr col")
+# With no `first`, the triangles are only counted.
+JOB = record_type("first second columns symmetric modulus are_paired out shared")
 _LOW_HALF = 2**32 - 1
-_AHEAD, _IDS_TO_A_LINE = 8, 16
 
 
 @inlined
@@ -62,56 +56,32 @@ def _add_paired(job: Record, uv: int, uw: int, vw: int) -> None:
 
 
 @inlined
-def _add(job: Record, uv: int, uw: int, vw: int) -> None:
-    """The caller counts a triangle at `uv` itself."""
-    if not job.first:
-        add_to(as_int64(job.out), uw, 1, job.shared)
-        add_to(as_int64(job.out), vw, 1, job.shared)
-    elif job.are_paired:
-        _add_paired(job, uv, uw, vw)
-    else:
-        _add_triangle(job, 2 * uv, 2 * uw, 2 * vw)
-
-
-@inlined
-def _from_lowest(local: Record, job: Record, begin: int, end: int) -> None:
+def _count(local: Record, out: Pointer, shared: bool, begin: int, end: int) -> None:
     high, places, hits = as_int32(local.high), as_int32(local.places), as_int32(local.hits)
     for uv in range(begin, end - 1):
         look_ahead(local, uv)
         first_edge, count = find_members(local, high[uv])
         for hit in range(count):
             vw = first_edge + hits[hit]
-            _add(job, uv, begin + places[high[vw]] - 1, vw)
-        if count and not job.first:
-            add_to(as_int64(job.out), uv, count, job.shared)
+            add_to(out, vw, 1, shared)
+            add_to(out, begin + places[high[vw]] - 1, 1, shared)
+        if count:
+            add_to(out, uv, count, shared)
 
 
 @inlined
-def _from_middle(local: Record, job: Record, v: int, begin: int, end: int) -> None:
-    rowptr, col, higher_ptr = as_int64(job.rowptr), as_int32(job.col), as_int64(local.higher_ptr)
-    high, places, sieve, hits = (
-        as_int32(local.high),
-        as_int32(local.places),
-        as_uint8(local.sieve),
-        as_int32(local.hits),
-    )
-    for entry in range(rowptr[v], rowptr[v + 1] - (end - begin)):
-        if entry + 2 * _AHEAD < 2 * local.entries:
-            prefetch(higher_ptr, col[entry + 2 * _AHEAD] + 1)
-            prefetch(high, higher_ptr[col[entry + _AHEAD] + 1] - 1)
-            prefetch(high, higher_ptr[col[entry + _AHEAD] + 1] - 1 - _IDS_TO_A_LINE)
-        last = higher_ptr[col[entry] + 1] - 1
-        uv, count = last, 0
-        while high[uv] > v:
-            hits[count] = uv - last
-            count += sieve[high[uv] & (SIEVE_BYTES - 1)]
-            uv -= 1
-        count = true_hits(local, last, count)
+def _weigh(local: Record, job: Record, begin: int, end: int) -> None:
+    high, places, hits = as_int32(local.high), as_int32(local.places), as_int32(local.hits)
+    for uv in range(begin, end - 1):
+        look_ahead(local, uv)
+        first_edge, count = find_members(local, high[uv])
         for hit in range(count):
-            uw = last + hits[hit]
-            _add(job, uv, uw, begin + places[high[uw]] - 1)
-        if count and not job.first:
-            add_to(as_int64(job.out), uv, count, job.shared)
+            vw = first_edge + hits[hit]
+            uw = begin + places[high[vw]] - 1
+            if job.are_paired:
+                _add_paired(job, uv, uw, vw)
+            else:
+                _add_triangle(job, 2 * uv, 2 * uw, 2 * vw)
 
 
 @kernel
@@ -123,9 +93,11 @@ def weigh_triangles(queue: int, locals_: Array, jobs: Array) -> None:
             return
         for root in range(first_root, stop):
             begin, end = as_int64(local.starts)[root], as_int64(local.ends)[root]
+            if end - begin < 2:
+                continue
             place_members(local, begin, end - begin, True)
-            if not job.col:
-                _from_lowest(local, job, begin, end)
-            elif end > begin:
-                _from_middle(local, job, root, begin, end)
+            if job.first:
+                _weigh(local, job, begin, end)
+            else:
+                _count(local, as_int64(job.out), job.shared != 0, begin, end)
             place_members(local, begin, end - begin, False)
