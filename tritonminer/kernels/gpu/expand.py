@@ -304,11 +304,12 @@ def expand(
     if has_bit(features, NEEDS_NO_SCAN):
         if MODE <= COUNT and not WEIGHTED:
             sums += length
-            left = distinct
-            while left != 0:
-                used = of_level(matched, lowest_bit(left))
-                sums -= search(address, length, used, first_stride(length))[1].to(tl.int32)
-                left &= left - 1
+            if distinct != 0:  # Triton 3.6 crashes on a loop that it can prove never runs
+                left = distinct
+                while left != 0:
+                    used = of_level(matched, lowest_bit(left))
+                    sums -= search(address, length, used, first_stride(length))[1].to(tl.int32)
+                    left &= left - 1
     else:
         if MODE == WRITE:
             place = tl.load(offsets + row) - first
