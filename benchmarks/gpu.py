@@ -127,4 +127,5 @@ def run(args: argparse.Namespace, report: Report) -> None:
         _doctor(report)
         _jobs(args, report)
         _small_jobs(args, report)
-    print(f"Please send us {report.path}. It holds versions, hardware, times and graph names, and no graph data.")
+    print(f"{report.path} holds versions, hardware, times and graph names, and no graph data.")
+    print("To share it, open an issue where you got tritonminer.")
