@@ -39,6 +39,13 @@ def whole_number(value: Any, name: str) -> int:
         raise InputTypeError(f"{name} must be an integer, not {value!r}") from None
 
 
+def at_least(least: int, value: Any, name: str) -> int:
+    """The argument `name` as an integer, which must not be below `least`."""
+    if (number := whole_number(value, name)) < least:
+        raise InputError(f"{name} must be at least {least}, not {number}")
+    return number
+
+
 def _checked_pairs(pairs: Any, kind: str) -> list[Edge]:
     """The pairs of vertices, checked, in the order and the direction that they are given in."""
     try:

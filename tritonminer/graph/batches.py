@@ -11,7 +11,7 @@ from torch import Tensor
 
 from ..csr.lists import offsets_of
 from ..errors import InputError
-from ..inputs.arrays import pairs_of
+from ..inputs.arrays import common_device, pairs_of
 from ..inputs.foreign import is_instance
 from ..inputs.labels import joined_labels
 from ..runtime.devices import HOST
@@ -37,7 +37,7 @@ def as_union(graphs: Any, patterns: Sequence[Shape] = ()) -> Graph:
     held, edges, sizes = list(map(data_of, members)), [m.edge_index for m in members], [m.num_nodes for m in members]
     if len({member.directed for member in members if member.num_edges}) > 1:
         raise InputError("some graphs of the list are directed, and others are not")
-    _require_one_device(edges)
+    common_device(edges, "graphs")
     labels = joined_labels([data.labels for data in held], sizes)
     edge_labels = joined_labels([data.edge_labels for data in held], [pairs.shape[1] for pairs in edges])
     if edge_labels is None:
@@ -54,17 +54,11 @@ def has_plain_edges(edges: Any, nodes: Any) -> bool:
     return is_dense and edges.dim() == 2 and len(edges) == 2 and type(nodes) is int and nodes >= 0
 
 
-def _require_one_device(edges: Sequence[Tensor]) -> None:
-    if len(devices := {part.device for part in edges}) > 1:
-        raise InputError(f"the graphs are on different devices: {', '.join(sorted(map(str, devices)))}")
-
-
 def union_of(
     edges: Sequence[Tensor], sizes: Sequence[int], labels: Any = None, meaning: Meaning = _NO_MEANING
 ) -> Graph:
     """The disjoint union of the graphs with these `edge_index`es and numbers of nodes."""
-    _require_one_device(edges)
-    device = edges[0].device if edges else HOST
+    device = common_device(edges, "graphs")
     joined = torch.cat([torch.empty((2, 0), dtype=torch.int64, device=device), *edges], dim=1)
     nodes, lengths = (
         torch.tensor(counts, dtype=torch.int64, device=device) for counts in (sizes, [part.shape[1] for part in edges])

@@ -13,10 +13,9 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError
-from ..inputs.arrays import node_count, pairs_of
+from ..inputs.arrays import common_device, node_count, pairs_of
 from ..inputs.foreign import is_instance
 from ..inputs.labels import Attribute, Coded
-from ..runtime.devices import HOST
 from .building import Meaning, data_of_pairs
 from .data import GraphData
 from .sources import several_labels_note
@@ -95,9 +94,7 @@ def data_of_hetero(data: Any, labels: Any, edge_labels: Any) -> GraphData:
     """Nodes and arcs are in the order of `to_homogeneous()`. Labels that are given replace the types or relations."""
     sizes = _node_counts(data)
     parts = [_edges_of(data, edge_type, sizes) for edge_type in data.edge_types]
-    if len(devices := {part.device for part in parts}) > 1:
-        raise InputError(f"the relations are on different devices: {', '.join(sorted(map(str, devices)))}")
-    device = next(iter(devices), HOST)
+    device = common_device(parts, "relations")
     pairs = torch.cat([torch.empty((2, 0), dtype=torch.int64, device=device), *parts], dim=1)
     if labels is None:
         labels = _by_name(list(sizes), list(sizes.values()), device)

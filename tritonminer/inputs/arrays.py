@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -117,3 +117,10 @@ def checked_flag(value: Any, name: str) -> bool:
     if not isinstance(value, bool | np.bool_ | None):
         raise InputTypeError(f"{name} takes True or False, not {value!r}")
     return bool(value)
+
+
+def common_device(tensors: Iterable[Tensor], what: str) -> torch.device:
+    """The one device that the tensors are on, or the host if there are none. `what` names them in the error."""
+    if len(devices := {tensor.device for tensor in tensors}) > 1:
+        raise InputError(f"the {what} are on different devices: {', '.join(sorted(map(str, devices)))}")
+    return next(iter(devices), HOST)

@@ -8,10 +8,9 @@ from typing import Any, Unpack
 from torch import Tensor
 
 from ..engine.maximal import count_maximal, list_maximal
-from ..errors import InputError
 from ..kernels.interface import CliqueFinder
 from ..kernels.tensors import take
-from ..pattern import whole_number
+from ..pattern import at_least
 from ..plan.reach import Reach
 from ..runtime.untraced import started, untraced
 from . import routes
@@ -22,9 +21,7 @@ _NEIGHBOURS = Reach(1)  # the lower ones too, since they show that a clique is n
 
 
 def checked_min_size(min_size: int) -> int:
-    if (size := whole_number(min_size, "min_size")) < 1:
-        raise InputError(f"min_size must be at least 1, not {size}")
-    return min(size, 2**31 - 1)
+    return min(at_least(1, min_size, "min_size"), 2**31 - 1)
 
 
 def _counts_by_size(query: Query, min_size: int) -> list[int]:

@@ -100,7 +100,7 @@ def count_target(query: Query, target: Target) -> int:
     return count if target.unique else count * target.shape.symmetry.automorphism_count()
 
 
-def require_distinct_keys(patterns: Sequence[Any], shapes: Iterable[Shape], argument: str) -> None:
+def _require_distinct_keys(patterns: Sequence[Any], shapes: Iterable[Shape], argument: str) -> None:
     """Isomorphic patterns are one key of a dict, though `at` or `where` may hold them at different places."""
     first_with_key: dict[Any, Shape] = {}
     for pattern, shape in zip(patterns, shapes) if len(patterns) > 1 else ():
@@ -111,13 +111,18 @@ def require_distinct_keys(patterns: Sequence[Any], shapes: Iterable[Shape], argu
             )
 
 
+def require_distinct_keys_under_where(query: Query, patterns: Sequence[Any]) -> None:
+    if query.where.numbers:
+        _require_distinct_keys(patterns, map(query.where.applied_to, map(shape_of, patterns)), "where")
+
+
 def local_targets(
     query: Query, patterns: Sequence[Any], induced: bool, unique: bool, at: Anchors | None
 ) -> list[Target]:
     """Begins a query that counts each of the patterns at the same anchors, or from the same few nodes."""
     query.open()
     targets = [target_of(query, pattern, induced, unique, at) for pattern in patterns]
-    require_distinct_keys(patterns, (target.shape for target in targets), "at" if at else "where")
+    _require_distinct_keys(patterns, (target.shape for target in targets), "at" if at else "where")
     query.begin(targets)
     return targets
 
@@ -130,8 +135,7 @@ def counts_of(query: Query, patterns: list[Any], induced: bool, unique: bool, at
     """The count of each pattern, in a query that has taken its graph."""
     if routes.counts_one_by_one(query, at):
         return [count_target(query, target) for target in local_targets(query, patterns, induced, unique, at)]
-    if query.where.numbers:
-        require_distinct_keys(patterns, map(query.where.applied_to, map(shape_of, patterns)), "where")
+    require_distinct_keys_under_where(query, patterns)
     counts = query.answer(routes.for_totals(query, patterns, induced, unique), lambda route: totals_by(query, route))
     if unique:
         return counts

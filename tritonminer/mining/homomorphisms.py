@@ -12,7 +12,7 @@ from ..runtime.untraced import untraced
 from ..shapes.shape import canonical
 from . import routes
 from .columns import checked_for_homomorphisms
-from .counting import Item, require_distinct_keys, totals_by
+from .counting import Item, require_distinct_keys_under_where, totals_by
 from .options import Options
 from .query import Query
 from .route import Formulas, Route
@@ -62,8 +62,7 @@ def count_homomorphisms(
         patterns = pattern_list(pattern)
         query.take(graph, patterns, takes_lists=False)
         query.take_where(where, patterns)
-        if query.where.numbers:
-            require_distinct_keys(patterns, map(query.where.applied_to, map(shape_of, patterns)), "where")
+        require_distinct_keys_under_where(query, patterns)
         chosen = routes.for_homomorphism_totals(query, patterns)
         counts = query.answer(chosen, lambda route: _totals_by(query, patterns, route))
     return counts[0] if is_pattern(pattern) else dict(zip(patterns, counts))

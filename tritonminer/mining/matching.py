@@ -10,9 +10,8 @@ from typing import Any, Literal, Unpack, overload
 import torch
 from torch import Tensor
 
-from ..errors import InputError
 from ..multigpu.team import Stopped
-from ..pattern import PatternLike, whole_number
+from ..pattern import PatternLike, at_least
 from ..plan.backtracking import Target
 from ..runtime.advice import either
 from ..runtime.limits import free_memory, require_memory
@@ -92,9 +91,7 @@ def iter_matches(
 
 
 def checked_limit(limit: int | None) -> int | None:
-    if limit is not None and (limit := whole_number(limit, "limit")) < 0:
-        raise InputError(f"limit must be at least 0, not {limit}")
-    return limit
+    return None if limit is None else at_least(0, limit, "limit")
 
 
 class _MatchArguments(Options, total=False):

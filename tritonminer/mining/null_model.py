@@ -12,11 +12,10 @@ from torch import Tensor
 
 from ..csr.lists import offsets_of, pack
 from ..csr.ordered import OrderedGraph
-from ..errors import InputError
 from ..graph import Graph, as_graph, data_of, has_given_edges, ordered_graph
 from ..graph.building import Meaning, data_of_pairs
 from ..kernels.tensors import take
-from ..pattern import whole_number
+from ..pattern import at_least
 from ..runtime.collector import collector_paused
 from ..runtime.devices import HOST
 from ..runtime.limits import require_memory
@@ -26,18 +25,12 @@ _BYTES_PER_ITEM = 64  # of a sample, for a node or an edge, while it is drawn an
 
 
 def checked_swaps(swaps: int) -> int:
-    if (number := whole_number(swaps, "swaps")) < 0:
-        raise InputError(f"swaps must be at least 0, not {number}")
-    return number
+    return at_least(0, swaps, "swaps")
 
 
 def checked_seed(seed: int | None) -> int:
     """The seed, or else one from torch's generator, so that `torch.manual_seed` settles it."""
-    if seed is None:
-        return int(torch.randint(2**62, (), device="cpu"))
-    if (number := whole_number(seed, "seed")) < 0:
-        raise InputError(f"seed must be at least 0, not {number}")
-    return number
+    return int(torch.randint(2**62, (), device="cpu")) if seed is None else at_least(0, seed, "seed")
 
 
 def _ranks(first: Tensor, second: Tensor) -> Tensor:
