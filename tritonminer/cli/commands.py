@@ -24,14 +24,14 @@ from ..mining.counting import count
 from ..mining.features import edge_orbits, node_orbits
 from ..mining.matching import checked_limit, iter_matches, match
 from ..mining.routes import FEW_MATCHES
-from ..pattern import Pattern, motifs, shape_of
+from ..pattern import Pattern, motifs
 from ..runtime.choices import QUERIES_WITHOUT_PATTERNS
 from . import writers
 from .cliques import report_cliques
 from .context import Context
 from .display import printable, table
 from .node_ids import listed_nodes, listed_pairs
-from .outputs import about_graph, check_plot, checked_output, plot, shards_of
+from .outputs import about_graph, check_output, check_plot, plot, report_counts, shards_of
 from .significance import check_significance_flags, judge_and_report
 
 _log = logging.getLogger("tritonminer")
@@ -42,10 +42,7 @@ def _count_and_report(context: Context, graph: Graph, patterns: list[Pattern], w
     induced = not context.args.non_induced
     at, where = context.anchors(graph), context.where(graph)
     counts = count(graph, patterns, induced=induced, at=at, where=where, **context.options)
-    columns = ["pattern", *["edges"] * with_edges, "count" if induced else "non-induced count"]
-    rows = [[str(p), *[shape_of(p).edge_text()] * with_edges, value] for p, value in counts.items()]
-    named = {pattern.name: value for pattern, value in counts.items()}
-    context.report({**about_graph(graph), "induced": induced, "counts": named}, lambda: table(columns, rows))
+    report_counts(context, graph, counts, with_edges)
     plot(context, counts.items(), what, "count")
 
 
@@ -171,7 +168,7 @@ def _features(context: Context) -> None:
     if by_edge and args.nodes is not None:
         raise InputError("--nodes chooses rows of nodes, so it cannot go with --edges or --pairs")
     names = [column.name for column in orbit_columns(args.k, edges=by_edge)]
-    checked_output(context, path)
+    check_output(context, path)
     graph = context.graph()
     with context.together():
         nodes = args.nodes and listed_nodes(args.nodes, graph)
@@ -241,7 +238,7 @@ def _convert(context: Context) -> None:
             f"{path}: convert writes tritonminer's binary format, not {path.suffix}; name it like graph.tmg"
         )
     if context.rank == 0:
-        checked_output(context, path)
+        check_output(context, path)
         graph = context.graph()
         graph.save(path)
         summary = f"{graph.num_nodes:,} nodes and {graph.num_edges:,} edges in {path}"

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from ..errors import InputError
 from ..graph import Graph
 from ..io.output import require_writable
-from ..pattern import Pattern
+from ..pattern import Pattern, shape_of
 from .context import Context
-from .display import printable
+from .display import printable, table
 from .plots import require_plottable, save_plot
 
 _log = logging.getLogger("tritonminer")
@@ -22,14 +22,13 @@ def about_graph(graph: Graph) -> dict[str, int]:
     return {"nodes": graph.num_nodes, "edges": graph.num_edges} | ({"directed": True} if graph.directed else {})
 
 
-def checked_output(context: Context, path: Path) -> Path:
-    """The path, checked to be writable before the work, so that a wrong name costs nothing."""
+def check_output(context: Context, path: Path) -> None:
+    """Checks that the path is writable before the work, so that a wrong name costs nothing."""
     with context.together():
         for source in (context.args.file, context.args.labels):
             if source and path.is_file() and os.path.exists(source) and path.samefile(source):
                 raise InputError(f"{path}: is also the input, and would be overwritten")
         require_writable(path)
-    return path
 
 
 def shards_of(context: Context, output: str | None, what: str) -> list[Path]:
@@ -39,7 +38,7 @@ def shards_of(context: Context, output: str | None, what: str) -> list[Path]:
     if (path := Path(output)).suffix.lower() in (".pt", ".npy", ".npz", ".parquet", ".gz", ".json"):
         raise InputError(f"{path}: {what} are written as text; name a .csv, .tsv or .txt file")
     shards = [path] if context.ranks == 1 else [path.with_stem(f"{path.stem}.rank{r}") for r in range(context.ranks)]
-    checked_output(context, shards[context.rank])
+    check_output(context, shards[context.rank])
     return shards
 
 
@@ -47,7 +46,7 @@ def check_plot(context: Context) -> None:
     if context.args.plot is not None:
         with context.together():
             require_plottable(Path(context.args.plot))
-        checked_output(context, Path(context.args.plot))
+        check_output(context, Path(context.args.plot))
 
 
 def plot(context: Context, values: Iterable[tuple[Pattern, float]], what: str, quantity: str) -> None:
@@ -56,3 +55,25 @@ def plot(context: Context, values: Iterable[tuple[Pattern, float]], what: str, q
         source = "standard input" if context.args.file == "-" else printable(Path(context.args.file).name)
         save_plot(Path(context.args.plot), values, f"{source}: {what}", quantity)
         _log.info("the chart is in %s", context.args.plot)
+
+
+def report_counts(
+    context: Context,
+    graph: Graph,
+    counts: Mapping[Pattern, int],
+    with_edges: bool,
+    more_columns: Mapping[str, Sequence[object]] | None = None,
+    **more_json: object,
+) -> None:
+    """Prints the result of `count` or `motifs`. Each further column has a cell for each pattern."""
+    induced = not context.args.non_induced
+    columns: dict[str, Sequence[object]] = {"pattern": list(map(str, counts))}
+    if with_edges:
+        columns["edges"] = [shape_of(pattern).edge_text() for pattern in counts]
+    columns["count" if induced else "non-induced count"] = list(counts.values())
+    columns |= more_columns or {}
+    named = {pattern.name: value for pattern, value in counts.items()}
+    context.report(
+        {**about_graph(graph), "induced": induced, "counts": named, **more_json},
+        lambda: table(list(columns), list(zip(*columns.values()))),
+    )

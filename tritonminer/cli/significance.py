@@ -8,10 +8,12 @@ import math
 from ..errors import InputError
 from ..graph import Graph
 from ..mining.significance import Significance, significance
-from ..pattern import Pattern, shape_of
+from ..pattern import Pattern
 from .context import Context
-from .display import Number, table
-from .outputs import about_graph, plot
+from .display import Number
+from .outputs import plot, report_counts
+
+_FORMAT_OF_FIELDS = {"mean": ",.2f", "std": ",.2f", "z": ",.2f", "p_over": ".3g", "p_under": ".3g"}
 
 
 def check_significance_flags(args: argparse.Namespace) -> None:
@@ -19,17 +21,6 @@ def check_significance_flags(args: argparse.Namespace) -> None:
         raise InputError("--seed is for the random graphs of --significance")
     if args.significance is not None and (getattr(args, "at", None) or getattr(args, "where", None)):
         raise InputError("--significance compares the counts of whole graphs, so it cannot go with --at or --where")
-
-
-def _cells(found: Significance) -> list[object]:
-    figures = (
-        f"{found.mean:,.2f}",
-        f"{found.std:,.2f}",
-        f"{found.z:,.2f}",
-        f"{found.p_over:.3g}",
-        f"{found.p_under:.3g}",
-    )
-    return [found.count, *map(Number, figures)]
 
 
 def _as_json(found: Significance) -> dict[str, float | None]:
@@ -40,20 +31,13 @@ def _as_json(found: Significance) -> dict[str, float | None]:
 def judge_and_report(context: Context, graph: Graph, patterns: list[Pattern], what: str, with_edges: bool) -> None:
     induced, samples = not context.args.non_induced, context.args.significance
     found = significance(graph, patterns, samples=samples, seed=context.args.seed, induced=induced, **context.options)
-    columns = [
-        "pattern",
-        *["edges"] * with_edges,
-        "count" if induced else "non-induced count",
-        *Significance._fields[1:],
-    ]
-    rows = [[str(p), *[shape_of(p).edge_text()] * with_edges, *_cells(own)] for p, own in found.items()]
-    results = {
-        "counts": {pattern.name: own.count for pattern, own in found.items()},
-        "significance": {pattern.name: _as_json(own) for pattern, own in found.items()},
+    counts = {pattern: own.count for pattern, own in found.items()}
+    columns = {
+        field: [Number(format(getattr(own, field), style)) for own in found.values()]
+        for field, style in _FORMAT_OF_FIELDS.items()
     }
-    context.report(
-        {**about_graph(graph), "induced": induced, "samples": samples, **results}, lambda: table(columns, rows)
-    )
+    by_name = {pattern.name: _as_json(own) for pattern, own in found.items()}
+    report_counts(context, graph, counts, with_edges, columns, samples=samples, significance=by_name)
     plot(
         context,
         ((pattern, own.z) for pattern, own in found.items()),
