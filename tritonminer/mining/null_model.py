@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -49,6 +49,23 @@ def _ends_by_class(graph: OrderedGraph, owners: Tensor | None) -> tuple[Tensor, 
     return ends[: graph.num_edges], ends[graph.num_edges :]
 
 
+class _Columns(NamedTuple):
+    """How the columns of a graph's own `edge_index` follow its edges."""
+
+    given: Tensor  # all of them, on the host
+    places: Tensor  # of those that are no loops
+    edges: Tensor  # the edge of each of those
+    is_forward: Tensor  # whether it starts at that edge's tail
+
+
+def _columns_of(given: Tensor, edges: Tensor) -> _Columns:
+    places = (given[0] != given[1]).nonzero().squeeze(1)
+    (sources, targets), (keys, order) = given.index_select(1, places), edges.sort()
+    forward, backward = (torch.searchsorted(keys, pack(*ends)) for ends in ((sources, targets), (targets, sources)))
+    is_forward = take(keys, forward.clamp(max=len(keys) - 1)) == pack(sources, targets)
+    return _Columns(given, places, take(order, torch.where(is_forward, forward, backward)), is_forward)
+
+
 class NullModel:
     """A sample depends on the graph, `swaps`, the seed and its own number alone."""
 
@@ -67,16 +84,7 @@ class NullModel:
         self._edges = rewiring_launch.KindsOfEdges(graph.num_nodes, edges, kinds.int(), starts, are_symmetric)
         self._table_bytes = 8 * rewiring_launch.table_words(self._edges)
         self._sample_bytes = _BYTES_PER_ITEM * (graph.num_edges + graph.num_nodes + 1)
-        self._columns = self._columns_by_edge() if has_given_edges(graph) else None
-
-    def _columns_by_edge(self) -> tuple[Tensor, Tensor, Tensor]:
-        """The columns of `edge_index` that are no loops, the edge of each, and whether it starts at that one's tail."""
-        sources, targets = self._graph.edge_index.cpu()
-        columns = (sources != targets).nonzero().squeeze(1)
-        sources, targets, (keys, order) = take(sources, columns), take(targets, columns), self._edges.edges.sort()
-        forward, backward = (torch.searchsorted(keys, pack(*ends)) for ends in ((sources, targets), (targets, sources)))
-        is_forward = take(keys, forward.clamp(max=len(keys) - 1)) == pack(sources, targets)
-        return columns, take(order, torch.where(is_forward, forward, backward)), is_forward
+        self._columns = _columns_of(graph.edge_index.cpu(), edges) if has_given_edges(graph) else None
 
     def samples_within(self, budget: int) -> int:
         """How many samples can be drawn at once in so many bytes; at least one."""
@@ -91,9 +99,9 @@ class NullModel:
         pairs = torch.stack([rewired >> 32, rewired & (2**32 - 1)], dim=1)
         if self._columns is None:
             return pairs
-        columns, of_column, is_forward = self._columns
-        moved, out = pairs.index_select(2, of_column), self._graph.edge_index.cpu().repeat(len(numbers), 1, 1)
-        return out.index_copy_(2, columns, torch.where(is_forward, moved, moved.flip(1)))
+        given, places, edges, is_forward = self._columns
+        moved, out = pairs.index_select(2, edges), given.repeat(len(numbers), 1, 1)
+        return out.index_copy_(2, places, torch.where(is_forward, moved, moved.flip(1)))
 
     def as_graph(self, samples: Tensor) -> Graph:
         """The disjoint union of some samples from `draw`, on the graph's device."""
