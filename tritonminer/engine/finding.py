@@ -54,9 +54,7 @@ class Finder:
         graph = self._run.graph
         if self._domains:
             return self._domains.counts
-        return estimated_candidates(
-            self._target.shape, graph.statistics, graph.num_nodes, list(map(len, self._run.node_sets))
-        )
+        return estimated_candidates(self._target.shape, graph.statistics, graph.num_nodes, self._run.node_sets)
 
     def _on_frontier(self, listing: bool) -> tuple[SearchPlan, Candidates]:
         run, target = self._run, self._target

@@ -93,9 +93,7 @@ def _small_table(query: Query, columns: Columns, induced: bool, once: bool = Fal
 
 def _has_binomial_tail(query: Query, target: Target) -> bool:
     """Whether the frontier counts the last vertices together, where backtracking would visit each choice of them."""
-    candidates = estimated_candidates(
-        target.shape, query.statistics, query.graph.num_nodes, list(map(len, query.where.sets))
-    )
+    candidates = estimated_candidates(target.shape, query.statistics, query.graph.num_nodes, query.where.sets)
     goal = Goal(target.induced, disabled=query.disabled)
     return plan_on_frontier(target, candidates, goal, query.statistics).tail > 1
 

@@ -48,10 +48,7 @@ def _roots_of(run: Run, target: Target) -> Tensor:
 def _job(run: Run, plan: Finding) -> WalkJob | None:
     """The walk for the target. `None` if some vertex is left with no candidate."""
     graph, target, shape = run.graph, plan.target, plan.target.shape
-    domains, counts = (
-        None,
-        estimated_candidates(shape, graph.statistics, graph.num_nodes, list(map(len, run.node_sets))),
-    )
+    domains, counts = None, estimated_candidates(shape, graph.statistics, graph.num_nodes, run.node_sets)
     if plan.filters and "pruning" not in run.disabled:
         domains, on_device = _swept_domains(run, shape)
         if not all(swept := on_device.tolist()):

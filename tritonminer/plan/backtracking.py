@@ -9,7 +9,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import NamedTuple
 
 from ..csr.statistics import Statistics
@@ -182,9 +182,9 @@ def plan_confirming(shape: Shape, vertex: int) -> Backtracking:
     return plan._replace(vertices=tuple(rules._replace(orbit=orbits[v]) for v, rules in enumerate(plan.vertices)))
 
 
-def estimated_candidates(shape: Shape, statistics: Statistics, nodes: int, set_sizes: Sequence[int]) -> list[int]:
+def estimated_candidates(shape: Shape, statistics: Statistics, nodes: int, node_sets: Sequence[Sized]) -> list[int]:
     """For each vertex, about how many nodes have its label, and are in its set of `where`."""
-    sizes = (min([nodes, *(set_sizes[number] for number in sets_of(label))]) for label in shape.labels)
+    sizes = (min([nodes, *(len(node_sets[number]) for number in sets_of(label))]) for label in shape.labels)
     return [int(size * share) for size, share in zip(sizes, statistics.shares_of(shape.labels))]
 
 
