@@ -121,3 +121,11 @@ def test_an_edit_to_a_helper_is_compiled(tmp_path):
     helpers = tmp_path / "tritonminer" / "kernels" / "cpu" / "native.py"
     helpers.write_text(helpers.read_text().replace("return at if at < end and ids[at] == value else -1", "return -1"))
     assert run() == "0"
+
+
+@pytest.mark.parametrize(("kinds", "is_on_bitmaps"), [(1, True), (16, False)])
+def test_bitmaps_are_not_built_for_edges_that_are_rare(kinds, is_on_bitmaps):
+    edges = list(nx.gnp_random_graph(300, 0.3, seed=0).edges)
+    graph = tm.Graph.from_edge_index(list(zip(*edges)), edge_labels=[place % kinds for place in range(len(edges))])
+    pattern = tm.Pattern("4-clique", edge_labels=[place % kinds for place in range(6)])
+    assert ("local graph search" in tm.explain(graph, pattern, query="match")) == is_on_bitmaps

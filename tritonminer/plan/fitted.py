@@ -37,6 +37,9 @@ SEARCH_PENALTY = 16.0  # hubs share more neighbours than it predicts, which made
 BITMAP_SEARCH_PENALTY, BITMAP_DEGREE = 1.0, 400
 # The share of that penalty where edges have constraints: a search reads filtered lists, but a join reads whole ones.
 CONSTRAINED_SEARCH = 0.4
+# Building bitmaps for such edges, against a search on their lists, whose estimate runs low. Fitted to 75 directed and
+# edge-labelled patterns of 4 and 5 vertices, for which the wrong choice costs up to 11 times.
+CONSTRAINED_BITMAPS = 0.5
 SCATTER_PENALTY = 4.0  # adding every match to its nodes or edges, against only writing it
 SHARED_LOOPS = 4.0  # the rootings of one graph share the loops of their whole programs, and seldom those of split ones
 SHARED_TABLES = 2.0  # the same where the first level has a table, which is what hubs make costly

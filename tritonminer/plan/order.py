@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from ..csr.statistics import CLASSES, Statistics
 from ..shapes.shape import Edge, Shape
 from . import fitted
-from .cost import Effort, Estimate, cost_model, total
+from .cost import Effort, Estimate, cost_model, repays, total
 
 _MAX_WEIGHED_VERTICES = 6  # past this only the greedy order is tried, on one class of vertices
 
@@ -53,21 +53,36 @@ def has_local_search(shape: Shape, goal: Goal, matched: tuple[int, ...]) -> bool
     )
 
 
+def with_bitmaps_weighed(shape: Shape, goal: Goal, statistics: Statistics) -> Goal:
+    """The goal, with local graphs disabled if edge constraints leave the lists too short to repay building them."""
+    if not shape.constraints or not any(has_local_search(shape, goal, (apex,)) for apex in range(shape.size)):
+        return goal
+    on_bitmaps = _cost_of_greedy_order(shape, goal, statistics)
+    if not repays(on_bitmaps, steps=shape.size):
+        return goal
+    on_lists = dataclasses.replace(goal, disabled=goal.disabled | {"local-graphs"})
+    return on_lists if _cost_of_greedy_order(shape, on_lists, statistics) < on_bitmaps else goal
+
+
 def choose_order(shape: Shape, goal: Goal, statistics: Statistics) -> Order:
     order = _OrderSearch(shape, goal, statistics, math.inf).run()
     assert order is not None
     return order
 
 
-@functools.lru_cache(maxsize=4096)
 def greedy_cost(shape: Shape, goal: Goal, statistics: Statistics) -> float:
     """A quick figure, which the best order's is below."""
+    return _cost_of_greedy_order(shape, with_bitmaps_weighed(shape, goal, statistics), statistics)
+
+
+@functools.lru_cache(maxsize=4096)
+def _cost_of_greedy_order(shape: Shape, goal: Goal, statistics: Statistics) -> float:
     return choose_order(shape, dataclasses.replace(goal, disabled=goal.disabled | {"cost-model"}), statistics).cost
 
 
 def has_order_below(ceiling: float, shape: Shape, goal: Goal, statistics: Statistics) -> bool:
     """Far quicker than finding the best order, where even that is too costly."""
-    return _OrderSearch(shape, goal, statistics, ceiling).run() is not None
+    return _OrderSearch(shape, with_bitmaps_weighed(shape, goal, statistics), statistics, ceiling).run() is not None
 
 
 class _OrderSearch:
@@ -173,9 +188,25 @@ class _OrderSearch:
             if older and len(lists) > 1:  # the older list is marked once for the rows that share it
                 scanning += total(rows[matched.index(older[-1])] * model.length(vertex, lists[0]))
             cost += scanning * (1 if counted else 2)
+        if len(matched) == 1 and self.shape.constraints and has_local_search(self.shape, self.goal, matched):
+            cost += self._constrained_bitmaps(matched[0], rows[0])
         found = rows[-1] * candidates * bounds * model.all_edges(touched, vertex)
         cost += 0 if counted else fitted.WRITE * total(found)
         return (cost if math.isfinite(cost) else math.inf), found
+
+    def _constrained_bitmaps(self, apex: int, roots: Estimate) -> float:
+        """The cost of building the local graphs: a pass over unfiltered lists for each constraint among the members.
+
+        Unless all the members ask the same of their edge to the apex, each step also looks every such edge up.
+        """
+        model, rest = self.model, [v for v in range(self.shape.size) if v != apex]
+        planes = len({constraint for edge, constraint in self.shape.constrained_edges if apex not in edge})
+        to_apex, *others = {self.shape.constraint(apex, v) for v in rest}
+        share, lookups = (1.0, len(rest)) if others else (self.share_of(to_apex), 0)
+        member, higher = rest[:2]
+        members = roots * model.vertices[member] * model.edge(apex, member) * share
+        scanning = model.scan(higher, [model.edge(member, higher)], model.less(member, higher))
+        return fitted.CONSTRAINED_BITMAPS * total(members * (max(planes, 1) * scanning + lookups * fitted.LOCATE))
 
 
 def _direct_rules(rules: tuple[Edge, ...], vertex: int, matched: tuple[int, ...]) -> list[Edge]:

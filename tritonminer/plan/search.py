@@ -11,7 +11,7 @@ from ..programs.steps import Source, Step
 from ..shapes.constraints import ANY_ARC, ANY_EDGE
 from ..shapes.labels import may_share_a_node
 from ..shapes.shape import Edge, Shape
-from .order import Goal, choose_order, has_local_search
+from .order import Goal, choose_order, has_local_search, with_bitmaps_weighed
 
 # Labels leave a large pattern so few rows that keeping sets would only add launches.
 _MAX_VERTICES_TO_REUSE_LABELLED = 8
@@ -22,6 +22,7 @@ SMALLEST_GUIDED_CLIQUE = 8
 @functools.lru_cache(maxsize=4096)
 def plan_search(shape: Shape, goal: Goal, statistics: Statistics) -> SearchPlan:
     """The cache key is the shape as numbered, with all that the plan depends on."""
+    goal = with_bitmaps_weighed(shape, goal, statistics)
     order = choose_order(shape, goal, statistics)
     level = {vertex: index for index, vertex in enumerate(order.vertices)}
     by_level = shape.restricted(order.vertices, shape.roots)
