@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+from unittest import mock
 
 import networkx as nx
 import nx_oracle
@@ -11,6 +12,7 @@ import pytest
 import torch
 
 import tritonminer as tm
+from tritonminer.csr.arcs import ArcCodes
 from tritonminer.engine import cycles
 from tritonminer.mining import routes
 
@@ -63,6 +65,15 @@ def test_bitmaps_honour_direction_and_edge_labels(seed):
     pattern = tm.Pattern(piece.edges, directed=host.is_directed(), edge_labels=nx.get_edge_attributes(piece, "label"))
     assert "local graph search" in tm.explain(nx_oracle.graph_of(host), pattern, disable={"counting", "cost-model"})
     nx_oracle.assert_queries_hold(host, [pattern], seed % 4 < 2, disable={"counting", "cost-model"})
+
+
+def test_only_the_first_anchored_count_tests_all_the_edges():
+    graph = tm.Graph.from_edge_index(torch.combinations(torch.arange(9)).T, directed=True)
+    ascending = tm.Pattern(tm.clique(5).edges, directed=True)
+    assert "build_bitmaps" in tm.explain(graph, ascending, at={0: 0})
+    assert tm.count(graph, ascending, at={0: 0}) == math.comb(8, 4)
+    with mock.patch.object(ArcCodes, "have", side_effect=AssertionError("a pass over the edges")):
+        assert tm.count(graph, ascending, at={0: 2}) == math.comb(6, 4)
 
 
 @pytest.mark.parametrize("options", [{}, {"partition": "roots"}, {"disable": {"fusion"}}], ids=str)

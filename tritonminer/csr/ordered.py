@@ -102,6 +102,11 @@ class OrderedGraph:
         return {}
 
     @functools.cached_property
+    def directions_by_constraint(self) -> dict[EdgeConstraint, Tensor]:
+        """The last few `ArcCodes.directions` that were read, so that an anchored query does not test every edge."""
+        return {}
+
+    @functools.cached_property
     def arcs_beside_lists(self) -> list[Tensor]:
         """Once a walk has asked: for each entry of `col`, the code of the arc to it, and that of its reverse."""
         return []

@@ -197,27 +197,26 @@ class Run:
 
     def constrained_lists(self, constraint: EdgeConstraint) -> Lists:
         """Each vertex's neighbours whose edge, taken from it, has the constraint."""
-        graph, kept = self.graph, self.graph.lists_by_constraint
         if constraint not in self._by_constraint:
-            assert graph.arcs is not None
-            lists = kept.pop(constraint, None)
-            if lists is None:
-                fits = take(
-                    torch.cat([graph.arcs.have(constraint), graph.arcs.have(constraint.flipped)]), self.arc_numbers
-                )
-                ids = torch.cat([graph.col[fits], graph.vertices[:1]])  # never empty, or it would have no address
-                lists = Lists.from_offsets(take(offsets_of(fits), graph.rowptr), ids)
-            self._by_constraint[constraint] = kept[constraint] = lists
-            for oldest in list(kept)[:-_KEPT_CONSTRAINTS]:
-                kept.pop(oldest, None)
+            self._by_constraint[constraint] = _kept(self.graph.lists_by_constraint, constraint, self._filtered_lists)
         return self._by_constraint[constraint]
+
+    def _filtered_lists(self, constraint: EdgeConstraint) -> Lists:
+        graph = self.graph
+        assert graph.arcs is not None
+        fits = take(torch.cat([graph.arcs.have(constraint), graph.arcs.have(constraint.flipped)]), self.arc_numbers)
+        ids = torch.cat([graph.col[fits], graph.vertices[:1]])  # never empty, or it would have no address
+        return Lists.from_offsets(take(offsets_of(fits), graph.rowptr), ids)
 
     def directions(self, constraint: EdgeConstraint | None) -> Tensor | None:
         """`ArcCodes.directions`, or `None` if there is no constraint."""
-        if constraint is not None and constraint not in self._directions:
-            assert self.graph.arcs is not None
-            self._directions[constraint] = self.graph.arcs.directions(constraint)
-        return None if constraint is None else self._directions[constraint]
+        if constraint is None:
+            return None
+        if constraint not in self._directions:
+            graph = self.graph
+            assert graph.arcs is not None
+            self._directions[constraint] = _kept(graph.directions_by_constraint, constraint, graph.arcs.directions)
+        return self._directions[constraint]
 
     @contextlib.contextmanager
     def holding(self, size: int) -> Iterator[None]:
@@ -234,3 +233,14 @@ class Run:
         yield
         self.progress.advance(span)
         self.batch_done()
+
+
+def _kept(
+    recent: dict[EdgeConstraint, Result], constraint: EdgeConstraint, make: Callable[[EdgeConstraint], Result]
+) -> Result:
+    """The constraint's value, which is made unless it is among the last few that were read."""
+    known = recent.pop(constraint, None)
+    value = recent[constraint] = make(constraint) if known is None else known
+    for oldest in list(recent)[:-_KEPT_CONSTRAINTS]:
+        recent.pop(oldest, None)
+    return value
