@@ -76,6 +76,7 @@ print(*tm.__all__, tm.errors.InputError.__name__)
     assert python(["-c", code]).stdout.split() == [*tm.__all__, "InputError"]
 
 
+@pytest.mark.thorough
 def test_the_first_use_of_a_name_may_be_inside_a_compiled_function():
     code = """
 import tritonminer as tm

@@ -9,6 +9,7 @@ import oracle
 import pytest
 import torch
 from nx_oracle import graph_of, random_host, random_pattern
+from slow import thorough_for
 from torch_geometric.data import Data
 
 import tritonminer as tm
@@ -35,7 +36,7 @@ def test_a_feed_forward_triangle_is_no_cycle():
 
 
 @pytest.mark.parametrize("way", ["engine", "formulas", SHORT_WAY])
-@pytest.mark.parametrize("induced", [True, False])
+@pytest.mark.parametrize("induced", thorough_for([False], [True, False]))
 def test_all_directed_motifs(way, induced, request):
     if way == "formulas":
         request.getfixturevalue("formulas_only")
@@ -74,7 +75,7 @@ OPTIONS = {name: {"disable": {name}} for name in tm.OPTIMIZATIONS}
 OPTIONS |= {"small budget": {"memory_budget": 1}, "parts": {"partition": "roots"}, "vertex tasks": {"tasks": "vertex"}}
 
 
-@pytest.mark.parametrize("option", OPTIONS)
+@pytest.mark.parametrize("option", thorough_for(["reuse", "fusion", "small budget", "parts"], OPTIONS))
 def test_with_each_optimisation_off(option):
     seed = 10 + 5 * list(OPTIONS).index(option)
     for name, induced in zip(HOSTS, (seed % 2 == 0, seed % 3 == 0, seed % 2 == 1)):

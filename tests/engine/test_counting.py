@@ -81,6 +81,7 @@ def test_formulas_for_seven_vertices(formulas_only):
         assert tm.count(sample.graph(), pattern, induced=False) == oracle.count(sample, pattern, False)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("split", ["whole", "top", "pair"])
 def test_each_way_to_split_a_join(monkeypatch, formulas_only, unhurried, split):
     """The cost model picks among them by the graph, so each is forced in turn."""
@@ -101,6 +102,7 @@ def test_joins_without_room_for_common_neighbours(monkeypatch, formulas_only):
     assert_counts(tm.motifs(5), SAMPLES[:2])
 
 
+@pytest.mark.thorough
 def test_a_five_vertex_census_on_a_graph_with_hubs(formulas_only, unhurried):
     """igraph enumerates every connected set of five nodes."""
     graph = oracle.skewed_graph(400, 1200)

@@ -56,6 +56,7 @@ def test_cliques_at_hubs_on_both_sides_of_the_largest_bit_matrix(groups):
     assert_cliques_at_twin_hubs(groups, memory_budget="64MB" if groups > 10_000 else "4GB")
 
 
+@pytest.mark.thorough
 @pytest.mark.triton
 def test_cliques_at_hubs_beyond_the_largest_bit_matrix_on_triton(monkeypatch):
     pytest.importorskip("triton")

@@ -9,6 +9,7 @@ import oracle
 import pytest
 import torch
 from nx_oracle import by_key, graph_of, random_host
+from slow import thorough_for
 from torch_geometric.data import Batch, Data
 
 import tritonminer as tm
@@ -40,7 +41,7 @@ def graphs_of(kind):
 
 
 @pytest.mark.parametrize("options", [{}, *ENGINE_OPTIONS], ids=str)
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", thorough_for(["directed", "both"], KINDS))
 def test_support_is_the_number_of_graphs(kind, options, monkeypatch):
     if not options:
         monkeypatch.setattr(growth, "grow", lambda *_: pytest.fail("candidates were generated"))
@@ -48,6 +49,7 @@ def test_support_is_the_number_of_graphs(kind, options, monkeypatch):
     assert max(len(edges) for _, edges in expected(kind)) >= 3
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("work", [0, 400, 1500])
 def test_the_engine_goes_on_from_any_level(work, monkeypatch):
     monkeypatch.setattr(launch, "_EXTENDING_WORK", work)
@@ -98,7 +100,7 @@ def test_batches_and_graphs_with_no_labels(caplog):
 
 
 @pytest.mark.parametrize("options", [{}, {"disable": {"fusion"}}, {"partition": "roots"}], ids=str)
-@pytest.mark.parametrize("kind", ["edge-labelled", "directed", "both"])
+@pytest.mark.parametrize("kind", thorough_for(["directed", "both"], ["edge-labelled", "directed", "both"]))
 def test_minimum_image_in_one_graph(kind, options):
     host, supports = one_graph(kind)
     assert by_key(tm.frequent_subgraphs(graph_of(host), 2, max_edges=4, **options)) == supports

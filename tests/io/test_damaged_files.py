@@ -83,9 +83,10 @@ def assert_usable(graph):
 
 
 @pytest.mark.parametrize("name", sample_files.formats())
-def test_damaged_files(write, name):
+@pytest.mark.parametrize("attempts", [30, pytest.param(150, marks=pytest.mark.thorough)])
+def test_damaged_files(write, name, attempts):
     rng, (content, _) = random.Random(name), sample_files.formats()[name]
-    for _ in range(150):
+    for _ in range(attempts):
         path = write(damaged(content, rng))
         for read in (lambda: assert_usable(tm.load(path)), lambda: tm.Pattern.load(path)):  # noqa: B023
             with contextlib.suppress(tm.TritonMinerError):

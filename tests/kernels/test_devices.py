@@ -10,7 +10,7 @@ import triton_queries
 import tritonminer as tm
 
 
-@pytest.mark.parametrize("backend", ["auto", pytest.param("triton", marks=pytest.mark.triton)])
+@pytest.mark.parametrize("backend", ["auto", pytest.param("triton", marks=[pytest.mark.triton, pytest.mark.thorough])])
 def test_no_tensor_is_made_off_the_graphs_device(backend):
     """A tensor made without `device=` lands on the default device, and a meta tensor holds no values."""
     if backend == "triton":
@@ -30,6 +30,7 @@ def test_preparing_makes_no_tensor_off_the_device():
         assert tm.Graph.from_edge_index(edges).prepare().device == edges.device
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("hide", "cause"), [("sys.modules['triton'] = None", "not installed"), ("pass", "TRITON_INTERPRET=1")]
 )

@@ -124,7 +124,7 @@ def compiled(tmp_path):
 @pytest.mark.parametrize(
     ("queries", "architectures"),
     [
-        pytest.param(QUICK, ["sm_80", *AMD], id="quick"),
+        pytest.param(QUICK, ["sm_80"], id="quick"),
         pytest.param(
             QUICK | THOROUGH | EXHAUSTIVE,
             ["sm_70", "sm_75", "sm_80", "sm_90", *AMD],

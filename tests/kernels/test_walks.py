@@ -121,6 +121,7 @@ def test_anchors_and_first_matches(seed, routes):
     assert set(routes()) == {"depth-first walk"}
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", seeds(1, 6))
 def test_pairs(seed, routes):
     sample, rng = oracle.random_sample(seed, 9, 0.4, "ab"), random.Random(seed)
@@ -150,6 +151,7 @@ def test_the_engine_takes_over_from_a_walk_that_gives_up(impatient, routes):
     assert tried[::2] == ["small-graph trie", "depth-first walk", "depth-first walk"] and len(tried) == 6
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", seeds(1, 8))
 def test_a_hard_search_is_handed_to_the_cpu(seed, impatient, routes):
     host = nx_oracle.random_host(seed, seed % 2 == 1, "xy" if seed % 4 > 1 else None, 16, 0.22 - 0.1 * (seed % 2))

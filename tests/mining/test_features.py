@@ -247,7 +247,7 @@ class Graphs(InMemoryDataset):
         self.save(list(map(self.pre_transform, graphs)), self.processed_paths[0])
 
 
-@pytest.mark.parametrize("start_method", ["fork", "spawn"])
+@pytest.mark.parametrize("start_method", ["fork", pytest.param("spawn", marks=pytest.mark.thorough)])
 def test_transform_in_workers_after_the_parent_has_mined(tmp_path, start_method):
     dataset = Graphs(tmp_path, pre_transform=AddMotifFeatures(4, "before"), transform=AddMotifFeatures(4, "after"))
     (batch,) = DataLoader(dataset, batch_size=2, num_workers=1, multiprocessing_context=start_method, timeout=200)

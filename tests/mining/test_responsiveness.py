@@ -70,6 +70,7 @@ def test_a_launch_does_not_wait_behind_another_threads_pieces(short):
         release.set()
 
 
+@pytest.mark.thorough
 def test_torch_compile_traces_around_a_query():
     traced = []
 

@@ -83,10 +83,9 @@ def test_every_kernel_that_the_cpu_launches_was_named(name, options):
     check_kernels_are_named(nx_oracle.graph_of(GRAPHS[name](), "cpu").prepare(), "cpu", **options)
 
 
+@pytest.mark.thorough
 @pytest.mark.triton
-@pytest.mark.parametrize(
-    "name", ["molecule", *(pytest.param(n, marks=pytest.mark.thorough) for n in ("dense", "directed"))]
-)
+@pytest.mark.parametrize("name", ["molecule", "dense", "directed"])
 def test_every_kernel_that_triton_launches_was_named(name):
     pytest.importorskip("triton")
     check_kernels_are_named(nx_oracle.graph_of(GRAPHS[name]()), "triton")

@@ -49,10 +49,12 @@ def test_the_triton_backend():
     assert_passed(torchrun(2, *simulator, JOB, "triton"), 2)
 
 
+@pytest.mark.thorough
 def test_a_rank_that_exits_within_a_query_tells_the_others():
     assert_passed(torchrun(2, JOB, "exits"), 2)
 
 
+@pytest.mark.thorough
 def test_a_rank_that_dies_gives_the_others_an_error():
     """It exits with status 0, so torchrun does not come to the rescue."""
     assert_passed(torchrun(2, JOB, "killed"), 1)
@@ -63,6 +65,7 @@ def graph_file(write):
     return write("".join(f"{u} {v}\n" for u, v in oracle.mixed_sample(0).edges))
 
 
+@pytest.mark.thorough
 def test_the_command_writes_a_shard_for_each_rank(graph_file, tmp_path):
     job = torchrun(2, "-m", "tritonminer", "list", graph_file, "triangle", "-o", tmp_path / "out.txt", "--json")
     shards = [(tmp_path / f"out.rank{rank}.txt").read_text().splitlines() for rank in range(2)]

@@ -91,6 +91,7 @@ def test_a_plan_does_not_carry_its_hash_to_another_process():
     assert b"_hash" not in pickle.dumps(step)
 
 
+@pytest.mark.thorough
 def test_every_process_makes_the_same_plan():
     script = (
         "import networkx, tritonminer as t; print(t.explain(networkx.barabasi_albert_graph(900, 9, 0), t.motifs(5)))"
