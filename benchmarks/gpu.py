@@ -1,4 +1,4 @@
-"""One report on this machine's GPU, to send to us: compile times, `doctor`, and each job on Triton beside the CPU.
+"""One report on this machine's GPU: compile times, `doctor`, and each job on Triton beside the CPU.
 
 It goes on after a failure, and is written anew after each line, so a crash still leaves a report.
 """
