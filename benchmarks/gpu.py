@@ -115,11 +115,11 @@ def _small_jobs(args: argparse.Namespace, report: Report) -> None:
 
 
 def run(args: argparse.Namespace, report: Report) -> None:
-    if not _IS_REAL:
-        report.section("No GPU", _NOT_REAL)
     if not is_wanted():
         report.require(False, "there is a GPU")
         return
+    if not _IS_REAL:
+        report.section("No GPU", _NOT_REAL)
     with _empty_kernel_cache() as cache:
         report.section("Compiling", "From an empty cache, on a tiny graph. A job compiles what none before it did.")
         for job, query in QUERIES.items():
