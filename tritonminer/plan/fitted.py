@@ -1,6 +1,6 @@
 """The planner's fitted constants. Costs are in units of one list element scanned by a CPU kernel.
 
-All were fitted on two cores of a Xeon, to the SNAP and MUSAE graphs of docs/performance.md. To fit them again:
+All were fitted on two cores of a server CPU, to the SNAP and MUSAE graphs of docs/performance.md. To fit them again:
 
 - `python -m benchmarks planning --graphs ...` prints the time of a unit of cost, of a planning step and of each
   derivation, from which the first group follows.
