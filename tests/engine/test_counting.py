@@ -9,6 +9,7 @@ import networkx as nx
 import oracle
 import pytest
 import torch
+from slow import seeds
 
 import tritonminer as tm
 from tritonminer.engine import bounds, evaluate, exact, formulas, passes
@@ -49,7 +50,7 @@ def test_a_sample_of_six_vertices_by_formulas(formulas_only):
     assert tm.count(sample.graph(), patterns, induced=False) == {p: oracle.count(sample, p, False) for p in patterns}
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(1, 9))])
+@pytest.mark.parametrize("seed", seeds(1, 9))
 def test_any_plan_that_the_cost_model_could_prefer(monkeypatch, formulas_only, unhurried, seed):
     """Random costs reach the orders, tables and splits that only some other graph would choose."""
     rng, sample = random.Random(seed), SAMPLES[1]

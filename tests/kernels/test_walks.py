@@ -11,6 +11,7 @@ import nx_oracle
 import oracle
 import pytest
 import torch
+from slow import seeds
 from torch_geometric.data import Batch, Data
 
 import tritonminer as tm
@@ -18,10 +19,6 @@ import tritonminer as tm
 pytest.importorskip("triton")
 pytestmark = pytest.mark.triton
 TRITON = {"backend": "triton"}
-
-
-def seeds(quick, thorough):
-    return [*range(quick), *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(quick, thorough))]
 
 
 @pytest.fixture
@@ -122,7 +119,7 @@ def test_anchors_and_first_matches(seed, routes):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("seed", seeds(1, 6))
+@pytest.mark.parametrize("seed", range(6))
 def test_pairs(seed, routes):
     sample, rng = oracle.random_sample(seed, 9, 0.4, "ab"), random.Random(seed)
     pairs = [(rng.randrange(9), rng.randrange(9)) for _ in range(6)]
@@ -152,7 +149,7 @@ def test_the_engine_takes_over_from_a_walk_that_gives_up(impatient, routes):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("seed", seeds(1, 8))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_hard_search_is_handed_to_the_cpu(seed, impatient, routes):
     host = nx_oracle.random_host(seed, seed % 2 == 1, "xy" if seed % 4 > 1 else None, 16, 0.22 - 0.1 * (seed % 2))
     plain = nx_oracle.random_pattern(seed, host, 9)

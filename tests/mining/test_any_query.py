@@ -15,6 +15,7 @@ import nx_oracle
 import pytest
 import rustworkx
 import torch
+from slow import seeds
 from torch_geometric.data import Data
 
 import tritonminer as tm
@@ -156,7 +157,7 @@ def check_lists(drawn, pattern, induced, rng, options):
 CHECKS = [check_count, check_match, check_node_counts, check_edge_counts, check_homomorphisms, check_lists]
 
 
-@pytest.mark.parametrize("seed", [*range(60), *(pytest.param(s, marks=pytest.mark.thorough) for s in range(60, 420))])
+@pytest.mark.parametrize("seed", seeds(60, 420))
 def test_a_drawn_query_gives_the_answer_of_brute_force(seed, tmp_path):
     rng, form, check = random.Random(seed), list(FORMS)[seed % len(FORMS)], CHECKS[seed // len(FORMS) % len(CHECKS)]
     labels, bonds = rng.choice(["ab", (3, -4)]), rng.choice([None, "xy", (1, 2), (1.5, 2.5)])

@@ -8,6 +8,7 @@ import nx_oracle
 import oracle
 import pytest
 import torch
+from slow import seeds
 
 import tritonminer as tm
 
@@ -24,7 +25,7 @@ def drawn_host(seed):
     return host
 
 
-@pytest.mark.parametrize("seed", [*range(36), *(pytest.param(s, marks=pytest.mark.thorough) for s in range(36, 200))])
+@pytest.mark.parametrize("seed", seeds(36, 200))
 def test_a_drawn_graphs_cliques(seed):
     host, rng = drawn_host(seed), random.Random(seed)
     nx_oracle.assert_maximal_cliques_hold(host, rng.choice([1, 1, 2, 4]), **rng.choice(OPTIONS))

@@ -9,6 +9,7 @@ import oracle
 import pytest
 import set_oracle
 import torch
+from slow import seeds
 from torch_geometric.data import Batch, HeteroData
 
 import tritonminer as tm
@@ -19,11 +20,6 @@ OPTIONS = [
     {"tasks": "edge"},
     *({"disable": {name}} for name in tm.OPTIMIZATIONS),
 ]
-
-
-def seeds(quick, thorough, first=0):
-    more = range(first + quick, first + thorough)
-    return [*range(first, first + quick), *(pytest.param(seed, marks=pytest.mark.thorough) for seed in more)]
 
 
 @pytest.mark.small_graphs
