@@ -27,7 +27,7 @@ from .inputs.foreign import is_instance, is_networkx, type_name
 from .mining.columns import FeatureColumn, count_columns, for_homomorphisms, orbit_columns
 from .mining.features import edge_counts, edge_orbits, node_counts, node_homomorphisms, node_orbits
 from .mining.options import Options, check_options
-from .pattern import PatternLike, as_pattern, pattern_list, whole_number
+from .pattern import PatternLike, as_pattern, at_least, pattern_list
 from .runtime.advice import warn_once
 from .runtime.collector import collector_paused
 from .runtime.devices import HOST
@@ -235,8 +235,8 @@ class AddMotifFeatures(BaseTransform):
         """
         if isinstance(graphs, Data) or not isinstance(graphs, Iterable | Dataset):
             raise InputTypeError(f"apply takes a data set or an iterable of Data, not {type_name(graphs)}")
-        if batch_size is not None and whole_number(batch_size, "batch_size") < 1:
-            raise InputError(f"batch_size must be at least 1, not {batch_size}")
+        if batch_size is not None:
+            at_least(1, batch_size, "batch_size")
         done: list[Any] = []
         with tqdm(total=len(graphs) if isinstance(graphs, Sized) else None, unit="graph", disable=not progress) as bar:
             for batch in _batches(graphs, batch_size):

@@ -19,7 +19,7 @@ from ..inputs.labels import Coded
 from ..mining.options import OptionsButTimeLimit, checked_seconds
 from ..mining.query import Query
 from ..multigpu.team import Stopped
-from ..pattern import Pattern, whole_number
+from ..pattern import Pattern, at_least
 from ..runtime.untraced import started, untraced
 from ..shapes.labels import Label
 from .levels import Miner
@@ -173,10 +173,9 @@ def open_for_mining(query: Query, given: Any) -> bool:
 
 
 def _check(min_support: Any, max_edges: Any, time_limit: Any, *functions: Any) -> None:
-    if whole_number(min_support, "min_support") < 1:
-        raise InputError(f"min_support must be at least 1, not {min_support}")
-    if max_edges is not None and whole_number(max_edges, "max_edges") < 1:
-        raise InputError(f"max_edges must be at least 1, not {max_edges}")
+    at_least(1, min_support, "min_support")
+    if max_edges is not None:
+        at_least(1, max_edges, "max_edges")
     checked_seconds(time_limit)
     if not all(function is None or callable(function) for function in functions):
         raise InputTypeError("pattern_filter and support must be functions")
