@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 import pytest
 import torch
@@ -6,6 +7,9 @@ import torch
 # The interpreter has to be chosen before Triton is imported. A GPU, or a simulator of one, runs the compiled kernels.
 if not torch.cuda.is_available() and os.environ.get("GPUSIM") != "1":
     os.environ["TRITON_INTERPRET"] = "1"
+
+# Child processes must find the package too, in a checkout that is not installed.
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH")]))
 
 
 def pytest_addoption(parser):
@@ -21,6 +25,8 @@ def pytest_collection_modifyitems(config, items):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("gpu") and not torch.cuda.is_available():
         pytest.skip("needs a CUDA device")
+    if item.get_closest_marker("hardware") and os.environ.get("GPUSIM") == "1":
+        pytest.skip("needs a real GPU, and this one is simulated")
 
 
 @pytest.fixture(autouse=True)

@@ -1,5 +1,6 @@
 """Triton's depth-first walk: batches of small graphs, anchors, pairs, first matches, and handing over to the CPU."""
 
+import itertools
 import logging
 import math
 import random
@@ -96,11 +97,12 @@ def test_a_bad_id_is_reported(node, cause):
 
 
 @pytest.mark.small_graphs
-@pytest.mark.parametrize("limit", [0, 1, 7, 10**6])
+@pytest.mark.parametrize("limit", [0, 1, 7, 10**6, 10**20])
 def test_a_limit_gives_so_many_distinct_matches(limit):
     for graph in (oracle.complete_graph(7), oracle.graph_of(nx.complete_graph(7).edges, 3000)):
         rows = tm.match(graph.to(oracle.DEVICE), "triangle", limit=limit, **TRITON).tolist()
         assert len(rows) == len({frozenset(row) for row in rows if len(set(row)) == 3}) == min(limit, 35)
+        assert len(tm.match(graph.to(oracle.DEVICE), "triangle", at={0: 1}, limit=limit, **TRITON)) == min(limit, 15)
 
 
 @pytest.mark.parametrize("seed", seeds(2, 24))
@@ -186,3 +188,31 @@ def test_a_time_limit_is_heard_between_launches(launcher, monkeypatch):
     with pytest.raises(TimeoutError):
         tm.count(oracle.complete_graph(5).to(oracle.DEVICE), "triangle", time_limit=600, **TRITON)
     assert len(launches) == 1
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_a_pattern_with_more_edge_labels_than_a_word_has_bits(directed, routes):
+    edges = list(itertools.combinations(range(12), 2))
+    labels = [*range(64), 0, 0]
+    pattern = tm.Pattern(edges, directed=directed, edge_labels=labels)
+    for held, expected in ((labels, [list(range(12))]), ([*labels[:63], 5, 0, 0], []), ([63, *labels[1:]], [])):
+        graph = tm.Graph.from_edge_index(torch.tensor(edges).T, directed=directed, edge_labels=held).to(oracle.DEVICE)
+        assert tm.match(graph, pattern, at={0: 0}, limit=2, **TRITON).tolist() == expected
+    assert set(routes()) == {"depth-first walk"}
+
+
+def test_a_directed_walk_makes_no_tensor_as_long_as_the_edges(routes):
+    arcs = [(node, (node + step) % 30_000) for node in range(30_000) for step in (1, 2, 3, 5, 8)]
+    graph = tm.Graph.from_edge_index(torch.tensor(arcs).T.to(oracle.DEVICE), directed=True).prepare()
+    lengths = []
+
+    class Lengths(torch.overrides.TorchFunctionMode):
+        def __torch_function__(self, function, types, arguments=(), named=None):
+            result = function(*arguments, **named or {})
+            if function.__name__ in ("empty", "zeros", "cat", "index_select", "repeat_interleave"):
+                lengths.append(len(result))
+            return result
+
+    with Lengths():
+        assert tm.count(graph, "0>1,1>2,0>2", at={0: 7}, memory_budget=400_000, **TRITON) == 7
+    assert routes() == ["depth-first walk"] and max(lengths) < len(arcs)

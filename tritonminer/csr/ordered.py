@@ -74,9 +74,7 @@ class OrderedGraph:
 
     def mapped(self, function: Callable[[Tensor], Tensor]) -> OrderedGraph:
         """The graph with `function` applied to each of its tensors."""
-        tensors: dict[str, Any] = {
-            name: function(held) for name, held in vars(self).items() if isinstance(held, Tensor)
-        }
+        tensors = mapped_fields(self, function)
         return dataclasses.replace(self, arcs=self.arcs and self.arcs.mapped(function), **tensors)
 
     def to(self, device: torch.device) -> OrderedGraph:
@@ -105,11 +103,6 @@ class OrderedGraph:
     def directions_by_constraint(self) -> dict[EdgeConstraint, Tensor]:
         """The last few `ArcCodes.directions` that were read, so that an anchored query does not test every edge."""
         return {}
-
-    @functools.cached_property
-    def arcs_beside_lists(self) -> list[Tensor]:
-        """Once a walk has asked: for each entry of `col`, the code of the arc to it, and that of its reverse."""
-        return []
 
     @functools.cached_property
     def kept_positions(self) -> Tensor:
@@ -159,6 +152,12 @@ class OrderedGraph:
 
     def vertices_named(self, nodes: Sequence[int]) -> list[int]:
         return self.vertices_of(torch.tensor(nodes, device=self.device)).tolist() if nodes else []
+
+
+def mapped_fields(record: Any, function: Callable[[Tensor], Tensor]) -> dict[str, Any]:
+    """`function` of each field of a dataclass that is a tensor. What the record has cached is no field."""
+    fields = {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+    return {name: function(held) for name, held in fields.items() if isinstance(held, Tensor)}
 
 
 def checksum(values: Tensor) -> int:

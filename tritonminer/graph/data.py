@@ -11,7 +11,7 @@ from torch import Tensor
 
 from ..csr.arcs import with_label_sets
 from ..csr.lists import Edges, occurrences
-from ..csr.ordered import OrderedGraph, coded_in_order, orient, size_in_bytes, with_arcs
+from ..csr.ordered import OrderedGraph, coded_in_order, mapped_fields, orient, size_in_bytes, with_arcs
 from ..inputs.labels import NO_LABELS, Coded, Codes
 from ..shapes.labels import Label
 
@@ -101,9 +101,7 @@ class GraphData:
 
     def mapped(self, function: Callable[[Tensor], Tensor]) -> GraphData:
         """The data with `function` applied to each of its tensors."""
-        tensors: dict[str, Any] = {
-            name: function(held) for name, held in vars(self).items() if isinstance(held, Tensor)
-        }
+        tensors = mapped_fields(self, function)
         tensors |= {"labels": self.labels.mapped(function), "edge_labels": self.edge_labels.mapped(function)}
         edges = self.edges and (function(self.edges[0]), function(self.edges[1]))
         return dataclasses.replace(self, edges=edges, ordered=self.ordered and self.ordered.mapped(function), **tensors)

@@ -8,9 +8,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ...csr.lists import row_of_entries
 from ...csr.ordered import OrderedGraph
-from ...inputs.labels import NO_CODES, Codes
+from ...inputs.labels import Codes
 from ...runtime.limits import SMALL_BYTES
 from ...shapes.shape import Shape
 from ..contracts import (
@@ -38,7 +37,7 @@ from ..interface import (
     Written,
     higher_neighbours_of,
 )
-from ..tensors import empty_written, take
+from ..tensors import empty_written
 from . import (
     bitmaps,
     expand,
@@ -150,24 +149,13 @@ class TritonBackend:
     def sweep_domains(self, shape: Shape) -> tuple[Tensor, Tensor]:
         return walk_launch.sweep_domains(self._graph, shape)
 
-    @property
-    def _arcs_beside_lists(self) -> tuple[Tensor, Tensor]:
-        graph = self._graph
-        assert graph.arcs is not None
-        if not graph.arcs_beside_lists:
-            sources = row_of_entries(graph.rowptr, slice(0, len(graph.col)), len(graph.col))
-            numbers, forward, backward = self.locate(sources, graph.col), graph.arcs.forward, graph.arcs.backward
-            graph.arcs_beside_lists.extend(
-                take(torch.cat(ways), numbers) for ways in ((forward, backward), (backward, forward))
-            )
-        return graph.arcs_beside_lists[0], graph.arcs_beside_lists[1]
-
     def _walk(self, job: WalkJob) -> walk_launch.Walk:
-        graph, arcs = self._graph, self._arcs_beside_lists if job.trie.arc_tests else None
-        labels = Codes(graph.labels, graph.label_codes)
-        arc_labels = Codes(None, graph.arcs.label_codes, graph.arcs.label_sets) if graph.arcs else NO_CODES
+        graph, arcs = self._graph, None
+        if graph.arcs:
+            labels = Codes(None, graph.arcs.label_codes, graph.arcs.label_sets)
+            arcs = walk_launch.Arcs(graph.higher_ptr[1:], graph.arcs.forward, graph.arcs.backward, labels)
         lists = walk_launch.Lists(
-            graph.rowptr[:-1], graph.rowptr[1:], graph.col, labels, arcs, arc_labels, graph.original
+            graph.rowptr[:-1], graph.rowptr[1:], graph.col, Codes(graph.labels, graph.label_codes), arcs, graph.original
         )
         return walk_launch.Walk(lists, job, lambda: Meter(self.on_progress).advance(0.0))
 

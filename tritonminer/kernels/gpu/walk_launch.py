@@ -12,7 +12,7 @@ from torch import Tensor
 
 from ...csr.lists import chunks
 from ...csr.ordered import OrderedGraph
-from ...inputs.labels import Codes
+from ...inputs.labels import NO_CODES, Codes
 from ...programs.steps import bit_mask
 from ...programs.tries import Trie
 from ...shapes.constraints import allowed_arc_bits
@@ -35,6 +35,15 @@ _FIRST_ROWS = 1 << 12
 _NO_LIMIT = 1 << 62
 
 
+class Arcs(NamedTuple):
+    """The codes of each edge's two arcs. A node's edges to higher nodes lie together, in the order of its list."""
+
+    ends: Tensor  # for each node, where those edges end
+    forward: Tensor  # from the lower node to the higher
+    backward: Tensor
+    labels: Codes  # without their values
+
+
 class Lists(NamedTuple):
     """A graph as the walk reads it."""
 
@@ -42,8 +51,7 @@ class Lists(NamedTuple):
     ends: Tensor
     ids: Tensor
     labels: Codes
-    arcs: tuple[Tensor, Tensor] | None  # beside `ids`: the codes of the arc to each neighbour, and of its reverse
-    arc_labels: Codes  # without their values
+    arcs: Arcs | None
     names: Tensor | None = None  # the caller's number of each node, if that is another
 
 
@@ -65,23 +73,25 @@ class Walk:
         """`has_failed` is a word that is not 0 if the lists are no good, which saves the caller a wait for it."""
         self._job, self._watch, self._has_failed, self._device = job, watch, has_failed, lists.ids.device
         self._tables, code = _code_of(job.trie, self._device)
-        forward, backward = lists.arcs or (lists.ids, lists.ids)
-        self._arguments = code | self._allowed(lists) | {"starts": lists.starts, "ends": lists.ends, "ids": lists.ids}
-        self._arguments |= {"forward": forward, "backward": backward, "roots": job.roots}
+        arcs = lists.arcs or Arcs(lists.ends, lists.ids, lists.ids, NO_CODES)
+        self._arguments = code | self._allowed(lists, arcs.labels)
+        self._arguments |= {"starts": lists.starts, "ends": lists.ends, "ids": lists.ids, "roots": job.roots}
+        self._arguments |= {"arc_ends": arcs.ends, "forward": arcs.forward, "backward": arcs.backward}
         self._arguments |= {"has_names": int(lists.names is not None), "names": _or(lists.names, lists.starts)}
 
-    def _allowed(self, lists: Lists) -> dict[str, Any]:
+    def _allowed(self, lists: Lists, arc_labels: Codes) -> dict[str, Any]:
         trie, domains, unread = self._job.trie, self._job.domains, lists.starts
         by_code = allowed_bits(trie.choices, lists.labels.of_label) if trie.labels and domains is None else []
-        by_arc = (
-            allowed_arc_bits(trie.arc_tests, lists.arc_labels.of_label, lists.arc_labels.sets) if trie.arc_tests else []
-        )
+        groups = [trie.arc_tests[some] for some in chunks(len(trie.arc_tests), walking.TESTS_TO_A_WORD.value)]
+        by_group = (allowed_arc_bits(tests, arc_labels.of_label, arc_labels.sets) for tests in groups)
+        by_arc = [word for of_code in zip(*by_group) for word in of_code]
         words = torch.tensor([*by_code, *by_arc, 0], device=self._device) if by_code or by_arc else unread
         return {
             "is_coded": int(bool(by_code)),
             "node_codes": _or(lists.labels.values, unread),
             "allowed": _or(domains, words),
             "allowed_arcs": words[len(by_code) :],
+            "words_of_arc": len(groups),
         }
 
     def _run(self, mode: Any, out: Tensor | None = None, limit: int | None = None) -> int | None:
@@ -107,7 +117,7 @@ class Walk:
             "mode": mode.value,
             "out": _or(out, status),
             "capacity": 0 if out is None else len(out),
-            "limit": _NO_LIMIT if limit is None else limit,
+            "limit": _NO_LIMIT if limit is None else min(limit, _NO_LIMIT),
             "status": status,
             "stacks": torch.empty(groups * ways * stack_words, dtype=torch.int32, device=device),
             "frames": torch.empty(groups * ways * frame_words, dtype=torch.int64, device=device),
@@ -186,7 +196,7 @@ class SmallGraph:
             linking.link_arcs, keys, 2 * count, keys, order, changes, count, nodes, int(codes is not None),
             _or(codes, starts), int(given.directed), starts, ends, ids, self._entry_of_pair, forward, backward,
         )  # fmt: skip
-        self._lists = Lists(starts, ends, ids, given.labels, (forward, backward), given.edge_labels)
+        self._lists = Lists(starts, ends, ids, given.labels, Arcs(ends, forward, backward, given.edge_labels))
         self._domains = given.domains
 
     def _walk(self, trie: Trie) -> Walk:

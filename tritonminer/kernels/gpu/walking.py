@@ -37,6 +37,7 @@ MATCHES, GAVE_UP, STATUS_WORDS = map(tl.constexpr, range(3))  # the words that a
 ORIGINS, FIRSTS, PLACE, FRAME_ROWS = map(tl.constexpr, range(4))
 NUMBER, DONE, SLOTS, HELD = map(tl.constexpr, range(4))
 
+TESTS_TO_A_WORD = tl.constexpr(32)  # of arcs; a pattern may have hundreds
 _FEW_NEIGHBOURS = tl.constexpr(4)  # so many are read at once, and for an atom that is all of them
 _STEPS_BETWEEN_LOOKS = tl.constexpr(16)  # at the shared status
 
@@ -116,14 +117,21 @@ def _has_arcs(
     graph: tl.tuple, arcs: tl.tuple, LANES: tl.constexpr,
 ) -> tl.tensor:  # fmt: skip
     """The hits whose edges have the arcs and labels that the branch asks for."""
+    arc_ends, forward, backward, allowed_arcs, words_of_arc = arcs
     number, stop = tl.load(branch + FIRST_CHECK), tl.load(branch + STOP_CHECK)
     while number < stop:
         check = checks + number * CHECK_FIELDS
-        entry, is_edge = _entry_of(graph, _node_at(matches, tl.load(check), owner, hit, LANES), candidate, hit)
+        source = _node_at(matches, tl.load(check), owner, hit, LANES)
+        lower = tl.minimum(source, candidate)
+        entry, is_edge = _entry_of(graph, lower, tl.maximum(source, candidate), hit)
+        edge = entry + tl.load(arc_ends + lower) - tl.load(graph[1] + lower)
         passed = tl.zeros((LANES,), tl.int32)
         for way in tl.static_range(2):
-            word = tl.load(arcs[2] + tl.load(arcs[way] + entry, mask=hit & is_edge, other=0))
-            passed += (word >> tl.load(check + 1 + way)).to(tl.int32) & 1
+            ascends = (source < candidate, source > candidate)[way]
+            code = tl.load(tl.where(ascends, forward + edge, backward + edge), mask=hit & is_edge, other=0)
+            test = tl.load(check + 1 + way)
+            word = tl.load(allowed_arcs + code.to(tl.int64) * words_of_arc + test // TESTS_TO_A_WORD)
+            passed += (word >> test % TESTS_TO_A_WORD).to(tl.int32) & 1
         hit &= passed >= tl.load(check + 3)
         number += 1
     return hit
@@ -178,16 +186,16 @@ def _is_over(status: tl.tensor, limit: tl.tensor, patience: tl.tensor) -> tl.ten
 
 
 _SIZES = ["first_branch", "levels", "given_levels", "first_root", "stop_root", "tile", "ways", "split_level"]
-_SIZES += ["allowance", "patience", "mode", "is_coded", "has_names", "columns", "capacity", "limit"]
+_SIZES += ["allowance", "patience", "mode", "is_coded", "has_names", "columns", "capacity", "limit", "words_of_arc"]
 _TENSORS = ["branches", "slot_table", "checks", "starts", "ends", "ids", "node_codes", "allowed", "forward", "backward"]
-_TENSORS += ["allowed_arcs", "roots", "names", "out", "status"]
+_TENSORS += ["arc_ends", "allowed_arcs", "roots", "names", "out", "status"]
 
 
 @triton.jit(do_not_specialize=_SIZES, do_not_specialize_on_alignment=_TENSORS)
 def walk_trie(
     branches: tl.tensor, slot_table: tl.tensor, checks: tl.tensor, first_branch: tl.tensor, levels: tl.tensor,
     starts: tl.tensor, ends: tl.tensor, ids: tl.tensor, is_coded: tl.tensor, node_codes: tl.tensor, allowed: tl.tensor,
-    forward: tl.tensor, backward: tl.tensor, allowed_arcs: tl.tensor,
+    arc_ends: tl.tensor, forward: tl.tensor, backward: tl.tensor, allowed_arcs: tl.tensor, words_of_arc: tl.tensor,
     roots: tl.tensor, given_levels: tl.tensor, first_root: tl.tensor, stop_root: tl.tensor,
     tile: tl.tensor, ways: tl.tensor, split_level: tl.tensor, allowance: tl.tensor, patience: tl.tensor,
     mode: tl.tensor, has_names: tl.tensor, names: tl.tensor, out: tl.tensor, columns: tl.tensor,
@@ -195,8 +203,9 @@ def walk_trie(
 ) -> None:  # fmt: skip
     """Walks from the rows of `roots`. Lists are sorted, and `LANES` of them together must be shorter than 2^30.
 
-    A node's word of `allowed` is at its code if `is_coded`, and else at its number. `forward` and `backward` run beside
-    `ids`. A program has `[levels, 1 + levels, LANES]` of `stacks`, and `[levels, FRAME_ROWS, LANES]` of `frames`.
+    A node's word of `allowed` is at its code if `is_coded`, and else at its number. `arc_ends`, `forward` and
+    `backward` are those of `Arcs`, and `allowed_arcs` is `[codes, words_of_arc]`.
+    A program has `[levels, 1 + levels, LANES]` of `stacks`, and `[levels, FRAME_ROWS, LANES]` of `frames`.
     """
     graph, lane, program = (starts, ends, ids), tl.arange(0, LANES), tl.program_id(0)
     level_size = (levels + 1) * LANES
@@ -236,9 +245,8 @@ def walk_trie(
                 hit = _fits_earlier_levels(
                     branch, matches, depth < given_levels, owner, candidate, around, degree, hit, LANES
                 )
-                hit = _has_arcs(
-                    branch, checks, matches, owner, candidate, hit, graph, (forward, backward, allowed_arcs), LANES
-                )
+                arcs = arc_ends, forward, backward, allowed_arcs, words_of_arc
+                hit = _has_arcs(branch, checks, matches, owner, candidate, hit, graph, arcs, LANES)
                 taken, hits = LANES, tl.sum(hit.to(tl.int32), 0)
                 if hits > 0:
                     place = tl.zeros((LANES,), tl.int32)
