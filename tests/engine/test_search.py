@@ -1,5 +1,6 @@
 """Plain search against brute force: counts and listed rows."""
 
+import contextlib
 import math
 import random
 
@@ -10,6 +11,7 @@ import torch
 
 import tritonminer as tm
 from tritonminer.engine import local
+from tritonminer.errors import RankError
 from tritonminer.kernels.cpu import CpuBackend, launcher
 
 SEARCH = {"disable": {"counting"}}
@@ -161,6 +163,32 @@ def test_batches_shrink_when_memory_runs_out(monkeypatch, method, formulas_only)
     for name in ("5-cycle", "0-2,0-3,0-4,1-2,1-3,1-4", "4-clique", "5-clique"):
         check(SAMPLES[1], tm.Pattern(name), False, disable={"fusion"})
     assert len(calls) > 2
+
+
+@pytest.mark.parametrize(
+    ("error", "is_retried"),
+    [
+        (RuntimeError("CUDA error: out of memory\nCUDA kernel errors might be asynchronously reported"), True),
+        (RuntimeError("CUDA driver error: out of memory"), True),
+        (RuntimeError("Triton Error [CUDA]: out of memory"), True),
+        (RuntimeError("Triton Error [HIP]:  Code: 2, Messsage: out of memory"), True),
+        (RuntimeError("CUDA error: an illegal memory access was encountered"), False),
+        (RankError("rank 1 failed: CUDA error: out of memory"), False),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_the_drivers_lack_of_memory_is_retried_and_no_other_failure(error, is_retried, monkeypatch):
+    total, errors = CpuBackend.total, [error]
+
+    def failing_once(*arguments):
+        if errors:
+            raise errors.pop()
+        return total(*arguments)
+
+    monkeypatch.setattr(CpuBackend, "total", failing_once)
+    with contextlib.nullcontext() if is_retried else pytest.raises(type(error)):
+        assert tm.count(oracle.complete_graph(6), "triangle") == 20
+    assert not errors
 
 
 def test_memory_that_never_suffices_is_an_error(monkeypatch):

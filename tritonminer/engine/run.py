@@ -19,7 +19,7 @@ from ..errors import MemoryLimitError
 from ..kernels.interface import Backend, Lists, neighbour_lists
 from ..kernels.tensors import take
 from ..programs.searches import SearchPlan
-from ..runtime.limits import is_out_of_memory
+from ..runtime.limits import is_out_of_memory, release_cached_memory
 from ..shapes.constraints import EdgeConstraint
 from .bounds import Bounds
 from .progress import Progress
@@ -30,6 +30,7 @@ BYTES_PER_ROW = 64  # its vertex, parent, weight, count and offset, and the temp
 MIN_ROWS = 32  # a budget of a few bytes still has to finish
 _FIRST_LAZY_ROWS = 1024  # a query that may stop early starts with batches of this size
 _LAZY_GROWTH = 1.5
+_BYTES_TO_FILTER_AN_ARC = 32  # its source, number, offset and place
 _KEPT_CONSTRAINTS = 6  # all that unlabelled directed patterns have, whether induced or not
 _BATCH_WORK = 200_000  # the launches and Python of one batch take about as long as scanning so many elements
 
@@ -149,6 +150,7 @@ class Run:
             raise error
         if self.rows <= MIN_ROWS:
             raise MemoryLimitError(f"{self.device} ran out of memory even for batches of {MIN_ROWS} rows") from error
+        release_cached_memory(self.device)
         self._most_rows = max(MIN_ROWS, self.rows // 2)
         self.budget = min(self.budget, self._most_rows * BYTES_PER_ROW * 4)
 
@@ -189,11 +191,14 @@ class Run:
     @functools.cached_property
     def arc_numbers(self) -> Tensor:
         """What `Backend.locate` gives for each entry of `graph.col`."""
-        graph = self.graph
-        numbers = torch.empty(len(graph.col), dtype=torch.int64, device=self.device)
+        numbers = torch.empty(len(self.graph.col), dtype=torch.int64, device=self.device)
         for arcs in chunks(len(numbers), self.backend.max_rows):
-            numbers[arcs] = self.backend.locate(row_of_entries(graph.rowptr, arcs, len(numbers)), graph.col[arcs])
+            numbers[arcs] = self._numbers_of(arcs)
         return numbers
+
+    def _numbers_of(self, arcs: slice) -> Tensor:
+        graph = self.graph
+        return self.backend.locate(row_of_entries(graph.rowptr, arcs, len(graph.col)), graph.col[arcs])
 
     def constrained_lists(self, constraint: EdgeConstraint) -> Lists:
         """Each vertex's neighbours whose edge, taken from it, has the constraint."""
@@ -204,9 +209,16 @@ class Run:
     def _filtered_lists(self, constraint: EdgeConstraint) -> Lists:
         graph = self.graph
         assert graph.arcs is not None
-        fits = take(torch.cat([graph.arcs.have(constraint), graph.arcs.have(constraint.flipped)]), self.arc_numbers)
-        ids = torch.cat([graph.col[fits], graph.vertices[:1]])  # never empty, or it would have no address
-        return Lists.from_offsets(take(offsets_of(fits), graph.rowptr), ids)
+        by_number = torch.cat([graph.arcs.have(constraint), graph.arcs.have(constraint.flipped)])
+        # A piece costs a pass over the nodes, so it has no fewer arcs than that.
+        at_once = max(self.budget // _BYTES_TO_FILTER_AN_ARC, graph.num_nodes, 1)
+        offsets, pieces = torch.zeros_like(graph.rowptr), []
+        for arcs in chunks(len(graph.col), at_once):
+            fits = take(by_number, self.arc_numbers if at_once >= len(graph.col) else self._numbers_of(arcs))
+            offsets += take(offsets_of(fits), (graph.rowptr - arcs.start).clamp_(0, len(fits)))
+            pieces.append(graph.col[arcs][fits])
+        ids = torch.cat([*pieces, graph.vertices[:1]])  # never empty, or it would have no address
+        return Lists.from_offsets(offsets, ids)
 
     def directions(self, constraint: EdgeConstraint | None) -> Tensor | None:
         """`ArcCodes.directions`, or `None` if there is no constraint."""

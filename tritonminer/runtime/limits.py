@@ -10,7 +10,7 @@ from pathlib import Path
 
 import torch
 
-from ..errors import InputError, MemoryLimitError
+from ..errors import InputError, MemoryLimitError, TritonMinerError
 
 MAX_NODES = 2**31 - 1  # vertex numbers are int32; edge offsets are int64
 MAX_PATTERN_VERTICES = 32
@@ -23,6 +23,7 @@ _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "ki": 2**10, "
 BYTES_TO_PREPARE_A_NODE = 80  # ids, offsets, the order and their temporaries
 SMALL_BYTES = 2**26  # taken to fit, without asking the system
 _ASSUMED_FREE = 4 * 2**30  # where the system does not tell
+_REFUSED_ALLOCATION = re.compile(r"DefaultCPUAllocator|\b(CUDA|HIP)\b.*\bout of memory")
 
 
 def parse_bytes(size: object, name: str) -> int:
@@ -85,5 +86,14 @@ def require_nodes(count: int, where: str, advice: str, device: torch.device | No
 
 
 def is_out_of_memory(error: BaseException) -> bool:
-    refused_by_host = isinstance(error, RuntimeError) and "DefaultCPUAllocator" in str(error)
-    return refused_by_host or isinstance(error, torch.OutOfMemoryError | MemoryError)
+    """Whether an allocation failed: in Python, in torch, in a GPU's driver, or as Triton loaded a kernel."""
+    if isinstance(error, torch.OutOfMemoryError | MemoryError):
+        return True
+    is_plain = isinstance(error, RuntimeError) and not isinstance(error, TritonMinerError)  # ours may quote a rank's
+    return is_plain and _REFUSED_ALLOCATION.search(str(error)) is not None
+
+
+def release_cached_memory(device: torch.device) -> None:
+    """Hands back what torch keeps for later tensors, which the driver and Triton cannot otherwise use."""
+    if device.type == "cuda":
+        torch.cuda.empty_cache()
