@@ -296,3 +296,13 @@ def test_torchrun_on_gpus_shares_the_cores_and_keeps_gloo_for_status(monkeypatch
         assert tm.init_distributed()[1] == torch.device("cuda", 1)
     assert init.call_args.args == ("cpu:gloo,cuda:nccl",)
     set_threads.assert_called_once_with(8)
+
+
+def test_a_forked_worker_is_told_so(compiled_triton, graph_file, monkeypatch, caplog):
+    with mock_gpus(has_driver=False):
+        monkeypatch.setattr(torch.cuda, "_is_in_bad_fork", lambda: True)
+        assert tm.load(graph_file).device == HOST
+        with pytest.raises(tm.TritonMinerError, match=r"forked.*spawn"):
+            tm.load(graph_file, device="cuda")
+    (note,) = caplog.messages
+    assert "forked" in note and "driver" not in note

@@ -29,6 +29,11 @@ def _runs_on(architecture: str, capability: tuple[int, int]) -> bool:
 
 
 def _why_the_driver_fails() -> str:
+    if torch.cuda._is_in_bad_fork():
+        return (
+            "this process was forked after its parent had used CUDA, which a forked process cannot start again; "
+            "pass device='cpu', or start it by 'spawn', as a DataLoader does with multiprocessing_context='spawn'"
+        )
     toolkit, tool = f"CUDA {torch.version.cuda}", "nvidia-smi"
     if torch.version.hip:
         toolkit, tool = f"ROCm {torch.version.hip}", "rocm-smi"
