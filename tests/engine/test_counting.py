@@ -4,7 +4,6 @@ import itertools
 import math
 import random
 
-import igraph
 import networkx as nx
 import oracle
 import pytest
@@ -106,6 +105,7 @@ def test_joins_without_room_for_common_neighbours(monkeypatch, formulas_only):
 @pytest.mark.thorough
 def test_a_five_vertex_census_on_a_graph_with_hubs(formulas_only, unhurried):
     """igraph enumerates every connected set of five nodes."""
+    igraph = pytest.importorskip("igraph")
     graph = oracle.skewed_graph(400, 1200)
     assert graph.max_degree > 100 and "< v0" in tm.explain(graph, "5-cycle", induced=False)
     enumerated = igraph.Graph(graph.num_nodes, graph.edge_index.T.tolist()).simplify().motifs_randesu(5)

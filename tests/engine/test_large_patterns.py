@@ -4,7 +4,6 @@ import itertools
 import math
 import random
 
-import igraph
 import networkx as nx
 import oracle
 import pytest
@@ -130,6 +129,7 @@ def as_arguments(host, pattern):
 
 def lad_mappings(host, pattern, induced, every=False):
     domains = [[v for v in host if host.nodes[v].get("kind") == kind] for _, kind in sorted(pattern.nodes(data="kind"))]
+    igraph = pytest.importorskip("igraph")
     large, small = (igraph.Graph(len(own), list(own.edges)) for own in (host, pattern))
     search = large.get_subisomorphisms_lad if every else large.subisomorphic_lad
     return search(small, domains=domains, induced=induced)

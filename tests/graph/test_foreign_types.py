@@ -1,9 +1,9 @@
 """Graphs and patterns of other libraries."""
 
-import igraph
+import operator
+
 import networkx as nx
 import pytest
-import rustworkx
 
 import tritonminer as tm
 
@@ -11,8 +11,11 @@ KARATE = nx.karate_club_graph()
 TRIANGLES = list(nx.triangles(KARATE).values())
 
 
-@pytest.mark.parametrize("convert", [igraph.Graph.from_networkx, rustworkx.networkx_converter])
-def test_graphs_of_igraph_and_rustworkx(convert):
+@pytest.mark.parametrize(
+    ("library", "converter"), [("igraph", "Graph.from_networkx"), ("rustworkx", "networkx_converter")]
+)
+def test_graphs_of_igraph_and_rustworkx(library, converter):
+    convert = operator.attrgetter(converter)(pytest.importorskip(library))
     graph = convert(nx.disjoint_union(KARATE, nx.empty_graph(1)))
     assert tm.node_counts(graph, "triangle").flatten().tolist() == [*TRIANGLES, 0]
     assert tm.count(graph, "triangle", at={0: 0}) == TRIANGLES[0]

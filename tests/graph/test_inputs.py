@@ -8,7 +8,6 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-import rustworkx
 import torch
 from torch_geometric.data import Data
 
@@ -42,7 +41,7 @@ def test_a_copy_keeps_its_labels(pairs, clone):
 
 @EITHER_ROUTE
 def test_rustworkx_nodes_keep_their_indices_after_a_removal(options):
-    graph = rustworkx.PyGraph()
+    graph = pytest.importorskip("rustworkx").PyGraph()
     graph.add_nodes_from([{"label": name} for name in "xabcd"])
     graph.add_edges_from_no_data([(1, 2), (2, 3), (3, 4), (2, 4)])
     graph.remove_node(0)

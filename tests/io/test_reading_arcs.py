@@ -8,12 +8,10 @@ import struct
 import zlib
 from pathlib import Path
 
-import igraph
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-import rustworkx
 import scipy.io
 import scipy.sparse
 import torch
@@ -223,6 +221,7 @@ def test_constructors():
     assert twice.num_edges == 2 and tm.match(twice, "0>1:y,0>1:z").tolist() == [[0, 1]]
     with pytest.raises(tm.TritonMinerError, match="one label for each of 7 edges"):
         tm.Graph.from_edge_index(PAIRS, edge_labels=[1, 2])
+    igraph, rustworkx = pytest.importorskip("igraph"), pytest.importorskip("rustworkx")
     for other in (host(ARCS), igraph.Graph.from_networkx(host(ARCS)), rustworkx.networkx_converter(host(ARCS))):
         assert tm.count(other, "0>1:5,1>2:9", induced=False) == 2
 

@@ -4,7 +4,6 @@ import itertools
 import json
 import random
 
-import igraph
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -42,7 +41,7 @@ def random_graphs(seed, count):
 
 def as_igraph(graph):
     number = {node: place for place, node in enumerate(graph)}
-    converted = igraph.Graph(len(graph), [(number[u], number[v]) for u, v in graph.edges])
+    converted = pytest.importorskip("igraph").Graph(len(graph), [(number[u], number[v]) for u, v in graph.edges])
     if list(graph) != list(range(len(graph))):
         converted.vs["name"] = list(map(str, graph))
     if nx.is_weighted(graph):

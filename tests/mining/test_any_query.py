@@ -9,11 +9,9 @@ import pickle
 import random
 from typing import NamedTuple
 
-import igraph
 import networkx as nx
 import nx_oracle
 import pytest
-import rustworkx
 import torch
 from slow import seeds
 from torch_geometric.data import Data
@@ -58,6 +56,7 @@ def padded_around(core, rng):
 
 
 def as_rustworkx(host):
+    rustworkx = pytest.importorskip("rustworkx")
     graph = (rustworkx.PyDiGraph if host.is_directed() else rustworkx.PyGraph)()
     graph.add_nodes_from([held for _, held in host.nodes(data=True)])
     graph.add_edges_from(list(host.edges(data=True)))
@@ -81,7 +80,7 @@ def saved(graph, folder):
 
 FORMS = {
     "networkx": lambda host, folder: host,
-    "igraph": lambda host, folder: igraph.Graph.from_networkx(host),
+    "igraph": lambda host, folder: pytest.importorskip("igraph").Graph.from_networkx(host),
     "rustworkx": lambda host, folder: as_rustworkx(host),
     "from_networkx": lambda host, folder: nx_oracle.graph_of(host, "cpu"),
     "from_edge_index": lambda host, folder: from_columns(host, False),
