@@ -1,6 +1,7 @@
 """Pretends that some CPU tensors are on GPUs, and refuses what CUDA would: mixing devices, or `.numpy()`."""
 
 import contextlib
+import types
 from unittest import mock
 
 import torch
@@ -90,6 +91,7 @@ def mock_gpus(count=1, capability=(8, 0), free_bytes=2**32, architectures=(), ha
         "current_device": lambda: gpus.current,
         "set_device": lambda device: setattr(gpus, "current", torch.device(device).index),
         "get_device_capability": lambda _: capability,
+        "get_device_properties": lambda _: types.SimpleNamespace(multi_processor_count=108),
         "mem_get_info": lambda _: (free_bytes, free_bytes),
         "memory_reserved": lambda _: 0,
         "memory_allocated": lambda _: 0,

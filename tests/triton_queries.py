@@ -56,6 +56,16 @@ def check_orbits(k, edges, options):
     assert torch.equal(found.cpu(), oracle.feature_table(SAMPLE, tm.orbit_columns(k, edges=edges), True, edges))
 
 
+@contextlib.contextmanager
+def tuned(**constants):
+    """Changes some of the GPU's tuning constants."""
+    from tritonminer.kernels.gpu import tuning
+
+    usual = tuning.tuning_for
+    with mock.patch.object(tuning, "tuning_for", lambda device: usual(device)._replace(**constants)):
+        yield
+
+
 def on_device(reference):
     return tm.Graph.from_networkx(reference).to(oracle.DEVICE)
 
@@ -360,12 +370,23 @@ def triangle_sums_too_large_to_share_a_word(**options):
 
 
 @thorough
-def short_tiles_for_hubs(**options):
-    with mock.patch("tritonminer.kernels.gpu.backend.tile_for", return_value=3):
-        check_counts(["triangle"], True, options)
+def hubs_shared_among_programs(**options):
+    with tuned(long_list=1, piece_work=70, piece_step=35):
+        check_counts(["triangle", "5-clique"], True, options)
         check_rows(tm.cycle(4), False, options)
-    with mock.patch("tritonminer.kernels.gpu.wedge_tables.tile_for", return_value=3):
         check_orbits(4, True, options)
+        QUICK["a_join_with_tables"](**options)
+        QUICK["frequent_subgraphs"](**options)
+    with tuned(long_list=1, piece_work=3, piece_step=3):
+        QUICK["first_matches_of_a_labelled_pattern"](**options)
+
+
+@quick
+def labellings_at_a_hub(**options):
+    """The hub's list is thinned, though only one of its leaves leads on to the other node with its label."""
+    sample = oracle.Sample(16, [*((0, leaf) for leaf in range(1, 15)), (9, 15), (3, 4)], ["a", *"b" * 14, "a"])
+    found = tm.frequent_subgraphs(sample.graph(oracle.DEVICE), 1, max_edges=3, **options)
+    assert oracle.by_key(found) == oracle.frequent_subgraphs(sample, 1, 3)
 
 
 @thorough

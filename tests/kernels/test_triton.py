@@ -47,7 +47,9 @@ KERNELS = {
     "link_arcs",
     "sweep_domains",
     "gather_kinds",
+    "thin_lists",
     "count_kinds",
+    "count_kinds_of_three",
     "link_lower",
     "find_covers",
 }

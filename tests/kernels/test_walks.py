@@ -14,6 +14,7 @@ import pytest
 import torch
 from slow import seeds
 from torch_geometric.data import Batch, Data
+from triton_queries import tuned
 
 import tritonminer as tm
 
@@ -44,8 +45,9 @@ def launcher():
 
 @pytest.fixture
 def impatient(launcher, monkeypatch):
-    monkeypatch.setattr(launcher, "_STEPS", 1)
     monkeypatch.setattr(launcher, "_STEPS_PER_BRANCH", 0)
+    with tuned(walk_steps=0):
+        yield
 
 
 def drawn(seed):
@@ -176,14 +178,14 @@ def test_a_handover_is_announced_once(impatient, warnings_logged):
 
 @pytest.mark.small_graphs
 def test_a_time_limit_is_heard_between_launches(launcher, monkeypatch):
-    launches, launch = [], launcher.launch_variant
+    launches, launch = [], launcher.launch_programs
 
-    def slowly(*arguments):
-        launch(*arguments)
+    def slowly(*arguments, **named):
+        launch(*arguments, **named)
         launches.append(now := time.monotonic())
         monkeypatch.setattr(time, "monotonic", lambda: now + 3600)
 
-    monkeypatch.setattr(launcher, "launch_variant", slowly)
+    monkeypatch.setattr(launcher, "launch_programs", slowly)
     monkeypatch.setattr(launcher, "_TASKS_PER_PROGRAM", 0)  # a launch for each root
     with pytest.raises(TimeoutError):
         tm.count(oracle.complete_graph(5).to(oracle.DEVICE), "triangle", time_limit=600, **TRITON)

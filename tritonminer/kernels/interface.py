@@ -46,6 +46,7 @@ class Lists(NamedTuple):
     of_neighbours: bool = False  # each is a vertex's neighbours, as the graph holds them
     higher_only: bool = False  # and only those above it, so that an entry's place is the number of its edge
     lookup: TableIndex | None = None
+    longest: int | None = None  # of tables: no list is longer
 
     @classmethod
     def from_offsets(cls, offsets: Tensor, ids: Tensor, weights: Tensor | None = None) -> Lists:

@@ -37,7 +37,7 @@ from ..interface import (
     Written,
     higher_neighbours_of,
 )
-from ..tensors import empty_written
+from ..tensors import empty_written, reduced
 from . import (
     bitmaps,
     expand,
@@ -48,11 +48,13 @@ from . import (
     narrow,
     node_cliques,
     polynomial_launch,
+    tuning,
     walk_launch,
     walking,
     wedge_tables,
 )
-from .launch import is_wide, launch, launch_variant, tile_for, tiles
+from .dividing import Load, launch_by_work
+from .launch import by_name, is_wide, launch, launch_programs, tiles
 from .meter import Meter
 from .steps import bit_step_arguments, list_step_arguments
 from .table_launch import Tables
@@ -65,20 +67,25 @@ def _window_arguments(rows: Rows, window: Window | None, written: Written | None
 
 
 class TritonBackend:
-    max_rows = 1 << 24  # half a million programs fill any GPU, and Ctrl-C is heard only between launches
-    piece_size = max_rows
-
     def __init__(self, graph: OrderedGraph) -> None:
         self.on_progress: Callable[[float], None] | None = None
+        self.max_rows = self.piece_size = tuning.tuning_for(graph.device).most_rows
         self._graph = graph
 
     def _empty(self, size: int, dtype: torch.dtype = torch.int64) -> Tensor:
         return torch.empty(size, dtype=dtype, device=self._graph.device)
 
-    def _tile(self, rows: int, expression: SetExpression) -> int:
+    def _meter(self) -> Meter:
+        return Meter(self._graph, self.on_progress)
+
+    def _longest_scan(self, expression: SetExpression) -> int:
+        """An upper bound on a row's shortest list."""
         graph = self._graph
-        oriented = any(operand.lists.higher_only for operand in expression.operands)
-        return tile_for(rows, graph.max_higher_degree if oriented else graph.max_degree)
+
+        def longest(lists: Lists) -> int:
+            return lists.longest or (graph.max_higher_degree if lists.higher_only else graph.max_degree)
+
+        return min(longest(operand.lists) for operand in expression.operands if not operand.negated)
 
     def _expand(
         self,
@@ -90,31 +97,39 @@ class TritonBackend:
         window: Window | None = None,
         written: Written | None = None,
         layouts: Tensor | None = None,
-    ) -> None:
+    ) -> bool:
+        """Returns whether some row was shared among programs."""
         graph, placing = self._graph, _window_arguments(rows, window, written)
         check_step(graph, rows, expression, row_weights)
         size, only_sizes = placing["stop_row"] - placing["first_row"], mode.value <= expand.COUNT.value
-        arguments, variant = list_step_arguments(graph, rows, size, expression, row_weights, only_sizes)
+        arguments, variant, scans = list_step_arguments(graph, rows, size, expression, row_weights, only_sizes)
         arguments.update(
             placing,
             out=out,
             layouts=layouts,
             table_rows=None if layouts is None else rows.parents[-1],
-            tile=self._tile(size, expression),
             MODE=mode.value,
             WIDE=is_wide(graph),
         )
-        launch_variant(expand.expand, graph, size, arguments, (variant, mode.value))
+        return launch_by_work(
+            expand.expand,
+            self._meter(),
+            Load(size, self._longest_scan(expression) if scans else 1),
+            arguments,
+            (variant, mode.value),
+            carried=int(mode is expand.WRITE),
+            share=float(mode is expand.TOTAL),  # the other modes only prepare the work that progress counts
+        )
 
     def count(self, rows: Rows, expression: SetExpression) -> Tensor:
         counts = self._empty(rows.size)
-        self._expand(expand.COUNT, rows, expression, counts)
-        return counts
+        was_shared = self._expand(expand.COUNT, rows, expression, counts)
+        return reduced(counts, expression.modulus) if was_shared and expression.weighted else counts
 
     def total(self, rows: Rows, expression: SetExpression) -> int:
-        by_program = self._empty(tiles(rows.size, self._tile(rows.size, expression)))
-        self._expand(expand.TOTAL, rows, expression, by_program)
-        return int(by_program.sum())
+        by_tile = self._empty(tiles(rows.size))
+        self._expand(expand.TOTAL, rows, expression, by_tile)
+        return int(by_tile.sum())
 
     def write(self, rows: Rows, expression: SetExpression, window: Window) -> Written:
         written = empty_written(window, expression.weighted)
@@ -125,7 +140,7 @@ class TritonBackend:
     def aggregate(self, rows: Rows, expression: SetExpression, weights: Tensor | None, room: TableRoom) -> Lists:
         tables = Tables(self._graph, room)
         self._expand(expand.ACCUMULATE, rows, expression, tables.words, weights, layouts=tables.layouts)
-        return tables.as_lists(expression.modulus)
+        return tables.as_lists(expression.modulus, self._meter())
 
     def scatter(self, rows: Rows, expression: SetExpression, weights: Tensor | None, out: Tensor) -> None:
         require_length("sums", out, self._graph.num_nodes)
@@ -138,13 +153,14 @@ class TritonBackend:
     def narrow_domains(self, domains: Tensor, nodes: Tensor, tests: Tensor) -> Tensor:
         require_length("domains", domains, self._graph.num_nodes)
         graph, out = self._graph, self._empty(len(nodes))
-        lists = graph.rowptr, graph.col
-        launch(narrow.narrow_domains, graph, len(nodes), nodes, *lists, domains, tests, len(tests), out, tile=1)
+        arguments = by_name(narrow.narrow_domains, nodes, graph.rowptr, graph.col, domains, tests, len(tests), out)
+        load = Load(len(nodes), graph.max_degree, cost=narrow.NEIGHBOURS_AT_ONCE.value, tile=1)
+        launch_by_work(narrow.narrow_domains, self._meter(), load, arguments, carried=len(tests))
         return out
 
     def count_kinds(self, job: KindJob, budget: int) -> None:
         check_kinds(self._graph, job)
-        kind_launch.count_kinds(self._graph, job, budget, Meter(self.on_progress))
+        kind_launch.count_kinds(self._graph, job, budget, self._meter())
 
     def sweep_domains(self, shape: Shape) -> tuple[Tensor, Tensor]:
         return walk_launch.sweep_domains(self._graph, shape)
@@ -157,7 +173,7 @@ class TritonBackend:
         lists = walk_launch.Lists(
             graph.rowptr[:-1], graph.rowptr[1:], graph.col, Codes(graph.labels, graph.label_codes), arcs, graph.original
         )
-        return walk_launch.Walk(lists, job, lambda: Meter(self.on_progress).advance(0.0))
+        return walk_launch.Walk(lists, job, lambda: self._meter().advance(0.0))
 
     def count_walked(self, job: WalkJob) -> int | None:
         return self._walk(job).count()
@@ -177,10 +193,10 @@ class TritonBackend:
 
     def build_bitmaps(self, members: Lists, kept: Tensor | None = None) -> Bitmaps:
         require_length("marks of edges", kept, self._graph.num_edges)
-        return local_search.build_bitmaps(self._graph, members, True, kept)
+        return local_search.build_bitmaps(self._graph, members, True, self._meter(), kept)
 
     def sum_local_squares(self, members: Lists, built: Bitmaps, out: Tensor) -> None:
-        local_search.sum_local_squares(self._graph, members, built, out)
+        local_search.sum_local_squares(self._graph, members, built, out, self._meter())
 
     def _expand_bits(
         self,
@@ -199,7 +215,7 @@ class TritonBackend:
             counts is None,
             expression.planes is None,
         )
-        launch_variant(bitmaps.expand_bits, self._graph, size, arguments, variant)
+        launch_programs(bitmaps.expand_bits, self._graph.device, tiles(size), arguments, variant)
 
     def count_bits(self, rows: Rows, expression: BitExpression) -> Tensor:
         counts = self._empty(rows.size)
@@ -212,32 +228,32 @@ class TritonBackend:
         return written
 
     def count_cliques(self, members: Lists, size: int, pivoting: bool, budget: int) -> int:
-        return local_search.count_cliques(self._graph, members, size, pivoting, budget, Meter(self.on_progress))
+        return local_search.count_cliques(self._graph, members, size, pivoting, budget, self._meter())
 
     def weigh_cliques(self, members: Lists, size: int, values: Tensor, budget: int) -> Tensor:
-        return local_search.weigh_cliques(self._graph, members, size, values, budget, Meter(self.on_progress))
+        return local_search.weigh_cliques(self._graph, members, size, values, budget, self._meter())
 
     def tally_cliques(self, roots: Tensor, size: int, per_triangle: int, budget: int) -> Tensor:
         members = higher_neighbours_of(self._graph, roots)
-        return local_search.tally_cliques(self._graph, members, size, per_triangle, budget, Meter(self.on_progress))
+        return local_search.tally_cliques(self._graph, members, size, per_triangle, budget, self._meter())
 
     def tally_node_cliques(self, job: NodeCliqueJob, budget: int) -> None:
         check_node_cliques(self._graph, job)
-        node_cliques.tally_node_cliques(self._graph, job, budget, Meter(self.on_progress))
+        node_cliques.tally_node_cliques(self._graph, job, budget, self._meter())
 
     def count_maximal_cliques(self, roots: Tensor, min_size: int, budget: int) -> Tensor:
-        return maximal.count_maximal_cliques(self._graph, roots, min_size, budget, Meter(self.on_progress))
+        return maximal.count_maximal_cliques(self._graph, roots, min_size, budget, self._meter())
 
     def list_maximal_cliques(
         self, roots: Tensor, min_size: int, budget: int, most_nodes: Callable[[], int]
     ) -> Iterator[Cliques]:
-        return maximal.list_maximal_cliques(self._graph, roots, min_size, budget, most_nodes, Meter(self.on_progress))
+        return maximal.list_maximal_cliques(self._graph, roots, min_size, budget, most_nodes, self._meter())
 
     def weigh_triangles(self, roots: Tensor, weights: TriangleWeights, budget: int) -> Tensor:
         check_triangle_weights(self._graph, weights)
         members = higher_neighbours_of(self._graph, roots)
-        return local_search.weigh_triangles(self._graph, members, weights, budget, Meter(self.on_progress))
+        return local_search.weigh_triangles(self._graph, members, weights, budget, self._meter())
 
     def count_wedge_pairs(self, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
         require_length("tallies of arcs", arcs, len(self._graph.col))
-        return wedge_tables.count_wedge_pairs(self._graph, roots, budget, arcs, Meter(self.on_progress))
+        return wedge_tables.count_wedge_pairs(self._graph, roots, budget, arcs, self._meter())

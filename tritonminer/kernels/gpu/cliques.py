@@ -8,9 +8,10 @@ member and that one's non-neighbours, and ends as soon as it is a clique itself.
 import triton
 import triton.language as tl
 
-from .lanes import any_lane, from_bit, lowest_bit, popcount, tile_rows
+from .lanes import any_lane, from_bit, lowest_bit, popcount, rows_of_tile
+from .pieces import program_number
 
-_SIZES = ["first_state", "stop_state", "width", "first"]
+_SIZES = ["stop_state", "width", "last_program"]
 
 
 @triton.jit
@@ -34,17 +35,18 @@ def _word(row: tl.tensor, word: tl.tensor, stride: tl.tensor) -> tl.tensor:
     return tl.load(row + word, mask=word < stride, other=0)
 
 
-@triton.jit(do_not_specialize=_SIZES[1:3])
+@triton.jit(do_not_specialize=_SIZES)
 def measure_sets(
     stop_state: tl.tensor, roots: tl.tensor, sets: tl.tensor, width: tl.tensor,
     strides: tl.tensor, bases: tl.tensor, bits: tl.tensor,
-    out_edges: tl.tensor, out_pivots: tl.tensor, out_degrees: tl.tensor, first_rows: tl.tensor, LANES: tl.constexpr,
+    out_edges: tl.tensor, out_pivots: tl.tensor, out_degrees: tl.tensor, first_rows: tl.tensor,
+    last_program: tl.tensor, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """The edges inside each set. With `out_pivots` the matrices are symmetric, and the best member is found too.
 
     With `first_rows`, the sets are the matrices' own rows, which are numbered from there for each root.
     """
-    state, live = tile_rows(0, stop_state, LANES)
+    state, live = rows_of_tile(program_number(last_program), 0, stop_state, LANES)
     root, members, stride, matrix = _state(state, live, roots, sets, width, strides, bases, bits)
     if first_rows is not None:
         members = matrix + (state - tl.load(first_rows + root)) * stride
@@ -69,25 +71,26 @@ def measure_sets(
             rest &= rest - 1
         word += 1
     if out_pivots is None:
-        tl.store(out_edges + tl.program_id(0), tl.sum(arcs.to(tl.int64), 0))
+        tl.store(out_edges + program_number(last_program), tl.sum(arcs.to(tl.int64), 0))
     else:
         tl.store(out_edges + state, arcs >> 1, mask=live)
         tl.store(out_pivots + state, best, mask=live)
         tl.store(out_degrees + state, best_degree, mask=live)
 
 
-@triton.jit(do_not_specialize=_SIZES)
+@triton.jit(do_not_specialize=[*_SIZES, "first_state", "first"])
 def branch_sets(
     first_state: tl.tensor, stop_state: tl.tensor, roots: tl.tensor, sets: tl.tensor,
     width: tl.tensor, strides: tl.tensor, bases: tl.tensor, bits: tl.tensor,
     pivots: tl.tensor, offsets: tl.tensor, first: tl.int64,
-    out_roots: tl.tensor, out_sets: tl.tensor, out_sizes: tl.tensor, out_choices: tl.tensor, LANES: tl.constexpr,
+    out_roots: tl.tensor, out_sets: tl.tensor, out_sizes: tl.tensor, out_choices: tl.tensor,
+    last_program: tl.tensor, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """Write each state's first children, as many as `offsets` says. A child lacks the branches taken before it.
 
     A child's choice is twice the member that it took, plus 1 if that was the pivot.
     """
-    state, live = tile_rows(first_state, stop_state, LANES)
+    state, live = rows_of_tile(program_number(last_program), first_state, stop_state, LANES)
     child, stop = (tl.load(offsets + state) - first).to(tl.int32), (tl.load(offsets + state + 1) - first).to(tl.int32)
     live &= stop > child
     root, members, stride, matrix = _state(state, live, roots, sets, width, strides, bases, bits)

@@ -7,6 +7,7 @@ import triton
 import triton.language as tl
 
 from .lanes import any_lane, first_stride, ids_at, list_of, search, tile_rows
+from .pieces import program_number
 
 _TENSORS = ["owners", "entry_starts", "roots", "rowptr", "col", "higher_ptr", "high", "strides", "bases", "rows"]
 
@@ -49,15 +50,15 @@ def _any_row_covers(
     return found
 
 
-@triton.jit(do_not_specialize=["width", "tile"])
+@triton.jit(do_not_specialize=["width", "last_program"])
 def find_covers(
     roots: tl.tensor, sets: tl.tensor, width: tl.tensor, strides: tl.tensor,
     sizes: tl.tensor, bases: tl.tensor, bits: tl.tensor,
     lower_sizes: tl.tensor, lower_bases: tl.tensor, lower_rows: tl.tensor,
-    out: tl.tensor, tile: tl.tensor, LANES: tl.constexpr,
+    out: tl.tensor, last_program: tl.tensor, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """A program takes one set, and a lane a row at a time. A member lacks its own bit, so covers no set it is in."""
-    state = tl.program_id(0)
+    state = program_number(last_program)
     root, wanted = tl.load(roots + state), sets + state.to(tl.int64) * width
     stride = tl.load(strides + root)
     found = _any_row_covers(wanted, bits + tl.load(bases + root), tl.load(sizes + root), stride, LANES)

@@ -25,11 +25,11 @@ from .lanes import (
     row_sums,
     search,
     search_all,
-    short_tile_rows,
     sums_so_far,
     times,
 )
 from .levels import allowed_range, ancestors, ancestors_on_trail, is_unused, of_level
+from .pieces import CARRIES, SCHEDULE, carry_of, own_rows, own_slots, put_sums, resume_writing
 from .tables import BUCKETS, FIRST_WORD, KEYS, KEYS_LENGTH, LAYOUT_FIELDS, SLOTS, counter_of
 
 TOTAL, COUNT, WRITE, SCATTER, ACCUMULATE = (tl.constexpr(mode) for mode in range(5))
@@ -257,7 +257,7 @@ def _add_to_table(tables: tl.tuple, owner: tl.tensor, key: tl.tensor, hit: tl.te
 
 
 _STEP = ["read_levels", "climbed_levels", "above", "below", "distinct", "features", "further_within", "further_without"]
-_SIZES = ["depth", "tile", "first_row", "stop_row", "tag_mask", "wanted", "modulus", "first", "size"]
+_SIZES = ["depth", "first_row", "stop_row", "tag_mask", "wanted", "modulus", "first", "size"]
 _TENSORS = [
     "tags",
     "wanted_by_root",
@@ -273,7 +273,7 @@ _TENSORS = [
 ]
 
 
-@triton.jit(do_not_specialize=_STEP + _SIZES, do_not_specialize_on_alignment=_TENSORS)
+@triton.jit(do_not_specialize=_STEP + _SIZES + SCHEDULE, do_not_specialize_on_alignment=_TENSORS)
 def expand(
     vertices: tl.tuple, parents: tl.tuple, read_levels: tl.tensor, climbed_levels: tl.tensor,
     depth: tl.tensor, trail: tl.tensor,
@@ -282,14 +282,17 @@ def expand(
     tags: tl.tensor, tag_mask: tl.int64, wanted: tl.int64, wanted_by_root: tl.tensor,
     weights: tl.tensor, row_weights: tl.tensor, modulus: tl.tensor, first_row: tl.tensor, stop_row: tl.tensor,
     offsets: tl.tensor, first: tl.int64, size: tl.tensor, out_ids: tl.tensor, out_parents: tl.tensor, out: tl.tensor,
-    index_layouts: tl.tensor, index_words: tl.tensor, layouts: tl.tensor, table_rows: tl.tensor, tile: tl.tensor,
+    index_layouts: tl.tensor, index_words: tl.tensor, layouts: tl.tensor, table_rows: tl.tensor,
+    stage: tl.tensor, last_program: tl.int64, quota: tl.tensor, claims: tl.tensor, carries: tl.tensor,
     MODE: tl.constexpr, WEIGHTED: tl.constexpr, CHAINS: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
-    """`lists` has (starts, ends, ids, weights) for each operand. `out` is by program, row, place or vertex,
+    """`lists` has (starts, ends, ids, weights) for each operand. `out` is by tile, row, place or vertex,
     or holds the tables that `layouts` describes. A lane takes `CHAINS` candidates at a time, which is 1 if
     they are weighted.
     """
-    row, live = short_tile_rows(first_row, stop_row, tile, LANES)
+    schedule = stage, last_program, quota, claims, carries
+    row, live, piece = own_rows(schedule, first_row, stop_row, LANES)
+    first_of_tile = first_row + piece[0] * LANES
     if trail is None:
         rows, matched = ancestors(vertices, parents, row, read_levels, climbed_levels)
     else:
@@ -324,7 +327,12 @@ def expand(
             wanted_by_row = load_if(wanted_by_root + of_level(rows, 0), features, HAS_WANTED_BY_ROOT, 0)
         firsts, slots = lay_out(length, WIDE)
         origin = address - 4 * firsts.to(tl.int64)
-        done = slots * 0
+        done, slots = own_slots(schedule, piece, slots)
+        if MODE == WRITE:
+            done, hits_before = resume_writing(schedule, piece, firsts, length, done, slots)
+            place += hits_before
+            if stage == CARRIES:  # which count from 0, and write nothing
+                place, room = tl.zeros_like(place), tl.zeros_like(room)
         while done < slots:
             chains: tl.tuple = ()
             for chain in tl.static_range(CHAINS):
@@ -365,7 +373,7 @@ def expand(
                         value = times(value, tl.load(weights + candidate, mask=hit, other=0), modulus)
                     if MODE >= SCATTER and has_bit(features, HAS_ROW_WEIGHTS):
                         # Loaded only here, since holding it through the loop spills registers on sm_70.
-                        weight_of_row = row_weights + first_row + tl.program_id(0) * tile + owner
+                        weight_of_row = row_weights + first_of_tile + owner
                         value = times(value, tl.load(weight_of_row, mask=hit, other=0), modulus)
                 if MODE == TOTAL:
                     sums += value
@@ -376,7 +384,7 @@ def expand(
                     at = tl.gather(place - before_row, owner, 0) + before_slot
                     hit &= (at >= 0) & (at < tl.gather(room, owner, 0))
                     tl.store(out_ids + at, candidate, mask=hit)
-                    tl.store(out_parents + at, first_row + tl.program_id(0) * tile + owner, mask=hit)
+                    tl.store(out_parents + at, first_of_tile + owner, mask=hit)
                     if WEIGHTED:
                         tl.store(out + at, value, mask=hit)
                     place += written
@@ -387,10 +395,13 @@ def expand(
                 done += LANES
         if MODE == COUNT:
             sums = by_row(sums, LANES)
+        if MODE == WRITE:
+            if stage == CARRIES:
+                tl.store(carry_of(schedule, 0), tl.sum(place, 0))
     if MODE == TOTAL:
-        tl.store(out + tl.program_id(0), tl.sum(sums, 0))
+        put_sums(schedule, out + piece[0], tl.sum(sums, 0), True)
     if MODE == COUNT:
         if WEIGHTED:
             if modulus != 0:
                 sums %= modulus
-        tl.store(out + row, sums, mask=live)
+        put_sums(schedule, out + row, sums, live)

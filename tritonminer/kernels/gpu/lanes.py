@@ -12,16 +12,16 @@ NO_VERTEX = tl.constexpr(2**31 - 1)
 
 
 @triton.jit
-def short_tile_rows(first_row: tl.tensor, stop_row: tl.tensor, tile: tl.tensor, LANES: tl.constexpr) -> tl.tuple:
-    """This program's `tile` rows. Lanes past the end repeat a row, so that their loads need no mask."""
-    start = first_row + tl.program_id(0) * tile
-    row, stop = start + tl.arange(0, LANES), tl.minimum(start + tile, stop_row)
-    return tl.minimum(row, stop - 1), row < stop
+def rows_of_tile(tile: tl.tensor, first_row: tl.tensor, stop_row: tl.tensor, LANES: tl.constexpr) -> tl.tuple:
+    """A row for each lane, and whether it is live. Lanes past the end repeat a row, so that loads need no mask."""
+    row = first_row + tile * LANES + tl.arange(0, LANES)
+    return tl.minimum(row, stop_row - 1), row < stop_row
 
 
 @triton.jit
 def tile_rows(first_row: tl.tensor, stop_row: tl.tensor, LANES: tl.constexpr) -> tl.tuple:
-    return short_tile_rows(first_row, stop_row, LANES, LANES)
+    """`rows_of_tile`, for a launch with a program to each tile."""
+    return rows_of_tile(tl.program_id(0), first_row, stop_row, LANES)
 
 
 @triton.jit

@@ -13,6 +13,7 @@ from typing import Any
 import torch
 
 from ...csr.ordered import OrderedGraph
+from ...runtime.limits import is_out_of_memory, release_cached_memory
 from ..compiling import GPU_COMPILATION
 
 Arguments = dict[str, Any]
@@ -32,8 +33,6 @@ OPTIONS = {"num_warps": 1, "enable_fp_fusion": False}  # there are no floats to 
 # The interpreter pays for each operation, not each lane.
 LANES = 1024 if INTERPRETED else WARP_LANES
 WIDE_NODES = 2**30 // LANES  # from here on, the lists of one tile could overflow int32 when laid end to end
-# On a graph with a hub of degree 9,458, these cut a search's longest programs to 28%, for 10% more work.
-_LONG_LIST, _PROGRAMS_WANTED = 1024, 16_384
 
 OBSERVERS: list[Callable[[Any, tuple[Any, ...]], None]] = []  # each hears of every launch
 _launched: set[Hashable] = set()
@@ -42,13 +41,6 @@ _NOTHING = contextlib.nullcontext()
 
 def tiles(rows: int, tile: int = LANES) -> int:
     return -(-rows // tile)
-
-
-def tile_for(rows: int, longest_list: int) -> int:
-    """Rows to a program. Hubs are neighbours in the vertex order, and one program must not be left with 32 of them."""
-    if longest_list < _LONG_LIST or LANES != WARP_LANES:
-        return LANES
-    return min(max(rows // _PROGRAMS_WANTED, 1), LANES)
 
 
 def is_wide(graph: OrderedGraph) -> bool:
@@ -70,31 +62,52 @@ def _in_order(function: Callable[..., None]) -> Callable[[Arguments], tuple[Any,
     return operator.itemgetter(*list(inspect.signature(function).parameters)[:-1])
 
 
-def launch_variant(
-    kernel: Any, graph: OrderedGraph | torch.Tensor, rows: int, arguments: Arguments, variant: Hashable
+def _run_when_loaded(kernel: Any, ordered: tuple[Any, ...], programs: int, device: torch.device) -> None:
+    """A kernel's first launch loads it, for which the driver may need memory that torch only keeps in reserve."""
+    try:
+        kernel.run(*ordered, LANES, **OPTIONS, grid=(programs,), warmup=False)
+    except RuntimeError as error:
+        if not is_out_of_memory(error):
+            raise
+        release_cached_memory(device)
+        kernel.run(*ordered, LANES, **OPTIONS, grid=(programs,), warmup=False)
+
+
+def _variant_of(arguments: Arguments) -> Hashable:
+    return tuple(value if name.isupper() else value is None for name, value in arguments.items())
+
+
+def launch_programs(
+    kernel: Any, device: torch.device, programs: int, arguments: Arguments, variant: Hashable = None
 ) -> None:
-    """Starts `kernel` on so many rows. The first launch of a `variant` may compile, and the user is told of a wait."""
-    if not rows:
+    """Starts so many programs of `kernel`. The first launch of a `variant` may compile, and the user is told of a wait.
+
+    By default, variants differ in the arguments that are `None` or named in capitals.
+    """
+    if not programs:
         return
     ordered = _in_order(kernel.fn)(arguments)
     assert len(ordered) == len(arguments), f"{kernel.fn.__name__} was given an argument that it does not take"
     for observe in OBSERVERS:
         observe(kernel, ordered)
-    device, grid = graph.device, (tiles(rows, arguments.get("tile", LANES)),)
+    key = kernel.fn, device, _variant_of(arguments) if variant is None else variant
     is_current = device.type != "cuda" or device.index == torch.cuda.current_device()
-    is_compiled = INTERPRETED or (kernel.fn, device, variant) in _launched
+    is_compiled = INTERPRETED or key in _launched
     if is_current and is_compiled:
-        kernel.run(*ordered, LANES, **OPTIONS, grid=grid, warmup=False)
+        _run_when_loaded(kernel, ordered, programs, device)
         return
     # Triton launches on the current device, whichever holds the tensors.
     with _NOTHING if is_current else torch.cuda.device(device), _NOTHING if is_compiled else GPU_COMPILATION:
-        kernel.run(*ordered, LANES, **OPTIONS, grid=grid, warmup=False)
-    _launched.add((kernel.fn, device, variant))
+        _run_when_loaded(kernel, ordered, programs, device)
+    _launched.add(key)
     _trust_constants(kernel)
 
 
+def by_name(kernel: Any, *ordered: Any, **named: Any) -> Arguments:
+    """A kernel's arguments, of which the first may be given in order."""
+    return dict(zip(kernel.arg_names, ordered)) | named
+
+
 def launch(kernel: Any, graph: OrderedGraph | torch.Tensor, rows: int, *ordered: Any, **named: Any) -> None:
-    """`launch_variant`, for a kernel whose variants differ in the arguments that are `None` or named in capitals."""
-    arguments = dict(zip(kernel.arg_names, ordered)) | named
-    variant = tuple(value if name.isupper() else value is None for name, value in arguments.items())
-    launch_variant(kernel, graph, rows, arguments, variant)
+    """Starts a kernel whose rows all take about the same work, with a program for each tile of them."""
+    launch_programs(kernel, graph.device, tiles(rows), by_name(kernel, *ordered, **named))

@@ -15,8 +15,8 @@ from .lanes import (
     popcount,
     search_all,
     sums_so_far,
-    tile_rows,
 )
+from .pieces import SCHEDULE, own_rows, own_slots
 from .triangles import add_paired_triangles, add_triangles
 
 # What `local_edges` does with an edge. A larger action is the size of the cliques to tally on it.
@@ -68,14 +68,16 @@ _TENSORS = ["owners", "entry_starts", "starts", "ends", "ids", "high", "strides"
 _SIZES = ["entries", "per_triangle", "columns", "symmetric", "modulus", "are_paired"]
 
 
-@triton.jit(do_not_specialize=_SIZES, do_not_specialize_on_alignment=_TENSORS)
+@triton.jit(do_not_specialize=_SIZES + SCHEDULE, do_not_specialize_on_alignment=_TENSORS)
 def local_edges(
     entries: tl.tensor, owners: tl.tensor, entry_starts: tl.tensor, starts: tl.tensor,
     ends: tl.tensor, ids: tl.tensor, higher_ptr: tl.tensor, high: tl.tensor,
     strides: tl.tensor, bases: tl.tensor, bits: tl.tensor, kept: tl.tensor,
     out: tl.tensor, through: tl.tensor, per_triangle: tl.int64,
     first: tl.tensor, second: tl.tensor, columns: tl.tensor, symmetric: tl.int64, modulus: tl.tensor,
-    are_paired: tl.tensor, ACTION: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
+    are_paired: tl.tensor,
+    stage: tl.tensor, last_program: tl.int64, quota: tl.tensor, claims: tl.tensor, carries: tl.tensor,
+    ACTION: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """A row is one member of a root. Its higher neighbours are intersected with the root's later members.
 
@@ -83,7 +85,8 @@ def local_edges(
     among the members is tallied in `out`, and an edge to the root in `through`, once for each other member of a clique.
     """
     HAS_MATRIX: tl.constexpr = ACTION != 3 and ACTION != WEIGH_TRIANGLES
-    entry, live = tile_rows(0, entries, LANES)
+    schedule = stage, last_program, quota, claims, carries
+    entry, live, piece = own_rows(schedule, 0, entries, LANES)
     root = tl.load(owners + entry)
     position = (entry - tl.load(entry_starts + root)).to(tl.int32)
     members, size = list_of(starts, ends, ids, root)
@@ -102,7 +105,7 @@ def local_edges(
         # Adding a slot, or a count of the search, to this gives the member's position.
         shift = position + tl.where(scans_members, 1 - firsts, 0)
     row_tally, own_triangles = tl.zeros((LANES,), tl.int64), tl.zeros((LANES,), tl.int32)
-    done = slots * 0
+    done, slots = own_slots(schedule, piece, slots)
     while done < slots:
         places: tl.tuple = ()
         searches: tl.tuple = ()

@@ -14,13 +14,14 @@ from ...csr.ordered import OrderedGraph
 from ..interface import Bitmaps, Lists, TriangleWeights
 from ..tensors import cliques_from_histogram, empty_bitmaps, exact_sum, longest_list, matrix_batches, runs_within, take
 from . import cliques, local_edges, local_squares
-from .launch import is_wide, launch, tiles
+from .dividing import Load, launch_by_work, launch_in_turns
+from .launch import LANES, by_name, is_wide, tiles
 from .meter import Meter
 
 Batch = TypeVar("Batch")
 
 _FIRST_PIVOTED_SIZE = 5  # members of a clique; below it, pivoting's extra levels cost more than they skip
-_MAX_STATES = 1 << 26
+_MEMBERS_TO_A_SLOT = 256  # intersecting rows of so many bits takes about as long as a slot's search
 _STATE_BYTES = 96  # beside its set: root, size, needs, pivots, offsets, and the temporaries that judge it
 
 
@@ -38,46 +39,55 @@ _UNUSED = dict.fromkeys(["strides", "bases", "bits", "kept", "out", "through", "
 _UNUSED_SIZES = dict.fromkeys(["per_triangle", "columns", "symmetric", "modulus", "are_paired"], 0)
 
 
-def _visit_edges(graph: OrderedGraph, members: Lists, built: Bitmaps | None, action: int, **named: Any) -> None:
-    """Launches `local_edges`. `named` are the arguments that only this action reads."""
+def _visit_edges(
+    graph: OrderedGraph, members: Lists, built: Bitmaps | None, action: int, meter: Meter, share: float, **named: Any
+) -> None:
+    """Launches `local_edges`, which finishes `share` of the meter. `named` are the arguments of this action alone."""
     owners, entry_starts = entries_of(graph, members)
     if built is not None:
         named |= {"strides": built.strides, "bases": built.bases, "bits": built.bits}
-    launch(
-        local_edges.local_edges, graph, len(owners), len(owners), owners, entry_starts,
+    arguments = by_name(
+        local_edges.local_edges, len(owners), owners, entry_starts,
         members.starts, members.ends, members.ids, graph.higher_ptr, graph.high,
         **_UNUSED | _UNUSED_SIZES | named, ACTION=action, WIDE=is_wide(graph),
     )  # fmt: skip
+    longest = graph.max_higher_degree
+    row_work = 1 + longest // _MEMBERS_TO_A_SLOT
+    cost = {4: row_work, 5: row_work**2}.get(action, max(named.get("columns", 1), 1))
+    launch_by_work(local_edges.local_edges, meter, Load(len(owners), longest, cost), arguments, share=share)
 
 
-def build_bitmaps(graph: OrderedGraph, members: Lists, symmetric: bool, kept: Tensor | None = None) -> Bitmaps:
+def build_bitmaps(
+    graph: OrderedGraph, members: Lists, symmetric: bool, meter: Meter, kept: Tensor | None = None
+) -> Bitmaps:
     built = empty_bitmaps(members, 32)
     action = local_edges.SET_BOTH_BITS if symmetric else local_edges.SET_FORWARD_BIT
-    _visit_edges(graph, members, built, action.value, kept=kept)
+    _visit_edges(graph, members, built, action.value, meter, 0.0, kept=kept)
     return built
 
 
-def sum_local_squares(graph: OrderedGraph, members: Lists, built: Bitmaps, out: Tensor) -> None:
+def sum_local_squares(graph: OrderedGraph, members: Lists, built: Bitmaps, out: Tensor, meter: Meter) -> None:
     owners, entry_starts = entries_of(graph, members)
     long_rows = (take(built.sizes, owners) > local_squares.MOST_BY_LANE.value).nonzero().squeeze(1)
-    launch(
-        local_squares.sum_local_squares, graph, tiles(len(owners)) + len(long_rows), len(owners), owners, entry_starts,
+    arguments = by_name(
+        local_squares.sum_local_squares, len(owners), owners, entry_starts,
         members.starts, built.sizes, built.strides, built.bases, built.bits,
-        long_rows if len(long_rows) else entry_starts, out[0], out[1], tile=1,
+        long_rows if len(long_rows) else entry_starts, out[0], out[1],
     )  # fmt: skip
+    programs, most_work = tiles(len(owners)) + len(long_rows), graph.max_degree**2 // _MEMBERS_TO_A_SLOT
+    launch_in_turns(local_squares.sum_local_squares, meter, programs, most_work, arguments)
 
 
 def _batches(
-    graph: OrderedGraph, members: Lists, budget: int, root_bytes: int = _STATE_BYTES
+    graph: OrderedGraph, members: Lists, budget: int, meter: Meter, root_bytes: int = _STATE_BYTES
 ) -> Iterator[tuple[Lists, float]]:
-    return matrix_batches(graph, members, min(budget // 2, 8 * _MAX_STATES), root_bytes)
+    return matrix_batches(graph, members, min(budget // 2, meter.tuning.matrix_bytes), root_bytes)
 
 
 def _visit_triangles(graph: OrderedGraph, members: Lists, action: int, budget: int, meter: Meter, **named: Any) -> None:
-    fits = 8 * graph.num_edges <= min(budget, 8 * _MAX_STATES)
-    for batch, share in [(members, 1.0)] if fits else _batches(graph, members, budget):
-        _visit_edges(graph, batch, None, action, **named)
-        meter.advance(share)
+    fits = 8 * graph.num_edges <= min(budget, meter.tuning.matrix_bytes)
+    for batch, share in [(members, 1.0)] if fits else _batches(graph, members, budget, meter):
+        _visit_edges(graph, batch, None, action, meter, share, **named)
 
 
 def tally_cliques(
@@ -88,10 +98,9 @@ def tally_cliques(
         _visit_triangles(graph, members, size, budget, meter, out=out, through=out)
         return out
     through = torch.zeros_like(out)
-    for batch, share in _batches(graph, members, budget):
-        built = build_bitmaps(graph, batch, symmetric=True)
-        _visit_edges(graph, batch, built, size, out=out, through=through, per_triangle=per_triangle)
-        meter.advance(share)
+    for batch, share in _batches(graph, members, budget, meter):
+        built = build_bitmaps(graph, batch, symmetric=True, meter=meter)
+        _visit_edges(graph, batch, built, size, meter, share, out=out, through=through, per_triangle=per_triangle)
     return out + through // (size - 2)
 
 
@@ -125,9 +134,10 @@ def searches(
     """A search for each batch of consecutive roots, with its share of the work. A state has `extra_bytes` more."""
     width, state_bytes = -(-largest // 32), _STATE_BYTES + extra_bytes
     levels = 2 * size if pivoting else size - 2
-    most_states = min(_MAX_STATES, budget // (2 * levels * (state_bytes + 4 * width)))
-    for batch, share in _batches(graph, members, budget, state_bytes + 16 * width) if largest >= size else ():
-        yield CliqueSearch(graph, batch, build_bitmaps(graph, batch, pivoting, kept), width, most_states, meter), share
+    most_states = min(meter.tuning.most_states, budget // (2 * levels * (state_bytes + 4 * width)))
+    for batch, share in _batches(graph, members, budget, meter, state_bytes + 16 * width) if largest >= size else ():
+        built = build_bitmaps(graph, batch, pivoting, meter, kept)
+        yield CliqueSearch(graph, batch, built, width, most_states, meter), share
 
 
 def depth_first(first: Batch, children_of: Callable[[Batch], Iterator[Batch]]) -> None:
@@ -180,6 +190,12 @@ class CliqueSearch:
     def _arguments(self, states: States) -> tuple[Tensor | int, ...]:
         return states.roots, states.sets, self.width, self.built.strides, self.built.bases, self.built.bits
 
+    def _launch(self, kernel: Any, states: int, *ordered: Any, share: float = 0.0) -> None:
+        """A lane takes a state, and reads a row for each of its members."""
+        members = 32 * self.width
+        most_work = LANES * members * members // _MEMBERS_TO_A_SLOT
+        launch_in_turns(kernel, self.meter, tiles(states), most_work, by_name(kernel, *ordered), share=share)
+
     def whole_sets(self) -> States:
         sizes, device = self.built.sizes, self.graph.device
         bits = (sizes[:, None] - torch.arange(0, 32 * self.width, 32, dtype=torch.int32, device=device)).clamp_(0, 32)
@@ -192,8 +208,8 @@ class CliqueSearch:
         parents, first, stop = run
         born = States(self._empty(stop - first), self._empty(stop - first, self.width), self._empty(stop - first))
         choices = self._empty(0 if pivots is None else stop - first)
-        launch(
-            cliques.branch_sets, self.graph, parents.stop - parents.start, parents.start, parents.stop,
+        self._launch(
+            cliques.branch_sets, parents.stop - parents.start, parents.start, parents.stop,
             *self._arguments(states), pivots, offsets, first,
             born.roots, born.sets, born.sizes if sized else None, None if pivots is None else choices,
         )  # fmt: skip
@@ -210,8 +226,8 @@ class CliqueSearch:
     def _edges_within(self, states: States, first_rows: Tensor | None, share: float) -> int:
         count = len(states.roots)
         edges = self._empty(tiles(count), dtype=torch.int64)
-        launch(cliques.measure_sets, self.graph, count, count, *self._arguments(states), edges, None, None, first_rows)
-        self.meter.advance(share)
+        arguments = *self._arguments(states), edges, None, None, first_rows
+        self._launch(cliques.measure_sets, count, count, *arguments, share=share)
         return exact_sum(edges)
 
     def without_pivots(self, wanted: int, share: float) -> int:
@@ -239,7 +255,7 @@ class CliqueSearch:
         """For each set: its edges, its best-connected member, and that one's degree."""
         count = len(states.roots)
         edges, pivots, degrees = self._empty(count), self._empty(count), self._empty(count)
-        launch(cliques.measure_sets, self.graph, count, count, *self._arguments(states), edges, pivots, degrees, None)
+        self._launch(cliques.measure_sets, count, count, *self._arguments(states), edges, pivots, degrees, None)
         return edges, pivots, degrees
 
     def _pivot(self, batch: _PivotStates, columns: int, record: Recorder) -> Iterator[_PivotStates]:

@@ -3,7 +3,8 @@
 import triton
 import triton.language as tl
 
-from .lanes import popcount, tile_rows
+from .lanes import popcount, rows_of_tile
+from .pieces import program_number
 
 MOST_BY_LANE = tl.constexpr(64)  # members; on a sparse graph a whole warp for such a row would mostly wait
 
@@ -62,19 +63,20 @@ def _a_warp_to_a_row(entry: tl.tensor, local: tl.tuple, out: tl.tuple, LANES: tl
 
 
 @triton.jit(
-    do_not_specialize=["entries", "tile"],
+    do_not_specialize=["entries", "last_program"],
     do_not_specialize_on_alignment=["owners", "entry_starts", "starts", "long_rows", "out_all", "out_adjacent"],
 )
 def sum_local_squares(
     entries: tl.tensor, owners: tl.tensor, entry_starts: tl.tensor, starts: tl.tensor, sizes: tl.tensor,
     strides: tl.tensor, bases: tl.tensor, bits: tl.tensor, long_rows: tl.tensor, out_all: tl.tensor,
-    out_adjacent: tl.tensor, tile: tl.tensor, LANES: tl.constexpr,
+    out_adjacent: tl.tensor, last_program: tl.tensor, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
-    """The first programs take the short rows of a tile of entries, and each later one an entry of `long_rows`."""
+    """The programs with low numbers take the short rows of a tile, and each other an entry of `long_rows`."""
     local, out = (owners, entry_starts, starts, sizes, strides, bases, bits), (out_all, out_adjacent)
-    long_row = tl.program_id(0) * tile - (entries + LANES - 1) // LANES
+    number = program_number(last_program)
+    long_row = number - (entries + LANES - 1) // LANES
     if long_row < 0:
-        entry, live = tile_rows(0, entries, LANES)
+        entry, live = rows_of_tile(number, 0, entries, LANES)
         _a_lane_to_a_row(entry, live, local, out)
     else:
         _a_warp_to_a_row(tl.load(long_rows + long_row), local, out, LANES)

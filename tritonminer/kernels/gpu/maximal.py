@@ -17,7 +17,8 @@ from ...csr.ordered import OrderedGraph
 from ..interface import Cliques, higher_neighbours_of
 from ..tensors import runs_within, take
 from . import covers
-from .launch import launch
+from .dividing import launch_in_turns
+from .launch import by_name, launch
 from .local_search import CliqueSearch, States, searches
 from .meter import Meter
 
@@ -74,10 +75,11 @@ class _Search:
 
     def _are_covered(self, roots: Tensor, sets: Tensor) -> Tensor:
         search, built, out = self._search, self._search.built, torch.empty_like(roots)
-        launch(
-            covers.find_covers, search.graph, len(roots), roots, sets, search.width, built.strides,
-            built.sizes, built.bases, built.bits, *self._lower, out, tile=1,
+        arguments = by_name(
+            covers.find_covers, roots, sets, search.width, built.strides,
+            built.sizes, built.bases, built.bits, *self._lower, out,
         )  # fmt: skip
+        launch_in_turns(covers.find_covers, search.meter, len(roots), search.graph.max_degree, arguments)
         return out != 0
 
     def _children(self, level: _Level, branches: Tensor, pivots: Tensor) -> Iterator[_Level]:

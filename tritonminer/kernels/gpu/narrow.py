@@ -4,35 +4,62 @@ import triton
 import triton.language as tl
 
 from .lanes import any_lane, lowest_bit, only_if, popcount, tile_rows
+from .pieces import CARRIES, PIECES, SCHEDULE, carry_of, own_slots, own_tile
 
 NEIGHBOURS_AT_ONCE = tl.constexpr(8)  # loads in flight
+_MOST_SWEPT = tl.constexpr(512)  # neighbours; a node with more seldom lacks a candidate, and would hold up its launch
 
 
-@triton.jit(do_not_specialize=["num_tests", "tile"], do_not_specialize_on_alignment=["nodes"])
+@triton.jit
+def _candidates_among(
+    neighbours: tl.tensor, first: tl.tensor, stop: tl.tensor, domains: tl.tensor, among: tl.tensor, needed: tl.tensor
+) -> tl.tensor:
+    """For each lane, the neighbours whose domain meets `among`. It ends as soon as every lane has what it needs."""
+    found = tl.zeros_like(needed)
+    while (first < stop) & any_lane(found < needed):
+        place = first + tl.arange(0, NEIGHBOURS_AT_ONCE)
+        nearby = tl.load(domains + tl.load(neighbours + place, mask=place < stop, other=0), mask=place < stop, other=0)
+        found += tl.sum((among[:, None] & nearby[None, :] != 0).to(tl.int32), 1)
+        first += NEIGHBOURS_AT_ONCE
+    return found
+
+
+@triton.jit(do_not_specialize=["num_tests", *SCHEDULE], do_not_specialize_on_alignment=["nodes"])
 def narrow_domains(
     nodes: tl.tensor, rowptr: tl.tensor, col: tl.tensor, domains: tl.tensor, tests: tl.tensor, num_tests: tl.tensor,
-    out: tl.tensor, tile: tl.tensor, LANES: tl.constexpr,
+    out: tl.tensor, stage: tl.tensor, last_program: tl.int64, quota: tl.tensor, claims: tl.tensor, carries: tl.tensor,
+    LANES: tl.constexpr,
 ) -> None:  # fmt: skip
-    """A program to a node, so `tile` is 1, and a lane to a row of `tests`, which is a `NeighbourTest`."""
-    node = tl.load(nodes + tl.program_id(0))
-    begin, end, domain = tl.load(rowptr + node), tl.load(rowptr + node + 1), tl.load(domains + node)
+    """A tile is one node, and a lane takes a row of `tests`, which is a `NeighbourTest`.
+
+    The pieces of a hub carry the candidates that they find for each test. In the last stage, its first adds them up.
+    """
+    schedule = stage, last_program, quota, claims, carries
+    piece = own_tile(schedule, LANES)
+    node = tl.load(nodes + piece[0])
+    begin, domain = tl.load(rowptr + node), tl.load(domains + node)
+    degree = tl.load(rowptr + node + 1) - begin
+    first, stop = own_slots(schedule, piece, degree)
     vertex = tl.arange(0, 32).to(tl.int64)
     done = 0
     while done < num_tests:
         test = done + tl.arange(0, LANES)
         among = tl.load(tests + 3 * test, mask=test < num_tests, other=0)
         ruled_out = tl.load(tests + 3 * test + 2, mask=test < num_tests, other=0)
-        missing = tl.load(tests + 3 * test + 1, mask=ruled_out & domain != 0, other=0).to(tl.int32)
-        at = begin
-        while (at < end) & (tl.max(missing, 0) > 0):
-            place = at + tl.arange(0, NEIGHBOURS_AT_ONCE)
-            nearby = tl.load(domains + tl.load(col + place, mask=place < end, other=0), mask=place < end, other=0)
-            missing -= tl.sum((among[:, None] & nearby[None, :] != 0).to(tl.int32), 1)
-            at += NEIGHBOURS_AT_ONCE
-        failed = tl.where(missing > 0, ruled_out, 0)
+        needed = tl.load(tests + 3 * test + 1, mask=ruled_out & domain != 0, other=0).to(tl.int32)
+        if stage == PIECES:
+            before, is_read = carry_of(schedule, test) - 1, only_if(test < num_tests, first == 0)
+            after = before + (degree + quota - 1) // quota
+            found = (tl.load(after, mask=is_read, other=0) - tl.load(before, mask=is_read, other=0)).to(tl.int32)
+        else:
+            found = _candidates_among(col + begin, first, stop, domains, among, needed)
+        if stage == CARRIES:
+            tl.store(carry_of(schedule, test), found, mask=test < num_tests)
+        failed = tl.where(found < needed, ruled_out, 0)
         domain &= ~tl.sum(tl.max((failed[:, None] >> vertex[None, :]) & 1, 0) << vertex, 0)
         done += LANES
-    tl.store(out + tl.program_id(0), domain)
+    if (stage != CARRIES) & (first == 0):  # a hub that was put off is written again
+        tl.store(out + piece[0], domain)
 
 
 @triton.jit(
@@ -47,14 +74,15 @@ def sweep_domains(
     """A lane to a node: it keeps the vertices whose `adjacent` ones all have a candidate among its neighbours.
 
     The first sweep tests only the degree, and reads `before` by the node's code. The last adds to each vertex's count.
-    Nodes ascend by degree, so the lanes' loops are about as long.
+    Nodes ascend by degree, so the lanes' loops are about as long. A hub's neighbours are not read, and taken to do.
     """
     node, live = tile_rows(0, nodes, LANES)
     code = tl.load(node_codes + node, mask=only_if(live, is_coded != 0), other=0)
     domain = tl.load(before + tl.where(is_first != 0, code, node), mask=live, other=0)
     at, end = tl.load(rowptr + node), tl.load(rowptr + node + 1)
-    degree, nearby = end - at, tl.zeros((LANES,), tl.int64) - is_first
-    end = tl.where(only_if(domain != 0, is_first == 0), end, at)
+    degree = end - at
+    is_swept = only_if(degree <= _MOST_SWEPT, is_first == 0)
+    nearby, end = tl.where(is_swept, 0, -1).to(tl.int64), tl.where(is_swept & (domain != 0), end, at)
     while any_lane(at < end):
         for step in tl.static_range(NEIGHBOURS_AT_ONCE):
             neighbour = tl.load(col + at + step, mask=at + step < end, other=0)

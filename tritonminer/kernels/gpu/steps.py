@@ -65,6 +65,13 @@ class _Encoded(NamedTuple):
     indexed: int | None  # the operand whose weights are looked up
     read_levels: int  # a mask of the levels whose vertices are read
     first_level: int  # the earliest whose rows are needed
+    scans: bool
+
+
+class ListLaunch(NamedTuple):
+    arguments: Arguments
+    variant: Hashable  # tells the compiled kernels apart
+    scans: bool  # unless the size of one list is all that is asked
 
 
 def _flags(bits: Iterable[tuple[Any, object]]) -> int:
@@ -157,12 +164,13 @@ def _encode(form: _StepForm) -> _Encoded:
     codes = [_code_of(operands[j], above, j == indexed) for j in kept]
     weighted = form.has_vertex_weights or form.has_row_weights or any(operand.power for operand in operands)
     assert not (weighted and form.has_wanted_by_root), "weighted variants have no register for the root"
+    scans = not form.only_sizes or len(operands) > 1 or form.has_tags or weighted
     features = [
         (expand.HAS_TAGS, form.has_tags),
         (expand.HAS_WANTED_BY_ROOT, form.has_wanted_by_root),
         (expand.HAS_VERTEX_WEIGHTS, form.has_vertex_weights),
         (expand.HAS_ROW_WEIGHTS, form.has_row_weights),
-        (expand.NEEDS_NO_SCAN, form.only_sizes and len(operands) == 1 and not form.has_tags and not weighted),
+        (expand.NEEDS_NO_SCAN, not scans),
     ]
     masks = {
         "above": bit_mask(above),
@@ -181,7 +189,7 @@ def _encode(form: _StepForm) -> _Encoded:
     }
     read = {*above, *form.below, *form.distinct, *(operand.level for operand in operands if not operand.by_row)}
     first_level = 0 if form.has_wanted_by_root else min(read | {operand.level for operand in operands})
-    return _Encoded(arguments, tuple(kept), indexed, bit_mask(read), first_level)
+    return _Encoded(arguments, tuple(kept), indexed, bit_mask(read), first_level, scans)
 
 
 def list_step_arguments(
@@ -191,8 +199,8 @@ def list_step_arguments(
     expression: SetExpression,
     row_weights: Tensor | None,
     only_sizes: bool,
-) -> tuple[Arguments, Hashable]:
-    """`expand`'s arguments for so many rows, but for where its results go; and what tells its variants apart."""
+) -> ListLaunch:
+    """`expand`'s arguments for so many rows, but for where its results go."""
     operands, specialised = expression.operands, expression.specialised and not _is_deep(rows)
     tags, tag_mask, wanted = expression.filter or (None, 0, 0)
     by_root = isinstance(wanted, Tensor)
@@ -228,7 +236,8 @@ def list_step_arguments(
         index_words=unread if index is None else index.words,
         modulus=tl.constexpr(0) if specialised and not expression.modulus else expression.modulus,
     )
-    return arguments, form if specialised else (len(rows.vertices), len(lists), step.arguments["WEIGHTED"])
+    variant = form if specialised else (len(rows.vertices), len(lists), step.arguments["WEIGHTED"])
+    return ListLaunch(arguments, variant, step.scans)
 
 
 def _bit_masks(step: Step) -> dict[str, int]:

@@ -7,12 +7,13 @@ with a word for each possible key, unless most of those would stay empty. Then i
 import triton
 import triton.language as tl
 
-from .lanes import any_lane, ids_at, lay_out, list_of, only_if, owner_of, row_sums, short_tile_rows, tile_rows
+from .lanes import any_lane, ids_at, lay_out, list_of, only_if, owner_of, row_sums, tile_rows
+from .pieces import CARRIES, SCHEDULE, carry_of, own_rows, own_slots, resume_writing
 
 # A table's row of `layouts`. `BUCKETS` is 0 if it is dense, and the keys' list has a length of -1 if there is none.
 FIRST_WORD, SLOTS, BUCKETS, KEYS, KEYS_LENGTH, LAYOUT_FIELDS = map(tl.constexpr, range(6))
 # The totals of `place_tables`.
-WORDS, HASHED_ENTRIES, DENSE_ENTRIES, TOTALS = map(tl.constexpr, range(4))
+WORDS, HASHED_ENTRIES, DENSE_ENTRIES, MOST_SLOTS, MOST_ENTRIES, TOTALS = map(tl.constexpr, range(6))
 _WORDS_PER_DENSE_ENTRY = tl.constexpr(6)  # more would pass the 64 bytes that the budget allows for an entry
 
 
@@ -75,26 +76,32 @@ def place_tables(
     from_front = _allot(totals + HASHED_ENTRIES, tl.where(is_hashed, room, 0))
     from_back = _allot(totals + DENSE_ENTRIES, tl.where(is_hashed, 0, room))
     tl.store(starts + row, tl.where(is_hashed, from_front, size - from_back - room), mask=live)
+    tl.atomic_max(totals + MOST_SLOTS, tl.max(slots, 0), sem="relaxed")
+    tl.atomic_max(totals + MOST_ENTRIES, tl.max(room, 0), sem="relaxed")
 
 
-@triton.jit(do_not_specialize=["tables", "tile", "modulus", "sorts"])
+@triton.jit(do_not_specialize=["tables", "modulus", "sorts", *SCHEDULE])
 def collect_tables(
     tables: tl.tensor, layouts: tl.tensor, words: tl.tensor, col: tl.tensor, modulus: tl.tensor, starts: tl.tensor,
     ends: tl.tensor, ids: tl.tensor, sums: tl.tensor, hashed_keys: tl.tensor, hashed_sums: tl.tensor, sorts: tl.tensor,
-    tile: tl.tensor, WIDE: tl.constexpr, LANES: tl.constexpr,
+    stage: tl.tensor, last_program: tl.int64, quota: tl.tensor, claims: tl.tensor, carries: tl.tensor,
+    WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """Writes the entries that are not 0. If `sorts`, a hashed one gets a key: its list's start, and its vertex.
 
     `col` holds the lists that the layouts point to.
     """
-    row, live = short_tile_rows(0, tables, tile, LANES)
+    schedule = stage, last_program, quota, claims, carries
+    row, live, piece = own_rows(schedule, 0, tables, LANES)
     layout = layouts + row * LAYOUT_FIELDS
     length = tl.where(live, tl.load(layout + SLOTS).to(tl.int32), 0)
     table, keys = (words + tl.load(layout + FIRST_WORD)).to(tl.int64), tl.load(layout + KEYS)
     start = tl.load(starts + row).to(tl.int32)
     hashed_start = tl.where(tl.load(layout + BUCKETS) > 0, start, -1)
     firsts, slots = lay_out(length, WIDE)
-    place, done = start, slots * 0
+    first, slots = own_slots(schedule, piece, slots)
+    done, hits_before = resume_writing(schedule, piece, firsts, length, first, slots)
+    place = start + hits_before
     while done < slots:
         slot = done + tl.arange(0, LANES)
         owner = owner_of(firsts, slot, LANES)
@@ -111,10 +118,15 @@ def collect_tables(
                 value %= modulus
             written, before_slot, before_row = row_sums(hit.to(tl.int32), firsts, length, done, LANES)
             at = tl.gather(place - before_row, owner, 0) + before_slot
+            hit = only_if(hit, stage != CARRIES)
             is_sorted = only_if(is_hashed, sorts != 0)
             tl.store(ids + at, vertex, mask=hit & ~is_sorted)
             tl.store(hashed_keys + at, list_start.to(tl.int64) << 32 | vertex, mask=hit & is_sorted)
             tl.store(tl.where(is_sorted, hashed_sums + at, sums + at), value, mask=hit)
             place += written
         done += LANES
-    tl.store(ends + row, place, mask=live)
+    if stage == CARRIES:
+        tl.store(carry_of(schedule, 0), tl.sum(place - start, 0))
+    else:  # the program with a table's last slot knows where its list ends
+        has_last_slot = (first < firsts + length) & (firsts + length <= slots)
+        tl.store(ends + row, place, mask=live & (has_last_slot | (length == 0)))

@@ -20,13 +20,10 @@ from ...shapes.labels import allowed_bits, choice_of
 from ...shapes.shape import Shape
 from ..interface import Pairs, WalkJob
 from ..tries import TrieTables, tables_of
-from . import linking, narrow, walking
-from .launch import INTERPRETED, LANES, WARP_LANES, launch, launch_variant, tiles
+from . import linking, narrow, tuning, walking
+from .launch import INTERPRETED, LANES, WARP_LANES, launch, launch_programs, tiles
 
-# A step is about 2,000 cycles in the simulator, so a program gives up after about as long as the hundreds of launches
-# of the engine would keep the host. Fit these again once a GPU has timed both.
-_STEPS, _STEPS_PER_BRANCH = 2048 * WARP_LANES // LANES, 64
-_PROGRAMS_WANTED = 2 if INTERPRETED else 2048  # among which the work of a few roots is divided
+_STEPS_PER_BRANCH = 64  # that a program is allowed, beyond the tuning's `walk_steps`
 _MOST_STACK_BYTES = 1 << 26
 _TASKS_PER_PROGRAM = 16  # in one launch, which bounds the wait for Ctrl-C
 _PATIENCE = 16  # programs that may give up while the others still look for the first matches
@@ -101,10 +98,12 @@ class Walk:
         most_programs = min(self._job.budget, _MOST_STACK_BYTES) // (4 * stack_words + 8 * frame_words)
         if not most_programs:
             return None
-        tile = LANES if self._job.trie.given_levels == 1 or INTERPRETED else min(tiles(roots, _PROGRAMS_WANTED), LANES)
+        tuned = tuning.tuning_for(device)
+        programs_wanted = 2 if INTERPRETED else tuned.walk_programs
+        tile = LANES if self._job.trie.given_levels == 1 or INTERPRETED else min(tiles(roots, programs_wanted), LANES)
         groups = max(min(tiles(roots, max(tile, 1)), most_programs), 1)
         is_batch = self._has_failed is not None  # whose roots all have little work
-        ways = 1 if is_batch else max(min(_PROGRAMS_WANTED, most_programs) // groups, 1)
+        ways = 1 if is_batch else max(min(programs_wanted, most_programs) // groups, 1)
         status = torch.zeros(walking.STATUS_WORDS.value, dtype=torch.int64, device=device)
         if self._has_failed is not None:
             status[walking.GAVE_UP.value :].add_(self._has_failed, alpha=_PATIENCE)
@@ -112,7 +111,7 @@ class Walk:
             "tile": tile,
             "ways": ways,
             "split_level": max(2, self._job.trie.given_levels),
-            "allowance": _STEPS + _STEPS_PER_BRANCH * len(self._tables.branches),
+            "allowance": tuned.walk_steps * WARP_LANES // LANES + _STEPS_PER_BRANCH * len(self._tables.branches),
             "patience": 1 if limit is None else _PATIENCE,
             "mode": mode.value,
             "out": _or(out, status),
@@ -125,7 +124,7 @@ class Walk:
         found = gave_up = 0
         for some in chunks(roots, max(groups * tile * _TASKS_PER_PROGRAM, 1)):
             arguments |= {"first_root": some.start, "stop_root": some.stop}
-            launch_variant(walking.walk_trie, status, groups * ways * tile, arguments, None)
+            launch_programs(walking.walk_trie, device, groups * ways, arguments, variant=())
             found, gave_up = status.tolist()
             self._watch()
             if found >= arguments["limit"] or gave_up >= arguments["patience"]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -11,11 +11,11 @@ from ...csr.lists import offsets_of
 from ...csr.ordered import OrderedGraph
 from ..tensors import exact_sum, runs_within, take
 from . import wedges
-from .launch import LANES, is_wide, launch, tile_for, tiles
+from .dividing import Load, launch_by_work
+from .launch import LANES, by_name, is_wide, launch, tiles
 from .meter import Meter
 
 _MAX_ROWS = 1 << 26
-_MAX_TABLE_WORDS = 1 << 28
 _ROW_BYTES = 32
 # A root with fewer rows than these has counters of 4 bits, or of 8. Any other has 32, and with that for all, the
 # 4-cycles of email-Enron take 15% more cycles in the simulator.
@@ -23,6 +23,14 @@ _NIBBLE_ROWS, _BYTE_ROWS = 1 << 4, 1 << 8
 # Clearing a word of a table by vertex is far cheaper than probing a hash table, so it may be this much larger.
 _WORDS_PER_WALK_BY_VERTEX = 24
 _WORDS_PER_WALK_HASHED = 4  # two buckets of two words
+
+
+class _Batch(NamedTuple):
+    roots: Tensor
+    rows: Tensor  # of each root
+    row_starts: Tensor
+    size: int  # all its rows
+    share: float
 
 
 def _is_wide(graph: OrderedGraph) -> bool:
@@ -40,16 +48,14 @@ def count_wedge_pairs(graph: OrderedGraph, roots: Tensor, budget: int, arcs: Ten
         if stop == first:
             continue
         own_starts = row_starts[tasks.start : tasks.stop + 1] - first
-        for pairs, finished in _count_batch(graph, roots[tasks], rows[tasks], own_starts, stop - first, budget, arcs):
-            total += pairs
-            meter.advance(finished / len(roots))
+        batch = _Batch(roots[tasks], rows[tasks], own_starts, stop - first, (tasks.stop - tasks.start) / len(roots))
+        total += _count_batch(graph, batch, budget, arcs, meter)
     return total
 
 
-def _count_batch(
-    graph: OrderedGraph, roots: Tensor, rows: Tensor, row_starts: Tensor, size: int, budget: int, arcs: Tensor | None
-) -> Iterator[tuple[int, int]]:
-    """For each table that fits the budget: its pairs, and how many roots it served."""
+def _count_batch(graph: OrderedGraph, batch: _Batch, budget: int, arcs: Tensor | None, meter: Meter) -> int:
+    """The batch's pairs, from one table after another."""
+    roots, rows, row_starts, size, share = batch
     owners = torch.repeat_interleave(rows.int(), output_size=size)
     first_steps, walks = (owners, row_starts, roots, graph.rowptr, graph.col), torch.empty_like(owners)
     launch(wedges.count_walks, graph, size, size, *first_steps, walks)
@@ -58,16 +64,20 @@ def _count_batch(
     dense_words = (roots >> packing).add_(1)
     is_hashed = _WORDS_PER_WALK_BY_VERTEX * walks_of_root < dense_words
     table_starts = offsets_of(torch.where(is_hashed, _WORDS_PER_WALK_HASHED * walks_of_root, dense_words))
-    for tasks, first_word, stop_word in runs_within(table_starts, min(_MAX_TABLE_WORDS, budget // 8)):
+    total, most_bytes = 0, min(meter.tuning.wedge_table_bytes, budget // 2)
+    for tasks, first_word, stop_word in runs_within(table_starts, most_bytes // 4):
         if stop_word == first_word:
             continue
         whole = tasks.stop - tasks.start == len(roots)
         first, stop = (0, size) if whole else (int(row_starts[tasks.start]), int(row_starts[tasks.stop]))
         table = torch.zeros(stop_word - first_word, dtype=torch.int32, device=graph.device)
-        tile = tile_for(stop - first, graph.max_degree)
-        pairs = torch.empty(tiles(stop - first, tile), dtype=torch.int64, device=graph.device)
-        arguments = first, stop, *first_steps, walks, packing, table, table_starts, first_word, pairs
-        launch(wedges.count_wedge_pairs, graph, stop - first, *arguments, None, tile=tile, WIDE=_is_wide(graph))
+        pairs = torch.empty(tiles(stop - first), dtype=torch.int64, device=graph.device)
+        kernel, load = wedges.count_wedge_pairs, Load(stop - first, graph.max_degree)
+        tables = walks, packing, table, table_starts, first_word
+        arguments = by_name(kernel, first, stop, *first_steps, *tables, pairs, WIDE=_is_wide(graph))
+        launch_by_work(kernel, meter, load, arguments | {"arcs": None})
         if arcs is not None:
-            launch(wedges.count_wedge_pairs, graph, stop - first, *arguments, arcs, tile=tile, WIDE=_is_wide(graph))
-        yield exact_sum(pairs) if _is_wide(graph) else int(pairs.sum()), tasks.stop - tasks.start
+            launch_by_work(kernel, meter, load, arguments | {"arcs": arcs})
+        total += exact_sum(pairs) if _is_wide(graph) else int(pairs.sum())
+        meter.finished(share * (tasks.stop - tasks.start) / len(roots))
+    return total

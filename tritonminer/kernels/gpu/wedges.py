@@ -16,10 +16,10 @@ from .lanes import (
     lay_out,
     list_of,
     owner_of,
-    short_tile_rows,
     sums_so_far,
     tile_rows,
 )
+from .pieces import SCHEDULE, own_rows, own_slots, put_sums
 from .tables import counter_of
 
 
@@ -51,7 +51,7 @@ def count_walks(
 
 
 @triton.jit(
-    do_not_specialize=["first_row", "stop_row", "first_word", "tile"],
+    do_not_specialize=["first_row", "stop_row", "first_word", *SCHEDULE],
     do_not_specialize_on_alignment=["row_starts", "roots"],
 )
 def count_wedge_pairs(
@@ -59,13 +59,15 @@ def count_wedge_pairs(
     roots: tl.tensor, rowptr: tl.tensor, col: tl.tensor, walks: tl.tensor, packings: tl.tensor,
     table: tl.tensor, table_starts: tl.tensor, first_word: tl.int64,
     out: tl.tensor, arcs: tl.tensor,
-    tile: tl.tensor, WIDE: tl.constexpr, LANES: tl.constexpr,
+    stage: tl.tensor, last_program: tl.int64, quota: tl.tensor, claims: tl.tensor, carries: tl.tensor,
+    WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
-    """Fills the cleared table, with each program's pairs in `out`; or, given `arcs`, reads it to tally them.
+    """Fills the cleared table, with each tile's pairs in `out`; or, given `arcs`, reads it to tally them.
 
     Unless `WIDE`, arcs and their tallies fit int32. `packings` has each root's log2 of the counters to a word.
     """
-    row, live = short_tile_rows(first_row, stop_row, tile, LANES)
+    schedule = stage, last_program, quota, claims, carries
+    row, live, piece = own_rows(schedule, first_row, stop_row, LANES)
     task, root, arc, address, _ = _first_step(row, owners, row_starts, roots, rowptr, col)
     table_start = tl.load(table_starts + task)
     words = (tl.load(table_starts + task + 1) - table_start).to(tl.int32)
@@ -77,7 +79,7 @@ def count_wedge_pairs(
     firsts, slots = lay_out(length, WIDE)
     origin = ((address - col.to(tl.int64)) >> 2).to(firsts.dtype) - firsts
     pairs = tl.zeros((LANES,), tl.int64)
-    done = slots * 0
+    done, slots = own_slots(schedule, piece, slots)
     while done < slots:
         slot = done + tl.arange(0, LANES)
         active = slot < slots
@@ -97,7 +99,7 @@ def count_wedge_pairs(
             pairs += sums_so_far(others.to(firsts.dtype), firsts + length, done, LANES)
         done += LANES
     if arcs is None:
-        tl.store(out + tl.program_id(0), tl.sum(pairs, 0))
+        put_sums(schedule, out + piece[0], tl.sum(pairs, 0), True)
     else:
         pairs = by_row(pairs, LANES)
         tl.atomic_add(arcs + arc, pairs, mask=pairs > 0, sem="relaxed")
