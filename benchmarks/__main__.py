@@ -35,6 +35,7 @@ def main() -> int:
         default=60,
         help="seconds after which a peer, or a job of `gpu` or `cliques`, is given up",
     )
+    parser.add_argument("--minutes", type=float, default=8, help="for `gpu`: the time that it may take in all")
     parser.add_argument("--directed", action="store_true", help="for `queries` and `significance`")
     parser.add_argument("--min-support", type=int, default=100, help="for `frequent`, as are the next two")
     parser.add_argument("--max-edges", type=int, default=3)
@@ -44,7 +45,7 @@ def main() -> int:
     names = args.suites or (["gpu"] if gpu.is_wanted() else ["peers", "ablation"])
     if names == ["all"]:
         names = [name for name in SUITES if name != "gpu" or gpu.is_wanted()]
-    names.sort(key=lambda name: name != "gpu")  # it times the compiler, so no other may run before it
+    names.sort(key=lambda name: name != "gpu")  # it times first calls, so no other may run before it
     if unknown := [name for name in names if name not in SUITES]:
         parser.error(f"unknown suite {unknown[0]!r}")
     if os.environ.get("RANK", "0") != "0":  # under torchrun, the first rank reports for all

@@ -13,6 +13,7 @@ from typing import Any
 import torch
 
 import tritonminer as tm
+from tritonminer.kernels.tensors import exact_sum
 from tritonminer.runtime.devices import default_device
 
 DEVICES = ["cpu", "cuda"] if default_device().type == "cuda" else ["cpu"]
@@ -50,6 +51,15 @@ def fastest(call: Callable[[], Any], runs: int = 5, seconds: float = 2.0) -> tup
     while not times or (len(times) < runs and sum(times) < seconds):
         times.append(timed(call)[0])
     return min(first, *times), result
+
+
+def in_short(result: Any) -> int:
+    """A count, the patterns that are frequent, or the total of a census or of a table."""
+    if isinstance(result, tm.FrequentSubgraphs):
+        return len(result)
+    if isinstance(result, torch.Tensor):
+        return exact_sum(result.flatten())
+    return sum(result.values()) if isinstance(result, dict) else result
 
 
 class PeakMemory:

@@ -70,7 +70,14 @@ class Report:
         print(self._sections[-1].text, flush=True)
 
     def add(self, row: Mapping[str, Any]) -> None:
+        self.show(self.reserve(row))
+
+    def reserve(self, row: Mapping[str, Any]) -> dict[str, Any]:
+        """Adds a row without printing it, and returns it to be filled in."""
         self._sections[-1].rows.append(dict(row))
+        return self._sections[-1].rows[-1]
+
+    def show(self, row: Mapping[str, Any]) -> None:
         print(", ".join(f"{key}: {_cell(value)}" for key, value in row.items()), flush=True)
 
     def require(self, holds: bool, what: str) -> None:
