@@ -17,6 +17,10 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
+    if torch.cuda.is_available() and os.environ.get("GPUSIM") != "1":  # so that `-m gpu` is the whole check of one
+        for item in items:
+            if item.get_closest_marker("triton") and "compiled" not in item.fixturenames:  # which is for other GPUs
+                item.add_marker("gpu")
     if not config.getoption("--thorough"):
         config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("thorough")])
         items[:] = [item for item in items if not item.get_closest_marker("thorough")]
