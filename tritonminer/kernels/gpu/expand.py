@@ -130,21 +130,25 @@ def _shortest_first(addresses: tl.tuple, lengths: tl.tuple, codes: tl.tuple) -> 
 
 @triton.jit
 def _in_other_lists(others: tl.tuple, codes: tl.tuple, chains: tl.tuple) -> tl.tuple:
-    """The hits of one or two chains of (owner, candidate, hit) that remain after the other lists."""
-    hit, other_hit = chains[0][2], chains[len(chains) - 1][2]
+    """The hits of each chain of (owner, candidate, hit) that remain after the other lists."""
+    hits: tl.tuple = ()
+    for chain in tl.static_range(len(chains)):
+        hits = hits + (chains[chain][2],)
     for j in tl.static_range(len(others)):
         if has_bit(codes[j + 1], INTERSECTED) | has_bit(codes[j + 1], SUBTRACTED):
             address, length, stride, _ = others[j]
             searches: tl.tuple = ()
             for chain in tl.static_range(len(chains)):
                 owner, candidate = chains[chain][0], chains[chain][1]
-                searchable = tl.where((hit, other_hit)[chain], tl.gather(length, owner, 0), 0)
+                searchable = tl.where(hits[chain], tl.gather(length, owner, 0), 0)
                 searches = searches + ((tl.gather(address, owner, 0), searchable, candidate),)
             found = search_all(searches, stride)
-            hit = tl.where(has_bit(codes[j + 1], INTERSECTED), found[0][1], hit & ~found[0][1])
-            if len(chains) > 1:
-                other_hit = tl.where(has_bit(codes[j + 1], INTERSECTED), found[1][1], other_hit & ~found[1][1])
-    return hit, other_hit
+            left: tl.tuple = ()
+            for chain in tl.static_range(len(chains)):
+                is_there = found[chain][1]
+                left = left + (tl.where(has_bit(codes[j + 1], INTERSECTED), is_there, hits[chain] & ~is_there),)
+            hits = left
+    return hits
 
 
 @triton.jit
@@ -356,7 +360,7 @@ def expand(
                 hit, value = _weigh_in_other_lists(others, codes, weighing, owner, candidate, hit, value)
                 if scans_weights:
                     value = _times_entry(value, weighing, tl.gather(operand, owner, 0), scanned.to(tl.int64), hit)
-                hits = hit, hit
+                hits = (hit,)
             else:
                 hits = _in_other_lists(others, codes, chains)
             for chain in tl.static_range(CHAINS):

@@ -52,17 +52,19 @@ def _probe(wanted: tl.tuple, count: tl.tensor, best: tl.tensor, stride: tl.tenso
 
 @triton.jit
 def search_all(searches: tl.tuple, stride: tl.tensor) -> tl.tuple:
-    """`search` for one or two (address, length, value). Two take their steps together, with both loads in flight."""
-    count, other_count = tl.zeros_like(searches[0][1]), tl.zeros_like(searches[0][1])
-    best, other_best = count - 1, count - 1
+    """`search` for several (address, length, value). They take their steps together, with all the loads in flight."""
+    states: tl.tuple = ()
+    for _ in tl.static_range(len(searches)):
+        states = states + ((tl.zeros_like(searches[0][1]), tl.zeros_like(searches[0][1]) - 1),)
     while stride > 0:
-        count, best = _probe(searches[0], count, best, stride)
-        if len(searches) > 1:
-            other_count, other_best = _probe(searches[1], other_count, other_best, stride)
+        probed: tl.tuple = ()
+        for chain in tl.static_range(len(searches)):
+            probed = probed + (_probe(searches[chain], states[chain][0], states[chain][1], stride),)
+        states = probed
         stride >>= 1
-    found: tl.tuple = ((count, best == searches[0][2]),)
-    if len(searches) > 1:
-        found = found + ((other_count, other_best == searches[1][2]),)
+    found: tl.tuple = ()
+    for chain in tl.static_range(len(searches)):
+        found = found + ((states[chain][0], states[chain][1] == searches[chain][2]),)
     return found
 
 

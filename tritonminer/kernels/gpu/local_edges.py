@@ -21,7 +21,6 @@ from .triangles import add_paired_triangles, add_triangles
 
 # What `local_edges` does with an edge. A larger action is the size of the cliques to tally on it.
 SET_FORWARD_BIT, SET_BOTH_BITS, WEIGH_TRIANGLES = map(tl.constexpr, range(3))
-CHAINS = tl.constexpr(2)  # elements to a lane at a time, whose searches wait for their loads together
 
 
 @triton.jit
@@ -77,7 +76,7 @@ def local_edges(
     first: tl.tensor, second: tl.tensor, columns: tl.tensor, symmetric: tl.int64, modulus: tl.tensor,
     are_paired: tl.tensor,
     stage: tl.tensor, last_program: tl.int64, quota: tl.tensor, claims: tl.tensor, carries: tl.tensor,
-    ACTION: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
+    ACTION: tl.constexpr, CHAINS: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """A row is one member of a root. Its higher neighbours are intersected with the root's later members.
 

@@ -49,7 +49,7 @@ def _visit_edges(
     arguments = by_name(
         local_edges.local_edges, len(owners), owners, entry_starts,
         members.starts, members.ends, members.ids, graph.higher_ptr, graph.high,
-        **_UNUSED | _UNUSED_SIZES | named, ACTION=action, WIDE=is_wide(graph),
+        **_UNUSED | _UNUSED_SIZES | named, ACTION=action, CHAINS=meter.tuning.chains, WIDE=is_wide(graph),
     )  # fmt: skip
     longest = graph.max_higher_degree
     row_work = 1 + longest // _MEMBERS_TO_A_SLOT

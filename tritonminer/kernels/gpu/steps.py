@@ -19,7 +19,7 @@ from torch import Tensor
 from ...csr.ordered import OrderedGraph
 from ...programs.steps import Step, bit_mask
 from ..interface import BitExpression, Operand, Rows, SetExpression
-from . import expand
+from . import expand, tuning
 from .launch import Arguments
 
 Item = TypeVar("Item")
@@ -154,7 +154,7 @@ def _further_operands(operands: Sequence[_OperandForm]) -> list[int]:
 
 
 @functools.lru_cache(_KEPT_FORMS)
-def _encode(form: _StepForm) -> _Encoded:
+def _encode(form: _StepForm, chains: int) -> _Encoded:
     operands, taken = form.operands, _further_operands(form.operands)
     kept, further = [j for j in range(len(operands)) if j not in taken], [operands[j] for j in taken]
     # The kernel reads further lists whole, so a list of higher neighbours becomes a bound.
@@ -185,7 +185,7 @@ def _encode(form: _StepForm) -> _Encoded:
         "codes": tuple(map(tl.constexpr, codes)) if form.specialised else padded_codes,
         "WEIGHTED": weighted,
         # A general variant is bound by its instructions, and has no registers to spare for a second chain.
-        "CHAINS": 2 if form.specialised and len(kept) > 1 and not weighted else 1,
+        "CHAINS": chains if form.specialised and len(kept) > 1 and not weighted else 1,
     }
     read = {*above, *form.below, *form.distinct, *(operand.level for operand in operands if not operand.by_row)}
     first_level = 0 if form.has_wanted_by_root else min(read | {operand.level for operand in operands})
@@ -216,7 +216,7 @@ def list_step_arguments(
         only_sizes=only_sizes,
         specialised=specialised,
     )
-    step = _encode(form)
+    step = _encode(form, tuning.tuning_for(graph.device).chains)
     lists = [_tensors_of(operands[j], form.operands[j]) for j in step.kept]
     index = None if step.indexed is None else operands[step.indexed].lists.lookup
     unread = graph.rowptr  # `None` would compile another variant, so any int64 tensor stands in

@@ -16,6 +16,7 @@ class Tuning(NamedTuple):
     """Work is in slots: one slot is a list entry that a lane reads, and looks for in another list."""
 
     resident_programs: int  # that run at once
+    chains: int  # slots to a lane at a time, whose searches wait for their loads together
     long_list: int  # from this length on, a launch measures its tiles and shares out the heavy ones
     piece_work: int  # of a program that has a part of a heavy tile
     piece_step: int  # a piece's slots are a multiple of this, so that its lanes stay busy to its end
@@ -37,6 +38,7 @@ def tuning_for(device: torch.device) -> Tuning:
     cache_bytes = getattr(properties, "L2_cache_size", 0) or _CACHE_BYTES
     return Tuning(
         resident_programs=_PROGRAMS_PER_MULTIPROCESSOR * multiprocessors,
+        chains=2,
         long_list=1024,
         piece_work=512,
         piece_step=128,
