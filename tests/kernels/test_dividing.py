@@ -66,10 +66,11 @@ def test_a_hubs_list_is_shared_among_programs(launches):
     from tritonminer.kernels.gpu.pieces import PIECES
 
     graph = oracle.star_graph(5000).to(oracle.DEVICE)
-    rows = tm.match(graph, "edge", at={0: 0}, disable={"fusion"}, **TRITON)
+    with tuned(piece_step=1024):
+        rows = tm.match(graph, "edge", at={0: 0}, disable={"fusion"}, **TRITON)
     assert sorted(rows[:, 1].tolist()) == list(range(1, 5001))
     shared = [arguments for name, arguments in launches if name == "expand" and arguments["stage"] == PIECES.value]
-    assert shared and {own["last_program"] + 1 for own in shared} == {math.ceil(5000 / shared[0]["quota"])}
+    assert {own["last_program"] + 1 for own in shared} == {math.ceil(5000 / 1024)}
 
 
 @pytest.mark.parametrize("long_list", [1, 10**6])

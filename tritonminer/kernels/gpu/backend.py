@@ -148,7 +148,7 @@ class TritonBackend:
 
     def evaluate_polynomials(self, job: PolynomialJob, budget: int) -> None:
         check_polynomials(self._graph, job)
-        polynomial_launch.evaluate(self._graph, job, budget)
+        polynomial_launch.evaluate(self._graph, job, budget, self._meter())
 
     def narrow_domains(self, domains: Tensor, nodes: Tensor, tests: Tensor) -> Tensor:
         require_length("domains", domains, self._graph.num_nodes)

@@ -6,20 +6,20 @@ That vertex is another member, or a lower neighbour of the root, which has a row
 import triton
 import triton.language as tl
 
-from .lanes import any_lane, first_stride, ids_at, list_of, search, tile_rows
+from .lanes import any_lane, first_stride, ids_at, list_of, rows_of_tile, search
 from .pieces import program_number
 
 _TENSORS = ["owners", "entry_starts", "roots", "rowptr", "col", "higher_ptr", "high", "strides", "bases", "rows"]
 
 
-@triton.jit(do_not_specialize=["entries"], do_not_specialize_on_alignment=_TENSORS)
+@triton.jit(do_not_specialize=["entries", "last_program"], do_not_specialize_on_alignment=_TENSORS)
 def link_lower(
     entries: tl.tensor, owners: tl.tensor, entry_starts: tl.tensor, roots: tl.tensor,
     rowptr: tl.tensor, col: tl.tensor, higher_ptr: tl.tensor, high: tl.tensor,
-    strides: tl.tensor, bases: tl.tensor, rows: tl.tensor, LANES: tl.constexpr,
+    strides: tl.tensor, bases: tl.tensor, rows: tl.tensor, last_program: tl.tensor, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """A lane takes one lower neighbour of a root, and sets the bits of the root's members in its cleared row."""
-    entry, live = tile_rows(0, entries, LANES)
+    entry, live = rows_of_tile(program_number(last_program), 0, entries, LANES)
     owner = tl.load(owners + entry)
     root, position = tl.load(roots + owner), entry - tl.load(entry_starts + owner)
     members, size = list_of(higher_ptr, higher_ptr + 1, high, root)

@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
@@ -14,11 +15,12 @@ from ...csr.lists import chunks
 from . import pieces
 from .launch import LANES, Arguments, launch_programs, tiles
 from .meter import Meter
+from .tuning import Tuning
 
 # Fewer waves of programs would leave much of the GPU idle as a launch ends.
 _FEWEST_WAVES = 4
-# Setting up a tile takes as long as about so many slots. A launch of many tiles can so afford to finish heavier ones.
-_SLOTS_TO_SET_UP = 128
+# Setting up a row takes at least as long as so many slots. So a launch of many rows can afford heavier tiles.
+_SLOTS_TO_SET_UP_A_ROW = 4
 
 
 class Load(NamedTuple):
@@ -48,6 +50,13 @@ def launch_in_turns(
         meter.launched(count * most_work, share * count / programs)
 
 
+def _quota(load: Load, tuning: Tuning) -> int:
+    """The most slots for one program: fewer where the GPU would not be full, and more where it is full for long."""
+    rows_each = load.rows / tuning.resident_programs
+    work = max(min(tuning.piece_work, rows_each * load.longest * load.cost), _SLOTS_TO_SET_UP_A_ROW * rows_each)
+    return math.ceil(work / (load.cost * tuning.piece_step)) * tuning.piece_step
+
+
 def launch_by_work(
     kernel: Any,
     meter: Meter,
@@ -72,8 +81,7 @@ def launch_by_work(
         arguments = arguments | {"quota": 0, "claims": meter.unread, "carries": meter.unread}
         run(pieces.WHOLE_TILES, count, load.tile * load.longest, share)
         return False
-    piece_work = max(tuning.piece_work, _SLOTS_TO_SET_UP * count // tuning.resident_programs)
-    quota = tiles(piece_work, load.cost * tuning.piece_step) * tuning.piece_step
+    quota = _quota(load, tuning)
     claims = torch.zeros(1 + count * pieces.CLAIM_FIELDS.value, dtype=torch.int64, device=meter.device)
     arguments = arguments | {"quota": quota, "claims": claims, "carries": claims}
     run(pieces.LIGHT_TILES, count, quota, 0.0)

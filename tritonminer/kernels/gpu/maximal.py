@@ -18,7 +18,7 @@ from ..interface import Cliques, higher_neighbours_of
 from ..tensors import runs_within, take
 from . import covers
 from .dividing import launch_in_turns
-from .launch import by_name, launch
+from .launch import LANES, by_name, tiles
 from .local_search import CliqueSearch, States, searches
 from .meter import Meter
 
@@ -55,23 +55,24 @@ def _lower_degrees(graph: OrderedGraph, roots: Tensor) -> Tensor:
     return lengths(graph.rowptr) - lengths(graph.higher_ptr)
 
 
-def _lower_rows(graph: OrderedGraph, roots: Tensor, strides: Tensor) -> _LowerRows:
+def _lower_rows(graph: OrderedGraph, roots: Tensor, strides: Tensor, meter: Meter) -> _LowerRows:
     sizes = _lower_degrees(graph, roots)
     entry_starts, bases = offsets_of(sizes), offsets_of(sizes * strides)
     entries, words = torch.stack([entry_starts[-1], bases[-1]]).tolist()
     rows = torch.zeros(words + 1, dtype=torch.int32, device=graph.device)
     owners, lists = torch.repeat_interleave(sizes.int(), output_size=entries), graph.lists
-    launch(
-        covers.link_lower, graph, entries, entries, owners, entry_starts, roots,
+    arguments = by_name(
+        covers.link_lower, entries, owners, entry_starts, roots,
         lists.rowptr, lists.col, lists.higher_ptr, lists.high, strides, bases, rows,
     )  # fmt: skip
+    launch_in_turns(covers.link_lower, meter, tiles(entries), LANES * graph.max_higher_degree, arguments)
     return _LowerRows(sizes.int(), bases, rows)
 
 
 class _Search:
     def __init__(self, search: CliqueSearch, roots: Tensor, min_size: int) -> None:
         self._search, self._roots, self._min_size = search, roots, min_size
-        self._lower = _lower_rows(search.graph, roots, search.built.strides)
+        self._lower = _lower_rows(search.graph, roots, search.built.strides, search.meter)
 
     def _are_covered(self, roots: Tensor, sets: Tensor) -> Tensor:
         search, built, out = self._search, self._search.built, torch.empty_like(roots)

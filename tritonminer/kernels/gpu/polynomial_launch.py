@@ -14,12 +14,13 @@ from ..interface import PolynomialJob
 from ..polynomials import tables_of
 from ..tensors import reduced
 from .launch import launch, tiles
+from .meter import Meter
 from .polynomials import ITEMS_PER_LANE, evaluate_polynomials
 
 _FEWEST_ITEMS, _MOST_ITEMS = 1 << 12, 1 << 24
 
 
-def evaluate(graph: OrderedGraph, job: PolynomialJob, budget: int) -> None:
+def evaluate(graph: OrderedGraph, job: PolynomialJob, budget: int, meter: Meter) -> None:
     def stacked(sources: Sequence[Tensor]) -> Tensor:
         return reduced(torch.stack(list(sources)), job.modulus) if sources else graph.rowptr
 
@@ -39,3 +40,4 @@ def evaluate(graph: OrderedGraph, job: PolynomialJob, budget: int) -> None:
             len(job.program.outputs), *tables, at_items, at_ends, *ends, job.modulus, sink,
             out[piece] if sink == STORE else out, *out.stride(),
         )  # fmt: skip
+        meter.launched(items * len(on_host.factors), 0.0)

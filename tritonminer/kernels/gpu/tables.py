@@ -110,7 +110,9 @@ def collect_tables(
         word = tl.gather(table, owner, 0).to(tl.pointer_type(tl.int64)) + tl.where(is_hashed, 2 * key + 1, key)
         value = tl.load(word, mask=slot < slots, other=0)
         hit = value != 0
-        if any_lane(hit):
+        if stage == CARRIES:
+            place += hit.to(tl.int32)  # only the sum over the lanes matters
+        elif any_lane(hit):
             key = tl.load(word - 1, mask=hit & is_hashed, other=key.to(tl.int64) + 1).to(tl.int32) - 1
             own_keys = tl.gather(keys, owner, 0)
             vertex = tl.load(ids_at(own_keys) + key, mask=hit & (own_keys != 0), other=key)
@@ -118,7 +120,6 @@ def collect_tables(
                 value %= modulus
             written, before_slot, before_row = row_sums(hit.to(tl.int32), firsts, length, done, LANES)
             at = tl.gather(place - before_row, owner, 0) + before_slot
-            hit = only_if(hit, stage != CARRIES)
             is_sorted = only_if(is_hashed, sorts != 0)
             tl.store(ids + at, vertex, mask=hit & ~is_sorted)
             tl.store(hashed_keys + at, list_start.to(tl.int64) << 32 | vertex, mask=hit & is_sorted)

@@ -40,7 +40,7 @@ def tuning_for(device: torch.device) -> Tuning:
         resident_programs=_PROGRAMS_PER_MULTIPROCESSOR * multiprocessors,
         chains=2,
         long_list=1024,
-        piece_work=512,
+        piece_work=1024,
         piece_step=128,
         launch_work=multiprocessors << 26,
         queued_work=multiprocessors << 22,
