@@ -16,6 +16,7 @@ from .mining.options import Options
 from .mining.significance import Significance, significance
 from .multigpu.launch import init_distributed
 from .pattern import Pattern, clique, cycle, motifs, path, star
+from .runtime import threads  # noqa: F401 (it prepares for a fork, which may come before any query)
 from .runtime.choices import OPTIMIZATIONS
 from .version import __version__
 

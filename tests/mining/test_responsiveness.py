@@ -56,16 +56,11 @@ def test_numba_compilations_are_watched():
 
 @pytest.mark.parametrize("short", [False, True])
 def test_a_launch_does_not_wait_behind_another_threads_pieces(short):
-    release = threading.Event()
-    others = [pool._pool(2).submit(release.wait, 60) for _ in range(2)]
-    interrupt = mock.Mock(side_effect=KeyboardInterrupt)
+    release, calls = threading.Event(), []
+    others = [pool.submit(lambda: release.wait(60)) for _ in range(2)]
     try:
-        if short:
-            pool.run_on_threads(lambda queue: None, [(), ()], 10, interrupt, short)
-        else:
-            with pytest.raises(KeyboardInterrupt):
-                pool.run_on_threads(lambda queue: None, [(), ()], 10, interrupt, short)
-        assert not any(other.done() for other in others)
+        pool.run_on_threads(calls.append, [(), ()], 10, None, short)
+        assert len(calls) >= 2 and not any(other.done() for other in others)
     finally:
         release.set()
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, cast
@@ -13,6 +12,7 @@ import torch
 from torch import Tensor
 
 from ..inputs.labels import Coded, Codes
+from ..runtime.caching import cached_property
 from ..runtime.devices import HOST
 from ..runtime.limits import BYTES_TO_PREPARE_A_NODE, SMALL_BYTES, free_memory
 from ..shapes.constraints import EdgeConstraint
@@ -80,38 +80,42 @@ class OrderedGraph:
     def to(self, device: torch.device) -> OrderedGraph:
         return self if device == self.device else self.mapped(lambda tensor: tensor.to(device))
 
-    @functools.cached_property
+    @cached_property
     def work_estimates(self) -> dict[str, Tensor]:
         """The work before each vertex, for dividing tasks among ranks. Every rank needs all of it, so it is kept."""
         return {}
 
-    @functools.cached_property
+    @cached_property
     def component_sizes(self) -> dict[str, Tensor]:
         """For each kind of component that a search has asked about, the size of each vertex's."""
         return {}
 
-    @functools.cached_property
+    @cached_property
     def estimated_triangles(self) -> float:
         return _sampled_triangles(self.lists) if self.num_edges else 0.0
 
-    @functools.cached_property
+    @cached_property
     def lists_by_constraint(self) -> dict[EdgeConstraint, Any]:
         """The last few filtered lists that were read, so that an anchored query does not make them again."""
         return {}
 
-    @functools.cached_property
+    @cached_property
     def directions_by_constraint(self) -> dict[EdgeConstraint, Tensor]:
         """The last few `ArcCodes.directions` that were read, so that an anchored query does not test every edge."""
         return {}
 
-    @functools.cached_property
+    @cached_property
     def kept_positions(self) -> Tensor:
         """`positions()`, kept so that an anchored walk does no work for the whole graph."""
         return self.positions()
 
-    @functools.cached_property
+    @property
     def on_host(self) -> OrderedGraph:
-        """A copy on the host, which is kept for a graph on a GPU that the CPU has to mine."""
+        """The graph itself, or a copy that is kept for a graph on a GPU that the CPU has to mine."""
+        return self if self.device == HOST else self._copy_on_host
+
+    @cached_property
+    def _copy_on_host(self) -> OrderedGraph:
         return self.to(HOST)
 
     def fingerprint_from(self, copy: OrderedGraph) -> tuple[Any, ...]:
@@ -129,7 +133,7 @@ class OrderedGraph:
             vars(self)["_fingerprint"] = self.num_nodes, self.num_edges, sums, self.label_codes
         return vars(self)["_fingerprint"]
 
-    @functools.cached_property
+    @cached_property
     def allowed(self) -> AllowedNodes:
         return AllowedNodes(self.vertices, self.labels, self.label_codes)
 
@@ -137,7 +141,7 @@ class OrderedGraph:
         """The inverse of `original`."""
         return torch.empty_like(self.vertices).index_copy_(0, self.original, self.vertices)
 
-    @functools.cached_property
+    @cached_property
     def _by_original(self) -> tuple[Tensor, Tensor]:
         """The caller's numbers in order, and the vertex of each. A part's have gaps."""
         names, vertices = torch.sort(self.original)

@@ -8,7 +8,6 @@ take one pass over the edges for each tree edge. The passes are in float64, whos
 
 from __future__ import annotations
 
-import functools
 import math
 from typing import NamedTuple
 
@@ -36,6 +35,8 @@ from ..plan.algebra.expressions import (
     OverTriangles,
     Product,
 )
+from ..runtime.caching import cached_property
+from ..shapes.shape import Shape
 from .exact import INT64_LIMIT, rooted_maps_bound
 
 _MARGIN = 1.001
@@ -51,8 +52,19 @@ class _Ceiling(NamedTuple):
 class Bounds:
     def __init__(self, graph: OrderedGraph) -> None:
         self._graph = graph
-        self._ceiling = functools.cache(self._ceiling_of)
-        self.of = functools.cache(self._bound)
+        # Plain dicts, since a cache around a method is a cycle, which would keep the graph until a collection.
+        self._bounds: dict[Expression, int] = {}
+        self._ceilings: dict[Expression, _Ceiling] = {}
+
+    def of(self, expression: Expression) -> int:
+        if expression not in self._bounds:
+            self._bounds[expression] = self._bound(expression)
+        return self._bounds[expression]
+
+    def _ceiling(self, expression: Expression) -> _Ceiling:
+        if expression not in self._ceilings:
+            self._ceilings[expression] = self._ceiling_of(expression)
+        return self._ceilings[expression]
 
     def fits_int64(self, expression: Expression) -> bool:
         visited_singly = isinstance(expression, FourCycles | CliquesOnEdge | LocalSquares)
@@ -70,7 +82,7 @@ class Bounds:
         by_trees = _MARGIN * float(first.max() * second.max())
         return _power_of_two_above(by_trees) if by_trees < by_degree else by_degree
 
-    @functools.cached_property
+    @cached_property
     def _ones(self) -> Tensor:
         return torch.ones(self._graph.num_nodes, dtype=torch.float64, device=self._graph.device)
 
@@ -128,19 +140,19 @@ class Bounds:
             for vertex, values in zip(place, self._ceiling(weight)):
                 at_vertex[vertex] = at_vertex[vertex] * values
         left = set(range(shape.size))
-
-        def maps_from(vertex: int) -> Tensor:
-            """Depth-first, and to the most isolated neighbour first: a path has far fewer maps than a star."""
-            left.remove(vertex)
-            maps = at_vertex[vertex]
-            while around := shape.neighbours[vertex] & left:
-                child = min(around, key=lambda v: (len(shape.neighbours[v] & left), v))
-                maps = maps * self._over_neighbours(maps_from(child))
-            return maps
-
         if shape.roots:
-            return maps_from(shape.roots[0])
-        return self._ones * maps_from(min(left, key=lambda v: len(shape.neighbours[v]))).sum()
+            return self._maps_from(shape.roots[0], shape, at_vertex, left)
+        start = min(left, key=lambda v: len(shape.neighbours[v]))
+        return self._ones * self._maps_from(start, shape, at_vertex, left).sum()
+
+    def _maps_from(self, vertex: int, shape: Shape, at_vertex: list[Tensor], left: set[int]) -> Tensor:
+        """Depth-first, and to the most isolated neighbour first: a path has far fewer maps than a star."""
+        left.remove(vertex)
+        maps = at_vertex[vertex]
+        while around := shape.neighbours[vertex] & left:
+            child = min(around, key=lambda v: (len(shape.neighbours[v] & left), v))
+            maps = maps * self._over_neighbours(self._maps_from(child, shape, at_vertex, left))
+        return maps
 
 
 def _power_of_two_above(value: float) -> int:

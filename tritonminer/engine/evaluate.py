@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
@@ -27,6 +26,7 @@ from ..plan.algebra.expressions import (
     Total,
 )
 from ..plan.algebra.pointwise import is_pointwise, stored_inputs
+from ..runtime.caching import remembered
 from .passes import Passes, Stored
 from .run import Run
 
@@ -38,7 +38,7 @@ _KERNEL_PASSES = (Join, Matches, FourCycles, CliquesAtNode, CliquesOnEdge, Large
 _TURNS = {Degree: -1, Direction: -1, OverTriangles: 1, OverEdges: 2, Join: 3, Total: 4}
 
 
-@functools.lru_cache(maxsize=256)
+@remembered(256)
 def kernel_passes(expressions: tuple[Expression, ...]) -> int:
     """The parts that take time, for the progress bar."""
     return len({part for expression in expressions for part in expression.closure if isinstance(part, _KERNEL_PASSES)})

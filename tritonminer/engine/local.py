@@ -19,6 +19,7 @@ from ..kernels.interface import BitExpression, Filter, Lists, Window, Written, h
 from ..kernels.tensors import list_entries, matrix_batches, runs_within, take
 from ..programs.searches import LocalSearch
 from ..programs.steps import Source, Step
+from ..runtime.caching import cached_property
 from ..runtime.limits import MAX_PATTERN_VERTICES
 from ..shapes.constraints import EdgeConstraint
 from .frontier import Level, children, leading_sets, with_stored
@@ -154,7 +155,7 @@ class _Matrices:
         if len(planes) > 1:
             self._bitmaps = dataclasses.replace(planes[0], bits=torch.cat([plane.bits for plane in planes]))
 
-    @functools.cached_property
+    @cached_property
     def _entries(self) -> tuple[Tensor, Tensor, Tensor]:
         """For each member of each local graph: that graph, its position there, and its vertex."""
         sizes, members = self._bitmaps.sizes, self._graphs.members

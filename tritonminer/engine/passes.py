@@ -31,6 +31,7 @@ from ..plan.algebra.expressions import (
 )
 from ..plan.algebra.formula import Formula
 from ..programs.steps import bit_mask
+from ..runtime.caching import cached_property
 from .cliques import cliques_at_nodes, from_digits, large_cliques
 from .common_neighbours import common_neighbours
 from .join_frontier import run_programs
@@ -191,7 +192,7 @@ class Passes:
         is_symmetric = isinstance(wanted.of, OverTriangles) and wanted.of.is_symmetric
         return both_ways[int(wanted.backward and not is_symmetric)]
 
-    @functools.cached_property
+    @cached_property
     def _common(self) -> Lists | None:
         lists = common_neighbours(self.run)
         self.run.budget -= 0 if lists is None else lists.ids.nbytes + 2 * lists.starts.nbytes

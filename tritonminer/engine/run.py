@@ -19,6 +19,7 @@ from ..errors import MemoryLimitError
 from ..kernels.interface import Backend, Lists, neighbour_lists
 from ..kernels.tensors import take
 from ..programs.searches import SearchPlan
+from ..runtime.caching import cached_property
 from ..runtime.limits import is_out_of_memory, release_cached_memory
 from ..shapes.constraints import EdgeConstraint
 from .bounds import Bounds
@@ -184,11 +185,11 @@ class Run:
     def zeros(self, size: int) -> Tensor:
         return torch.zeros(size, dtype=torch.int64, device=self.device)
 
-    @functools.cached_property
+    @cached_property
     def degrees(self) -> Tensor:
         return self.graph.rowptr.diff()
 
-    @functools.cached_property
+    @cached_property
     def arc_numbers(self) -> Tensor:
         """What `Backend.locate` gives for each entry of `graph.col`."""
         numbers = torch.empty(len(self.graph.col), dtype=torch.int64, device=self.device)

@@ -6,7 +6,6 @@ and again. Here a walk from each root counts it once for every labelling that it
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -22,6 +21,7 @@ from ..kernels.tensors import take
 from ..mining.query import Query
 from ..plan.reach import Reach
 from ..programs.kinds import WALKS_OF_SHAPES, KindWalk
+from ..runtime.caching import cached_property
 from ..runtime.collector import collector_paused
 from ..runtime.limits import SMALL_BYTES
 from ..shapes.shape import Shape
@@ -61,7 +61,7 @@ class Discoverer(OfCandidates):
         labels, roots = self._kinds.labels_of_nodes(run), run.vertex_tasks(run.owned, lambda: two_step_work(run))
         return _Prepared(run, *self._kinds.beside_lists(run, labels), roots, take(labels, roots))
 
-    @functools.cached_property
+    @cached_property
     def _whole(self) -> _Prepared:
         return self._prepared(self.query.whole_run())
 

@@ -86,24 +86,19 @@ class DomainCounter:
             level = _where(level, take(self.run.degrees, vertices) >= least_degree)
             yield level.with_span(span * (some.stop - some.start) / len(labels))
 
+    def _descend(self, level: Level, steps: Sequence[ListStep], width: int | None, hits: Tensor) -> None:
+        """Adds the level's matches to the `hits` of their roots, and leaves out a root once it has one."""
+        run, step = self.run, steps[level.depth]
+        if level.depth + 1 == len(steps):
+            for batch, counts in in_batches(run, level, step.count):
+                hits.index_add_(0, _root_rows(batch), counts)
+            return
+        for number, child in enumerate(children(run, level, step, width)):
+            self._descend(_where(child, take(hits, _root_rows(child)) == 0) if number else child, steps, width, hits)
+
     def _confirm(self, roots: Level, steps: Sequence[ListStep], width: int | None, sizes: Tensor) -> Level:
         """Add the roots that have a match to `sizes`, and return the others."""
-        run, hits = self.run, self.run.zeros(len(roots))
-
-        def root_rows(level: Level) -> Tensor:
-            rows, first = level.ancestor_rows(0), level.at(0).first_row
-            return torch.arange(first, first + len(level), device=run.device) if rows is None else rows + first
-
-        def descend(level: Level) -> None:
-            step = steps[level.depth]
-            if level.depth + 1 == len(steps):
-                for batch, counts in in_batches(run, level, step.count):
-                    hits.index_add_(0, root_rows(batch), counts)
-                return
-            for number, child in enumerate(children(run, level, step, width)):
-                descend(_where(child, take(hits, root_rows(child)) == 0) if number else child)
-
-        descend(roots)
+        self._descend(roots, steps, width, hits := self.run.zeros(len(roots)))
         assert roots.weights is not None
         places = roots.weights
         if self._owners is not None:
@@ -132,3 +127,8 @@ class DomainCounter:
 
 def _where(level: Level, wanted: Tensor) -> Level:
     return level.select(wanted.nonzero().squeeze(1))
+
+
+def _root_rows(level: Level) -> Tensor:
+    rows, first = level.ancestor_rows(0), level.at(0).first_row
+    return torch.arange(first, first + len(level), device=level.vertices.device) if rows is None else rows + first

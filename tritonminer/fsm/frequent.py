@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import logging
-import time
 import warnings
 from collections.abc import Generator, Iterator
 from typing import Any, Unpack
@@ -30,6 +29,10 @@ class FrequentSubgraphs(dict[Pattern, int]):
     """Each pattern's support. `partial` is true if the time limit came before all patterns were found."""
 
     partial = False
+
+
+class PartialResultError(TimeLimitError):
+    """The mining's own time limit, and not that of a query inside the caller's `support` or `pattern_filter`."""
 
 
 @untraced
@@ -71,7 +74,7 @@ def frequent_subgraphs(
     try:
         for level in levels:
             found.update(level)
-    except TimeLimitError as error:
+    except PartialResultError as error:
         found.partial = True
         warnings.warn(str(error), RuntimeWarning, stacklevel=2)
     return found
@@ -133,18 +136,20 @@ def _levels(
             query.begin(int(min_support), max_edges, pattern_filter is None, support is None, has_labels, graphs)
             if query.team:
                 query.team.stop_at = 1
-            yield None
+            with query.paused():
+                yield None
             if time_limit is not None:
-                query.stop_at = time.monotonic() + time_limit
+                query.stop_at = query.stopwatch.seconds + time_limit
             labels: list[Label | None] = list(query.ordered.label_codes) if has_labels else [None]
             try:
                 for level in Miner(query, Wanted(int(min_support), pattern_filter, support, labels)).levels(max_edges):
-                    complete += 1
-                    yield level
+                    with query.paused():  # which may yet hear that another rank's time is up
+                        complete += 1
+                        yield level
                 return
             except Stopped:
                 pass
-        raise TimeLimitError(
+        raise PartialResultError(
             f"the time limit was reached, so the result is partial: it is complete up to {complete} edges"
         )
 

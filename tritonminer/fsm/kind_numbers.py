@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +13,7 @@ from ..csr.arcs import NO_ARC, ArcCodes
 from ..csr.lists import chunks_of, row_of_entries
 from ..engine.run import Run
 from ..kernels.tensors import take
+from ..runtime.caching import cached_property
 from ..shapes.labels import EdgeLabel
 from .edge_kinds import EdgeKind
 
@@ -46,12 +46,12 @@ class KindNumbers:
         constraints, labels = len(self.constraints) + 1, len(self.labels) + 1
         return constraints * max(constraints, labels**2) <= _MOST_TABLE_ENTRIES and self.width <= _MOST_KINDS
 
-    @functools.cached_property
+    @cached_property
     def meanings(self) -> Array:
         """`[near label, kind, 2]`: the kind's constraint and its far label."""
         return np.array([kinds + [(0, 0)] * (self.width - len(kinds)) for kinds in self._leaving])
 
-    @functools.cached_property
+    @cached_property
     def numbers(self) -> Array:
         """`[constraint, near label, far label]`: the kind, or -1."""
         numbers = np.full((len(self.constraints) + 1, len(self.labels) + 1, len(self.labels) + 1), -1, np.int16)

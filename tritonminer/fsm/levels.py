@@ -70,8 +70,6 @@ class Miner:
                 (route for route in chosen if route.way not in self._given_up), self._follow
             )
             self._partners = self._partners or growth.partners_of(self._last_level)
-            if query.team:
-                query.team.settle()  # no status round may be open while the caller has control
             query.progress.close()
             yield self._patterns()
             if not self._last_level or edges == max_edges:

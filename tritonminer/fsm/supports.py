@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import abc
-import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, Protocol
@@ -21,6 +20,7 @@ from ..mining.route import Listing, Route
 from ..pattern import Pattern, pattern_of, whole_number
 from ..plan.backtracking import Target
 from ..plan.reach import Reach
+from ..runtime.caching import cached_property
 from ..shapes.labels import Label
 from ..shapes.shape import Shape
 from . import growth
@@ -111,7 +111,7 @@ class CallersSupport(OneByOne):
 class Confirmed(OneByOne):
     """The minimum image, from one match for each node."""
 
-    @functools.cached_property
+    @cached_property
     def _confirmer(self) -> Confirmer:
         return Confirmer(
             self.query.whole_run(alone=True) if self.query.can_backtrack else self.query.host_run(),
@@ -162,7 +162,7 @@ class ByDomains(OfCandidates):
             supports = {labels: value for labels, value in least.items() if value >= self.wanted.min_support}
         return [supports.get(labels, 0) for labels in labellings]
 
-    @functools.cached_property
+    @cached_property
     def _whole_counter(self) -> DomainCounter:
         return DomainCounter(self.query.whole_run(), self._graph_of_node, self._graphs)
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 import os
+import pickle
 from collections.abc import Sequence
+from multiprocessing.reduction import ForkingPickler
 from typing import Any
 
 import numpy as np
@@ -57,6 +59,10 @@ class Graph:
         if not isinstance(data, GraphData):
             raise InputTypeError("build a Graph with tritonminer.load, Graph.from_edge_index or another from_* method")
         self._data = data
+
+    def __init_subclass__(cls, **named: Any) -> None:
+        super().__init_subclass__(**named)
+        ForkingPickler.register(cls, _pickled_whole)
 
     @classmethod
     @untraced
@@ -269,7 +275,7 @@ class Graph:
     @untraced
     def max_degree(self) -> int:
         """The most neighbours that a node has, in either direction."""
-        return int(self._data.degrees().max()) if self.num_nodes else 0
+        return int(self._data.checked().degrees().max()) if self.num_nodes else 0
 
     @property
     def device(self) -> torch.device:
@@ -308,7 +314,7 @@ class Graph:
 
         One that has several labels is there with each.
         """
-        data = self._data
+        data = self._data.checked()
         if data.given_edges is not None:
             return data.given_edges.long()
         edges = data.edges or renumbered(data.held_edges, data.prepared.original.int())
@@ -318,7 +324,7 @@ class Graph:
     def to(self, device: torch.device | str | int) -> Graph:
         """The graph on `device`: a copy, unless it is there already."""
         target = as_device(device)
-        return self if target == self.device else Graph(self._data.mapped(lambda tensor: tensor.to(target)))
+        return self if target == self.device else Graph(self._data.checked().mapped(lambda tensor: tensor.to(target)))
 
     @untraced
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -337,7 +343,7 @@ class Graph:
 
     def __getstate__(self) -> dict[str, Any]:
         """The state holds only what the public members show, so it outlives changes to how a graph is held."""
-        data = self._data
+        data = self._data.checked()
         labels, edge_labels = (coded.mapped(_with_own_storage) for coded in (data.labels, data.edge_labels))
         return {
             "version": _PICKLE_VERSION if data.directed or edge_labels.values is not None else 1,
@@ -376,6 +382,14 @@ class Graph:
         return f"Graph({self.num_nodes:,} nodes, {edges}{labelled}, on {self.device})"
 
 
+def _pickled_whole(graph: Graph) -> tuple[Any, ...]:
+    """Between processes, torch sends a tensor as a handle, which is no good once a temporary of the state is freed."""
+    return pickle.loads, (pickle.dumps(graph),)
+
+
+ForkingPickler.register(Graph, _pickled_whole)
+
+
 def _with_own_storage(values: Tensor) -> Tensor:
     """A pickle holds the whole storage of a view, which the graphs of one collection share."""
     return values.clone() if values.untyped_storage().nbytes() > values.nbytes else values
@@ -409,7 +423,7 @@ def has_given_edges(graph: Graph) -> bool:
 
 def ordered_graph(graph: Graph, device: torch.device | None = None) -> OrderedGraph:
     """The prepared graph on `device`, by default its own. The first call prepares it there, for good."""
-    data, home = graph._data, graph.device
+    data, home = graph._data.checked(), graph.device
     device = device or home
     if data.ordered is not None:
         return data.ordered.on_host if device == HOST != home else data.ordered.to(device)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,6 +12,8 @@ from ..csr.arcs import with_label_sets
 from ..csr.lists import Edges, occurrences
 from ..csr.ordered import OrderedGraph, coded_in_order, mapped_fields, orient, size_in_bytes, with_arcs
 from ..inputs.labels import NO_LABELS, Coded, Codes
+from ..io.mapping import MappedFile
+from ..runtime.caching import cached_property
 from ..shapes.labels import Label
 
 
@@ -48,6 +49,7 @@ class GraphData:
     directed: bool = False
     edge_labels: Coded = NO_LABELS
     with_several_labels: int = 0  # edges or arcs; each is among `given_edges` with each of its labels
+    mapped_file: MappedFile | None = None  # if its tensors lie in one
 
     @property
     def num_edges(self) -> int:
@@ -58,11 +60,11 @@ class GraphData:
         arcs = 2 if self.directed else int(self.edge_labels.values is not None)
         return size_in_bytes(self.num_nodes, len(self.held_edges[0]), self.labels.values is not None, arcs)
 
-    @functools.cached_property
+    @cached_property
     def node_codes(self) -> Codes:
         return self.labels.codes()
 
-    @functools.cached_property
+    @cached_property
     def edge_codes(self) -> Codes:
         return self._edge_codes()
 
@@ -72,11 +74,11 @@ class GraphData:
             return codes
         return with_label_sets(self.given_edges, codes, self.directed)
 
-    @functools.cached_property
+    @cached_property
     def known_labels(self) -> frozenset[Label]:
         return frozenset(self.node_codes.of_label if self.ordered is None else self.ordered.label_codes)
 
-    @functools.cached_property
+    @cached_property
     def known_edge_labels(self) -> frozenset[Label]:
         arcs = self.ordered and self.ordered.arcs
         return frozenset(self.edge_codes.of_label if arcs is None else arcs.label_codes)
@@ -94,6 +96,12 @@ class GraphData:
         assert self.ordered is not None
         return self.ordered
 
+    def checked(self) -> GraphData:
+        """The data, once its tensors are known to be safe to read."""
+        if self.mapped_file:
+            self.mapped_file.require_unchanged()
+        return self
+
     def degrees(self) -> Tensor:
         if self.edges is None:
             return self.prepared.rowptr.diff()
@@ -104,7 +112,8 @@ class GraphData:
         tensors = mapped_fields(self, function)
         tensors |= {"labels": self.labels.mapped(function), "edge_labels": self.edge_labels.mapped(function)}
         edges = self.edges and (function(self.edges[0]), function(self.edges[1]))
-        return dataclasses.replace(self, edges=edges, ordered=self.ordered and self.ordered.mapped(function), **tensors)
+        ordered = self.ordered and self.ordered.mapped(function)
+        return dataclasses.replace(self, edges=edges, ordered=ordered, mapped_file=None, **tensors)
 
     def with_labels(self, labels: Coded) -> GraphData:
         old = self.ordered

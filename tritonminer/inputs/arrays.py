@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -42,6 +41,17 @@ def _stacked(values: Sequence[Any], gpus: set[torch.device], name: str) -> Tenso
     return as_tensor(_as_lists(values), name).to(gpus.pop())  # numpy's promotion keeps more digits than torch's
 
 
+class _PlainView:
+    """A contiguous array as torch takes it: not marked read-only, though it is only read, and with no strides.
+
+    An axis of one item is contiguous whatever its stride, but torch refuses a negative one.
+    """
+
+    def __init__(self, array: Any) -> None:
+        self._array = array  # which keeps the memory alive
+        self.__array_interface__ = array.__array_interface__ | {"data": (array.ctypes.data, False), "strides": None}
+
+
 def as_tensor(values: Any, name: str) -> Tensor:
     """A dense tensor of numbers, from a tensor, an array, or sequences of those or of numbers."""
     if isinstance(values, Tensor):
@@ -57,9 +67,7 @@ def as_tensor(values: Any, name: str) -> Tensor:
         raise InputError(f"the rows of {name} differ in length") from None
     if array.dtype.kind not in "iufb":
         raise InputTypeError(f"{name} must hold integers of at most 64 bits, not {array.dtype} values")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # torch warns of read-only arrays; this one is only read
-        return torch.from_numpy(np.asarray(array, array.dtype.newbyteorder("="), order="C"))
+    return torch.from_numpy(np.asarray(_PlainView(np.asarray(array, array.dtype.newbyteorder("="), order="C"))))
 
 
 def whole_numbers(values: Any, name: str) -> Tensor:

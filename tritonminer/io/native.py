@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import json
-import mmap
 import secrets
 import struct
 import zlib
@@ -20,7 +19,9 @@ from ..csr.lists import Adjacency, chunks_of, occurrences, offsets_of, pack, row
 from ..csr.ordered import OrderedGraph, coded_in_order, orient, with_arcs
 from ..errors import InputError
 from ..inputs.labels import Coded
+from ..runtime.devices import HOST
 from ..runtime.limits import MAX_NODES
+from .mapping import MappedFile
 from .output import whole_file
 from .raw import Placement, Source
 from .sources import file_errors
@@ -31,6 +32,7 @@ MAGIC = b"\x89TMGRAPH"
 VERSION = 3
 _PREFIX = struct.Struct("<8sIIQ")  # magic, version, CRC-32 of all that follows the prefix, bytes of the description
 _ALIGNMENT = 64
+_MOST_READ_BYTES = 1 << 26
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Stored:
     directed: bool
     edge_labels: Coded
     with_several_labels: int
+    mapped_file: MappedFile | None = None
 
 
 def _sections(about: dict[str, Any]) -> list[tuple[str, str, int]]:
@@ -108,22 +111,32 @@ def is_native_file(path: Path) -> bool:
             return stream.read(len(MAGIC)) == MAGIC
 
 
-def map_native(path: Path, place: Placement) -> Stored:
-    with file_errors(path), path.open("rb") as stream:
-        # Copy-on-write: torch has no read-only tensors, and the file must never change.
-        return read_native(Source(str(path), b""), mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_COPY), place)
+def _has_its_checksum(buffer: Any) -> bool:
+    _, _, checksum, _ = _PREFIX.unpack_from(buffer)
+    return bool(zlib.crc32(memoryview(buffer)[_PREFIX.size :]) == checksum)
+
+
+def open_native(path: Path, place: Placement) -> Stored:
+    """A large file is mapped. A small one is read, so that nothing can change its graph."""
+    source = Source(str(path), b"")
+    with file_errors(path):
+        if path.stat().st_size <= _MOST_READ_BYTES:
+            return read_native(source, bytearray(path.read_bytes()), place)
+        mapped = MappedFile(path, _PREFIX.size, _has_its_checksum)
+    stored = read_native(source, mapped.contents, place)
+    return dataclasses.replace(stored, mapped_file=mapped) if stored.ordered.device == HOST else stored
 
 
 def read_native(source: Source, buffer: Any, place: Placement) -> Stored:
     """The host only takes the checksum. The arrays are checked and finished where `place` puts them."""
     if len(buffer) < _PREFIX.size or buffer[: len(MAGIC)] != MAGIC:
         raise source.error("is not a graph that tritonminer saved, or is truncated")
-    _, version, checksum, length = _PREFIX.unpack_from(buffer)
+    _, version, _, length = _PREFIX.unpack_from(buffer)
     if not 1 <= version <= VERSION:
         raise source.error(
             f"has format version {version}, but this release reads up to version {VERSION}; upgrade tritonminer"
         )
-    if zlib.crc32(memoryview(buffer)[_PREFIX.size :]) != checksum:
+    if not _has_its_checksum(buffer):
         raise source.error("the checksum does not match: the file is damaged or truncated")
     try:
         return _unpack(buffer, version, length, place)
@@ -165,7 +178,7 @@ def _unpack(buffer: Any, version: int, description_bytes: int, place: Placement)
     _require(ids in (None, "int64") or (isinstance(ids, list) and len(ids) == nodes), "its ids do not match its nodes")
     lists = Adjacency(rowptr, col, offsets_of(occurrences(low, nodes)), low, high)
     ordered = orient(lists, original, *coded_in_order(labels, original))
-    ids = ids and (arrays["ids"].numpy() if ids == "int64" else [_id_from_json(node) for node in ids])
+    ids = ids and (arrays["ids"].numpy().copy() if ids == "int64" else [_id_from_json(node) for node in ids])
     given = None if given is None else given.view(2, len(given) // 2)
     directed = about.get("directed", False)
     _require(directed is False or (directed is True and given is not None), "its arcs are missing")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import threading
 import time
@@ -34,7 +35,8 @@ class Compilation:
             delay = max(ANNOUNCED_AFTER_SECONDS - self._unannounced_seconds, _CACHED_SECONDS)
             self._timer = threading.Timer(delay, self._announce)
             self._timer.daemon = True
-            self._timer.start()
+            with contextlib.suppress(RuntimeError):  # some Pythons start no thread once the main one has returned
+                self._timer.start()
 
     def __exit__(self, *_: object) -> None:
         with self._lock:

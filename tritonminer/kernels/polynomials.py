@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from ..programs.polynomials import Output, Polynomials
 from ..programs.steps import bit_mask
+from ..runtime.caching import remembered
 
 # An output's row. Its value is shifted and then multiplied, which divides it far quicker than a division would.
 STOP_TERM, COLUMN, ENDS, SHIFT, MULTIPLIER, OUTPUT_FIELDS = range(6)
@@ -36,7 +36,7 @@ def _division(output: Output, modulus: int) -> tuple[int, int]:
     return twos, _residue(pow(output.divisor >> twos, -1, modulus or 2**64), modulus)
 
 
-@functools.lru_cache(maxsize=1024)
+@remembered(1024)
 def tables_of(program: Polynomials, modulus: int) -> Tables:
     terms = [term for output in program.outputs for term in output.terms]
     term_stops = itertools.accumulate(len(output.terms) for output in program.outputs)

@@ -71,28 +71,28 @@ def cliques_from_histogram(histogram: Sequence[Sequence[int]]) -> int:
     )
 
 
+def _runs_between(offsets: Tensor, limit: int, start: int, stop: int) -> Iterator[tuple[slice, int, int]]:
+    stride = -(-(stop - start) // _FEW_TO_COPY)
+    places = [*range(start, stop, stride), stop]
+    marks = torch.cat([offsets[start:stop:stride], offsets[stop : stop + 1]]).tolist()
+    at = 0
+    while at < len(places) - 1:
+        reach = max(at + 1, bisect.bisect_right(marks, marks[at] + limit) - 1)
+        if marks[reach] - marks[at] > limit and stride > 1:
+            yield from _runs_between(offsets, limit, places[at], places[reach])
+        else:
+            yield slice(places[at], places[reach]), marks[at], marks[reach]
+        at = reach
+
+
 def runs_within(offsets: Tensor, limit: int) -> Iterator[tuple[slice, int, int]]:
     """Cut items into runs whose sizes sum to at most `limit`; an item that is larger stands alone.
 
     Yields each run with the offsets of its start and end.
     """
-
-    def cut(start: int, stop: int) -> Iterator[tuple[slice, int, int]]:
-        stride = -(-(stop - start) // _FEW_TO_COPY)
-        places = [*range(start, stop, stride), stop]
-        marks = torch.cat([offsets[start:stop:stride], offsets[stop : stop + 1]]).tolist()
-        at = 0
-        while at < len(places) - 1:
-            reach = max(at + 1, bisect.bisect_right(marks, marks[at] + limit) - 1)
-            if marks[reach] - marks[at] > limit and stride > 1:
-                yield from cut(places[at], places[reach])
-            else:
-                yield slice(places[at], places[reach]), marks[at], marks[reach]
-            at = reach
-
     if items := len(offsets) - 1:
         end = int(offsets[-1])
-        yield from [(slice(0, items), 0, end)] if end <= limit else cut(0, items)
+        yield from [(slice(0, items), 0, end)] if end <= limit else _runs_between(offsets, limit, 0, items)
 
 
 def matrix_batches(graph: OrderedGraph, members: Lists, limit: int, root_bytes: int) -> Iterator[tuple[Lists, float]]:

@@ -33,6 +33,7 @@ from ..plan.backtracking import Target
 from ..plan.reach import Reach
 from ..programs.searches import SearchPlan
 from ..runtime.advice import option
+from ..runtime.caching import cached_property
 from ..runtime.collector import collector_paused
 from ..runtime.devices import HOST
 from ..runtime.limits import free_memory
@@ -54,6 +55,23 @@ def _default_budget(device: torch.device, _period: float) -> int:
     return max(1, free_memory(device) // 4)
 
 
+class _Stopwatch:
+    """The time that a query has taken, less that of a caller between two of its results."""
+
+    def __init__(self) -> None:
+        self._started = time.monotonic()
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    @contextlib.contextmanager
+    def stopped(self) -> Iterator[None]:
+        before = self.seconds
+        yield
+        self._started = time.monotonic() - before
+
+
 class Query:
     """A context manager. Everything that may fail belongs inside it, so that the other ranks hear of a failure."""
 
@@ -61,12 +79,11 @@ class Query:
         self.name, self.options = name, options
         self.team = None if options.get("group") is None else Team(options["group"])
         self.progress = Progress(name, bool(options.get("progress")) and (self.team is None or self.team.rank == 0))
-        self._started = time.monotonic()
-        self.stop_at = math.inf  # when to end with what is complete, as frequent mining does
+        self.stopwatch = _Stopwatch()
+        self.stop_at = math.inf  # on the stopwatch: when to end with what is complete, as frequent mining does
         self.in_parts = False
         self.where = NO_RESTRICTION
-        self.watches_team = True
-        self._outer_team: Team | None = None  # that of the query which has handed over to this one
+        self._outer: Query | None = None  # the query that has handed over to this one
         self._given_statistics: Statistics | None = None
         self._depth_first = frozenset[SearchPlan]()
 
@@ -82,17 +99,29 @@ class Query:
         if self.team:
             self.team.leave(error)
 
-    def streamed(self, batches: Iterable[Tensor]) -> Iterator[Tensor | None]:
-        """The batches, after the `None` that `started` expects. Between them, the caller may run other queries."""
-        self.watches_team = False  # and use the group
-        for batch in itertools.chain([None], batches):
-            watch = set_watch(self._outer_watch)
-            try:
-                yield batch
-            finally:
-                self._outer_watch = set_watch(watch)
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        """While an iterator's caller has control. It may run other queries, and use the group."""
+        if self.team:
+            self.team.pause()
+        watch = set_watch(self._outer_watch)
+        try:
+            with self.stopwatch.stopped():
+                yield
+        finally:
+            self._outer_watch = set_watch(watch)
+        if isinstance(self.subject, Graph):
+            data_of(self.subject).checked()
 
-    @functools.cached_property
+    def streamed(self, batches: Iterable[Tensor]) -> Iterator[Tensor | None]:
+        """This rank's batches, after the `None` that `started` expects. The ranks exchange nothing from here on."""
+        if self.team:
+            self.team.disband()
+        for batch in itertools.chain([None], batches):
+            with self.paused():
+                yield batch
+
+    @cached_property
     def choices(self) -> Choices:
         return check_options(self.options) if self.options else DEFAULT_CHOICES
 
@@ -103,6 +132,7 @@ class Query:
             given = list(map(as_pattern, patterns))
             convert = as_union if takes_lists and isinstance(graph, list | tuple) else as_graph
             self.subject = convert(graph, list(map(shape_of, given)))
+            data_of(self.subject).checked()
             warn_of_unused_labels(self.subject, given)
 
     def take_where(self, where: Where | None, patterns: Sequence[Any]) -> None:
@@ -110,7 +140,7 @@ class Query:
             self.subject = self.graph
             self.where = checked_where(where, patterns, self.graph)
 
-    @functools.cached_property
+    @cached_property
     def graph(self) -> Graph:
         return as_graph(self.subject)
 
@@ -179,11 +209,11 @@ class Query:
         can = "fusion" not in self.disabled and issubclass(backend_class(self.choices.backend, self.device), ability)
         return not self.team.any(not can) if self.team else can
 
-    @functools.cached_property
+    @cached_property
     def can_backtrack(self) -> bool:
         return self._all_backends_are(Backtracker)
 
-    @functools.cached_property
+    @cached_property
     def can_walk(self) -> bool:
         return (
             not self.in_parts
@@ -193,8 +223,7 @@ class Query:
 
     def _inner(self, graph: Graph, options: Iterable[str]) -> Query:
         inner = Query(self.name, {name: self.options.get(name) for name in options})
-        inner.subject, inner._started = graph, self._started
-        inner._outer_team = self.team if self.watches_team else None
+        inner.subject, inner.stopwatch, inner._outer = graph, self.stopwatch, self._outer or self
         return inner
 
     def on_host(self, graph: Graph) -> Query:
@@ -229,20 +258,18 @@ class Query:
             self.team.agree({"plan": description()})
 
     def _watch_time(self) -> None:
-        if self.choices.time_limit is not None and time.monotonic() - self._started >= self.choices.time_limit:
+        if self.choices.time_limit is not None and self.stopwatch.seconds >= self.choices.time_limit:
             raise TimeLimitError(f"the time limit of {self.choices.time_limit:g} s was reached")
 
     def watch(self) -> None:
         """Raises if the time is up, or if another rank has failed or found enough."""
         self._watch_time()
-        if time.monotonic() > self.stop_at:
+        if self.stopwatch.seconds > self.stop_at:
             if self.team is None:
                 raise Stopped
             self.team.found = 1
-        if self.team and self.watches_team:
-            self.team.poll()
-        if self._outer_team:
-            self._outer_team.poll()
+        if team := (self._outer or self).team:
+            team.poll()
 
     def budget(self, device: torch.device) -> int:
         budget = self.choices.memory_budget

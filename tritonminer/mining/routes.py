@@ -43,6 +43,7 @@ from ..programs.kinds import WALKS_OF_SHAPES
 from ..programs.searches import SearchPlan
 from ..programs.tries import Trie
 from ..runtime.advice import option
+from ..runtime.caching import remembered
 from ..runtime.devices import HOST
 from ..shapes.shape import Shape, canonical
 from . import small_graphs
@@ -122,7 +123,7 @@ def _by_formulas(query: Query, plan: Formulas) -> Route:
     return _route(query, way, reason, plan, depth_first=depth_first)
 
 
-@functools.lru_cache(maxsize=256)
+@remembered(256)
 def _searches_in(formulas: tuple[Formula, ...]) -> list[Matches]:
     parts = (part for formula in formulas for term in formula.expressions for part in term.closure)
     return [part for part in dict.fromkeys(parts) if isinstance(part, Matches)]

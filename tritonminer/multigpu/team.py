@@ -131,7 +131,7 @@ class Team:
 
     def poll(self) -> None:
         """Take part in the status rounds without waiting for them."""
-        if time.monotonic() - self._last_poll < _POLL_SECONDS:
+        if self._ended or time.monotonic() - self._last_poll < _POLL_SECONDS:
             return
         self._last_poll = time.monotonic()
         if self._round is not None and self._round[0].is_completed():
@@ -141,19 +141,31 @@ class Team:
 
     def settle(self) -> None:
         """Wait until every rank has got this far."""
+        assert not self._ended, "the ranks have parted"
         while self._round is None or not self._end_round():
             self._start_round(_Status(finished=1))
         self._last_poll = time.monotonic()
 
+    def pause(self) -> None:
+        """Before the caller gets control, and may start a collective of its own: no status round stays open."""
+        if not self._ended:
+            self.settle()
+
+    def disband(self) -> None:
+        """The ranks go on alone, so that each may finish or drop its iterator whenever it likes."""
+        self.settle()
+        self._ended = True
+
     def leave(self, error: BaseException | None) -> None:
         """End the query: tell the others of a failure, or else hear of theirs."""
-        if self._ended or not dist.is_initialized():
+        is_abandoned = isinstance(error, GeneratorExit)  # while paused, and maybe by a collection on one rank alone
+        if self._ended or is_abandoned or not dist.is_initialized():
             return
         if isinstance(error, KeyboardInterrupt | SystemExit):
             with contextlib.suppress(RankError, TimeLimitError):
                 self._say_goodbye(error)
             return
-        if error is None or isinstance(error, GeneratorExit):
+        if error is None:
             self.stop_at = None
             self.settle()
             return

@@ -7,7 +7,6 @@ then obeys every rule, so the rules never delay a first match, however symmetric
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
 from collections.abc import Sequence, Sized
 from typing import NamedTuple
@@ -16,6 +15,7 @@ from ..csr.statistics import Statistics
 from ..programs.backtracking import Backtracking, NeighbourTest, VertexRules
 from ..programs.searches import SearchPlan
 from ..programs.steps import bit_mask, grouped
+from ..runtime.caching import remembered
 from ..shapes.constraints import ANY_ARC, ANY_EDGE
 from ..shapes.labels import sets_of
 from ..shapes.shape import Edge, Shape
@@ -24,7 +24,7 @@ from .order import Goal
 from .search import plan_search
 
 MAX_SMALL_VERTICES = 8  # up to here dead ends are few, and the frontier's kernels are the quicker
-_remembered = functools.lru_cache(maxsize=4096)
+_remembered = remembered(4096)
 
 
 class Target(NamedTuple):

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..csr.statistics import Statistics, closing_density
+from ..runtime.caching import remembered
 from ..shapes.labels import VertexLabel
 from . import fitted
 
@@ -38,7 +39,7 @@ def repays(cost: float, steps: int) -> bool:
     return cost > steps * fitted.PLANNING_STEP
 
 
-@functools.lru_cache(maxsize=256)
+@remembered(256)
 def cost_model(statistics: Statistics, labels: tuple[VertexLabel | None, ...], classes: int) -> CostModel:
     """An estimate has up to `classes ** len(labels)` entries, so larger patterns take fewer classes."""
     return CostModel(statistics.with_classes(classes), labels)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -11,6 +10,7 @@ from collections.abc import Sequence
 from ..csr.statistics import Statistics
 from ..errors import InputError
 from ..programs.steps import plan_data
+from ..runtime.caching import remembered, weighed
 from ..runtime.limits import MAX_DIRECTED_CENSUS_VERTICES
 from ..shapes.labels import label_order, may_share_a_node
 from ..shapes.motifs import directed_motifs
@@ -47,7 +47,7 @@ class Request:
     places: tuple[Place, ...] = ()
 
 
-@functools.lru_cache(maxsize=32)
+@remembered(32)
 def decomposer_for(statistics: Statistics, disabled: frozenset[str]) -> Decomposer:
     return Decomposer(statistics, disabled)
 
@@ -65,6 +65,7 @@ def plan_counts(
     return _plan(requests, induced, disabled, statistics_for([request.shape for request in requests], statistics))
 
 
+@weighed
 def plan_homomorphisms(
     shapes: Sequence[Shape], disabled: frozenset[str], statistics: Statistics
 ) -> tuple[Formula, ...]:
@@ -86,7 +87,8 @@ def forget_plans() -> None:
     decomposer_for.cache_clear()
 
 
-@functools.lru_cache(maxsize=_REMEMBERED_PLANS)
+@remembered(_REMEMBERED_PLANS)
+@weighed
 def _plan(
     requests: tuple[Request, ...], induced: bool, disabled: frozenset[str], statistics: Statistics
 ) -> tuple[Formula, ...]:

@@ -7,11 +7,11 @@ automorphisms that fix the vertices before it. Exactly one mapping of each match
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
 from dataclasses import dataclass
 
 from ..csr.statistics import CLASSES, Statistics
+from ..runtime.caching import remembered
 from ..shapes.shape import Edge, Shape
 from . import fitted
 from .cost import Effort, Estimate, cost_model, repays, total
@@ -75,7 +75,7 @@ def greedy_cost(shape: Shape, goal: Goal, statistics: Statistics) -> float:
     return _cost_of_greedy_order(shape, with_bitmaps_weighed(shape, goal, statistics), statistics)
 
 
-@functools.lru_cache(maxsize=4096)
+@remembered(4096)
 def _cost_of_greedy_order(shape: Shape, goal: Goal, statistics: Statistics) -> float:
     return choose_order(shape, dataclasses.replace(goal, disabled=goal.disabled | {"cost-model"}), statistics).cost
 

@@ -6,12 +6,12 @@ search that starts with both ends matched, and that never asks whether they are 
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..csr.statistics import Statistics
 from ..programs.searches import SearchPlan
+from ..runtime.caching import remembered, weighed
 from ..shapes.shape import Shape, canonical
 from .algebra.expansions import expansion_of
 from .counts import Request, statistics_for
@@ -42,7 +42,8 @@ def plan_pair_counts(
     return counts
 
 
-@functools.lru_cache(maxsize=1024)
+@remembered(1024)
+@weighed
 def _plan(request: Request, induced: bool, disabled: frozenset[str], statistics: Statistics) -> PairCount:
     def search(rooted: Shape, is_induced: bool) -> SearchPlan:
         return plan_search(rooted, Goal(is_induced, disabled=disabled, filtered=False), statistics)

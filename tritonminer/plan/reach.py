@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..csr.statistics import Statistics
 from ..programs.searches import SearchPlan
+from ..runtime.caching import remembered, weighed
 from ..shapes.shape import Shape
 from .algebra.expressions import FourCycles, Matches
 from .algebra.formula import Formula
@@ -41,7 +41,8 @@ def reach_of(plans: Iterable[SearchPlan]) -> Reach:
     return Reach(radius, upward)
 
 
-@functools.lru_cache(maxsize=256)
+@remembered(256)
+@weighed
 def plan_counts_in_parts(
     shapes: tuple[Shape, ...], induced: bool, disabled: frozenset[str], statistics: Statistics
 ) -> CountsInParts:

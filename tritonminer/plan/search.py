@@ -8,6 +8,7 @@ import functools
 from ..csr.statistics import Statistics
 from ..programs.searches import LocalSearch, SearchPlan
 from ..programs.steps import Source, Step
+from ..runtime.caching import remembered, weighed
 from ..shapes.constraints import ANY_ARC, ANY_EDGE
 from ..shapes.labels import may_share_a_node
 from ..shapes.shape import Edge, Shape
@@ -19,7 +20,8 @@ _UNGUIDED_VERTICES = 4  # the last of a clique; finding them on a bitmap costs n
 SMALLEST_GUIDED_CLIQUE = 8
 
 
-@functools.lru_cache(maxsize=4096)
+@remembered(4096)
+@weighed
 def plan_search(shape: Shape, goal: Goal, statistics: Statistics) -> SearchPlan:
     """The cache key is the shape as numbered, with all that the plan depends on."""
     goal = with_bitmaps_weighed(shape, goal, statistics)

@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from ..runtime.caching import remembered
 from .constraints import ANY_EDGE, EdgeConstraint, Link
 from .isomorphism import ColouredGraph
 from .labels import Among, VertexLabel, choice_of, label_order, sets_of
@@ -234,7 +235,7 @@ class Shape:
         )
 
 
-@functools.lru_cache(maxsize=1 << 10)
+@remembered(1 << 10)
 def _marked_arcs(edges: tuple[Edge, ...], constraints: tuple[EdgeConstraint, ...]) -> list[tuple[int, int, int]]:
     """Each edge, both ways, with a hash of its ends' degrees and its constraint."""
     degrees, arcs = Counter(vertex for edge in edges for vertex in edge), []
@@ -250,7 +251,7 @@ def invariant(shape: Shape) -> int:
     return hash((len(shape.anti_edges), *sorted([hash((labels[u], mark, labels[v])) for u, v, mark in arcs])))
 
 
-@functools.lru_cache(maxsize=1 << 13)
+@remembered(1 << 13)
 def _symmetry(shape: Shape) -> ColouredGraph:
     places = {root: place for place, root in enumerate(shape.roots)}
     colours = [(places.get(v, len(places)), label_order(label)) for v, label in enumerate(shape.labels)]
@@ -262,7 +263,7 @@ def _symmetry(shape: Shape) -> ColouredGraph:
     return ColouredGraph(colours, {arc: (kind, shape.constraint(*arc).order) for arc, kind in kinds.items()})
 
 
-@functools.lru_cache(maxsize=1 << 16)
+@remembered(1 << 16)
 def canonical(shape: Shape) -> Shape:
     """The one `Shape` that stands for all those isomorphic to this. Its roots come first."""
     return shape.restricted(shape.symmetry.canonical_order, shape.roots)

@@ -6,7 +6,6 @@ import dataclasses
 import io
 import math
 import pickle
-import warnings
 from collections.abc import Collection
 from typing import Any
 
@@ -17,6 +16,7 @@ import torch
 from ...runtime.advice import option
 from ...runtime.devices import HOST
 from ...runtime.limits import require_memory
+from ...runtime.threads import warnings_ignored
 from ..edge_labels import codes_of_rows, typed_edge_labels
 from ..evidence.headers import MAX_COLUMNS
 from ..evidence.readings import Reading, undecided
@@ -150,8 +150,7 @@ def _read_scipy(source: Source, members: Members, hints: Hints) -> RawGraph:
 
 def read_torch(source: Source, hints: Hints) -> RawGraph:
     """A tensor, or a dict with one named `edge_index` and perhaps with `num_nodes`."""
-    with parsing(source, "torch"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of pickle protocols and sparse layouts
+    with parsing(source, "torch"), warnings_ignored():  # of pickle protocols and sparse layouts
         if not source.data.startswith(OLD_TORCH_MAGIC):
             refuse_zip_bomb(source)
         try:

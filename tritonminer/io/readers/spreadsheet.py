@@ -5,11 +5,11 @@ from __future__ import annotations
 import csv
 import functools
 import io
-import warnings
 import zipfile
 from typing import Any
 from xml.parsers import expat
 
+from ...runtime.threads import warnings_ignored
 from ..evidence.headers import plain
 from ..libraries import optional_module, parsing
 from ..raw import Source, shown
@@ -67,8 +67,7 @@ def _rows(sheet: Any, extent: _Extent) -> list[list[str]]:
 def convert_workbook(source: Source, sheet_names: tuple[str, ...] = ("edges", "edge", "edgelist", "links")) -> None:
     """Replaces `source.data` by the only sheet that holds anything, or else by the one with such a name."""
     openpyxl = optional_module(source, "reading a spreadsheet", "openpyxl", "formats")
-    with parsing(source, "xlsx"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of styles and extensions
+    with parsing(source, "xlsx"), warnings_ignored():  # of styles and extensions
         refuse_zip_bomb(source)
         extent = _Extent(source)
         if extent.rows * extent.columns > max(_FEW_CELLS, _MOST_BLANKS_A_CELL * extent.cells):

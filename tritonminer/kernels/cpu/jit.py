@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import hashlib
+import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 import numba
 from numba.core import event
 
+from ...runtime.folders import own_cache_folder
 from ..compiling import CPU_COMPILATION
 
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -45,28 +47,61 @@ class _Unrefreshed:
         return (lambda: None) if name == "refresh" else getattr(self._context, name)
 
 
+def compiled_sources() -> list[Path]:
+    """Every file whose code or constants can be compiled into a kernel. Launchers, which import torch, cannot."""
+    kernels = Path(__file__).parents[1]
+    paths = [*kernels.glob("*.py"), *(kernels / "cpu").rglob("*.py"), *(kernels.parent / "programs").glob("*.py")]
+    return [path for path in sorted(paths) if b"\nfrom torch import" not in path.read_bytes()]
+
+
 @functools.cache
 def _sources_digest() -> str:
-    """A hash of every file that can be compiled into a kernel. The launchers, which import torch, cannot."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if b"\nfrom torch import" not in text)).hexdigest()
+    return hashlib.sha256(b"".join(path.read_bytes() for path in compiled_sources())).hexdigest()
 
 
 def _adapt_cache(dispatcher: Any) -> bool:
-    """Makes Numba's cache notice a change in a helper's file, and load sooner. False if it is not built as expected."""
+    """Makes Numba's cache notice a change in a helper's file, load sooner, and never fail a query.
+
+    False if it is not built as expected.
+    """
     cache: Any = getattr(dispatcher, "_cache", None)
-    if not hasattr(getattr(cache, "_cache_file", None), "_source_stamp"):
+    if not hasattr(getattr(cache, "_cache_file", None), "_source_stamp") or not hasattr(cache, "load_overload"):
         return False
     cache._cache_file._source_stamp = _sources_digest()
-    if load := getattr(cache, "load_overload", None):
-        cache.load_overload = lambda signature, context: load(signature, _Unrefreshed(context))
+    load, save = cache.load_overload, cache.save_overload
+
+    def load_unless_damaged(signature: Any, context: Any) -> Any:
+        try:
+            return load(signature, _Unrefreshed(context))
+        except Exception:  # unpickling a truncated file raises whatever it stumbles on
+            with contextlib.suppress(OSError):
+                cache.flush()
+            return None
+
+    def save_if_possible(signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):  # a full disk, or an index left damaged
+            save(signature, compiled)
+
+    cache.load_overload, cache.save_overload = load_unless_damaged, save_if_possible
     return True
+
+
+def _cached(function: Callable[..., Any]) -> Any:
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the install folder nor the user's cache folder is writable
+        config: Any = numba.config
+        usual, config.CACHE_DIR = config.CACHE_DIR, str(own_cache_folder() / "numba")
+        try:
+            return numba.njit(cache=True, **_OPTIONS)(function)
+        finally:
+            config.CACHE_DIR = usual
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compiles a function that Python calls. It is cached on disk, if a stale copy can be told from a good one."""
-    with contextlib.suppress(RuntimeError):  # neither the install folder nor the user's cache folder is writable
-        if _adapt_cache(dispatcher := numba.njit(cache=True, **_OPTIONS)(function)):
+    with contextlib.suppress(RuntimeError, OSError):  # no folder at all is writable
+        if _adapt_cache(dispatcher := _cached(function)):
             return dispatcher
     return numba.njit(**_OPTIONS)(function)
 

@@ -2,26 +2,16 @@
 
 from __future__ import annotations
 
-import functools
-import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import wait
 from typing import Any
 
 import numpy as np
 
+from ...runtime.threads import submit
 from .native import CANCELLED, NEXT, QUEUE_WORDS
 
 _PROGRESS_SECONDS = 0.1
-
-
-@functools.lru_cache(maxsize=1)
-def _pool(threads: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(threads, thread_name_prefix="tritonminer")
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)  # a child has none of its parent's threads
 
 
 def run_here(kernel: Any, arguments: Sequence[Any]) -> None:
@@ -45,12 +35,11 @@ def run_on_threads(
     queue[CANCELLED] = 1
     kernel(address, *arguments[0])  # does no work, but compiles on this thread, where Ctrl-C can stop it
     queue[CANCELLED] = 0
-    pool = _pool(len(arguments))
     running = []
     try:
         for given in arguments[short:]:
             # The queue rides along so that it outlives a caller that gives up.
-            running.append(pool.submit(lambda given=given, queue=queue: kernel(address, *given)))  # type: ignore[misc]
+            running.append(submit(lambda given=given, queue=queue: kernel(address, *given)))  # type: ignore[misc]
         if short:
             kernel(address, *arguments[0])
             running = _started(running)  # no items are left for the others
@@ -66,7 +55,7 @@ def run_on_threads(
 
 
 def _started(calls: list[Any]) -> list[Any]:
-    """Withdraws the calls that are still queued, which may be behind another thread's long query."""
+    """Withdraws the calls whose threads have not woken yet."""
     return [call for call in calls if not call.cancel()]
 
 

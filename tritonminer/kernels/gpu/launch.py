@@ -11,8 +11,10 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 import torch
+import triton
 
 from ...csr.ordered import OrderedGraph
+from ...runtime.folders import can_write_in, own_cache_folder
 from ...runtime.limits import is_out_of_memory, release_cached_memory
 from ..compiling import GPU_COMPILATION
 
@@ -28,6 +30,13 @@ def _warp_lanes() -> int:
     return int(getattr(torch.cuda.get_device_properties(torch.cuda.current_device()), "warp_size", 64))
 
 
+def _keep_kernels_where_they_can_be_written() -> None:
+    """Triton cannot run without its cache, which is under the home folder."""
+    if not can_write_in(triton.knobs.cache.dir):
+        triton.knobs.cache.dir = str(own_cache_folder() / "triton")
+
+
+_keep_kernels_where_they_can_be_written()
 WARP_LANES = _warp_lanes()
 OPTIONS = {"num_warps": 1, "enable_fp_fusion": False}  # there are no floats to fuse, but Triton warns unless told
 # The interpreter pays for each operation, not each lane.

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from ...runtime.caching import remembered
 from ...runtime.watch import pause_for_watch
 from ...shapes.constraints import ANY_ARC, ANY_EDGE, EXACT_ARCS, EdgeConstraint, LabelSpread
 from ...shapes.labels import NOTHING, VertexLabel, intersection
@@ -18,7 +18,7 @@ from ...shapes.shape import Edge, Shape, canonical, sorted_edges
 Place = tuple[int, ...]  # a vertex, or a directed edge
 Multiples = tuple[tuple[Shape, int], ...]  # canonical shapes, each with a coefficient
 
-_remembered = functools.lru_cache(maxsize=1 << 14)
+_remembered = remembered(1 << 14)
 
 
 class Expansion(NamedTuple):

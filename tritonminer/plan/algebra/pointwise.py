@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -19,11 +18,12 @@ from ...programs.polynomials import (
     Output,
     Polynomials,
 )
+from ...runtime.caching import remembered, weighed
 from .expressions import AtEnd, Expression, Join, Linear, Ones, OverEdges, OverTriangles, Product, Total
 from .formula import Formula
 
 _MOST_TERMS = 16  # a factor that would take a product past this is stored instead
-_remembered = functools.lru_cache(maxsize=8192)
+_remembered = remembered(8192)
 
 Read = tuple[Expression, int]  # a stored value, and the place where it is read
 Terms = dict[tuple[Read, ...], int]  # products with their coefficients
@@ -105,6 +105,7 @@ class _Builder:
 
 
 @_remembered
+@weighed
 def for_columns(columns: tuple[Formula | Expression, ...]) -> Pointwise:
     builder = _Builder()
     for column, wanted in enumerate(columns):
@@ -114,6 +115,7 @@ def for_columns(columns: tuple[Formula | Expression, ...]) -> Pointwise:
 
 
 @_remembered
+@weighed
 def for_sums_over_edges(sums: tuple[OverEdges, ...]) -> Pointwise:
     builder = _Builder()
     for column, summed in enumerate(sums):
@@ -124,6 +126,7 @@ def for_sums_over_edges(sums: tuple[OverEdges, ...]) -> Pointwise:
 
 
 @_remembered
+@weighed
 def for_totals(totals: tuple[Total, ...], only: Expression | None) -> Pointwise:
     """A symmetric edge value is summed for one direction. `only` is a factor of every term."""
     builder, extra = _Builder(), () if only is None else ((only, AT_ITEM),)

@@ -8,6 +8,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 from ...programs.steps import plan_data
+from ...runtime.caching import remembered
 from ...shapes.isomorphism import ColouredGraph
 from ...shapes.labels import label_order
 from ...shapes.shape import Edge, Shape
@@ -79,7 +80,7 @@ class Term:
                 yield [ordered, ordered, *self._merged(orbit, None)]
 
 
-@functools.lru_cache(maxsize=1 << 14)
+@remembered(1 << 14)
 def _symmetry(term: Term) -> ColouredGraph:
     shape = term.shape
     if not term.weights and term.top is None and term.ascending is None:
@@ -99,7 +100,7 @@ def _symmetry(term: Term) -> ColouredGraph:
     )
 
 
-@functools.lru_cache(maxsize=1 << 14)
+@remembered(1 << 14)
 def _canonical(term: Term) -> Term:
     return term.restricted(term.symmetry.canonical_order, term.shape.roots)
 

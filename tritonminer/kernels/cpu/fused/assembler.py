@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import functools
 from collections import Counter
 from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
 
 from ....programs.steps import Source, Step, bit_mask, grouped
 from ....programs.sums import Program, Sum, Table
+from ....runtime.caching import remembered, weighed
 from . import instructions as op
 from .instructions import Assembly, Instruction, Operand
 
@@ -24,7 +24,8 @@ class _Branch(NamedTuple):
     output: int
 
 
-@functools.lru_cache(maxsize=256)
+@remembered(256)
+@weighed
 def assemble(programs: tuple[Program, ...], has_common: bool) -> Assembly:
     """Program `i` adds to output `i`. Without `has_common`, common neighbours are found by intersecting two lists."""
     assembler = _Assembler(has_common)
