@@ -70,6 +70,8 @@ def _reach_every_kernel(graph: Graph, backend: str) -> None:
     node_orbits(graph, 5, **options)
     node_counts(graph, "5-cycle", induced=False, disable={"fusion"}, **options)
     frequent_subgraphs(graph, 3, max_edges=3, **options)
+    hub = Graph.from_edge_index([[0] * 12, list(range(1, 13))], labels=[0] * 13).to(graph.device)
+    frequent_subgraphs(hub, 1, max_edges=3, **options)  # whose list is thinned
     frequent_subgraphs(graph, 3, max_edges=2, disable={"sharing"}, **options)
     edge_orbits(graph, 4, pairs=[[0], [1]], disable={"fusion"}, **options)
     directed = Graph.from_edge_index(graph.edge_index, directed=True)
