@@ -4,6 +4,7 @@ import gc
 import math
 import os
 import sys
+import time
 from unittest import mock
 
 import networkx as nx
@@ -15,6 +16,7 @@ import torch
 import torch.distributed as dist
 
 import tritonminer as tm
+from tritonminer.multigpu import team
 
 if sys.argv[1] == "exits":
     dist.init_process_group()  # with no backend named
@@ -176,6 +178,38 @@ def failures():
     assert tm.count(graph, "edge", group=GROUP) == len(SAMPLE.edges)  # the group is still in step
 
 
+def iterators():
+    """The last rank is late for every exchange. An open collective of ours would be summed with the caller's."""
+    graph, gather = SAMPLE.graph(DEVICE), team.Team._gather
+
+    def late(self, *arguments):
+        time.sleep(0.06 * (RANK == SIZE - 1))
+        return gather(self, *arguments)
+
+    def assert_in_step():
+        dist.all_reduce(sums := torch.full((5,), 7))
+        assert sums.tolist() == [7 * SIZE] * 5
+
+    streams = (
+        lambda: tm.iter_maximal_cliques(graph, group=GROUP),
+        lambda: tm.iter_matches(graph, "wedge", group=GROUP, memory_budget=1),
+        lambda: tm.iter_matches(graph, "9-path", at={0: 1}, group=GROUP),
+        lambda: tm.iter_matches(graph, "4-cycle", group=GROUP, partition="roots"),
+        lambda: tm.iter_frequent_subgraphs(graph, 2, max_edges=1, group=GROUP),
+    )
+    with mock.patch.object(team.Team, "_gather", late):
+        for stream in streams:
+            items = stream()
+            assert_in_step()
+            next(items, None)
+            assert_in_step()
+            if RANK and stream is not streams[-1]:  # the ranks mine a level together, but list apart
+                list(items)
+            assert_in_step()
+            del items
+            assert_in_step()
+
+
 def triton():
     check_queries(SAMPLE, group=GROUP, backend="triton")
 
@@ -196,10 +230,9 @@ def exits():
 
 
 if __name__ == "__main__":
-    from tritonminer.multigpu import team
-
     team.dist = NcclOnly()
-    {"queries": queries, "triton": triton, "killed": killed, "exits": exits}[sys.argv[1]]()
+    scenarios = queries, iterators, triton, killed, exits
+    {scenario.__name__: scenario for scenario in scenarios}[sys.argv[1]]()
     print(f"rank {RANK} passed\n", end="", flush=True)
     if sys.argv[1] != "killed":
         dist.barrier()

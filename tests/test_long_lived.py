@@ -24,6 +24,7 @@ from slow import thorough_for
 import tritonminer as tm
 from tritonminer.runtime import caching, folders, threads
 from tritonminer.runtime.collector import collector_paused
+from tritonminer.runtime.limits import free_memory
 
 SAMPLE = oracle.random_sample(0, 14, 0.4, "ab")
 needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
@@ -312,3 +313,32 @@ def test_an_array_with_a_negative_stride_or_that_is_read_only():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert tm.node_counts(graph, "edge", nodes=best).tolist() == [[3]]
+
+
+@pytest.mark.parametrize(
+    ("membership", "folder", "limit", "used"),
+    [
+        ("0::/slurm/job/step", "slurm/job", "memory.max", "file 7\nanon"),
+        ("4:cpu:/other\n3:memory:/slurm/job/step\n0::/", "memory/slurm/job", "memory.limit_in_bytes", "total_rss"),
+        ("3:memory:/docker/hidden", "memory", "memory.limit_in_bytes", "rss 7\ntotal_rss"),
+    ],
+)
+@pytest.mark.skipif(sys.platform != "linux", reason="control groups are Linux's")
+def test_a_memory_limit_on_a_parent_group_is_seen(membership, folder, limit, used, tmp_path, monkeypatch):
+    (own := tmp_path / folder / "step").mkdir(parents=True)
+    (own / limit).write_text("max\n" if limit == "memory.max" else f"{2**63 - 4096}\n")
+    (own.parent / limit).write_text("5000\n")
+    for group in (own, own.parent):
+        (group / "memory.stat").write_text(f"{used} 2000\n")
+    (tmp_path / "cgroup").write_text(membership)
+    monkeypatch.setattr("tritonminer.runtime.cgroups._MOUNT", tmp_path)
+    monkeypatch.setattr("tritonminer.runtime.cgroups._MEMBERSHIP", tmp_path / "cgroup")
+    assert free_memory(torch.device("cpu")) == 3000
+
+
+def test_no_range_leaves_its_type_to_numpy():
+    """Before numpy 2, that is int32 on Windows, and kernels read int64."""
+    for path in Path(tm.__file__).parent.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Call) and ast.unparse(node.func) == "np.arange" and path.parent.name != "pictures":
+                assert "dtype" in [named.arg for named in node.keywords], (path, node.lineno)

@@ -26,7 +26,7 @@ from .plan.algebra import expressions
 from .plan.backtracking import is_planned_from_candidates
 from .plan.explain import describe, describe_parts, describe_search
 from .programs.searches import SearchPlan
-from .runtime.advice import option
+from .runtime.advice import either, option, warn_once
 from .runtime.choices import EXPLAINED_QUERIES, QUERIES_WITHOUT_PATTERNS, QueryName
 from .runtime.untraced import untraced
 from .shapes.shape import Shape, canonical
@@ -76,8 +76,7 @@ def _work_of(query: Query, route: Route) -> set[Work]:
     if route.way in _WORK_OF_WAYS:
         return _WORK_OF_WAYS[route.way]
     if route.way is Way.WALK:
-        work |= {Work.SWEEPING} if isinstance(plan, Finding) and plan.filters else set()
-        return work | {Work.WALKING} | ({Work.EDGE_NUMBERS} if query.ordered.arcs else set())
+        return {Work.WALKING} | ({Work.SWEEPING} if isinstance(plan, Finding) and plan.filters else set())
     if isinstance(plan, Finding):
         return _work_of_finding(plan.target.shape, route.way is Way.BACKTRACKING, plan.filters)
     if isinstance(plan, Listing):
@@ -207,6 +206,18 @@ def _require_taken(name: str, arguments: dict[str, Any]) -> None:
             raise InputError(f"{name} does not take {option(argument)}")
 
 
+def _warn_if_ignored(name: str, pattern: Any, induced: bool, unique: bool) -> None:
+    has_patterns = name not in QUERIES_WITHOUT_PATTERNS
+    takes_induced = has_patterns and not name.endswith("orbits")
+    is_ignored = {
+        "a pattern": pattern is not None and not has_patterns,
+        either(python="induced=", command="--non-induced"): not induced and not takes_induced,
+        "unique=": not unique and name not in ("count", "match", "iter_matches"),
+    }
+    for argument in filter(is_ignored.get, is_ignored):
+        warn_once(f"{name} does not take {argument}, so it changes nothing here")
+
+
 @untraced
 def explain(
     graph: Any,
@@ -241,6 +252,7 @@ def explain(
     """
     rows = {"by_orbit": by_orbit or None, "nodes": nodes, "pairs": pairs}
     _require_taken(query, {"limit": limit, "at": at, "where": where, **rows})
+    _warn_if_ignored(query, pattern, induced, unique)
     with Query("explain", {**options, "group": None}) as asked:
         if query.endswith("frequent_subgraphs"):
             open_for_mining(asked, graph)

@@ -23,9 +23,11 @@ from .errors import CountOverflowError, InputError, InputTypeError
 from .graph import Graph, data_of
 from .graph.batches import as_union, has_plain_edges, union_of
 from .graph.hetero import is_hetero
+from .graph.sources import warn_if_mesh
 from .inputs.foreign import is_instance, is_networkx, type_name
 from .mining.columns import FeatureColumn, count_columns, for_homomorphisms, orbit_columns
 from .mining.features import edge_counts, edge_orbits, node_counts, node_homomorphisms, node_orbits
+from .mining.ignored import warn_of_unread
 from .mining.options import Options, check_options
 from .pattern import PatternLike, as_pattern, at_least, pattern_list
 from .runtime.advice import warn_once
@@ -36,6 +38,7 @@ from .runtime.untraced import untraced
 __all__ = ["AddMotifFeatures"]
 
 _BATCH_ITEMS = 1 << 20  # nodes and edges; a larger batch is no quicker
+_SAMPLERS_ATTRIBUTES = "input_id", "batch_size", "e_id", "num_sampled_nodes"
 
 
 class _Member(NamedTuple):
@@ -137,6 +140,8 @@ class AddMotifFeatures(BaseTransform):
                 raise InputError(f"the pattern {pattern} is directed; pass directed=True")
             if pattern.edge_labels and edge_labels is None:
                 raise InputError(f"the pattern {pattern} has edge labels; name the data's in edge_labels=")
+        given = [name for name in ("directed", "labels", "edge_labels") if getattr(self, name)]
+        warn_of_unread(given, (column.pattern for column in self.columns()), "the transform's patterns")
 
     def columns(self) -> list[FeatureColumn]:
         """What each added column counts."""
@@ -183,7 +188,20 @@ class AddMotifFeatures(BaseTransform):
             return existing.dtype
         return self.dtype or torch.get_default_dtype()
 
+    def _warn_of_misuse(self, data: Any) -> None:
+        names = set(data.keys())
+        if "n_id" in names and not names.isdisjoint(_SAMPLERS_ATTRIBUTES):
+            warn_once(
+                "AddMotifFeatures was given a sampled batch, whose counts miss every edge that was not sampled; "
+                "transform the whole graph first, and let the loader slice its table"
+            )
+        if self.attr_name in names:
+            warn_once(f"AddMotifFeatures replaces the data's {self.attr_name!r}; to keep both, pass another attr_name")
+        if "face" in names and not data.num_edges:
+            warn_if_mesh(data)
+
     def _attach(self, data: Any, counts: Tensor) -> Any:
+        self._warn_of_misuse(data)
         if (existing := self._appended_to(data)) is not None:
             existing = existing.view(-1, 1) if existing.dim() == 1 else existing
             dtype = torch.promote_types(existing.dtype, counts.dtype)

@@ -1,5 +1,6 @@
 """Values on both sides of each overflow guard and of each boundary between two ways to mine. Nothing is patched."""
 
+import contextlib
 import itertools
 import math
 
@@ -73,9 +74,12 @@ def test_a_join_on_both_sides_of_int64(side):
     assert found.unique().tolist() == [pytest.approx(side**9, rel=1e-12)]
 
 
-def test_a_pairs_count_beyond_int64_is_not_wrapped():
-    with pytest.raises((OverflowError, TimeoutError)):
-        tm.edge_counts(star(3000), "10-star", induced=False, pairs=[[0], [1]], time_limit=0.5)
+@pytest.mark.parametrize("leaves", [400, 888, 889, 950, 3000])
+def test_a_pairs_count_on_both_sides_of_int64(leaves):
+    """From 889 leaves on it passes 2^63, and for 3,000 also 2^64."""
+    expected = math.comb(leaves - 1, 8)
+    with pytest.raises(OverflowError) if expected >= 2**63 else contextlib.nullcontext():
+        assert tm.edge_counts(star(leaves), "10-star", induced=False, pairs=[[0], [1]]).item() == expected
 
 
 @pytest.mark.parametrize(("dtype", "most"), [(torch.int8, 127), (torch.uint8, 255), (torch.int16, 32_767)])

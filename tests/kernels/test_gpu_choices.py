@@ -306,3 +306,44 @@ def test_a_forked_worker_is_told_so(compiled_triton, graph_file, monkeypatch, ca
             tm.load(graph_file, device="cuda")
     (note,) = caplog.messages
     assert "forked" in note and "driver" not in note
+
+
+SRUN = {"SLURM_PROCID": "5", "SLURM_STEP_NUM_TASKS": "8", "SLURM_LOCALID": "1", "MASTER_PORT": "1234"}
+SRUN |= {"SLURM_STEP_NODELIST": "gpu[07-08,11],big1"}
+BY_HAND = {"RANK": "5", "WORLD_SIZE": "8", "MASTER_ADDR": "first"}
+LAUNCHES = {
+    "srun, a GPU a task": (SRUN, 1, 0),
+    "srun, all GPUs shown": (SRUN, 4, 1),
+    "no local rank": (BY_HAND, 4, 1),
+    "a wrapper that shows each its own": (
+        BY_HAND | {"LOCAL_RANK": "3", "LOCAL_WORLD_SIZE": "4", "CUDA_VISIBLE_DEVICES": "3"},
+        1,
+        0,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", LAUNCHES)
+def test_a_rank_finds_its_job_and_its_gpu(name):
+    environment, gpus, expected = LAUNCHES[name]
+    with mock.patch.dict("os.environ", environment), mock_gpus(gpus), mock.patch("torch.set_num_threads"):  # noqa: SIM117
+        with mock.patch("torch.distributed.init_process_group") as init:
+            assert tm.init_distributed()[1] == init.call_args.kwargs["device_id"] == torch.device("cuda", expected)
+    if environment is SRUN:
+        assert init.call_args.kwargs.items() >= {"init_method": "tcp://gpu07:1234", "rank": 5, "world_size": 8}.items()
+
+
+def test_a_batch_script_without_srun_runs_alone_and_ranks_may_not_share_a_gpu():
+    with mock.patch("torch.distributed.init_process_group", side_effect=AssertionError), mock_gpus():
+        with mock.patch.dict("os.environ", {"SLURM_PROCID": "0", "SLURM_NTASKS": "8", "MASTER_ADDR": "first"}):
+            assert tm.init_distributed()[0] is None
+        crowded = mock.patch.dict("os.environ", BY_HAND | {"LOCAL_RANK": "1", "LOCAL_WORLD_SIZE": "2"}, clear=True)
+        with crowded, mock.patch("torch.set_num_threads"), pytest.raises(tm.TritonMinerError, match="needs its own"):
+            tm.init_distributed()
+
+
+def test_significance_exchanges_only_on_the_graphs_gpu(nccl_group):
+    nccl_group.config = "cuda:nccl"
+    with mock_gpus(4):
+        tm.significance(SAMPLE.graph("cuda:3"), "edge", samples=2, group=nccl_group)
+    assert {device for device, _ in nccl_group.sent} == {torch.device("cuda", 3)}

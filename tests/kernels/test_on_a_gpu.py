@@ -16,6 +16,7 @@ import set_oracle
 import torch
 
 import tritonminer as tm
+from tritonminer.graph import data_of
 
 pytestmark = [pytest.mark.gpu, pytest.mark.small_graphs]
 ROOT = Path(__file__).parents[2]
@@ -116,6 +117,14 @@ def transformed(device):
 
 CONSTRUCTIONS = {
     "arcs with labels": lambda d: tm.count_motifs(graph_on(d, directed=True, edge_labels=EDGES[0].to(d) % 2), 3),
+    "shuffled labels": lambda d: tm.rewire(
+        graph_on(d, edge_labels=EDGES[0].to(d) % 2), seed=0, null_model="shuffle-edge-labels"
+    ),
+    "two sides": lambda d: tm.rewire(tm.load(ROOT / "examples" / "communities.txt", bipartite=True, device=d), seed=0),
+    "a mask of bytes": lambda d: tm.node_counts(graph_on(d), "triangle", nodes=LABELS.to(d, torch.uint8)),
+    "pairs that may overflow": lambda d: tm.edge_counts(
+        tm.Graph.from_networkx(nx.star_graph(500)).to(d), "10-star", induced=False, pairs=[[0], [1]]
+    ),
     "from_csr": from_csr,
     "from_pyg": from_pyg,
     "the PyG transform": transformed,
@@ -150,7 +159,9 @@ def test_saving_and_loading_a_collection(gpu, tmp_path, write):
     path = write("".join(f"t # {i}\nv 0 C\nv 1 O\nv 2 C\ne 0 1 1\ne {i % 2} 2 2\n" for i in range(9)), "molecules.lg")
     graphs = tm.load_many(path, device=gpu)
     assert plain(graphs, gpu) == plain(tm.load_many(path, device="cpu"), EDGES.device)
-    assert len({graph.labels.untyped_storage().data_ptr() for graph in graphs}) == 1  # they came in one copy
+    assert (
+        len({data_of(graph).labels.values.untyped_storage().data_ptr() for graph in graphs}) == 1
+    )  # they came in one copy
     assert tm.graph_counts(graphs, tm.Pattern("edge", labels=["C", "O"])).flatten().tolist() == [1, 2] * 4 + [1]
 
 

@@ -1,7 +1,9 @@
 """Rewiring keeps what it promises and is uniform, and significance is its samples' statistics."""
 
+import functools
 import itertools
 import math
+import pickle
 import random
 import statistics
 from collections import Counter
@@ -15,7 +17,8 @@ import torch
 from torch_geometric.data import Batch, Data
 
 import tritonminer as tm
-from tritonminer.mining.null_model import NullModel
+from tritonminer.graph.batches import as_union
+from tritonminer.mining.null_model import null_model_of
 
 pytestmark = pytest.mark.small_graphs
 
@@ -109,7 +112,7 @@ def test_the_chain_is_uniform(text, graphs, edge_set):
     rows, directed = [(int(item[0]), int(item[2]), item[3:] or "x") for item in text.split()], ">" in text
     expected, samples = graphs_like(rows, directed), 6000
     graph = tm.Graph.from_edge_index(list(zip(*rows))[:2], directed=directed, edge_labels=[row[2] for row in rows])
-    drawn = NullModel(graph, 100, 0).draw(range(samples), lambda _: None)
+    drawn = null_model_of(graph, "degrees", 100, 0).draw(range(samples), lambda _: None).pairs
     drawn = (drawn if directed else drawn.sort(dim=1).values).tolist()
     seen = Counter(frozenset(zip(*pairs, (row[2] for row in rows))) for pairs in drawn)
     assert set(seen) == expected and len(expected) == graphs
@@ -123,7 +126,10 @@ def test_the_figures_are_those_of_the_samples(directed, induced, most_batched, m
     monkeypatch.setattr("tritonminer.mining.routes._MOST_BATCHED", most_batched)
     host = nx.gnm_random_graph(14, 36, seed=1, directed=directed)
     graph = tm.Graph.from_networkx(host, directed=directed)
-    samples = [type(host)(pairs.T.tolist()) for pairs in NullModel(graph, 10, 7).draw(range(9), lambda _: None)]
+    samples = [
+        type(host)(pairs.T.tolist())
+        for pairs in null_model_of(graph, "degrees", 10, 7).draw(range(9), lambda _: None).pairs
+    ]
     found = tm.significance(graph, 3, samples=9, seed=7, induced=induced)
     assert list(found) == tm.motifs(3, directed=directed)
     for pattern, own in found.items():
@@ -166,3 +172,88 @@ def test_counts_beyond_int64():
 def test_misuse_and_time_limits(arguments, error, message):
     with pytest.raises(error, match=message):
         tm.significance(nx.karate_club_graph(), 3, **arguments)
+
+
+def edges_of(graph):
+    return {tuple(pair if graph.directed else sorted(pair)) for pair in graph.edge_index.T.tolist()}
+
+
+def labelled_edges(graph):
+    pairs = (tuple(pair if graph.directed else sorted(pair)) for pair in graph.edge_index.T.tolist())
+    held = {}
+    for pair, label in zip(pairs, graph.edge_labels.tolist()):
+        held.setdefault(pair, set()).add(label)
+    return {pair: frozenset(labels) for pair, labels in held.items() if pair[0] != pair[1]}
+
+
+@pytest.fixture
+def two_sided(write):
+    rng = random.Random(0)
+    rows = "".join(f"{u} {v} {rng.choice('ab')}\n" for u in range(30) for v in range(40) if rng.random() < 0.2)
+    return tm.load(write(rows), bipartite=True, edge_labels=2, device="cpu")
+
+
+@pytest.mark.parametrize("null_model", ["degrees", "ignore-node-labels", "shuffle-edge-labels"])
+def test_sides_survive_rewiring_pickling_and_joining(null_model, two_sided):
+    for graph in (two_sided, pickle.loads(pickle.dumps(two_sided)), tm.rewire(two_sided, seed=1)):
+        sample = tm.rewire(graph, seed=0, null_model=null_model)
+        assert {frozenset(sample.node_ids[node][0] for node in pair) for pair in edges_of(sample)} == {frozenset("lr")}
+        assert labelled_edges(sample) != labelled_edges(graph)
+    assert tm.count(tm.rewire(as_union([two_sided] * 2), seed=0, null_model=null_model), "triangle") == 0
+
+
+def test_a_random_two_sided_graph_has_an_ordinary_number_of_squares(two_sided):
+    found = tm.significance(two_sided, ["4-cycle", "triangle"], samples=40, seed=0)
+    assert abs(found["4-cycle"].z) < 3 and found["triangle"].mean == 0
+
+
+def test_node_labels_that_freeze_the_samples_are_named(warnings_logged):
+    host = nx.gnm_random_graph(60, 200, seed=0)
+    graph = tm.Graph.from_networkx(host, labels=list(range(60)))
+    sample = tm.rewire(graph, seed=0, null_model="ignore-node-labels")
+    assert not warnings_logged() and len(edges_of(sample) - edges_of(graph)) > 100
+    assert sample.edge_index.flatten().bincount(minlength=60).tolist() == [host.degree[node] for node in host]
+    assert sample.labels.equal(graph.labels)
+    assert tm.significance(graph, "triangle", samples=3, seed=0)["triangle"].std == 0
+    (warning,) = warnings_logged()
+    assert "only 0% of its edges" in warning and "null_model='ignore-node-labels'" in warning
+
+
+def test_a_complete_signed_graph_needs_its_signs_shuffled(warnings_logged):
+    pairs = torch.combinations(torch.arange(12)).T
+    graph = tm.Graph.from_edge_index(pairs, edge_labels=(pairs[0] < 6) == (pairs[1] < 6))  # two camps
+    unbalanced = tm.Pattern("triangle", edge_labels=[1, 1, 0])
+    found = tm.significance(graph, unbalanced, samples=300, seed=0, null_model="shuffle-edge-labels")[unbalanced]
+    expected = 220 * 3 * (30 * 29 * 36) / (66 * 65 * 64)
+    assert not warnings_logged() and found.count == 0 and found.mean == pytest.approx(expected, rel=0.02)
+    tm.significance(graph, unbalanced, samples=3, seed=0)
+    (warning,) = warnings_logged()
+    assert "null_model='shuffle-edge-labels'" in warning
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_shuffling_keeps_the_edges_and_each_graphs_labels(seed):
+    rng, directed, has_several = random.Random(seed), seed % 2 == 1, seed % 4 > 1
+
+    def drawn(labels):
+        pairs = [pair for pair in itertools.permutations(range(7), 2) if rng.random() < 0.5] + [(3, 3)]
+        own = {tuple(pair if directed else sorted(pair)): rng.choice(labels) for pair in pairs}
+        rows = [(*pair, own[tuple(pair if directed else sorted(pair))]) for pair in pairs]
+        columns = torch.tensor(rows + [(*pair, labels[0] + 5) for pair in pairs[:3] * has_several]).T
+        return tm.Graph.from_edge_index(columns[:2], 7, directed=directed, edge_labels=columns[2])
+
+    graph = as_union([drawn([0, 1, 2]), drawn([10, 11])])
+    sample = tm.rewire(graph, seed=seed, null_model="shuffle-edge-labels")
+    before, after = labelled_edges(graph), labelled_edges(sample)
+    assert before != after and before.keys() == after.keys()
+    assert Counter((u < 7, held) for (u, _), held in before.items()) == Counter(
+        (u < 7, held) for (u, _), held in after.items()
+    )
+    assert has_several or sample.edge_index.equal(graph.edge_index)
+
+
+@pytest.mark.parametrize(("null_model", "cause"), [("shuffle-edge-labels", "needs edge labels"), ("x", "unknown null")])
+def test_a_null_model_that_cannot_be_had_is_refused(null_model, cause):
+    for call in (tm.rewire, functools.partial(tm.significance, patterns=3)):
+        with pytest.raises(tm.TritonMinerError, match=cause):
+            call(tm.Graph.from_networkx(nx.path_graph(5)), null_model=null_model)

@@ -69,5 +69,4 @@ def test_an_open_iterators_limit_does_not_reach_other_queries():
         batches = tm.iter_matches(graph, "triangle", time_limit=1)
         clock.monotonic.return_value = 2.0
         assert len(tm.count_columns("23-cycle", edges=True, by_orbit=True)) == 1
-        with pytest.raises(TimeoutError):
-            list(batches)
+        assert sum(map(len, batches)) == 10, "the caller's time is not the query's"

@@ -17,15 +17,18 @@ JOB = Path(__file__).parents[1] / "distributed_job.py"
 PACKAGE = Path(tm.__file__).parent
 
 
-def torchrun(ranks, *arguments):
+def free_port():
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
-        port = free.getsockname()[1]
+        return free.getsockname()[1]
+
+
+def torchrun(ranks, *arguments):
     launcher = [sys.executable, "-m", "torch.distributed.run", f"--nproc_per_node={ranks}", "--master_addr=127.0.0.1"]
     environment = os.environ | ({"CUDA_VISIBLE_DEVICES": ""} if torch.cuda.device_count() < ranks else {})
     if sys.platform == "linux":
         environment["GLOO_SOCKET_IFNAME"] = "lo"
-    command = [*launcher, f"--master_port={port}", *map(str, arguments)]
+    command = [*launcher, f"--master_port={free_port()}", *map(str, arguments)]
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=900, check=False)
 
 
@@ -37,6 +40,24 @@ def assert_passed(job, ranks):
 @pytest.mark.parametrize("ranks", [2, *(pytest.param(ranks, marks=pytest.mark.thorough) for ranks in (1, 3, 8))])
 def test_every_query_and_failure(ranks):
     assert_passed(torchrun(ranks, JOB, "queries"), ranks)
+
+
+@pytest.mark.thorough
+def test_no_iterator_leaves_a_collective_open():
+    assert_passed(torchrun(2, JOB, "iterators"), 2)
+
+
+@pytest.mark.thorough
+def test_tasks_that_srun_starts_share_a_command(graph_file):
+    job = {"SLURM_STEP_NUM_TASKS": "2", "MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(free_port())}
+    job |= {"GLOO_SOCKET_IFNAME": "lo"} if sys.platform == "linux" else {}
+    command = [sys.executable, "-m", "tritonminer", "count", graph_file, "triangle", "--json", "--device", "cpu"]
+    tasks = [
+        subprocess.Popen(command, env=os.environ | job | {"SLURM_PROCID": str(rank)}, stdout=subprocess.PIPE)
+        for rank in range(2)
+    ]
+    first, second = (task.communicate(timeout=600)[0] for task in tasks)
+    assert json.loads(first)["counts"] == {"triangle": 24} and not second
 
 
 @pytest.mark.triton

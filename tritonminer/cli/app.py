@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterator, Sequence
 from ..errors import MemoryLimitError, RankError, TimeLimitError, TritonMinerError
 from ..runtime.advice import as_flags
 from ..runtime.collector import collector_paused
+from ..runtime.jobs import current_job
 from .arguments import build_parser
 from .display import printable
 
@@ -43,7 +44,7 @@ def _notes_on_stderr(wanted: bool) -> Iterator[None]:
 @contextlib.contextmanager
 def _unwinding_on_sigterm() -> Iterator[None]:
     """Turns SIGTERM into an exception, so that a job that is told to stop leaves no partial files."""
-    if threading.current_thread() is not threading.main_thread() or "RANK" in os.environ:
+    if threading.current_thread() is not threading.main_thread() or current_job(needs_address=True):
         yield  # a rank may be blocked in a collective, where a Python handler would never run
         return
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
@@ -68,12 +69,24 @@ def _command_named(name: str) -> Callable[[argparse.Namespace], int]:
     return run_on_graph
 
 
+def _replace_closed_streams(args: argparse.Namespace) -> None:
+    """Python makes a closed stream `None`. A command whose result is a file can do without its summary."""
+    is_result_lost = sys.stdout is None and getattr(args, "output", None) in (None, "-") and args.command != "warmup"
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
+    if is_result_lost:
+        raise OSError("standard output is closed, so the result would be lost")
+
+
 def _run(args: argparse.Namespace, owns_process: bool) -> int:
+    _replace_closed_streams(args)
     with collector_paused():
         command = _command_named(args.command)
         if owns_process:
             gc.freeze()  # or every collection walks torch's million objects again
-    with _notes_on_stderr(not args.quiet and os.environ.get("RANK", "0") == "0"), _unwinding_on_sigterm():
+    job = current_job(needs_address=True)
+    with _notes_on_stderr(not args.quiet and not (job and job.rank)), _unwinding_on_sigterm():
         status = command(args)
     sys.stdout.flush()
     return status

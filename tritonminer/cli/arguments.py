@@ -6,7 +6,16 @@ import argparse
 from typing import NoReturn
 
 from ..errors import InputError
-from ..runtime.choices import BACKENDS, EXPLAINED_QUERIES, FORMATS, OPTIMIZATIONS, PARTITIONS, SCHEDULES, TASKS
+from ..runtime.choices import (
+    BACKENDS,
+    EXPLAINED_QUERIES,
+    FORMATS,
+    NULL_MODELS,
+    OPTIMIZATIONS,
+    PARTITIONS,
+    SCHEDULES,
+    TASKS,
+)
 from ..version import __version__
 
 _PATTERN = (
@@ -127,6 +136,7 @@ def build_parser() -> argparse.ArgumentParser:
             help="compare with so many random graphs of the same degrees (default: 100)",
         )
         each.add_argument("--seed", type=int, metavar="N", help="of those random graphs")
+        each.add_argument("--null-model", choices=NULL_MODELS, help="what those keep (default: degrees)")
     for each in (count, motifs, fsm):
         each.add_argument("--plot", metavar="OUT", help="also save a bar chart: a .png, .svg or .pdf file")
     for each in (count, listing, explain):

@@ -74,4 +74,5 @@ def _maximum(context: Context) -> None:
 def report_cliques(context: Context) -> None:
     if context.args.output == "-":
         raise InputError("standard output has the table of sizes; give -o a file for the cliques")
+    context.warn_of_unread_flags([], "cliques")
     (_maximum if context.args.maximum else _maximal)(context)

@@ -40,6 +40,7 @@ _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".mtx", ".parquet", ".npy", ".npz", ".
 
 def _count_and_report(context: Context, graph: Graph, patterns: list[Pattern], what: str, with_edges: bool) -> None:
     induced = not context.args.non_induced
+    context.warn_of_unread_flags(patterns, "the patterns")
     at, where = context.anchors(graph), context.where(graph)
     counts = count(graph, patterns, induced=induced, at=at, where=where, **context.options)
     report_counts(context, graph, counts, with_edges)
@@ -94,6 +95,7 @@ def _list(context: Context) -> None:
         if context.rank:
             return
         context.leave_group()
+    context.warn_of_unread_flags([pattern], "the patterns")
     batches = _matches(context, graph, pattern)
 
     def counted() -> Iterator[Tensor]:
@@ -170,6 +172,7 @@ def _features(context: Context) -> None:
     names = [column.name for column in orbit_columns(args.k, edges=by_edge)]
     check_output(context, path)
     graph = context.graph()
+    context.warn_of_unread_flags([], "graphlet orbits")
     with context.together():
         nodes = args.nodes and listed_nodes(args.nodes, graph)
         pairs = args.pairs and listed_pairs(args.pairs, graph)

@@ -9,7 +9,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import torch
@@ -21,11 +21,13 @@ from ..graph import Graph
 from ..graph.loading import read_graphs
 from ..io.raw import Hints, NoEdgeLabelsError
 from ..kernels import mining_device
+from ..mining.ignored import warn_of_unread
 from ..mining.options import Options, check_options, graph_allowance, needs_parts
-from ..multigpu.launch import init_distributed, under_torchrun
+from ..multigpu.launch import init_distributed
 from ..multigpu.team import Team
 from ..pattern import Pattern
 from ..runtime.devices import HOST, as_device
+from ..runtime.jobs import current_job
 from .node_ids import allowed_nodes, anchor
 
 _SHARED_COMMANDS = ("count", "motifs", "list", "cliques", "fsm", "features")
@@ -46,13 +48,14 @@ def _output_to_stderr() -> Iterator[None]:
 class Context:
     def __init__(self, args: argparse.Namespace) -> None:
         self.args = args
-        self.rank, self.ranks = (int(os.environ["RANK"]), int(os.environ["WORLD_SIZE"])) if under_torchrun() else (0, 1)
+        self._job = current_job(needs_address=True)  # srun also starts commands that have nothing in common
+        self.rank, self.ranks = (self._job.rank, self._job.size) if self._job else (0, 1)
         self._group: Any = None
         self._device = getattr(args, "device", None)
         self._owns_group = False
 
     def __enter__(self) -> Context:
-        if self.args.command in _SHARED_COMMANDS and under_torchrun():
+        if self.args.command in _SHARED_COMMANDS and self._job:
             self._owns_group = not dist.is_initialized()
             device = self._device or ("cpu" if self.args.backend == "cpu" else None)
             with _output_to_stderr():  # in torch 2.8, Gloo greets on standard output
@@ -143,6 +146,11 @@ class Context:
     def patterns(self, texts: list[str]) -> list[Pattern]:
         with self.together():
             return [_pattern(text, self.args.directed, self.args.edge_labels is not None) for text in texts]
+
+    def warn_of_unread_flags(self, patterns: Iterable[Pattern], what: str) -> None:
+        """`what` names the patterns, for the message."""
+        given = [name for name in ("directed", "labels", "edge_labels") if getattr(self.args, name)]
+        warn_of_unread(given, patterns, what)
 
     def anchors(self, graph: Graph) -> dict[int, int] | None:
         """`--at`, with the file's ids turned into node numbers."""

@@ -6,6 +6,8 @@ import re
 from collections.abc import Sequence
 
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "\n")
+# Controls, line separators, overrides of direction and lone surrogates. A no-break space or a joiner is part of a name.
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 class Number(str):
@@ -16,8 +18,7 @@ class Number(str):
 
 def printable(value: object) -> str:
     """The text with its control characters, which a terminal would obey, written as escapes."""
-    text = str(value)
-    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    return _CONTROLS.sub(lambda control: repr(control[0])[1:-1], str(value))
 
 
 def csv_cell(node: object, delimiter: str = ",") -> str:

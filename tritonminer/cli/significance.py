@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+from typing import Any
 
 from ..errors import InputError
 from ..graph import Graph
@@ -17,8 +18,9 @@ _FORMAT_OF_FIELDS = {"mean": ",.2f", "std": ",.2f", "z": ",.2f", "p_over": ".3g"
 
 
 def check_significance_flags(args: argparse.Namespace) -> None:
-    if args.significance is None and args.seed is not None:
-        raise InputError("--seed is for the random graphs of --significance")
+    for flag, value in (("--seed", args.seed), ("--null-model", args.null_model)):
+        if args.significance is None and value is not None:
+            raise InputError(f"{flag} is for the random graphs of --significance")
     if args.significance is not None and (getattr(args, "at", None) or getattr(args, "where", None)):
         raise InputError("--significance compares the counts of whole graphs, so it cannot go with --at or --where")
 
@@ -30,7 +32,8 @@ def _as_json(found: Significance) -> dict[str, float | None]:
 
 def judge_and_report(context: Context, graph: Graph, patterns: list[Pattern], what: str, with_edges: bool) -> None:
     induced, samples = not context.args.non_induced, context.args.significance
-    found = significance(graph, patterns, samples=samples, seed=context.args.seed, induced=induced, **context.options)
+    random: dict[str, Any] = {"seed": context.args.seed, "null_model": context.args.null_model or "degrees"}
+    found = significance(graph, patterns, samples=samples, induced=induced, **random, **context.options)
     counts = {pattern: own.count for pattern, own in found.items()}
     columns = {
         field: [Number(format(getattr(own, field), style)) for own in found.values()]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -46,7 +47,7 @@ class IdText:
 
 def _spaced_cell(node: Any) -> str:
     text = printable(node)
-    return '"' + text.replace('"', '""') + '"' if " " in text or '"' in text else text
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[\s"]', text) else text
 
 
 def row_lines(graph: Graph, batches: Iterable[Tensor], suffix: str = "") -> Iterator[str]:
@@ -107,7 +108,9 @@ def write_features(path: Path, graph: Graph, nodes: Tensor, counts: Tensor, name
             _save_with_torch({"version": 1, "features": counts.cpu(), "columns": list(names), "ids": held}, out)
         return [path]
     beside = path.with_name(path.name + ".json")  # a .npy is one bare array
-    with whole_file(path) as out, whole_file(beside) as description:
+    with whole_file(path) as out:
         np.save(out, counts.cpu().numpy())
-        write_text(description, [json.dumps({"version": 1, "columns": list(names), "ids": row_ids.tolist()})])
+        out.flush()  # before the other file is begun, so that a failure names this one and leaves neither
+        with whole_file(beside) as description:
+            write_text(description, [json.dumps({"version": 1, "columns": list(names), "ids": row_ids.tolist()})])
     return [path, beside]

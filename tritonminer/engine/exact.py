@@ -53,6 +53,22 @@ def padded_binomials(most_chosen: int, most: int, modulus: int, device: torch.de
     return table
 
 
+def require_unwrapped(sums: Tensor, roughly: Tensor) -> None:
+    """Raises unless sums of counts, taken modulo 2^64 and also in floats, fit int64. Up to 2^64, their sign tells."""
+    if bool(((sums < 0) | (roughly > 1.5 * 2.0**63)).any()):
+        raise CountOverflowError("a pair's count passes 2^63 - 1, which is the most that pairs are counted to")
+
+
+def add_binomials(sums: Tensor, places: Tensor, counts: Tensor, chosen: int, most: int) -> None:
+    """Adds each count, which is at most `most`, choose `chosen` to its place. Raises if a sum then passes int64."""
+    ways = torch.ones_like(counts, dtype=torch.float64)
+    for taken in range(chosen):
+        ways *= (counts - taken).clamp_(min=0).double() / (taken + 1)
+    roughly = sums.double().index_add_(0, places, ways)
+    sums.index_add_(0, places, padded_binomials(chosen, most, 0, sums.device)[chosen + 1, counts + 1])
+    require_unwrapped(sums, roughly)
+
+
 def from_residues(residues: Sequence[int], moduli: Sequence[int]) -> int:
     whole = math.prod(moduli)
     return sum(r * (whole // p) * pow(whole // p, -1, p) for r, p in zip(residues, moduli)) % whole

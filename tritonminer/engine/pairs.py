@@ -13,6 +13,7 @@ from ..kernels.tensors import take
 from ..plan.pairs import PairCount
 from ..programs.searches import SearchPlan
 from ..programs.steps import grouped
+from .exact import require_unwrapped
 from .frontier import Level
 from .lists import may_match
 from .run import Run
@@ -26,9 +27,13 @@ def count_at_pairs(run: Run, counts: Sequence[PairCount], pairs: Tensor) -> Tens
     groups = grouped(plans, lambda plan: (plan.shape.labels[:2], plan.shape.constraint(0, 1)) if run.sharing else plan)
     for rows in chunks(len(pairs), run.backend.piece_size):
         span = (rows.stop - rows.start) / (len(pairs) * max(len(groups), 1))
-        found = {plan: by_pair for alike in groups for plan, by_pair in _search(run, alike, pairs[rows], span).items()}
-        for column, (terms, divisor) in enumerate(counts):
+        found: dict[SearchPlan, Tensor] = {}
+        for alike in groups:
+            found |= _search(run, alike, pairs[rows], span, any(count.may_overflow for count in counts))
+        for column, (terms, divisor, may_overflow) in enumerate(counts):
             table[rows, column] = sum(times * found[plan] for plan, times in terms) // divisor
+            if may_overflow:
+                require_unwrapped(table[rows, column], torch.stack([found[plan] for plan, _ in terms]).double().sum(0))
     return table
 
 
@@ -39,7 +44,9 @@ def _are_arcs(run: Run, sources: Tensor, targets: Tensor) -> Tensor:
     return by_number[run.backend.locate(sources, targets)] != NO_ARC
 
 
-def _search(run: Run, plans: Sequence[SearchPlan], pairs: Tensor, span: float) -> dict[SearchPlan, Tensor]:
+def _search(
+    run: Run, plans: Sequence[SearchPlan], pairs: Tensor, span: float, may_overflow: bool
+) -> dict[SearchPlan, Tensor]:
     """Each plan's matches from each pair. The plans must all ask the same of the pair itself."""
     sources, targets = pairs.T.contiguous()
     suits = sources != targets
@@ -50,4 +57,4 @@ def _search(run: Run, plans: Sequence[SearchPlan], pairs: Tensor, span: float) -
     rows = suits.nonzero().squeeze(1).int()
     level = Level(take(targets, rows), span, rows, Level(sources, span))
     edges = {plan: suits.to(torch.int64) for plan in plans if plan.shape.size == 2}
-    return edges | count_for_each_root(run, [plan for plan in plans if plan not in edges], level)
+    return edges | count_for_each_root(run, [plan for plan in plans if plan not in edges], level, may_overflow)

@@ -16,7 +16,7 @@ from ..programs.steps import Step, grouped, stored_at
 from ..shapes.shape import Shape
 from .cliques import rows_with_a_clique
 from .domains import filtered_domains
-from .exact import padded_binomials
+from .exact import add_binomials, padded_binomials
 from .frontier import Expansion, Level, children, in_batches, leading_sets, with_stored
 from .lists import NO_CANDIDATES, Candidates, ListStep, filter_of, passes
 from .local import LocalGraphs, route, search_bitmaps
@@ -64,8 +64,8 @@ def count_by_frontier(
     return totals
 
 
-def count_for_each_root(run: Run, plans: Plans, level: Level) -> dict[SearchPlan, Tensor]:
-    """The matches that go on from these rows, by the row of the first level. The caller has proved that they fit."""
+def count_for_each_root(run: Run, plans: Plans, level: Level, may_overflow: bool) -> dict[SearchPlan, Tensor]:
+    """The matches that go on from these rows, by the row of the first level. Unless `may_overflow`, they fit int64."""
     totals = {plan: run.zeros(len(level.at(0))) for plan in plans}
     search = _Search(run, plans, None, listing=False, may_specialise=False)
     for leaf in search.leaves_below(level) if plans and len(level) else ():
@@ -74,7 +74,10 @@ def count_for_each_root(run: Run, plans: Plans, level: Level) -> dict[SearchPlan
             roots = batch.ancestor_rows(0)
             assert roots is not None
             for plan in leaf.plans:
-                totals[plan].index_add_(0, roots, binomials(counts, plan.tail))
+                if may_overflow:
+                    add_binomials(totals[plan], roots, counts, plan.tail, run.graph.max_degree)
+                else:
+                    totals[plan].index_add_(0, roots, binomials(counts, plan.tail))
             run.progress.advance(batch.span)
             run.batch_done()
     return totals

@@ -100,7 +100,7 @@ class Extender:
     def _children(self, parents: list[_Parent]) -> list[tuple[_Parent, int]] | None:
         """The frequent ones, with their supports. One may come several times."""
         shapes = [(parent.shape.size, parent.shape.size + 1, len(self._kinds)) for parent in parents]
-        stops = np.cumsum(np.prod(shapes, axis=1))
+        stops = np.cumsum(np.prod(shapes, axis=1, dtype=np.int64))
         words = np.zeros(stops[-1] + 1, np.int64)  # the last says that a walk has given up
         tables = [table.reshape(shape) for table, shape in zip(np.split(words, stops), shapes)]
         holders = []

@@ -164,8 +164,8 @@ def open_for_mining(query: Query, given: Any) -> bool:
         raise InputError(
             f"frequent subgraph mining grows patterns by edges of one label, but {cause}; keep one of each"
         )
-    has_other_meaning = data.graph_of_node is not None or data.directed or graph.edge_labels is not None
-    if graph.labels is not None or not has_other_meaning or data.why_unlabelled not in (None, PYG_LABELS):
+    has_other_meaning = data.graph_of_node is not None or data.directed or data.has_edge_labels
+    if data.has_labels or not has_other_meaning or data.why_unlabelled not in (None, PYG_LABELS):
         query.take(graph)
         query.open()
         query.require_labels("frequent subgraph mining needs vertex labels")

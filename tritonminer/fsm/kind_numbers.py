@@ -34,7 +34,7 @@ class KindNumbers:
         self.constraints = list(dict.fromkeys(kind.constraint for kind in both_ways))
         self._label_places = {label: place for place, label in enumerate(self.labels)}
         places = {constraint: place for place, constraint in enumerate(self.constraints)}
-        self.flipped = np.array([*(places[constraint.flipped] for constraint in places), len(places)])
+        self.flipped = np.array([*(places[constraint.flipped] for constraint in places), len(places)], np.int64)
         self._leaving: list[list[tuple[int, int]]] = [[] for _ in self.labels]
         for constraint, (near, far) in both_ways:
             self._leaving[self._label_places[near]].append((places[constraint], self._label_places[far]))
@@ -49,7 +49,7 @@ class KindNumbers:
     @cached_property
     def meanings(self) -> Array:
         """`[near label, kind, 2]`: the kind's constraint and its far label."""
-        return np.array([kinds + [(0, 0)] * (self.width - len(kinds)) for kinds in self._leaving])
+        return np.array([kinds + [(0, 0)] * (self.width - len(kinds)) for kinds in self._leaving], np.int64)
 
     @cached_property
     def numbers(self) -> Array:

@@ -83,7 +83,7 @@ def frequent_labellings(
             if walk == first:  # of the labellings that a symmetry turns into each other, one is kept
                 supports = np.where(other_places < places, 0, supports)
     kept = np.flatnonzero(supports)
-    labels = np.array(kinds.labels)[np.stack(patterns.labels, axis=1)]
+    labels = np.array(kinds.labels, np.int64)[np.stack(patterns.labels, axis=1)]
     sizes = [len(kinds.constraints)] * len(first.edges)
     groups = np.ravel_multi_index([patterns.constraints[edge][kept] for edge in first.edges], sizes)
     order = np.argsort(groups, kind="stable")

@@ -31,13 +31,15 @@ from ..io.raw import Hints, Source
 from ..runtime.devices import HOST, as_device
 from ..runtime.untraced import untraced
 from ..shapes.shape import Shape
+from .batch_vectors import with_batch_vector
 from .building import Meaning, data_of_pairs
 from .data import GraphData, Origin  # noqa: F401 (pickles of release 0.1 look for both here)
 from .hetero import data_of_hetero, is_hetero
-from .sources import data_of_listed, data_of_raw, noted, report_warnings
+from .sources import data_of_listed, data_of_raw, noted, report_warnings, warn_if_mesh
 
 PYG_LABELS = 'PyG data has labels only as Graph.from_pyg(data, labels="attribute")'
-_PICKLE_VERSION = 2  # which has direction and edge labels; a graph with neither is still written as version 1
+# Version 2 has direction and edge labels, and 3 sides. A graph gets the lowest that holds it.
+_PICKLE_VERSION = 3
 
 
 class Graph:
@@ -225,7 +227,7 @@ class Graph:
         """From PyTorch Geometric, on the data's device.
 
         Args:
-            data: A `Data`, or a `Batch`, whose graphs stay apart in `graph_counts`, `split` and frequent mining.
+            data: A `Data`. The graphs of a `batch` vector stay apart in `graph_counts`, `split` and frequent mining.
                 A `HeteroData` is always directed, and by default its node types and relations are the labels. Its
                 nodes are in the order of `to_homogeneous()`, and `node_ids` are `(type, index)`.
             labels, directed, edge_labels: See `Graph`. Either kind of labels may be the name of an attribute, such as
@@ -248,15 +250,12 @@ class Graph:
         if edges is None:
             if any(getattr(data, name, None) is not None for name in ("adj", "adj_t")):
                 raise InputError("the data holds a sparse adjacency matrix but no edge_index; convert it first")
+            warn_if_mesh(data)
             device = next((value.device for _, value in data if isinstance(value, Tensor)), "cpu")
             edges = torch.empty((2, 0), dtype=torch.int64, device=device)
         built = data_of(cls.from_edge_index(edges, data.num_nodes, labels, directed=directed, edge_labels=edge_labels))
         built = dataclasses.replace(built, why_unlabelled=PYG_LABELS if labels is None else None)
-        if is_instance(data, "torch_geometric", "Batch") and getattr(data, "batch", None) is not None:
-            built = dataclasses.replace(
-                built, graph_of_node=data.batch.to(Graph(built).device), num_graphs=data.num_graphs
-            )
-        return cls(built)
+        return cls(with_batch_vector(built, getattr(data, "batch", None), data))
 
     @property
     def num_nodes(self) -> int:
@@ -284,7 +283,7 @@ class Graph:
     @property
     def labels(self) -> Tensor | None:
         """int64, one for each node. String labels are coded: see `label_names`."""
-        return self._data.labels.values
+        return self._data.for_caller("labels")
 
     @property
     def label_names(self) -> tuple[str, ...] | None:
@@ -294,7 +293,7 @@ class Graph:
     @property
     def edge_labels(self) -> Tensor | None:
         """int64, one for each column of `edge_index`. String labels are coded: see `edge_label_names`."""
-        return self._data.edge_labels.values
+        return self._data.for_caller("edge_labels")
 
     @property
     def edge_label_names(self) -> tuple[str, ...] | None:
@@ -305,7 +304,7 @@ class Graph:
     def node_ids(self) -> Sequence[Any]:
         """Each node's id in the file or networkx graph that it came from; otherwise its own number."""
         ids = self._data.node_ids
-        return np.arange(self.num_nodes) if ids is None else ids  # type: ignore[return-value]
+        return np.arange(self.num_nodes, dtype=np.int64) if ids is None else ids  # type: ignore[return-value]
 
     @property
     @untraced
@@ -346,7 +345,8 @@ class Graph:
         data = self._data.checked()
         labels, edge_labels = (coded.mapped(_with_own_storage) for coded in (data.labels, data.edge_labels))
         return {
-            "version": _PICKLE_VERSION if data.directed or edge_labels.values is not None else 1,
+            "version": 3 if data.sides is not None else 2 if data.directed or data.has_edge_labels else 1,
+            "sides": data.sides,
             "num_nodes": data.num_nodes,
             "edge_index": self.edge_index.int(),
             "edges_were_given": data.given_edges is not None,
@@ -374,10 +374,11 @@ class Graph:
             graph_of_node=state.get("graph_of_node"),
             num_graphs=state.get("num_graphs", 1),
             node_ids=state["node_ids"],
+            sides=state.get("sides"),
         )
 
     def __repr__(self) -> str:
-        labelled = ", labelled" * (self.labels is not None) + ", edge-labelled" * (self.edge_labels is not None)
+        labelled = ", labelled" * self._data.has_labels + ", edge-labelled" * self._data.has_edge_labels
         edges = f"{self.num_edges:,} {'arcs' if self.directed else 'edges'}"
         return f"Graph({self.num_nodes:,} nodes, {edges}{labelled}, on {self.device})"
 

@@ -45,7 +45,16 @@ def as_union(graphs: Any, patterns: Sequence[Shape] = ()) -> Graph:
     deciding = [member for member in members if member.num_edges] or members
     union = union_of(edges, sizes, labels, Meaning(any(member.directed for member in deciding), edge_labels))
     reason = MIXED_LABELS if labels is None else next(filter(None, (data.why_unlabelled for data in held)), None)
-    return Graph(dataclasses.replace(data_of(union), why_unlabelled=reason))
+    return Graph(dataclasses.replace(data_of(union), why_unlabelled=reason, sides=_joined_sides(members)))
+
+
+def _joined_sides(members: Sequence[Graph]) -> Tensor | None:
+    """In a graph that has no sides, all the nodes are on the first."""
+    sides = [data_of(member).sides for member in members]
+    if all(own is None for own in sides):
+        return None
+    none = (torch.zeros(member.num_nodes, dtype=torch.bool, device=member.device) for member in members)
+    return torch.cat([first if own is None else own for own, first in zip(sides, none)])
 
 
 def has_plain_edges(edges: Any, nodes: Any) -> bool:
@@ -81,6 +90,11 @@ def is_pyg_data(graph: Any) -> bool:
 
 def _is_pyg_batch(graph: Any) -> bool:
     return is_instance(graph, "torch_geometric", "Batch") and getattr(graph, "batch", None) is not None
+
+
+def has_loose_batch_vector(data: Any) -> bool:
+    """Whether PyG data has a `batch` and is no `Batch`, as after `to_homogeneous()`. Only converting it checks that."""
+    return "batch" in data and not is_instance(data, "torch_geometric", "Batch")
 
 
 def num_graphs_of(union: Any) -> int:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Literal
 
+import torch
 from torch import Tensor
 
 from ..csr.arcs import with_label_sets
@@ -50,10 +51,33 @@ class GraphData:
     edge_labels: Coded = NO_LABELS
     with_several_labels: int = 0  # edges or arcs; each is among `given_edges` with each of its labels
     mapped_file: MappedFile | None = None  # if its tensors lie in one
+    sides: Tensor | None = None  # if it was read as two-sided: whether each node is a pair's second
 
     @property
     def num_edges(self) -> int:
         return len(self.held_edges[0]) + self.directed * self.listed_both_ways
+
+    @property
+    def has_labels(self) -> bool:
+        return self.labels.values is not None
+
+    @property
+    def has_edge_labels(self) -> bool:
+        return self.edge_labels.values is not None
+
+    @cached_property
+    def _copies(self) -> dict[str, Tensor]:
+        return {}
+
+    def for_caller(self, labels: Literal["labels", "edge_labels"]) -> Tensor | None:
+        """A copy of the values, which the caller may change. It is made again only then, so indexing it is cheap."""
+        if (values := getattr(self, labels).values) is None:
+            return None
+        if labels not in self._copies or self._copies[labels]._version:
+            self.checked()
+            with torch.inference_mode(False):  # whose tensors have no version
+                self._copies[labels] = values.clone()
+        return self._copies[labels]
 
     @property
     def prepared_bytes(self) -> int:

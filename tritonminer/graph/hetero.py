@@ -16,9 +16,14 @@ from ..errors import InputError
 from ..inputs.arrays import common_device, node_count, pairs_of
 from ..inputs.foreign import is_instance
 from ..inputs.labels import Attribute, Coded
+from ..runtime.devices import HOST
+from ..runtime.limits import require_nodes
+from .batch_vectors import with_batch_vector
 from .building import Meaning, data_of_pairs
 from .data import GraphData
 from .sources import several_labels_note
+
+_NO_IDS = torch.empty(0, device=HOST)
 
 
 def is_hetero(value: Any) -> bool:
@@ -61,7 +66,7 @@ def _node_counts(data: Any) -> dict[str, int]:
         sizes.setdefault(name, None)
     if unknown := [name for name, size in sizes.items() if size is None]:
         raise InputError(f"the number of {unknown[0]!r} nodes is not known; set data[{unknown[0]!r}].num_nodes")
-    return {name: int(size) for name, size in sizes.items()}
+    return {name: node_count(_NO_IDS, size, name) for name, size in sizes.items()}
 
 
 def _edges_of(data: Any, edge_type: tuple[str, str, str], sizes: dict[str, int]) -> Tensor:
@@ -93,9 +98,11 @@ def _joined(data: Any, types: Sequence[Any], name: str) -> Tensor:
 def data_of_hetero(data: Any, labels: Any, edge_labels: Any) -> GraphData:
     """Nodes and arcs are in the order of `to_homogeneous()`. Labels that are given replace the types or relations."""
     sizes = _node_counts(data)
+    nodes = node_count(_NO_IDS, sum(sizes.values()), "the data")
     parts = [_edges_of(data, edge_type, sizes) for edge_type in data.edge_types]
     device = common_device(parts, "relations")
     pairs = torch.cat([torch.empty((2, 0), dtype=torch.int64, device=device), *parts], dim=1)
+    require_nodes(nodes, "", "check each type's num_nodes", device)
     if labels is None:
         labels = _by_name(list(sizes), list(sizes.values()), device)
     elif isinstance(labels, str):
@@ -104,11 +111,10 @@ def data_of_hetero(data: Any, labels: Any, edge_labels: Any) -> GraphData:
         edge_labels = _by_name([name for _, name, _ in data.edge_types], [part.shape[1] for part in parts], device)
     elif isinstance(edge_labels, str):
         edge_labels = Attribute(edge_labels, _joined(data, data.edge_types, edge_labels))
-    nodes = node_count(pairs[:, :0], sum(sizes.values()), "the data")
     built = data_of_pairs(pairs, nodes, labels, Meaning(True, edge_labels), are_kept=True)
     if note := several_labels_note([built]):  # which is no surprise here, so it is no warning
         logging.getLogger("tritonminer").info("%s", note)
-    if is_instance(data, "torch_geometric", "Batch"):
-        owners = _joined(data, data.node_types, "batch").to(device)
-        built = dataclasses.replace(built, graph_of_node=owners, num_graphs=data.num_graphs)
+    has_owners = data.node_types and all(isinstance(data[key].get("batch"), Tensor) for key in data.node_types)
+    if has_owners or is_instance(data, "torch_geometric", "Batch"):
+        built = with_batch_vector(built, _joined(data, data.node_types, "batch"), data)
     return dataclasses.replace(built, node_ids=TypedIds(sizes))

@@ -96,6 +96,10 @@ def read_graphs(
     if labels is not None and not isinstance(labels, str | os.PathLike):
         raise InputTypeError(f"labels must be the path of a file of `id label` rows, not {type_name(labels)}")
     source, contents = _read(path, hints)
+    heeded = source.heeded | ({"encoding"} if labels else set())
+    for hint in ("columns", "header", "comments", "encoding"):
+        if getattr(hints, hint) is not None and hint not in heeded:
+            _log.warning("%s: %s means nothing in its format, and is ignored", source.name, option(hint))
     if not isinstance(contents, list):
         return [_from_stored(source, contents, hints, labels, num_nodes)]
     if len(contents) == 1:
@@ -200,4 +204,6 @@ def _as_indices(source: Source, raw: RawGraph, num_nodes: Any) -> RawGraph:
         )
     indices = np.asarray(ids, np.int32)
     sources, targets = indices[raw.sources], indices[raw.targets]
-    return dataclasses.replace(raw, sources=sources, targets=targets, ids=np.arange(nodes), declared=True)
+    return dataclasses.replace(
+        raw, sources=sources, targets=targets, ids=np.arange(nodes, dtype=np.int64), declared=True
+    )

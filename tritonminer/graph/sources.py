@@ -68,7 +68,18 @@ def data_of_raw(source: Source, raw: RawGraph, hints: Hints, device: torch.devic
         listed_both_ways=0 if data.directed else data.listed_both_ways,
         ignored=_lost(raw.meaning, data),
     )
-    return dataclasses.replace(data, node_ids=raw.ids, origin=origin)
+    sides = None
+    if raw.two_sided:
+        is_second = np.zeros(len(raw.ids), bool)
+        is_second[raw.targets] = True
+        sides = torch.from_numpy(is_second).to(device)
+    return dataclasses.replace(data, node_ids=raw.ids, origin=origin, sides=sides)
+
+
+def warn_if_mesh(data: Any) -> None:
+    """For PyG data that has no edges."""
+    if getattr(data, "face", None) is not None:
+        warn_once("the data has `face` but no edges, so nothing matches; apply PyG's FaceToEdge first")
 
 
 def several_labels_note(graphs: Sequence[GraphData]) -> str | None:

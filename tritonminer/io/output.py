@@ -7,10 +7,13 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, BinaryIO
 
 from ..errors import FileAccessError
 from .sources import as_path, file_errors
+
+_MOST_LINKS = 40  # as Linux allows
 
 
 def require_writable(path: Any) -> None:
@@ -23,11 +26,27 @@ def require_writable(path: Any) -> None:
         raise FileAccessError(f"{target}: permission denied")
 
 
+def _own_descriptor(path: Path) -> int | None:
+    """The number of the open file that a path such as `/dev/stdout` stands for."""
+    folders = {Path("/dev/fd").resolve(), Path("/proc/self/fd").resolve()}
+    for _ in range(_MOST_LINKS):
+        if path.name.isdecimal() and path.parent.resolve() in folders:
+            return int(path.name)
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return None
+
+
 @contextlib.contextmanager
 def whole_file(path: Any) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only when the block ends without an error."""
     given = as_path(path)
     with file_errors(given):
+        if (descriptor := _own_descriptor(given)) is not None:  # opening it anew would erase a log that it appends to
+            with open(descriptor, "wb", closefd=False) as stream:
+                yield stream
+            return
         if given.exists() and not given.is_file():  # a pipe or device cannot be replaced; a folder raises
             with given.open("wb") as stream:
                 yield stream

@@ -44,7 +44,7 @@ def read_pattern(path: Any, hints: Hints) -> tuple[list[Edge], Labels, Labels]:
     if len(raw.ids) > MAX_PATTERN_VERTICES:
         raise source.error(f"has {len(raw.ids):,} vertices, but a pattern has at most {MAX_PATTERN_VERTICES}")
     if len(used) < len(raw.ids):
-        lone = raw.ids[int(np.setdiff1d(np.arange(len(raw.ids)), used)[0])]
+        lone = raw.ids[int(np.setdiff1d(np.arange(len(raw.ids), dtype=np.int64), used)[0])]
         raise InputError(f"{source.name}: the pattern is disconnected: vertex {lone} has no edge")
     for warning in source.warnings:
         logging.getLogger("tritonminer").warning("%s: %s", source.name, warning)

@@ -50,6 +50,7 @@ class Source:
     warnings: list[str] = dataclasses.field(default_factory=list)  # what was a judgement
     delimiter: str | None = None  # where the text was made from cells, and so it is known
     is_streamed: bool = False  # `data` is then only the start of the file at `path`
+    heeded: set[str] = dataclasses.field(default_factory=set)  # the hints on text and tables that its reader takes
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(f"{self.name}{'' if line is None else f', line {line}'}: {cause}")
@@ -135,7 +136,7 @@ class RawGraph:
     def numbered(cls, format: str, ends: Sequence[Array], nodes: int, first_id: int = 0) -> RawGraph:
         """A graph whose vertices are `first_id` and the numbers after it, which must be in range."""
         sources, targets = (np.subtract(ids, first_id, dtype=np.int64).astype(np.int32) for ids in ends)
-        return cls(format, sources, targets, np.arange(first_id, first_id + nodes), True)
+        return cls(format, sources, targets, np.arange(first_id, first_id + nodes, dtype=np.int64), True)
 
     def declaring(self, *, direction: object = False, signs: object = False, edge_labels: object = False) -> RawGraph:
         declared = {DIRECTION: direction, SIGNS: signs, EDGE_LABELS: edge_labels}
@@ -158,7 +159,7 @@ class RawGraph:
         if self.undirected is False:
             return self
         mirrored = np.flatnonzero(self.undirected & (self.sources != self.targets))
-        arcs = self.with_pairs(np.concatenate([np.arange(len(self.sources)), mirrored]))
+        arcs = self.with_pairs(np.concatenate([np.arange(len(self.sources), dtype=np.int64), mirrored]))
         arcs.sources[len(self.sources) :], arcs.targets[len(self.sources) :] = (
             self.targets[mirrored],
             self.sources[mirrored],

@@ -67,6 +67,8 @@ def file_errors(name: object) -> Iterator[None]:
 def read_file(path: Path) -> Source:
     """Decompressed, but an archive is left whole."""
     if str(path) == "-":
+        if sys.stdin is None:
+            raise FileAccessError("standard input is closed; name a file")
         return _decompressed(Source("standard input", sys.stdin.buffer.read()))
     with file_errors(path):
         if path.is_dir():

@@ -159,7 +159,7 @@ class Table:
         if stop + digits.READ_AHEAD > len(data) or max(columns) >= self.width or len(set(columns)) < len(columns):
             return None
         is_tabbed = self.delimiter == SPACES and b"\t" in data[start : start + digits.READ_AHEAD]
-        outputs = np.full(self.width, digits.SKIPPED)
+        outputs = np.full(self.width, digits.SKIPPED, np.int64)
         outputs[list(columns)] = range(len(columns))
         out = np.empty((len(columns), (stop - start) // (2 * self.width) + 1), np.int64)
         address = np.frombuffer(data, np.uint8).ctypes.data

@@ -39,6 +39,7 @@ def _wide_encoding(data: bytes) -> str | None:
 
 def decode(source: Source, encoding: str | None) -> None:
     """Replaces `source.data`. A carriage return may remain before a line feed."""
+    source.heeded.add("encoding")
     data = source.data
     if encoding := encoding or _wide_encoding(data):
         try:

@@ -59,6 +59,11 @@ _READERS: dict[str, Callable[[Source, Hints], RawGraph | list[RawGraph]]] = {
     "json": node_link.read_node_link,
 }
 _WITHOUT_EDGE_LABELS = ("edge_index", "adjlist", "lad")
+_FORMATS_THAT_HEED = {
+    "columns": ("edgelist", "orca"),
+    "header": ("edgelist", "orca", "edge_index", "matrix", "adjlist"),
+    "comments": ("edgelist", "orca", "matrix", "adjlist", "sif"),
+}
 HEAD_BYTES = 1 << 14
 _COMPARED_BYTES = 1 << 16  # up to here, readings that fit alike are all tried
 _XML_PROLOG = rb"(?:<[?!](?:--.*?-->|DOCTYPE[^\[>]*\[.*?\]\s*>|[^>]*>)\s*)*+"
@@ -122,6 +127,7 @@ def can_stream(source: Source, hints: Hints) -> bool:
 
 
 def _read(name: str, source: Source, hints: Hints) -> list[RawGraph]:
+    source.heeded.update(hint for hint, formats in _FORMATS_THAT_HEED.items() if name in formats)
     found = _READERS[name](source, hints)
     return found if isinstance(found, list) else [found]
 

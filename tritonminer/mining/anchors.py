@@ -41,6 +41,7 @@ def target_of(query: Query, pattern: Any, induced: bool, unique: bool, at: Ancho
         node = whole_number(value, "a node in at (its number, as in the rows of match)")
         if not 0 <= node < query.graph.num_nodes:
             raise InputError(f"at names node {node}, but the graph's nodes are 0 to {query.graph.num_nodes - 1}")
-        nodes[vertex] = node
+        if nodes.setdefault(vertex, node) != node:
+            raise InputError(f"at names vertex {vertex} twice, with the nodes {nodes[vertex]} and {node}")
     roots = sorted(nodes)
     return Target(shape.with_roots(roots), bool(induced), bool(unique), tuple(map(nodes.__getitem__, roots)))

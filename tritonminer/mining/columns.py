@@ -13,8 +13,9 @@ from ..plan.algebra.expansions import Place
 from ..plan.counts import Request
 from ..plan.fitted import DERIVATION
 from ..runtime.advice import either
+from ..runtime.caching import cached_property
 from ..runtime.untraced import untraced
-from ..shapes.shape import Edge, Shape
+from ..shapes.shape import Edge, Shape, canonical, sorted_edges
 
 _remembered = functools.lru_cache(maxsize=256)
 
@@ -50,6 +51,10 @@ class Columns:
     @property
     def patterns(self) -> Iterator[Pattern]:
         return (column.pattern for column in self.members)
+
+    @cached_property
+    def shapes(self) -> list[Shape]:
+        return list(dict.fromkeys(map(shape_of, self.patterns)))
 
     @property
     def directed(self) -> list[int]:
@@ -91,6 +96,18 @@ def for_orbits(k: int, edges: bool) -> Columns:
     return _orca_columns(int(k), bool(edges))
 
 
+def _position_in_name(shape: Shape, orbit: tuple[Any, ...]) -> str:
+    """The first vertex or edge of an orbit, as the pattern's name numbers it, which need not be as the caller did."""
+    named = canonical(shape) if shape.labelled else shape_of(pattern_of(shape).name)
+    number = dict(zip(shape.symmetry.canonical_order, named.symmetry.canonical_order))
+    if isinstance(orbit[0], int):
+        return f"vertex {min(map(number.__getitem__, orbit))}"
+    pairs = [(number[u], number[v]) for u, v in orbit]
+    if shape.constraint(*orbit[0]).is_directed:
+        return "arc {}>{}".format(*min(pairs))
+    return "edge {}-{}".format(*sorted_edges(pairs)[0])
+
+
 @_remembered
 def _pattern_columns(shapes: tuple[Shape, ...], edges: bool, by_orbit: bool) -> Columns:
     columns = []
@@ -100,9 +117,7 @@ def _pattern_columns(shapes: tuple[Shape, ...], edges: bool, by_orbit: bool) -> 
             columns.append(FeatureColumn(pattern.name, pattern, positions))
             continue
         for orbit in _orbits(shape, edges):
-            link = "arc {}>{}" if edges and shape.constraint(*orbit[0]).is_directed else "edge {}-{}"
-            position = link.format(*orbit[0]) if edges else f"vertex {orbit[0]}"
-            columns.append(FeatureColumn(f"{pattern.name} at {position}", pattern, orbit))
+            columns.append(FeatureColumn(f"{pattern.name} at {_position_in_name(shape, orbit)}", pattern, orbit))
     return Columns(tuple(columns), 1 + edges)
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 from ..graph import Graph, data_of
 from ..pattern import Pattern, ignored_attributes, shape_of
-from ..runtime.advice import warn_once
+from ..runtime.advice import either, warn_once
 from ..shapes.labels import AnyOf, Label, as_known, choices_of, label_order, named_in, respelt, same_numbers
 from ..shapes.shape import Shape
 
@@ -54,7 +54,7 @@ def _warn_if_missing(label: Label, known: frozenset[Label], item: str, is_in_a_s
 def warn_of_unused_labels(graph: Graph, patterns: Iterable[Pattern]) -> None:
     """Warns of labels that the graph lacks, and of a networkx pattern's attributes that are ignored."""
     data = data_of(graph)
-    if graph.labels is None and graph.edge_labels is None:
+    if not (data.has_labels or data.has_edge_labels):
         return
     for pattern in patterns:
         shape, ignored = shape_of(pattern), ignored_attributes(pattern)
@@ -75,3 +75,16 @@ def warn_of_unused_labels(graph: Graph, patterns: Iterable[Pattern]) -> None:
                     f"the graph's {argument} are its attribute {name!r}, but the networkx pattern's is ignored; "
                     f"to match by it, pass Pattern(pattern, {argument}={name!r})"
                 )
+
+
+def warn_of_mutual_arcs(graph: Graph, shapes: Iterable[Shape], induced: bool) -> None:
+    """An induced match has no arc but the pattern's, so where every arc has its reverse, a one-way arc never fits."""
+    data = data_of(graph)
+    if not (induced and data.directed and 0 < data.listed_both_ways == len(data.held_edges[0])):
+        return
+    constraints = (constraint for shape in shapes for constraint in shape.constraints)
+    if any(bool(own.forward) != bool(own.backward) for own in constraints):
+        warn_once(
+            "every arc of the graph has its reverse, as after PyG's ToUndirected, so an induced pattern with a "
+            f"one-way arc matches nothing; pass {either(python='induced=False', command='--non-induced')}"
+        )

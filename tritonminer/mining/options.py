@@ -92,7 +92,7 @@ class Choices:
         return bool(self.disabled) or is_divided
 
 
-def _one_of(value: Any, name: str, known: Sequence[Name]) -> Name:
+def one_of(value: Any, name: str, known: Sequence[Name]) -> Name:
     if not isinstance(value, str) or value not in known:
         raise InputError(f"unknown {name} {value!r}; use one of {', '.join(map(repr, known))}")
     return known[known.index(value)]
@@ -102,7 +102,7 @@ def _disabled(names: Any) -> frozenset[Optimization]:
     if not isinstance(names, Iterable):
         raise InputTypeError(f"disable takes a set of names from tritonminer.OPTIMIZATIONS, not {names!r}")
     listed = [names] if isinstance(names, str) else names
-    disabled = frozenset(_one_of(name, "optimization", OPTIMIZATIONS) for name in listed)
+    disabled = frozenset(one_of(name, "optimization", OPTIMIZATIONS) for name in listed)
     return disabled | COUNTING_SHORTCUTS if "counting" in disabled else disabled
 
 
@@ -119,14 +119,14 @@ def check_options(options: Mapping[str, Any]) -> Choices:
     given = {name: value for name, value in options.items() if value is not None}
     sizes = {name: parse_bytes(given[name], name) for name in ("memory_budget", "graph_memory") if name in given}
     return Choices(
-        backend=_one_of(given.get("backend", "auto"), "backend", BACKENDS),
+        backend=one_of(given.get("backend", "auto"), "backend", BACKENDS),
         memory_budget=sizes.get("memory_budget"),
         disabled=_disabled(given.get("disable", ())),
-        tasks=_one_of(given.get("tasks", "auto"), "kind of tasks", TASKS),
+        tasks=one_of(given.get("tasks", "auto"), "kind of tasks", TASKS),
         progress=bool(given.get("progress")),
-        schedule=_one_of(given.get("schedule", "chunked"), "schedule", SCHEDULES),
+        schedule=one_of(given.get("schedule", "chunked"), "schedule", SCHEDULES),
         device=as_device(given["device"]) if "device" in given else None,
-        partition=_one_of(given.get("partition", "auto"), "partition", PARTITIONS),
+        partition=one_of(given.get("partition", "auto"), "partition", PARTITIONS),
         graph_memory=sizes.get("graph_memory"),
         time_limit=checked_seconds(given.get("time_limit")),
     )

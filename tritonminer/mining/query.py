@@ -21,7 +21,7 @@ from ..engine.progress import Progress
 from ..engine.run import Run, Settings, Share
 from ..errors import InputError, TimeLimitError
 from ..graph import Graph, as_graph, data_of, ordered_graph
-from ..graph.batches import as_union, is_pyg_data
+from ..graph.batches import as_union, has_loose_batch_vector, is_pyg_data
 from ..kernels import backend_class, mining_device, open_backend
 from ..kernels.compiling import CPU_COMPILATION, GPU_COMPILATION
 from ..kernels.interface import MOST_WALKED_DEGREE, Backtracker, TrieWalker
@@ -39,7 +39,7 @@ from ..runtime.devices import HOST
 from ..runtime.limits import free_memory
 from ..runtime.watch import set_watch, watched_by
 from ..shapes.shape import Shape
-from .labels import warn_of_unused_labels, with_known_labels
+from .labels import warn_of_mutual_arcs, warn_of_unused_labels, with_known_labels
 from .options import DEFAULT_CHOICES, Choices, check_options, graph_allowance, needs_parts
 from .route import Route
 from .where import NO_RESTRICTION, Where, checked_where
@@ -128,7 +128,7 @@ class Query:
     def take(self, graph: Any, patterns: Sequence[Any] = (), takes_lists: bool = True) -> None:
         """Makes `subject` of the caller's graph: a `Graph`, or PyG data, which a small graph's route reads as it is."""
         self.subject = graph
-        if not is_pyg_data(graph):
+        if not is_pyg_data(graph) or has_loose_batch_vector(graph):
             given = list(map(as_pattern, patterns))
             convert = as_union if takes_lists and isinstance(graph, list | tuple) else as_graph
             self.subject = convert(graph, list(map(shape_of, given)))
@@ -153,6 +153,12 @@ class Query:
                 return answer
         raise AssertionError("a query's last route gave up; please report this")
 
+    def choose_device(self, on: torch.device | None = None) -> None:
+        """The ranks may exchange nothing before this, since NCCL takes tensors only on the rank's own GPU."""
+        self.device = mining_device(self.choices.backend, on or self.choices.device or self.graph.device)
+        if self.team:
+            self.team.work_on(self.device if self.device.type == "cuda" else self.graph.device)
+
     def open(self, on: torch.device | None = None) -> None:
         """Settles the device, and whether the graph fits it. `ordered` is there if so, and else where the graph is.
 
@@ -160,9 +166,7 @@ class Query:
         """
         choices = self.choices
         self.disabled = choices.disabled
-        self.device = mining_device(choices.backend, on or choices.device or self.graph.device)
-        if self.team:
-            self.team.work_on(self.device if self.device.type == "cuda" else self.graph.device)
+        self.choose_device(on)
         self._graph_memory = graph_allowance(choices, self.graph.device, self.device)
         self.in_parts = needs_parts(choices, data_of(self.graph).prepared_bytes, self._graph_memory)
         stays = self.in_parts and self.device != HOST
@@ -170,7 +174,7 @@ class Query:
         self.statistics = self._given_statistics or self.ordered.statistics
 
     def require_labels(self, need: str) -> None:
-        if self.graph.labels is None:
+        if not data_of(self.graph).has_labels:
             cause = data_of(self.graph).why_unlabelled or "the graph has none"
             raise InputError(f"{need}, but {cause}; give the graph {option('labels')}")
 
@@ -181,6 +185,7 @@ class Query:
             self.require_labels(f"the pattern {pattern} has labels")
         if shape.tests_arcs:
             self._require_constraints(shape, pattern)
+            warn_of_mutual_arcs(self.graph, [shape], induced)
         return self.where.applied_to(with_known_labels(shape, self.graph)).as_matched(bool(induced))
 
     def _require_constraints(self, shape: Shape, pattern: PatternLike) -> None:
@@ -188,7 +193,7 @@ class Query:
         if shape.directed and not graph.directed:
             remedy = f"load or build it with {option('directed', True)}"
             raise InputError(f"the pattern {pattern} is directed, but the graph is not; {remedy}")
-        if shape.edge_labelled and graph.edge_labels is None:
+        if shape.edge_labelled and not data_of(graph).has_edge_labels:
             remedy = f"load or build it with {option('edge_labels')}"
             raise InputError(f"the pattern {pattern} has edge labels, but the graph has none; {remedy}")
 

@@ -49,6 +49,7 @@ from ..shapes.shape import Shape, canonical
 from . import small_graphs
 from .anchors import Anchors, has_anchors, target_of
 from .columns import Columns, for_counts, for_homomorphisms, requests_of
+from .labels import warn_of_mutual_arcs
 from .query import Query
 from .route import AtNodes, Finding, Formulas, Listing, PairCounts, PairWalk, Route, Scope, TrieWalk, Way
 
@@ -71,7 +72,7 @@ def _route(query: Query, way: Way, reason: str, plan: Any = None, **more: Any) -
     return Route(way, reason, query.device, plan, Scope.PARTS if query.in_parts else Scope.WHOLE, **more)
 
 
-def _small_graph(query: Query, shapes: Iterable[Shape], plan_trie: Callable[[], Trie]) -> Routes:
+def _small_graph(query: Query, shapes: Sequence[Shape], induced: bool, plan_trie: Callable[[], Trie]) -> Routes:
     if query.team or query.choices.directs_the_engine or (graph := small_graphs.pairs_if_small(query.subject)) is None:
         return
     asked, home = query.choices.backend, graph.pairs.device
@@ -83,13 +84,15 @@ def _small_graph(query: Query, shapes: Iterable[Shape], plan_trie: Callable[[], 
         backend, device, reason = "cpu", HOST, "one small graph does not repay a launch"
     trie = plan_trie()
     if trie.columns and (graph := small_graphs.as_tested(graph, trie, shapes, query)) is not None:
+        if trie.arc_tests:
+            warn_of_mutual_arcs(query.graph, shapes, induced)
         reason += "; this gives up if the matches are many"
         yield Route(Way.SMALL_GRAPH, reason, device, TrieWalk(trie, graph, backend))
 
 
 def _small_table(query: Query, columns: Columns, induced: bool, once: bool = False) -> Routes:
     plan_trie = functools.partial(small_graphs.trie_of_table, columns, bool(induced), once, query.where.numbers)
-    return _small_graph(query, map(shape_of, columns.patterns), plan_trie)
+    return _small_graph(query, columns.shapes, induced and not columns.of_homomorphisms, plan_trie)
 
 
 def _has_binomial_tail(query: Query, target: Target) -> bool:
@@ -351,7 +354,9 @@ def for_matches(
     """The routes of `match`, of `iter_matches` and, with a limit of 1, of `exists`."""
     if not has_anchors(at):
         given = Target(query.where.applied_to(shape_of(pattern)), bool(induced), bool(unique))
-        yield from _small_graph(query, [shape_of(pattern)], functools.partial(small_graphs.trie_of_rows, given))
+        yield from _small_graph(
+            query, [shape_of(pattern)], induced, functools.partial(small_graphs.trie_of_rows, given)
+        )
     query.open()
     target = target_of(query, pattern, induced, unique, at)
     query.begin(target, limit)

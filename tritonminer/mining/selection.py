@@ -13,11 +13,24 @@ from ..graph import Graph, data_of
 from ..graph.batches import graph_of_each_node
 from ..inputs.arrays import as_tensor, node_count, pairs_of, whole_numbers
 from ..kernels.tensors import take
+from ..runtime.advice import warn_once
+
+
+def _unless_a_mask(given: Tensor, name: str) -> Tensor:
+    """A value for each node. If all are 0 or 1, torch itself would take uint8 for a mask, and other types not."""
+    is_bytes = given.dtype == torch.uint8
+    if not (is_bytes or len(given) > 2) or not bool((given.bool().to(given.dtype) == given).all()):
+        return given
+    if not is_bytes:
+        warn_once(f"{name} has a 0 or 1 for each node, and is read as node numbers; for a mask, pass its .bool()")
+    return given.bool() if is_bytes else given
 
 
 def checked_nodes(nodes: Any, graph: Graph, name: str = "nodes") -> Tensor:
     """The int64 numbers, on the graph's device, of some numbers or of a mask. `name` is the argument's."""
     given = as_tensor(nodes, name)
+    if given.shape == (graph.num_nodes,) and not given.is_complex() and given.dtype != torch.bool:
+        given = _unless_a_mask(given, name)
     if given.dtype == torch.bool:
         if given.shape != (graph.num_nodes,):
             raise InputError(f"as a mask, {name} needs shape [{graph.num_nodes}], not {list(given.shape)}")

@@ -15,13 +15,22 @@ from ..csr.statistics import Statistics
 from ..errors import CountOverflowError, InputError
 from ..graph import ordered_graph
 from ..pattern import Pattern, PatternLike, pattern_list, whole_number
+from ..runtime.choices import NullModelName
 from ..runtime.devices import HOST
 from ..runtime.untraced import untraced
 from . import routes
 from .columns import for_counts
 from .counting import Item, census_of, counts_of
 from .feature_rows import graph_features
-from .null_model import NullModel, checked_seed, checked_swaps
+from .null_model import (
+    DEFAULT_SWAPS,
+    NullModel,
+    Samples,
+    checked_null_model,
+    checked_seed,
+    checked_swaps,
+    null_model_of,
+)
 from .options import Options
 from .query import Query
 from .route import Way
@@ -88,7 +97,7 @@ def _sampled_counts(
     at_once = min(at_once, model.samples_within(query.budget(HOST)))
     statistics: Statistics | None = None  # of the first; planning for each graph anew would be most of the work
 
-    def query_on(samples: Tensor) -> Query:
+    def query_on(samples: Samples) -> Query:
         nonlocal statistics
         graph = model.as_graph(samples)
         statistics = statistics or ordered_graph(graph).statistics
@@ -96,10 +105,12 @@ def _sampled_counts(
 
     for first in range(0, len(numbers), at_once):
         samples = model.draw(numbers[first : first + at_once], lambda _: query.watch())
+        if not first:
+            model.warn_if_frozen(samples, lambda _: query.watch())
         if way is Way.SAMPLES_TOGETHER and (rows := _as_one_batch(query_on(samples), patterns, induced)):
             yield from rows
         else:
-            yield from (counts_of(query_on(sample), patterns, induced, True) for sample in samples.split(1))
+            yield from (counts_of(query_on(sample), patterns, induced, True) for sample in samples.each())
 
 
 def _agreed_seed(query: Query, seed: int | None) -> int:
@@ -113,6 +124,7 @@ class _Arguments(Options, total=False):
     samples: int
     swaps: int
     seed: int | None
+    null_model: NullModelName
     induced: bool
 
 
@@ -128,8 +140,9 @@ def significance(
     patterns: Any,
     *,
     samples: int = 100,
-    swaps: int = 10,
+    swaps: int = DEFAULT_SWAPS,
     seed: int | None = None,
+    null_model: NullModelName = "degrees",
     induced: bool = True,
     **options: Unpack[Options],
 ) -> dict[Any, Significance]:
@@ -143,6 +156,7 @@ def significance(
         samples: The number of random graphs, at least 2. With `group`, the ranks divide them.
         swaps: Attempts to exchange ends, for each edge of each sample.
         seed: The same one gives the same result on any backend, threads and ranks. By default torch draws it.
+        null_model: What the random graphs keep; see `rewire`.
         induced: Whether the matched nodes must have exactly the pattern's edges. `False` allows more.
         options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
 
@@ -158,13 +172,15 @@ def significance(
         query.take(graph, patterns := patterns_to_judge(graph, patterns), takes_lists=False)
         if (samples := whole_number(samples, "samples")) < 2:
             raise InputError(f"samples must be at least 2, for a standard deviation, not {samples}")
+        query.choose_device()
         swaps, seed, numbers = checked_swaps(swaps), _agreed_seed(query, seed), range(samples)
+        null_model = checked_null_model(null_model, swaps)
         if query.team:
-            query.team.agree({"query": (samples, swaps, seed)})
+            query.team.agree({"query": (samples, swaps, seed, null_model)})
             numbers = numbers[query.team.rank :: query.team.size]
         query.progress.scale = 1 / (1 + len(numbers))
         counts, tallies = counts_of(query, patterns, induced, True), [_Tally() for _ in patterns]
-        model = NullModel(query.graph, swaps, seed)
+        model = null_model_of(query.graph, null_model, swaps, seed)
         for sampled in query.answer(
             routes.for_samples(query, patterns),
             lambda route: _sampled_counts(query, route.way, model, numbers, patterns, induced),

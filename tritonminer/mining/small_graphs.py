@@ -56,13 +56,13 @@ def as_tested(graph: Pairs, trie: Trie, shapes: Iterable[Shape], query: Query) -
         return graph
     if not isinstance(subject, Graph) or max(len(trie.labels), len(trie.arc_tests)) > SETS_TO_A_WORD:
         return None
+    data = data_of(subject)
     for shape in dict.fromkeys(shapes):
-        lacks_labels = shape.labelled and subject.labels is None
-        lacks_edge_labels = shape.edge_labelled and subject.edge_labels is None
+        lacks_labels = shape.labelled and not data.has_labels
+        lacks_edge_labels = shape.edge_labelled and not data.has_edge_labels
         lacks_direction = shape.directed and not subject.directed
         if lacks_labels or lacks_edge_labels or lacks_direction or with_known_labels(shape, subject) != shape:
             return None
-    data = data_of(subject)
     if trie.has_node_sets:
         nodes, codes = torch.arange(graph.nodes, device=subject.device), data.node_codes
         allowed = AllowedInQuery(AllowedNodes(nodes, codes.values, codes.of_label), query.where.sets.__getitem__)

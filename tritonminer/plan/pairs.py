@@ -28,6 +28,7 @@ class PairCount(NamedTuple):
 
     terms: tuple[tuple[SearchPlan, int], ...]
     divisor: int = 1
+    may_overflow: bool = False
 
 
 def plan_pair_counts(
@@ -36,9 +37,9 @@ def plan_pair_counts(
     statistics, counts = statistics_for([request.shape for request in requests], statistics), []
     for request in requests:
         most_maps = 2 * len(request.shape.edges) * max_degree ** (request.shape.size - 2)
-        # What is counted one match at a time cannot overflow.
-        shortcuts_off = frozenset(() if most_maps < 2**63 else ("binomial", "conversion"))
-        counts.append(_plan(request, induced, disabled | shortcuts_off | {"local-graphs"}, statistics))
+        may_overflow = most_maps >= 2**63  # then no term may be subtracted, or its size would say nothing
+        off = {"local-graphs", "conversion"} if may_overflow else {"local-graphs"}
+        counts.append(_plan(request, induced, disabled | off, statistics)._replace(may_overflow=may_overflow))
     return counts
 
 

@@ -28,11 +28,14 @@ Optimization = Literal[
     "conversion",  # get induced counts from non-induced ones
 ]
 
+NullModelName = Literal["degrees", "ignore-node-labels", "shuffle-edge-labels"]
+
 BACKENDS: tuple[BackendName, ...] = get_args(BackendName)
 TASKS: tuple[TaskKind, ...] = get_args(TaskKind)
 SCHEDULES: tuple[ScheduleName, ...] = get_args(ScheduleName)
 PARTITIONS: tuple[PartitionName, ...] = get_args(PartitionName)
 FORMATS: tuple[FormatName, ...] = get_args(FormatName)
+NULL_MODELS: tuple[NullModelName, ...] = get_args(NullModelName)
 OPTIMIZATIONS: tuple[Optimization, ...] = get_args(Optimization)
 COUNTING_SHORTCUTS = frozenset(OPTIMIZATIONS[OPTIMIZATIONS.index("counting") + 1 :])
 

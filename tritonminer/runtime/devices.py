@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import logging
-import os
 import re
 
 import torch
@@ -12,6 +11,7 @@ import torch.distributed as dist
 
 from ..errors import BackendError, InputError
 from .advice import either
+from .jobs import local_rank
 
 HOST = torch.device("cpu")
 
@@ -116,5 +116,5 @@ def rank_device(device: torch.device | str | int | None = None) -> torch.device:
         return chosen
     if bound := getattr(dist.group.WORLD, "bound_device_id", None):
         return bound
-    local_rank = int(os.environ["LOCAL_RANK"]) if "LOCAL_RANK" in os.environ else dist.get_rank()
-    return torch.device("cuda", local_rank % torch.cuda.device_count())
+    rank = local_rank()
+    return torch.device("cuda", (dist.get_rank() if rank is None else rank) % torch.cuda.device_count())

@@ -11,6 +11,7 @@ from pathlib import Path
 import torch
 
 from ..errors import InputError, MemoryLimitError, TritonMinerError
+from .cgroups import cgroup_headroom
 
 MAX_NODES = 2**31 - 1  # vertex numbers are int32; edge offsets are int64
 MAX_PATTERN_VERTICES = 32
@@ -55,18 +56,16 @@ def free_memory(device: torch.device) -> int:
 
 
 def _linux_headroom() -> list[int]:
-    """What the machine, the container and `ulimit -v` each leave."""
+    """What the machine, its control groups and `ulimit -v` each leave."""
     import resource
 
     def number(path: str, prefix: str = "") -> int:
         found = re.search(rf"^{prefix}\s*(\d+)", Path(path).read_text(), re.MULTILINE)
         return int(found[1] if found else "")
 
-    room = []
+    room = list(cgroup_headroom())
     with contextlib.suppress(OSError, ValueError):
         room.append(1024 * number("/proc/meminfo", "MemAvailable:"))
-    with contextlib.suppress(OSError, ValueError):
-        room.append(number("/sys/fs/cgroup/memory.max") - number("/sys/fs/cgroup/memory.stat", "anon "))
     with contextlib.suppress(OSError, ValueError):
         if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
             room.append(address_space - number("/proc/self/statm") * resource.getpagesize())

@@ -16,6 +16,7 @@ from .labels import (
     as_one_label,
     choices_of,
     label_order,
+    label_text,
     members_of,
     respelt,
 )
@@ -71,7 +72,7 @@ class Link(NamedTuple):
 
     def __str__(self) -> str:
         text = f"{self.ends[0]}{'>' if self.is_arc else '-'}{self.ends[1]}"
-        return text if self.label is None else f"{text}:{self.label!r}"
+        return text if self.label is None else f"{text}:{label_text(self.label)}"
 
 
 def _links(ends: tuple[Any, Any], is_arc: bool, label: EdgeLabel | None) -> list[Link]:

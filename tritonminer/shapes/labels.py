@@ -172,3 +172,12 @@ def as_known(label: Label, known: Collection[Label]) -> Label:
 def label_of_text(text: str) -> Label:
     """An integer if it is one that fits a graph's int64 labels, and otherwise the text."""
     return int(text) if _INTEGER.fullmatch(text) and -(2**63) <= int(text) < 2**63 else text
+
+
+def label_text(choice: Choice) -> str:
+    """As a pattern's text has it, where a backslash is no escape. Text with both kinds of quote doubles the single."""
+    if isinstance(choice, AnyOf):
+        return "{" + ",".join(map(label_text, sorted(choice, key=label_order))) + "}"
+    if isinstance(choice, int):
+        return str(choice)
+    return f'"{choice}"' if "'" in choice and '"' not in choice else "'" + choice.replace("'", "''") + "'"

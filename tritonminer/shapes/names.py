@@ -30,13 +30,14 @@ TRIADS = {
     "120U": "1>0,2>0,1>2,2>1", "120C": "0>1,1>2,0>2,2>0", "210": "0>1,1>2,2>1,0>2,2>0",
     "300": "0>1,1>0,1>2,2>1,0>2,2>0",
 }  # fmt: skip
+_DISCONNECTED_TRIADS = "003", "012", "102"
 FAMILIES: dict[str, Callable[[int], list[Edge]]] = {
     "clique": lambda k: list(itertools.combinations(range(k), 2)),
     "cycle": lambda k: [(v, (v + 1) % k) for v in range(k)],
     "path": lambda k: [(v, v + 1) for v in range(k - 1)],
     "star": lambda k: [(0, v) for v in range(1, k)],
 }
-_QUOTED = r"'[^']*'|\"[^\"]*\""  # which, like a set, may hold commas
+_QUOTED = r"(?:'[^']*')+|\"[^\"]*\""  # which, like a set, may hold commas
 _MEMBER = re.compile(rf"\s*({_QUOTED}|[^,]+?)\s*(?:,(?!$)|$)")
 _PAIR = re.compile(
     r"\s*(?P<u>\d{1,9})\s*(?P<sign>~>|[-_~>])\s*(?P<v>\d{1,9})\s*"
@@ -73,7 +74,10 @@ def _matches_throughout(item: re.Pattern[str], text: str) -> list[re.Match[str]]
 
 
 def _label(text: str) -> Label:
-    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else label_of_text(text)
+    """Reads what `label_text` writes."""
+    if len(text) < 2 or text[0] != text[-1] or text[0] not in "'\"":
+        return label_of_text(text)
+    return text[1:-1].replace("''", "'") if text[0] == "'" and '"' in text else text[1:-1]
 
 
 def is_label_set(text: str) -> bool:
@@ -94,8 +98,11 @@ def parse_choice(text: str | None) -> Choice | None:
 
 def _parse_pairs(text: str) -> Named | None:
     items = _matches_throughout(_PAIR, text)
-    if not items or any("~" in item["sign"] and item["label"] for item in items):
+    if not items:
         return None
+    if labelled := [item for item in items if "~" in item["sign"] and item["label"]]:
+        absent = labelled[0]["u"] + labelled[0]["sign"] + labelled[0]["v"]
+        raise InputError(f"{absent} says that no edge is there, whatever its label, so it takes none; write {absent}")
 
     def pairs(*signs: str) -> list[Edge]:
         return [(int(item["u"]), int(item["v"])) for item in items if item["sign"] in signs]
@@ -114,6 +121,8 @@ def parse_name(text: str) -> Named:
         return Named(family_edges(member[2], int(member[1])), directed=False if member[2] == "clique" else None)
     if named := _parse_pairs(TRIADS.get(name.upper(), text)):
         return named
+    if name in _DISCONNECTED_TRIADS:
+        raise InputError(f"the triad {name} is disconnected, and patterns must be connected; the other 13 are")
     known = [*FIXED_NAMES, *(f"4-{family}" for family in FAMILIES)]
     guess = "".join(f"did you mean {close!r}? " for close in difflib.get_close_matches(name, known, 1, 0.75))
     raise InputError(

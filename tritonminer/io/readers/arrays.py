@@ -62,6 +62,7 @@ def _is_matrix(array: Array) -> bool:
 
 def _graph_of_array(source: Source, kind: str, array: Array, hints: Hints, has_two_rows: bool) -> RawGraph:
     """`has_two_rows` settles a 2 x 2 array: its rows are the sources and the targets."""
+    source.heeded.add("columns")
     if array.ndim != 2 or (min(array.shape) < 2 and 2 not in array.shape):
         raise source.error(
             f"expected edges of shape [2, E] or [E, 2], or a square matrix, not shape {list(array.shape)}"

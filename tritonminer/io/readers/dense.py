@@ -147,7 +147,7 @@ def read_matrix(source: Source, hints: Hints) -> RawGraph:
         neighbours.append(np.flatnonzero([is_edge[cell] for cell in cells]))
         if hints.edge_labels is not None:
             values += [_value(cells[column]) for column in neighbours[-1]]
-    rows = np.repeat(np.arange(len(index)), [len(around) for around in neighbours])
+    rows = np.repeat(np.arange(len(index), dtype=np.int64), [len(around) for around in neighbours])
     ends = Entries(rows, np.concatenate([np.empty(0, np.int64), *neighbours]), values)
     shape = len(index), frame.size
     return graph_of_matrix(

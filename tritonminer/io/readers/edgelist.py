@@ -253,7 +253,7 @@ def _with_first_edge(raw: RawGraph, ends: list[Any]) -> RawGraph:
         known = known.tolist() if isinstance(known, np.ndarray) else known
         ids, numbers = sorted_ids([*(map(str, known) if isinstance(ends[0], str) else known), *ends])
     numbers = numbers.astype(np.int32)
-    same = np.array_equal(numbers[:-2], np.arange(len(known)))
+    same = np.array_equal(numbers[:-2], np.arange(len(known), dtype=np.int64))
     pairs = zip(numbers[-2:], (raw.sources, raw.targets))
     sources, targets = (
         np.concatenate([[end], column if same else numbers[column]], dtype=np.int32) for end, column in pairs

@@ -25,8 +25,8 @@ _TOP_ROWS, _LATER_ROWS = 200, 800
 
 
 def sampled_rows(length: int) -> np.ndarray[Any, Any]:
-    later = np.arange(_TOP_ROWS, length, max(1, (length - _TOP_ROWS) // _LATER_ROWS))
-    return np.concatenate([np.arange(min(length, _TOP_ROWS)), later])
+    later = np.arange(_TOP_ROWS, length, max(1, (length - _TOP_ROWS) // _LATER_ROWS), dtype=np.int64)
+    return np.concatenate([np.arange(min(length, _TOP_ROWS), dtype=np.int64), later])
 
 
 def graph_of_table(
@@ -82,6 +82,7 @@ def _as_ids(source: Source, column: Any, complain: Callable[[str, int], Exceptio
 
 
 def read_parquet(source: Source, hints: Hints) -> RawGraph:
+    source.heeded.add("columns")
     import pyarrow.parquet
 
     with parsing(source, "Parquet"):

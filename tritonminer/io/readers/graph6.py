@@ -43,7 +43,7 @@ def read_graph6(source: Source, hints: Hints) -> list[RawGraph]:
             raise source.error(f"{shown(text)} is not a whole graph6 line; is the file truncated?", line)
         nodes, groups = decoded
         bits = np.flatnonzero(np.unpackbits(groups[:, None], axis=1)[:, 2:].ravel()[: nodes * (nodes - 1) // 2])
-        column_starts = np.cumsum(np.arange(nodes)) - np.arange(nodes)
+        column_starts = np.cumsum(np.arange(nodes, dtype=np.int64)) - np.arange(nodes, dtype=np.int64)
         higher = np.searchsorted(column_starts, bits, side="right") - 1
         graphs.append(RawGraph.numbered("graph6", (bits - column_starts[higher], higher), nodes))
         graphs[-1].undirected = True

@@ -50,4 +50,4 @@ def read_graphminer(members: Members, name: str) -> RawGraph:
         raise neighbours_file.error(f"holds a vertex that is out of the range 0 to {nodes - 1}; the file is damaged")
     sources = np.repeat(np.arange(nodes, dtype=np.int32), np.diff(offsets))
     labels = _array(members[name + LABELS](), nodes, label_width, "u") if name + LABELS in members else None
-    return RawGraph("GraphMiner CSR", sources, targets.astype(np.int32), np.arange(nodes), True, labels)
+    return RawGraph("GraphMiner CSR", sources, targets.astype(np.int32), np.arange(nodes, dtype=np.int64), True, labels)

@@ -30,7 +30,7 @@ def additions_and_removals(layout: Layout, hints: Hints) -> tuple[Array, Array] 
         changes, *times = (np.array(column.to_pylist(), float) for column in columns)
     except ValueError as error:
         raise layout.source.error(f"a dynamic network needs +1 or -1, and then a time ({error})") from None
-    return changes > 0, np.argsort(times[0], kind="stable") if times else np.arange(len(changes))
+    return changes > 0, np.argsort(times[0], kind="stable") if times else np.arange(len(changes), dtype=np.int64)
 
 
 def _at_the_end(source: Source, raw: RawGraph, adds: Array, by_time: Array, ordered: bool) -> RawGraph:

@@ -94,8 +94,8 @@ def read_metis(source: Source, hints: Hints) -> RawGraph:
     lengths = pc.list_value_length(tokens).to_numpy().astype(np.int64)
     if (odd := (lengths < leading) | ((lengths - leading) % stride != 0)).any():
         raise source.error("the line lacks a weight that the header's format calls for", int(numbers[np.argmax(odd)]))
-    owners = np.repeat(np.arange(1, len(lengths) + 1), lengths)
-    position = np.arange(len(owners)) - np.repeat(np.cumsum(lengths) - lengths, lengths) - leading
+    owners = np.repeat(np.arange(1, len(lengths) + 1, dtype=np.int64), lengths)
+    position = np.arange(len(owners), dtype=np.int64) - np.repeat(np.cumsum(lengths) - lengths, lengths) - leading
     is_neighbour = (position >= 0) & (position % stride == 0)
     sources, texts = owners[is_neighbour], pc.list_flatten(tokens).filter(pa.array(is_neighbour))
 

@@ -56,7 +56,10 @@ def read_tu(members: Members, name: str, hints: Hints) -> list[RawGraph]:
         edge_labels = own_labels(source, hints, lambda: read_numbers(source, 1)[0][0])
         if edge_labels is not None and len(edge_labels) != len(sources):
             raise source.error(f"has {len(edge_labels):,} labels for {len(sources):,} edges")
-    order, numbers = np.argsort(graph_of_edge, kind="stable"), np.arange(1, owners[-1] + 2 if len(owners) else 1)
+    order, numbers = (
+        np.argsort(graph_of_edge, kind="stable"),
+        np.arange(1, owners[-1] + 2 if len(owners) else 1, dtype=np.int64),
+    )
     node_spans, edge_spans = (
         itertools.pairwise(np.searchsorted(o, numbers).tolist()) for o in (owners, graph_of_edge[order])
     )

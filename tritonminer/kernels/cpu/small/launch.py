@@ -110,7 +110,7 @@ class SmallGraph:
         fields = code.fields | {"out": _address(out), "root_count": self._nodes, "most_matches": _NO_LIMIT} | given
         kept = []
         if self._given.domains is not None:
-            kept.append(np.arange(self._nodes))
+            kept.append(np.arange(self._nodes, dtype=np.int64))
             fields |= {"node_codes": _address(kept[-1]), "allowed": self._given.domains.data_ptr()}
         elif trie.labels:
             kept.append(np.array(allowed_bits(trie.choices, self._given.labels.of_label), np.int64))
