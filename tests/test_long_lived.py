@@ -298,6 +298,20 @@ def test_kernels_are_kept_in_the_users_own_folder_if_no_other_can_be_written(out
     assert found == ["20", str(own / "triton")] and list(own.rglob("*.nbc"))
 
 
+@pytest.mark.thorough
+def test_kernels_beside_a_read_only_install_are_used(output_of, tmp_path):
+    script = f"""
+        from tritonminer.kernels import compiling
+        from tritonminer.kernels.cpu import jit
+
+        jit.can_write_in = lambda folder: False  # root can write anywhere
+        compiling.Compilation.__enter__ = lambda _: print("compiling")
+        {TRIANGLES}
+    """
+    assert output_of(TRIANGLES, NUMBA_CACHE_DIR="") == ["20"]
+    assert output_of(script, NUMBA_CACHE_DIR=str(tmp_path / "empty")) == ["20"]
+
+
 @needs_fork
 def test_a_folder_that_others_can_write_is_not_used(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))

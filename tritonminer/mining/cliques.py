@@ -68,7 +68,7 @@ def _listed(query: Query, min_size: int) -> Iterator[Tensor]:
 def iter_maximal_cliques(graph: Any, *, min_size: int = 1, **options: Unpack[Options]) -> Iterator[Tensor]:
     """The cliques of `count_maximal_cliques`, in batches of bounded size, each computed when it is asked for.
 
-    With `group`, each rank gets its own share, and every rank must exhaust or close its iterator.
+    With `group`, each rank gets its own share, and may drop its iterator at any time.
 
     Args:
         graph: As for `count`, or a list or `Batch`, which is mined as one graph.

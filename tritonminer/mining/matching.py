@@ -60,7 +60,7 @@ def iter_matches(
 ) -> Iterator[Tensor]:
     """The rows of `match` in batches of bounded size, each computed when it is asked for.
 
-    With `group`, each rank gets its own share, and every rank must exhaust or close its iterator.
+    With `group`, each rank gets its own share, and may drop its iterator at any time.
 
     Args:
         graph: As for `count`, or a list or `Batch`, which is mined as one graph.

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import glob
 import hashlib
+import os
 import pickle
+import shutil
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,7 +16,7 @@ from typing import Any
 import numba
 from numba.core import event
 
-from ...runtime.folders import own_cache_folder
+from ...runtime.folders import can_write_in, own_cache_folder
 from ..compiling import CPU_COMPILATION
 
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -59,6 +62,17 @@ def _sources_digest() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in compiled_sources())).hexdigest()
 
 
+def _copy_prebuilt(index: Path, source: Path) -> None:
+    """Numba passes over a folder that it cannot write, even one that an image's build has filled."""
+    folders = [source.parent / "__pycache__"]
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        folders.append(Path(chosen, index.parent.name))
+    for folder in folders:
+        if not index.exists() and (folder / index.name).is_file() and not can_write_in(folder):
+            for path in sorted(folder.glob(f"{glob.escape(index.stem)}.*")):  # the index last
+                shutil.copyfile(path, index.parent / path.name)
+
+
 def _adapt_cache(dispatcher: Any) -> bool:
     """Makes Numba's cache notice a change in a helper's file, load sooner, and never fail a query.
 
@@ -70,7 +84,11 @@ def _adapt_cache(dispatcher: Any) -> bool:
     cache._cache_file._source_stamp = _sources_digest()
     load, save = cache.load_overload, cache.save_overload
 
+    source = Path(dispatcher.py_func.__code__.co_filename)
+
     def load_unless_damaged(signature: Any, context: Any) -> Any:
+        with contextlib.suppress(OSError, AttributeError):
+            _copy_prebuilt(Path(cache._cache_file._index_path), source)
         try:
             return load(signature, _Unrefreshed(context))
         except Exception:  # unpickling a truncated file raises whatever it stumbles on

@@ -7,6 +7,7 @@ import functools
 import inspect
 import operator
 import os
+import shutil
 from collections.abc import Callable, Hashable
 from typing import Any
 
@@ -31,9 +32,12 @@ def _warp_lanes() -> int:
 
 
 def _keep_kernels_where_they_can_be_written() -> None:
-    """Triton cannot run without its cache, which is under the home folder."""
-    if not can_write_in(triton.knobs.cache.dir):
-        triton.knobs.cache.dir = str(own_cache_folder() / "triton")
+    """Triton cannot run without writing to its cache, which an image's build may have filled."""
+    if not can_write_in(usual := triton.knobs.cache.dir):
+        if not (own := own_cache_folder() / "triton").exists():
+            with contextlib.suppress(OSError):
+                shutil.copytree(usual, own, copy_function=shutil.copyfile)
+        triton.knobs.cache.dir = str(own)
 
 
 _keep_kernels_where_they_can_be_written()
