@@ -190,23 +190,27 @@ def _times_entry(
     value: tl.tensor, weighing: tl.tuple, operand: tl.tensor, entry: tl.tensor, hit: tl.tensor
 ) -> tl.tensor:
     """Multiplies by the weight beside the id at the address `entry`, which is in the list of `operand`."""
-    origins, powers, most, modulus = weighing
-    power = tl.where(hit, at_level(powers, operand), 0)
-    address = (at_level(origins, operand) + 2 * entry).to(tl.pointer_type(tl.int64))
+    ids, weights, codes, most, modulus = weighing
+    power = tl.where(hit, at_level(codes, operand) >> POWER_SHIFT, 0)
+    address = (at_level(weights, operand) + 2 * (entry - at_level(ids, operand))).to(tl.pointer_type(tl.int64))
     return _times_power(value, tl.load(address, mask=power > 0, other=1), power, most, modulus)
 
 
 @triton.jit
 def _weighing(lists: tl.tuple, codes: tl.tuple, modulus: tl.tensor) -> tl.tuple:
-    """For each operand, what leads from twice an id's address to its weight, and its power. Then the largest power."""
-    origins: tl.tuple = ()
-    powers: tl.tuple = ()
+    """For each operand, the addresses of its ids and its weights, and its code. Then the largest power.
+
+    These are arguments of the kernel, which take no register. On sm_70, what is computed from them would.
+    """
+    ids: tl.tuple = ()
+    weights: tl.tuple = ()
+    as_tensors: tl.tuple = ()
     most = tl.zeros((), tl.int32)
     for j in tl.static_range(len(lists)):
-        origins = origins + (lists[j][3].to(tl.int64) - 2 * lists[j][2].to(tl.int64),)
-        powers = powers + (tl.zeros((), tl.int32) + (codes[j] >> POWER_SHIFT),)
-        most = tl.maximum(most, powers[j])
-    return origins, powers, most, modulus
+        ids, weights = ids + (lists[j][2].to(tl.int64),), weights + (lists[j][3].to(tl.int64),)
+        as_tensors = as_tensors + (tl.zeros((), tl.int32) + codes[j],)
+        most = tl.maximum(most, as_tensors[j] >> POWER_SHIFT)
+    return ids, weights, as_tensors, most, modulus
 
 
 @triton.jit
@@ -222,7 +226,7 @@ def _weigh_in_other_lists(
             is_searched = hit & (length != _LOOKED_UP)
             count, found = search(address, tl.where(is_searched, length, 0), candidate, stride)
             hit = tl.where(is_searched, found == has_bit(codes[j + 1], INTERSECTED), hit)
-            if weighing[2] > 0:
+            if weighing[3] > 0:
                 entry = address + 4 * (count - 1).to(tl.int64)
                 value = _times_entry(value, weighing, tl.gather(operands, owner, 0), entry, found)
     return hit, value
@@ -324,7 +328,7 @@ def expand(
             length = tl.where(room > place, length, 0)
             place = place.to(tl.int32)
         if WEIGHTED:
-            scans_weights = any_lane((length > 0) & (at_level(weighing[1], operand) > 0))
+            scans_weights = any_lane((length > 0) & (at_level(weighing[2], operand) >> POWER_SHIFT > 0))
         if MODE == ACCUMULATE:
             tables = _table_of(layouts, tl.load(table_rows + row), out)
         if not WEIGHTED:

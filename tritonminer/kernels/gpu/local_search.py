@@ -46,10 +46,11 @@ def _visit_edges(
     owners, entry_starts = entries_of(graph, members)
     if built is not None:
         named |= {"strides": built.strides, "bases": built.bases, "bits": built.bits}
+    chains = meter.tuning.chains if action <= 3 else 1  # to tally larger cliques, the registers go to rows of bits
     arguments = by_name(
         local_edges.local_edges, len(owners), owners, entry_starts,
         members.starts, members.ends, members.ids, graph.higher_ptr, graph.high,
-        **_UNUSED | _UNUSED_SIZES | named, ACTION=action, CHAINS=meter.tuning.chains, WIDE=is_wide(graph),
+        **_UNUSED | _UNUSED_SIZES | named, ACTION=action, CHAINS=chains, WIDE=is_wide(graph),
     )  # fmt: skip
     longest = graph.max_higher_degree
     row_work = 1 + longest // _MEMBERS_TO_A_SLOT
