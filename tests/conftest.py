@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,13 @@ os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(Path(__file__).pare
 
 def pytest_addoption(parser):
     parser.addoption("--thorough", action="store_true", help="also run the slow, exhaustive tests")
+
+
+def pytest_ignore_collect(collection_path, config):
+    """The check of a GPU does not import the other tests, whose optional packages its machine may lack."""
+    if config.option.markexpr in ("gpu", "triton", "gpu or triton") and collection_path.match("test_*.py"):
+        return not re.search(r"mark\.(gpu|triton)\b|BACKENDS", collection_path.read_text(encoding="utf-8")) or None
+    return None
 
 
 def pytest_collection_modifyitems(config, items):
