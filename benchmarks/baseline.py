@@ -17,7 +17,7 @@ from tritonminer.graph import ordered_graph
 SOURCE = Path(__file__).with_suffix(".cu")
 WARPS = 8  # of a block, as in the source
 SAMPLE_STEP = 16
-_BLOCKS_PER_MULTIPROCESSOR = 64
+_BLOCKS_PER_MULTIPROCESSOR = 512  # of 8, 64 and 512, the quickest for triangles on an H200
 
 
 def can_be_built() -> bool:

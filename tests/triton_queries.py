@@ -81,6 +81,18 @@ def triangles_and_census(**options):
 
 
 @quick
+def triangles_within_and_beside_a_core(**options):
+    reference = nx.gnm_random_graph(70, 900, seed=2)
+    graph, expected = on_device(reference), sum(nx.triangles(reference).values()) // 3
+    for core_vertices, long_list in ((0, 1024), (37, 1024), (70, 1024), (37, 2)):
+        with tuned(dense_list=2, core_vertices=core_vertices, long_list=long_list, piece_work=64, piece_step=64):
+            assert tm.count(graph, "triangle", **options) == expected
+    with tuned(dense_list=2):
+        assert tm.count(graph, "triangle", **options | {"memory_budget": 256}) == expected
+    assert tm.count(graph, "triangle", disable={"fusion"}, **options) == expected
+
+
+@quick
 def induced_search_in_small_batches(**options):
     check_rows(tm.cycle(4), True, options | {"memory_budget": 1})
 

@@ -26,6 +26,7 @@ from .plan.algebra import expressions
 from .plan.backtracking import is_planned_from_candidates
 from .plan.explain import describe, describe_parts, describe_search
 from .programs.searches import SearchPlan
+from .programs.steps import TRIANGLE_STEPS
 from .runtime.advice import either, option, warn_once
 from .runtime.choices import EXPLAINED_QUERIES, QUERIES_WITHOUT_PATTERNS, QueryName
 from .runtime.untraced import untraced
@@ -66,6 +67,8 @@ def _work_of_search(query: Query, route: Route, search: SearchPlan, listing: boo
     if is_planned_from_candidates(search, query.disabled):
         return _work_of_finding(search.shape, search in route.depth_first, filters=True)
     work = {Work.LISTS} | {Work.CLIQUES if local.clique and not listing else Work.BITMAPS for local in search.local}
+    if search.steps == TRIANGLE_STEPS and not listing:
+        work.add(Work.TRIANGLES)
     work |= {Work.CLIQUES} if search.guides else set()
     work |= {Work.FILTERING} if search.steps[0].domain is not None else set()
     return work | ({Work.EDGE_NUMBERS} if search.shape.tests_arcs else set())

@@ -31,6 +31,8 @@ compiled_only = pytest.mark.skipif(os.environ.get("TRITON_INTERPRET") == "1", re
 KERNELS = {
     "expand",
     "locate",
+    "mark_core",
+    "count_triangles",
     "narrow_domains",
     "evaluate_polynomials",
     "place_tables",

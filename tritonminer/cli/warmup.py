@@ -55,6 +55,7 @@ def _reach_every_kernel(graph: Graph, backend: str) -> None:
     for induced in (True, False):
         count(graph, motifs(3) + motifs(4), induced=induced, disable={"decomposition", "conversion"}, **options)
     count(graph, ["triangle", "4-clique", "5-clique", "7-clique"], **options)
+    count(cocktail_party(66).to(graph.device), "triangle", **options)  # which has a dense core
     count(cocktail_party(7).to(graph.device), "7-clique", **options)
     count(graph, "4-cycle", induced=False, **options)
     count_motifs(graph, 4, **options)

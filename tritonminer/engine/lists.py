@@ -10,12 +10,10 @@ from torch import Tensor
 from ..csr.allowed import NodeSet
 from ..kernels.interface import Filter, Lists, Operand, SetExpression, Weights, Window, Written
 from ..kernels.tensors import take
-from ..programs.steps import Source, Step
+from ..programs.steps import HIGHER_NEIGHBOURS, Source, Step
 from ..shapes.labels import VertexLabel
 from .frontier import Level, children
 from .run import Run
-
-HIGHER_NEIGHBOURS = Step((Source(0, higher_only=True),), above=(0,))
 
 
 class Candidates(NamedTuple):

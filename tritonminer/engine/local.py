@@ -18,12 +18,12 @@ from ..csr.lists import offsets_of
 from ..kernels.interface import BitExpression, Filter, Lists, Window, Written, higher_neighbours_of
 from ..kernels.tensors import list_entries, matrix_batches, runs_within, take
 from ..programs.searches import LocalSearch
-from ..programs.steps import Source, Step
+from ..programs.steps import HIGHER_NEIGHBOURS, Source, Step
 from ..runtime.caching import cached_property
 from ..runtime.limits import MAX_PATTERN_VERTICES
 from ..shapes.constraints import EdgeConstraint
 from .frontier import Level, children, leading_sets, with_stored
-from .lists import HIGHER_NEIGHBOURS, ListStep, passes
+from .lists import ListStep, passes
 from .run import BYTES_PER_ROW, Run
 from .tasks import local_squares_work
 

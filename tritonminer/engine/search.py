@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
-from ..kernels.interface import Lists
+from ..kernels.interface import Lists, TriangleCounter
 from ..kernels.tensors import binomials, sum_of_binomials, take
 from ..plan.variants import is_common_count, search_repays_variants
 from ..programs.searches import LocalSearch, SearchPlan
-from ..programs.steps import Step, grouped, stored_at
+from ..programs.steps import TRIANGLE_STEPS, Step, grouped, stored_at
 from ..shapes.shape import Shape
 from .cliques import rows_with_a_clique
 from .domains import filtered_domains
@@ -21,7 +21,7 @@ from .frontier import Expansion, Level, children, in_batches, leading_sets, with
 from .lists import NO_CANDIDATES, Candidates, ListStep, filter_of, passes
 from .local import LocalGraphs, route, search_bitmaps
 from .run import Run
-from .tasks import edge_tasks, search_work
+from .tasks import edge_tasks, own_edge_ranges, search_work
 
 Plans = Sequence[SearchPlan]
 
@@ -52,6 +52,9 @@ def count_by_frontier(
         totals, lambda plan: _has_vertex_tasks(run, plan) if run.sharing and not plan.shape.labelled else plan
     )
     for group in groups:
+        if candidates is None and (triangles := _count_triangles(run, group, span / len(groups))) is not None:
+            totals[group[0]] = triangles
+            continue
         for leaf in _Search(run, group, candidates, listing=False).leaves(span / len(groups)):
             if isinstance(leaf, _Cliques):
                 totals[leaf.plan] += _count_cliques(run, leaf)
@@ -62,6 +65,19 @@ def count_by_frontier(
                 for plan in leaf.plans:
                     totals[plan] += counts[tails.index(plan.tail)]
     return totals
+
+
+def _count_triangles(run: Run, plans: Plans, span: float) -> int | None:
+    """By the backend's own kernel, if it has one and the triangle's is the only plan."""
+    backend = run.backend
+    if len(plans) > 1 or plans[0].steps != TRIANGLE_STEPS or plans[0].tail != 1:
+        return None
+    if not isinstance(backend, TriangleCounter) or not run.fusion or run.is_on_part or run.tasks == "vertex":
+        return None
+    if (edges := own_edge_ranges(run)) is None:
+        return None
+    with run.working(span):
+        return run.with_less_memory(lambda: backend.count_triangles(edges, run.budget))
 
 
 def count_for_each_root(run: Run, plans: Plans, level: Level, may_overflow: bool) -> dict[SearchPlan, Tensor]:

@@ -18,17 +18,26 @@ from .run import Run
 _BITS_PER_UNIT = 512  # of work; a hub's rows of bits are mostly empty words, which are skipped
 
 
+def own_edge_ranges(run: Run) -> list[range] | None:
+    """This process's share of the edges' numbers, by the work of their triangles. `None` if it has no such ranges."""
+    if run.share is None:
+        return [range(run.graph.num_edges)]
+    if (ranges := run.share.ranges(triangle_work(run))) is None:
+        return None
+    cuts = torch.tensor([[own.start, own.stop] for own in ranges], dtype=torch.int64, device=run.device)
+    return [range(first, stop) for first, stop in run.graph.higher_ptr[cuts].tolist()]
+
+
 def edge_tasks(run: Run, roots: Level, step: ListStep, are_light: bool) -> Iterator[Level]:
     """This process's share of the second level. Tasks `are_light` if they have just one more step."""
     if run.share is None:
         yield from step.children(roots)
         return
     # Gathering light tasks takes a good part of the time that they do, so they are read where they lie.
-    if are_light and step.is_the_edge_list(roots) and (ranges := run.share.ranges(triangle_work(run))) is not None:
-        graph = run.graph
-        cuts = torch.tensor([[own.start, own.stop] for own in ranges], dtype=torch.int64, device=run.device)
-        for first, stop in graph.higher_ptr[cuts].tolist():
-            yield Level(graph.high[first:stop], roots.span / len(ranges), graph.low[first:stop], roots)
+    if are_light and step.is_the_edge_list(roots) and (ranges := own_edge_ranges(run)) is not None:
+        for own in ranges:
+            high, low = run.graph.high[own.start : own.stop], run.graph.low[own.start : own.stop]
+            yield Level(high, roots.span / len(ranges), low, roots)
         return
     total = sum(count for _, count in in_batches(run, roots, step.total))
     first = 0

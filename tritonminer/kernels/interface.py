@@ -403,6 +403,14 @@ class CliqueFinder(Protocol):
 
 
 @runtime_checkable
+class TriangleCounter(Protocol):
+    """A backend that counts triangles sooner by a kernel of their own than by the steps of their search."""
+
+    def count_triangles(self, edges: Sequence[range], budget: int) -> int:
+        """The triangles whose two lowest vertices are an edge with a number in one of these ranges."""
+
+
+@runtime_checkable
 class TrieWalker(Protocol):
     """A backend that can walk a trie over its graph in a few launches. A walk returns `None` if it gives up."""
 

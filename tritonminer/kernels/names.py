@@ -15,6 +15,7 @@ class Work(enum.Enum):
     FILTERING = "narrow_domains", "narrow_domains"
     KINDS = "gather_kinds count_kinds", "gather_kinds thin_lists count_kinds count_kinds_of_three"
     LISTS = "expand intersect slice_lists", "expand"
+    TRIANGLES = "", "mark_core count_triangles"
     JOINS = "run_joins expand intersect slice_lists", "expand place_tables collect_tables"
     BITMAPS = "build_bitmaps expand_bits", "local_edges expand_bits"
     CLIQUES = "count_cliques", "local_edges measure_sets branch_sets"

@@ -66,6 +66,14 @@ class Step:
         return (source for source in self.within if source.stored is not None)
 
 
+HIGHER_NEIGHBOURS = Step((Source(0, higher_only=True),), above=(0,))
+TRIANGLE_STEPS = (
+    Step(()),
+    HIGHER_NEIGHBOURS,
+    Step((Source(0, higher_only=True), Source(1, higher_only=True)), above=(1,)),
+)
+
+
 def stored_at(level: int, steps: Iterable[Step]) -> tuple[Step, ...]:
     """The kept sets that `level` must hold for these steps, each after those that it is made from."""
     kept: dict[Step, None] = {}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import torch
@@ -48,6 +48,7 @@ from . import (
     narrow,
     node_cliques,
     polynomial_launch,
+    triangle_launch,
     tuning,
     walk_launch,
     walking,
@@ -226,6 +227,9 @@ class TritonBackend:
         written = empty_written(window, weighted=False)
         self._expand_bits(rows, expression, None, window, written)
         return written
+
+    def count_triangles(self, edges: Sequence[range], budget: int) -> int:
+        return triangle_launch.count_triangles(self._graph, edges, budget, self._meter())
 
     def count_cliques(self, members: Lists, size: int, pivoting: bool, budget: int) -> int:
         return local_search.count_cliques(self._graph, members, size, pivoting, budget, self._meter())

@@ -46,7 +46,8 @@ def _visit_edges(
     owners, entry_starts = entries_of(graph, members)
     if built is not None:
         named |= {"strides": built.strides, "bases": built.bases, "bits": built.bits}
-    chains = meter.tuning.chains if action <= 3 else 1  # to tally larger cliques, the registers go to rows of bits
+    # To tally cliques of more than 3, the registers go to rows of bits.
+    chains = {3: meter.tuning.triangle_chains, 4: 1, 5: 1}.get(action, meter.tuning.chains)
     arguments = by_name(
         local_edges.local_edges, len(owners), owners, entry_starts,
         members.starts, members.ends, members.ids, graph.higher_ptr, graph.high,
