@@ -33,13 +33,13 @@ def ancestors_on_trail(
     """`ancestors`, written to `trail`, which is int32 `[rows from first_row on, 2, depth]`."""
     rows = trail + (row - first_row).to(tl.int64) * 2 * depth
     matched = rows + depth
-    level = depth - 1
-    while level >= 0:
-        tl.store(rows + level, row, mask=live)
-        tl.store(matched + level, tl.load(at_level(vertices, level) + row), mask=live)
-        if level > 0:
-            row = tl.load(at_level(parents, level) + row)
-        level -= 1
+    # A loop would hold the addresses of all levels in registers, which spills them on sm_70.
+    for level in tl.static_range(len(vertices) - 1, -1, -1):
+        if level < depth:
+            tl.store(rows + level, row, mask=live)
+            tl.store(matched + level, tl.load(vertices[level] + row), mask=live)
+            if level > 0:
+                row = tl.load(parents[level] + row)
     tl.debug_barrier()
     return (rows.to(tl.int64),), (matched.to(tl.int64),)
 
