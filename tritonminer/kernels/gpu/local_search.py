@@ -17,6 +17,7 @@ from . import cliques, local_edges, local_squares
 from .dividing import Load, launch_by_work, launch_in_turns
 from .launch import LANES, by_name, is_wide, tiles
 from .meter import Meter
+from .tuning import Tuning
 
 Batch = TypeVar("Batch")
 
@@ -39,6 +40,15 @@ _UNUSED = dict.fromkeys(["strides", "bases", "bits", "kept", "out", "through", "
 _UNUSED_SIZES = dict.fromkeys(["per_triangle", "columns", "symmetric", "modulus", "are_paired"], 0)
 
 
+def _chains_for(action: int, has_wide_slots: bool, has_second_weights: bool, tuning: Tuning) -> int:
+    """How many searches a lane of `local_edges` takes at a time: as many as its action leaves registers for."""
+    if action == 3:
+        return tuning.triangle_chains
+    holds_rows_of_bits = action > 3
+    weighs_much = action == local_edges.WEIGH_TRIANGLES.value and (has_wide_slots or has_second_weights)
+    return 1 if holds_rows_of_bits or weighs_much else tuning.chains
+
+
 def _visit_edges(
     graph: OrderedGraph, members: Lists, built: Bitmaps | None, action: int, meter: Meter, share: float, **named: Any
 ) -> None:
@@ -46,8 +56,7 @@ def _visit_edges(
     owners, entry_starts = entries_of(graph, members)
     if built is not None:
         named |= {"strides": built.strides, "bases": built.bases, "bits": built.bits}
-    # To tally cliques of more than 3, the registers go to rows of bits.
-    chains = {3: meter.tuning.triangle_chains, 4: 1, 5: 1}.get(action, meter.tuning.chains)
+    chains = _chains_for(action, is_wide(graph), named.get("second") is not None, meter.tuning)
     arguments = by_name(
         local_edges.local_edges, len(owners), owners, entry_starts,
         members.starts, members.ends, members.ids, graph.higher_ptr, graph.high,
