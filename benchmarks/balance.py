@@ -33,7 +33,7 @@ from tritonminer.kernels.interface import Lists, PolynomialJob, Rows, SetExpress
 from tritonminer.multigpu.parts import own_roots, parts_of
 from tritonminer.multigpu.schedules import Schedule
 from tritonminer.pattern import shape_of
-from tritonminer.plan.counts import Request, plan_counts
+from tritonminer.plan.counts import CountRequest, plan_counts
 from tritonminer.plan.reach import Reach
 from tritonminer.runtime.choices import SCHEDULES
 from tritonminer.shapes.shape import canonical
@@ -135,7 +135,7 @@ class _SilentShare:
 def _work(backend: _CountingBackend, job: str, schedule: Schedule | None) -> int:
     graph, (patterns, induced) = backend.graph, _JOBS[job]
     formulas = plan_counts(
-        tuple(Request(canonical(shape_of(p))) for p in patterns), induced, frozenset(), graph.statistics
+        tuple(CountRequest(canonical(shape_of(p))) for p in patterns), induced, frozenset(), graph.statistics
     )
     backend.work = 0
     run = Run(graph, backend, 2**30, Settings(Progress("", False), lambda: None), schedule and _SilentShare(schedule))

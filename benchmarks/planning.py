@@ -29,7 +29,7 @@ _WAYS = {"formula": ("5-cycle", frozenset[str]()), "search": ("4-cycle", frozens
 def _units(name: str, graph: tm.Graph, report: Report) -> None:
     statistics = ordered_graph(graph).statistics
     for way, (pattern, disabled) in _WAYS.items():
-        (formula,) = counts.plan_counts((counts.Request(shape_of(pattern)),), False, disabled, statistics)
+        (formula,) = counts.plan_counts((counts.CountRequest(shape_of(pattern)),), False, disabled, statistics)
         estimate = counts.decomposer_for(statistics, disabled).cost(formula.expressions)
         seconds = fastest(lambda: tm.count(graph, pattern, induced=False, disable=disabled))[0]  # noqa: B023
         report.add({"graph": name, "what": f"a unit of cost of a {way}", "seconds": seconds / estimate})
@@ -43,7 +43,7 @@ def _derivations(name: str, graph: tm.Graph, report: Report) -> None:
     with mock.patch.object(fitted, "DERIVATION", dict.fromkeys(fitted.DERIVATION, 0.0)):
         for size in range(5, max(fitted.DERIVATION) + 1):
             counts.forget_plans()
-            request = counts.Request(shape_of(tm.cycle(size)))
+            request = counts.CountRequest(shape_of(tm.cycle(size)))
             seconds = timed(lambda: counts.plan_counts((request,), False, frozenset(), statistics))[0]  # noqa: B023
             report.add({"graph": name, "what": f"deriving the {size}-cycle", "seconds": seconds})
 

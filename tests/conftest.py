@@ -65,7 +65,7 @@ def warnings_logged(caplog):
 def by_the_engine(request, monkeypatch):
     """Graphs that brute force can check would all take their own route. A test that wants that is marked."""
     if not request.node.get_closest_marker("small_graphs"):
-        monkeypatch.setattr("tritonminer.mining.small_graphs.MOST_ITEMS", -1)
+        monkeypatch.setattr("tritonminer.mining.routes.small_graphs.MOST_ITEMS", -1)
 
 
 @pytest.fixture

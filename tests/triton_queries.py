@@ -135,7 +135,7 @@ def orbits(**options):
 
 @quick
 def orbits_of_a_small_graph(**options):
-    with mock.patch("tritonminer.mining.small_graphs.MOST_ITEMS", 2048):
+    with mock.patch("tritonminer.mining.routes.small_graphs.MOST_ITEMS", 2048):
         check_orbits(3, True, options)
 
 

@@ -2,13 +2,13 @@
 
 from .errors import TritonMinerError
 from .explaining import explain
-from .fsm.frequent import FrequentSubgraphs, frequent_subgraphs, iter_frequent_subgraphs
 from .graph import Graph
 from .graph.loading import load, load_many
 from .mining.cliques import count_maximal_cliques, iter_maximal_cliques, maximum_clique
 from .mining.columns import FeatureColumn, count_columns, orbit_columns
 from .mining.counting import count, count_motifs
 from .mining.features import edge_counts, edge_orbits, graph_counts, node_counts, node_homomorphisms, node_orbits
+from .mining.frequent import FrequentSubgraphs, frequent_subgraphs, iter_frequent_subgraphs
 from .mining.homomorphisms import count_homomorphisms, spasm
 from .mining.matching import exists, iter_matches, match
 from .mining.null_model import rewire

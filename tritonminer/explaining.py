@@ -6,18 +6,18 @@ from collections.abc import Iterable, Iterator
 from typing import Any, Unpack
 
 from .errors import InputError
-from .fsm.frequent import open_for_mining
 from .graph.batches import as_union
 from .kernels import resolve_backend
 from .kernels.names import Work
-from .mining import routes
+from .mining import choose
 from .mining.anchors import Anchors, take_where
 from .mining.columns import for_counts, for_homomorphisms, for_orbits
 from .mining.counting import census_of, local_targets
+from .mining.frequent import open_for_mining
 from .mining.matching import checked_limit
 from .mining.options import Options
-from .mining.query import Query
-from .mining.route import AtNodes, Finding, Formulas, Listing, PairCounts, Route, Scope, TrieWalk, Way
+from .mining.resources import Query
+from .mining.routes.route import AtNodes, Finding, Formulas, Listing, PairCounts, Route, Scope, TrieWalk, Way
 from .mining.selection import checked_nodes, checked_pairs
 from .mining.significance import patterns_to_judge
 from .mining.where import Where
@@ -162,13 +162,13 @@ def _describe_matches(
     query: Query, name: str, pattern: Any, induced: bool, unique: bool, at: Anchors | None, limit: int | None
 ) -> Iterator[str]:
     limit = 1 if name == "exists" else checked_limit(limit)
-    chosen = list(routes.for_matches(query, pattern, induced, unique, at, limit))
+    chosen = list(choose.for_matches(query, pattern, induced, unique, at, limit))
     yield from _describe_routes(query, chosen, [pattern])
     last = chosen[-1].plan
     assert isinstance(last, Finding | Listing)
-    if name == "match" and (limit is None or limit > routes.FEW_MATCHES):
+    if name == "match" and (limit is None or limit > choose.FEW_MATCHES):
         title = "a large result is counted first, to see that it fits"
-        yield from _describe_routes(query, routes.for_target_count(query, last.target), [pattern], title)
+        yield from _describe_routes(query, choose.for_target_count(query, last.target), [pattern], title)
 
 
 def _describe_features(
@@ -181,23 +181,23 @@ def _describe_features(
     else:
         columns = for_counts(pattern, edges=name == "edge_counts", by_orbit=by_orbit)
     if name == "graph_counts":
-        chosen = routes.for_graph_totals(query, columns, induced, None)
+        chosen = choose.for_graph_totals(query, columns, induced, None)
     elif pairs is not None:
-        chosen = routes.for_pairs(query, columns, induced, None, checked_pairs(pairs, query.graph))
+        chosen = choose.for_pairs(query, columns, induced, None, checked_pairs(pairs, query.graph))
     else:
         nodes = None if nodes is None else checked_nodes(nodes, query.graph)
-        chosen = routes.for_table(query, columns, induced, None, nodes)
+        chosen = choose.for_table(query, columns, induced, None, nodes)
     return _describe_routes(query, chosen, [])
 
 
 def _describe_significance(query: Query, graph: Any, asked: Any, induced: bool) -> Iterator[str]:
     query.take(graph, patterns := patterns_to_judge(graph, asked), takes_lists=False)
-    (route,) = routes.for_samples(query, patterns)
+    (route,) = choose.for_samples(query, patterns)
     call = "graph_counts" if route.way is Way.SAMPLES_TOGETHER else "count"
     yield f"route: {route}"
     yield f"  kernels (cpu): rewire; then those that {call} takes for the samples"
     yield from _describe_routes(
-        query, routes.for_totals(query, patterns, induced, True), patterns, "the graph's own counts"
+        query, choose.for_totals(query, patterns, induced, True), patterns, "the graph's own counts"
     )
 
 
@@ -259,13 +259,13 @@ def explain(
     with Query("explain", {**options, "group": None}) as asked:
         if query.endswith("frequent_subgraphs"):
             open_for_mining(asked, graph)
-            levels = ((edges, routes.for_supports(asked, edges, False)) for edges in range(1, _EXPLAINED_LEVELS + 1))
+            levels = ((edges, choose.for_supports(asked, edges, False)) for edges in range(1, _EXPLAINED_LEVELS + 1))
             described = (_describe_routes(asked, chosen, [], f"route for level {edges}") for edges, chosen in levels)
             return "\n".join(line for lines in described for line in lines)
         if query in QUERIES_WITHOUT_PATTERNS:
             asked.take(graph)
             chosen = (
-                routes.for_maximum_clique(asked) if query == "maximum_clique" else routes.for_maximal_cliques(asked, 1)
+                choose.for_maximum_clique(asked) if query == "maximum_clique" else choose.for_maximal_cliques(asked, 1)
             )
             return "\n".join(_describe_routes(asked, chosen, []))
         if query == "significance":
@@ -285,12 +285,12 @@ def explain(
         if query in ("match", "iter_matches", "exists"):
             lines += _describe_matches(asked, query, pattern, induced, unique, at, limit)
         elif query == "count_homomorphisms":
-            lines += _describe_routes(asked, routes.for_homomorphism_totals(asked, patterns), patterns)
+            lines += _describe_routes(asked, choose.for_homomorphism_totals(asked, patterns), patterns)
         elif not query.startswith("count"):
             lines += _describe_features(asked, query, patterns or pattern, induced, by_orbit, nodes, pairs)
-        elif routes.counts_one_by_one(asked, at):
+        elif choose.counts_one_by_one(asked, at):
             for target in local_targets(asked, patterns, induced, unique, at):
-                lines += _describe_routes(asked, routes.for_target_count(asked, target), [])
+                lines += _describe_routes(asked, choose.for_target_count(asked, target), [])
         else:
-            lines += _describe_routes(asked, routes.for_totals(asked, patterns, induced, unique), patterns)
+            lines += _describe_routes(asked, choose.for_totals(asked, patterns, induced, unique), patterns)
         return "\n".join(lines)

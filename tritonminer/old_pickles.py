@@ -23,7 +23,7 @@ class _MovedModule(types.ModuleType):
 _MOVED = {
     "tritonminer.ordered": "OrderedGraph",
     "tritonminer.plan.statistics": "Statistics",
-    "tritonminer.mining.frequent": "FrequentSubgraphs",
+    "tritonminer.fsm.frequent": "FrequentSubgraphs",
 }
 
 

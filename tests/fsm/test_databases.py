@@ -14,8 +14,8 @@ from torch_geometric.data import Batch, Data
 
 import tritonminer as tm
 from tritonminer.cli import main
-from tritonminer.fsm import growth
 from tritonminer.kernels.cpu.small import launch
+from tritonminer.mining.fsm import growth
 
 KINDS = {"plain": (False, None), "edge-labelled": (False, (1, 1, 2)), "directed": (True, None), "both": (True, "xxy")}
 ENGINE_OPTIONS = [{"memory_budget": "1MB"}, {"partition": "roots"}]

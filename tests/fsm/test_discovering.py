@@ -8,7 +8,7 @@ import oracle
 import pytest
 
 import tritonminer as tm
-from tritonminer.fsm import discovering
+from tritonminer.mining.fsm import discovering
 
 
 @pytest.fixture

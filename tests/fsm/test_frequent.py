@@ -9,7 +9,7 @@ import pytest
 import torch
 
 import tritonminer as tm
-from tritonminer.fsm import domains as supports
+from tritonminer.mining.fsm import domains as supports
 
 SAMPLE = oracle.random_sample(11, 13, 0.55, labels="aab")
 

@@ -13,7 +13,7 @@ import torch
 from triton_queries import QUICK, THOROUGH, tuned
 
 import tritonminer as tm
-from tritonminer.mining import query
+from tritonminer.mining import resources as query
 
 pytest.importorskip("triton")
 pytestmark = pytest.mark.triton

@@ -15,7 +15,7 @@ import tritonminer as tm
 from tritonminer.cli import main
 from tritonminer.csr import lists as csr
 from tritonminer.csr import ordered
-from tritonminer.mining import query
+from tritonminer.mining import resources as query
 from tritonminer.runtime import devices
 
 pytest.importorskip("triton")

@@ -177,7 +177,7 @@ def test_warmup_compiles_all_that_the_quick_queries_need(compiled, tmp_path, mon
 @pytest.mark.thorough
 def test_the_readmes_queries(monkeypatch):
     """On Triton they must give what the CPU backend gives, which the other tests hold to brute force."""
-    from tritonminer.mining import query
+    from tritonminer.mining import resources as query
 
     monkeypatch.chdir(ROOT)
     code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]

@@ -14,7 +14,7 @@ import torch
 import tritonminer as tm
 from tritonminer.csr.arcs import ArcCodes
 from tritonminer.engine import cycles
-from tritonminer.mining import routes
+from tritonminer.mining import choose as routes
 
 
 def clique_with(labels, edge_label=None, mutual=False):
@@ -137,7 +137,7 @@ def test_an_odd_cycle_beside_a_bipartite_graph():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_components_equal_networkx(seed):
-    from tritonminer.mining.query import Query
+    from tritonminer.mining.resources import Query
 
     host = nx.gnm_random_graph(60, 30 + 15 * seed, seed, directed=True)
     with Query("test", {}) as query:

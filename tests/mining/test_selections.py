@@ -12,7 +12,7 @@ from torch_geometric.data import Batch, Data
 
 import tritonminer as tm
 from tritonminer.cli import main
-from tritonminer.mining import tables
+from tritonminer.mining.routes import tables
 
 SAMPLE = oracle.random_sample(3, 8, 0.45, "ab")
 PAIRS = [*itertools.combinations(range(8), 2), (5, 2), (5, 2), (3, 3)]

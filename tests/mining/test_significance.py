@@ -123,7 +123,7 @@ def test_the_chain_is_uniform(text, graphs, edge_set):
 @pytest.mark.parametrize("most_batched", [0, 1000])
 @pytest.mark.parametrize(("directed", "induced"), [(False, True), (True, True), (True, False)])
 def test_the_figures_are_those_of_the_samples(directed, induced, most_batched, monkeypatch):
-    monkeypatch.setattr("tritonminer.mining.routes._MOST_BATCHED", most_batched)
+    monkeypatch.setattr("tritonminer.mining.choose._MOST_BATCHED", most_batched)
     host = nx.gnm_random_graph(14, 36, seed=1, directed=directed)
     graph = tm.Graph.from_networkx(host, directed=directed)
     samples = [

@@ -11,7 +11,7 @@ from torch_geometric.data import Batch, Data
 
 import tritonminer as tm
 from tritonminer.kernels.cpu.small import launch
-from tritonminer.mining.query import Query
+from tritonminer.mining.resources import Query
 from tritonminer.pyg import AddMotifFeatures
 
 pytestmark = pytest.mark.small_graphs

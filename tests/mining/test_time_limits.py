@@ -45,7 +45,7 @@ def test_a_bad_limit_is_refused(limit):
 
 def stopped_within(query):
     """Runs a query whose time is up at the 200th look at the clock, and returns the functions that it was in."""
-    with mock.patch("tritonminer.mining.query.time") as clock, pytest.raises(TimeoutError) as caught:
+    with mock.patch("tritonminer.mining.resources.time") as clock, pytest.raises(TimeoutError) as caught:
         clock.monotonic.side_effect = itertools.chain([0.0] * 200, itertools.repeat(2.0))
         query(time_limit=1)
     return [entry.name for entry in caught.traceback]
@@ -64,7 +64,7 @@ def test_the_limit_is_heard_while_orbits_are_found():
 
 def test_an_open_iterators_limit_does_not_reach_other_queries():
     graph = oracle.complete_graph(5)
-    with mock.patch("tritonminer.mining.query.time") as clock:
+    with mock.patch("tritonminer.mining.resources.time") as clock:
         clock.monotonic.return_value = 0.0
         batches = tm.iter_matches(graph, "triangle", time_limit=1)
         clock.monotonic.return_value = 2.0

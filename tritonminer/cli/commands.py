@@ -15,15 +15,15 @@ from torch import Tensor
 
 from ..errors import InputError, TimeLimitError
 from ..explaining import explain
-from ..fsm.frequent import iter_frequent_subgraphs
 from ..graph import Graph, data_of
 from ..graph.batches import as_union
 from ..io.output import whole_file
+from ..mining.choose import FEW_MATCHES
 from ..mining.columns import orbit_columns
 from ..mining.counting import count
 from ..mining.features import edge_orbits, node_orbits
+from ..mining.frequent import iter_frequent_subgraphs
 from ..mining.matching import checked_limit, iter_matches, match
-from ..mining.routes import FEW_MATCHES
 from ..pattern import Pattern, motifs
 from ..runtime.choices import QUERIES_WITHOUT_PATTERNS
 from . import writers

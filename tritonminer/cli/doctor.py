@@ -16,12 +16,12 @@ from typing import Any
 
 import torch
 
-from ..fsm.frequent import frequent_subgraphs
 from ..graph import Graph
 from ..kernels import why_triton_cannot_run
 from ..mining.cliques import count_maximal_cliques
 from ..mining.counting import count, count_motifs
 from ..mining.features import edge_orbits, node_counts
+from ..mining.frequent import frequent_subgraphs
 from ..mining.matching import match
 from ..runtime.devices import HOST, as_device, why_the_default_gpu_is_unusable
 from ..version import __version__

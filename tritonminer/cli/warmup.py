@@ -17,13 +17,13 @@ from typing import Any
 import torch
 
 from ..errors import BackendError
-from ..fsm.frequent import frequent_subgraphs
 from ..graph import Graph
 from ..graph.loading import load
 from ..kernels import why_triton_cannot_run, why_triton_is_unusable
 from ..mining.cliques import count_maximal_cliques, maximum_clique
 from ..mining.counting import count, count_motifs
 from ..mining.features import edge_counts, edge_orbits, node_counts, node_orbits
+from ..mining.frequent import frequent_subgraphs
 from ..mining.matching import exists, match
 from ..mining.null_model import rewire
 from ..pattern import motifs

@@ -9,7 +9,7 @@ from ..errors import InputError, InputTypeError
 from ..inputs.foreign import type_name
 from ..pattern import vertex_named, whole_number
 from ..plan.backtracking import Target
-from .query import Query
+from .resources import Query
 from .where import Where, checked_with_anchors
 
 Anchors = Mapping[Any, int]

@@ -13,9 +13,9 @@ from ..kernels.tensors import take
 from ..pattern import at_least
 from ..plan.reach import Reach
 from ..runtime.untraced import started, untraced
-from . import routes
+from . import choose
 from .options import Options
-from .query import Query
+from .resources import Query
 
 _NEIGHBOURS = Reach(1)  # the lower ones too, since they show that a clique is not maximal
 
@@ -54,7 +54,7 @@ def count_maximal_cliques(graph: Any, *, min_size: int = 1, **options: Unpack[Op
     with Query("maximal cliques", options) as query:
         query.take(graph)
         size = checked_min_size(min_size)
-        totals = query.answer(routes.for_maximal_cliques(query, size), lambda _: _counts_by_size(query, size))
+        totals = query.answer(choose.for_maximal_cliques(query, size), lambda _: _counts_by_size(query, size))
     return {size: count for size, count in enumerate(totals) if count}
 
 
@@ -89,7 +89,7 @@ def iter_maximal_cliques(graph: Any, *, min_size: int = 1, **options: Unpack[Opt
             query.take(graph)
             size = checked_min_size(min_size)
             yield from query.streamed(
-                query.answer(routes.for_maximal_cliques(query, size), lambda _: _listed(query, size))
+                query.answer(choose.for_maximal_cliques(query, size), lambda _: _listed(query, size))
             )
 
     return started(batches())
@@ -124,4 +124,4 @@ def maximum_clique(graph: Any, **options: Unpack[Options]) -> Tensor:
     """
     with Query("maximum clique", options) as query:
         query.take(graph)
-        return query.answer(routes.for_maximum_clique(query), lambda _: _largest_clique(query)).to(query.graph.device)
+        return query.answer(choose.for_maximum_clique(query), lambda _: _largest_clique(query)).to(query.graph.device)

@@ -10,7 +10,7 @@ from typing import Any
 from ..errors import InputError
 from ..pattern import Pattern, Patterns, motifs, pattern_list, pattern_of, shape_of, whole_number
 from ..plan.algebra.expansions import Place
-from ..plan.counts import Request
+from ..plan.counts import CountRequest
 from ..plan.fitted import DERIVATION
 from ..runtime.advice import either
 from ..runtime.caching import cached_property
@@ -195,9 +195,9 @@ def _places_of(shape: Shape, positions: tuple[Any, ...]) -> tuple[Place, ...]:
     return tuple(orbit[0] for orbit in shape.arc_orbits() if not set(orbit).isdisjoint(arcs))
 
 
-def requests_of(columns: Columns, shapes: Sequence[Shape]) -> tuple[Request, ...]:
+def requests_of(columns: Columns, shapes: Sequence[Shape]) -> tuple[CountRequest, ...]:
     """What the planner is asked for each column, given its pattern's shape in the graph."""
     positions = (column.positions for column in columns.members)
     if columns.of_homomorphisms:
-        return tuple(Request(shape, (root,)) for shape, root in zip(shapes, positions))
-    return tuple(Request(shape, _places_of(shape, held)) for shape, held in zip(shapes, positions))
+        return tuple(CountRequest(shape, (root,)) for shape, root in zip(shapes, positions))
+    return tuple(CountRequest(shape, _places_of(shape, held)) for shape, held in zip(shapes, positions))

@@ -17,14 +17,14 @@ from ..pattern import Pattern, PatternLike, is_pattern, motifs, pattern_list, sh
 from ..plan.backtracking import Target
 from ..runtime.untraced import untraced
 from ..shapes.shape import Shape, canonical
-from . import routes
+from . import choose
 from .anchors import Anchors, take_where, target_of
 from .labels import with_known_labels
 from .options import Options
-from .query import Query
-from .route import AtNodes, Finding, Formulas, Route, TrieWalk, Way
-from .small_graphs import walked_table
-from .walks import count_by_walk, hand_over
+from .resources import Query
+from .routes.route import AtNodes, Finding, Formulas, Route, TrieWalk, Way
+from .routes.small_graphs import walked_table
+from .routes.walks import count_by_walk, hand_over
 from .where import Where
 
 Item = TypeVar("Item", bound=PatternLike)
@@ -96,7 +96,7 @@ def totals_by(query: Query, route: Route) -> list[int] | None:
 
 def count_target(query: Query, target: Target) -> int:
     """The matches of one pattern, in a query that has begun."""
-    (count,) = query.answer(routes.for_target_count(query, target), lambda route: totals_by(query, route))
+    (count,) = query.answer(choose.for_target_count(query, target), lambda route: totals_by(query, route))
     return count if target.unique else count * target.shape.symmetry.automorphism_count()
 
 
@@ -133,10 +133,10 @@ def census_of(graph: Any, k: int) -> list[Pattern]:
 
 def counts_of(query: Query, patterns: list[Any], induced: bool, unique: bool, at: Anchors | None = None) -> list[int]:
     """The count of each pattern, in a query that has taken its graph."""
-    if routes.counts_one_by_one(query, at):
+    if choose.counts_one_by_one(query, at):
         return [count_target(query, target) for target in local_targets(query, patterns, induced, unique, at)]
     require_distinct_keys_under_where(query, patterns)
-    counts = query.answer(routes.for_totals(query, patterns, induced, unique), lambda route: totals_by(query, route))
+    counts = query.answer(choose.for_totals(query, patterns, induced, unique), lambda route: totals_by(query, route))
     if unique:
         return counts
     shapes = (query.where.applied_to(with_known_labels(shape_of(pattern), query.graph)) for pattern in patterns)

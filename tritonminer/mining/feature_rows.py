@@ -10,14 +10,14 @@ from torch import Tensor
 from ..engine.exact import unwrapped
 from ..graph.batches import graph_of_each_node, num_graphs_of
 from ..kernels.tensors import take
-from . import routes
+from . import choose
 from .columns import Columns
-from .query import Query
-from .route import Formulas, PairCounts, PairWalk, Route, TrieWalk
+from .resources import Query
+from .routes.route import Formulas, PairCounts, PairWalk, Route, TrieWalk
+from .routes.small_graphs import walked_table
+from .routes.tables import Scaling, count_table, edge_rows, scaled_rows, table_at_nodes, table_at_pairs
+from .routes.walks import table_by_walk
 from .selection import checked_nodes, checked_pairs, split_pair_rows, split_rows
-from .small_graphs import walked_table
-from .tables import Scaling, count_table, edge_rows, scaled_rows, table_at_nodes, table_at_pairs
-from .walks import table_by_walk
 
 Features = Tensor | list[Tensor]  # a list with `split`
 
@@ -37,7 +37,7 @@ def node_features(query: Query, columns: Columns, induced: bool, scaling: Scalin
         table = table_at_nodes(query, route.plan, route.scope, floating, nodes)
         return None if table is None else scaling.apply(table).to(query.graph.device)
 
-    rows = query.answer(routes.for_table(query, columns, induced, scaling, nodes), follow)
+    rows = query.answer(choose.for_table(query, columns, induced, scaling, nodes), follow)
     return split_rows(rows, nodes, query.graph) if split else rows
 
 
@@ -56,10 +56,10 @@ def edge_features(query: Query, columns: Columns, induced: bool, scaling: Scalin
         return None if table is None else edge_rows(query, table, columns, scaling).to(query.graph.device)
 
     if pairs is None:
-        rows = query.answer(routes.for_table(query, columns, induced, scaling), follow)
+        rows = query.answer(choose.for_table(query, columns, induced, scaling), follow)
     else:
         pairs = checked_pairs(pairs, query.graph)
-        rows = query.answer(routes.for_pairs(query, columns, induced, scaling, pairs), follow)
+        rows = query.answer(choose.for_pairs(query, columns, induced, scaling, pairs), follow)
     return split_pair_rows(rows, query.graph.edge_index if pairs is None else pairs, query.graph) if split else rows
 
 
@@ -99,6 +99,6 @@ def graph_features(query: Query, columns: Columns, induced: bool, scaling: Scali
             else _sums_by_graph(table, graph_of_each_node(query.subject).to(table.device), query.subject)
         )
 
-    totals = query.answer(routes.for_graph_totals(query, columns, induced, scaling), follow)
+    totals = query.answer(choose.for_graph_totals(query, columns, induced, scaling), follow)
     rows = scaling.apply(totals)
     return [row.clone() for row in rows] if split else rows

@@ -13,8 +13,8 @@ from ..runtime.untraced import untraced
 from .columns import for_counts, for_homomorphisms, for_orbits
 from .feature_rows import Features, edge_features, graph_features, node_features
 from .options import Options
-from .query import Query
-from .tables import Scaling
+from .resources import Query
+from .routes.tables import Scaling
 from .where import Where
 
 

@@ -10,12 +10,12 @@ from ..pattern import Pattern, PatternLike, Patterns, is_pattern, pattern_list, 
 from ..plan.algebra.expansions import as_homomorphisms, proper_quotients
 from ..runtime.untraced import untraced
 from ..shapes.shape import canonical
-from . import routes
+from . import choose
 from .columns import checked_for_homomorphisms
 from .counting import Item, require_distinct_keys_under_where, totals_by
 from .options import Options
-from .query import Query
-from .route import Formulas, Route
+from .resources import Query
+from .routes.route import Formulas, Route
 from .where import Where
 
 
@@ -63,7 +63,7 @@ def count_homomorphisms(
         query.take(graph, patterns, takes_lists=False)
         query.take_where(where, patterns)
         require_distinct_keys_under_where(query, patterns)
-        chosen = routes.for_homomorphism_totals(query, patterns)
+        chosen = choose.for_homomorphism_totals(query, patterns)
         counts = query.answer(chosen, lambda route: _totals_by(query, patterns, route))
     return counts[0] if is_pattern(pattern) else dict(zip(patterns, counts))
 

@@ -16,17 +16,17 @@ from ..plan.backtracking import Target
 from ..runtime.advice import either
 from ..runtime.limits import free_memory, require_memory
 from ..runtime.untraced import started, untraced
-from . import routes
+from . import choose
 from .anchors import Anchors, take_where
-from .batches import attempted_rows, batches_by
+from .choose import FEW_MATCHES
 from .counting import count_target, totals_by
 from .options import Options
-from .query import Query
-from .route import Finding, Formulas, Listing, Route, TrieWalk, Way
-from .routes import FEW_MATCHES
+from .resources import Query
+from .routes.route import Finding, Formulas, Listing, Route, TrieWalk, Way
+from .routes.searches import attempted_rows, batches_by
+from .routes.small_graphs import walked_rows
+from .routes.walks import hand_over, is_first_rank, no_rows, rows_by_walk
 from .selection import split_matches
-from .small_graphs import walked_rows
-from .walks import hand_over, is_first_rank, no_rows, rows_by_walk
 from .where import Where
 
 _UNCOUNTED_BYTES = 64 * 2**20  # a result this small is gathered without counting it first
@@ -44,7 +44,7 @@ def _batches(query: Query, pattern: Any, induced: bool, unique: bool, at: Anchor
         found = _batches(inner.query, inner.pattern, induced, unique, inner.at)
         return (inner.in_callers_numbers(rows, query.graph.device) for rows in found)
 
-    return query.answer(routes.for_matches(query, pattern, induced, unique, at, None), follow)
+    return query.answer(choose.for_matches(query, pattern, induced, unique, at, None), follow)
 
 
 @untraced
@@ -155,7 +155,7 @@ def match(
 
 
 def _rows(query: Query, pattern: Any, induced: bool, unique: bool, at: Anchors | None, limit: int | None) -> Tensor:
-    chosen = routes.for_matches(query, pattern, induced, unique, at, limit)
+    chosen = choose.for_matches(query, pattern, induced, unique, at, limit)
     return query.answer(chosen, lambda route: _rows_by(query, route, limit))
 
 
@@ -273,7 +273,7 @@ def exists(
     with Query("exists", options) as query:
         query.take(graph, [pattern])
         at = take_where(query, [pattern], where, at)
-        chosen = routes.for_matches(query, pattern, induced, True, at, limit=1)
+        chosen = choose.for_matches(query, pattern, induced, True, at, limit=1)
         return query.answer(chosen, lambda route: _exists_by(query, route))
 
 

@@ -18,7 +18,7 @@ from ..pattern import Pattern, PatternLike, pattern_list, whole_number
 from ..runtime.choices import NullModelName
 from ..runtime.devices import HOST
 from ..runtime.untraced import untraced
-from . import routes
+from . import choose
 from .columns import for_counts
 from .counting import Item, census_of, counts_of
 from .feature_rows import graph_features
@@ -32,9 +32,9 @@ from .null_model import (
     null_model_of,
 )
 from .options import Options
-from .query import Query
-from .route import Way
-from .tables import Scaling
+from .resources import Query
+from .routes.route import Way
+from .routes.tables import Scaling
 
 _EDGES_AT_ONCE = 1 << 19  # of the samples that are drawn together; twice as many gain nothing
 
@@ -182,7 +182,7 @@ def significance(
         counts, tallies = counts_of(query, patterns, induced, True), [_Tally() for _ in patterns]
         model = null_model_of(query.graph, null_model, swaps, seed)
         for sampled in query.answer(
-            routes.for_samples(query, patterns),
+            choose.for_samples(query, patterns),
             lambda route: _sampled_counts(query, route.way, model, numbers, patterns, induced),
         ):
             for tally, own, count in zip(tallies, sampled, counts):

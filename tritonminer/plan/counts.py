@@ -40,7 +40,7 @@ _REMEMBERED_PLANS = 1024
 
 
 @plan_data
-class Request:
+class CountRequest:
     """The matches of a shape: all of them, or those with a node or edge in the orbit of one of `places`."""
 
     shape: Shape
@@ -59,7 +59,7 @@ def statistics_for(shapes: Sequence[Shape], statistics: Statistics) -> Statistic
 
 
 def plan_counts(
-    requests: tuple[Request, ...], induced: bool, disabled: frozenset[str], statistics: Statistics
+    requests: tuple[CountRequest, ...], induced: bool, disabled: frozenset[str], statistics: Statistics
 ) -> tuple[Formula, ...]:
     """A formula for each request. It depends on these arguments alone, so every rank and every run gets the same."""
     return _plan(requests, induced, disabled, statistics_for([request.shape for request in requests], statistics))
@@ -90,21 +90,21 @@ def forget_plans() -> None:
 @remembered(_REMEMBERED_PLANS)
 @weighed
 def _plan(
-    requests: tuple[Request, ...], induced: bool, disabled: frozenset[str], statistics: Statistics
+    requests: tuple[CountRequest, ...], induced: bool, disabled: frozenset[str], statistics: Statistics
 ) -> tuple[Formula, ...]:
     decomposer = decomposer_for(statistics, disabled)
 
     def cost(formulas: Sequence[Formula]) -> float:
         return decomposer.cost(term for formula in formulas for term in formula.expressions)
 
-    def cheaper_alone(request: Request, formula: Formula) -> Formula:
+    def cheaper_alone(request: CountRequest, formula: Formula) -> Formula:
         if formula.plain_search or not decomposer.search_may_beat(
             cost([formula]), request.shape, induced, bool(request.places)
         ):
             return formula
         return _by_search(decomposer, request, induced)
 
-    def derive(request: Request) -> Formula:
+    def derive(request: CountRequest) -> Formula:
         if pivoted := _by_pivoting(request, disabled):
             return pivoted
         if request not in worthwhile:
@@ -125,7 +125,7 @@ def _plan(
     return tuple(_reusing_tallies(formula, available) for formula in chosen)
 
 
-def _directed_censuses(requests: Sequence[Request]) -> set[Shape]:
+def _directed_censuses(requests: Sequence[CountRequest]) -> set[Shape]:
     """The directed motifs of each size whose motifs are all asked for. Their supergraphs are then each other."""
     asked: dict[int, dict[Shape, Shape]] = {}
     for shape in (request.shape for request in requests):
@@ -139,13 +139,13 @@ def _directed_censuses(requests: Sequence[Request]) -> set[Shape]:
     return {asked[size][form] for size, forms in motifs.items() if forms <= asked[size].keys() for form in forms}
 
 
-def _worth_deriving(decomposer: Decomposer, requests: Sequence[Request], induced: bool) -> set[Request]:
+def _worth_deriving(decomposer: Decomposer, requests: Sequence[CountRequest], induced: bool) -> set[CountRequest]:
     """Patterns of one size share most of a derivation, so it is weighed against all their searches together."""
-    by_size: dict[int, list[Request]] = {}
+    by_size: dict[int, list[CountRequest]] = {}
     for request in requests:
         if _has_formula(request, induced, decomposer.disabled):
             by_size.setdefault(request.shape.size, []).append(request)
-    worthwhile: set[Request] = set()
+    worthwhile: set[CountRequest] = set()
     for alike in by_size.values():
         always = [request for request in alike if _always_derived(request, induced)]
         deriving = max(_derivation_cost(request.shape, induced) for request in alike) * math.sqrt(len(alike))
@@ -155,7 +155,7 @@ def _worth_deriving(decomposer: Decomposer, requests: Sequence[Request], induced
     return worthwhile
 
 
-def _by_pivoting(request: Request, disabled: frozenset[str]) -> Formula | None:
+def _by_pivoting(request: CountRequest, disabled: frozenset[str]) -> Formula | None:
     """For a large clique, where any pivots of the right labels complete a match. A plain total is a search's."""
     shape, places = request.shape, request.places
     if not shape.complete or shape.size < MAX_TALLIED_CLIQUE + shape.is_bare or disabled & {"pivoting", "local-graphs"}:
@@ -174,7 +174,7 @@ def _by_pivoting(request: Request, disabled: frozenset[str]) -> Formula | None:
     return Formula(flat_terms((product([cliques, Ones(1, shape.labels[v])], 1), 1) for (v,) in places))
 
 
-def _has_formula(request: Request, induced: bool, disabled: frozenset[str]) -> bool:
+def _has_formula(request: CountRequest, induced: bool, disabled: frozenset[str]) -> bool:
     shape, absent = request.shape, request.shape.apart(induced)
     is_one_search = shape.complete and not request.places and not shape.constraints
     if "counting" in disabled or (absent and "conversion" in disabled) or is_one_search:
@@ -194,18 +194,18 @@ def _parts(formulas: Sequence[Formula]) -> set[Expression]:
     return {part for formula in formulas for term in formula.expressions for part in term.closure}
 
 
-def _always_derived(request: Request, induced: bool) -> bool:
+def _always_derived(request: CountRequest, induced: bool) -> bool:
     """Small derivations are quick, and those for features pay off over the many graphs of a data set."""
     size = request.shape.size
     return request.shape.is_bare and (size <= 4 or (size == 5 and (bool(request.places) or not induced)))
 
 
-def _by_search(decomposer: Decomposer, request: Request, induced: bool) -> Formula:
+def _by_search(decomposer: Decomposer, request: CountRequest, induced: bool) -> Formula:
     places = [image for place in request.places for image in orbit_of(request.shape, place)]
     return Formula(((decomposer.search(request.shape, induced, places), 1),))
 
 
-def _by_formula(decomposer: Decomposer, request: Request, induced: bool, by_arcs: bool) -> Formula:
+def _by_formula(decomposer: Decomposer, request: CountRequest, induced: bool, by_arcs: bool) -> Formula:
     expansion = expansion_of(request.shape, request.places, induced, by_arcs)
     terms = flat_terms((decomposer.maps(shape), times) for shape, times in expansion.maps)
     return Formula(terms, expansion.divisor, expansion.most_maps)

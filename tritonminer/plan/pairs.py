@@ -14,7 +14,7 @@ from ..programs.searches import SearchPlan
 from ..runtime.caching import remembered, weighed
 from ..shapes.shape import Shape, canonical
 from .algebra.expansions import expansion_of
-from .counts import Request, statistics_for
+from .counts import CountRequest, statistics_for
 from .order import Goal
 from .search import plan_search
 
@@ -32,7 +32,7 @@ class PairCount(NamedTuple):
 
 
 def plan_pair_counts(
-    requests: Sequence[Request], induced: bool, disabled: frozenset[str], statistics: Statistics, max_degree: int
+    requests: Sequence[CountRequest], induced: bool, disabled: frozenset[str], statistics: Statistics, max_degree: int
 ) -> list[PairCount]:
     statistics, counts = statistics_for([request.shape for request in requests], statistics), []
     for request in requests:
@@ -45,7 +45,7 @@ def plan_pair_counts(
 
 @remembered(1024)
 @weighed
-def _plan(request: Request, induced: bool, disabled: frozenset[str], statistics: Statistics) -> PairCount:
+def _plan(request: CountRequest, induced: bool, disabled: frozenset[str], statistics: Statistics) -> PairCount:
     def search(rooted: Shape, is_induced: bool) -> SearchPlan:
         return plan_search(rooted, Goal(is_induced, disabled=disabled, filtered=False), statistics)
 

@@ -11,7 +11,7 @@ from ..runtime.caching import remembered, weighed
 from ..shapes.shape import Shape
 from .algebra.expressions import FourCycles, Matches
 from .algebra.formula import Formula
-from .counts import Request, decomposer_for, plan_counts, statistics_for
+from .counts import CountRequest, decomposer_for, plan_counts, statistics_for
 from .order import Goal
 from .search import plan_search
 
@@ -47,12 +47,14 @@ def plan_counts_in_parts(
     shapes: tuple[Shape, ...], induced: bool, disabled: frozenset[str], statistics: Statistics
 ) -> CountsInParts:
     statistics = statistics_for(shapes, statistics)
-    whole = plan_counts(tuple(map(Request, shapes)), induced, disabled, statistics)
+    whole = plan_counts(tuple(map(CountRequest, shapes)), induced, disabled, statistics)
     if all(formula.expressions == [FourCycles(0)] for formula in whole):
         return CountsInParts(whole, (1,) * len(shapes), Reach(2), False)
     plans = [plan_search(shape, Goal(induced, first=shape.centre, disabled=disabled), statistics) for shape in shapes]
     searches = tuple(Formula(((Matches(plan), 1),)) for plan in plans)
-    rooted = plan_counts(tuple(Request(shape, ((shape.centre,),)) for shape in shapes), induced, disabled, statistics)
+    rooted = plan_counts(
+        tuple(CountRequest(shape, ((shape.centre,),)) for shape in shapes), induced, disabled, statistics
+    )
     cost = decomposer_for(statistics, disabled).cost
     are_pivoted = all(shape.complete and shape.is_bare for shape in shapes)  # which their estimates do not know
     if are_pivoted or cost(map(Matches, plans)) <= _HALO_OVERHEAD * cost(

@@ -14,7 +14,7 @@ from ..shapes.labels import may_share_a_node
 from ..shapes.shape import Edge, Shape
 from .algebra.expansions import Place
 from .backtracking import Target, ascending_rules, matching_order
-from .counts import Request
+from .counts import CountRequest
 
 
 class Tally(NamedTuple):
@@ -100,7 +100,7 @@ def plan_target_trie(shape: Shape, induced: bool, unique: bool, order: tuple[int
 
 
 @functools.lru_cache(maxsize=256)
-def plan_pair_trie(requests: tuple[Request, ...], induced: bool) -> Trie:
+def plan_pair_trie(requests: tuple[CountRequest, ...], induced: bool) -> Trie:
     """The trie of undirected patterns' matches that have a given pair of nodes, adjacent or not, as an edge."""
     start = Branch()
     for column, request in enumerate(requests):

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 from torch import Tensor
 
-from ..engine.domains import by_label_and_degree, count_bits, filtered_domains
-from ..engine.run import Run
-from ..kernels.interface import Backtracker, ConfirmingJob
-from ..kernels.tensors import take
-from ..plan.backtracking import plan_confirming
-from ..shapes.shape import Shape, canonical
+from ...engine.domains import by_label_and_degree, count_bits, filtered_domains
+from ...engine.run import Run
+from ...kernels.interface import Backtracker, ConfirmingJob
+from ...kernels.tensors import take
+from ...plan.backtracking import plan_confirming
+from ...shapes.shape import Shape, canonical
 from .growth import sub_patterns
 
 

@@ -15,14 +15,14 @@ from ..errors import InputError, InputTypeError, TimeLimitError
 from ..graph import PYG_LABELS, Graph, data_of
 from ..graph.batches import as_union
 from ..inputs.labels import Coded
-from ..mining.options import OptionsButTimeLimit, checked_seconds
-from ..mining.query import Query
 from ..multigpu.team import Stopped
 from ..pattern import Pattern, at_least
 from ..runtime.untraced import started, untraced
 from ..shapes.labels import Label
-from .levels import Miner
-from .supports import PatternFilter, Support, Wanted
+from .fsm.levels import Miner
+from .fsm.supports import PatternFilter, Support, Wanted
+from .options import OptionsButTimeLimit, checked_seconds
+from .resources import Query
 
 
 class FrequentSubgraphs(dict[Pattern, int]):

@@ -32,7 +32,7 @@ from ..plan.backtracking import (
     is_planned_from_candidates,
     plan_on_frontier,
 )
-from ..plan.counts import Request
+from ..plan.counts import CountRequest
 from ..plan.explain import describe, describe_search
 from ..plan.order import Goal
 from ..plan.pairs import plan_pair_counts
@@ -46,12 +46,12 @@ from ..runtime.advice import option
 from ..runtime.caching import remembered
 from ..runtime.devices import HOST
 from ..shapes.shape import Shape, canonical
-from . import small_graphs
 from .anchors import Anchors, has_anchors, target_of
 from .columns import Columns, for_counts, for_homomorphisms, requests_of
 from .labels import warn_of_mutual_arcs
-from .query import Query
-from .route import AtNodes, Finding, Formulas, Listing, PairCounts, PairWalk, Route, Scope, TrieWalk, Way
+from .resources import Query
+from .routes import small_graphs
+from .routes.route import AtNodes, Finding, Formulas, Listing, PairCounts, PairWalk, Route, Scope, TrieWalk, Way
 
 Routes = Iterator[Route]
 
@@ -133,7 +133,7 @@ def _searches_in(formulas: tuple[Formula, ...]) -> list[Matches]:
 
 
 def _by_totals(query: Query, shapes: Sequence[Shape], induced: bool) -> Route:
-    requests = tuple(map(Request, shapes))
+    requests = tuple(map(CountRequest, shapes))
     with query.planning():
         if query.in_parts:
             parts = plan_counts_in_parts(tuple(shapes), induced, query.disabled, query.statistics)
@@ -166,7 +166,7 @@ def _without_the_frontier(query: Query, target: Target, on_frontier: Route) -> R
 
 def _by_sums_at_roots(query: Query, targets: Sequence[Target], nodes: Tensor, reason: str) -> Route | None:
     """Counts each target's root at every node, and sums over `nodes`. `None` if that too would be a search."""
-    requests = tuple(Request(target.shape.with_roots(()), (target.shape.roots,)) for target in targets)
+    requests = tuple(CountRequest(target.shape.with_roots(()), (target.shape.roots,)) for target in targets)
     with query.planning():
         formulas = counts.plan_counts(requests, targets[0].induced, query.disabled, query.statistics)
     query.agree_on_plan(lambda: [list(describe(formula, False)) for formula in formulas])
@@ -218,7 +218,7 @@ def for_homomorphism_totals(query: Query, patterns: Sequence[Any]) -> Routes:
         return
     with query.planning():
         formulas = counts.plan_homomorphisms(shapes, query.disabled, query.statistics)
-    yield _by_formulas(query, Formulas(tuple(map(Request, shapes)), formulas, False))
+    yield _by_formulas(query, Formulas(tuple(map(CountRequest, shapes)), formulas, False))
 
 
 def _by_finding(query: Query, plan: Finding, reason: str, on_frontier: bool = False, **more: Any) -> Route:
@@ -369,7 +369,9 @@ def for_matches(
         yield from _without_the_frontier(query, target, listing)
 
 
-def _by_columns(query: Query, requests: tuple[Request, ...], induced: bool, of_homomorphisms: bool = False) -> Route:
+def _by_columns(
+    query: Query, requests: tuple[CountRequest, ...], induced: bool, of_homomorphisms: bool = False
+) -> Route:
     with query.planning():
         if of_homomorphisms:
             rooted = [request.shape.with_roots(*request.places) for request in requests]
@@ -393,7 +395,7 @@ def for_table(query: Query, columns: Columns, induced: bool, asked: object, node
     query.open()
     requests = requests_of(columns, [query.shape(pattern, induced) for pattern in columns.patterns])
     backward = (requests[column] for column in columns.directed)
-    requests += tuple(Request(request.shape, tuple(arc[::-1] for arc in request.places)) for request in backward)
+    requests += tuple(CountRequest(request.shape, tuple(arc[::-1] for arc in request.places)) for request in backward)
     query.begin(requests, bool(induced), asked, None if nodes is None or not query.team else checksum(nodes))
     whole = _by_columns(query, requests, induced, columns.of_homomorphisms)
     yield from _near_the_nodes_first(query, whole, nodes is not None)
@@ -404,7 +406,7 @@ def for_graph_totals(query: Query, columns: Columns, induced: bool, asked: objec
     yield from _small_table(query, columns, induced, once=True)
     query.open()
     shapes = [query.shape(pattern, induced) for pattern in columns.patterns]
-    requests = tuple(Request(shape, ((min(shape.symmetry.orbit(shape.centre)),),)) for shape in shapes)
+    requests = tuple(CountRequest(shape, ((min(shape.symmetry.orbit(shape.centre)),),)) for shape in shapes)
     query.begin(requests, bool(induced), asked)
     yield from _near_the_nodes_first(query, _by_columns(query, requests, induced), False)
 

@@ -8,21 +8,21 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from ..csr.lists import chunks
-from ..engine.exact import INT64_LIMIT
-from ..engine.formulas import compute_columns
-from ..engine.pairs import count_at_pairs
-from ..errors import CountOverflowError, InputError, InputTypeError
-from ..graph import has_given_edges
-from ..kernels import open_backend
-from ..kernels.tensors import take
-from ..multigpu.parts import part_around
-from ..plan.counts import Request
-from ..plan.reach import Reach
-from ..runtime.advice import option
-from ..runtime.limits import require_memory
-from .columns import Columns
-from .query import Query
+from ...csr.lists import chunks
+from ...engine.exact import INT64_LIMIT
+from ...engine.formulas import compute_columns
+from ...engine.pairs import count_at_pairs
+from ...errors import CountOverflowError, InputError, InputTypeError
+from ...graph import has_given_edges
+from ...kernels import open_backend
+from ...kernels.tensors import take
+from ...multigpu.parts import part_around
+from ...plan.counts import CountRequest
+from ...plan.reach import Reach
+from ...runtime.advice import option
+from ...runtime.limits import require_memory
+from ..columns import Columns
+from ..resources import Query
 from .route import Formulas, PairCounts, Scope
 
 _INTEGER_TYPES = (torch.int64, torch.int32, torch.int16, torch.int8, torch.uint8)
@@ -55,7 +55,7 @@ class Scaling:
         return counts.to(self.dtype)
 
 
-def _radius(requests: Sequence[Request]) -> int:
+def _radius(requests: Sequence[CountRequest]) -> int:
     return max((r.shape.radius_from(v) for r in requests for place in r.places for v in place), default=0)
 
 

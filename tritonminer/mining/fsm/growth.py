@@ -14,13 +14,13 @@ import operator
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from typing import cast
 
-from ..csr.statistics import Statistics
-from ..plan.order import Goal
-from ..plan.search import plan_search
-from ..programs.searches import SearchPlan
-from ..runtime.limits import MAX_PATTERN_VERTICES
-from ..shapes.constraints import ANY_EDGE, EdgeConstraint
-from ..shapes.shape import Shape, canonical
+from ...csr.statistics import Statistics
+from ...plan.order import Goal
+from ...plan.search import plan_search
+from ...programs.searches import SearchPlan
+from ...runtime.limits import MAX_PATTERN_VERTICES
+from ...shapes.constraints import ANY_EDGE, EdgeConstraint
+from ...shapes.shape import Shape, canonical
 
 Labelling = tuple[int, ...]
 Level = dict[Shape, list[Labelling]]

@@ -41,7 +41,7 @@ from ..runtime.watch import set_watch, watched_by
 from ..shapes.shape import Shape
 from .labels import warn_of_mutual_arcs, warn_of_unused_labels, with_known_labels
 from .options import DEFAULT_CHOICES, Choices, check_options, graph_allowance, needs_parts
-from .route import Route
+from .routes.route import Route
 from .where import NO_RESTRICTION, Where, checked_where
 
 Answer = TypeVar("Answer")

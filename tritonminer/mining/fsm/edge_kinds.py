@@ -9,12 +9,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..csr.arcs import NO_ARC
-from ..csr.lists import chunks_of
-from ..csr.ordered import OrderedGraph
-from ..kernels.tensors import take
-from ..shapes.constraints import EdgeConstraint, constraint_of
-from ..shapes.labels import Label
+from ...csr.arcs import NO_ARC
+from ...csr.lists import chunks_of
+from ...csr.ordered import OrderedGraph
+from ...kernels.tensors import take
+from ...shapes.constraints import EdgeConstraint, constraint_of
+from ...shapes.labels import Label
 
 _MOST_DENSE_KEYS = 1 << 20  # up to here, keys are counted in an array and not sorted
 

@@ -7,19 +7,19 @@ from typing import NamedTuple, TypeVar
 import torch
 from torch import Tensor
 
-from ..engine.finding import chosen_vertices
-from ..engine.run import Run
-from ..graph import Graph, data_of
-from ..graph.building import Meaning, data_of_pairs
-from ..kernels.interface import TrieWalker, WalkJob
-from ..kernels.tensors import take
-from ..pattern import Pattern, pattern_of
-from ..plan.backtracking import Target, estimated_candidates, matching_order
-from ..plan.tries import plan_target_trie
-from ..programs.tries import Trie
-from ..runtime.advice import warn_once
-from ..shapes.shape import Shape
-from .query import Query
+from ...engine.finding import chosen_vertices
+from ...engine.run import Run
+from ...graph import Graph, data_of
+from ...graph.building import Meaning, data_of_pairs
+from ...kernels.interface import TrieWalker, WalkJob
+from ...kernels.tensors import take
+from ...pattern import Pattern, pattern_of
+from ...plan.backtracking import Target, estimated_candidates, matching_order
+from ...plan.tries import plan_target_trie
+from ...programs.tries import Trie
+from ...runtime.advice import warn_once
+from ...shapes.shape import Shape
+from ..resources import Query
 from .route import Finding, PairWalk
 
 Result = TypeVar("Result")

@@ -9,12 +9,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..csr.arcs import NO_ARC, ArcCodes
-from ..csr.lists import chunks_of, row_of_entries
-from ..engine.run import Run
-from ..kernels.tensors import take
-from ..runtime.caching import cached_property
-from ..shapes.labels import EdgeLabel
+from ...csr.arcs import NO_ARC, ArcCodes
+from ...csr.lists import chunks_of, row_of_entries
+from ...engine.run import Run
+from ...kernels.tensors import take
+from ...runtime.caching import cached_property
+from ...shapes.labels import EdgeLabel
 from .edge_kinds import EdgeKind
 
 Array = Any

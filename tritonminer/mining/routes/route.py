@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import torch
 
-from ..kernels.interface import Pairs
-from ..plan.algebra.formula import Formula
-from ..plan.backtracking import Target
-from ..plan.counts import Request
-from ..plan.pairs import PairCount
-from ..plan.reach import CountsInParts
-from ..programs.searches import SearchPlan
-from ..programs.tries import Trie
+from ...kernels.interface import Pairs
+from ...plan.algebra.formula import Formula
+from ...plan.backtracking import Target
+from ...plan.counts import CountRequest
+from ...plan.pairs import PairCount
+from ...plan.reach import CountsInParts
+from ...programs.searches import SearchPlan
+from ...programs.tries import Trie
 
 
 class Way(enum.Enum):
@@ -56,7 +56,7 @@ class TrieWalk(NamedTuple):
 class Formulas(NamedTuple):
     """A formula for each request, which may be a plain search."""
 
-    requests: tuple[Request, ...]
+    requests: tuple[CountRequest, ...]
     formulas: tuple[Formula, ...]
     induced: bool
     in_parts: CountsInParts | None = None  # only for totals
@@ -86,7 +86,7 @@ class Finding(NamedTuple):
 
 
 class PairCounts(NamedTuple):
-    requests: tuple[Request, ...]
+    requests: tuple[CountRequest, ...]
     counts: list[PairCount]
 
 

@@ -14,21 +14,21 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..csr.allowed import SETS_TO_A_WORD, AllowedInQuery, AllowedNodes
-from ..graph import Graph, as_graph, data_of
-from ..graph.batches import has_plain_edges, num_graphs_of
-from ..kernels.interface import Pairs
-from ..pattern import shape_of
-from ..plan.backtracking import Target
-from ..plan.tries import Tally, plan_trie
-from ..programs.tries import Trie
-from ..runtime.collector import collector_paused
-from ..runtime.devices import HOST
-from ..runtime.limits import SMALL_BYTES, free_memory
-from ..shapes.shape import Shape
-from .columns import Columns, FeatureColumn
-from .labels import with_known_labels
-from .query import Query
+from ...csr.allowed import SETS_TO_A_WORD, AllowedInQuery, AllowedNodes
+from ...graph import Graph, as_graph, data_of
+from ...graph.batches import has_plain_edges, num_graphs_of
+from ...kernels.interface import Pairs
+from ...pattern import shape_of
+from ...plan.backtracking import Target
+from ...plan.tries import Tally, plan_trie
+from ...programs.tries import Trie
+from ...runtime.collector import collector_paused
+from ...runtime.devices import HOST
+from ...runtime.limits import SMALL_BYTES, free_memory
+from ...shapes.shape import Shape
+from ..columns import Columns, FeatureColumn
+from ..labels import with_known_labels
+from ..resources import Query
 from .route import TrieWalk
 
 MOST_ITEMS = 1 << 11  # nodes, and pairs, for each graph; with more, a walk that gives up has wasted too much
@@ -95,7 +95,7 @@ def trie_of_rows(target: Target) -> Trie:
 @functools.cache
 def small_kernels() -> Any:
     with collector_paused():
-        from ..kernels.cpu.small import launch
+        from ...kernels.cpu.small import launch
 
     return launch
 
@@ -110,7 +110,7 @@ def linked(query: Query, graph: Pairs, backend: str, more_bytes: int = 0) -> Any
     if backend == "cpu":
         small = small_kernels().SmallGraph(graph if graph.pairs.is_cpu else graph.to(HOST), query.watch)
         return small if small.is_in_range else None
-    from ..kernels.gpu.walk_launch import SmallGraph
+    from ...kernels.gpu.walk_launch import SmallGraph
 
     return SmallGraph(graph, query.watch, SMALL_BYTES if budget is None else budget - size)
 

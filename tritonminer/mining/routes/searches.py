@@ -8,11 +8,11 @@ from collections.abc import Generator
 import torch
 from torch import Tensor
 
-from ..engine.finding import Finder
-from ..engine.matches import list_rows
-from ..engine.run import OutOfWork, Run
-from ..plan.reach import Reach, reach_of
-from .query import Query
+from ...engine.finding import Finder
+from ...engine.matches import list_rows
+from ...engine.run import OutOfWork, Run
+from ...plan.reach import Reach, reach_of
+from ..resources import Query
 from .route import Finding, Listing, Route, Way
 
 Batches = Generator[Tensor, None, None]

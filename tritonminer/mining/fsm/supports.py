@@ -10,19 +10,19 @@ from typing import Any, NamedTuple, Protocol
 import torch
 from torch import Tensor
 
-from ..csr.lists import chunks
-from ..graph import data_of
-from ..kernels.tensors import take
-from ..mining import routes
-from ..mining.batches import listed_batches
-from ..mining.query import Query
-from ..mining.route import Listing, Route
-from ..pattern import Pattern, pattern_of, whole_number
-from ..plan.backtracking import Target
-from ..plan.reach import Reach
-from ..runtime.caching import cached_property
-from ..shapes.labels import Label
-from ..shapes.shape import Shape
+from ...csr.lists import chunks
+from ...graph import data_of
+from ...kernels.tensors import take
+from ...pattern import Pattern, pattern_of, whole_number
+from ...plan.backtracking import Target
+from ...plan.reach import Reach
+from ...runtime.caching import cached_property
+from ...shapes.labels import Label
+from ...shapes.shape import Shape
+from .. import choose
+from ..resources import Query
+from ..routes.route import Listing, Route
+from ..routes.searches import listed_batches
 from . import growth
 from .confirming import Confirmer
 from .domains import DomainCounter
@@ -103,7 +103,7 @@ class CallersSupport(OneByOne):
             return listed_batches(self.query, route.plan, lazily=True, alone=True, span=span)
 
         assert self.wanted.support is not None
-        listing = routes.by_listing(self.query, Target(shape, induced=False, unique=False), is_agreed=False)
+        listing = choose.by_listing(self.query, Target(shape, induced=False, unique=False), is_agreed=False)
         value = self.wanted.support(pattern_of(shape), self.query.answer([listing], batches))
         return max(0, whole_number(value, "what support returns"))
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..programs.kinds import KindWalk
-from ..shapes.shape import Edge, Shape, canonical
+from ...programs.kinds import KindWalk
+from ...shapes.shape import Edge, Shape, canonical
 from .kind_numbers import KindNumbers
 
 Array = Any

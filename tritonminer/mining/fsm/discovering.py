@@ -13,18 +13,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..csr.lists import chunks
-from ..engine.run import Run
-from ..engine.tasks import two_step_work
-from ..kernels.interface import KindJob
-from ..kernels.tensors import take
-from ..mining.query import Query
-from ..plan.reach import Reach
-from ..programs.kinds import WALKS_OF_SHAPES, KindWalk
-from ..runtime.caching import cached_property
-from ..runtime.collector import collector_paused
-from ..runtime.limits import SMALL_BYTES
-from ..shapes.shape import Shape
+from ...csr.lists import chunks
+from ...engine.run import Run
+from ...engine.tasks import two_step_work
+from ...kernels.interface import KindJob
+from ...kernels.tensors import take
+from ...plan.reach import Reach
+from ...programs.kinds import WALKS_OF_SHAPES, KindWalk
+from ...runtime.caching import cached_property
+from ...runtime.collector import collector_paused
+from ...runtime.limits import SMALL_BYTES
+from ...shapes.shape import Shape
+from ..resources import Query
 from . import growth
 from .edge_kinds import edge_kinds
 from .growth import Labelling

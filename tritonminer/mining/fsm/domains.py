@@ -12,17 +12,17 @@ from collections.abc import Iterator, Sequence
 import torch
 from torch import Tensor
 
-from ..csr.allowed import NodeSet
-from ..csr.lists import offsets_of
-from ..engine.domains import filtered_domains
-from ..engine.frontier import Level, children, in_batches
-from ..engine.lists import ListStep, passes
-from ..engine.run import Run
-from ..engine.tasks import two_step_work
-from ..kernels.interface import Filter, SetExpression
-from ..kernels.tensors import list_entries, runs_within, take
-from ..programs.searches import SearchPlan
-from ..programs.steps import Step
+from ...csr.allowed import NodeSet
+from ...csr.lists import offsets_of
+from ...engine.domains import filtered_domains
+from ...engine.frontier import Level, children, in_batches
+from ...engine.lists import ListStep, passes
+from ...engine.run import Run
+from ...engine.tasks import two_step_work
+from ...kernels.interface import Filter, SetExpression
+from ...kernels.tensors import list_entries, runs_within, take
+from ...programs.searches import SearchPlan
+from ...programs.steps import Step
 
 _TRIAL_WIDTHS = (1, 4)
 _TRIAL_COST = 2000  # for a root; a full search that costs less needs no trials

@@ -13,18 +13,18 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import torch
 
-from ..csr.lists import chunks
-from ..graph import data_of
-from ..graph.batches import graph_of_each_node
-from ..inputs.labels import Codes
-from ..kernels.interface import Pairs
-from ..mining.query import Query
-from ..mining.small_graphs import linked, small_kernels
-from ..plan.tries import plan_one_search
-from ..runtime.devices import HOST
-from ..shapes.constraints import EdgeConstraint
-from ..shapes.labels import EdgeLabel
-from ..shapes.shape import Shape, canonical
+from ...csr.lists import chunks
+from ...graph import data_of
+from ...graph.batches import graph_of_each_node
+from ...inputs.labels import Codes
+from ...kernels.interface import Pairs
+from ...plan.tries import plan_one_search
+from ...runtime.devices import HOST
+from ...shapes.constraints import EdgeConstraint
+from ...shapes.labels import EdgeLabel
+from ...shapes.shape import Shape, canonical
+from ..resources import Query
+from ..routes.small_graphs import linked, small_kernels
 from . import growth
 from .supports import Wanted
 

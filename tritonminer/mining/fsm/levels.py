@@ -6,11 +6,11 @@ import itertools
 import operator
 from collections.abc import Callable, Iterator
 
-from ..mining import routes
-from ..mining.query import Query
-from ..mining.route import Route, Way
-from ..pattern import Pattern, pattern_of
-from ..runtime.collector import collector_paused
+from ...pattern import Pattern, pattern_of
+from ...runtime.collector import collector_paused
+from .. import choose
+from ..resources import Query
+from ..routes.route import Route, Way
 from . import growth
 from .discovering import Discoverer
 from .edge_kinds import edge_kinds
@@ -65,7 +65,7 @@ class Miner:
         query, wanted = self._query, self._wanted
         for edges in itertools.count(1):
             query.progress.restart(f"{edges} edges")
-            chosen = routes.for_supports(query, edges, wanted.support is not None)
+            chosen = choose.for_supports(query, edges, wanted.support is not None)
             self._last_level = query.answer(
                 (route for route in chosen if route.way not in self._given_up), self._follow
             )
