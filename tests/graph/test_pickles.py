@@ -82,6 +82,26 @@ def test_the_second_releases_patterns_results_and_transform(second_release):
     assert data.motif_features.tolist() == [[1, 0], [1, 0], [1, 1], [0, 1]]
 
 
+@pytest.fixture(scope="module")
+def third_release():
+    """Written by commit 32f04c7."""
+    return pickle.loads((Path(__file__).parents[1] / "data" / "release-32f04c7.pickle").read_bytes())
+
+
+def test_the_third_releases_results(third_release):
+    assert oracle.by_key(third_release["frequent"]) == oracle.frequent_subgraphs(SAMPLE, 2, 1)
+    assert third_release["columns"] == tm.count_columns("wedge", by_orbit=True)
+    (judged,) = third_release["significance"].values()
+    assert (judged.count, judged.mean, judged.std) == (1, 1.0, 0.0)
+
+
+def test_the_third_releases_graphs(third_release):
+    batch, several = third_release["batch"], third_release["several labels"]
+    assert (batch.num_nodes, tm.graph_counts(batch, ["edge"]).tolist()) == (8, [[5], [1]])
+    assert several.edge_index.tolist() == [[0, 0, 1], [1, 1, 2]]
+    assert [several.edge_label_names[code] for code in several.edge_labels] == list("xyx")
+
+
 def test_a_pickle_holds_public_state_only():
     graphs = [SAMPLE.graph().prepare(), tm.Graph.from_networkx(nx.path_graph("pqr")).prepare()]
     transform = AddMotifFeatures(patterns=[tm.cycle(4)])
