@@ -32,6 +32,7 @@ from tritonminer.kernels.cpu import CpuBackend
 from tritonminer.kernels.interface import Lists, PolynomialJob, Rows, SetExpression, higher_neighbours_of
 from tritonminer.multigpu.parts import own_roots, parts_of
 from tritonminer.multigpu.schedules import Schedule
+from tritonminer.multigpu.team import Team
 from tritonminer.pattern import shape_of
 from tritonminer.plan.counts import CountRequest, plan_counts
 from tritonminer.plan.reach import Reach
@@ -115,21 +116,22 @@ def _caller() -> str:
     return next(name for name in names if "/torch/" not in name)
 
 
-class _SilentShare:
-    """A rank's share with no other rank to add to, so its totals mean nothing."""
+class _SilentTeam(Team):
+    """A rank with no other rank to add to, so its totals mean nothing."""
+
+    is_group = True
 
     def __init__(self, schedule: Schedule) -> None:
-        self.edges, self.vertices, self.part_of = schedule.edges, schedule.vertices, schedule.part_of
-        self.ranges, self.rank, self._size = schedule.ranges, schedule.rank, schedule.size
+        self.rank, self.size = schedule.rank, schedule.size
 
-    def add_up(self, values: torch.Tensor) -> None:
-        values.zero_()
+    def add_up(self, values: torch.Tensor) -> torch.Tensor:
+        return values.zero_()
 
     def add_up_exactly(self, values: list[int]) -> list[int]:
         return [0] * len(values)
 
     def gather(self, values: list[int]) -> list[list[int]]:
-        return [values] * self._size
+        return [values] * self.size
 
 
 def _work(backend: _CountingBackend, job: str, schedule: Schedule | None) -> int:
@@ -138,7 +140,8 @@ def _work(backend: _CountingBackend, job: str, schedule: Schedule | None) -> int
         tuple(CountRequest(canonical(shape_of(p))) for p in patterns), induced, frozenset(), graph.statistics
     )
     backend.work = 0
-    run = Run(graph, backend, 2**30, Settings(Progress("", False), lambda: None), schedule and _SilentShare(schedule))
+    team, name = (_SilentTeam(schedule), schedule.name) if schedule else (Team(), "chunked")
+    run = Run(graph, backend, 2**30, Settings(Progress("", False), lambda: None, team, name))
     with mock.patch("tritonminer.engine.formulas._whole_count", return_value=0), _TorchWork() as passes:
         compute_totals(run, formulas)
     return backend.work + passes.elements

@@ -180,7 +180,7 @@ def failures():
 
 def iterators():
     """The last rank is late for every exchange. An open collective of ours would be summed with the caller's."""
-    graph, gather = SAMPLE.graph(DEVICE), team.Team._gather
+    graph, gather = SAMPLE.graph(DEVICE), team.GroupTeam._gather
 
     def late(self, *arguments):
         time.sleep(0.06 * (RANK == SIZE - 1))
@@ -197,7 +197,7 @@ def iterators():
         lambda: tm.iter_matches(graph, "4-cycle", group=GROUP, partition="roots"),
         lambda: tm.iter_frequent_subgraphs(graph, 2, max_edges=1, group=GROUP),
     )
-    with mock.patch.object(team.Team, "_gather", late):
+    with mock.patch.object(team.GroupTeam, "_gather", late):
         for stream in streams:
             items = stream()
             assert_in_step()

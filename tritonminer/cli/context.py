@@ -24,7 +24,7 @@ from ..kernels import mining_device
 from ..mining.ignored import warn_of_unread
 from ..mining.options import Options, check_options, graph_allowance, needs_parts
 from ..multigpu.launch import init_distributed
-from ..multigpu.team import Team
+from ..multigpu.team import team_of
 from ..pattern import Pattern
 from ..runtime.devices import HOST, as_device
 from ..runtime.jobs import current_job
@@ -69,25 +69,23 @@ class Context:
     @contextlib.contextmanager
     def together(self) -> Iterator[None]:
         """A step outside any query, whose failure on one rank must still reach the others."""
-        team = None if self._group is None else Team(self._group)
+        team = team_of(self._group)
         try:
             yield
         except BaseException as error:
-            if team:
-                team.leave(error)
+            team.leave(error)
             raise
-        if team:
-            team.leave(None)
+        team.leave(None)
 
     def leave_group(self) -> None:
         """Go on alone."""
         self._group, self.ranks = None, 1
 
     def total(self, value: int) -> int:
-        return value if self._group is None else Team(self._group).add_up_exactly([value])[0]
+        return team_of(self._group).add_up_exactly([value])[0]
 
     def most(self, value: int) -> int:
-        return value if self._group is None else max(row[0] for row in Team(self._group).gather([value]))
+        return max(team_of(self._group).each(value))
 
     @property
     def options(self) -> Options:

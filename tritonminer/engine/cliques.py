@@ -86,7 +86,7 @@ def large_cliques(run: Run, size: int, span: float) -> Tensor:
             with run.working(batch.span):
                 counts = _count_in_digits(run, members, size - 2)
             out.index_add_(0, run.backend.locate(batch.column(0), batch.vertices), counts)
-    run.add_up(out.view(-1))
+    run.team.add_up(out)
     return out
 
 

@@ -47,16 +47,16 @@ def common_neighbours(run: Run) -> Lists | None:
     run.divide_budget(6)
     roots = run.vertex_tasks(graph.vertices, lambda: wedge_work(run))
     pieces = _listed(run, roots, most_entries) if most_entries >= 0 else None
-    sizes = run.gather(-1 if pieces is None else sum(len(lists.ids) for _, lists in pieces))
-    if min(run.gather(most_entries)) < sum(sizes) or min(sizes) < 0 or pieces is None:
+    sizes = run.team.each(-1 if pieces is None else sum(len(lists.ids) for _, lists in pieces))
+    if min(run.team.each(most_entries)) < sum(sizes) or min(sizes) < 0 or pieces is None:
         return None
     ranges, words = run.zeros(2 * graph.num_edges), run.zeros(sum(sizes) // 2 + 1)  # never empty, so it has an address
     common = Lists(ranges[: graph.num_edges], ranges[graph.num_edges :], words.view(torch.int32))
-    first = sum(sizes[: run.share.rank]) if run.share else 0
+    first = sum(sizes[: run.team.rank])
     for numbers, lists in pieces:
         common.starts.index_copy_(0, numbers, lists.starts + first)
         common.ends.index_copy_(0, numbers, lists.ends + first)
         common.ids[first : (first := first + len(lists.ids))] = lists.ids
-    run.add_up(ranges)
-    run.add_up(words)
+    run.team.add_up(ranges)
+    run.team.add_up(words)
     return common

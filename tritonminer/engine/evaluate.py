@@ -62,7 +62,7 @@ class Evaluator:
     def __init__(self, run: Run, span_of_pass: float, chosen: Tensor | None = None) -> None:
         """With `chosen`, totals take only the nodes where it is 1."""
         self.run, self.passes, self._chosen = run, Passes(run, span_of_pass), chosen
-        self._room = _SHARED_ROOM if run.share else run.budget // 4
+        self._room = _SHARED_ROOM if run.is_shared else run.budget // 4
         self._values: dict[Key, Tensor] = {}
         self._uses: Counter[Key] = Counter()
         self._waiting: dict[Key, list[Key]] = {}  # with their inputs, and each after those
@@ -113,7 +113,8 @@ class Evaluator:
         for key in ready if self.run.sharing else ():
             if key is not first and key[1] == first[1] and _kind(key[0]) == kind:
                 room -= self._extra_bytes(key[0])
-                batch += [key] * (room >= 0)
+                if room >= 0:
+                    batch.append(key)
         return batch[:_MOST_TOGETHER]
 
     def _extra_bytes(self, expression: Expression) -> int:

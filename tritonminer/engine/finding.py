@@ -75,7 +75,7 @@ class Finder:
             return self._anchor_of(first)
         if (chosen := self._chosen_roots()) is not None:
             return chosen
-        if self._domains and run.share is None and run.owned is run.graph.vertices:
+        if self._domains and not run.is_shared and run.owned is run.graph.vertices:
             return self._domains.candidates(first)
         return run.vertex_tasks(run.owned, lambda: two_step_work(run))
 
@@ -122,7 +122,7 @@ class Finder:
         wanted = limit
 
         def batch_rows() -> int:
-            return run.rows if wanted is None else min(wanted, run.most_rows)
+            return run.batch_rows if wanted is None else min(wanted, run.full_batch_rows)
 
         for piece in self._backtrack(names, batch_rows, is_full=limit is None):
             if piece.rows is not None and piece.matches:

@@ -32,7 +32,7 @@ def compute_totals(run: Run, formulas: Sequence[Formula], nodes: Tensor | None =
     values: dict[Expression, int] = {term: counts[term.plan] for term in searched}
     if FourCycles(0) in terms:
         values[FourCycles(0)] = count_four_cycles(run, span, by_edge=False)[0]
-    values = dict(zip(values, run.add_up_exactly(list(values.values()))))
+    values = dict(zip(values, run.team.add_up_exactly(list(values.values()))))
     values |= _sum_up(run, [term for term in terms if isinstance(term, Total)], span, nodes)
     return [_whole_count(sum(times * values[term] for term, times in f.terms), f.divisor) for f in formulas]
 
@@ -55,7 +55,7 @@ def _sum_up(run: Run, totals: list[Total], span: float, nodes: Tensor | None) ->
     wanted = [(total, modulus) for total in totals for modulus in moduli[total]]
     chosen = None if nodes is None else run.zeros(graph.num_nodes).index_fill_(0, nodes.long(), 1)
     halves = torch.stack(Evaluator(run, span, chosen).compute(wanted)).tolist()
-    sums = dict(zip(wanted, run.add_up_exactly([(high << 32) + low for high, low in halves])))
+    sums = dict(zip(wanted, run.team.add_up_exactly([(high << 32) + low for high, low in halves])))
 
     def whole(total: Total) -> int:
         residues = [sums[total, modulus] for modulus in moduli[total]]

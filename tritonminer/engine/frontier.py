@@ -106,7 +106,7 @@ def in_batches(run: Run, level: Level, work: Callable[[Level], Result]) -> Itera
     """Apply `work`, which must be safe to repeat, to slices of a level; smaller ones if memory runs out."""
     start = 0
     while start < len(level):
-        batch = level.slice(start, start + run.rows)
+        batch = level.slice(start, start + run.batch_rows)
         try:
             result = work(batch)
         except (RuntimeError, MemoryError) as error:
@@ -128,7 +128,7 @@ def children(run: Run, level: Level, expansion: Expansion, most: int | None = No
         first = 0
         while first < total:
             try:
-                window = window_of(offsets, first, min(run.rows, total - first), total)
+                window = window_of(offsets, first, min(run.batch_rows, total - first), total)
                 written = expansion.write(batch, window)
             except (RuntimeError, MemoryError) as error:
                 run.shrink_after(error)
@@ -150,7 +150,7 @@ def rows_that_fit(offsets: Tensor, limit: int) -> tuple[int, int]:
 
 def _leading(run: Run, level: Level, expansion: Expansion) -> tuple[Tensor, Written]:
     offsets = offsets_of(expansion.count(level))
-    rows, total = rows_that_fit(offsets, run.rows)
+    rows, total = rows_that_fit(offsets, run.batch_rows)
     return offsets[: rows + 1], expansion.write(level, Window(offsets, 0, total, 0, rows))
 
 
@@ -174,9 +174,9 @@ def with_stored(
     if not keys:
         yield level
         return
-    start, size = 0, run.rows
+    start, size = 0, run.batch_rows
     while start < len(level):
-        batch = level.slice(start, start + min(size, run.rows))
+        batch = level.slice(start, start + min(size, run.batch_rows))
         batch, asked = batch.with_span(batch.span), len(batch)
         try:
             for key in keys:

@@ -176,7 +176,7 @@ class _Interpreter:
         for depth in (depth for depth in keyed_by.below if depth <= level.depth):
             spans = torch.minimum(spans, level.column(depth))
         room = offsets_of(torch.minimum(take(offsets_of(self._walks(table, first_steps)), offsets).diff(), spans))
-        rows, size = rows_that_fit(room, run.rows)
+        rows, size = rows_that_fit(room, run.batch_rows)
         first_steps = first_steps if rows == len(level) else first_steps.slice(0, int(offsets[rows]))
         return self._aggregate(
             table, first_steps, TableRoom(room[: rows + 1], size, centres, spans, table in self._searched)

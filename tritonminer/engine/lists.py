@@ -115,7 +115,7 @@ class ListStep:
             return
         edges, start = Level(graph.high, level.span, graph.low, level), 0  # the graph already holds this level
         while start < len(edges):
-            batch = edges.slice(start, start + self.run.rows)
+            batch = edges.slice(start, start + self.run.batch_rows)
             start += len(batch)
             yield batch
             self.run.batch_done()

@@ -51,7 +51,7 @@ class LocalGraphs:
 
 def most_members(run: Run, pivoting: bool) -> int:
     """The longest list that gets a bit matrix, which grows with the square of its length."""
-    return min(MAX_CLIQUE_MEMBERS if pivoting else MAX_MEMBERS, math.isqrt(8 * BYTES_PER_ROW * run.rows))
+    return min(MAX_CLIQUE_MEMBERS if pivoting else MAX_MEMBERS, math.isqrt(8 * BYTES_PER_ROW * run.batch_rows))
 
 
 def route(run: Run, level: Level, local: LocalSearch, pivoting: bool) -> Iterator[LocalGraphs | Level]:
@@ -99,7 +99,7 @@ def search_bitmaps(
     sizes = graphs.members.ends - graphs.members.starts
     constraints = _constraints_in(local)
     bytes_needed = sizes * (len(constraints) * (sizes // 8 + 8) + BYTES_PER_ROW // 2) + BYTES_PER_ROW
-    for rows, _, _ in runs_within(offsets_of(bytes_needed), run.rows * BYTES_PER_ROW):
+    for rows, _, _ in runs_within(offsets_of(bytes_needed), run.batch_rows * BYTES_PER_ROW):
         batch = graphs.slice(rows)
         try:
             matrices = _Matrices(run, batch, constraints)

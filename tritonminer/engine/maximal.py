@@ -47,11 +47,11 @@ def list_maximal(run: Run, min_size: int) -> Iterator[Tensor]:
     isolated, roots = _roots(run, min_size)
     run.start_small()
     run.divide_budget(2)  # a row is one node of a clique
-    for rows in chunks(len(isolated), run.most_rows):
+    for rows in chunks(len(isolated), run.full_batch_rows):
         yield take(run.graph.original, isolated[rows])[:, None]
     run.progress.pending = 1.0
     for cliques in (
-        run.backend.list_maximal_cliques(roots, min_size, run.budget, lambda: run.rows) if len(roots) else ()
+        run.backend.list_maximal_cliques(roots, min_size, run.budget, lambda: run.batch_rows) if len(roots) else ()
     ):
         for vertices in _of_each_size(cliques):
             yield take(run.graph.original, vertices.view(-1)).view(vertices.shape)

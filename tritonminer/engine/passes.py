@@ -82,7 +82,7 @@ class Passes:
             self.run.batch_done()
 
     def _own_items(self, arity: int) -> range:
-        return self.run.share.part_of(self.length(arity)) if self.run.share else range(self.length(arity))
+        return self.run.schedule.part_of(self.length(arity))
 
     def table(self, columns: Sequence[Formula | Expression], arity: int, stored: Stored, modulus: int) -> Tensor:
         """`[nodes or edges, columns]`."""
@@ -100,7 +100,7 @@ class Passes:
         out = self.run.zeros(self.length(1) * len(sums))
         by_node = out.view(self.length(1), len(sums))
         self._evaluate(pointwise.for_sums_over_edges(tuple(sums)), self._own_items(2), stored, modulus, by_node)
-        self.run.add_up(out)
+        self.run.team.add_up(out)
         return by_node.T
 
     def totals(self, totals: Sequence[Total], stored: Stored, modulus: int, chosen: Tensor | None) -> Tensor:
@@ -119,7 +119,7 @@ class Passes:
         roots = run.vertex_tasks(run.owned, lambda: clique_work(run))
         with run.working(self._span * passes):
             sums = run.with_less_memory(lambda: kernel(roots))
-        return run.add_up(sums)
+        return run.team.add_up(sums)
 
     def cliques(self, wanted: Sequence[CliquesOnEdge]) -> list[Tensor]:
         run, sizes, tallies = self.run, [clique.size for clique in wanted], dict[int, Tensor]()
@@ -150,7 +150,7 @@ class Passes:
         arcs = count_four_cycles(run, self._span, by_edge=True)[1]
         assert arcs is not None
         by_number = self._by_arc_number(arcs)
-        return run.add_up(by_number[:edges] + by_number[edges:])
+        return run.team.add_up(by_number[:edges] + by_number[edges:])
 
     def local_squares(self, wanted: Sequence[LocalSquares]) -> list[Tensor]:
         """The values of each expression, as `[2, edges]`."""
@@ -158,7 +158,7 @@ class Passes:
         with run.working(self._span * len(wanted)):
             by_arc = local_squares(run)
         by_number = (self._by_arc_number(by_arc[int(squares.adjacent)]) for squares in wanted)
-        return [run.add_up(values).view(2, self.length(2)) for values in by_number]
+        return [run.team.add_up(values).view(2, self.length(2)) for values in by_number]
 
     def _triangle_weights(self, sums: Sequence[OverTriangles], stored: Stored, modulus: int) -> TriangleWeights:
         def both_ways(weights: list[Expression]) -> Tensor:
@@ -218,7 +218,7 @@ class Passes:
         run_programs(
             run, jobs, Weights(weights, modulus, common, run.allowed.with_label), self._span * len(joins), cost
         )
-        totals = {join: run.add_up(reduced(out, modulus)) for join, out in outputs.items()}
+        totals = {join: run.team.add_up(reduced(out, modulus)) for join, out in outputs.items()}
         return [out if join.arity == 1 else out.view(2, self.length(2)) for join, out in totals.items()]
 
     def matches(self, wanted: Sequence[Matches], modulus: int) -> list[Tensor]:
@@ -234,4 +234,4 @@ class Passes:
                 if modulus:
                     out %= modulus
         sums = (out if search.arity == 1 else out[: self.length(2)].clone() for search, out in outputs.items())
-        return [reduced(run.add_up(out), modulus) for out in sums]
+        return [reduced(run.team.add_up(out), modulus) for out in sums]

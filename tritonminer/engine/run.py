@@ -7,7 +7,7 @@ import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 import torch
 from torch import Tensor
@@ -18,6 +18,8 @@ from ..csr.ordered import OrderedGraph
 from ..errors import MemoryLimitError
 from ..kernels.interface import Backend, Lists, neighbour_lists
 from ..kernels.tensors import take
+from ..multigpu.schedules import Schedule
+from ..multigpu.team import Team
 from ..programs.searches import SearchPlan
 from ..runtime.caching import cached_property
 from ..runtime.limits import is_out_of_memory, release_cached_memory
@@ -40,38 +42,14 @@ class OutOfWork(Exception):
     """A run has done all the work that it was allowed."""
 
 
-class Share(Protocol):
-    """Which tasks are this process's. The answers never depend on the memory budget."""
-
-    rank: int
-
-    def vertices(self, before: Tensor) -> Tensor:
-        """The int32 positions of its own among vertex tasks, given the estimated work before each and in all."""
-
-    def ranges(self, before: Tensor) -> list[range] | None:
-        """The same as a few ranges, or `None` if its schedule does not go by work."""
-
-    def edges(self, first: int, stop: int, total: int, device: torch.device) -> Tensor:
-        """The positions, counted from `first`, of its own among the edge tasks from `first` to `stop`."""
-
-    def part_of(self, items: int) -> range:
-        """This process's range of so many items that all take the same work."""
-
-    def add_up(self, values: Tensor) -> None:
-        """Replace int64 values by their sum over all processes."""
-
-    def add_up_exactly(self, values: list[int]) -> list[int]: ...
-
-    def gather(self, values: list[int]) -> list[list[int]]:
-        """The values of each process."""
-
-
 @dataclass(frozen=True)
 class Settings:
-    """What a query's runs have in common, whichever graph or part each is on."""
+    """How a run is to work, whichever graph or part it is on."""
 
     progress: Progress
     watch: Callable[[], None]  # called between batches; raises to stop the query
+    team: Team  # which divides the tasks, and adds up the results
+    schedule: str = "chunked"
     tasks: str = "auto"
     disabled: frozenset[str] = frozenset()
     depth_first: frozenset[SearchPlan] = frozenset()  # the large searches that the route gives to backtracking
@@ -86,15 +64,11 @@ def _vertices_of_set(graph: OrderedGraph, node_sets: Sequence[Tensor], number: i
 
 class Run:
     def __init__(
-        self,
-        graph: OrderedGraph,
-        backend: Backend,
-        budget: int,
-        settings: Settings,
-        share: Share | None = None,
-        owned: Tensor | None = None,
+        self, graph: OrderedGraph, backend: Backend, budget: int, settings: Settings, owned: Tensor | None = None
     ) -> None:
-        self.graph, self.backend, self.budget, self.share, self.device = graph, backend, budget, share, graph.device
+        self.graph, self.backend, self.budget, self.device = graph, backend, budget, graph.device
+        self.team, self.is_shared = settings.team, settings.team.is_group
+        self.schedule = Schedule(settings.schedule, self.team.rank, self.team.size)
         self.progress, self.tasks = settings.progress, settings.tasks
         self.disabled, self.depth_first = settings.disabled, settings.depth_first
         self.sharing, self.fusion = ("sharing" not in self.disabled), ("fusion" not in self.disabled)
@@ -109,8 +83,8 @@ class Run:
         self.bounds = Bounds(graph)
         self.watch = settings.watch
         self.work_left = math.inf  # in list elements; an attempt that has none left gives way to another
-        self._planned_rows = self._most_rows = backend.max_rows
-        self._lazy_rows: float = backend.max_rows
+        self._rows_in_budget = self._rows_in_memory = backend.max_rows  # the second falls when memory runs out
+        self._growing_rows: float = backend.max_rows  # for a query that may stop early
 
         def while_waiting(fraction: float) -> None:
             settings.progress.show(fraction)
@@ -119,24 +93,25 @@ class Run:
         backend.on_progress = while_waiting
 
     @property
-    def most_rows(self) -> int:
-        return min(self._planned_rows, self._most_rows)
+    def full_batch_rows(self) -> int:
+        """How many rows a batch may have once batches have stopped growing."""
+        return min(self._rows_in_budget, self._rows_in_memory)
 
     @property
-    def rows(self) -> int:
-        """How many rows, or list entries, a batch may have."""
-        return min(self.most_rows, int(self._lazy_rows))
+    def batch_rows(self) -> int:
+        """How many rows, or list entries, the next batch may have."""
+        return min(self.full_batch_rows, int(self._growing_rows))
 
     def divide_budget(self, batches: int, extra_row_bytes: int = 0) -> None:
         """Size batches for a plan that keeps this many alive at once."""
-        self._planned_rows = max(MIN_ROWS, self.budget // (BYTES_PER_ROW * batches + extra_row_bytes))
+        self._rows_in_budget = max(MIN_ROWS, self.budget // (BYTES_PER_ROW * batches + extra_row_bytes))
 
     def start_small(self) -> None:
         self.may_stop_early = True
-        self._lazy_rows = _FIRST_LAZY_ROWS
+        self._growing_rows = _FIRST_LAZY_ROWS
 
     def batch_done(self) -> None:
-        self._lazy_rows = min(self._lazy_rows * _LAZY_GROWTH, self._most_rows)
+        self._growing_rows = min(self._growing_rows * _LAZY_GROWTH, self._rows_in_memory)
         self.spend(_BATCH_WORK)
 
     def spend(self, work: float) -> None:
@@ -149,11 +124,11 @@ class Run:
         """Halve the batches if `error` says that memory ran out; otherwise raise it."""
         if not is_out_of_memory(error) or isinstance(error, MemoryLimitError):
             raise error
-        if self.rows <= MIN_ROWS:
+        if self.batch_rows <= MIN_ROWS:
             raise MemoryLimitError(f"{self.device} ran out of memory even for batches of {MIN_ROWS} rows") from error
         release_cached_memory(self.device)
-        self._most_rows = max(MIN_ROWS, self.rows // 2)
-        self.budget = min(self.budget, self._most_rows * BYTES_PER_ROW * 4)
+        self._rows_in_memory = max(MIN_ROWS, self.batch_rows // 2)
+        self.budget = min(self.budget, self._rows_in_memory * BYTES_PER_ROW * 4)
 
     def with_less_memory(self, work: Callable[[], Result]) -> Result:
         """Repeat `work`, which reads `budget`, until memory suffices."""
@@ -165,22 +140,11 @@ class Run:
 
     def vertex_tasks(self, roots: Tensor, work: Callable[[], Tensor]) -> Tensor:
         """This process's share of `roots`. `work` estimates the cost of the vertices before each one."""
-        if self.share is None:
+        if not self.is_shared:
             return roots
         if roots is self.graph.vertices:
-            return self.share.vertices(work())
-        return take(roots, self.share.vertices(offsets_of(take(work()[1:], roots) - take(work(), roots))))
-
-    def add_up(self, values: Tensor) -> Tensor:
-        if self.share:
-            self.share.add_up(values)
-        return values
-
-    def add_up_exactly(self, values: list[int]) -> list[int]:
-        return self.share.add_up_exactly(values) if self.share else values
-
-    def gather(self, value: int) -> list[int]:
-        return [row[0] for row in self.share.gather([value])] if self.share else [value]
+            return self.schedule.vertices(work())
+        return take(roots, self.schedule.vertices(offsets_of(take(work()[1:], roots) - take(work(), roots))))
 
     def zeros(self, size: int) -> Tensor:
         return torch.zeros(size, dtype=torch.int64, device=self.device)

@@ -20,9 +20,9 @@ _BITS_PER_UNIT = 512  # of work; a hub's rows of bits are mostly empty words, wh
 
 def own_edge_ranges(run: Run) -> list[range] | None:
     """This process's share of the edges' numbers, by the work of their triangles. `None` if it has no such ranges."""
-    if run.share is None:
+    if not run.is_shared:
         return [range(run.graph.num_edges)]
-    if (ranges := run.share.ranges(triangle_work(run))) is None:
+    if (ranges := run.schedule.ranges(triangle_work(run))) is None:
         return None
     cuts = torch.tensor([[own.start, own.stop] for own in ranges], dtype=torch.int64, device=run.device)
     return [range(first, stop) for first, stop in run.graph.higher_ptr[cuts].tolist()]
@@ -30,7 +30,7 @@ def own_edge_ranges(run: Run) -> list[range] | None:
 
 def edge_tasks(run: Run, roots: Level, step: ListStep, are_light: bool) -> Iterator[Level]:
     """This process's share of the second level. Tasks `are_light` if they have just one more step."""
-    if run.share is None:
+    if not run.is_shared:
         yield from step.children(roots)
         return
     # Gathering light tasks takes a good part of the time that they do, so they are read where they lie.
@@ -42,7 +42,7 @@ def edge_tasks(run: Run, roots: Level, step: ListStep, are_light: bool) -> Itera
     total = sum(count for _, count in in_batches(run, roots, step.total))
     first = 0
     for edges in step.children(roots):
-        share = edges.select(run.share.edges(first, first + len(edges), total, run.device))
+        share = edges.select(run.schedule.edges(first, first + len(edges), total, run.device))
         first += len(edges)
         yield share.with_span(edges.span)
 

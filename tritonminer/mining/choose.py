@@ -15,7 +15,6 @@ import torch
 from torch import Tensor
 
 from ..csr.allowed import SETS_TO_A_WORD
-from ..csr.ordered import checksum
 from ..errors import BackendError, InputError
 from ..graph import data_of
 from ..graph.batches import num_graphs_of
@@ -73,7 +72,9 @@ def _route(query: Query, way: Way, reason: str, plan: Any = None, **more: Any) -
 
 
 def _small_graph(query: Query, shapes: Sequence[Shape], induced: bool, plan_trie: Callable[[], Trie]) -> Routes:
-    if query.team or query.choices.directs_the_engine or (graph := small_graphs.pairs_if_small(query.subject)) is None:
+    if query.team.is_group or query.choices.directs_the_engine:
+        return
+    if (graph := small_graphs.pairs_if_small(query.subject)) is None:
         return
     asked, home = query.choices.backend, graph.pairs.device
     device = mining_device(asked, query.choices.device or home)
@@ -156,7 +157,7 @@ def _handover(target: Target) -> Route:
 def _without_the_frontier(query: Query, target: Target, on_frontier: Route) -> Routes:
     """The routes to all the matches of a local or a large pattern: `on_frontier` is the last, or is replaced."""
     shape = target.shape
-    is_large = shape.size > MAX_SMALL_VERTICES and not shape.complete and query.team is None
+    is_large = shape.size > MAX_SMALL_VERTICES and not shape.complete and not query.team.is_group
     if not (target.is_local or is_large) or not query.can_walk:
         yield on_frontier
         return
@@ -396,7 +397,7 @@ def for_table(query: Query, columns: Columns, induced: bool, asked: object, node
     requests = requests_of(columns, [query.shape(pattern, induced) for pattern in columns.patterns])
     backward = (requests[column] for column in columns.directed)
     requests += tuple(CountRequest(request.shape, tuple(arc[::-1] for arc in request.places)) for request in backward)
-    query.begin(requests, bool(induced), asked, None if nodes is None or not query.team else checksum(nodes))
+    query.begin(requests, bool(induced), asked, nodes)
     whole = _by_columns(query, requests, induced, columns.of_homomorphisms)
     yield from _near_the_nodes_first(query, whole, nodes is not None)
 
@@ -417,7 +418,7 @@ def for_pairs(query: Query, columns: Columns, induced: bool, asked: object, pair
     requests = requests_of(columns, [query.shape(pattern, induced) for pattern in columns.patterns])
     if any(request.shape.edge_labelled for request in requests):
         raise InputError(f"{option('pairs')} cannot go with an edge-labelled pattern: an added edge has no label")
-    query.begin(requests, bool(induced), asked, query.team and checksum(pairs.reshape(-1)))
+    query.begin(requests, bool(induced), asked, pairs)
     shapes = [request.shape for request in requests]
     has_few_labels = len({label for shape in shapes for label in shape.labels}) <= SETS_TO_A_WORD
     if shapes and has_few_labels and not any(shape.directed for shape in shapes) and query.can_walk:

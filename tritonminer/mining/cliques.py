@@ -29,7 +29,7 @@ def _counts_by_size(query: Query, min_size: int) -> list[int]:
     for run in query.runs(_NEIGHBOURS):
         for size, count in enumerate(count_maximal(run, min_size)):
             totals[size] += count
-    return query.team.add_up_exactly(totals) if query.team else totals
+    return query.team.add_up_exactly(totals)
 
 
 @untraced

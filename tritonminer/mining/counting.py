@@ -38,7 +38,7 @@ def _totals_of_formulas(query: Query, plan: Formulas) -> list[int]:
         run = query.part_run(part, from_owned=not parts.by_node)
         found = compute_totals(run, plan.formulas, part.owned if parts.by_node else None)
         totals = [total + more for total, more in zip(totals, found)]
-    totals = query.team.add_up_exactly(totals) if query.team else totals
+    totals = query.team.add_up_exactly(totals)
     return [total // repeats for total, repeats in zip(totals, parts.repeats)]
 
 
@@ -60,7 +60,7 @@ def _total_by_search(query: Query, route: Route, plan: Finding) -> int | None:
         total = sum(_local_total(run, route, plan) for run in query.local_runs(plan.target))
     except OutOfWork:
         total = None
-    return None if query.team and query.team.any(total is None) else total
+    return None if query.team.any(total is None) else total
 
 
 def _totals_at_nodes(query: Query, plan: AtNodes) -> list[int]:
@@ -71,7 +71,7 @@ def _totals_at_nodes(query: Query, plan: AtNodes) -> list[int]:
         return totals_in(query.whole_run())
     (anchored,) = plan.targets
     totals = next(map(totals_in, query.local_runs(anchored, from_owned=False)), [0])
-    return query.team.add_up_exactly(totals) if query.team else totals
+    return query.team.add_up_exactly(totals)
 
 
 def totals_by(query: Query, route: Route) -> list[int] | None:
@@ -91,7 +91,7 @@ def totals_by(query: Query, route: Route) -> list[int] | None:
     total = count_by_walk(query, route.plan) if route.way is Way.WALK else _total_by_search(query, route, route.plan)
     if total is None:
         return None
-    return query.team.add_up_exactly([total]) if query.team else [total]
+    return query.team.add_up_exactly([total])
 
 
 def count_target(query: Query, target: Target) -> int:

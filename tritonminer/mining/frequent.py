@@ -10,7 +10,6 @@ from typing import Any, Unpack
 
 import torch
 
-from ..csr.ordered import checksum
 from ..errors import InputError, InputTypeError, TimeLimitError
 from ..graph import PYG_LABELS, Graph, data_of
 from ..graph.batches import as_union
@@ -132,10 +131,8 @@ def _levels(
             _check(min_support, max_edges, time_limit, pattern_filter, support)
             has_labels = open_for_mining(query, graph)
             owners = data_of(query.graph).graph_of_node
-            graphs = query.team and owners is not None and checksum(owners)
-            query.begin(int(min_support), max_edges, pattern_filter is None, support is None, has_labels, graphs)
-            if query.team:
-                query.team.stop_at = 1
+            query.begin(int(min_support), max_edges, pattern_filter is None, support is None, has_labels, owners)
+            query.team.stop_at = 1  # a rank whose time is up counts as having found one
             with query.paused():
                 yield None
             if time_limit is not None:

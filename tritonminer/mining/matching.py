@@ -25,7 +25,7 @@ from .resources import Query
 from .routes.route import Finding, Formulas, Listing, Route, TrieWalk, Way
 from .routes.searches import attempted_rows, batches_by
 from .routes.small_graphs import walked_rows
-from .routes.walks import hand_over, is_first_rank, no_rows, rows_by_walk
+from .routes.walks import hand_over, no_rows, rows_by_walk
 from .selection import split_matches
 from .where import Where
 
@@ -36,7 +36,9 @@ def _batches(query: Query, pattern: Any, induced: bool, unique: bool, at: Anchor
     def follow(route: Route) -> Iterable[Tensor] | None:
         if route.way in (Way.SMALL_GRAPH, Way.WALK):
             rows = _rows_by(query, route, None)
-            return None if rows is None else [rows] * bool(len(rows))
+            if rows is None:
+                return None
+            return [rows] if len(rows) else []
         if route.way is not Way.HANDOVER:
             return batches_by(query, route, None, lazily=True)
         assert isinstance(route.plan, Finding)
@@ -160,7 +162,7 @@ def _rows(query: Query, pattern: Any, induced: bool, unique: bool, at: Anchors |
 
 
 def _handed_over_rows(query: Query, target: Target, limit: int | None) -> Tensor:
-    if not is_first_rank(query):
+    if query.team.rank > 0:
         return no_rows(query, target)
     inner = hand_over(query, target)
     rows = _rows(inner.query, inner.pattern, target.induced, target.unique, inner.at, limit)
@@ -185,17 +187,20 @@ def _rows_by(query: Query, route: Route, limit: int | None) -> Tensor | None:
 
 
 def _gather(query: Query, target: Target, batches: Generator[Tensor, None, None], limit: int | None) -> Tensor:
-    gathered = _Gathered(query, target, limit)
-    if query.team:
-        gathered.refuse_if_too_large(query.team.size)
-        query.team.stop_at = limit
+    gathered, team = _Gathered(query, target, limit), query.team
+    if team.is_group:  # the ranks count together, so they cannot wait until one has many rows
+        gathered.refuse_if_too_large()
+    team.stop_at = limit
     with contextlib.suppress(Stopped), contextlib.closing(batches):
         while (limit is None or gathered.size < limit) and (rows := next(batches, None)) is not None:
             gathered.add(rows)
-        if query.team:
-            query.team.settle()
+        team.settle()
+    team.stop_at = None
     rows = gathered.rows()
-    return rows if query.team is None or limit is None else rows[: query.team.share_of(limit, len(rows))]
+    if limit is None:
+        return rows
+    on_earlier_ranks = sum(team.each(len(rows))[: team.rank])
+    return rows[: max(0, limit - on_earlier_ranks)]
 
 
 class _Gathered:
@@ -209,19 +214,19 @@ class _Gathered:
         self._checked = False
         self.size = 0
 
-    def refuse_if_too_large(self, ranks: int = 1) -> int | None:
+    def refuse_if_too_large(self) -> int | None:
         """Raises if the result cannot fit. Returns the number of rows, if it had to count them."""
-        self._checked = True
-        allowed = _UNCOUNTED_BYTES if self._query.team else free_memory(self._device) // 4
+        self._checked, team = True, self._query.team
+        allowed = _UNCOUNTED_BYTES if team.is_group else free_memory(self._device) // 4
         if self._limit is not None and (self._limit <= FEW_MATCHES or self._limit * self._row_bytes <= allowed):
             return None
         self._query.progress.scale = 0.0
         rows = count_target(self._query, self._target)
         self._query.progress.scale = 1.0
         rows = rows if self._limit is None else min(rows, self._limit)
-        copies = 2 if self._query.team else 1  # a share's size is not known, so its batches are joined at the end
+        copies = 2 if team.is_group else 1  # a share's size is not known, so its batches are joined at the end
         advice = either(python="stream them with iter_matches, or pass limit=", command="pass a smaller --limit")
-        require_memory(copies * rows * self._row_bytes // ranks, self._device, f"listing {rows:,} matches", advice)
+        require_memory(copies * rows * self._row_bytes // team.size, self._device, f"listing {rows:,} matches", advice)
         return rows
 
     def add(self, rows: Tensor) -> None:
@@ -236,8 +241,7 @@ class _Gathered:
         else:
             self._whole[self.size : self.size + len(rows)] = rows
         self.size += len(rows)
-        if self._query.team:
-            self._query.team.found = self.size
+        self._query.team.found = self.size
 
     def rows(self) -> Tensor:
         if self._whole is not None and self.size != len(self._whole):
@@ -282,4 +286,4 @@ def _exists_by(query: Query, route: Route) -> bool | None:
         return totals_by(query, route) != [0]
     if (rows := _rows_by(query, route, 1)) is None:
         return None
-    return query.team.any(len(rows) > 0) if query.team else len(rows) > 0
+    return query.team.any(len(rows) > 0)

@@ -18,7 +18,7 @@ from torch import Tensor
 from ..csr.ordered import OrderedGraph, checksum
 from ..csr.statistics import Statistics
 from ..engine.progress import Progress
-from ..engine.run import Run, Settings, Share
+from ..engine.run import Run, Settings
 from ..errors import InputError, TimeLimitError
 from ..graph import Graph, as_graph, data_of, ordered_graph
 from ..graph.batches import as_union, has_loose_batch_vector, is_pyg_data
@@ -26,8 +26,8 @@ from ..kernels import backend_class, mining_device, open_backend
 from ..kernels.compiling import CPU_COMPILATION, GPU_COMPILATION
 from ..kernels.interface import MOST_WALKED_DEGREE, Backtracker, TrieWalker
 from ..multigpu.parts import Part, own_roots, parts_of
-from ..multigpu.schedules import GroupShare, Schedule
-from ..multigpu.team import Stopped, Team
+from ..multigpu.schedules import Schedule
+from ..multigpu.team import Team, team_of
 from ..pattern import PatternLike, as_pattern, shape_of
 from ..plan.backtracking import Target
 from ..plan.reach import Reach
@@ -77,8 +77,8 @@ class Query:
 
     def __init__(self, name: str, options: Mapping[str, Any]) -> None:
         self.name, self.options = name, options
-        self.team = None if options.get("group") is None else Team(options["group"])
-        self.progress = Progress(name, bool(options.get("progress")) and (self.team is None or self.team.rank == 0))
+        self.team = team_of(options.get("group"))
+        self.progress = Progress(name, bool(options.get("progress")) and self.team.rank == 0)
         self.stopwatch = _Stopwatch()
         self.stop_at = math.inf  # on the stopwatch: when to end with what is complete, as frequent mining does
         self.in_parts = False
@@ -96,14 +96,12 @@ class Query:
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
         set_watch(self._outer_watch)
         self.progress.close()
-        if self.team:
-            self.team.leave(error)
+        self.team.leave(error)
 
     @contextlib.contextmanager
     def paused(self) -> Iterator[None]:
         """While an iterator's caller has control. It may run other queries, and use the group."""
-        if self.team:
-            self.team.pause()
+        self.team.settle()  # no status round may stay open
         watch = set_watch(self._outer_watch)
         try:
             with self.stopwatch.stopped():
@@ -115,8 +113,7 @@ class Query:
 
     def streamed(self, batches: Iterable[Tensor]) -> Iterator[Tensor | None]:
         """This rank's batches, after the `None` that `started` expects. The ranks exchange nothing from here on."""
-        if self.team:
-            self.team.disband()
+        self.team.disband()
         for batch in itertools.chain([None], batches):
             with self.paused():
                 yield batch
@@ -156,8 +153,7 @@ class Query:
     def choose_device(self, on: torch.device | None = None) -> None:
         """The ranks may exchange nothing before this, since NCCL takes tensors only on the rank's own GPU."""
         self.device = mining_device(self.choices.backend, on or self.choices.device or self.graph.device)
-        if self.team:
-            self.team.work_on(self.device if self.device.type == "cuda" else self.graph.device)
+        self.team.work_on(self.device if self.device.type == "cuda" else self.graph.device)
 
     def open(self, on: torch.device | None = None) -> None:
         """Settles the device, and whether the graph fits it. `ordered` is there if so, and else where the graph is.
@@ -199,20 +195,21 @@ class Query:
 
     def begin(self, *what: object) -> None:
         """Check that all ranks were asked the same. If one has to mine in parts, all do."""
-        if not self.team:
-            self.watch()
-            return
-        choices = self.choices
-        asked = self.name, what, sorted(self.disabled), choices.tasks, choices.schedule, choices.partition
-        where = self.where.numbers, list(map(checksum, self.where.sets))
-        self.team.agree({"graph": ordered_graph(self.graph).fingerprint_from(self.ordered), "query": (asked, where)})
+        self.team.agree(lambda: self._claims(what))
         self.in_parts = self.team.any(self.in_parts)
         self.watch()
+
+    def _claims(self, what: Iterable[object]) -> dict[str, object]:
+        choices = self.choices
+        arguments = [checksum(item.reshape(-1)) if isinstance(item, Tensor) else item for item in what]
+        asked = self.name, arguments, sorted(self.disabled), choices.tasks, choices.schedule, choices.partition
+        where = self.where.numbers, list(map(checksum, self.where.sets))
+        return {"graph": ordered_graph(self.graph).fingerprint_from(self.ordered), "query": (asked, where)}
 
     def _all_backends_are(self, ability: Any) -> bool:
         """Every rank must ask at the same point, since the answer decides how they divide the work."""
         can = "fusion" not in self.disabled and issubclass(backend_class(self.choices.backend, self.device), ability)
-        return not self.team.any(not can) if self.team else can
+        return not self.team.any(not can)
 
     @cached_property
     def can_backtrack(self) -> bool:
@@ -248,7 +245,7 @@ class Query:
 
     def host_run(self) -> Run:
         """A run of this rank alone, on a copy of the graph on the CPU."""
-        settings = Settings(self.progress, self.watch, self.choices.tasks, self.disabled)
+        settings = Settings(self.progress, self.watch, Team(), tasks=self.choices.tasks, disabled=self.disabled)
         graph = self.ordered.on_host
         return Run(graph, open_backend("cpu", graph), self.budget(HOST), settings)
 
@@ -259,8 +256,7 @@ class Query:
             yield
 
     def agree_on_plan(self, description: Callable[[], object]) -> None:
-        if self.team:
-            self.team.agree({"plan": description()})
+        self.team.agree(lambda: {"plan": description()})
 
     def _watch_time(self) -> None:
         if self.choices.time_limit is not None and self.stopwatch.seconds >= self.choices.time_limit:
@@ -270,39 +266,43 @@ class Query:
         """Raises if the time is up, or if another rank has failed or found enough."""
         self._watch_time()
         if self.stopwatch.seconds > self.stop_at:
-            if self.team is None:
-                raise Stopped
             self.team.found = 1
-        if team := (self._outer or self).team:
-            team.poll()
+        (self._outer or self).team.poll()
 
     def budget(self, device: torch.device) -> int:
         budget = self.choices.memory_budget
         return _default_budget(device, time.monotonic() // _BUDGET_SECONDS) if budget is None else budget
 
-    def _run(self, graph: OrderedGraph, share: Share | None, owned: Tensor | None) -> Run:
+    def _run(self, graph: OrderedGraph, team: Team, owned: Tensor | None = None) -> Run:
         settings = Settings(
-            self.progress, self.watch, self.choices.tasks, self.disabled, self._depth_first, self.where.sets
+            self.progress,
+            self.watch,
+            team,
+            schedule=self.choices.schedule,
+            tasks=self.choices.tasks,
+            disabled=self.disabled,
+            depth_first=self._depth_first,
+            node_sets=self.where.sets,
         )
-        return Run(graph, open_backend(self.choices.backend, graph), self.budget(graph.device), settings, share, owned)
+        return Run(graph, open_backend(self.choices.backend, graph), self.budget(graph.device), settings, owned)
 
     def whole_run(self, alone: bool = False) -> Run:
         """A run on all of the graph. Unless `alone`, the engine divides its tasks among the ranks."""
-        return self._run(self.ordered, None, None) if alone else self.shared_run(self.ordered)
+        return self._run(self.ordered, Team() if alone else self.team)
 
     def shared_run(self, graph: OrderedGraph) -> Run:
         """A run on a graph that every rank has."""
-        return self._run(graph, GroupShare(self.team, self.choices.schedule) if self.team else None, None)
+        return self._run(graph, self.team)
 
     def own_share(self, items: int) -> Tensor:
         """This rank's positions among so many."""
-        rank, size = (self.team.rank, self.team.size) if self.team else (0, 1)
-        return Schedule(self.choices.schedule, rank, size).edges(0, items, items, self.ordered.device)
+        schedule = Schedule(self.choices.schedule, self.team.rank, self.team.size)
+        return schedule.edges(0, items, items, self.ordered.device)
 
     def parts(self, reach: Reach, alone: bool = False) -> Iterator[Part]:
         """This rank's roots, a few at a time, each time with what a match can reach from them."""
-        rank, size = (self.team.rank, self.team.size) if self.team and not alone else (0, 1)
-        roots = own_roots(self.ordered, reach, self.choices.partition, self.choices.schedule, rank, size)
+        team = Team() if alone else self.team
+        roots = own_roots(self.ordered, reach, self.choices.partition, self.choices.schedule, team.rank, team.size)
         return (part for _, part in self.parts_around(roots, reach))
 
     def parts_around(self, roots: Tensor, reach: Reach) -> Iterator[tuple[slice, Part]]:
@@ -311,7 +311,7 @@ class Query:
             yield run, part
 
     def part_run(self, part: Part, from_owned: bool = True) -> Run:
-        return self._run(part.graph, None, part.owned if from_owned else None)
+        return self._run(part.graph, Team(), part.owned if from_owned else None)
 
     def runs(self, reach: Reach, alone: bool = False) -> Iterator[Run]:
         """The runs that a search needs, each from its own roots. With `alone`, this rank does all of the work."""
@@ -322,7 +322,7 @@ class Query:
 
     def local_runs(self, target: Target, from_owned: bool = True) -> Iterator[Run]:
         """The runs, all on the first rank, that hold the matches around the target's anchors or its chosen nodes."""
-        if self.team and self.team.rank:
+        if self.team.rank > 0:
             return
         if not self.in_parts:
             yield self.whole_run(alone=True)

@@ -115,9 +115,7 @@ def _sampled_counts(
 
 def _agreed_seed(query: Query, seed: int | None) -> int:
     drawn = checked_seed(seed)
-    if query.team is None or seed is not None:
-        return drawn
-    return query.team.gather([drawn])[0][0]
+    return query.team.each(drawn)[0] if seed is None else drawn
 
 
 class _Arguments(Options, total=False):
@@ -173,11 +171,10 @@ def significance(
         if (samples := whole_number(samples, "samples")) < 2:
             raise InputError(f"samples must be at least 2, for a standard deviation, not {samples}")
         query.choose_device()
-        swaps, seed, numbers = checked_swaps(swaps), _agreed_seed(query, seed), range(samples)
+        swaps, seed = checked_swaps(swaps), _agreed_seed(query, seed)
         null_model = checked_null_model(null_model, swaps)
-        if query.team:
-            query.team.agree({"query": (samples, swaps, seed, null_model)})
-            numbers = numbers[query.team.rank :: query.team.size]
+        query.team.agree(lambda: {"query": (samples, swaps, seed, null_model)})
+        numbers = range(query.team.rank, samples, query.team.size)
         query.progress.scale = 1 / (1 + len(numbers))
         counts, tallies = counts_of(query, patterns, induced, True), [_Tally() for _ in patterns]
         model = null_model_of(query.graph, null_model, swaps, seed)
@@ -190,7 +187,6 @@ def significance(
             query.progress.scale = 1.0
             query.progress.advance(1 / (1 + len(numbers)))
             query.watch()
-        if query.team:
-            sums = iter(query.team.add_up_exactly([value for tally in tallies for value in vars(tally).values()]))
-            tallies = [_Tally(*(next(sums) for _ in vars(tally))) for tally in tallies]
+        sums = iter(query.team.add_up_exactly([value for tally in tallies for value in vars(tally).values()]))
+        tallies = [_Tally(*(next(sums) for _ in vars(tally))) for tally in tallies]
     return {pattern: tally.significance(count, samples) for pattern, tally, count in zip(patterns, tallies, counts)}

@@ -9,8 +9,6 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from .team import Team
-
 _CHUNKS_PER_RANK = 256  # enough for the heavy and light parts of a graph to average out
 _RANGES_PER_RANK = 8  # each is a launch of its own
 _LARGEST_CHUNK = 16_384  # twice the warps that a large GPU keeps resident, as in G2Miner
@@ -18,11 +16,14 @@ _LARGEST_CHUNK = 16_384  # twice the warps that a large GPU keeps resident, as i
 
 @dataclass(frozen=True)
 class Schedule:
+    """Which tasks are one rank's. The answers never depend on the memory budget."""
+
     name: str
     rank: int
     size: int
 
     def part_of(self, items: int) -> range:
+        """This rank's range of so many items that all take the same work."""
         return range(items * self.rank // self.size, items * (self.rank + 1) // self.size)
 
     def edges(self, first: int, stop: int, total: int, device: torch.device) -> Tensor:
@@ -52,7 +53,8 @@ class Schedule:
         for weight, chunk in sorted(zip(weights, range(chunks)), reverse=True):
             load, rank = loads[0]
             heapq.heapreplace(loads, (load + weight, rank))
-            ours += [chunk] * (rank == self.rank)
+            if rank == self.rank:
+                ours.append(chunk)
         return [range(starts[chunk], starts[chunk + 1]) for chunk in sorted(ours) if starts[chunk] < starts[chunk + 1]]
 
     def ranges(self, before: Tensor) -> list[range] | None:
@@ -72,13 +74,3 @@ class Schedule:
         steps = torch.ones(places.pop(), dtype=torch.int32, device=device)
         steps.index_copy_(0, torch.tensor(places, device=device), torch.tensor(jumps, dtype=torch.int32, device=device))
         return steps.cumsum_(0)
-
-
-class GroupShare:
-    """The engine's `Share`."""
-
-    def __init__(self, team: Team, schedule: str) -> None:
-        division = Schedule(schedule, team.rank, team.size)
-        self.edges, self.vertices, self.part_of = division.edges, division.vertices, division.part_of
-        self.ranges, self.rank, self.gather = division.ranges, team.rank, team.gather
-        self.add_up, self.add_up_exactly = team.add_up, team.add_up_exactly

@@ -13,7 +13,7 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import torch
@@ -28,7 +28,7 @@ _POLL_SECONDS = 0.05
 _MESSAGE_BYTES = 1024
 _VALUES_PER_SUM = 1 << 24  # a table on the host passes through the device in pieces
 _FEW_VALUES = 1 << 12  # these take longer to start on a GPU than to send by the host
-_DIGIT_BITS = 32
+_DIGIT_BITS = 32  # in which an integer of any size is sent
 _GOODBYE_SECONDS = 5.0  # a working rank joins a round between any two launches
 
 
@@ -57,6 +57,59 @@ def _backends(group: Any) -> dict[str, str]:
 
 
 class Team:
+    """The processes that share a query. This is the team of one, which has no other to wait for or to tell."""
+
+    rank, size = 0, 1
+    is_group = False  # a group divides its work whatever its size, so that one GPU can test what many would run
+    found = 0  # by this rank
+    stop_at: int | None = None  # raise `Stopped` once all ranks together have found this many
+
+    def work_on(self, device: torch.device) -> None:
+        """Tell it, before any exchange, where this rank's tensors are."""
+
+    def poll(self) -> None:
+        """Raise if a rank has failed, or if enough has been found. It does not wait for the others."""
+        if self.stop_at is not None and self.found >= self.stop_at:
+            raise Stopped
+
+    def settle(self) -> None:
+        """Wait until every rank has got this far."""
+
+    def disband(self) -> None:
+        """The ranks go on alone, so that each may finish or drop its iterator whenever it likes."""
+
+    def leave(self, error: BaseException | None) -> None:
+        """End the query: tell the others of a failure, or else hear of theirs."""
+
+    def agree(self, claims: Callable[[], Mapping[str, object]]) -> None:
+        """Raise on every rank unless all make the same claims."""
+
+    def gather(self, values: list[int]) -> list[list[int]]:
+        """The values of each rank."""
+        return [values]
+
+    def add_up(self, values: Tensor) -> Tensor:
+        """Replace contiguous values by their sums over the ranks, and return them."""
+        return values
+
+    def add_up_exactly(self, values: list[int]) -> list[int]:
+        """The sums over the ranks of non-negative integers of any size."""
+        return values
+
+    def each(self, value: int) -> list[int]:
+        """The value of each rank."""
+        return [row[0] for row in self.gather([value])]
+
+    def any(self, holds: bool) -> bool:
+        """Whether it holds on any rank."""
+        return any(self.each(holds))
+
+
+class GroupTeam(Team):
+    """The ranks of a torch.distributed group."""
+
+    is_group = True
+
     def __init__(self, group: Any) -> None:
         if not dist.is_available() or not isinstance(group, dist.ProcessGroup):
             raise InputTypeError(f"group must be a torch.distributed group that this process is in, not {group!r}")
@@ -72,11 +125,8 @@ class Team:
         self._round: tuple[Any, Tensor] | None = None
         self._last_poll = time.monotonic()
         self._ended = False
-        self.found = 0
-        self.stop_at: int | None = None  # raise `Stopped` once all ranks together have found this many
 
     def work_on(self, device: torch.device) -> None:
-        """Tell it, before any exchange, where this rank's tensors are."""
         if device.type == "cuda" and self._has_nccl:
             self._gpu = device
             self._device = HOST if self._device == HOST else device
@@ -130,7 +180,6 @@ class Team:
             return torch.stack(rows).tolist()
 
     def poll(self) -> None:
-        """Take part in the status rounds without waiting for them."""
         if self._ended or time.monotonic() - self._last_poll < _POLL_SECONDS:
             return
         self._last_poll = time.monotonic()
@@ -140,24 +189,15 @@ class Team:
             self._start_round(_Status())
 
     def settle(self) -> None:
-        """Wait until every rank has got this far."""
-        assert not self._ended, "the ranks have parted"
-        while self._round is None or not self._end_round():
+        while not self._ended and (self._round is None or not self._end_round()):
             self._start_round(_Status(finished=1))
         self._last_poll = time.monotonic()
 
-    def pause(self) -> None:
-        """Before the caller gets control, and may start a collective of its own: no status round stays open."""
-        if not self._ended:
-            self.settle()
-
     def disband(self) -> None:
-        """The ranks go on alone, so that each may finish or drop its iterator whenever it likes."""
         self.settle()
         self._ended = True
 
     def leave(self, error: BaseException | None) -> None:
-        """End the query: tell the others of a failure, or else hear of theirs."""
         is_abandoned = isinstance(error, GeneratorExit)  # while paused, and maybe by a collection on one rank alone
         if self._ended or is_abandoned or not dist.is_initialized():
             return
@@ -195,23 +235,24 @@ class Team:
         self._start_round(_Status(leaving=1, leaving_rank=self.rank))
         round_ends_in_time()
 
-    def gather(self, values: list[int]) -> list[list[int]]:
+    def _meet(self) -> None:
+        assert not self._ended, "the ranks have parted"
         self.settle()
+
+    def gather(self, values: list[int]) -> list[list[int]]:
+        self._meet()
         return self._gather(values)
 
-    def agree(self, claims: Mapping[str, object]) -> None:
-        """Raise on every rank unless all make the same claims."""
-        digests = [int.from_bytes(hashlib.sha256(repr(claim).encode()).digest()[:7]) for claim in claims.values()]
+    def agree(self, claims: Callable[[], Mapping[str, object]]) -> None:
+        made = claims()
+        digests = [int.from_bytes(hashlib.sha256(repr(claim).encode()).digest()[:7]) for claim in made.values()]
         rows = self.gather(digests)
-        for index, name in enumerate(claims):
+        for index, name in enumerate(made):
             if differing := [rank for rank, row in enumerate(rows) if row[index] != rows[0][index]]:
                 self._ended = True
                 raise RankMismatchError(
                     f"the ranks must all hold the same {name}, but rank {differing[0]}'s differs from rank 0's"
                 )
-
-    def any(self, holds: bool) -> bool:
-        return any(row[0] for row in self.gather([holds]))
 
     def _device_for(self, values: Tensor) -> torch.device:
         """Large sums go by NCCL, provided that every rank works on a GPU."""
@@ -221,27 +262,27 @@ class Team:
             self._table_device = HOST if self.any(self._gpu is None) else self._gpu
         return self._table_device or HOST
 
-    def add_up(self, values: Tensor) -> None:
-        device = self._device_for(values)
-        self.settle()
-        for part in chunks(len(values), _VALUES_PER_SUM):
-            piece = values[part].to(device)
+    def add_up(self, values: Tensor) -> Tensor:
+        flat = values.view(-1)
+        device = self._device_for(flat)
+        self._meet()
+        for part in chunks(len(flat), _VALUES_PER_SUM):
+            piece = flat[part].to(device)
             with self._connected():
                 dist.all_reduce(piece, group=self._group)
-            values[part] = piece
+            flat[part] = piece
+        return values
 
     def add_up_exactly(self, values: list[int]) -> list[int]:
-        """Sums of non-negative integers of any size, sent as 32-bit digits."""
         if not values:
             return []
-        bits = max(row[0] for row in self.gather([max(values).bit_length()]))
+        bits = max(self.each(max(values).bit_length()))
         shifts = range(0, bits + 1, _DIGIT_BITS)
         digits = [[value >> shift & (2**_DIGIT_BITS - 1) for shift in shifts] for value in values]
-        summed = torch.tensor(digits, dtype=torch.int64, device=self._device)
-        self.add_up(summed.view(-1))
+        summed = self.add_up(torch.tensor(digits, dtype=torch.int64, device=self._device))
         return [sum(digit << shift for digit, shift in zip(row, shifts)) for row in summed.tolist()]
 
-    def share_of(self, limit: int, found: int) -> int:
-        """How many of its `found` rows this rank keeps, so that all ranks together keep `limit` at most."""
-        self.stop_at = None
-        return max(0, limit - sum(row[0] for row in self.gather([found])[: self.rank]))
+
+def team_of(group: Any) -> Team:
+    """The team for a `group=` option, which is `None` for one process."""
+    return Team() if group is None else GroupTeam(group)

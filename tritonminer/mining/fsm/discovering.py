@@ -54,8 +54,7 @@ class Discoverer(OfCandidates):
         self._found: dict[Shape, dict[Labelling, int]] = {}  # a mutual pair is two arcs, so some are of later levels
         self._edges = self._last_level_size = 0
         # The ranks add up their tables slice by slice, so all must cut them alike.
-        budget = query.budget(query.device)
-        self._budget = min(row[0] for row in query.team.gather([budget])) if query.team else budget
+        self._budget = min(query.team.each(query.budget(query.device)))
 
     def _prepared(self, run: Run) -> _Prepared:
         labels, roots = self._kinds.labels_of_nodes(run), run.vertex_tasks(run.owned, lambda: two_step_work(run))
@@ -81,9 +80,7 @@ class Discoverer(OfCandidates):
                 with run.working(span * len(table) / labels):
                     job = KindJob(walk, near, far, roots, root_labels - some.start, table)
                     run.backend.count_kinds(job, run.budget // 2)
-            if query.team:
-                query.team.add_up(table.view(-1))
-            sizes = table.view(-1).cpu().numpy()
+            sizes = query.team.add_up(table).view(-1).cpu().numpy()
             places = np.flatnonzero(sizes >= self.wanted.min_support)
             pieces.append(Domains(places + some.start * entries, sizes[places]))
         return Domains(*map(np.concatenate, zip(*pieces)))

@@ -79,7 +79,7 @@ class DomainCounter:
         starts = take(self._label_starts, labels)
         counts = take(self._label_starts, labels + 1) - starts
         offsets = offsets_of(counts)
-        for some, first, stop in runs_within(offsets, self.run.rows):
+        for some, first, stop in runs_within(offsets, self.run.batch_rows):
             owners, positions = list_entries(counts[some], offsets[some] - first, stop - first)
             vertices = take(self._by_label, take(starts[some], owners) + positions)
             level = Level(vertices, 0.0, weights=owners + some.start)

@@ -60,8 +60,7 @@ class Extender:
             return
         self._kinds = list(dict.fromkeys((c, end) for c in partners for ends in partners[c].values() for end in ends))
         self._kind_of_arcs = self._kinds_by_entry(tags)
-        rank, ranks = (query.team.rank, query.team.size) if query.team else (0, 1)
-        roots = np.flatnonzero(self._owners % ranks == rank)
+        roots = np.flatnonzero(self._owners % query.team.size == query.team.rank)
         roots = roots[np.lexsort((self._owners[roots], tags[roots]))]
         self._nodes_by_label = np.split(roots, np.searchsorted(tags[roots], self._labels[1:]))
         self._label_counts = np.bincount(tags)
@@ -107,8 +106,7 @@ class Extender:
         for parent, counts in zip(parents, tables):
             holders.append(None if words[-1] else self._count_extensions(parent, counts))
             words[-1] = holders[-1] is None
-        if self._query.team:
-            self._query.team.add_up(torch.from_numpy(words))
+        self._query.team.add_up(torch.from_numpy(words))
         if words[-1]:
             return None
         children = []
@@ -121,8 +119,7 @@ class Extender:
 
     def next_level(self, candidates: Callable[[], growth.Level]) -> growth.Frequent | None:
         """The next level's supports; `None` if the mappings are too many, or the lists pass a rank's budget."""
-        team = self._query.team
-        if team.any(self._small is None) if team else self._small is None:
+        if self._query.team.any(self._small is None):
             return None
         found: dict[Shape, tuple[_Parent, int]] = {}
         for some in chunks(len(self._parents), _PATTERNS_AT_A_TIME):

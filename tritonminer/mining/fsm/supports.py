@@ -90,10 +90,9 @@ class OneByOne(OfCandidates):
 
     def supports(self, shape: Shape, labellings: list[Labelling], span: float) -> list[int]:
         team, values = self.query.team, [0] * len(labellings)
-        rank, ranks = (team.rank, team.size) if team else (0, 1)
-        for index in range(rank, len(values), ranks):
-            values[index] = self.support(self.wanted.labelled(shape, labellings[index]), span * ranks / len(values))
-        return team.add_up_exactly(values) if team else values
+        for index in range(team.rank, len(values), team.size):
+            values[index] = self.support(self.wanted.labelled(shape, labellings[index]), span * team.size / len(values))
+        return team.add_up_exactly(values)
 
 
 class CallersSupport(OneByOne):
@@ -186,6 +185,4 @@ class ByDomains(OfCandidates):
                 rows, order = (torch.tensor(numbers, device=query.device) for numbers in (indices, plan.order))
                 by_level = take(take(table, rows).T, order)
                 sizes.index_add_(0, rows, counter.sizes(plan, by_level, span * len(indices) / len(labellings)))
-        if query.team:
-            query.team.add_up(sizes.view(-1))
-        return sizes
+        return query.team.add_up(sizes)

@@ -1,1 +1,1 @@
-"""A class for each way to answer a request. `choose.py` says which are tried, and in what order."""
+"""The ways to answer a query. `choose.py` says which are tried, and in what order."""

@@ -1,4 +1,4 @@
-"""A route is one way to answer a query. `routes.py` chooses them, queries run them, and `explain` prints them."""
+"""A route is one way to answer a query. `choose.py` chooses them, queries run them, and `explain` prints them."""
 
 from __future__ import annotations
 

@@ -62,14 +62,14 @@ def attempted_rows(query: Query, route: Route, limit: int) -> Tensor | None:
     plan = route.plan
     assert isinstance(plan, Finding)
     found: list[Tensor] | None = []
-    if query.team is None or query.team.rank == 0:
+    if query.team.rank == 0:
         run = query.whole_run(alone=True)
         finder = Finder(run, plan.target, route.way is Way.BACKTRACKING, plan.filters)
         for first in plan.starts:
             finder.start_from(first)
             if (found := _attempt(run, finder, limit, route.work, goes_on=plan.filters)) is not None:
                 break
-    if (query.team and query.team.any(found is None)) or found is None:
+    if query.team.any(found is None) or found is None:
         return None
     if not found:
         return torch.empty((0, plan.target.shape.size), dtype=torch.int64, device=query.graph.device)

@@ -71,12 +71,6 @@ def _empty_table(query: Query, rows: int, width: int, floating: bool) -> Tensor:
     return torch.zeros((rows, width), dtype=dtype, device=query.ordered.device)
 
 
-def _added_up(query: Query, table: Tensor) -> Tensor:
-    if query.team:
-        query.team.add_up(table.view(-1))
-    return table
-
-
 def _table_near_where(query: Query, plan: Formulas, arity: int, floating: bool, rows: int) -> Tensor | None:
     """`count_table`, from only the neighbourhood of the few nodes that `where` leaves a vertex."""
     vertex = query.where.chosen
@@ -108,7 +102,7 @@ def count_table(query: Query, plan: Formulas, scope: Scope, arity: int, floating
         inside, outside = part.own_rows(whole, arity)
         run = query.part_run(part, from_owned=False)
         table[outside] = compute_columns(run, formulas, arity, floating, inside).to(table)
-    return _added_up(query, table)
+    return query.team.add_up(table)
 
 
 def table_at_nodes(query: Query, plan: Formulas, scope: Scope, floating: bool, nodes: Tensor) -> Tensor | None:
@@ -120,7 +114,7 @@ def table_at_nodes(query: Query, plan: Formulas, scope: Scope, floating: bool, n
         for rows, part in query.parts_around(take(vertices, share), Reach(radius)):
             run, inside = query.part_run(part, from_owned=False), part.numbers_of(take(vertices, share[rows]))
             table[share[rows]] = compute_columns(run, formulas, 1, floating, inside).to(table)
-        return _added_up(query, table)
+        return query.team.add_up(table)
     if not len(nodes):
         return table
     graph = query.ordered
@@ -142,7 +136,7 @@ def table_at_pairs(query: Query, plan: PairCounts, pairs: Tensor) -> Tensor:
             table[share[rows]] = count_at_pairs(query.part_run(part), counts, part.numbers_of(ends[rows])).to(table)
     else:
         table[share] = count_at_pairs(query.whole_run(alone=True), counts, ends)
-    return _added_up(query, table)
+    return query.team.add_up(table)
 
 
 def scaled_rows(table: Tensor, order: Tensor, scaling: Scaling) -> Tensor:

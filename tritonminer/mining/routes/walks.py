@@ -62,11 +62,7 @@ def _job(run: Run, plan: Finding) -> WalkJob | None:
 
 
 def _unless_any_gave_up(query: Query, result: Result | None) -> Result | None:
-    return None if query.team and query.team.any(result is None) else result
-
-
-def is_first_rank(query: Query) -> bool:
-    return query.team is None or query.team.rank == 0
+    return None if query.team.any(result is None) else result
 
 
 def no_rows(query: Query, target: Target) -> Tensor:
@@ -76,7 +72,7 @@ def no_rows(query: Query, target: Target) -> Tensor:
 def count_by_walk(query: Query, plan: Finding) -> int | None:
     """The matches, which the first rank alone counts. `None` if the walk gives up."""
     count: int | None = 0
-    if is_first_rank(query) and (job := _job(run := query.whole_run(alone=True), plan)):
+    if query.team.rank == 0 and (job := _job(run := query.whole_run(alone=True), plan)):
         count = _walker(run).count_walked(job)
     return _unless_any_gave_up(query, count)
 
@@ -84,7 +80,7 @@ def count_by_walk(query: Query, plan: Finding) -> int | None:
 def rows_by_walk(query: Query, plan: Finding, limit: int | None) -> Tensor | None:
     """The matches, which the first rank alone lists. `None` if the walk gives up, or if they are very many."""
     rows: Tensor | None = no_rows(query, plan.target)
-    if is_first_rank(query) and (job := _job(run := query.whole_run(alone=True), plan)):
+    if query.team.rank == 0 and (job := _job(run := query.whole_run(alone=True), plan)):
         rows = _walker(run).list_walked(job, limit)
     return _unless_any_gave_up(query, rows if rows is None else rows.to(query.graph.device))
 
@@ -92,15 +88,14 @@ def rows_by_walk(query: Query, plan: Finding, limit: int | None) -> Tensor | Non
 def table_by_walk(query: Query, plan: PairWalk, pairs: Tensor) -> Tensor | None:
     """A row for each of the caller's `[2, pairs]`, of which each rank walks its share. `None` if any gives up."""
     run = query.whole_run(alone=True)
-    share = query.own_share(pairs.shape[1]) if query.team else slice(None)
+    share = query.own_share(pairs.shape[1]) if query.team.is_group else slice(None)  # a share takes launches
     roots = run.graph.kept_positions[pairs.T.to(run.device)[share]].contiguous()
     rows = _unless_any_gave_up(query, _walker(run).tally_walked(_unfiltered_job(run, plan.trie, roots)))
-    if rows is None or query.team is None:
+    if rows is None or not query.team.is_group:
         return rows
     table = rows.new_zeros((pairs.shape[1], plan.trie.columns))
     table[share] = rows
-    query.team.add_up(table.view(-1))
-    return table
+    return query.team.add_up(table)
 
 
 class Handover(NamedTuple):
