@@ -130,8 +130,8 @@ class _SilentTeam(Team):
     def add_up_exactly(self, values: list[int]) -> list[int]:
         return [0] * len(values)
 
-    def gather(self, values: list[int]) -> list[list[int]]:
-        return [values] * self.size
+    def each(self, value: int) -> list[int]:
+        return [value] * self.size
 
 
 def _work(backend: _CountingBackend, job: str, schedule: Schedule | None) -> int:

@@ -62,7 +62,7 @@ class Evaluator:
     def __init__(self, run: Run, span_of_pass: float, chosen: Tensor | None = None) -> None:
         """With `chosen`, totals take only the nodes where it is 1."""
         self.run, self.passes, self._chosen = run, Passes(run, span_of_pass), chosen
-        self._room = _SHARED_ROOM if run.is_shared else run.budget // 4
+        self._room = _SHARED_ROOM if run.team.is_group else run.budget // 4
         self._values: dict[Key, Tensor] = {}
         self._uses: Counter[Key] = Counter()
         self._waiting: dict[Key, list[Key]] = {}  # with their inputs, and each after those

@@ -75,7 +75,7 @@ class Finder:
             return self._anchor_of(first)
         if (chosen := self._chosen_roots()) is not None:
             return chosen
-        if self._domains and not run.is_shared and run.owned is run.graph.vertices:
+        if self._domains and not run.team.is_group and run.owned is run.graph.vertices:
             return self._domains.candidates(first)
         return run.vertex_tasks(run.owned, lambda: two_step_work(run))
 

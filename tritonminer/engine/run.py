@@ -67,7 +67,7 @@ class Run:
         self, graph: OrderedGraph, backend: Backend, budget: int, settings: Settings, owned: Tensor | None = None
     ) -> None:
         self.graph, self.backend, self.budget, self.device = graph, backend, budget, graph.device
-        self.team, self.is_shared = settings.team, settings.team.is_group
+        self.team = settings.team
         self.schedule = Schedule(settings.schedule, self.team.rank, self.team.size)
         self.progress, self.tasks = settings.progress, settings.tasks
         self.disabled, self.depth_first = settings.disabled, settings.depth_first
@@ -140,7 +140,7 @@ class Run:
 
     def vertex_tasks(self, roots: Tensor, work: Callable[[], Tensor]) -> Tensor:
         """This process's share of `roots`. `work` estimates the cost of the vertices before each one."""
-        if not self.is_shared:
+        if not self.team.is_group:
             return roots
         if roots is self.graph.vertices:
             return self.schedule.vertices(work())

@@ -20,7 +20,7 @@ _BITS_PER_UNIT = 512  # of work; a hub's rows of bits are mostly empty words, wh
 
 def own_edge_ranges(run: Run) -> list[range] | None:
     """This process's share of the edges' numbers, by the work of their triangles. `None` if it has no such ranges."""
-    if not run.is_shared:
+    if not run.team.is_group:
         return [range(run.graph.num_edges)]
     if (ranges := run.schedule.ranges(triangle_work(run))) is None:
         return None
@@ -30,7 +30,7 @@ def own_edge_ranges(run: Run) -> list[range] | None:
 
 def edge_tasks(run: Run, roots: Level, step: ListStep, are_light: bool) -> Iterator[Level]:
     """This process's share of the second level. Tasks `are_light` if they have just one more step."""
-    if not run.is_shared:
+    if not run.team.is_group:
         yield from step.children(roots)
         return
     # Gathering light tasks takes a good part of the time that they do, so they are read where they lie.

@@ -60,7 +60,7 @@ def _total_by_search(query: Query, route: Route, plan: Finding) -> int | None:
         total = sum(_local_total(run, route, plan) for run in query.local_runs(plan.target))
     except OutOfWork:
         total = None
-    return None if query.team.any(total is None) else total
+    return query.team.unless_any_gave_up(total)
 
 
 def _totals_at_nodes(query: Query, plan: AtNodes) -> list[int]:

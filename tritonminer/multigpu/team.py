@@ -14,7 +14,7 @@ import contextlib
 import hashlib
 import time
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import torch
 import torch.distributed as dist
@@ -23,6 +23,8 @@ from torch import Tensor
 from ..csr.lists import chunks
 from ..errors import InputError, InputTypeError, RankError, RankMismatchError, TimeLimitError
 from ..runtime.devices import HOST, rank_device
+
+Result = TypeVar("Result")
 
 _POLL_SECONDS = 0.05
 _MESSAGE_BYTES = 1024
@@ -84,10 +86,6 @@ class Team:
     def agree(self, claims: Callable[[], Mapping[str, object]]) -> None:
         """Raise on every rank unless all make the same claims."""
 
-    def gather(self, values: list[int]) -> list[list[int]]:
-        """The values of each rank."""
-        return [values]
-
     def add_up(self, values: Tensor) -> Tensor:
         """Replace contiguous values by their sums over the ranks, and return them."""
         return values
@@ -98,11 +96,15 @@ class Team:
 
     def each(self, value: int) -> list[int]:
         """The value of each rank."""
-        return [row[0] for row in self.gather([value])]
+        return [value]
 
     def any(self, holds: bool) -> bool:
         """Whether it holds on any rank."""
         return any(self.each(holds))
+
+    def unless_any_gave_up(self, result: Result | None) -> Result | None:
+        """This rank's result, or `None` on every rank if any has `None`."""
+        return None if self.any(result is None) else result
 
 
 class GroupTeam(Team):
@@ -239,14 +241,15 @@ class GroupTeam(Team):
         assert not self._ended, "the ranks have parted"
         self.settle()
 
-    def gather(self, values: list[int]) -> list[list[int]]:
+    def each(self, value: int) -> list[int]:
         self._meet()
-        return self._gather(values)
+        return [row[0] for row in self._gather([value])]
 
     def agree(self, claims: Callable[[], Mapping[str, object]]) -> None:
         made = claims()
         digests = [int.from_bytes(hashlib.sha256(repr(claim).encode()).digest()[:7]) for claim in made.values()]
-        rows = self.gather(digests)
+        self._meet()
+        rows = self._gather(digests)
         for index, name in enumerate(made):
             if differing := [rank for rank, row in enumerate(rows) if row[index] != rows[0][index]]:
                 self._ended = True

@@ -69,7 +69,7 @@ def attempted_rows(query: Query, route: Route, limit: int) -> Tensor | None:
             finder.start_from(first)
             if (found := _attempt(run, finder, limit, route.work, goes_on=plan.filters)) is not None:
                 break
-    if query.team.any(found is None) or found is None:
+    if (found := query.team.unless_any_gave_up(found)) is None:
         return None
     if not found:
         return torch.empty((0, plan.target.shape.size), dtype=torch.int64, device=query.graph.device)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -21,8 +21,6 @@ from ...runtime.advice import warn_once
 from ...shapes.shape import Shape
 from ..resources import Query
 from .route import Finding, PairWalk
-
-Result = TypeVar("Result")
 
 
 def _walker(run: Run) -> TrieWalker:
@@ -61,10 +59,6 @@ def _job(run: Run, plan: Finding) -> WalkJob | None:
     return _unfiltered_job(run, trie, roots) if domains is None else WalkJob(trie, roots, domains, run.budget)
 
 
-def _unless_any_gave_up(query: Query, result: Result | None) -> Result | None:
-    return None if query.team.any(result is None) else result
-
-
 def no_rows(query: Query, target: Target) -> Tensor:
     return torch.empty((0, target.shape.size), dtype=torch.int64, device=query.graph.device)
 
@@ -74,7 +68,7 @@ def count_by_walk(query: Query, plan: Finding) -> int | None:
     count: int | None = 0
     if query.team.rank == 0 and (job := _job(run := query.whole_run(alone=True), plan)):
         count = _walker(run).count_walked(job)
-    return _unless_any_gave_up(query, count)
+    return query.team.unless_any_gave_up(count)
 
 
 def rows_by_walk(query: Query, plan: Finding, limit: int | None) -> Tensor | None:
@@ -82,7 +76,7 @@ def rows_by_walk(query: Query, plan: Finding, limit: int | None) -> Tensor | Non
     rows: Tensor | None = no_rows(query, plan.target)
     if query.team.rank == 0 and (job := _job(run := query.whole_run(alone=True), plan)):
         rows = _walker(run).list_walked(job, limit)
-    return _unless_any_gave_up(query, rows if rows is None else rows.to(query.graph.device))
+    return query.team.unless_any_gave_up(rows if rows is None else rows.to(query.graph.device))
 
 
 def table_by_walk(query: Query, plan: PairWalk, pairs: Tensor) -> Tensor | None:
@@ -90,7 +84,7 @@ def table_by_walk(query: Query, plan: PairWalk, pairs: Tensor) -> Tensor | None:
     run = query.whole_run(alone=True)
     share = query.own_share(pairs.shape[1]) if query.team.is_group else slice(None)  # a share takes launches
     roots = run.graph.kept_positions[pairs.T.to(run.device)[share]].contiguous()
-    rows = _unless_any_gave_up(query, _walker(run).tally_walked(_unfiltered_job(run, plan.trie, roots)))
+    rows = query.team.unless_any_gave_up(_walker(run).tally_walked(_unfiltered_job(run, plan.trie, roots)))
     if rows is None or not query.team.is_group:
         return rows
     table = rows.new_zeros((pairs.shape[1], plan.trie.columns))
