@@ -1,9 +1,11 @@
+import contextlib
 import os
 import re
 from pathlib import Path
 
 import pytest
 import torch
+from thresholds import tuned
 
 # The interpreter has to be chosen before Triton is imported. A GPU, or a simulator of one, runs the compiled kernels.
 if not torch.cuda.is_available() and os.environ.get("GPUSIM") != "1":
@@ -61,32 +63,38 @@ def warnings_logged(caplog):
     return lambda: [record.getMessage() for record in caplog.records if record.levelname == "WARNING"]
 
 
+@pytest.fixture
+def tune():
+    """`tuned`, until the test ends."""
+    with contextlib.ExitStack() as tunings:
+        yield lambda *only_in, **thresholds: tunings.enter_context(tuned(*only_in, **thresholds))
+
+
 @pytest.fixture(autouse=True)
-def by_the_engine(request, monkeypatch):
+def by_the_engine(request, tune):
     """Graphs that brute force can check would all take their own route. A test that wants that is marked."""
     if not request.node.get_closest_marker("small_graphs"):
-        monkeypatch.setattr("tritonminer.mining.routes.small_graphs.MOST_ITEMS", -1)
+        tune(MOST_ITEMS=-1)
 
 
 @pytest.fixture
-def formulas_only(monkeypatch):
+def formulas_only(tune):
     """Make the planner use formulas wherever it can; on graphs this small it would often rather search."""
     from tritonminer.plan import counts, fitted
 
     for costs in ("DERIVATION", "DERIVATION_WITH_ABSENT_EDGES"):
-        monkeypatch.setattr(fitted, costs, dict.fromkeys(getattr(fitted, costs), 0.0))
-    monkeypatch.setattr(fitted, "SEARCH_PENALTY", 1e12)
+        tune("fitted", **{costs: dict.fromkeys(getattr(fitted, costs), 0.0)})
+    tune(SEARCH_PENALTY=1e12)
     counts.forget_plans()
     yield
     counts.forget_plans()
 
 
 @pytest.fixture
-def unhurried(monkeypatch):
+def unhurried(tune):
     """Make the planner weigh every option, as it does for a large graph."""
-    from tritonminer.plan import fitted
 
-    monkeypatch.setattr(fitted, "PLANNING_STEP", 0.0)
+    tune(PLANNING_STEP=0.0)
 
 
 @pytest.fixture

@@ -2,15 +2,19 @@
 
 import functools
 import itertools
+import math
 import random
+import statistics
 from collections import Counter
 
 import networkx as nx
 import numpy as np
 import oracle
+import pytest
 import torch
 
 import tritonminer as tm
+from tritonminer.mining.null_model import null_model_of
 
 
 @functools.cache
@@ -128,35 +132,38 @@ def homomorphisms_by_node(host, pattern):
     return np.einsum(*factors, [0], optimize=True).tolist()
 
 
+def _key_in_order(graph, order):
+    place = {node: index for index, node in enumerate(order)}
+    ends = list if graph.is_directed() else sorted
+    edges = sorted((*ends((place[u], place[v])), str(label)) for u, v, label in graph.edges(data="label"))
+    return tuple(str(graph.nodes[node].get("label")) for node in order), tuple(edges)
+
+
 def key_of(graph):
     """Equal for isomorphic graphs, by trying every order."""
+    return min(_key_in_order(graph, order) for order in itertools.permutations(graph))
 
-    def in_order(order):
-        place = {node: index for index, node in enumerate(order)}
-        ends = list if graph.is_directed() else sorted
-        edges = sorted((*ends((place[u], place[v])), str(label)) for u, v, label in graph.edges(data="label"))
-        return tuple(str(graph.nodes[node].get("label")) for node in order), tuple(edges)
 
-    return min(map(in_order, itertools.permutations(graph)))
+def _connected_sets_of_edges(host, most):
+    at_node = {node: [edge for edge in host.edges if node in edge] for node in host}
+    sets = {frozenset([edge]) for edge in host.edges}
+    for _ in range(most - 1):
+        sets |= {edges | {other} for edges in sets for edge in edges for node in edge for other in at_node[node]}
+    return sets
 
 
 def frequent_subgraphs(hosts, min_support, max_edges):
     """From every connected set of edges. Support is the minimum image for one host, and counts hosts for a list."""
-    holders, examples = {}, {}
+    holders, mapped = {}, {}
     for number, host in enumerate(hosts if isinstance(hosts, list) else [hosts]):
-        for size in range(1, max_edges + 1):
-            for edges in itertools.combinations(host.edges, size):
-                if nx.is_connected(nx.Graph(edges)):
-                    key = key_of(piece := host.edge_subgraph(edges))
-                    holders.setdefault(key, set()).add(number)
-                    examples.setdefault(key, piece)
+        for edges in _connected_sets_of_edges(host, max_edges):
+            piece = host.edge_subgraph(edges).copy()
+            keys = {order: _key_in_order(piece, order) for order in itertools.permutations(piece)}
+            holders.setdefault(key := min(keys.values()), set()).add(number)
+            mapped.setdefault(key, []).extend(order for order in keys if keys[order] == key)
 
     def support(key):
-        if isinstance(hosts, list):
-            return len(holders[key])
-        found = list(_matcher(hosts, examples[key], _fits).subgraph_monomorphisms_iter())
-        images = ({node for own in found for node, vertex in own.items() if vertex == v} for v in examples[key])
-        return min(map(len, images))
+        return len(holders[key]) if isinstance(hosts, list) else min(len(set(nodes)) for nodes in zip(*mapped[key]))
 
     return {key: value for key in holders if (value := support(key)) >= min_support}
 
@@ -201,3 +208,36 @@ def assert_maximal_cliques_hold(host, min_size=1, collect=list, **options):
     batches = list(tm.iter_maximal_cliques(graph, min_size=min_size, **options))
     assert all(len(batch) and batch.dtype == torch.int64 for batch in batches)
     assert sorted(collect([sorted(clique) for batch in batches for clique in batch.tolist()])) == expected
+
+
+def assert_significance_holds(host, induced, samples, **options):
+    """The samples are the library's, whose chain has its own tests. All that is counted in them is networkx's."""
+    graph = tm.Graph.from_networkx(host, directed=host.is_directed(), labels=[0] * len(host))
+    drawn = null_model_of(graph, "degrees", 10, 7).draw(range(samples), lambda _: None).pairs
+    hosts = [type(host)(pairs.T.tolist()) for pairs in drawn]
+    found = tm.significance(graph.to(oracle.DEVICE), 3, samples=samples, seed=7, induced=induced, **options)
+    assert list(found) == tm.motifs(3, directed=host.is_directed())
+    for pattern, own in found.items():
+        real, *counts = (count(each, pattern, induced) for each in (host, *hosts))
+        mean, std = statistics.mean(counts), statistics.stdev(counts)
+        tails = (
+            (1 + sum(c >= real for c in counts)) / (1 + samples),
+            (1 + sum(c <= real for c in counts)) / (1 + samples),
+        )
+        assert own == pytest.approx((real, mean, std, (real - mean) / std if std else math.nan, *tails), nan_ok=True)
+
+
+def census(host, size):
+    """Each motif's induced count, from every connected set of nodes. Up to 5 vertices, degrees tell motifs apart."""
+
+    def key(graph, nodes):
+        around = {node: nodes.intersection(graph[node]) for node in nodes}
+        return tuple(sorted(tuple(sorted(len(around[other]) for other in own)) for own in around.values()))
+
+    sets = {frozenset([node]) for node in host}
+    for _ in range(size - 1):
+        sets = {nodes | {other} for nodes in sets for node in nodes for other in host[node] if other not in nodes}
+    counts = Counter(key(host, nodes) for nodes in sets)
+    motifs = {key(nx.Graph(motif.edges), frozenset(range(size))): motif for motif in tm.motifs(size)}
+    assert len(motifs) == len(tm.motifs(size))
+    return {motif: counts[own] for own, motif in motifs.items()}

@@ -158,8 +158,8 @@ OPTIONS = [{}, {"memory_budget": 3000}, {"disable": {"fusion"}}, {"partition": "
 
 
 @pytest.mark.parametrize("options", thorough_for(OPTIONS[1:], OPTIONS), ids=str)
-def test_no_tensor_of_a_dropped_graph_waits_for_the_collector(options, monkeypatch):
-    monkeypatch.setattr("tritonminer.engine.bounds.INT64_LIMIT", 10**4)  # so that bounds come from the graph
+def test_no_tensor_of_a_dropped_graph_waits_for_the_collector(options, tune):
+    tune("bounds", INT64_LIMIT=10**4)  # so that bounds come from the graph
 
     def mine():
         graph = SAMPLE.graph()
@@ -184,9 +184,9 @@ def test_no_tensor_of_a_dropped_graph_waits_for_the_collector(options, monkeypat
     assert not kept
 
 
-def test_remembered_plans_keep_to_their_size(monkeypatch, formulas_only):
-    monkeypatch.setattr(caching, "_MOST_BLOCKS", 5000)
-    monkeypatch.setattr(caching, "_LARGE_PLANS_KEPT", 0)
+def test_remembered_plans_keep_to_their_size(tune, formulas_only):
+    tune(_MOST_BLOCKS=5000)
+    tune(_LARGE_PLANS_KEPT=0)
     graph = oracle.complete_graph(120, list(range(120)))
 
     def blocks_after(labels):
@@ -220,8 +220,8 @@ def saved(tmp_path):
 
 
 @pytest.fixture
-def always_mapped(monkeypatch):
-    monkeypatch.setattr("tritonminer.io.native._MOST_READ_BYTES", 0)
+def always_mapped(tune):
+    tune(_MOST_READ_BYTES=0)
 
 
 @pytest.mark.parametrize("other", ["same size", "smaller"])
@@ -338,15 +338,15 @@ def test_an_array_with_a_negative_stride_or_that_is_read_only():
     ],
 )
 @pytest.mark.skipif(sys.platform != "linux", reason="control groups are Linux's")
-def test_a_memory_limit_on_a_parent_group_is_seen(membership, folder, limit, used, tmp_path, monkeypatch):
+def test_a_memory_limit_on_a_parent_group_is_seen(membership, folder, limit, used, tmp_path, tune):
     (own := tmp_path / folder / "step").mkdir(parents=True)
     (own / limit).write_text("max\n" if limit == "memory.max" else f"{2**63 - 4096}\n")
     (own.parent / limit).write_text("5000\n")
     for group in (own, own.parent):
         (group / "memory.stat").write_text(f"{used} 2000\n")
     (tmp_path / "cgroup").write_text(membership)
-    monkeypatch.setattr("tritonminer.runtime.cgroups._MOUNT", tmp_path)
-    monkeypatch.setattr("tritonminer.runtime.cgroups._MEMBERSHIP", tmp_path / "cgroup")
+    tune(_MOUNT=tmp_path)
+    tune(_MEMBERSHIP=tmp_path / "cgroup")
     assert free_memory(torch.device("cpu")) == 3000
 
 

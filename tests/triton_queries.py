@@ -16,6 +16,7 @@ import oracle
 import set_oracle
 import torch
 from random_polynomials import assert_polynomials_hold
+from thresholds import tuned
 
 import tritonminer as tm
 from tritonminer.plan import counts
@@ -57,7 +58,7 @@ def check_orbits(k, edges, options):
 
 
 @contextlib.contextmanager
-def tuned(**constants):
+def gpu_tuned(**constants):
     """Changes some of the GPU's tuning constants."""
     from tritonminer.kernels.gpu import tuning
 
@@ -85,9 +86,9 @@ def triangles_within_and_beside_a_core(**options):
     reference = nx.gnm_random_graph(70, 900, seed=2)
     graph, expected = on_device(reference), sum(nx.triangles(reference).values()) // 3
     for core_vertices, long_list in ((0, 1024), (37, 1024), (70, 1024), (37, 2)):
-        with tuned(dense_list=2, core_vertices=core_vertices, long_list=long_list, piece_work=64, piece_step=64):
+        with gpu_tuned(dense_list=2, core_vertices=core_vertices, long_list=long_list, piece_work=64, piece_step=64):
             assert tm.count(graph, "triangle", **options) == expected
-    with tuned(dense_list=2):
+    with gpu_tuned(dense_list=2):
         assert tm.count(graph, "triangle", **options | {"memory_budget": 256}) == expected
     assert tm.count(graph, "triangle", disable={"fusion"}, **options) == expected
 
@@ -135,7 +136,7 @@ def orbits(**options):
 
 @quick
 def orbits_of_a_small_graph(**options):
-    with mock.patch("tritonminer.mining.routes.small_graphs.MOST_ITEMS", 2048):
+    with tuned(MOST_ITEMS=2048):
         check_orbits(3, True, options)
 
 
@@ -146,8 +147,8 @@ def a_join_with_tables(**options):
 
 
 @contextlib.contextmanager
-def planning_with(target, value):
-    with mock.patch(f"tritonminer.plan.{target}", value), mock.patch("tritonminer.plan.fitted.SEARCH_PENALTY", 1e12):
+def planning_with(**thresholds):
+    with tuned(SEARCH_PENALTY=1e12, **thresholds):
         counts.forget_plans()
         yield
     counts.forget_plans()
@@ -161,20 +162,20 @@ def check_wheels(options):
 
 @quick
 def wheels_on_bitmaps(**options):
-    with planning_with("fitted.LOCAL_PAIR", -1e9):
+    with planning_with(LOCAL_PAIR=-1e9):
         check_wheels(options)
         check_counts([tm.motifs(5)[19]], False, options)
 
 
 @thorough
 def wheels_in_tables_by_position(**options):
-    with planning_with("decompose._by_local_squares", lambda term: None):
+    with planning_with(_by_local_squares=lambda term: None):
         check_wheels(options)
 
 
 @thorough
 def wheels_in_several_words(**options):
-    with planning_with("fitted.LOCAL_PAIR", -1e9):
+    with planning_with(LOCAL_PAIR=-1e9):
         for rim in (33, 62, 63):  # the hub's row is two words, the longest that a lane takes, and one bit more
             graph = on_device(nx.complete_multipartite_graph(1, 2, rim))
             assert tm.count(graph, tm.motifs(5)[18], induced=False, **options) == math.comb(rim, 2)
@@ -187,9 +188,8 @@ def hashed_tables_beside_dense_ones(**options):
     at_node = Counter(node for cycle in nx.simple_cycles(host, length_bound=5) if len(cycle) == 5 for node in cycle)
     for limit in (2**63, 50):  # exactly, and modulo primes
         with (
-            planning_with("fitted.PLANNING_STEP", 0.0),
-            mock.patch("tritonminer.engine.bounds.INT64_LIMIT", limit),
-            mock.patch("tritonminer.engine.formulas.INT64_LIMIT", limit),
+            planning_with(PLANNING_STEP=0.0),
+            tuned("bounds", "formulas", INT64_LIMIT=limit),
         ):
             found = tm.node_counts(on_device(host), "5-cycle", induced=False, **options)
         assert found.flatten().tolist() == [at_node[node] for node in host]
@@ -276,7 +276,7 @@ def frequent_subgraphs(**options):
 def labellings_with_direction_and_in_several_words(**options):
     for host, edges in ((nx_oracle.random_host(1, True, "xxy", 7, 0.4), 3), (nx_oracle.fan_of_labels(70), 2)):
         found = tm.frequent_subgraphs(nx_oracle.graph_of(host), 1, max_edges=edges, **options)
-        assert found == tm.frequent_subgraphs(nx_oracle.graph_of(host, "cpu"), 1, max_edges=edges, disable={"sharing"})
+        assert nx_oracle.by_key(found) == nx_oracle.frequent_subgraphs(host, 1, edges)
 
 
 @quick
@@ -351,15 +351,14 @@ def five_vertex_edge_orbits(**options):
 @thorough
 def sums_modulo_primes(**options):
     with (
-        mock.patch("tritonminer.engine.bounds.INT64_LIMIT", 50),
-        mock.patch("tritonminer.engine.formulas.INT64_LIMIT", 50),
+        tuned("bounds", "formulas", INT64_LIMIT=50),
     ):
         check_counts(["5-cycle", "0-1,0-2,0-3,0-4,1-2,2-3,3-4"], False, options)
 
 
 @thorough
 def offsets_of_a_very_large_graph(**options):
-    with mock.patch("tritonminer.kernels.gpu.launch.WIDE_NODES", 0):
+    with tuned(WIDE_NODES=0):
         check_counts(["triangle", *tm.motifs(4)], True, options)
         check_rows(tm.cycle(4), False, options)
         check_orbits(4, True, options)
@@ -377,19 +376,19 @@ def wedge_counters_at_their_limits(**options):
 
 @thorough
 def triangle_sums_too_large_to_share_a_word(**options):
-    with mock.patch("tritonminer.engine.passes._PAIRED_LIMIT", 0):
+    with tuned(_PAIRED_LIMIT=0):
         check_orbits(4, True, options)
 
 
 @thorough
 def hubs_shared_among_programs(**options):
-    with tuned(long_list=1, piece_work=70, piece_step=35):
+    with gpu_tuned(long_list=1, piece_work=70, piece_step=35):
         check_counts(["triangle", "5-clique"], True, options)
         check_rows(tm.cycle(4), False, options)
         check_orbits(4, True, options)
         QUICK["a_join_with_tables"](**options)
         QUICK["frequent_subgraphs"](**options)
-    with tuned(long_list=1, piece_work=3, piece_step=3):
+    with gpu_tuned(long_list=1, piece_work=3, piece_step=3):
         QUICK["first_matches_of_a_labelled_pattern"](**options)
 
 
@@ -412,7 +411,7 @@ def labels(**options):
 
 @thorough
 def steps_with_kernels_of_their_own(**options):
-    with mock.patch("tritonminer.plan.variants._VARIANT_COST", 0):
+    with tuned(_VARIANT_COST=0):
         check_rows(tm.cycle(4), True, options)
         check_rows(tm.clique(4), True, options)
         found = tm.node_counts(SAMPLE.graph(oracle.DEVICE), "5-cycle", induced=False, **options)
@@ -456,7 +455,4 @@ def maximal_cliques_in_several_words_and_batches(**options):
 
 @thorough
 def significance(**options):
-    asked = {"samples": 3, "seed": 0}
-    assert tm.significance(SAMPLE.graph(oracle.DEVICE), 3, **asked, **options) == tm.significance(
-        SAMPLE.graph(), 3, **asked
-    )
+    nx_oracle.assert_significance_holds(nx_oracle.random_host(0, False), True, samples=3, **options)

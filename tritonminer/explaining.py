@@ -5,200 +5,49 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import Any, Unpack
 
+import torch
+
 from .errors import InputError
-from .graph.batches import as_union
-from .kernels import resolve_backend
-from .kernels.names import Work
 from .mining import choose
-from .mining.anchors import Anchors, take_where
-from .mining.columns import for_counts, for_homomorphisms, for_orbits
-from .mining.counting import census_of, local_targets
-from .mining.frequent import open_for_mining
-from .mining.matching import checked_limit
+from .mining.frequent import miner_for
+from .mining.fsm.levels import Wanted
 from .mining.options import Options
-from .mining.resources import Query
-from .mining.routes.route import AtNodes, Finding, Formulas, Listing, PairCounts, Route, Scope, TrieWalk, Way
-from .mining.selection import checked_nodes, checked_pairs
-from .mining.significance import patterns_to_judge
-from .mining.where import Where
-from .pattern import as_pattern, pattern_list, pattern_of, shape_of
-from .plan.algebra import expressions
-from .plan.backtracking import is_planned_from_candidates
-from .plan.explain import describe, describe_parts, describe_search
-from .programs.searches import SearchPlan
-from .programs.steps import TRIANGLE_STEPS
+from .mining.request import checked_request
+from .mining.resources import Resources
+from .mining.routes.route import Route
+from .mining.where import Anchors, Where
+from .pattern import as_pattern, shape_of
 from .runtime.advice import either, option, warn_once
 from .runtime.choices import EXPLAINED_QUERIES, QUERIES_WITHOUT_PATTERNS, QueryName
 from .runtime.untraced import untraced
-from .shapes.shape import Shape, canonical
 
-_WORK_OF_WAYS = {
-    Way.SMALL_GRAPH: {Work.TRIE},
-    Way.EXTENDING: {Work.TRIE},
-    Way.PIVOTING: {Work.LISTS, Work.CLIQUES},
-    Way.DISCOVERING: {Work.KINDS, Work.EDGE_NUMBERS},
-    Way.DOMAINS: {Work.LISTS, Work.FILTERING, Work.EDGE_NUMBERS},
-    Way.CONFIRMING: {Work.BACKTRACKING, Work.FILTERING, Work.EDGE_NUMBERS},
-    Way.CALLERS_SUPPORT: set(),
-    Way.MAXIMAL_CLIQUES: {Work.MAXIMAL_CLIQUES},
-    Way.BRANCH_AND_BOUND: {Work.MAXIMUM_CLIQUE},
-}
-_WORK_OF_EXPRESSIONS = {
-    expressions.Join: {Work.JOINS, Work.EDGE_NUMBERS},
-    expressions.FourCycles: {Work.WEDGES},
-    expressions.CliquesOnEdge: {Work.CLIQUE_TALLIES},
-    expressions.LargeCliques: {Work.FILTERING, Work.LISTS, Work.CLIQUES},
-    expressions.CliquesAtNode: {Work.NODE_CLIQUES},
-    expressions.LocalSquares: {Work.LOCAL_SQUARES, Work.EDGE_NUMBERS},
-    expressions.OverTriangles: {Work.TRIANGLE_SUMS},
-}
 _EXPLAINED_LEVELS = 4  # of frequent mining; later ones go as the last of these does
 
 
-def _work_of_finding(shape: Shape, depth_first: bool, filters: bool) -> set[Work]:
-    """On the frontier the order is chosen only once the candidates are known, so any apex may get a bitmap."""
-    has_apex = not depth_first and any(len(around) == shape.size - 1 for around in shape.neighbours)
-    work = {Work.BACKTRACKING if depth_first else Work.LISTS}
-    work |= {Work.BITMAPS, Work.CLIQUES} if has_apex else set()
-    return work | ({Work.FILTERING} if filters else set()) | ({Work.EDGE_NUMBERS} if shape.tests_arcs else set())
+def _describe_kernels(route: Route) -> Iterator[str]:
+    kinds, backend = set(route.kernels()), route.place.backend
+    certain = {name for kernels in kinds for name in kernels.certain(backend)}
+    named = {name for either_of in certain for name in either_of.split("|")}
+    if certain:
+        yield f"kernels ({backend}): {', '.join(sorted(certain)).replace('|', ' or ')}"
+    if others := {name for kernels in kinds for name in kernels.possible(backend)} - named:
+        yield f"kernels ({backend}) that only some graphs need: {', '.join(sorted(others))}"
 
 
-def _work_of_search(query: Query, route: Route, search: SearchPlan, listing: bool) -> set[Work]:
-    if is_planned_from_candidates(search, query.disabled):
-        return _work_of_finding(search.shape, search in route.depth_first, filters=True)
-    work = {Work.LISTS} | {Work.CLIQUES if local.clique and not listing else Work.BITMAPS for local in search.local}
-    if search.steps == TRIANGLE_STEPS and not listing:
-        work.add(Work.TRIANGLES)
-    work |= {Work.CLIQUES} if search.guides else set()
-    work |= {Work.FILTERING} if search.steps[0].domain is not None else set()
-    return work | ({Work.EDGE_NUMBERS} if search.shape.tests_arcs else set())
+def _describe_routes(title: str, routes: Iterable[Route], home: torch.device) -> Iterator[str]:
+    for number, route in enumerate(routes):
+        yield f"{'only if that gives up' if number else title}: {route}"
+        if route.place.device != home:
+            yield f"  the graph is on {home}, so a copy is mined"
+        inner = (line for part in route.inner_routes() for line in _describe_routes(*part, home))
+        yield from (f"  {line}" for line in (*_describe_kernels(route), *route.plan(), *inner))
 
 
-def _work_of(query: Query, route: Route) -> set[Work]:
-    plan, work = route.plan, set[Work]()
-    if route.way in _WORK_OF_WAYS:
-        return _WORK_OF_WAYS[route.way]
-    if route.way is Way.WALK:
-        return {Work.WALKING} | ({Work.SWEEPING} if isinstance(plan, Finding) and plan.filters else set())
-    if isinstance(plan, Finding):
-        return _work_of_finding(plan.target.shape, route.way is Way.BACKTRACKING, plan.filters)
-    if isinstance(plan, Listing):
-        return _work_of_search(query, route, plan.search, listing=True)
-    if isinstance(plan, PairCounts):
-        return {Work.LISTS} | {Work.EDGE_NUMBERS for request in plan.requests if request.shape.tests_arcs}
-    assert isinstance(plan, Formulas | AtNodes)
-    requests = plan.requests if isinstance(plan, Formulas) else ()
-    if route.scope is Scope.NEIGHBOURHOOD and query.where.chosen is not None:
-        work.add(Work.EDGE_NUMBERS)
-    for part in {part for formula in plan.formulas for term in formula.expressions for part in term.closure}:
-        work |= _WORK_OF_EXPRESSIONS.get(type(part), set())
-        work |= {Work.POLYNOMIALS} if part.arity else set()
-        if isinstance(part, expressions.Matches) and part.places and not part.are_visited:
-            work |= {Work.LISTS, Work.BITMAPS, Work.FILTERING, Work.EDGE_NUMBERS}
-        elif isinstance(part, expressions.Matches):
-            work |= _work_of_search(query, route, part.plan, listing=bool(part.places))
-        if part.arity == 2 and isinstance(part, expressions.Matches | expressions.FourCycles):
-            work.add(Work.EDGE_NUMBERS)
-    return work | {Work.EDGE_NUMBERS for request in requests for place in request.places if len(place) == 2}
-
-
-def _describe_large_search(route: Route, search: SearchPlan) -> Iterator[str]:
-    order = "chosen as it goes" if search in route.depth_first else "fixed once they are known"
-    yield f"its candidates are filtered first, and its order is {order}"
-    has_rules = search.unique and search.shape.symmetry.automorphism_count() > 1
-    yield f"symmetry order: {'ascending among the vertices that can change places' if has_rules else 'none'}"
-    if search.tail > 1 and search not in route.depth_first:
-        yield "binomial: the last vertices are counted together"
-
-
-def _describe_plan(query: Query, route: Route, given: list[Any]) -> Iterator[str]:
-    plan = route.plan
-    if isinstance(plan, Listing):
-        is_large = is_planned_from_candidates(plan.search, query.disabled)
-        yield from _describe_large_search(route, plan.search) if is_large else describe_search(plan.search, True)
-    for target, formula in zip(plan.targets, plan.formulas) if isinstance(plan, AtNodes) else ():
-        yield from describe(formula, bool(target.shape.apart(target.induced)))
-    if not isinstance(plan, Formulas):
-        return
-    shapes = (query.shape(pattern, plan.induced) for pattern in given)
-    numberings = {canonical(shape): shape.symmetry.canonical_order for shape in shapes}
-    for request, formula in zip(plan.requests, plan.formulas):
-        yield f"{pattern_of(request.shape).name}{f' at {list(request.places)}' * bool(request.places)}:"
-        numbering = None if request.places else numberings.get(request.shape)
-        lines = describe(formula, bool(request.shape.apart(plan.induced)), numbering)
-        if formula.plain_search and is_planned_from_candidates(formula.plain_search.plan, query.disabled):
-            lines = _describe_large_search(route, formula.plain_search.plan)
-        yield from (f"  {line}" for line in lines)
-    if len(plan.formulas) > 1 and "sharing" not in query.disabled:
-        yield "sharing: equal sub-counts, and searches with equal first steps, are computed once"
-    if plan.in_parts:
-        yield from describe_parts(plan.in_parts)
-
-
-def _backend_of(query: Query, route: Route) -> str:
-    if isinstance(route.plan, TrieWalk):
-        return route.plan.backend
-    if route.way in (Way.EXTENDING, Way.CONFIRMING, Way.BRANCH_AND_BOUND):
-        return "cpu"
-    return resolve_backend(query.choices.backend, route.device)
-
-
-def _describe_routes(query: Query, chosen: Iterable[Route], given: list[Any], title: str = "route") -> Iterator[str]:
-    for number, route in enumerate(chosen):
-        yield f"{'if that gives up' if number else title}: {route}"
-        if route.device != query.graph.device:
-            yield f"  the graph is on {query.graph.device}, so a copy is mined"
-        if route.way is Way.HANDOVER:
-            yield "  kernels (triton): sweep_domains"
-            yield "  then the CPU takes its own routes, which depend on the size of that subgraph"
-            continue
-        backend = _backend_of(query, route)
-        kernels = sorted({kernel for work in _work_of(query, route) for kernel in work.kernels(backend)})
-        yield f"  kernels ({backend}): {', '.join(kernels) or 'none; torch operations only'}"
-        yield from (f"  {line}" for line in _describe_plan(query, route, given))
-
-
-def _describe_matches(
-    query: Query, name: str, pattern: Any, induced: bool, unique: bool, at: Anchors | None, limit: int | None
-) -> Iterator[str]:
-    limit = 1 if name == "exists" else checked_limit(limit)
-    chosen = list(choose.for_matches(query, pattern, induced, unique, at, limit))
-    yield from _describe_routes(query, chosen, [pattern])
-    last = chosen[-1].plan
-    assert isinstance(last, Finding | Listing)
-    if name == "match" and (limit is None or limit > choose.FEW_MATCHES):
-        title = "a large result is counted first, to see that it fits"
-        yield from _describe_routes(query, choose.for_target_count(query, last.target), [pattern], title)
-
-
-def _describe_features(
-    query: Query, name: str, pattern: Any, induced: bool, by_orbit: bool, nodes: Any, pairs: Any
-) -> Iterator[str]:
-    if name.endswith("orbits"):
-        columns, induced = for_orbits(pattern, edges=name == "edge_orbits"), True
-    elif name == "node_homomorphisms":
-        columns, induced = for_homomorphisms(pattern, by_orbit), False
-    else:
-        columns = for_counts(pattern, edges=name == "edge_counts", by_orbit=by_orbit)
-    if name == "graph_counts":
-        chosen = choose.for_graph_totals(query, columns, induced, None)
-    elif pairs is not None:
-        chosen = choose.for_pairs(query, columns, induced, None, checked_pairs(pairs, query.graph))
-    else:
-        nodes = None if nodes is None else checked_nodes(nodes, query.graph)
-        chosen = choose.for_table(query, columns, induced, None, nodes)
-    return _describe_routes(query, chosen, [])
-
-
-def _describe_significance(query: Query, graph: Any, asked: Any, induced: bool) -> Iterator[str]:
-    query.take(graph, patterns := patterns_to_judge(graph, asked), takes_lists=False)
-    (route,) = choose.for_samples(query, patterns)
-    call = "graph_counts" if route.way is Way.SAMPLES_TOGETHER else "count"
-    yield f"route: {route}"
-    yield f"  kernels (cpu): rewire; then those that {call} takes for the samples"
-    yield from _describe_routes(
-        query, choose.for_totals(query, patterns, induced, True), patterns, "the graph's own counts"
-    )
+def _describe_levels(graph: Any, resources: Resources) -> Iterator[str]:
+    miner = miner_for(graph, Wanted(), resources)
+    for edges in range(1, _EXPLAINED_LEVELS + 1):
+        routes = choose.for_supports(miner, edges)
+        yield from _describe_routes(f"route for level {edges}", routes, miner.site.request.graph.device)
 
 
 def _require_taken(name: str, arguments: dict[str, Any]) -> None:
@@ -237,9 +86,10 @@ def explain(
     pairs: Any = None,
     **options: Unpack[Options],
 ) -> str:
-    """How a query would do its work, as text: its route and why, what follows if that gives up, and the kernels.
+    """How a query would do its work, as text: its route and why, and what follows only if that gives up.
 
-    Nothing is mined.
+    Each route has its plan and its kernels. It launches fewer if it finds early that there is no match. Nothing is
+    mined.
 
     Args:
         graph: As the query takes it.
@@ -253,44 +103,18 @@ def explain(
         >>> tm.explain(graph, "triangle").splitlines()[0]
         'pattern triangle (induced), edges 0-1,0-2,1-2'
     """
-    rows = {"by_orbit": by_orbit or None, "nodes": nodes, "pairs": pairs}
-    _require_taken(query, {"limit": limit, "at": at, "where": where, **rows})
+    arguments: dict[str, Any] = {"limit": limit, "at": at, "where": where, "nodes": nodes, "pairs": pairs}
+    _require_taken(query, arguments | {"by_orbit": by_orbit or None})
     _warn_if_ignored(query, pattern, induced, unique)
-    with Query("explain", {**options, "group": None}) as asked:
+    with Resources("explain", {**options, "group": None}) as resources:
         if query.endswith("frequent_subgraphs"):
-            open_for_mining(asked, graph)
-            levels = ((edges, choose.for_supports(asked, edges, False)) for edges in range(1, _EXPLAINED_LEVELS + 1))
-            described = (_describe_routes(asked, chosen, [], f"route for level {edges}") for edges, chosen in levels)
-            return "\n".join(line for lines in described for line in lines)
-        if query in QUERIES_WITHOUT_PATTERNS:
-            asked.take(graph)
-            chosen = (
-                choose.for_maximum_clique(asked) if query == "maximum_clique" else choose.for_maximal_cliques(asked, 1)
-            )
-            return "\n".join(_describe_routes(asked, chosen, []))
+            return "\n".join(_describe_levels(graph, resources))
+        request = checked_request(query, graph, pattern, induced=induced, unique=unique, by_orbit=by_orbit, **arguments)
+        kind, home = "induced" if request.induced else "non-induced", request.graph.device
+        lines = [f"pattern {as_pattern(p).name} ({kind}), edges {shape_of(p).edge_text()}" for p in request.patterns]
+        sets = request.where.sets
+        lines += [f"vertex {v} is in set{n}, of {len(sets[n]):,} nodes" for v, n in request.where.numbers]
+        lines += _describe_routes("route", choose.routes(request, resources), home)
         if query == "significance":
-            return "\n".join(_describe_significance(asked, graph, pattern, induced))
-        induced = induced and not query.endswith("homomorphisms")
-        patterns = census_of(graph, pattern) if query == "count_motifs" else []
-        patterns = patterns or ([] if query.endswith("orbits") else pattern_list(pattern))
-        subject = as_union(graph, list(map(shape_of, patterns))) if query == "graph_counts" else graph
-        asked.take(subject, patterns, takes_lists=not query.startswith("count"))
-        kind = "induced" if induced else "non-induced"
-        lines = [f"pattern {as_pattern(p).name} ({kind}), edges {shape_of(p).edge_text()}" for p in patterns]
-        if "at" in EXPLAINED_QUERIES[query]:
-            at = take_where(asked, patterns, where, at)
-        else:
-            asked.take_where(where, patterns)
-        lines += [f"vertex {v} is in set{n}, of {len(asked.where.sets[n]):,} nodes" for v, n in asked.where.numbers]
-        if query in ("match", "iter_matches", "exists"):
-            lines += _describe_matches(asked, query, pattern, induced, unique, at, limit)
-        elif query == "count_homomorphisms":
-            lines += _describe_routes(asked, choose.for_homomorphism_totals(asked, patterns), patterns)
-        elif not query.startswith("count"):
-            lines += _describe_features(asked, query, patterns or pattern, induced, by_orbit, nodes, pairs)
-        elif choose.counts_one_by_one(asked, at):
-            for target in local_targets(asked, patterns, induced, unique, at):
-                lines += _describe_routes(asked, choose.for_target_count(asked, target), [])
-        else:
-            lines += _describe_routes(asked, choose.for_totals(asked, patterns, induced, unique), patterns)
+            lines += _describe_routes("route for the samples", choose.for_samples(request, resources), home)
         return "\n".join(lines)

@@ -14,7 +14,6 @@ import torch
 
 import tritonminer as tm
 from tritonminer.cli import main
-from tritonminer.engine import progress
 
 PAW = "10 20\n20 30\n30 10\n30 40\n40 40\n20 10\n10 20\n"
 
@@ -165,8 +164,8 @@ def test_bad_input_is_one_line_and_status_2(run, write, tmp_path):
         assert cause in printed.err
 
 
-def test_progress_goes_to_standard_error(run, write, monkeypatch):
-    monkeypatch.setattr(progress, "_DELAY_SECONDS", 0)
+def test_progress_goes_to_standard_error(run, write, tune):
+    tune(_DELAY_SECONDS=0)
     printed = run("motifs", write(PAW), 4, "--progress", "--json")
     assert "%|" in printed.err
     assert json.loads(printed.out)["counts"]["tailed-triangle"] == 1
@@ -179,8 +178,8 @@ def test_doctor(run):
     assert len(report["checks"]) > 1
 
 
-def test_doctor_fails_when_a_backend_is_wrong(run, monkeypatch):
-    monkeypatch.setattr("tritonminer.cli.doctor._QUERIES", {"echo": lambda graph, backend: backend})
+def test_doctor_fails_when_a_backend_is_wrong(run, tune):
+    tune(_QUERIES={"echo": lambda graph, backend: backend})
     pytest.importorskip("triton")
     assert "FAILED" in run("doctor", status=1).out
 

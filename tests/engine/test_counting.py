@@ -11,7 +11,7 @@ import torch
 from slow import seeds
 
 import tritonminer as tm
-from tritonminer.engine import bounds, evaluate, exact, formulas, passes
+from tritonminer.engine import evaluate, exact, passes
 from tritonminer.kernels.cpu import CpuBackend
 from tritonminer.plan import order, search
 from tritonminer.plan.joins import loops, splits
@@ -187,10 +187,9 @@ def test_cliques_against_networkx():
 
 
 @pytest.mark.parametrize("disable", [(), ("fusion",)])
-def test_arithmetic_modulo_primes_gives_the_same_counts(monkeypatch, formulas_only, disable):
+def test_arithmetic_modulo_primes_gives_the_same_counts(monkeypatch, tune, formulas_only, disable):
     """The primes are small too, so that every product and sum has to be reduced."""
-    for module in (bounds, formulas):
-        monkeypatch.setattr(module, "INT64_LIMIT", 50)
+    tune("bounds", "formulas", INT64_LIMIT=50)
     monkeypatch.setattr(exact, "_primes", lambda: iter([127, 131, 137, 139, 149, 151, 157]))
     assert_counts(oracle.small_patterns(), SAMPLES[:2], disable=disable)
     sample = SAMPLES[1]

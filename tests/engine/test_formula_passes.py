@@ -6,9 +6,8 @@ import torch
 from random_polynomials import assert_polynomials_hold
 
 import tritonminer as tm
-from tritonminer.engine import passes
 from tritonminer.kernels.cpu import CpuBackend
-from tritonminer.plan import decompose, fitted
+from tritonminer.plan import decompose
 from tritonminer.plan.algebra import pointwise
 
 SAMPLE = oracle.mixed_sample(2)
@@ -29,9 +28,9 @@ def test_polynomials(seed, modulus):
 
 @pytest.mark.parametrize("on_bitmaps", [False, True])
 @pytest.mark.parametrize("options", [{}, {"disable": {"fusion"}}, {"memory_budget": 3000}], ids=str)
-def test_wheels_by_bitmaps_and_by_joins(on_bitmaps, options, formulas_only, monkeypatch):
+def test_wheels_by_bitmaps_and_by_joins(on_bitmaps, options, formulas_only, monkeypatch, tune):
     if on_bitmaps:
-        monkeypatch.setattr(fitted, "LOCAL_PAIR", -1e9)
+        tune(LOCAL_PAIR=-1e9)
     else:
         monkeypatch.setattr(decompose, "_by_local_squares", lambda term: None)
     assert ("pairs of rows" in tm.explain(SAMPLE.graph(), WHEEL, induced=False)) == on_bitmaps
@@ -56,7 +55,7 @@ def test_a_large_hub_keeps_wheels_off_bitmaps():
     assert "pairs of rows" not in tm.explain(oracle.star_graph(50_000), WHEEL, induced=False)
 
 
-def test_one_pass_tallies_triangles_and_4_cliques_unless_a_word_is_too_small(monkeypatch):
+def test_one_pass_tallies_triangles_and_4_cliques_unless_a_word_is_too_small(monkeypatch, tune):
     original, sizes = CpuBackend.tally_cliques, []
 
     def noting(*given, size, **named):
@@ -66,28 +65,28 @@ def test_one_pass_tallies_triangles_and_4_cliques_unless_a_word_is_too_small(mon
     monkeypatch.setattr(CpuBackend, "tally_cliques", noting)
     assert_orbits_hold(4)
     assert sizes == [4, 4]
-    monkeypatch.setattr(passes, "_PACKED_DEGREE", 0)
+    tune(_PACKED_DEGREE=0)
     assert_orbits_hold(4)
     assert sorted(sizes[2:]) == [3, 3, 4, 4]
 
 
-def test_both_directions_of_a_triangle_sum_share_a_word_unless_it_is_too_small(monkeypatch):
+def test_both_directions_of_a_triangle_sum_share_a_word_unless_it_is_too_small(monkeypatch, tune):
     original, paired = CpuBackend.weigh_triangles, []
     monkeypatch.setattr(
         CpuBackend, "weigh_triangles", lambda *given: paired.append(given[2].are_paired) or original(*given)
     )
     assert_orbits_hold(4)
-    monkeypatch.setattr(passes, "_PAIRED_LIMIT", 0)
+    tune(_PAIRED_LIMIT=0)
     assert_orbits_hold(4)
     assert paired == [True, True, False, False]
 
 
-def test_long_sums_are_stored_rather_than_multiplied_out(monkeypatch, formulas_only):
+def test_long_sums_are_stored_rather_than_multiplied_out(tune, formulas_only):
     def forget():
         for function in vars(pointwise).values():
             getattr(function, "cache_clear", lambda: None)()
 
-    monkeypatch.setattr(pointwise, "_MOST_TERMS", 1)
+    tune(_MOST_TERMS=1)
     forget()
     try:
         assert_orbits_hold(5)

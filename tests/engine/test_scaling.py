@@ -58,9 +58,9 @@ def test_cliques_at_hubs_on_both_sides_of_the_largest_bit_matrix(groups):
 
 @pytest.mark.thorough
 @pytest.mark.triton
-def test_cliques_at_hubs_beyond_the_largest_bit_matrix_on_triton(monkeypatch):
+def test_cliques_at_hubs_beyond_the_largest_bit_matrix_on_triton(tune):
     pytest.importorskip("triton")
-    monkeypatch.setattr("tritonminer.engine.local.MAX_CLIQUE_MEMBERS", 8)  # the interpreter is too slow for 8,192
+    tune(MAX_CLIQUE_MEMBERS=8)  # the interpreter is too slow for 8,192
     assert_cliques_at_twin_hubs(3, oracle.DEVICE, backend="triton")
 
 

@@ -10,9 +10,8 @@ import pytest
 import torch
 
 import tritonminer as tm
-from tritonminer.engine import local
 from tritonminer.errors import RankError
-from tritonminer.kernels.cpu import CpuBackend, launcher
+from tritonminer.kernels.cpu import CpuBackend
 
 SEARCH = {"disable": {"counting"}}
 SAMPLES = [oracle.mixed_sample(0), oracle.random_sample(1, 10, 0.65)]
@@ -65,17 +64,17 @@ def test_options_never_change_a_result(options):
         check(sample, pattern, False, **options)
 
 
-def test_threads_agree_with_brute_force(monkeypatch, formulas_only):
-    monkeypatch.setattr(launcher, "_INLINE_WORK", -1)
+def test_threads_agree_with_brute_force(tune, formulas_only):
+    tune(_INLINE_WORK=-1)
     for pattern in oracle.small_patterns():
         check(SAMPLES[0], pattern, True, **SEARCH)
     assert tm.count_motifs(SAMPLES[0].graph(), 5) == {p: oracle.count(SAMPLES[0], p, True) for p in tm.motifs(5)}
 
 
 @pytest.mark.parametrize("members", [2, 5])
-def test_roots_too_large_for_a_bitmap_are_split_or_use_lists(monkeypatch, members):
-    monkeypatch.setattr(local, "MAX_MEMBERS", members)
-    monkeypatch.setattr(local, "MAX_CLIQUE_MEMBERS", members)
+def test_roots_too_large_for_a_bitmap_are_split_or_use_lists(tune, members):
+    tune(MAX_MEMBERS=members)
+    tune(MAX_CLIQUE_MEMBERS=members)
     for pattern in tm.motifs(5)[13:]:
         for induced in (False, True):
             check(SAMPLES[1], pattern, induced, **SEARCH)
@@ -144,8 +143,8 @@ def test_a_result_that_cannot_fit_is_refused():
         tm.match(oracle.complete_graph(200), "6-clique")
 
 
-def test_a_large_result_is_counted_then_filled(monkeypatch):
-    monkeypatch.setattr("tritonminer.mining.matching._UNCOUNTED_BYTES", 2000)
+def test_a_large_result_is_counted_then_filled(tune):
+    tune(_UNCOUNTED_BYTES=2000)
     check(SAMPLES[0], tm.path(4), False, memory_budget=1)
 
 

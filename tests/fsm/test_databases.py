@@ -14,7 +14,6 @@ from torch_geometric.data import Batch, Data
 
 import tritonminer as tm
 from tritonminer.cli import main
-from tritonminer.kernels.cpu.small import launch
 from tritonminer.mining.fsm import growth
 
 KINDS = {"plain": (False, None), "edge-labelled": (False, (1, 1, 2)), "directed": (True, None), "both": (True, "xxy")}
@@ -51,9 +50,9 @@ def test_support_is_the_number_of_graphs(kind, options, monkeypatch):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("work", [0, 400, 1500])
-def test_the_engine_goes_on_from_any_level(work, monkeypatch):
-    monkeypatch.setattr(launch, "_EXTENDING_WORK", work)
-    monkeypatch.setattr(launch, "_EXTENDING_WORK_PER_ARC", 0)
+def test_the_engine_goes_on_from_any_level(work, tune):
+    tune(_EXTENDING_WORK=work)
+    tune(_EXTENDING_WORK_PER_ARC=0)
     assert by_key(tm.frequent_subgraphs(graphs_of("directed"), 3, max_edges=4)) == expected("directed")
 
 

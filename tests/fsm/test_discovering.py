@@ -8,7 +8,6 @@ import oracle
 import pytest
 
 import tritonminer as tm
-from tritonminer.mining.fsm import discovering
 
 
 @pytest.fixture
@@ -25,8 +24,8 @@ def mine(caplog):
 
 
 @pytest.fixture
-def whatever_it_costs(monkeypatch):
-    monkeypatch.setattr(discovering, "_STEPS_FOR_A_SEARCH", 1e18)
+def whatever_it_costs(tune):
+    tune(_STEPS_FOR_A_SEARCH=1e18)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -42,9 +41,9 @@ def test_supports_equal_the_definition(seed, mine, whatever_it_costs):
 
 @pytest.mark.parametrize("labels", [63, 64, 65, 130])
 def test_kinds_on_each_side_of_a_word(labels, mine):
-    graph = nx_oracle.graph_of(nx_oracle.fan_of_labels(labels))
-    found, has_searched = mine(graph, 1, max_edges=2)
-    assert found == tm.frequent_subgraphs(graph, 1, max_edges=2, disable={"sharing"})
+    host = nx_oracle.fan_of_labels(labels)
+    found, has_searched = mine(nx_oracle.graph_of(host), 1, max_edges=2)
+    assert nx_oracle.by_key(found) == nx_oracle.frequent_subgraphs(host, 1, 2)
     assert found[tm.Pattern("0-1,0-2", labels=[0, 1, 1])] == 1
     assert not has_searched
 
@@ -70,6 +69,7 @@ def test_a_filter_drops_what_holds_a_rejected_pattern(mine, whatever_it_costs):
     host = nx_oracle.random_host(3, True, None, 8, 0.35)
     graph, rejected = nx_oracle.graph_of(host), tm.Pattern("0>1,1>2", labels="aba")
     everything = tm.frequent_subgraphs(graph, 1, max_edges=3)
+    assert nx_oracle.by_key(everything) == nx_oracle.frequent_subgraphs(host, 1, 3)
     found, has_searched = mine(graph, 1, max_edges=3, pattern_filter=lambda pattern: pattern != rejected)
 
     def holds_it(pattern):

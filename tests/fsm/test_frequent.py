@@ -9,7 +9,6 @@ import pytest
 import torch
 
 import tritonminer as tm
-from tritonminer.mining.fsm import domains as supports
 
 SAMPLE = oracle.random_sample(11, 13, 0.55, labels="aab")
 
@@ -80,9 +79,9 @@ def test_frequent_subgraphs_equal_the_definition(seed, labels, min_support, opti
     assert not found.partial
 
 
-def test_trials_and_pruning_give_the_same_supports(monkeypatch):
-    monkeypatch.setattr(supports, "_TRIAL_COST", 0)
-    monkeypatch.setattr(supports, "_PRUNING_COST", 0)
+def test_trials_and_pruning_give_the_same_supports(tune):
+    tune(_TRIAL_COST=0)
+    tune(_PRUNING_COST=0)
     sample = oracle.random_sample(0, 13, 0.3, "ab")
     assert oracle.by_key(tm.frequent_subgraphs(sample.graph(), 3, max_edges=4)) == oracle.frequent_subgraphs(
         sample, 3, 4

@@ -9,9 +9,6 @@ import torch
 import tritonminer as tm
 from tritonminer import graph as graph_module
 from tritonminer.graph import building as building
-from tritonminer.io import integer_ids, table
-from tritonminer.kernels.cpu import launcher
-from tritonminer.kernels.cpu.building import launch
 
 
 def skewed_pairs(seed, nodes, pairs):
@@ -21,14 +18,14 @@ def skewed_pairs(seed, nodes, pairs):
 
 @pytest.mark.parametrize("threaded", [False, True])
 @pytest.mark.parametrize(("nodes", "pairs"), [(1, 3), (2, 1), (9, 300), (40, 30), (300, 6000), (5000, 2500)])
-def test_both_builders_give_the_same_graph(nodes, pairs, threaded, monkeypatch):
+def test_both_builders_give_the_same_graph(nodes, pairs, threaded, monkeypatch, tune):
     ends, labels = skewed_pairs(nodes, nodes, pairs), torch.arange(nodes) % 3
     by_torch = tm.Graph.from_edge_index(ends, nodes, labels)
     assert graph_module.data_of(by_torch).ordered is None
-    monkeypatch.setattr(building, "_FEWEST_BUILT_BY_KERNELS", 1)
+    tune(_FEWEST_BUILT_BY_KERNELS=1)
     if threaded:
-        monkeypatch.setattr(launcher, "_INLINE_WORK", 0)
-        monkeypatch.setattr(launch, "_FEWEST_IN_A_CHUNK", 1)
+        tune(_INLINE_WORK=0)
+        tune(_FEWEST_IN_A_CHUNK=1)
         monkeypatch.setattr(torch, "get_num_threads", lambda: 3)
     found, expected = map(graph_module.data_of, (tm.Graph.from_edge_index(ends, nodes, labels), by_torch.prepare()))
     arcs = {(u, v) for u, v in ends.T.tolist() if u != v}
@@ -50,11 +47,11 @@ def test_degree_classes_count_the_same_edges_by_ranges_as_by_looking_up():
 
 
 @pytest.fixture
-def by_kernels(monkeypatch):
-    monkeypatch.setattr(table, "_FEWEST_BYTES_FOR_KERNEL", 0)
-    monkeypatch.setattr(table, "_BLOCK_BYTES", 500)
-    monkeypatch.setattr(integer_ids, "_FEWEST_FOR_KERNELS", 1)
-    monkeypatch.setattr(integer_ids, "_PIECE", 16)
+def by_kernels(tune):
+    tune(_FEWEST_BYTES_FOR_KERNEL=0)
+    tune("table", _BLOCK_BYTES=500)
+    tune(_FEWEST_FOR_KERNELS=1)
+    tune(_PIECE=16)
 
 
 IDS = {

@@ -9,7 +9,6 @@ import pytest
 import sample_files
 
 import tritonminer as tm
-from tritonminer.io import sources
 
 BAD = {
     "0 1\n1 2\n2\n3 4\n": "line 3: the row has one field",
@@ -51,8 +50,8 @@ def test_missing_files_and_folders(tmp_path):
         tm.load(tmp_path)
 
 
-def test_a_decompression_bomb_is_refused(write, monkeypatch):
-    monkeypatch.setattr(sources, "_ANY_RATIO_BYTES", 10**6)
+def test_a_decompression_bomb_is_refused(write, tune):
+    tune(_ANY_RATIO_BYTES=10**6)
     with pytest.raises(MemoryError, match="decompress it first"):
         tm.load(write(gzip.compress(b"0 1\n" * 10**7)))
 

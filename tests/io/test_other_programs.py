@@ -12,7 +12,6 @@ import pandas as pd
 import pytest
 
 import tritonminer as tm
-from tritonminer.io import text
 
 PAW = ["ab", "bc", "ca", "cd"]
 
@@ -135,8 +134,8 @@ def test_a_refusal_names_its_cause(write, content):
 
 @pytest.mark.parametrize("generate", [nx.generate_graphml, nx.generate_gexf, nx.generate_gml])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16"])
-def test_markup_in_small_blocks_equals_networkx(write, generate, encoding, monkeypatch):
-    monkeypatch.setattr(text, "_BLOCK_BYTES", 37)
+def test_markup_in_small_blocks_equals_networkx(write, generate, encoding, tune):
+    tune("text", _BLOCK_BYTES=37)
     host = nx.relabel_nodes(nx.gnm_random_graph(20, 50, 1, directed=True), lambda v: f"n{v} x")
     nx.set_edge_attributes(host, {edge: len("".join(edge)) for edge in host.edges}, "bond")
     content = "\n".join(generate(host)).replace("n19 x", "né")
@@ -197,8 +196,8 @@ def test_a_hunch_does_not_stop_a_sound_reading(write, seed):
 
 @pytest.mark.parametrize("generate", [nx.generate_graphml, nx.generate_gexf, nx.generate_gml])
 @pytest.mark.parametrize("block_bytes", [700, 1 << 20])
-def test_like_edges_in_bulk_equal_networkx(write, generate, block_bytes, monkeypatch):
-    monkeypatch.setattr(text, "_BLOCK_BYTES", block_bytes)
+def test_like_edges_in_bulk_equal_networkx(write, generate, block_bytes, tune):
+    tune("text", _BLOCK_BYTES=block_bytes)
     host = nx.relabel_nodes(nx.gnm_random_graph(40, 200, 2, directed=True), lambda v: f"n{v}" if v % 9 else f"a&{v}")
     for number, attributes in enumerate(held for *_, held in host.edges(data=True)):
         attributes |= {"cost": number / 7} if number != 120 else {"cost": 1.0, "sign": 1}

@@ -84,8 +84,8 @@ SAVED = {
 
 @pytest.mark.parametrize("block_bytes", [20, table._BLOCK_BYTES])
 @pytest.mark.parametrize("way", SAVED)
-def test_files_as_they_are_saved(write, monkeypatch, way, block_bytes):
-    monkeypatch.setattr(table, "_BLOCK_BYTES", block_bytes)
+def test_files_as_they_are_saved(write, tune, way, block_bytes):
+    tune("table", _BLOCK_BYTES=block_bytes)
     graph = tm.load(write(SAVED[way]))
     assert (graph.num_nodes, edges_of(graph)) == (NODES, EDGES)
 

@@ -8,7 +8,7 @@ import oracle
 import pytest
 import torch
 import torch.distributed as dist
-from triton_queries import QUICK, THOROUGH, tuned
+from triton_queries import QUICK, THOROUGH, gpu_tuned
 
 import tritonminer as tm
 from benchmarks.generators import graph500
@@ -93,15 +93,15 @@ def test_a_query_keeps_to_the_callers_stream(name):
 @pytest.mark.parametrize("name", QUICK | THOROUGH)
 def test_every_kernel_gives_the_answer_of_brute_force(name):
     for constants in ({}, {"long_list": 1, "piece_work": 5, "piece_step": 5}):
-        with tuned(**constants):
+        with gpu_tuned(**constants):
             (QUICK | THOROUGH)[name](backend="triton")
 
 
 @pytest.mark.parametrize("backend", ["nccl", "cpu:gloo,cuda:nccl"])
-def test_every_collective_runs_on_nccl(backend, monkeypatch):
+def test_every_collective_runs_on_nccl(backend, monkeypatch, tune):
     for variable in ("NCCL_SOCKET_IFNAME", "GLOO_SOCKET_IFNAME"):
         monkeypatch.setenv(variable, "lo")
-    monkeypatch.setattr("tritonminer.multigpu.team._FEW_VALUES", 8)
+    tune(_FEW_VALUES=8)
     graph, sent = hub_graph("cuda:0"), set()
 
     def noting(name):

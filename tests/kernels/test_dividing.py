@@ -10,10 +10,10 @@ import nx_oracle
 import oracle
 import pytest
 import torch
-from triton_queries import QUICK, THOROUGH, tuned
+from triton_queries import QUICK, THOROUGH, gpu_tuned
 
 import tritonminer as tm
-from tritonminer.mining import resources as query
+from tritonminer.mining import resources
 
 pytest.importorskip("triton")
 pytestmark = pytest.mark.triton
@@ -34,7 +34,7 @@ def launches():
 @compiled_only
 @pytest.mark.parametrize("name", QUICK | THOROUGH)
 def test_a_query_whose_every_tile_is_shared(name):
-    with tuned(long_list=1, piece_work=5, piece_step=5):
+    with gpu_tuned(long_list=1, piece_work=5, piece_step=5):
         (QUICK | THOROUGH)[name](**TRITON)
 
 
@@ -42,7 +42,7 @@ def test_a_query_whose_every_tile_is_shared(name):
 @compiled_only
 @pytest.mark.parametrize("name", QUICK)
 def test_a_query_in_the_shortest_launches(name):
-    with tuned(long_list=4, piece_work=5, piece_step=5, launch_work=1, queued_work=1, resident_programs=1):
+    with gpu_tuned(long_list=4, piece_work=5, piece_step=5, launch_work=1, queued_work=1, resident_programs=1):
         QUICK[name](**TRITON)
 
 
@@ -66,7 +66,7 @@ def test_a_hubs_list_is_shared_among_programs(launches):
     from tritonminer.kernels.gpu.pieces import PIECES
 
     graph = oracle.star_graph(5000).to(oracle.DEVICE)
-    with tuned(piece_step=1024):
+    with gpu_tuned(piece_step=1024):
         rows = tm.match(graph, "edge", at={0: 0}, disable={"fusion"}, **TRITON)
     assert sorted(rows[:, 1].tolist()) == list(range(1, 5001))
     shared = [arguments for name, arguments in launches if name == "expand" and arguments["stage"] == PIECES.value]
@@ -80,8 +80,8 @@ def test_a_time_limit_ends_a_long_kernel_between_its_launches(long_list, launche
             raise TimeoutError
 
     graph = oracle.graph_of(nx.complete_multipartite_graph(70, 70, 70).edges).to(oracle.DEVICE)
-    short = tuned(long_list=long_list, launch_work=1, resident_programs=1, dense_list=10**6)
-    with short, mock.patch.object(query.Query, "watch", watch), pytest.raises(TimeoutError):
+    short = gpu_tuned(long_list=long_list, launch_work=1, resident_programs=1, dense_list=10**6)
+    with short, mock.patch.object(resources.Resources, "watch", watch), pytest.raises(TimeoutError):
         tm.count(graph, "triangle", **TRITON)
     first, second = (arguments["last_program"] for _, arguments in launches)
     assert first > second > first - second  # the heaviest came first, and more launches were to come
@@ -92,7 +92,7 @@ def test_progress_waits_for_the_device_only_when_much_is_queued():
     from tritonminer.kernels.gpu.meter import Meter
 
     events = []
-    with tuned(queued_work=100):
+    with gpu_tuned(queued_work=100):
         meter = Meter(ordered_graph(oracle.complete_graph(3)), events.append)
     with mock.patch.object(torch.Tensor, "item", lambda _: events.append("wait")):
         for work in (60, 60, 60, 500):

@@ -10,12 +10,12 @@ import oracle
 import pytest
 import torch
 from mock_gpu import HOST, mock_gpus
+from thresholds import tuned
 
 import tritonminer as tm
 from tritonminer.cli import main
-from tritonminer.csr import lists as csr
 from tritonminer.csr import ordered
-from tritonminer.mining import resources as query
+from tritonminer.mining import resources, site
 from tritonminer.runtime import devices
 
 pytest.importorskip("triton")
@@ -150,7 +150,7 @@ def host_work(gpus):
 
 
 def test_the_host_only_checksums_and_copies_a_converted_graph_that_fits(graph_file, capsys):
-    with mock_gpus() as gpus, mock.patch.object(query, "parts_of", side_effect=AssertionError):
+    with mock_gpus() as gpus, mock.patch.object(site, "parts_of", side_effect=AssertionError):
         assert main(["count", str(graph_file), "triangle", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["counts"] == {"triangle": TRIANGLES}
     assert host_work(gpus) == set()
@@ -167,7 +167,7 @@ def test_a_graph_that_fits_is_prepared_on_the_device(write):
 
 
 def test_a_graph_that_does_not_fit_stays_on_the_host_and_explain_says_so(graph_file, capsys):
-    with mock_gpus(free_bytes=1900), mock.patch.object(query, "parts_of", wraps=query.parts_of) as parts_of:
+    with mock_gpus(free_bytes=1900), mock.patch.object(site, "parts_of", wraps=site.parts_of) as parts_of:
         assert main(["count", str(graph_file), "triangle", "--json", "--memory-budget", "1MB"]) == 0
         assert json.loads(capsys.readouterr().out)["counts"] == {"triangle": TRIANGLES}
         assert parts_of.call_args.args[0].device == HOST
@@ -175,9 +175,8 @@ def test_a_graph_that_does_not_fit_stays_on_the_host_and_explain_says_so(graph_f
     assert "in parts: each holds a run of roots and a halo of radius 2" in capsys.readouterr().out
 
 
-def test_what_cuda_cannot_sort_is_prepared_on_the_host(monkeypatch):
-    for module in (csr, ordered):
-        monkeypatch.setattr(module, "MAX_CUDA_SORT_KEYS", len(SAMPLE.edges) - 1)
+def test_what_cuda_cannot_sort_is_prepared_on_the_host(tune):
+    tune(MAX_CUDA_SORT_KEYS=len(SAMPLE.edges) - 1)
     with mock_gpus() as gpus:
         graph = tm.Graph.from_csr(*(torch.tensor(values, device="cuda") for values in csr_of(SAMPLE))).prepare()
         assert graph.device == GPU
@@ -205,7 +204,7 @@ def test_every_loop_of_launches_reports_progress(pattern):
 
     events = []
     graph = oracle.graph_of(pair for pair in torch.combinations(torch.arange(12)).tolist() if sum(pair) != 11)
-    watched = mock.patch.object(query.Query, "watch", lambda _: events.append("."))
+    watched = mock.patch.object(resources.Resources, "watch", lambda _: events.append("."))
     with watched, mock.patch.object(launch, "OBSERVERS", [lambda *_: events.append("L")]):
         tm.count(graph, pattern, induced=False, backend="triton", memory_budget=40_000 if "clique" in pattern else 600)
     assert max(map(len, "".join(events).split("."))) <= 3
@@ -252,7 +251,7 @@ def test_nccl_gets_only_tensors_on_the_ranks_own_gpu(name, home, nccl_group, mon
 
 def test_a_group_with_both_backends_sends_status_by_gloo_and_tables_by_nccl(nccl_group):
     nccl_group.name, nccl_group.config = "undefined", "cpu:gloo,cuda:nccl"
-    with mock_gpus(), mock.patch("tritonminer.multigpu.team._FEW_VALUES", 10):
+    with mock_gpus(), tuned(_FEW_VALUES=10):
         tm.edge_orbits(SAMPLE.graph("cuda"), 3, group=nccl_group)
     assert {(device, size > 10) for device, size in nccl_group.sent} == {(HOST, False), (GPU, True)}
 

@@ -14,7 +14,7 @@ import pytest
 import torch
 from slow import seeds
 from torch_geometric.data import Batch, Data
-from triton_queries import tuned
+from triton_queries import gpu_tuned
 
 import tritonminer as tm
 
@@ -44,9 +44,9 @@ def launcher():
 
 
 @pytest.fixture
-def impatient(launcher, monkeypatch):
-    monkeypatch.setattr(launcher, "_STEPS_PER_BRANCH", 0)
-    with tuned(walk_steps=0):
+def impatient(launcher, tune):
+    tune(_STEPS_PER_BRANCH=0)
+    with gpu_tuned(walk_steps=0):
         yield
 
 
@@ -136,8 +136,8 @@ def test_pairs(seed, routes):
     assert set(routes()) == {"depth-first walk"}
 
 
-def test_a_listing_that_outgrows_its_first_buffer(launcher, monkeypatch):
-    monkeypatch.setattr(launcher, "_FIRST_ROWS", 2)
+def test_a_listing_that_outgrows_its_first_buffer(launcher, tune):
+    tune("walk_launch", _FIRST_ROWS=2)
     rows = tm.match(oracle.complete_graph(7).to(oracle.DEVICE), "triangle", at={0: 3}, **TRITON)
     assert len(rows.unique(dim=0)) == len(rows) == math.comb(6, 2)
 
@@ -177,7 +177,7 @@ def test_a_handover_is_announced_once(impatient, warnings_logged):
 
 
 @pytest.mark.small_graphs
-def test_a_time_limit_is_heard_between_launches(launcher, monkeypatch):
+def test_a_time_limit_is_heard_between_launches(launcher, monkeypatch, tune):
     launches, launch = [], launcher.launch_programs
 
     def slowly(*arguments, **named):
@@ -186,7 +186,7 @@ def test_a_time_limit_is_heard_between_launches(launcher, monkeypatch):
         monkeypatch.setattr(time, "monotonic", lambda: now + 3600)
 
     monkeypatch.setattr(launcher, "launch_programs", slowly)
-    monkeypatch.setattr(launcher, "_TASKS_PER_PROGRAM", 0)  # a launch for each root
+    tune(_TASKS_PER_PROGRAM=0)  # a launch for each root
     with pytest.raises(TimeoutError):
         tm.count(oracle.complete_graph(5).to(oracle.DEVICE), "triangle", time_limit=600, **TRITON)
     assert len(launches) == 1

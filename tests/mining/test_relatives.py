@@ -14,7 +14,9 @@ import torch
 import tritonminer as tm
 from tritonminer.csr.arcs import ArcCodes
 from tritonminer.engine import cycles
-from tritonminer.mining import choose as routes
+from tritonminer.mining.request import Request
+from tritonminer.mining.resources import Resources
+from tritonminer.mining.site import open_site
 
 
 def clique_with(labels, edge_label=None, mutual=False):
@@ -77,9 +79,9 @@ def test_only_the_first_anchored_count_tests_all_the_edges():
 
 
 @pytest.mark.parametrize("options", [{}, {"partition": "roots"}, {"disable": {"fusion"}}], ids=str)
-def test_an_anchored_count_that_gives_way_to_a_formula(options, monkeypatch, formulas_only):
-    monkeypatch.setattr(routes, "_BRIEF_WORK", -1)
-    monkeypatch.setattr(routes, "_SHARE_OF_A_FORMULA", -1)
+def test_an_anchored_count_that_gives_way_to_a_formula(options, tune, formulas_only):
+    tune(_BRIEF_WORK=-1)
+    tune(_SHARE_OF_A_FORMULA=-1)
     sample = oracle.random_sample(2, 12, 0.45, "aab")
     for pattern, induced in itertools.product([tm.path(5), tm.Pattern("house", labels={1: "a"})], (False, True)):
         assert "all the nodes' are counted" in tm.explain(sample.graph(), pattern, induced=induced, at={1: 0})
@@ -137,13 +139,10 @@ def test_an_odd_cycle_beside_a_bipartite_graph():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_components_equal_networkx(seed):
-    from tritonminer.mining.resources import Query
-
     host = nx.gnm_random_graph(60, 30 + 15 * seed, seed, directed=True)
-    with Query("test", {}) as query:
-        query.take(tm.Graph.from_edge_index(torch.tensor(list(host.edges)).T, 60, directed=True))
-        query.open()
-        run, plain = query.whole_run(), host.to_undirected()
+    graph = tm.Graph.from_edge_index(torch.tensor(list(host.edges)).T, 60, directed=True)
+    with Resources("count", {}) as resources:
+        run, plain = open_site(Request("count", graph), resources).lone_run(), host.to_undirected()
     strong = {node: len(piece) for piece in nx.strongly_connected_components(host) for node in piece}
     pieces = list(nx.connected_components(plain))
     odd = {node: len(piece) * (not nx.is_bipartite(plain.subgraph(piece))) for piece in pieces for node in piece}

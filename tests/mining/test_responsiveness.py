@@ -15,9 +15,9 @@ from tritonminer.kernels.cpu import jit, pool
 
 
 @pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(compiling, "ANNOUNCED_AFTER_SECONDS", 0.0)
-    monkeypatch.setattr(compiling, "_CACHED_SECONDS", 0.0)
+def impatient(tune):
+    tune(ANNOUNCED_AFTER_SECONDS=0.0)
+    tune(_CACHED_SECONDS=0.0)
 
 
 def test_a_compilation_is_announced_while_it_runs_and_once_a_query(impatient, caplog):

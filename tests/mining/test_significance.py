@@ -5,7 +5,6 @@ import itertools
 import math
 import pickle
 import random
-import statistics
 from collections import Counter
 
 import networkx as nx
@@ -24,9 +23,9 @@ pytestmark = pytest.mark.small_graphs
 
 
 @pytest.fixture(params=["bits", "hashed"])
-def edge_set(request, monkeypatch):
+def edge_set(request, tune):
     if request.param == "hashed":
-        monkeypatch.setattr("tritonminer.kernels.cpu.rewiring_launch.MOST_NODES_AS_BITS", 0)
+        tune(MOST_NODES_AS_BITS=0)
 
 
 def kept_by_rewiring(labels, rows, directed):
@@ -122,21 +121,9 @@ def test_the_chain_is_uniform(text, graphs, edge_set):
 
 @pytest.mark.parametrize("most_batched", [0, 1000])
 @pytest.mark.parametrize(("directed", "induced"), [(False, True), (True, True), (True, False)])
-def test_the_figures_are_those_of_the_samples(directed, induced, most_batched, monkeypatch):
-    monkeypatch.setattr("tritonminer.mining.choose._MOST_BATCHED", most_batched)
-    host = nx.gnm_random_graph(14, 36, seed=1, directed=directed)
-    graph = tm.Graph.from_networkx(host, directed=directed)
-    samples = [
-        type(host)(pairs.T.tolist())
-        for pairs in null_model_of(graph, "degrees", 10, 7).draw(range(9), lambda _: None).pairs
-    ]
-    found = tm.significance(graph, 3, samples=9, seed=7, induced=induced)
-    assert list(found) == tm.motifs(3, directed=directed)
-    for pattern, own in found.items():
-        count, *counts = (nx_oracle.count(each, pattern, induced) for each in (host, *samples))
-        mean, std = statistics.mean(counts), statistics.stdev(counts)
-        tails = (1 + sum(c >= count for c in counts)) / 10, (1 + sum(c <= count for c in counts)) / 10
-        assert own == pytest.approx((count, mean, std, (count - mean) / std if std else math.nan, *tails), nan_ok=True)
+def test_the_figures_are_those_of_the_samples(directed, induced, most_batched, tune):
+    tune(_MOST_BATCHED=most_batched)
+    nx_oracle.assert_significance_holds(nx.gnm_random_graph(14, 36, seed=1, directed=directed), induced, samples=9)
 
 
 def test_one_seed_gives_one_result():

@@ -10,8 +10,7 @@ import torch
 from torch_geometric.data import Batch, Data
 
 import tritonminer as tm
-from tritonminer.kernels.cpu.small import launch
-from tritonminer.mining.resources import Query
+from tritonminer.mining import choose
 from tritonminer.pyg import AddMotifFeatures
 
 pytestmark = pytest.mark.small_graphs
@@ -28,7 +27,7 @@ PATTERNS = [
 
 @pytest.fixture
 def no_engine(monkeypatch):
-    monkeypatch.setattr(Query, "open", lambda *_: pytest.fail("the engine was asked"))
+    monkeypatch.setattr(choose, "open_site", lambda *_: pytest.fail("the engine was asked"))
 
 
 def as_data(sample):
@@ -84,8 +83,8 @@ def test_rings_of_up_to_18_atoms(no_engine):
         assert sorted(map(sorted, found)) == sorted(sorted(ring) for ring in rings if len(ring) == size)
 
 
-def test_threads_share_a_batch(no_engine, monkeypatch):
-    monkeypatch.setattr(launch, "_FEWEST_PAIRS_FOR_THREADS", 1)
+def test_threads_share_a_batch(no_engine, tune):
+    tune(_FEWEST_PAIRS_FOR_THREADS=1)
     sample = oracle.Sample(12, nx.cycle_graph(12).edges | {(0, 5), (1, 3)})
     expected = oracle.feature_table(sample, tm.orbit_columns(4), True)
     assert torch.equal(tm.node_orbits(Batch.from_data_list([as_data(sample)] * 300), 4), expected.repeat(300, 1))

@@ -60,8 +60,8 @@ def test_queries_part_by_part(partition, monkeypatch):
 
 
 @pytest.mark.parametrize("overhead", [0, 1e30], ids=["formulas", "searches"])
-def test_a_census_part_by_part(monkeypatch, overhead):
-    monkeypatch.setattr(reach, "_HALO_OVERHEAD", overhead)
+def test_a_census_part_by_part(tune, overhead):
+    tune(_HALO_OVERHEAD=overhead)
     reach.plan_counts_in_parts.cache_clear()
     assert tm.count_motifs(SAMPLE.graph(), 5, graph_memory=HALF) == {
         p: oracle.count(SAMPLE, p, True) for p in tm.motifs(5)

@@ -108,8 +108,8 @@ def test_frequent_subgraphs_are_charted_with_a_legend_for_long_labels(support, s
     assert path.read_bytes().startswith(start)
 
 
-def test_of_too_many_bars_the_largest_are_drawn_and_the_title_says_so(monkeypatch):
-    monkeypatch.setattr(charts, "MOST_BARS", 3)
+def test_of_too_many_bars_the_largest_are_drawn_and_the_title_says_so(tune):
+    tune(MOST_BARS=3)
     bars = [charts.Bar(shape_of(pattern), value, "") for pattern, value in zip(tm.motifs(4), [5, 10**30, 0, 7, 1, 9])]
     figure = charts.chart_of(bars, "title", "count")
     assert [height for height, _ in drawn_under_each_bar(figure)] == [1e30, 7, 9]

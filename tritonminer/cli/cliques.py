@@ -12,7 +12,8 @@ from torch import Tensor
 from ..errors import InputError
 from ..graph import Graph
 from ..io.output import whole_file
-from ..mining.cliques import checked_min_size, count_maximal_cliques, iter_maximal_cliques, maximum_clique
+from ..mining.cliques import count_maximal_cliques, iter_maximal_cliques, maximum_clique
+from ..mining.request import checked_min_size
 from . import writers
 from .context import Context
 from .display import printable, table

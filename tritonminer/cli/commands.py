@@ -18,14 +18,15 @@ from ..explaining import explain
 from ..graph import Graph, data_of
 from ..graph.batches import as_union
 from ..io.output import whole_file
-from ..mining.choose import FEW_MATCHES
 from ..mining.columns import orbit_columns
 from ..mining.counting import count
 from ..mining.features import edge_orbits, node_orbits
 from ..mining.frequent import iter_frequent_subgraphs
-from ..mining.matching import checked_limit, iter_matches, match
+from ..mining.matching import iter_matches, match
+from ..mining.request import checked_limit
+from ..mining.routes.gathering import FEW_MATCHES
 from ..pattern import Pattern, motifs
-from ..runtime.choices import QUERIES_WITHOUT_PATTERNS
+from ..runtime.choices import LISTING_QUERIES, QUERIES_WITHOUT_PATTERNS
 from . import writers
 from .cliques import report_cliques
 from .context import Context
@@ -194,7 +195,7 @@ def _explain(context: Context) -> None:
     asked: Any = None
     takes_k, takes_none = args.query.endswith(("motifs", "orbits")), args.query in QUERIES_WITHOUT_PATTERNS
     takes_k |= args.query == "significance" and "".join(args.patterns).isdecimal()
-    takes_one = takes_k or args.query in ("match", "iter_matches", "exists")
+    takes_one = takes_k or args.query in LISTING_QUERIES
     if bool(args.patterns) == takes_none or (takes_one and len(args.patterns) > 1):
         raise InputError(f"{args.query} takes {'no' if takes_none else 'one' if takes_one else 'at least one'} PATTERN")
     if takes_k:

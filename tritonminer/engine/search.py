@@ -147,13 +147,13 @@ def matches_by_tails(run: Run, plan: SearchPlan, span: float, modulus: int) -> I
             run.progress.advance(batch.span)
 
 
-def _local_search(run: Run, plan: SearchPlan, apexes: int) -> LocalSearch | None:
-    return None if apexes == 1 and run.tasks == "edge" else plan.local_after(apexes)
+def local_search(plan: SearchPlan, apexes: int, tasks: str) -> LocalSearch | None:
+    return None if apexes == 1 and tasks == "edge" else plan.local_after(apexes)
 
 
 def _has_vertex_tasks(run: Run, plan: SearchPlan) -> bool:
     is_forced = run.tasks == "vertex" or len(plan.steps) == 2 or bool(plan.guides)
-    return is_forced or _local_search(run, plan, 1) is not None
+    return is_forced or local_search(plan, 1, run.tasks) is not None
 
 
 class _Search:
@@ -213,14 +213,14 @@ class _Search:
         depth = level.depth
 
         def branch(plan: SearchPlan) -> Hashable:
-            if _local_search(self.run, plan, depth + 1):
+            if local_search(plan, depth + 1, self.run.tasks):
                 return plan
             return plan.steps[depth + 1], len(plan.steps) == depth + 2, plan.late_rule, stored_at(depth, plan.steps)
 
         groups = grouped(plans, branch)
         level = level.with_span(level.span / len(groups))
         for group in groups:
-            if local := _local_search(self.run, group[0], depth + 1):
+            if local := local_search(group[0], depth + 1, self.run.tasks):
                 yield from self._walk_local(level, group[0], local)
             else:
                 yield from self._walk_lists(level, group)

@@ -19,7 +19,7 @@ from ..runtime.advice import either, option
 from ..runtime.choices import BACKENDS
 from ..runtime.collector import collector_paused
 from ..runtime.devices import HOST, note_cpu_fallback
-from .interface import Backend
+from .interface import Backend, SmallGraph
 
 OLDEST_TRITON = (3, 4)  # 3.3 cannot compile `expand`
 OLDEST_CAPABILITY = (7, 0)  # Triton asks for 8.0 only for the sake of `tl.dot`, which no kernel here uses
@@ -109,3 +109,15 @@ def backend_class(name: str, device: torch.device) -> Any:
 
 def open_backend(name: str, graph: OrderedGraph) -> Backend:
     return backend_class(name, graph.device)(graph)
+
+
+@functools.cache
+def small_graph_class(backend: str) -> type[SmallGraph]:
+    if backend == "cpu":
+        with collector_paused():
+            from .cpu.small.launch import CpuSmallGraph
+
+        return CpuSmallGraph
+    from .gpu.walk_launch import TritonSmallGraph
+
+    return TritonSmallGraph

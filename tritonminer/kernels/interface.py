@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import torch
 from torch import Tensor
@@ -267,6 +267,16 @@ class Pairs(NamedTuple):
         )
 
 
+class Extensions(NamedTuple):
+    """The int64 NumPy arrays with which the CPU counts the ways to add an edge to a pattern."""
+
+    kinds: Any  # `[entries, 2]`: of the arc that leaves the list's node and of the one that enters it, or -1
+    graph_of_node: Any
+    counts: Any  # `[levels, levels + 1, kinds]`: the graphs in which a match has an arc from a level to a later one
+    stamps: Any  # as large, and clear at first
+    holds: Any  # set to 1 for each graph with a match
+
+
 class WalkJob(NamedTuple):
     """A depth-first walk of a trie, which gives up once it has done its allowance of work."""
 
@@ -381,6 +391,21 @@ class Backend(Protocol):
 
         Each pair is a 4-cycle. It also adds 1 to `arcs`, which runs beside `graph.col`, in one direction of each edge.
         """
+
+
+class SmallGraph(Protocol):
+    """A graph, or a batch, that is linked straight from its pairs. A long walk calls `watch`, which may raise.
+
+    A walk returns `None` if it gives up: when the engine would be quicker, or when an id is out of range.
+    """
+
+    def __init__(self, given: Pairs, watch: Callable[[], None], budget: int) -> None: ...
+
+    def table(self, trie: Trie, arity: int) -> Tensor | None:
+        """The counts for each node, or for each pair."""
+
+    def rows(self, trie: Trie, limit: int | None, most_bytes: int) -> Tensor | None:
+        """The matches of a trie of one pattern, unless they take more than so many bytes."""
 
 
 @runtime_checkable

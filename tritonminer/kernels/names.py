@@ -2,32 +2,47 @@
 
 from __future__ import annotations
 
-import enum
+from typing import NamedTuple
 
 
-class Work(enum.Enum):
-    """A value is the names of the CPU's kernels, and then of Triton's."""
+class Kernels(NamedTuple):
+    """`a|b` stands for one of several, and `a?` for one that only some graphs need."""
 
-    TRIE = "link_pairs walk_trie", "pack_arcs link_arcs walk_trie"
-    WALKING = "", "walk_trie"
-    SWEEPING = "", "sweep_domains"
-    BACKTRACKING = "backtrack", ""
-    FILTERING = "narrow_domains", "narrow_domains"
-    KINDS = "gather_kinds count_kinds", "gather_kinds thin_lists count_kinds count_kinds_of_three"
-    LISTS = "expand intersect slice_lists", "expand"
-    TRIANGLES = "", "mark_core count_triangles"
-    JOINS = "run_joins expand intersect slice_lists", "expand place_tables collect_tables"
-    BITMAPS = "build_bitmaps expand_bits", "local_edges expand_bits"
-    CLIQUES = "count_cliques", "local_edges measure_sets branch_sets"
-    NODE_CLIQUES = "tally_node_cliques", "local_edges measure_sets branch_sets"
-    MAXIMAL_CLIQUES = "find_maximal_cliques", "local_edges link_lower measure_sets find_covers branch_sets"
-    MAXIMUM_CLIQUE = "find_maximum_clique", ""
-    CLIQUE_TALLIES = "tally_cliques weigh_triangles", "local_edges"
-    TRIANGLE_SUMS = "weigh_triangles", "local_edges"
-    LOCAL_SQUARES = "build_bitmaps sum_local_squares", "local_edges sum_local_squares"
-    WEDGES = "count_wedge_pairs", "count_walks count_wedge_pairs"
-    POLYNOMIALS = "evaluate_polynomials", "evaluate_polynomials"
-    EDGE_NUMBERS = "locate", "locate"
+    cpu: str
+    triton: str
+    is_certain: bool = True
 
-    def kernels(self, backend: str) -> list[str]:
-        return self.value[backend == "triton"].split()
+    @property
+    def maybe(self) -> Kernels:
+        """The same work, where only some graphs need it."""
+        return self._replace(is_certain=False)
+
+    def possible(self, backend: str) -> list[str]:
+        return getattr(self, backend).replace("?", "").replace("|", " ").split()
+
+    def certain(self, backend: str) -> list[str]:
+        return [name for name in getattr(self, backend).split() if self.is_certain and not name.endswith("?")]
+
+
+SMALL_GRAPH = Kernels("link_pairs walk_trie", "pack_arcs link_arcs walk_trie")
+WALKING = Kernels("walk_trie", "walk_trie")
+SWEEPING = Kernels("", "sweep_domains")
+BACKTRACKING = Kernels("backtrack", "")
+FILTERING = Kernels("narrow_domains", "narrow_domains")
+KINDS = Kernels("gather_kinds count_kinds", "gather_kinds thin_lists? count_kinds|count_kinds_of_three")
+LISTS = Kernels("expand|intersect|slice_lists", "expand")
+TRIANGLES = Kernels(LISTS.cpu, "mark_core? count_triangles|expand")
+JOIN_STEPS = Kernels(LISTS.cpu, "expand place_tables? collect_tables?")
+JOINS = Kernels("run_joins expand? intersect? slice_lists?", JOIN_STEPS.triton)
+BITMAPS = Kernels("build_bitmaps expand_bits", "local_edges expand_bits")
+CLIQUES = Kernels("count_cliques", "local_edges measure_sets? branch_sets?")
+NODE_CLIQUES = Kernels("tally_node_cliques", CLIQUES.triton)
+MAXIMAL_CLIQUES = Kernels("find_maximal_cliques", "local_edges link_lower? measure_sets find_covers? branch_sets?")
+MAXIMUM_CLIQUE = Kernels("find_maximum_clique", "")
+CLIQUE_TALLIES = Kernels("tally_cliques|weigh_triangles", "local_edges")
+TRIANGLE_SUMS = Kernels("weigh_triangles", "local_edges")
+LOCAL_SQUARES = Kernels("build_bitmaps sum_local_squares", "local_edges sum_local_squares")
+WEDGES = Kernels("count_wedge_pairs", "count_walks? count_wedge_pairs")
+POLYNOMIALS = Kernels("evaluate_polynomials", "evaluate_polynomials")
+EDGE_NUMBERS = Kernels("locate", "locate")
+REWIRING = Kernels("rewire", "")

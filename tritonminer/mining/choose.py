@@ -7,9 +7,9 @@ so a graph is prepared, and a plan made, only once the routes before have given 
 
 from __future__ import annotations
 
-import functools
+import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
@@ -22,8 +22,7 @@ from ..kernels import mining_device, resolve_backend
 from ..pattern import shape_of
 from ..plan import counts
 from ..plan.algebra.expansions import proper_quotients
-from ..plan.algebra.expressions import Matches
-from ..plan.algebra.formula import Formula
+from ..plan.algebra.formula import Formula, searches_in
 from ..plan.backtracking import (
     MAX_SMALL_VERTICES,
     Target,
@@ -42,19 +41,31 @@ from ..programs.kinds import WALKS_OF_SHAPES
 from ..programs.searches import SearchPlan
 from ..programs.tries import Trie
 from ..runtime.advice import option
-from ..runtime.caching import remembered
+from ..runtime.choices import LISTING_QUERIES
 from ..runtime.devices import HOST
 from ..shapes.shape import Shape, canonical
-from .anchors import Anchors, has_anchors, target_of
-from .columns import Columns, for_counts, for_homomorphisms, requests_of
-from .labels import warn_of_mutual_arcs
-from .resources import Query
+from .columns import requests_of
+from .fsm.discovering import Discovering
+from .fsm.extending import Extending
+from .fsm.levels import Miner, Supports
+from .fsm.supports import ByDomains, CallersSupport, Confirming
+from .request import Request
+from .resources import Resources
 from .routes import small_graphs
-from .routes.route import AtNodes, Finding, Formulas, Listing, PairCounts, PairWalk, Route, Scope, TrieWalk, Way
+from .routes.cliques import BranchAndBound, MaximalCliques
+from .routes.gathering import FEW_MATCHES, Stream
+from .routes.route import ON_HOST, Counting, Matching, Place, Route, Tabling
+from .routes.samples import SamplesInTurn, SamplesTogether
+from .routes.searches import Attempt, Listing, LocalCount, Pivoting, SearchToTheEnd
+from .routes.small_graphs import SmallGraphWalk
+from .routes.tables import PairSearches, Table, TableInParts, TableNearNodes
+from .routes.totals import ByFormulas, HomomorphismsInParts, OneByOne, SumsAtNodes, Totals, TotalsInParts, way_of
+from .routes.walks import Handover, PairWalk, Walk
+from .site import Site, open_site
 
-Routes = Iterator[Route]
+Chosen = TypeVar("Chosen", bound=Route)
+Planned = TypeVar("Planned", bound=ByFormulas)
 
-FEW_MATCHES = 1_000_000  # up to this limit, the wait for the first matches counts for more than the rate
 _QUICK_FILTERING = 1_000_000  # edges times pattern vertices; about a millisecond
 _LEAST_WORK = 20_000_000  # a few hundredths of a second, or 100 batches of the frontier
 _BRIEF_WORK = 4_000_000  # where something better is waiting
@@ -65,166 +76,93 @@ _SMALLEST_HANDED_OVER = 8  # vertices; a smaller pattern has so few dead ends th
 _MOST_BATCHED = 1 << 17  # nodes or edges of a sample; a batch gains 40% on ca-GrQc, and next to nothing on email-Enron
 _LARGEST_BATCHED_PATTERN = 4  # vertices; with 5, a batch of ca-GrQc takes over twice as long
 _FIRST_CONFIRMED_LEVEL = 4  # edges; smaller patterns are many and easy, so one launch for all labellings is quicker
+_REASONS_FOR_WAYS = {
+    "formula": "counting parts is estimated to cost less than visiting the matches",
+    "backtracking": "no formula is cheaper, and a large pattern has many dead ends",
+    "frontier": "no formula is cheaper than the search",
+}
 
 
-def _route(query: Query, way: Way, reason: str, plan: Any = None, **more: Any) -> Route:
-    return Route(way, reason, query.device, plan, Scope.PARTS if query.in_parts else Scope.WHOLE, **more)
+def routes(request: Request, resources: Resources) -> Iterator[Any]:
+    """The routes of any call but frequent mining, whose every level has its own. For `significance`, the graph's."""
+    if request.call in LISTING_QUERIES:
+        return for_matches(request, resources)
+    if request.call == "count_homomorphisms":
+        return for_homomorphism_totals(request, resources)
+    if request.call == "maximum_clique":
+        return for_maximum_clique(request, resources)
+    if request.call.endswith("maximal_cliques"):
+        return for_maximal_cliques(request, resources)
+    is_count = request.call in ("count", "count_motifs", "significance")
+    return for_counts(request, resources) if is_count else for_table(request, resources)
 
 
-def _small_graph(query: Query, shapes: Sequence[Shape], induced: bool, plan_trie: Callable[[], Trie]) -> Routes:
-    if query.team.is_group or query.choices.directs_the_engine:
+def _small_graph(request: Request, resources: Resources, plan: Callable[[Request], Trie]) -> Iterator[SmallGraphWalk]:
+    choices = resources.choices
+    if choices.directs_the_engine or resources.team.is_group:
         return
-    if (graph := small_graphs.pairs_if_small(query.subject)) is None:
+    if (graph := small_graphs.pairs_if_small(request.subject)) is None:
         return
-    asked, home = query.choices.backend, graph.pairs.device
-    device = mining_device(asked, query.choices.device or home)
-    if device not in (home, HOST):
+    home = graph.pairs.device
+    if (device := mining_device(choices.backend, choices.device or home)) not in (home, HOST):
         return
-    backend, reason = resolve_backend(asked, device), "the graph is too small to repay ordering it"
-    if backend == "triton" and asked == "auto" and num_graphs_of(query.subject) == 1:
-        backend, device, reason = "cpu", HOST, "one small graph does not repay a launch"
-    trie = plan_trie()
-    if trie.columns and (graph := small_graphs.as_tested(graph, trie, shapes, query)) is not None:
-        if trie.arc_tests:
-            warn_of_mutual_arcs(query.graph, shapes, induced)
-        reason += "; this gives up if the matches are many"
-        yield Route(Way.SMALL_GRAPH, reason, device, TrieWalk(trie, graph, backend))
-
-
-def _small_table(query: Query, columns: Columns, induced: bool, once: bool = False) -> Routes:
-    plan_trie = functools.partial(small_graphs.trie_of_table, columns, bool(induced), once, query.where.numbers)
-    return _small_graph(query, columns.shapes, induced and not columns.of_homomorphisms, plan_trie)
-
-
-def _has_binomial_tail(query: Query, target: Target) -> bool:
-    """Whether the frontier counts the last vertices together, where backtracking would visit each choice of them."""
-    candidates = estimated_candidates(target.shape, query.statistics, query.graph.num_nodes, query.where.sets)
-    goal = Goal(target.induced, disabled=query.disabled)
-    return plan_on_frontier(target, candidates, goal, query.statistics).tail > 1
-
-
-def _depth_first(query: Query, searches: Iterable[SearchPlan], counted: bool) -> frozenset[SearchPlan]:
-    large = [search for search in searches if is_planned_from_candidates(search, query.disabled)]
-    if not large or not query.can_backtrack:
-        return frozenset()
-    targets = (Target(s.shape, s.induced, s.unique) for s in large)
-    return frozenset(s for s, target in zip(large, targets) if not (counted and _has_binomial_tail(query, target)))
-
-
-def _by_formulas(query: Query, plan: Formulas) -> Route:
-    query.agree_on_plan(lambda: [list(describe(formula, False)) for formula in plan.formulas])
-    searched = _searches_in(plan.formulas)
-    depth_first = _depth_first(query, [search.plan for search in searched if not search.places], counted=True)
-    depth_first |= _depth_first(
-        query, [search.plan for search in searched if search.places and search.are_visited], counted=False
+    place, reason = (
+        Place(device, resolve_backend(choices.backend, device)),
+        "the graph is too small to repay ordering it",
     )
-    if not all(formula.plain_search for formula in plan.formulas):
-        way, reason = Way.FORMULA, "counting parts is estimated to cost less than visiting the matches"
-    elif searched and len(depth_first) == len({search.plan for search in searched}):
-        way, reason = Way.BACKTRACKING, "no formula is cheaper, and a large pattern has many dead ends"
-    else:
-        way, reason = Way.FRONTIER, "no formula is cheaper than the search"
-    return _route(query, way, reason, plan, depth_first=depth_first)
+    if place.backend == "triton" and choices.backend == "auto" and num_graphs_of(request.subject) == 1:
+        place, reason = ON_HOST, "one small graph does not repay a launch"
+    trie = plan(request)
+    if trie.columns and (graph := small_graphs.as_tested(graph, trie, request)) is not None:
+        yield SmallGraphWalk(request, resources, graph, trie, place, f"{reason}; this gives up if the matches are many")
 
 
-@remembered(256)
-def _searches_in(formulas: tuple[Formula, ...]) -> list[Matches]:
-    parts = (part for formula in formulas for term in formula.expressions for part in term.closure)
-    return [part for part in dict.fromkeys(parts) if isinstance(part, Matches)]
+def _has_binomial_tail(site: Site, target: Target) -> bool:
+    """Whether the frontier counts the last vertices together, where backtracking would visit each choice of them."""
+    candidates = estimated_candidates(target.shape, site.statistics, site.ordered.num_nodes, site.request.where.sets)
+    return plan_on_frontier(target, candidates, Goal(target.induced, disabled=site.disabled), site.statistics).tail > 1
 
 
-def _by_totals(query: Query, shapes: Sequence[Shape], induced: bool) -> Route:
-    requests = tuple(map(CountRequest, shapes))
-    with query.planning():
-        if query.in_parts:
-            parts = plan_counts_in_parts(tuple(shapes), induced, query.disabled, query.statistics)
-            plan = Formulas(requests, parts.formulas, induced, parts)
-        else:
-            plan = Formulas(requests, counts.plan_counts(requests, induced, query.disabled, query.statistics), induced)
-    return _by_formulas(query, plan)
+def _with_backtracking(site: Site, counted: Iterable[SearchPlan], visited: Iterable[SearchPlan]) -> Site:
+    """The site on which the large ones among these searches backtrack."""
+
+    def can_backtrack(search: SearchPlan) -> bool:
+        return is_planned_from_candidates(search, site.disabled) and site.can_backtrack
+
+    large = set(filter(can_backtrack, visited))
+    for search in filter(can_backtrack, counted):
+        if not _has_binomial_tail(site, Target(search.shape, search.induced, search.unique)):
+            large.add(search)
+    return dataclasses.replace(site, depth_first=frozenset(large)) if large else site
 
 
-def _walk(query: Query, target: Target, filters: bool) -> Route:
-    reason = "a search that visits little is one launch; this gives up if it visits much"
-    return _route(query, Way.WALK, reason, Finding(target, filters))
+def _by_formulas(
+    kind: type[Planned], site: Site, wanted: tuple[CountRequest, ...], formulas: tuple[Formula, ...], *more: Any
+) -> Planned:
+    site.agree_on_plan(lambda: [list(describe(formula, converted=False)) for formula in formulas])
+    searches = searches_in(formulas)
+    counted = (search.plan for search in searches if not search.places)
+    site = _with_backtracking(
+        site, counted, (search.plan for search in searches if search.places and search.are_visited)
+    )
+    return kind(site, wanted, formulas, *more, reason=_REASONS_FOR_WAYS[way_of(formulas, site)])
 
 
-def _handover(target: Target) -> Route:
-    reason = "a search with many dead ends needs the CPU's, which jumps back and picks its order as it goes"
-    return Route(Way.HANDOVER, reason, HOST, Finding(target, True), Scope.CANDIDATES)
+def _formulas_for(site: Site, wanted: tuple[CountRequest, ...]) -> tuple[Formula, ...]:
+    with site.resources.planning():
+        if not site.request.columns.of_homomorphisms:
+            return counts.plan_counts(wanted, site.request.induced, site.disabled, site.statistics)
+        rooted = [own.shape.with_roots(*own.places) if own.places else own.shape for own in wanted]
+        return counts.plan_homomorphisms(rooted, site.disabled, site.statistics)
 
 
-def _without_the_frontier(query: Query, target: Target, on_frontier: Route) -> Routes:
-    """The routes to all the matches of a local or a large pattern: `on_frontier` is the last, or is replaced."""
-    shape = target.shape
-    is_large = shape.size > MAX_SMALL_VERTICES and not shape.complete and not query.team.is_group
-    if not (target.is_local or is_large) or not query.can_walk:
-        yield on_frontier
-        return
-    yield _walk(query, target, _filters_first(target))
-    yield _handover(target) if is_large and not shape.is_bare else on_frontier  # labels make the dead ends
-
-
-def _by_sums_at_roots(query: Query, targets: Sequence[Target], nodes: Tensor, reason: str) -> Route | None:
-    """Counts each target's root at every node, and sums over `nodes`. `None` if that too would be a search."""
-    requests = tuple(CountRequest(target.shape.with_roots(()), (target.shape.roots,)) for target in targets)
-    with query.planning():
-        formulas = counts.plan_counts(requests, targets[0].induced, query.disabled, query.statistics)
-    query.agree_on_plan(lambda: [list(describe(formula, False)) for formula in formulas])
-    if any(formula.plain_search for formula in formulas):
-        return None
-    plan = AtNodes(tuple(targets), tuple(formula.summed for formula in formulas), nodes)
-    return _route(query, Way.FORMULA, reason, plan)
-
-
-def _by_sums_over_where(query: Query, shapes: Sequence[Shape], induced: bool) -> Route | None:
-    """With one restricted vertex, the pattern's own formula serves, with the kernels that know no labels."""
-    if len(query.where.numbers) != 1 or query.in_parts or "counting" in query.disabled:
-        return None
-    ((vertex, _),) = query.where.numbers
-    targets = [Target(shape.among(()).with_roots((vertex,)), induced, True) for shape in shapes]
-    reason = "all the nodes' matches are counted, and summed over those of `where`"
-    return _by_sums_at_roots(query, targets, query.where.nodes_of(vertex), reason)
-
-
-def for_totals(query: Query, patterns: Sequence[Any], induced: bool, unique: bool) -> Routes:
-    """The routes of `count` without anchors, and of `count_motifs`."""
-    if small_graphs.pairs_if_small(query.subject):
-        yield from _small_table(query, for_counts(patterns), induced, once=True)
-    query.open()
-    as_numbered = [query.shape(pattern, induced) for pattern in patterns]
-    shapes = list(map(canonical, as_numbered))
-    query.begin(shapes, bool(induced), bool(unique))
-    if sums := _by_sums_over_where(query, as_numbered, bool(induced)):
-        yield sums
-        return
-    totals = _by_totals(query, shapes, bool(induced))
-    if totals.way is Way.FRONTIER and len(shapes) == 1:
-        searched = as_numbered[0] if query.where.numbers else shapes[0]  # a handover needs the vertices of `where`
-        yield from _without_the_frontier(query, Target(searched, bool(induced), True), totals)
-    else:
-        yield totals
-
-
-def for_homomorphism_totals(query: Query, patterns: Sequence[Any]) -> Routes:
-    """The routes of `count_homomorphisms`. In parts they count the patterns' quotients as subgraphs."""
-    yield from _small_table(query, for_homomorphisms(patterns), False)
-    query.open()
-    shapes = [canonical(query.shape(pattern, induced=False)) for pattern in patterns]
-    query.begin(shapes)
-    if query.in_parts:
-        spread = query.statistics.label_spread
-        images = (image for shape in shapes for image, _ in ((shape, 1), *proper_quotients(shape, spread)))
-        yield _by_totals(query, list(dict.fromkeys(images)), False)
-        return
-    with query.planning():
-        formulas = counts.plan_homomorphisms(shapes, query.disabled, query.statistics)
-    yield _by_formulas(query, Formulas(tuple(map(CountRequest, shapes)), formulas, False))
-
-
-def _by_finding(query: Query, plan: Finding, reason: str, on_frontier: bool = False, **more: Any) -> Route:
-    way = Way.FRONTIER if on_frontier or not query.can_backtrack else Way.BACKTRACKING
-    return _route(query, way, reason, plan, **more)
+def _totals(site: Site, shapes: Iterable[Shape], in_parts: type[TotalsInParts] = TotalsInParts) -> Totals:
+    wanted = tuple(map(CountRequest, shapes := tuple(map(canonical, shapes))))
+    if not site.in_parts:
+        return _by_formulas(Totals, site, wanted, _formulas_for(site, wanted))
+    with site.resources.planning():
+        parts = plan_counts_in_parts(shapes, site.request.induced, site.disabled, site.statistics)
+    return _by_formulas(in_parts, site, wanted, parts.formulas, parts)
 
 
 def _filters_first(target: Target) -> bool:
@@ -232,250 +170,279 @@ def _filters_first(target: Target) -> bool:
     return not target.is_local or (target.shape.size > MAX_SMALL_VERTICES and not target.shape.complete)
 
 
-def _by_a_formula_instead(query: Query, target: Target) -> Route | None:
+def _walk(site: Site, target: Target, filters: bool) -> Walk:
+    reason = "a search that visits little is one launch; this gives up if it visits much"
+    return Walk(site, target, filters=filters and "pruning" not in site.disabled, reason=reason)
+
+
+def _handover(site: Site, target: Target) -> Handover:
+    reason = "a search with many dead ends needs the CPU's, which jumps back and picks its order as it goes"
+    return Handover(site, target, routes, reason=reason)
+
+
+def _without_the_frontier(site: Site, target: Target, on_frontier: Chosen) -> Iterator[Chosen | Walk | Handover]:
+    """The routes to all the matches of a local or a large pattern: `on_frontier` is the last, or is replaced."""
+    shape = target.shape
+    is_large = shape.size > MAX_SMALL_VERTICES and not shape.complete and not site.team.is_group
+    if not (target.is_local or is_large) or not site.can_walk:
+        yield on_frontier
+        return
+    yield _walk(site, target, _filters_first(target))
+    yield _handover(site, target) if is_large and not shape.is_bare else on_frontier  # labels make the dead ends
+
+
+def _sums_at_roots(site: Site, targets: Sequence[Target], nodes: Tensor, reason: str) -> SumsAtNodes | None:
+    """Counts each target's root at every node, and sums over `nodes`. `None` if that too would be a search."""
+    wanted = tuple(CountRequest(target.shape.with_roots(()), (target.shape.roots,)) for target in targets)
+    formulas = _formulas_for(site, wanted)
+    site.agree_on_plan(lambda: [list(describe(formula, converted=False)) for formula in formulas])
+    if any(formula.plain_search for formula in formulas):
+        return None
+    return SumsAtNodes(site, wanted, tuple(formula.summed for formula in formulas), nodes, targets[0], reason=reason)
+
+
+def _sums_over_where(site: Site, targets: Sequence[Target]) -> SumsAtNodes | None:
+    """With one restricted vertex, the pattern's own formula serves, with the kernels that know no labels."""
+    where = site.request.where
+    if len(where.numbers) != 1 or site.in_parts or "counting" in site.disabled:
+        return None
+    ((vertex, _),) = where.numbers
+    rooted = [target._replace(shape=target.shape.among(()).with_roots((vertex,))) for target in targets]
+    reason = "all the nodes' matches are counted, and summed over those of `where`"
+    return _sums_at_roots(site, rooted, where.nodes_of(vertex), reason)
+
+
+def _formula_instead(site: Site, target: Target) -> SumsAtNodes | Totals | None:
     """The route that counts a local target's matches without visiting them, if there is one."""
     if target.anchors:
         reason = "the anchor's matches are too many to visit, so all the nodes' are counted"
-        return _by_sums_at_roots(query, [target], torch.tensor(target.anchors), reason)
-    route = _by_sums_over_where(query, [target.shape], target.induced)
-    route = route or _by_totals(query, [canonical(target.shape)], target.induced)
-    return route if route.way is Way.FORMULA else None
+        return _sums_at_roots(site, [target], torch.tensor(target.anchors), reason)
+    route = _sums_over_where(site, [target]) or _totals(site, [target.shape])
+    return route if route.name == "formula" else None
 
 
-def _searches_or_formula(query: Query, target: Target, search: Route) -> Routes:
-    """A local count. At a hub, a search can take far longer than a formula takes for all the nodes."""
-    *walks, last = _without_the_frontier(query, target, search)
+def _searches_or_formula(search: LocalCount) -> Iterator[Counting]:
+    """At a hub, a search can take far longer than a formula takes for all the nodes."""
+    site, target = search.site, search.target
+    *walks, last = _without_the_frontier(site, target, search)
     yield from walks
-    if last is not search or len(target.anchors) > 1 or "counting" in query.disabled:
+    if last is not search or len(target.anchors) > 1 or "counting" in site.disabled:
         yield last
         return
-    yield search._replace(work=_BRIEF_WORK)  # most end here, and wait for no derivation
-    if (by_formula := _by_a_formula_instead(query, target)) is None:
+    yield dataclasses.replace(search, work=_BRIEF_WORK)  # most end here, and wait for no derivation
+    if (by_formula := _formula_instead(site, target)) is None:
         yield search
         return
-    assert isinstance(by_formula.plan, AtNodes | Formulas)
-    work = _SHARE_OF_A_FORMULA * counts.estimated_cost(by_formula.plan.formulas[0], query.statistics, query.disabled)
+    work = _SHARE_OF_A_FORMULA * counts.estimated_cost(by_formula.formulas[0], site.statistics, site.disabled)
     if work > 2 * _BRIEF_WORK:
-        yield search._replace(reason="the search may take a part of what the formula would", work=work)
+        yield dataclasses.replace(search, reason="the search may take a part of what the formula would", work=work)
     yield by_formula
 
 
-def counts_one_by_one(query: Query, at: Anchors | None) -> bool:
-    """Whether each pattern of a count is searched for from given nodes, by `for_target_count`."""
-    return has_anchors(at) or (query.where.chosen is not None and not small_graphs.pairs_if_small(query.subject))
-
-
-def for_target_count(query: Query, target: Target) -> Routes:
-    """The route that counts one pattern, anchored or not, up to its symmetries."""
-    shape, plan = target.shape, Finding(target._replace(unique=True), _filters_first(target))
+def _for_target_count(site: Site, target: Target) -> Iterator[Counting]:
+    """The routes that count one pattern, anchored or not, up to its symmetries."""
+    shape, target = target.shape, target._replace(unique=True)
     is_large_clique = shape.complete and shape.size >= _SMALLEST_PIVOTED_CLIQUE
-    can_pivot = is_large_clique and shape.is_bare and "pivoting" not in query.disabled
+    can_pivot = is_large_clique and shape.is_bare and "pivoting" not in site.disabled
     if not target.is_local:
-        yield _by_totals(query, [canonical(shape)], target.induced)
+        yield _totals(site, [shape])
     elif can_pivot and 1 < len(target.anchors) <= shape.size + 1 - _SMALLEST_PIVOTED_CLIQUE:
-        yield _route(query, Way.PIVOTING, "the rest is a clique among the anchors' common neighbours", plan)
-    elif is_large_clique or _has_binomial_tail(query, plan.target):
-        together = _by_finding(query, plan, "the last vertices are counted together, and not visited", on_frontier=True)
-        yield from _searches_or_formula(query, plan.target, together)
+        yield Pivoting(site, target, reason="the rest is a clique among the anchors' common neighbours")
     else:
-        anchored = _by_finding(query, plan, "a search from given nodes costs only what it visits")
-        yield from _searches_or_formula(query, plan.target, anchored)
+        if is_large_clique or _has_binomial_tail(site, target):
+            depth_first, reason = False, "the last vertices are counted together, and not visited"
+        else:
+            depth_first, reason = site.can_backtrack, "a search from given nodes costs only what it visits"
+        search = LocalCount(site, target, depth_first=depth_first, filters=_filters_first(target), reason=reason)
+        yield from _searches_or_formula(search)
 
 
-def by_listing(query: Query, target: Target, is_agreed: bool = True) -> Route:
-    """The route that lists all the matches of a pattern without anchors. `is_agreed`: every rank takes it now."""
-    first = target.shape.centre if query.in_parts else None  # which keeps the halo small
-    goal = Goal(target.induced, target.unique, listing=True, first=first, disabled=query.disabled)
-    search = plan_search(target.shape, goal, counts.statistics_for([target.shape], query.statistics))
-    if is_agreed:
-        query.agree_on_plan(lambda: list(describe_search(search)))
-    if depth_first := _depth_first(query, [search], counted=False):
-        reason = "a large pattern has many dead ends"
-        return _route(query, Way.BACKTRACKING, reason, Listing(target, search), depth_first=depth_first)
-    return _route(query, Way.FRONTIER, "whole batches of matches are found at a time", Listing(target, search))
+def for_counts(request: Request, resources: Resources) -> Iterator[Counting]:
+    """The routes of `count` and `count_motifs`."""
+    has_few_nodes = request.where.chosen is not None and not small_graphs.pairs_if_small(request.subject)
+    if not (is_local := bool(request.at) or has_few_nodes):
+        yield from _small_graph(request, resources, small_graphs.trie_of_totals)
+    site, targets = open_site(request, resources), request.targets
+    if is_local and len(targets) == 1:
+        yield from _for_target_count(site, targets[0])
+    elif is_local:
+        each = [_for_target_count(site, target) for target in targets]
+        yield OneByOne(site, each, reason="each is searched for from the given nodes")
+    elif sums := _sums_over_where(site, targets):
+        yield sums
+    elif (totals := _totals(site, request.shapes)).name == "frontier" and len(targets) == 1:
+        searched = request.shapes[0] if request.where.numbers else totals.wanted[0].shape  # as `where` numbers it
+        yield from _without_the_frontier(site, Target(searched, request.induced, unique=True), totals)
+    else:
+        yield totals
 
 
-def _to_the_end(query: Query, target: Target) -> Route:
+def for_homomorphism_totals(request: Request, resources: Resources) -> Iterator[Counting]:
+    yield from _small_graph(request, resources, small_graphs.trie_of_totals)
+    site, shapes = open_site(request, resources), list(map(canonical, request.shapes))
+    if site.in_parts:
+        images = (image for shape in shapes for image, _ in proper_quotients(shape, site.statistics.label_spread))
+        shapes = list(dict.fromkeys([*shapes, *images]))
+    yield _totals(site, shapes, in_parts=HomomorphismsInParts)
+
+
+def _listing(site: Site, target: Target) -> Listing:
+    """The route that lists all the matches of a pattern without anchors."""
+    first = target.shape.centre if site.in_parts else None  # which keeps the halo small
+    goal = Goal(target.induced, target.unique, listing=True, first=first, disabled=site.disabled)
+    search = plan_search(target.shape, goal, counts.statistics_for([target.shape], site.statistics))
+    site.agree_on_plan(lambda: list(describe_search(search)))
+    site = _with_backtracking(site, counted=(), visited=[search])
+    reason = (
+        "a large pattern has many dead ends" if site.depth_first else "whole batches of matches are found at a time"
+    )
+    return Listing(site, target, _for_target_count, search, reason=reason)
+
+
+def _to_the_end(site: Site, target: Target) -> Stream:
     shape = target.shape
-    if query.in_parts and shape.complete and not target.is_local:  # a clique's own plan needs the smallest halo
-        return by_listing(query, target)
-    if query.in_parts and not target.is_local:
+    if site.in_parts and not target.is_local:
+        if shape.complete:  # a clique's own plan needs the smallest halo
+            return _listing(site, target)
         target = target._replace(first=shape.centre)
-    plan = Finding(target, _filters_first(target))
     if shape.complete and shape.size >= SMALLEST_GUIDED_CLIQUE:
-        return _by_finding(query, plan, "pivoting drops the rows that lead to no clique", on_frontier=True)
-    return _by_finding(query, plan, "the search goes on to its end, or to the limit")
+        depth_first, reason = False, "pivoting drops the rows that lead to no clique"
+    else:
+        depth_first, reason = site.can_backtrack, "the search goes on to its end, or to the limit"
+    filters = _filters_first(target)
+    return SearchToTheEnd(site, target, _for_target_count, depth_first=depth_first, filters=filters, reason=reason)
 
 
-def _searches_unfiltered(query: Query, target: Target) -> bool:
-    return target.is_local or query.graph.num_edges * target.shape.size > _QUICK_FILTERING
+def _searches_unfiltered(site: Site, target: Target) -> bool:
+    return target.is_local or site.request.graph.num_edges * target.shape.size > _QUICK_FILTERING
 
 
-def _attempts(query: Query, target: Target) -> Routes:
+def _attempts(site: Site, target: Target) -> Iterator[Matching]:
     """Cheap ways to find a few matches or show that there are none. Each gives up at about the cost of the next."""
-    shape, edges = target.shape, query.graph.num_edges
-    if _searches_unfiltered(query, target):
-        reason = "filtering the whole graph would be most of the wait"
-        yield _by_finding(query, Finding(target, False), reason, work=max(edges, _BRIEF_WORK))
-    filtered = Finding(target, True)
-    work = _BRIEF_WORK if shape.complete else _LEAST_WORK
-    yield _by_finding(query, filtered, "filtered candidates leave few dead ends", work=work)
+    shape = target.shape
+
+    def attempt(reason: str, work: float, filters: bool = True, starts: tuple[int | None, ...] = (None,)) -> Attempt:
+        return Attempt(site, target, starts, depth_first=site.can_backtrack, filters=filters, work=work, reason=reason)
+
+    if _searches_unfiltered(site, target):
+        work = max(site.request.graph.num_edges, _BRIEF_WORK)
+        yield attempt("filtering the whole graph would be most of the wait", work, filters=False)
+    yield attempt("filtered candidates leave few dead ends", _BRIEF_WORK if shape.complete else _LEAST_WORK)
     if target.is_local:
         return
-    counting = _by_totals(query, [canonical(shape)], target.induced)
-    assert isinstance(counting.plan, Formulas)
-    (formula,) = counting.plan.formulas
-    cost = 0.0 if formula.plain_search else counts.estimated_cost(formula, query.statistics, query.disabled)
+    (formula,) = (totals := _totals(site, [shape])).formulas
+    cost = 0.0 if formula.plain_search else counts.estimated_cost(formula, site.statistics, site.disabled)
     if cost > _LEAST_WORK:
-        yield _by_finding(query, filtered, "the search may take as long as the count would", work=cost)
+        yield attempt("the search may take as long as the count would", cost)
     if not formula.plain_search or (shape.is_bare and shape.complete):
-        yield counting._replace(reason="the count shows whether there is a match, and visits none")
+        yield dataclasses.replace(totals, reason="the count shows whether there is a match, and visits none")
     elif shape.size > MAX_SMALL_VERTICES and len(orbits := shape.symmetry.orbits()) > 1:
-        restarts = filtered._replace(starts=tuple(map(min, orbits)))
-        yield _by_finding(query, restarts, "a bad start can cost a thousand times a good one", work=2 * _BRIEF_WORK)
-
-
-def _first_matches(query: Query, target: Target, limit: int) -> Routes:
-    if query.can_walk:
-        if _searches_unfiltered(query, target):
-            yield _walk(query, target, filters=False)
-        if _filters_first(target):
-            yield _walk(query, target, filters=True)
-        if target.shape.size >= _SMALLEST_HANDED_OVER and not target.shape.complete:
-            yield _handover(target)
-            return
-    if not query.in_parts:
-        yield from _attempts(query, target._replace(may_repeat=limit == 1))
-    yield _to_the_end(query, target)
-
-
-def for_matches(
-    query: Query, pattern: Any, induced: bool, unique: bool, at: Anchors | None, limit: int | None
-) -> Routes:
-    """The routes of `match`, of `iter_matches` and, with a limit of 1, of `exists`."""
-    if not has_anchors(at):
-        given = Target(query.where.applied_to(shape_of(pattern)), bool(induced), bool(unique))
-        yield from _small_graph(
-            query, [shape_of(pattern)], induced, functools.partial(small_graphs.trie_of_rows, given)
+        yield attempt(
+            "a bad start can cost a thousand times a good one", 2 * _BRIEF_WORK, starts=tuple(map(min, orbits))
         )
-    query.open()
-    target = target_of(query, pattern, induced, unique, at)
-    query.begin(target, limit)
-    if limit is not None and 0 < limit <= FEW_MATCHES:
-        if limit == 1:  # one mapping is as good as another, and symmetry rules only shorten the search for it
-            target = target._replace(unique=True)
-        yield from _first_matches(query, target, limit)
+
+
+def _first_matches(site: Site, target: Target) -> Iterator[Matching]:
+    if needs_one := site.request.limit == 1:  # any mapping will do, and symmetry rules only shorten the search for it
+        target = target._replace(unique=True)
+    if site.can_walk:
+        if _searches_unfiltered(site, target):
+            yield _walk(site, target, filters=False)
+        if _filters_first(target):
+            yield _walk(site, target, filters=True)
+        if target.shape.size >= _SMALLEST_HANDED_OVER and not target.shape.complete:
+            yield _handover(site, target)
+            return
+    if not site.in_parts:
+        yield from _attempts(site, target._replace(may_repeat=needs_one))
+    yield _to_the_end(site, target)
+
+
+def for_matches(request: Request, resources: Resources) -> Iterator[Matching]:
+    """The routes of `match`, `iter_matches` and `exists`."""
+    if not request.at:
+        yield from _small_graph(request, resources, small_graphs.trie_of_matches)
+    site, (target,) = open_site(request, resources), request.targets
+    if request.limit is not None and 0 < request.limit <= FEW_MATCHES:
+        yield from _first_matches(site, target)
     else:
-        listing = _to_the_end(query, target) if target.is_local else by_listing(query, target)
-        yield from _without_the_frontier(query, target, listing)
+        yield from _without_the_frontier(site, target, (_to_the_end if target.is_local else _listing)(site, target))
 
 
-def _by_columns(
-    query: Query, requests: tuple[CountRequest, ...], induced: bool, of_homomorphisms: bool = False
-) -> Route:
-    with query.planning():
-        if of_homomorphisms:
-            rooted = [request.shape.with_roots(*request.places) for request in requests]
-            formulas = counts.plan_homomorphisms(rooted, query.disabled, query.statistics)
-        else:
-            formulas = counts.plan_counts(requests, bool(induced), query.disabled, query.statistics)
-    return _by_formulas(query, Formulas(requests, formulas, bool(induced)))
+def _for_pairs(site: Site, pairs: Tensor) -> Iterator[Tabling]:
+    shapes, induced = site.request.shapes, site.request.induced
+    if any(shape.edge_labelled for shape in shapes):
+        raise InputError(f"{option('pairs')} cannot go with an edge-labelled pattern: an added edge has no label")
+    wanted = requests_of(site.request.columns, shapes)
+    has_few_labels = len({label for shape in shapes for label in shape.labels}) <= SETS_TO_A_WORD
+    if shapes and has_few_labels and not any(shape.directed for shape in shapes) and site.can_walk:
+        reason = "all the pairs' searches are one launch; this gives up if they visit much"
+        yield PairWalk(site, pairs, plan_pair_trie(wanted, induced), reason=reason)
+    plans = plan_pair_counts(wanted, induced, site.disabled, site.statistics, site.ordered.max_degree)
+    yield PairSearches(site, pairs, wanted, plans, reason="each search starts with a pair matched")
 
 
-def _near_the_nodes_first(query: Query, whole: Route, has_chosen_rows: bool) -> Routes:
-    """A table needs only the neighbourhood of its chosen rows, or of the few nodes that `where` leaves a vertex."""
-    if (has_chosen_rows or query.where.chosen is not None) and not query.in_parts:
+def for_table(request: Request, resources: Resources) -> Iterator[Tabling]:
+    """The routes of the features of nodes, edges, pairs or graphs."""
+    if request.pairs is not None:
+        yield from _for_pairs(open_site(request, resources), request.pairs)
+        return
+    yield from _small_graph(request, resources, small_graphs.trie_of_features)
+    site, shapes = open_site(request, resources), request.shapes
+    if request.call == "graph_counts":  # a match counts at each vertex in the orbit of its centre
+        wanted = tuple(CountRequest(shape, ((min(shape.symmetry.orbit(shape.centre)),),)) for shape in shapes)
+    else:
+        wanted = requests_of(request.columns, shapes)
+        backward = (wanted[column] for column in request.columns.directed)
+        wanted += tuple(CountRequest(own.shape, tuple(arc[::-1] for arc in own.places)) for own in backward)
+    whole = _by_formulas(TableInParts if site.in_parts else Table, site, wanted, _formulas_for(site, wanted))
+    if (request.nodes is not None or request.where.chosen is not None) and not site.in_parts:
         reason = f"{whole.reason}; this gives up if the nodes reach much of the graph"
-        yield whole._replace(scope=Scope.NEIGHBOURHOOD, reason=reason)
+        yield TableNearNodes(whole.site, wanted, whole.formulas, reason=reason)
     yield whole
 
 
-def for_table(query: Query, columns: Columns, induced: bool, asked: object, nodes: Tensor | None = None) -> Routes:
-    """The routes of features for all nodes or edges, or for some `nodes`. The ranks also agree on `asked`."""
-    yield from _small_table(query, columns, induced)
-    query.open()
-    requests = requests_of(columns, [query.shape(pattern, induced) for pattern in columns.patterns])
-    backward = (requests[column] for column in columns.directed)
-    requests += tuple(CountRequest(request.shape, tuple(arc[::-1] for arc in request.places)) for request in backward)
-    query.begin(requests, bool(induced), asked, nodes)
-    whole = _by_columns(query, requests, induced, columns.of_homomorphisms)
-    yield from _near_the_nodes_first(query, whole, nodes is not None)
+def for_maximal_cliques(request: Request, resources: Resources) -> Iterator[MaximalCliques]:
+    reason = "each clique is found once, in the bitmap of its lowest node"
+    yield MaximalCliques(open_site(request, resources), reason=reason)
 
 
-def for_graph_totals(query: Query, columns: Columns, induced: bool, asked: object) -> Routes:
-    """The routes of `graph_counts`. The engine counts a match at each vertex in the orbit of its centre."""
-    yield from _small_table(query, columns, induced, once=True)
-    query.open()
-    shapes = [query.shape(pattern, induced) for pattern in columns.patterns]
-    requests = tuple(CountRequest(shape, ((min(shape.symmetry.orbit(shape.centre)),),)) for shape in shapes)
-    query.begin(requests, bool(induced), asked)
-    yield from _near_the_nodes_first(query, _by_columns(query, requests, induced), False)
-
-
-def for_pairs(query: Query, columns: Columns, induced: bool, asked: object, pairs: Tensor) -> Routes:
-    """The route of edge features for pairs that need not be edges."""
-    query.open()
-    requests = requests_of(columns, [query.shape(pattern, induced) for pattern in columns.patterns])
-    if any(request.shape.edge_labelled for request in requests):
-        raise InputError(f"{option('pairs')} cannot go with an edge-labelled pattern: an added edge has no label")
-    query.begin(requests, bool(induced), asked, pairs)
-    shapes = [request.shape for request in requests]
-    has_few_labels = len({label for shape in shapes for label in shape.labels}) <= SETS_TO_A_WORD
-    if shapes and has_few_labels and not any(shape.directed for shape in shapes) and query.can_walk:
-        reason = "all the pairs' searches are one launch; this gives up if they visit much"
-        yield _route(query, Way.WALK, reason, PairWalk(plan_pair_trie(requests, bool(induced))))
-    plans = plan_pair_counts(requests, bool(induced), query.disabled, query.statistics, query.ordered.max_degree)
-    yield _route(query, Way.FRONTIER, "each search starts with a pair matched", PairCounts(requests, plans))
-
-
-def for_maximal_cliques(query: Query, min_size: int) -> Routes:
-    """The route of `count_maximal_cliques` and `iter_maximal_cliques`."""
-    query.open()
-    query.begin(min_size)
-    yield _route(query, Way.MAXIMAL_CLIQUES, "each clique is found once, in the bitmap of its lowest node")
-
-
-def for_maximum_clique(query: Query) -> Routes:
-    """The route of `maximum_clique`, which needs the whole graph on the host."""
-    if query.choices.backend == "triton":
+def for_maximum_clique(request: Request, resources: Resources) -> Iterator[BranchAndBound]:
+    if resources.choices.backend == "triton":
         raise BackendError(f"the search for a largest clique has no Triton kernel; pass {option('backend', 'auto')}")
-    query.open(on=HOST)
-    if query.in_parts:
+    if (site := open_site(request, resources, on=HOST)).in_parts:
         asked = f"{option('partition')} or {option('graph_memory')}"
         raise InputError(f"the search for a largest clique holds the whole graph on the host, so it takes no {asked}")
-    query.begin()
-    yield Route(Way.BRANCH_AND_BOUND, "each bound depends on the last, which leaves a GPU or other ranks idle", HOST)
+    yield BranchAndBound(site, reason="each bound depends on the last, which leaves a GPU or other ranks idle")
 
 
-def for_samples(query: Query, patterns: Sequence[Any]) -> Routes:
-    """The route of the samples of `significance`, each of which is then counted by the routes of any graph."""
-    device = mining_device(query.choices.backend, query.choices.device or query.graph.device)
-    are_small = all(shape_of(pattern).size <= _LARGEST_BATCHED_PATTERN for pattern in patterns)
-    if are_small and max(query.graph.num_nodes, query.graph.num_edges) <= _MOST_BATCHED:
-        yield Route(Way.SAMPLES_TOGETHER, "the host rewires them, and each alone would not repay its launches", device)
+def for_samples(request: Request, resources: Resources) -> Iterator[SamplesInTurn]:
+    """The route of the samples of `significance`."""
+    are_small = all(shape_of(pattern).size <= _LARGEST_BATCHED_PATTERN for pattern in request.patterns)
+    if are_small and max(request.graph.num_nodes, request.graph.num_edges) <= _MOST_BATCHED:
+        yield SamplesTogether(request, resources, routes, "each alone would not repay its launches")
     else:
-        yield Route(Way.SAMPLES_IN_TURN, "the host rewires them, and a total costs less than each node's count", device)
+        yield SamplesInTurn(request, resources, routes, "a total costs less than each node's count")
 
 
-def for_supports(query: Query, edges: int, has_callers_support: bool) -> Routes:
+def for_supports(miner: Miner, edges: int) -> Iterator[Supports]:
     """The routes to the supports of the patterns of so many edges, in frequent mining."""
-    is_database = data_of(query.graph).graph_of_node is not None
-    if has_callers_support:
-        search = "depth-first if it is large" if query.can_backtrack else "on the frontier"  # the ranks settle that now
-        yield _route(query, Way.CALLERS_SUPPORT, f"it is given each pattern's mappings, found {search}")
+    site, choices = miner.site, miner.site.resources.choices
+    is_database = data_of(site.request.graph).graph_of_node is not None
+    if miner.wanted.support:
+        yield CallersSupport(site, miner, _listing, reason="it is given each pattern's mappings")
         return
-    if is_database and edges > 1 and not query.in_parts and not query.choices.directs_the_engine:
+    if is_database and edges > 1 and not site.in_parts and not choices.directs_the_engine:
         reason = "the CPU visits a database's matches sooner than a GPU could launch so many small searches"
-        yield Route(Way.EXTENDING, f"{reason}; this gives up if they are too many", HOST)
-    if not is_database and edges in WALKS_OF_SHAPES and "sharing" not in query.disabled:
+        yield Extending(site, miner, reason=f"{reason}; this gives up if they are too many")
+    if not is_database and edges in WALKS_OF_SHAPES and "sharing" not in site.disabled:
         reason = "one pass counts all the labellings of a shape; this gives up if searching for the few would cost less"
-        yield _route(query, Way.DISCOVERING, reason)
-    may_confirm = not (is_database or query.in_parts or "pruning" in query.disabled)
-    if may_confirm and edges >= _FIRST_CONFIRMED_LEVEL and query.can_backtrack:
-        yield _route(query, Way.CONFIRMING, "one match of a large pattern confirms all its nodes")
-    elif may_confirm and edges >= _FIRST_CONFIRMED_LEVEL and query.choices.backend == "auto" and query.can_walk:
-        yield Route(
-            Way.CONFIRMING, "the CPU confirms a pattern's nodes sooner than a GPU could launch its searches", HOST
-        )
+        yield Discovering(site, miner, reason=reason)
+    may_confirm = edges >= _FIRST_CONFIRMED_LEVEL and not (is_database or site.in_parts or "pruning" in site.disabled)
+    if may_confirm and site.can_backtrack:
+        yield Confirming(site, miner, reason="one match of a large pattern confirms all its nodes")
+    elif may_confirm and choices.backend == "auto" and site.can_walk:
+        reason = "the CPU confirms a pattern's nodes sooner than a GPU could launch its searches"
+        yield Confirming(site.on_host(), miner, reason=reason)
     else:
-        yield _route(query, Way.DOMAINS, "one launch serves all the labellings of a shape")
+        yield ByDomains(site, miner, reason="one launch serves all the labellings of a shape")

@@ -7,29 +7,11 @@ from typing import Any, Unpack
 
 from torch import Tensor
 
-from ..engine.maximal import count_maximal, list_maximal
-from ..kernels.interface import CliqueFinder
-from ..kernels.tensors import take
-from ..pattern import at_least
-from ..plan.reach import Reach
 from ..runtime.untraced import started, untraced
 from . import choose
 from .options import Options
-from .resources import Query
-
-_NEIGHBOURS = Reach(1)  # the lower ones too, since they show that a clique is not maximal
-
-
-def checked_min_size(min_size: int) -> int:
-    return min(at_least(1, min_size, "min_size"), 2**31 - 1)
-
-
-def _counts_by_size(query: Query, min_size: int) -> list[int]:
-    totals = [0] * (query.ordered.max_higher_degree + 2)
-    for run in query.runs(_NEIGHBOURS):
-        for size, count in enumerate(count_maximal(run, min_size)):
-            totals[size] += count
-    return query.team.add_up_exactly(totals)
+from .request import checked_request
+from .resources import Resources
 
 
 @untraced
@@ -51,17 +33,12 @@ def count_maximal_cliques(graph: Any, *, min_size: int = 1, **options: Unpack[Op
         >>> tm.count_maximal_cliques(graph)
         {2: 1, 3: 1}
     """
-    with Query("maximal cliques", options) as query:
-        query.take(graph)
-        size = checked_min_size(min_size)
-        totals = query.answer(choose.for_maximal_cliques(query, size), lambda _: _counts_by_size(query, size))
+    with Resources("count_maximal_cliques", options) as resources:
+        routes = choose.for_maximal_cliques(
+            checked_request("count_maximal_cliques", graph, min_size=min_size), resources
+        )
+        totals = resources.first_answer(routes, lambda route: route.counts_by_size())
     return {size: count for size, count in enumerate(totals) if count}
-
-
-def _listed(query: Query, min_size: int) -> Iterator[Tensor]:
-    for run in query.runs(_NEIGHBOURS):
-        for rows in list_maximal(run, min_size):
-            yield rows.to(query.graph.device)
 
 
 @untraced
@@ -85,22 +62,14 @@ def iter_maximal_cliques(graph: Any, *, min_size: int = 1, **options: Unpack[Opt
     """
 
     def batches() -> Generator[Any, None, None]:
-        with Query("maximal cliques", options) as query:
-            query.take(graph)
-            size = checked_min_size(min_size)
-            yield from query.streamed(
-                query.answer(choose.for_maximal_cliques(query, size), lambda _: _listed(query, size))
+        with Resources("iter_maximal_cliques", options) as resources:
+            request = checked_request("iter_maximal_cliques", graph, min_size=min_size)
+            found = resources.first_answer(
+                choose.for_maximal_cliques(request, resources), lambda route: route.batches()
             )
+            yield from resources.streamed(request.subject, found)
 
     return started(batches())
-
-
-def _largest_clique(query: Query) -> Tensor:
-    run = query.host_run()
-    if not run.graph.num_edges:
-        return run.graph.original[:1].clone()
-    assert isinstance(run.backend, CliqueFinder)
-    return take(run.graph.original, run.backend.find_maximum_clique()).sort().values
 
 
 @untraced
@@ -122,6 +91,6 @@ def maximum_clique(graph: Any, **options: Unpack[Options]) -> Tensor:
         >>> tm.maximum_clique(graph)
         tensor([0, 1, 2])
     """
-    with Query("maximum clique", options) as query:
-        query.take(graph)
-        return query.answer(choose.for_maximum_clique(query), lambda _: _largest_clique(query)).to(query.graph.device)
+    with Resources("maximum_clique", options) as resources:
+        routes = choose.for_maximum_clique(checked_request("maximum_clique", graph), resources)
+        return resources.first_answer(routes, lambda route: route.largest_clique())

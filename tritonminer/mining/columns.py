@@ -62,6 +62,9 @@ class Columns:
         return [number for number, pattern in enumerate(self.patterns) if self.arity == 2 and pattern.directed]
 
 
+NO_COLUMNS = Columns((), arity=1)
+
+
 def _edge_positions(shape: Shape) -> tuple[Edge, ...]:
     """Sorted: each arc, and each edge that has no direction, with its lower end first."""
     arcs = {arc for u, v in shape.edges for arc in ((u, v), (v, u)) if shape.constraint(*arc).forward}

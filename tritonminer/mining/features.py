@@ -7,15 +7,31 @@ from typing import Any, Literal, Unpack, overload
 import torch
 from torch import Tensor
 
-from ..graph.batches import as_union, is_pyg_data
-from ..pattern import Patterns, pattern_list, shape_of
+from ..pattern import Patterns
+from ..runtime.choices import QueryName
 from ..runtime.untraced import untraced
-from .columns import for_counts, for_homomorphisms, for_orbits
-from .feature_rows import Features, edge_features, graph_features, node_features
+from . import choose
 from .options import Options
-from .resources import Query
-from .routes.tables import Scaling
+from .request import checked_request
+from .resources import Resources
+from .selection import split_pair_rows, split_rows
 from .where import Where
+
+Features = Tensor | list[Tensor]  # a list with `split`
+
+
+def _features(call: QueryName, graph: Any, asked: Any, split: bool, options: Options, **arguments: Any) -> Features:
+    with Resources(call, options) as resources:
+        request = checked_request(call, graph, asked, **arguments)
+        rows = resources.first_answer(choose.for_table(request, resources), lambda route: route.table())
+        if not split:
+            return rows
+        if call == "graph_counts":
+            return [row.clone() for row in rows]
+        if request.columns.arity == 1:
+            return split_rows(rows, request.nodes, request.graph)
+        pairs = request.graph.edge_index if request.pairs is None else request.pairs
+        return split_pair_rows(rows, pairs, request.graph)
 
 
 # The keywords of each call but `split`, for the overloads that tell its result by `split`.
@@ -86,9 +102,7 @@ def node_orbits(
         >>> tm.node_orbits(graph, 3)[2]  # the degree, ends of wedges, middles of wedges, triangles
         tensor([3, 0, 2, 1])
     """
-    with Query("node orbits", options) as query:
-        query.take(graph)
-        return node_features(query, for_orbits(k, False), True, Scaling.checked(dtype, log1p), nodes, split)
+    return _features("node_orbits", graph, k, split, options, nodes=nodes, dtype=dtype, log1p=log1p)
 
 
 @overload
@@ -125,9 +139,7 @@ def edge_orbits(
         >>> tm.edge_orbits(graph, 3)[3]  # the tail is in two wedges and no triangle
         tensor([2, 0])
     """
-    with Query("edge orbits", options) as query:
-        query.take(graph)
-        return edge_features(query, for_orbits(k, True), True, Scaling.checked(dtype, log1p), pairs, split)
+    return _features("edge_orbits", graph, k, split, options, pairs=pairs, dtype=dtype, log1p=log1p)
 
 
 @overload
@@ -174,11 +186,8 @@ def node_counts(
         >>> tm.node_counts(graph, ["triangle", "wedge"]).tolist()
         [[1, 1], [1, 1], [1, 2], [0, 2]]
     """
-    with Query("node counts", options) as query:
-        query.take(graph, patterns := pattern_list(patterns))
-        query.take_where(where, patterns)
-        columns = for_counts(patterns, by_orbit=by_orbit)
-        return node_features(query, columns, induced, Scaling.checked(dtype, log1p), nodes, split)
+    arguments = dict(induced=induced, by_orbit=by_orbit, nodes=nodes, where=where, dtype=dtype, log1p=log1p)
+    return _features("node_counts", graph, patterns, split, options, **arguments)
 
 
 @overload
@@ -225,11 +234,8 @@ def edge_counts(
         >>> tm.edge_counts(graph, "triangle").tolist()
         [[1], [1], [1], [0]]
     """
-    with Query("edge counts", options) as query:
-        query.take(graph, patterns := pattern_list(patterns))
-        query.take_where(where, patterns)
-        columns = for_counts(patterns, edges=True, by_orbit=by_orbit)
-        return edge_features(query, columns, induced, Scaling.checked(dtype, log1p), pairs, split)
+    arguments = dict(induced=induced, by_orbit=by_orbit, pairs=pairs, where=where, dtype=dtype, log1p=log1p)
+    return _features("edge_counts", graph, patterns, split, options, **arguments)
 
 
 @overload
@@ -274,11 +280,8 @@ def node_homomorphisms(
         >>> tm.node_homomorphisms(graph, "3-star").tolist()  # each degree, squared
         [[4], [4], [9], [1]]
     """
-    with Query("node homomorphisms", options) as query:
-        query.take(graph, patterns := pattern_list(patterns))
-        query.take_where(where, patterns)
-        columns = for_homomorphisms(patterns, by_orbit)
-        return node_features(query, columns, False, Scaling.checked(dtype, log1p), nodes, split)
+    arguments = dict(by_orbit=by_orbit, nodes=nodes, where=where, dtype=dtype, log1p=log1p)
+    return _features("node_homomorphisms", graph, patterns, split, options, **arguments)
 
 
 @overload
@@ -321,8 +324,5 @@ def graph_counts(
         >>> tm.graph_counts(graphs, ["triangle", "4-clique"]).tolist()
         [[1, 0], [4, 1], [10, 5]]
     """
-    with Query("graph counts", options) as query:
-        patterns = pattern_list(patterns)
-        query.take(graphs if is_pyg_data(graphs) else as_union(graphs, list(map(shape_of, patterns))), patterns)
-        query.take_where(where, patterns)
-        return graph_features(query, for_counts(patterns), induced, Scaling.checked(dtype, log1p), split)
+    arguments = dict(induced=induced, where=where, dtype=dtype, log1p=log1p)
+    return _features("graph_counts", graphs, patterns, split, options, **arguments)

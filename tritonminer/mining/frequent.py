@@ -17,11 +17,13 @@ from ..inputs.labels import Coded
 from ..multigpu.team import Stopped
 from ..pattern import Pattern, at_least
 from ..runtime.untraced import started, untraced
-from ..shapes.labels import Label
-from .fsm.levels import Miner
-from .fsm.supports import PatternFilter, Support, Wanted
+from . import choose
+from .fsm.levels import Miner, PatternFilter, Support, Wanted
+from .labels import require_labels
 from .options import OptionsButTimeLimit, checked_seconds
-from .resources import Query
+from .request import checked_request
+from .resources import Resources
+from .site import open_site
 
 
 class FrequentSubgraphs(dict[Pattern, int]):
@@ -69,7 +71,7 @@ def frequent_subgraphs(
         {'(a:C)-(b:O)': 2}
     """
     found = FrequentSubgraphs()
-    levels = _levels(graph, min_support, max_edges, pattern_filter, support, time_limit, options)
+    levels = _levels(graph, Wanted(min_support, max_edges, pattern_filter, support), time_limit, options)
     try:
         for level in levels:
             found.update(level)
@@ -101,7 +103,7 @@ def iter_frequent_subgraphs(
         >>> [len(pattern.edges) for pattern, support in tm.iter_frequent_subgraphs(graph, 2)]
         [1, 2, 2, 3, 4]
     """
-    levels = _levels(graph, min_support, max_edges, pattern_filter, support, time_limit, options)
+    levels = _levels(graph, Wanted(min_support, max_edges, pattern_filter, support), time_limit, options)
 
     def items() -> Generator[Any, None, None]:
         with contextlib.closing(levels):
@@ -115,32 +117,22 @@ def iter_frequent_subgraphs(
 
 
 def _levels(
-    graph: Any,
-    min_support: int,
-    max_edges: int | None,
-    pattern_filter: PatternFilter | None,
-    support: Support | None,
-    time_limit: float | None,
-    options: OptionsButTimeLimit,
+    graph: Any, wanted: Wanted, time_limit: float | None, options: OptionsButTimeLimit
 ) -> Generator[list[tuple[Pattern, int]], None, None]:
     """Checks the input at once, and mines a level whenever one is asked for."""
 
     def levels() -> Generator[Any, None, None]:
         complete = 0
-        with Query("frequent subgraphs", options) as query:
-            _check(min_support, max_edges, time_limit, pattern_filter, support)
-            has_labels = open_for_mining(query, graph)
-            owners = data_of(query.graph).graph_of_node
-            query.begin(int(min_support), max_edges, pattern_filter is None, support is None, has_labels, owners)
-            query.team.stop_at = 1  # a rank whose time is up counts as having found one
-            with query.paused():
+        with Resources("frequent_subgraphs", options) as resources:
+            seconds, miner = checked_seconds(time_limit), miner_for(graph, wanted, resources)
+            resources.team.stop_at = 1  # a rank whose time is up counts as having found one
+            with resources.paused(miner.site.request.subject):
                 yield None
-            if time_limit is not None:
-                query.stop_at = query.stopwatch.seconds + time_limit
-            labels: list[Label | None] = list(query.ordered.label_codes) if has_labels else [None]
+            if seconds is not None:
+                resources.stopwatch.stop_at = resources.stopwatch.seconds + seconds
             try:
-                for level in Miner(query, Wanted(int(min_support), pattern_filter, support, labels)).levels(max_edges):
-                    with query.paused():  # which may yet hear that another rank's time is up
+                for level in miner.levels(choose.for_supports):
+                    with resources.paused(miner.site.request.subject):  # which may yet hear that a rank's time is up
                         complete += 1
                         yield level
                 return
@@ -153,9 +145,9 @@ def _levels(
     return started(levels())
 
 
-def open_for_mining(query: Query, given: Any) -> bool:
-    """Opens the query, and returns whether the nodes have labels. If they need none, they all get the same."""
-    data = data_of(graph := as_union(given))
+def _with_labels(graph: Graph) -> Graph:
+    """The graph as it is mined. If its nodes need no labels, they all get the same."""
+    data = data_of(graph)
     if data.with_several_labels:
         cause = f"{data.with_several_labels:,} of the graph's have several"
         raise InputError(
@@ -163,21 +155,22 @@ def open_for_mining(query: Query, given: Any) -> bool:
         )
     has_other_meaning = data.graph_of_node is not None or data.directed or data.has_edge_labels
     if data.has_labels or not has_other_meaning or data.why_unlabelled not in (None, PYG_LABELS):
-        query.take(graph)
-        query.open()
-        query.require_labels("frequent subgraph mining needs vertex labels")
-        return True
+        require_labels(graph, "frequent subgraph mining needs vertex labels")
+        return graph
     if data.why_unlabelled:
         logging.getLogger("tritonminer").warning("mining with no vertex labels: %s", data.why_unlabelled)
-    query.take(Graph(data.with_labels(Coded(torch.zeros(data.num_nodes, dtype=torch.int64, device=graph.device)))))
-    query.open()
-    return False
+    return Graph(data.with_labels(Coded(torch.zeros(data.num_nodes, dtype=torch.int64, device=graph.device))))
 
 
-def _check(min_support: Any, max_edges: Any, time_limit: Any, *functions: Any) -> None:
-    at_least(1, min_support, "min_support")
-    if max_edges is not None:
-        at_least(1, max_edges, "max_edges")
-    checked_seconds(time_limit)
+def miner_for(graph: Any, asked: Wanted, resources: Resources) -> Miner:
+    """Checks the arguments, and prepares the graph."""
+    max_edges = None if asked.max_edges is None else at_least(1, asked.max_edges, "max_edges")
+    wanted = asked._replace(min_support=at_least(1, asked.min_support, "min_support"), max_edges=max_edges)
+    functions = wanted.pattern_filter, wanted.support
     if not all(function is None or callable(function) for function in functions):
         raise InputTypeError("pattern_filter and support must be functions")
+    has_labels = data_of(union := as_union(graph)).has_labels
+    site = open_site(checked_request("frequent_subgraphs", _with_labels(union)), resources)
+    claim = wanted.min_support, max_edges, has_labels, [function is None for function in functions]
+    resources.team.agree(lambda: {"query": claim})
+    return Miner(site, wanted, has_labels)

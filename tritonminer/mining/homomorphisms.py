@@ -2,32 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any, Literal, Unpack, overload
 
-from ..pattern import Pattern, PatternLike, Patterns, is_pattern, pattern_list, pattern_of, shape_of
-from ..plan.algebra.expansions import as_homomorphisms, proper_quotients
+from ..pattern import Pattern, PatternLike, Patterns, is_pattern, pattern_of, shape_of
+from ..plan.algebra.expansions import as_homomorphisms
 from ..runtime.untraced import untraced
 from ..shapes.shape import canonical
-from . import choose
 from .columns import checked_for_homomorphisms
-from .counting import Item, require_distinct_keys_under_where, totals_by
+from .counting import Item, counts_of
 from .options import Options
-from .resources import Query
-from .routes.route import Formulas, Route
+from .request import checked_request
+from .resources import Resources
 from .where import Where
-
-
-def _totals_by(query: Query, patterns: Sequence[Any], route: Route) -> list[int] | None:
-    totals = totals_by(query, route)
-    if totals is None or not isinstance(route.plan, Formulas) or route.plan.in_parts is None:
-        return totals
-    # A homomorphism is an injective map of one of the quotients, and those were counted part by part.
-    maps = {r.shape: total * r.shape.symmetry.automorphism_count() for r, total in zip(route.plan.requests, totals)}
-    shapes = [canonical(query.shape(pattern, induced=False)) for pattern in patterns]
-    quotients = (proper_quotients(shape, query.statistics.label_spread) for shape in shapes)
-    return [maps[shape] + sum(ways * maps[image] for image, ways in own) for shape, own in zip(shapes, quotients)]
 
 
 @overload
@@ -58,14 +46,9 @@ def count_homomorphisms(
         >>> tm.count_homomorphisms(graph, "4-cycle")  # the closed walks of 4 steps
         28
     """
-    with Query("homomorphisms", options) as query:
-        patterns = pattern_list(pattern)
-        query.take(graph, patterns, takes_lists=False)
-        query.take_where(where, patterns)
-        require_distinct_keys_under_where(query, patterns)
-        chosen = choose.for_homomorphism_totals(query, patterns)
-        counts = query.answer(chosen, lambda route: _totals_by(query, patterns, route))
-    return counts[0] if is_pattern(pattern) else dict(zip(patterns, counts))
+    with Resources("count_homomorphisms", options) as resources:
+        counts = counts_of(request := checked_request("count_homomorphisms", graph, pattern, where=where), resources)
+    return counts[0] if is_pattern(pattern) else dict(zip(request.patterns, counts))
 
 
 @overload

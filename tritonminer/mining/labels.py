@@ -7,9 +7,10 @@ import difflib
 import functools
 from collections.abc import Iterable
 
+from ..errors import InputError
 from ..graph import Graph, data_of
-from ..pattern import Pattern, ignored_attributes, shape_of
-from ..runtime.advice import either, warn_once
+from ..pattern import Pattern, PatternLike, ignored_attributes, shape_of
+from ..runtime.advice import either, option, warn_once
 from ..shapes.labels import AnyOf, Label, as_known, choices_of, label_order, named_in, respelt, same_numbers
 from ..shapes.shape import Shape
 
@@ -29,6 +30,28 @@ def with_known_labels(shape: Shape, graph: Graph) -> Shape:
         constraint.relabelled(lambda label: as_known(label, data.known_edge_labels)) for constraint in shape.constraints
     )
     return dataclasses.replace(shape, constraints=tuple(constraints))
+
+
+def require_labels(graph: Graph, need: str) -> None:
+    if not data_of(graph).has_labels:
+        cause = data_of(graph).why_unlabelled or "the graph has none"
+        raise InputError(f"{need}, but {cause}; give the graph {option('labels')}")
+
+
+def as_matched_in(graph: Graph, pattern: PatternLike, induced: bool) -> Shape:
+    """The pattern as it is to be matched in this graph, which must have what it asks for."""
+    shape = shape_of(pattern)
+    if shape.names_labels:
+        require_labels(graph, f"the pattern {pattern} has labels")
+    if shape.directed and not graph.directed:
+        remedy = f"load or build it with {option('directed', True)}"
+        raise InputError(f"the pattern {pattern} is directed, but the graph is not; {remedy}")
+    if shape.edge_labelled and not data_of(graph).has_edge_labels:
+        remedy = f"load or build it with {option('edge_labels')}"
+        raise InputError(f"the pattern {pattern} has edge labels, but the graph has none; {remedy}")
+    if shape.tests_arcs:
+        warn_of_mutual_arcs(graph, [shape], induced)
+    return with_known_labels(shape, graph).as_matched(induced)
 
 
 def _near_labels(label: Label, known: frozenset[Label]) -> list[Label]:

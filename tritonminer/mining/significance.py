@@ -3,40 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple, Unpack, overload
 
-import torch
-from torch import Tensor
-
-from ..csr.statistics import Statistics
-from ..errors import CountOverflowError, InputError
-from ..graph import ordered_graph
-from ..pattern import Pattern, PatternLike, pattern_list, whole_number
+from ..errors import InputError
+from ..pattern import Pattern, PatternLike, whole_number
 from ..runtime.choices import NullModelName
-from ..runtime.devices import HOST
 from ..runtime.untraced import untraced
 from . import choose
-from .columns import for_counts
-from .counting import Item, census_of, counts_of
-from .feature_rows import graph_features
-from .null_model import (
-    DEFAULT_SWAPS,
-    NullModel,
-    Samples,
-    checked_null_model,
-    checked_seed,
-    checked_swaps,
-    null_model_of,
-)
+from .counting import Item, counts_of
+from .null_model import DEFAULT_SWAPS, checked_null_model, checked_seed, checked_swaps, null_model_of
 from .options import Options
-from .resources import Query
-from .routes.route import Way
-from .routes.tables import Scaling
-
-_EDGES_AT_ONCE = 1 << 19  # of the samples that are drawn together; twice as many gain nothing
+from .request import checked_request
+from .resources import Resources
+from .site import settle_device
 
 
 class Significance(NamedTuple):
@@ -73,49 +55,6 @@ class _Tally:
         return Significance(
             count, float(mean), std, z, *((1 + n) / (1 + samples) for n in (self.at_least, self.at_most))
         )
-
-
-def patterns_to_judge(graph: Any, patterns: Any) -> list[Any]:
-    return census_of(graph, patterns) if hasattr(patterns, "__index__") else pattern_list(patterns)
-
-
-def _as_one_batch(query: Query, patterns: list[Any], induced: bool) -> list[list[int]] | None:
-    """The counts in each graph of a union, or `None` if one passes int64."""
-    try:
-        table = graph_features(query, for_counts(patterns), induced, Scaling(torch.int64, False), split=False)
-    except CountOverflowError:
-        return None
-    assert isinstance(table, Tensor)
-    return table.tolist()
-
-
-def _sampled_counts(
-    query: Query, way: Way, model: NullModel, numbers: Sequence[int], patterns: list[Any], induced: bool
-) -> Iterator[list[int]]:
-    """The patterns' counts in each of these samples."""
-    at_once = max(torch.get_num_threads(), _EDGES_AT_ONCE // max(query.graph.num_edges, query.graph.num_nodes, 1))
-    at_once = min(at_once, model.samples_within(query.budget(HOST)))
-    statistics: Statistics | None = None  # of the first; planning for each graph anew would be most of the work
-
-    def query_on(samples: Samples) -> Query:
-        nonlocal statistics
-        graph = model.as_graph(samples)
-        statistics = statistics or ordered_graph(graph).statistics
-        return query.alone_on(graph, statistics)
-
-    for first in range(0, len(numbers), at_once):
-        samples = model.draw(numbers[first : first + at_once], lambda _: query.watch())
-        if not first:
-            model.warn_if_frozen(samples, lambda _: query.watch())
-        if way is Way.SAMPLES_TOGETHER and (rows := _as_one_batch(query_on(samples), patterns, induced)):
-            yield from rows
-        else:
-            yield from (counts_of(query_on(sample), patterns, induced, True) for sample in samples.each())
-
-
-def _agreed_seed(query: Query, seed: int | None) -> int:
-    drawn = checked_seed(seed)
-    return query.team.each(drawn)[0] if seed is None else drawn
 
 
 class _Arguments(Options, total=False):
@@ -166,27 +105,25 @@ def significance(
         >>> found.count, found.z > 3, found.p_over == 1 / 101
         (131, True, True)
     """
-    with Query("significance", options) as query:
-        query.take(graph, patterns := patterns_to_judge(graph, patterns), takes_lists=False)
+    with Resources("significance", options) as resources:
+        request = checked_request("significance", graph, patterns, induced=induced)
+        team, progress = resources.team, resources.progress
         if (samples := whole_number(samples, "samples")) < 2:
             raise InputError(f"samples must be at least 2, for a standard deviation, not {samples}")
-        query.choose_device()
-        swaps, seed = checked_swaps(swaps), _agreed_seed(query, seed)
-        null_model = checked_null_model(null_model, swaps)
-        query.team.agree(lambda: {"query": (samples, swaps, seed, null_model)})
-        numbers = range(query.team.rank, samples, query.team.size)
-        query.progress.scale = 1 / (1 + len(numbers))
-        counts, tallies = counts_of(query, patterns, induced, True), [_Tally() for _ in patterns]
-        model = null_model_of(query.graph, null_model, swaps, seed)
-        for sampled in query.answer(
-            choose.for_samples(query, patterns),
-            lambda route: _sampled_counts(query, route.way, model, numbers, patterns, induced),
-        ):
+        settle_device(request, resources)
+        swaps, drawn = checked_swaps(swaps), checked_seed(seed)
+        seed, null_model = team.each(drawn)[0] if seed is None else drawn, checked_null_model(null_model, swaps)
+        team.agree(lambda: {"query": (samples, swaps, seed, null_model)})
+        numbers = range(team.rank, samples, team.size)
+        progress.scale = 1 / (1 + len(numbers))
+        counts, tallies = counts_of(request, resources), [_Tally() for _ in request.patterns]
+        model, routes = null_model_of(request.graph, null_model, swaps, seed), choose.for_samples(request, resources)
+        for sampled in resources.first_answer(routes, lambda route: route.sampled_counts(model, numbers)):
             for tally, own, count in zip(tallies, sampled, counts):
                 tally.add(own, count)
-            query.progress.scale = 1.0
-            query.progress.advance(1 / (1 + len(numbers)))
-            query.watch()
-        sums = iter(query.team.add_up_exactly([value for tally in tallies for value in vars(tally).values()]))
+            progress.scale = 1.0
+            progress.advance(1 / (1 + len(numbers)))
+            resources.watch()
+        sums = iter(team.add_up_exactly([value for tally in tallies for value in vars(tally).values()]))
         tallies = [_Tally(*(next(sums) for _ in vars(tally))) for tally in tallies]
-    return {pattern: tally.significance(count, samples) for pattern, tally, count in zip(patterns, tallies, counts)}
+    return {key: tally.significance(count, samples) for key, tally, count in zip(request.patterns, tallies, counts)}

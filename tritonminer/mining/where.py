@@ -1,4 +1,4 @@
-"""Checks `where`, which keeps some of a pattern's vertices to sets of nodes."""
+"""Checks `at` and `where`, which keep some of a pattern's vertices to a node, or to a set of nodes."""
 
 from __future__ import annotations
 
@@ -11,10 +11,11 @@ from torch import Tensor
 from ..errors import InputError, InputTypeError
 from ..graph import Graph
 from ..inputs.foreign import type_name
-from ..pattern import vertex_named
+from ..pattern import vertex_named, whole_number
 from ..shapes.shape import Shape
 from .selection import checked_nodes
 
+Anchors = Mapping[Any, int]
 Where = Mapping[Any, Any]
 
 _FEW_SHARE = 1 / 32  # of the nodes; the benchmark `expressive` has a case on each side
@@ -71,13 +72,28 @@ def _restriction_to(by_vertex: Mapping[int, Tensor], num_nodes: int) -> Restrict
     return Restriction(tuple(numbers), tuple(sets), min(few, key=lambda v: len(by_vertex[v]), default=None))
 
 
-def checked_where(where: Where, patterns: Sequence[Any], graph: Graph) -> Restriction:
-    return _restriction_to(_nodes_by_vertex(where, patterns, graph), graph.num_nodes)
-
-
-def checked_with_anchors(where: Where, patterns: Sequence[Any], graph: Graph) -> tuple[Restriction, dict[Any, int]]:
-    """`checked_where`, but the vertices with one node come apart, as an `at`: anchors have quicker routes."""
+def checked_where(where: Where, patterns: Sequence[Any], graph: Graph, may_anchor: bool) -> tuple[Restriction, Anchors]:
+    """With `may_anchor`, the vertices that have one node come apart, as an `at`: anchors have quicker routes."""
     by_vertex = _nodes_by_vertex(where, patterns, graph)
-    lone = {key: vertex for key, vertex in zip(where, by_vertex) if len(by_vertex[vertex]) == 1}
+    lone = {key: vertex for key, vertex in zip(where, by_vertex) if may_anchor and len(by_vertex[vertex]) == 1}
     at = {key: int(by_vertex.pop(vertex)) for key, vertex in lone.items()}
     return _restriction_to(by_vertex, graph.num_nodes), at
+
+
+def has_anchors(at: Anchors | None) -> bool:
+    if at is not None and not isinstance(at, Mapping):
+        raise InputTypeError(f"at takes a dict from pattern vertices to nodes, such as {{0: 17}}, not {type_name(at)}")
+    return bool(at)
+
+
+def anchored_nodes(at: Anchors, pattern: Any, graph: Graph) -> dict[int, int]:
+    """The node of each anchored vertex, by ascending vertex."""
+    nodes: dict[int, int] = {}
+    for key, value in at.items():
+        vertex = vertex_named(pattern, key, "at")
+        node = whole_number(value, "a node in at (its number, as in the rows of match)")
+        if not 0 <= node < graph.num_nodes:
+            raise InputError(f"at names node {node}, but the graph's nodes are 0 to {graph.num_nodes - 1}")
+        if nodes.setdefault(vertex, node) != node:
+            raise InputError(f"at names vertex {vertex} twice, with the nodes {nodes[vertex]} and {node}")
+    return dict(sorted(nodes.items()))

@@ -152,16 +152,16 @@ def parts_of(
             )
 
 
-def own_roots(graph: OrderedGraph, reach: Reach, partition: str, schedule: str, rank: int, size: int) -> Tensor:
+def own_roots(graph: OrderedGraph, reach: Reach, partition: str, schedule: Schedule) -> Tensor:
     """This rank's roots, in an order that keeps neighbours together, so that a run of them has a small halo."""
     if partition == "metis" and graph.num_edges:
-        communities = _communities(graph, min(graph.num_nodes, _COMMUNITIES_PER_RANK * size))
+        communities = _communities(graph, min(graph.num_nodes, _COMMUNITIES_PER_RANK * schedule.size))
         order = torch.sort(communities, stable=True).indices.int()
-        return take(order, Schedule("even", rank, size).edges(0, len(order), len(order), graph.device))
+        return take(order, dataclasses.replace(schedule, name="even").edges(0, len(order), len(order), graph.device))
     lists = neighbour_lists(graph, reach.higher_only)
     order = graph.positions()  # a file's own order usually has some locality
     work = take(lists.ends - lists.starts, order) ** 2 + 1
-    return take(order, Schedule(schedule, rank, size).vertices(offsets_of(work)))
+    return take(order, schedule.vertices(offsets_of(work)))
 
 
 def _communities(graph: OrderedGraph, count: int) -> Tensor:

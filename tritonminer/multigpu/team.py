@@ -94,6 +94,10 @@ class Team:
         """The sums over the ranks of non-negative integers of any size."""
         return values
 
+    def joined(self, rows: Tensor, share: Tensor | slice, size: int) -> Tensor:
+        """A table of so many rows, of which this rank has those at `share`."""
+        return rows
+
     def each(self, value: int) -> list[int]:
         """The value of each rank."""
         return [value]
@@ -275,6 +279,11 @@ class GroupTeam(Team):
                 dist.all_reduce(piece, group=self._group)
             flat[part] = piece
         return values
+
+    def joined(self, rows: Tensor, share: Tensor | slice, size: int) -> Tensor:
+        table = rows.new_zeros((size, rows.shape[1]))
+        table[share] = rows
+        return self.add_up(table)
 
     def add_up_exactly(self, values: list[int]) -> list[int]:
         if not values:

@@ -25,7 +25,8 @@ Names = dict[Hashable, str]
 
 
 def _source(source: Source, names: Names) -> str:
-    text = f"N{'+' * source.higher_only}(v{source.level})" if source.stored is None else names[source.stored]
+    neighbours = "N+" if source.higher_only else "N"
+    text = f"{neighbours}(v{source.level})" if source.stored is None else names[source.stored]
     if source.common_with is not None:
         text = f"common(v{source.common_with}, v{source.level})"
     if source.constraint is not None:
@@ -56,10 +57,8 @@ def _local(local: LocalSearch, plan: SearchPlan, listing: bool) -> Iterator[str]
     root = {1: "v0", 2: "the edge v0-v1"}.get(local.apexes, f"v0 to v{local.apexes - 1}")
     yield f"local graph search: where it is small enough, a bitmap of {_step(local.members, {})} for {root}"
     if local.clique and not listing:
-        yield (
-            f"  its {plan.shape.size - local.apexes}-cliques are counted by popcount"
-            + ", pivoting if large" * plan.pivoting
-        )
+        how = "popcount, pivoting if large" if plan.pivoting else "popcount"
+        yield f"  its {plan.shape.size - local.apexes}-cliques are counted by {how}"
 
 
 def describe_search(plan: SearchPlan, listing: bool = False, numbering: Sequence[int] | None = None) -> Iterator[str]:
@@ -88,6 +87,16 @@ def describe_search(plan: SearchPlan, listing: bool = False, numbering: Sequence
     for local in plan.local:
         yield from _local(local, plan, listing)
     yield f"estimated cost: {plan.cost:.2g} list elements"
+
+
+def describe_large_search(plan: SearchPlan, depth_first: bool) -> Iterator[str]:
+    """A search that is planned again from its true candidates."""
+    order = "chosen as it goes" if depth_first else "fixed once they are known"
+    yield f"its candidates are filtered first, and its order is {order}"
+    has_rules = plan.unique and plan.shape.symmetry.automorphism_count() > 1
+    yield f"symmetry order: {'ascending among the vertices that can change places' if has_rules else 'none'}"
+    if plan.tail > 1 and not depth_first:
+        yield "binomial: the last vertices are counted together"
 
 
 def _table(table: Table, depth: int, names: Names, indent: str) -> Iterator[str]:
@@ -133,7 +142,7 @@ def describe(formula: Formula, converted: bool, numbering: Sequence[int] | None 
     if search := formula.plain_search:
         yield from describe_search(search.plan, bool(search.places) and search.are_visited, numbering)
         return
-    yield "rewrite: decomposition" + ", with conversion from non-induced counts" * converted
+    yield "rewrite: decomposition, with conversion from non-induced counts" if converted else "rewrite: decomposition"
     yield f"  count x {formula.divisor} ="
     yield from (f"    {text}" for text in signed_texts(formula.terms))
     for part in dict.fromkeys(part for term in formula.expressions for part in term.closure):

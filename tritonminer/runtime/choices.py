@@ -45,6 +45,7 @@ QueryName = Literal[
     "graph_counts", "node_orbits", "edge_orbits", "node_homomorphisms", "frequent_subgraphs", "iter_frequent_subgraphs",
     "significance", "count_maximal_cliques", "iter_maximal_cliques", "maximum_clique",
 ]  # fmt: skip
+LISTING_QUERIES = ("match", "iter_matches", "exists")
 QUERIES_WITHOUT_PATTERNS = tuple(name for name in get_args(QueryName) if "subgraphs" in name or "clique" in name)
 # The arguments that choose a route, by the queries that take them.
 EXPLAINED_QUERIES: dict[str, tuple[str, ...]] = dict.fromkeys(get_args(QueryName), ()) | {

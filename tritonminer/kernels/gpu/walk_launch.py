@@ -174,8 +174,8 @@ def sweep_domains(graph: OrderedGraph, shape: Shape) -> tuple[Tensor, Tensor]:
     return before, counts
 
 
-class SmallGraph:
-    """The twin of the CPU's `SmallGraph`. An id that is out of range shows only later, when a walk gives up."""
+class TritonSmallGraph:
+    """A `SmallGraph`. An id that is out of range shows only later, when a walk gives up."""
 
     def __init__(self, given: Pairs, watch: Callable[[], None], budget: int) -> None:
         pairs, nodes, count, device = given.pairs.contiguous(), given.nodes, given.pairs.shape[1], given.pairs.device
@@ -203,7 +203,6 @@ class SmallGraph:
         return Walk(self._lists, WalkJob(trie, roots, self._domains, self._budget), self._watch, self._is_bad)
 
     def table(self, trie: Trie, arity: int) -> Tensor | None:
-        """The counts for each node, or for each pair; `None` if the walk gives up."""
         if arity == 1:
             return self._walk(trie).table(walking.BY_NODE, self._nodes)
         by_entry = self._walk(trie).table(walking.BY_ARC, self._entries)

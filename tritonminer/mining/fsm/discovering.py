@@ -6,7 +6,8 @@ and again. Here a walk from each root counts it once for every labelling that it
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from torch import Tensor
 from ...csr.lists import chunks
 from ...engine.run import Run
 from ...engine.tasks import two_step_work
+from ...kernels import names
 from ...kernels.interface import KindJob
 from ...kernels.tensors import take
 from ...plan.reach import Reach
@@ -24,13 +26,12 @@ from ...runtime.caching import cached_property
 from ...runtime.collector import collector_paused
 from ...runtime.limits import SMALL_BYTES
 from ...shapes.shape import Shape
-from ..resources import Query
 from . import growth
 from .edge_kinds import edge_kinds
 from .growth import Labelling
 from .kind_numbers import KindNumbers
 from .labellings import Domains, frequent_labellings
-from .supports import OfCandidates, Wanted
+from .supports import OfCandidates
 
 # On the CPU, against one step of a walk or one entry of its table: searching from one entry of a root's list for one
 # candidate. On generated graphs with 6 to 30 labels, the two ways would have tied at 30 to 200.
@@ -45,60 +46,70 @@ class _Prepared(NamedTuple):
     labels: Tensor  # of the roots
 
 
-class Discoverer(OfCandidates):
-    """A `Supports` that needs candidates only to show them to the caller's filter."""
+@dataclass
+class Discovering(OfCandidates):
+    """It needs candidates only to show them to the caller's filter."""
 
-    def __init__(self, query: Query, wanted: Wanted) -> None:
-        super().__init__(query, wanted)
-        self._kinds = KindNumbers(edge_kinds(query.ordered, wanted.min_support, with_mutual=True))
-        self._found: dict[Shape, dict[Labelling, int]] = {}  # a mutual pair is two arcs, so some are of later levels
-        self._edges = self._last_level_size = 0
-        # The ranks add up their tables slice by slice, so all must cut them alike.
-        self._budget = min(query.team.each(query.budget(query.device)))
+    _found: growth.Frequent = field(default_factory=dict)  # a mutual pair is two arcs, so some are of later levels
+
+    name = "discovering labellings"
+
+    def kernels(self) -> Iterable[names.Kernels]:
+        return [names.KINDS, names.EDGE_NUMBERS.maybe]
+
+    @cached_property
+    def _kinds(self) -> KindNumbers:
+        return KindNumbers(edge_kinds(self.site.ordered, self.miner.wanted.min_support, with_mutual=True))
+
+    @cached_property
+    def _budget(self) -> int:
+        """The ranks add up their tables slice by slice, so all must cut them alike."""
+        return min(self.site.team.each(self.resources.budget(self.site.device)))
 
     def _prepared(self, run: Run) -> _Prepared:
         labels, roots = self._kinds.labels_of_nodes(run), run.vertex_tasks(run.owned, lambda: two_step_work(run))
-        return _Prepared(run, *self._kinds.beside_lists(run, labels), roots, take(labels, roots))
+        near, far = self._kinds.beside_lists(run, labels)
+        return _Prepared(run, near, far, roots, take(labels, roots))
 
     @cached_property
     def _whole(self) -> _Prepared:
-        return self._prepared(self.query.whole_run())
+        return self._prepared(self.site.shared_run())
 
     def _runs(self, walk: KindWalk) -> Iterable[_Prepared]:
-        if not self.query.in_parts:
+        if not self.site.in_parts:
             return [self._whole]
-        runs = self.query.runs(Reach(Shape.plain(walk.edges).radius_from(0)))
+        runs = self.site.runs(Reach(Shape.plain(walk.edges).radius_from(0)))
         return (self._prepared(run) for run in runs if run.graph.num_edges)
 
     def _domains(self, walk: KindWalk, span: float) -> Domains:
         """Each root is counted by the one rank and part that owns it, so the sizes add up."""
-        query, labels, of_label = self.query, len(self._kinds.labels), [self._kinds.width] * len(walk.starts)
+        site, labels, of_label = self.site, len(self._kinds.labels), [self._kinds.width] * len(walk.starts)
         entries, pieces = self._kinds.width ** len(walk.starts), []
         for some in chunks(labels, max(1, self._budget // (16 * entries))):
-            table = torch.zeros((some.stop - some.start, *of_label), dtype=torch.int64, device=query.device)
+            table = torch.zeros((some.stop - some.start, *of_label), dtype=torch.int64, device=site.device)
             for run, near, far, roots, root_labels in self._runs(walk):
                 with run.working(span * len(table) / labels):
                     job = KindJob(walk, near, far, roots, root_labels - some.start, table)
                     run.backend.count_kinds(job, run.budget // 2)
-            sizes = query.team.add_up(table).view(-1).cpu().numpy()
-            places = np.flatnonzero(sizes >= self.wanted.min_support)
+            sizes = site.team.add_up(table).view(-1).cpu().numpy()
+            places = np.flatnonzero(sizes >= self.miner.wanted.min_support)
             pieces.append(Domains(places + some.start * entries, sizes[places]))
         return Domains(*map(np.concatenate, zip(*pieces)))
 
     def _is_worthwhile(self) -> bool:
-        kinds, graph, entries = self._kinds, self.query.ordered, self._kinds.width**self._edges
+        kinds, graph, entries = self._kinds, self.site.ordered, self._kinds.width**self.miner.edges
         if not kinds.fits_tables or 8 * entries > max(self._budget, SMALL_BYTES):
             return False
-        if self._edges < 3:
+        if self.miner.edges < 3:
             return True
         wedges = sum(nodes * degree**2 for degree, nodes in graph.degree_counts)
-        walks = sum(map(len, WALKS_OF_SHAPES[self._edges]))
+        walks = sum(map(len, WALKS_OF_SHAPES[self.miner.edges]))
         steps = walks * (wedges * -(-kinds.width // 64) + len(kinds.labels) * entries)
-        candidates = self._last_level_size * kinds.mean_width
+        candidates = sum(map(len, self.miner.last_level.values())) * kinds.mean_width
         return steps <= _STEPS_FOR_A_SEARCH * candidates * len(graph.col) / len(kinds.labels)
 
     def _discover(self) -> None:
-        shapes = WALKS_OF_SHAPES[self._edges]
+        shapes = WALKS_OF_SHAPES[self.miner.edges]
         for walks in shapes:
             domains = {walk: self._domains(walk, 1 / sum(map(len, shapes))) for walk in walks}
             for shape, labels, supports in frequent_labellings(domains, self._kinds):
@@ -109,15 +120,12 @@ class Discoverer(OfCandidates):
         known = {identity(labels): support for labels, support in self._found.get(shape, {}).items()}
         return [known.get(identity(labels), 0) for labels in labellings]
 
-    def next_level(self, candidates: Callable[[], growth.Level]) -> growth.Frequent | None:
-        self._edges += 1
+    def next_level(self) -> growth.Frequent | None:
         if not self._kinds.labels:
             return {}
         if not self._is_worthwhile():
             return None
         with collector_paused():
             self._discover()
-        level = {shape: found for shape, found in self._found.items() if len(shape.links) == self._edges}
-        filtered = super().next_level(candidates) if self.wanted.pattern_filter else level
-        self._last_level_size = sum(map(len, (filtered or {}).values()))
-        return filtered
+        level = {shape: found for shape, found in self._found.items() if len(shape.links) == self.miner.edges}
+        return super().next_level() if self.miner.wanted.pattern_filter else level

@@ -7,7 +7,7 @@ No mapping is stored. Where they are too many to visit, the engine goes on, for 
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -17,16 +17,18 @@ from ...csr.lists import chunks
 from ...graph import data_of
 from ...graph.batches import graph_of_each_node
 from ...inputs.labels import Codes
-from ...kernels.interface import Pairs
+from ...kernels import names
+from ...kernels.interface import Extensions, Pairs
 from ...plan.tries import plan_one_search
+from ...runtime.caching import cached_property
 from ...runtime.devices import HOST
 from ...shapes.constraints import EdgeConstraint
 from ...shapes.labels import EdgeLabel
 from ...shapes.shape import Shape, canonical
-from ..resources import Query
-from ..routes.small_graphs import linked, small_kernels
+from ..routes.route import ON_HOST
+from ..routes.small_graphs import linked
 from . import growth
-from .supports import Wanted
+from .levels import Miner, Supports
 
 Array = Any
 
@@ -39,14 +41,30 @@ class _Parent(NamedTuple):
     may_hold: Array  # a bit for each graph
 
 
-class Extender:
-    """A `Supports` that finds each level's patterns itself. The ranks divide the graphs."""
+class Extending(Supports):
+    """It finds each level's patterns itself. The ranks divide the graphs."""
 
-    def __init__(self, query: Query, wanted: Wanted, edges: growth.Frequent, partners: growth.Partners) -> None:
-        """Links the database, and starts from `edges`, the frequent patterns of one edge."""
-        self._query, self._wanted = query, wanted
-        data, pairs = data_of(query.graph), query.graph.edge_index.cpu()
-        self._graphs, self._owners = data.num_graphs, graph_of_each_node(query.graph).cpu().long().contiguous().numpy()
+    name = "extending matches"
+    place = ON_HOST
+
+    def kernels(self) -> Iterable[names.Kernels]:
+        return [names.WALKING, names.SMALL_GRAPH.maybe]  # the first level links the database
+
+    @cached_property
+    def _extender(self) -> _Extender:
+        return _Extender(self.miner)
+
+    def next_level(self) -> growth.Frequent | None:
+        return self._extender.next_level()
+
+
+class _Extender:
+    def __init__(self, miner: Miner) -> None:
+        """Links the database, and starts from the miner's last level: the frequent patterns of one edge."""
+        self._miner, self._site = miner, miner.site
+        graph, edges, partners, team = miner.site.request.graph, miner.last_level, miner.partners, miner.site.team
+        data, pairs = data_of(graph), graph.edge_index.cpu()
+        self._graphs, self._owners = data.num_graphs, graph_of_each_node(graph).cpu().long().contiguous().numpy()
         node_codes, edge_codes = data.node_codes.to(HOST), data.edge_codes.to(HOST)
         assert node_codes.values is not None
         tags, self._labels = node_codes.values.numpy(), range(len(node_codes.of_label))
@@ -55,12 +73,12 @@ class Extender:
             edge_codes = Codes(torch.zeros_like(pairs[0]), {})
         by_code = node_codes._replace(of_label={code: code for code in self._labels})  # as its patterns name labels
         given = Pairs(pairs, data.num_nodes, by_code, edge_codes, data.directed)
-        self._small = linked(query, given, "cpu", _BYTES_PER_PAIR * pairs.shape[1])
+        self._small: Any = linked(miner.site.resources, given, ON_HOST, _BYTES_PER_PAIR * pairs.shape[1])
         if self._small is None:
             return
         self._kinds = list(dict.fromkeys((c, end) for c in partners for ends in partners[c].values() for end in ends))
         self._kind_of_arcs = self._kinds_by_entry(tags)
-        roots = np.flatnonzero(self._owners % query.team.size == query.team.rank)
+        roots = np.flatnonzero(self._owners % team.size == team.rank)
         roots = roots[np.lexsort((self._owners[roots], tags[roots]))]
         self._nodes_by_label = np.split(roots, np.searchsorted(tags[roots], self._labels[1:]))
         self._label_counts = np.bincount(tags)
@@ -93,7 +111,7 @@ class Extender:
         roots = nodes[np.unpackbits(parent.may_hold, count=self._graphs).view(bool)[self._owners[nodes]]]
         trie = plan_one_search(parent.shape)
         holds = np.zeros(self._graphs, np.int64)
-        into = small_kernels().Extensions(self._kind_of_arcs, self._owners, counts, np.zeros_like(counts), holds)
+        into = Extensions(self._kind_of_arcs, self._owners, counts, np.zeros_like(counts), holds)
         return np.packbits(holds) if self._small.count_extensions(trie, roots, into) else None
 
     def _children(self, parents: list[_Parent]) -> list[tuple[_Parent, int]] | None:
@@ -106,20 +124,20 @@ class Extender:
         for parent, counts in zip(parents, tables):
             holders.append(None if words[-1] else self._count_extensions(parent, counts))
             words[-1] = holders[-1] is None
-        self._query.team.add_up(torch.from_numpy(words))
+        self._site.team.add_up(torch.from_numpy(words))
         if words[-1]:
             return None
         children = []
         for (shape, _), counts, holds in zip(parents, tables, holders):
-            for u, v, kind in np.argwhere(counts >= self._wanted.min_support).tolist():
+            for u, v, kind in np.argwhere(counts >= self._miner.wanted.min_support).tolist():
                 constraint, label = self._kinds[kind]
                 if (child := growth.with_link(shape, u, v, constraint, label)) is not None:
                     children.append((_Parent(child, holds), int(counts[u, v, kind])))
         return children
 
-    def next_level(self, candidates: Callable[[], growth.Level]) -> growth.Frequent | None:
+    def next_level(self) -> growth.Frequent | None:
         """The next level's supports; `None` if the mappings are too many, or the lists pass a rank's budget."""
-        if self._query.team.any(self._small is None):
+        if self._site.team.any(self._small is None):
             return None
         found: dict[Shape, tuple[_Parent, int]] = {}
         for some in chunks(len(self._parents), _PATTERNS_AT_A_TIME):
@@ -127,12 +145,12 @@ class Extender:
                 return None
             for child in children:
                 found.setdefault(canonical(child[0].shape), child)
-            self._query.progress.advance((some.stop - some.start) / len(self._parents))
-        if self._wanted.pattern_filter:  # a child may have come through its one parent that was not rejected
+            self._site.resources.progress.advance((some.stop - some.start) / len(self._parents))
+        if self._miner.wanted.pattern_filter:  # a child may have come through its one parent that was not rejected
             known = {canonical(parent.shape) for parent in self._parents}
             whole = (form for form in found if all(smaller in known for smaller, _ in growth.sub_patterns(form)))
-            found = {form: found[form] for form in whole if self._wanted.allows(form)}
-            self._query.agree_on_plan(lambda: list(found))
+            found = {form: found[form] for form in whole if self._miner.allows(form)}
+            self._site.agree_on_plan(lambda: list(found))
         # A pattern is matched as it grew, so it had better grow from a rare one.
         self._parents = [parent for parent, _ in sorted(found.values(), key=lambda child: child[1])]
         return growth.by_shape({form: support for form, (_, support) in found.items()})

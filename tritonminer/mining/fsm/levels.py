@@ -2,75 +2,96 @@
 
 from __future__ import annotations
 
+import abc
 import itertools
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from torch import Tensor
 
 from ...pattern import Pattern, pattern_of
 from ...runtime.collector import collector_paused
-from .. import choose
-from ..resources import Query
-from ..routes.route import Route, Way
+from ...shapes.labels import Label
+from ...shapes.shape import Shape
+from ..routes.route import EngineRoute
+from ..site import Site
 from . import growth
-from .discovering import Discoverer
 from .edge_kinds import edge_kinds
-from .extending import Extender
-from .supports import ByDomains, CallersSupport, Confirmed, Supports, Wanted
 
-_OF_CANDIDATES: dict[Way, Callable[[Query, Wanted], Supports]] = {
-    Way.DISCOVERING: Discoverer,
-    Way.DOMAINS: ByDomains,
-    Way.CONFIRMING: Confirmed,
-    Way.CALLERS_SUPPORT: CallersSupport,
-}
+PatternFilter = Callable[[Pattern], bool]
+Support = Callable[[Pattern, Iterator[Tensor]], int]
+
+
+class Wanted(NamedTuple):
+    """The arguments of frequent mining."""
+
+    min_support: int = 1
+    max_edges: int | None = None
+    pattern_filter: PatternFilter | None = None
+    support: Support | None = None
 
 
 class Miner:
     """Mines one query's levels. Its shapes have the graph's label codes for their vertices' labels."""
 
-    def __init__(self, query: Query, wanted: Wanted) -> None:
-        self._query, self._wanted = query, wanted
-        self._last_level: growth.Frequent = {}
-        self._partners: growth.Partners = {}
-        self._ways: dict[Way, Supports] = {}
-        self._given_up: set[Way] = set()
+    def __init__(self, site: Site, wanted: Wanted, has_labels: bool) -> None:
+        self.site, self.wanted = site, wanted
+        self.edges = 0  # of the patterns that are being mined
+        self.last_level: growth.Frequent = {}
+        self.partners: growth.Partners = {}
+        self._label_of_code: list[Label | None] = list(site.ordered.label_codes) if has_labels else [None]
 
-    def _candidates(self) -> growth.Level:
-        query, wanted = self._query, self._wanted
-        if self._last_level:
-            return growth.grow(self._last_level, self._partners, query.watch)
-        return growth.first_level(edge_kinds(query.ordered, 1 if wanted.support else wanted.min_support))
+    def labelled(self, shape: Shape, codes: Iterable[Any]) -> Shape:
+        return shape.with_labels([self._label_of_code[code] for code in codes])
 
-    def _follow(self, route: Route) -> growth.Frequent | None:
-        if route.way is Way.EXTENDING and route.way not in self._ways:
-            self._ways[route.way] = Extender(self._query, self._wanted, self._last_level, self._partners)
-        elif route.way not in self._ways:
-            self._ways[route.way] = _OF_CANDIDATES[route.way](self._query, self._wanted)
-        if (level := self._ways[route.way].next_level(self._candidates)) is None:
-            self._given_up.add(route.way)
-            del self._ways[route.way]
-        return level
+    def allows(self, coded: Shape) -> bool:
+        keeps = self.wanted.pattern_filter
+        return keeps is None or bool(keeps(pattern_of(self.labelled(coded, coded.labels))))
+
+    def candidates(self) -> growth.Level:
+        """The patterns that may be frequent, for a route that does not find them itself."""
+        if self.last_level:
+            return growth.grow(self.last_level, self.partners, self.site.resources.watch)
+        return growth.first_level(edge_kinds(self.site.ordered, 1 if self.wanted.support else self.wanted.min_support))
 
     def _patterns(self) -> list[tuple[Pattern, int]]:
         with collector_paused():
             found = [
-                (pattern_of(self._wanted.labelled(shape, labels)), support)
-                for shape, supports in self._last_level.items()
+                (pattern_of(self.labelled(shape, labels)), support)
+                for shape, supports in self.last_level.items()
                 for labels, support in supports.items()
             ]
             return sorted(found, key=operator.itemgetter(1), reverse=True)
 
-    def levels(self, max_edges: int | None) -> Iterator[list[tuple[Pattern, int]]]:
+    def levels(self, choose: Callable[[Miner, int], Iterator[Supports]]) -> Iterator[list[tuple[Pattern, int]]]:
         """The frequent patterns of each number of edges, by falling support."""
-        query, wanted = self._query, self._wanted
-        for edges in itertools.count(1):
-            query.progress.restart(f"{edges} edges")
-            chosen = choose.for_supports(query, edges, wanted.support is not None)
-            self._last_level = query.answer(
-                (route for route in chosen if route.way not in self._given_up), self._follow
-            )
-            self._partners = self._partners or growth.partners_of(self._last_level)
-            query.progress.close()
+        resources = self.site.resources
+        kept: dict[type, Supports | None] = {}  # the first route of each kind, until it gives up
+
+        def next_level(route: Supports) -> growth.Frequent | None:
+            if (level := route.next_level()) is None:
+                kept[type(route)] = None
+            return level
+
+        for self.edges in itertools.count(1):
+            resources.progress.restart(f"{self.edges} edges")
+            routes = (kept.setdefault(type(route), route) for route in choose(self, self.edges))
+            self.last_level = resources.first_answer(filter(None, routes), next_level)
+            self.partners = self.partners or growth.partners_of(self.last_level)
+            resources.progress.close()
             yield self._patterns()
-            if not self._last_level or edges == max_edges:
+            if not self.last_level or self.edges == self.wanted.max_edges:
                 return
+
+
+@dataclass
+class Supports(EngineRoute):
+    """A route of frequent mining. One object serves all its levels, so it may keep what it learns for the next."""
+
+    miner: Miner
+
+    @abc.abstractmethod
+    def next_level(self) -> growth.Frequent | None:
+        """The frequent patterns of one more edge, with their supports."""

@@ -1,109 +1,115 @@
-"""A route is one way to answer a query. `choose.py` chooses them, queries run them, and `explain` prints them."""
+"""A route is one way to answer a query. `choose.py` chooses it, and it runs and describes itself.
+
+A route has a method for each kind of question that it answers, and gives up by returning `None` on every rank.
+"""
 
 from __future__ import annotations
 
-import enum
+import abc
 import math
+from collections.abc import Iterable, Iterator
+from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
 import torch
+from torch import Tensor
 
-from ...kernels.interface import Pairs
-from ...plan.algebra.formula import Formula
-from ...plan.backtracking import Target
-from ...plan.counts import CountRequest
-from ...plan.pairs import PairCount
-from ...plan.reach import CountsInParts
-from ...programs.searches import SearchPlan
-from ...programs.tries import Trie
-
-
-class Way(enum.Enum):
-    SMALL_GRAPH = "small-graph trie"
-    FORMULA = "formula"
-    FRONTIER = "frontier"
-    BACKTRACKING = "backtracking"
-    WALK = "depth-first walk"
-    HANDOVER = "handing over"
-    PIVOTING = "pivoting"
-    MAXIMAL_CLIQUES = "Bron-Kerbosch search"
-    BRANCH_AND_BOUND = "branch and bound"
-    SAMPLES_TOGETHER = "rewired samples as one batch"
-    SAMPLES_IN_TURN = "rewired samples in turn"
-    # These find the supports of one level of frequent mining.
-    EXTENDING = "extending matches"
-    DISCOVERING = "discovering labellings"
-    DOMAINS = "domains of all labellings"
-    CONFIRMING = "confirming roots"
-    CALLERS_SUPPORT = "the caller's support"
+from ...kernels import resolve_backend
+from ...kernels.names import Kernels
+from ...runtime.devices import HOST
+from ..request import Request
+from ..resources import Resources
+from ..site import Site
 
 
-class Scope(enum.Enum):
-    """How much of the graph a route has before it at a time."""
-
-    WHOLE = "the whole graph"
-    NEIGHBOURHOOD = "the neighbourhood of the chosen nodes"
-    CANDIDATES = "the subgraph of the pattern's candidates"
-    PARTS = "one part after another"
-
-
-class TrieWalk(NamedTuple):
-    trie: Trie
-    graph: Pairs
-    backend: str
-
-
-class Formulas(NamedTuple):
-    """A formula for each request, which may be a plain search."""
-
-    requests: tuple[CountRequest, ...]
-    formulas: tuple[Formula, ...]
-    induced: bool
-    in_parts: CountsInParts | None = None  # only for totals
-
-
-class AtNodes(NamedTuple):
-    """Counts as the sums of features over some nodes: an anchor, or those that `where` leaves its one vertex."""
-
-    targets: tuple[Target, ...]  # each has that vertex as its root
-    formulas: tuple[Formula, ...]
-    nodes: torch.Tensor  # in the caller's numbers
-
-
-class Listing(NamedTuple):
-    """All the matches, in the order that is cheapest for all."""
-
-    target: Target
-    search: SearchPlan
-
-
-class Finding(NamedTuple):
-    """A search that spends little before each match."""
-
-    target: Target
-    filters: bool  # whether the candidates are filtered first, which reads the whole graph
-    starts: tuple[int | None, ...] = (None,)  # the pattern vertices to try first, in turn; `None` is the plan's choice
-
-
-class PairCounts(NamedTuple):
-    requests: tuple[CountRequest, ...]
-    counts: list[PairCount]
-
-
-class PairWalk(NamedTuple):
-    trie: Trie
-
-
-class Route(NamedTuple):
-    way: Way
-    reason: str
+class Place(NamedTuple):
     device: torch.device
-    plan: TrieWalk | Formulas | AtNodes | Listing | Finding | PairCounts | PairWalk | None = None
-    scope: Scope = Scope.WHOLE
-    work: float = math.inf  # in list elements, after which it gives up
-    depth_first: frozenset[SearchPlan] = frozenset()  # those of its large searches that backtrack
+    backend: str
+    scope: str | None = None  # how much of the graph a route has before it at a time, if not all
+
+
+ON_HOST = Place(HOST, "cpu")
+
+
+class Route(abc.ABC):
+    reason: str  # why it was chosen
+    work = math.inf  # in list elements, after which it gives up
+
+    @property
+    @abc.abstractmethod
+    def name(self) -> str: ...
+
+    @property
+    @abc.abstractmethod
+    def place(self) -> Place: ...
+
+    @abc.abstractmethod
+    def kernels(self) -> Iterable[Kernels]:
+        """What it launches, if the graph has matches to find."""
+
+    def plan(self) -> Iterable[str]:
+        """How it goes about its work, as lines of text."""
+        return ()
+
+    def inner_routes(self) -> Iterator[tuple[str, Iterable[Route]]]:
+        """The routes that it tries for a part of its own work, under a title that says which part."""
+        yield from ()
 
     def __str__(self) -> str:
-        scope = "" if self.scope is Scope.WHOLE else f", over {self.scope.value}"
+        scope = f", over {self.place.scope}" if self.place.scope else ""
         allowance = "" if self.work == math.inf else f", for up to {self.work:.2g} list elements"
-        return f"{self.way.value} on {self.device}{scope}{allowance}: {self.reason}"
+        return f"{self.name} on {self.place.device}{scope}{allowance}: {self.reason}"
+
+
+@dataclass
+class EngineRoute(Route):
+    """A route on the prepared graph."""
+
+    site: Site
+    _: KW_ONLY
+    reason: str
+
+    @property
+    def request(self) -> Request:
+        return self.site.request
+
+    @property
+    def resources(self) -> Resources:
+        return self.site.resources
+
+    @property
+    def place(self) -> Place:
+        backend = resolve_backend(self.resources.choices.backend, self.site.device)
+        return Place(self.site.device, backend, "one part after another" if self.site.in_parts else None)
+
+    def no_matches(self) -> Tensor:
+        return torch.empty((0, self.request.shapes[0].size), dtype=torch.int64, device=self.request.graph.device)
+
+
+class Counting(Route):
+    @abc.abstractmethod
+    def counts(self) -> list[int] | None:
+        """The matches of each pattern, up to its symmetries, or its homomorphisms. Every rank gets them."""
+
+
+class Matching(Route):
+    @abc.abstractmethod
+    def rows(self) -> Tensor | None:
+        """This rank's matches of the one pattern, up to the request's limit for all the ranks together."""
+
+    def batches(self) -> Iterable[Tensor] | None:
+        """This rank's matches, in batches that are not empty."""
+        if (rows := self.rows()) is None:
+            return None
+        return [rows] if len(rows) else []
+
+    def finds_any(self) -> bool | None:
+        """Whether this rank finds a match."""
+        rows = self.rows()
+        return None if rows is None else len(rows) > 0
+
+
+class Tabling(Route):
+    @abc.abstractmethod
+    def table(self) -> Tensor | None:
+        """The features: scaled, in the caller's order, and on the graph's device. Every rank gets them."""

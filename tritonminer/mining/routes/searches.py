@@ -1,76 +1,152 @@
-"""The matches that a route finds, in batches."""
+"""The routes that visit the matches of one pattern, on the frontier or by backtracking."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Generator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 
 import torch
 from torch import Tensor
 
+from ...engine.cliques import cliques_through
 from ...engine.finding import Finder
 from ...engine.matches import list_rows
 from ...engine.run import OutOfWork, Run
+from ...kernels import names
+from ...plan.backtracking import Target, is_planned_from_candidates
+from ...plan.explain import describe_large_search, describe_search
 from ...plan.reach import Reach, reach_of
-from ..resources import Query
-from .route import Finding, Listing, Route, Way
-
-Batches = Generator[Tensor, None, None]
-
-
-def listed_batches(query: Query, plan: Listing, lazily: bool, alone: bool = False, span: float = 1.0) -> Batches:
-    """All the matches. With `lazily`, the first batches are small, for a caller that may stop early."""
-    for run in query.runs(reach_of([plan.search]), alone):
-        if lazily:
-            run.start_small()
-        for rows in list_rows(run, plan.search, span):
-            yield rows.to(query.graph.device)
+from ...programs.searches import SearchPlan
+from . import launches
+from .gathering import Batches, Stream
+from .route import Counting, EngineRoute, Matching
 
 
-def batches_by(query: Query, route: Route, limit: int | None, lazily: bool) -> Batches:
-    """The matches of a route that does not give up. With a `limit`, it may stop at that many."""
-    if isinstance(route.plan, Listing):
-        yield from listed_batches(query, route.plan, lazily)
-        return
-    assert isinstance(route.plan, Finding)
-    target, shape = route.plan.target, route.plan.target.shape
-    for run in query.local_runs(target) if target.is_local else query.runs(Reach(shape.radius_from(shape.centre))):
+@dataclass
+class Listing(Stream):
+    """All the matches, in the order that is cheapest for all."""
+
+    search: SearchPlan
+
+    @property
+    def name(self) -> str:
+        return "backtracking" if self.site.depth_first else "frontier"
+
+    def kernels(self) -> Iterable[names.Kernels]:
+        return launches.of_search(self.site, self.search, listing=True)
+
+    def plan(self) -> Iterable[str]:
+        if is_planned_from_candidates(self.search, self.site.disabled):
+            return describe_large_search(self.search, bool(self.site.depth_first))
+        return describe_search(self.search, listing=True)
+
+    def batches(self, lazily: bool = True, span: float = 1.0) -> Batches:
+        for run in self.site.runs(reach_of([self.search])):
+            if lazily:
+                run.start_small()
+            for rows in list_rows(run, self.search, span):
+                yield rows.to(self.request.graph.device)
+
+
+@dataclass
+class Search(EngineRoute):
+    """A search that is planned from the true candidates, and spends little before each match."""
+
+    target: Target
+    depth_first: bool = field(kw_only=True)
+    filters: bool = field(kw_only=True)  # whether the candidates are filtered first, which reads the whole graph
+    work: float = field(default=math.inf, kw_only=True)
+
+    @property
+    def name(self) -> str:
+        return "backtracking" if self.depth_first else "frontier"
+
+    def kernels(self) -> Iterable[names.Kernels]:
+        return launches.of_finder(self.site, self.target.shape, self.depth_first, self.filters)
+
+    def finder(self, run: Run) -> Finder:
+        return Finder(run, self.target, self.depth_first, self.filters)
+
+
+class LocalCount(Search, Counting):
+    """Counts the matches around anchors or chosen nodes, on the first rank."""
+
+    def _count(self, run: Run) -> int:
+        finder = self.finder(run)
+        if self.work == math.inf:
+            return finder.count(span=1.0)
         run.start_small()
-        finder = Finder(run, target, route.way is Way.BACKTRACKING, route.plan.filters)
-        for rows in finder.rows(1.0, run.graph.original, limit):
-            yield rows.to(query.graph.device)
+        run.work_left = self.work
+        return finder.count(span=0.0)
+
+    def counts(self) -> list[int] | None:
+        try:
+            own = [sum(map(self._count, self.site.local_runs(self.target)))]
+        except OutOfWork:
+            own = None
+        own = self.site.team.unless_any_gave_up(own)
+        return own and self.site.team.add_up_exactly(own)
 
 
-def _attempt(run: Run, finder: Finder, limit: int, work: float, goes_on: bool) -> list[Tensor] | None:
-    """The batches found, or `None` if the work ran out. With `goes_on`, it cannot once there is a match."""
-    found: list[Tensor] = []
-    run.start_small()
-    run.work_left = work
-    try:
-        for rows in finder.rows(0.0, run.graph.original, limit):
-            found.append(rows)
-            run.work_left = math.inf if goes_on else run.work_left
-            if sum(map(len, found)) >= limit:
-                break
-    except OutOfWork:
-        return None
-    return found
+@dataclass
+class SearchToTheEnd(Search, Stream):
+    def batches(self, lazily: bool = True) -> Batches:
+        site, target, shape = self.site, self.target, self.target.shape
+        for run in site.local_runs(target) if target.is_local else site.runs(Reach(shape.radius_from(shape.centre))):
+            run.start_small()
+            for rows in self.finder(run).rows(1.0, run.graph.original, self.request.limit):
+                yield rows.to(self.request.graph.device)
 
 
-def attempted_rows(query: Query, route: Route, limit: int) -> Tensor | None:
-    """Up to `limit` matches, or `None` if the route's allowance runs out. Only the first rank searches."""
-    plan = route.plan
-    assert isinstance(plan, Finding)
-    found: list[Tensor] | None = []
-    if query.team.rank == 0:
-        run = query.whole_run(alone=True)
-        finder = Finder(run, plan.target, route.way is Way.BACKTRACKING, plan.filters)
-        for first in plan.starts:
-            finder.start_from(first)
-            if (found := _attempt(run, finder, limit, route.work, goes_on=plan.filters)) is not None:
-                break
-    if (found := query.team.unless_any_gave_up(found)) is None:
-        return None
-    if not found:
-        return torch.empty((0, plan.target.shape.size), dtype=torch.int64, device=query.graph.device)
-    return (found[0] if len(found) == 1 else torch.cat(found))[:limit].to(query.graph.device)
+@dataclass
+class Attempt(Search, Matching):
+    """Looks for the first matches on the first rank, within an allowance. With `filters`, a match lifts that."""
+
+    starts: tuple[int | None, ...] = (None,)  # the pattern vertices to try first, in turn; `None` is the plan's choice
+
+    def _from_one_start(self, run: Run, finder: Finder, first: int | None) -> Tensor | None:
+        limit, found = self.request.limit, list[Tensor]()
+        assert limit
+        finder.start_from(first)
+        run.start_small()
+        run.work_left = self.work
+        try:
+            for rows in finder.rows(0.0, run.graph.original, limit):
+                found.append(rows)
+                run.work_left = math.inf if self.filters else run.work_left
+                if sum(map(len, found)) >= limit:
+                    break
+        except OutOfWork:
+            return None
+        if not found:
+            return self.no_matches()
+        return (found[0] if len(found) == 1 else torch.cat(found))[:limit].to(self.request.graph.device)
+
+    def _from_any_start(self) -> Tensor | None:
+        finder = self.finder(run := self.site.lone_run())
+        attempts = (self._from_one_start(run, finder, first) for first in self.starts)
+        return next((rows for rows in attempts if rows is not None), None)
+
+    def rows(self) -> Tensor | None:
+        team = self.site.team
+        return team.unless_any_gave_up(self._from_any_start() if team.rank == 0 else self.no_matches())
+
+
+@dataclass
+class Pivoting(EngineRoute, Counting):
+    """Counts a clique's completions among the common neighbours of its anchors."""
+
+    target: Target
+
+    name = "pivoting"
+
+    def kernels(self) -> Iterator[names.Kernels]:
+        yield from (names.CLIQUES, names.LISTS.maybe)
+
+    def _count(self, run: Run) -> int:
+        anchors = run.graph.vertices_named(self.target.anchors)
+        return cliques_through(run, anchors, self.target.shape.size) if min(anchors) >= 0 else 0
+
+    def counts(self) -> list[int]:
+        return self.site.team.add_up_exactly([sum(map(self._count, self.site.local_runs(self.target)))])

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import torch
@@ -16,24 +17,80 @@ from torch import Tensor
 
 from ...csr.allowed import SETS_TO_A_WORD, AllowedInQuery, AllowedNodes
 from ...graph import Graph, as_graph, data_of
-from ...graph.batches import has_plain_edges, num_graphs_of
-from ...kernels.interface import Pairs
+from ...graph.batches import graph_of_each_node, has_plain_edges, num_graphs_of
+from ...kernels import names, small_graph_class
+from ...kernels.interface import Pairs, SmallGraph
+from ...kernels.tensors import take
 from ...pattern import shape_of
 from ...plan.backtracking import Target
 from ...plan.tries import Tally, plan_trie
 from ...programs.tries import Trie
-from ...runtime.collector import collector_paused
-from ...runtime.devices import HOST
 from ...runtime.limits import SMALL_BYTES, free_memory
-from ...shapes.shape import Shape
-from ..columns import Columns, FeatureColumn
-from ..labels import with_known_labels
-from ..resources import Query
-from .route import TrieWalk
+from ..columns import Columns, FeatureColumn, for_counts
+from ..labels import warn_of_mutual_arcs, with_known_labels
+from ..request import Request
+from ..resources import Resources
+from .route import Counting, Matching, Place, Tabling
+from .table_rows import sums_by_graph
 
 MOST_ITEMS = 1 << 11  # nodes, and pairs, for each graph; with more, a walk that gives up has wasted too much
 _BYTES_PER_ITEM = 64  # of the lists and scratch, for a node or a pair
+_BYTES_PER_COUNT = 24  # of a table, which a walk fills for both arcs of a pair
 _remembered = functools.lru_cache(maxsize=256)
+
+
+@dataclass
+class SmallGraphWalk(Counting, Matching, Tabling):
+    request: Request
+    resources: Resources
+    graph: Pairs
+    trie: Trie
+    runs_at: Place
+    reason: str
+
+    name = "small-graph trie"
+
+    @property
+    def place(self) -> Place:
+        return self.runs_at
+
+    def kernels(self) -> Iterable[names.Kernels]:
+        return [names.SMALL_GRAPH]
+
+    def _walked_table(self, arity: int) -> Tensor | None:
+        rows = self.graph.nodes if arity == 1 else self.graph.pairs.shape[1]
+        small = linked(self.resources, self.graph, self.place, _BYTES_PER_COUNT * rows * self.trie.columns)
+        table = small.table(self.trie, arity) if small else None
+        return None if table is None else table.to(self.graph.pairs.device)
+
+    def counts(self) -> list[int] | None:
+        table = self._walked_table(arity=1)
+        return None if table is None else table.sum(0).tolist()
+
+    def table(self) -> Tensor | None:
+        request = self.request
+        if (table := self._walked_table(request.columns.arity)) is None:
+            return None
+        if request.call == "graph_counts":
+            table = sums_by_graph(table, graph_of_each_node(request.subject).to(table.device), request.subject)
+        return request.scaling.apply(table if request.nodes is None else take(table, request.nodes))
+
+    def rows(self) -> Tensor | None:
+        """A large result is left to the engine, which bounds it."""
+        small, budget = linked(self.resources, self.graph, self.place), self.resources.choices.memory_budget
+        most_bytes = SMALL_BYTES if budget is None else min(SMALL_BYTES, budget // 2)
+        rows = small.rows(self.trie, self.request.limit, most_bytes) if small else None
+        return None if rows is None else rows.to(self.graph.pairs.device)
+
+
+def linked(resources: Resources, graph: Pairs, place: Place, more_bytes: int = 0) -> SmallGraph | None:
+    """The backend's `SmallGraph`, or `None` if its lists and `more_bytes` would pass the budget."""
+    resources.watch()
+    size, budget = _BYTES_PER_ITEM * (graph.nodes + graph.pairs.shape[1]) + more_bytes, resources.choices.memory_budget
+    if (budget is not None and size > budget) or (size > SMALL_BYTES and size > free_memory(place.device)):
+        return None
+    there = graph if graph.pairs.device == place.device else graph.to(place.device)
+    return small_graph_class(place.backend)(there, resources.watch, SMALL_BYTES if budget is None else budget - size)
 
 
 def pairs_if_small(subject: Any) -> Pairs | None:
@@ -49,15 +106,15 @@ def pairs_if_small(subject: Any) -> Pairs | None:
     return Pairs(subject.edge_index, subject.num_nodes) if max(subject.num_nodes, pairs) <= most else None
 
 
-def as_tested(graph: Pairs, trie: Trie, shapes: Iterable[Shape], query: Query) -> Pairs | None:
+def as_tested(graph: Pairs, trie: Trie, request: Request) -> Pairs | None:
     """The graph with the labels and arcs that the trie tests, or `None` if the engine has to judge them."""
-    subject = query.subject
+    subject = request.subject
     if not trie.labels and not trie.arc_tests:
         return graph
     if not isinstance(subject, Graph) or max(len(trie.labels), len(trie.arc_tests)) > SETS_TO_A_WORD:
         return None
-    data = data_of(subject)
-    for shape in dict.fromkeys(shapes):
+    data, shapes = data_of(subject), request.columns.shapes or list(map(shape_of, request.patterns))
+    for shape in shapes:
         lacks_labels = shape.labelled and not data.has_labels
         lacks_edge_labels = shape.edge_labelled and not data.has_edge_labels
         lacks_direction = shape.directed and not subject.directed
@@ -65,15 +122,33 @@ def as_tested(graph: Pairs, trie: Trie, shapes: Iterable[Shape], query: Query) -
             return None
     if trie.has_node_sets:
         nodes, codes = torch.arange(graph.nodes, device=subject.device), data.node_codes
-        allowed = AllowedInQuery(AllowedNodes(nodes, codes.values, codes.of_label), query.where.sets.__getitem__)
+        allowed = AllowedInQuery(AllowedNodes(nodes, codes.values, codes.of_label), request.where.sets.__getitem__)
         graph = graph._replace(domains=allowed.by_vertex(trie.labels))
     elif trie.labels:
         graph = graph._replace(labels=data.node_codes)
-    return graph._replace(edge_labels=data.edge_codes, directed=data.directed) if trie.arc_tests else graph
+    if not trie.arc_tests:
+        return graph
+    warn_of_mutual_arcs(subject, shapes, request.induced)
+    return graph._replace(edge_labels=data.edge_codes, directed=data.directed)
+
+
+def trie_of_features(request: Request) -> Trie:
+    """For `graph_counts`, the trie of the totals, whose rows add up to each graph's."""
+    return _trie_of_table(request.columns, request.induced, request.call == "graph_counts", request.where.numbers)
+
+
+def trie_of_totals(request: Request) -> Trie:
+    columns = request.columns if request.columns.members else for_counts(request.patterns)
+    return _trie_of_table(columns, request.induced, True, request.where.numbers)
+
+
+def trie_of_matches(request: Request) -> Trie:
+    shape = request.where.applied_to(shape_of(request.patterns[0]))
+    return _trie_of_rows(Target(shape, request.induced, request.unique))
 
 
 @_remembered
-def trie_of_table(columns: Columns, induced: bool, once: bool, node_sets: tuple[tuple[int, int], ...]) -> Trie:
+def _trie_of_table(columns: Columns, induced: bool, once: bool, node_sets: tuple[tuple[int, int], ...]) -> Trie:
     """With `once`, a match counts at only one of its nodes, so that the rows add up to totals."""
 
     def tally(column: FeatureColumn) -> Tally:
@@ -83,48 +158,10 @@ def trie_of_table(columns: Columns, induced: bool, once: bool, node_sets: tuple[
         return Tally(shape, tuple(shape.arcs_at(column.positions)))
 
     injective = not columns.of_homomorphisms
-    return plan_trie(list(map(tally, columns.members)), induced and injective, unique=injective, injective=injective)
+    return plan_trie(list(map(tally, columns.members)), induced, unique=injective, injective=injective)
 
 
 @_remembered
-def trie_of_rows(target: Target) -> Trie:
+def _trie_of_rows(target: Target) -> Trie:
     tallies = [Tally(target.shape, ((vertex,),)) for vertex in range(target.shape.size)]
     return plan_trie(tallies, target.induced, target.unique)
-
-
-@functools.cache
-def small_kernels() -> Any:
-    with collector_paused():
-        from ...kernels.cpu.small import launch
-
-    return launch
-
-
-def linked(query: Query, graph: Pairs, backend: str, more_bytes: int = 0) -> Any:
-    """The graph's lists. `None` if an id is out of range, or if they and `more_bytes` would pass the budget."""
-    query.watch()
-    size, budget = _BYTES_PER_ITEM * (graph.nodes + graph.pairs.shape[1]) + more_bytes, query.choices.memory_budget
-    device = HOST if backend == "cpu" else graph.pairs.device
-    if (budget is not None and size > budget) or (size > SMALL_BYTES and size > free_memory(device)):
-        return None
-    if backend == "cpu":
-        small = small_kernels().SmallGraph(graph if graph.pairs.is_cpu else graph.to(HOST), query.watch)
-        return small if small.is_in_range else None
-    from ...kernels.gpu.walk_launch import SmallGraph
-
-    return SmallGraph(graph, query.watch, SMALL_BYTES if budget is None else budget - size)
-
-
-def walked_table(query: Query, walk: TrieWalk, arity: int = 1) -> Tensor | None:
-    """A row for each node or pair, in the caller's order and on the graph's device. `None` if the route gives up."""
-    rows = walk.graph.nodes if arity == 1 else walk.graph.pairs.shape[1]
-    small = linked(query, walk.graph, walk.backend, 24 * rows * walk.trie.columns)
-    table = small and small.table(walk.trie, arity)
-    return None if table is None else table.to(walk.graph.pairs.device)
-
-
-def walked_rows(query: Query, walk: TrieWalk, limit: int | None) -> Tensor | None:
-    """The rows of `match`, or `None` if the route gives up. A large result is left to the engine, which bounds it."""
-    small = linked(query, walk.graph, walk.backend)
-    rows = small and small.rows(walk.trie, limit, min(SMALL_BYTES, (query.choices.memory_budget or 2**63) // 2))
-    return None if rows is None else rows.to(walk.graph.pairs.device)

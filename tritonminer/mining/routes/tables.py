@@ -1,177 +1,162 @@
-"""Tables of features: computing them in the kernels' order, and handing them over in the caller's."""
+"""The engine's routes to a table of features."""
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
-from ...csr.lists import chunks
-from ...engine.exact import INT64_LIMIT
 from ...engine.formulas import compute_columns
 from ...engine.pairs import count_at_pairs
-from ...errors import CountOverflowError, InputError, InputTypeError
+from ...engine.run import Run
 from ...graph import has_given_edges
-from ...kernels import open_backend
+from ...kernels import names
 from ...kernels.tensors import take
 from ...multigpu.parts import part_around
 from ...plan.counts import CountRequest
+from ...plan.pairs import PairCount
 from ...plan.reach import Reach
-from ...runtime.advice import option
 from ...runtime.limits import require_memory
-from ..columns import Columns
-from ..resources import Query
-from .route import Formulas, PairCounts, Scope
-
-_INTEGER_TYPES = (torch.int64, torch.int32, torch.int16, torch.int8, torch.uint8)
-_ROWS_TO_SCALE = 1 << 16  # at a time, so that the float64 temporaries stay small
-
-
-@dataclasses.dataclass(frozen=True)
-class Scaling:
-    dtype: torch.dtype
-    log1p: bool
-
-    @classmethod
-    def checked(cls, dtype: torch.dtype | None, log1p: bool) -> Scaling:
-        if dtype is None:
-            dtype = torch.get_default_dtype() if log1p else torch.int64
-        if not isinstance(dtype, torch.dtype) or not (dtype.is_floating_point or dtype in _INTEGER_TYPES):
-            raise InputTypeError(f"dtype must be an integer or floating torch.dtype, not {dtype!r}")
-        if log1p and not dtype.is_floating_point:
-            raise InputError(f"{option('log1p', True)} needs a floating dtype, not {dtype}")
-        return cls(dtype, bool(log1p))
-
-    def apply(self, counts: Tensor) -> Tensor:
-        if self.log1p:
-            return counts.double().log1p_().to(self.dtype)
-        most = (torch.finfo if self.dtype.is_floating_point else torch.iinfo)(self.dtype).max
-        if (most < INT64_LIMIT - 1 or counts.is_floating_point()) and counts.numel() and counts.max().item() > most:
-            raise CountOverflowError(
-                f"a count of {counts.max().item()} does not fit {self.dtype}; pass {option('dtype', torch.float64)}"
-            )
-        return counts.to(self.dtype)
+from ..site import Site
+from . import launches
+from .route import EngineRoute, Place, Tabling
+from .table_rows import edge_numbers, edge_rows, graph_rows
+from .totals import ByFormulas
 
 
-def _radius(requests: Sequence[CountRequest]) -> int:
-    return max((r.shape.radius_from(v) for r in requests for place in r.places for v in place), default=0)
+def _reach(wanted: Sequence[CountRequest]) -> Reach:
+    radii = (own.shape.radius_from(vertex) for own in wanted for place in own.places for vertex in place)
+    return Reach(max(radii, default=0))
 
 
-def _require_room(query: Query, rows: int, width: int) -> None:
+def _require_room(site: Site, rows: int, width: int) -> None:
     what = f"a table of {rows:,} rows by {width} columns"
-    for device in {query.graph.device, query.ordered.device}:
+    for device in {site.request.graph.device, site.ordered.device}:
         require_memory(16 * rows * width, device, what, "ask for fewer patterns at a time")
 
 
-def _empty_table(query: Query, rows: int, width: int, floating: bool) -> Tensor:
-    _require_room(query, rows, width)
-    dtype = torch.float64 if floating else torch.int64
-    return torch.zeros((rows, width), dtype=dtype, device=query.ordered.device)
+class Table(ByFormulas, Tabling):
+    """A column for each formula, over the whole graph."""
+
+    def kernels(self) -> Iterator[names.Kernels]:
+        yield from super().kernels()
+        if self.request.columns.arity == 2 and has_given_edges(self.request.graph):
+            yield names.EDGE_NUMBERS
+
+    def _zeros(self, rows: int) -> Tensor:
+        dtype = torch.float64 if self.request.scaling.dtype.is_floating_point else torch.int64
+        return torch.zeros((rows, len(self.formulas)), dtype=dtype, device=self.site.ordered.device)
+
+    def _columns(self, run: Run, rows: Tensor | None = None) -> Tensor:
+        floating = self.request.scaling.dtype.is_floating_point
+        return compute_columns(run, self.formulas, self.request.columns.arity, floating, rows)
+
+    def _everywhere(self, rows: int) -> Tensor | None:
+        """A row for each node or edge of the prepared graph, in its order and on its device."""
+        return self._columns(self.site.shared_run())
+
+    def _at(self, vertices: Tensor) -> Tensor | None:
+        """A row for each of some vertices of the prepared graph."""
+        _require_room(self.site, self.site.ordered.num_nodes, len(self.formulas))
+        return self._columns(self.site.shared_run(), vertices)
+
+    def table(self) -> Tensor | None:
+        site, request, nodes = self.site, self.request, self.request.nodes
+        everywhere = site.ordered.num_nodes if request.columns.arity == 1 else site.ordered.num_edges
+        _require_room(site, everywhere if nodes is None else len(nodes), len(self.formulas))
+        if nodes is None:
+            table = self._everywhere(everywhere)
+        else:
+            table = self._at(site.ordered.vertices_of(nodes)) if len(nodes) else self._zeros(0)
+        return None if table is None else self._for_the_caller(table).to(request.graph.device)
+
+    def _for_the_caller(self, table: Tensor) -> Tensor:
+        if self.request.nodes is not None:
+            return self.request.scaling.apply(table)
+        if self.request.columns.arity == 2:
+            return edge_rows(self.site, table)
+        if self.request.call == "graph_counts":
+            return graph_rows(self.site, table, self.wanted)
+        return self.request.scaling.apply_in_order(table, self.site.ordered.positions())
 
 
-def _table_near_where(query: Query, plan: Formulas, arity: int, floating: bool, rows: int) -> Tensor | None:
-    """`count_table`, from only the neighbourhood of the few nodes that `where` leaves a vertex."""
-    vertex = query.where.chosen
-    assert vertex is not None
-    if not len(nodes := query.where.nodes_of(vertex)):
-        return _empty_table(query, rows, len(plan.formulas), floating)
-    radius = max(request.shape.radius_from(vertex) for request in plan.requests)
-    if (around := part_around(query.ordered, query.ordered.vertices_of(nodes), radius)) is None:
-        return None
-    graph, members = around.graph, around.members
-    outside = (
-        members.long() if arity == 1 else _edge_numbers(query, take(members, graph.low), take(members, graph.high))
-    )
-    inside = compute_columns(query.shared_run(graph), plan.formulas, arity, floating)
-    return inside.new_zeros((rows, len(plan.formulas))).index_copy_(0, outside, inside)
+class TableNearNodes(Table):
+    """Mines the neighbourhood of the chosen rows, or else that of the few nodes that `where` leaves a vertex."""
 
+    @property
+    def place(self) -> Place:
+        return super().place._replace(scope="the neighbourhood of the chosen nodes")
 
-def count_table(query: Query, plan: Formulas, scope: Scope, arity: int, floating: bool) -> Tensor | None:
-    """`[nodes or edges, columns]`, in the order of `query.ordered` and on its device. `None` if the route gives up."""
-    whole, formulas = query.ordered, plan.formulas
-    _require_room(query, rows := whole.num_nodes if arity == 1 else whole.num_edges, len(formulas))
-    if scope is Scope.NEIGHBOURHOOD:
-        return _table_near_where(query, plan, arity, floating, rows)
-    if scope is Scope.WHOLE:
-        return compute_columns(query.whole_run(), formulas, arity, floating)
-    # A part gives the rows of its own vertices, and of the edges whose lower end is one of them.
-    table = _empty_table(query, rows, len(formulas), floating)
-    for part in query.parts(Reach(_radius(plan.requests))):
-        inside, outside = part.own_rows(whole, arity)
-        run = query.part_run(part, from_owned=False)
-        table[outside] = compute_columns(run, formulas, arity, floating, inside).to(table)
-    return query.team.add_up(table)
+    def kernels(self) -> Iterator[names.Kernels]:
+        yield from super().kernels()
+        if self.request.columns.arity == 2:
+            yield names.EDGE_NUMBERS
 
-
-def table_at_nodes(query: Query, plan: Formulas, scope: Scope, floating: bool, nodes: Tensor) -> Tensor | None:
-    """A row for each of the caller's `nodes`. `None` if their neighbourhood is too large to be worth copying."""
-    formulas, radius = plan.formulas, _radius(plan.requests)
-    table, vertices = _empty_table(query, len(nodes), len(formulas), floating), query.ordered.vertices_of(nodes)
-    if scope is Scope.PARTS:
-        share = query.own_share(len(nodes))
-        for rows, part in query.parts_around(take(vertices, share), Reach(radius)):
-            run, inside = query.part_run(part, from_owned=False), part.numbers_of(take(vertices, share[rows]))
-            table[share[rows]] = compute_columns(run, formulas, 1, floating, inside).to(table)
-        return query.team.add_up(table)
-    if not len(nodes):
-        return table
-    graph = query.ordered
-    if scope is Scope.NEIGHBOURHOOD:
-        if (around := part_around(graph, vertices, radius)) is None:
+    def _everywhere(self, rows: int) -> Tensor | None:
+        site, vertex = self.site, self.request.where.chosen
+        assert vertex is not None
+        if not len(nodes := self.request.where.nodes_of(vertex)):
+            return self._zeros(rows)
+        radius = max(shape.radius_from(vertex) for shape in self.request.shapes)
+        if (around := part_around(site.ordered, site.ordered.vertices_of(nodes), radius)) is None:
             return None
-        graph, vertices = around.graph, around.numbers_of(vertices)
-    _require_room(query, graph.num_nodes, len(formulas))
-    return compute_columns(query.shared_run(graph), formulas, 1, floating, vertices)
+        graph, outside = around.graph, around.members.long()
+        if self.request.columns.arity == 2:
+            outside = edge_numbers(site, take(around.members, graph.low), take(around.members, graph.high))
+        inside = self._columns(site.run_on(graph, site.team))
+        return inside.new_zeros((rows, len(self.formulas))).index_copy_(0, outside, inside)
+
+    def _at(self, vertices: Tensor) -> Tensor | None:
+        if (around := part_around(self.site.ordered, vertices, _reach(self.wanted).radius)) is None:
+            return None
+        _require_room(self.site, around.graph.num_nodes, len(self.formulas))
+        return self._columns(self.site.run_on(around.graph, self.site.team), around.numbers_of(vertices))
 
 
-def table_at_pairs(query: Query, plan: PairCounts, pairs: Tensor) -> Tensor:
-    """The row that each of the caller's `[2, pairs]` would have if it alone were added as an edge."""
-    counts, share = plan.counts, query.own_share(pairs.shape[1])
-    table = _empty_table(query, pairs.shape[1], len(counts), floating=False)
-    ends = take(query.ordered.vertices_of(pairs.T), share)
-    if query.in_parts:
-        for rows, part in query.parts_around(ends, Reach(_radius(plan.requests))):
-            table[share[rows]] = count_at_pairs(query.part_run(part), counts, part.numbers_of(ends[rows])).to(table)
-    else:
-        table[share] = count_at_pairs(query.whole_run(alone=True), counts, ends)
-    return query.team.add_up(table)
+class TableInParts(Table):
+    """A part gives the rows of its own vertices, and of the edges whose lower end is one of them."""
+
+    def _everywhere(self, rows: int) -> Tensor:
+        site, table = self.site, self._zeros(rows)
+        for part in site.parts(_reach(self.wanted)):
+            inside, outside = part.own_rows(site.ordered, self.request.columns.arity)
+            table[outside] = self._columns(site.part_run(part, from_owned=False), inside).to(table)
+        return site.team.add_up(table)
+
+    def _at(self, vertices: Tensor) -> Tensor:
+        site, table, share = self.site, self._zeros(len(vertices)), self.site.own_share(len(vertices))
+        for rows, part in site.parts_around(take(vertices, share), _reach(self.wanted)):
+            inside = part.numbers_of(take(vertices, share[rows]))
+            table[share[rows]] = self._columns(site.part_run(part, from_owned=False), inside).to(table)
+        return site.team.add_up(table)
 
 
-def scaled_rows(table: Tensor, order: Tensor, scaling: Scaling) -> Tensor:
-    if scaling == Scaling(table.dtype, False):
-        return take(table, order)
-    out = torch.empty((len(order), table.shape[1]), dtype=scaling.dtype, device=table.device)
-    for rows in chunks(len(order), _ROWS_TO_SCALE):
-        out[rows] = scaling.apply(take(table, order[rows]))
-    return out
+@dataclass
+class PairSearches(EngineRoute, Tabling):
+    """The row that each pair would have if it alone were added as an edge."""
 
+    pairs: Tensor
+    wanted: tuple[CountRequest, ...]
+    counts: list[PairCount]  # for each of those
 
-def _edge_numbers(query: Query, sources: Tensor, targets: Tensor) -> Tensor:
-    """The number of the edge between each pair of vertices, or -1 for a self-loop."""
-    graph = query.ordered
-    backend = open_backend(query.choices.backend if query.device == graph.device else "auto", graph)
-    parts = chunks(len(sources), backend.max_rows)
-    found = [backend.locate(sources[part], targets[part], directed=False) for part in parts]
-    return torch.cat([torch.empty(0, dtype=torch.int64, device=graph.device), *found])
+    name = "frontier"
 
+    def kernels(self) -> Iterator[names.Kernels]:
+        for search in (search for count in self.counts for search, _ in count.terms if search.shape.size > 2):
+            yield from launches.of_search(self.site, search, listing=False)
+        yield from (names.EDGE_NUMBERS.maybe for shape in self.request.shapes if shape.tests_arcs)
 
-def edge_rows(query: Query, table: Tensor, columns: Columns, scaling: Scaling) -> Tensor:
-    if not has_given_edges(query.graph):  # each edge once, sorted by the caller's numbers
-        graph = query.ordered
-        ends = take(graph.original, graph.low), take(graph.original, graph.high)
-        return scaled_rows(
-            table, torch.add(torch.maximum(*ends), torch.minimum(*ends), alpha=1 << 32).argsort(), scaling
-        )
-    positions = query.ordered.positions()
-    sources, targets = (take(positions, ends) for ends in query.graph.edge_index.to(table.device))
-    if not query.ordered.num_edges:
-        return torch.zeros((len(sources), len(columns.members)), dtype=scaling.dtype, device=table.device)
-    edges = _edge_numbers(query, sources, targets)
-    rows = edges.clamp(min=0)
-    if directed := columns.directed:
-        by_arc = table[:, : len(columns.members)].repeat(2, 1)
-        by_arc[len(table) :, directed] = table[:, len(columns.members) :]
-        table, rows = by_arc, rows + len(table) * (sources > targets)
-    return scaled_rows(table, rows, scaling).index_fill_(0, (edges < 0).nonzero().squeeze(1), 0)
+    def table(self) -> Tensor:
+        site, size = self.site, (self.pairs.shape[1], len(self.counts))
+        _require_room(site, *size)
+        table, share = torch.zeros(size, dtype=torch.int64, device=site.ordered.device), site.own_share(size[0])
+        ends = take(site.ordered.vertices_of(self.pairs.T), share)
+        if site.in_parts:
+            for rows, part in site.parts_around(ends, _reach(self.wanted)):
+                found = count_at_pairs(site.part_run(part), self.counts, part.numbers_of(ends[rows]))
+                table[share[rows]] = found.to(table)
+        else:
+            table[share] = count_at_pairs(site.lone_run(), self.counts, ends)
+        return self.request.scaling.apply(site.team.add_up(table)).to(self.request.graph.device)

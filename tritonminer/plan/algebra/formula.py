@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 
 from ...programs.steps import plan_data
+from ...runtime.caching import remembered
 from .expressions import Expression, Matches, Total
 
 
@@ -33,3 +34,9 @@ class Formula:
     def plain_search(self) -> Matches | None:
         term, times = self.terms[0]
         return term if isinstance(term, Matches) and len(self.terms) == 1 and times == self.divisor else None
+
+
+@remembered(256)
+def searches_in(formulas: tuple[Formula, ...]) -> list[Matches]:
+    parts = (part for formula in formulas for term in formula.expressions for part in term.closure)
+    return [part for part in dict.fromkeys(parts) if isinstance(part, Matches)]

@@ -16,7 +16,7 @@ from ....programs.tries import Trie
 from ....runtime.limits import MAX_PATTERN_VERTICES
 from ....shapes.constraints import allowed_arc_bits
 from ....shapes.labels import allowed_bits
-from ...interface import Pairs
+from ...interface import Extensions, Pairs
 from ...tries import BranchRow, tables_of
 from .. import pool
 from ..launcher import Launcher, records
@@ -35,16 +35,6 @@ _EXTENDING_WORK, _EXTENDING_WORK_PER_ARC = 20_000_000, 5000
 _ROOTS_AT_A_TIME = 1 << 12  # between which Ctrl-C is heard
 _FIRST_ROWS = 256
 _NO_LIMIT = 1 << 62
-
-
-class Extensions(NamedTuple):
-    """The arrays that `SmallGraph.count_extensions` reads and fills. All are int64."""
-
-    kinds: Array  # `[entries, 2]`: of the arc that leaves the list's node and of the one that enters it, or -1
-    graph_of_node: Array
-    counts: Array  # `[levels, levels + 1, kinds]`: the graphs in which a match has an arc from a level to a later one
-    stamps: Array  # as large, and clear at first
-    holds: Array  # set to 1 for each graph with a match
 
 
 class _Code(NamedTuple):
@@ -73,9 +63,10 @@ def _address(array: Array | None) -> int:
     return 0 if array is None else array.ctypes.data
 
 
-class SmallGraph:
-    def __init__(self, given: Pairs, watch: Callable[[], None]) -> None:
-        """Links the pairs, which is no good unless `is_in_range`. A long walk calls `watch`, which may raise."""
+class CpuSmallGraph:
+    """A `SmallGraph`, which can also count extensions. Its walks need no memory beyond the lists."""
+
+    def __init__(self, given: Pairs, watch: Callable[[], None], budget: int) -> None:
         pairs, nodes, count = given.pairs.contiguous(), given.nodes, given.pairs.shape[1]
         node_codes, codes = given.labels.values, given.edge_labels.values
         self._given, self._nodes, self._pairs, self._watch = given, nodes, count, watch
@@ -91,7 +82,7 @@ class SmallGraph:
         fields |= {"pair_codes": _address(pair_codes), "directed": given.directed}
         self._record = records(layout.GRAPH, fields | {name: address + 8 * first for name, first in firsts.items()})
         self._own_scratch = self._scratch()
-        self.is_in_range = bool(link_pairs(self._record))
+        self._is_in_range = bool(link_pairs(self._record))
 
     def _array(self, name: str) -> Array:
         return self._words[self._arrays[name]]
@@ -107,6 +98,8 @@ class SmallGraph:
 
     def _walk(self, trie: Trie, code: _Code, out: Array, threads: int, **given: int) -> int | None:
         """The number of matches, or `None` if the walk has given up."""
+        if not self._is_in_range:
+            return None
         fields = code.fields | {"out": _address(out), "root_count": self._nodes, "most_matches": _NO_LIMIT} | given
         kept = []
         if self._given.domains is not None:
@@ -143,7 +136,6 @@ class SmallGraph:
         return most if self._pairs >= _FEWEST_PAIRS_FOR_THREADS else 0
 
     def table(self, trie: Trie, arity: int) -> Tensor | None:
-        """The counts for each node, or for each pair; `None` if the walk gives up."""
         out = np.zeros((self._nodes if arity == 1 else 2 * self._pairs + 1, trie.columns), np.int64)
         mode = layout.BY_NODE if arity == 1 else layout.BY_ARC
         if self._walk(trie, _remembered_code(trie), out, self._threads(torch.get_num_threads()), mode=mode) is None:
@@ -151,20 +143,12 @@ class SmallGraph:
         return torch.from_numpy(out if arity == 1 else out[self._array("entry_of_pair")])
 
     def rows(self, trie: Trie, limit: int | None, most_bytes: int) -> Tensor | None:
-        """The matches of a trie of one pattern, unless they take more than so many bytes."""
         most, capacity = _NO_LIMIT if limit is None else min(limit, _NO_LIMIT), _FIRST_ROWS
         while True:
             out = np.empty((capacity, trie.columns), np.int64)
             self._own_scratch.fill(0)  # a walk that reaches the limit leaves off where it is
-            found = self._walk(
-                trie,
-                _remembered_code(trie),
-                out,
-                self._threads(1),
-                mode=layout.ROWS,
-                capacity=capacity,
-                most_matches=most,
-            )
+            fields = {"mode": layout.ROWS, "capacity": capacity, "most_matches": most}
+            found = self._walk(trie, _remembered_code(trie), out, self._threads(1), **fields)
             if found is None or 8 * found * trie.columns > most_bytes:
                 return None
             if found <= capacity:
