@@ -16,6 +16,7 @@ from torch import Tensor
 from ..csr.lists import renumbered
 from ..csr.ordered import OrderedGraph, order_by_degree, preparing_device
 from ..errors import InputError, InputTypeError
+from ..graph_data import GraphData, Origin  # noqa: F401 (pickles of release 0.1 look for both here)
 from ..inputs.arrays import node_count, pairs_of, whole_numbers
 from ..inputs.foreign import (
     Listed,
@@ -33,7 +34,6 @@ from ..runtime.untraced import untraced
 from ..shapes.shape import Shape
 from .batch_vectors import with_batch_vector
 from .building import Meaning, data_of_pairs
-from .data import GraphData, Origin  # noqa: F401 (pickles of release 0.1 look for both here)
 from .hetero import data_of_hetero, is_hetero
 from .sources import data_of_listed, data_of_raw, noted, report_warnings, warn_if_mesh
 

@@ -8,9 +8,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ..graph_data import GraphData
 from ..inputs.foreign import is_instance
 from ..runtime.advice import warn_once
-from .data import GraphData
 
 
 def _numbers_graphs(owners: Any, built: GraphData) -> bool:

@@ -13,12 +13,12 @@ from ..csr.arcs import distinct_pairs
 from ..csr.lists import simple_edges
 from ..csr.ordered import coded_in_order, orient, preparing_device
 from ..errors import InputError
+from ..graph_data import GraphData
 from ..inputs.arrays import checked_flag
 from ..inputs.labels import Coded, coded_labels
 from ..runtime.collector import collector_paused
 from ..runtime.devices import HOST
 from ..runtime.limits import require_nodes
-from .data import GraphData
 
 _FEWEST_BUILT_BY_KERNELS = 1 << 14  # pairs; fewer take torch about a millisecond, which is not worth loading Numba for
 _MOST_BUILT = 1 << 29  # pairs or nodes, by kernels that count in int32

@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError
+from ..graph_data import GraphData
 from ..inputs.arrays import common_device, node_count, pairs_of
 from ..inputs.foreign import is_instance
 from ..inputs.labels import Attribute, Coded
@@ -20,7 +21,6 @@ from ..runtime.devices import HOST
 from ..runtime.limits import require_nodes
 from .batch_vectors import with_batch_vector
 from .building import Meaning, data_of_pairs
-from .data import GraphData
 from .sources import several_labels_note
 
 _NO_IDS = torch.empty(0, device=HOST)

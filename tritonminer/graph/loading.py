@@ -12,6 +12,7 @@ import numpy as np
 import torch
 
 from ..errors import InputError, InputTypeError
+from ..graph_data import GraphData, Origin
 from ..inputs.arrays import node_count
 from ..inputs.foreign import type_name
 from ..inputs.labels import coded_labels
@@ -23,7 +24,6 @@ from ..runtime.limits import require_nodes
 from ..runtime.untraced import untraced
 from . import Graph, data_of
 from .batches import moved_together
-from .data import GraphData, Origin
 from .sources import data_of_raw, report_warnings
 
 if TYPE_CHECKING:

@@ -13,6 +13,7 @@ import numpy as np
 import torch
 
 from ..errors import InputError
+from ..graph_data import GraphData, Origin
 from ..inputs.arrays import checked_flag
 from ..inputs.foreign import (
     DIRECTION,
@@ -34,7 +35,6 @@ from ..io.raw import Hints, RawGraph, Source
 from ..runtime.advice import option, warn_once
 from ..runtime.devices import HOST
 from .building import Meaning, data_of_pairs
-from .data import GraphData, Origin
 
 _log = logging.getLogger("tritonminer")
 _UNDIRECTED = "its edges are undirected, so each was read as an arc both ways"

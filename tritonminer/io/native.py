@@ -21,7 +21,7 @@ from ..errors import InputError
 from ..inputs.labels import Coded
 from ..runtime.devices import HOST
 from ..runtime.limits import MAX_NODES
-from .mapping import MappedFile
+from ..runtime.mapping import MappedFile
 from .output import whole_file
 from .raw import Placement, Source
 from .sources import file_errors

@@ -9,13 +9,13 @@ from typing import Any, Literal
 import torch
 from torch import Tensor
 
-from ..csr.arcs import with_label_sets
-from ..csr.lists import Edges, occurrences
-from ..csr.ordered import OrderedGraph, coded_in_order, mapped_fields, orient, size_in_bytes, with_arcs
-from ..inputs.labels import NO_LABELS, Coded, Codes
-from ..io.mapping import MappedFile
-from ..runtime.caching import cached_property
-from ..shapes.labels import Label
+from .csr.arcs import with_label_sets
+from .csr.lists import Edges, occurrences
+from .csr.ordered import OrderedGraph, coded_in_order, mapped_fields, orient, size_in_bytes, with_arcs
+from .inputs.labels import NO_LABELS, Coded, Codes
+from .runtime.caching import cached_property
+from .runtime.mapping import MappedFile
+from .shapes.labels import Label
 
 
 @dataclasses.dataclass(frozen=True)

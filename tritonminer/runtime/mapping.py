@@ -10,7 +10,7 @@ from typing import Any
 import torch
 
 from ..errors import FileAccessError
-from ..runtime.devices import HOST
+from .devices import HOST
 
 
 class MappedFile:
