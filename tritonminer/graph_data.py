@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import field
 from typing import Any, Literal
 
 import torch
@@ -16,6 +17,9 @@ from .inputs.labels import NO_LABELS, Coded, Codes
 from .runtime.caching import cached_property
 from .runtime.mapping import MappedFile
 from .shapes.labels import Label
+
+# Marks a field that no pairs or labels tell, so a graph that is built again from those has to be given it.
+_CARRIED = {"is_carried": True}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,6 +35,12 @@ class Origin:
     ignored: Sequence[str] = ()  # what the file declares of its edges, and the graph has lost
 
 
+def carried(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Those among some fields of a `GraphData` that are `_CARRIED`."""
+    names = (own.name for own in dataclasses.fields(GraphData) if own.metadata == _CARRIED)
+    return {name: fields[name] for name in names if name in fields}
+
+
 @dataclasses.dataclass(frozen=True)
 class GraphData:
     """What a `Graph` is made of. Preparing it replaces `edges` by `ordered`, so the edges are held only once."""
@@ -38,20 +48,20 @@ class GraphData:
     num_nodes: int
     edges: Edges | None  # in the caller's numbering
     labels: Coded = NO_LABELS
-    node_ids: Any = None  # an int64 array, or a list of any objects
+    node_ids: Any = field(default=None, metadata=_CARRIED)  # an int64 array, or a list of any objects
     given_edges: Tensor | None = None
     ordered: OrderedGraph | None = None
     origin: Origin | None = None
     listed_both_ways: int = 0  # edges whose source held both directions
-    why_unlabelled: str | None = None  # if its source has labels that cannot be used
-    graph_of_node: Tensor | None = None  # if it came from a batch of `num_graphs`
-    num_graphs: int = 1
+    why_unlabelled: str | None = field(default=None, metadata=_CARRIED)  # if its source's labels are unusable
+    graph_of_node: Tensor | None = field(default=None, metadata=_CARRIED)  # in a batch of `num_graphs`
+    num_graphs: int = field(default=1, metadata=_CARRIED)
     # A graph with either of these always has `given_edges`, and its edge labels run beside those.
     directed: bool = False
     edge_labels: Coded = NO_LABELS
     with_several_labels: int = 0  # edges or arcs; each is among `given_edges` with each of its labels
     mapped_file: MappedFile | None = None  # if its tensors lie in one
-    sides: Tensor | None = None  # if it was read as two-sided: whether each node is a pair's second
+    sides: Tensor | None = field(default=None, metadata=_CARRIED)  # if two-sided: whether each node is a second end
 
     @property
     def num_edges(self) -> int:

@@ -16,7 +16,7 @@ from torch import Tensor
 from ..csr.lists import renumbered
 from ..csr.ordered import OrderedGraph, order_by_degree, preparing_device
 from ..errors import InputError, InputTypeError
-from ..graph_data import GraphData, Origin  # noqa: F401 (pickles of release 0.1 look for both here)
+from ..graph_data import GraphData, Origin, carried  # noqa: F401 (pickles of release 0.1 look for both here)
 from ..inputs.arrays import node_count, pairs_of, whole_numbers
 from ..inputs.foreign import (
     Listed,
@@ -328,11 +328,9 @@ class Graph:
     @untraced
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the prepared graph to `path`, with its ids and labels, as a file that `load` maps into memory."""
-        from ..io.native import Stored, write_native
+        from ..io.native import write_native
 
-        ordered, data = ordered_graph(self), self._data
-        fields = (field.name for field in dataclasses.fields(Stored) if field.name != "ordered")
-        write_native(path, Stored(ordered, **{name: getattr(data, name) for name in fields}))
+        write_native(path, data_of(self.prepare()))
 
     @untraced
     def prepare(self) -> Graph:
@@ -343,42 +341,24 @@ class Graph:
     def __getstate__(self) -> dict[str, Any]:
         """The state holds only what the public members show, so it outlives changes to how a graph is held."""
         data = self._data.checked()
-        labels, edge_labels = (coded.mapped(_with_own_storage) for coded in (data.labels, data.edge_labels))
-        return {
-            "version": 3 if data.sides is not None else 2 if data.directed or data.has_edge_labels else 1,
-            "sides": data.sides,
-            "num_nodes": data.num_nodes,
-            "edge_index": self.edge_index.int(),
-            "edges_were_given": data.given_edges is not None,
-            "labels": labels.values,
-            "label_names": labels.names,
-            "label_rows": labels.rows,
-            "node_ids": data.node_ids,
-            "graph_of_node": data.graph_of_node,
-            "num_graphs": data.num_graphs,
-            "directed": data.directed,
-            "edge_labels": edge_labels.values,
-            "edge_label_names": edge_labels.names,
-            "edge_label_rows": edge_labels.rows,
-        }
+        version = 3 if data.sides is not None else 2 if data.directed or data.has_edge_labels else 1
+        state = {"version": version, "num_nodes": data.num_nodes, "directed": data.directed, **carried(vars(data))}
+        for kind, coded in (("label", data.labels), ("edge_label", data.edge_labels)):
+            state |= zip(_state_keys(kind), coded.mapped(_with_own_storage))
+        return state | {"edge_index": self.edge_index.int(), "edges_were_given": data.given_edges is not None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = state if "version" in state else _state_of_first_release(state["_data"])
         if state["version"] > _PICKLE_VERSION:
             raise InputError(f"the pickled graph has version {state['version']}; upgrade tritonminer to read it")
-        labels = Coded(*map(state.get, ("labels", "label_names", "label_rows")))
-        edge_labels = Coded(*map(state.get, ("edge_labels", "edge_label_names", "edge_label_rows")))
+        labels, edge_labels = (Coded(*map(state.get, _state_keys(kind))) for kind in ("label", "edge_label"))
         meaning = Meaning(state.get("directed", False), edge_labels)
-        self._data = dataclasses.replace(
-            data_of_pairs(state["edge_index"], state["num_nodes"], labels, meaning, are_kept=state["edges_were_given"]),
-            graph_of_node=state.get("graph_of_node"),
-            num_graphs=state.get("num_graphs", 1),
-            node_ids=state["node_ids"],
-            sides=state.get("sides"),
-        )
+        built = data_of_pairs(state["edge_index"], state["num_nodes"], labels, meaning, state["edges_were_given"])
+        self._data = dataclasses.replace(built, **carried(state))
 
     def __repr__(self) -> str:
-        labelled = ", labelled" * self._data.has_labels + ", edge-labelled" * self._data.has_edge_labels
+        kinds = {", labelled": self._data.has_labels, ", edge-labelled": self._data.has_edge_labels}
+        labelled = "".join(kind for kind, holds in kinds.items() if holds)
         edges = f"{self.num_edges:,} {'arcs' if self.directed else 'edges'}"
         return f"Graph({self.num_nodes:,} nodes, {edges}{labelled}, on {self.device})"
 
@@ -389,6 +369,11 @@ def _pickled_whole(graph: Graph) -> tuple[Any, ...]:
 
 
 ForkingPickler.register(Graph, _pickled_whole)
+
+
+def _state_keys(kind: str) -> tuple[str, ...]:
+    """What a pickle calls the first fields of a `Coded`."""
+    return f"{kind}s", f"{kind}_names", f"{kind}_rows"
 
 
 def _with_own_storage(values: Tensor) -> Tensor:

@@ -6,7 +6,7 @@ import dataclasses
 import logging
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import torch
@@ -26,14 +26,11 @@ from . import Graph, data_of
 from .batches import moved_together
 from .sources import data_of_raw, report_warnings
 
-if TYPE_CHECKING:
-    from ..io.native import Stored
-
 FilePath = str | os.PathLike[str]
 _log = logging.getLogger("tritonminer")
 
 
-def _read(path: FilePath, hints: Hints) -> tuple[Source, list[RawGraph] | Stored]:
+def _read(path: FilePath, hints: Hints) -> tuple[Source, list[RawGraph] | GraphData]:
     from ..io.formats import read_contents
     from ..io.sources import as_path
 
@@ -101,7 +98,7 @@ def read_graphs(
         if getattr(hints, hint) is not None and hint not in heeded:
             _log.warning("%s: %s means nothing in its format, and is ignored", source.name, option(hint))
     if not isinstance(contents, list):
-        return [_from_stored(source, contents, hints, labels, num_nodes)]
+        return [_reopened(source, contents, hints, labels, num_nodes)]
     if len(contents) == 1:
         return [_only_graph(source, contents, hints, labels, num_nodes)]
     held = f"holds {len(contents):,} graphs" + (f" ({contents[0].format})" if contents else "")
@@ -159,22 +156,19 @@ def load_many(
     return read_graphs(path, hints, None, None, takes_many=True)
 
 
-def _from_stored(source: Source, stored: Stored, hints: Hints, labels: FilePath | None, num_nodes: int | None) -> Graph:
-    if hints.directed and not stored.directed:
+def _reopened(source: Source, saved: GraphData, hints: Hints, labels: FilePath | None, num_nodes: int | None) -> Graph:
+    if hints.directed and not saved.directed:
         raise source.error(f"was saved without direction; convert its source again with {option('directed', True)}")
-    if hints.edge_labels is not None and stored.edge_labels.values is None:
+    if hints.edge_labels is not None and not saved.has_edge_labels:
         raise source.error(f"was saved without edge labels; convert its source again with {option('edge_labels')}")
-    arcs, origin = stored.ordered.arcs, Origin("tritonminer's binary format", source.notes)
-    both_ways = arcs.mutual_edges() if arcs else 0
-    data = GraphData(stored.ordered.num_nodes, None, **vars(stored), origin=origin, listed_both_ways=both_ways)
-    nodes = stored.ordered.num_nodes
-    if num_nodes not in (None, nodes):
+    data = dataclasses.replace(saved, origin=Origin("tritonminer's binary format", source.notes))
+    if num_nodes not in (None, nodes := data.num_nodes):
         raise source.error(f"declares {nodes:,} vertices, so {option('num_nodes', num_nodes)} does not apply")
     if labels is None:
         return Graph(data)
     none = np.empty(0, np.int32)
     named = _labelled(RawGraph("", none, none, Graph(data).node_ids, declared=True), labels, hints.encoding)
-    return Graph(data.with_labels(coded_labels(named.labels, nodes, stored.ordered.device)))
+    return Graph(data.with_labels(coded_labels(named.labels, nodes, data.prepared.device)))
 
 
 def _labelled(raw: RawGraph, path: FilePath, encoding: str | None) -> RawGraph:

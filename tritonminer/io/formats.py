@@ -8,6 +8,7 @@ import dataclasses
 from pathlib import Path
 
 from ..errors import FileAccessError
+from ..graph_data import GraphData
 from ..runtime.advice import option
 from . import native
 from .raw import Hints, RawGraph, Source
@@ -16,7 +17,7 @@ from .sources import Members, archive_members, as_path, file_errors, folder_memb
 from .text import NotPlainUtf8, decode
 from .text_formats import HEAD_BYTES, can_stream, read_text_format
 
-Contents = tuple[Source, list[RawGraph] | native.Stored]
+Contents = tuple[Source, list[RawGraph] | GraphData]
 
 _OTHER_BINARY = {
     **{b"\x80%c" % protocol: "a pickle" for protocol in range(2, 6)},

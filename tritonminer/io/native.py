@@ -16,8 +16,9 @@ from torch import Tensor
 
 from ..csr.arcs import distinct_pairs, with_label_sets
 from ..csr.lists import Adjacency, chunks_of, occurrences, offsets_of, pack, row_of_entries
-from ..csr.ordered import OrderedGraph, coded_in_order, orient, with_arcs
+from ..csr.ordered import coded_in_order, orient, with_arcs
 from ..errors import InputError
+from ..graph_data import GraphData
 from ..inputs.labels import Coded
 from ..runtime.devices import HOST
 from ..runtime.limits import MAX_NODES
@@ -35,26 +36,20 @@ _ALIGNMENT = 64
 _MOST_READ_BYTES = 1 << 26
 
 
-@dataclasses.dataclass(frozen=True)
-class Stored:
-    ordered: OrderedGraph
-    labels: Coded
-    node_ids: Any
-    given_edges: Tensor | None
-    directed: bool
-    edge_labels: Coded
-    with_several_labels: int
-    mapped_file: MappedFile | None = None
-
-
 def _sections(about: dict[str, Any]) -> list[tuple[str, str, int]]:
     """The name, type and length of each array, in file order."""
     nodes, edges = about["nodes"], about["edges"]
     sections = [("rowptr", "<i8", nodes + 1), ("col", "<i4", 2 * edges), ("low", "<i4", edges), ("high", "<i4", edges)]
     sections.append(("original", "<i8", nodes))
-    sections += [("labels", "<i8", nodes)] * about["has_labels"] + [("ids", "<i8", nodes)] * (about["ids"] == "int64")
-    sections += [] if about["given_edges"] is None else [("given_edges", "<i4", 2 * about["given_edges"])]
-    return sections + ([("edge_labels", "<i8", about["given_edges"])] if about.get("has_edge_labels") else [])
+    if about["has_labels"]:
+        sections.append(("labels", "<i8", nodes))
+    if about["ids"] == "int64":
+        sections.append(("ids", "<i8", nodes))
+    if about["given_edges"] is not None:
+        sections.append(("given_edges", "<i4", 2 * about["given_edges"]))
+    if about.get("has_edge_labels"):
+        sections.append(("edge_labels", "<i8", about["given_edges"]))
+    return sections
 
 
 def _id_to_json(node: Any) -> Any:
@@ -71,24 +66,24 @@ def _id_from_json(node: Any) -> Any:
     return tuple(map(_id_from_json, node)) if isinstance(node, list) else node
 
 
-def write_native(path: Any, stored: Stored) -> None:
-    graph, ids = stored.ordered, stored.node_ids
+def write_native(path: Any, data: GraphData) -> None:
+    graph, ids = data.prepared, data.node_ids
     about = {
         "nodes": graph.num_nodes,
         "edges": graph.num_edges,
-        "has_labels": stored.labels.values is not None,
-        "label_names": stored.labels.names,
+        "has_labels": data.has_labels,
+        "label_names": data.labels.names,
         "ids": None if ids is None else "int64" if isinstance(ids, np.ndarray) else [_id_to_json(node) for node in ids],
-        "given_edges": None if stored.given_edges is None else stored.given_edges.shape[1],
+        "given_edges": None if data.given_edges is None else data.given_edges.shape[1],
     }
-    version = 1 if graph.arcs is None else VERSION if stored.with_several_labels else 2
+    version = 1 if graph.arcs is None else VERSION if data.with_several_labels else 2
     if version > 1:
-        about |= {"directed": stored.directed, "has_edge_labels": stored.edge_labels.values is not None}
-        about["edge_label_names"] = stored.edge_labels.names
-    for key, rows in (("label_rows", stored.labels.rows), ("edge_label_rows", stored.edge_labels.rows)):
+        about |= {"directed": data.directed, "has_edge_labels": data.has_edge_labels}
+        about["edge_label_names"] = data.edge_labels.names
+    for key, rows in (("label_rows", data.labels.rows), ("edge_label_rows", data.edge_labels.rows)):
         about |= {} if rows is None else {key: rows.tolist()}
-    arrays = vars(graph) | {"ids": ids, "given_edges": stored.given_edges}
-    arrays |= {"labels": stored.labels.values, "edge_labels": stored.edge_labels.values}
+    arrays = vars(graph) | {"ids": ids, "given_edges": data.given_edges}
+    arrays |= {"labels": data.labels.values, "edge_labels": data.edge_labels.values}
     description, checksum = json.dumps(about).encode(), 0
     pieces: list[Any] = [description]
     size = _PREFIX.size + len(description)
@@ -116,18 +111,18 @@ def _has_its_checksum(buffer: Any) -> bool:
     return bool(zlib.crc32(memoryview(buffer)[_PREFIX.size :]) == checksum)
 
 
-def open_native(path: Path, place: Placement) -> Stored:
+def open_native(path: Path, place: Placement) -> GraphData:
     """A large file is mapped. A small one is read, so that nothing can change its graph."""
     source = Source(str(path), b"")
     with file_errors(path):
         if path.stat().st_size <= _MOST_READ_BYTES:
             return read_native(source, bytearray(path.read_bytes()), place)
         mapped = MappedFile(path, _PREFIX.size, _has_its_checksum)
-    stored = read_native(source, mapped.contents, place)
-    return dataclasses.replace(stored, mapped_file=mapped) if stored.ordered.device == HOST else stored
+    data = read_native(source, mapped.contents, place)
+    return dataclasses.replace(data, mapped_file=mapped) if data.prepared.device == HOST else data
 
 
-def read_native(source: Source, buffer: Any, place: Placement) -> Stored:
+def read_native(source: Source, buffer: Any, place: Placement) -> GraphData:
     """The host only takes the checksum. The arrays are checked and finished where `place` puts them."""
     if len(buffer) < _PREFIX.size or buffer[: len(MAGIC)] != MAGIC:
         raise source.error("is not a graph that tritonminer saved, or is truncated")
@@ -153,7 +148,7 @@ def _within(values: Tensor, stop: int) -> bool:
     return not values.numel() or (int(values.min()) >= 0 and int(values.max()) < stop)
 
 
-def _unpack(buffer: Any, version: int, description_bytes: int, place: Placement) -> Stored:
+def _unpack(buffer: Any, version: int, description_bytes: int, place: Placement) -> GraphData:
     at = _PREFIX.size + description_bytes
     about = json.loads(bytes(buffer[_PREFIX.size : at]))
     _require(0 <= about["nodes"] <= MAX_NODES and isinstance(about["has_labels"], bool), "its description is invalid")
@@ -187,7 +182,10 @@ def _unpack(buffer: Any, version: int, description_bytes: int, place: Placement)
     if version >= 3 and given is not None and coded.values is not None:
         several = distinct_pairs(given[0], given[1], coded, directed).with_several_labels
         codes = with_label_sets(given, codes, directed)
-    return Stored(with_arcs(ordered, given, codes, directed), labels, ids, given, directed, coded, several)
+    ordered = with_arcs(ordered, given, codes, directed)
+    meaning = {"directed": directed, "edge_labels": coded, "with_several_labels": several}
+    both_ways = ordered.arcs.mutual_edges() if ordered.arcs else 0
+    return GraphData(nodes, None, labels, ids, given, ordered, listed_both_ways=both_ways, **meaning)
 
 
 def _checked_labels(values: Tensor | None, names: Any, rows: Any) -> Coded:

@@ -16,6 +16,7 @@ from ..csr.ordered import OrderedGraph
 from ..errors import InputError
 from ..graph import Graph, as_graph, data_of, has_given_edges, ordered_graph
 from ..graph.building import Meaning, data_of_pairs
+from ..graph_data import carried
 from ..kernels.tensors import take
 from ..pattern import at_least
 from ..runtime.advice import option, warn_once
@@ -280,5 +281,4 @@ def rewire(
     data, swaps = data_of(graph := as_graph(graph)), checked_swaps(swaps)
     model = null_model_of(graph, checked_null_model(null_model, swaps), swaps, checked_seed(seed))
     model.warn_if_frozen(drawn := model.draw([0], lambda _: None), lambda _: None)
-    kept = "node_ids", "why_unlabelled", "graph_of_node", "num_graphs", "sides"
-    return Graph(dataclasses.replace(data_of(model.as_graph(drawn)), **{name: getattr(data, name) for name in kept}))
+    return Graph(dataclasses.replace(data_of(model.as_graph(drawn)), **carried(vars(data))))
