@@ -237,7 +237,7 @@ class Pattern:
         """
         from .io.patterns import read_pattern
 
-        hints = Hints.checked(format, columns, header, encoding, directed=directed, edge_labels=edge_labels)
+        hints = Hints(format, columns, header, encoding, directed=directed, edge_labels=edge_labels).checked()
         edges, labels, by_edge = read_pattern(path, hints)
         try:
             return cls(edges, labels=labels, directed=hints.directed, edge_labels=by_edge)

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import dataclasses
 import json
 import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, cast
 
 import torch
 import torch.distributed as dist
@@ -30,6 +29,7 @@ from ..runtime.devices import HOST, as_device
 from ..runtime.jobs import current_job
 from .node_ids import allowed_nodes, anchor
 
+_READING_FLAGS = ("format", "header", "encoding", "bipartite", "comments", "directed")  # hints as they stand
 _SHARED_COMMANDS = ("count", "motifs", "list", "cliques", "fsm", "features")
 
 
@@ -89,20 +89,15 @@ class Context:
 
     @property
     def options(self) -> Options:
+        """Each flag is the option of its name, but for these."""
         args = self.args
-        return Options(
-            backend=args.backend,
-            memory_budget=args.memory_budget,
-            graph_memory=args.graph_memory,
-            partition=args.partition,
-            schedule=args.schedule,
-            tasks=args.tasks,
-            time_limit=args.time_limit,
+        special = Options(
             disable=[name for names in args.disable for name in names.split(",")],
             progress=(sys.stderr.isatty() and not args.quiet) if args.progress is None else args.progress,
             group=self._group,
             device=self._device or ("cpu" if args.backend == "cpu" else as_device(None)),
         )
+        return cast(Options, {name: getattr(args, name, None) for name in Options.__optional_keys__} | special)
 
     def _place(self, nodes: int, edges: int, labelled: bool) -> torch.device:
         """A graph that fits is built on the device that mines it. Any other stays on the host, to be cut into parts."""
@@ -128,17 +123,8 @@ class Context:
         columns = names and list(map(_column, names))
         edge_labels = _column(args.edge_labels) if isinstance(args.edge_labels, str) else args.edge_labels
         with self.together():
-            hints = Hints.checked(
-                args.format,
-                columns,
-                args.header,
-                args.encoding,
-                args.bipartite,
-                args.comments,
-                args.directed,
-                edge_labels,
-            )
-            placed = dataclasses.replace(hints, place=self._place)
+            flags = {name: getattr(args, name) for name in _READING_FLAGS}
+            placed = Hints(**flags, columns=columns, edge_labels=edge_labels, place=self._place).checked()
             return read_graphs(args.file, placed, args.labels, args.num_nodes, takes_many)
 
     def patterns(self, texts: list[str]) -> list[Pattern]:

@@ -206,7 +206,7 @@ class Graph:
         column = edge_labels if is_column else None
         column = str(column) if not isinstance(column, bool | None) and column in frame.columns else column
         source = Source("the frame", b"")
-        hints = Hints.checked(None, columns, bipartite=bipartite, directed=directed, edge_labels=column)
+        hints = Hints(columns=columns, bipartite=bipartite, directed=directed, edge_labels=column).checked()
         if hints.columns is not None:
             named = [str(column) if column in frame.columns else column for column in hints.columns]
             hints = dataclasses.replace(hints, columns=named)

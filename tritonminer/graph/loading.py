@@ -77,7 +77,7 @@ def load(
         >>> tm.load("examples/communities.txt", device="cpu")
         Graph(60 nodes, 166 edges, on cpu)
     """
-    hints = Hints.checked(format, columns, header, encoding, bipartite, comments, directed, edge_labels)
+    hints = Hints(format, columns, header, encoding, bipartite, comments, directed, edge_labels).checked()
     return read_graphs(path, _placed_on(device, hints), labels, num_nodes, takes_many=False)[0]
 
 
@@ -152,7 +152,7 @@ def load_many(
         >>> tm.load_many("examples/communities.txt", device="cpu")
         [Graph(60 nodes, 166 edges, on cpu)]
     """
-    hints = _placed_on(device, Hints.checked(format, directed=directed, edge_labels=edge_labels))
+    hints = _placed_on(device, Hints(format, directed=directed, edge_labels=edge_labels).checked())
     return read_graphs(path, hints, None, None, takes_many=True)
 
 

@@ -82,24 +82,15 @@ class Hints:
     is_pattern: bool = False  # so it has no isolated vertex
     place: Placement = _on_host
 
-    @classmethod
-    def checked(
-        cls,
-        format: Any,
-        columns: Any = None,
-        header: bool | None = None,
-        encoding: str | None = None,
-        bipartite: bool | None = None,
-        comments: bool | None = None,
-        directed: bool | None = False,
-        edge_labels: Any = None,
-    ) -> Hints:
+    def checked(self) -> Hints:
+        """The hints as the caller gave them, checked, and in the forms that readers take."""
+        format, columns, edge_labels = self.format, self.columns, self.edge_labels
         if not isinstance(edge_labels, int | str | np.integer | None):
             raise InputTypeError(f"edge_labels takes True, or a column's name or number, not {type_name(edge_labels)}")
         column = (
             None if edge_labels is False else int(edge_labels) if isinstance(edge_labels, np.integer) else edge_labels
         )
-        for argument, value in (("bipartite", bipartite), ("comments", comments)):
+        for argument, value in (("bipartite", self.bipartite), ("comments", self.comments)):
             if value not in (None, True, False):
                 raise InputTypeError(f"{argument} takes True or False, not {value!r}")
         name = None if format is None else re.sub(r"[\W_]", "", str(format).lower())
@@ -114,7 +105,8 @@ class Hints:
             ):
                 raise InputTypeError(f"columns takes two names, or two numbers counted from 0, not {columns!r}")
             pair = [column if isinstance(column, str) else int(column) for column in pair]
-        return cls(name, pair, header, encoding, bipartite, comments, checked_flag(directed, "directed"), column)
+        directed = checked_flag(self.directed, "directed")
+        return dataclasses.replace(self, format=name, columns=pair, directed=directed, edge_labels=column)
 
 
 @dataclasses.dataclass
