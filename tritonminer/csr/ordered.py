@@ -26,6 +26,16 @@ _SAMPLED_WEDGES = 4096
 _BYTES_TO_SORT_A_PAIR = 64  # on a GPU: the pair, its key, and the keys and indices that a radix sort holds twice
 
 
+class Kept:
+    """What queries have worked out about a graph, so that a later one does no such work for the whole of it."""
+
+    def __init__(self) -> None:
+        self.work_before: dict[str, Tensor] = {}  # each vertex, by the estimate that divides tasks among ranks
+        self.component_sizes: dict[str, Tensor] = {}  # of each vertex, by the kind of component
+        self.lists: dict[EdgeConstraint, Any] = {}  # the last few filtered lists that were read
+        self.directions: dict[EdgeConstraint, Tensor] = {}  # the last few `ArcCodes.directions`
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class OrderedGraph:
     """Lists are sorted. Offsets are int64 and vertices int32. Edge `e` joins `low[e] < high[e]`."""
@@ -43,6 +53,7 @@ class OrderedGraph:
     max_higher_degree: int
     statistics: Statistics
     arcs: ArcCodes | None = None
+    kept: Kept = dataclasses.field(default_factory=Kept, init=False)  # a copy starts with none
 
     @property
     def device(self) -> torch.device:
@@ -81,28 +92,8 @@ class OrderedGraph:
         return self if device == self.device else self.mapped(lambda tensor: tensor.to(device))
 
     @cached_property
-    def work_estimates(self) -> dict[str, Tensor]:
-        """The work before each vertex, for dividing tasks among ranks. Every rank needs all of it, so it is kept."""
-        return {}
-
-    @cached_property
-    def component_sizes(self) -> dict[str, Tensor]:
-        """For each kind of component that a search has asked about, the size of each vertex's."""
-        return {}
-
-    @cached_property
     def estimated_triangles(self) -> float:
         return _sampled_triangles(self.lists) if self.num_edges else 0.0
-
-    @cached_property
-    def lists_by_constraint(self) -> dict[EdgeConstraint, Any]:
-        """The last few filtered lists that were read, so that an anchored query does not make them again."""
-        return {}
-
-    @cached_property
-    def directions_by_constraint(self) -> dict[EdgeConstraint, Tensor]:
-        """The last few `ArcCodes.directions` that were read, so that an anchored query does not test every edge."""
-        return {}
 
     @cached_property
     def kept_positions(self) -> Tensor:
@@ -124,12 +115,8 @@ class OrderedGraph:
             tensors = copy.rowptr, copy.col, copy.original, copy.labels
             sums: list[Any] = [0 if tensor is None else checksum(tensor) for tensor in tensors]
             if arcs := copy.arcs:
-                sums += [
-                    checksum(arcs.forward),
-                    arcs.directed and checksum(arcs.backward),
-                    arcs.label_codes,
-                    arcs.sorted_sets,
-                ]
+                sums += [checksum(arcs.forward), arcs.directed and checksum(arcs.backward)]
+                sums += [arcs.label_codes, arcs.sorted_sets]
             vars(self)["_fingerprint"] = self.num_nodes, self.num_edges, sums, self.label_codes
         return vars(self)["_fingerprint"]
 

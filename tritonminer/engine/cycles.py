@@ -49,7 +49,7 @@ def _odd_sizes(run: Run) -> Tensor:
 
 
 def _kept(run: Run, sizes_of: Callable[[Run], Tensor]) -> Tensor:
-    known = run.graph.component_sizes
+    known = run.graph.kept.component_sizes
     if sizes_of.__name__ not in known:
         known[sizes_of.__name__] = sizes_of(run).to(run.device)
     return known[sizes_of.__name__]

@@ -168,7 +168,7 @@ class Run:
     def constrained_lists(self, constraint: EdgeConstraint) -> Lists:
         """Each vertex's neighbours whose edge, taken from it, has the constraint."""
         if constraint not in self._by_constraint:
-            self._by_constraint[constraint] = _kept(self.graph.lists_by_constraint, constraint, self._filtered_lists)
+            self._by_constraint[constraint] = _kept(self.graph.kept.lists, constraint, self._filtered_lists)
         return self._by_constraint[constraint]
 
     def _filtered_lists(self, constraint: EdgeConstraint) -> Lists:
@@ -192,7 +192,7 @@ class Run:
         if constraint not in self._directions:
             graph = self.graph
             assert graph.arcs is not None
-            self._directions[constraint] = _kept(graph.directions_by_constraint, constraint, graph.arcs.directions)
+            self._directions[constraint] = _kept(graph.kept.directions, constraint, graph.arcs.directions)
         return self._directions[constraint]
 
     @contextlib.contextmanager

@@ -61,7 +61,7 @@ def _kept_with_graph(estimate: Callable[[Run], Tensor]) -> Callable[[Run], Tenso
 
     @functools.wraps(estimate)
     def kept(run: Run) -> Tensor:
-        known = run.graph.work_estimates
+        known = run.graph.kept.work_before
         if estimate.__name__ not in known:
             known[estimate.__name__] = offsets_of(estimate(run))
         return known[estimate.__name__]

@@ -53,9 +53,7 @@ class Discovering(OfCandidates):
     _found: growth.Frequent = field(default_factory=dict)  # a mutual pair is two arcs, so some are of later levels
 
     name = "discovering labellings"
-
-    def kernels(self) -> Iterable[names.Kernels]:
-        return [names.KINDS, names.EDGE_NUMBERS.maybe]
+    fixed_kernels = names.KINDS, names.EDGE_NUMBERS.maybe
 
     @cached_property
     def _kinds(self) -> KindNumbers:

@@ -7,7 +7,6 @@ No mapping is stored. Where they are too many to visit, the engine goes on, for 
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -46,9 +45,7 @@ class Extending(Supports):
 
     name = "extending matches"
     place = ON_HOST
-
-    def kernels(self) -> Iterable[names.Kernels]:
-        return [names.WALKING, names.SMALL_GRAPH.maybe]  # the first level links the database
+    fixed_kernels = names.WALKING, names.SMALL_GRAPH.maybe  # the first level links the database
 
     @cached_property
     def _extender(self) -> _Extender:

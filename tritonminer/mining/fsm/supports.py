@@ -71,9 +71,6 @@ class CallersSupport(EachOnOneRank):
 
     name = "the caller's support"
 
-    def kernels(self) -> Iterable[names.Kernels]:
-        return ()  # each pattern's listing has its own
-
     def support(self, shape: Shape, span: float) -> int:
         assert self.miner.wanted.support is not None
         routes = [self.listing(self.site.alone(), Target(shape, induced=False, unique=False))]
@@ -85,9 +82,7 @@ class Confirming(EachOnOneRank):
     """The minimum image, from one match for each node."""
 
     name = "confirming roots"
-
-    def kernels(self) -> Iterable[names.Kernels]:
-        return [names.BACKTRACKING, names.FILTERING, names.EDGE_NUMBERS.maybe]
+    fixed_kernels = names.BACKTRACKING, names.FILTERING, names.EDGE_NUMBERS.maybe
 
     @cached_property
     def _confirmer(self) -> Confirmer:
@@ -107,9 +102,7 @@ class ByDomains(OfCandidates):
     """The minimum image, or in a database the number of graphs, from the nodes that each root can map to."""
 
     name = "domains of all labellings"
-
-    def kernels(self) -> Iterable[names.Kernels]:
-        return [names.LISTS, names.FILTERING.maybe, names.EDGE_NUMBERS.maybe]
+    fixed_kernels = names.LISTS, names.FILTERING.maybe, names.EDGE_NUMBERS.maybe
 
     @property
     def _graph_of_node(self) -> Tensor | None:

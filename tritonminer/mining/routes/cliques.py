@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from torch import Tensor
 
@@ -18,9 +18,7 @@ _NEIGHBOURS = Reach(1)  # the lower ones too, since they show that a clique is n
 
 class MaximalCliques(EngineRoute):
     name = "Bron-Kerbosch search"
-
-    def kernels(self) -> Iterable[names.Kernels]:
-        return [names.MAXIMAL_CLIQUES]
+    fixed_kernels = (names.MAXIMAL_CLIQUES,)
 
     def counts_by_size(self) -> list[int]:
         totals = [0] * (self.site.ordered.max_higher_degree + 2)
@@ -37,9 +35,7 @@ class MaximalCliques(EngineRoute):
 
 class BranchAndBound(EngineRoute):
     name = "branch and bound"
-
-    def kernels(self) -> Iterable[names.Kernels]:
-        return [names.MAXIMUM_CLIQUE]
+    fixed_kernels = (names.MAXIMUM_CLIQUE,)
 
     def largest_clique(self) -> Tensor:
         run = self.site.lone_run()

@@ -34,6 +34,7 @@ ON_HOST = Place(HOST, "cpu")
 class Route(abc.ABC):
     reason: str  # why it was chosen
     work = math.inf  # in list elements, after which it gives up
+    fixed_kernels: tuple[Kernels, ...] = ()  # of a route whose kernels depend on no plan
 
     @property
     @abc.abstractmethod
@@ -43,9 +44,9 @@ class Route(abc.ABC):
     @abc.abstractmethod
     def place(self) -> Place: ...
 
-    @abc.abstractmethod
     def kernels(self) -> Iterable[Kernels]:
         """What it launches, if the graph has matches to find."""
+        return self.fixed_kernels
 
     def plan(self) -> Iterable[str]:
         """How it goes about its work, as lines of text."""

@@ -33,9 +33,7 @@ class SamplesInTurn(Route):
 
     name = "rewired samples in turn"
     place = ON_HOST
-
-    def kernels(self) -> Iterable[names.Kernels]:
-        return [names.REWIRING]
+    fixed_kernels = (names.REWIRING,)
 
     def plan(self) -> Iterable[str]:
         return ["then the samples take the routes of any graph of their size"]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import torch
@@ -140,9 +140,7 @@ class Pivoting(EngineRoute, Counting):
     target: Target
 
     name = "pivoting"
-
-    def kernels(self) -> Iterator[names.Kernels]:
-        yield from (names.CLIQUES, names.LISTS.maybe)
+    fixed_kernels = names.CLIQUES, names.LISTS.maybe
 
     def _count(self, run: Run) -> int:
         anchors = run.graph.vertices_named(self.target.anchors)

@@ -8,7 +8,6 @@ leaves that to the engine.
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,8 +53,7 @@ class SmallGraphWalk(Counting, Matching, Tabling):
     def place(self) -> Place:
         return self.runs_at
 
-    def kernels(self) -> Iterable[names.Kernels]:
-        return [names.SMALL_GRAPH]
+    fixed_kernels = (names.SMALL_GRAPH,)
 
     def _walked_table(self, arity: int) -> Tensor | None:
         rows = self.graph.nodes if arity == 1 else self.graph.pairs.shape[1]

@@ -125,9 +125,6 @@ class OneByOne(EngineRoute, Counting):
 
     name = "pattern by pattern"
 
-    def kernels(self) -> Iterable[Kernels]:
-        return ()
-
     def inner_routes(self) -> Iterator[tuple[str, Iterable[Counting]]]:
         for shape, routes in zip(self.request.shapes, self.routes):
             yield f"route for {pattern_of(shape).name}", routes

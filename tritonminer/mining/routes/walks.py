@@ -98,9 +98,7 @@ class PairWalk(EngineRoute, Tabling):
     trie: Trie
 
     name = "depth-first walk"
-
-    def kernels(self) -> Iterable[names.Kernels]:
-        return [names.WALKING]
+    fixed_kernels = (names.WALKING,)
 
     def table(self) -> Tensor | None:
         team, run, pairs = self.site.team, self.site.lone_run(), self.pairs.T
@@ -121,9 +119,7 @@ class Handover(EngineRoute, Counting, Matching):
 
     name = "handing over"
     place = ON_HOST._replace(backend="triton", scope="the subgraph of the pattern's candidates")
-
-    def kernels(self) -> Iterable[names.Kernels]:
-        return [names.SWEEPING]
+    fixed_kernels = (names.SWEEPING,)
 
     def plan(self) -> Iterable[str]:
         return ["then the CPU takes its own routes, which depend on the size of that subgraph"]
