@@ -55,7 +55,8 @@ def _count_or_judge(
     check_plot(context)
     graph = context.graph()
     report = _count_and_report if context.args.significance is None else judge_and_report
-    report(context, graph, patterns_of(graph), f"{'non-' * context.args.non_induced}induced {what}", with_edges)
+    kind = "non-induced" if context.args.non_induced else "induced"
+    report(context, graph, patterns_of(graph), f"{kind} {what}", with_edges)
 
 
 def _count(context: Context) -> None:
@@ -159,7 +160,7 @@ def _fsm(context: Context) -> int:
     )
     if note and (args.json or not sys.stdout.isatty()):
         _log.warning(note)
-    what = f"{len(found):,} patterns with support of at least {args.min_support:,}" + " (partial)" * bool(note)
+    what = f"{len(found):,} patterns with support of at least {args.min_support:,}" + (" (partial)" if note else "")
     plot(context, found, what, "support" if len(graphs) == 1 else "graphs")
     return status
 

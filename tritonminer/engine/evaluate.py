@@ -17,6 +17,7 @@ from ..plan.algebra.expressions import (
     Expression,
     FourCycles,
     Join,
+    KernelPass,
     LargeCliques,
     LocalSquares,
     Matches,
@@ -33,7 +34,6 @@ from .run import Run
 Key = tuple[Expression, int]  # with its modulus
 _SHARED_ROOM = 1 << 26  # ranks must make the same passes, so theirs cannot depend on a rank's own budget
 _MOST_TOGETHER = 60  # a bit for each fits a word
-_KERNEL_PASSES = (Join, Matches, FourCycles, CliquesAtNode, CliquesOnEdge, LargeCliques, LocalSquares, OverTriangles)
 # What comes later gains more from waiting until all its like are ready.
 _TURNS = {Degree: -1, Direction: -1, OverTriangles: 1, OverEdges: 2, Join: 3, Total: 4}
 
@@ -41,7 +41,7 @@ _TURNS = {Degree: -1, Direction: -1, OverTriangles: 1, OverEdges: 2, Join: 3, To
 @remembered(256)
 def kernel_passes(expressions: tuple[Expression, ...]) -> int:
     """The parts that take time, for the progress bar."""
-    return len({part for expression in expressions for part in expression.closure if isinstance(part, _KERNEL_PASSES)})
+    return len({part for expression in expressions for part in expression.closure if isinstance(part, KernelPass)})
 
 
 def _kind(expression: Expression) -> Hashable:

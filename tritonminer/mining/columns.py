@@ -87,7 +87,7 @@ def _orca_columns(k: int, edges: bool) -> Columns:
         orbits = _orbits(shape_of(graphlet), edges)
         for member in members.split():
             position = tuple(map(int, member)) if edges else int(member)
-            name = f"{'edge_' * edges}orbit_{len(columns)}"
+            name = f"edge_orbit_{len(columns)}" if edges else f"orbit_{len(columns)}"
             columns.append(FeatureColumn(name, graphlet, next(orbit for orbit in orbits if position in orbit)))
     return Columns(tuple(columns), 1 + edges)
 

@@ -24,28 +24,17 @@ def counts_of(request: Request, resources: Resources) -> list[int]:
     return [count * target.shape.symmetry.automorphism_count() for count, target in zip(counts, request.targets)]
 
 
+class CountArguments(Options, total=False):
+    induced: bool
+    unique: bool
+    at: Anchors | None
+    where: Where | None
+
+
 @overload
-def count(  # type: ignore[overload-overlap]
-    graph: Any,
-    pattern: PatternLike,
-    *,
-    induced: bool = True,
-    unique: bool = True,
-    at: Anchors | None = None,
-    where: Where | None = None,
-    **options: Unpack[Options],
-) -> int: ...
+def count(graph: Any, pattern: PatternLike, **arguments: Unpack[CountArguments]) -> int: ...  # type: ignore[overload-overlap]
 @overload
-def count(
-    graph: Any,
-    pattern: Iterable[Item],
-    *,
-    induced: bool = True,
-    unique: bool = True,
-    at: Anchors | None = None,
-    where: Where | None = None,
-    **options: Unpack[Options],
-) -> dict[Item, int]: ...
+def count(graph: Any, pattern: Iterable[Item], **arguments: Unpack[CountArguments]) -> dict[Item, int]: ...
 @untraced
 def count(
     graph: Any,

@@ -69,7 +69,7 @@ def _warn_if_missing(label: Label, known: frozenset[Label], item: str, is_in_a_s
         hint = f"did you mean {' or '.join(map(repr, near))}?"
     else:
         shown = sorted(known, key=label_order)[:_MOST_SHOWN]
-        hint = f"the graph has {', '.join(map(repr, shown))}{' and more' * (len(known) > len(shown))}"
+        hint = f"the graph has {', '.join(map(repr, shown))}{' and more' if len(known) > len(shown) else ''}"
     effect = "it adds nothing to its set" if is_in_a_set else "a pattern with it matches nothing"
     warn_once(f"no {item} has the label {label!r}, so {effect}; {hint}")
 

@@ -10,6 +10,7 @@ from torch import Tensor
 from ..pattern import PatternLike
 from ..runtime.untraced import started, untraced
 from . import choose
+from .counting import CountArguments
 from .options import Options
 from .request import checked_request
 from .resources import Resources
@@ -62,12 +63,8 @@ def iter_matches(
     return started(batches())
 
 
-class _MatchArguments(Options, total=False):
-    induced: bool
+class _MatchArguments(CountArguments, total=False):
     limit: int | None
-    unique: bool
-    at: Anchors | None
-    where: Where | None
 
 
 @overload

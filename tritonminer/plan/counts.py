@@ -156,7 +156,10 @@ def _worth_deriving(decomposer: Decomposer, requests: Sequence[CountRequest], in
 
 
 def _by_pivoting(request: CountRequest, disabled: frozenset[str]) -> Formula | None:
-    """For a large clique, where any pivots of the right labels complete a match. A plain total is a search's."""
+    """The formula that counts a large clique by pivoting, or `None` if the request is left to a search.
+
+    Pivoting needs any pivots with the right labels to complete a match. A plain clique's search pivots by itself.
+    """
     shape, places = request.shape, request.places
     if not shape.complete or shape.size < MAX_TALLIED_CLIQUE + shape.is_bare or disabled & {"pivoting", "local-graphs"}:
         return None

@@ -8,13 +8,8 @@ from ..programs.searches import LocalSearch, SearchPlan
 from ..programs.steps import Source, Step, stored_at
 from ..programs.sums import Sum, Table
 from .algebra.expressions import (
-    CliquesAtNode,
-    CliquesOnEdge,
     Expression,
-    FourCycles,
     Join,
-    LargeCliques,
-    LocalSquares,
     Matches,
     signed_texts,
 )
@@ -125,16 +120,8 @@ def _how(part: Expression) -> Iterator[str]:
         for program in part.programs:
             yield f"{program.coefficient} x"
             yield from _sum(program.start, 0, {}, "  ")
-    elif isinstance(part, FourCycles):
-        yield "degree-ordered wedges, aggregated for each root"
-    elif isinstance(part, LocalSquares):
-        yield "summed over the pairs of rows in a bitmap of each vertex's neighbours"
-    elif isinstance(part, LargeCliques):
-        yield "counted by pivoting, among the common neighbours of each edge"
-    elif isinstance(part, CliquesAtNode):
-        yield "counted by pivoting, in the local graph of each vertex's higher neighbours"
-    elif isinstance(part, CliquesOnEdge):
-        yield "tallied on each edge, from the local graph of each vertex's higher neighbours"
+    elif part.method:
+        yield part.method
 
 
 def describe(formula: Formula, converted: bool, numbering: Sequence[int] | None = None) -> Iterator[str]:

@@ -146,7 +146,7 @@ def _may_be_words(row: Row, layout: Layout) -> bool:
 
 
 def _question_first_row_of_sides(layout: Layout, row: Row, is_numeric: bool) -> None:
-    """With two sides a name need not come back, so only its make can show that the first row is an edge."""
+    """Raises if a two-sided list's first row may be a header: neither name is spelt like those in its column."""
     below = [other.fields for other in layout.rows[1:] if len(other.fields) > 1]
     fits = (make_of(row.fields[side]) in {make_of(fields[side]) for fields in below} for side in (0, 1))
     if not is_numeric and len(below) > 2 and not any(fits):

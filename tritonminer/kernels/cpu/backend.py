@@ -9,14 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..contracts import (
-    check_joins,
-    check_kinds,
-    check_node_cliques,
-    check_polynomials,
-    check_triangle_weights,
-    require_length,
-)
+from .. import contracts
 from ..interface import (
     Backtracked,
     BitExpression,
@@ -81,19 +74,19 @@ class CpuBackend(LocalLauncher):
         return table
 
     def scatter(self, rows: Rows, expression: SetExpression, weights: Tensor | None, out: Tensor) -> None:
-        require_length("sums", out, self.graph.num_nodes)
+        contracts.require_length("sums", out, self.graph.num_nodes)
         on_lists(self, self.graph, expand.SCATTER, rows, expression, row_weights=weights, out_weights=address(out))
 
     def run_joins(self, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int) -> bool:
-        check_joins(self.graph, jobs, weights)
+        contracts.check_joins(self.graph, jobs, weights)
         return run_joins(self, self.graph, jobs, weights, roots, budget)
 
     def evaluate_polynomials(self, job: PolynomialJob, budget: int) -> None:
-        check_polynomials(self.graph, job)
+        contracts.check_polynomials(self.graph, job)
         polynomial_launch.evaluate(self, self.graph, job, budget)
 
     def narrow_domains(self, domains: Tensor, nodes: Tensor, tests: Tensor) -> Tensor:
-        require_length("domains", domains, self.graph.num_nodes)
+        contracts.require_length("domains", domains, self.graph.num_nodes)
         graph, out = self.graph, self._empty(len(nodes))
         fixed = len(nodes), *map(address, (nodes, graph.rowptr, graph.col, domains)), tests.numpy(), address(out)
         mean_degree = 2 * graph.num_edges // graph.num_nodes
@@ -101,7 +94,7 @@ class CpuBackend(LocalLauncher):
         return out
 
     def count_kinds(self, job: KindJob, budget: int) -> None:
-        check_kinds(self.graph, job)
+        contracts.check_kinds(self.graph, job)
         kind_launch.count_kinds(self, self.graph, job, budget)
 
     def backtrack(self, job: SearchJob) -> Iterator[Backtracked]:
@@ -111,7 +104,7 @@ class CpuBackend(LocalLauncher):
         return backtracking.confirm(self.graph, job)
 
     def locate(self, sources: Tensor, targets: Tensor, *, directed: bool = True) -> Tensor:
-        require_length("targets", targets, len(sources))
+        contracts.require_length("targets", targets, len(sources))
         graph, out = self.graph, self._empty(len(sources))
         fixed = (
             len(out),
@@ -123,7 +116,7 @@ class CpuBackend(LocalLauncher):
         return out
 
     def build_bitmaps(self, members: Lists, kept: Tensor | None = None) -> Bitmaps:
-        require_length("marks of edges", kept, self.graph.num_edges)
+        contracts.require_length("marks of edges", kept, self.graph.num_edges)
         built = empty_bitmaps(members, 64)
         fixed, more = (address(built.bases), address(built.bits)), self.for_matrices(members, kept)
         self.launch(
@@ -196,7 +189,7 @@ class CpuBackend(LocalLauncher):
         return out
 
     def tally_node_cliques(self, job: NodeCliqueJob, budget: int) -> None:
-        check_node_cliques(self.graph, job)
+        contracts.check_node_cliques(self.graph, job)
         members, largest = higher_neighbours_of(self.graph, job.roots), self.graph.max_higher_degree
         words, size, kinds, needs = largest // 64 + 1, sum(job.needs), len(job.needs), np.array(job.needs, np.int64)
         tallies = Tallies(job.out, self.threads, budget)
@@ -245,7 +238,7 @@ class CpuBackend(LocalLauncher):
         return out
 
     def weigh_triangles(self, roots: Tensor, weights: TriangleWeights, budget: int) -> Tensor:
-        check_triangle_weights(self.graph, weights)
+        contracts.check_triangle_weights(self.graph, weights)
         first, second, symmetric, modulus, are_paired = weights
         return self._sum_over_triangles(
             roots, untouched_zeros(first.numel()).view(first.shape), budget, first=address(first),
@@ -253,7 +246,7 @@ class CpuBackend(LocalLauncher):
         )  # fmt: skip
 
     def count_wedge_pairs(self, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
-        require_length("tallies of arcs", arcs, len(self.graph.col))
+        contracts.require_length("tallies of arcs", arcs, len(self.graph.col))
         graph, counters, totals = self.graph, [], []
         tallies = None if arcs is None else Tallies(arcs, self.threads, budget)
 

@@ -12,14 +12,7 @@ from ...csr.ordered import OrderedGraph
 from ...inputs.labels import Codes
 from ...runtime.limits import SMALL_BYTES
 from ...shapes.shape import Shape
-from ..contracts import (
-    check_kinds,
-    check_node_cliques,
-    check_polynomials,
-    check_step,
-    check_triangle_weights,
-    require_length,
-)
+from .. import contracts
 from ..interface import (
     BitExpression,
     Bitmaps,
@@ -101,7 +94,7 @@ class TritonBackend:
     ) -> bool:
         """Returns whether some row was shared among programs."""
         graph, placing = self._graph, _window_arguments(rows, window, written)
-        check_step(graph, rows, expression, row_weights)
+        contracts.check_step(graph, rows, expression, row_weights)
         size, only_sizes = placing["stop_row"] - placing["first_row"], mode.value <= expand.COUNT.value
         arguments, variant, scans = list_step_arguments(graph, rows, size, expression, row_weights, only_sizes)
         arguments.update(
@@ -144,15 +137,15 @@ class TritonBackend:
         return tables.as_lists(expression.modulus, self._meter())
 
     def scatter(self, rows: Rows, expression: SetExpression, weights: Tensor | None, out: Tensor) -> None:
-        require_length("sums", out, self._graph.num_nodes)
+        contracts.require_length("sums", out, self._graph.num_nodes)
         self._expand(expand.SCATTER, rows, expression, out, weights)
 
     def evaluate_polynomials(self, job: PolynomialJob, budget: int) -> None:
-        check_polynomials(self._graph, job)
+        contracts.check_polynomials(self._graph, job)
         polynomial_launch.evaluate(self._graph, job, budget, self._meter())
 
     def narrow_domains(self, domains: Tensor, nodes: Tensor, tests: Tensor) -> Tensor:
-        require_length("domains", domains, self._graph.num_nodes)
+        contracts.require_length("domains", domains, self._graph.num_nodes)
         graph, out = self._graph, self._empty(len(nodes))
         arguments = by_name(narrow.narrow_domains, nodes, graph.rowptr, graph.col, domains, tests, len(tests), out)
         load = Load(len(nodes), graph.max_degree, cost=narrow.NEIGHBOURS_AT_ONCE.value, tile=1)
@@ -160,7 +153,7 @@ class TritonBackend:
         return out
 
     def count_kinds(self, job: KindJob, budget: int) -> None:
-        check_kinds(self._graph, job)
+        contracts.check_kinds(self._graph, job)
         kind_launch.count_kinds(self._graph, job, budget, self._meter())
 
     def sweep_domains(self, shape: Shape) -> tuple[Tensor, Tensor]:
@@ -186,14 +179,14 @@ class TritonBackend:
         return self._walk(job).table(walking.BY_TASK, len(job.roots))
 
     def locate(self, sources: Tensor, targets: Tensor, *, directed: bool = True) -> Tensor:
-        require_length("targets", targets, len(sources))
+        contracts.require_length("targets", targets, len(sources))
         graph, out = self._graph, self._empty(len(sources))
         edges = graph.higher_ptr, graph.high, directed * graph.num_edges
         launch(locate.locate, graph, len(out), len(out), sources, targets, *edges, out)
         return out
 
     def build_bitmaps(self, members: Lists, kept: Tensor | None = None) -> Bitmaps:
-        require_length("marks of edges", kept, self._graph.num_edges)
+        contracts.require_length("marks of edges", kept, self._graph.num_edges)
         return local_search.build_bitmaps(self._graph, members, True, self._meter(), kept)
 
     def sum_local_squares(self, members: Lists, built: Bitmaps, out: Tensor) -> None:
@@ -242,7 +235,7 @@ class TritonBackend:
         return local_search.tally_cliques(self._graph, members, size, per_triangle, budget, self._meter())
 
     def tally_node_cliques(self, job: NodeCliqueJob, budget: int) -> None:
-        check_node_cliques(self._graph, job)
+        contracts.check_node_cliques(self._graph, job)
         node_cliques.tally_node_cliques(self._graph, job, budget, self._meter())
 
     def count_maximal_cliques(self, roots: Tensor, min_size: int, budget: int) -> Tensor:
@@ -254,10 +247,10 @@ class TritonBackend:
         return maximal.list_maximal_cliques(self._graph, roots, min_size, budget, most_nodes, self._meter())
 
     def weigh_triangles(self, roots: Tensor, weights: TriangleWeights, budget: int) -> Tensor:
-        check_triangle_weights(self._graph, weights)
+        contracts.check_triangle_weights(self._graph, weights)
         members = higher_neighbours_of(self._graph, roots)
         return local_search.weigh_triangles(self._graph, members, weights, budget, self._meter())
 
     def count_wedge_pairs(self, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
-        require_length("tallies of arcs", arcs, len(self._graph.col))
+        contracts.require_length("tallies of arcs", arcs, len(self._graph.col))
         return wedge_tables.count_wedge_pairs(self._graph, roots, budget, arcs, self._meter())

@@ -41,9 +41,10 @@ def _keep_kernels_where_they_can_be_written() -> None:
 
 
 _keep_kernels_where_they_can_be_written()
-WARP_LANES = _warp_lanes()
+WARP_LANES = _warp_lanes()  # of the hardware, for which the tuning's figures hold
 OPTIONS = {"num_warps": 1, "enable_fp_fusion": False}  # there are no floats to fuse, but Triton warns unless told
-# The interpreter pays for each operation, not each lane.
+# A program's lanes: one for each row of its tile, and then for each slot that it takes at a time. On a GPU they are one
+# warp. The interpreter pays for each operation, not each lane, so there they are many more.
 LANES = 1024 if INTERPRETED else WARP_LANES
 WIDE_NODES = 2**30 // LANES  # from here on, the lists of one tile could overflow int32 when laid end to end
 

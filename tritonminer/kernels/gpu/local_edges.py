@@ -19,8 +19,8 @@ from .lanes import (
 from .pieces import SCHEDULE, own_rows, own_slots
 from .triangles import add_paired_triangles, add_triangles
 
-# What `local_edges` does with an edge. A larger action is the size of the cliques to tally on it.
-SET_FORWARD_BIT, SET_BOTH_BITS, WEIGH_TRIANGLES = map(tl.constexpr, range(3))
+# What `local_edges` does with an edge.
+SET_FORWARD_BIT, SET_BOTH_BITS, WEIGH_TRIANGLES, TALLY_TRIANGLES, TALLY_CLIQUES = map(tl.constexpr, range(5))
 
 
 @triton.jit
@@ -76,14 +76,14 @@ def local_edges(
     first: tl.tensor, second: tl.tensor, columns: tl.tensor, symmetric: tl.int64, modulus: tl.tensor,
     are_paired: tl.tensor,
     stage: tl.tensor, last_program: tl.int64, quota: tl.tensor, claims: tl.tensor, carries: tl.tensor,
-    ACTION: tl.constexpr, CHAINS: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
+    ACTION: tl.constexpr, CLIQUE_SIZE: tl.constexpr, CHAINS: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """A row is one member of a root. Its higher neighbours are intersected with the root's later members.
 
     To tally or weigh, `ids` must be `high`, so that a member's place is the number of its edge to the root. An edge
     among the members is tallied in `out`, and an edge to the root in `through`, once for each other member of a clique.
     """
-    HAS_MATRIX: tl.constexpr = ACTION != 3 and ACTION != WEIGH_TRIANGLES
+    HAS_MATRIX: tl.constexpr = ACTION != TALLY_TRIANGLES and ACTION != WEIGH_TRIANGLES
     schedule = stage, last_program, quota, claims, carries
     entry, live, piece = own_rows(schedule, 0, entries, LANES)
     root = tl.load(owners + entry)
@@ -147,18 +147,18 @@ def local_edges(
                     add_paired_triangles(edges, hit, row_parts, first, columns, out, LANES)
                 else:
                     add_triangles(edges, hit, row_parts, first, second, columns, symmetric, modulus, out, LANES)
-            elif ACTION == 3:
+            elif ACTION == TALLY_TRIANGLES:
                 tl.atomic_add(out + scanned_edge, 1, mask=hit, sem="relaxed")
                 tl.atomic_add(out + searched_edge, 1, mask=hit, sem="relaxed")
                 own_triangles += sums_so_far(hit.to(tl.int32), firsts + length, done, LANES)
             else:
-                cliques = _cliques_on_edge(rows, tl.where(hit, words, 0), i, j, ACTION).to(tl.int64)
+                cliques = _cliques_on_edge(rows, tl.where(hit, words, 0), i, j, CLIQUE_SIZE).to(tl.int64)
                 triangle = tl.where(hit, per_triangle, 0)
-                at_root = cliques + (ACTION - 2) * triangle
+                at_root = cliques + (CLIQUE_SIZE - 2) * triangle
                 tl.atomic_add(out + inner_edge, cliques + triangle, mask=at_root > 0, sem="relaxed")
                 tl.atomic_add(through + outer_edge, at_root, mask=at_root > 0, sem="relaxed")
                 row_tally += sums_so_far(at_root, firsts + length, done, LANES)
             done += LANES
-    if ACTION >= 3:
+    if ACTION >= TALLY_TRIANGLES:
         row_tally = by_row(row_tally + own_triangles, LANES)
         tl.atomic_add(through + own_edge, row_tally, mask=row_tally > 0, sem="relaxed")

@@ -37,14 +37,14 @@ def entries_of(graph: OrderedGraph, members: Lists) -> tuple[Tensor, Tensor]:
 
 
 _UNUSED = dict.fromkeys(["strides", "bases", "bits", "kept", "out", "through", "first", "second"])
-_UNUSED_SIZES = dict.fromkeys(["per_triangle", "columns", "symmetric", "modulus", "are_paired"], 0)
+_UNUSED_SIZES = dict.fromkeys(["per_triangle", "columns", "symmetric", "modulus", "are_paired", "CLIQUE_SIZE"], 0)
 
 
 def _chains_for(action: int, has_wide_slots: bool, has_second_weights: bool, tuning: Tuning) -> int:
     """How many searches a lane of `local_edges` takes at a time: as many as its action leaves registers for."""
-    if action == 3:
+    if action == local_edges.TALLY_TRIANGLES.value:
         return tuning.triangle_chains
-    holds_rows_of_bits = action > 3
+    holds_rows_of_bits = action == local_edges.TALLY_CLIQUES.value
     weighs_much = action == local_edges.WEIGH_TRIANGLES.value and (has_wide_slots or has_second_weights)
     return 1 if holds_rows_of_bits or weighs_much else tuning.chains
 
@@ -64,7 +64,7 @@ def _visit_edges(
     )  # fmt: skip
     longest = graph.max_higher_degree
     row_work = 1 + longest // _MEMBERS_TO_A_SLOT
-    cost = {4: row_work, 5: row_work**2}.get(action, max(named.get("columns", 1), 1))
+    cost = {4: row_work, 5: row_work**2}.get(arguments["CLIQUE_SIZE"], max(named.get("columns", 1), 1))
     launch_by_work(local_edges.local_edges, meter, Load(len(owners), longest, cost), arguments, share=share)
 
 
@@ -106,12 +106,13 @@ def tally_cliques(
 ) -> Tensor:
     out = torch.zeros(graph.num_edges, dtype=torch.int64, device=graph.device)
     if size == 3:
-        _visit_triangles(graph, members, size, budget, meter, out=out, through=out)
+        _visit_triangles(graph, members, local_edges.TALLY_TRIANGLES.value, budget, meter, out=out, through=out)
         return out
     through = torch.zeros_like(out)
+    named = {"out": out, "through": through, "per_triangle": per_triangle, "CLIQUE_SIZE": size}
     for batch, share in _batches(graph, members, budget, meter):
         built = build_bitmaps(graph, batch, symmetric=True, meter=meter)
-        _visit_edges(graph, batch, built, size, meter, share, out=out, through=through, per_triangle=per_triangle)
+        _visit_edges(graph, batch, built, local_edges.TALLY_CLIQUES.value, meter, share, **named)
     return out + through // (size - 2)
 
 

@@ -180,10 +180,8 @@ def plan_from_root(
 ) -> SearchPlan:
     """A search that finds some match for a root whenever there is one. Its steps' own label filters mean nothing."""
     shape = rooted if repeats is None else dataclasses.replace(rooted, labels=repeats)
-    plain = disabled | {"local-graphs", "reuse", "pruning"}
-    goal = Goal(
-        False, repeats is not None, True, first=rooted.roots[0], ascending=True, disabled=plain - {"halved-edges"}
-    )
+    has_rules, plain = repeats is not None, (disabled | {"local-graphs", "reuse", "pruning"}) - {"halved-edges"}
+    goal = Goal(induced=False, unique=has_rules, listing=True, first=rooted.roots[0], ascending=True, disabled=plain)
     return plan_search(
         shape, goal, dataclasses.replace(statistics, label_shares=tuple((v, 1.0) for v in range(shape.size)))
     )

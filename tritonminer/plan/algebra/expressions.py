@@ -36,6 +36,8 @@ def structural_key(*parts: object) -> bytes:
 class Expression:
     """Subclasses give `arity`, `size` and `text`; `flipped` swaps the ends of the edge."""
 
+    method: str | None = None  # how a kernel computes it, if that needs no plan
+
     if TYPE_CHECKING:
 
         @property
@@ -65,6 +67,10 @@ class Expression:
     def closure(self) -> dict[Expression, None]:
         """All that it is computed from, and then itself."""
         return dict.fromkeys(itertools.chain(*(part.closure for part in self.inputs), [self]))
+
+
+class KernelPass(Expression):
+    """Its values take a pass of a kernel over the graph, where the others' are elementwise or sums."""
 
 
 def _factors(expression: Expression) -> tuple[Expression, ...]:
@@ -163,29 +169,32 @@ class Linear(Expression):
 
 
 @plan_data
-class CliquesOnEdge(Expression):
+class CliquesOnEdge(KernelPass):
     vertices: int
+    method = "tallied on each edge, from the local graph of each vertex's higher neighbours"
     arity = 2
     size = property(lambda self: self.vertices)
     text = property(lambda self: "triangles" if self.vertices == 3 else f"{self.vertices}-cliques")
 
 
 @plan_data
-class LargeCliques(Expression):
+class LargeCliques(KernelPass):
     """The cliques on each edge. They are counted by pivoting, so may be too many to visit."""
 
     vertices: int
+    method = "counted by pivoting, among the common neighbours of each edge"
     arity = 2
     size = property(lambda self: self.vertices)
     text = property(lambda self: f"{self.vertices}-cliques")
 
 
 @plan_data
-class CliquesAtNode(Expression):
+class CliquesAtNode(KernelPass):
     """By pivoting, the cliques at each node that have just these labels, and the constraint on every edge."""
 
     labels: tuple[VertexLabel | None, ...]  # no node can have two that differ
     constraint: EdgeConstraint | None  # the same both ways
+    method = "counted by pivoting, in the local graph of each vertex's higher neighbours"
     arity = 1
     size = property(lambda self: len(self.labels))
 
@@ -198,17 +207,18 @@ class CliquesAtNode(Expression):
 
 
 @plan_data
-class FourCycles(Expression):
+class FourCycles(KernelPass):
     """The 4-cycles in the graph, or on each edge."""
 
     ends: int
     size = 4
+    method = "degree-ordered wedges, aggregated for each root"
     arity = property(lambda self: self.ends)
     text = "4-cycles"
 
 
 @plan_data
-class Matches(Expression):
+class Matches(KernelPass):
     """Matches found by search: all of them, or those with the node or edge at one of these pattern `places`."""
 
     plan: SearchPlan
@@ -232,7 +242,7 @@ class Matches(Expression):
 
 
 @plan_data
-class Join(Expression):
+class Join(KernelPass):
     """Weighted homomorphisms of a graph that has no cut.
 
     With a root edge it holds both directions: see `Direction`. With no root, each map is added to any one of its
@@ -268,7 +278,7 @@ class Join(Expression):
 
 
 @plan_data
-class OverTriangles(Expression):
+class OverTriangles(KernelPass):
     """For an edge `(u, v)`, the sum of `first(u, x) * second(v, x)` over its triangles. It holds both directions."""
 
     first: Expression
@@ -291,7 +301,7 @@ class OverTriangles(Expression):
 
 
 @plan_data
-class LocalSquares(Expression):
+class LocalSquares(KernelPass):
     """For an edge `(u, v)`, the sum of `|N(u) & N(v) & N(x)|^2` over the neighbours `x` of `u`, in both directions.
 
     That is the homomorphisms of the wheel with hub `u`. If `x` must also be adjacent to `v`, it is those of the
@@ -299,6 +309,7 @@ class LocalSquares(Expression):
     """
 
     adjacent: bool
+    method = "summed over the pairs of rows in a bitmap of each vertex's neighbours"
     arity = 2
     size = 5
     text = property(lambda self: "5-cliques less an edge" if self.adjacent else "wheels")
@@ -312,7 +323,7 @@ class Direction(Expression):
     arity = 2
     size = property(lambda self: self.of.size)
     inputs = functools.cached_property(lambda self: (self.of,))
-    text = property(lambda self: self.of.text + "[vu]" * self.backward)
+    text = property(lambda self: f"{self.of.text}[vu]" if self.backward else self.of.text)
     flipped = property(lambda self: self if self.symmetric else Direction(self.of, not self.backward, False))
 
 

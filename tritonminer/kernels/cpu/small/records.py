@@ -29,7 +29,7 @@ WALK = record_type(
     "capacity most_matches "  # for rows: how many `out` holds, and after how many to stop
     "work_left work_per_arc "  # each root earns some more, by its degree
     "roots root_count "  # with no `roots`, every node
-    "kinds kind_count stamps graph_of_node holds "  # for extensions: see `SmallGraph.count_extensions`
+    "kinds kind_count stamps graph_of_node holds "  # for extensions: see `Extensions`
     "near frames matches"
 )
 as_branch, as_slot, as_check, as_frame = map(record_cast, (BRANCH, SLOT, CHECK, FRAME))
