@@ -12,7 +12,7 @@ from .native import (
     as_uint8,
     cancelled,
     lowest_bit,
-    next_piece,
+    pieces,
     popcount,
     prefetch_lists,
     record_type,
@@ -128,10 +128,7 @@ def fill_matrix(local: Record, begin: int, size: int, matrix: Pointer, words: in
 @kernel
 def build_bitmaps(queue: int, locals_: Array, bases: int, bits: int) -> None:
     local = locals_[0]
-    while True:
-        first, stop = next_piece(queue, local.grain, local.roots)
-        if first >= stop:
-            return
+    for first, stop in pieces(queue, local.grain, local.roots):
         for root in range(first, stop):
             begin = as_int64(local.starts)[root]
             size = as_int64(local.ends)[root] - begin
@@ -194,10 +191,7 @@ def expand_bits(queue: int, jobs: Array, levels: Array) -> None:
     members, parents, roles = as_int32(levels[last].vertices), as_int32(levels[last].parents), levels[last].roles
     shared, offsets = as_int64(job.shared_words), as_int64(job.offsets)
     parent, matrix, words, plane = -1, 0, 0, _plane(job, last)
-    while True:
-        first, stop = next_piece(queue, job.grain, job.rows)
-        if first >= stop:
-            return
+    for first, stop in pieces(queue, job.grain, job.rows):
         for row in range(job.first_row + first, job.first_row + stop):
             if not last or parents[row] != parent:
                 matrix, words = _enter_parent(job, levels, row)
@@ -249,10 +243,7 @@ def _square_rows(queue: int, matrix: Pointer, size: int, words: int, over_all: P
 def sum_local_squares(
     queue: int, grain: int, roots: int, starts: int, sizes: int, bases: int, bits: int, out_all: int, out_adjacent: int
 ) -> None:
-    while True:
-        first, stop = next_piece(queue, grain, roots)
-        if first >= stop:
-            return
+    for first, stop in pieces(queue, grain, roots):
         for root in range(first, stop):
             size, place = as_int32(sizes)[root], 8 * as_int64(starts)[root]
             matrix = as_int64(bits + 4 * as_int64(bases)[root])

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from .bitmaps import fill_matrix, find_members, from_bit, look_ahead, place_members
 from .jit import helper, inlined, kernel
-from .native import Array, Pointer, Record, add_to, as_int32, as_int64, cancelled, lowest_bit, next_piece, popcount
+from .native import Array, Pointer, Record, add_to, as_int32, as_int64, cancelled, lowest_bit, pieces, popcount
 
 DIRECT = 3  # this many vertices or fewer are counted by popcounts, with no branching
 
@@ -179,10 +179,7 @@ def count_cliques(
 ) -> None:  # fmt: skip
     """With `by_root`, the result goes there rather than into the histogram."""
     local = locals_[0]
-    while True:
-        first, stop = next_piece(queue, local.grain, local.roots)
-        if first >= stop:
-            return
+    for first, stop in pieces(queue, local.grain, local.roots):
         for root in range(first, stop):
             begin = as_int64(local.starts)[root]
             size = as_int64(local.ends)[root] - begin
@@ -215,10 +212,7 @@ def tally_cliques(
     """For a size of 4 or 5. The members are a root's higher neighbours, so member `i` is also the edge `begin + i`."""
     local, matrix, through = locals_[0], as_int64(matrix_address), as_int64(degrees)
     high, places, hits, tallies = as_int32(local.high), as_int32(local.places), as_int32(local.hits), as_int64(out)
-    while True:
-        first, stop = next_piece(queue, local.grain, local.roots)
-        if first >= stop:
-            return
+    for first, stop in pieces(queue, local.grain, local.roots):
         for root in range(first, stop):
             begin = as_int64(local.starts)[root]
             members = as_int64(local.ends)[root] - begin

@@ -13,7 +13,7 @@ from .native import (
     as_int64,
     as_uint8,
     lower_bound,
-    next_piece,
+    pieces,
     prefetch_lists,
     record_type,
     wrapping_product,
@@ -263,10 +263,7 @@ def expand(queue: int, jobs: Array, levels: Array, operands: Array, weighs: bool
     """With `weighs=None`, Numba leaves out all that concerns weights, and compiles in half the time."""
     job, last = jobs[0], len(levels) - 1
     parents = as_int32(levels[last].parents)
-    while True:
-        first, stop = next_piece(queue, job.grain, job.rows)
-        if first >= stop:
-            break
+    for first, stop in pieces(queue, job.grain, job.rows):
         first, stop = first + job.first_row, stop + job.first_row
         if job.mode == AGGREGATE:
             first, stop = whole_families(parents, first, stop, job.rows)

@@ -7,7 +7,7 @@ as fast. The shared list is stamped with a number that changes with the list, so
 from __future__ import annotations
 
 from .jit import helper, inlined, kernel
-from .native import Array, Pointer, as_int32, as_int64, as_uint16, lower_bound, next_piece, position_of, prefetch_lists
+from .native import Array, Pointer, as_int32, as_int64, as_uint16, lower_bound, pieces, position_of, prefetch_lists
 from .operands import ABOVE, ALWAYS_MARK, BELOW, DISTINCT, NO_VERTEX, SEARCH_COST, follow_ancestors
 
 _LAST_STAMP = 2**16 - 1
@@ -107,10 +107,7 @@ def intersect(queue: int, jobs: Array, levels: Array, operands: Array, nodes: in
         hides |= levels[depth].roles & DISTINCT != 0
     key, stamped = -1, False
     shared_begin = shared_end = smallest = largest = debt = total = 0
-    while True:
-        row, stop = next_piece(queue, job.grain, rows)
-        if row >= stop:
-            break
+    for row, stop in pieces(queue, job.grain, rows):
         while row < stop:
             parent = parents[row]
             floor, ceiling, new_key = follow_ancestors(levels, shared.level, shared.by_row, parent)

@@ -12,7 +12,7 @@ from .native import (
     as_uint16,
     cancelled,
     lowest_bit,
-    next_piece,
+    pieces,
     popcount,
     record_type,
 )
@@ -51,10 +51,7 @@ def gather_kinds(queue: int, jobs: Array) -> None:
     """Gives each node three words: the kinds that it has at least once, twice and three times."""
     job = jobs[0]
     rowptr, sets = as_int64(job.rowptr), as_int64(job.sets)
-    while True:
-        first, stop = next_piece(queue, job.grain, job.tasks)
-        if first >= stop:
-            return
+    for first, stop in pieces(queue, job.grain, job.tasks):
         for node in range(first, stop):
             once = twice = thrice = 0
             for entry in range(rowptr[node], rowptr[node + 1]):
@@ -136,10 +133,7 @@ def count_kinds(queue: int, jobs: Array) -> None:
     rowptr, table_bytes = as_int64(job.rowptr), 8
     for _ in range(job.edges):
         table_bytes *= job.width
-    while True:
-        first_task, stop = next_piece(queue, job.grain, job.tasks)
-        if first_task >= stop:
-            return
+    for first_task, stop in pieces(queue, job.grain, job.tasks):
         for task in range(first_task, stop):
             root, row = as_int32(job.roots)[task], as_int32(job.rows)[task]
             if not 0 <= row < job.stop_row:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .jit import kernel
-from .native import as_int32, as_int64, next_piece, position_of
+from .native import as_int32, as_int64, pieces, position_of
 
 
 @kernel
@@ -11,10 +11,7 @@ def locate(
     queue: int, grain: int, pairs: int, sources: int, targets: int, higher_ptr: int, high: int, edges: int, out: int
 ) -> None:
     offsets = as_int64(higher_ptr)
-    while True:
-        first, stop = next_piece(queue, grain, pairs)
-        if first >= stop:
-            return
+    for first, stop in pieces(queue, grain, pairs):
         for pair in range(first, stop):
             source, target = as_int32(sources)[pair], as_int32(targets)[pair]
             low = min(source, target)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .jit import kernel
-from .native import Array, as_int32, as_int64, next_piece
+from .native import Array, as_int32, as_int64, pieces
 
 
 @kernel
@@ -12,10 +12,7 @@ def narrow_domains(
 ) -> None:
     """A row of `tests` is a `NeighbourTest`."""
     offsets, ids, bits = as_int64(rowptr), as_int32(col), as_int64(domains)
-    while True:
-        first, stop = next_piece(queue, grain, count)
-        if first >= stop:
-            return
+    for first, stop in pieces(queue, grain, count):
         for task in range(first, stop):
             node = as_int32(nodes)[task]
             begin, end, domain = offsets[node], offsets[node + 1], bits[node]

@@ -6,6 +6,7 @@ and negative-index checks out of the inner loops.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numba
@@ -15,7 +16,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .jit import inlined
+from .jit import helper, inlined
 
 Pointer = Any
 Record = Any
@@ -155,6 +156,15 @@ def next_piece(queue: int, grain: int, items: int) -> tuple[int, int]:
     """The next items for this thread; none when the work is done. The last come first: they hold the hubs."""
     stop = 0 if cancelled(queue) else items - atomic_add(as_int64(queue), NEXT, grain)
     return max(stop - grain, 0), stop
+
+
+@helper
+def pieces(queue: int, grain: int, items: int) -> Iterator[tuple[int, int]]:
+    """This thread's pieces, each as its first item and its stop, until the work is done."""
+    first, stop = next_piece(queue, grain, items)
+    while first < stop:
+        yield first, stop
+        first, stop = next_piece(queue, grain, items)
 
 
 @inlined

@@ -19,7 +19,7 @@ from .native import (
     as_uint8,
     cancelled,
     lowest_bit,
-    next_piece,
+    pieces,
     popcount,
     record_type,
     wrapping_product,
@@ -139,10 +139,7 @@ def tally_node_cliques(queue: int, locals_: Array, jobs: Array) -> None:
     """The members are a root's higher neighbours, so member `i` is also the edge `begin + i`."""
     local, job = locals_[0], jobs[0]
     tallies = as_int64(job.tallies)
-    while True:
-        first, stop = next_piece(queue, local.grain, local.roots)
-        if first >= stop:
-            return
+    for first, stop in pieces(queue, local.grain, local.roots):
         for task in range(first, stop):
             root, begin = as_int32(job.roots)[task], as_int64(local.starts)[task]
             size, members = as_int64(local.ends)[task] - begin, as_int32(local.ids + 4 * begin)

@@ -23,7 +23,7 @@ from .native import (
     add_to,
     as_int32,
     as_int64,
-    next_piece,
+    pieces,
     record_type,
     wrapping_product,
     wrapping_sum,
@@ -125,10 +125,7 @@ def _evaluate_block(job: Record, outputs: Array, terms: Array, factors: Array, f
 @kernel
 def evaluate_polynomials(queue: int, jobs: Array, reads: Array, outputs: Array, terms: Array, factors: Array) -> None:
     job = jobs[0]
-    while True:
-        start, stop = next_piece(queue, job.grain, job.items)
-        if start >= stop:
-            return
+    for start, stop in pieces(queue, job.grain, job.items):
         for first in range(job.first + start, job.first + stop, BLOCK):
             size = min(BLOCK, job.first + stop - first)
             for read in range(len(reads)):

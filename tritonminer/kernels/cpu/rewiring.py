@@ -21,8 +21,8 @@ from .native import (
     as_uint8,
     cancelled,
     high_product,
-    next_piece,
     pick,
+    pieces,
     prefetch,
     record_type,
     wrapping_product,
@@ -239,10 +239,7 @@ def _attempt_run(job: Record) -> None:
 def rewire(queue: int, jobs: Array) -> None:
     """The table must be clear. With a `run_period` of 0, there are no runs."""
     job = jobs[0]
-    while True:
-        sample, stop = next_piece(queue, 1, job.samples)
-        if sample >= stop:
-            return
+    for sample, _ in pieces(queue, 1, job.samples):
         job.ends, job.random = job.out + 8 * sample * job.edges, as_int64(job.seeds)[sample]
         for place in range(job.edges):
             _insert(job, as_int64(job.ends)[place])

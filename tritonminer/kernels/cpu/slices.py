@@ -7,7 +7,7 @@ without this kernel, the edge orbits of candidate pairs on email-Enron take 1.5 
 from __future__ import annotations
 
 from .jit import inlined, kernel
-from .native import Array, Record, as_int32, as_int64, lower_bound, next_piece, position_of, prefetch_lists
+from .native import Array, Record, as_int32, as_int64, lower_bound, pieces, position_of, prefetch_lists
 from .operands import ABOVE, BELOW, DISTINCT, follow_ancestors
 
 
@@ -35,10 +35,7 @@ def slice_lists(queue: int, jobs: Array, levels: Array, operands: Array) -> None
         hides |= levels[depth].roles & DISTINCT != 0
     parent, wanted = -1, job.wanted
     floor = ceiling = key = total = 0
-    while True:
-        first, stop = next_piece(queue, job.grain, job.rows)
-        if first >= stop:
-            break
+    for first, stop in pieces(queue, job.grain, job.rows):
         for row in range(job.first_row + first, job.first_row + stop):
             if job.offsets and offsets[row] == offsets[row + 1]:
                 continue

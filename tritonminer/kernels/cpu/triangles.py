@@ -11,7 +11,7 @@ from .native import (
     add_to,
     as_int32,
     as_int64,
-    next_piece,
+    pieces,
     record_type,
     wrapping_product,
 )
@@ -87,10 +87,7 @@ def _weigh(local: Record, job: Record, begin: int, end: int) -> None:
 @kernel
 def weigh_triangles(queue: int, locals_: Array, jobs: Array) -> None:
     local, job = locals_[0], jobs[0]
-    while True:
-        first_root, stop = next_piece(queue, local.grain, local.roots)
-        if first_root >= stop:
-            return
+    for first_root, stop in pieces(queue, local.grain, local.roots):
         for root in range(first_root, stop):
             begin, end = as_int64(local.starts)[root], as_int64(local.ends)[root]
             if end - begin < 2:

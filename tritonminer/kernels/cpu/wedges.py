@@ -10,7 +10,7 @@ sieved through a bit for each vertex, and only those that end at a vertex again 
 from __future__ import annotations
 
 from .jit import helper, inlined, kernel
-from .native import Array, Pointer, Record, add_to, as_int32, as_int64, lower_bound, next_piece, prefetch, record_type
+from .native import Array, Pointer, Record, add_to, as_int32, as_int64, lower_bound, pieces, prefetch, record_type
 
 # `met` is clear, and is 0 if no walks are to be sieved. `total` is two words, for the counts' high and low halves.
 JOB = record_type("grain tasks roots nodes rowptr col walks met repeats total arcs shared")
@@ -120,10 +120,7 @@ def count_wedge_pairs(queue: int, jobs: Array) -> None:
     """Counts each root's 4-cycles."""
     job, epoch = jobs[0], 0
     rowptr, col = as_int64(job.rowptr), as_int32(job.col)
-    while True:
-        first, stop = next_piece(queue, job.grain, job.tasks)
-        if first >= stop:
-            return
+    for first, stop in pieces(queue, job.grain, job.tasks):
         for task in range(first, stop):
             root, begin = as_int32(job.roots)[task], rowptr[as_int32(job.roots)[task]]
             if rowptr[root + 1] - begin < 2 or col[begin + 1] > root:

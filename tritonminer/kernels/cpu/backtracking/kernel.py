@@ -17,7 +17,7 @@ from ..native import (
     as_uint8,
     lower_bound,
     lowest_bit,
-    next_piece,
+    pieces,
     popcount,
     position_of,
 )
@@ -209,10 +209,7 @@ def _confirm(search: Record) -> None:
 @kernel
 def backtrack(queue: int, searches: Array) -> None:
     """Advances each of the searches, which share nothing that they write."""
-    while True:
-        first, stop = next_piece(queue, 1, len(searches))
-        if first >= stop:
-            return
+    for first, _ in pieces(queue, 1, len(searches)):
         search = as_search(searches.ctypes.data, first)
         if search.confirmed:
             _confirm(search)

@@ -6,7 +6,7 @@ A counting sort is stable because each chunk of the input has cursors of its own
 from __future__ import annotations
 
 from ..jit import inlined, kernel
-from ..native import as_int32, as_int64, next_piece, prefetch
+from ..native import as_int32, as_int64, pieces, prefetch
 
 FORWARD, BACKWARD = 1, 2  # the directions in which an edge is listed
 BOTH_WAYS = FORWARD | BACKWARD
@@ -21,10 +21,7 @@ def _chunk_range(chunk: int, chunks: int, size: int) -> tuple[int, int]:
 @kernel
 def order_ends(queue: int, grain: int, size: int, sources: int, targets: int, lower: int, higher: int) -> None:
     """Writes each pair's lower and higher end. The higher is complemented where the pair descends."""
-    while True:
-        first, stop = next_piece(queue, grain, size)
-        if first >= stop:
-            return
+    for first, stop in pieces(queue, grain, size):
         for pair in range(first, stop):
             source, target = as_int32(sources)[pair], as_int32(targets)[pair]
             as_int32(lower)[pair] = min(source, target)
@@ -33,10 +30,7 @@ def order_ends(queue: int, grain: int, size: int, sources: int, targets: int, lo
 
 @kernel
 def count_keys(queue: int, chunks: int, size: int, keys: int, distinct: int, cursors: int) -> None:
-    while True:
-        chunk, stop = next_piece(queue, 1, chunks)
-        if chunk >= stop:
-            return
+    for chunk, _ in pieces(queue, 1, chunks):
         counts = as_int32(cursors + 4 * chunk * distinct)
         first, stop = _chunk_range(chunk, chunks, size)
         for at in range(first, stop):
@@ -62,10 +56,7 @@ def place_cursors(queue: int, chunks: int, distinct: int, cursors: int, offsets:
 def scatter_values(
     queue: int, chunks: int, size: int, keys: int, distinct: int, cursors: int, values: int, out: int
 ) -> None:
-    while True:
-        chunk, stop = next_piece(queue, 1, chunks)
-        if chunk >= stop:
-            return
+    for chunk, _ in pieces(queue, 1, chunks):
         places = as_int32(cursors + 4 * chunk * distinct)
         first, stop = _chunk_range(chunk, chunks, size)
         for at in range(first, stop):
@@ -86,10 +77,7 @@ def drop_repeats(
     `seen` has four times the last node whose list held each one, plus the directions in which it did.
     """
     ids, found = as_int32(higher), 0
-    while True:
-        first, stop = next_piece(queue, grain, nodes)
-        if first >= stop:
-            break
+    for first, stop in pieces(queue, grain, nodes):
         last = as_int64(offsets)[stop] - 1
         for node in range(first, stop):
             begin = kept = as_int64(offsets)[node]
@@ -118,10 +106,7 @@ def renumber(
     queue: int, grain: int, nodes: int, offsets: int, higher: int, places: int, numbers: int, low: int, high: int
 ) -> None:
     """Writes the head of each node's list as edges, from `places[node]` to `places[node + 1]`."""
-    while True:
-        first, stop = next_piece(queue, grain, nodes)
-        if first >= stop:
-            return
+    for first, stop in pieces(queue, grain, nodes):
         last = as_int64(offsets)[stop] - 1
         for node in range(first, stop):
             number, shift = as_int32(numbers)[node], as_int64(offsets)[node] - as_int64(places)[node]
@@ -133,10 +118,7 @@ def renumber(
 
 @kernel
 def write_keys(queue: int, grain: int, distinct: int, offsets: int, keys: int) -> None:
-    while True:
-        first, stop = next_piece(queue, grain, distinct)
-        if first >= stop:
-            return
+    for first, stop in pieces(queue, grain, distinct):
         for key in range(first, stop):
             for at in range(as_int64(offsets)[key], as_int64(offsets)[key + 1]):
                 as_int32(keys)[at] = key
@@ -145,9 +127,6 @@ def write_keys(queue: int, grain: int, distinct: int, offsets: int, keys: int) -
 @kernel
 def append_higher(queue: int, grain: int, size: int, low: int, high: int, shifts: int, col: int) -> None:
     """A list ends with the vertex's higher neighbours, `shifts[vertex]` places on from where `high` has them."""
-    while True:
-        first, stop = next_piece(queue, grain, size)
-        if first >= stop:
-            return
+    for first, stop in pieces(queue, grain, size):
         for edge in range(first, stop):
             as_int32(col)[edge + as_int64(shifts)[as_int32(low)[edge]]] = as_int32(high)[edge]

@@ -8,7 +8,7 @@ spread over such arrays too, once searching them has cost as much. Without a mod
 from __future__ import annotations
 
 from ..jit import inlined, kernel
-from ..native import Array, Record, add_to, as_int32, as_int64, cancelled, next_piece
+from ..native import Array, Record, add_to, as_int32, as_int64, cancelled, pieces
 from .instructions import (
     ACCUMULATE,
     ADD,
@@ -128,10 +128,7 @@ def run_joins(queue: int, contexts: Array, code: Array, operands: Array, lists: 
     context = contexts[0]
     context.code, context.operands = code.ctypes.data, operands.ctypes.data
     context.lists, context.frames = lists.ctypes.data, frames.ctypes.data
-    while True:
-        first, stop = next_piece(queue, context.grain, context.tasks)
-        if first >= stop:
-            break
+    for first, stop in pieces(queue, context.grain, context.tasks):
         for task in range(first, stop):
             frames[0].vertex = as_int32(context.roots)[task]
             frames[0].first_value = 1

@@ -8,7 +8,7 @@ work, and gives up when that is spent.
 from __future__ import annotations
 
 from ..jit import helper, inlined, kernel
-from ..native import CANCELLED, Array, Record, add_to, as_int64, lowest_bit, next_piece
+from ..native import CANCELLED, Array, Record, add_to, as_int64, lowest_bit, pieces
 from .records import (
     BY_ARC,
     EXTENSIONS,
@@ -156,10 +156,7 @@ def _walk_from(graph: Record, walk: Record, child: int) -> None:
 def walk_trie(queue: int, graphs: Array, walks: Array) -> None:
     """Walks the trie from each root. It has given up if it leaves `work_left` negative."""
     graph, walk = graphs[0], walks[0]
-    while True:
-        first, stop = next_piece(queue, walk.grain, walk.root_count)
-        if first >= stop:
-            return
+    for first, stop in pieces(queue, walk.grain, walk.root_count):
         for task in range(first, stop):
             root = as_int64(walk.roots)[task] if walk.roots else task
             walk.work_left += walk.work_per_arc * (as_int64(graph.ends)[root] - as_int64(graph.starts)[root])
