@@ -3,6 +3,7 @@
 import triton
 import triton.language as tl
 
+from .declaring import Unaligned, Varying, kernel
 from .lanes import (
     any_lane,
     from_bit,
@@ -13,10 +14,6 @@ from .lanes import (
     tile_rows,
 )
 from .levels import allowed_range, ancestors, ancestors_on_trail, of_level
-
-_STEP = ["read_levels", "climbed_levels", "within", "without", "above", "below", "distinct", "restricted"]
-_SIZES = ["depth", "first_row", "stop_row", "first", "size"]
-_BIT_TENSORS = ["sizes", "strides", "bases", "allowed", "allowed_starts", "offsets"]
 
 
 @triton.jit
@@ -36,14 +33,14 @@ def _beside(
     return candidates
 
 
-@triton.jit(do_not_specialize=_STEP + _SIZES, do_not_specialize_on_alignment=_BIT_TENSORS)
+@kernel
 def expand_bits(
-    vertices: tl.tuple, parents: tl.tuple, read_levels: tl.tensor, climbed_levels: tl.tensor,
-    depth: tl.tensor, trail: tl.tensor,
-    within: tl.tensor, without: tl.tensor, above: tl.tensor, below: tl.tensor, distinct: tl.tensor,
-    sizes: tl.tensor, strides: tl.tensor, bases: tl.tensor, bits: tl.tensor,
-    restricted: tl.tensor, allowed: tl.tensor, allowed_starts: tl.tensor, planes: tl.tensor,
-    first_row: tl.tensor, stop_row: tl.tensor, offsets: tl.tensor, first: tl.int64, size: tl.tensor,
+    vertices: tl.tuple, parents: tl.tuple, read_levels: Varying, climbed_levels: Varying,
+    depth: Varying, trail: tl.tensor,
+    within: Varying, without: Varying, above: Varying, below: Varying, distinct: Varying,
+    sizes: Unaligned, strides: Unaligned, bases: Unaligned, bits: tl.tensor,
+    restricted: Varying, allowed: Unaligned, allowed_starts: Unaligned, planes: tl.tensor,
+    first_row: Varying, stop_row: Varying, offsets: Unaligned, first: tl.int64, size: Varying,
     out_ids: tl.tensor, out_parents: tl.tensor, out_counts: tl.tensor, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """A row to a lane, since rows are a few words each. The step arrives as it does in `expand`.

@@ -8,10 +8,9 @@ member and that one's non-neighbours, and ends as soon as it is a clique itself.
 import triton
 import triton.language as tl
 
+from .declaring import Varying, kernel
 from .lanes import any_lane, from_bit, lowest_bit, popcount, rows_of_tile
 from .pieces import program_number
-
-_SIZES = ["stop_state", "width", "last_program"]
 
 
 @triton.jit
@@ -35,12 +34,12 @@ def _word(row: tl.tensor, word: tl.tensor, stride: tl.tensor) -> tl.tensor:
     return tl.load(row + word, mask=word < stride, other=0)
 
 
-@triton.jit(do_not_specialize=_SIZES)
+@kernel
 def measure_sets(
-    stop_state: tl.tensor, roots: tl.tensor, sets: tl.tensor, width: tl.tensor,
+    stop_state: Varying, roots: tl.tensor, sets: tl.tensor, width: Varying,
     strides: tl.tensor, bases: tl.tensor, bits: tl.tensor,
     out_edges: tl.tensor, out_pivots: tl.tensor, out_degrees: tl.tensor, first_rows: tl.tensor,
-    last_program: tl.tensor, LANES: tl.constexpr,
+    last_program: Varying, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """The edges inside each set. With `out_pivots` the matrices are symmetric, and the best member is found too.
 
@@ -78,13 +77,13 @@ def measure_sets(
         tl.store(out_degrees + state, best_degree, mask=live)
 
 
-@triton.jit(do_not_specialize=[*_SIZES, "first_state", "first"])
+@kernel
 def branch_sets(
-    first_state: tl.tensor, stop_state: tl.tensor, roots: tl.tensor, sets: tl.tensor,
-    width: tl.tensor, strides: tl.tensor, bases: tl.tensor, bits: tl.tensor,
+    first_state: Varying, stop_state: Varying, roots: tl.tensor, sets: tl.tensor,
+    width: Varying, strides: tl.tensor, bases: tl.tensor, bits: tl.tensor,
     pivots: tl.tensor, offsets: tl.tensor, first: tl.int64,
     out_roots: tl.tensor, out_sets: tl.tensor, out_sizes: tl.tensor, out_choices: tl.tensor,
-    last_program: tl.tensor, LANES: tl.constexpr,
+    last_program: Varying, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """Write each state's first children, as many as `offsets` says. A child lacks the branches taken before it.
 

@@ -6,17 +6,16 @@ That vertex is another member, or a lower neighbour of the root, which has a row
 import triton
 import triton.language as tl
 
+from .declaring import Unaligned, Varying, kernel
 from .lanes import any_lane, first_stride, ids_at, list_of, rows_of_tile, search
 from .pieces import program_number
 
-_TENSORS = ["owners", "entry_starts", "roots", "rowptr", "col", "higher_ptr", "high", "strides", "bases", "rows"]
 
-
-@triton.jit(do_not_specialize=["entries", "last_program"], do_not_specialize_on_alignment=_TENSORS)
+@kernel
 def link_lower(
-    entries: tl.tensor, owners: tl.tensor, entry_starts: tl.tensor, roots: tl.tensor,
-    rowptr: tl.tensor, col: tl.tensor, higher_ptr: tl.tensor, high: tl.tensor,
-    strides: tl.tensor, bases: tl.tensor, rows: tl.tensor, last_program: tl.tensor, LANES: tl.constexpr,
+    entries: Varying, owners: Unaligned, entry_starts: Unaligned, roots: Unaligned,
+    rowptr: Unaligned, col: Unaligned, higher_ptr: Unaligned, high: Unaligned,
+    strides: Unaligned, bases: Unaligned, rows: Unaligned, last_program: Varying, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """A lane takes one lower neighbour of a root, and sets the bits of the root's members in its cleared row."""
     entry, live = rows_of_tile(program_number(last_program), 0, entries, LANES)
@@ -50,12 +49,12 @@ def _any_row_covers(
     return found
 
 
-@triton.jit(do_not_specialize=["width", "last_program"])
+@kernel
 def find_covers(
-    roots: tl.tensor, sets: tl.tensor, width: tl.tensor, strides: tl.tensor,
+    roots: tl.tensor, sets: tl.tensor, width: Varying, strides: tl.tensor,
     sizes: tl.tensor, bases: tl.tensor, bits: tl.tensor,
     lower_sizes: tl.tensor, lower_bases: tl.tensor, lower_rows: tl.tensor,
-    out: tl.tensor, last_program: tl.tensor, LANES: tl.constexpr,
+    out: tl.tensor, last_program: Varying, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """A program takes one set, and a lane a row at a time. A member lacks its own bit, so covers no set it is in."""
     state = program_number(last_program)

@@ -67,7 +67,7 @@ def launch_by_work(
     carried: int = 0,
     share: float = 0.0,
 ) -> bool:
-    """Starts a kernel that takes `pieces.SCHEDULE`, and returns whether some tile was shared among programs.
+    """Starts a kernel that takes a schedule, and returns whether some tile was shared among programs.
 
     Each piece has `carried` words to hand on, if any. Only a launch with long lists waits for the device.
     """

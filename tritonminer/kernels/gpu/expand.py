@@ -9,6 +9,7 @@ compiled kernel serve every step. Passed as `constexpr`, they give a kernel with
 import triton
 import triton.language as tl
 
+from .declaring import Unaligned, Varying, kernel
 from .lanes import (
     any_lane,
     at_level,
@@ -29,7 +30,7 @@ from .lanes import (
     times,
 )
 from .levels import allowed_range, ancestors, ancestors_on_trail, is_unused, of_level
-from .pieces import CARRIES, SCHEDULE, carry_of, own_rows, own_slots, put_sums, resume_writing
+from .pieces import CARRIES, carry_of, own_rows, own_slots, put_sums, resume_writing
 from .tables import BUCKETS, FIRST_WORD, KEYS, KEYS_LENGTH, LAYOUT_FIELDS, SLOTS, counter_of
 
 TOTAL, COUNT, WRITE, SCATTER, ACCUMULATE = (tl.constexpr(mode) for mode in range(5))
@@ -264,34 +265,17 @@ def _add_to_table(tables: tl.tuple, owner: tl.tensor, key: tl.tensor, hit: tl.te
     tl.atomic_add(counter_of(words, tl.gather(buckets, owner, 0), key, hit, True), value, mask=hit, sem="relaxed")
 
 
-_STEP = ["read_levels", "climbed_levels", "above", "below", "distinct", "features", "further_within", "further_without"]
-_SIZES = ["depth", "first_row", "stop_row", "tag_mask", "wanted", "modulus", "first", "size"]
-_TENSORS = [
-    "tags",
-    "wanted_by_root",
-    "weights",
-    "row_weights",
-    "offsets",
-    "out_ids",
-    "out_parents",
-    "out",
-    "table_rows",
-    "index_layouts",
-    "index_words",
-]
-
-
-@triton.jit(do_not_specialize=_STEP + _SIZES + SCHEDULE, do_not_specialize_on_alignment=_TENSORS)
+@kernel
 def expand(
-    vertices: tl.tuple, parents: tl.tuple, read_levels: tl.tensor, climbed_levels: tl.tensor,
-    depth: tl.tensor, trail: tl.tensor,
-    above: tl.tensor, below: tl.tensor, distinct: tl.tensor, lists: tl.tuple, codes: tl.tuple, features: tl.tensor,
-    further_within: tl.tensor, further_without: tl.tensor, rowptr: tl.tensor, col: tl.tensor,
-    tags: tl.tensor, tag_mask: tl.int64, wanted: tl.int64, wanted_by_root: tl.tensor,
-    weights: tl.tensor, row_weights: tl.tensor, modulus: tl.tensor, first_row: tl.tensor, stop_row: tl.tensor,
-    offsets: tl.tensor, first: tl.int64, size: tl.tensor, out_ids: tl.tensor, out_parents: tl.tensor, out: tl.tensor,
-    index_layouts: tl.tensor, index_words: tl.tensor, layouts: tl.tensor, table_rows: tl.tensor,
-    stage: tl.tensor, last_program: tl.int64, quota: tl.tensor, claims: tl.tensor, carries: tl.tensor,
+    vertices: tl.tuple, parents: tl.tuple, read_levels: Varying, climbed_levels: Varying,
+    depth: Varying, trail: tl.tensor,
+    above: Varying, below: Varying, distinct: Varying, lists: tl.tuple, codes: tl.tuple, features: Varying,
+    further_within: Varying, further_without: Varying, rowptr: tl.tensor, col: tl.tensor,
+    tags: Unaligned, tag_mask: tl.int64, wanted: tl.int64, wanted_by_root: Unaligned,
+    weights: Unaligned, row_weights: Unaligned, modulus: Varying, first_row: Varying, stop_row: Varying,
+    offsets: Unaligned, first: tl.int64, size: Varying, out_ids: Unaligned, out_parents: Unaligned, out: Unaligned,
+    index_layouts: Unaligned, index_words: Unaligned, layouts: tl.tensor, table_rows: Unaligned,
+    stage: Varying, last_program: tl.int64, quota: Varying, claims: Varying, carries: Varying,
     MODE: tl.constexpr, WEIGHTED: tl.constexpr, CHAINS: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """`lists` has (starts, ends, ids, weights) for each operand. `out` is by tile, row, place or vertex,

@@ -9,8 +9,9 @@ and the rest of a match rules out at most two of the hub's entries. So three of 
 import triton
 import triton.language as tl
 
+from .declaring import Unaligned, Varying, kernel
 from .lanes import any_lane, count_up_to, lay_out, lowest_bit, only_if, owner_of
-from .pieces import SCHEDULE, own_rows, own_slots
+from .pieces import own_rows, own_slots
 
 # A hub with so many entries for each kind has room, at half its offset, for the three words of each.
 ENTRIES_TO_A_KIND = 6
@@ -50,13 +51,10 @@ def _count_to_three(words: tl.tensor, bits: tl.tensor, live: tl.tensor) -> tl.te
     return full | bits
 
 
-_LAYOUT = ["entries", "ways", "first_kind"]
-
-
-@triton.jit(do_not_specialize=["nodes", *_LAYOUT, *SCHEDULE])
+@kernel
 def gather_kinds(
-    nodes: tl.tensor, rowptr: tl.tensor, near: tl.tensor, entries: tl.int64, ways: tl.tensor, first_kind: tl.tensor,
-    sets: tl.tensor, stage: tl.tensor, last_program: tl.int64, quota: tl.tensor, claims: tl.tensor, carries: tl.tensor,
+    nodes: Varying, rowptr: tl.tensor, near: tl.tensor, entries: tl.int64, ways: Varying, first_kind: Varying,
+    sets: tl.tensor, stage: Varying, last_program: tl.int64, quota: Varying, claims: Varying, carries: Varying,
     WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """Gives each node three words, which are clear: the kinds that it has at least once, twice and three times."""
@@ -80,12 +78,12 @@ def _spare_kinds(sets: tl.tensor, node: tl.tensor, taken: tl.tensor, also_taken:
     return tl.load(words) & ~(taken | also_taken) | tl.load(words + 1) & ~(taken & also_taken) | tl.load(words + 2)
 
 
-@triton.jit(do_not_specialize=["nodes", "hub_degree", "last_start", *_LAYOUT, *SCHEDULE])
+@kernel
 def thin_lists(
-    nodes: tl.tensor, rowptr: tl.tensor, col: tl.tensor, near: tl.tensor, far: tl.tensor, entries: tl.int64,
-    ways: tl.tensor, first_kind: tl.tensor, sets: tl.tensor, last_start: tl.tensor, hub_degree: tl.tensor,
+    nodes: Varying, rowptr: tl.tensor, col: tl.tensor, near: tl.tensor, far: tl.tensor, entries: tl.int64,
+    ways: Varying, first_kind: Varying, sets: tl.tensor, last_start: Varying, hub_degree: Varying,
     offered: tl.tensor, kept: tl.tensor, kept_lengths: tl.tensor,
-    stage: tl.tensor, last_program: tl.int64, quota: tl.tensor, claims: tl.tensor, carries: tl.tensor,
+    stage: Varying, last_program: tl.int64, quota: Varying, claims: Varying, carries: Varying,
     WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """Keeps those entries of each hub that a walk needs as its second edge. `offered` and `kept_lengths` are clear.
@@ -132,15 +130,12 @@ def _count_root(seen: tl.tensor, counts: tl.tensor, last_kinds: tl.tensor, live:
             bits &= bits - 1
 
 
-@triton.jit(
-    do_not_specialize=["tasks", "width", "stop_row", "second_start", *_LAYOUT, *SCHEDULE],
-    do_not_specialize_on_alignment=["roots", "rows"],
-)
+@kernel
 def count_kinds(
-    tasks: tl.tensor, roots: tl.tensor, rows: tl.tensor, stop_row: tl.tensor, rowptr: tl.tensor, col: tl.tensor,
-    near: tl.tensor, far: tl.tensor, entries: tl.int64, ways: tl.tensor, first_kind: tl.tensor, width: tl.int64,
-    sets: tl.tensor, second_start: tl.tensor, seen: tl.tensor, out: tl.tensor,
-    stage: tl.tensor, last_program: tl.int64, quota: tl.tensor, claims: tl.tensor, carries: tl.tensor,
+    tasks: Varying, roots: Unaligned, rows: Unaligned, stop_row: Varying, rowptr: tl.tensor, col: tl.tensor,
+    near: tl.tensor, far: tl.tensor, entries: tl.int64, ways: Varying, first_kind: Varying, width: tl.int64,
+    sets: tl.tensor, second_start: Varying, seen: tl.tensor, out: tl.tensor,
+    stage: Varying, last_program: tl.int64, quota: Varying, claims: Varying, carries: Varying,
     EDGES: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """Walks of one or two edges. `seen` is clear, with a word for each task and labelling of the edges walked."""
@@ -200,16 +195,13 @@ def _last_of_three(
     return tl.where(live & (end != root) & (second != first), kinds, 0)
 
 
-@triton.jit(
-    do_not_specialize=["edges", "width", "second_start", "last_start", "closes", "hub_degree", *_LAYOUT, *SCHEDULE],
-    do_not_specialize_on_alignment=["roots", "rows"],
-)
+@kernel
 def count_kinds_of_three(
-    edges: tl.tensor, owners: tl.tensor, edge_starts: tl.tensor, roots: tl.tensor, rows: tl.tensor,
-    rowptr: tl.tensor, col: tl.tensor, near: tl.tensor, far: tl.tensor, entries: tl.int64, ways: tl.tensor,
-    first_kind: tl.tensor, width: tl.int64, sets: tl.tensor, second_start: tl.tensor, last_start: tl.tensor,
-    closes: tl.tensor, hub_degree: tl.tensor, kept: tl.tensor, kept_lengths: tl.tensor, seen: tl.tensor, out: tl.tensor,
-    stage: tl.tensor, last_program: tl.int64, quota: tl.tensor, claims: tl.tensor, carries: tl.tensor,
+    edges: Varying, owners: tl.tensor, edge_starts: tl.tensor, roots: Unaligned, rows: Unaligned,
+    rowptr: tl.tensor, col: tl.tensor, near: tl.tensor, far: tl.tensor, entries: tl.int64, ways: Varying,
+    first_kind: Varying, width: tl.int64, sets: tl.tensor, second_start: Varying, last_start: Varying,
+    closes: Varying, hub_degree: Varying, kept: tl.tensor, kept_lengths: tl.tensor, seen: tl.tensor, out: tl.tensor,
+    stage: Varying, last_program: tl.int64, quota: Varying, claims: Varying, carries: Varying,
     WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """`count_kinds` for three edges. A row is a first edge of the task that `owners` names, and a slot a second one.

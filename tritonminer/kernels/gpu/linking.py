@@ -1,14 +1,14 @@
 """Makes sorted neighbour lists from pairs as the caller gave them, with one sort and no wait for the device."""
 
-import triton
 import triton.language as tl
 
+from .declaring import Unaligned, Varying, kernel
 from .lanes import any_lane, only_if, tile_rows
 
 
-@triton.jit(do_not_specialize=["count", "nodes"], do_not_specialize_on_alignment=["pairs", "is_bad"])
+@kernel
 def pack_arcs(
-    pairs: tl.tensor, count: tl.tensor, nodes: tl.tensor, keys: tl.tensor, is_bad: tl.tensor, LANES: tl.constexpr
+    pairs: Unaligned, count: Varying, nodes: Varying, keys: tl.tensor, is_bad: Unaligned, LANES: tl.constexpr
 ) -> None:
     """Writes `source * nodes + target` for each of `[2, count]` pairs, and then for each one's reverse.
 
@@ -24,14 +24,11 @@ def pack_arcs(
     tl.store(keys + count + pair, tl.where(is_edge, target * nodes + source, beyond), mask=live)
 
 
-@triton.jit(
-    do_not_specialize=["count", "nodes", "has_codes", "directed"],
-    do_not_specialize_on_alignment=["pair_codes", "starts", "ends", "forward", "backward"],
-)
+@kernel
 def link_arcs(
-    keys: tl.tensor, order: tl.tensor, changes: tl.tensor, count: tl.tensor, nodes: tl.tensor,
-    has_codes: tl.tensor, pair_codes: tl.tensor, directed: tl.tensor, starts: tl.tensor, ends: tl.tensor,
-    ids: tl.tensor, entry_of_pair: tl.tensor, forward: tl.tensor, backward: tl.tensor, LANES: tl.constexpr,
+    keys: tl.tensor, order: tl.tensor, changes: tl.tensor, count: Varying, nodes: Varying,
+    has_codes: Varying, pair_codes: Unaligned, directed: Varying, starts: Unaligned, ends: Unaligned,
+    ids: tl.tensor, entry_of_pair: tl.tensor, forward: Unaligned, backward: Unaligned, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """Fills the cleared lists from the sorted keys, each distinct one once. A loop's entry lies beyond all lists.
 

@@ -3,6 +3,7 @@
 import triton
 import triton.language as tl
 
+from .declaring import Unaligned, Varying, kernel
 from .lanes import (
     any_lane,
     by_row,
@@ -16,7 +17,7 @@ from .lanes import (
     search_all,
     sums_so_far,
 )
-from .pieces import SCHEDULE, own_rows, own_slots
+from .pieces import own_rows, own_slots
 from .triangles import add_paired_triangles, add_triangles
 
 # What `local_edges` does with an edge.
@@ -63,19 +64,15 @@ def _cliques_on_edge(matrix: tl.tensor, stride: tl.tensor, i: tl.tensor, j: tl.t
     return cliques
 
 
-_TENSORS = ["owners", "entry_starts", "starts", "ends", "ids", "high", "strides", "bases", "bits", "out", "through"]
-_SIZES = ["entries", "per_triangle", "columns", "symmetric", "modulus", "are_paired"]
-
-
-@triton.jit(do_not_specialize=_SIZES + SCHEDULE, do_not_specialize_on_alignment=_TENSORS)
+@kernel
 def local_edges(
-    entries: tl.tensor, owners: tl.tensor, entry_starts: tl.tensor, starts: tl.tensor,
-    ends: tl.tensor, ids: tl.tensor, higher_ptr: tl.tensor, high: tl.tensor,
-    strides: tl.tensor, bases: tl.tensor, bits: tl.tensor, kept: tl.tensor,
-    out: tl.tensor, through: tl.tensor, per_triangle: tl.int64,
-    first: tl.tensor, second: tl.tensor, columns: tl.tensor, symmetric: tl.int64, modulus: tl.tensor,
-    are_paired: tl.tensor,
-    stage: tl.tensor, last_program: tl.int64, quota: tl.tensor, claims: tl.tensor, carries: tl.tensor,
+    entries: Varying, owners: Unaligned, entry_starts: Unaligned, starts: Unaligned,
+    ends: Unaligned, ids: Unaligned, higher_ptr: tl.tensor, high: Unaligned,
+    strides: Unaligned, bases: Unaligned, bits: Unaligned, kept: tl.tensor,
+    out: Unaligned, through: Unaligned, per_triangle: tl.int64,
+    first: tl.tensor, second: tl.tensor, columns: Varying, symmetric: tl.int64, modulus: Varying,
+    are_paired: Varying,
+    stage: Varying, last_program: tl.int64, quota: Varying, claims: Varying, carries: Varying,
     ACTION: tl.constexpr, CLIQUE_SIZE: tl.constexpr, CHAINS: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """A row is one member of a root. Its higher neighbours are intersected with the root's later members.

@@ -3,6 +3,7 @@
 import triton
 import triton.language as tl
 
+from .declaring import Unaligned, Varying, kernel
 from .lanes import popcount, rows_of_tile
 from .pieces import program_number
 
@@ -62,14 +63,11 @@ def _a_warp_to_a_row(entry: tl.tensor, local: tl.tuple, out: tl.tuple, LANES: tl
     tl.store(out[1] + arc, tl.sum(over_adjacent, 0))
 
 
-@triton.jit(
-    do_not_specialize=["entries", "last_program"],
-    do_not_specialize_on_alignment=["owners", "entry_starts", "starts", "long_rows", "out_all", "out_adjacent"],
-)
+@kernel
 def sum_local_squares(
-    entries: tl.tensor, owners: tl.tensor, entry_starts: tl.tensor, starts: tl.tensor, sizes: tl.tensor,
-    strides: tl.tensor, bases: tl.tensor, bits: tl.tensor, long_rows: tl.tensor, out_all: tl.tensor,
-    out_adjacent: tl.tensor, last_program: tl.tensor, LANES: tl.constexpr,
+    entries: Varying, owners: Unaligned, entry_starts: Unaligned, starts: Unaligned, sizes: tl.tensor,
+    strides: tl.tensor, bases: tl.tensor, bits: tl.tensor, long_rows: Unaligned, out_all: Unaligned,
+    out_adjacent: Unaligned, last_program: Varying, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """The programs with low numbers take the short rows of a tile, and each other an entry of `long_rows`."""
     local, out = (owners, entry_starts, starts, sizes, strides, bases, bits), (out_all, out_adjacent)

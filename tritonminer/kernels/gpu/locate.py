@@ -1,18 +1,18 @@
 """Finds edges by their ends: a binary search among the lower end's higher neighbours."""
 
-import triton
 import triton.language as tl
 
+from .declaring import Unaligned, Varying, kernel
 from .lanes import first_stride, list_of, search, tile_rows
 
 
-@triton.jit(do_not_specialize=["pairs", "edges"], do_not_specialize_on_alignment=["sources", "targets", "high"])
+@kernel
 def locate(
-    pairs: tl.tensor,
-    sources: tl.tensor,
-    targets: tl.tensor,
+    pairs: Varying,
+    sources: Unaligned,
+    targets: Unaligned,
     higher_ptr: tl.tensor,
-    high: tl.tensor,
+    high: Unaligned,
     edges: tl.int64,
     out: tl.tensor,
     LANES: tl.constexpr,

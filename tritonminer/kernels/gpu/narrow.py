@@ -3,8 +3,9 @@
 import triton
 import triton.language as tl
 
+from .declaring import Unaligned, Varying, kernel
 from .lanes import any_lane, lowest_bit, only_if, popcount, tile_rows
-from .pieces import CARRIES, PIECES, SCHEDULE, carry_of, own_slots, own_tile
+from .pieces import CARRIES, PIECES, carry_of, own_slots, own_tile
 
 NEIGHBOURS_AT_ONCE = tl.constexpr(8)  # loads in flight
 _MOST_SWEPT = tl.constexpr(512)  # neighbours; a node with more seldom lacks a candidate, and would hold up its launch
@@ -24,10 +25,10 @@ def _candidates_among(
     return found
 
 
-@triton.jit(do_not_specialize=["num_tests", *SCHEDULE], do_not_specialize_on_alignment=["nodes"])
+@kernel
 def narrow_domains(
-    nodes: tl.tensor, rowptr: tl.tensor, col: tl.tensor, domains: tl.tensor, tests: tl.tensor, num_tests: tl.tensor,
-    out: tl.tensor, stage: tl.tensor, last_program: tl.int64, quota: tl.tensor, claims: tl.tensor, carries: tl.tensor,
+    nodes: Unaligned, rowptr: tl.tensor, col: tl.tensor, domains: tl.tensor, tests: tl.tensor, num_tests: Varying,
+    out: tl.tensor, stage: Varying, last_program: tl.int64, quota: Varying, claims: Varying, carries: Varying,
     LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """A tile is one node, and a lane takes a row of `tests`, which is a `NeighbourTest`.
@@ -62,13 +63,10 @@ def narrow_domains(
         tl.store(out + piece[0], domain)
 
 
-@triton.jit(
-    do_not_specialize=["nodes", "is_first", "is_coded", "is_last"],
-    do_not_specialize_on_alignment=["node_codes", "before", "after", "counts"],
-)
+@kernel
 def sweep_domains(
-    nodes: tl.tensor, rowptr: tl.tensor, col: tl.tensor, adjacent: tl.tensor, is_first: tl.tensor, is_coded: tl.tensor,
-    node_codes: tl.tensor, before: tl.tensor, after: tl.tensor, is_last: tl.tensor, counts: tl.tensor,
+    nodes: Varying, rowptr: tl.tensor, col: tl.tensor, adjacent: tl.tensor, is_first: Varying, is_coded: Varying,
+    node_codes: Unaligned, before: Unaligned, after: Unaligned, is_last: Varying, counts: Unaligned,
     LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """A lane to a node: it keeps the vertices whose `adjacent` ones all have a candidate among its neighbours.

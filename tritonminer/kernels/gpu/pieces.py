@@ -7,7 +7,8 @@ started first. Where lists may be long, a tile with more than `quota` slots is p
 A piece that begins within a row may need what the earlier pieces of that row have found, such as how many entries
 they write. Then the pieces run twice. The first time each leaves a *carry*, and the host makes running sums of those.
 
-A kernel takes the five arguments that `SCHEDULE` names, and passes them here as one tuple.
+A kernel takes its *schedule* as five arguments (`stage`, `last_program`, `quota`, `claims` and `carries`), and passes
+them here as one tuple.
 """
 
 import triton
@@ -17,7 +18,6 @@ from .lanes import rows_of_tile
 
 # The stages, in order. `WHOLE_TILES` stands alone, and puts nothing off.
 WHOLE_TILES, LIGHT_TILES, CARRIES, PIECES = map(tl.constexpr, range(4))
-SCHEDULE = ["stage", "last_program", "quota", "claims", "carries"]
 # `claims[0]` counts the heavy tiles above its pieces' bits, so that one atomic claims both. A claim for each follows.
 PIECE_BITS = tl.constexpr(39)
 PIECE_MASK = tl.constexpr((1 << 39) - 1)

@@ -1,10 +1,10 @@
 """Evaluates `Polynomials`, which arrive as the tables of `kernels/polynomials.py`. A lane takes several items."""
 
-import triton
 import triton.language as tl
 
 from ...programs import polynomials as program
 from .. import polynomials as layout
+from .declaring import Unaligned, Varying, kernel
 from .lanes import times
 
 ITEMS_PER_LANE = tl.constexpr(4)  # they share the reading of the tables, and their loads are in flight together
@@ -16,15 +16,12 @@ SHIFT, MULTIPLIER, OUTPUT_FIELDS = map(tl.constexpr, (layout.SHIFT, layout.MULTI
 STOP_FACTOR, COEFFICIENT, TERM_FIELDS = map(tl.constexpr, (layout.STOP_FACTOR, layout.COEFFICIENT, layout.TERM_FIELDS))
 PLACE_BITS, PLACE_MASK = map(tl.constexpr, (layout.PLACE_BITS, layout.PLACE_MASK))
 
-_SIZES = ["items", "nodes", "output_count", "modulus", "sink", "item_stride", "column_stride"]
-_TENSORS = ["outputs", "terms", "factors", "at_items", "at_ends", "lows", "highs", "out"]
 
-
-@triton.jit(do_not_specialize=_SIZES, do_not_specialize_on_alignment=_TENSORS)
+@kernel
 def evaluate_polynomials(
-    items: tl.tensor, nodes: tl.tensor, output_count: tl.tensor, outputs: tl.tensor, terms: tl.tensor,
-    factors: tl.tensor, at_items: tl.tensor, at_ends: tl.tensor, lows: tl.tensor, highs: tl.tensor, modulus: tl.tensor,
-    sink: tl.tensor, out: tl.tensor, item_stride: tl.int64, column_stride: tl.int64, LANES: tl.constexpr,
+    items: Varying, nodes: Varying, output_count: Varying, outputs: Unaligned, terms: Unaligned,
+    factors: Unaligned, at_items: Unaligned, at_ends: Unaligned, lows: Unaligned, highs: Unaligned, modulus: Varying,
+    sink: Varying, out: Unaligned, item_stride: tl.int64, column_stride: tl.int64, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """`at_items` is `[sources, items]` and `at_ends` is `[sources, nodes]`, both reduced by the modulus."""
     item = tl.program_id(0) * (ITEMS_PER_LANE * LANES) + tl.arange(0, ITEMS_PER_LANE * LANES)

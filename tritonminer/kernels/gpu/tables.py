@@ -7,8 +7,9 @@ with a word for each possible key, unless most of those would stay empty. Then i
 import triton
 import triton.language as tl
 
+from .declaring import Unaligned, Varying, kernel
 from .lanes import any_lane, ids_at, lay_out, list_of, only_if, owner_of, row_sums, tile_rows
-from .pieces import CARRIES, SCHEDULE, carry_of, own_rows, own_slots, resume_writing
+from .pieces import CARRIES, carry_of, own_rows, own_slots, resume_writing
 
 # A table's row of `layouts`. `BUCKETS` is 0 if it is dense, and the keys' list has a length of -1 if there is none.
 FIRST_WORD, SLOTS, BUCKETS, KEYS, KEYS_LENGTH, LAYOUT_FIELDS = map(tl.constexpr, range(6))
@@ -52,11 +53,9 @@ def _allot(total: tl.tensor, sizes: tl.tensor) -> tl.tensor:
     return tl.atomic_add(total, tl.sum(sizes, 0), sem="relaxed") + tl.cumsum(sizes, 0) - sizes
 
 
-@triton.jit(
-    do_not_specialize=["tables", "size", "has_centres"], do_not_specialize_on_alignment=["offsets", "spans", "centres"]
-)
+@kernel
 def place_tables(
-    tables: tl.tensor, offsets: tl.tensor, size: tl.int64, spans: tl.tensor, has_centres: tl.tensor, centres: tl.tensor,
+    tables: Varying, offsets: Unaligned, size: tl.int64, spans: Unaligned, has_centres: Varying, centres: Unaligned,
     rowptr: tl.tensor, col: tl.tensor, totals: tl.tensor, layouts: tl.tensor, starts: tl.tensor, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """Lays out the tables, and the lists that they become: the hashed ones first, since only they need sorting."""
@@ -80,11 +79,11 @@ def place_tables(
     tl.atomic_max(totals + MOST_ENTRIES, tl.max(room, 0), sem="relaxed")
 
 
-@triton.jit(do_not_specialize=["tables", "modulus", "sorts", *SCHEDULE])
+@kernel
 def collect_tables(
-    tables: tl.tensor, layouts: tl.tensor, words: tl.tensor, col: tl.tensor, modulus: tl.tensor, starts: tl.tensor,
-    ends: tl.tensor, ids: tl.tensor, sums: tl.tensor, hashed_keys: tl.tensor, hashed_sums: tl.tensor, sorts: tl.tensor,
-    stage: tl.tensor, last_program: tl.int64, quota: tl.tensor, claims: tl.tensor, carries: tl.tensor,
+    tables: Varying, layouts: tl.tensor, words: tl.tensor, col: tl.tensor, modulus: Varying, starts: tl.tensor,
+    ends: tl.tensor, ids: tl.tensor, sums: tl.tensor, hashed_keys: tl.tensor, hashed_sums: tl.tensor, sorts: Varying,
+    stage: Varying, last_program: tl.int64, quota: Varying, claims: Varying, carries: Varying,
     WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """Writes the entries that are not 0. If `sorts`, a hashed one gets a key: its list's start, and its vertex.

@@ -7,14 +7,15 @@ The highest vertices are the *core*. If v is one of them, the look is one load f
 import triton
 import triton.language as tl
 
+from .declaring import Varying, kernel
 from .lanes import lay_out, owner_of, tile_rows
-from .pieces import SCHEDULE, own_rows, own_slots, put_sums
+from .pieces import own_rows, own_slots, put_sums
 
 
-@triton.jit(do_not_specialize=["first_edge", "stop_edge", "first_of_core", "words"])
+@kernel
 def mark_core(
     first_edge: tl.int64, stop_edge: tl.int64, low: tl.tensor, high: tl.tensor,
-    core: tl.tensor, first_of_core: tl.tensor, words: tl.tensor, LANES: tl.constexpr,
+    core: tl.tensor, first_of_core: Varying, words: Varying, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """Sets a bit for each edge within the core, whose matrix has so many `words` to a row."""
     edge, live = tile_rows(first_edge, stop_edge, LANES)
@@ -73,11 +74,11 @@ def _found_by_search(
     return found
 
 
-@triton.jit(do_not_specialize=["first_edge", "stop_edge", "first_of_core", "words", *SCHEDULE])
+@kernel
 def count_triangles(
     first_edge: tl.int64, stop_edge: tl.int64, low: tl.tensor, high: tl.tensor, higher_ptr: tl.tensor,
-    core: tl.tensor, first_of_core: tl.tensor, words: tl.tensor, out: tl.tensor,
-    stage: tl.tensor, last_program: tl.int64, quota: tl.tensor, claims: tl.tensor, carries: tl.tensor,
+    core: tl.tensor, first_of_core: Varying, words: Varying, out: tl.tensor,
+    stage: Varying, last_program: tl.int64, quota: Varying, claims: Varying, carries: Varying,
     CHAINS: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """`out` is by tile. The slots of the rows that end in the core come first. Unless `WIDE`, edges fit int32."""

@@ -12,6 +12,7 @@ import triton
 import triton.language as tl
 
 from ..tries import BranchRow, CheckRow, SlotRow
+from .declaring import Unaligned, Varying, kernel
 from .lanes import (
     NO_VERTEX,
     any_lane,
@@ -185,21 +186,15 @@ def _is_over(status: tl.tensor, limit: tl.tensor, patience: tl.tensor) -> tl.ten
     return (tl.load(status + MATCHES, volatile=True) >= limit) | (tl.load(status + GAVE_UP, volatile=True) >= patience)
 
 
-_SIZES = ["first_branch", "levels", "given_levels", "first_root", "stop_root", "tile", "ways", "split_level"]
-_SIZES += ["allowance", "patience", "mode", "is_coded", "has_names", "columns", "capacity", "limit", "words_of_arc"]
-_TENSORS = ["branches", "slot_table", "checks", "starts", "ends", "ids", "node_codes", "allowed", "forward", "backward"]
-_TENSORS += ["arc_ends", "allowed_arcs", "roots", "names", "out", "status"]
-
-
-@triton.jit(do_not_specialize=_SIZES, do_not_specialize_on_alignment=_TENSORS)
+@kernel
 def walk_trie(
-    branches: tl.tensor, slot_table: tl.tensor, checks: tl.tensor, first_branch: tl.tensor, levels: tl.tensor,
-    starts: tl.tensor, ends: tl.tensor, ids: tl.tensor, is_coded: tl.tensor, node_codes: tl.tensor, allowed: tl.tensor,
-    arc_ends: tl.tensor, forward: tl.tensor, backward: tl.tensor, allowed_arcs: tl.tensor, words_of_arc: tl.tensor,
-    roots: tl.tensor, given_levels: tl.tensor, first_root: tl.tensor, stop_root: tl.tensor,
-    tile: tl.tensor, ways: tl.tensor, split_level: tl.tensor, allowance: tl.tensor, patience: tl.tensor,
-    mode: tl.tensor, has_names: tl.tensor, names: tl.tensor, out: tl.tensor, columns: tl.tensor,
-    capacity: tl.int64, limit: tl.int64, status: tl.tensor, stacks: tl.tensor, frames: tl.tensor, LANES: tl.constexpr,
+    branches: Unaligned, slot_table: Unaligned, checks: Unaligned, first_branch: Varying, levels: Varying,
+    starts: Unaligned, ends: Unaligned, ids: Unaligned, is_coded: Varying, node_codes: Unaligned, allowed: Unaligned,
+    arc_ends: Unaligned, forward: Unaligned, backward: Unaligned, allowed_arcs: Unaligned, words_of_arc: Varying,
+    roots: Unaligned, given_levels: Varying, first_root: Varying, stop_root: Varying,
+    tile: Varying, ways: Varying, split_level: Varying, allowance: Varying, patience: Varying,
+    mode: Varying, has_names: Varying, names: Unaligned, out: Unaligned, columns: Varying,
+    capacity: tl.int64, limit: tl.int64, status: Unaligned, stacks: tl.tensor, frames: tl.tensor, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """Walks from the rows of `roots`. Lists are sorted, and `LANES` of them together must be shorter than 2^30.
 

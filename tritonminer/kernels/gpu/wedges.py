@@ -9,6 +9,7 @@ of rows, so most roots have several counters to a word.
 import triton
 import triton.language as tl
 
+from .declaring import Unaligned, Varying, kernel
 from .lanes import (
     by_row,
     count_up_to,
@@ -19,7 +20,7 @@ from .lanes import (
     sums_so_far,
     tile_rows,
 )
-from .pieces import SCHEDULE, own_rows, own_slots, put_sums
+from .pieces import own_rows, own_slots, put_sums
 from .tables import counter_of
 
 
@@ -34,12 +35,12 @@ def _first_step(
     return task, root, arc, address, length
 
 
-@triton.jit(do_not_specialize=["stop_row"], do_not_specialize_on_alignment=["row_starts", "roots"])
+@kernel
 def count_walks(
-    stop_row: tl.tensor,
+    stop_row: Varying,
     owners: tl.tensor,
-    row_starts: tl.tensor,
-    roots: tl.tensor,
+    row_starts: Unaligned,
+    roots: Unaligned,
     rowptr: tl.tensor,
     col: tl.tensor,
     out: tl.tensor,
@@ -50,16 +51,13 @@ def count_walks(
     tl.store(out + row, count_up_to(address, length, root - 1), mask=live)
 
 
-@triton.jit(
-    do_not_specialize=["first_row", "stop_row", "first_word", *SCHEDULE],
-    do_not_specialize_on_alignment=["row_starts", "roots"],
-)
+@kernel
 def count_wedge_pairs(
-    first_row: tl.tensor, stop_row: tl.tensor, owners: tl.tensor, row_starts: tl.tensor,
-    roots: tl.tensor, rowptr: tl.tensor, col: tl.tensor, walks: tl.tensor, packings: tl.tensor,
+    first_row: Varying, stop_row: Varying, owners: tl.tensor, row_starts: Unaligned,
+    roots: Unaligned, rowptr: tl.tensor, col: tl.tensor, walks: tl.tensor, packings: tl.tensor,
     table: tl.tensor, table_starts: tl.tensor, first_word: tl.int64,
     out: tl.tensor, arcs: tl.tensor,
-    stage: tl.tensor, last_program: tl.int64, quota: tl.tensor, claims: tl.tensor, carries: tl.tensor,
+    stage: Varying, last_program: tl.int64, quota: Varying, claims: Varying, carries: Varying,
     WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """Fills the cleared table, with each tile's pairs in `out`; or, given `arcs`, reads it to tally them.
