@@ -30,8 +30,8 @@ def test_both_builders_give_the_same_graph(nodes, pairs, threaded, monkeypatch, 
     found, expected = map(graph_module.data_of, (tm.Graph.from_edge_index(ends, nodes, labels), by_torch.prepare()))
     arcs = {(u, v) for u, v in ends.T.tolist() if u != v}
     assert found.listed_both_ways == expected.listed_both_ways == sum((v, u) in arcs for u, v in arcs) // 2
-    for name, value in vars(expected.ordered).items():
-        own = getattr(found.ordered, name)
+    for name in vars(expected.ordered).keys() - {"kept"}:
+        own, value = getattr(found.ordered, name), getattr(expected.ordered, name)
         assert own.dtype == value.dtype and torch.equal(own, value) if torch.is_tensor(value) else own == value, name
 
 

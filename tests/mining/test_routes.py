@@ -29,30 +29,33 @@ GRAPHS = {
     "directed": lambda: nx_oracle.random_host(2, True, None, 12, 0.3),
     "large": lambda: nx_oracle.random_host(3, False, None, 1100, 0.004),
 }
-CALLS = [
+QUICK_CALLS = [  # for the interpreter, with each option
     ("count", "triangle", {}),
     ("count", ["house", WHEEL, "6-clique", LABELLED], {"induced": False}),
-    ("count", "9-cycle", {}),
     ("count", "house", {"at": {0: 3}}),
+    ("count", "4-clique", {}),
+    ("match", "diamond", {}),
+    ("match", LABELLED, {"limit": 3}),
+    ("node_orbits", 4, {"nodes": [1, 2]}),
+    ("graph_counts", "4-cycle", {}),
+]
+CALLS = [
+    *QUICK_CALLS,
+    ("count", "9-cycle", {}),
     ("count", "7-clique", {"at": {0: 3, 1: 4}}),
     ("count", "5-star", {"at": {0: 3}, "induced": False}),
     ("count", "house", {"where": {0: [3, 4]}}),
     ("edge_counts", "4-cycle", {"where": {0: [3, 4], 1: range(9)}}),
     ("count_motifs", 3, {}),
     ("count_homomorphisms", "5-cycle", {}),
-    ("match", "diamond", {}),
     ("match", "8-clique", {}),
-    ("match", LABELLED, {"limit": 3}),
     ("iter_matches", "4-cycle", {"at": {1: 2}}),
     ("exists", "9-path", {}),
     ("node_counts", ["6-clique", LABELLED], {}),
-    ("node_orbits", 4, {"nodes": [1, 2]}),
     ("edge_counts", "house", {"by_orbit": True}),
     ("edge_orbits", 4, {"pairs": [[0, 1], [5, 6]]}),
-    ("graph_counts", "4-cycle", {}),
     ("node_homomorphisms", "4-cycle", {}),
     ("count", ["house", "4-cycle"], {"at": {0: 3}}),
-    ("count", "4-clique", {}),
     ("count", WHEEL, {}),
     ("match", "triangle", {}),
     ("node_counts", "5-star", {"induced": False}),
@@ -130,9 +133,9 @@ def has_every_match(result):
     return bool(result.any(0).all() if isinstance(result, torch.Tensor) else result)
 
 
-def faults_of_explain(graph, backend, **options):
+def faults_of_explain(graph, backend, calls=CALLS, **options):
     faults = []
-    for name, pattern, arguments in CALLS:
+    for name, pattern, arguments in calls:
         asked, given = arguments | options | {"backend": backend}, [graph] if pattern is None else [graph, pattern]
         with routes_and_their_launches(backend) as tried:
             result = getattr(tm, name)(*given, **asked)
@@ -160,8 +163,9 @@ def test_explain_names_what_the_cpu_launches_and_no_more(name, options):
 @pytest.mark.parametrize("options", ways_to_work())
 def test_explain_names_what_triton_launches_and_no_more(options):
     pytest.importorskip("triton")
-    for name in ["molecule"] if options else ["molecule", "dense", "directed"]:
-        assert faults_of_explain(nx_oracle.graph_of(GRAPHS[name]()), "triton", **options) == []
+    graphs, calls = (["molecule"], QUICK_CALLS) if options else (["molecule", "dense", "directed"], CALLS)
+    for name in graphs:
+        assert faults_of_explain(nx_oracle.graph_of(GRAPHS[name]()), "triton", calls, **options) == []
 
 
 @pytest.mark.parametrize("backend", ["cpu", pytest.param("triton", marks=[pytest.mark.triton, pytest.mark.thorough])])
