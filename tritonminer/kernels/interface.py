@@ -396,7 +396,7 @@ class Backend(Protocol):
 class SmallGraph(Protocol):
     """A graph, or a batch, that is linked straight from its pairs. A long walk calls `watch`, which may raise.
 
-    A walk returns `None` if it gives up: when the engine would be quicker, or when an id is out of range.
+    It serves one query. A walk returns `None` if it gives up, as when the engine would be quicker or an id is bad.
     """
 
     def __init__(self, given: Pairs, watch: Callable[[], None], budget: int) -> None: ...

@@ -34,10 +34,11 @@ def _blank_record(dtype: np.dtype[Any]) -> dict[str, int]:
 def records(dtype: np.dtype[Any], *rows: Mapping[str, int]) -> Any:
     """An array of a kernel's records. A field that is left out is 0, and one that the record lacks is an error."""
     blank = _blank_record(dtype)
-    filled = [{**blank, **fields} for fields in rows]
-    if unknown := [name for fields in filled if len(fields) > len(blank) for name in fields if name not in blank]:
-        raise AssertionError(f"a kernel's record has no field {unknown[0]!r}; it has {', '.join(blank)}")
-    return np.array([tuple(fields.values()) for fields in filled], dtype)
+    try:
+        return np.array([tuple({**blank, **fields}.values()) for fields in rows], dtype)
+    except ValueError:  # a row is too long
+        unknown = next(name for fields in rows for name in fields if name not in blank)
+        raise AssertionError(f"a kernel's record has no field {unknown!r}; it has {', '.join(blank)}") from None
 
 
 def untouched_zeros(size: int) -> Tensor:

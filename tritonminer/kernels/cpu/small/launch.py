@@ -63,6 +63,15 @@ def _address(array: Array | None) -> int:
     return 0 if array is None else array.ctypes.data
 
 
+@functools.lru_cache(maxsize=1024)
+def _places_of_arrays(nodes: int, pairs: int, arcs: int) -> dict[str, slice]:
+    """All lie in one allocation. The last is each node's `near`, which a finished walk leaves clear, and the frames."""
+    sizes = {"entry_of_pair": pairs, "ids": 2 * pairs, "forward": arcs, "backward": arcs}
+    sizes |= dict.fromkeys(("starts", "ends", "slots"), nodes)
+    sizes["scratch"] = nodes + MAX_PATTERN_VERTICES * layout.FRAME.itemsize // 8
+    return {name: slice(stop - sizes[name], stop) for name, stop in zip(sizes, itertools.accumulate(sizes.values()))}
+
+
 class CpuSmallGraph:
     """A `SmallGraph`, which can also count extensions. Its walks need no memory beyond the lists."""
 
@@ -73,15 +82,13 @@ class CpuSmallGraph:
         self._node_codes = None if node_codes is None else node_codes.numpy()
         pair_codes = codes.numpy() + 1 if codes is not None else np.ones(count, np.int64) if given.directed else None
         arcs = 0 if pair_codes is None else 2 * count
-        sizes = {"entry_of_pair": count, "ids": 2 * count, "forward": arcs, "backward": arcs}
-        sizes |= dict.fromkeys(("starts", "ends", "slots"), nodes)
-        self._words = np.zeros(sum(sizes.values()), np.int64)
-        firsts, address = dict(zip(sizes, itertools.accumulate(sizes.values(), initial=0))), _address(self._words)
-        self._arrays = {name: slice(first, first + sizes[name]) for name, first in firsts.items()}
-        fields = {"nodes": nodes, "pairs": count, "sources": pairs.data_ptr(), "targets": pairs.data_ptr() + 8 * count}
-        fields |= {"pair_codes": _address(pair_codes), "directed": given.directed}
-        self._record = records(layout.GRAPH, fields | {name: address + 8 * first for name, first in firsts.items()})
-        self._own_scratch = self._scratch()
+        self._arrays = _places_of_arrays(nodes, count, arcs)
+        self._words = np.zeros(self._arrays["scratch"].stop, np.int64)
+        address = _address(self._words)
+        fields = {name: address + 8 * words.start for name, words in self._arrays.items()}
+        self._own_scratch = fields.pop("scratch")
+        fields |= {"nodes": nodes, "pairs": count, "sources": pairs.data_ptr(), "targets": pairs.data_ptr() + 8 * count}
+        self._record = records(layout.GRAPH, fields | {"pair_codes": _address(pair_codes), "directed": given.directed})
         self._is_in_range = bool(link_pairs(self._record))
 
     def _array(self, name: str) -> Array:
@@ -91,10 +98,6 @@ class CpuSmallGraph:
         """For each place in the lists: the neighbour, and the label codes of the arcs to it and from it, or -1."""
         forward, backward = (self._array(name) - 1 for name in ("forward", "backward"))
         return np.where(np.maximum(forward, backward) >= 0, self._array("ids"), 0), forward, backward
-
-    def _scratch(self) -> Array:
-        """Each node's `near`, which a walk that is finished leaves clear, and then the frames."""
-        return np.zeros(self._nodes + MAX_PATTERN_VERTICES * layout.FRAME.itemsize // 8, np.int64)
 
     def _walk(self, trie: Trie, code: _Code, out: Array, threads: int, **given: int) -> int | None:
         """The number of matches, or `None` if the walk has given up."""
@@ -114,8 +117,10 @@ class CpuSmallGraph:
             fields["allowed_arcs"] = _address(kept[-1])
 
         def arguments(_: object, grain: int) -> Sequence[Any]:
-            kept.append(self._scratch() if threads > 1 else self._own_scratch)
-            near = kept[-1].ctypes.data
+            near = self._own_scratch
+            if threads > 1:
+                kept.append(np.zeros_like(self._array("scratch")))
+                near = _address(kept[-1])
             thread_fields = {"grain": grain, "near": near, "frames": near + 8 * self._nodes, "is_shared": threads > 1}
             return self._record, records(layout.WALK, fields | thread_fields)
 
@@ -146,13 +151,13 @@ class CpuSmallGraph:
         most, capacity = _NO_LIMIT if limit is None else min(limit, _NO_LIMIT), _FIRST_ROWS
         while True:
             out = np.empty((capacity, trie.columns), np.int64)
-            self._own_scratch.fill(0)  # a walk that reaches the limit leaves off where it is
             fields = {"mode": layout.ROWS, "capacity": capacity, "most_matches": most}
             found = self._walk(trie, _remembered_code(trie), out, self._threads(1), **fields)
             if found is None or 8 * found * trie.columns > most_bytes:
                 return None
             if found <= capacity:
                 return torch.from_numpy(out[:found].copy())
+            self._array("scratch").fill(0)  # a walk that reaches the limit leaves off where it is
             capacity = found
 
     def count_extensions(self, trie: Trie, roots: Array, into: Extensions) -> bool:
