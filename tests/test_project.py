@@ -96,3 +96,11 @@ def test_the_gnn_learns_only_with_the_features(capsys):
     without, with_features = map(int, re.findall(r"(\d+)%", capsys.readouterr().out))
     assert without <= 60
     assert with_features >= 95
+
+
+def test_no_regular_expression_is_possessive():
+    """Python 3.11.0 to 3.11.4 match possessive and atomic groups wrongly, and Debian 12 ships 3.11.2."""
+    possessive = re.compile(r"(?:[])]|\\[a-zA-Z])(?:[*+?]|\{[\d,]+\})\+|\(\?>")
+    assert all(map(possessive.search, [r"(?:ab)*+", r"\d++", r"[.,]?+", r"(?>a)"]))
+    for path in (ROOT / "tritonminer").rglob("*.py"):
+        assert not possessive.findall(path.read_text()), path

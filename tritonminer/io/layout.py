@@ -18,7 +18,7 @@ DELIMITER_NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", 
 _SAMPLE_ROWS = 200
 _SAMPLE_BYTES = 1 << 18
 _LATER_RUNS, _RUN_ROWS, _RUN_BYTES = 32, 25, 1 << 13
-_NUMBER = re.compile(r"[-+]?(\d++[.,]?+\d*+|[.,]\d++)([eE][-+]?\d++|[dD][-+]\d++)?")
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+|[dD][-+]\d+)?")
 _QUOTED_AMONG_SPACES = re.compile(r'(?:\A|(?<= ))"[^"\t]*[,;|][^"\t]*"(?= |\Z)')
 _PREAMBLE_ROWS = 10  # a header is looked for this far down
 

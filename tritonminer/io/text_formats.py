@@ -66,27 +66,25 @@ _FORMATS_THAT_HEED = {
 }
 HEAD_BYTES = 1 << 14
 _COMPARED_BYTES = 1 << 16  # up to here, readings that fit alike are all tried
-_XML_PROLOG = rb"(?:<[?!](?:--.*?-->|DOCTYPE[^\[>]*\[.*?\]\s*>|[^>]*>)\s*)*+"
-_COMMENT_LINES = rb"(?:(?:[#%]|//)[^\n]*\n\s*|/\*.*?\*/\s*)*+"
-_PAJEK_TITLE = rb"(?:[^\n]*+\n){1,8}?\s*\*(?:vertices[ \t]+\d+[ \t\d]*\r?\n|network\b[^\n]*\n\s*\*vertices\b)"
+_PREAMBLE = re.compile(  # comments, and what XML has before its root
+    rb"(?:(?:<[?!](?:--.*?-->|DOCTYPE[^\[>]*\[.*?\]\s*>|[^>]*>)|(?:[#%]|//)[^\n]*\n|/\*.*?\*/)\s*)*", re.I | re.S
+)
+_PAJEK_TITLE = rb"(?:[^\n]*\n){1,8}?\s*\*(?:vertices[ \t]+\d[ \t\d]*\r?\n|network\b[^\n]*\n\s*\*vertices\b)"
 _STREAMED = ("graphml", "gexf", "gml")
 _SIGNATURES = {
-    "graphml": _XML_PROLOG + rb"<(?:\w+:)?graphml\b",
-    "gexf": _XML_PROLOG + rb"<(?:\w+:)?gexf\b",
-    "gml": _COMMENT_LINES + rb"(?:(?:creator|version|comment)\s[^\n]*\s+)*+graph\s*\[",
-    "pajek": _COMMENT_LINES
-    + rb"(?:\*(?:vertices|network|partition|vector|permutation|cluster)\b|"
-    + _PAJEK_TITLE
-    + rb")",
-    "json": _COMMENT_LINES + rb'(?:\{\s*"|\[\s*[\[{])',
+    "graphml": rb"<(?:\w+:)?graphml\b",
+    "gexf": rb"<(?:\w+:)?gexf\b",
+    "gml": rb"(?:(?:creator|version|comment)\s[^\n]*\n\s*)*graph\s*\[",
+    "pajek": rb"\*(?:vertices|network|partition|vector|permutation|cluster)\b|" + _PAJEK_TITLE,
+    "json": rb'\{\s*"|\[\s*[\[{]',
     "sparse6": rb">>sparse6<<|:[?-~]+[ \r]*(?:\n|\Z)",
 }
 _FOREIGN = {
-    "a web page; the download may have failed": _XML_PROLOG + rb"<(?:html|head|body|table)\b|<!doctype html",
+    "a web page; the download may have failed": rb"<(?:html|head|body|table)\b|<!doctype html",
     "XML, but neither GraphML nor GEXF": rb"<\?xml|<svg\b",
-    "a Graphviz file": _COMMENT_LINES + rb"(?:strict\s+)?(?:di)?graph\b[^\n{]*+\s*\{(?!\}|')",
-    "Gephi's GDF": _COMMENT_LINES + rb"(?:node|edge)def>",
-    "a LEDA graph": _COMMENT_LINES + rb"LEDA\.GRAPH",
+    "a Graphviz file": rb"(?:strict\s+)?(?:di)?graph\b[^\n{]*(?:\n\s*)?\{(?!\}|')",
+    "Gephi's GDF": rb"(?:node|edge)def>",
+    "a LEDA graph": rb"LEDA\.GRAPH",
     "UCINET's DL": rb"dl[\s,]+n\w{0,2}\s*=",
     "a Tulip graph": rb"\(tlp\b",
     "digraph6": rb">>digraph6<<|&[?-~]+[ \r]*(?:\n|\Z)",
@@ -133,7 +131,9 @@ def _read(name: str, source: Source, hints: Hints) -> list[RawGraph]:
 
 
 def _starts_with(signature: bytes, source: Source) -> bool:
-    return bool(re.match(signature, source.data[:HEAD_BYTES].lstrip(), re.IGNORECASE | re.DOTALL))
+    """Whether the file does, or what follows its opening comments."""
+    head = source.data[:HEAD_BYTES].lstrip()
+    return any(re.match(signature, text, re.I | re.S) for text in (head, _PREAMBLE.sub(b"", head, 1)))
 
 
 def _announced_format(source: Source, hints: Hints) -> str | None:

@@ -39,9 +39,11 @@ FAMILIES: dict[str, Callable[[int], list[Edge]]] = {
 }
 _QUOTED = r"(?:'[^']*')+|\"[^\"]*\""  # which, like a set, may hold commas
 _MEMBER = re.compile(rf"\s*({_QUOTED}|[^,]+?)\s*(?:,(?!$)|$)")
+# The lookahead keeps a set's members from being matched again in every other way, if it is never closed.
+_SET = rf"\{{(?=(?P<members>(?:{_QUOTED}|[^{{}}])*))(?P=members)\}}"
 _PAIR = re.compile(
     r"\s*(?P<u>\d{1,9})\s*(?P<sign>~>|[-_~>])\s*(?P<v>\d{1,9})\s*"
-    rf"(?::\s*(?P<label>\{{(?:{_QUOTED}|[^{{}}])*+\}}|{_QUOTED}|[^,]*[^,\s]))?\s*(?:,(?!\s*$)|$)"
+    rf"(?::\s*(?P<label>{_SET}|{_QUOTED}|[^,]*[^,\s]))?\s*(?:,(?!\s*$)|$)"
 )
 
 

@@ -17,7 +17,7 @@ from ..text import content_lines
 
 _EDGE_SECTIONS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
 _OTHER_DATA = ("partition", "vector", "permutation", "cluster", "hierarchy")
-_NAME = re.compile(r'\s*\d+\s+(?:"((?:[^"\\]|\\.)*+)"|(\S+))')
+_NAME = re.compile(r'\s*\d+\s+(?:"((?:[^"\\]|\\.)*)"|(\S+))')
 _RELATION = re.compile(r':\s*(\d+)(?:\s+"([^"]*)")?')
 
 

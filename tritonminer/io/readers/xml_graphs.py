@@ -21,7 +21,7 @@ _EDGE = re.compile(
     r'<edge(?=[^<>]* source=")(?=[^<>]* target=")(?:\s+[\w:]+="[^"<>]*")+\s*(?:/>|>[^!?]{0,2000}?</edge>)'
 )
 _VARYING = re.compile(r'(?<= )(source|target|id|weight|value|start|end)="[^"]*"|(?<=>)[^<]*[^<\s][^<]*(?=<)')
-_PLAIN_VALUE = r'[^"<&\t\r\n]*+'  # which the parser would leave as it is
+_PLAIN_VALUE = r'[^"<&\t\r\n]*'  # which the parser would leave as it is
 _RUNS_TO_A_BLOCK = 8
 
 
@@ -31,10 +31,10 @@ def _patterns_like(edge: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
     for value in _VARYING.finditer(edge):
         name, is_end = value[1], value[1] in ("source", "target") and value.start() < edge.index(">")
         any_value = f"(?P<{name}>{_PLAIN_VALUE})" if is_end else _PLAIN_VALUE
-        pieces += re.escape(edge[at : value.start()]), f'{name}="{any_value}"' if name else "[^<&]*+"
+        pieces += re.escape(edge[at : value.start()]), f'{name}="{any_value}"' if name else "[^<&]*"
         at = value.end()
     one = "".join([*pieces, re.escape(edge[at:])])
-    return re.compile(one), re.compile(rf"(?:\s*+{re.sub(r'[(][?]P<[a-z]+>', '(?:', one)})*+")
+    return re.compile(one), re.compile(rf"(?:\s*{re.sub(r'[(][?]P<[a-z]+>', '(?:', one)})*")
 
 
 class _Key(NamedTuple):
