@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import io
 import re
 import unicodedata
@@ -21,6 +22,7 @@ _FULL_WIDTH_DIGIT = re.compile(rb"\xef\xbc[\x90-\x99]")
 _SPREADSHEET_ERROR = re.compile(
     rb"(#(?<![^\n]#)(?:DIV/0!|N/A|REF!|VALUE!|NAME\?|NUM!|NULL!))"
 )  # would pass for a comment
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*\sencoding\s*=\s*["']([\w.:-]+)""")
 _HEAD_BYTES = 1 << 16
 _BLOCK_BYTES = 1 << 20
 
@@ -94,6 +96,10 @@ def _as_utf8(source: Source, data: bytes) -> bytes:
     try:
         data.decode()
     except UnicodeDecodeError as error:
+        # Only now is XML's declaration heeded, since editors that save as UTF-8 leave it as it was.
+        if (declared := _XML_ENCODING.match(data)) and not declared[1].lower().startswith(b"utf"):
+            with contextlib.suppress(LookupError, UnicodeError):
+                return data.decode(declared[1].decode()).encode()
         line = line_at(data, error.start)
         text = data.decode(errors="replace")
         invalid = text.count("\ufffd")
