@@ -42,10 +42,19 @@ def metis_fit(source: Source) -> Fit:
     looks_like_edges = widths == {len(fields)} or (widths == {2} and not is_named)
     if mutual is not None and _is_whole(source, fields, start, is_uneven):
         return Fit.POSSIBLE if widths == {2} and len(fields) == 2 and not is_named else Fit.CERTAIN
+    if is_uneven and len(fields) == 2 and _lists_each_edge_once(source, fields, start):
+        return Fit.LIKELY
     # It is damaged if it is METIS at all, and then the damage is best reported in its terms.
     if (is_uneven and is_named) or (mutual and (not looks_like_edges or (is_named and mutual > 1))):
         return Fit.LIKELY
     return Fit.NO
+
+
+def _lists_each_edge_once(source: Source, fields: list[int], start: int) -> bool:
+    """Whether the sizes bear the header out but for that. Such lists would otherwise pass for another kind."""
+    nodes, edges = fields
+    entries = (len(text.split()) for _, text, _ in content_lines(source.data, (b"%",), start))
+    return source.data.count(b"\n", start) <= nodes + 1 and sum(entries) == edges
 
 
 def _line_format(fields: list[int]) -> tuple[int, int]:
@@ -106,20 +115,29 @@ def read_metis(source: Source, hints: Hints) -> RawGraph:
         raise complain(f"{shown(texts[entry].as_py())} is not a vertex number", entry)
     targets = texts.cast(pa.int64()).to_numpy()
     require_range([targets], 1, nodes, complain)
-    if len(targets) + np.count_nonzero(sources == targets) != 2 * edges and len(targets) != 2 * edges:
-        raise source.error(
-            f"the header declares {edges:,} edges, but the lists hold {len(targets) / 2:,g}; is the file truncated?",
-            line,
-        )
-    forward, backward = np.sort(sources << 32 | targets), np.sort(targets << 32 | sources)
-    if not np.array_equal(forward, backward):
-        entry = int(np.argmax(~np.isin(sources << 32 | targets, backward)))
-        raise complain(f"vertex {sources[entry]} lists {targets[entry]}, which does not list it back as often", entry)
+    is_counted = 2 * edges in (len(targets), len(targets) + np.count_nonzero(sources == targets))
+    one_way = _unanswered(sources, targets)
+    if not is_counted and (targets[one_way] >= len(numbers)).all():  # nothing is amiss above the last line
+        cause = f"the header declares {edges:,} edges, but the lists hold {len(targets) / 2:,g}"
+        raise source.error(cause + ("; is the file truncated?" if len(numbers) <= nodes else ""), line)
+    if len(one_way):
+        cause = f"vertex {sources[one_way[0]]} lists {targets[one_way[0]]}, which does not list it back as often"
+        raise complain(f"{cause}; METIS lists are symmetric, so write arcs that go one way as an edge list", one_way[0])
     once = sources <= targets
     is_weight = pa.array((position >= 0) & (position % stride == 1)) if hints.edge_labels is not None else None
     weights = own_labels(source, hints, lambda: pc.list_flatten(tokens).filter(is_weight) if stride > 1 else None)
     raw = RawGraph.numbered("METIS", (sources[once], targets[once]), nodes, 1)
     return dataclasses.replace(raw, edge_labels=None if weights is None else weights[once], undirected=True)
+
+
+def _unanswered(sources: Array, targets: Array) -> Array:
+    """The places of the entries that are listed more often than their reverse."""
+    arcs = sources << 32 | targets
+    forward, backward = np.sort(arcs), np.sort(targets << 32 | sources)
+    if np.array_equal(forward, backward):
+        return np.empty(0, np.int64)
+    listed, answered = (keys.searchsorted(arcs, "right") - keys.searchsorted(arcs) for keys in (forward, backward))
+    return np.flatnonzero(listed > answered)
 
 
 def _lines(source: Source, start: int, first_line: int, nodes: int) -> tuple[Array, pa.Array]:

@@ -31,7 +31,6 @@ class _Network:
     undirected: list[bool] = dataclasses.field(default_factory=list)  # for each pair
     values: list[str | None] = dataclasses.field(default_factory=list)
     relation: str | None = None  # of the section, as in `*Arcs :2 "likes"`
-    has_arcs: bool = False
     matrix_rows: int = 0  # so far, in the matrix that is open
     matrix_height: int = 0
 
@@ -88,7 +87,7 @@ class _Network:
             raw = RawGraph.numbered("Pajek", list(np.array(self.pairs, np.int64).reshape(-1, 2).T), self.size, 1)
         raw.undirected = all(self.undirected) or np.array(self.undirected)
         raw.edge_labels = own_labels(self.source, hints, lambda: None if set(self.values) == {None} else self.values)
-        return raw.declaring(direction=self.has_arcs)
+        return raw.declaring(direction=not all(self.undirected))
 
 
 def read_pajek(source: Source, hints: Hints) -> list[RawGraph]:
@@ -103,7 +102,6 @@ def read_pajek(source: Source, hints: Hints) -> list[RawGraph]:
                 raise source.error(f"expected `*Vertices n`, not {shown(text)}", line)
             if not in_other_data:
                 networks[-1].add_row(section, text, line)
-                networks[-1].has_arcs |= section.startswith("arcs")
             continue
         follows_its_name = section in _OTHER_DATA  # a partition or the like, which has a `*Vertices` line of its own
         section, *rest = split_fields(text[1:].lower(), SPACES) or [""]
