@@ -21,15 +21,18 @@ from ..inputs.arrays import node_count, pairs_of, whole_numbers
 from ..inputs.foreign import (
     Listed,
     edge_label_attribute,
+    is_edge_value,
     is_instance,
     is_networkx,
     listed_networkx,
     lister_for,
+    summed_entries,
     type_name,
 )
-from ..inputs.labels import Attribute, Coded
+from ..inputs.labels import Attribute, Coded, coded_labels
 from ..io.raw import Hints, Source
 from ..runtime.devices import HOST, as_device
+from ..runtime.limits import require_nodes
 from ..runtime.untraced import untraced
 from ..shapes.shape import Shape
 from .batch_vectors import with_batch_vector
@@ -122,7 +125,9 @@ class Graph:
     @classmethod
     @untraced
     def from_scipy(cls, matrix: Any, labels: Any = None, *, directed: bool = False, edge_labels: Any = None) -> Graph:
-        """From a sparse matrix. Every non-zero entry is an edge, from its row to its column.
+        """From a sparse matrix. An entry is an edge from its row to its column, unless it is zero or NaN.
+
+        Entries for one cell are summed, as scipy does.
 
         Args:
             matrix: `[num_nodes, num_nodes]`.
@@ -138,11 +143,18 @@ class Graph:
             raise InputTypeError(f"expected a scipy sparse matrix, not {type_name(matrix)}")
         if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
             raise InputError(f"an adjacency matrix must be square, not {' x '.join(map(str, matrix.shape))}")
-        entries = matrix.tocoo()
-        is_edge = entries.data != 0
-        edges = whole_numbers(np.stack([entries.row[is_edge], entries.col[is_edge]]), "the matrix")
-        meaning = Meaning(directed, entries.data[is_edge] if edge_labels is True else edge_labels)
-        return cls(noted(data_of_pairs(edges, node_count(edges, matrix.shape[0], "the matrix"), labels, meaning)))
+        nodes = node_count(torch.empty(0, device=HOST), matrix.shape[0], "the matrix")
+        require_nodes(nodes, "", "renumber sparse ids")
+        rows, columns, values = summed_entries(matrix)
+        is_edge = is_edge_value(values)
+        edges = whole_numbers(np.stack([rows[is_edge], columns[is_edge]]), "the matrix")
+        if edge_labels is True:
+            edge_labels = values[is_edge]
+        elif not is_edge.all() and (coded := coded_labels(edge_labels, len(values), HOST, "edge")).values is not None:
+            edge_labels = coded._replace(values=coded.values[torch.from_numpy(is_edge)])
+        return cls(
+            noted(data_of_pairs(edges, node_count(edges, nodes, "the matrix"), labels, Meaning(directed, edge_labels)))
+        )
 
     @classmethod
     @untraced

@@ -87,6 +87,20 @@ def lister_for(value: Any) -> Callable[[Any], Listed] | None:
     return listed_rustworkx if is_rustworkx else None
 
 
+def is_edge_value(values: Any) -> Any:
+    """Which entries of a matrix, as an array or a tensor, are edges: all but zeros and NaN."""
+    return (values != 0) & (values == values)
+
+
+def summed_entries(matrix: Any) -> tuple[Any, Any, Any]:
+    """The rows and columns of a scipy matrix's `nonzero()`, and each one's value, in which repeats are summed."""
+    listed = matrix.tocoo()
+    rows, columns, values = (part[listed.data != 0] for part in (listed.row, listed.col, listed.data))
+    if len(rows) and not getattr(matrix, "has_canonical_format", False) and (summed := listed.tocsr()).nnz < listed.nnz:
+        values = np.asarray(summed[rows, columns]).reshape(-1)
+    return rows, columns, values
+
+
 def usable_labels(found: Sequence[Any]) -> Sequence[Any] | None:
     """The nodes' `label` attributes, if all are strings or all are finite numbers."""
     if all(isinstance(label, str) for label in found):

@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 import torch
 
+from ...inputs.foreign import is_edge_value, summed_entries
 from ...runtime.advice import option
 from ...runtime.devices import HOST
 from ...runtime.limits import require_memory
@@ -30,6 +31,7 @@ from .ogb import split_into_graphs
 NPY_MAGIC = b"\x93NUMPY"
 OLD_TORCH_MAGIC = b"\x80\x02\x8a\nl\xfc\x9cF\xf9 j\xa8P\x19"
 _EDGE_ARRAYS = ("edge_index", "edges")
+_CSR_PREFIXES = ("adj_", "adj_matrix.")  # of `indptr` and the rest, in the GNN benchmarks
 _LABEL_ARRAYS = ("edge_labels", "edge_label", "edge_type", "edge_attr", "edge_feat")
 
 
@@ -74,8 +76,7 @@ def _graph_of_array(source: Source, kind: str, array: Array, hints: Hints, has_t
     ):
         if array.dtype.kind == "U":
             raise source.error("an adjacency matrix holds numbers, not text")
-        entries = entries_of(np.nan_to_num(array) if array.dtype.kind == "f" else array)
-        return graph_of_matrix(source, f"{kind} adjacency matrix", entries, array.shape, hints)
+        return graph_of_matrix(source, f"{kind} adjacency matrix", entries_of(array), array.shape, hints)
     if hints.columns is None and rows == width == 2 and array[0, 1] != array[1, 0] and not has_two_rows:
         readings = [Reading("row", {"columns": (0, 1)}), Reading("column", {"format": "edge_index"})]
         raise undecided(source, "a 2 x 2 array holds an edge in each", readings)
@@ -96,8 +97,12 @@ def _graph_of_array(source: Source, kind: str, array: Array, hints: Hints, has_t
 
 
 def read_npz(source: Source, members: Members, hints: Hints) -> list[RawGraph]:
+    has_edge_array = any(f"{name}.npy" in members for name in _EDGE_ARRAYS)
     if "format.npy" in members:
         return [_read_scipy(source, members, hints)]
+    for prefix in () if has_edge_array else _CSR_PREFIXES:
+        if f"{prefix}indptr.npy" in members:
+            return [_read_csr_parts(source, members, prefix, hints)]
     named = [name for name in members if name.removesuffix(".npy") in _EDGE_ARRAYS] or list(members)
     if len(named) != 1:
         raise source.error(f"holds {len(members)} arrays, and none is a scipy matrix or named edge_index")
@@ -140,13 +145,32 @@ def _read_scipy(source: Source, members: Members, hints: Hints) -> RawGraph:
     sparse = optional_module(source, "a sparse .npz", "scipy.sparse", "scipy")
     with parsing(source, ".npz"):
         refuse_zip_bomb(source)
-        shape = [source.declared_nodes(size, None) for size in _load_npy(members["shape.npy"]()).tolist()]
-        matrix = sparse.load_npz(io.BytesIO(source.data))
-        if hasattr(matrix, "check_format"):
-            matrix.check_format(full_check=True)
-        listed = matrix.tocoo()
-        entries = Entries(*(part[listed.data != 0] for part in (listed.row, listed.col, listed.data)))
-        return graph_of_matrix(source, "scipy sparse matrix", entries, shape, hints)
+        _declared_shape(source, members["shape.npy"]())
+        return _graph_of_scipy(source, sparse.load_npz(io.BytesIO(source.data)), hints)
+
+
+def _read_csr_parts(source: Source, members: Members, prefix: str, hints: Hints) -> RawGraph:
+    sparse = optional_module(source, "a sparse .npz", "scipy.sparse", "scipy")
+    if missing := [part for part in ("data", "indices", "shape") if f"{prefix}{part}.npy" not in members]:
+        raise source.error(f"holds {prefix}indptr, but not {prefix}{missing[0]}")
+    with parsing(source, ".npz"):
+        parts = tuple(_load_npy(members[f"{prefix}{part}.npy"]()) for part in ("data", "indices", "indptr"))
+        matrix = sparse.csr_array(parts, shape=_declared_shape(source, members[f"{prefix}shape.npy"]()))
+        raw = _graph_of_scipy(source, matrix, hints)
+        classes = _load_npy(members["labels.npy"]()) if "labels.npy" in members else np.empty(0)
+        return dataclasses.replace(raw, labels=classes.copy() if classes.shape == (len(raw.ids),) else None)
+
+
+def _declared_shape(source: Source, array: Source) -> tuple[int, ...]:
+    return tuple(source.declared_nodes(size, None) for size in _load_npy(array).tolist())
+
+
+def _graph_of_scipy(source: Source, matrix: Any, hints: Hints) -> RawGraph:
+    if hasattr(matrix, "check_format"):
+        matrix.check_format(full_check=True)
+    rows, columns, values = summed_entries(matrix)
+    entries = Entries(*(part[is_edge_value(values)] for part in (rows, columns, values)))
+    return graph_of_matrix(source, "scipy sparse matrix", entries, matrix.shape, hints)
 
 
 def read_torch(source: Source, hints: Hints) -> RawGraph:
@@ -196,7 +220,7 @@ def _graph_of_sparse_tensor(source: Source, tensor: torch.Tensor, hints: Hints) 
     else:
         raise source.error(f"holds a tensor of layout {tensor.layout}; save it as COO or CSR")
     checked = checked.detach().coalesce()
-    is_edge = checked.values() != 0
+    is_edge = is_edge_value(checked.values())
     rows, columns = checked.indices()[:, is_edge].numpy()
     return graph_of_matrix(
         source, "torch sparse matrix", Entries(rows, columns, checked.values()[is_edge]), shape, hints

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...inputs.foreign import is_edge_value
 from ...runtime.advice import option
 from ..edge_labels import own_labels
 from ..evidence.readings import Fit
@@ -156,7 +157,7 @@ def read_matrix(source: Source, hints: Hints) -> RawGraph:
 
 
 class Entries(NamedTuple):
-    """The entries of a matrix that are not zero. Rows and columns count from 0."""
+    """The entries of a matrix that are edges. Rows and columns count from 0."""
 
     rows: Array
     columns: Array
@@ -164,7 +165,7 @@ class Entries(NamedTuple):
 
 
 def entries_of(matrix: Array) -> Entries:
-    rows, columns = np.nonzero(matrix)
+    rows, columns = np.nonzero(is_edge_value(matrix))
     return Entries(rows, columns, matrix[rows, columns])
 
 

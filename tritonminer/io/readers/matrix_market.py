@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ...inputs.foreign import is_edge_value
 from ...runtime.advice import option
 from ..arrow import pc
 from ..edge_labels import own_labels
@@ -87,7 +88,7 @@ def _listed_entries(table: Table, sizes: list[int], words: list[bytes]) -> tuple
         require_range([ids], 1, size, complain)
     if b"pattern" in words or table.width <= 2 or (edges := _non_zero(table, range(2, min(table.width, 4)))).all():
         return ends, slice(None)
-    source.warnings.append(f"{np.count_nonzero(~edges):,} entries hold a zero, and are not edges")
+    source.warnings.append(f"{np.count_nonzero(~edges):,} entries hold a zero or NaN, and are not edges")
     return [ids[edges] for ids in ends], edges
 
 
@@ -104,7 +105,7 @@ def _as_floats(values: Any) -> Array:
 
 def _non_zero(table: Table, columns: range) -> Array:
     try:
-        return np.any([_as_floats(values) != 0 for values in table.read(columns)], axis=0)
+        return np.any([is_edge_value(_as_floats(values)) for values in table.read(columns)], axis=0)
     except pa.ArrowInvalid as error:
         raise table.source.error(f"a value is not a number: {error}") from None
 
