@@ -20,7 +20,7 @@ BAD = {
     "1,2\n1.23457E+17,2\n": "line 2: .* rounded by a spreadsheet",
     'a,"b\nc,d\n': "line 1: a quote is never closed",
     "0 1 2 3\n1 2\n2 3 0\n3 0 1 2 4\n": "adjacency lists",
-    "0 1 1 0\n1 0 0 1\n1 0 0 1\n": "adjacency matrix",
+    "0 1 1 0\n1 0 0 1\n1 0 0 1\n": "incidence matrix",
     "%%MatrixMarket matrix coordinate pattern general\n3 4 1\n1 2\n": "line 2: the matrix is 3 x 4",
     "%%MatrixMarket matrix coordinate pattern general\n3 3 2\n1 2\n": "line 2: .* declares 2 entries, but 1 follow",
     "%%MatrixMarket matrix coordinate pattern general\n3 3 1\n\n1 4\n": "line 4: vertex 4 is out of the declared range",

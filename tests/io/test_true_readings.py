@@ -1,6 +1,11 @@
 """Files that are easily read as another graph than their own, and refusals that must name the true cause."""
 
+import json
+import shutil
+
+import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.io
 import scipy.sparse
@@ -85,3 +90,111 @@ def test_the_npz_of_the_gnn_benchmarks(tmp_path, prefix):
     np.savez(path, **parts | {f"{prefix}indices": [1, 2, 0, 9]})
     with pytest.raises(tm.TritonMinerError, match="damaged"):
         tm.load(path)
+
+
+@pytest.mark.parametrize("nodes", [[1, 2, 3, 4, 5], [30, 10, 20, 40, 7], [(0, 1), (1, 0), (1, 1), (0, 0), (2, 2)]])
+def test_cytoscape_links_name_nodes_by_the_values_that_their_ids_spell(write, nodes):
+    host = nx.empty_graph(nodes)
+    host.add_edges_from((nodes[u], nodes[v]) for u, v in [(0, 1), (1, 2), (2, 0), (2, 3)])
+    graph = tm.load(write(json.dumps(nx.cytoscape_data(host))))
+    assert edges(graph) == sorted("".join(sorted(map(str, edge))) for edge in host.edges)
+
+
+def test_links_that_may_be_places_or_ids_are_warned_of(write, caplog):
+    content = '{"nodes": [{"id": "1"}, {"id": "2"}, {"id": "3"}], "links": [{"source": 1, "target": 2}]}'
+    assert edges(tm.load(write(content))) == ["23"]
+    assert "places in the list of nodes" in caplog.text
+
+
+BONDS = pd.DataFrame({"type": [1, 2, 1, 3], "dst": list("bccd"), "src": list("aabc")})
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        BONDS.to_json(orient="records"),
+        BONDS.to_json(orient="records", indent=2),
+        BONDS.to_json(orient="records", lines=True),
+        json.dumps({"name": "paw", "edges": BONDS.to_dict("records")}),
+    ],
+    ids=["array", "indented", "lines", "member"],
+)
+def test_json_records_are_a_table(write, content, caplog):
+    graph = tm.load(write(content), directed=True, edge_labels=True)
+    assert graph.edge_index.T.tolist() == [[0, 1], [0, 2], [1, 2], [2, 3]]
+    assert (edges(graph), graph.edge_labels.tolist(), caplog.text) == (PAW, [1, 2, 1, 3], "")
+    assert edges(tm.load(write(content), columns=("type", "src"))) == ["1a", "1b", "2a", "3c"]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ('{"u": 1, "v": 2}\n{"u": 2, "v": 3}\n{"u": 3, "v', "line 3: .* truncated"),
+        ('{"u": 1, "v": 2}\n{"u": 2}\n', "row 2: an id is missing"),
+        ('[{"id": 1, "age": 30}, {"id": 2, "age": 40}]', "the keys 'id', 'age'"),
+        ('{"edge_index": [[0], [1]], "y": 0}\n{"edge_index": [[0], [1]], "y": 1}\n', "the keys 'edge_index', 'y'"),
+        ('{"source": [1, 2], "target": [2, 3]}', "ids must be integers or text"),
+    ],
+)
+def test_json_records_that_are_no_edges(write, content, cause):
+    with pytest.raises(tm.TritonMinerError, match=cause):
+        tm.load(write(content))
+
+
+def test_a_folder_of_parquet_parts(tmp_path):
+    (folder := tmp_path / "edges").mkdir()
+    for number, part in enumerate([BONDS[:0], BONDS[:3], BONDS[3:]]):
+        part.to_parquet(folder / f"part-{number}.snappy.parquet")
+        (folder / f".part-{number}.snappy.parquet.crc").write_bytes(b"crc")
+    (folder / "_SUCCESS").touch()
+    for path in (folder, shutil.make_archive(folder, "zip", tmp_path, "edges")):
+        graph = tm.load(path, edge_labels=True)
+        assert (edges(graph), graph.edge_labels.tolist()) == (PAW, [1, 2, 1, 3])
+    pd.DataFrame({"id": list("abcd"), "age": range(4)}).to_parquet(folder / "nodes.parquet")
+    with pytest.raises(tm.TritonMinerError, match="not parts of one table"):
+        tm.load(folder)
+    BONDS.to_parquet(tmp_path / "partitioned", partition_cols=["src"])
+    with pytest.raises(tm.TritonMinerError, match="partitioned or versioned"):
+        tm.load(tmp_path / "partitioned")
+
+
+def cross_tables():
+    """Davis's women by the events that they went to: as bits and as counts, by name and by number."""
+    davis = nx.davis_southern_women_graph()
+    visits = pd.DataFrame(davis.edges(davis.graph["top"]), columns=["woman", "event"])
+    repeated = pd.concat([visits, visits[::2], visits[::3]], ignore_index=True)
+    for rows in (visits, repeated):
+        yield pd.crosstab(rows["woman"], rows["event"])
+        numbered = rows.apply(lambda column: column.factorize()[0] + 1)
+        yield pd.crosstab(numbered["woman"], numbered["event"])
+
+
+WRITERS = {
+    "CSV": lambda table, path: table.to_csv(path),
+    "bare": lambda table, path: table.to_csv(path, header=False, index=False, sep=" "),
+    "R": lambda table, path: table.set_axis([f"V{i + 1}" for i in range(14)], axis=1).to_csv(path, index_label=""),
+    "R, no row names": lambda table, path: table.set_axis([f"V{i}" for i in range(14)], axis=1).to_csv(
+        path, index=False
+    ),
+    "Parquet": lambda table, path: table.rename(columns=str).to_parquet(path),
+}
+
+
+@pytest.mark.parametrize("writer", [*WRITERS, "frame"])
+def test_an_incidence_matrix_is_no_edge_list(tmp_path, writer):
+    for table in cross_tables():
+        read, given = (tm.Graph.from_pandas, table) if writer == "frame" else (tm.load, tmp_path / "table")
+        if writer != "frame":
+            WRITERS[writer](table, given)
+        with pytest.raises(tm.TritonMinerError, match="bipartite=True"):
+            read(given)
+        graph = read(given, bipartite=True)
+        assert (graph.num_nodes, graph.num_edges, tm.count(graph, "4-cycle")) == (32, 89, 341)
+
+
+def test_a_square_cross_table_has_two_sides_unless_its_axes_are_of_one_kind():
+    ring = pd.Series([1, 2, 3], name="source"), pd.Series([2, 3, 1], name="target")
+    assert edges(tm.Graph.from_pandas(pd.crosstab(*ring))) == ["12", "13", "23"]
+    for columns in (ring[1].rename("item"), pd.Series(list("xyz"), name="shelf")):
+        with pytest.raises(tm.TritonMinerError, match="bipartite=True"):
+            tm.Graph.from_pandas(pd.crosstab(ring[0].rename("user"), columns))

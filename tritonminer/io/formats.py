@@ -19,6 +19,7 @@ from .text_formats import HEAD_BYTES, can_stream, read_text_format
 
 Contents = tuple[Source, list[RawGraph] | GraphData]
 
+_PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
 _OTHER_BINARY = {
     **{b"\x80%c" % protocol: "a pickle" for protocol in range(2, 6)},
     b"ARROW1": "a Feather file",
@@ -72,14 +73,15 @@ def read_text(path: object, encoding: str | None) -> Source:
 
 def _read_file_set(path: Path, hints: Hints) -> Contents | None:
     """The formats that are several files: given as their folder, as one of them, or as their common prefix."""
-    if hints.format not in (None, "tu", "ogb", "graphminer"):
+    if hints.format not in (None, "tu", "ogb", "graphminer") and not (hints.format == "parquet" and path.is_dir()):
         return None
     source = Source(str(path), b"")
     if path.is_dir():
+        _refuse_nested_parquet(source, path)
         for folder in (path, path / "raw"):
             if folder.is_dir() and (found := _read_members(source, folder_members(folder), hints)):
                 return found
-        raise FileAccessError(f"{path}: is a folder, and holds no TU, OGB or GraphMiner graph; name a file in it")
+        raise FileAccessError(f"{path}: is a folder, and holds no TU, OGB, GraphMiner or Parquet graph; name a file")
     if files := _ogb_collection_beside(path, hints):
         return source, ogb.read_ogb(files, hints)
     prefix = next(
@@ -114,7 +116,19 @@ def _read_members(source: Source, members: Members, hints: Hints) -> Contents | 
         return source, [graphminer.read_graphminer(members, graphs[0])]
     if files := ogb.ogb_files(members):
         return source, ogb.read_ogb(files, hints)
+    # Spark and Dask leave their own files beside the parts, under names that start with `_` or a dot.
+    parts = [name for name in members if not name.rpartition("/")[2].startswith(("_", "."))]
+    is_one_folder = len({name.rpartition("/")[0] for name in parts}) == 1
+    if is_one_folder and all(name.endswith(_PARQUET_SUFFIXES) for name in parts):
+        return source, [frames.read_parquet(source, [members[name]() for name in parts], hints)]
     return None
+
+
+def _refuse_nested_parquet(source: Source, folder: Path) -> None:
+    """Partitions keep a column in their folders' names, and a Delta table keeps the rows that it has deleted."""
+    if nested := next((path for pattern in ("*=*/", "_delta_log/") for path in folder.glob(pattern)), None):
+        advice = "read it with the library that wrote it, and pass the frame to Graph.from_pandas"
+        raise source.error(f"is a partitioned or versioned table, with the folder {nested.name}; {advice}")
 
 
 def _read_archive(source: Source, members: Members, hints: Hints) -> Contents:
@@ -152,7 +166,7 @@ def _read_source(source: Source, hints: Hints, in_archive: bool = False) -> Cont
     if name == "npy" or (name in (None, "matrix", "edge_index") and head.startswith(arrays.NPY_MAGIC)):
         return source, [arrays.read_npy(source, hints)]
     if name == "parquet" or (name is None and head.startswith(frames.PARQUET_MAGIC) and b"\0" in head):
-        return source, [frames.read_parquet(source, hints)]
+        return source, [frames.read_parquet(source, [source], hints)]
     if b"\0" in head and (
         kind := next((kind for magic, kind in _OTHER_BINARY.items() if head.startswith(magic)), None)
     ):

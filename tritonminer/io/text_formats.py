@@ -56,7 +56,7 @@ _READERS: dict[str, Callable[[Source, Hints], RawGraph | list[RawGraph]]] = {
     "gml": gml.read_gml,
     "graphml": xml_graphs.read_graphml,
     "gexf": xml_graphs.read_gexf,
-    "json": node_link.read_node_link,
+    "json": node_link.read_json,
 }
 _WITHOUT_EDGE_LABELS = ("edge_index", "adjlist", "lad")
 _FORMATS_THAT_HEED = {
@@ -140,7 +140,7 @@ def _announced_format(source: Source, hints: Hints) -> str | None:
     if source.delimiter is not None:
         return None if hints.columns is None else "edgelist"
     if name := next((name for name, signature in _SIGNATURES.items() if _starts_with(signature, source)), None):
-        if hints.columns is not None or hints.header is not None:
+        if (hints.columns is not None and name != "json") or hints.header is not None:
             raise source.error(
                 f"is in the format {name!r}, where neither {option('columns')} nor {option('header')} applies"
             )
@@ -164,7 +164,7 @@ def _readings(source: Source, hints: Hints) -> list[Reading]:
         as_lists["header"], lists_fit = True, min(adjacency.adjlist_fit(layout, True), Fit.POSSIBLE)
     readings = [
         Reading("an edge list", as_edges, edgelist.edge_list_fit(layout, hints)),
-        Reading("an adjacency matrix", {"format": "matrix"}, dense.matrix_fit(layout, hints)),
+        dense.matrix_reading(layout, hints),
         Reading("two rows of sources and targets", {"format": "edge_index"}, edge_rows.edge_rows_fit(source, hints)),
         Reading("adjacency lists", as_lists, lists_fit),
     ]

@@ -38,6 +38,7 @@ _PAIR_MARKS = [
         *(("(.+){}((?:id|name)?)", marks) for marks in ("12", "01", "ab")),
     ]
 ]
+_NEO4J_END = re.compile(r":(?:START|END)_ID\b")
 _BARE_END = re.compile(f"{_FIRST_END}|{_SECOND_END}")
 _PARENT = re.compile(f"(?:parent|manager|boss|supervisor|reportsto|(?:in)?replyto){_FILLER}|pid")
 _NODE_STEM = re.compile(r"(?:node|vertex|id|v|n)+")
@@ -48,7 +49,9 @@ _MEASURE_STEM = re.compile(r"time|timestamp|date|year|lat(itude)?|lon(gitude)?|l
 
 
 def plain(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name[:200].lower())
+    """The name in lower case and without marks. Of Neo4j's `actor:START_ID(Person)`, only its role is kept."""
+    role = _NEO4J_END.search(name[:200])
+    return re.sub(r"[\W_]+", "", (role[0] if role else name[:200]).lower())
 
 
 def is_index_name(name: str) -> bool:
@@ -64,6 +67,11 @@ def is_attribute_name(name: str) -> bool:
 def is_interval(names: Sequence[str], pair: Pair) -> bool:
     """`start` and `end` are times as often as they are nodes."""
     return [plain(names[column]) for column in pair] == ["start", "end"]
+
+
+def is_series(names: Sequence[str]) -> bool:
+    """Whether three or more are one word with a number, as in `V1`, `V2` and `V3`: then no two of them are a pair."""
+    return len(names) > 2 and len({re.sub(r"\d+", "0", name) for name in names[:MAX_COLUMNS]}) == 1
 
 
 def named_endpoints(names: Sequence[str]) -> Pair | None:

@@ -37,6 +37,7 @@ _ROLE = re.compile(
     r"friend|follow|parent|child|manager|boss|neighbo|cit(ing|ed)|partner|contact|other|next|prev|refer|repl|related"
     r"|similar|peer|send|receiv|source|target|from|dest|node|link"
 )
+_ID_SPACE = re.compile(r":(?:START|END)_ID\((.+)\)")  # as Neo4j names them
 _ROLE_NAME = re.compile(f"(?:{_ROLE.pattern})(?:e?s|ers?|ee|ed|u?r)?")
 
 
@@ -52,6 +53,14 @@ def names_nodes(name: str) -> bool:
     return _kind_of_node(name) is not None or bool(
         _ROLE_NAME.fullmatch(plain(name)) or re.search(r"[_ ]id$|[a-z]I[dD]$", name)
     )
+
+
+def are_two_kinds(names: Sequence[str]) -> bool | None:
+    """Whether two columns with these names hold different kinds of node; `None` if the names do not tell."""
+    if any(spaces := [_ID_SPACE.search(name) for name in names]):
+        return len({space and space[1] for space in spaces}) > 1
+    kinds = [_kind_of_node(name) for name in names]
+    return None if None in kinds else kinds[0] != kinds[1]
 
 
 def _are_unlike_keys(names: Sequence[str]) -> bool:
@@ -90,9 +99,8 @@ def graph_of_columns(
 
 
 def _question_the_merge(source: Source, raw: RawGraph, names: list[str], hints: Hints) -> None:
-    kinds = [_kind_of_node(name) for name in names]
-    are_known = None not in kinds
-    if not (kinds[0] != kinds[1] if are_known else _are_unlike_keys(names)):
+    are_known = are_two_kinds(names)
+    if not (_are_unlike_keys(names) if are_known is None else are_known):
         return
     is_source = np.zeros(len(raw.ids), bool)
     is_source[raw.sources] = True

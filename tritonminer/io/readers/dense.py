@@ -11,8 +11,10 @@ import numpy as np
 from ...inputs.foreign import is_edge_value
 from ...runtime.advice import option
 from ..edge_labels import own_labels
-from ..evidence.readings import Fit
-from ..evidence.sides import two_sided
+from ..evidence.headers import is_series
+from ..evidence.incidence import incidence_fit
+from ..evidence.readings import Fit, Reading
+from ..evidence.sides import names_nodes, two_sided
 from ..ids import as_integer
 from ..layout import Layout, is_missing, is_number
 from ..named import from_names, typed_ids
@@ -58,6 +60,14 @@ def _caseless(names: Sequence[Any]) -> list[Any]:
     return typed_ids([str(name).casefold() for name in names])
 
 
+def _names_an_index(header: Sequence[str], firsts: Sequence[str], is_square: bool) -> bool:
+    """Whether the first column holds ids in ascending order under a name of its own, as in a cross table."""
+    ids = [number for cell in firsts if (number := as_integer(cell)) is not None]
+    if _value(header[0]) is not None or is_series(header) or len(ids) < len(firsts) or ids != sorted(set(ids)):
+        return False
+    return is_series(header[1:]) or (not is_square and (names_nodes(header[0]) or len(ids) > _MANY_COLUMNS))
+
+
 def _frame(layout: Layout, hints: Hints, lines: int) -> _Frame:
     """`lines` is the number of rows in the whole file."""
     has_blank_end = all(all(row.fields[1:-1]) and not row.fields[-1] for row in layout.rows)
@@ -66,6 +76,7 @@ def _frame(layout: Layout, hints: Hints, lines: int) -> _Frame:
     firsts = [fields[0] for fields in below]
     has_words = any(_value(cell) is None for cell in top[1:])
     has_corner = width == len(top) + 1 or not top[0] or (_value(top[0]) is None and _same_names(firsts, top[1:]))
+    has_corner = has_corner or _names_an_index(top, firsts, is_square=lines == width + 1)
     has_index = has_corner or any(_value(cell) is None for cell in firsts)
     has_header = hints.header
     if has_header is None:
@@ -83,29 +94,34 @@ def _count_rows(layout: Layout, most: int) -> int:
     return sum(1 for _ in zip(lines, range(most + 1)))
 
 
-def matrix_fit(layout: Layout, hints: Hints) -> Fit:
+def matrix_reading(layout: Layout, hints: Hints) -> Reading:
+    """As an adjacency matrix if the table is square, or else as an incidence matrix."""
+    square = Reading("an adjacency matrix", {"format": "matrix"}, Fit.NO)
     if len(layout.rows) < 2 or len({len(row.fields) for row in layout.rows[1:]}) > 1:
-        return Fit.NO
+        return square
     lines = _count_rows(layout, len(layout.rows[1].fields) + 1)
     frame = _frame(layout, hints, lines)
     rows = [row.fields for row in layout.rows[frame.first_row :]]
     if frame.size < 2 or any(len(fields) != frame.width for fields in rows):
-        return Fit.NO
+        return square
     known = {cell: _value(cell) for fields in rows for cell in frame.values(fields)}
     if None in known.values():
-        return Fit.NO
+        return square
     values = np.array([[known[cell] for cell in frame.values(fields)] for fields in rows], float)
     only_bits = bool(np.isin(values, (0, 1)).all())
     names_agree = frame.has_index and frame.names is not None and _same_names([f[0] for f in rows], frame.names)
     has_word_names = names_agree and not all(map(is_number, frame.names or ()))
-    if lines - frame.first_row != frame.size:
-        if not (has_word_names or (only_bits and frame.size > 2 and len(rows) > 2) or (names_agree and frame.size > 4)):
-            return Fit.NO
-        return Fit.LIKELY if hints.bipartite or names_agree or frame.names or frame.has_index else Fit.DOUBTFUL
-    has_words_beside = frame.names and not layout.rows[0].fields[0] and not any(is_number(row[0]) for row in rows)
-    if only_bits and has_words_beside and not has_word_names:
-        return Fit.LIKELY
-    return Fit.CERTAIN if has_word_names else _fit_of_square(values, only_bits, names_agree, frame)
+    as_incidence = incidence_fit(values, frame.names, frame.has_index)
+    if as_incidence == Fit.LIKELY and is_series(frame.names or ()):
+        as_incidence = Fit.CERTAIN  # so that `V1` and `V2` are not taken for ends
+    if lines - frame.first_row == frame.size:
+        fit = Fit.CERTAIN if has_word_names else _fit_of_square(values, only_bits, names_agree, frame)
+        return square._replace(fit=max(fit, as_incidence) if frame.has_index or frame.size > _FEW_ROWS else fit)
+    if has_word_names or (names_agree and (frame.size > _FEW_ROWS or as_incidence >= Fit.LIKELY)):
+        return square._replace(fit=max(Fit.LIKELY, as_incidence))  # that may have been cut short
+    if as_incidence == Fit.LIKELY and not (hints.bipartite or frame.names or frame.has_index):
+        as_incidence = Fit.DOUBTFUL if only_bits else Fit.POSSIBLE  # as well as an edge list does
+    return Reading("an incidence matrix", {"format": "matrix", "bipartite": True}, as_incidence)
 
 
 def _fit_of_square(values: Array, only_bits: bool, names_agree: bool, frame: _Frame) -> Fit:

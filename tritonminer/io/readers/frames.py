@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,16 +13,19 @@ from ...runtime.advice import option
 from ..arrow import pc
 from ..evidence.columns import Sample
 from ..evidence.endpoints import endpoint_columns
-from ..evidence.headers import MAX_COLUMNS, named_endpoints
+from ..evidence.headers import MAX_COLUMNS, is_series, named_endpoints
+from ..evidence.incidence import incidence_fit
 from ..evidence.meaning import with_declared_meaning, with_kept_meaning
-from ..evidence.sides import graph_of_columns
+from ..evidence.readings import Fit
+from ..evidence.sides import are_two_kinds, graph_of_columns
 from ..libraries import parsing
-from ..raw import Hints, RawGraph, Source
+from ..raw import Hints, RawGraph, Source, shown
 from ..sources import expansion_limit, too_expanded
 from .dense import entries_of, graph_of_matrix
 
 PARQUET_MAGIC = b"PAR1"
 _TOP_ROWS, _LATER_ROWS = 200, 800
+SAMPLED_ROWS = _TOP_ROWS + _LATER_ROWS
 
 
 def sampled_rows(length: int) -> np.ndarray[Any, Any]:
@@ -81,52 +85,72 @@ def _as_ids(source: Source, column: Any, complain: Callable[[str, int], Exceptio
     return column
 
 
-def read_parquet(source: Source, hints: Hints) -> RawGraph:
+def arrow_column(values: Any) -> Any:
+    """A list or a pandas Series as a pyarrow array: of text if its types are mixed, or its integers past 64 bits."""
+    try:
+        return pa.array(values, from_pandas=True)
+    except (pa.ArrowException, OverflowError):
+        if isinstance(values, list):
+            return pa.array([None if value is None else str(value) for value in values])
+        return pa.array(values.map(str, na_action="ignore"), from_pandas=True)
+
+
+def read_parquet(source: Source, parts: Sequence[Source], hints: Hints) -> RawGraph:
+    """One table from its `parts`, of which `source` may be the only one."""
     source.heeded.add("columns")
     import pyarrow.parquet
 
     with parsing(source, "Parquet"):
-        file = pyarrow.parquet.ParquetFile(pa.BufferReader(source.data))
-        names = file.schema_arrow.names
-        if 16 * file.metadata.num_rows > (limit := expansion_limit(len(source.data))):
+        files = [pyarrow.parquet.ParquetFile(pa.BufferReader(part.data)) for part in parts]
+        schema, rows = files[0].schema_arrow, sum(file.metadata.num_rows for file in files)
+        if any(file.schema_arrow.names != schema.names for file in files):
+            raise source.error("its Parquet files have different columns, so they are not parts of one table; name one")
+        if 16 * rows > (limit := expansion_limit(sum(len(part.data) for part in parts))):
             raise too_expanded(source, limit)
-        if hints.columns is None and _may_be_matrix(file.metadata.num_rows, len(names)):
-            table = file.read()
+
+        def read(names: list[str]) -> Any:
+            table = pa.concat_tables([file.read(names) for file in files], promote_options="permissive")
             table.validate(full=True)
-            if raw := _parquet_matrix(source, table, hints):
-                return raw
-        # Only the first batch is sampled, since a row further down costs its whole page.
-        top = next(file.iter_batches(_TOP_ROWS + _LATER_ROWS, columns=names[:MAX_COLUMNS]), None)
-        if top is not None:
-            top.validate(full=True)
-        cells = [] if top is None else list(zip(*(column.to_pylist() for column in top.columns)))
+            return table
 
-        def column_at(place: int) -> Any:
-            column = file.read([names[place]])[names[place]]
-            column.validate(full=True)
-            return column
-
-        return graph_of_table(source, "Parquet", cells, names, len(names), column_at, hints)
-
-
-def _may_be_matrix(rows: int, width: int) -> bool:
-    return rows > 1 and width - rows in (0, 1)  # the index may be a column
+        # Only the first rows are sampled, since a row further down costs its whole page.
+        cells: list[Any] = []
+        batches = (file.iter_batches(SAMPLED_ROWS, columns=schema.names[:MAX_COLUMNS]) for file in files)
+        for batch in itertools.chain.from_iterable(batches):
+            batch.validate(full=True)
+            cells += zip(*(column.to_pylist() for column in batch.columns))
+            if len(cells) >= SAMPLED_ROWS:
+                break
+        if hints.columns is None and (raw := _parquet_matrix(source, schema, rows, cells, read, hints)):
+            return raw
+        names = schema.names
+        return graph_of_table(source, "Parquet", cells, names, len(names), lambda at: read([names[at]])[0], hints)
 
 
-def _parquet_matrix(source: Source, table: Any, hints: Hints) -> RawGraph | None:
-    size = table.num_rows
-    values, names = table.columns[:size], table.column_names[:size]
-    if not all(
-        pa.types.is_integer(c.type) or pa.types.is_floating(c.type) or pa.types.is_boolean(c.type) for c in values
-    ):
+def _parquet_matrix(
+    source: Source, schema: Any, rows: int, cells: list[Any], read: Callable[[list[str]], Any], hints: Hints
+) -> RawGraph | None:
+    def is_numeric(kind: Any) -> bool:
+        return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind))
+
+    # pandas writes its index as the last column.
+    last, indices = schema.names[-1], (schema.pandas_metadata or {}).get("index_columns", ())
+    has_index = last in indices or not is_numeric(schema.types[-1]) or len(schema.names) == rows + 1
+    names = schema.names[: len(schema.names) - has_index]
+    if min(rows, len(names)) < 2 or not all(map(is_numeric, schema.types[: len(names)])):
         return None
-    index = table.columns[size].to_pylist() if table.num_columns > size else range(size)
-    matrix = np.stack([column.to_numpy().astype(float) for column in values], axis=1)
-    return _named_matrix(source, "Parquet adjacency matrix", matrix, list(map(str, index)), names, hints)
+    sampled = np.array([row[: len(names)] for row in cells], float)
+    is_incidence = incidence_fit(np.nan_to_num(sampled), names, has_index) == Fit.LIKELY
+    if rows != len(names) and not is_incidence:
+        return None
+    table = read(schema.names)
+    matrix = np.stack([column.to_numpy().astype(float) for column in table.columns[: len(names)]], axis=1)
+    index = list(map(str, table[last].to_pylist() if has_index else range(rows)))
+    return _named_matrix(source, "Parquet adjacency matrix", matrix, index, names, hints, is_incidence)
 
 
 def _named_matrix(
-    source: Source, kind: str, matrix: Any, index: list[str], names: list[str], hints: Hints
+    source: Source, kind: str, matrix: Any, index: list[str], names: list[str], hints: Hints, is_incidence: bool
 ) -> RawGraph | None:
     """A square frame of numbers is one if its rows are named as its columns are, or its values look the part."""
     matrix = np.nan_to_num(matrix)
@@ -137,22 +161,29 @@ def _named_matrix(
         is_matrix = not counts_rows or len(names) > 4 or (looks_the_part and (len(names) > 2 or is_hollow))
     else:
         is_matrix = looks_the_part and len(names) > 2 and named_endpoints(names) is None
-    return graph_of_matrix(source, kind, entries_of(matrix), matrix.shape, hints, index, names) if is_matrix else None
+    if not (is_matrix or is_incidence):
+        return None
+    return graph_of_matrix(source, kind, entries_of(matrix), matrix.shape, hints, index, names)
+
+
+def _frame_matrix(source: Source, frame: Any, hints: Hints) -> RawGraph | None:
+    names, axes = list(map(str, frame.columns)), [frame.index.name, frame.columns.name]
+    is_pivoted = None not in axes and (is_series(names) or not named_endpoints(names))  # as by `pandas.crosstab`
+    sampled = frame.iloc[sampled_rows(len(frame))].to_numpy(float, na_value=0)
+    is_incidence = is_pivoted or incidence_fit(sampled, names, frame.index.dtype.kind not in "iu") == Fit.LIKELY
+    if len(frame) != len(names) and not is_incidence:
+        return None
+    matrix, index = frame.to_numpy(float, na_value=0), list(map(str, frame.index))
+    if is_pivoted and hints.bipartite is None and (set(index) != set(names) or are_two_kinds(list(map(str, axes)))):
+        cause = f"its rows are of {shown(axes[0])} and its columns of {shown(axes[1])}"
+        raise source.error(f"{cause}; if those are two kinds of node, pass {option('bipartite', True)}")
+    return _named_matrix(source, "pandas adjacency matrix", matrix, index, names, hints, is_incidence)
 
 
 def read_frame(source: Source, frame: Any, hints: Hints) -> RawGraph:
+    may_be_matrix = hints.columns is None and min(frame.shape) > 1 and all(k.kind in "iufb" for k in frame.dtypes)
+    if may_be_matrix and (raw := _frame_matrix(source, frame, hints)):
+        return raw
     names = list(map(str, frame.columns))
-    if hints.columns is None and len(frame) == len(names) > 1 and all(kind.kind in "iufb" for kind in frame.dtypes):
-        matrix = frame.to_numpy(float, na_value=0)
-        if raw := _named_matrix(source, "pandas adjacency matrix", matrix, list(map(str, frame.index)), names, hints):
-            return raw
-    sampled = frame.iloc[sampled_rows(len(frame)), :MAX_COLUMNS].astype(object)
-
-    def column_at(place: int) -> Any:
-        column = frame.iloc[:, place]
-        try:
-            return pa.array(column, from_pandas=True)
-        except (pa.ArrowException, OverflowError):  # mixed types, or integers past 64 bits
-            return pa.array(column.map(str, na_action="ignore"), from_pandas=True)
-
-    return graph_of_table(source, "pandas", sampled.to_numpy().tolist(), names, len(names), column_at, hints)
+    cells = frame.iloc[sampled_rows(len(frame)), :MAX_COLUMNS].astype(object).to_numpy().tolist()
+    return graph_of_table(source, "pandas", cells, names, len(names), lambda at: arrow_column(frame.iloc[:, at]), hints)
