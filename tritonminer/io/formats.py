@@ -13,9 +13,10 @@ from ..runtime.advice import option
 from . import native
 from .raw import Hints, RawGraph, Source
 from .readers import arrays, frames, graphminer, ogb, spreadsheet, tu
+from .signatures import HEAD_BYTES
 from .sources import Members, archive_members, as_path, file_errors, folder_members, read_file
 from .text import NotPlainUtf8, decode
-from .text_formats import HEAD_BYTES, can_stream, read_text_format
+from .text_formats import can_stream, read_text_format
 
 Contents = tuple[Source, list[RawGraph] | GraphData]
 

@@ -7,7 +7,6 @@ The best fit is read; where two fit equally well and give different graphs, the 
 from __future__ import annotations
 
 import dataclasses
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -35,6 +34,7 @@ from .readers import (
     tve,
     xml_graphs,
 )
+from .signatures import FOREIGN, SIGNATURES, starts_with
 
 _READERS: dict[str, Callable[[Source, Hints], RawGraph | list[RawGraph]]] = {
     "edgelist": edgelist.read_edge_list,
@@ -64,36 +64,8 @@ _FORMATS_THAT_HEED = {
     "header": ("edgelist", "orca", "edge_index", "matrix", "adjlist"),
     "comments": ("edgelist", "orca", "matrix", "adjlist", "sif"),
 }
-HEAD_BYTES = 1 << 14
 _COMPARED_BYTES = 1 << 16  # up to here, readings that fit alike are all tried
-_PREAMBLE = re.compile(  # comments, and what XML has before its root
-    rb"(?:(?:<[?!](?:--.*?-->|DOCTYPE[^\[>]*\[.*?\]\s*>|[^>]*>)|(?:[#%]|//)[^\n]*\n|/\*.*?\*/)\s*)*", re.I | re.S
-)
-_PAJEK_TITLE = rb"(?:[^\n]*\n){1,8}?\s*\*(?:vertices[ \t]+\d[ \t\d]*\r?\n|network\b[^\n]*\n\s*\*vertices\b)"
 _STREAMED = ("graphml", "gexf", "gml")
-_SIGNATURES = {
-    "graphml": rb"<(?:\w+:)?graphml\b",
-    "gexf": rb"<(?:\w+:)?gexf\b",
-    "gml": rb"(?:(?:creator|version|comment)\s[^\n]*\n\s*)*graph\s*\[",
-    "pajek": rb"\*(?:vertices|network|partition|vector|permutation|cluster)\b|" + _PAJEK_TITLE,
-    "json": rb'\{\s*"|\[\s*[\[{]',
-    "sparse6": rb">>sparse6<<|:[?-~]+[ \r]*(?:\n|\Z)",
-}
-_FOREIGN = {
-    "a web page; the download may have failed": rb"<(?:html|head|body|table)\b|<!doctype html",
-    "XML, but neither GraphML nor GEXF": rb"<\?xml|<svg\b",
-    "a Graphviz file": rb"(?:strict\s+)?(?:di)?graph\b[^\n{]*(?:\n\s*)?\{(?!\}|')",
-    "Gephi's GDF": rb"(?:node|edge)def>",
-    "a LEDA graph": rb"LEDA\.GRAPH",
-    "UCINET's DL": rb"dl[\s,]+n\w{0,2}\s*=",
-    "a Tulip graph": rb"\(tlp\b",
-    "digraph6": rb">>digraph6<<|&[?-~]+[ \r]*(?:\n|\Z)",
-    "a Harwell-Boeing matrix": rb"[^\n]*\n[ \d]+\r?\n[RCPI][SUHZR][AE] {5}",
-    "a Markdown table": rb"\|[^\n]*\n\|\s*:?-{2}",
-    "LaTeX": rb"\\(?:documentclass|begin\{)",
-    "a drawing of a graph": "╙|╟".encode(),
-    "a Git LFS pointer, not the file itself": rb"version https://git-lfs",
-}
 
 
 def read_text_format(source: Source, hints: Hints) -> list[RawGraph]:
@@ -121,7 +93,7 @@ def read_text_format(source: Source, hints: Hints) -> list[RawGraph]:
 
 def can_stream(source: Source, hints: Hints) -> bool:
     """Whether the file is in a format whose reader needs only its start in `source.data`."""
-    return any(hints.format in (None, name) and _starts_with(_SIGNATURES[name], source) for name in _STREAMED)
+    return any(hints.format in (None, name) and starts_with(SIGNATURES[name], source) for name in _STREAMED)
 
 
 def _read(name: str, source: Source, hints: Hints) -> list[RawGraph]:
@@ -130,22 +102,16 @@ def _read(name: str, source: Source, hints: Hints) -> list[RawGraph]:
     return found if isinstance(found, list) else [found]
 
 
-def _starts_with(signature: bytes, source: Source) -> bool:
-    """Whether the file does, or what follows its opening comments."""
-    head = source.data[:HEAD_BYTES].lstrip()
-    return any(re.match(signature, text, re.I | re.S) for text in (head, _PREAMBLE.sub(b"", head, 1)))
-
-
 def _announced_format(source: Source, hints: Hints) -> str | None:
     if source.delimiter is not None:
         return None if hints.columns is None else "edgelist"
-    if name := next((name for name, signature in _SIGNATURES.items() if _starts_with(signature, source)), None):
+    if name := next((name for name, signature in SIGNATURES.items() if starts_with(signature, source)), None):
         if (hints.columns is not None and name != "json") or hints.header is not None:
             raise source.error(
                 f"is in the format {name!r}, where neither {option('columns')} nor {option('header')} applies"
             )
         return name
-    if kind := next((kind for kind, signature in _FOREIGN.items() if _starts_with(signature, source)), None):
+    if kind := next((kind for kind, signature in FOREIGN.items() if starts_with(signature, source)), None):
         raise source.error(f"is {kind}, which tritonminer does not read; save the graph as an edge list or GraphML", 1)
     if hints.columns is not None:
         return "edgelist"
