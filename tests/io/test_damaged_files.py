@@ -12,7 +12,7 @@ import tritonminer as tm
 
 BAD = {
     "0 1\n1 2\n2\n3 4\n": "line 3: the row has one field",
-    "7\n0 1\n1 2\n": "line 1: the row has one field",
+    "7\n0 1\n1 2\n": "line 1: the count of 7 does not fit the 2 rows",
     "a,b\n0,1\n1,\n": "line 3: the row has one field",
     "0\t1\t5\n1\t\t5\n2\t3\t5\n": "line 2: the row has nothing in column 2",
     "0,1\n1,NaN\n2,3\n": "line 2: 'NaN' is a missing value",
@@ -101,7 +101,7 @@ def test_a_damaged_edge_list_is_read_as_written_or_refused(write):
             with contextlib.suppress(tm.TritonMinerError):
                 graph = tm.load(write(content), format="edgelist")
                 found = {frozenset(int(graph.node_ids[v]) for v in edge) for edge in graph.edge_index.T.tolist()}
-                assert found == {frozenset(line[:2]) for line in lines if line[0] != line[1]}
+                assert found == {frozenset(line[:2]) for line in lines if len(set(line[:2])) == 2}
                 read += 1
     assert read > 50
 

@@ -198,3 +198,140 @@ def test_a_square_cross_table_has_two_sides_unless_its_axes_are_of_one_kind():
     for columns in (ring[1].rename("item"), pd.Series(list("xyz"), name="shelf")):
         with pytest.raises(tm.TritonMinerError, match="bipartite=True"):
             tm.Graph.from_pandas(pd.crosstab(ring[0].rename("user"), columns))
+
+
+KARATE = nx.karate_club_graph()
+
+
+def karate(row, graph=KARATE):
+    return "".join(row.format(u=u, v=v, U=u + 1, V=v + 1, i=i, w=i % 5) + "\n" for i, (u, v) in enumerate(graph.edges))
+
+
+def lists(head, graph=KARATE):
+    return "".join(" ".join(map(str, [head.format(u=u, degree=len(graph[u])), *graph[u]])) + "\n" for u in graph)
+
+
+def sizes(graph):
+    return graph.num_nodes, graph.num_edges, tm.count(graph, "triangle")
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "nodes"),
+    [
+        ("78\n" + karate("{u} {v}"), {}, 34),
+        ("78\n" + karate("e{u}\te{v}\tr{w}"), {"header": True}, 34),  # as OpenKE has it
+        ("34\n" + karate("n{u} n{v}"), {}, 34),
+        ("36\n78\n" + karate("{u} {v} {w}"), {}, 36),
+        ("78\n34\n" + karate("{U},{V}"), {}, 34),
+        ("34\n78\n" + karate("{u} {v}\n{v} {u}"), {}, 34),
+        ("78\nsource target\n" + karate("{u} {v}"), {}, 34),
+        ("40\n" + karate("{u} {v}"), {"header": True}, 34),
+        ("35,78,u,graph,2,Int64,simplegraph\n" + karate("{U},{V}"), {}, 35),
+        ("34\n" + "".join(" ".join(str(int(v in KARATE[u])) for v in KARATE) + "\n" for u in KARATE), {}, 34),
+        ("34\n" + lists("{u}"), {}, 34),
+        ("99\n" + lists("{u}"), {}, 35),  # a node with no neighbours
+        ("34\n" + lists("{degree}"), {}, 34),
+    ],
+    ids=lambda value: repr(value)[:24],
+)
+def test_counts_above_the_edges(write, content, options, nodes):
+    assert sizes(tm.load(write(content), **options)) == (nodes, 78, 45)
+
+
+@pytest.mark.parametrize("counts", ["90", "34\n90", "90\nsource,target", "34,90,u,graph"])
+def test_counts_show_that_a_file_was_cut(write, counts):
+    with pytest.raises(tm.TritonMinerError, match=r"does not fit the 78 rows.*truncated"):
+        tm.load(write(f"{counts}\n" + karate("{U},{V}")))
+
+
+def test_several_graphs_of_graphs_jl_are_not_offered_as_one(write):
+    with pytest.raises(tm.TritonMinerError, match="truncated, or hold several graphs") as refusal:
+        tm.load(write(2 * ("34,78,u,graph,2,Int64,simplegraph\n" + karate("{U},{V}"))))
+    assert "header=" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("source target", "{u}\t{v}"),
+        ("weight src dst", "{w}\t{u}\t{v}"),
+        ("from to weight", "n{u}\tn{v}\t{w}"),
+        ("name,title", "Ann {u},Ann {v}"),
+        ("id,friend_id,since", "{u},{v},199{w}"),
+        ("id,cites,kind", "{u},{v},k{w}"),
+        ("id,name,neighbour", "{u},p{u},{v}"),
+        ("id,user_id,friend_id", "{i},{u},{v}"),
+        ("id,name,friend", "{i},{u},{v}"),
+        ("step,amount,nameOrig,balance,nameDest", "1,{w}.5,C{u},0,C{v}"),
+        ("payer,payee,start,end", "{u},{v},{i},{i}0"),
+        ("user,friend,count,flag,year", "{u},{v},{w},0,199{w}"),
+        (":START_ID(Person),:END_ID(Person),:TYPE", "{u},{v},KNOWS"),
+    ],
+)
+def test_the_ends_under_a_header(write, header, row):
+    assert sizes(tm.load(write(f"{header}\n" + karate(row)))) == (34, 78, 45)
+
+
+def test_a_column_id_that_repeats_is_no_key(write):
+    graph = tm.load(write("id,neighbor,flag\n" + karate("7{u},9{v},{w}", nx.star_graph(9))))
+    assert sizes(graph) == (10, 9, 0)
+
+
+def test_the_id_spaces_of_neo4j_are_two_sides(write):
+    path = write(":START_ID(Actor),role,:END_ID(Movie)\n1,lead,1\n1,extra,2\n2,lead,1\n")
+    with pytest.raises(tm.TritonMinerError, match="two kinds of node"):
+        tm.load(path)
+    assert sizes(tm.load(path, bipartite=True)) == (4, 3, 0)
+
+
+@pytest.mark.parametrize(
+    ("header", "order", "columns"),
+    [("From Bank,Account,To Bank,Account", "{0},A{2},{1},A{3}", (1, 3)),
+     ("from_bank,to_bank,from_account,to_account", "{0},{1},{2},{3}", (2, 3))],
+)  # fmt: skip
+def test_banks_are_not_taken_for_their_accounts(write, header, order, columns):
+    path = write("\n".join([header, *(order.format(u % 3, v % 3, u, v) for u, v in KARATE.edges)]))
+    with pytest.raises(tm.TritonMinerError) as refusal:
+        tm.load(path)
+    assert str(refusal.value).partition("columns=")[2].startswith(str(columns))
+    assert sizes(tm.load(path, columns=columns)) == (34, 78, 45)
+
+
+def test_long_adjacency_lists_of_one_length_are_no_edge_list(write):
+    assert sizes(tm.load(write(lists("{u}", nx.circulant_graph(500, [1, 2]))))) == (500, 1000, 500)
+
+
+def test_a_small_array_of_counts_is_no_edge_list(tmp_path):
+    counts = np.array([[0, 0, 1, 2], [1, 0, 0, 1], [0, 0, 3, 1], [2, 1, 0, 0], [0, 1, 1, 0], [1, 2, 0, 1]])
+    np.save(tmp_path / "counts.npy", counts)
+    with pytest.raises(tm.TritonMinerError, match="bipartite=True"):
+        tm.load(tmp_path / "counts.npy")
+    assert sizes(tm.load(tmp_path / "counts.npy", bipartite=True)) == (10, np.count_nonzero(counts), 0)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("dim 0\n" + "0 " * 34 + "\ndim 1\n" + karate("{u} {v}"), "flagser.*below `dim 1`"),
+        (lists("{u} 1"), "Arabesque.*remove the second column"),
+        (lists("{u} {degree}", nx.gnm_random_graph(900, 4000, seed=0)), "Arabesque"),
+        ("AdjacencyGraph\n3\n4\n0\n1\n3\n1\n0\n2\n1\n", "Ligra"),
+        ("2\n" + 2 * ("34 -1\n" + lists("0 {degree}")), "GIN.*load_many"),
+        ("water\n  program\n\n  3  2  0  0  0  0  0  0  0  0999 V2000\n", "MDL.*RDKit"),
+        ("1 a\n2 b\n3 c\n#\n1 2\n2 3\n", "Trivial Graph Format"),
+        ("OFF\n3 1 0\n0 0 0\n1 0 0\n0 1 0\n3 0 1 2\n", "a mesh"),
+        ("NODES 34\n" + "".join(f"{u} 7 1\n" for u in KARATE) + "EDGES 78\n" + karate("{u} {v}"), "sections"),
+    ],
+    ids=lambda value: repr(value)[:24],
+)
+def test_files_that_only_look_like_edge_lists(write, content, cause):
+    with pytest.raises(tm.TritonMinerError, match=cause):
+        tm.load(write(content))
+
+
+def test_a_git_lfs_pointer_is_named_whatever_it_stands_for(write, tmp_path):
+    pointer = tmp_path / "pointer"
+    pointer.write_text("version https://git-lfs.github.com/spec/v1\noid sha256:4d7a\nsize 12345\n")
+    for path, options in (pointer, {}), (pointer, {"format": "npz"}), (write("0 1\n"), {"labels": pointer}):
+        with pytest.raises(tm.TritonMinerError, match="git lfs pull"):
+            tm.load(path, **options)

@@ -130,8 +130,13 @@ def sorted_ids(values: list[Any]) -> tuple[Any, Array]:
     return ids, np.array([place[value] for value in values], np.int32)
 
 
-def warn_of_stray_text(source: Source, texts: Sequence[str], what: str) -> None:
+def stray_text(texts: Sequence[str]) -> str | None:
+    """One of the texts that is no integer, if most are."""
     sample = texts[:: max(1, len(texts) // 100_000)]
     words = [text for text in sample if as_integer(text) is None]
-    if words and 4 * len(words) <= len(sample):
-        source.warnings.append(f"most {what} are integers, but {shown(words[0])} is not, so all were read as text")
+    return words[0] if words and 4 * len(words) <= len(sample) else None
+
+
+def warn_of_stray_text(source: Source, texts: Sequence[str], what: str) -> None:
+    if (word := stray_text(texts)) is not None:
+        source.warnings.append(f"most {what} are integers, but {shown(word)} is not, so all were read as text")

@@ -28,6 +28,7 @@ class Row(NamedTuple):
     fields: list[str]
     start: int
     stop: int
+    is_spaced: bool = False  # split at its spaces, since it lacks the others' delimiter
 
     @property
     def filled(self) -> list[str]:
@@ -98,9 +99,16 @@ class Layout:
         for index, row in enumerate(self.rows[:_PREAMBLE_ROWS]):
             if is_header(row):
                 return index
-            if all(map(is_number, row.filled[:2])):
+            if len(row.filled) > 1 and all(map(is_number, row.filled[:2])):
                 break
         return None
+
+    def split_top_by_spaces(self) -> bool:
+        """Splits a first row that has no delimiter, but a word for each column; says whether there was one."""
+        words = self.rows[0].fields[0].split()
+        if is_spaced := len(self.rows[0].fields) == 1 < len(words) == self.width:
+            self.rows[0] = self.rows[0]._replace(fields=words, is_spaced=True)
+        return is_spaced
 
     def table(self, first_row: int, header: Sequence[str] | None = None) -> Table:
         """The rows from this one of the sample on."""

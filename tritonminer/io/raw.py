@@ -125,10 +125,11 @@ class RawGraph:
     undirected: Any = False  # whether the source says that its pairs have no direction: for all, or by a mask
 
     @classmethod
-    def numbered(cls, format: str, ends: Sequence[Array], nodes: int, first_id: int = 0) -> RawGraph:
+    def numbered(cls, format: str, ends: Array, nodes: int, first_id: int = 0, undirected: bool = False) -> RawGraph:
         """A graph whose vertices are `first_id` and the numbers after it, which must be in range."""
         sources, targets = (np.subtract(ids, first_id, dtype=np.int64).astype(np.int32) for ids in ends)
-        return cls(format, sources, targets, np.arange(first_id, first_id + nodes, dtype=np.int64), True)
+        ids = np.arange(first_id, first_id + nodes, dtype=np.int64)
+        return cls(format, sources, targets, ids, declared=True, undirected=undirected)
 
     def declaring(self, *, direction: object = False, signs: object = False, edge_labels: object = False) -> RawGraph:
         declared = {DIRECTION: direction, SIGNS: signs, EDGE_LABELS: edge_labels}

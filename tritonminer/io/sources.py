@@ -37,6 +37,7 @@ _DAMAGE = (
     RuntimeError,
     ValueError,
 )
+_LFS_POINTER = b"version https://git-lfs"
 _READ_BYTES = 1 << 22
 _ANY_RATIO_BYTES = 1 << 28  # a file may expand to this size whatever its ratio
 _MAX_LAYERS = 3
@@ -114,6 +115,8 @@ def _drain(stream: IO[bytes], source: Source) -> bytes:
 
 
 def _decompressed(source: Source) -> Source:
+    if source.data.startswith(_LFS_POINTER):
+        raise source.error("is a Git LFS pointer, not the file itself; fetch that with `git lfs pull`")
     name = source.path.name if source.path else ""
     if source.name.rstrip(")").endswith((".vertex.bin", ".edge.bin", ".vlabel.bin")):
         return source  # bare numbers, which may start like an archive by chance

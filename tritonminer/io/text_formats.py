@@ -14,6 +14,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..runtime.advice import option
+from .evidence.counts import count_lines, is_row_count
 from .evidence.preamble import find_header
 from .evidence.readings import Fit, Reading, undecided
 from .layout import Layout
@@ -34,7 +35,7 @@ from .readers import (
     tve,
     xml_graphs,
 )
-from .signatures import FOREIGN, SIGNATURES, starts_with
+from .signatures import SIGNATURES, refuse_foreign, refuse_foreign_lists, starts_with
 
 _READERS: dict[str, Callable[[Source, Hints], RawGraph | list[RawGraph]]] = {
     "edgelist": edgelist.read_edge_list,
@@ -74,11 +75,14 @@ def read_text_format(source: Source, hints: Hints) -> list[RawGraph]:
         return _read(hints.format, source, hints)
     if (name := _announced_format(source, hints)) is not None:
         return _read(name, source, hints)
-    readings = _readings(source, hints)
+    layout = Layout(source, hints.comments)
+    readings = _readings(layout, hints)
     if hints.edge_labels is not None:  # a reading with no labels is only worth its error if nothing else comes close
         readings = [r for r in readings if _format_of(r) not in _WITHOUT_EDGE_LABELS or r.fit == Fit.CERTAIN]
     best = max(reading.fit for reading in readings)
     fitting = [reading for reading in readings if reading.fit == best]
+    if best < Fit.CERTAIN and not adjacency.is_stamped(source):
+        refuse_foreign_lists(layout)
     if best < Fit.LIKELY and hints.header is None:
         adjacency.refuse_broken_networkx_lists(source)
     if best > Fit.DOUBTFUL and len(fitting) > 1 and len(source.data) <= _COMPARED_BYTES:
@@ -111,17 +115,16 @@ def _announced_format(source: Source, hints: Hints) -> str | None:
                 f"is in the format {name!r}, where neither {option('columns')} nor {option('header')} applies"
             )
         return name
-    if kind := next((kind for kind, signature in FOREIGN.items() if starts_with(signature, source)), None):
-        raise source.error(f"is {kind}, which tritonminer does not read; save the graph as an edge list or GraphML", 1)
+    refuse_foreign(source)
     if hints.columns is not None:
         return "edgelist"
     tests = {"mtx": matrix_market.has_banner, "dimacs": dimacs.is_dimacs, "tve": tve.is_tve, "graph6": graph6.is_graph6}
     return next((name for name, test in tests.items() if test(source)), None) if hints.header is None else None
 
 
-def _readings(source: Source, hints: Hints) -> list[Reading]:
-    layout = Layout(source, hints.comments)
-    has_header = find_header(layout, hints) == 0
+def _readings(layout: Layout, hints: Hints) -> list[Reading]:
+    source = layout.source
+    has_header = find_header(layout, hints) == 0 and (not count_lines(layout) or is_row_count(layout))
     # With more columns than two, the format alone would leave open which are the ends.
     as_edges: dict[str, Any] = {"format": "edgelist"} | ({"columns": (0, 1)} if layout.width > 2 else {})
     as_lists: dict[str, Any] = {"format": "adjlist"}

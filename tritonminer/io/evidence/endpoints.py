@@ -17,24 +17,16 @@ weights do, so there a challenger needs a reason why the favourite's column is s
 from __future__ import annotations
 
 import itertools
+import re
 from typing import NamedTuple
 
 from ...runtime.advice import option
 from ..raw import Hints, Source
 from .columns import SHARED, Column, Kind, Sample
-from .headers import (
-    Pair,
-    chosen_columns,
-    first_two_eligible,
-    is_attribute_name,
-    is_interval,
-    named_endpoints,
-    node_and_parent,
-    paired_names,
-    plain,
-)
+from .headers import Pair, chosen_columns, first_two_eligible, is_attribute_name, named_endpoints, paired_names, plain
 from .meaning import chosen_label_column
 from .readings import Fit, Reading, undecided
+from .sides import names_column, names_nodes, names_role
 
 _MIN_ROWS_FOR_INDEX = 5  # fewer rows count up, or differ, by chance too often
 _MANY_ROWS = 20
@@ -42,6 +34,7 @@ _ALIKE = 0.4  # a likeness that weights seldom reach
 _FAR_LESS = 8  # times
 _LARGE_ID = 10**8
 _FEW_RELATIONS = 3
+_PARENT = re.compile(r"(parent|manager|boss|supervisor|reportsto|(in)?replyto)(node|vertex|user|id|name|index)*|pid")
 _IS_KEY = "differs in every row, like a key or an index"
 _COUNTS_ROWS = "counts the rows, like an index"
 _IS_RELATION = "looks like a relation"
@@ -85,8 +78,8 @@ def _likeliest_columns(source: Source, sample: Sample, hints: Hints, line: int |
         evidence = f"{sample.shown(*named)} look like times"
         source.warnings.append(f"{evidence}, so the ends were read from {_reading(sample, ends)}")
         return ends
-    if named is None and (tree := node_and_parent(sample.names or ())) is not None and sample.shares_ids(tree):
-        return tree
+    if named is None and (ends := _id_and_partner(source, sample)) is not None:
+        return ends
     favourite = named or _favourite(source, sample, line)
     is_named = named is not None or favourite in paired_names(sample.names or ())
     others = (pair for pair in itertools.combinations(sample.places, 2) if set(pair) != set(favourite))
@@ -114,9 +107,36 @@ def _before_a_period(sample: Sample, named: Pair) -> Pair | None:
     """The first two columns, if `from` and `to` come after them and say how long each edge lasted."""
     names = list(sample.names or ())[: sample.width]
     ends = first_two_eligible(names)
-    is_period = [plain(names[place]) for place in named] == ["from", "to"] and all(sample[p].holds_times for p in named)
-    is_period = is_period and _never_falls(sample[named[0]], sample[named[1]])
+    is_period = _is_interval(sample, named, ["from", "to"]) and all(sample[place].holds_times for place in named)
     return ends if is_period and max(ends) < min(named) and sample.kind_of(ends) is not None else None
+
+
+def _id_and_partner(source: Source, sample: Sample) -> Pair | None:
+    """The column `id` and one that names other nodes, such as `friend_id`, if `id` is an end and not the row's key."""
+    names = [sample.name(place) or "" for place in sample.places]
+    words, usual = list(map(plain, names)), first_two_eligible(names)
+    if "id" not in words:
+        return None
+    key, parents = words.index("id"), [place for place, word in enumerate(words) if _PARENT.fullmatch(word)]
+    pairs = {p: (min(key, p), max(key, p)) for p in sample.places if p != key and not is_attribute_name(names[p])}
+    if len(parents) == 1 and sample.shares_ids(pairs[parents[0]]):
+        return pairs[parents[0]]  # a tree, with a row for each node
+    of_nodes = [place for place in pairs if names_column(names[place]) and sample.kind_of(pairs[place])]
+    partners = [place for place in of_nodes or pairs if sample.shares_ids(pairs[place])]
+    partners = partners or ([] if sample.shares_ids(usual) else of_nodes)
+    if not partners or key in usual or usual in paired_names(names):
+        return None
+    partner = max(partners, key=lambda place: (names_role(names[place]), sample.likeness(pairs[place])))
+    pair, is_role = pairs[partner], names_role(names[partner])
+    if sample[key].is_unique:  # as a key is, or the nodes of a tree
+        is_end, is_doubtful = is_role and len(of_nodes) == 1, len(of_nodes) < 2 and not sample.shares_ids(usual)
+    else:
+        is_doubtful = sample.likeness(pair) > sample.likeness(usual)
+        is_end = len(of_nodes) == 1 or (is_doubtful and (is_role or not of_nodes))
+    if (not is_role and sample.kind_of(usual)) if is_end else is_doubtful:
+        taken, other = ("an end", usual) if is_end else ("a key", pair)
+        source.warnings.append(f"'id' was taken for {taken}, but the ends may rather be in {_reading(sample, other)}")
+    return pair if is_end else None
 
 
 def _in_named_order(sample: Sample, places: list[int]) -> Pair:
@@ -136,12 +156,14 @@ def _favourite(source: Source, sample: Sample, line: int | None) -> Pair:
     names = list(sample.names or ())[: sample.width]
     first_two = first_two_eligible(names)
     pairs = [pair for pair in paired_names(names) if sample.kind_of(pair) or not sample.rows]
+    if pairs:
+        _question_coarse_pair(source, sample, first_two if first_two in pairs else pairs[0], pairs, line)
     if not pairs or first_two in pairs:
         return first_two
     paired = pairs[0]
     if set(paired) & set(first_two) or sample.kind_of(first_two) is None:
         return paired
-    interval = is_interval(names, paired) and _never_falls(sample[paired[0]], sample[paired[1]])
+    interval = _is_interval(sample, paired, ["start", "end"])
     if sample.shares_ids(first_two):
         words_before_numbers = (sample.kind_of(first_two), sample.kind_of(paired)) == (Kind.TEXT, Kind.INTEGERS)
         if interval or words_before_numbers or not sample.shares_ids(paired) or _describes(sample, paired, first_two):
@@ -150,11 +172,35 @@ def _favourite(source: Source, sample: Sample, line: int | None) -> Pair:
         return paired
     elif not sample.shares_ids(paired):
         return first_two
-    raise undecided(source, "the ends may be in", [_reading(sample, pair) for pair in (first_two, paired)], line)
+    rest = [place for place in sample.places if place not in paired and not is_attribute_name(sample.name(place) or "")]
+    alike = filter(sample.shares_ids, itertools.combinations(rest, 2))
+    offered = dict.fromkeys([max(alike, key=sample.likeness, default=first_two), first_two, paired])
+    raise undecided(source, "the ends may be in", [_reading(sample, pair) for pair in offered], line)
 
 
-def _never_falls(starts: Column, ends: Column) -> bool:
-    return all(isinstance(a, str) or isinstance(b, str) or a <= b for a, b in zip(starts.values, ends.values))
+def _question_coarse_pair(source: Source, sample: Sample, chosen: Pair, pairs: list[Pair], line: int | None) -> None:
+    """Where both banks and their accounts have a from and a to, the first pair may only group the nodes."""
+
+    def variety(pair: Pair) -> int:
+        return len(sample[pair[0]].distinct | sample[pair[1]].distinct)
+
+    after = chosen[0] + 1, chosen[1] + 1  # as in `From Bank, Account, To Bank, Account`
+    twins = {plain(sample.name(place) or str(place)).removesuffix("1") for place in after}
+    finer = max([*pairs, after] if len(twins) == 1 and sample.kind_of(after) else pairs, key=variety)
+    if variety(finer) <= variety(chosen):
+        return
+    evidence = f"{sample.shown(*finer)} tell more nodes apart, so the ends may be in"
+    are_nodes = [names_nodes(paired_names(sample.names or ()).get(pair, min(twins))) for pair in (chosen, finer)]
+    is_nested = variety(finer) < len(sample.rows) and _describes(sample, chosen, finer)
+    if not are_nodes[0] and (are_nodes[1] or is_nested or sample.kind_of(finer) == Kind.TEXT):
+        raise undecided(source, evidence, [_reading(sample, pair) for pair in (finer, chosen)], line)
+    source.warnings.append(f"{evidence} {_reading(sample, finer)}")
+
+
+def _is_interval(sample: Sample, pair: Pair, words: list[str]) -> bool:
+    """Whether the columns are named by the words, which mean times as often as nodes, and no row's values fall."""
+    rise = (isinstance(a, str) or isinstance(b, str) or a <= b for a, b in zip(*(sample[at].values for at in pair)))
+    return [plain(sample.name(place) or "") for place in pair] == words and all(rise)
 
 
 def _describes(sample: Sample, attributes: Pair, ends: Pair) -> bool:
@@ -167,6 +213,8 @@ def _challenge(sample: Sample, favourite: Pair, rival: Pair, is_named: bool) -> 
     dropped = [place for place in favourite if place not in rival]
     added = [place for place in rival if place not in favourite]
     if sample.kind_of(rival) is None or any(is_attribute_name(sample.name(place) or "unknown") for place in added):
+        return _NONE
+    if all(sample[place].is_constant for place in rival):
         return _NONE
     if unfit := [place for place in favourite if not sample[place].may_hold_ids]:
         if sample.likeness(favourite) > 0 and (favourite == (0, 1) or is_named):

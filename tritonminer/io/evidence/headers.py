@@ -12,8 +12,8 @@ Pair = tuple[int, int]
 MAX_COLUMNS = 64  # that are considered; pairs of them are compared
 
 _FILLER = r"(?:node|vertex|user|id|name|index|idx)*"
-_FIRST_END = "source|src|from|origin|sender|start"
-_SECOND_END = "target|tgt|trg|dst|dest|destination|to|receiver|recipient|end|sink"
+_FIRST_END = "source|src|from|orig|origin|sender|start|payer|caller"
+_SECOND_END = "target|tgt|trg|dst|dest|destination|to|receiver|recipient|end|sink|payee|beneficiary|callee"
 _ENDPOINT_PAIRS = [
     (re.compile(f"{_FILLER}(?:{first}){_FILLER}"), re.compile(f"{_FILLER}(?:{second}){_FILLER}"))
     for first, second in [
@@ -40,7 +40,6 @@ _PAIR_MARKS = [
 ]
 _NEO4J_END = re.compile(r":(?:START|END)_ID\b")
 _BARE_END = re.compile(f"{_FIRST_END}|{_SECOND_END}")
-_PARENT = re.compile(f"(?:parent|manager|boss|supervisor|reportsto|(?:in)?replyto){_FILLER}|pid")
 _NODE_STEM = re.compile(r"(?:node|vertex|id|v|n)+")
 _INDEX = re.compile(r"|unnamed\d*|index|idx|level0|indexlevel\d+|edge(id)?|row(id|num|number)?|no|nr")
 EDGE_LABEL_NAME = re.compile(r"(edge)?(type|label)|rel(ation(ship)?)?(type)?|predicate|interaction(type)?")
@@ -62,11 +61,6 @@ def is_attribute_name(name: str) -> bool:
     """Whether it says that the column is about the edge, or the row."""
     word = plain(name)
     return any(pattern.fullmatch(word) for pattern in (_INDEX, _ATTRIBUTE, EDGE_LABEL_NAME))
-
-
-def is_interval(names: Sequence[str], pair: Pair) -> bool:
-    """`start` and `end` are times as often as they are nodes."""
-    return [plain(names[column]) for column in pair] == ["start", "end"]
 
 
 def is_series(names: Sequence[str]) -> bool:
@@ -101,16 +95,6 @@ def paired_names(names: Sequence[str]) -> dict[Pair, str]:
             if not _MEASURE_STEM.fullmatch(stem):
                 pairs.setdefault((firsts[stem], seconds[stem]), stem)
     return dict(sorted(pairs.items()))
-
-
-def node_and_parent(names: Sequence[str]) -> Pair | None:
-    """The columns of a tree that has a row for each node, such as `id` and `parent_id`."""
-    words = [plain(name) for name in names[:MAX_COLUMNS]]
-    parents = [place for place, word in enumerate(words) if _PARENT.fullmatch(word)]
-    if "id" not in words or len(parents) != 1:
-        return None
-    first, second = sorted([words.index("id"), parents[0]])
-    return first, second
 
 
 def first_two_eligible(names: Sequence[str]) -> Pair:

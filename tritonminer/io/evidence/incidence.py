@@ -7,11 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..raw import Array
-from .headers import is_series, named_endpoints, paired_names
+from .headers import is_attribute_name, is_series, named_endpoints, paired_names
 from .readings import Fit
+from .sides import names_column
 
 _MANY_ZEROS = 0.15  # a share that a column of ids reaches only in a tiny graph, or beside a hub
 _WIDE = 5  # columns; edges seldom have so many attributes that are all counts
+_VERY_WIDE = 8  # and hardly ever so many, whereas one of so many counts may well pass for an attribute
 
 
 def incidence_fit(values: Array, names: Sequence[str] | None, has_row_names: bool) -> Fit:
@@ -19,24 +21,26 @@ def incidence_fit(values: Array, names: Sequence[str] | None, has_row_names: boo
 
     Counts are often 0, in every column alike. An id seldom is, so the first two columns of edges stand out.
     """
-    rows, width = values.shape
-    names = names or ()
-    if (named_endpoints(names) or paired_names(names)) and not is_series(names):
-        return Fit.NO
-    if rows < 2 or width < 3 - has_row_names or (values < 0).any():
+    (rows, width), names = values.shape, () if names is None or is_series(names) else names
+    if rows < 2 or width < 3 - has_row_names or (values < 0).any() or named_endpoints(names) or paired_names(names):
         return Fit.NO
     if np.isin(values, (0, 1)).all():
         return Fit.LIKELY if rows > 2 or has_row_names else Fit.NO
     zeros = (values == 0).mean(axis=0)
-    if width < 3 or zeros[2:].mean() < _MANY_ZEROS:
+    if width < 3 or zeros[2:].mean() < _MANY_ZEROS or (width < _VERY_WIDE and _has_attributes(values, names)):
         return Fit.NO
     are_alike = zeros[:2].min() >= _MANY_ZEROS and zeros[:2].mean() >= zeros[2:].mean() / 2
     blank_starts = np.count_nonzero(~values[:, :2].any(axis=1))  # as edges, each is a loop at node 0
     if width >= _WIDE or has_row_names:
-        is_likely = are_alike or blank_starts > max(1, rows / 20) or (rows < width and zeros[:2].any())
+        is_likely = are_alike or blank_starts > max(1, rows / 20) or (width > max(rows, _WIDE) and zeros[:2].any())
     else:
         is_likely = are_alike and blank_starts > 1
-    if is_likely:
-        return Fit.LIKELY
-    is_in_range = values[:, :2].max() <= 2 * values[:, 2:].max()
-    return Fit.DOUBTFUL if is_in_range and zeros[:2].any() and (width > 3 or blank_starts) else Fit.NO
+    is_doubtful = values[:, :2].max() <= 2 * values[:, 2:].max() and zeros[:2].all() and (width > 3 or blank_starts)
+    return Fit.LIKELY if is_likely else Fit.DOUBTFUL if is_doubtful else Fit.NO
+
+
+def _has_attributes(values: Array, names: Sequence[str]) -> bool:
+    """Whether the later columns are unlike the first two: by their names, by fractions, or by size, as years are."""
+    are_named = bool(names) and (all(map(names_column, names[:2])) or any(map(is_attribute_name, names[2:])))
+    are_fractions = (values % 1).any(axis=0)
+    return are_named or are_fractions[2:].any() > are_fractions[:2].any() or values.min(0).max() > values[:, :2].max()

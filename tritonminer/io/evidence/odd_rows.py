@@ -27,6 +27,13 @@ def without_attributes(fields: Sequence[str]) -> list[str]:
     return list(itertools.takewhile(lambda field: not field.startswith("{"), fields))
 
 
+def mutual_arcs(rows: Sequence[Sequence[str]], start: int) -> int | None:
+    """How often sampled lists name each other, from column `start` on; `None` unless each does in return."""
+    heads = {row[0] for row in rows}
+    arcs = {(row[0], other) for row in rows for other in row[start:] if other in heads}
+    return len(arcs) if all(u != v and (v, u) in arcs for u, v in arcs) else None
+
+
 def refuse_split_names(layout: Layout, rows: Sequence[Sequence[str]]) -> None:
     """`Ann Lee Bob Ray` is one edge, and not one between Ann and Lee."""
     if layout.delimiter != SPACES:

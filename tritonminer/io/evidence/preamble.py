@@ -10,9 +10,10 @@ from ..layout import Layout, Row, is_missing, is_number
 from ..raw import Hints
 from ..table import SPACES, split_fields
 from .columns import make_of
+from .counts import count_lines
 from .headers import MAX_COLUMNS, named_endpoints, paired_names, plain
 from .readings import Reading, undecided
-from .sides import names_nodes
+from .sides import names_column
 
 HEADER_OR_EDGE = Reading("a header", {"header": True}), Reading("an edge", {"header": False})
 _ROWS_FOR_KIND = 3  # below a header, that must agree on a column being numeric
@@ -30,9 +31,13 @@ def find_header(layout: Layout, hints: Hints) -> int | None:
         lambda row: _numbers_its_columns(layout, row) and _is_unlike_the_rest(layout, row),
         lambda row: _numbers_all_but_the_index(layout, row),
     )
-    for test in tests:
-        if (index := layout.find(test)) is not None:
-            return index
+    found = next((index for test in tests if (index := layout.find(test)) is not None), None)
+    if not found and layout.split_top_by_spaces():  # a header that was typed above the rows
+        return find_header(layout, hints)
+    if found is not None:
+        return found
+    if counts := count_lines(layout):
+        return len(counts) - 1
     if (hints.header or wanted) and commented_header(layout, layout.width) is None:
         return next((index for index, row in enumerate(layout.rows) if len(row.filled) >= 2), 0)
     return None
@@ -113,8 +118,10 @@ def _names_columns(layout: Layout, row: Row) -> bool:
         if is_among_edges and not cells.isdisjoint(names):
             return False
         return not any(make_of(name) in makes and (len(name) <= 2 or name[-1].isdigit()) for name in names)
-    are_titles = row is layout.rows[0] and len(row.fields) == layout.width > 1 and all(map(names_nodes, row.fields[:2]))
-    if are_titles and below and not any(map(names_nodes, cells)):
+    are_titles = (
+        row is layout.rows[0] and len(row.fields) == layout.width > 1 and all(map(names_column, row.fields[:2]))
+    )
+    if are_titles and below and not any(map(names_column, cells)):
         return True
     # `gene_a` and `gene_b` are nodes if any other cell is named in that way.
     stems = [stem for stem in paired_names(row.fields).values() if len(stem) > 2 or not stem]

@@ -19,7 +19,7 @@ _KINDS_OF_NODE = [
     group.split()
     for group in (
         "user u customer client buyer seller member person people author actor director student teacher patient "
-        "doctor employee player reader viewer voter visitor reviewer developer account",
+        "doctor employee player reader viewer voter visitor reviewer developer account acct",
         "item i product sku article paper publication book isbn movie film song track album video game app "
         "document doc post page tweet question recipe news anime listing ad",
         "order basket transaction invoice session review",
@@ -35,8 +35,9 @@ _KINDS_OF_NODE = [
 # What one node can be to another of its kind.
 _ROLE = re.compile(
     r"friend|follow|parent|child|manager|boss|neighbo|cit(ing|ed)|partner|contact|other|next|prev|refer|repl|related"
-    r"|similar|peer|send|receiv|source|target|from|dest|node|link"
+    r"|similar|peer|send|receiv|source|target|from|dest|node|link|spouse|mentor|advis[eo]r"
 )
+_KNOWN_BY = re.compile(r"(.+[_ ])?(id|name|title|label|code|symbol)", re.IGNORECASE)
 _ID_SPACE = re.compile(r":(?:START|END)_ID\((.+)\)")  # as Neo4j names them
 _ROLE_NAME = re.compile(f"(?:{_ROLE.pattern})(?:e?s|ers?|ee|ed|u?r)?")
 
@@ -53,6 +54,16 @@ def names_nodes(name: str) -> bool:
     return _kind_of_node(name) is not None or bool(
         _ROLE_NAME.fullmatch(plain(name)) or re.search(r"[_ ]id$|[a-z]I[dD]$", name)
     )
+
+
+def names_role(name: str) -> bool:
+    """Whether it says what one node is to another of its kind, as `friend_id` does."""
+    return bool(_ROLE_NAME.fullmatch(plain(name).removesuffix("id")))
+
+
+def names_column(name: str) -> bool:
+    """Whether it reads like the name of a column of nodes, or of what they are known by, such as `title`."""
+    return names_nodes(name) or bool(_KNOWN_BY.fullmatch(name))
 
 
 def are_two_kinds(names: Sequence[str]) -> bool | None:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from ...errors import InputError
 from ..edge_labels import labels_from_attributes, own_labels, parsed_attributes
-from ..evidence.odd_rows import without_attributes
+from ..evidence.odd_rows import mutual_arcs, without_attributes
 from ..evidence.readings import Fit
 from ..ids import as_integer
 from ..layout import Layout, is_number
@@ -77,7 +77,8 @@ def adjlist_fit(layout: Layout, has_header: bool) -> Fit:
     if len({row[0] for row in rows}) < len(rows):
         return Fit.NO
     is_named = source.suffix in (".adjlist", ".adj")
-    if not (is_stamped(source) or is_named) and (max(widths) < 3 or (len(widths) == 1 and not layout.is_whole)):
+    are_like_edges = len(widths) == 1 and not layout.is_whole and not mutual_arcs(rows, 1)
+    if not (is_stamped(source) or is_named) and (max(widths) < 3 or are_like_edges):
         return Fit.NO
     try:
         lists = _adjacency_lists(layout, has_header)

@@ -20,7 +20,8 @@ from ...runtime.limits import require_memory
 from ...runtime.threads import warnings_ignored
 from ..edge_labels import codes_of_rows, typed_edge_labels
 from ..evidence.headers import MAX_COLUMNS
-from ..evidence.readings import Reading, undecided
+from ..evidence.incidence import incidence_fit
+from ..evidence.readings import Fit, Reading, undecided
 from ..libraries import optional_module, parsing
 from ..raw import Array, Hints, RawGraph, Source, shown
 from ..sources import Members, refuse_zip_bomb
@@ -57,8 +58,10 @@ def read_npy(source: Source, hints: Hints) -> RawGraph:
 
 def _is_matrix(array: Array) -> bool:
     rows, width = array.shape
-    if rows != width or array.dtype.kind == "U":
+    if min(rows, width) <= 2 or array.dtype.kind == "U":
         return False
+    if rows != width:
+        return incidence_fit(array[sampled_rows(rows)], None, has_row_names=False) == Fit.LIKELY
     return rows > 4 or np.array_equal(array, array.T) or bool(np.isin(array, (0, 1)).all())
 
 
@@ -70,10 +73,7 @@ def _graph_of_array(source: Source, kind: str, array: Array, hints: Hints, has_t
             f"expected edges of shape [2, E] or [E, 2], or a square matrix, not shape {list(array.shape)}"
         )
     rows, width = array.shape
-    only_bits = array.dtype.kind != "U" and min(rows, width) > 2 and bool(np.isin(array, (0, 1)).all())
-    if hints.format == "matrix" or (
-        hints.columns is None and min(rows, width) > 2 and (only_bits or _is_matrix(array))
-    ):
+    if hints.format == "matrix" or (hints.columns is None and _is_matrix(array)):
         if array.dtype.kind == "U":
             raise source.error("an adjacency matrix holds numbers, not text")
         return graph_of_matrix(source, f"{kind} adjacency matrix", entries_of(array), array.shape, hints)

@@ -83,7 +83,8 @@ def _frame(layout: Layout, hints: Hints, lines: int) -> _Frame:
         has_header = has_words or has_corner or (lines == width - has_index + 1 and len(set(top)) == len(top))
     has_index = has_index and (has_header or any(_value(cell) is None for cell in firsts))
     size = width - has_index
-    return _Frame(top[len(top) - size :] if has_header else None, int(has_header), bool(has_index), size, has_blank_end)
+    names = top[len(top) - size :] if has_header and len(top) >= size else None  # a shorter row is a title, or a count
+    return _Frame(names, int(has_header), bool(has_index), size, has_blank_end)
 
 
 def _count_rows(layout: Layout, most: int) -> int:

@@ -14,13 +14,14 @@ from ...runtime.advice import option
 from ..edge_labels import labels_from_attributes, parsed_attributes
 from ..evidence import odd_rows
 from ..evidence.columns import Column, Sample, make_of
+from ..evidence.counts import count_lines, with_counts_checked
 from ..evidence.endpoints import endpoint_columns
 from ..evidence.headers import Pair, named_endpoints
 from ..evidence.meaning import with_declared_meaning, with_kept_meaning
 from ..evidence.preamble import HEADER_OR_EDGE, commented_header, find_header, question_numbered_header
 from ..evidence.readings import Fit, Reading, undecided
-from ..evidence.sides import graph_of_columns
-from ..ids import as_integer, sorted_ids, warn_of_stray_text
+from ..evidence.sides import graph_of_columns, names_column
+from ..ids import as_integer, sorted_ids, stray_text, warn_of_stray_text
 from ..layout import DELIMITER_NAMES, Layout, Row, is_number
 from ..raw import Hints, RawGraph, Source, shown
 from ..table import SPACES, Table
@@ -33,11 +34,11 @@ _ROWS_FOR_WIDTH = 20
 def edge_list_fit(layout: Layout, hints: Hints) -> Fit:
     """Nearly any table could be one, unless its rows are numbers, and of many lengths."""
     header = find_header(layout, hints)
-    if header is not None:
+    if header is not None and header >= len(count_lines(layout)):
         return Fit.LIKELY if named_endpoints(layout.rows[header].fields) else Fit.POSSIBLE
-    widths = {len(row.filled) for row in layout.rows}
-    is_ragged = len(widths) > 2 and all(row.integers == len(row.filled) for row in layout.rows)
-    only_bits = layout.width > 2 and len(layout.rows) > 2 and all(_are_bits(row.fields) for row in layout.rows)
+    rows = layout.rows[len(count_lines(layout)) :]
+    is_ragged = len({len(row.filled) for row in rows}) > 2 and all(row.integers == len(row.filled) for row in rows)
+    only_bits = layout.width > 2 and len(rows) > 2 and all(_are_bits(row.fields) for row in rows)
     return Fit.DOUBTFUL if is_ragged or only_bits else Fit.POSSIBLE
 
 
@@ -48,7 +49,8 @@ def _are_bits(fields: Sequence[str]) -> bool:
 def read_edge_list(source: Source, hints: Hints) -> RawGraph:
     layout = Layout(source, hints.comments)
     header = find_header(layout, hints)
-    names = None if header is None else layout.rows[header].fields
+    is_below_counts = header == len(count_lines(layout)) - 1
+    names = None if header is None or is_below_counts else layout.rows[header].fields
     first = 0 if header is None else header + 1
     # A first row that could be a header of either kind is held back until the others are known.
     held = layout.rows[0] if header is None and hints.header is None and layout.rows else None
@@ -85,11 +87,15 @@ def read_edge_list(source: Source, hints: Hints) -> RawGraph:
         raw = _settle_first_row(source, raw, held, columns, hints)
     elif hints.format == "orca":
         raise source.error("an ORCA file starts with a line `n m`", layout.rows[0].line if layout.rows else 1)
+    may_skip_counts = isinstance(raw.ids, np.ndarray)  # among words, `header=True` may mean a row below the counts
+    if first and count_lines(layout) and not (hints.header and may_skip_counts):
+        raw = with_counts_checked(layout, raw, may_skip_counts)
     if hints.comments is None:
         odd_rows.refuse_ids_taken_for_comments(layout, raw, columns)
     if not len(raw.ids):
         source.warnings.append("the file holds no edges")
     elif isinstance(raw.ids[0], str):
+        _refuse_sections(table, raw, hints)
         warn_of_stray_text(source, raw.ids, "ids")
     raw = with_declared_meaning(raw, sample, columns, source.data[:_HEAD_BYTES])
     raw = with_kept_meaning(source, raw, sample, columns, table_hints, lambda place: below_held.column(place, raw))
@@ -199,6 +205,14 @@ def _refuse_ragged_numbers(layout: Layout, table: Table, hints: Hints, names: Se
         raise undecided(layout.source, evidence, readings, min(table.odd_widths.values()))
 
 
+def _refuse_sections(table: Table, raw: RawGraph, hints: Hints) -> None:
+    """A few words among numbers, in rows of unlike lengths, are the headings of a file that is no table."""
+    if hints.format is None and hints.columns is None and table.odd_widths and (word := stray_text(raw.ids)):
+        cause = f"its rows differ in length and have {shown(word)} among their numbers, so it seems to have sections"
+        advice = f"keep only the edges, or if every row is one pass {option('format', 'edgelist')}"
+        raise table.source.error(f"{cause}; {advice}", min(table.odd_widths.values()))
+
+
 def _settle_first_row(source: Source, raw: RawGraph, row: Row, columns: tuple[int, int], hints: Hints) -> RawGraph:
     numeric = not (len(raw.ids) and isinstance(raw.ids[0], str))
     if _is_size_line(row, hints):
@@ -236,13 +250,17 @@ def _refuse_lone_words(source: Source, raw: RawGraph, row: Row, ends: list[str],
         uses = np.bincount(np.concatenate([raw.sources, raw.targets]))
         lone_edges = np.any((uses[raw.sources] == 1) & (uses[raw.targets] == 1))
         kinds = {make_of(name) for name in raw.ids[:1000]}
-        suspect = (
-            len(raw.sources) >= 3
-            and not lone_edges
-            and not any(end in raw.ids or make_of(end) in kinds for end in ends)
-        )
+        stands_out = not lone_edges or all(map(names_column, ends)) or _are_cased_apart(ends, raw.ids[:1000])
+        stands_out = stands_out or row.is_spaced
+        suspect = len(raw.sources) >= 3 and stands_out and not any(e in raw.ids or make_of(e) in kinds for e in ends)
     if suspect:
         raise undecided(source, f"{shown(ends[0])} and {shown(ends[1])} are either", HEADER_OR_EDGE, row.line)
+
+
+def _are_cased_apart(words: Sequence[str], names: Sequence[str]) -> bool:
+    """Whether the words are in lower case, or upper, or capitalised, as none of the names is."""
+    cases = (str.islower, str.isupper, str.istitle)
+    return any(all(map(is_cased, words)) and not any(map(is_cased, names)) for is_cased in cases)
 
 
 def _with_first_edge(raw: RawGraph, ends: list[Any]) -> RawGraph:
