@@ -116,9 +116,9 @@ class Table:
             )
         return fields
 
-    def line_of(self, row: int) -> int:
-        """Slow, and only for error messages."""
-        return next(itertools.islice(self.rows(), row, None), (self.line, []))[0]
+    def error_at(self, cause: str, row: int) -> InputError:
+        """The error, with the line that the row is on, which is slow to find."""
+        return self.source.error(cause, next(itertools.islice(self.rows(), row, None), (self.line, []))[0])
 
     def read(self, columns: Sequence[int]) -> list[Any]:
         """Chunked arrays: all int64 if every value is a plain integer, or else all strings."""

@@ -1,4 +1,4 @@
-"""Lines of counts above an edge list: of its edges, of its vertices, or one of each."""
+"""Lines of counts above an edge list: `n m` as ORCA has it, one or two numbers alone, or Graphs.jl's."""
 
 from __future__ import annotations
 
@@ -6,12 +6,13 @@ import numpy as np
 
 from ...runtime.advice import option
 from ..layout import Layout, Row
-from ..raw import RawGraph
+from ..raw import Hints, RawGraph
 from ..text import content_lines
+from .readings import HEADER_OR_EDGE, undecided
 
 
 def _is_count(text: str) -> bool:
-    return text.isdecimal() and len(text) < 19
+    return text.isdecimal() and len(text) <= 30
 
 
 def _is_graphs_jl(layout: Layout) -> bool:
@@ -37,12 +38,12 @@ def is_row_count(layout: Layout) -> bool:
     return (has_list or not is_listed) and int(top.fields[0]) == sum(1 for _ in below)
 
 
-def with_counts_checked(layout: Layout, raw: RawGraph, may_be_skipped: bool) -> RawGraph:
+def with_counts_checked(layout: Layout, raw: RawGraph, hints: Hints) -> RawGraph:
     """The graph with the vertices that its `count_lines` declare. Raises unless the rows bear them out."""
     source, lines, by_julia = layout.source, count_lines(layout), _is_graphs_jl(layout)
     counts = [int(field) for row in lines for field in row.fields[: 1 + by_julia]]
     rows, are_numbered = len(raw.sources), isinstance(raw.ids, np.ndarray) and len(raw.ids) > 0
-    if counts == [rows]:
+    if counts == [rows] or (hints.header and are_numbered):  # among words, `header` may mean a row below the counts
         return raw
     nodes, *edges = counts[::-1] if counts[0] == rows != counts[-1] else counts
     first_id = int(by_julia or (are_numbered and raw.ids[-1] == nodes))
@@ -56,6 +57,34 @@ def with_counts_checked(layout: Layout, raw: RawGraph, may_be_skipped: bool) -> 
         way = lines[0].fields[2] if by_julia else None
         return RawGraph.numbered(raw.format, ends, nodes, first_id, way == "u").declaring(direction=way == "d")
     cause = f"the count of {' and '.join(map(str, counts))} does not fit the {rows:,} rows and {len(raw.ids):,} ids"
-    remedy = f"pass {option('header', True)}" if may_be_skipped else "remove the count"
+    remedy = f"pass {option('header', True)}" if are_numbered else "remove the count"
     other = "hold several graphs" if by_julia else f"if it is one whole edge list, {remedy}"
     raise source.error(f"{cause} that follow; the file may be truncated, or {other}", lines[0].line)
+
+
+def below_size_line(layout: Layout, raw: RawGraph, hints: Hints) -> RawGraph | None:
+    """The graph without its first edge, if that is rather a line `n m` which the other rows bear out."""
+    source, row, rows = layout.source, layout.rows[0], len(raw.sources) - 1
+    is_allowed = hints.format in (None, "orca") and hints.columns is None and not hints.bipartite
+    if not (is_allowed and len(row.filled) == 2 and all(map(_is_count, row.fields[:2]))):
+        return None
+    nodes, edges = map(int, row.fields[:2])
+    if edges != rows and hints.format is None:
+        return None
+    ends = np.asarray(raw.ids)[np.stack([raw.sources[1:], raw.targets[1:]])]
+    lowest, highest = (-1, -1) if isinstance(raw.ids[0], str) else (ends.min(initial=nodes), ends.max(initial=-1))
+    in_range = lowest >= 0 and highest < nodes and (hints.format or not hints.is_pattern or len({*ends.flat}) == nodes)
+    if hints.format is None and in_range and 0 < rows <= 2 and lowest > 0:
+        raise undecided(source, f"so few rows cannot show whether `{nodes} {edges}` is", HEADER_OR_EDGE, row.line)
+    if edges == rows and in_range:
+        advice = f"if that line is an edge, pass {option('format', 'edgelist')}"
+        said = f"line {row.line} was read as a header `n m`: {nodes:,} vertices and {edges:,} edges; {advice}"
+        (source.notes if hints.format else source.warnings).append(said)
+        return RawGraph.numbered("ORCA edge list", ends, source.declared_nodes(nodes, row.line, advice))
+    if hints.format == "orca":
+        cause = f"{rows:,} follow" if in_range else f"not every id is from 0 to {nodes - 1}"
+        raise source.error(f"the header declares {nodes:,} vertices and {edges:,} edges, but {cause}", row.line)
+    if rows > 2 and lowest >= 1 and highest == nodes != edges:
+        evidence = f"{edges:,} rows follow, with ids from 1 to {nodes:,}, so `{nodes} {edges}` is either"
+        raise undecided(source, evidence, HEADER_OR_EDGE, row.line)
+    return None

@@ -7,10 +7,10 @@ import re
 from collections.abc import Sequence
 
 from ...runtime.advice import option
-from ..ids import as_integer
+from ..ids import as_integer, stray_text
 from ..layout import Layout, is_number
 from ..raw import RawGraph, shown
-from ..table import SPACES, split_fields
+from ..table import SPACES, Table, split_fields
 from ..text import line_at
 from .columns import Sample
 from .headers import Pair
@@ -34,6 +34,19 @@ def mutual_arcs(rows: Sequence[Sequence[str]], start: int) -> int | None:
     return len(arcs) if all(u != v and (v, u) in arcs for u, v in arcs) else None
 
 
+def refuse_unlike_rows(layout: Layout, table: Table, raw: RawGraph) -> None:
+    """Rows of unlike lengths, which may show only below the sample, are adjacency lists or a file with sections."""
+    widths, line = {*table.odd_widths, table.width}, min(table.odd_widths.values(), default=None)
+    if len(widths) > 2 and table.header is None and all(row.integers == len(row.filled) for row in layout.rows):
+        readings = [Reading("adjacency lists", {"format": "adjlist"}), Reading("edges", {"format": "edgelist"})]
+        evidence = f"rows have from {min(widths)} to {max(widths)} numbers, so they may be"
+        raise undecided(layout.source, evidence, readings, line)
+    if len(widths) > 1 and isinstance(raw.ids[0], str) and (word := stray_text(raw.ids)):
+        cause = f"its rows differ in length and have {shown(word)} among their numbers, so it seems to have sections"
+        advice = f"keep only the edges, or if every row is one pass {option('format', 'edgelist')}"
+        raise layout.source.error(f"{cause}; {advice}", line)
+
+
 def refuse_split_names(layout: Layout, rows: Sequence[Sequence[str]]) -> None:
     """`Ann Lee Bob Ray` is one edge, and not one between Ann and Lee."""
     if layout.delimiter != SPACES:
@@ -47,9 +60,7 @@ def refuse_split_names(layout: Layout, rows: Sequence[Sequence[str]]) -> None:
     unrelated = {words[0] for words in names if words}.isdisjoint(words[1] for words in names if len(words) > 1)
     is_uneven = len(set(map(len, names))) > 1
     four_words = [words for words in worded if len(words) > 3 and not is_number(words[3])]
-    one_make = [
-        words for words in wordy if len(words) > 3 and words[0] == words[2] and not is_number(words[0])
-    ]  # node 1 node 2
+    one_make = [w for w in wordy if len(w) > 3 and w[0] == w[2] and not is_number(w[0])]  # as in `node 1 node 2`
     suspects = [words for words in before_dict if len(words) > 2] or comes_back
     suspects = suspects or ((worded if is_uneven else four_words) + one_make if unrelated else [])
     if suspects:
@@ -81,16 +92,15 @@ def _items(cell: str) -> set[str]:
 
 
 def _holds_edges(cells: Sequence[str]) -> bool:
-    def halves(separator: re.Pattern[str]) -> list[list[str]] | None:
+    def halves(separator: re.Pattern[str]) -> list[list[str]]:
         parts = [separator.split(cell[:200]) for cell in cells]
-        return parts if all(len(pair) == 2 and all(pair) for pair in parts) else None
+        return parts if all(len(pair) == 2 and all(pair) for pair in parts) else []
 
     if halves(_ARROW):
         return True
-    pairs = None if any(map(is_number, cells)) else halves(_JOINER)
-    return pairs is not None and len({u for u, _ in pairs} & {v for _, v in pairs}) * 3 > len(
-        {*itertools.chain(*pairs)}
-    )
+    pairs = [] if any(map(is_number, cells)) else halves(_JOINER)
+    firsts, seconds = {u for u, _ in pairs}, {v for _, v in pairs}
+    return 3 * len(firsts & seconds) > len(firsts | seconds)
 
 
 def refuse_ids_taken_for_comments(layout: Layout, raw: RawGraph, ends: Pair) -> None:

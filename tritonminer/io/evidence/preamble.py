@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ...runtime.advice import option
 from ..ids import as_integer
 from ..layout import Layout, Row, is_missing, is_number
-from ..raw import Hints
+from ..raw import Hints, RawGraph, shown
 from ..table import SPACES, split_fields
 from .columns import make_of
 from .counts import count_lines
-from .headers import MAX_COLUMNS, named_endpoints, paired_names, plain
-from .readings import Reading, undecided
+from .headers import MAX_COLUMNS, Pair, named_endpoints, paired_names, plain
+from .readings import HEADER_OR_EDGE, undecided
 from .sides import names_column
 
-HEADER_OR_EDGE = Reading("a header", {"header": True}), Reading("an edge", {"header": False})
+_IDS_COMPARED = 1000
 _ROWS_FOR_KIND = 3  # below a header, that must agree on a column being numeric
 
 
@@ -60,16 +62,43 @@ def question_numbered_header(layout: Layout) -> None:
         return  # the graph is the same either way
     # A list that does start with this edge is sorted, or numbers its nodes as they appear.
     if not below[0] & {0, 1, 2}:
-        raise undecided(
-            layout.source,
-            f"{','.join(row.fields)!r} is how pandas names columns, so it is either",
-            HEADER_OR_EDGE,
-            row.line,
-        )
+        evidence = f"{','.join(row.fields)!r} is how pandas names columns, so it is either"
+        raise undecided(layout.source, evidence, HEADER_OR_EDGE, row.line)
     layout.source.warnings.append(
         f"line {row.line} was read as an edge (to say so pass {option('header', False)}); "
         f"if it is pandas' header for unnamed columns, pass {option('header', True)}"
     )
+
+
+def question_first_words(layout: Layout, raw: RawGraph, columns: Pair) -> None:
+    """Raises if the first row, which `raw` has as its first edge, is so unlike the others that it may be a header."""
+    row, below = layout.rows[0], [other.fields for other in layout.rows[1:] if len(other.fields) > 1]
+    if all(map(is_number, row.fields[:2])) or not below or not isinstance(raw.ids[0], str):
+        return
+    ends = [row.fields[column] for column in columns]
+    if raw.two_sided:
+        makes = [{make_of(fields[side]) for fields in below} for side in (0, 1)]
+        may_be_header = len(below) > 2 and all(make_of(row.fields[side]) not in makes[side] for side in (0, 1))
+    else:
+        may_be_header = _stand_out(ends, raw, row.is_spaced)
+    if may_be_header:
+        raise undecided(layout.source, f"{shown(ends[0])} and {shown(ends[1])} are either", HEADER_OR_EDGE, row.line)
+
+
+def _stand_out(ends: list[str], raw: RawGraph, is_spaced: bool) -> bool:
+    """Whether the first edge's ends are words above numbers, or names that never come back and are unlike the rest."""
+    sources, targets = raw.sources[1:], raw.targets[1:]
+    uses = np.bincount(np.concatenate([sources, targets]), minlength=len(raw.ids))
+    others = [raw.ids[node] for node in np.flatnonzero(uses).tolist()]
+    if all(as_integer(name) is not None or is_missing(name) for name in others):
+        return len(sources) >= 2 and any(as_integer(end) is None for end in ends)
+    others, comes_back = others[:_IDS_COMPARED], uses[raw.sources[0]] or uses[raw.targets[0]]
+    if len(sources) < 3 or comes_back or not set(map(make_of, others)).isdisjoint(map(make_of, ends)):
+        return False
+    cases = str.islower, str.isupper, str.istitle
+    are_cased_apart = any(all(map(is_cased, ends)) and not any(map(is_cased, others)) for is_cased in cases)
+    is_only_lone_edge = not np.any((uses[sources] == 1) & (uses[targets] == 1))
+    return is_only_lone_edge or are_cased_apart or is_spaced or all(map(names_column, ends))
 
 
 def _numbers_its_columns(layout: Layout, row: Row) -> bool:
@@ -118,18 +147,15 @@ def _names_columns(layout: Layout, row: Row) -> bool:
         if is_among_edges and not cells.isdisjoint(names):
             return False
         return not any(make_of(name) in makes and (len(name) <= 2 or name[-1].isdigit()) for name in names)
-    are_titles = (
-        row is layout.rows[0] and len(row.fields) == layout.width > 1 and all(map(names_column, row.fields[:2]))
-    )
-    if are_titles and below and not any(map(names_column, cells)):
+    is_top = row is layout.rows[0] and len(row.fields) == layout.width > 1
+    if is_top and below and all(map(names_column, row.fields[:2])) and not any(map(names_column, cells)):
         return True
     # `gene_a` and `gene_b` are nodes if any other cell is named in that way.
     stems = [stem for stem in paired_names(row.fields).values() if len(stem) > 2 or not stem]
     words = set(map(plain, cells))
-    is_apart = (
-        (bool(below) or layout.width > 2) and cells.isdisjoint(row.fields) and not any(map(is_number, row.fields))
-    )
-    return is_apart and any(not (stem and any(stem in word for word in words)) for stem in stems)
+    is_apart = cells.isdisjoint(row.fields) and not any(map(is_number, row.fields))
+    is_telling = any(not (stem and any(stem in word for word in words)) for stem in stems)
+    return is_apart and is_telling and (bool(below) or layout.width > 2)
 
 
 def _is_words_above_numbers(layout: Layout, row: Row) -> bool:
@@ -156,9 +182,7 @@ def _is_words_above_numbers(layout: Layout, row: Row) -> bool:
     if len(row.fields) != layout.width or any(len(other.filled) == layout.width for other in _above(layout, row)):
         return False
     # An empty or NA weight is no name.
-    return not any(
-        is_number(row.fields[column]) or is_missing(row.fields[column]) for column in numeric if column
-    ) and (0 not in numeric or not is_number(row.fields[0]))
+    return not any(is_number(row.fields[column]) or (column and is_missing(row.fields[column])) for column in numeric)
 
 
 def _above(layout: Layout, row: Row) -> Sequence[Row]:

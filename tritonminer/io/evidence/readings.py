@@ -29,6 +29,9 @@ class Reading(NamedTuple):
         return f"{self.description} (pass {arguments})"
 
 
+HEADER_OR_EDGE = Reading("a header", {"header": True}), Reading("an edge", {"header": False})
+
+
 def undecided(source: Source, evidence: str, readings: Sequence[Reading], line: int | None = None) -> InputError:
     """`evidence` ends where the readings follow, as in "this can be read as"."""
     return source.error(f"{evidence} {' or '.join(map(str, readings))}", line)

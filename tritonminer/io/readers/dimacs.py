@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from typing import Any
 
 import numpy as np
 
@@ -31,16 +30,12 @@ def read_dimacs(source: Source, hints: Hints) -> RawGraph:
     nodes, edges = source.declared_nodes(int(problem[1]), line), int(problem[2])
     first = next(lines, (0, b"1 1", 0))[1].split()
     table, tagged = Table(source, start, line + 1, SPACES, len(first), _SKIPPED), first[0].isalpha()
-
-    def complain(cause: str, row: int) -> Any:
-        return source.error(cause, table.line_of(row))
-
     if tagged:
         (tags,) = table.read((0,))
         if (row := pc.index(pc.match_substring_regex(tags, "^[ea]$"), False).as_py()) >= 0:
-            raise complain(f"expected an edge line, `e u v`, not one that starts with {shown(tags[row].as_py())}", row)
-    ends = integer_columns(table.read((1, 2) if tagged else (0, 1)), complain)
-    require_range(ends, 1, nodes, complain)
+            raise table.error_at(f"expected an edge line, `e u v`, not one with {shown(tags[row].as_py())} first", row)
+    ends = integer_columns(table.read((1, 2) if tagged else (0, 1)), table.error_at)
+    require_range(ends, 1, nodes, table.error_at)
     if 2 * len(ends[0]) == edges > 0 and _counts_both_ends(ends, nodes):
         source.warnings.append(
             f"the header declares {edges:,} edges and {len(ends[0]):,} follow, so it was taken to count each twice"

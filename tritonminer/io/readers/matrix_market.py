@@ -76,16 +76,12 @@ def read_matrix_market(source: Source, hints: Hints) -> RawGraph:
 def _listed_entries(table: Table, sizes: list[int], words: list[bytes]) -> tuple[list[Array], Any]:
     """The ends of the edges, and which rows those are."""
     source = table.source
-
-    def complain(cause: str, row: int) -> Any:
-        return source.error(cause, table.line_of(row))
-
-    ends = integer_columns(table.read((0, 1)), complain)
+    ends = integer_columns(table.read((0, 1)), table.error_at)
     if len(ends[0]) != sizes[2]:
         cause = f"the header declares {sizes[2]:,} entries, but {len(ends[0]):,} follow; is the file truncated?"
         raise source.error(cause, table.line - 1)
     for ids, size in zip(ends, sizes):
-        require_range([ids], 1, size, complain)
+        require_range([ids], 1, size, table.error_at)
     if b"pattern" in words or table.width <= 2 or (edges := _non_zero(table, range(2, min(table.width, 4)))).all():
         return ends, slice(None)
     source.warnings.append(f"{np.count_nonzero(~edges):,} entries hold a zero or NaN, and are not edges")

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import itertools
-from typing import Any
 
 import numpy as np
 
 from ..edge_labels import own_labels
-from ..ids import integer_columns, require_range
+from ..ids import Complaint, integer_columns, require_range
 from ..raw import Array, Hints, RawGraph, Source
 from ..sources import Members
 from ..table import Table
@@ -23,14 +22,10 @@ def collection_names(members: Members) -> list[str]:
     return [prefix for prefix in prefixes if prefix + INDICATOR in members]
 
 
-def read_numbers(source: Source, columns: int) -> tuple[list[Array], Any]:
+def read_numbers(source: Source, columns: int) -> tuple[list[Array], Complaint]:
     decode(source, None)
     table = Table(source, 0, 1, ",", columns)
-
-    def complain(cause: str, row: int) -> Any:
-        return source.error(cause, table.line_of(row))
-
-    return integer_columns(table.read(range(columns)), complain), complain
+    return integer_columns(table.read(range(columns)), table.error_at), table.error_at
 
 
 def read_tu(members: Members, name: str, hints: Hints) -> list[RawGraph]:
