@@ -85,17 +85,12 @@ def _read_file_set(path: Path, hints: Hints) -> Contents | None:
         raise FileAccessError(f"{path}: is a folder, and holds no TU, OGB, GraphMiner or Parquet graph; name a file")
     if files := _ogb_collection_beside(path, hints):
         return source, ogb.read_ogb(files, hints)
-    prefix = next(
-        (path.name.removesuffix(s) for s in (tu.EDGES, tu.INDICATOR, *graphminer.SUFFIXES) if path.name.endswith(s)),
-        None,
-    )
+    endings = tu.EDGES, tu.INDICATOR, *graphminer.SUFFIXES
+    prefix = next((path.name.removesuffix(ending) for ending in endings if path.name.endswith(ending)), None)
     if (prefix is not None) != path.exists() or not path.parent.is_dir():
         return None
-    suffixes = tu.EDGES, tu.INDICATOR, tu.LABELS, tu.EDGE_LABELS, *graphminer.SUFFIXES
-    names = [(prefix or path.name) + suffix for suffix in suffixes]
-    members = {
-        name: lambda name=name: read_file(path.parent / name) for name in names if (path.parent / name).is_file()
-    }
+    beside = [path.parent / ((prefix or path.name) + ending) for ending in (*endings, tu.LABELS, tu.EDGE_LABELS)]
+    members = {file.name: lambda file=file: read_file(file) for file in beside if file.is_file()}
     found = _read_members(source, members, hints)  # type: ignore[arg-type]
     if found is None and path.name.endswith(graphminer.META):
         raise source.error(f"{prefix}{graphminer.OFFSETS} and {prefix}{graphminer.NEIGHBOURS} are missing beside it")
@@ -142,9 +137,8 @@ def _read_archive(source: Source, members: Members, hints: Hints) -> Contents:
     if spreadsheet.is_workbook(members):
         spreadsheet.convert_workbook(source)
         decode(source, None)
-        return source, read_text_format(
-            source, dataclasses.replace(hints, format=None) if hints.format == "xlsx" else hints
-        )
+        as_text = dataclasses.replace(hints, format=None) if hints.format == "xlsx" else hints
+        return source, read_text_format(source, as_text)
     if "[Content_Types].xml" in members or "mimetype" in members:
         raise source.error("is an office document, but not an .xlsx workbook; save it as that, or as CSV")
     names = [name for name in members if name.rpartition("/")[2].startswith("out.")] or list(members)  # KONECT's graph
@@ -168,9 +162,8 @@ def _read_source(source: Source, hints: Hints, in_archive: bool = False) -> Cont
         return source, [arrays.read_npy(source, hints)]
     if name == "parquet" or (name is None and head.startswith(frames.PARQUET_MAGIC) and b"\0" in head):
         return source, [frames.read_parquet(source, [source], hints)]
-    if b"\0" in head and (
-        kind := next((kind for magic, kind in _OTHER_BINARY.items() if head.startswith(magic)), None)
-    ):
+    kind = next((kind for magic, kind in _OTHER_BINARY.items() if head.startswith(magic)), None)
+    if kind and b"\0" in head:
         raise source.error(f"is {kind}, which tritonminer does not read; save the graph as an edge list or Parquet")
     decode(source, hints.encoding)
     return source, read_text_format(source, hints)

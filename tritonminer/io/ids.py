@@ -21,27 +21,8 @@ _WHOLE = re.compile(r"([-+]?[0-9]{1,100})(?:[.,]0{0,2}|\.0*)?")
 _SCIENTIFIC = re.compile(r"[-+]?[0-9]{1,30}(\.[0-9]{0,40})?[eE][-+]?[0-9]{1,2}")
 _FORTRAN = re.compile(r"[-+]?[0-9]\.[0-9]{1,40}[dD][-+][0-9]{2}")
 _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([,' \N{NARROW NO-BREAK SPACE}])[0-9]{3}(\1[0-9]{3}){0,30}")
-MISSING = frozenset(
-    {
-        "na",
-        "nan",
-        "n/a",
-        "#n/a",
-        "null",
-        "none",
-        "<na>",
-        "\\n",
-        "-",
-        "?",
-        "inf",
-        "#ref!",
-        "#value!",
-        "#div/0!",
-        "#name?",
-        "#num!",
-        "#null!",
-    }
-)
+SPREADSHEET_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!")
+MISSING = {"na", "nan", "n/a", "null", "none", "<na>", "\\n", "-", "?", "inf", *map(str.lower, SPREADSHEET_ERRORS)}
 _EXACT_DIGITS = 15  # of a number that a spreadsheet or a float64 has held
 
 
@@ -115,9 +96,7 @@ def _interpreted(texts: list[str], complain: Callable[[str, str], InputError]) -
         if value is None:
             raise complain(f"{shown(text)} is a missing value, not an id; remove the row", text)
         if abs(value) >= 10**_EXACT_DIGITS and "e" in text.lower():
-            raise complain(
-                f"the id {shown(text)} has been rounded by a spreadsheet or a float; export the ids as text", text
-            )
+            raise complain(f"{shown(text)} has been rounded by a spreadsheet or a float; export ids as text", text)
     return values
 
 

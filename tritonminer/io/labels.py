@@ -57,11 +57,8 @@ def _header(layout: Layout, known: dict[Any, int], numeric: bool) -> int | None:
     if (index := layout.find(names_columns)) is not None or not layout.rows:
         return index
     if numeric:
-        return (
-            next((i - 1 for i, row in enumerate(layout.rows[:10]) if is_number(row.fields[0]) and i), None)
-            if not is_number(layout.rows[0].fields[0])
-            else None
-        )
+        first_of_numbers = next((i for i, row in enumerate(layout.rows[:10]) if is_number(row.fields[0])), 0)
+        return first_of_numbers - 1 if first_of_numbers else None
     if not is_node(layout.rows[0].fields[0]) and all(is_node(row.fields[0]) for row in layout.rows[1:]):
         raise layout.source.error(
             f"{shown(layout.rows[0].fields[0])} is either a header (name the columns `id` and `label`) "
@@ -132,12 +129,10 @@ def with_labels(raw: RawGraph, source: Source) -> RawGraph:
     rows = _rows(source, raw, known, numeric)
     labels: dict[Any, Any] = {}
     texts = [text for _, _, text in rows]
-    if any(as_integer(text) is not None for text in set(texts)) and all(
-        as_integer(t) is not None or t.lower() in MISSING for t in set(texts)
-    ):
-        for line, _, text in rows:
-            if as_integer(text) is None:
-                raise source.error(f"{shown(text)} is a missing value, not a label", line)
+    words = {text for text in set(texts) if as_integer(text) is None}
+    if words and words != set(texts) and all(word.lower() in MISSING for word in words):
+        line, _, text = next(row for row in rows if row[2] in words)
+        raise source.error(f"{shown(text)} is a missing value, not a label", line)
     warn_of_stray_text(source, texts, "labels")
     for (line, name, _), label in zip(rows, typed_labels(texts)):
         node = as_integer(name) if numeric else name
@@ -156,6 +151,5 @@ def with_labels(raw: RawGraph, source: Source) -> RawGraph:
         all_ids, numbers = sorted_ids([*ids, *labels])
         numbers = numbers.astype(np.int32)
         raw = dataclasses.replace(raw, sources=numbers[raw.sources], targets=numbers[raw.targets], ids=all_ids)
-    return dataclasses.replace(
-        raw, labels=[labels[node] for node in (ids if len(labels) == len(ids) else sorted(labels))]
-    )
+        ids = sorted(labels)
+    return dataclasses.replace(raw, labels=[labels[node] for node in ids])

@@ -144,9 +144,8 @@ def _delimiter(lines: Sequence[str]) -> str:
         return sum(map(test, rows[delimiter])) / max(len(lines), 1)
 
     for delimiter in "\t;":  # here numbers may be grouped by spaces
-        if share(delimiter, lambda fields: len(fields) >= 2 and all(map(is_number, fields[:2]))) >= 1 - 1.5 / max(
-            len(lines), 4
-        ):
+        numeric = share(delimiter, lambda fields: len(fields) >= 2 and all(map(is_number, fields[:2])))
+        if numeric >= 1 - 1.5 / max(len(lines), 4):
             return delimiter
     for test in (leads_with_numbers, lambda fields: len(fields) >= 2):
         for delimiter in DELIMITER_NAMES:

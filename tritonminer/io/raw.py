@@ -87,9 +87,8 @@ class Hints:
         format, columns, edge_labels = self.format, self.columns, self.edge_labels
         if not isinstance(edge_labels, int | str | np.integer | None):
             raise InputTypeError(f"edge_labels takes True, or a column's name or number, not {type_name(edge_labels)}")
-        column = (
-            None if edge_labels is False else int(edge_labels) if isinstance(edge_labels, np.integer) else edge_labels
-        )
+        edge_labels = int(edge_labels) if isinstance(edge_labels, np.integer) else edge_labels
+        column = None if edge_labels is False else edge_labels
         for argument, value in (("bipartite", self.bipartite), ("comments", self.comments)):
             if value not in (None, True, False):
                 raise InputTypeError(f"{argument} takes True or False, not {value!r}")
@@ -98,11 +97,8 @@ class Hints:
             raise InputError(f"unknown format {format!r}; use one of {', '.join(FORMATS)}")
         pair = columns.split(",") if isinstance(columns, str) else columns
         if pair is not None:
-            if (
-                not isinstance(pair, Sequence)
-                or len(pair) != 2
-                or not all(isinstance(c, int | str | np.integer) for c in pair)
-            ):
+            is_pair = isinstance(pair, Sequence) and len(pair) == 2
+            if not (is_pair and all(isinstance(column, int | str | np.integer) for column in pair)):
                 raise InputTypeError(f"columns takes two names, or two numbers counted from 0, not {columns!r}")
             pair = [column if isinstance(column, str) else int(column) for column in pair]
         directed = checked_flag(self.directed, "directed")
@@ -153,8 +149,6 @@ class RawGraph:
             return self
         mirrored = np.flatnonzero(self.undirected & (self.sources != self.targets))
         arcs = self.with_pairs(np.concatenate([np.arange(len(self.sources), dtype=np.int64), mirrored]))
-        arcs.sources[len(self.sources) :], arcs.targets[len(self.sources) :] = (
-            self.targets[mirrored],
-            self.sources[mirrored],
-        )
+        added = slice(len(self.sources), None)
+        arcs.sources[added], arcs.targets[added] = self.targets[mirrored], self.sources[mirrored]
         return arcs

@@ -27,16 +27,7 @@ _DECOMPRESSORS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
     b"\xfd7zXZ\0": ("xz", lzma.open),
     **{b"BZh%d%s" % (level, mark): ("bzip2", bz2.open) for level in range(1, 10) for mark in (b"1AY", b"\x17rE")},
 }
-_DAMAGE = (
-    OSError,
-    EOFError,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-    tarfile.TarError,
-    RuntimeError,
-    ValueError,
-)
+_DAMAGE = OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError, RuntimeError, ValueError
 _LFS_POINTER = b"version https://git-lfs"
 _READ_BYTES = 1 << 22
 _ANY_RATIO_BYTES = 1 << 28  # a file may expand to this size whatever its ratio
@@ -149,10 +140,8 @@ def archive_members(source: Source) -> Members | None:
     def read(name: str) -> Source:
         with _undamaged(source, kind), openers[name]() as stream:
             data = _drain(stream, source)
-        inner = PurePosixPath(name)
-        return _decompressed(
-            Source(f"{source.name} ({inner.name})", data, None, inner.suffix.lower(), [*source.notes, kind])
-        )
+        inner, notes = PurePosixPath(name), [*source.notes, kind]
+        return _decompressed(Source(f"{source.name} ({inner.name})", data, None, inner.suffix.lower(), notes))
 
     return {name: lambda name=name: read(name) for name in openers if not _is_clutter(PurePosixPath(name))}  # type: ignore[misc]
 
@@ -164,8 +153,5 @@ def folder_members(folder: Path) -> Members:
 
 def _is_clutter(path: PurePosixPath) -> bool:
     name = path.name.lower()
-    return (
-        "__MACOSX" in path.parts
-        or name.startswith((".", "readme", "license", "meta."))
-        or name.endswith((".html", ".md"))
-    )
+    is_prose = name.startswith(("readme", "license", "meta.")) or name.endswith((".html", ".md"))
+    return is_prose or name.startswith(".") or "__MACOSX" in path.parts

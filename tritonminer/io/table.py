@@ -41,17 +41,12 @@ def split_fields(line: str, delimiter: str) -> list[str] | None:
         return line.split() if delimiter == SPACES else [field.strip() for field in line.split(delimiter)]
     if delimiter == SPACES:
         pairs = _QUOTED_FIELD.findall(line)
-        return (
-            None
-            if any(bare[:1] == '"' for _, bare in pairs[:2])
-            else [bare or q.replace('""', '"').strip() for q, bare in pairs]
-        )
+        is_open = any(bare[:1] == '"' for _, bare in pairs[:2])
+        return None if is_open else [bare or quoted.replace('""', '"').strip() for quoted, bare in pairs]
     try:
         padless = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', line)
-        return [
-            field.strip()
-            for field in next(csv.reader([padless], delimiter=delimiter, skipinitialspace=True, strict=True))
-        ]
+        fields = next(csv.reader([padless], delimiter=delimiter, skipinitialspace=True, strict=True))
+        return [field.strip() for field in fields]
     except csv.Error:
         return None
 
@@ -109,11 +104,8 @@ class Table:
         if fields and self.delimiter == "\t" and len(fields) != self.width:
             # Numbers that were lined up by hand mix tabs with spaces, or use several.
             loose = line.split()
-            return (
-                loose
-                if len(loose) == self.width or all(re.fullmatch(r"-?[\d.]+", field) for field in loose)
-                else fields
-            )
+            if len(loose) == self.width or all(re.fullmatch(r"-?[\d.]+", field) for field in loose):
+                return loose
         return fields
 
     def error_at(self, cause: str, row: int) -> InputError:
@@ -231,14 +223,9 @@ class Table:
             for column, found in zip(columns, values):
                 if column >= len(fields) or not fields[column]:
                     filled = [field for field in fields if field]
-                    cause = (
-                        f"has one field, {shown(filled[0])}"
-                        if len(filled) == 1
-                        else f"has nothing in column {column + 1}"
-                    )
-                    raise self.source.error(
-                        f"the row {cause}, but needs {'two ids' if len(columns) == 2 else 'more'}", number
-                    )
+                    held = f"one field, {shown(filled[0])}" if len(filled) == 1 else f"nothing in column {column + 1}"
+                    needed = "two ids" if len(columns) == 2 else "more"
+                    raise self.source.error(f"the row has {held}, but needs {needed}", number)
                 found.append(fields[column])
         return [pa.chunked_array([pa.array(found, pa.large_string())]) for found in values]
 

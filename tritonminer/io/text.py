@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 from ..errors import InputError
 from ..runtime.advice import option
+from .ids import SPREADSHEET_ERRORS
 from .raw import Source
 
 _BYTE_ORDER_MARKS = {
@@ -19,9 +20,8 @@ _BYTE_ORDER_MARKS = {
 }  # fmt: skip
 _CONTROL = bytes([*range(9), *range(14, 26), *range(28, 32)])
 _FULL_WIDTH_DIGIT = re.compile(rb"\xef\xbc[\x90-\x99]")
-_SPREADSHEET_ERROR = re.compile(
-    rb"(#(?<![^\n]#)(?:DIV/0!|N/A|REF!|VALUE!|NAME\?|NUM!|NULL!))"
-)  # would pass for a comment
+_ERROR_NAMES = "|".join(re.escape(error[1:]) for error in SPREADSHEET_ERRORS)
+_SPREADSHEET_ERROR = re.compile(rf"(#(?<![^\n]#)(?:{_ERROR_NAMES}))".encode())  # would pass for a comment
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*\sencoding\s*=\s*["']([\w.:-]+)""")
 _HEAD_BYTES = 1 << 16
 _BLOCK_BYTES = 1 << 20

@@ -31,7 +31,6 @@ from .readers import (
     metis,
     node_link,
     pajek,
-    sparse6,
     tve,
     xml_graphs,
 )
@@ -52,7 +51,7 @@ _READERS: dict[str, Callable[[Source, Hints], RawGraph | list[RawGraph]]] = {
     "dimacs": dimacs.read_dimacs,
     "tve": tve.read_tve,
     "graph6": graph6.read_graph6,
-    "sparse6": sparse6.read_sparse6,
+    "sparse6": graph6.read_sparse6,
     "pajek": pajek.read_pajek,
     "gml": gml.read_gml,
     "graphml": xml_graphs.read_graphml,
@@ -92,7 +91,8 @@ def read_text_format(source: Source, hints: Hints) -> list[RawGraph]:
     for hunch in readings if best == Fit.POSSIBLE else ():
         if hunch.fit == Fit.DOUBTFUL and _format_of(hunch) in ("adjlist", "matrix"):
             source.warnings.append(f"it was read as {fitting[0].description}, but may be {hunch}")
-    return _read(_format_of(fitting[0]), source, _with_header_of(fitting[0], hints))
+    hints = dataclasses.replace(hints, header=True) if fitting[0].options.get("header") else hints
+    return _read(_format_of(fitting[0]), source, hints)
 
 
 def can_stream(source: Source, hints: Hints) -> bool:
@@ -111,9 +111,8 @@ def _announced_format(source: Source, hints: Hints) -> str | None:
         return None if hints.columns is None else "edgelist"
     if name := next((name for name, signature in SIGNATURES.items() if starts_with(signature, source)), None):
         if (hints.columns is not None and name != "json") or hints.header is not None:
-            raise source.error(
-                f"is in the format {name!r}, where neither {option('columns')} nor {option('header')} applies"
-            )
+            neither = f"neither {option('columns')} nor {option('header')}"
+            raise source.error(f"is in the format {name!r}, where {neither} applies")
         return name
     refuse_foreign(source)
     if hints.columns is not None:
@@ -151,10 +150,6 @@ def _readings(layout: Layout, hints: Hints) -> list[Reading]:
 
 def _format_of(reading: Reading) -> str:
     return str(reading.options["format"])
-
-
-def _with_header_of(reading: Reading, hints: Hints) -> Hints:
-    return dataclasses.replace(hints, header=True) if reading.options.get("header") else hints
 
 
 def _differing(readings: list[Reading], source: Source, hints: Hints) -> list[Reading]:

@@ -257,11 +257,8 @@ def _with_words(sample: Sample, rival: Pair, odd: int) -> _Challenge:
         return found
     makes = [sample[place].makes for place in rival]
     is_other_make = makes[0] == makes[1] and column.makes.isdisjoint(makes[0])
-    if (
-        odd < rival[0]
-        and column.is_unique
-        and (shares or (column.is_serial and is_other_make and _are_next(rival, odd)))
-    ):
+    is_serial = column.is_serial and is_other_make and _are_next(rival, odd)
+    if odd < rival[0] and column.is_unique and (shares or is_serial):
         return _Challenge(Fit.LIKELY if shares and of_words and is_other_make else Fit.POSSIBLE, _IS_KEY)
     is_alike = len(sample.rows) >= _MANY_ROWS and sample.likeness(rival) >= _ALIKE
     if shares and (of_words or (odd < rival[0] and (column.is_constant or is_alike))):

@@ -32,7 +32,8 @@ from .ogb import split_into_graphs
 NPY_MAGIC = b"\x93NUMPY"
 OLD_TORCH_MAGIC = b"\x80\x02\x8a\nl\xfc\x9cF\xf9 j\xa8P\x19"
 _EDGE_ARRAYS = ("edge_index", "edges")
-_CSR_PREFIXES = ("adj_", "adj_matrix.")  # of `indptr` and the rest, in the GNN benchmarks
+_CSR_PARTS = ("data", "indices", "indptr")
+_CSR_PREFIXES = ("adj_", "adj_matrix.")  # of those parts, in the GNN benchmarks
 _LABEL_ARRAYS = ("edge_labels", "edge_label", "edge_type", "edge_attr", "edge_feat")
 
 
@@ -41,9 +42,8 @@ def _load_npy(source: Source) -> Array:
     with parsing(source, ".npy"):
         stream = io.BytesIO(source.data)
         old = np.lib.format.read_magic(stream) == (1, 0)
-        shape, fortran, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(
-            stream
-        )
+        read_header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+        shape, fortran, dtype = read_header(stream)
         if dtype.kind not in "iufbUS":
             raise source.error(f"holds {dtype} values; save the ids as integers or strings")
         if math.prod(shape) * dtype.itemsize != len(source.data) - stream.tell():
@@ -69,9 +69,7 @@ def _graph_of_array(source: Source, kind: str, array: Array, hints: Hints, has_t
     """`has_two_rows` settles a 2 x 2 array: its rows are the sources and the targets."""
     source.heeded.add("columns")
     if array.ndim != 2 or (min(array.shape) < 2 and 2 not in array.shape):
-        raise source.error(
-            f"expected edges of shape [2, E] or [E, 2], or a square matrix, not shape {list(array.shape)}"
-        )
+        raise source.error(f"expected edges of shape [2, E] or [E, 2], or a square matrix, not {list(array.shape)}")
     rows, width = array.shape
     if hints.format == "matrix" or (hints.columns is None and _is_matrix(array)):
         if array.dtype.kind == "U":
@@ -98,11 +96,9 @@ def _graph_of_array(source: Source, kind: str, array: Array, hints: Hints, has_t
 
 def read_npz(source: Source, members: Members, hints: Hints) -> list[RawGraph]:
     has_edge_array = any(f"{name}.npy" in members for name in _EDGE_ARRAYS)
-    if "format.npy" in members:
-        return [_read_scipy(source, members, hints)]
-    for prefix in () if has_edge_array else _CSR_PREFIXES:
-        if f"{prefix}indptr.npy" in members:
-            return [_read_csr_parts(source, members, prefix, hints)]
+    prefix = next((prefix for prefix in _CSR_PREFIXES if f"{prefix}indptr.npy" in members and not has_edge_array), "")
+    if prefix or "format.npy" in members:
+        return [_read_scipy(source, members, prefix, hints)]
     named = [name for name in members if name.removesuffix(".npy") in _EDGE_ARRAYS] or list(members)
     if len(named) != 1:
         raise source.error(f"holds {len(members)} arrays, and none is a scipy matrix or named edge_index")
@@ -141,36 +137,25 @@ def _graph_of_labelled_array(
     return dataclasses.replace(raw, edge_labels=labels)
 
 
-def _read_scipy(source: Source, members: Members, hints: Hints) -> RawGraph:
+def _read_scipy(source: Source, members: Members, prefix: str, hints: Hints) -> RawGraph:
+    """scipy's own file; or, with a prefix, the parts of a CSR matrix and perhaps the class of each node."""
     sparse = optional_module(source, "a sparse .npz", "scipy.sparse", "scipy")
-    with parsing(source, ".npz"):
-        refuse_zip_bomb(source)
-        _declared_shape(source, members["shape.npy"]())
-        return _graph_of_scipy(source, sparse.load_npz(io.BytesIO(source.data)), hints)
-
-
-def _read_csr_parts(source: Source, members: Members, prefix: str, hints: Hints) -> RawGraph:
-    sparse = optional_module(source, "a sparse .npz", "scipy.sparse", "scipy")
-    if missing := [part for part in ("data", "indices", "shape") if f"{prefix}{part}.npy" not in members]:
+    if prefix and (missing := [part for part in (*_CSR_PARTS, "shape") if f"{prefix}{part}.npy" not in members]):
         raise source.error(f"holds {prefix}indptr, but not {prefix}{missing[0]}")
     with parsing(source, ".npz"):
-        parts = tuple(_load_npy(members[f"{prefix}{part}.npy"]()) for part in ("data", "indices", "indptr"))
-        matrix = sparse.csr_array(parts, shape=_declared_shape(source, members[f"{prefix}shape.npy"]()))
-        raw = _graph_of_scipy(source, matrix, hints)
+        shape = tuple(source.declared_nodes(size, None) for size in _load_npy(members[f"{prefix}shape.npy"]()).tolist())
+        if prefix:
+            matrix = sparse.csr_array(tuple(_load_npy(members[f"{prefix}{part}.npy"]()) for part in _CSR_PARTS), shape)
+        else:
+            refuse_zip_bomb(source)
+            matrix = sparse.load_npz(io.BytesIO(source.data))
+        if hasattr(matrix, "check_format"):
+            matrix.check_format(full_check=True)
+        rows, columns, values = summed_entries(matrix)
+        entries = Entries(*(part[is_edge_value(values)] for part in (rows, columns, values)))
+        raw = graph_of_matrix(source, "scipy sparse matrix", entries, shape, hints)
         classes = _load_npy(members["labels.npy"]()) if "labels.npy" in members else np.empty(0)
         return dataclasses.replace(raw, labels=classes.copy() if classes.shape == (len(raw.ids),) else None)
-
-
-def _declared_shape(source: Source, array: Source) -> tuple[int, ...]:
-    return tuple(source.declared_nodes(size, None) for size in _load_npy(array).tolist())
-
-
-def _graph_of_scipy(source: Source, matrix: Any, hints: Hints) -> RawGraph:
-    if hasattr(matrix, "check_format"):
-        matrix.check_format(full_check=True)
-    rows, columns, values = summed_entries(matrix)
-    entries = Entries(*(part[is_edge_value(values)] for part in (rows, columns, values)))
-    return graph_of_matrix(source, "scipy sparse matrix", entries, matrix.shape, hints)
 
 
 def read_torch(source: Source, hints: Hints) -> RawGraph:
@@ -222,6 +207,5 @@ def _graph_of_sparse_tensor(source: Source, tensor: torch.Tensor, hints: Hints) 
     checked = checked.detach().coalesce()
     is_edge = is_edge_value(checked.values())
     rows, columns = checked.indices()[:, is_edge].numpy()
-    return graph_of_matrix(
-        source, "torch sparse matrix", Entries(rows, columns, checked.values()[is_edge]), shape, hints
-    )
+    entries = Entries(rows, columns, checked.values()[is_edge])
+    return graph_of_matrix(source, "torch sparse matrix", entries, shape, hints)

@@ -167,10 +167,8 @@ def read_matrix(source: Source, hints: Hints) -> RawGraph:
             values += [_value(cells[column]) for column in neighbours[-1]]
     rows = np.repeat(np.arange(len(index), dtype=np.int64), [len(around) for around in neighbours])
     ends = Entries(rows, np.concatenate([np.empty(0, np.int64), *neighbours]), values)
-    shape = len(index), frame.size
-    return graph_of_matrix(
-        source, "adjacency matrix", ends, shape, hints, index if frame.has_index else None, frame.names
-    )
+    shape, row_names = (len(index), frame.size), index if frame.has_index else None
+    return graph_of_matrix(source, "adjacency matrix", ends, shape, hints, row_names, frame.names)
 
 
 class Entries(NamedTuple):
@@ -195,32 +193,18 @@ def graph_of_matrix(
     row_names: Sequence[str] | None = None,
     column_names: Sequence[str] | None = None,
 ) -> RawGraph:
-    raw = _graph_of_places(source, format, (entries.rows, entries.columns), shape, hints, row_names, column_names)
-    return dataclasses.replace(raw, edge_labels=own_labels(source, hints, lambda: entries.values))
-
-
-def _graph_of_places(
-    source: Source,
-    format: str,
-    entries: Sequence[Array],
-    shape: Sequence[int],
-    hints: Hints,
-    row_names: Sequence[str] | None,
-    column_names: Sequence[str] | None,
-) -> RawGraph:
+    edge_labels, ends = own_labels(source, hints, lambda: entries.values), (entries.rows, entries.columns)
     for names in (row_names, column_names):
         if names is not None and len(set(names)) < len(names):
             raise source.error("two rows, or two columns, of the matrix have the same name")
     if hints.bipartite:
         source.declared_nodes(sum(shape), None)
         ids = [range(size) if names is None else names for size, names in zip(shape, (row_names, column_names))]
-        return dataclasses.replace(two_sided(format, entries, ids), declared=True)
+        return dataclasses.replace(two_sided(format, ends, ids), declared=True, edge_labels=edge_labels)
     require_square(source, shape)
     if row_names is None and column_names is None:
-        return RawGraph.numbered(format, entries, shape[0])
-    rows, columns = (
-        typed_ids(one or other or ()) for one, other in ((row_names, column_names), (column_names, row_names))
-    )
+        return dataclasses.replace(RawGraph.numbered(format, ends, shape[0]), edge_labels=edge_labels)
+    rows, columns = typed_ids(row_names or column_names or ()), typed_ids(column_names or row_names or ())
     of_caseless = dict(zip(_caseless(rows), rows))
     if len(of_caseless) == len(rows) and of_caseless.keys() == set(_caseless(columns)):
         columns = [of_caseless[name] for name in _caseless(columns)]
@@ -230,10 +214,8 @@ def _graph_of_places(
         rows = columns  # an index that only counts them
     nodes = from_names(format, rows, [])
     number = {node: place for place, node in enumerate(list(nodes.ids))}
-    sources, targets = (
-        np.array([number[n] for n in names], np.int32)[at] for names, at in zip((rows, columns), entries)
-    )
-    return dataclasses.replace(nodes, sources=sources, targets=targets)
+    sources, targets = (np.array([number[n] for n in names], np.int32)[at] for names, at in zip((rows, columns), ends))
+    return dataclasses.replace(nodes, sources=sources, targets=targets, edge_labels=edge_labels)
 
 
 def _two_sides_advice() -> str:

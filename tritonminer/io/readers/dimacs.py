@@ -41,14 +41,11 @@ def read_dimacs(source: Source, hints: Hints) -> RawGraph:
             f"the header declares {edges:,} edges and {len(ends[0]):,} follow, so it was taken to count each twice"
         )
     elif len(ends[0]) not in (edges, 2 * edges):  # some files list both directions
-        raise source.error(
-            f"the header declares {edges:,} edges, but {len(ends[0]):,} follow; is the file truncated?", line
-        )
-    raw = RawGraph.numbered("DIMACS", ends, nodes, 1).declaring(direction=first[0] == b"a")
-    raw.undirected = first[0] == b"e"
-    raw.edge_labels = own_labels(
-        source, hints, lambda: table.read([2 + tagged])[0] if len(first) > 2 + tagged else None
-    )
+        cause = f"the header declares {edges:,} edges, but {len(ends[0]):,} follow"
+        raise source.error(f"{cause}; is the file truncated?", line)
+    raw = RawGraph.numbered("DIMACS", ends, nodes, 1, undirected=first[0] == b"e").declaring(direction=first[0] == b"a")
+    weights = 2 + tagged
+    raw.edge_labels = own_labels(source, hints, lambda: table.read([weights])[0] if len(first) > weights else None)
     return raw
 
 

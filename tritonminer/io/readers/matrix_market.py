@@ -68,9 +68,8 @@ def read_matrix_market(source: Source, hints: Hints) -> RawGraph:
         return (cells.to_numpy() if cells.type == pa.int64() else _as_floats(cells))[is_edge]
 
     is_symmetric = bool({b"symmetric", b"skew-symmetric", b"hermitian"}.intersection(words))
-    return dataclasses.replace(
-        raw, declared=True, undirected=is_symmetric, edge_labels=own_labels(source, hints, values)
-    )
+    edge_labels = own_labels(source, hints, values)
+    return dataclasses.replace(raw, declared=True, undirected=is_symmetric, edge_labels=edge_labels)
 
 
 def _listed_entries(table: Table, sizes: list[int], words: list[bytes]) -> tuple[list[Array], Any]:
@@ -92,11 +91,8 @@ def _as_floats(values: Any) -> Array:
     try:
         return values.cast(pa.float64(), safe=False).to_numpy()
     except pa.ArrowInvalid:  # Fortran writes 1.0D+00, and 1.0+100 where the letter has no room
-        return (
-            pc.replace_substring_regex(values, r"([\d.])(?:[dD]([-+]?)|([-+]))(\d)", r"\1e\2\3\4")
-            .cast(pa.float64())
-            .to_numpy()
-        )
+        mended = pc.replace_substring_regex(values, r"([\d.])(?:[dD]([-+]?)|([-+]))(\d)", r"\1e\2\3\4")
+        return mended.cast(pa.float64()).to_numpy()
 
 
 def _non_zero(table: Table, columns: range) -> Array:
@@ -114,9 +110,6 @@ def _dense_entries(table: Table, shape: list[int], words: list[bytes]) -> tuple[
     expected = shape[0] * shape[1] if general else nodes * (nodes + (-1 if skew else 1)) // 2
     if len(present) != expected:
         raise table.source.error(f"the matrix needs {expected:,} values, but {len(present):,} follow", table.line - 1)
-    ends = (
-        np.divmod(np.flatnonzero(present), nodes)[::-1]
-        if general
-        else [e[present] for e in np.triu_indices(nodes, int(skew))]
-    )
-    return [ids + 1 for ids in ends], present
+    if general:
+        return [ids + 1 for ids in np.divmod(np.flatnonzero(present), nodes)[::-1]], present
+    return [ids[present] + 1 for ids in np.triu_indices(nodes, int(skew))], present

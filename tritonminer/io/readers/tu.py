@@ -31,9 +31,7 @@ def read_numbers(source: Source, columns: int) -> tuple[list[Array], Complaint]:
 def read_tu(members: Members, name: str, hints: Hints) -> list[RawGraph]:
     (owners,), complain_of_node = read_numbers(members[name + INDICATOR](), 1)
     if (steps := np.diff(owners, prepend=0)).size and (odd := (steps != 0) & (steps != 1) | (owners < 1)).any():
-        raise complain_of_node(
-            "graph numbers must start at 1 and rise by 0 or 1 from line to line", int(np.argmax(odd))
-        )
+        raise complain_of_node("graph numbers must start at 1 and rise by 0 or 1 a line", int(np.argmax(odd)))
     (sources, targets), complain = read_numbers(members[name + EDGES](), 2)
     require_range([sources, targets], 1, len(owners), complain)
     graph_of_edge = owners[sources - 1]
@@ -51,20 +49,15 @@ def read_tu(members: Members, name: str, hints: Hints) -> list[RawGraph]:
         edge_labels = own_labels(source, hints, lambda: read_numbers(source, 1)[0][0])
         if edge_labels is not None and len(edge_labels) != len(sources):
             raise source.error(f"has {len(edge_labels):,} labels for {len(sources):,} edges")
-    order, numbers = (
-        np.argsort(graph_of_edge, kind="stable"),
-        np.arange(1, owners[-1] + 2 if len(owners) else 1, dtype=np.int64),
-    )
-    node_spans, edge_spans = (
-        itertools.pairwise(np.searchsorted(o, numbers).tolist()) for o in (owners, graph_of_edge[order])
-    )
+    order = np.argsort(graph_of_edge, kind="stable")
+    numbers = np.arange(1, owners[-1] + 2 if len(owners) else 1, dtype=np.int64)
+    node_spans = itertools.pairwise(owners.searchsorted(numbers).tolist())
+    edge_spans = itertools.pairwise(graph_of_edge[order].searchsorted(numbers).tolist())
     graphs = []
     for (first, stop), (first_edge, stop_edge) in zip(node_spans, edge_spans):
-        edge_rows = order[first_edge:stop_edge]
-        graphs.append(
-            RawGraph.numbered("TU collection", (sources[edge_rows], targets[edge_rows]), stop - first, first + 1)
-        )
+        rows = order[first_edge:stop_edge]
+        graphs.append(RawGraph.numbered("TU collection", (sources[rows], targets[rows]), stop - first, first + 1))
         graphs[-1].labels = None if labels is None else labels[first:stop]
-        graphs[-1].edge_labels = None if edge_labels is None else edge_labels[edge_rows]
+        graphs[-1].edge_labels = None if edge_labels is None else edge_labels[rows]
     declared = set(members[name + EDGE_LABELS]().data.split()) if name + EDGE_LABELS in members else ()
     return [graph.declaring(edge_labels=len(declared) > 1) for graph in graphs]

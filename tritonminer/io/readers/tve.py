@@ -79,13 +79,9 @@ def _graph(source: Source, lines: _Lines, typed: dict[str, int | str]) -> RawGra
     number = dict(zip(declared, numbers.tolist()))
     for u, v, line in lines.edges:
         if u not in number or v not in number:
-            raise source.error(
-                f"the edge uses vertex {shown(v if u in number else u)}, which no `v` line declares", line
-            )
+            stray = shown(v if u in number else u)
+            raise source.error(f"the edge uses vertex {stray}, which no `v` line declares", line)
     ends = np.array([(number[u], number[v]) for u, v, _ in lines.edges], np.int32).reshape(-1, 2)
-    labels = [
-        typed[label]
-        for vertex in sorted(declared, key=number.__getitem__)
-        if (label := lines.labels[vertex]) is not None
-    ]
+    in_order = (lines.labels[vertex] for vertex in sorted(declared, key=number.__getitem__))
+    labels = [typed[label] for label in in_order if label is not None]
     return RawGraph("t/v/e", ends[:, 0], ends[:, 1], ids, True, labels or None)
