@@ -335,3 +335,9 @@ def test_a_git_lfs_pointer_is_named_whatever_it_stands_for(write, tmp_path):
     for path, options in (pointer, {}), (pointer, {"format": "npz"}), (write("0 1\n"), {"labels": pointer}):
         with pytest.raises(tm.TritonMinerError, match="git lfs pull"):
             tm.load(path, **options)
+
+
+def test_one_of_a_folder_of_text_parts_is_not_offered_as_the_graph(tmp_path):
+    (tmp_path / "part-00000.csv").write_text("0,1\n")
+    with pytest.raises(tm.TritonMinerError, match="join its parts"):
+        tm.load(tmp_path)

@@ -199,7 +199,8 @@ class Graph:
         """From a data frame. Ids are names, as in `tritonminer.load`.
 
         Args:
-            frame: With an edge in each row, or an adjacency matrix whose rows are named as its columns are.
+            frame: With an edge in each row; an adjacency matrix whose rows are named as its columns are; or, with
+                `bipartite=True`, a table of counts such as `pandas.crosstab` gives.
             labels: A dict or a Series by id, or a sequence in the order of `node_ids`.
             columns, bipartite, directed: As for `tritonminer.load`, but an integer that names a column is that
                 column.

@@ -82,7 +82,8 @@ def _read_file_set(path: Path, hints: Hints) -> Contents | None:
         for folder in (path, path / "raw"):
             if folder.is_dir() and (found := _read_members(source, folder_members(folder), hints)):
                 return found
-        raise FileAccessError(f"{path}: is a folder, and holds no TU, OGB, GraphMiner or Parquet graph; name a file")
+        advice = "join its parts into one file" if any(path.glob("part[-.][0-9]*")) else "name a file"
+        raise FileAccessError(f"{path}: is a folder, and holds no TU, OGB, GraphMiner or Parquet graph; {advice}")
     if files := _ogb_collection_beside(path, hints):
         return source, ogb.read_ogb(files, hints)
     endings = tu.EDGES, tu.INDICATOR, *graphminer.SUFFIXES
