@@ -319,6 +319,9 @@ def test_a_small_array_of_counts_is_no_edge_list(tmp_path):
         ("2\n" + 2 * ("34 -1\n" + lists("0 {degree}")), "GIN.*load_many"),
         ("water\n  program\n\n  3  2  0  0  0  0  0  0  0  0999 V2000\n", "MDL.*RDKit"),
         ("1 a\n2 b\n3 c\n#\n1 2\n2 3\n", "Trivial Graph Format"),
+        ("```\na knows b\nb knows c\n```\n", "Markdown code block"),
+        ("Survey,,,\n,V1,V2,V3\n1,1,0,1\n2,0,1,1\n3,1,1,0\n4,0,0,1\n", "incidence matrix"),
+        ("V1,who,V2,V3,note\n1,a,0,1,x\n0,b,1,1,x\n1,c,1,0,y\n0,d,0,1,y\n", "incidence matrix"),
         ("OFF\n3 1 0\n0 0 0\n1 0 0\n0 1 0\n3 0 1 2\n", "a mesh"),
         ("NODES 34\n" + "".join(f"{u} 7 1\n" for u in KARATE) + "EDGES 78\n" + karate("{u} {v}"), "sections"),
     ],
@@ -341,3 +344,8 @@ def test_one_of_a_folder_of_text_parts_is_not_offered_as_the_graph(tmp_path):
     (tmp_path / "part-00000.csv").write_text("0,1\n")
     with pytest.raises(tm.TritonMinerError, match="join its parts"):
         tm.load(tmp_path)
+
+
+@pytest.mark.parametrize("header", ["name,title", "id,parent_id,since"])
+def test_a_header_alone_is_no_edge(write, header):
+    assert tm.load(write(header)).num_nodes == 0

@@ -24,6 +24,7 @@ SIGNATURES = {
     "sparse6": rb">>sparse6<<|:[?-~]+[ \r]*(?:\n|\Z)",
 }
 _FLAGSER = "a flagser file"
+_FENCED = "a Markdown code block"
 _MOLECULES = "an MDL molfile or SDF"
 _COLLECTION = "a collection of graphs as the GIN and DGCNN papers keep them"
 _LABELLED_LISTS = "lists with a label or a degree after each vertex, as Arabesque has them"
@@ -38,6 +39,7 @@ _FOREIGN = {
     "digraph6": rb">>digraph6<<|&[?-~]+[ \r]*(?:\n|\Z)",
     "a Harwell-Boeing matrix": rb"[^\n]*\n[ \d]+\r?\n[RCPI][SUHZR][AE] {5}",
     "a Markdown table": rb"\|[^\n]*\n\|\s*:?-{2}",
+    _FENCED: rb"```",
     "LaTeX": rb"\\(?:documentclass|begin\{)",
     "a drawing of a graph": "╙|╟".encode(),
     "a Ligra or PBBS file of offsets and neighbours": rb"(?:Weighted)?Adjacency(?:Hyper)?Graph\s+\d+\s+\d+\s+0\s",
@@ -47,6 +49,7 @@ _FOREIGN = {
     "Trivial Graph Format": rb"(?:\d+(?:[ \t]+[^\d\s][^\n]*|\r)?\n)+#\s*\n\d+[ \t]+\d",
 }
 _ADVICE = {
+    _FENCED: "remove the lines of backquotes",
     _FLAGSER: "keep only the lines below `dim 1`, which are an edge list",
     _MOLECULES: "read it with RDKit, and pass PyG's from_rdmol of each molecule to Graph.from_pyg",
     _COLLECTION: "convert it to a TU collection, and read that with load_many",

@@ -24,6 +24,7 @@ from ...runtime.advice import option
 from ..raw import Hints, Source
 from .columns import SHARED, Column, Kind, Sample
 from .headers import Pair, chosen_columns, first_two_eligible, is_attribute_name, named_endpoints, paired_names, plain
+from .incidence import refuse_counts_as_ends
 from .meaning import chosen_label_column
 from .readings import Fit, Reading, undecided
 from .sides import names_column, names_nodes, names_role
@@ -55,6 +56,8 @@ def endpoint_columns(source: Source, sample: Sample, hints: Hints, line: int | N
     if hints.columns is not None:
         return chosen_columns(source, hints.columns, sample.names, sample.width)
     pair, names = _likeliest_columns(source, sample, hints, line), sample.names or ()
+    if hints.format is None and sample.width > 2:
+        refuse_counts_as_ends(source, sample, pair, line)
     if not hints.directed:
         return pair
     pair = _in_named_order(sample, list(pair))

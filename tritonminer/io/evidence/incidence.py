@@ -6,8 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..raw import Array
-from .headers import is_attribute_name, is_series, named_endpoints, paired_names
+from ...runtime.advice import option
+from ..raw import Array, Source
+from .columns import Kind, Sample
+from .headers import Pair, is_attribute_name, is_series, named_endpoints, paired_names
 from .readings import Fit
 from .sides import names_column
 
@@ -37,6 +39,21 @@ def incidence_fit(values: Array, names: Sequence[str] | None, has_row_names: boo
         is_likely = are_alike and blank_starts > 1
     is_doubtful = values[:, :2].max() <= 2 * values[:, 2:].max() and zeros[:2].all() and (width > 3 or blank_starts)
     return Fit.LIKELY if is_likely else Fit.DOUBTFUL if is_doubtful else Fit.NO
+
+
+def refuse_counts_as_ends(source: Source, sample: Sample, ends: Pair, line: int | None) -> None:
+    """A title or a column of text hides such a table from the reader of matrices, and leaves it to that of edges."""
+    places = [p for p in sample.places if sample[p].kind == Kind.INTEGERS and sample[p].distinct == sample[p].integers]
+    places = [place for place in places if not sample[place].counts_rows]
+    values = np.array([[value if isinstance(value, int) else 0 for value in sample[p].values] for p in places], float)
+    names = [name for place in places if (name := sample.name(place))]
+    if (
+        set(ends) < set(places)
+        and incidence_fit(values.T, names if len(names) > 1 else None, has_row_names=False) == Fit.LIKELY
+    ):
+        as_matrix = f"keep only that, and pass {option('format', 'matrix')} and {option('bipartite', True)}"
+        cause = f"{sample.shown(*ends)} look like counts in an incidence matrix"
+        raise source.error(f"{cause}; {as_matrix}, or if they are the ends pass {option('columns', ends)}", line)
 
 
 def _has_attributes(values: Array, names: Sequence[str]) -> bool:

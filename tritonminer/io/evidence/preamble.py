@@ -93,7 +93,7 @@ def _stand_out(ends: list[str], raw: RawGraph, is_spaced: bool) -> bool:
     if all(as_integer(name) is not None or is_missing(name) for name in others):
         return len(sources) >= 2 and any(as_integer(end) is None for end in ends)
     others, comes_back = others[:_IDS_COMPARED], uses[raw.sources[0]] or uses[raw.targets[0]]
-    if len(sources) < 3 or comes_back or not set(map(make_of, others)).isdisjoint(map(make_of, ends)):
+    if (len(sources) < 3 and not is_spaced) or comes_back or set(map(make_of, others)) & set(map(make_of, ends)):
         return False
     cases = str.islower, str.isupper, str.istitle
     are_cased_apart = any(all(map(is_cased, ends)) and not any(map(is_cased, others)) for is_cased in cases)
@@ -148,7 +148,7 @@ def _names_columns(layout: Layout, row: Row) -> bool:
             return False
         return not any(make_of(name) in makes and (len(name) <= 2 or name[-1].isdigit()) for name in names)
     is_top = row is layout.rows[0] and len(row.fields) == layout.width > 1
-    if is_top and below and all(map(names_column, row.fields[:2])) and not any(map(names_column, cells)):
+    if is_top and all(map(names_column, row.fields[:2])) and not any(map(names_column, cells)):
         return True
     # `gene_a` and `gene_b` are nodes if any other cell is named in that way.
     stems = [stem for stem in paired_names(row.fields).values() if len(stem) > 2 or not stem]
