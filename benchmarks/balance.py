@@ -155,7 +155,7 @@ def _graphs(args: argparse.Namespace) -> Iterator[tuple[str, OrderedGraph]]:
 
 
 def _largest_part(graph: OrderedGraph, reach: Reach, partition: str, ranks: int) -> int:
-    shares = (own_roots(graph, reach, partition, "chunked", rank, ranks) for rank in range(ranks))
+    shares = (own_roots(graph, reach, partition, Schedule("chunked", rank, ranks)) for rank in range(ranks))
     return max(part.graph.nbytes for roots in shares for _, part in parts_of(graph, roots, reach, None, graph.device))
 
 
