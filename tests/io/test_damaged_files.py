@@ -101,7 +101,9 @@ def test_a_damaged_edge_list_is_read_as_written_or_refused(write):
             with contextlib.suppress(tm.TritonMinerError):
                 graph = tm.load(write(content), format="edgelist")
                 found = {frozenset(int(graph.node_ids[v]) for v in edge) for edge in graph.edge_index.T.tolist()}
-                assert found == {frozenset(line[:2]) for line in lines if len(set(line[:2])) == 2}
+                if lines and len(lines[0]) == 1:  # a count, which the rows must bear out
+                    assert lines.pop(0)[0] in (len(lines), graph.num_nodes)
+                assert found == {frozenset(line[:2]) for line in lines if line[0] != line[1]}
                 read += 1
     assert read > 50
 

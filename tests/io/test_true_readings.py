@@ -349,3 +349,15 @@ def test_one_of_a_folder_of_text_parts_is_not_offered_as_the_graph(tmp_path):
 @pytest.mark.parametrize("header", ["name,title", "id,parent_id,since"])
 def test_a_header_alone_is_no_edge(write, header):
     assert tm.load(write(header)).num_nodes == 0
+
+
+def test_a_tree_whose_parents_are_named_by_idx(write):
+    rows = "".join(f"{node},{node % 3 + 50},{node // 2}\n" for node in range(1, 16))
+    assert sizes(tm.load(write("id,user_id,parent_idx\n" + rows))) == (16, 15, 0)
+
+
+def test_a_collection_is_read_whatever_folders_lie_beside_it(tmp_path):
+    (tmp_path / "k=3").mkdir()
+    (tmp_path / "G_A.txt").write_text("1,2\n2,3\n3,1\n")
+    (tmp_path / "G_graph_indicator.txt").write_text("1\n1\n1\n")
+    assert sizes(tm.load(tmp_path)) == (3, 3, 1)

@@ -78,10 +78,12 @@ def _read_file_set(path: Path, hints: Hints) -> Contents | None:
         return None
     source = Source(str(path), b"")
     if path.is_dir():
-        _refuse_nested_parquet(source, path)
         for folder in (path, path / "raw"):
             if folder.is_dir() and (found := _read_members(source, folder_members(folder), hints)):
                 return found
+        _refuse_nested_parquet(source, path)
+        if found := _read_parquet_parts(source, folder_members(path), hints):
+            return found
         advice = "join its parts into one file" if any(path.glob("part[-.][0-9]*")) else "name a file"
         raise FileAccessError(f"{path}: is a folder, and holds no TU, OGB, GraphMiner or Parquet graph; {advice}")
     if files := _ogb_collection_beside(path, hints):
@@ -113,7 +115,11 @@ def _read_members(source: Source, members: Members, hints: Hints) -> Contents | 
         return source, [graphminer.read_graphminer(members, graphs[0])]
     if files := ogb.ogb_files(members):
         return source, ogb.read_ogb(files, hints)
-    # Spark and Dask leave their own files beside the parts, under names that start with `_` or a dot.
+    return None
+
+
+def _read_parquet_parts(source: Source, members: Members, hints: Hints) -> Contents | None:
+    """Spark and Dask leave their own files beside the parts, under names that start with `_` or a dot."""
     parts = [name for name in members if not name.rpartition("/")[2].startswith(("_", "."))]
     is_one_folder = len({name.rpartition("/")[0] for name in parts}) == 1
     if is_one_folder and all(name.endswith(_PARQUET_SUFFIXES) for name in parts):
@@ -131,7 +137,7 @@ def _refuse_nested_parquet(source: Source, folder: Path) -> None:
 def _read_archive(source: Source, members: Members, hints: Hints) -> Contents:
     if members and all(name.endswith(".npy") for name in members) and (len(members) > 1 or source.suffix == ".npz"):
         return source, arrays.read_npz(source, members, hints)
-    if found := _read_members(source, members, hints):
+    if found := _read_members(source, members, hints) or _read_parquet_parts(source, members, hints):
         return found
     if any(name.endswith("/data.pkl") for name in members):
         return source, [arrays.read_torch(source, hints)]

@@ -17,13 +17,21 @@ weights do, so there a challenger needs a reason why the favourite's column is s
 from __future__ import annotations
 
 import itertools
-import re
 from typing import NamedTuple
 
 from ...runtime.advice import option
 from ..raw import Hints, Source
 from .columns import SHARED, Column, Kind, Sample
-from .headers import Pair, chosen_columns, first_two_eligible, is_attribute_name, named_endpoints, paired_names, plain
+from .headers import (
+    PARENT_NAME,
+    Pair,
+    chosen_columns,
+    first_two_eligible,
+    is_attribute_name,
+    named_endpoints,
+    paired_names,
+    plain,
+)
 from .incidence import refuse_counts_as_ends
 from .meaning import chosen_label_column
 from .readings import Fit, Reading, undecided
@@ -35,7 +43,6 @@ _ALIKE = 0.4  # a likeness that weights seldom reach
 _FAR_LESS = 8  # times
 _LARGE_ID = 10**8
 _FEW_RELATIONS = 3
-_PARENT = re.compile(r"(parent|manager|boss|supervisor|reportsto|(in)?replyto)(node|vertex|user|id|name|index)*|pid")
 _IS_KEY = "differs in every row, like a key or an index"
 _COUNTS_ROWS = "counts the rows, like an index"
 _IS_RELATION = "looks like a relation"
@@ -120,7 +127,7 @@ def _id_and_partner(source: Source, sample: Sample) -> Pair | None:
     words, usual = list(map(plain, names)), first_two_eligible(names)
     if "id" not in words:
         return None
-    key, parents = words.index("id"), [place for place, word in enumerate(words) if _PARENT.fullmatch(word)]
+    key, parents = words.index("id"), [place for place, word in enumerate(words) if PARENT_NAME.fullmatch(word)]
     pairs = {p: (min(key, p), max(key, p)) for p in sample.places if p != key and not is_attribute_name(names[p])}
     if len(parents) == 1 and sample.shares_ids(pairs[parents[0]]):
         return pairs[parents[0]]  # a tree, with a row for each node

@@ -40,6 +40,7 @@ _PAIR_MARKS = [
 ]
 _NEO4J_END = re.compile(r":(?:START|END)_ID\b")
 _BARE_END = re.compile(f"{_FIRST_END}|{_SECOND_END}")
+PARENT_NAME = re.compile(f"(?:parent|manager|boss|supervisor|reportsto|(?:in)?replyto){_FILLER}|pid")
 _NODE_STEM = re.compile(r"(?:node|vertex|id|v|n)+")
 _INDEX = re.compile(r"|unnamed\d*|index|idx|level0|indexlevel\d+|edge(id)?|row(id|num|number)?|no|nr")
 EDGE_LABEL_NAME = re.compile(r"(edge)?(type|label)|rel(ation(ship)?)?(type)?|predicate|interaction(type)?")
