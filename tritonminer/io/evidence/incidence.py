@@ -45,12 +45,11 @@ def refuse_counts_as_ends(source: Source, sample: Sample, ends: Pair, line: int 
     """A title or a column of text hides such a table from the reader of matrices, and leaves it to that of edges."""
     places = [p for p in sample.places if sample[p].kind == Kind.INTEGERS and sample[p].distinct == sample[p].integers]
     places = [place for place in places if not sample[place].counts_rows]
+    if not set(ends) < set(places):
+        return
     values = np.array([[value if isinstance(value, int) else 0 for value in sample[p].values] for p in places], float)
     names = [name for place in places if (name := sample.name(place))]
-    if (
-        set(ends) < set(places)
-        and incidence_fit(values.T, names if len(names) > 1 else None, has_row_names=False) == Fit.LIKELY
-    ):
+    if incidence_fit(values.T, names if len(names) > 1 else None, has_row_names=False) == Fit.LIKELY:
         as_matrix = f"keep only that, and pass {option('format', 'matrix')} and {option('bipartite', True)}"
         cause = f"{sample.shown(*ends)} look like counts in an incidence matrix"
         raise source.error(f"{cause}; {as_matrix}, or if they are the ends pass {option('columns', ends)}", line)

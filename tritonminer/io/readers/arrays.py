@@ -152,7 +152,8 @@ def _read_scipy(source: Source, members: Members, prefix: str, hints: Hints) -> 
         if hasattr(matrix, "check_format"):
             matrix.check_format(full_check=True)
         rows, columns, values = summed_entries(matrix)
-        entries = Entries(*(part[is_edge_value(values)] for part in (rows, columns, values)))
+        is_edge = is_edge_value(values)
+        entries = Entries(rows[is_edge], columns[is_edge], values[is_edge])
         raw = graph_of_matrix(source, "scipy sparse matrix", entries, shape, hints)
         classes = _load_npy(members["labels.npy"]()) if "labels.npy" in members else np.empty(0)
         return dataclasses.replace(raw, labels=classes.copy() if classes.shape == (len(raw.ids),) else None)

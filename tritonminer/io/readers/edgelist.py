@@ -29,10 +29,10 @@ _ROWS_FOR_WIDTH = 20
 
 def edge_list_fit(layout: Layout, hints: Hints) -> Fit:
     """Nearly any table could be one, unless its rows are numbers, and of many lengths."""
-    header = find_header(layout, hints)
-    if header is not None and header >= len(count_lines(layout)):
+    header, counts = find_header(layout, hints), count_lines(layout)
+    if header is not None and header >= len(counts):
         return Fit.LIKELY if named_endpoints(layout.rows[header].fields) else Fit.POSSIBLE
-    rows = layout.rows[len(count_lines(layout)) :]
+    rows = layout.rows[len(counts) :]
     is_ragged = len({len(row.filled) for row in rows}) > 2 and all(row.integers == len(row.filled) for row in rows)
     only_bits = layout.width > 2 and len(rows) > 2 and all(_are_bits(row.fields) for row in rows)
     return Fit.DOUBTFUL if is_ragged or only_bits else Fit.POSSIBLE
@@ -44,9 +44,9 @@ def _are_bits(fields: Sequence[str]) -> bool:
 
 def read_edge_list(source: Source, hints: Hints) -> RawGraph:
     layout = Layout(source, hints.comments)
-    header = find_header(layout, hints)
+    header, counts = find_header(layout, hints), count_lines(layout)
     first = 0 if header is None else header + 1
-    names = layout.rows[first - 1].fields if first > len(count_lines(layout)) else None
+    names = layout.rows[first - 1].fields if first > len(counts) else None
     # A first row that could still be a header is read as an edge, and questioned once the others are known.
     is_open = header is None and hints.header is None and bool(layout.rows)
     is_unnamed = is_open and commented_header(layout, layout.width) is None
@@ -72,7 +72,7 @@ def read_edge_list(source: Source, hints: Hints) -> RawGraph:
         raw, table = sized, layout.table(1)
     elif hints.format == "orca":
         raise source.error("an ORCA file starts with a line `n m`", layout.rows[0].line if layout.rows else 1)
-    elif first and count_lines(layout):
+    elif first and counts:
         raw = with_counts_checked(layout, raw, hints)
     if hints.comments is None:
         odd_rows.refuse_ids_taken_for_comments(layout, raw, columns)

@@ -126,8 +126,8 @@ def read_metis(source: Source, hints: Hints) -> RawGraph:
     once = sources <= targets
     is_weight = pa.array((position >= 0) & (position % stride == 1)) if hints.edge_labels is not None else None
     weights = own_labels(source, hints, lambda: pc.list_flatten(tokens).filter(is_weight) if stride > 1 else None)
-    raw = RawGraph.numbered("METIS", (sources[once], targets[once]), nodes, 1)
-    return dataclasses.replace(raw, edge_labels=None if weights is None else weights[once], undirected=True)
+    raw = RawGraph.numbered("METIS", (sources[once], targets[once]), nodes, 1, undirected=True)
+    return dataclasses.replace(raw, edge_labels=None if weights is None else weights[once])
 
 
 def _unanswered(sources: Array, targets: Array) -> Array:
