@@ -56,11 +56,12 @@ class _CountingBackend(CpuBackend):
     def __init__(self, graph: OrderedGraph) -> None:
         super().__init__(graph)
         self.work = 0
-        self._reads_before_edge = offsets_of(graph.higher_ptr.diff()[graph.high] + 1)
+        low, high = graph.edge_ends()
+        self._reads_before_entry = offsets_of(graph.lists.higher_degrees()[graph.col] + 1)
         # The walks through an edge: the lower end's neighbours below the higher end.
         keys = torch.repeat_interleave(graph.rowptr.diff()) << 32 | graph.col
-        walks = torch.searchsorted(keys, graph.low.long() << 32 | graph.high) - graph.rowptr[graph.low]
-        self._walks = torch.zeros(graph.num_nodes, dtype=torch.int64).index_add_(0, graph.high, walks + 1)
+        walks = torch.searchsorted(keys, low.long() << 32 | high) - graph.rowptr[low]
+        self._walks = torch.zeros(graph.num_nodes, dtype=torch.int64).index_add_(0, high, walks + 1)
 
     def total(self, rows: Rows, expression: SetExpression) -> int:
         lengths = []
@@ -74,7 +75,7 @@ class _CountingBackend(CpuBackend):
 
     def _read_members(self, members: Lists) -> None:
         assert members.higher_only
-        self.work += int((self._reads_before_edge[members.ends] - self._reads_before_edge[members.starts]).sum())
+        self.work += int((self._reads_before_entry[members.ends] - self._reads_before_entry[members.starts]).sum())
 
     def count_cliques(self, members: Lists, *arguments: Any) -> int:
         self._read_members(members)

@@ -38,7 +38,7 @@ def kernel_arguments(graph: tm.Graph, size: int, blocks: int, step: int = 1) -> 
     longest = ordered.max_higher_degree
     buffers = torch.empty(blocks * WARPS * longest if size > 3 else 1, dtype=torch.int32, device=graph.device)
     total = torch.zeros(1, dtype=torch.int64, device=graph.device)
-    return [size, ordered.num_edges, step, ordered.low, ordered.high, ordered.higher_ptr, buffers, longest, total]
+    return [size, ordered.num_edges, step, *ordered.edge_ends(), ordered.higher_ptr, buffers, longest, total]
 
 
 def count_cliques(graph: tm.Graph, size: int, step: int = 1) -> int:

@@ -17,6 +17,7 @@ import torch.distributed as dist
 
 import tritonminer as tm
 from tritonminer.multigpu import team
+from tritonminer.multigpu.root_parts import RootCut
 
 if sys.argv[1] == "exits":
     dist.init_process_group()  # with no backend named
@@ -120,6 +121,9 @@ def queries():
     check_queries(SAMPLE, **uneven, disable={"counting"}, tasks="vertex")
     check_queries(SAMPLE, group=GROUP, partition="roots")
     check_queries(SAMPLE, group=GROUP, partition="metis")
+    with mock.patch.object(RootCut, "divided", RootCut.divided if RANK else lambda *_: None):  # so all take colours
+        host, patterns = nx.gnm_random_graph(11, 30, seed=0), [tm.Pattern("triangle"), tm.Pattern("4-cycle")]
+        nx_oracle.assert_queries_hold(host, patterns, False, from_all_ranks, group=GROUP, partition="roots")
     for pattern in (tm.path(4), tm.clique(4)):
         assert check_listing(SAMPLE, pattern, **uneven) == check_listing(SAMPLE, pattern, group=GROUP)
     assert tm.count(SAMPLE.graph(), "triangle", group=GROUP, graph_memory=10**9 if RANK else 950) == oracle.count(

@@ -16,8 +16,9 @@ from tritonminer.programs import polynomials as p
 def assert_polynomials_hold(backend_name, seed, modulus, device):
     """Random programs of every sink, against Python's integers. Intermediate values wrap."""
     rng, graph = random.Random(seed), ordered_graph(random_sample(seed, 90, 0.2).graph(device))
-    ends, items = {p.LOW_END: graph.low.tolist(), p.HIGH_END: graph.high.tolist()}, range(7, graph.num_edges - 3)
-    own, at_ends = ([[rng.getrandbits(40) for _ in range(n)] for _ in range(2)] for n in (len(graph.low), 90))
+    low, high = graph.edge_ends()
+    ends, items = {p.LOW_END: low.tolist(), p.HIGH_END: high.tolist()}, range(7, graph.num_edges - 3)
+    own, at_ends = ([[rng.getrandbits(40) for _ in range(n)] for _ in range(2)] for n in (graph.num_edges, 90))
 
     def monomial():
         factors = tuple(p.Factor(rng.randrange(3), rng.randrange(2)) for _ in range(rng.randrange(4)))

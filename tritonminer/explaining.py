@@ -8,13 +8,14 @@ from typing import Any, Unpack
 import torch
 
 from .errors import InputError
+from .kernels.names import SUBGRAPHS
 from .mining import choose
 from .mining.frequent import miner_for
 from .mining.fsm.levels import Wanted
 from .mining.options import Options
 from .mining.request import checked_request
 from .mining.resources import Resources
-from .mining.routes.route import Route
+from .mining.routes.route import EngineRoute, Route
 from .mining.where import Anchors, Where
 from .pattern import as_pattern, shape_of
 from .runtime.advice import either, option, warn_once
@@ -26,6 +27,8 @@ _EXPLAINED_LEVELS = 4  # of frequent mining; later ones go as the last of these 
 
 def _describe_kernels(route: Route) -> Iterator[str]:
     kinds, backend = set(route.kernels()), route.place.backend
+    if route.place.scope:
+        kinds.add(SUBGRAPHS)
     certain = {name for kernels in kinds for name in kernels.certain(backend)}
     named = {name for either_of in certain for name in either_of.split("|")}
     if certain:
@@ -39,6 +42,8 @@ def _describe_routes(title: str, routes: Iterable[Route], home: torch.device) ->
         yield f"{'only if that gives up' if number else title}: {route}"
         if route.place.device != home:
             yield f"  the graph is on {home}, so a copy is mined"
+        if isinstance(route, EngineRoute) and route.site.cut:
+            yield f"  in parts, {route.site.cut}"
         inner = (line for part in route.inner_routes() for line in _describe_routes(*part, home))
         yield from (f"  {line}" for line in (*_describe_kernels(route), *route.plan(), *inner))
 

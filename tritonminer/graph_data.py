@@ -65,7 +65,7 @@ class GraphData:
 
     @property
     def num_edges(self) -> int:
-        return len(self.held_edges[0]) + self.directed * self.listed_both_ways
+        return self.adjacent_pairs + self.directed * self.listed_both_ways
 
     @property
     def has_labels(self) -> bool:
@@ -92,7 +92,7 @@ class GraphData:
     @property
     def prepared_bytes(self) -> int:
         arcs = 2 if self.directed else int(self.edge_labels.values is not None)
-        return size_in_bytes(self.num_nodes, len(self.held_edges[0]), self.labels.values is not None, arcs)
+        return size_in_bytes(self.num_nodes, self.adjacent_pairs, self.labels.values is not None, arcs)
 
     @cached_property
     def node_codes(self) -> Codes:
@@ -121,9 +121,13 @@ class GraphData:
         return with_arcs(ordered, self.given_edges, self._edge_codes(), self.directed)  # which are not kept
 
     @property
-    def held_edges(self) -> Edges:
-        """Each edge once, in whichever numbering the graph holds it now. `degrees` has the same numbering."""
-        return self.edges or (self.prepared.low, self.prepared.high)
+    def adjacent_pairs(self) -> int:
+        """The edges, where arcs both ways are one."""
+        return self.prepared.num_edges if self.edges is None else len(self.edges[0])
+
+    @property
+    def device(self) -> torch.device:
+        return self.prepared.device if self.edges is None else self.edges[0].device
 
     @property
     def prepared(self) -> OrderedGraph:

@@ -30,7 +30,7 @@ def test_both_builders_give_the_same_graph(nodes, pairs, threaded, monkeypatch, 
     found, expected = map(graph_module.data_of, (tm.Graph.from_edge_index(ends, nodes, labels), by_torch.prepare()))
     arcs = {(u, v) for u, v in ends.T.tolist() if u != v}
     assert found.listed_both_ways == expected.listed_both_ways == sum((v, u) in arcs for u, v in arcs) // 2
-    for name in vars(expected.ordered).keys() - {"kept"}:
+    for name in vars(expected.ordered).keys() - {"kept", "higher_ptr"}:
         own, value = getattr(found.ordered, name), getattr(expected.ordered, name)
         assert own.dtype == value.dtype and torch.equal(own, value) if torch.is_tensor(value) else own == value, name
 
@@ -41,9 +41,9 @@ def test_degree_classes_count_the_same_edges_by_ranges_as_by_looking_up():
     graph = graph_module.ordered_graph(tm.Graph.from_edge_index(skewed_pairs(0, 800, 5000)))
     degrees, limits = graph.rowptr.diff(), statistics.degree_class_limits(graph.degree_counts)
     classes, expected = np.searchsorted(limits, degrees.numpy()), np.zeros((len(limits),) * 2, int)
-    np.add.at(expected, (classes[graph.low], classes[graph.high]), 1)
+    np.add.at(expected, tuple(classes[end] for end in graph.edge_ends()), 1)
     assert len(limits) > 2
-    assert ordered._edges_between_classes(graph.lists, degrees, graph.degree_counts) == expected.tolist()
+    assert ordered._arcs_between_classes(graph.lists, degrees, graph.degree_counts) == (expected + expected.T).tolist()
 
 
 @pytest.fixture

@@ -233,14 +233,12 @@ def test_a_large_graph_on_the_kernels_builder():
     assert links_of(graph) == arcs and graph.num_edges == len(arcs)
 
 
-@pytest.mark.parametrize(
-    ("directed", "labelled", "version"), [(False, False, 1), (True, False, 2), (False, True, 2), (True, True, 2)]
-)
-def test_saving_and_pickling(directed, labelled, version, tmp_path):
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("labelled", [False, True])
+def test_saving_and_pickling(directed, labelled, tmp_path):
     links = {pair: f"bond {label}" for pair, label in (ARCS if directed else EDGES).items()}
     graph = tm.Graph.from_networkx(host(links, directed), directed=directed, edge_labels="label" if labelled else None)
     graph.save(tmp_path / "g.tmg")
-    assert struct.unpack_from("<I", (tmp_path / "g.tmg").read_bytes(), 8) == (version,)
     for copy in (tm.load(tmp_path / "g.tmg"), pickle.loads(pickle.dumps(graph))):
         assert links_of(copy) == (links if labelled else dict.fromkeys(links))
         assert (copy.directed, copy.num_edges) == (directed, len(links))

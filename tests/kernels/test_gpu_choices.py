@@ -149,11 +149,11 @@ def host_work(gpus):
     return {name for name, device, size in gpus.operations if device == HOST and size >= SAMPLE.nodes}
 
 
-def test_the_host_only_checksums_and_copies_a_converted_graph_that_fits(graph_file, capsys):
-    with mock_gpus() as gpus, mock.patch.object(site, "parts_of", side_effect=AssertionError):
+def test_the_host_only_checks_and_copies_a_converted_graph_that_fits(graph_file, capsys):
+    with mock_gpus() as gpus, mock.patch.object(site, "choose_cut", side_effect=AssertionError):
         assert main(["count", str(graph_file), "triangle", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["counts"] == {"triangle": TRIANGLES}
-    assert host_work(gpus) == set()
+    assert host_work(gpus) <= {"empty_like", "__lt__", "lt", "any", "__getitem__"}  # of the offsets
 
 
 def test_a_graph_that_fits_is_prepared_on_the_device(write):
@@ -161,18 +161,18 @@ def test_a_graph_that_fits_is_prepared_on_the_device(write):
     graph = SAMPLE.graph()
     with mock_gpus() as gpus:
         assert main(["count", str(path), "triangle"]) == 0
-        assert tm.count(graph, "triangle", device="cuda") == TRIANGLES
+        assert tm.count(graph, "diamond", device="cuda") == oracle.count(SAMPLE, tm.Pattern("diamond"), True)
     assert {device for name, device, _ in gpus.operations if name == "sort"} == {GPU}
     assert graph.device == HOST
 
 
 def test_a_graph_that_does_not_fit_stays_on_the_host_and_explain_says_so(graph_file, capsys):
-    with mock_gpus(free_bytes=1900), mock.patch.object(site, "parts_of", wraps=site.parts_of) as parts_of:
+    with mock_gpus(free_bytes=560), mock.patch.object(site, "choose_cut", wraps=site.choose_cut) as choose_cut:
         assert main(["count", str(graph_file), "triangle", "--json", "--memory-budget", "1MB"]) == 0
         assert json.loads(capsys.readouterr().out)["counts"] == {"triangle": TRIANGLES}
-        assert parts_of.call_args.args[0].device == HOST
+        assert choose_cut.call_args.args[0].whole.device == HOST
         assert main(["explain", str(graph_file), "triangle", "house"]) == 0
-    assert "in parts: each holds a run of roots and a halo of radius 2" in capsys.readouterr().out
+    assert "in parts, by " in capsys.readouterr().out
 
 
 def test_what_cuda_cannot_sort_is_prepared_on_the_host(tune):

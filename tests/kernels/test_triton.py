@@ -31,6 +31,7 @@ compiled_only = pytest.mark.skipif(os.environ.get("TRITON_INTERPRET") == "1", re
 KERNELS = {
     "expand",
     "locate",
+    "write_ends",
     "mark_core",
     "count_triangles",
     "narrow_domains",

@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..inputs.labels import Coded, Codes
 from ..shapes.constraints import EdgeConstraint, EdgeTest, LabelSets, LabelSpread, allowed_arc_bits
 from ..shapes.labels import Label, label_order
-from .lists import Adjacency, chunks_of, pack
+from .lists import Edges, chunks_of, pack
 
 NO_ARC = 0
 
@@ -144,9 +144,9 @@ def with_label_sets(pairs: Tensor, codes: Codes, directed: bool) -> Codes:
     return Codes(torch.where(shared_keys[places] == keys, of_sets, codes.values), codes.of_label, sets)
 
 
-def arc_codes_of(lists: Adjacency, pairs: Tensor, labels: Codes, directed: bool) -> ArcCodes:
-    """The arc codes of the `[2, pairs]` of vertices that the lists were built from, loops and repeats included."""
-    keys, codes = pack(lists.low, lists.high), labels.values
+def arc_codes_of(ends: Edges, pairs: Tensor, labels: Codes, directed: bool) -> ArcCodes:
+    """The arc codes of the `[2, pairs]` of vertices that the edges were built from, loops and repeats included."""
+    keys, codes = pack(*ends), labels.values
     arcs = torch.full((1 + directed, len(keys)), NO_ARC, dtype=torch.int32, device=keys.device)
     for chunk in chunks_of(pairs[0]):
         is_edge = pairs[0, chunk] != pairs[1, chunk]

@@ -19,22 +19,30 @@ MAX_CUDA_SORT_KEYS = 2**31 - 1  # torch refuses more
 
 
 class Adjacency(NamedTuple):
-    """The lists of an `OrderedGraph`."""
+    """Sorted lists. That of `v` ends with its higher neighbours, `col[higher_starts[v]:rowptr[v + 1]]`.
+
+    The edges are numbered in the order of those entries.
+    """
 
     rowptr: Tensor
     col: Tensor
-    higher_ptr: Tensor
-    low: Tensor
-    high: Tensor
+    higher_starts: Tensor
+
+    def higher_degrees(self) -> Tensor:
+        return self.rowptr[1:] - self.higher_starts
 
 
 def chunks(length: int, size: int = _CHUNK) -> Iterator[slice]:
     return (slice(start, min(start + size, length)) for start in range(0, length, size))
 
 
+def chunk_size(device: torch.device) -> int:
+    return _GPU_CHUNK if device.type == "cuda" else _CHUNK
+
+
 def chunks_of(values: Tensor) -> Iterator[slice]:
     """Slices that cover the tensor, of the size that suits its device."""
-    return chunks(len(values), _GPU_CHUNK if values.device.type == "cuda" else _CHUNK)
+    return chunks(len(values), chunk_size(values.device))
 
 
 def pack(first: Tensor, second: Tensor, out: Tensor | None = None) -> Tensor:
@@ -115,7 +123,7 @@ def adjacency(edges: Edges, degrees: Tensor) -> Adjacency:
         numbers = torch.arange(chunk.start, chunk.stop, device=low.device)
         col.scatter_(0, numbers + higher_ptr.index_select(0, keys[chunk] >> 32), keys[chunk].int())
         col.scatter_(0, numbers + lower_ends.index_select(0, low[chunk]), high[chunk])
-    return Adjacency(rowptr, col, higher_ptr, low, high)
+    return Adjacency(rowptr, col, lower_ends + higher_ptr[:-1])
 
 
 def row_of_entries(rowptr: Tensor, entries: slice, total: int) -> Tensor:
@@ -128,13 +136,8 @@ def row_of_entries(rowptr: Tensor, entries: slice, total: int) -> Tensor:
     return torch.repeat_interleave(lengths, output_size=entries.stop - entries.start).add_(first)
 
 
-def from_lists(rowptr: Tensor, col: Tensor) -> Adjacency:
-    """The adjacency whose neighbour lists, which must be sorted and symmetric, are these."""
-    low, high = (torch.empty(len(col) // 2, dtype=torch.int32, device=col.device) for _ in range(2))
-    filled = 0
-    for chunk in chunks_of(col):
-        sources = row_of_entries(rowptr, chunk, len(col))
-        upward = (sources < col[chunk]).nonzero().squeeze(1)
-        place = slice(filled, filled := filled + len(upward))
-        low[place], high[place] = sources.index_select(0, upward), col[chunk].index_select(0, upward)
-    return Adjacency(rowptr, col, offsets_of(occurrences(low, len(rowptr) - 1)), low, high)
+def ends_of_edges(lists: Adjacency, higher_ptr: Tensor, edges: slice, total: int) -> Edges:
+    """The ends of these consecutive edges, out of `total`. `higher_ptr` has the number of each vertex's first."""
+    low = row_of_entries(higher_ptr, edges, total)
+    places = torch.arange(edges.start, edges.stop, device=low.device).sub_(higher_ptr.index_select(0, low))
+    return low, lists.col.index_select(0, places.add_(lists.higher_starts.index_select(0, low)))

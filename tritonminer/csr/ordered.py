@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -19,7 +19,19 @@ from ..shapes.constraints import EdgeConstraint
 from ..shapes.labels import Label
 from .allowed import AllowedNodes
 from .arcs import ArcCodes, arc_codes_of
-from .lists import MAX_CUDA_SORT_KEYS, Adjacency, Edges, adjacency, chunks_of, renumbered
+from .lists import (
+    MAX_CUDA_SORT_KEYS,
+    Adjacency,
+    Edges,
+    adjacency,
+    chunk_size,
+    chunks,
+    chunks_of,
+    ends_of_edges,
+    offsets_of,
+    renumbered,
+    row_of_entries,
+)
 from .statistics import Statistics, degree_class_limits, summarise
 
 _SAMPLED_WEDGES = 4096
@@ -32,19 +44,22 @@ class Kept:
     def __init__(self) -> None:
         self.work_before: dict[str, Tensor] = {}  # each vertex, by the estimate that divides tasks among ranks
         self.component_sizes: dict[str, Tensor] = {}  # of each vertex, by the kind of component
+        self.source_marks: Tensor | None = None  # the lower end of every so many edges
         self.lists: dict[EdgeConstraint, Any] = {}  # the last few filtered lists that were read
         self.directions: dict[EdgeConstraint, Tensor] = {}  # the last few `ArcCodes.directions`
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class OrderedGraph:
-    """Lists are sorted. Offsets are int64 and vertices int32. Edge `e` joins `low[e] < high[e]`."""
+    """The lists of an `Adjacency`, with int64 offsets and int32 vertices. An edge's ends are `low < high`.
+
+    A graph that `is_halved` has only the higher neighbours in its lists, which is all that cliques are counted from.
+    """
 
     rowptr: Tensor
     col: Tensor
-    higher_ptr: Tensor  # `high[higher_ptr[v]:higher_ptr[v + 1]]` are the neighbours above `v`
-    low: Tensor
-    high: Tensor
+    higher_starts: Tensor
+    num_edges: int
     vertices: Tensor  # 0..n-1
     original: Tensor  # int64: the caller's number of each vertex
     labels: Tensor | None  # int64 codes from 0
@@ -53,6 +68,7 @@ class OrderedGraph:
     max_higher_degree: int
     statistics: Statistics
     arcs: ArcCodes | None = None
+    is_halved: bool = False
     kept: Kept = dataclasses.field(default_factory=Kept, init=False)  # a copy starts with none
 
     @property
@@ -64,16 +80,29 @@ class OrderedGraph:
         return self.vertices.shape[0]
 
     @property
-    def num_edges(self) -> int:
-        return self.low.shape[0]
-
-    @property
     def max_degree(self) -> int:
         return self.degree_counts[-1][0] if self.degree_counts else 0
 
     @property
     def lists(self) -> Adjacency:
-        return Adjacency(self.rowptr, self.col, self.higher_ptr, self.low, self.high)
+        return Adjacency(self.rowptr, self.col, self.higher_starts)
+
+    @cached_property
+    def higher_ptr(self) -> Tensor:
+        """The edges from `v` to higher vertices have the numbers from `higher_ptr[v]` to `higher_ptr[v + 1]`."""
+        return self.rowptr if self.is_halved else offsets_of(self.lists.higher_degrees())
+
+    def edges_in_chunks(self) -> Iterator[tuple[slice, Tensor, Tensor]]:
+        """The edges' numbers, with their lower and their higher ends."""
+        for edges in chunks(self.num_edges, chunk_size(self.device)):
+            yield edges, *ends_of_edges(self.lists, self.higher_ptr, edges, self.num_edges)
+
+    def edge_ends(self) -> Edges:
+        """The lower and the higher end of every edge, which take as many bytes as the lists do."""
+        low, high = (self.col.new_empty(self.num_edges) for _ in range(2))
+        for edges, some_low, some_high in self.edges_in_chunks():
+            low[edges], high[edges] = some_low, some_high
+        return low, high
 
     @property
     def nbytes(self) -> int:
@@ -93,7 +122,7 @@ class OrderedGraph:
 
     @cached_property
     def estimated_triangles(self) -> float:
-        return _sampled_triangles(self.lists) if self.num_edges else 0.0
+        return _sampled_triangles(self.lists, self.num_edges) if self.num_edges else 0.0
 
     @cached_property
     def kept_positions(self) -> Tensor:
@@ -170,7 +199,12 @@ def preparing_device(wanted: torch.device, nodes: int, pairs: int) -> torch.devi
 
 def size_in_bytes(nodes: int, edges: int, labelled: bool, arcs: int = 0) -> int:
     """The bytes of an `OrderedGraph`'s tensors, if its arc codes take `arcs` words for each edge."""
-    return (16 + 4 * arcs) * edges + (28 + 8 * labelled) * nodes + 16
+    return (8 + 4 * arcs) * edges + (28 + 8 * labelled) * nodes + 8
+
+
+def halved_size_in_bytes(nodes: int, edges: int) -> int:
+    """The bytes that an `OrderedGraph` which `is_halved` has on its device."""
+    return 4 * edges + 12 * nodes + 8
 
 
 def order_by_degree(edges: Edges, degrees: Tensor, labels: Coded) -> OrderedGraph:
@@ -185,7 +219,7 @@ def with_arcs(graph: OrderedGraph, pairs: Tensor | None, edge_codes: Codes, dire
     if pairs is None or not (directed or edge_codes.values is not None):
         return graph
     vertices = graph.positions().index_select(0, pairs.to(graph.device).reshape(-1)).view(pairs.shape)
-    arcs = arc_codes_of(graph.lists, vertices, edge_codes.to(graph.device), directed)
+    arcs = arc_codes_of(graph.edge_ends(), vertices, edge_codes.to(graph.device), directed)
     statistics = graph.statistics.with_arcs(graph.num_edges, arcs.mutual_edges(), arcs.label_counts())
     return dataclasses.replace(graph, arcs=arcs, statistics=dataclasses.replace(statistics, label_spread=arcs.spread))
 
@@ -196,39 +230,48 @@ def coded_in_order(labels: Coded, original: Tensor) -> tuple[Tensor | None, dict
     return codes.values, codes.of_label
 
 
-def orient(lists: Adjacency, original: Tensor, labels: Tensor | None, label_codes: dict[Label, int]) -> OrderedGraph:
-    """Finish a graph whose vertices are already in their final order."""
-    rowptr, col, higher_ptr, low, _ = lists
-    degrees = rowptr.diff()
+def count_degrees(degrees: Tensor) -> tuple[tuple[int, int], ...]:
+    """Each degree that occurs, with the number of vertices that have it."""
     with_degree = torch.bincount(degrees)
     present = with_degree.nonzero().squeeze(1)
-    degree_counts = tuple(zip(present.tolist(), with_degree[present].tolist()))
+    return tuple(zip(present.tolist(), with_degree[present].tolist()))
+
+
+def orient(lists: Adjacency, original: Tensor, labels: Tensor | None, label_codes: dict[Label, int]) -> OrderedGraph:
+    """Finish a graph whose vertices are already in their final order."""
+    degrees, edges = lists.rowptr.diff(), len(lists.col) // 2
+    degree_counts = count_degrees(degrees)
     label_counts = [] if labels is None else torch.bincount(labels, minlength=len(label_codes)).tolist()
     statistics = summarise(
         degree_counts,
-        _edges_between_classes(lists, degrees, degree_counts),
+        _arcs_between_classes(lists, degrees, degree_counts),
         dict(zip(label_codes, label_counts)),
-        lambda: _sampled_triangles(lists),
+        lambda: _sampled_triangles(lists, edges),
     )
     return OrderedGraph(
         *lists,
-        vertices=torch.arange(len(degrees), dtype=torch.int32, device=col.device),
+        num_edges=edges,
+        vertices=torch.arange(len(degrees), dtype=torch.int32, device=degrees.device),
         original=original,
         labels=labels,
         label_codes=label_codes,
         degree_counts=degree_counts,
-        max_higher_degree=int(higher_ptr.diff().max()) if len(low) else 0,
+        max_higher_degree=int(lists.higher_degrees().max()) if edges else 0,
         statistics=statistics,
     )
 
 
-def _sampled_triangles(lists: Adjacency) -> float:
+def _sampled_triangles(lists: Adjacency, num_edges: int) -> float:
     """A rough figure for the cost model, from a fixed sample of wedges: the same on every device."""
-    tensors = torch.arange(1, _SAMPLED_WEDGES + 1, device=lists.col.device), *lists
+    draws, higher_ptr = (
+        torch.arange(1, _SAMPLED_WEDGES + 1, device=lists.col.device),
+        offsets_of(lists.higher_degrees()),
+    )
+    edges = (draws - 1) * num_edges // _SAMPLED_WEDGES
+    lower = torch.searchsorted(higher_ptr, edges, right=True) - 1
+    tensors = draws, lower, lists.col[lists.higher_starts[lower] + edges - higher_ptr[lower]], lists.rowptr, lists.col
     on_host = lists.col.device == HOST  # where numpy is three times as quick on so few values
-    draws, rowptr, col, _, low, high = cast(Any, [tensor.numpy() for tensor in tensors] if on_host else tensors)
-    edges = (draws - 1) * len(low) // _SAMPLED_WEDGES
-    lower, higher = low[edges], high[edges]
+    draws, lower, higher, rowptr, col = cast(Any, [tensor.numpy() for tensor in tensors] if on_host else tensors)
     degrees = rowptr[lower + 1] - rowptr[lower]
     third = col[rowptr[lower] + draws * draws * 2654435761 % 2147483647 % degrees]
     place, length = rowptr[higher], rowptr[higher + 1] - rowptr[higher]
@@ -236,32 +279,35 @@ def _sampled_triangles(lists: Adjacency) -> float:
         half = length >> 1
         place += half * (col[place + half] <= third)
         length -= half
-    return int((degrees * (col[place] == third)).sum()) * len(low) / (3 * _SAMPLED_WEDGES)
+    return int((degrees * (col[place] == third)).sum()) * num_edges / (3 * _SAMPLED_WEDGES)
 
 
-def _edges_between_classes(
+def _arcs_between_classes(
     lists: Adjacency, degrees: Tensor, degree_counts: tuple[tuple[int, int], ...]
 ) -> list[list[int]]:
-    limits, low, high = degree_class_limits(degree_counts), lists.low, lists.high
+    """`[i][j]` counts the entries of degree class `j` in the lists of class `i`."""
+    limits, col = degree_class_limits(degree_counts), lists.col
     classes = len(limits)
     if classes < 2:
-        return [[len(low)]]
-    if low.device == HOST and bool((degrees[1:] >= degrees[:-1]).all()):  # a part's degrees need not ascend
-        return _edges_between_ranges(lists, np.searchsorted(degrees.numpy(), limits, "right").tolist())
-    class_of = torch.bucketize(degrees, torch.tensor(limits, device=low.device)).to(torch.uint8)
-    tally = torch.zeros(classes * classes, dtype=torch.int64, device=low.device)
-    for chunk in chunks_of(low):
-        pairs = class_of.index_select(0, low[chunk]) * classes + class_of.index_select(0, high[chunk])
+        return [[len(col)]]
+    if col.device == HOST and bool((degrees[1:] >= degrees[:-1]).all()):  # a file's degrees need not ascend
+        return _arcs_between_ranges(lists, np.searchsorted(degrees.numpy(), limits, "right").tolist())
+    class_of = torch.bucketize(degrees, torch.tensor(limits, device=col.device)).to(torch.uint8)
+    tally = torch.zeros(classes * classes, dtype=torch.int64, device=col.device)
+    for chunk in chunks_of(col):
+        rows = row_of_entries(lists.rowptr, chunk, len(col))
+        pairs = class_of.index_select(0, rows) * classes + class_of.index_select(0, col[chunk])
         tally += torch.bincount(pairs, minlength=len(tally))
     return tally.view(classes, classes).tolist()
 
 
-def _edges_between_ranges(lists: Adjacency, stops: list[int]) -> list[list[int]]:
+def _arcs_between_ranges(lists: Adjacency, stops: list[int]) -> list[list[int]]:
     """For classes that are the ranges of vertices up to each stop. Comparing is ten times quicker than looking up."""
-    higher_ptr, high = lists.higher_ptr.numpy(), lists.high.numpy()
-    tally = []
-    for first, stop in itertools.pairwise([0, *stops]):
-        ends = high[higher_ptr[first] : higher_ptr[stop]]
-        below = [int(np.count_nonzero(ends < other)) if other > first else 0 for other in stops]
-        tally.append(np.diff(below, prepend=0).tolist())
-    return tally
+    rowptr, col = lists.rowptr.numpy(), lists.col.numpy()
+    arcs = np.zeros((len(stops), len(stops)), np.int64)
+    for row, (first, stop) in enumerate(itertools.pairwise([0, *stops])):
+        ends = col[rowptr[first] : rowptr[stop]]
+        arcs[row, :row] = arcs[:row, row]
+        below = [sum(np.count_nonzero(ends[part] < other) for part in chunks(len(ends))) for other in stops[row:-1]]
+        arcs[row, row:] = np.diff([arcs[row].sum(), *below, len(ends)])
+    return list(arcs.tolist())

@@ -120,11 +120,11 @@ def _power_of_two(value: float) -> float:
 
 def summarise(
     degree_counts: DegreeCounts,
-    edges: list[list[int]],
+    arcs_between: list[list[int]],
     label_counts: Mapping[Label, int],
     triangles: Callable[[], float],
 ) -> Statistics:
-    """`edges[i][j]` counts the edges whose lower end is in class `i` and higher end in class `j`."""
+    """`arcs_between[i][j]` counts the edges from class `i` to class `j`, each taken both ways."""
     nodes = sum(count for _, count in degree_counts)
     shares = tuple((label, _power_of_two(count / nodes)) for label, count in label_counts.items() if count)
     if not (limits := degree_class_limits(degree_counts)):
@@ -136,7 +136,7 @@ def summarise(
     for degree, count in degree_counts:
         sizes[bisect.bisect_left(limits, degree)] += count
     density = tuple(
-        tuple(_rounded((edges[i][j] + edges[j][i]) / (rows * columns)) for j, columns in enumerate(sizes))
+        tuple(_rounded(arcs_between[i][j] / (rows * columns)) for j, columns in enumerate(sizes))
         for i, rows in enumerate(sizes)
     )
     clustering = _clustering(sizes, density, triangles())

@@ -14,7 +14,6 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..csr.lists import chunks_of
 from ..csr.ordered import OrderedGraph
 from ..kernels.tensors import take
 from ..plan.algebra.expressions import (
@@ -89,10 +88,13 @@ class Bounds:
     def _degrees_to(self, exponent: float) -> Tensor:
         return self._graph.rowptr.diff().double() ** exponent
 
+    @cached_property
+    def _edges(self) -> list[tuple[slice, Tensor, Tensor]]:
+        return list(self._graph.edges_in_chunks())
+
     def _over_neighbours(self, values: Tensor) -> Tensor:
-        graph, sums = self._graph, torch.zeros_like(values)
-        for piece in chunks_of(graph.low):
-            low, high = graph.low[piece], graph.high[piece]
+        sums = torch.zeros_like(values)
+        for _, low, high in self._edges:
             sums.index_add_(0, low, take(values, high)).index_add_(0, high, take(values, low))
         return sums
 

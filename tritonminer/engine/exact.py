@@ -10,6 +10,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -74,8 +75,30 @@ def from_residues(residues: Sequence[int], moduli: Sequence[int]) -> int:
     return sum(r * (whole // p) * pow(whole // p, -1, p) for r, p in zip(residues, moduli)) % whole
 
 
-def tensor_from_residues(residues: Sequence[Tensor], moduli: Sequence[int], floating: bool) -> Tensor:
-    """Garner's mixed-radix digits, summed as int64 or float64."""
+class Wide(NamedTuple):
+    """Counts modulo 2^64, and a float64 estimate of them unless they are known to fit int64."""
+
+    wrapped: Tensor
+    rounded: Tensor | None = None
+
+    @property
+    def roughly(self) -> Tensor:
+        return self.wrapped.double() if self.rounded is None else self.rounded
+
+
+class SignedSums:
+    """A table of counts that are sums with signs. In floats alone, their terms would cancel the last digits."""
+
+    def __init__(self, rows: int, columns: int, device: torch.device) -> None:
+        self.so_far = [torch.zeros((rows, columns), dtype=kind, device=device) for kind in (torch.int64, torch.float64)]
+
+    def add(self, rows: Tensor, coefficient: int, terms: Wide) -> None:
+        for sums, values in zip(self.so_far, (terms.wrapped, terms.roughly)):
+            sums.index_add_(0, rows, values.to(sums.device) * coefficient)
+
+
+def tensor_from_residues(residues: Sequence[Tensor], moduli: Sequence[int]) -> Wide:
+    """Garner's mixed-radix digits, summed as int64 and as float64."""
     digits: list[Tensor] = []
     for residue, prime in zip(residues, moduli):
         for digit, earlier in zip(digits, moduli):
@@ -84,7 +107,7 @@ def tensor_from_residues(residues: Sequence[Tensor], moduli: Sequence[int], floa
     wrapped, rounded = digits[-1], digits[-1].double()
     for digit, prime in zip(digits[-2::-1], moduli[-2::-1]):
         wrapped, rounded = wrapped * prime + digit, rounded * prime + digit
-    return unwrapped(wrapped, rounded, floating)
+    return Wide(wrapped, rounded)
 
 
 def unwrapped(wrapped: Tensor, rounded: Tensor, floating: bool) -> Tensor:

@@ -11,7 +11,7 @@ from ..plan.algebra.expressions import Expression, FourCycles, Matches, Total
 from ..plan.algebra.formula import Formula
 from ..plan.algebra.pointwise import for_columns
 from .evaluate import Evaluator, kernel_passes
-from .exact import INT64_LIMIT, from_residues, moduli_for, rooted_maps_bound, tensor_from_residues
+from .exact import INT64_LIMIT, Wide, from_residues, moduli_for, rooted_maps_bound, tensor_from_residues, unwrapped
 from .matches import count_matches
 from .passes import count_four_cycles
 from .run import Run
@@ -69,9 +69,15 @@ def compute_columns(
     run: Run, formulas: Sequence[Formula], arity: int, floating: bool, rows: Tensor | None = None
 ) -> Tensor:
     """`[nodes or edges, formulas]`, or only these `rows`: int64, or float64 if `floating` and a value may not fit."""
+    wrapped, rounded = wide_columns(run, formulas, arity, rows)
+    return wrapped if rounded is None else unwrapped(wrapped, rounded, floating)
+
+
+def wide_columns(run: Run, formulas: Sequence[Formula], arity: int, rows: Tensor | None = None) -> Wide:
+    """`compute_columns`, in a form that can be added up whatever its size."""
     if not run.sharing and len(formulas) > 1:
-        columns = [compute_columns(run, [formula], arity, floating, rows) for formula in formulas]
-        return torch.cat([column.double() for column in columns] if floating else columns, dim=1)
+        columns = [wide_columns(run, [formula], arity, rows) for formula in formulas]
+        return Wide(torch.cat([own.wrapped for own in columns], 1), torch.cat([own.roughly for own in columns], 1))
     bounds = [_dividend_bound(run, formula, arity) for formula in formulas]
     small = [formula for formula, bound in zip(formulas, bounds) if bound < INT64_LIMIT]
     large = [formula for formula, bound in zip(formulas, bounds) if bound >= INT64_LIMIT]
@@ -83,12 +89,16 @@ def compute_columns(
     tables = (evaluator.passes.table(group, arity, evaluator.stored(m), m) for group, m in passes)
     exact, *residues = (table if rows is None else table.index_select(0, rows) for table in tables)
     if not large:
-        return exact
-    rebuilt = tensor_from_residues(residues, moduli, floating)
+        return Wide(exact)
+    rebuilt = tensor_from_residues(residues, moduli)
     is_large = torch.tensor([bound >= INT64_LIMIT for bound in bounds], device=run.device)
-    columns_out = rebuilt.new_empty((len(exact), len(formulas)))
-    columns_out[:, is_large], columns_out[:, ~is_large] = rebuilt, exact.to(rebuilt.dtype)
-    return columns_out
+
+    def with_the_small(of_large: Tensor) -> Tensor:
+        columns = of_large.new_empty((len(exact), len(formulas)))
+        columns[:, is_large], columns[:, ~is_large] = of_large, exact.to(of_large.dtype)
+        return columns
+
+    return Wide(with_the_small(rebuilt.wrapped), with_the_small(rebuilt.roughly))
 
 
 def _dividend_bound(run: Run, formula: Formula, arity: int) -> int:

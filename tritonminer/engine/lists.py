@@ -109,16 +109,19 @@ class ListStep:
         return self.run.backend.write(level.as_rows(), self.expression(level, weighted=True), window)
 
     def children(self, level: Level) -> Iterator[Level]:
-        graph = self.run.graph
-        if not self.is_the_edge_list(level):
-            yield from children(self.run, level, self)
-            return
-        edges, start = Level(graph.high, level.span, graph.low, level), 0  # the graph already holds this level
-        while start < len(edges):
-            batch = edges.slice(start, start + self.run.batch_rows)
-            start += len(batch)
-            yield batch
-            self.run.batch_done()
+        if self.is_the_edge_list(level):
+            return edges_below(self.run, level, range(self.run.graph.num_edges), level.span)
+        return children(self.run, level, self)
+
+
+def edges_below(run: Run, vertices: Level, edges: range, span: float) -> Iterator[Level]:
+    """The level below all the graph's vertices that has these edges, in batches. They need no count and no search."""
+    done = 0
+    while done < len(edges):
+        low, high = run.with_less_memory(lambda: run.backend.edge_ends(edges[done : done + run.batch_rows]))  # noqa: B023
+        done += len(low)
+        yield Level(high, span * len(low) / len(edges), low, vertices)
+        run.batch_done()
 
 
 def may_match(run: Run, label: VertexLabel | None, vertices: Tensor) -> Tensor | bool:

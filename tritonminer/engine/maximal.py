@@ -18,7 +18,7 @@ def _roots(run: Run, min_size: int) -> tuple[Tensor, Tensor]:
     """This process's isolated vertices, if they are wanted, and its roots that have enough higher neighbours."""
     own = run.vertex_tasks(run.owned, lambda: clique_work(run))
     isolated = own[take(run.degrees, own) == 0] if min_size <= 1 else own[:0]
-    return isolated, own[take(run.graph.higher_ptr.diff(), own) >= max(min_size - 1, 1)]
+    return isolated, own[take(run.graph.lists.higher_degrees(), own) >= max(min_size - 1, 1)]
 
 
 def count_maximal(run: Run, min_size: int) -> list[int]:

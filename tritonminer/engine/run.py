@@ -34,6 +34,7 @@ MIN_ROWS = 32  # a budget of a few bytes still has to finish
 _FIRST_LAZY_ROWS = 1024  # a query that may stop early starts with batches of this size
 _LAZY_GROWTH = 1.5
 _BYTES_TO_FILTER_AN_ARC = 32  # its source, number, offset and place
+_MOST_ARCS_FILTERED = 1 << 30  # at a time, since the rows of a launch are numbered in int32
 _KEPT_CONSTRAINTS = 6  # all that unlabelled directed patterns have, whether induced or not
 _BATCH_WORK = 200_000  # the launches and Python of one batch take about as long as scanning so many elements
 
@@ -176,7 +177,7 @@ class Run:
         assert graph.arcs is not None
         by_number = torch.cat([graph.arcs.have(constraint), graph.arcs.have(constraint.flipped)])
         # A piece costs a pass over the nodes, so it has no fewer arcs than that.
-        at_once = max(self.budget // _BYTES_TO_FILTER_AN_ARC, graph.num_nodes, 1)
+        at_once = max(min(self.budget // _BYTES_TO_FILTER_AN_ARC, _MOST_ARCS_FILTERED), graph.num_nodes, 1)
         offsets, pieces = torch.zeros_like(graph.rowptr), []
         for arcs in chunks(len(graph.col), at_once):
             fits = take(by_number, self.arc_numbers if at_once >= len(graph.col) else self._numbers_of(arcs))

@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator
 import torch
 from torch import Tensor
 
-from ..csr.lists import chunks, offsets_of
+from ..csr.lists import Edges, chunks, offsets_of
 from ..kernels.tensors import take
 from ..programs.searches import SearchPlan
 from .frontier import Level, in_batches
-from .lists import ListStep
+from .lists import ListStep, edges_below
 from .run import Run
 
 _BITS_PER_UNIT = 512  # of work; a hub's rows of bits are mostly empty words, which are skipped
@@ -33,11 +33,10 @@ def edge_tasks(run: Run, roots: Level, step: ListStep, are_light: bool) -> Itera
     if not run.team.is_group:
         yield from step.children(roots)
         return
-    # Gathering light tasks takes a good part of the time that they do, so they are read where they lie.
+    # Gathering light tasks takes a good part of the time that they do, so they are taken in ranges.
     if are_light and step.is_the_edge_list(roots) and (ranges := own_edge_ranges(run)) is not None:
         for own in ranges:
-            high, low = run.graph.high[own.start : own.stop], run.graph.low[own.start : own.stop]
-            yield Level(high, roots.span / len(ranges), low, roots)
+            yield from edges_below(run, roots, own, roots.span / len(ranges))
         return
     total = sum(count for _, count in in_batches(run, roots, step.total))
     first = 0
@@ -47,12 +46,21 @@ def edge_tasks(run: Run, roots: Level, step: ListStep, are_light: bool) -> Itera
         yield share.with_span(edges.span)
 
 
-def _summed_over_edges(run: Run, *terms: tuple[Tensor, Tensor, Tensor]) -> Tensor:
-    """For each (owners, ends, lengths): every edge adds the length of one of its ends' lists to one of its ends."""
+def _edges(run: Run) -> Iterator[Edges]:
+    return (
+        run.backend.edge_ends(range(piece.start, piece.stop))
+        for piece in chunks(run.graph.num_edges, run.backend.piece_size)
+    )
+
+
+def _summed_over_edges(run: Run, of_higher: Tensor | None = None, of_lower: Tensor | None = None) -> Tensor:
+    """For each vertex: 1, and the values `of_higher` of its higher neighbours, and `of_lower` of its lower ones."""
     work = torch.ones_like(run.degrees)
-    for piece in chunks(run.graph.num_edges, run.backend.piece_size):
-        for owners, ends, lengths in terms:
-            work.index_add_(0, owners[piece], take(lengths, ends[piece]))
+    for low, high in _edges(run):
+        if of_higher is not None:
+            work.index_add_(0, low, take(of_higher, high))
+        if of_lower is not None:
+            work.index_add_(0, high, take(of_lower, low))
     return work
 
 
@@ -72,10 +80,9 @@ def _kept_with_graph(estimate: Callable[[Run], Tensor]) -> Callable[[Run], Tenso
 @_kept_with_graph
 def triangle_work(run: Run) -> Tensor:
     """Each of a root's edges to a higher vertex scans the shorter of the two ends' lists."""
-    graph, higher = run.graph, run.graph.higher_ptr.diff()
+    higher = run.graph.lists.higher_degrees()
     work = torch.ones_like(higher)
-    for piece in chunks(graph.num_edges, run.backend.piece_size):
-        low, high = graph.low[piece], graph.high[piece]
+    for low, high in _edges(run):
         work.index_add_(0, low, torch.minimum(take(higher, low), take(higher, high)) + 1)
     return work
 
@@ -83,20 +90,19 @@ def triangle_work(run: Run) -> Tensor:
 @_kept_with_graph
 def clique_work(run: Run) -> Tensor:
     """Building a root's bitmap reads its members' higher neighbours."""
-    higher = run.graph.higher_ptr.diff()
-    return _summed_over_edges(run, (run.graph.low, run.graph.high, higher)) + higher * higher
+    higher = run.graph.lists.higher_degrees()
+    return _summed_over_edges(run, of_higher=higher) + higher * higher
 
 
 @_kept_with_graph
 def wedge_work(run: Run) -> Tensor:
     """A root reads the lists of its lower neighbours."""
-    return _summed_over_edges(run, (run.graph.high, run.graph.low, run.degrees))
+    return _summed_over_edges(run, of_lower=run.degrees)
 
 
 @_kept_with_graph
 def two_step_work(run: Run) -> Tensor:
-    low, high = run.graph.low, run.graph.high
-    return _summed_over_edges(run, (high, low, run.degrees), (low, high, run.degrees))
+    return _summed_over_edges(run, of_higher=run.degrees, of_lower=run.degrees)
 
 
 @_kept_with_graph

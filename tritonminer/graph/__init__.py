@@ -291,7 +291,7 @@ class Graph:
 
     @property
     def device(self) -> torch.device:
-        return self._data.held_edges[0].device
+        return self._data.device
 
     @property
     def labels(self) -> Tensor | None:
@@ -329,7 +329,7 @@ class Graph:
         data = self._data.checked()
         if data.given_edges is not None:
             return data.given_edges.long()
-        edges = data.edges or renumbered(data.held_edges, data.prepared.original.int())
+        edges = data.edges or renumbered(data.prepared.edge_ends(), data.prepared.original.int())
         return torch.stack(edges).long()
 
     @untraced
@@ -428,7 +428,8 @@ def ordered_graph(graph: Graph, device: torch.device | None = None) -> OrderedGr
         return data.ordered.on_host if device == HOST != home else data.ordered.to(device)
     worker = preparing_device(device, graph.num_nodes, graph.num_edges)
     there = data_of(graph.to(worker))
-    ordered = there.with_arcs(order_by_degree(there.held_edges, there.degrees(), there.labels))
+    assert there.edges is not None
+    ordered = there.with_arcs(order_by_degree(there.edges, there.degrees(), there.labels))
     graph._data = dataclasses.replace(data, edges=None, ordered=ordered.to(home))
     return ordered if worker == device else ordered_graph(graph, device)
 

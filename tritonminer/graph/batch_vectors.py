@@ -34,5 +34,5 @@ def with_batch_vector(built: GraphData, owners: Any, data: Any) -> GraphData:
         graphs = int(owners.max()) + 1
     else:
         return built
-    own_copy = owners.to(built.held_edges[0].device, torch.int64, copy=True)
+    own_copy = owners.to(built.device, torch.int64, copy=True)
     return dataclasses.replace(built, graph_of_node=own_copy, num_graphs=graphs)

@@ -58,7 +58,7 @@ def _with_meaning(data: GraphData, sources: Tensor, targets: Tensor, meaning: Me
     labels = coded_labels(meaning.edge_labels, len(sources), sources.device, "edge")
     if not directed and labels.values is None:
         return data
-    pairs, device, several = data.given_edges, data.held_edges[0].device, 0
+    pairs, device, several = data.given_edges, data.device, 0
     if pairs is None or labels.values is not None:
         distinct = distinct_pairs(sources, targets, labels, directed)
         pairs, labels = (distinct.pairs, distinct.labels) if pairs is None else (pairs, labels)

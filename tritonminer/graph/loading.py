@@ -161,7 +161,8 @@ def _reopened(source: Source, saved: GraphData, hints: Hints, labels: FilePath |
         raise source.error(f"was saved without direction; convert its source again with {option('directed', True)}")
     if hints.edge_labels is not None and not saved.has_edge_labels:
         raise source.error(f"was saved without edge labels; convert its source again with {option('edge_labels')}")
-    data = dataclasses.replace(saved, origin=Origin("tritonminer's binary format", source.notes))
+    data = dataclasses.replace(saved, origin=Origin("tritonminer's binary format", source.notes, source.warnings))
+    report_warnings(source)
     if num_nodes not in (None, nodes := data.num_nodes):
         raise source.error(f"declares {nodes:,} vertices, so {option('num_nodes', num_nodes)} does not apply")
     if labels is None:

@@ -44,7 +44,7 @@ _warned_of: set[tuple[int, int, int]] = set()
 def _lost(declared: Collection[str], data: GraphData) -> tuple[str, ...]:
     kept = {DIRECTION} if data.directed else set()
     kept |= set() if data.edge_labels.values is None else {SIGNS, EDGE_LABELS}
-    return lost_meaning(set(declared) - kept, one_way_edges=len(data.held_edges[0]) - data.listed_both_ways)
+    return lost_meaning(set(declared) - kept, one_way_edges=data.adjacent_pairs - data.listed_both_ways)
 
 
 def data_of_raw(source: Source, raw: RawGraph, hints: Hints, device: torch.device) -> GraphData:
@@ -56,7 +56,7 @@ def data_of_raw(source: Source, raw: RawGraph, hints: Hints, device: torch.devic
     pairs = [torch.from_numpy(np.require(ids, requirements=["C", "W"])) for ids in (arcs.sources, arcs.targets)]
     meaning = Meaning(hints.directed, arcs.edge_labels, source.error)
     data = data_of_pairs(pairs, len(raw.ids), raw.labels, meaning, device=device)
-    distinct = len(data.held_edges[0]) + data.listed_both_ways
+    distinct = data.adjacent_pairs + data.listed_both_ways
     if data.given_edges is not None:  # an edge's further labels are no repeats
         distinct = max(distinct, data.given_edges.shape[1])
     origin = Origin(

@@ -42,7 +42,8 @@ def read_contents(path: Path, hints: Hints) -> Contents:
 
 def _read_one_file(path: Path, hints: Hints) -> Contents:
     if hints.format in (None, "tritonminer") and str(path) != "-" and native.is_native_file(path):
-        return Source(str(path), b""), native.open_native(path, hints.place)
+        source = Source(str(path), b"")
+        return source, native.open_native(source, path, hints.place)
     with contextlib.suppress(NotPlainUtf8):
         if (streamed := _read_streamed(path, hints)) is not None:
             return streamed

@@ -38,6 +38,11 @@ def _own_descriptor(path: Path) -> int | None:
     return None
 
 
+def is_own_file(out: BinaryIO) -> bool:
+    """Whether `whole_file` made it anew, so that a writer may go back to its start."""
+    return str(out.name).endswith(".partial")
+
+
 @contextlib.contextmanager
 def whole_file(path: Any) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only when the block ends without an error."""

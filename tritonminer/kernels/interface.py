@@ -14,6 +14,7 @@ import torch
 from torch import Tensor
 
 from ..csr.allowed import NodeSet
+from ..csr.lists import Edges
 from ..csr.ordered import OrderedGraph
 from ..inputs.labels import NO_CODES, Codes
 from ..programs.backtracking import Backtracking
@@ -44,9 +45,10 @@ class Lists(NamedTuple):
     ids: Tensor
     weights: Tensor | None = None
     of_neighbours: bool = False  # each is a vertex's neighbours, as the graph holds them
-    higher_only: bool = False  # and only those above it, so that an entry's place is the number of its edge
+    higher_only: bool = False  # and only those above it
     lookup: TableIndex | None = None
     longest: int | None = None  # of tables: no list is longer
+    first_edges: Tensor | None = None  # of higher neighbours, for tallies: the number of each list's first edge
 
     @classmethod
     def from_offsets(cls, offsets: Tensor, ids: Tensor, weights: Tensor | None = None) -> Lists:
@@ -54,7 +56,8 @@ class Lists(NamedTuple):
 
     def select(self, rows: Tensor | slice) -> Lists:
         lookup = self.lookup and self.lookup._replace(layouts=self.lookup.layouts[rows])
-        return self._replace(starts=self.starts[rows], ends=self.ends[rows], lookup=lookup)
+        first_edges = None if self.first_edges is None else self.first_edges[rows]
+        return self._replace(starts=self.starts[rows], ends=self.ends[rows], lookup=lookup, first_edges=first_edges)
 
 
 class Rows(NamedTuple):
@@ -183,6 +186,10 @@ class PolynomialJob(NamedTuple):
     at_ends: Sequence[Tensor]  # by node
     modulus: int  # what is added up in `out` is left unreduced
     out: Tensor  # two-dimensional and dense, in either order
+
+    @property
+    def reads_ends(self) -> bool:
+        return bool(self.at_ends) or any(output.ends for output in self.program.outputs)
 
 
 class TriangleWeights(NamedTuple):
@@ -334,6 +341,9 @@ class Backend(Protocol):
     def count_kinds(self, job: KindJob, budget: int) -> None:
         """Add 1 to `out[row, *kinds]` for each root that has a match of the walk whose edges have those kinds."""
 
+    def edge_ends(self, edges: range) -> Edges:
+        """The lower and the higher end of each of these edges."""
+
     def locate(self, sources: Tensor, targets: Tensor, *, directed: bool = True) -> Tensor:
         """The number of the edge between each pair, or -1. If `directed`, `num_edges` more where source > target."""
 
@@ -463,11 +473,13 @@ class JoinRunner(Protocol):
         """Run the programs in one launch. False, with nothing done, if that would not fit the budget."""
 
 
-def higher_neighbours_of(graph: OrderedGraph, roots: Tensor) -> Lists:
+def higher_neighbours_of(graph: OrderedGraph, roots: Tensor, numbered: bool = False) -> Lists:
+    """If they are `numbered`, the lists have their `first_edges`."""
     lists = neighbour_lists(graph, higher_only=True)
+    lists = lists._replace(first_edges=graph.higher_ptr) if numbered else lists
     return lists if roots is graph.vertices else lists.select(roots)
 
 
 def neighbour_lists(graph: OrderedGraph, higher_only: bool = False) -> Lists:
-    offsets, ids = (graph.higher_ptr, graph.high) if higher_only else (graph.rowptr, graph.col)
-    return Lists(offsets[:-1], offsets[1:], ids, of_neighbours=True, higher_only=higher_only)
+    starts = graph.higher_starts if higher_only else graph.rowptr[:-1]
+    return Lists(starts, graph.rowptr[1:], graph.col, of_neighbours=True, higher_only=higher_only)

@@ -98,7 +98,8 @@ def runs_within(offsets: Tensor, limit: int) -> Iterator[tuple[slice, int, int]]
 def matrix_batches(graph: OrderedGraph, members: Lists, limit: int, root_bytes: int) -> Iterator[tuple[Lists, float]]:
     """Runs of lists whose bit matrices fit `limit` bytes, each with its share of the lists."""
     roots, longest = len(members.starts), graph.max_higher_degree if members.higher_only else graph.max_degree
-    if members.of_neighbours and roots and len(members.ids) * (longest // 8 + 12) + roots * root_bytes <= limit:
+    entries = graph.num_edges * (1 if members.higher_only else 2)
+    if members.of_neighbours and roots and entries * (longest // 8 + 12) + roots * root_bytes <= limit:
         yield members, 1.0  # known with no look at the device
         return
     sizes = members.ends - members.starts

@@ -19,6 +19,7 @@ from ..errors import BackendError, InputError
 from ..graph import data_of
 from ..graph.batches import num_graphs_of
 from ..kernels import mining_device, resolve_backend
+from ..multigpu.colour_parts import ColourCut
 from ..pattern import shape_of
 from ..plan import counts
 from ..plan.algebra.expansions import proper_quotients
@@ -34,7 +35,7 @@ from ..plan.counts import CountRequest
 from ..plan.explain import describe, describe_search
 from ..plan.order import Goal
 from ..plan.pairs import plan_pair_counts
-from ..plan.reach import plan_counts_in_parts
+from ..plan.reach import Reach, plan_counts_in_parts, reach_of, reach_of_rows
 from ..plan.search import SMALLEST_GUIDED_CLIQUE, plan_search
 from ..plan.tries import plan_pair_trie
 from ..programs.kinds import WALKS_OF_SHAPES
@@ -156,13 +157,22 @@ def _formulas_for(site: Site, wanted: tuple[CountRequest, ...]) -> tuple[Formula
         return counts.plan_homomorphisms(rooted, site.disabled, site.statistics)
 
 
+def _most_vertices(shapes: Iterable[Shape]) -> int:
+    return max((shape.size for shape in shapes), default=2)
+
+
 def _totals(site: Site, shapes: Iterable[Shape], in_parts: type[TotalsInParts] = TotalsInParts) -> Totals:
     wanted = tuple(map(CountRequest, shapes := tuple(map(canonical, shapes))))
     if not site.in_parts:
         return _by_formulas(Totals, site, wanted, _formulas_for(site, wanted))
     with site.resources.planning():
         parts = plan_counts_in_parts(shapes, site.request.induced, site.disabled, site.statistics)
-    return _by_formulas(in_parts, site, wanted, parts.formulas, parts)
+    site = site.with_cut(parts.reach, _most_vertices(shapes))
+    if isinstance(site.cut, ColourCut):  # whose parts are mined whole
+        with site.resources.planning():
+            formulas = counts.plan_counts(wanted, site.request.induced, site.disabled, site.statistics)
+        return _by_formulas(in_parts, site, wanted, formulas)
+    return _by_formulas(in_parts, site, wanted, parts.formulas, parts.repeats)
 
 
 def _filters_first(target: Target) -> bool:
@@ -198,7 +208,7 @@ def _sums_at_roots(site: Site, targets: Sequence[Target], nodes: Tensor, reason:
     site.agree_on_plan(lambda: [list(describe(formula, converted=False)) for formula in formulas])
     if any(formula.plain_search for formula in formulas):
         return None
-    return SumsAtNodes(site, wanted, tuple(formula.summed for formula in formulas), nodes, targets[0], reason=reason)
+    return SumsAtNodes(site, wanted, tuple(formula.summed for formula in formulas), nodes, reason=reason)
 
 
 def _sums_over_where(site: Site, targets: Sequence[Target]) -> SumsAtNodes | None:
@@ -246,7 +256,9 @@ def _for_target_count(site: Site, target: Target) -> Iterator[Counting]:
     can_pivot = is_large_clique and shape.is_bare and "pivoting" not in site.disabled
     if not target.is_local:
         yield _totals(site, [shape])
-    elif can_pivot and 1 < len(target.anchors) <= shape.size + 1 - _SMALLEST_PIVOTED_CLIQUE:
+        return
+    site = site.with_cut_around(target)
+    if can_pivot and 1 < len(target.anchors) <= shape.size + 1 - _SMALLEST_PIVOTED_CLIQUE:
         yield Pivoting(site, target, reason="the rest is a clique among the anchors' common neighbours")
     else:
         if is_large_clique or _has_binomial_tail(site, target):
@@ -257,12 +269,18 @@ def _for_target_count(site: Site, target: Target) -> Iterator[Counting]:
         yield from _searches_or_formula(search)
 
 
+def _reads_only_higher(request: Request, resources: Resources) -> bool:
+    """Whether the count is of plain cliques, each of which lies among the higher neighbours of its lowest node."""
+    are_cliques = all(shape.complete and shape.is_bare and shape.size > 2 for shape in request.shapes)
+    return are_cliques and not (request.at or request.where.numbers or resources.choices.disabled)
+
+
 def for_counts(request: Request, resources: Resources) -> Iterator[Counting]:
     """The routes of `count` and `count_motifs`."""
     has_few_nodes = request.where.chosen is not None and not small_graphs.pairs_if_small(request.subject)
     if not (is_local := bool(request.at) or has_few_nodes):
         yield from _small_graph(request, resources, small_graphs.trie_of_totals)
-    site, targets = open_site(request, resources), request.targets
+    site, targets = open_site(request, resources, halved=_reads_only_higher(request, resources)), request.targets
     if is_local and len(targets) == 1:
         yield from _for_target_count(site, targets[0])
     elif is_local:
@@ -292,7 +310,7 @@ def _listing(site: Site, target: Target) -> Listing:
     goal = Goal(target.induced, target.unique, listing=True, first=first, disabled=site.disabled)
     search = plan_search(target.shape, goal, counts.statistics_for([target.shape], site.statistics))
     site.agree_on_plan(lambda: list(describe_search(search)))
-    site = _with_backtracking(site, counted=(), visited=[search])
+    site = _with_backtracking(site, counted=(), visited=[search]).with_cut(reach_of([search]), target.shape.size)
     reason = (
         "a large pattern has many dead ends" if site.depth_first else "whole batches of matches are found at a time"
     )
@@ -305,6 +323,9 @@ def _to_the_end(site: Site, target: Target) -> Stream:
         if shape.complete:  # a clique's own plan needs the smallest halo
             return _listing(site, target)
         target = target._replace(first=shape.centre)
+        site = site.with_cut(Reach(shape.radius_from(shape.centre)), shape.size)
+    elif target.is_local:
+        site = site.with_cut_around(target)
     if shape.complete and shape.size >= SMALLEST_GUIDED_CLIQUE:
         depth_first, reason = False, "pivoting drops the rows that lead to no clique"
     else:
@@ -379,6 +400,8 @@ def _for_pairs(site: Site, pairs: Tensor) -> Iterator[Tabling]:
         reason = "all the pairs' searches are one launch; this gives up if they visit much"
         yield PairWalk(site, pairs, plan_pair_trie(wanted, induced), reason=reason)
     plans = plan_pair_counts(wanted, induced, site.disabled, site.statistics, site.ordered.max_degree)
+    if site.in_parts:
+        site = site.with_cut(reach_of_rows(wanted), _most_vertices(shapes), site.ordered.vertices_of(pairs.T))
     yield PairSearches(site, pairs, wanted, plans, reason="each search starts with a pair matched")
 
 
@@ -395,6 +418,9 @@ def for_table(request: Request, resources: Resources) -> Iterator[Tabling]:
         wanted = requests_of(request.columns, shapes)
         backward = (wanted[column] for column in request.columns.directed)
         wanted += tuple(CountRequest(own.shape, tuple(arc[::-1] for arc in own.places)) for own in backward)
+    if site.in_parts:
+        chosen = None if request.nodes is None else site.ordered.vertices_of(request.nodes)
+        site = site.with_cut(reach_of_rows(wanted), _most_vertices(shapes), chosen)
     whole = _by_formulas(TableInParts if site.in_parts else Table, site, wanted, _formulas_for(site, wanted))
     if (request.nodes is not None or request.where.chosen is not None) and not site.in_parts:
         reason = f"{whole.reason}; this gives up if the nodes reach much of the graph"

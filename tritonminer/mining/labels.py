@@ -103,7 +103,7 @@ def warn_of_unused_labels(graph: Graph, patterns: Iterable[Pattern]) -> None:
 def warn_of_mutual_arcs(graph: Graph, shapes: Iterable[Shape], induced: bool) -> None:
     """An induced match has no arc but the pattern's, so where every arc has its reverse, a one-way arc never fits."""
     data = data_of(graph)
-    if not (induced and data.directed and 0 < data.listed_both_ways == len(data.held_edges[0])):
+    if not (induced and data.directed and 0 < data.listed_both_ways == data.adjacent_pairs):
         return
     constraints = (constraint for shape in shapes for constraint in shape.constraints)
     if any(bool(own.forward) != bool(own.backward) for own in constraints):

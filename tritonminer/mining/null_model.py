@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..csr.lists import offsets_of, pack
+from ..csr.lists import Edges, offsets_of, pack
 from ..csr.ordered import OrderedGraph
 from ..errors import InputError
 from ..graph import Graph, as_graph, data_of, has_given_edges, ordered_graph
@@ -49,7 +49,9 @@ def _ranks(first: Tensor, second: Tensor) -> Tensor:
     return torch.unique(pack(first, second), return_inverse=True)[1]
 
 
-def _ends_by_class(graph: OrderedGraph, labels: Tensor | None, groups: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
+def _ends_by_class(
+    graph: OrderedGraph, edges: Edges, labels: Tensor | None, groups: Sequence[Tensor]
+) -> tuple[Tensor, Tensor]:
     """For each edge's low end and then its high one, a number for its node's label and groups, and the arc it sends.
 
     `labels` are by vertex, and each of `groups` by the caller's node.
@@ -57,7 +59,7 @@ def _ends_by_class(graph: OrderedGraph, labels: Tensor | None, groups: Sequence[
     classes = torch.zeros_like(graph.original) if labels is None else labels
     for group in groups:
         classes = _ranks(classes, take(group.cpu().long(), graph.original))
-    ends = take(classes, torch.cat([graph.low, graph.high]))
+    ends = take(classes, torch.cat(edges))
     if graph.arcs is not None:
         ends = _ranks(ends, torch.cat([graph.arcs.forward, graph.arcs.backward]))
     return ends[: graph.num_edges], ends[graph.num_edges :]
@@ -170,9 +172,10 @@ class _SwappedEnds(NullModel):
         self._keeps_node_labels = keeps_node_labels and self._data.has_labels
         ordered = ordered_graph(graph).on_host
         groups = [group for group in (self._data.graph_of_node, self._data.sides) if group is not None]
-        at_low, at_high = _ends_by_class(ordered, ordered.labels if keeps_node_labels else None, groups)
+        ends = ordered.edge_ends()
+        at_low, at_high = _ends_by_class(ordered, ends, ordered.labels if keeps_node_labels else None, groups)
         kinds, order = torch.sort(_ranks(torch.minimum(at_low, at_high), torch.maximum(at_low, at_high)), stable=True)
-        lows, highs = take(ordered.original, ordered.low), take(ordered.original, ordered.high)
+        lows, highs = (take(ordered.original, end) for end in ends)
         edges = take(torch.where(at_low <= at_high, pack(lows, highs), pack(highs, lows)), order)
         starts = offsets_of(torch.bincount(kinds))
         are_symmetric = take(at_low == at_high, take(order, starts[:-1]))

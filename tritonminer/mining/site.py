@@ -3,27 +3,30 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from ..csr.ordered import OrderedGraph
+from ..csr.ordered import OrderedGraph, halved_size_in_bytes
 from ..csr.statistics import Statistics
 from ..engine.run import Run, Settings
 from ..graph import data_of, ordered_graph
 from ..kernels import backend_class, mining_device, open_backend
 from ..kernels.interface import MOST_WALKED_DEGREE, Backtracker, TrieWalker
-from ..multigpu.parts import Part, own_roots, parts_of
+from ..multigpu.cutting import choose_cut
+from ..multigpu.parts import Cut, Part, Room
 from ..multigpu.schedules import Schedule
+from ..multigpu.subgraphs import Subgraph
 from ..multigpu.team import Team
 from ..plan.backtracking import Target
 from ..plan.reach import Reach
 from ..programs.searches import SearchPlan
 from ..runtime.caching import cached_property
 from ..runtime.devices import HOST
+from ..runtime.watch import watched_by
 from .options import graph_allowance, needs_parts
 from .request import Request
 from .resources import Resources
@@ -37,6 +40,8 @@ class Site:
     ordered: OrderedGraph  # on that device or, if it is mined in parts, where the caller's graph is
     in_parts: bool = False
     graph_memory: int | None = None  # the most bytes of a part
+    halved: bool = False  # the graph, or each part, may have only the higher neighbours
+    cut: Cut | None = None  # into parts, once a route has been chosen
     depth_first: frozenset[SearchPlan] = frozenset()  # the large searches that its runs give to backtracking
 
     @property
@@ -110,33 +115,56 @@ class Site:
         """This rank's positions among so many."""
         return self._schedule.edges(0, items, items, self.ordered.device)
 
-    def parts(self, reach: Reach) -> Iterator[Part]:
-        """This rank's roots, a few at a time, each time with what a match can reach from them."""
-        roots = own_roots(self.ordered, reach, self.resources.choices.partition, self._schedule)
-        return (part for _, part in self.parts_around(roots, reach))
-
-    def parts_around(self, roots: Tensor, reach: Reach) -> Iterator[tuple[slice, Part]]:
-        for run, part in parts_of(self.ordered, roots, reach, self.graph_memory, self.device):
-            self.resources.progress.scale = (run.stop - run.start) / len(roots)
-            yield run, part
-
-    def runs(self, reach: Reach) -> Iterator[Run]:
-        """The runs that a search of the whole graph needs, each from its own roots."""
-        yield from map(self.part_run, self.parts(reach)) if self.in_parts else [self.shared_run()]
-
-    def local_runs(self, target: Target, from_owned: bool = True) -> Iterator[Run]:
-        """The runs, all on the first rank, that hold the matches around the target's anchors or its chosen nodes."""
-        if self.team.rank > 0:
-            return
+    def with_cut(self, reach: Reach, pattern_size: int | None, chosen: Tensor | None = None) -> Site:
+        """The site with its graph cut for a query, as `choose_cut` takes one, if it is mined in parts."""
         if not self.in_parts:
-            yield self.lone_run()
-            return
+            return self
+        room, partition = (
+            Room(self.ordered, self.device, self.graph_memory, self.halved),
+            self.resources.choices.partition,
+        )
+        team = self.team if pattern_size else Team()  # with no choice to make, a stream's ranks need not meet
+        with watched_by(self.resources.watch):
+            cut = choose_cut(room, reach, pattern_size, chosen, partition, self._schedule, team)
+        return dataclasses.replace(self, cut=cut)
+
+    def with_cut_around(self, target: Target) -> Site:
+        """`with_cut`, for the matches around the target's anchors or its chosen nodes."""
+        if not self.in_parts:
+            return self
         if target.chosen is None:
             first, nodes = target.shape.roots[0], torch.tensor(target.anchors[:1])
         else:
             first, nodes = target.chosen, self.request.where.nodes_of(target.chosen)
-        for _, part in self.parts_around(self.ordered.vertices_of(nodes), Reach(target.shape.radius_from(first))):
-            yield self.part_run(part, from_owned)
+        reach = Reach(target.shape.radius_from(first))
+        return self.with_cut(reach, target.shape.size, self.ordered.vertices_of(nodes))
+
+    def parts(self, listing: bool = False) -> Iterator[Part]:
+        """This rank's parts of the cut."""
+        assert self.cut is not None
+        for part in self.cut.parts(listing):
+            self.resources.watch()
+            self.resources.progress.scale = part.span
+            yield part
+
+    def runs(self, reach: Reach) -> Iterator[Run]:
+        """The runs that a search of the whole graph needs, each from its own roots."""
+        yield from map(self.part_run, self.with_cut(reach, None).parts()) if self.in_parts else [self.shared_run()]
+
+    def local_sum(self, count: Callable[[Run], int], from_owned: bool = True) -> int:
+        """This rank's share of a count around given nodes. Unless the graph is in parts, the first rank has it all."""
+        if self.in_parts:
+            return sum(part.coefficient * count(self.part_run(part, from_owned)) for part in self.parts())
+        return count(self.lone_run()) if self.team.rank == 0 else 0
+
+    def matches(self, list_in: Callable[[Run], Iterable[Tensor]], is_local: bool = False) -> Iterator[Tensor]:
+        """This rank's batches, none of them empty, on the graph's device. The first rank has all that are local."""
+        home = self.request.graph.device
+        if self.in_parts:
+            for part in self.parts(listing=True):
+                yield from filter(len, (part.own_matches(rows.to(home)) for rows in list_in(self.part_run(part))))
+        elif not is_local or self.team.rank == 0:
+            yield from (rows.to(home) for rows in list_in(self.lone_run() if is_local else self.shared_run()))
 
 
 def settle_device(request: Request, resources: Resources, on: torch.device | None = None) -> torch.device:
@@ -147,20 +175,27 @@ def settle_device(request: Request, resources: Resources, on: torch.device | Non
     return device
 
 
-def open_site(request: Request, resources: Resources, on: torch.device | None = None) -> Site:
+def open_site(request: Request, resources: Resources, on: torch.device | None = None, halved: bool = False) -> Site:
     """Prepares the graph, and checks that all ranks were asked the same. If one has to mine in parts, all do.
 
-    A query that can run only `on` one device names it.
+    A query that can run only `on` one device names it. One that reads only the higher neighbours is `halved`.
     """
     graph, choices, device = request.graph, resources.choices, settle_device(request, resources, on)
-    graph_memory = graph_allowance(choices, graph.device, device)
-    in_parts = needs_parts(choices, data_of(graph).prepared_bytes, graph_memory)
-    ordered = ordered_graph(graph, graph.device if in_parts and device != HOST else device)
+    data, team, graph_memory = data_of(graph), resources.team, graph_allowance(choices, graph.device, device)
+    needed = halved_size_in_bytes(graph.num_nodes, data.adjacent_pairs) if halved else data.prepared_bytes
+    in_parts = needs_parts(choices, needed, graph_memory)
+    stays = (in_parts or halved) and device != HOST
+    ordered = ordered_graph(graph, graph.device if stays else device)
 
     def claims() -> dict[str, object]:
         division = sorted(choices.disabled), choices.tasks, choices.schedule, choices.partition
         return {"graph": ordered_graph(graph).fingerprint_from(ordered), "query": (request.fingerprint(), division)}
 
-    resources.team.agree(claims)
+    team.agree(claims)
     resources.watch()
-    return Site(request, resources, device, ordered, resources.team.any(in_parts), graph_memory)
+    if in_parts := team.any(in_parts):
+        graph_memory = min(filter(None, team.each(graph_memory or 0)), default=None)
+    elif ordered.device != device:
+        has_edges = ordered.num_edges > 0
+        ordered = Subgraph(ordered, ordered.vertices).extract(device, halved) if has_edges else ordered.to(device)
+    return Site(request, resources, device, ordered, in_parts, graph_memory, halved)

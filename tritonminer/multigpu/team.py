@@ -91,7 +91,7 @@ class Team:
         return values
 
     def add_up_exactly(self, values: list[int]) -> list[int]:
-        """The sums over the ranks of non-negative integers of any size."""
+        """The sums over the ranks of integers of any size."""
         return values
 
     def joined(self, rows: Tensor, share: Tensor | slice, size: int) -> Tensor:
@@ -288,9 +288,10 @@ class GroupTeam(Team):
     def add_up_exactly(self, values: list[int]) -> list[int]:
         if not values:
             return []
-        bits = max(self.each(max(values).bit_length()))
+        bits = max(self.each(max(map(abs, values)).bit_length()))
         shifts = range(0, bits + 1, _DIGIT_BITS)
-        digits = [[value >> shift & (2**_DIGIT_BITS - 1) for shift in shifts] for value in values]
+        *lower, highest = shifts  # whose digit keeps the sign
+        digits = [[*(value >> shift & (2**_DIGIT_BITS - 1) for shift in lower), value >> highest] for value in values]
         summed = self.add_up(torch.tensor(digits, dtype=torch.int64, device=self._device))
         return [sum(digit << shift for digit, shift in zip(row, shifts)) for row in summed.tolist()]
 

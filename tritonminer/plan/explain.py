@@ -14,7 +14,6 @@ from .algebra.expressions import (
     signed_texts,
 )
 from .algebra.formula import Formula
-from .reach import CountsInParts
 
 Names = dict[Hashable, str]
 
@@ -136,11 +135,3 @@ def describe(formula: Formula, converted: bool, numbering: Sequence[int] | None 
         if lines := list(_how(part)):
             yield f"  where {part.text}:"
             yield from (f"    {line}" for line in lines)
-
-
-def describe_parts(plan: CountsInParts) -> Iterator[str]:
-    halo = "their higher neighbours" if plan.reach.higher_only else f"a halo of radius {plan.reach.radius}"
-    yield f"in parts: each holds a run of roots and {halo}"
-    if plan.by_node:
-        repeats = ", ".join(map(str, plan.repeats))
-        yield f"  each formula is summed over a part's own roots; the totals are then divided by {repeats}"

@@ -27,9 +27,8 @@ class Reach:
 @dataclass(frozen=True)
 class CountsInParts:
     formulas: tuple[Formula, ...]
-    repeats: tuple[int, ...]  # how many roots count each match
     reach: Reach
-    by_node: bool  # the formulas are summed over the part's own nodes, rather than searched from them
+    repeats: tuple[int, ...] | None = None  # if they are summed over a part's roots: how many count each match
 
 
 def reach_of(plans: Iterable[SearchPlan]) -> Reach:
@@ -41,6 +40,12 @@ def reach_of(plans: Iterable[SearchPlan]) -> Reach:
     return Reach(radius, upward)
 
 
+def reach_of_rows(wanted: Iterable[CountRequest]) -> Reach:
+    """How far the matches that these features count reach from a row's nodes."""
+    radii = (own.shape.radius_from(vertex) for own in wanted for place in own.places for vertex in place)
+    return Reach(max(radii, default=0))
+
+
 @remembered(256)
 @weighed
 def plan_counts_in_parts(
@@ -49,7 +54,7 @@ def plan_counts_in_parts(
     statistics = statistics_for(shapes, statistics)
     whole = plan_counts(tuple(map(CountRequest, shapes)), induced, disabled, statistics)
     if all(formula.expressions == [FourCycles(0)] for formula in whole):
-        return CountsInParts(whole, (1,) * len(shapes), Reach(2), False)
+        return CountsInParts(whole, Reach(2))
     plans = [plan_search(shape, Goal(induced, first=shape.centre, disabled=disabled), statistics) for shape in shapes]
     searches = tuple(Formula(((Matches(plan), 1),)) for plan in plans)
     rooted = plan_counts(
@@ -60,7 +65,7 @@ def plan_counts_in_parts(
     if are_pivoted or cost(map(Matches, plans)) <= _HALO_OVERHEAD * cost(
         term for formula in rooted for term in formula.expressions
     ):
-        return CountsInParts(searches, (1,) * len(shapes), reach_of(plans), False)
+        return CountsInParts(searches, reach_of(plans))
     summed = tuple(formula.summed for formula in rooted)
     repeats = tuple(len(shape.symmetry.orbit(shape.centre)) for shape in shapes)
-    return CountsInParts(summed, repeats, Reach(reach_of(plans).radius), True)
+    return CountsInParts(summed, Reach(reach_of(plans).radius), repeats)

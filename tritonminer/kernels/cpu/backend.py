@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ...csr.lists import Edges
 from .. import contracts
 from ..interface import (
     Backtracked,
@@ -36,7 +37,7 @@ from . import bitmaps, cliques, expand, kind_launch, locate, narrow, node_clique
 from .backtracking import launch as backtracking
 from .clique_launch import MaximalSearch, find_maximum_clique
 from .fused.launch import run_joins
-from .launcher import LONGEST_PIECE, Scratch, Tallies, address, records, untouched_zeros
+from .launcher import LONGEST_PIECE, Scratch, Tallies, address, edge_numbering, records, untouched_zeros
 from .local_launch import LocalLauncher
 from .set_launch import on_bitmaps, on_lists, window_fields
 
@@ -106,14 +107,17 @@ class CpuBackend(LocalLauncher):
     def locate(self, sources: Tensor, targets: Tensor, *, directed: bool = True) -> Tensor:
         contracts.require_length("targets", targets, len(sources))
         graph, out = self.graph, self._empty(len(sources))
-        fixed = (
-            len(out),
-            *map(address, (sources, targets, graph.higher_ptr, graph.high)),
-            directed * graph.num_edges,
-            address(out),
-        )
-        self.launch(locate.locate, len(out), 16, lambda _, grain: (grain, *fixed))
+        fixed = len(out), address(sources), address(targets), directed * graph.num_edges, address(out)
+        numbering = records(locate.NUMBERING, edge_numbering(graph))
+        self.launch(locate.locate, len(out), 16, lambda _, grain: (grain, numbering, *fixed))
         return out
+
+    def edge_ends(self, edges: range) -> Edges:
+        low, high = (self._empty(len(edges), torch.int32) for _ in range(2))
+        numbering = records(locate.NUMBERING, edge_numbering(self.graph))
+        fixed = numbering, edges.start, len(edges), address(low), address(high)
+        self.launch(locate.write_ends, len(edges), 1, lambda _, grain: (grain, *fixed))
+        return low, high
 
     def build_bitmaps(self, members: Lists, kept: Tensor | None = None) -> Bitmaps:
         contracts.require_length("marks of edges", kept, self.graph.num_edges)
@@ -172,7 +176,7 @@ class CpuBackend(LocalLauncher):
         return out
 
     def tally_cliques(self, roots: Tensor, size: int, per_triangle: int, budget: int) -> Tensor:
-        members = higher_neighbours_of(self.graph, roots)
+        members = higher_neighbours_of(self.graph, roots, numbered=True)
         out, largest = untouched_zeros(self.graph.num_edges), self.graph.max_higher_degree
         if size == 3:
             return self._sum_over_triangles(roots, out, budget)
@@ -227,7 +231,7 @@ class CpuBackend(LocalLauncher):
             roots is not graph.vertices and graph.estimated_triangles * len(roots) < len(out) * graph.num_nodes / 4
         )
         tallies = Tallies(out, self.threads, 0 if has_few else budget)
-        members, most_read = higher_neighbours_of(graph, roots), graph.max_higher_degree**2
+        members, most_read = higher_neighbours_of(graph, roots, numbered=True), graph.max_higher_degree**2
 
         def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
             job = records(triangles.JOB, fields | {"out": tallies.for_next_thread(), "shared": tallies.shared})

@@ -22,9 +22,11 @@ from .operands import ABOVE, BELOW, DISTINCT
 WITHIN, WITHOUT = 8, 16  # more roles of a level's vertex
 
 # The oriented graph; the members of each root; the thread's own place for each vertex, sieve and row's hits; and,
-# unless it is 0, the directions in which each edge is kept.
+# unless it is 0, the directions in which each edge is kept. Only that and tallies need the numbers of edges: those of
+# each vertex start at `higher_ptr`, and those of each root at `first_edges`.
 LOCAL_GRAPHS = record_type(
-    "grain roots entries higher_ptr high starts ends ids places sieve hits is_sieve_exact kept core first_core"
+    "grain roots entries higher_starts higher_ends col starts ends ids places sieve hits is_sieve_exact "
+    "kept higher_ptr first_edges core first_core"
 )
 # A byte for each member, by the low bits of its vertex. Unlike `places`, it stays in the first-level cache.
 SIEVE_BYTES = 1 << 14
@@ -50,38 +52,39 @@ def place_members(local: Record, begin: int, size: int, placed: bool) -> None:
 @inlined
 def look_ahead(local: Record, member: int) -> None:
     """The members of the next roots usually follow, so this may look past the root's own."""
-    prefetch_lists(as_int64(local.higher_ptr), as_int32(local.high), as_int32(local.ids), member, local.entries)
+    starts, ends = as_int64(local.higher_starts), as_int64(local.higher_ends)
+    prefetch_lists(starts, ends, as_int32(local.col), as_int32(local.ids), member, local.entries)
 
 
 @inlined
 def true_hits(local: Record, first: int, count: int) -> int:
-    """Keeps the hits, counted from the edge `first`, that are members and did not just pass the sieve."""
+    """Keeps the hits, counted from the entry `first`, that are members and did not just pass the sieve."""
     if local.is_sieve_exact:
         return count
-    high, places, hits, kept = as_int32(local.high), as_int32(local.places), as_int32(local.hits), 0
+    col, places, hits, kept = as_int32(local.col), as_int32(local.places), as_int32(local.hits), 0
     for hit in range(count):
         hits[kept] = hits[hit]
-        kept += places[high[first + hits[hit]]] != 0
+        kept += places[col[first + hits[hit]]] != 0
     return kept
 
 
 @inlined
 def find_members(local: Record, vertex: int) -> tuple[int, int]:
-    """Put in `hits` which of a vertex's higher neighbours are members. Returns its first edge, and how many."""
-    high, sieve, hits = as_int32(local.high), as_uint8(local.sieve), as_int32(local.hits)
-    first, count = as_int64(local.higher_ptr)[vertex], 0
-    for i in range(as_int64(local.higher_ptr)[vertex + 1] - first):
+    """Put in `hits` which of a vertex's higher neighbours are members. Returns where they start, and how many."""
+    col, sieve, hits = as_int32(local.col), as_uint8(local.sieve), as_int32(local.hits)
+    first, count = as_int64(local.higher_starts)[vertex], 0
+    for i in range(as_int64(local.higher_ends)[vertex] - first):
         hits[count] = i
-        count += sieve[high[first + i] & (SIEVE_BYTES - 1)]
+        count += sieve[col[first + i] & (SIEVE_BYTES - 1)]
     return first, true_hits(local, first, count)
 
 
 @kernel
-def fill_core(first_core: int, nodes: int, higher_ptr: int, high: int, core: int) -> None:
+def fill_core(first_core: int, nodes: int, starts: int, ends: int, col: int, core: int) -> None:
     for vertex in range(first_core, nodes):
         row = as_int64(core + _CORE_ROW_BYTES * (vertex - first_core))
-        for edge in range(as_int64(higher_ptr)[vertex], as_int64(higher_ptr)[vertex + 1]):
-            place = as_int32(high)[edge] - first_core
+        for entry in range(as_int64(starts)[vertex], as_int64(ends)[vertex]):
+            place = as_int32(col)[entry] - first_core
             row[place >> 6] |= 1 << (place & 63)
 
 
@@ -104,7 +107,7 @@ def _fill_from_core(
 @helper
 def fill_matrix(local: Record, begin: int, size: int, matrix: Pointer, words: int, symmetric: bool) -> None:
     """Set the bits of a cleared matrix. The members must be placed."""
-    ids, high, places, hits = as_int32(local.ids), as_int32(local.high), as_int32(local.places), as_int32(local.hits)
+    ids, col, places, hits = as_int32(local.ids), as_int32(local.col), as_int32(local.places), as_int32(local.hits)
     for i in range(size - 1):
         if local.core and ids[begin + i] >= local.first_core:
             _fill_from_core(local, as_int32(local.ids + 4 * begin), i, size, matrix, words, symmetric)
@@ -113,11 +116,12 @@ def fill_matrix(local: Record, begin: int, size: int, matrix: Pointer, words: in
         first, count = find_members(local, ids[begin + i])
         word, bits = -1, 0
         for hit in range(count if local.kept else 0):
-            j, directions = places[high[first + hits[hit]]] - 1, as_uint8(local.kept)[first + hits[hit]]
+            edge = as_int64(local.higher_ptr)[ids[begin + i]] + hits[hit]
+            j, directions = places[col[first + hits[hit]]] - 1, as_uint8(local.kept)[edge]
             matrix[i * words + (j >> 6)] |= (directions & 1 != 0) << (j & 63)
             matrix[j * words + (i >> 6)] |= (directions & 2 != 0) << (i & 63)
         for hit in range(0 if local.kept else count):
-            j = places[high[first + hits[hit]]] - 1
+            j = places[col[first + hits[hit]]] - 1
             bits = (bits if j >> 6 == word else matrix[i * words + (j >> 6)]) | 1 << (j & 63)
             word = j >> 6
             matrix[i * words + word] = bits

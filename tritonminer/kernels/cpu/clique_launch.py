@@ -22,7 +22,7 @@ class MaximalSearch:
         graph = launcher.graph
         self._launcher, self._roots, self._members = launcher, roots, higher_neighbours_of(graph, roots)
         self._longest, self._device = graph.max_higher_degree + 1, graph.device
-        higher, words = graph.higher_ptr.diff(), self._longest // 64 + 1
+        higher, words = graph.lists.higher_degrees(), self._longest // 64 + 1
         lengths = {
             "matrix": self._longest * words,
             "lower_rows": int(((graph.rowptr.diff() - higher) * ((higher + 63) >> 6)).max()),

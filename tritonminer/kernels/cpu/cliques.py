@@ -209,9 +209,9 @@ def tally_cliques(
     queue: int, locals_: Array, size: int, per_triangle: int, matrix_address: int, spare: int, degrees: int, out: int,
     shared: bool,
 ) -> None:  # fmt: skip
-    """For a size of 4 or 5. The members are a root's higher neighbours, so member `i` is also the edge `begin + i`."""
+    """For a size of 4 or 5. The members are a root's higher neighbours, with their `first_edges`."""
     local, matrix, through = locals_[0], as_int64(matrix_address), as_int64(degrees)
-    high, places, hits, tallies = as_int32(local.high), as_int32(local.places), as_int32(local.hits), as_int64(out)
+    col, places, hits, tallies = as_int32(local.col), as_int32(local.places), as_int32(local.hits), as_int64(out)
     for first, stop in pieces(queue, local.grain, local.roots):
         for root in range(first, stop):
             begin = as_int64(local.starts)[root]
@@ -222,16 +222,18 @@ def tally_cliques(
             words = load_matrix(local, begin, members, matrix, True)
             for i in range(members):
                 look_ahead(local, begin + i)
-                first_edge, count = find_members(local, high[begin + i]) if i < members - 1 else (0, 0)
+                start, count = find_members(local, col[begin + i]) if i < members - 1 else (0, 0)
+                first_edge = as_int64(local.higher_ptr)[col[begin + i]]
                 at_root_edge, through[i] = through[i], 0
                 for hit in range(count):
                     edge = first_edge + hits[hit]
-                    j = places[high[edge]] - 1
+                    j = places[col[start + hits[hit]]] - 1
                     cliques = _cliques_on_edge(matrix, words, i, j, size, as_int64(spare))
                     add_to(tallies, edge, cliques + per_triangle, shared)
                     cliques += (size - 2) * per_triangle
                     at_root_edge += cliques
                     through[j] += cliques
                 if at_root_edge:  # each clique met member i through all its other members
-                    add_to(tallies, begin + i, at_root_edge >> 1 if size == 4 else at_root_edge // 3, shared)
+                    edge = as_int64(local.first_edges)[root] + i
+                    add_to(tallies, edge, at_root_edge >> 1 if size == 4 else at_root_edge // 3, shared)
             place_members(local, begin, members, False)

@@ -223,7 +223,7 @@ def _run_siblings(
         if mode == WRITE and as_int64(job.offsets)[row] == as_int64(job.offsets)[row + 1]:
             continue
         if not by_row:
-            prefetch_lists(starts, ids, vertices, row, job.first_row + job.rows)
+            prefetch_lists(starts, ends, ids, vertices, row, job.first_row + job.rows)
         vertex = vertices[row]
         level.row, level.vertex = row, vertex
         low = max(floor, vertex + 1) if roles & ABOVE else floor

@@ -121,7 +121,7 @@ def intersect(queue: int, jobs: Array, levels: Array, operands: Array, nodes: in
                 _hide_taken(levels, stamps)
             while row < stop and parents[row] == parent:
                 if not by_row:
-                    prefetch_lists(starts, ids, vertices, row, rows)
+                    prefetch_lists(starts, ends, ids, vertices, row, rows)
                 vertex, count = vertices[row], 0
                 low = max(floor, vertex + 1) if roles & ABOVE else floor
                 high = min(ceiling, vertex) if roles & BELOW else ceiling

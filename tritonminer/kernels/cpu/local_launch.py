@@ -24,13 +24,19 @@ class LocalLauncher(Launcher):
     def _core(self) -> tuple[Tensor, int]:
         graph, first_core = self.graph, max(0, self.graph.num_nodes - bitmaps.CORE_VERTICES)
         core = untouched_zeros((graph.num_nodes - first_core) * bitmaps.CORE_VERTICES // 64)
-        bitmaps.fill_core(first_core, graph.num_nodes, *map(address, (graph.higher_ptr, graph.high, core)))
+        bitmaps.fill_core(
+            first_core, graph.num_nodes, *map(address, (graph.higher_starts, graph.rowptr[1:], graph.col, core))
+        )
         return core, first_core
 
     def local_graphs(self, members: Lists, scratch: Scratch, grain: int, **more: int) -> Any:
         graph = self.graph
-        tensors = {"higher_ptr": graph.higher_ptr, "high": graph.high}
+        tensors = {"higher_starts": graph.higher_starts, "higher_ends": graph.rowptr[1:], "col": graph.col}
         tensors |= {"starts": members.starts, "ends": members.ends, "ids": members.ids}
+        if members.first_edges is not None:
+            tensors["first_edges"] = members.first_edges
+        if members.first_edges is not None or more.get("kept"):
+            tensors["higher_ptr"] = graph.higher_ptr
         fields = {name: address(tensor) for name, tensor in tensors.items()}
         fields |= {"grain": grain, "roots": len(members.starts), "entries": len(members.ids)}
         fields |= {"places": scratch.by_vertex("places", 4), "hits": scratch.words("hits", graph.max_higher_degree)}

@@ -177,17 +177,17 @@ def _search(queue: int, job: Record, members: Pointer, words: int) -> None:
 @inlined
 def _link_lower(job: Record, local: Record, root: int, size: int, words: int) -> int:
     """Writes the rows of the lower neighbours that have any bit. Returns how many, or -1 if one has them all."""
-    higher_ptr, high, places, count = as_int64(local.higher_ptr), as_int32(local.high), as_int32(local.places), 0
+    ends, col, places, count = as_int64(local.higher_ends), as_int32(local.col), as_int32(local.places), 0
     for entry in range(as_int64(job.rowptr)[root], as_int64(job.rowptr)[root + 1] - size):
         row, hits = as_int64(job.lower_rows + 8 * words * count), 0
         for word in range(words):
             row[word] = 0
-        edge = higher_ptr[as_int32(job.col)[entry] + 1] - 1
-        while high[edge] > root:
-            is_member, member = places[high[edge]] != 0, max(places[high[edge]] - 1, 0)
+        at = ends[col[entry]] - 1
+        while col[at] > root:
+            is_member, member = places[col[at]] != 0, max(places[col[at]] - 1, 0)
             row[member >> 6] |= is_member << (member & 63)
             hits += is_member
-            edge -= 1
+            at -= 1
         if hits == size:
             return -1
         count += hits > 0

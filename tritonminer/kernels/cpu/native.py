@@ -168,10 +168,11 @@ def pieces(queue: int, grain: int, items: int) -> Iterator[tuple[int, int]]:
 
 
 @inlined
-def prefetch_lists(starts: Pointer, ids: Pointer, vertices: Pointer, at: int, stop: int) -> None:
+def prefetch_lists(starts: Pointer, ends: Pointer, ids: Pointer, vertices: Pointer, at: int, stop: int) -> None:
     """Ask for the lists of the vertices soon after `at`. On sparse graphs, waiting for them is half of the time."""
     if at + 2 * _PREFETCH_DISTANCE < stop:
         prefetch(starts, vertices[at + 2 * _PREFETCH_DISTANCE])
+        prefetch(ends, vertices[at + 2 * _PREFETCH_DISTANCE])
         prefetch(ids, starts[vertices[at + _PREFETCH_DISTANCE]])
 
 

@@ -125,7 +125,7 @@ def _enter_root(job: Record, local: Record, root: int, begin: int, size: int) ->
         masks[word] = 0
     for member in range(size):
         kind = classes[as_int32(local.ids)[begin + member]]
-        if kind < job.kinds and (not local.kept or as_uint8(local.kept)[begin + member]):
+        if kind < job.kinds and (not local.kept or as_uint8(local.kept)[as_int64(local.higher_ptr)[root] + member]):
             masks[kind * words + (member >> 6)] |= 1 << (member & 63)
             frame[member >> 6] |= 1 << (member & 63)
     frame[3 * words] = size
@@ -136,7 +136,7 @@ def _enter_root(job: Record, local: Record, root: int, begin: int, size: int) ->
 
 @kernel
 def tally_node_cliques(queue: int, locals_: Array, jobs: Array) -> None:
-    """The members are a root's higher neighbours, so member `i` is also the edge `begin + i`."""
+    """The members are a root's higher neighbours."""
     local, job = locals_[0], jobs[0]
     tallies = as_int64(job.tallies)
     for first, stop in pieces(queue, local.grain, local.roots):

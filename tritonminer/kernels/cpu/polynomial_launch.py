@@ -13,7 +13,7 @@ from ...programs.polynomials import AT_ITEM, STORE
 from ..interface import PolynomialJob
 from ..polynomials import PLACE_BITS, PLACE_MASK, tables_of
 from . import polynomials
-from .launcher import Launcher, Scratch, Tallies, address, records
+from .launcher import Launcher, Scratch, Tallies, edge_numbering, records
 
 
 def evaluate(launcher: Launcher, graph: OrderedGraph, job: PolynomialJob, budget: int) -> None:
@@ -26,7 +26,7 @@ def evaluate(launcher: Launcher, graph: OrderedGraph, job: PolynomialJob, budget
     reads = np.array([(f, source(f).data_ptr(), source(f).stride(0)) for f in factors], polynomials.READ)
     block_words = polynomials.BLOCK * (polynomials.SPARE_BLOCKS + max(factors, default=0) + 1)
     tallies = None if job.program.sink == STORE else Tallies(out, launcher.threads, budget)
-    fields = {"first": job.items.start, "items": len(job.items), "low": address(graph.low), "high": address(graph.high)}
+    fields = {"first": job.items.start, "items": len(job.items)} | (edge_numbering(graph) if job.reads_ends else {})
     fields |= {"modulus": job.modulus, "sink": job.program.sink, "shared": bool(tallies and tallies.shared)}
     fields |= {"item_stride": out.stride(0), "column_stride": out.stride(1)}
 
@@ -34,6 +34,7 @@ def evaluate(launcher: Launcher, graph: OrderedGraph, job: PolynomialJob, budget
         thread_fields = {
             "grain": max(grain, polynomials.BLOCK),
             "out": tallies.for_next_thread() if tallies else out.data_ptr(),
+            "ends": scratch.words("ends", polynomials.BLOCK) if job.reads_ends else 0,
             "blocks": scratch.words("blocks", block_words, cleared=False),
         }
         return records(polynomials.JOB, fields | thread_fields), reads, *tables

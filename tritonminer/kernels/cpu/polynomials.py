@@ -16,6 +16,7 @@ from ..polynomials import (
     TERM_FIELDS,
 )
 from .jit import inlined, kernel
+from .locate import NUMBERING_FIELDS, fill_ends
 from .native import (
     Array,
     Pointer,
@@ -31,13 +32,19 @@ from .native import (
 
 BLOCK = 256
 SPARE_BLOCKS = 2  # a product and a sum; the block of each factor follows
-JOB = record_type("first items grain low high modulus sink out item_stride column_stride shared blocks")
+# `ends` has room for those of a block of edges, unless it is 0 and none are read.
+JOB = record_type(f"{NUMBERING_FIELDS} first items grain ends modulus sink out item_stride column_stride shared blocks")
 READ = record_type("factor address stride")  # one for each distinct factor
 
 
 @inlined
 def _block(job: Record, factor: int) -> Pointer:
     return as_int64(job.blocks + 8 * BLOCK * (SPARE_BLOCKS + factor))
+
+
+@inlined
+def _ends(job: Record, place: int) -> Pointer:
+    return as_int32(job.ends + 4 * BLOCK * (place == HIGH_END))
 
 
 @inlined
@@ -55,7 +62,7 @@ def _read(job: Record, read: Record, first: int, size: int) -> None:
         for i in range(size):
             block[i] = source[(first + i) * stride]
     else:
-        ends = as_int32((job.low if place == LOW_END else job.high) + 4 * first)
+        ends = _ends(job, place)
         for i in range(size):
             block[i] = source[ends[i] * stride]
     _reduce(block, size, job.modulus)
@@ -96,7 +103,7 @@ def _deliver(job: Record, output: Array, first: int, size: int) -> None:
             out[(first + i) * stride] = values[i]
     elif job.sink == ADD_TO_ENDS:
         for place in (LOW_END, HIGH_END):
-            ends = as_int32((job.low if place == LOW_END else job.high) + 4 * first)
+            ends = _ends(job, place)
             for i in range(size if output[ENDS] >> place & 1 else 0):
                 add_to(out, ends[i] * stride, values[i], job.shared)
     else:
@@ -128,6 +135,8 @@ def evaluate_polynomials(queue: int, jobs: Array, reads: Array, outputs: Array, 
     for start, stop in pieces(queue, job.grain, job.items):
         for first in range(job.first + start, job.first + stop, BLOCK):
             size = min(BLOCK, job.first + stop - first)
+            if job.ends:
+                fill_ends(job, first, size, _ends(job, LOW_END), _ends(job, HIGH_END))
             for read in range(len(reads)):
                 _read(job, reads[read], first, size)
             _evaluate_block(job, outputs, terms, factors, first, size)

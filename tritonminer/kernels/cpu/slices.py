@@ -46,7 +46,7 @@ def slice_lists(queue: int, jobs: Array, levels: Array, operands: Array) -> None
             if own_list:
                 key = row if operand.by_row else vertex
                 if not operand.by_row:
-                    prefetch_lists(starts, ids, vertices, row, job.first_row + job.rows)
+                    prefetch_lists(starts, ends, ids, vertices, row, job.first_row + job.rows)
             low = max(floor, vertex + 1) if roles & ABOVE else floor
             high = min(ceiling, vertex) if roles & BELOW else ceiling
             begin, end = starts[key], ends[key]

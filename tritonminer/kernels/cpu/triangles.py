@@ -56,28 +56,29 @@ def _add_paired(job: Record, uv: int, uw: int, vw: int) -> None:
 
 
 @inlined
-def _count(local: Record, out: Pointer, shared: bool, begin: int, end: int) -> None:
-    high, places, hits = as_int32(local.high), as_int32(local.places), as_int32(local.hits)
-    for uv in range(begin, end - 1):
-        look_ahead(local, uv)
-        first_edge, count = find_members(local, high[uv])
+def _count(local: Record, out: Pointer, shared: bool, begin: int, end: int, first_of_u: int) -> None:
+    col, places, hits = as_int32(local.col), as_int32(local.places), as_int32(local.hits)
+    for entry in range(begin, end - 1):
+        look_ahead(local, entry)
+        first_of_v = as_int64(local.higher_ptr)[col[entry]]
+        start, count = find_members(local, col[entry])
         for hit in range(count):
-            vw = first_edge + hits[hit]
-            add_to(out, vw, 1, shared)
-            add_to(out, begin + places[high[vw]] - 1, 1, shared)
+            add_to(out, first_of_v + hits[hit], 1, shared)
+            add_to(out, first_of_u + places[col[start + hits[hit]]] - 1, 1, shared)
         if count:
-            add_to(out, uv, count, shared)
+            add_to(out, first_of_u + entry - begin, count, shared)
 
 
 @inlined
-def _weigh(local: Record, job: Record, begin: int, end: int) -> None:
-    high, places, hits = as_int32(local.high), as_int32(local.places), as_int32(local.hits)
-    for uv in range(begin, end - 1):
-        look_ahead(local, uv)
-        first_edge, count = find_members(local, high[uv])
+def _weigh(local: Record, job: Record, begin: int, end: int, first_of_u: int) -> None:
+    col, places, hits = as_int32(local.col), as_int32(local.places), as_int32(local.hits)
+    for entry in range(begin, end - 1):
+        look_ahead(local, entry)
+        uv, first_of_v = first_of_u + entry - begin, as_int64(local.higher_ptr)[col[entry]]
+        start, count = find_members(local, col[entry])
         for hit in range(count):
-            vw = first_edge + hits[hit]
-            uw = begin + places[high[vw]] - 1
+            vw = first_of_v + hits[hit]
+            uw = first_of_u + places[col[start + hits[hit]]] - 1
             if job.are_paired:
                 _add_paired(job, uv, uw, vw)
             else:
@@ -93,8 +94,9 @@ def weigh_triangles(queue: int, locals_: Array, jobs: Array) -> None:
             if end - begin < 2:
                 continue
             place_members(local, begin, end - begin, True)
+            first_edge = as_int64(local.first_edges)[root]
             if job.first:
-                _weigh(local, job, begin, end)
+                _weigh(local, job, begin, end, first_edge)
             else:
-                _count(local, as_int64(job.out), job.shared != 0, begin, end)
+                _count(local, as_int64(job.out), job.shared != 0, begin, end, first_edge)
             place_members(local, begin, end - begin, False)

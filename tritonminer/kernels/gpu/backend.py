@@ -8,6 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ...csr.lists import Edges
 from ...csr.ordered import OrderedGraph
 from ...inputs.labels import Codes
 from ...runtime.limits import SMALL_BYTES
@@ -33,6 +34,7 @@ from ..interface import (
 from ..tensors import empty_written, reduced
 from . import (
     bitmaps,
+    edge_launch,
     expand,
     kind_launch,
     local_search,
@@ -181,9 +183,12 @@ class TritonBackend:
     def locate(self, sources: Tensor, targets: Tensor, *, directed: bool = True) -> Tensor:
         contracts.require_length("targets", targets, len(sources))
         graph, out = self._graph, self._empty(len(sources))
-        edges = graph.higher_ptr, graph.high, directed * graph.num_edges
+        edges = graph.higher_ptr, graph.higher_starts, graph.col, directed * graph.num_edges
         launch(locate.locate, graph, len(out), len(out), sources, targets, *edges, out)
         return out
+
+    def edge_ends(self, edges: range) -> Edges:
+        return edge_launch.edge_ends(self._graph, edges)
 
     def build_bitmaps(self, members: Lists, kept: Tensor | None = None) -> Bitmaps:
         contracts.require_length("marks of edges", kept, self._graph.num_edges)
@@ -231,7 +236,7 @@ class TritonBackend:
         return local_search.weigh_cliques(self._graph, members, size, values, budget, self._meter())
 
     def tally_cliques(self, roots: Tensor, size: int, per_triangle: int, budget: int) -> Tensor:
-        members = higher_neighbours_of(self._graph, roots)
+        members = higher_neighbours_of(self._graph, roots, numbered=True)
         return local_search.tally_cliques(self._graph, members, size, per_triangle, budget, self._meter())
 
     def tally_node_cliques(self, job: NodeCliqueJob, budget: int) -> None:
@@ -248,7 +253,7 @@ class TritonBackend:
 
     def weigh_triangles(self, roots: Tensor, weights: TriangleWeights, budget: int) -> Tensor:
         contracts.check_triangle_weights(self._graph, weights)
-        members = higher_neighbours_of(self._graph, roots)
+        members = higher_neighbours_of(self._graph, roots, numbered=True)
         return local_search.weigh_triangles(self._graph, members, weights, budget, self._meter())
 
     def count_wedge_pairs(self, roots: Tensor, budget: int, arcs: Tensor | None) -> int:

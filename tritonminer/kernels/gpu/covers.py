@@ -14,15 +14,15 @@ from .pieces import program_number
 @kernel
 def link_lower(
     entries: Varying, owners: Unaligned, entry_starts: Unaligned, roots: Unaligned,
-    rowptr: Unaligned, col: Unaligned, higher_ptr: Unaligned, high: Unaligned,
+    rowptr: Unaligned, col: Unaligned, higher_starts: Unaligned,
     strides: Unaligned, bases: Unaligned, rows: Unaligned, last_program: Varying, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """A lane takes one lower neighbour of a root, and sets the bits of the root's members in its cleared row."""
     entry, live = rows_of_tile(program_number(last_program), 0, entries, LANES)
     owner = tl.load(owners + entry)
     root, position = tl.load(roots + owner), entry - tl.load(entry_starts + owner)
-    members, size = list_of(higher_ptr, higher_ptr + 1, high, root)
-    scanned, left = list_of(higher_ptr, higher_ptr + 1, high, tl.load(col + tl.load(rowptr + root) + position))
+    members, size = list_of(higher_starts, rowptr + 1, col, root)
+    scanned, left = list_of(higher_starts, rowptr + 1, col, tl.load(col + tl.load(rowptr + root) + position))
     row, stride_of_search = rows + tl.load(bases + owner) + position * tl.load(strides + owner), first_stride(size)
     vertex = tl.load(ids_at(scanned) + left - 1, mask=live, other=0)
     while any_lane(vertex > root):  # the list holds the root, so this ends inside it

@@ -54,6 +54,7 @@ _NOTHING = contextlib.nullcontext()
 
 
 def tiles(rows: int, tile: int = LANES) -> int:
+    assert rows < 2**31, "the rows of a launch are numbered in int32; please report this"
     return -(-rows // tile)
 
 

@@ -67,7 +67,8 @@ def _cliques_on_edge(matrix: tl.tensor, stride: tl.tensor, i: tl.tensor, j: tl.t
 @kernel
 def local_edges(
     entries: Varying, owners: Unaligned, entry_starts: Unaligned, starts: Unaligned,
-    ends: Unaligned, ids: Unaligned, higher_ptr: tl.tensor, high: Unaligned,
+    ends: Unaligned, ids: Unaligned, first_edges: Unaligned,
+    rowptr: tl.tensor, col: Unaligned, higher_starts: tl.tensor, higher_ptr: tl.tensor,
     strides: Unaligned, bases: Unaligned, bits: Unaligned, kept: tl.tensor,
     out: Unaligned, through: Unaligned, per_triangle: tl.int64,
     first: tl.tensor, second: tl.tensor, columns: Varying, symmetric: tl.int64, modulus: Varying,
@@ -77,7 +78,7 @@ def local_edges(
 ) -> None:  # fmt: skip
     """A row is one member of a root. Its higher neighbours are intersected with the root's later members.
 
-    To tally or weigh, `ids` must be `high`, so that a member's place is the number of its edge to the root. An edge
+    To tally or weigh, the members must be higher neighbours, with their `first_edges`. An edge
     among the members is tallied in `out`, and an edge to the root in `through`, once for each other member of a clique.
     """
     HAS_MATRIX: tl.constexpr = ACTION != TALLY_TRIANGLES and ACTION != WEIGH_TRIANGLES
@@ -87,14 +88,19 @@ def local_edges(
     position = (entry - tl.load(entry_starts + root)).to(tl.int32)
     members, size = list_of(starts, ends, ids, root)
     later, later_length = members + 4 * (position + 1).to(tl.int64), size - position - 1
-    higher, higher_length = list_of(higher_ptr, higher_ptr + 1, high, tl.load(ids_at(members) + position))
+    member = tl.load(ids_at(members) + position)
+    higher, higher_length = list_of(higher_starts, rowptr + 1, col, member)
     scans_members = later_length < higher_length
     length = tl.where(live, tl.minimum(later_length, higher_length), 0)
     other, other_length = tl.where(scans_members, higher, later), tl.maximum(later_length, higher_length)
     stride_of_search = first_stride(tl.where(length > 0, other_length, 0))
     firsts, slots = lay_out(length, WIDE)
     origin = tl.where(scans_members, later, higher) - 4 * firsts.to(tl.int64)
-    own_edge = tl.load(starts + root) + position
+    own_edge = position if first_edges is None else tl.load(first_edges + root) + position
+    # Adding a slot, or a count of the search, to these gives the number of an edge.
+    members_edge = tl.load(higher_ptr + member)
+    scanned_shift = tl.where(scans_members, own_edge + 1, members_edge) - firsts
+    searched_shift = tl.where(scans_members, members_edge - 1, own_edge)
     if HAS_MATRIX:
         stride, matrix = tl.load(strides + root), (bits + tl.load(bases + root)).to(tl.int64)
         own_row = matrix + 4 * (position * stride).to(tl.int64)
@@ -110,17 +116,17 @@ def local_edges(
             owner = owner_of(firsts, slot, LANES)
             scanned = ids_at(tl.gather(origin, owner, 0)) + slot
             searchable = tl.where(slot < slots, tl.gather(other_length, owner, 0), 0)
-            places = places + ((slot, owner, scanned),)
+            places = places + ((slot, owner),)
             searches = searches + (
                 (tl.gather(other, owner, 0), searchable, tl.load(scanned, mask=slot < slots, other=0)),
             )
         found = search_all(searches, stride_of_search)
         for chain in tl.static_range(CHAINS):
-            slot, owner, scanned = places[chain]
+            slot, owner = places[chain]
             count, hit = found[chain]
             from_members = tl.gather(scans_members.to(tl.int32), owner, 0) != 0
-            scanned_edge = (scanned.to(tl.int64) - high.to(tl.int64)) >> 2
-            searched_edge = ((searches[chain][0] - high.to(tl.int64)) >> 2) + (count - 1)
+            scanned_edge = tl.gather(scanned_shift, owner, 0) + slot
+            searched_edge = tl.gather(searched_shift, owner, 0) + count
             inner_edge = tl.where(from_members, searched_edge, scanned_edge)
             outer_edge = tl.where(from_members, scanned_edge, searched_edge)
             if HAS_MATRIX:

@@ -15,6 +15,7 @@ from ..interface import Bitmaps, Lists, TriangleWeights
 from ..tensors import cliques_from_histogram, empty_bitmaps, exact_sum, longest_list, matrix_batches, runs_within, take
 from . import cliques, local_edges, local_squares
 from .dividing import Load, launch_by_work, launch_in_turns
+from .edge_launch import edge_ends
 from .launch import LANES, by_name, is_wide, tiles
 from .meter import Meter
 from .tuning import Tuning
@@ -28,9 +29,9 @@ _STATE_BYTES = 96  # beside its set: root, size, needs, pivots, offsets, and the
 
 def entries_of(graph: OrderedGraph, members: Lists) -> tuple[Tensor, Tensor]:
     """With the lists laid end to end: the list of each entry, and where each list starts."""
-    is_from_first_vertex = members.higher_only and members.starts.data_ptr() == graph.higher_ptr.data_ptr()
+    is_from_first_vertex = members.higher_only and members.starts.data_ptr() == graph.higher_starts.data_ptr()
     if is_from_first_vertex and len(members.starts) == graph.num_nodes:
-        return graph.low, graph.higher_ptr
+        return edge_ends(graph, range(graph.num_edges))[0], graph.higher_ptr
     sizes = members.ends - members.starts
     entry_starts = offsets_of(sizes)
     return torch.repeat_interleave(sizes.int(), output_size=int(entry_starts[-1])), entry_starts
@@ -56,10 +57,11 @@ def _visit_edges(
     owners, entry_starts = entries_of(graph, members)
     if built is not None:
         named |= {"strides": built.strides, "bases": built.bases, "bits": built.bits}
+    first_edges = members.first_edges if "out" in named else None
     chains = _chains_for(action, is_wide(graph), named.get("second") is not None, meter.tuning)
     arguments = by_name(
         local_edges.local_edges, len(owners), owners, entry_starts,
-        members.starts, members.ends, members.ids, graph.higher_ptr, graph.high,
+        members.starts, members.ends, members.ids, first_edges, *graph.lists, graph.higher_ptr,
         **_UNUSED | _UNUSED_SIZES | named, ACTION=action, CHAINS=chains, WIDE=is_wide(graph),
     )  # fmt: skip
     longest = graph.max_higher_degree

@@ -1,26 +1,48 @@
-"""Finds edges by their ends: a binary search among the lower end's higher neighbours."""
+"""From an edge's ends to its number, and back. Edges are numbered in the order of the vertices' higher neighbours."""
 
+import triton
 import triton.language as tl
 
 from .declaring import Unaligned, Varying, kernel
-from .lanes import first_stride, list_of, search, tile_rows
+from .lanes import any_lane, first_stride, search, tile_rows
+
+EDGES_TO_A_MARK = tl.constexpr(128)  # the marks then take 1/32 of a byte an edge
+
+
+@triton.jit
+def lower_end(edge: tl.tensor, marks: tl.tensor, higher_ptr: tl.tensor) -> tl.tensor:
+    """A binary search between two `marks`, which are the lower ends of every `EDGES_TO_A_MARK` edges."""
+    first, last = tl.load(marks + edge // EDGES_TO_A_MARK), tl.load(marks + edge // EDGES_TO_A_MARK + 1)
+    while any_lane(first < last):
+        middle = last - ((last - first) >> 1)
+        is_reached = tl.load(higher_ptr + middle) <= edge
+        first, last = tl.where(is_reached, middle, first), tl.where(is_reached, last, middle - 1)
+    return first
+
+
+@kernel
+def write_ends(
+    first_edge: tl.int64, stop_edge: tl.int64, marks: tl.tensor, higher_ptr: tl.tensor, higher_starts: tl.tensor,
+    col: tl.tensor, low: Unaligned, high: Unaligned, LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    edge, live = tile_rows(first_edge, stop_edge, LANES)
+    vertex = lower_end(edge, marks, higher_ptr)
+    entry = tl.load(higher_starts + vertex) + (edge - tl.load(higher_ptr + vertex))
+    tl.store(low + (edge - first_edge), vertex, mask=live)
+    tl.store(high + (edge - first_edge), tl.load(col + entry), mask=live)
 
 
 @kernel
 def locate(
-    pairs: Varying,
-    sources: Unaligned,
-    targets: Unaligned,
-    higher_ptr: tl.tensor,
-    high: Unaligned,
-    edges: tl.int64,
-    out: tl.tensor,
-    LANES: tl.constexpr,
-) -> None:
+    pairs: Varying, sources: Unaligned, targets: Unaligned, higher_ptr: tl.tensor, higher_starts: tl.tensor,
+    col: Unaligned, edges: tl.int64, out: tl.tensor, LANES: tl.constexpr,
+) -> None:  # fmt: skip
     pair, live = tile_rows(0, pairs, LANES)
     source, target = tl.load(sources + pair), tl.load(targets + pair)
     low = tl.minimum(source, target)
-    address, length = list_of(higher_ptr, higher_ptr + 1, high, low)
+    first_edge = tl.load(higher_ptr + low)
+    address = (col + tl.load(higher_starts + low)).to(tl.int64)
+    length = (tl.load(higher_ptr + low + 1) - first_edge).to(tl.int32)
     count, found = search(address, length, tl.maximum(source, target), first_stride(length))
-    edge = tl.load(higher_ptr + low) + count - 1 + tl.where(source > target, edges, 0)
+    edge = first_edge + count - 1 + tl.where(source > target, edges, 0)
     tl.store(out + pair, tl.where(found, edge, -1), mask=live)

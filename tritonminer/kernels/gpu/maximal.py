@@ -49,10 +49,7 @@ class _LowerRows(NamedTuple):
 
 
 def _lower_degrees(graph: OrderedGraph, roots: Tensor) -> Tensor:
-    def lengths(offsets: Tensor) -> Tensor:
-        return take(offsets[1:], roots) - take(offsets, roots)
-
-    return lengths(graph.rowptr) - lengths(graph.higher_ptr)
+    return take(graph.higher_starts, roots) - take(graph.rowptr, roots)
 
 
 def _lower_rows(graph: OrderedGraph, roots: Tensor, strides: Tensor, meter: Meter) -> _LowerRows:
@@ -63,7 +60,7 @@ def _lower_rows(graph: OrderedGraph, roots: Tensor, strides: Tensor, meter: Mete
     owners, lists = torch.repeat_interleave(sizes.int(), output_size=entries), graph.lists
     arguments = by_name(
         covers.link_lower, entries, owners, entry_starts, roots,
-        lists.rowptr, lists.col, lists.higher_ptr, lists.high, strides, bases, rows,
+        *lists, strides, bases, rows,
     )  # fmt: skip
     launch_in_turns(covers.link_lower, meter, tiles(entries), LANES * graph.max_higher_degree, arguments)
     return _LowerRows(sizes.int(), bases, rows)
@@ -111,7 +108,8 @@ def _maximal_cliques(graph: OrderedGraph, roots: Tensor, min_size: int, budget: 
     """A quarter of the budget is for the rows of lower neighbours, and half for the matrices and the states."""
     members, largest = higher_neighbours_of(graph, roots), graph.max_higher_degree
     row_bytes = 4 * ((members.ends - members.starts + 31) >> 5) + _BYTES_PER_LOWER
-    for run, _, _ in runs_within(offsets_of(_lower_degrees(graph, roots) * row_bytes), budget // 4):
+    most_bytes = min(budget // 4, meter.tuning.matrix_bytes)
+    for run, _, _ in runs_within(offsets_of(_lower_degrees(graph, roots) * row_bytes), most_bytes):
         first, held_bytes = run.start, largest // 4
         for search, share in searches(
             graph, members.select(run), 1, largest, True, budget // 2, meter, None, held_bytes
@@ -131,13 +129,13 @@ def count_maximal_cliques(graph: OrderedGraph, roots: Tensor, min_size: int, bud
 
 
 def _as_vertices(graph: OrderedGraph, found: _Found) -> Cliques:
-    starts = take(graph.higher_ptr, found.roots)
-    lengths = take(graph.higher_ptr[1:], found.roots) - starts
+    starts = take(graph.higher_starts, found.roots)
+    lengths = take(graph.rowptr[1:], found.roots) - starts
     bits = torch.arange(32, dtype=torch.int32, device=graph.device)
     is_member = (found.sets[:, :, None] >> bits & 1).flatten(1).bool()
     is_member &= torch.arange(is_member.shape[1], device=graph.device) < lengths[:, None]  # later words are not written
     cliques, places = torch.cat([is_member.new_ones((len(starts), 1)), is_member], dim=1).nonzero().T
-    members = take(graph.high, (take(starts, cliques) + places - 1).clamp_(min=0))
+    members = take(graph.col, (take(starts, cliques) + places - 1).clamp_(min=0))
     return Cliques(found.sizes, torch.where(places == 0, take(found.roots, cliques), members))
 
 

@@ -38,10 +38,11 @@ class _Tally:
         members = search.members
         self._owners, self._first_entries = entries_of(search.graph, members)
         places = torch.arange(len(self._owners), device=job.out.device)
-        edges = places + take(members.starts - self._first_entries[:-1], self._owners)
-        self._nodes = take(members.ids, edges)
+        positions = places - take(self._first_entries, self._owners)
+        self._nodes = take(members.ids, take(members.starts, self._owners) + positions)
         self._classes = take(job.classes, self._nodes).long()
-        if job.kept is not None:
+        if job.kept is not None and members.first_edges is not None:
+            edges = take(members.first_edges, self._owners) + positions
             self._classes = torch.where(take(job.kept, edges) != 0, self._classes, len(job.needs))
         self._by_entry = torch.zeros_like(places)
 
@@ -95,7 +96,7 @@ class _Tally:
 
 
 def tally_node_cliques(graph: OrderedGraph, job: NodeCliqueJob, budget: int, meter: Meter) -> None:
-    members, first = higher_neighbours_of(graph, job.roots), 0
+    members, first = higher_neighbours_of(graph, job.roots, numbered=job.kept is not None), 0
     size, extra_bytes = sum(job.needs) - 1, _BYTES_PER_CLASS * (len(job.needs) + 1)
     for search, share in searches(
         graph, members, size, graph.max_higher_degree, True, budget, meter, job.kept, extra_bytes

@@ -8,26 +8,29 @@ import triton
 import triton.language as tl
 
 from .declaring import Varying, kernel
-from .lanes import lay_out, owner_of, tile_rows
+from .lanes import any_lane, lay_out, owner_of, tile_rows
+from .locate import lower_end
 from .pieces import own_rows, own_slots, put_sums
 
 
 @kernel
 def mark_core(
-    first_edge: tl.int64, stop_edge: tl.int64, low: tl.tensor, high: tl.tensor,
-    core: tl.tensor, first_of_core: Varying, words: Varying, LANES: tl.constexpr,
+    first_edge: tl.int64, stop_edge: tl.int64, marks: tl.tensor, higher_ptr: tl.tensor, higher_starts: tl.tensor,
+    col: tl.tensor, core: tl.tensor, first_of_core: Varying, words: Varying, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """Sets a bit for each edge within the core, whose matrix has so many `words` to a row."""
     edge, live = tile_rows(first_edge, stop_edge, LANES)
-    row = tl.load(low + edge) - first_of_core
-    live &= row >= 0
-    column = tl.load(high + edge, mask=live, other=0) - first_of_core
-    tl.atomic_or(core + (row * words + (column >> 5)), 1 << (column & 31), mask=live, sem="relaxed")
+    live &= edge >= tl.load(higher_ptr + first_of_core)
+    if any_lane(live):
+        u = lower_end(edge, marks, higher_ptr)
+        column = tl.load(col + tl.load(higher_starts + u) + (edge - tl.load(higher_ptr + u))) - first_of_core
+        word = (u - first_of_core) * words + (column >> 5)
+        tl.atomic_or(core + word, 1 << (column & 31), mask=live, sem="relaxed")
 
 
 @triton.jit
 def _found_in_core(
-    high: tl.tensor, core: tl.tensor, first_of_core: tl.tensor, row_starts: tl.tensor,
+    col: tl.tensor, core: tl.tensor, first_of_core: tl.tensor, row_starts: tl.tensor,
     firsts: tl.tensor, origin: tl.tensor, done: tl.tensor, stop: tl.tensor, CHAINS: tl.constexpr, LANES: tl.constexpr,
 ) -> tl.tensor:  # fmt: skip
     found = tl.zeros((LANES,), firsts.dtype)
@@ -35,7 +38,7 @@ def _found_in_core(
         for _ in tl.static_range(CHAINS):
             slot = done + tl.arange(0, LANES)
             owner = owner_of(firsts, slot, LANES)
-            column = tl.load(high + (tl.gather(origin, owner, 0) + slot), mask=slot < stop, other=0) - first_of_core
+            column = tl.load(col + (tl.gather(origin, owner, 0) + slot), mask=slot < stop, other=0) - first_of_core
             word = tl.load(core + (tl.gather(row_starts, owner, 0) + (column >> 5)), mask=slot < stop, other=0)
             found += (word >> (column & 31)) & 1
             done += LANES
@@ -44,7 +47,7 @@ def _found_in_core(
 
 @triton.jit
 def _found_by_search(
-    high: tl.tensor, starts: tl.tensor, lengths: tl.tensor,
+    col: tl.tensor, starts: tl.tensor, lengths: tl.tensor,
     firsts: tl.tensor, origin: tl.tensor, done: tl.tensor, stop: tl.tensor, CHAINS: tl.constexpr, LANES: tl.constexpr,
 ) -> tl.tensor:  # fmt: skip
     """Each step halves what is left of a list, so that no probe leaves it, and no load needs a mask."""
@@ -55,7 +58,7 @@ def _found_by_search(
         for chain in tl.static_range(CHAINS):
             slot = tl.minimum(done + chain * LANES + tl.arange(0, LANES), stop - 1)
             owner = owner_of(firsts, slot, LANES)
-            wanted = wanted + (tl.load(high + (tl.gather(origin, owner, 0) + slot)),)
+            wanted = wanted + (tl.load(col + (tl.gather(origin, owner, 0) + slot)),)
             left = left + ((tl.gather(starts, owner, 0), tl.gather(lengths, owner, 0)),)
         most_left = longest
         while most_left > 1:
@@ -63,12 +66,12 @@ def _found_by_search(
             for chain in tl.static_range(CHAINS):
                 start, length = left[chain]
                 middle = start + (length >> 1)
-                start = tl.where(tl.load(high + middle) <= wanted[chain], middle, start)
+                start = tl.where(tl.load(col + middle) <= wanted[chain], middle, start)
                 halves = halves + ((start, length - (length >> 1)),)
             left = halves
             most_left -= most_left >> 1
         for chain in tl.static_range(CHAINS):
-            is_there = tl.load(high + left[chain][0]) == wanted[chain]
+            is_there = tl.load(col + left[chain][0]) == wanted[chain]
             found += (is_there & (done + tl.arange(0, LANES) < stop)).to(found.dtype)
             done += LANES
     return found
@@ -76,19 +79,21 @@ def _found_by_search(
 
 @kernel
 def count_triangles(
-    first_edge: tl.int64, stop_edge: tl.int64, low: tl.tensor, high: tl.tensor, higher_ptr: tl.tensor,
-    core: tl.tensor, first_of_core: Varying, words: Varying, out: tl.tensor,
+    first_edge: tl.int64, stop_edge: tl.int64, marks: tl.tensor, higher_ptr: tl.tensor, higher_starts: tl.tensor,
+    col: tl.tensor, core: tl.tensor, first_of_core: Varying, words: Varying, out: tl.tensor,
     stage: Varying, last_program: tl.int64, quota: Varying, claims: Varying, carries: Varying,
     CHAINS: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
-    """`out` is by tile. The slots of the rows that end in the core come first. Unless `WIDE`, edges fit int32."""
+    """`out` is by tile. The slots of the rows that end in the core come first. Unless `WIDE`, places fit int32."""
     schedule = stage, last_program, quota, claims, carries
-    EDGE: tl.constexpr = tl.int64 if WIDE else tl.int32
+    PLACE: tl.constexpr = tl.int64 if WIDE else tl.int32
     edge, live, piece = own_rows(schedule, first_edge, stop_edge, LANES)
-    u, v = tl.load(low + edge), tl.load(high + edge)
-    later, higher = (edge + 1).to(EDGE), tl.load(higher_ptr + v).to(EDGE)
-    later_length = tl.where(live, (tl.load(higher_ptr + u + 1).to(EDGE) - later).to(tl.int32), 0)
-    higher_length = (tl.load(higher_ptr + v + 1).to(EDGE) - higher).to(tl.int32)
+    u = lower_end(edge, marks, higher_ptr)
+    later = (tl.load(higher_starts + u) + (edge + 1 - tl.load(higher_ptr + u))).to(PLACE)
+    later_length = tl.where(live, (tl.load(higher_ptr + u + 1) - (edge + 1)).to(tl.int32), 0)
+    v = tl.load(col + (later - 1))
+    higher = tl.load(higher_starts + v).to(PLACE)
+    higher_length = (tl.load(higher_ptr + v + 1) - tl.load(higher_ptr + v)).to(tl.int32)
     is_in_core = v >= first_of_core
     core_firsts, core_slots = lay_out(tl.where(is_in_core, later_length, 0), WIDE)
     length = tl.where(is_in_core, 0, tl.minimum(later_length, higher_length))
@@ -96,12 +101,12 @@ def count_triangles(
     done, stop = own_slots(schedule, piece, core_slots + slots)
 
     found = _found_in_core(
-        high, core, first_of_core, (v - first_of_core) * words,
+        col, core, first_of_core, (v - first_of_core) * words,
         core_firsts, later - core_firsts, done, tl.minimum(stop, core_slots), CHAINS, LANES,
     )  # fmt: skip
     scans_later = later_length <= higher_length
     found += _found_by_search(
-        high, tl.where(scans_later, higher, later), tl.where(length > 0, tl.maximum(later_length, higher_length), 0),
+        col, tl.where(scans_later, higher, later), tl.where(length > 0, tl.maximum(later_length, higher_length), 0),
         firsts, tl.where(scans_later, later, higher) - firsts, tl.maximum(done - core_slots, 0), stop - core_slots,
         CHAINS, LANES,
     )  # fmt: skip

@@ -39,7 +39,7 @@ def _is_wide(graph: OrderedGraph) -> bool:
 
 
 def count_wedge_pairs(graph: OrderedGraph, roots: Tensor, budget: int, arcs: Tensor | None, meter: Meter) -> int:
-    lower_degrees = (graph.rowptr - graph.higher_ptr).diff()
+    lower_degrees = graph.higher_starts - graph.rowptr[:-1]
     rows = lower_degrees if roots is graph.vertices else take(lower_degrees, roots)
     rows = torch.threshold(rows, 1, 0)  # a single row makes no pair
     row_starts = offsets_of(rows)

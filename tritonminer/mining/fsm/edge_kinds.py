@@ -10,7 +10,6 @@ import torch
 from torch import Tensor
 
 from ...csr.arcs import NO_ARC
-from ...csr.lists import chunks_of
 from ...csr.ordered import OrderedGraph
 from ...kernels.tensors import take
 from ...shapes.constraints import EdgeConstraint, constraint_of
@@ -37,8 +36,8 @@ def _edges_by_codes(graph: OrderedGraph, labels: Tensor, most_labels: int) -> Co
     """The edges by the label at `low`, that at `high`, and the codes of the forward and the backward arc."""
     counts, arcs = Counter[tuple[int, int, int, int]](), graph.arcs
     codes = 0 if arcs is None else max(len(arcs.label_codes), 1) + 1
-    for edges in chunks_of(graph.low):
-        ends = take(labels, graph.low[edges]).mul_(most_labels).add_(take(labels, graph.high[edges]))
+    for edges, lows, highs in graph.edges_in_chunks():
+        ends = take(labels, lows).mul_(most_labels).add_(take(labels, highs))
         if arcs is None:
             counts.update({(*divmod(key, most_labels), 1, 1): n for key, n in _tally(ends, most_labels**2)})
             continue

@@ -49,7 +49,7 @@ def of_search(site: Site, search: SearchPlan, listing: bool) -> Iterator[Kernels
     for number, local in enumerate(local_searches):  # each takes the rows that are too long for those before it
         kernels = names.CLIQUES if local.clique and not listing else names.BITMAPS
         yield kernels.maybe if number else kernels
-    may_fuse = not (listing or site.in_parts or tasks == "vertex" or "fusion" in site.disabled)
+    may_fuse = not (listing or tasks == "vertex" or "fusion" in site.disabled)
     if search.steps == TRIANGLE_STEPS and may_fuse:
         yield names.TRIANGLES
     else:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import torch
@@ -14,9 +14,9 @@ from ...engine.finding import Finder
 from ...engine.matches import list_rows
 from ...engine.run import OutOfWork, Run
 from ...kernels import names
+from ...multigpu.colour_parts import ColourCut
 from ...plan.backtracking import Target, is_planned_from_candidates
 from ...plan.explain import describe_large_search, describe_search
-from ...plan.reach import Reach, reach_of
 from ...programs.searches import SearchPlan
 from . import launches
 from .gathering import Batches, Stream
@@ -42,11 +42,12 @@ class Listing(Stream):
         return describe_search(self.search, listing=True)
 
     def batches(self, lazily: bool = True, span: float = 1.0) -> Batches:
-        for run in self.site.runs(reach_of([self.search])):
+        def list_in(run: Run) -> Iterator[Tensor]:
             if lazily:
                 run.start_small()
-            for rows in list_rows(run, self.search, span):
-                yield rows.to(self.request.graph.device)
+            return list_rows(run, self.search, span)
+
+        yield from self.site.matches(list_in)
 
 
 @dataclass
@@ -70,7 +71,7 @@ class Search(EngineRoute):
 
 
 class LocalCount(Search, Counting):
-    """Counts the matches around anchors or chosen nodes, on the first rank."""
+    """Counts the matches around anchors or chosen nodes."""
 
     def _count(self, run: Run) -> int:
         finder = self.finder(run)
@@ -82,7 +83,7 @@ class LocalCount(Search, Counting):
 
     def counts(self) -> list[int] | None:
         try:
-            own = [sum(map(self._count, self.site.local_runs(self.target)))]
+            own = [self.site.local_sum(self._count)]
         except OutOfWork:
             own = None
         own = self.site.team.unless_any_gave_up(own)
@@ -92,11 +93,12 @@ class LocalCount(Search, Counting):
 @dataclass
 class SearchToTheEnd(Search, Stream):
     def batches(self, lazily: bool = True) -> Batches:
-        site, target, shape = self.site, self.target, self.target.shape
-        for run in site.local_runs(target) if target.is_local else site.runs(Reach(shape.radius_from(shape.centre))):
+        def list_in(run: Run) -> Iterator[Tensor]:
             run.start_small()
-            for rows in self.finder(run).rows(1.0, run.graph.original, self.request.limit):
-                yield rows.to(self.request.graph.device)
+            return self.finder(run).rows(1.0, run.graph.original, limit)
+
+        limit = None if isinstance(self.site.cut, ColourCut) else self.request.limit  # such a part drops some rows
+        yield from self.site.matches(list_in, self.target.is_local)
 
 
 @dataclass
@@ -147,4 +149,4 @@ class Pivoting(EngineRoute, Counting):
         return cliques_through(run, anchors, self.target.shape.size) if min(anchors) >= 0 else 0
 
     def counts(self) -> list[int]:
-        return self.site.team.add_up_exactly([sum(map(self._count, self.site.local_runs(self.target)))])
+        return self.site.team.add_up_exactly([self.site.local_sum(self._count)])

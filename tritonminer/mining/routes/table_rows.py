@@ -30,7 +30,7 @@ def edge_numbers(site: Site, sources: Tensor, targets: Tensor) -> Tensor:
 def edge_rows(site: Site, table: Tensor) -> Tensor:
     graph, columns, scaling = site.ordered, site.request.columns, site.request.scaling
     if not has_given_edges(site.request.graph):  # each edge once, sorted by the caller's numbers
-        ends = take(graph.original, graph.low), take(graph.original, graph.high)
+        ends = [take(graph.original, end) for end in graph.edge_ends()]
         keys = torch.add(torch.maximum(*ends), torch.minimum(*ends), alpha=1 << 32)
         return scaling.apply_in_order(table, keys.argsort())
     positions = graph.positions()

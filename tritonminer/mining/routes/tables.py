@@ -2,33 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
-from ...engine.formulas import compute_columns
+from ...engine.exact import SignedSums, Wide, require_unwrapped, unwrapped
+from ...engine.formulas import compute_columns, wide_columns
 from ...engine.pairs import count_at_pairs
 from ...engine.run import Run
 from ...graph import has_given_edges
 from ...kernels import names
 from ...kernels.tensors import take
-from ...multigpu.parts import part_around
+from ...multigpu.parts import Part
+from ...multigpu.root_parts import part_around
 from ...plan.counts import CountRequest
 from ...plan.pairs import PairCount
-from ...plan.reach import Reach
+from ...plan.reach import reach_of_rows
 from ...runtime.limits import require_memory
 from ..site import Site
 from . import launches
 from .route import EngineRoute, Place, Tabling
-from .table_rows import edge_numbers, edge_rows, graph_rows
+from .table_rows import edge_rows, graph_rows
 from .totals import ByFormulas
-
-
-def _reach(wanted: Sequence[CountRequest]) -> Reach:
-    radii = (own.shape.radius_from(vertex) for own in wanted for place in own.places for vertex in place)
-    return Reach(max(radii, default=0))
 
 
 def _require_room(site: Site, rows: int, width: int) -> None:
@@ -89,11 +86,6 @@ class TableNearNodes(Table):
     def place(self) -> Place:
         return super().place._replace(scope="the neighbourhood of the chosen nodes")
 
-    def kernels(self) -> Iterator[names.Kernels]:
-        yield from super().kernels()
-        if self.request.columns.arity == 2:
-            yield names.EDGE_NUMBERS
-
     def _everywhere(self, rows: int) -> Tensor | None:
         site, vertex = self.site, self.request.where.chosen
         assert vertex is not None
@@ -102,35 +94,37 @@ class TableNearNodes(Table):
         radius = max(shape.radius_from(vertex) for shape in self.request.shapes)
         if (around := part_around(site.ordered, site.ordered.vertices_of(nodes), radius)) is None:
             return None
-        graph, outside = around.graph, around.members.long()
-        if self.request.columns.arity == 2:
-            outside = edge_numbers(site, take(around.members, graph.low), take(around.members, graph.high))
-        inside = self._columns(site.run_on(graph, site.team))
+        outside = around.subgraph.members.long() if self.request.columns.arity == 1 else around.subgraph.edge_numbers
+        inside = self._columns(site.run_on(around.graph, site.team))
         return inside.new_zeros((rows, len(self.formulas))).index_copy_(0, outside, inside)
 
     def _at(self, vertices: Tensor) -> Tensor | None:
-        if (around := part_around(self.site.ordered, vertices, _reach(self.wanted).radius)) is None:
+        if (around := part_around(self.site.ordered, vertices, reach_of_rows(self.wanted).radius)) is None:
             return None
         _require_room(self.site, around.graph.num_nodes, len(self.formulas))
         return self._columns(self.site.run_on(around.graph, self.site.team), around.numbers_of(vertices))
 
 
 class TableInParts(Table):
-    """A part gives the rows of its own vertices, and of the edges whose lower end is one of them."""
+    """Each part adds to the rows of its own vertices and edges."""
+
+    def _summed(self, rows: int, rows_of: Callable[[Part], tuple[Tensor | None, Tensor]]) -> Tensor:
+        """`rows_of` gives a part's rows in its own numbers, unless they are all, and in the table's."""
+        site, sums = self.site, SignedSums(rows, len(self.formulas), self.site.ordered.device)
+        for part in site.parts():
+            inside, outside = rows_of(part)
+            found = wide_columns(
+                site.part_run(part, from_owned=False), self.formulas, self.request.columns.arity, inside
+            )
+            sums.add(outside, part.coefficient, found)
+        wrapped, rounded = map(site.team.add_up, sums.so_far)
+        return unwrapped(wrapped, rounded, self.request.scaling.dtype.is_floating_point)
 
     def _everywhere(self, rows: int) -> Tensor:
-        site, table = self.site, self._zeros(rows)
-        for part in site.parts(_reach(self.wanted)):
-            inside, outside = part.own_rows(site.ordered, self.request.columns.arity)
-            table[outside] = self._columns(site.part_run(part, from_owned=False), inside).to(table)
-        return site.team.add_up(table)
+        return self._summed(rows, lambda part: part.own_rows(self.request.columns.arity))
 
     def _at(self, vertices: Tensor) -> Tensor:
-        site, table, share = self.site, self._zeros(len(vertices)), self.site.own_share(len(vertices))
-        for rows, part in site.parts_around(take(vertices, share), _reach(self.wanted)):
-            inside = part.numbers_of(take(vertices, share[rows]))
-            table[share[rows]] = self._columns(site.part_run(part, from_owned=False), inside).to(table)
-        return site.team.add_up(table)
+        return self._summed(len(vertices), lambda part: part.chosen_rows(vertices))
 
 
 @dataclass
@@ -151,12 +145,21 @@ class PairSearches(EngineRoute, Tabling):
     def table(self) -> Tensor:
         site, size = self.site, (self.pairs.shape[1], len(self.counts))
         _require_room(site, *size)
-        table, share = torch.zeros(size, dtype=torch.int64, device=site.ordered.device), site.own_share(size[0])
-        ends = take(site.ordered.vertices_of(self.pairs.T), share)
-        if site.in_parts:
-            for rows, part in site.parts_around(ends, _reach(self.wanted)):
-                found = count_at_pairs(site.part_run(part), self.counts, part.numbers_of(ends[rows]))
-                table[share[rows]] = found.to(table)
-        else:
-            table[share] = count_at_pairs(site.lone_run(), self.counts, ends)
-        return self.request.scaling.apply(site.team.add_up(table)).to(self.request.graph.device)
+        ends = site.ordered.vertices_of(self.pairs.T)
+        table = self._in_parts(ends) if site.in_parts else self._on_the_whole(ends)
+        return self.request.scaling.apply(table).to(self.request.graph.device)
+
+    def _on_the_whole(self, ends: Tensor) -> Tensor:
+        site, share = self.site, self.site.own_share(len(ends))
+        table = torch.zeros((len(ends), len(self.counts)), dtype=torch.int64, device=ends.device)
+        table[share] = count_at_pairs(site.lone_run(), self.counts, take(ends, share))
+        return site.team.add_up(table)
+
+    def _in_parts(self, ends: Tensor) -> Tensor:
+        site, sums = self.site, SignedSums(len(ends), len(self.counts), ends.device)
+        for part in site.parts():
+            inside, outside = part.chosen_rows(ends)
+            sums.add(outside, part.coefficient, Wide(count_at_pairs(site.part_run(part), self.counts, inside)))
+        table, roughly = map(site.team.add_up, sums.so_far)
+        require_unwrapped(table, roughly)
+        return table

@@ -13,10 +13,9 @@ from ...kernels.names import Kernels
 from ...pattern import pattern_of
 from ...plan.algebra.expansions import proper_quotients
 from ...plan.algebra.formula import Formula
-from ...plan.backtracking import Target, is_planned_from_candidates
+from ...plan.backtracking import is_planned_from_candidates
 from ...plan.counts import CountRequest
-from ...plan.explain import describe, describe_large_search, describe_parts
-from ...plan.reach import CountsInParts
+from ...plan.explain import describe, describe_large_search
 from ...shapes.shape import canonical
 from ..site import Site
 from . import launches
@@ -74,19 +73,23 @@ class Totals(ByFormulas, Counting, Matching):
 
 @dataclass
 class TotalsInParts(Totals):
-    parts: CountsInParts
+    repeats: tuple[int, ...] | None = None  # if each formula is summed over a part's roots: how many count each match
 
     def plan(self) -> Iterator[str]:
         yield from super().plan()
-        yield from describe_parts(self.parts)
+        if self.repeats:
+            repeats = ", ".join(map(str, self.repeats))
+            yield f"each formula is summed over a part's own roots; the totals are then divided by {repeats}"
 
     def counts(self) -> list[int]:
-        site, by_node, totals = self.site, self.parts.by_node, [0] * len(self.formulas)
-        for part in site.parts(self.parts.reach):
-            run = site.part_run(part, from_owned=not by_node)
-            found = compute_totals(run, self.formulas, part.owned if by_node else None)
-            totals = [total + more for total, more in zip(totals, found)]
-        return [total // repeats for total, repeats in zip(site.team.add_up_exactly(totals), self.parts.repeats)]
+        site, by_node, totals = self.site, self.repeats is not None, [0] * len(self.formulas)
+        for part in site.parts():
+            found = compute_totals(
+                site.part_run(part, from_owned=not by_node), self.formulas, part.owned if by_node else None
+            )
+            totals = [total + part.coefficient * more for total, more in zip(totals, found)]
+        totals = site.team.add_up_exactly(totals)
+        return [total // repeats for total, repeats in zip(totals, self.repeats)] if self.repeats else totals
 
 
 class HomomorphismsInParts(TotalsInParts):
@@ -107,7 +110,6 @@ class SumsAtNodes(ByFormulas, Counting):
     """Counts as the sums of features over some nodes: an anchor, or those that `where` leaves its one vertex."""
 
     nodes: Tensor  # in the caller's numbers
-    around: Target  # whose part holds the nodes, if the graph is in parts
 
     def counts(self) -> list[int]:
         def totals_in(run: Run) -> list[int]:
@@ -115,8 +117,8 @@ class SumsAtNodes(ByFormulas, Counting):
 
         if not self.site.in_parts:
             return totals_in(self.site.shared_run())
-        totals = next(map(totals_in, self.site.local_runs(self.around, from_owned=False)), [0])
-        return self.site.team.add_up_exactly(totals)
+        own = self.site.local_sum(lambda run: totals_in(run)[0], from_owned=False)  # in parts, there is one anchor
+        return self.site.team.add_up_exactly([own])
 
 
 @dataclass

@@ -128,7 +128,7 @@ class Handover(EngineRoute, Counting, Matching):
         """The subgraph of the kept nodes, and their numbers. It comes in one copy, since each waits for the device."""
         ordered, data = self.site.ordered, data_of(self.request.graph)
         if ordered.arcs is None:
-            sources, targets = take(ordered.original, ordered.low), take(ordered.original, ordered.high)
+            sources, targets = (take(ordered.original, end) for end in ordered.edge_ends())
         else:
             sources, targets = self.request.graph.edge_index.to(ordered.device)
         nodes, edges = is_kept.nonzero().squeeze(1), (is_kept[sources] & is_kept[targets]).nonzero().squeeze(1)

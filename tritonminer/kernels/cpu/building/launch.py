@@ -107,16 +107,16 @@ class _Builder(Launcher):
         edges = int(rowptr[-1]) // 2
         low, high = self._first[:edges], self._second[:edges]
         by_high = self.grouped(high, low, self._nodes, self._third[:edges])
-        mostly_unused = 8 * edges < 7 * len(self._first)
         del self._first, self._second, self._third
         higher_ends = self.keys_of(by_high, out=high)
-        low, high = (_ids(edges), _ids(edges)) if mostly_unused else (high, low)
+        low, high = high, low
         by_low = self.grouped(by_high.values, higher_ends, self._nodes, out=high)
         del by_high, higher_ends
         higher_ptr, low = by_low.offsets, self.keys_of(by_low, out=low)
         col = self.grouped(high, low, self._nodes, _ids(2 * edges), rowptr).values
-        self._for_each(kernels.append_higher, len(low), 1, low, high, rowptr[1:] - higher_ptr[1:], col)
-        return Adjacency(*map(torch.from_numpy, (rowptr, col, higher_ptr, low, high)))
+        shifts = rowptr[1:] - higher_ptr[1:]
+        self._for_each(kernels.append_higher, len(low), 1, low, high, shifts, col)
+        return Adjacency(*map(torch.from_numpy, (rowptr, col, shifts + higher_ptr[:-1])))
 
 
 def build(sources: Tensor, targets: Tensor, nodes: int) -> Built:

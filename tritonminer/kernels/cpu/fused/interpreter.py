@@ -8,6 +8,7 @@ spread over such arrays too, once searching them has cost as much. Without a mod
 from __future__ import annotations
 
 from ..jit import inlined, kernel
+from ..locate import edge_between
 from ..native import Array, Record, add_to, as_int32, as_int64, cancelled, pieces
 from .instructions import (
     ACCUMULATE,
@@ -24,7 +25,7 @@ from .instructions import (
     as_instruction,
     as_list,
 )
-from .lists import clear, edge_number, list_of, locate_common
+from .lists import clear, list_of, locate_common
 from .spans import accumulate, evaluate, rescale, scatter, scatter_residues, sum_of, times_power
 
 _DEEPEST_CANCELLED_LEVEL = 1  # looking at the queue in deeper loops would cost more than the wait
@@ -35,7 +36,7 @@ def _emit(context: Record, instruction: Record, value: int) -> None:
     place = as_frame(context.frames, instruction.root_level).vertex
     if instruction.second_root_level != instruction.root_level:
         second = as_frame(context.frames, instruction.second_root_level).vertex
-        place = edge_number(context, place, second) + context.edges * (place > second)
+        place = edge_between(context, place, second) + context.edges * (place > second)
     out, amount = as_int64(instruction.output), times_power(value, instruction.coefficient, 1, context.modulus)
     if context.modulus:
         out[place] = (out[place] + amount) % context.modulus

@@ -10,7 +10,7 @@ from torch import Tensor
 from ....csr.ordered import OrderedGraph
 from ....programs.steps import Source
 from ...interface import JoinJob, Weights, neighbour_lists
-from ..launcher import LONGEST_PIECE, Launcher, Scratch, Tallies, address, records
+from ..launcher import LONGEST_PIECE, Launcher, Scratch, Tallies, address, edge_numbering, records
 from . import instructions as op
 from . import interpreter
 from .assembler import assemble
@@ -61,9 +61,8 @@ class _Binding:
 
     def _context(self, grain: int) -> Any:
         graph = self._graph
-        tensors = {"roots": self._roots, "higher_ptr": graph.higher_ptr, "high": graph.high}
         sizes = {"grain": grain, "tasks": len(self._roots), "edges": graph.num_edges, "modulus": self._weights.modulus}
-        return records(op.CONTEXT, sizes | {name: address(tensor) for name, tensor in tensors.items()})
+        return records(op.CONTEXT, sizes | edge_numbering(graph) | {"roots": address(self._roots)})
 
     def _code(self) -> Any:
         own_copies = {key: tally.for_next_thread() for key, tally in self._tallies.items()}

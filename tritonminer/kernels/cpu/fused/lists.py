@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ..jit import helper, inlined
+from ..locate import edge_between
 from ..native import Pointer, Record, as_int32, as_int64, lower_bound, prefetch
 from .instructions import NEIGHBOURS, as_frame, as_list, as_operand
 
@@ -16,12 +17,6 @@ def list_of(context: Record, operand: int) -> Record:
     return as_list(context.lists, as_operand(context.operands, operand).list)
 
 
-@inlined
-def edge_number(context: Record, first: int, second: int) -> int:
-    offsets, low = as_int64(context.higher_ptr), min(first, second)
-    return lower_bound(as_int32(context.high), offsets[low], offsets[low + 1], max(first, second))
-
-
 @helper
 def locate_common(context: Record, source: Record, loop: Record) -> None:
     """Find the common neighbours for all of a loop's candidates at once, so that their cache misses overlap."""
@@ -31,7 +26,7 @@ def locate_common(context: Record, source: Record, loop: Record) -> None:
         as_frame(context.frames, source.partner_level).vertex,
     )
     for i in range(loop.count):
-        edge = ranges[2 * i] = edge_number(context, other, found[i] + 0)
+        edge = ranges[2 * i] = edge_between(context, other, found[i] + 0)
         prefetch(as_int64(source.starts), edge)
         prefetch(as_int64(source.ends), edge)
     for i in range(loop.count):
