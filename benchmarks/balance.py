@@ -25,7 +25,6 @@ import tritonminer as tm
 from tritonminer.csr.lists import offsets_of
 from tritonminer.csr.ordered import OrderedGraph
 from tritonminer.engine.formulas import compute_totals
-from tritonminer.engine.progress import Progress
 from tritonminer.engine.run import Run, Settings
 from tritonminer.graph import ordered_graph
 from tritonminer.kernels.cpu import CpuBackend
@@ -37,6 +36,7 @@ from tritonminer.pattern import shape_of
 from tritonminer.plan.counts import CountRequest, plan_counts
 from tritonminer.plan.reach import Reach
 from tritonminer.runtime.choices import SCHEDULES
+from tritonminer.runtime.progress import Progress
 from tritonminer.shapes.shape import canonical
 
 from .measure import generated_edges

@@ -23,9 +23,9 @@ from ..multigpu.team import Team
 from ..programs.searches import SearchPlan
 from ..runtime.caching import cached_property
 from ..runtime.limits import is_out_of_memory, release_cached_memory
+from ..runtime.progress import Progress
 from ..shapes.constraints import EdgeConstraint
 from .bounds import Bounds
-from .progress import Progress
 
 Result = TypeVar("Result")
 

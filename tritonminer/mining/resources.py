@@ -17,7 +17,6 @@ from typing import Any, TypeVar
 import torch
 from torch import Tensor
 
-from ..engine.progress import Progress
 from ..errors import TimeLimitError
 from ..graph import Graph, data_of
 from ..kernels.compiling import CPU_COMPILATION, GPU_COMPILATION
@@ -25,6 +24,7 @@ from ..multigpu.team import Team, team_of
 from ..runtime.caching import cached_property
 from ..runtime.collector import collector_paused
 from ..runtime.limits import free_memory
+from ..runtime.progress import Progress
 from ..runtime.watch import set_watch, watched_by
 from .options import DEFAULT_CHOICES, Choices, check_options
 
