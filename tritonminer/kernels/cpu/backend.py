@@ -37,7 +37,7 @@ from . import bitmaps, cliques, expand, kind_launch, locate, narrow, node_clique
 from .backtracking import launch as backtracking
 from .clique_launch import MaximalSearch, find_maximum_clique
 from .fused.launch import run_joins
-from .launcher import LONGEST_PIECE, Scratch, Tallies, address, edge_numbering, records, untouched_zeros
+from .launcher import LONGEST_PIECE, Scratch, Tallies, address, records, untouched_zeros
 from .local_launch import LocalLauncher
 from .set_launch import on_bitmaps, on_lists, window_fields
 
@@ -80,11 +80,11 @@ class CpuBackend(LocalLauncher):
 
     def run_joins(self, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int) -> bool:
         contracts.check_joins(self.graph, jobs, weights)
-        return run_joins(self, self.graph, jobs, weights, roots, budget)
+        return run_joins(self, jobs, weights, roots, budget)
 
     def evaluate_polynomials(self, job: PolynomialJob, budget: int) -> None:
         contracts.check_polynomials(self.graph, job)
-        polynomial_launch.evaluate(self, self.graph, job, budget)
+        polynomial_launch.evaluate(self, job, budget)
 
     def narrow_domains(self, domains: Tensor, nodes: Tensor, tests: Tensor) -> Tensor:
         contracts.require_length("domains", domains, self.graph.num_nodes)
@@ -108,14 +108,12 @@ class CpuBackend(LocalLauncher):
         contracts.require_length("targets", targets, len(sources))
         graph, out = self.graph, self._empty(len(sources))
         fixed = len(out), address(sources), address(targets), directed * graph.num_edges, address(out)
-        numbering = records(locate.NUMBERING, edge_numbering(graph))
-        self.launch(locate.locate, len(out), 16, lambda _, grain: (grain, numbering, *fixed))
+        self.launch(locate.locate, len(out), 16, lambda _, grain: (grain, self.numbering, *fixed))
         return out
 
     def edge_ends(self, edges: range) -> Edges:
         low, high = (self._empty(len(edges), torch.int32) for _ in range(2))
-        numbering = records(locate.NUMBERING, edge_numbering(self.graph))
-        fixed = numbering, edges.start, len(edges), address(low), address(high)
+        fixed = self.numbering, edges.start, len(edges), address(low), address(high)
         self.launch(locate.write_ends, len(edges), 1, lambda _, grain: (grain, *fixed))
         return low, high
 

@@ -11,7 +11,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...csr.ordered import OrderedGraph
 from . import pool
 
 _INLINE_WORK = 400_000  # a launch that cannot scan more than this is quicker than waking the pool (about 0.3 ms)
@@ -40,12 +39,6 @@ def records(dtype: np.dtype[Any], *rows: Mapping[str, int]) -> Any:
     except ValueError:  # a row is too long
         unknown = next(name for fields in rows for name in fields if name not in blank)
         raise AssertionError(f"a kernel's record has no field {unknown!r}; it has {', '.join(blank)}") from None
-
-
-def edge_numbering(graph: OrderedGraph) -> dict[str, int]:
-    """The fields of a record from which `locate.py` finds edges."""
-    arrays = {"higher_ptr": graph.higher_ptr, "higher_starts": graph.higher_starts, "col": graph.col}
-    return {"nodes": graph.num_nodes} | {name: address(array) for name, array in arrays.items()}
 
 
 def untouched_zeros(size: int) -> Tensor:

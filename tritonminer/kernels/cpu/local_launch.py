@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ...csr.ordered import OrderedGraph
 from ..interface import Lists
-from . import bitmaps
+from . import bitmaps, locate
 from .launcher import Launcher, Scratch, address, records, untouched_zeros
 
 _FEWEST_ROOTS_FOR_A_CORE = 512
@@ -28,6 +28,17 @@ class LocalLauncher(Launcher):
             first_core, graph.num_nodes, *map(address, (graph.higher_starts, graph.rowptr[1:], graph.col, core))
         )
         return core, first_core
+
+    @functools.cached_property
+    def _numbering(self) -> Any:
+        graph = self.graph
+        arrays = {"higher_ptr": graph.higher_ptr, "higher_starts": graph.higher_starts, "col": graph.col}
+        return records(locate.NUMBERING, {"nodes": graph.num_nodes} | {name: address(a) for name, a in arrays.items()})
+
+    @property
+    def numbering(self) -> int:
+        """The address of the record from which `locate.py` finds edges."""
+        return int(self._numbering.ctypes.data)
 
     def local_graphs(self, members: Lists, scratch: Scratch, grain: int, **more: int) -> Any:
         graph = self.graph

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from .jit import inlined, kernel
-from .native import Array, Pointer, Record, as_int32, as_int64, lower_bound, pieces, position_of, record_type
+from .native import Pointer, as_int32, as_int64, lower_bound, pieces, position_of, record_cast, record_type
 
-NUMBERING_FIELDS = "nodes higher_ptr higher_starts col"  # of a record that a helper here takes as its graph
-NUMBERING = record_type(NUMBERING_FIELDS)
+NUMBERING = record_type("nodes higher_ptr higher_starts col")
+_as_numbering = record_cast(NUMBERING)
 
 
 @inlined
-def edge_between(graph: Record, first: int, second: int) -> int:
+def edge_between(numbering: int, first: int, second: int) -> int:
     """The edge's number, or -1."""
+    graph = _as_numbering(numbering, 0)
     low, higher_ptr = min(first, second), as_int64(graph.higher_ptr)
     start = as_int64(graph.higher_starts)[low]
     entry = position_of(as_int32(graph.col), start, start + higher_ptr[low + 1] - higher_ptr[low], max(first, second))
@@ -19,8 +20,9 @@ def edge_between(graph: Record, first: int, second: int) -> int:
 
 
 @inlined
-def fill_ends(graph: Record, first_edge: int, size: int, low: Pointer, high: Pointer) -> None:
+def fill_ends(numbering: int, first_edge: int, size: int, low: Pointer, high: Pointer) -> None:
     """Writes the ends of `size` consecutive edges."""
+    graph = _as_numbering(numbering, 0)
     higher_ptr, done = as_int64(graph.higher_ptr), 0
     vertex = lower_bound(higher_ptr, 0, graph.nodes, first_edge + 1) - 1
     while done < size:
@@ -33,15 +35,17 @@ def fill_ends(graph: Record, first_edge: int, size: int, low: Pointer, high: Poi
 
 
 @kernel
-def locate(queue: int, grain: int, graphs: Array, pairs: int, sources: int, targets: int, edges: int, out: int) -> None:
+def locate(
+    queue: int, grain: int, numbering: int, pairs: int, sources: int, targets: int, edges: int, out: int
+) -> None:
     for first, stop in pieces(queue, grain, pairs):
         for pair in range(first, stop):
             source, target = as_int32(sources)[pair], as_int32(targets)[pair]
-            edge = edge_between(graphs[0], source, target)
+            edge = edge_between(numbering, source, target)
             as_int64(out)[pair] = edge + edges if edge >= 0 and source > target else edge
 
 
 @kernel
-def write_ends(queue: int, grain: int, graphs: Array, first_edge: int, edges: int, low: int, high: int) -> None:
+def write_ends(queue: int, grain: int, numbering: int, first_edge: int, edges: int, low: int, high: int) -> None:
     for first, stop in pieces(queue, grain, edges):
-        fill_ends(graphs[0], first_edge + first, stop - first, as_int32(low + 4 * first), as_int32(high + 4 * first))
+        fill_ends(numbering, first_edge + first, stop - first, as_int32(low + 4 * first), as_int32(high + 4 * first))

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from ...csr.ordered import OrderedGraph
 from ...programs.polynomials import AT_ITEM, STORE
 from ..interface import PolynomialJob
 from ..polynomials import PLACE_BITS, PLACE_MASK, tables_of
 from . import polynomials
-from .launcher import Launcher, Scratch, Tallies, edge_numbering, records
+from .launcher import Scratch, Tallies, records
+from .local_launch import LocalLauncher
 
 
-def evaluate(launcher: Launcher, graph: OrderedGraph, job: PolynomialJob, budget: int) -> None:
+def evaluate(launcher: LocalLauncher, job: PolynomialJob, budget: int) -> None:
     tables, out = tables_of(job.program, job.modulus), job.out
     factors = sorted(set(tables.factors.tolist()))
 
@@ -26,7 +26,11 @@ def evaluate(launcher: Launcher, graph: OrderedGraph, job: PolynomialJob, budget
     reads = np.array([(f, source(f).data_ptr(), source(f).stride(0)) for f in factors], polynomials.READ)
     block_words = polynomials.BLOCK * (polynomials.SPARE_BLOCKS + max(factors, default=0) + 1)
     tallies = None if job.program.sink == STORE else Tallies(out, launcher.threads, budget)
-    fields = {"first": job.items.start, "items": len(job.items)} | (edge_numbering(graph) if job.reads_ends else {})
+    fields = {
+        "first": job.items.start,
+        "items": len(job.items),
+        "numbering": launcher.numbering if job.reads_ends else 0,
+    }
     fields |= {"modulus": job.modulus, "sink": job.program.sink, "shared": bool(tallies and tallies.shared)}
     fields |= {"item_stride": out.stride(0), "column_stride": out.stride(1)}
 
@@ -34,7 +38,7 @@ def evaluate(launcher: Launcher, graph: OrderedGraph, job: PolynomialJob, budget
         thread_fields = {
             "grain": max(grain, polynomials.BLOCK),
             "out": tallies.for_next_thread() if tallies else out.data_ptr(),
-            "ends": scratch.words("ends", polynomials.BLOCK) if job.reads_ends else 0,
+            "ends": scratch.words("ends", polynomials.BLOCK),
             "blocks": scratch.words("blocks", block_words, cleared=False),
         }
         return records(polynomials.JOB, fields | thread_fields), reads, *tables

@@ -16,7 +16,7 @@ from ..polynomials import (
     TERM_FIELDS,
 )
 from .jit import inlined, kernel
-from .locate import NUMBERING_FIELDS, fill_ends
+from .locate import fill_ends
 from .native import (
     Array,
     Pointer,
@@ -32,8 +32,8 @@ from .native import (
 
 BLOCK = 256
 SPARE_BLOCKS = 2  # a product and a sum; the block of each factor follows
-# `ends` has room for those of a block of edges, unless it is 0 and none are read.
-JOB = record_type(f"{NUMBERING_FIELDS} first items grain ends modulus sink out item_stride column_stride shared blocks")
+# `ends` has room for those of a block of edges. `numbering` is 0 if none are read.
+JOB = record_type("first items grain numbering ends modulus sink out item_stride column_stride shared blocks")
 READ = record_type("factor address stride")  # one for each distinct factor
 
 
@@ -135,8 +135,8 @@ def evaluate_polynomials(queue: int, jobs: Array, reads: Array, outputs: Array, 
     for start, stop in pieces(queue, job.grain, job.items):
         for first in range(job.first + start, job.first + stop, BLOCK):
             size = min(BLOCK, job.first + stop - first)
-            if job.ends:
-                fill_ends(job, first, size, _ends(job, LOW_END), _ends(job, HIGH_END))
+            if job.numbering:
+                fill_ends(job.numbering, first, size, _ends(job, LOW_END), _ends(job, HIGH_END))
             for read in range(len(reads)):
                 _read(job, reads[read], first, size)
             _evaluate_block(job, outputs, terms, factors, first, size)

@@ -26,7 +26,6 @@ from typing import NamedTuple
 
 from ....programs.steps import Source
 from ....shapes.labels import VertexLabel
-from ..locate import NUMBERING_FIELDS
 from ..native import record_cast, record_type
 
 OPCODE_NAMES = ("START", "LOOP", "NEXT", "SUM", "ADD", "MULTIPLY", "CLEAR", "ACCUMULATE", "SCATTER", "EMIT")
@@ -94,7 +93,7 @@ class Assembly(NamedTuple):
 _FIELDS = " ".join(field.name for field in dataclasses.fields(Instruction) if field.name != "label")
 INSTRUCTION = record_type(f"{_FIELDS} allowed allowed_bit is_shared")
 OPERAND = record_type(" ".join(Operand._fields))
-CONTEXT = record_type(f"{NUMBERING_FIELDS} grain tasks roots edges modulus code operands lists frames")
+CONTEXT = record_type("grain tasks roots numbering edges modulus code operands lists frames")
 LIST = record_type(
     "kind level "
     "partner_level "  # for common neighbours, the other end of the edge

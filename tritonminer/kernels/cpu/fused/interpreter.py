@@ -36,7 +36,7 @@ def _emit(context: Record, instruction: Record, value: int) -> None:
     place = as_frame(context.frames, instruction.root_level).vertex
     if instruction.second_root_level != instruction.root_level:
         second = as_frame(context.frames, instruction.second_root_level).vertex
-        place = edge_between(context, place, second) + context.edges * (place > second)
+        place = edge_between(context.numbering, place, second) + context.edges * (place > second)
     out, amount = as_int64(instruction.output), times_power(value, instruction.coefficient, 1, context.modulus)
     if context.modulus:
         out[place] = (out[place] + amount) % context.modulus

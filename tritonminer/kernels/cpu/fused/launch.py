@@ -7,10 +7,10 @@ from typing import Any
 
 from torch import Tensor
 
-from ....csr.ordered import OrderedGraph
 from ....programs.steps import Source
 from ...interface import JoinJob, Weights, neighbour_lists
-from ..launcher import LONGEST_PIECE, Launcher, Scratch, Tallies, address, edge_numbering, records
+from ..launcher import LONGEST_PIECE, Scratch, Tallies, address, records
+from ..local_launch import LocalLauncher
 from . import instructions as op
 from . import interpreter
 from .assembler import assemble
@@ -18,10 +18,9 @@ from .assembler import assemble
 _BYTES_PER_VERTEX = 12  # a key and a sum in a table, or an id and a value in a level's buffers
 
 
-def run_joins(
-    launcher: Launcher, graph: OrderedGraph, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int
-) -> bool:
+def run_joins(launcher: LocalLauncher, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int) -> bool:
     """Runs the jobs in one launch. False, with nothing done, if the threads' arrays do not fit the budget."""
+    graph = launcher.graph
     assembly = assemble(tuple(job.program for job in jobs), weights.common is not None)
     budget -= launcher.threads * graph.num_nodes * _BYTES_PER_VERTEX * (len(assembly.spreadable) + assembly.levels)
     if budget < 0:
@@ -31,7 +30,7 @@ def run_joins(
     tallies = {key: Tallies(out, launcher.threads, budget // len(contested)) for key, out in contested.items()}
     if weights.modulus and any(tally.shared for tally in tallies.values()):
         return False  # an atomic addition cannot reduce its sum
-    binding = _Binding(graph, assembly, jobs, weights, tallies, roots)
+    binding = _Binding(launcher, assembly, jobs, weights, tallies, roots)
     worst = min(graph.max_degree ** (assembly.levels - 1) + 100, LONGEST_PIECE // 16)
     launcher.launch(interpreter.run_joins, len(roots), worst, binding.arguments, bounded=False)
     for tally in tallies.values():
@@ -42,14 +41,15 @@ def run_joins(
 class _Binding:
     def __init__(
         self,
-        graph: OrderedGraph,
+        launcher: LocalLauncher,
         assembly: op.Assembly,
         jobs: Sequence[JoinJob],
         weights: Weights,
         tallies: dict[int, Tallies],
         roots: Tensor,
     ) -> None:
-        self._graph, self._assembly, self._jobs = graph, assembly, jobs
+        self._graph, self._numbering = launcher.graph, launcher.numbering
+        self._assembly, self._jobs = assembly, jobs
         self._weights, self._tallies, self._roots = weights, tallies, roots
         labels = {instruction.label for instruction in assembly.instructions}
         self._allowed = {label: weights.nodes_with(label) for label in labels if label is not None}
@@ -62,7 +62,7 @@ class _Binding:
     def _context(self, grain: int) -> Any:
         graph = self._graph
         sizes = {"grain": grain, "tasks": len(self._roots), "edges": graph.num_edges, "modulus": self._weights.modulus}
-        return records(op.CONTEXT, sizes | edge_numbering(graph) | {"roots": address(self._roots)})
+        return records(op.CONTEXT, sizes | {"numbering": self._numbering, "roots": address(self._roots)})
 
     def _code(self) -> Any:
         own_copies = {key: tally.for_next_thread() for key, tally in self._tallies.items()}

@@ -26,7 +26,7 @@ def locate_common(context: Record, source: Record, loop: Record) -> None:
         as_frame(context.frames, source.partner_level).vertex,
     )
     for i in range(loop.count):
-        edge = ranges[2 * i] = edge_between(context, other, found[i] + 0)
+        edge = ranges[2 * i] = edge_between(context.numbering, other, found[i] + 0)
         prefetch(as_int64(source.starts), edge)
         prefetch(as_int64(source.ends), edge)
     for i in range(loop.count):
