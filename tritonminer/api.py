@@ -3,6 +3,7 @@
 from .errors import TritonMinerError
 from .explaining import explain
 from .graph import Graph
+from .graph.converting import convert
 from .graph.loading import load, load_many
 from .mining.cliques import count_maximal_cliques, iter_maximal_cliques, maximum_clique
 from .mining.columns import FeatureColumn, count_columns, orbit_columns
@@ -31,6 +32,7 @@ __all__ = [
     "TritonMinerError",
     "__version__",
     "clique",
+    "convert",
     "count",
     "count_columns",
     "count_homomorphisms",

@@ -124,6 +124,8 @@ def build_parser() -> argparse.ArgumentParser:
     command("info", "show what a file holds, and how it was read", [_add_reading])
     convert = command("convert", "save a graph in the binary format, which loads at once", [_add_reading])
     _flag(convert, "output", "OUT")
+    _flag(convert, "--memory-budget", "SIZE", "such as 4GB; an edge list that needs more spills beside OUT")
+    _switch(convert, "--progress", "default: on a terminal", _YES_OR_NO)
 
     doctor = command("doctor", "check the installation, and the Triton backend against the CPU one", flags=())
     _flag(doctor, "--device", None, "the GPU to check")

@@ -17,6 +17,7 @@ from ..errors import InputError, TimeLimitError
 from ..explaining import explain
 from ..graph import Graph, data_of
 from ..graph.batches import as_union
+from ..graph.converting import convert_file
 from ..io.output import whole_file
 from ..mining.columns import orbit_columns
 from ..mining.counting import count
@@ -244,8 +245,10 @@ def _convert(context: Context) -> None:
         )
     if context.rank == 0:
         check_output(context, path)
-        graph = context.graph()
-        graph.save(path)
+        args = context.args
+        graph = convert_file(
+            args.file, path, context.hints, args.labels, args.num_nodes, args.memory_budget, context.shows_progress
+        )
         summary = f"{graph.num_nodes:,} nodes and {graph.num_edges:,} edges in {path}"
         context.report({**about_graph(graph), "files": [str(path)]}, lambda: printable(summary))
 

@@ -88,12 +88,16 @@ class Context:
         return max(team_of(self._group).each(value))
 
     @property
+    def shows_progress(self) -> bool:
+        return bool(sys.stderr.isatty() and not self.args.quiet if self.args.progress is None else self.args.progress)
+
+    @property
     def options(self) -> Options:
         """Each flag is the option of its name, but for these."""
         args = self.args
         special = Options(
             disable=[name for names in args.disable for name in names.split(",")],
-            progress=(sys.stderr.isatty() and not args.quiet) if args.progress is None else args.progress,
+            progress=self.shows_progress,
             group=self._group,
             device=self._device or ("cpu" if args.backend == "cpu" else as_device(None)),
         )
@@ -117,15 +121,19 @@ class Context:
             check_options(self.options)  # before the wait for a large file
         if args.file == "-" and self.ranks > 1:
             raise InputError("the ranks cannot share standard input; name a file")
+        with self.together():
+            return read_graphs(args.file, self.hints, args.labels, args.num_nodes, takes_many)
+
+    @property
+    def hints(self) -> Hints:
+        args = self.args
         names = args.columns and [
             name for given in args.columns for name in (given.split(",") if len(args.columns) == 1 else [given])
         ]
         columns = names and list(map(_column, names))
         edge_labels = _column(args.edge_labels) if isinstance(args.edge_labels, str) else args.edge_labels
-        with self.together():
-            flags = {name: getattr(args, name) for name in _READING_FLAGS}
-            placed = Hints(**flags, columns=columns, edge_labels=edge_labels, place=self._place).checked()
-            return read_graphs(args.file, placed, args.labels, args.num_nodes, takes_many)
+        flags = {name: getattr(args, name) for name in _READING_FLAGS}
+        return Hints(**flags, columns=columns, edge_labels=edge_labels, place=self._place).checked()
 
     def patterns(self, texts: list[str]) -> list[Pattern]:
         with self.together():

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..graph import Graph
+from ..graph.converting import Converted
 from ..io.output import require_writable
 from ..pattern import Pattern, shape_of
 from .context import Context
@@ -18,7 +19,7 @@ from .plots import require_plottable, save_plot
 _log = logging.getLogger("tritonminer")
 
 
-def about_graph(graph: Graph) -> dict[str, int]:
+def about_graph(graph: Graph | Converted) -> dict[str, int]:
     return {"nodes": graph.num_nodes, "edges": graph.num_edges} | ({"directed": True} if graph.directed else {})
 
 

@@ -18,6 +18,7 @@ import torch
 
 from ..errors import BackendError
 from ..graph import Graph
+from ..graph.converting import convert
 from ..graph.loading import load
 from ..kernels import why_triton_cannot_run, why_triton_is_unusable
 from ..mining.cliques import count_maximal_cliques, maximum_clique
@@ -91,6 +92,8 @@ def _reach_the_kernels_of_the_host() -> None:
             ids = range(10**18, 10**18 + _LARGE_FILE_ROWS * stride, stride)
             (path := Path(folder, "ring.txt")).write_text("".join(f"{u} {v}\n" for u, v in itertools.pairwise(ids)))
             load(path, device="cpu")
+        convert(path, saved := Path(folder, "ring.tmg"))
+        count(load(saved, device="cpu"), "triangle", partition="roots")
 
 
 def _in_child(*arguments: object, interpreted: bool) -> None:

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import torch
 
-from ..errors import InputError, InputTypeError
+from ..errors import InputError, InputTypeError, MemoryLimitError, TritonMinerError
 from ..graph_data import GraphData, Origin
 from ..inputs.arrays import node_count
 from ..inputs.foreign import type_name
@@ -20,7 +21,7 @@ from ..io.raw import Hints, RawGraph, Source, shown
 from ..runtime.advice import either, option
 from ..runtime.choices import FormatName
 from ..runtime.devices import HOST, rank_device
-from ..runtime.limits import require_nodes
+from ..runtime.limits import format_bytes, is_out_of_memory, require_nodes
 from ..runtime.untraced import untraced
 from . import Graph, data_of
 from .batches import moved_together
@@ -28,14 +29,23 @@ from .sources import data_of_raw, report_warnings
 
 FilePath = str | os.PathLike[str]
 _log = logging.getLogger("tritonminer")
+_BYTES_TO_LOAD_A_ROW = 50  # of an edge list, at the peak; 35 to 56 have been measured
 
 
-def _read(path: FilePath, hints: Hints) -> tuple[Source, list[RawGraph] | GraphData]:
+def read_file_contents(
+    path: FilePath, hints: Hints, labels: FilePath | None
+) -> tuple[Source, list[RawGraph] | GraphData]:
     from ..io.formats import read_contents
     from ..io.sources import as_path
 
+    if labels is not None and not isinstance(labels, str | os.PathLike):
+        raise InputTypeError(f"labels must be the path of a file of `id label` rows, not {type_name(labels)}")
     source, contents = read_contents(as_path(path), hints)
     source.data = b""
+    heeded = source.heeded | ({"encoding"} if labels else set())
+    for hint in ("columns", "header", "comments", "encoding"):
+        if getattr(hints, hint) is not None and hint not in heeded:
+            _log.warning("%s: %s means nothing in its format, and is ignored", source.name, option(hint))
     return source, contents
 
 
@@ -90,13 +100,33 @@ def read_graphs(
     path: FilePath, hints: Hints, labels: FilePath | None, num_nodes: int | None, takes_many: bool
 ) -> list[Graph]:
     """The graphs in a file, on the device that `hints.place` chooses once their size is known."""
-    if labels is not None and not isinstance(labels, str | os.PathLike):
-        raise InputTypeError(f"labels must be the path of a file of `id label` rows, not {type_name(labels)}")
-    source, contents = _read(path, hints)
-    heeded = source.heeded | ({"encoding"} if labels else set())
-    for hint in ("columns", "header", "comments", "encoding"):
-        if getattr(hints, hint) is not None and hint not in heeded:
-            _log.warning("%s: %s means nothing in its format, and is ignored", source.name, option(hint))
+    with naming_the_need(path):
+        return graphs_of(*read_file_contents(path, hints, labels), hints, labels, num_nodes, takes_many)
+
+
+@contextlib.contextmanager
+def naming_the_need(path: FilePath, advice: str | None = None) -> Iterator[None]:
+    """Whichever library runs out of memory while a file is read, the error says what it would take."""
+    try:
+        yield
+    except (MemoryError, RuntimeError) as error:
+        if isinstance(error, TritonMinerError) or not is_out_of_memory(error):
+            raise
+        from ..io.sources import out_of_core
+
+        size = f", of which it has {format_bytes(os.path.getsize(path))}" if os.path.isfile(path) else ""
+        need = f"about {_BYTES_TO_LOAD_A_ROW} bytes for each edge, or 4 for each byte of text{size}"
+        raise MemoryLimitError(f"{path}: memory ran out; loading it needs {need}; {advice or out_of_core()}") from None
+
+
+def graphs_of(
+    source: Source,
+    contents: list[RawGraph] | GraphData,
+    hints: Hints,
+    labels: FilePath | None,
+    num_nodes: int | None,
+    takes_many: bool,
+) -> list[Graph]:
     if not isinstance(contents, list):
         return [_reopened(source, contents, hints, labels, num_nodes)]
     if len(contents) == 1:
@@ -118,20 +148,24 @@ def _only_graph(
 ) -> Graph:
     raw = contents.pop()
     if num_nodes is not None:
-        raw = _as_indices(source, raw, num_nodes)
+        raw = as_indices(source, raw, num_nodes)
     if labels is not None:
         raw = _labelled(raw, labels, hints.encoding)
     device = hints.place(len(raw.ids), len(raw.sources), raw.labels is not None)
     graph = Graph(data_of_raw(source, raw, hints, device))
-    report_warnings(source, [data_of(graph)])
-    origin = data_of(graph).origin
+    report_reading(source, data_of(graph), graph.num_edges)
+    return graph
+
+
+def report_reading(source: Source, data: GraphData, edges: int) -> None:
+    report_warnings(source, [data])
+    origin = data.origin
     assert origin is not None
-    sizes = f"{graph.num_nodes:,} nodes and {graph.num_edges:,} {'arcs' if graph.directed else 'edges'}"
+    sizes = f"{data.num_nodes:,} nodes and {edges:,} {'arcs' if data.directed else 'edges'}"
     dropped = f"dropped {origin.dropped_loops:,} self-loops and {origin.dropped_repeats:,} repeated edges"
     if origin.listed_both_ways:
         sizes += f", {origin.listed_both_ways:,} of them listed both ways"
     _log.info("%s: %s; %s; %s", source.name, ", ".join([origin.format, *origin.details]), sizes, dropped)
-    return graph
 
 
 @untraced
@@ -182,7 +216,7 @@ def _labelled(raw: RawGraph, path: FilePath, encoding: str | None) -> RawGraph:
     return labelled
 
 
-def _as_indices(source: Source, raw: RawGraph, num_nodes: Any) -> RawGraph:
+def as_indices(source: Source, raw: RawGraph, num_nodes: Any) -> RawGraph:
     nodes = node_count(torch.empty(0, device=HOST), num_nodes, source.name)
     require_nodes(nodes, f"{source.name}: ", f"check {option('num_nodes')}")
     if raw.declared and nodes == len(raw.ids):
@@ -197,8 +231,4 @@ def _as_indices(source: Source, raw: RawGraph, num_nodes: Any) -> RawGraph:
         raise InputError(
             f"{source.name}: has labels for {len(ids):,} vertices, so {option('num_nodes', nodes)} does not apply"
         )
-    indices = np.asarray(ids, np.int32)
-    sources, targets = indices[raw.sources], indices[raw.targets]
-    return dataclasses.replace(
-        raw, sources=sources, targets=targets, ids=np.arange(nodes, dtype=np.int64), declared=True
-    )
+    return raw.with_own_numbers(raw.format, nodes)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from ..errors import InputError
 from ..graph_data import GraphData, Origin
@@ -68,12 +69,11 @@ def data_of_raw(source: Source, raw: RawGraph, hints: Hints, device: torch.devic
         listed_both_ways=0 if data.directed else data.listed_both_ways,
         ignored=_lost(raw.meaning, data),
     )
-    sides = None
-    if raw.two_sided:
-        is_second = np.zeros(len(raw.ids), bool)
-        is_second[raw.targets] = True
-        sides = torch.from_numpy(is_second).to(device)
-    return dataclasses.replace(data, node_ids=raw.ids, origin=origin, sides=sides)
+    return dataclasses.replace(data, node_ids=raw.ids, origin=origin, sides=sides_of(raw, device))
+
+
+def sides_of(raw: RawGraph, device: torch.device) -> Tensor | None:
+    return torch.from_numpy(raw.nodes_in(raw.targets)).to(device) if raw.two_sided else None
 
 
 def warn_if_mesh(data: Any) -> None:

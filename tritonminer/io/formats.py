@@ -10,16 +10,22 @@ from pathlib import Path
 from ..errors import FileAccessError
 from ..graph_data import GraphData
 from ..runtime.advice import option
+from ..runtime.devices import HOST
+from ..runtime.limits import require_memory
 from . import native
+from .on_disk import decode_on_disk, open_on_disk
 from .raw import Hints, RawGraph, Source
 from .readers import arrays, frames, graphminer, ogb, spreadsheet, tu
 from .signatures import HEAD_BYTES
 from .sources import Members, archive_members, as_path, file_errors, folder_members, read_file
+from .spill import NeedsMemory, Spill
 from .text import NotPlainUtf8, decode
 from .text_formats import can_stream, read_text_format
 
 Contents = tuple[Source, list[RawGraph] | GraphData]
 
+NO_EDGE_LIST = "it is no edge list in text or Parquet"
+_FEWEST_SPILLED_BYTES = 1 << 16  # of a file, once decompressed; a smaller one takes less memory than spilling does
 _PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
 _OTHER_BINARY = {
     **{b"\x80%c" % protocol: "a pickle" for protocol in range(2, 6)},
@@ -45,9 +51,46 @@ def _read_one_file(path: Path, hints: Hints) -> Contents:
         source = Source(str(path), b"")
         return source, native.open_native(source, path, hints.place)
     with contextlib.suppress(NotPlainUtf8):
-        if (streamed := _read_streamed(path, hints)) is not None:
+        if (streamed := _read_streamed(path, _in_memory(hints))) is not None:
             return streamed
-    return _read_source(read_file(path), hints)
+    return _read_within_budget(path, hints, hints.spill) if hints.spill else _read_source(read_file(path), hints)
+
+
+def _in_memory(hints: Hints) -> Hints:
+    return dataclasses.replace(hints, spill=None)
+
+
+def _read_within_budget(path: Path, hints: Hints, spill: Spill) -> Contents:
+    """An edge list goes to the spill. Anything else is read as ever, from bytes that a pipe would not give again."""
+    source, reason = open_on_disk(path, spill), None
+    if len(source.data) >= _FEWEST_SPILLED_BYTES:
+        try:
+            return _read_spilled(
+                dataclasses.replace(source, notes=list(source.notes), warnings=[], heeded=set()), hints, spill
+            )
+        except NeedsMemory as need:
+            reason = str(need)
+    spill.give_up(source.name, reason)
+    require_memory(len(source.data), HOST, f"{source.name}: reading it", f"{reason}, so convert it on a larger machine")
+    source.data = source.data[:]
+    return _read_source(source, _in_memory(hints))
+
+
+def _read_spilled(source: Source, hints: Hints, spill: Spill) -> Contents:
+    head = source.data[:4096]
+    if _is_parquet(head, hints):
+        return source, [frames.read_parquet(source, [source], hints)]
+    is_binary = b"\0" in head and not head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    if is_binary or hints.format not in (None, "edgelist", "orca"):
+        raise NeedsMemory(NO_EDGE_LIST)
+    decode_on_disk(source, hints.encoding, spill)
+    return source, read_text_format(source, hints)
+
+
+def _is_parquet(head: bytes, hints: Hints) -> bool:
+    return hints.format == "parquet" or (
+        hints.format is None and head.startswith(frames.PARQUET_MAGIC) and b"\0" in head
+    )
 
 
 def _read_streamed(path: Path, hints: Hints) -> Contents | None:
@@ -77,13 +120,13 @@ def _read_file_set(path: Path, hints: Hints) -> Contents | None:
     """The formats that are several files: given as their folder, as one of them, or as their common prefix."""
     if hints.format not in (None, "tu", "ogb", "graphminer") and not (hints.format == "parquet" and path.is_dir()):
         return None
-    source = Source(str(path), b"")
+    source, spilling, hints = Source(str(path), b""), hints, _in_memory(hints)
     if path.is_dir():
         for folder in (path, path / "raw"):
             if folder.is_dir() and (found := _read_members(source, folder_members(folder), hints)):
                 return found
         _refuse_nested_parquet(source, path)
-        if found := _read_parquet_parts(source, folder_members(path), hints):
+        if found := _read_parquet_folder(source, path, spilling):
             return found
         advice = "join its parts into one file" if any(path.glob("part[-.][0-9]*")) else "name a file"
         raise FileAccessError(f"{path}: is a folder, and holds no TU, OGB, GraphMiner or Parquet graph; {advice}")
@@ -128,6 +171,16 @@ def _read_parquet_parts(source: Source, members: Members, hints: Hints) -> Conte
     return None
 
 
+def _read_parquet_folder(source: Source, folder: Path, hints: Hints) -> Contents | None:
+    if spill := hints.spill:
+        try:
+            return _read_parquet_parts(source, folder_members(folder, lambda path: open_on_disk(path, spill)), hints)
+        except NeedsMemory as reason:
+            spill.give_up(source.name, reason)
+            source = Source(source.name, b"")
+    return _read_parquet_parts(source, folder_members(folder), _in_memory(hints))
+
+
 def _refuse_nested_parquet(source: Source, folder: Path) -> None:
     """Partitions keep a column in their folders' names, and a Delta table keeps the rows that it has deleted."""
     if nested := next((path for pattern in ("*=*/", "_delta_log/") for path in folder.glob(pattern)), None):
@@ -168,7 +221,7 @@ def _read_source(source: Source, hints: Hints, in_archive: bool = False) -> Cont
         return source, native.read_native(source, bytearray(source.data), hints.place)
     if name == "npy" or (name in (None, "matrix", "edge_index") and head.startswith(arrays.NPY_MAGIC)):
         return source, [arrays.read_npy(source, hints)]
-    if name == "parquet" or (name is None and head.startswith(frames.PARQUET_MAGIC) and b"\0" in head):
+    if _is_parquet(head, hints):
         return source, [frames.read_parquet(source, [source], hints)]
     kind = next((kind for magic, kind in _OTHER_BINARY.items() if head.startswith(magic)), None)
     if kind and b"\0" in head:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -12,8 +12,9 @@ import pyarrow as pa
 
 from ..errors import InputError
 from .arrow import POOL, pc, values_of
-from .integer_ids import number_integers
+from .integer_ids import IdsAsMet, number_integers
 from .raw import Array, Source, shown
+from .spill import NeedsMemory, Spill, looked_up
 
 Complaint = Callable[[str, int], InputError]  # from a cause and the row that it is about
 
@@ -81,6 +82,35 @@ def number_ids(columns: list[Any], complain: Complaint) -> tuple[list[Array], An
     values = _interpreted(dictionary.to_pylist(), lambda cause, text: complain(cause, first_row_with(columns, text)))
     ids, numbers = sorted_ids(values)
     return [numbers.astype(np.int32)[column] for column in codes], ids
+
+
+def spill_ids(blocks: Iterable[list[Any]], complain: Complaint, spill: Spill) -> tuple[list[Array], Array]:
+    """`number_ids` for two columns that come in blocks of rows, and go to disk. The ids must fit int64."""
+    met, columns = IdsAsMet(), [spill.new_array(np.int32) for _ in range(2)]
+    fault: tuple[str, int] | None = None  # it is none if a later id turns out to be text
+
+    def note_fault(cause: str, row: int) -> InputError:
+        nonlocal fault
+        fault = fault or (cause, len(columns[0]) + row)
+        return InputError(cause)
+
+    for block in blocks:
+        if block[0].type == pa.int64():
+            ends = [np.concatenate([values_of(chunk, np.int64) for chunk in c.chunks]) for c in block if len(c)]
+        else:
+            try:
+                numbers, ids = number_ids(block, note_fault)
+            except InputError:
+                continue
+            if not isinstance(ids, np.ndarray):
+                raise NeedsMemory("its ids are not all integers of 64 bits")
+            ends = [ids[column] for column in numbers]
+        for column, values in zip(columns, ends):
+            column.append(met.numbers_of(values))
+    if fault:
+        raise complain(*fault)
+    ids, places = met.in_order()
+    return [looked_up(places, column) for column in columns], ids
 
 
 def _interpreted(texts: list[str], complain: Callable[[str, str], InputError]) -> list[Any]:

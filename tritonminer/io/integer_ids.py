@@ -9,12 +9,16 @@ from collections.abc import Callable
 import numpy as np
 import torch
 
+from ..csr.lists import chunks
+from ..errors import InputError
+from ..runtime.limits import MAX_NODES
 from .raw import Array
 from .threads import on_threads
 
 _FEWEST_FOR_KERNELS = 1 << 18  # fewer are sorted sooner than the kernels are loaded
 _PIECE = 1 << 18
 _SLOTS_PER_ID = 2
+_PIECE_AS_MET = 1 << 16  # the table must have room for all of a piece to be new
 
 
 def number_integers(columns: list[list[Array]]) -> tuple[list[Array], Array]:
@@ -76,3 +80,45 @@ def _by_hashing(pieces: list[Array], base: int) -> tuple[Array, Callable[[Array,
     ids = ids[np.concatenate([[True], ids[1:] != ids[:-1]])]
     key, table = table_of(ids, len(ids))
     return ids, lambda piece, out: look_up_hashed(piece, base, key, table, out)
+
+
+class IdsAsMet:
+    """Numbers ids in the order that they are met, with at most 55 bytes for each."""
+
+    def __init__(self) -> None:
+        self._key, self._held = secrets.randbits(63) | 1, 0
+        self._table = np.zeros((2 * _PIECE_AS_MET, 2), np.int64)
+
+    def numbers_of(self, ids: Array) -> Array:
+        from ..kernels.cpu.reading.numbering import number_as_met
+
+        numbers = np.empty(len(ids), np.int32)
+        for piece in chunks(len(ids), _PIECE_AS_MET):
+            if 4 * (self._held + _PIECE_AS_MET) > 3 * len(self._table):
+                self._grow()
+            self._held = number_as_met(_as_typed(ids[piece]), self._key, self._table, self._held, numbers[piece])
+            if self._held > MAX_NODES:
+                raise InputError(f"the graph has more nodes than the limit of {MAX_NODES:,}")
+        return numbers
+
+    def _take_ids(self) -> Array:
+        """The id with each number. The table is let go."""
+        ids = np.empty(self._held, np.int64)
+        for piece in chunks(len(self._table)):
+            slots = self._table[piece]
+            slots = slots[slots[:, 1] != 0]
+            ids[slots[:, 1] - 1] = slots[:, 0]
+        del self._table
+        return ids
+
+    def _grow(self) -> None:
+        slots, ids = 2 * len(self._table), self._take_ids()
+        self._table, self._held = np.zeros((slots, 2), np.int64), 0
+        self.numbers_of(ids)
+
+    def in_order(self) -> tuple[Array, Array]:
+        """The last step: the ids by value, and the place among them of each number."""
+        ids = self._take_ids()
+        order, places = ids.argsort(), np.empty(len(ids), np.int32)
+        places[order] = np.arange(len(ids), dtype=np.int32)
+        return ids[order], places

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..errors import BackendError, TritonMinerError
 from .raw import Source
+from .spill import NeedsMemory
 
 
 def optional_module(source: Source, kind: str, module: str, extra: str) -> Any:
@@ -23,7 +24,7 @@ def optional_module(source: Source, kind: str, module: str, extra: str) -> Any:
 def parsing(source: Source, kind: str) -> Iterator[None]:
     try:
         yield
-    except (TritonMinerError, MemoryError):
+    except (TritonMinerError, MemoryError, NeedsMemory):
         raise
     except Exception as error:
         detail = " ".join(str(error).split())[:200] or type(error).__name__

@@ -17,10 +17,13 @@ from ..inputs.foreign import DIRECTION, EDGE_LABELS, SIGNS, type_name
 from ..runtime.choices import FORMATS
 from ..runtime.devices import HOST
 from ..runtime.limits import MAX_NODES, require_nodes
+from .spill import Spill, looked_up
 
 Placement = Callable[[int, int, bool], torch.device]  # from nodes, edges and whether there are labels
 Array = Any  # a one-dimensional numpy array, unless said otherwise
 
+_HEAD_BYTES = 1 << 16
+_ROWS_AT_ONCE = 1 << 18
 _ALIASES = dict.fromkeys(("edges", "csv", "tsv", "txt", "snap", "konect", "ncol"), "edgelist") | {
     "matrixmarket": "mtx", "g6": "graph6", "s6": "sparse6", "lg": "tve", "g2miner": "graphminer", "tmg": "tritonminer",
     "edgeindex": "edge_index", "multilineadjlist": "multiline_adjlist", "dense": "matrix", "net": "pajek",
@@ -40,7 +43,7 @@ def shown(value: object, longest: int = 40) -> str:
 
 @dataclasses.dataclass
 class Source:
-    """A file's bytes, after decompression. For a text format they are UTF-8."""
+    """A file's bytes, after decompression. For a text format they are UTF-8. `convert` leaves them in `FileBytes`."""
 
     name: str
     data: bytes
@@ -51,9 +54,15 @@ class Source:
     delimiter: str | None = None  # where the text was made from cells, and so it is known
     is_streamed: bool = False  # `data` is then only the start of the file at `path`
     heeded: set[str] = dataclasses.field(default_factory=set)  # the hints on text and tables that its reader takes
+    lines_before: int = 0  # if `data` is a later block of the file
+
+    @property
+    def head(self) -> bytes:
+        """Enough of the start for a pattern that tells the format."""
+        return self.data[:_HEAD_BYTES]
 
     def error(self, cause: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.name}{'' if line is None else f', line {line}'}: {cause}")
+        return InputError(f"{self.name}{'' if line is None else f', line {self.lines_before + line}'}: {cause}")
 
     def declared_nodes(self, count: int, line: int | None, advice: str = "check the header") -> int:
         """Refuse a header that claims more vertices than can be held, before anything is allocated for them."""
@@ -81,6 +90,7 @@ class Hints:
     edge_labels: bool | int | str | None = None  # `True`, a column or an attribute
     is_pattern: bool = False  # so it has no isolated vertex
     place: Placement = _on_host
+    spill: Spill | None = None  # where an edge list's pairs go, if not into memory
 
     def checked(self) -> Hints:
         """The hints as the caller gave them, checked, and in the forms that readers take."""
@@ -107,7 +117,10 @@ class Hints:
 
 @dataclasses.dataclass
 class RawGraph:
-    """Pairs of node numbers as the file lists them, loops and repeats included."""
+    """Pairs of node numbers as the file lists them, loops and repeats included.
+
+    With a `spill`, an edge list's are `SpilledArray`s, which its rules read by `nodes_in` and `with_own_numbers`.
+    """
 
     format: str
     sources: Array
@@ -126,6 +139,28 @@ class RawGraph:
         sources, targets = (np.subtract(ids, first_id, dtype=np.int64).astype(np.int32) for ids in ends)
         ids = np.arange(first_id, first_id + nodes, dtype=np.int64)
         return cls(format, sources, targets, ids, declared=True, undirected=undirected)
+
+    def nodes_in(self, *columns: Array, first_row: int = 0) -> Array:
+        """Whether each node is in one of these columns, from a row on."""
+        is_there = np.zeros(len(self.ids), bool)
+        for column in columns:
+            for start in range(first_row, len(column), _ROWS_AT_ONCE):
+                is_there[column[start : start + _ROWS_AT_ONCE]] = True
+        return is_there
+
+    def with_own_numbers(
+        self, format: str, nodes: int, first_id: int = 0, *, first_row: int = 0, target_shift: int = 0
+    ) -> RawGraph:
+        """As `numbered`, for the pairs from a row on. `target_shift` is added to the ids of their second column."""
+        numbers = (np.asarray(self.ids, np.int64) - first_id).astype(np.int32)
+        return dataclasses.replace(
+            self,
+            format=format,
+            sources=looked_up(numbers, self.sources, first_row),
+            targets=looked_up(numbers + target_shift, self.targets, first_row),
+            ids=np.arange(first_id, first_id + nodes, dtype=np.int64),
+            declared=True,
+        )
 
     def declaring(self, *, direction: object = False, signs: object = False, edge_labels: object = False) -> RawGraph:
         declared = {DIRECTION: direction, SIGNS: signs, EDGE_LABELS: edge_labels}

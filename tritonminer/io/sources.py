@@ -18,11 +18,14 @@ from typing import IO, Any
 
 from ..errors import FileAccessError, InputTypeError, MemoryLimitError, MissingFileError
 from ..inputs.foreign import type_name
+from ..runtime.advice import either
 from ..runtime.devices import HOST
 from ..runtime.limits import MAX_EXPANSION, format_bytes, free_memory, require_memory
 from .raw import Source
 
-_DECOMPRESSORS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
+Opener = Callable[[IO[bytes]], Any]
+
+_DECOMPRESSORS: dict[bytes, tuple[str, Opener]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"\xfd7zXZ\0": ("xz", lzma.open),
     **{b"BZh%d%s" % (level, mark): ("bzip2", bz2.open) for level in range(1, 10) for mark in (b"1AY", b"\x17rE")},
@@ -56,22 +59,32 @@ def file_errors(name: object) -> Iterator[None]:
         raise FileAccessError(f"{name}: {error.strerror or error}") from None
 
 
+def standard_input() -> IO[bytes]:
+    if sys.stdin is None:
+        raise FileAccessError("standard input is closed; name a file")
+    return sys.stdin.buffer
+
+
+def out_of_core() -> str:
+    """The advice for a file that is too large to load."""
+    convert = either(python="tritonminer.convert", command="`tritonminer convert`")
+    return f"{convert} turns an edge list of integer ids into a file that is mapped, within any memory budget"
+
+
 def read_file(path: Path) -> Source:
     """Decompressed, but an archive is left whole."""
     if str(path) == "-":
-        if sys.stdin is None:
-            raise FileAccessError("standard input is closed; name a file")
-        return _decompressed(Source("standard input", sys.stdin.buffer.read()))
+        return decompressed(Source("standard input", standard_input().read()))
     with file_errors(path):
         if path.is_dir():
             raise IsADirectoryError
         size = path.stat().st_size
-        require_memory(size, HOST, f"{path}: reading it", "convert it on a larger machine, and load the result here")
-        return _decompressed(Source(str(path), path.read_bytes(), path, path.suffix.lower()))
+        require_memory(size, HOST, f"{path}: reading it", out_of_core())
+        return decompressed(Source(str(path), path.read_bytes(), path, path.suffix.lower()))
 
 
 @contextlib.contextmanager
-def _undamaged(source: Source, kind: str) -> Iterator[None]:
+def undamaged(source: Source, kind: str) -> Iterator[None]:
     try:
         yield
     except _DAMAGE as error:
@@ -79,14 +92,18 @@ def _undamaged(source: Source, kind: str) -> Iterator[None]:
         raise source.error(f"the {kind} archive {cause}; download or write it again") from None
 
 
+def ratio_limit(packed_bytes: int) -> int:
+    return max(_ANY_RATIO_BYTES, MAX_EXPANSION * packed_bytes)
+
+
 def expansion_limit(packed_bytes: int) -> int:
-    return min(max(_ANY_RATIO_BYTES, MAX_EXPANSION * packed_bytes), free_memory(HOST) // 2)
+    return min(ratio_limit(packed_bytes), free_memory(HOST) // 2)
 
 
 def too_expanded(source: Source, limit: int) -> MemoryLimitError:
     return MemoryLimitError(
         f"{source.name}: decompresses to more than {format_bytes(limit)}, the limit for a file of its size with the "
-        "memory that is free; if it is a real graph, decompress it first"
+        f"memory that is free; if it is a real graph, decompress it first. If memory is short, {out_of_core()}"
     )
 
 
@@ -105,7 +122,12 @@ def _drain(stream: IO[bytes], source: Source) -> bytes:
     return out.getvalue()
 
 
-def _decompressed(source: Source) -> Source:
+def _unpack_in_memory(source: Source, kind: str, opener: Opener) -> bytes:
+    with undamaged(source, kind), opener(io.BytesIO(source.data)) as stream:
+        return _drain(stream, source)
+
+
+def decompressed(source: Source, unpack: Callable[[Source, str, Opener], bytes] = _unpack_in_memory) -> Source:
     if source.data.startswith(_LFS_POINTER):
         raise source.error("is a Git LFS pointer, not the file itself; fetch that with `git lfs pull`")
     name = source.path.name if source.path else ""
@@ -115,8 +137,7 @@ def _decompressed(source: Source) -> Source:
         found = next((entry for magic, entry in _DECOMPRESSORS.items() if source.data.startswith(magic)), None)
         if found is None:
             break
-        with _undamaged(source, found[0]), found[1](io.BytesIO(source.data)) as stream:
-            source.data = _drain(stream, source)
+        source.data = unpack(source, *found)
         name = PurePosixPath(name).stem
         source.suffix = PurePosixPath(name).suffix.lower()
         source.notes.append(found[0])
@@ -127,28 +148,28 @@ def archive_members(source: Source) -> Members | None:
     """The files of a zip or tar archive, each read when called for; `None` if it is neither."""
     openers: dict[str, Callable[[], Any]]
     if source.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        with _undamaged(source, kind := "zip"):
+        with undamaged(source, kind := "zip"):
             archive = zipfile.ZipFile(io.BytesIO(source.data))
             openers = {i.filename: lambda i=i: archive.open(i) for i in archive.infolist() if not i.is_dir()}  # type: ignore[misc]
     elif source.data[257:262] == b"ustar" and b"\0" in source.data[:257]:
-        with _undamaged(source, kind := "tar"):
+        with undamaged(source, kind := "tar"):
             tar = tarfile.TarFile(fileobj=io.BytesIO(source.data))
             openers = {i.name: lambda i=i: tar.extractfile(i) for i in tar.getmembers() if i.isfile()}  # type: ignore[misc]
     else:
         return None
 
     def read(name: str) -> Source:
-        with _undamaged(source, kind), openers[name]() as stream:
+        with undamaged(source, kind), openers[name]() as stream:
             data = _drain(stream, source)
         inner, notes = PurePosixPath(name), [*source.notes, kind]
-        return _decompressed(Source(f"{source.name} ({inner.name})", data, None, inner.suffix.lower(), notes))
+        return decompressed(Source(f"{source.name} ({inner.name})", data, None, inner.suffix.lower(), notes))
 
     return {name: lambda name=name: read(name) for name in openers if not _is_clutter(PurePosixPath(name))}  # type: ignore[misc]
 
 
-def folder_members(folder: Path) -> Members:
+def folder_members(folder: Path, read: Callable[[Path], Source] = read_file) -> Members:
     with file_errors(folder):
-        return {path.name: lambda path=path: read_file(path) for path in sorted(folder.iterdir()) if path.is_file()}  # type: ignore[misc]
+        return {path.name: lambda path=path: read(path) for path in sorted(folder.iterdir()) if path.is_file()}  # type: ignore[misc]
 
 
 def _is_clutter(path: PurePosixPath) -> bool:

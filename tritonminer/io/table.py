@@ -8,20 +8,23 @@ from __future__ import annotations
 
 import csv
 import dataclasses
-import functools
 import itertools
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
+import torch
 
 from ..errors import InputError
-from ..runtime.limits import MAX_LINE_BYTES, format_bytes
+from ..runtime.devices import HOST
+from ..runtime.limits import MAX_LINE_BYTES, SMALL_BYTES, format_bytes, free_memory, require_memory
 from .arrow import POOL, array_of, pc
 from .raw import Source, shown
+from .sources import out_of_core
+from .spill import Spill
 from .text import lines_from
 from .threads import on_threads
 
@@ -29,6 +32,8 @@ SPACES = " "  # as a delimiter: any run of spaces and tabs
 COMMENTS = (b"#", b"%", b"//")
 _BLOCK_BYTES = 1 << 21
 _FEWEST_BYTES_FOR_KERNEL = 1 << 23  # it is four times as quick as pyarrow, but takes 10 ms to load
+_BYTES_TO_READ_A_BLOCK = 16 * _BLOCK_BYTES  # its text, its copies and its columns
+_BYTES_TO_NUMBER_AN_ID = 12  # as it was parsed, and as a node's number; by then the text may be gone
 _QUOTED_FIELD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _INLINE_COMMENT = re.compile(r"(?<=\s)[#%](\s|$)")
 
@@ -67,6 +72,7 @@ class Table:
     comments: tuple[bytes, ...] = COMMENTS
     header: Sequence[str] | None = None  # files that were joined repeat it
     odd_widths: dict[int, int] = dataclasses.field(default_factory=dict)  # the first line of each other width
+    _known_lines: dict[int, int] = dataclasses.field(default_factory=dict)  # by the byte that they start at
 
     def rows(
         self, start: int | None = None, line: int | None = None, stop: int | None = None
@@ -115,14 +121,10 @@ class Table:
     def read(self, columns: Sequence[int]) -> list[Any]:
         """Chunked arrays: all int64 if every value is a plain integer, or else all strings."""
         spans = list(self._blocks())
-
-        @functools.cache
-        def first_lines() -> dict[int, int]:
-            counts = (self.source.data.count(b"\n", start, stop) for start, stop in spans)
-            return {start: line for (start, _), line in zip(spans, itertools.accumulate(counts, initial=self.line))}
+        self._require_room(len(columns))
 
         def read_as(kind: Any, some: Sequence[tuple[int, int]]) -> list[Any] | None:
-            blocks = on_threads(lambda span: self._read_block(span[0], span[1], first_lines, columns, kind), some)
+            blocks = on_threads(lambda span: self._read_block(span[0], span[1], columns, kind), some)
             return None if any(block is None for block in blocks) else blocks
 
         kind, first = pa.int64(), read_as(pa.int64(), spans[:1])
@@ -132,6 +134,32 @@ class Table:
         return [
             pa.chunked_array([c for block in first + rest for c in block[i].chunks], kind) for i in range(len(columns))
         ]
+
+    def _require_room(self, columns: int) -> None:
+        """The system may rather kill a process than refuse it memory. Rows are counted only if they might not fit."""
+        data, row_bytes = self.source.data, _BYTES_TO_NUMBER_AN_ID * columns
+        if (most := row_bytes * len(data) // (2 * self.width)) > SMALL_BYTES and most > free_memory(HOST):
+            require_memory(
+                row_bytes * data.count(b"\n") - len(data), HOST, f"{self.source.name}: reading it", out_of_core()
+            )
+
+    def read_in_blocks(self, columns: Sequence[int], spill: Spill) -> Iterator[list[Any]]:
+        """`read` for a few rows at a time, each time as int64 or as strings."""
+
+        def read_block(span: tuple[int, int]) -> list[Any] | None:
+            return self._read_block(*span, columns, pa.int64()) or self._read_block(*span, columns, pa.large_string())
+
+        spans, at_once = self._blocks(), min(spill.budget // _BYTES_TO_READ_A_BLOCK, 2 * torch.get_num_threads())
+        spill.progress.restart("reading")
+        while some := list(itertools.islice(spans, max(at_once, 1))):
+            yield from on_threads(read_block, some)
+            spill.progress.advance((some[-1][1] - some[0][0]) / len(self.source.data))
+
+    def _line_at(self, start: int) -> int:
+        """Few blocks need their line, so it is counted on from the nearest one that is known."""
+        known = max((place for place in list(self._known_lines) if place <= start), default=self.start)
+        self._known_lines[start] = self._known_lines.get(known, self.line) + self.source.data.count(b"\n", known, start)
+        return self._known_lines[start]
 
     def _blocks(self) -> Iterator[tuple[int, int]]:
         data, start = self.source.data, self.start
@@ -147,21 +175,23 @@ class Table:
         """The columns, parsed by a kernel; `None` unless the rows are unsigned numbers with one delimiter."""
         from ..kernels.cpu.reading import digits
 
-        data = self.source.data
-        if stop + digits.READ_AHEAD > len(data) or max(columns) >= self.width or len(set(columns)) < len(columns):
+        text = self.source.data[start : stop + digits.READ_AHEAD]
+        if (
+            len(text) < stop + digits.READ_AHEAD - start
+            or max(columns) >= self.width
+            or len(set(columns)) < len(columns)
+        ):
             return None
-        is_tabbed = self.delimiter == SPACES and b"\t" in data[start : start + digits.READ_AHEAD]
+        is_tabbed = self.delimiter == SPACES and b"\t" in text[: digits.READ_AHEAD]
         outputs = np.full(self.width, digits.SKIPPED, np.int64)
         outputs[list(columns)] = range(len(columns))
         out = np.empty((len(columns), (stop - start) // (2 * self.width) + 1), np.int64)
-        address = np.frombuffer(data, np.uint8).ctypes.data
+        address = np.frombuffer(text, np.uint8).ctypes.data
         delimiter = ord("\t" if is_tabbed else self.delimiter)
-        rows = digits.parse_rows(address + start, address + stop, delimiter, outputs, out)
+        rows = digits.parse_rows(address, address + stop - start, delimiter, outputs, out)
         return None if rows == digits.UNUSUAL else [pa.chunked_array([array_of(column[:rows])]) for column in out]
 
-    def _read_block(
-        self, start: int, stop: int, first_lines: Callable[[], dict[int, int]], columns: Sequence[int], kind: Any
-    ) -> list[Any] | None:
+    def _read_block(self, start: int, stop: int, columns: Sequence[int], kind: Any) -> list[Any] | None:
         is_large = len(self.source.data) > _FEWEST_BYTES_FOR_KERNEL
         if is_large and kind == pa.int64() and (found := self._parse_plain(start, stop, columns)) is not None:
             return found
@@ -177,7 +207,7 @@ class Table:
                     return found
             if kind == pa.int64() and (found := self._parse(block, columns, pa.large_string())) is not None:
                 return _as_integers(found)
-        found = self._parse_lines(start, stop, first_lines()[start], columns)
+        found = self._parse_lines(start, stop, self._line_at(start), columns)
         return _as_integers(found) if kind == pa.int64() else found
 
     def _parse(self, block: bytes, columns: Sequence[int], kind: Any) -> list[Any] | None:

@@ -25,9 +25,10 @@ _SPREADSHEET_ERROR = re.compile(rf"(#(?<![^\n]#)(?:{_ERROR_NAMES}))".encode())  
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*\sencoding\s*=\s*["']([\w.:-]+)""")
 _HEAD_BYTES = 1 << 16
 _BLOCK_BYTES = 1 << 20
+_LINES_BYTES = 1 << 13  # that are taken at a time, since the data may be on disk
 
 
-def _wide_encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -43,18 +44,29 @@ def decode(source: Source, encoding: str | None) -> None:
     """Replaces `source.data`. A carriage return may remain before a line feed."""
     source.heeded.add("encoding")
     data = source.data
-    if encoding := encoding or _wide_encoding(data):
-        try:
+    if encoding := encoding or wide_encoding(data):
+        with decoding(source, encoding):
             data = data.decode(encoding).encode()
-        except LookupError:
-            raise InputError(f"unknown encoding {encoding!r}") from None
-        except UnicodeError as error:
-            line = 1 + data[: getattr(error, "start", 0)].decode(encoding, "ignore").count("\n")
-            raise source.error(f"is not valid {encoding}; it may be truncated", line) from None
         source.notes.append(encoding.upper())
+    source.data = normalised(source, data)
+
+
+@contextlib.contextmanager
+def decoding(source: Source, encoding: str) -> Iterator[None]:
+    try:
+        yield
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}") from None
+    except UnicodeError as error:
+        line = 1 + source.data[: getattr(error, "start", 0)].decode(encoding, "ignore").count("\n")
+        raise source.error(f"is not valid {encoding}; it may be truncated", line) from None
+
+
+def normalised(source: Source, data: bytes, is_start: bool = True) -> bytes:
+    """Whole lines of UTF-8, or of Windows-1252, as the readers take them."""
     if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    head = data[:_HEAD_BYTES]
+    head = data[: _HEAD_BYTES if is_start else 0]
     if b"\0" in data or len(head.translate(None, _CONTROL)) < len(head):
         at = data.find(b"\0") if b"\0" in data else min(at for byte in _CONTROL if (at := head.find(byte)) >= 0)
         raise source.error("holds binary data, and is in no format that tritonminer reads", line_at(data, at))
@@ -67,7 +79,7 @@ def decode(source: Source, encoding: str | None) -> None:
             data = unicodedata.normalize("NFC", data.decode()).encode()
     if b"#" in data and (cell := _SPREADSHEET_ERROR.search(data)):
         raise source.error(f"the row starts with the spreadsheet error {cell[1].decode()}", line_at(data, cell.end()))
-    source.data = data.rstrip(b"\x1a") if data.endswith(b"\x1a") else data
+    return data.rstrip(b"\x1a") if data.endswith(b"\x1a") else data
 
 
 class NotPlainUtf8(Exception):
@@ -107,7 +119,7 @@ def _as_utf8(source: Source, data: bytes) -> bytes:
             cause = f"is UTF-8 but for a byte on this line; mend it, or if it is a code page pass {option('encoding')}"
             raise source.error(cause, line) from None
         source.warnings.append(
-            f"line {line} is not UTF-8, so the file was read as Windows-1252; "
+            f"line {source.lines_before + line} is not UTF-8, so the file was read as Windows-1252; "
             f"if names look wrong, pass {option('encoding')}"
         )
         # Bytes that the code page lacks stay distinct, so two names never become one.
@@ -123,9 +135,12 @@ def line_at(data: bytes, position: int) -> int:
 def lines_from(data: bytes, start: int = 0, line: int = 1) -> Iterator[tuple[int, bytes, int]]:
     """Each line's number, its text, and where the next line starts."""
     while start < len(data):
-        stop = data.find(b"\n", start) + 1 or len(data)
-        yield line, data[start:stop].rstrip(b"\r\n"), stop
-        start, line = stop, line + 1
+        block, at = data[start : data.find(b"\n", start + _LINES_BYTES) + 1 or len(data)], 0
+        while at < len(block):
+            stop = block.find(b"\n", at) + 1 or len(block)
+            yield line, block[at:stop].rstrip(b"\r\n"), start + stop
+            at, line = stop, line + 1
+        start += len(block)
 
 
 def content_lines(

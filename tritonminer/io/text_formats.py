@@ -35,6 +35,7 @@ from .readers import (
     xml_graphs,
 )
 from .signatures import SIGNATURES, refuse_foreign, refuse_foreign_lists, starts_with
+from .spill import NeedsMemory
 
 _READERS: dict[str, Callable[[Source, Hints], RawGraph | list[RawGraph]]] = {
     "edgelist": edgelist.read_edge_list,
@@ -101,6 +102,8 @@ def can_stream(source: Source, hints: Hints) -> bool:
 
 
 def _read(name: str, source: Source, hints: Hints) -> list[RawGraph]:
+    if hints.spill and _READERS[name] is not edgelist.read_edge_list:
+        raise NeedsMemory(f"its format is {name!r}")
     source.heeded.update(hint for hint, formats in _FORMATS_THAT_HEED.items() if name in formats)
     found = _READERS[name](source, hints)
     return found if isinstance(found, list) else [found]
@@ -156,9 +159,11 @@ def _differing(readings: list[Reading], source: Source, hints: Hints) -> list[Re
     """One reading for each graph that they give. If one of them fails, it is not the file's, unless all do."""
     by_graph: dict[Any, Reading] = {}
     for reading in readings:
-        asked = dataclasses.replace(hints, **reading.options)  # type: ignore[arg-type]
+        asked = dataclasses.replace(hints, spill=None, **reading.options)  # type: ignore[arg-type]
         try:
-            (raw,) = _read(_format_of(reading), dataclasses.replace(source, notes=[], warnings=[]), asked)
+            (raw,) = _read(
+                _format_of(reading), dataclasses.replace(source, data=source.data[:], notes=[], warnings=[]), asked
+            )
         except InputError:
             continue
         ends = np.array([raw.sources, raw.targets])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 import numpy as np
 
 from ...runtime.advice import option
@@ -53,9 +55,9 @@ def with_counts_checked(layout: Layout, raw: RawGraph, hints: Hints) -> RawGraph
     if len(raw.ids) == nodes and not by_julia and (is_whole or not edges):
         return raw
     if is_whole and are_in_range:
-        ends, nodes = (raw.ids[raw.sources], raw.ids[raw.targets]), source.declared_nodes(nodes, lines[0].line)
+        raw = raw.with_own_numbers(raw.format, source.declared_nodes(nodes, lines[0].line), first_id)
         way = lines[0].fields[2] if by_julia else None
-        return RawGraph.numbered(raw.format, ends, nodes, first_id, way == "u").declaring(direction=way == "d")
+        return dataclasses.replace(raw, undirected=way == "u").declaring(direction=way == "d")
     cause = f"the count of {' and '.join(map(str, counts))} does not fit the {rows:,} rows and {len(raw.ids):,} ids"
     remedy = f"pass {option('header', True)}" if are_numbered else "remove the count"
     other = "hold several graphs" if by_julia else f"if it is one whole edge list, {remedy}"
@@ -71,16 +73,16 @@ def below_size_line(layout: Layout, raw: RawGraph, hints: Hints) -> RawGraph | N
     nodes, edges = map(int, row.fields[:2])
     if edges != rows and hints.format is None:
         return None
-    ends = np.asarray(raw.ids)[np.stack([raw.sources[1:], raw.targets[1:]])]
+    ends = np.asarray(raw.ids)[raw.nodes_in(raw.sources, raw.targets, first_row=1)]
     lowest, highest = (-1, -1) if isinstance(raw.ids[0], str) else (ends.min(initial=nodes), ends.max(initial=-1))
-    in_range = lowest >= 0 and highest < nodes and (hints.format or not hints.is_pattern or len({*ends.flat}) == nodes)
+    in_range = lowest >= 0 and highest < nodes and (hints.format or not hints.is_pattern or len(ends) == nodes)
     if hints.format is None and in_range and 0 < rows <= 2 and lowest > 0:
         raise undecided(source, f"so few rows cannot show whether `{nodes} {edges}` is", HEADER_OR_EDGE, row.line)
     if edges == rows and in_range:
         advice = f"if that line is an edge, pass {option('format', 'edgelist')}"
         said = f"line {row.line} was read as a header `n m`: {nodes:,} vertices and {edges:,} edges; {advice}"
         (source.notes if hints.format else source.warnings).append(said)
-        return RawGraph.numbered("ORCA edge list", ends, source.declared_nodes(nodes, row.line, advice))
+        return raw.with_own_numbers("ORCA edge list", source.declared_nodes(nodes, row.line, advice), first_row=1)
     if hints.format == "orca":
         cause = f"{rows:,} follow" if in_range else f"not every id is from 0 to {nodes - 1}"
         raise source.error(f"the header declares {nodes:,} vertices and {edges:,} edges, but {cause}", row.line)

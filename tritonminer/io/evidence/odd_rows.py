@@ -6,10 +6,12 @@ import itertools
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from ...runtime.advice import option
 from ..ids import as_integer, stray_text
 from ..layout import Layout, is_number
-from ..raw import RawGraph, shown
+from ..raw import Array, RawGraph, shown
 from ..table import SPACES, Table, split_fields
 from ..text import line_at
 from .columns import Sample
@@ -103,12 +105,25 @@ def _holds_edges(cells: Sequence[str]) -> bool:
     return 3 * len(firsts & seconds) > len(firsts | seconds)
 
 
+class _IntegerNames:
+    """Integer ids as a set of their texts, which would take a hundred bytes for each."""
+
+    def __init__(self, ids: Array) -> None:
+        self._ids = ids
+
+    def __len__(self) -> int:
+        return len(self._ids)
+
+    def __contains__(self, text: str) -> bool:
+        return str(value := as_integer(text)) == text and value is not None and value in self._ids
+
+
 def refuse_ids_taken_for_comments(layout: Layout, raw: RawGraph, ends: Pair) -> None:
     """`#ai,ann` is an edge of a hashtag, unless `ai` is a node and the edge has been struck out."""
     data, marks = layout.source.data, [mark for mark in layout.comments if mark.strip() == mark]
     if (len(raw.ids) and not isinstance(raw.ids[0], str) and b"#" not in data[:1]) or not any(m in data for m in marks):
         return
-    nodes = set(map(str, raw.ids))
+    nodes = _IntegerNames(raw.ids) if isinstance(raw.ids, np.ndarray) else set(map(str, raw.ids))
     lines = re.finditer(rb"(?m)^(?:" + b"|".join(map(re.escape, marks)) + rb")(\w.*)", data)
     for line in itertools.islice(lines, _COMMENTS_LOOKED_AT):
         text = line[1].decode().rstrip("\r")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...runtime.advice import option
-from ..ids import Complaint, number_ids
+from ..ids import Complaint, number_ids, spill_ids
 from ..raw import Array, Hints, RawGraph, Source, shown
 from .headers import named_endpoints, paired_names, plain
 from .readings import Reading, undecided
@@ -96,13 +96,13 @@ def two_sided(format: str, ends: Sequence[Array], ids: Sequence[Any], names: Seq
 
 
 def graph_of_columns(
-    source: Source, format: str, ends: list[Any], names: Sequence[str | None], hints: Hints, complain: Complaint
+    source: Source, format: str, ends: Any, names: Sequence[str | None], hints: Hints, complain: Complaint
 ) -> RawGraph:
-    """The graph of two endpoint columns, given as pyarrow arrays with their names."""
+    """The graph of two endpoint columns, given as pyarrow arrays with their names; for a `spill`, as blocks of both."""
     if hints.bipartite:
         numbered = [number_ids([column], complain) for column in ends]
         return two_sided(format, [numbers for (numbers,), _ in numbered], [ids for _, ids in numbered], names)
-    (sources, targets), ids = number_ids(ends, complain)
+    (sources, targets), ids = spill_ids(ends, complain, hints.spill) if hints.spill else number_ids(ends, complain)
     raw = RawGraph(format, sources, targets, ids)
     if hints.bipartite is None and all(names):
         _question_the_merge(source, raw, [str(name) for name in names], hints)
@@ -113,11 +113,9 @@ def _question_the_merge(source: Source, raw: RawGraph, names: list[str], hints: 
     are_known = are_two_kinds(names)
     if not (_are_unlike_keys(names) if are_known is None else are_known):
         return
-    is_source = np.zeros(len(raw.ids), bool)
-    is_source[raw.sources] = True
-    if not len(on_both := raw.targets[is_source[raw.targets]]):
+    if not (is_on_both := raw.nodes_in(raw.sources) & raw.nodes_in(raw.targets)).any():
         return
-    node = raw.ids[int(on_both[0])]
+    node = raw.ids[int(is_on_both.argmax())]
     evidence = (
         f"{shown(names[0])} and {shown(names[1])} look like two kinds of node, and both hold the id {shown(node)}"
     )

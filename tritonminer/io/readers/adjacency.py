@@ -38,7 +38,7 @@ def _rows(source: Source, delimiter: str, comments: tuple[bytes, ...] = COMMENTS
 
 def is_stamped(source: Source) -> bool:
     """Whether the file starts as networkx starts its adjacency lists."""
-    return bool(_NETWORKX_STAMP.match(source.data))
+    return bool(_NETWORKX_STAMP.match(source.head))
 
 
 def _has_colons(layout: Layout) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 
+import numpy as np
 import pyarrow as pa
 
 from ..edge_labels import labels_from_attributes, parsed_attributes
@@ -20,7 +21,7 @@ from ..evidence.sides import graph_of_columns
 from ..ids import as_integer, warn_of_stray_text
 from ..layout import DELIMITER_NAMES, Layout
 from ..raw import Hints, RawGraph, Source
-from ..table import SPACES
+from ..table import SPACES, Table
 from . import konect
 
 _HEAD_BYTES = 4096
@@ -57,12 +58,7 @@ def read_edge_list(source: Source, hints: Hints) -> RawGraph:
     table_hints = dataclasses.replace(hints, edge_labels=None) if has_dicts else hints
     columns = _checked_columns(layout, sample, first, table_hints)
     changes = konect.additions_and_removals(layout, hints)
-    ends = table.read(columns)
-    if ends[0].type == pa.int64() and not hints.directed and hints.edge_labels is None:
-        source.data = source.data[:_HEAD_BYTES]  # no later error needs a line, and the text is half of the peak memory
-    sides = dataclasses.replace(hints, bipartite=False) if konect.is_konect_bipartite(source) else hints
-    raw = graph_of_columns(source, "edge list", ends, list(map(sample.name, columns)), sides, table.error_at)
-    del ends
+    raw = _graph_of_rows(table, columns, list(map(sample.name, columns)), hints)
     _note_layout(layout, header, sample, columns)
     if is_unnamed:
         question_first_words(layout, raw, columns)
@@ -86,6 +82,19 @@ def read_edge_list(source: Source, hints: Hints) -> RawGraph:
         tails = ((fields[len(odd_rows.without_attributes(fields)) :], line) for line, fields in table.rows())
         raw.edge_labels = labels_from_attributes(source, hints, [parsed_attributes(source, *tail) for tail in tails])
     return konect.with_konect_header(source, raw, hints, changes)
+
+
+def _graph_of_rows(table: Table, columns: Pair, names: Sequence[str | None], hints: Hints) -> RawGraph:
+    """If the ids are integers, only the head of the text is kept: no later error needs a line, and it is large."""
+    source, reads_no_more = table.source, not hints.directed and hints.edge_labels is None
+    ends = table.read_in_blocks(columns, hints.spill) if hints.spill else table.read(columns)
+    if isinstance(ends, list) and ends[0].type == pa.int64() and reads_no_more:
+        source.data = source.data[:_HEAD_BYTES]
+    sides = dataclasses.replace(hints, bipartite=False) if konect.is_konect_bipartite(source) else hints
+    raw = graph_of_columns(source, "edge list", ends, names, sides, table.error_at)
+    if isinstance(raw.ids, np.ndarray) and reads_no_more:
+        source.data = source.data[:_HEAD_BYTES]
+    return raw
 
 
 def _has_dicts(layout: Layout, first: int) -> bool:

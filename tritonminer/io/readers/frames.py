@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,19 +14,21 @@ from ...runtime.advice import option
 from ..arrow import pc
 from ..evidence.columns import Sample
 from ..evidence.endpoints import endpoint_columns
-from ..evidence.headers import MAX_COLUMNS, is_series, named_endpoints
+from ..evidence.headers import MAX_COLUMNS, Pair, is_series, named_endpoints
 from ..evidence.incidence import incidence_fit
 from ..evidence.meaning import with_declared_meaning, with_kept_meaning
 from ..evidence.readings import Fit
 from ..evidence.sides import are_two_kinds, graph_of_columns
 from ..libraries import parsing
 from ..raw import Hints, RawGraph, Source, shown
-from ..sources import expansion_limit, too_expanded
+from ..sources import expansion_limit, ratio_limit, too_expanded
+from ..spill import FileBytes, NeedsMemory, Spill
 from .dense import entries_of, graph_of_matrix
 
 PARQUET_MAGIC = b"PAR1"
 _TOP_ROWS, _LATER_ROWS = 200, 800
 SAMPLED_ROWS = _TOP_ROWS + _LATER_ROWS
+_ROWS_IN_A_BLOCK, _PARQUET_BUFFER_BYTES = 1 << 17, 1 << 20
 
 
 def sampled_rows(length: int) -> np.ndarray[Any, Any]:
@@ -41,8 +44,12 @@ def graph_of_table(
     width: int,
     column_at: Callable[[int], Any],
     hints: Hints,
+    blocks_at: Callable[[Pair], Iterable[Sequence[Any]]] | None = None,
 ) -> RawGraph:
-    """A table's graph. `cells` are from its `sampled_rows`, and `column_at` gives a whole pyarrow column."""
+    """A table's graph. `cells` are from its `sampled_rows`, and `column_at` gives a whole pyarrow column.
+
+    For a `spill`, `blocks_at` gives two columns, a few rows at a time.
+    """
     if width < 2:
         raise source.error("has fewer than the two columns that an edge needs")
     rows = [["" if cell is None else str(cell) for cell in row] for row in cells]
@@ -50,20 +57,31 @@ def graph_of_table(
     places = endpoint_columns(source, sample, hints)
     if names or width > 2:
         source.notes.append(f"ids in {sample.shown(*places)}")
-    raw = graph_of_ends(source, kind, [column_at(place) for place in places], hints, list(map(sample.name, places)))
+    columns = blocks_at(places) if hints.spill and blocks_at else list(map(column_at, places))
+    raw = graph_of_ends(source, kind, columns, hints, list(map(sample.name, places)))
     return with_kept_meaning(source, with_declared_meaning(raw, sample, places), sample, places, hints, column_at)
 
 
 def graph_of_ends(
-    source: Source, kind: str, columns: Sequence[Any], hints: Hints, names: Sequence[str | None] = (None, None)
+    source: Source, kind: str, columns: Any, hints: Hints, names: Sequence[str | None] = (None, None)
 ) -> RawGraph:
-    def complain(cause: str, row: int) -> Any:
-        return source.error(f"row {row + 1}: {cause}")
+    """The graph of two pyarrow columns or, for a `spill`, of blocks of both."""
 
-    ends = [_as_ids(source, column, complain) for column in columns]
-    numeric = all(pa.types.is_integer(column.type) and (pc.max(column).as_py() or 0) < 2**63 for column in ends)
-    ends = [column.cast(pa.int64() if numeric else pa.large_string()) for column in ends]
-    return graph_of_columns(source, kind, ends, names, hints, complain)
+    def complain(cause: str, row: int, rows_before: int = 0) -> Any:
+        return source.error(f"row {rows_before + row + 1}: {cause}")
+
+    def as_ends(block: Sequence[Any], rows_before: int = 0) -> list[Any]:
+        ends = [_as_ids(source, column, functools.partial(complain, rows_before=rows_before)) for column in block]
+        numeric = all(pa.types.is_integer(column.type) and (pc.max(column).as_py() or 0) < 2**63 for column in ends)
+        return [column.cast(pa.int64() if numeric else pa.large_string()) for column in ends]
+
+    def in_blocks() -> Iterator[list[Any]]:
+        rows = 0
+        for block in columns:
+            yield as_ends(block, rows)
+            rows += len(block[0])
+
+    return graph_of_columns(source, kind, in_blocks() if hints.spill else as_ends(columns), names, hints, complain)
 
 
 def _as_ids(source: Source, column: Any, complain: Callable[[str, int], Exception]) -> Any:
@@ -95,17 +113,34 @@ def arrow_column(values: Any) -> Any:
         return pa.array(values.map(str, na_action="ignore"), from_pandas=True)
 
 
+def _parquet_file(data: bytes | FileBytes) -> Any:
+    import pyarrow.parquet
+
+    if isinstance(data, FileBytes):  # without a buffer, pyarrow reads a whole group of rows at once
+        return pyarrow.parquet.ParquetFile(data.file, buffer_size=_PARQUET_BUFFER_BYTES, pre_buffer=False)
+    return pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+
+
+def _blocks_of(files: Sequence[Any], names: list[str], spill: Spill) -> Iterator[list[Any]]:
+    rows = sum(file.metadata.num_rows for file in files)
+    spill.progress.restart("reading")
+    for file in files:
+        for group in range(file.num_row_groups):  # or pyarrow keeps what it has read of the earlier ones
+            for batch in file.iter_batches(_ROWS_IN_A_BLOCK, [group], names, use_threads=False):
+                batch.validate(full=True)
+                yield [batch[name] for name in names]
+                spill.progress.advance(len(batch) / rows)
+
+
 def read_parquet(source: Source, parts: Sequence[Source], hints: Hints) -> RawGraph:
     """One table from its `parts`, of which `source` may be the only one."""
     source.heeded.add("columns")
-    import pyarrow.parquet
-
     with parsing(source, "Parquet"):
-        files = [pyarrow.parquet.ParquetFile(pa.BufferReader(part.data)) for part in parts]
+        files = [_parquet_file(part.data) for part in parts]
         schema, rows = files[0].schema_arrow, sum(file.metadata.num_rows for file in files)
         if any(file.schema_arrow.names != schema.names for file in files):
             raise source.error("its Parquet files have different columns, so they are not parts of one table; name one")
-        if 16 * rows > (limit := expansion_limit(sum(len(part.data) for part in parts))):
+        if 16 * rows > (limit := (ratio_limit if hints.spill else expansion_limit)(sum(len(p.data) for p in parts))):
             raise too_expanded(source, limit)
 
         def read(names: list[str]) -> Any:
@@ -123,8 +158,11 @@ def read_parquet(source: Source, parts: Sequence[Source], hints: Hints) -> RawGr
                 break
         if hints.columns is None and (raw := _parquet_matrix(source, schema, rows, cells, read, hints)):
             return raw
-        names = schema.names
-        return graph_of_table(source, "Parquet", cells, names, len(names), lambda at: read([names[at]])[0], hints)
+        names, spill = schema.names, hints.spill
+        blocks_at = (lambda places: _blocks_of(files, [names[place] for place in places], spill)) if spill else None
+        return graph_of_table(
+            source, "Parquet", cells, names, len(names), lambda at: read([names[at]])[0], hints, blocks_at
+        )
 
 
 def _parquet_matrix(
@@ -143,6 +181,8 @@ def _parquet_matrix(
     is_incidence = incidence_fit(np.nan_to_num(sampled), names, has_index) == Fit.LIKELY
     if rows != len(names) and not is_incidence:
         return None
+    if hints.spill:
+        raise NeedsMemory("it may be a matrix")
     table = read(schema.names)
     matrix = np.stack([column.to_numpy().astype(float) for column in table.columns[: len(names)]], axis=1)
     index = list(map(str, table[last].to_pylist() if has_index else range(rows)))

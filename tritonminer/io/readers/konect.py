@@ -9,6 +9,7 @@ import numpy as np
 
 from ..layout import Layout
 from ..raw import Array, Hints, RawGraph, Source
+from ..spill import NeedsMemory
 
 _HEADER = re.compile(
     rb"% *(?P<sides>sym|asym|bip)\s+(?P<weights>\w+) *\r?\n"
@@ -17,14 +18,16 @@ _HEADER = re.compile(
 
 
 def is_konect_bipartite(source: Source) -> bool:
-    return bool((header := _HEADER.match(source.data)) and header["sides"] == b"bip")
+    return bool((header := _HEADER.match(source.head)) and header["sides"] == b"bip")
 
 
 def additions_and_removals(layout: Layout, hints: Hints) -> tuple[Array, Array] | None:
     """For a dynamic network: whether each row adds its edge, and the rows in order of time."""
-    header = _HEADER.match(layout.source.data)
+    header = _HEADER.match(layout.source.head)
     if not header or header["weights"] != b"dynamic" or layout.width < 3 or hints.columns is not None:
         return None
+    if hints.spill:
+        raise NeedsMemory("its edges come and go in time")
     columns = layout.table(0).read(range(2, min(layout.width, 4)))
     try:
         changes, *times = (np.array(column.to_pylist(), float) for column in columns)
@@ -44,7 +47,7 @@ def _at_the_end(source: Source, raw: RawGraph, adds: Array, by_time: Array, orde
 
 
 def with_konect_header(source: Source, raw: RawGraph, hints: Hints, changes: tuple[Array, Array] | None) -> RawGraph:
-    header = _HEADER.match(source.data)
+    header = _HEADER.match(source.head)
     if not header or raw.declared or not len(raw.ids):
         return raw
     if changes is not None and len(changes[0]) == len(raw.sources):
@@ -53,15 +56,15 @@ def with_konect_header(source: Source, raw: RawGraph, hints: Hints, changes: tup
     raw.undirected = header["sides"] == b"sym"
     if not isinstance(raw.ids, np.ndarray) or raw.ids[0] < 1 or not len(raw.sources):
         return raw
-    sources, targets = raw.ids[raw.sources], raw.ids[raw.targets]
+    sources, targets = (raw.ids[raw.nodes_in(column)] for column in (raw.sources, raw.targets))
     rows = max(int(header["rows"] or 0), int(sources.max()))
     columns = max(int(header["columns"] or 0), int(targets.max()))
     if header["sides"] == b"bip" and hints.bipartite is not False:  # each side numbers its vertices from 1
         nodes = source.declared_nodes(rows + columns, 1)
         source.warnings.append(f"the graph is bipartite, so {rows} was added to the ids of the second column")
-        numbered = RawGraph.numbered("KONECT edge list", (sources, targets + rows), nodes, 1)
-        return dataclasses.replace(raw.renumbered(numbered), two_sided=True)
+        numbered = raw.with_own_numbers("KONECT edge list", nodes, first_id=1, target_shift=rows)
+        return dataclasses.replace(numbered, two_sided=True)
     if header["rows"] is None:
         return raw
     nodes = source.declared_nodes(max(rows, columns), 2)
-    return raw.renumbered(RawGraph.numbered("KONECT edge list", (sources, targets), nodes, 1))
+    return raw.with_own_numbers("KONECT edge list", nodes, first_id=1)

@@ -25,7 +25,7 @@ _BANNER = re.compile(rb"\s*%+ ?MatrixMarket([^\n]*)", re.IGNORECASE)
 
 
 def has_banner(source: Source) -> bool:
-    return bool(_BANNER.match(source.data))
+    return bool(_BANNER.match(source.head))
 
 
 def bannerless_fit(source: Source) -> Fit:
@@ -37,7 +37,7 @@ def bannerless_fit(source: Source) -> Fit:
 
 
 def read_matrix_market(source: Source, hints: Hints) -> RawGraph:
-    banner = _BANNER.match(source.data)
+    banner = _BANNER.match(source.head)
     words = banner[1].lower().split() if banner else [b"coordinate", b"pattern"]
     lines = content_lines(source.data, (b"%", b"#"))
     line, text, start = next(lines, (1, b"", 0))

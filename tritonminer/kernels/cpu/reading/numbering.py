@@ -57,3 +57,22 @@ def insert_hashed(ids: Array, base: int, key: int, table: Array) -> int:
 def look_up_hashed(ids: Array, base: int, key: int, table: Array, out: Array) -> None:
     for at in range(len(ids)):
         out[at] = table[_slot_of(ids, at, base, key, table), 1]
+
+
+@kernel
+def number_as_met(ids: Array, key: int, table: Array, held: int, out: Array) -> int:
+    """Gives each new id the next number after the `held` ones, and returns how many are then held.
+
+    This table holds the ids themselves, whose range is not known yet, and 1 more than each number, so 0 is none.
+    """
+    words, mask = as_int64(table.ctypes.data), len(table) - 1
+    for at in range(len(ids)):
+        prefetch(words, 2 * _home(ids[min(at + _AHEAD, len(ids) - 1)], key, mask))
+        slot = _home(ids[at], key, mask)
+        while words[2 * slot] != ids[at] and words[2 * slot + 1]:
+            slot = (slot + 1) & mask
+        if not words[2 * slot + 1]:
+            held += 1
+            words[2 * slot], words[2 * slot + 1] = ids[at], held
+        out[at] = words[2 * slot + 1] - 1
+    return held
