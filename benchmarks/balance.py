@@ -13,7 +13,7 @@ import contextlib
 import itertools
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 from unittest import mock
 
@@ -76,6 +76,11 @@ class _CountingBackend(CpuBackend):
     def _read_members(self, members: Lists) -> None:
         assert members.higher_only
         self.work += int((self._reads_before_entry[members.ends] - self._reads_before_entry[members.starts]).sum())
+
+    def count_triangles(self, roots: Sequence[range], budget: int) -> int:
+        for own in roots:
+            self._read_members(higher_neighbours_of(self.graph, self.graph.vertices[own.start : own.stop]))
+        return super().count_triangles(roots, budget)
 
     def count_cliques(self, members: Lists, *arguments: Any) -> int:
         self._read_members(members)

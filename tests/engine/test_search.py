@@ -186,7 +186,7 @@ def test_the_drivers_lack_of_memory_is_retried_and_no_other_failure(error, is_re
 
     monkeypatch.setattr(CpuBackend, "total", failing_once)
     with contextlib.nullcontext() if is_retried else pytest.raises(type(error)):
-        assert tm.count(oracle.complete_graph(6), "triangle") == 20
+        assert tm.count(oracle.complete_graph(6), "triangle", disable={"fusion"}) == 20
     assert not errors
 
 
@@ -196,7 +196,7 @@ def test_memory_that_never_suffices_is_an_error(monkeypatch):
 
     monkeypatch.setattr(CpuBackend, "total", failing)
     with pytest.raises(MemoryError, match="even for batches of 32 rows"):
-        tm.count(SAMPLES[0].graph(), "triangle")
+        tm.count(SAMPLES[0].graph(), "triangle", disable={"fusion"})
 
 
 @pytest.mark.parametrize(

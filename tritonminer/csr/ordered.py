@@ -92,6 +92,13 @@ class OrderedGraph:
         """The edges from `v` to higher vertices have the numbers from `higher_ptr[v]` to `higher_ptr[v + 1]`."""
         return self.rowptr if self.is_halved else offsets_of(self.lists.higher_degrees())
 
+    def edges_of(self, vertices: Sequence[range]) -> list[range]:
+        """The numbers of the edges from each range of vertices to higher ones."""
+        if list(vertices) == [range(self.num_nodes)]:
+            return [range(self.num_edges)]  # with no wait for the device
+        cuts = torch.tensor([[own.start, own.stop] for own in vertices], dtype=torch.int64, device=self.device)
+        return [range(first, stop) for first, stop in self.higher_ptr[cuts].tolist()]
+
     def edges_in_chunks(self) -> Iterator[tuple[slice, Tensor, Tensor]]:
         """The edges' numbers, with their lower and their higher ends."""
         for edges in chunks(self.num_edges, chunk_size(self.device)):

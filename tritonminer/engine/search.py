@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
-from ..kernels.interface import Lists, TriangleCounter
+from ..kernels.interface import Lists
 from ..kernels.tensors import binomials, sum_of_binomials, take
 from ..plan.variants import is_common_count, search_repays_variants
 from ..programs.searches import LocalSearch, SearchPlan
@@ -21,7 +21,7 @@ from .frontier import Expansion, Level, children, in_batches, leading_sets, with
 from .lists import NO_CANDIDATES, Candidates, ListStep, filter_of, passes
 from .local import LocalGraphs, route, search_bitmaps
 from .run import Run
-from .tasks import edge_tasks, own_edge_ranges, search_work
+from .tasks import edge_tasks, own_root_ranges, search_work
 
 Plans = Sequence[SearchPlan]
 
@@ -68,16 +68,15 @@ def count_by_frontier(
 
 
 def _count_triangles(run: Run, plans: Plans, span: float) -> int | None:
-    """By the backend's own kernel, if it has one and the triangle's is the only plan."""
-    backend = run.backend
+    """By the backend's own kernel, if the triangle's is the only plan."""
     if len(plans) > 1 or plans[0].steps != TRIANGLE_STEPS or plans[0].tail != 1:
         return None
-    if not isinstance(backend, TriangleCounter) or not run.fusion or run.is_on_part or run.tasks == "vertex":
+    if not run.fusion or run.is_on_part or run.tasks == "vertex":
         return None
-    if (edges := own_edge_ranges(run)) is None:
+    if (roots := own_root_ranges(run)) is None:
         return None
     with run.working(span):
-        return run.with_less_memory(lambda: backend.count_triangles(edges, run.budget))
+        return run.with_less_memory(lambda: run.backend.count_triangles(roots, run.budget))
 
 
 def count_for_each_root(run: Run, plans: Plans, level: Level, may_overflow: bool) -> dict[SearchPlan, Tensor]:

@@ -18,14 +18,9 @@ from .run import Run
 _BITS_PER_UNIT = 512  # of work; a hub's rows of bits are mostly empty words, which are skipped
 
 
-def own_edge_ranges(run: Run) -> list[range] | None:
-    """This process's share of the edges' numbers, by the work of their triangles. `None` if it has no such ranges."""
-    if not run.team.is_group:
-        return [range(run.graph.num_edges)]
-    if (ranges := run.schedule.ranges(triangle_work(run))) is None:
-        return None
-    cuts = torch.tensor([[own.start, own.stop] for own in ranges], dtype=torch.int64, device=run.device)
-    return [range(first, stop) for first, stop in run.graph.higher_ptr[cuts].tolist()]
+def own_root_ranges(run: Run) -> list[range] | None:
+    """This process's share of the vertices, by the work of their triangles. `None` if it has no such ranges."""
+    return run.schedule.ranges(triangle_work(run)) if run.team.is_group else [range(run.graph.num_nodes)]
 
 
 def edge_tasks(run: Run, roots: Level, step: ListStep, are_light: bool) -> Iterator[Level]:
@@ -34,8 +29,8 @@ def edge_tasks(run: Run, roots: Level, step: ListStep, are_light: bool) -> Itera
         yield from step.children(roots)
         return
     # Gathering light tasks takes a good part of the time that they do, so they are taken in ranges.
-    if are_light and step.is_the_edge_list(roots) and (ranges := own_edge_ranges(run)) is not None:
-        for own in ranges:
+    if are_light and step.is_the_edge_list(roots) and (ranges := own_root_ranges(run)) is not None:
+        for own in run.graph.edges_of(ranges):
             yield from edges_below(run, roots, own, roots.span / len(ranges))
         return
     total = sum(count for _, count in in_batches(run, roots, step.total))

@@ -360,6 +360,9 @@ class Backend(Protocol):
 
     def write_bits(self, rows: Rows, expression: BitExpression, window: Window) -> Written: ...
 
+    def count_triangles(self, roots: Sequence[range], budget: int) -> int:
+        """The triangles whose lowest vertex is in one of these ranges."""
+
     def count_cliques(self, members: Lists, size: int, pivoting: bool, budget: int) -> int:
         """The cliques of `size` vertices within each list, summed."""
 
@@ -435,14 +438,6 @@ class CliqueFinder(Protocol):
 
     def find_maximum_clique(self) -> Tensor:
         """The int32 vertices of a largest clique, always the same, of a graph that has an edge."""
-
-
-@runtime_checkable
-class TriangleCounter(Protocol):
-    """A backend that counts triangles sooner by a kernel of their own than by the steps of their search."""
-
-    def count_triangles(self, edges: Sequence[range], budget: int) -> int:
-        """The triangles whose two lowest vertices are an edge with a number in one of these ranges."""
 
 
 @runtime_checkable

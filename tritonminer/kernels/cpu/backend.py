@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -31,6 +32,7 @@ from ..interface import (
     Window,
     Written,
     higher_neighbours_of,
+    neighbour_lists,
 )
 from ..tensors import cliques_from_histogram, empty_bitmaps, empty_written, longest_list
 from . import bitmaps, cliques, expand, kind_launch, locate, narrow, node_cliques, polynomial_launch, triangles, wedges
@@ -164,6 +166,18 @@ class CpuBackend(LocalLauncher):
         worst = min(building + searching, LONGEST_PIECE // 16)
         self.launch(cliques.count_cliques, len(members.starts), worst, arguments, bounded=size <= 3 and largest < 256)
         return histograms
+
+    def count_triangles(self, roots: Sequence[range], budget: int) -> int:
+        lists, totals = neighbour_lists(self.graph, higher_only=True), []
+
+        def arguments(members: Lists, scratch: Scratch, grain: int) -> Sequence[Any]:
+            totals.append(np.zeros(16, np.int64))
+            return self.local_graphs(members, scratch, grain), scratch.by_vertex("marks", 1), totals[-1]
+
+        for own in roots:
+            of_thread = functools.partial(arguments, lists.select(slice(own.start, own.stop)))
+            self.launch(triangles.count_triangles, len(own), self.graph.max_higher_degree**2, of_thread)
+        return sum((int(total[0]) << 32) + int(total[1]) for total in totals)
 
     def count_cliques(self, members: Lists, size: int, pivoting: bool, budget: int) -> int:
         return sum(cliques_from_histogram(each.tolist()) for each in self._search_cliques(members, size, pivoting))

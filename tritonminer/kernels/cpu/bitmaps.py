@@ -14,7 +14,7 @@ from .native import (
     lowest_bit,
     pieces,
     popcount,
-    prefetch_lists,
+    prefetch,
     record_type,
 )
 from .operands import ABOVE, BELOW, DISTINCT
@@ -25,7 +25,7 @@ WITHIN, WITHOUT = 8, 16  # more roles of a level's vertex
 # unless it is 0, the directions in which each edge is kept. Only that and tallies need the numbers of edges: those of
 # each vertex start at `higher_ptr`, and those of each root at `first_edges`.
 LOCAL_GRAPHS = record_type(
-    "grain roots entries higher_starts higher_ends col starts ends ids places sieve hits is_sieve_exact "
+    "grain roots higher_starts higher_ends col starts ends ids places sieve hits is_sieve_exact "
     "kept higher_ptr first_edges core first_core"
 )
 # A byte for each member, by the low bits of its vertex. Unlike `places`, it stays in the first-level cache.
@@ -34,6 +34,7 @@ SIEVE_BYTES = 1 << 14
 # and testing them is quicker than scanning lists: on Graph500's graph of scale 18, 4-cliques take 40% of the time.
 CORE_VERTICES = 1 << 12
 _CORE_ROW_BYTES = CORE_VERTICES // 8
+_AHEAD, _ROOTS_AHEAD = 8, 2  # members, and roots
 BIT_JOB = record_type(
     "first_row rows grain sizes strides bases bits allowed allowed_starts planes "
     "offsets first size out_ids out_parents out_counts shared_words"
@@ -50,10 +51,36 @@ def place_members(local: Record, begin: int, size: int, placed: bool) -> None:
 
 
 @inlined
-def look_ahead(local: Record, member: int) -> None:
-    """The members of the next roots usually follow, so this may look past the root's own."""
-    starts, ends = as_int64(local.higher_starts), as_int64(local.higher_ends)
-    prefetch_lists(starts, ends, as_int32(local.col), as_int32(local.ids), member, local.entries)
+def _ask_for_offsets(local: Record, vertex: int) -> None:
+    prefetch(as_int64(local.higher_starts), vertex)
+    prefetch(as_int64(local.higher_ends), vertex)
+    if local.higher_ptr:
+        prefetch(as_int64(local.higher_ptr), vertex)
+
+
+@inlined
+def _ask_for_list(local: Record, vertex: int) -> None:
+    prefetch(as_int32(local.col), as_int64(local.higher_starts)[vertex])
+
+
+@inlined
+def look_ahead(local: Record, member: int, end: int) -> None:
+    """Asks for the lists of a root's later members. On sparse graphs, waiting for them is half of the time."""
+    ids = as_int32(local.ids)
+    _ask_for_offsets(local, ids[min(member + 2 * _AHEAD, end - 1)])
+    _ask_for_list(local, ids[min(member + _AHEAD, end - 1)])
+
+
+@inlined
+def look_at_next_roots(local: Record, root: int) -> None:
+    """`look_ahead` for the first members of the roots that follow."""
+    starts, ends, ids = as_int64(local.starts), as_int64(local.ends), as_int32(local.ids)
+    if root + 2 * _ROOTS_AHEAD < local.roots:
+        later, sooner = root + 2 * _ROOTS_AHEAD, root + _ROOTS_AHEAD
+        for member in range(starts[later], min(starts[later] + 2 * _AHEAD, ends[later] - 1)):
+            _ask_for_offsets(local, ids[member])
+        for member in range(starts[sooner], min(starts[sooner] + _AHEAD, ends[sooner] - 1)):
+            _ask_for_list(local, ids[member])
 
 
 @inlined
@@ -112,7 +139,7 @@ def fill_matrix(local: Record, begin: int, size: int, matrix: Pointer, words: in
         if local.core and ids[begin + i] >= local.first_core:
             _fill_from_core(local, as_int32(local.ids + 4 * begin), i, size, matrix, words, symmetric)
             continue
-        look_ahead(local, begin + i)
+        look_ahead(local, begin + i, begin + size)
         first, count = find_members(local, ids[begin + i])
         word, bits = -1, 0
         for hit in range(count if local.kept else 0):
@@ -136,6 +163,7 @@ def build_bitmaps(queue: int, locals_: Array, bases: int, bits: int) -> None:
         for root in range(first, stop):
             begin = as_int64(local.starts)[root]
             size = as_int64(local.ends)[root] - begin
+            look_at_next_roots(local, root)
             place_members(local, begin, size, True)
             fill_matrix(local, begin, size, as_int64(bits + 4 * as_int64(bases)[root]), (size + 63) >> 6, True)
             place_members(local, begin, size, False)

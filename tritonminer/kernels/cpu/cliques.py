@@ -7,7 +7,7 @@ to the best-connected one are branched on (Jain and Seshadhri's pivoting). The l
 
 from __future__ import annotations
 
-from .bitmaps import fill_matrix, find_members, from_bit, look_ahead, place_members
+from .bitmaps import fill_matrix, find_members, from_bit, look_at_next_roots, place_members
 from .jit import helper, inlined, kernel
 from .native import Array, Pointer, Record, add_to, as_int32, as_int64, cancelled, lowest_bit, pieces, popcount
 
@@ -183,6 +183,7 @@ def count_cliques(
         for root in range(first, stop):
             begin = as_int64(local.starts)[root]
             size = as_int64(local.ends)[root] - begin
+            look_at_next_roots(local, root)
             if size < wanted:
                 continue
             place_members(local, begin, size, True)
@@ -216,12 +217,12 @@ def tally_cliques(
         for root in range(first, stop):
             begin = as_int64(local.starts)[root]
             members = as_int64(local.ends)[root] - begin
+            look_at_next_roots(local, root)
             if members < (2 if per_triangle else size - 1):
                 continue
             place_members(local, begin, members, True)
             words = load_matrix(local, begin, members, matrix, True)
             for i in range(members):
-                look_ahead(local, begin + i)
                 start, count = find_members(local, col[begin + i]) if i < members - 1 else (0, 0)
                 first_edge = as_int64(local.higher_ptr)[col[begin + i]]
                 at_root_edge, through[i] = through[i], 0

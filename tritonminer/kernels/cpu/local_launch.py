@@ -49,7 +49,7 @@ class LocalLauncher(Launcher):
         if members.first_edges is not None or more.get("kept"):
             tensors["higher_ptr"] = graph.higher_ptr
         fields = {name: address(tensor) for name, tensor in tensors.items()}
-        fields |= {"grain": grain, "roots": len(members.starts), "entries": len(members.ids)}
+        fields |= {"grain": grain, "roots": len(members.starts)}
         fields |= {"places": scratch.by_vertex("places", 4), "hits": scratch.words("hits", graph.max_higher_degree)}
         fields |= {"sieve": scratch.words("sieve", bitmaps.SIEVE_BYTES // 8)}
         return records(bitmaps.LOCAL_GRAPHS, fields | more | {"is_sieve_exact": graph.num_nodes <= bitmaps.SIEVE_BYTES})

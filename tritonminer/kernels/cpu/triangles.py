@@ -1,8 +1,8 @@
-"""Sums weights over the triangles of each edge. Each triangle u < v < w is found once, from u."""
+"""Counts triangles, or sums weights over those of each edge. Each triangle u < v < w is found once, from u."""
 
 from __future__ import annotations
 
-from .bitmaps import find_members, look_ahead, place_members
+from .bitmaps import find_members, look_ahead, look_at_next_roots, place_members
 from .jit import inlined, kernel
 from .native import (
     Array,
@@ -11,6 +11,7 @@ from .native import (
     add_to,
     as_int32,
     as_int64,
+    as_uint8,
     pieces,
     record_type,
     wrapping_product,
@@ -59,7 +60,7 @@ def _add_paired(job: Record, uv: int, uw: int, vw: int) -> None:
 def _count(local: Record, out: Pointer, shared: bool, begin: int, end: int, first_of_u: int) -> None:
     col, places, hits = as_int32(local.col), as_int32(local.places), as_int32(local.hits)
     for entry in range(begin, end - 1):
-        look_ahead(local, entry)
+        look_ahead(local, entry, end)
         first_of_v = as_int64(local.higher_ptr)[col[entry]]
         start, count = find_members(local, col[entry])
         for hit in range(count):
@@ -73,7 +74,7 @@ def _count(local: Record, out: Pointer, shared: bool, begin: int, end: int, firs
 def _weigh(local: Record, job: Record, begin: int, end: int, first_of_u: int) -> None:
     col, places, hits = as_int32(local.col), as_int32(local.places), as_int32(local.hits)
     for entry in range(begin, end - 1):
-        look_ahead(local, entry)
+        look_ahead(local, entry, end)
         uv, first_of_v = first_of_u + entry - begin, as_int64(local.higher_ptr)[col[entry]]
         start, count = find_members(local, col[entry])
         for hit in range(count):
@@ -91,6 +92,7 @@ def weigh_triangles(queue: int, locals_: Array, jobs: Array) -> None:
     for first_root, stop in pieces(queue, local.grain, local.roots):
         for root in range(first_root, stop):
             begin, end = as_int64(local.starts)[root], as_int64(local.ends)[root]
+            look_at_next_roots(local, root)
             if end - begin < 2:
                 continue
             place_members(local, begin, end - begin, True)
@@ -100,3 +102,28 @@ def weigh_triangles(queue: int, locals_: Array, jobs: Array) -> None:
             else:
                 _count(local, as_int64(job.out), job.shared != 0, begin, end, first_edge)
             place_members(local, begin, end - begin, False)
+
+
+@kernel
+def count_triangles(queue: int, locals_: Array, marks_address: int, total: Array) -> None:
+    """`marks` has a clear byte for each vertex. The high and the low half of each root's count are added to `total`."""
+    local, marks = locals_[0], as_uint8(marks_address)
+    col, starts, ends = as_int32(local.col), as_int64(local.higher_starts), as_int64(local.higher_ends)
+    for first_root, stop in pieces(queue, local.grain, local.roots):
+        for root in range(first_root, stop):
+            begin, end, found = as_int64(local.starts)[root], as_int64(local.ends)[root], 0
+            look_at_next_roots(local, root)
+            for entry in range(begin + 1, end):
+                marks[col[entry]] = 1
+            for entry in range(begin, end - 1):
+                look_ahead(local, entry, end)
+                at, last = starts[col[entry]], ends[col[entry]]
+                while at + 4 <= last:  # by hand, since gathers are slower than this
+                    found += (marks[col[at]] + marks[col[at + 1]]) + (marks[col[at + 2]] + marks[col[at + 3]])
+                    at += 4
+                for rest in (at, at + 1, at + 2):  # without a branch, which would be mispredicted in most lists
+                    found += marks[col[min(rest, last - 1)]] & (rest < last)
+            for entry in range(begin + 1, end):
+                marks[col[entry]] = 0
+            total[0] += found >> 32
+            total[1] += found & _LOW_HALF

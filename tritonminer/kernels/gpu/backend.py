@@ -226,8 +226,8 @@ class TritonBackend:
         self._expand_bits(rows, expression, None, window, written)
         return written
 
-    def count_triangles(self, edges: Sequence[range], budget: int) -> int:
-        return triangle_launch.count_triangles(self._graph, edges, budget, self._meter())
+    def count_triangles(self, roots: Sequence[range], budget: int) -> int:
+        return triangle_launch.count_triangles(self._graph, self._graph.edges_of(roots), budget, self._meter())
 
     def count_cliques(self, members: Lists, size: int, pivoting: bool, budget: int) -> int:
         return local_search.count_cliques(self._graph, members, size, pivoting, budget, self._meter())
