@@ -29,7 +29,8 @@ from tritonminer.engine.run import Run, Settings
 from tritonminer.graph import ordered_graph
 from tritonminer.kernels.cpu import CpuBackend
 from tritonminer.kernels.interface import Lists, PolynomialJob, Rows, SetExpression, higher_neighbours_of
-from tritonminer.multigpu.parts import own_roots, parts_of
+from tritonminer.multigpu.parts import Room
+from tritonminer.multigpu.root_parts import RootCut, own_roots
 from tritonminer.multigpu.schedules import Schedule
 from tritonminer.multigpu.team import Team
 from tritonminer.pattern import shape_of
@@ -162,7 +163,8 @@ def _graphs(args: argparse.Namespace) -> Iterator[tuple[str, OrderedGraph]]:
 
 def _largest_part(graph: OrderedGraph, reach: Reach, partition: str, ranks: int) -> int:
     shares = (own_roots(graph, reach, partition, Schedule("chunked", rank, ranks)) for rank in range(ranks))
-    return max(part.graph.nbytes for roots in shares for _, part in parts_of(graph, roots, reach, None, graph.device))
+    room = Room(graph, graph.device, most_bytes=None, halved=reach.higher_only)
+    return max(cut.largest for roots in shares if (cut := RootCut(room, reach, roots, rows=None).divided()))
 
 
 def run(args: argparse.Namespace, report: Report) -> None:
@@ -182,7 +184,8 @@ def run(args: argparse.Namespace, report: Report) -> None:
                 )
         reaches = {"cliques": Reach(1, higher_only=True), "other hub patterns": Reach(1)}
         for (kind, reach), ranks in itertools.product(reaches.items(), _RANKS):
-            row = {"graph": name, "patterns": kind, "ranks": ranks, "whole graph": graph.nbytes}
+            whole = Room(graph, graph.device, None, reach.higher_only).bytes_of(graph.num_nodes, graph.num_edges)
+            row = {"graph": name, "patterns": kind, "ranks": ranks, "whole graph": whole}
             row["roots"] = _largest_part(graph, reach, "roots", ranks)
             with contextlib.suppress(tm.TritonMinerError):  # without pymetis
                 row |= {"metis": _largest_part(graph, reach, "metis", ranks)} if ranks == 8 else {}

@@ -55,6 +55,12 @@ def test_version_3_still_opens():
     assert graph.num_edges == 3 and tm.match(graph, "0>1:owns,0>1:runs").tolist() == [[0, 1]]
 
 
+def test_version_4_still_opens():
+    graph = tm.load(Path(__file__).parents[1] / "data" / "version4.tmg")
+    assert graph.edge_index.tolist() == [[0, 1, 2, 3], [1, 2, 0, 4]] and graph.label_names == ("a", "b")
+    assert tm.graph_counts(graph, "0>1:x").tolist() == [[2], [1]]
+
+
 def test_a_file_and_a_prepared_graph_take_8_bytes_an_edge_and_40_a_node(tmp_path, write):
     graph = tm.load(write("".join(f"{7 * u} {7 * v}\n" for u, v in nx.gnm_random_graph(900, 20_000, seed=0).edges)))
     graph.save(tmp_path / "g.tmg")

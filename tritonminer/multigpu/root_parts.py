@@ -107,7 +107,7 @@ class RootCut(Cut):
         if not len(roots):
             return self
         if limit is None or self._whole_bytes <= limit:
-            return dataclasses.replace(self, runs=(_Run(slice(0, len(roots)), self._whole_bytes),))
+            return dataclasses.replace(self, runs=(_Run(slice(0, len(roots)), self._size_around(roots)),))
         around_hub = self._size_around(roots.max())
         if around_hub > limit and not may_overflow:
             return None

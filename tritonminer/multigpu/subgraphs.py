@@ -16,7 +16,7 @@ from ..runtime.caching import cached_property
 from ..runtime.collector import collector_paused
 from ..runtime.devices import HOST
 
-_ENTRIES_TO_A_COPY = 1 << 24  # that the host holds on their way to another device
+_ENTRIES_TO_A_COPY = 1 << 22  # that the host holds on their way to another device
 
 
 def entries_of(lists: Lists, vertices: Tensor) -> Iterator[tuple[Tensor, Tensor]]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import mmap
 import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,19 +14,32 @@ import torch
 from ..errors import FileAccessError
 from .devices import HOST
 
+_MAP_NORESERVE = 0x4000  # Linux's, which Python names only from 3.13 on
+
+
+def _mapped(path: Path, size: int) -> memoryview:
+    try:
+        return torch.from_file(str(path), False, size, dtype=torch.uint8, device=HOST).numpy().data
+    except RuntimeError:
+        if sys.platform != "linux":
+            raise
+    # Linux refuses a private mapping that is larger than its memory, unless it is told to reserve none for it.
+    with path.open("rb") as file:
+        return memoryview(mmap.mmap(file.fileno(), size, mmap.MAP_PRIVATE | _MAP_NORESERVE))
+
 
 class MappedFile:
     """`contents` are the file's bytes, copy-on-write: torch has no read-only tensors, and the file must never change.
 
-    It holds no descriptor. Writing over the file changes the bytes, or makes reading them fatal if it is shorter.
+    It holds no descriptor, unless it is larger than memory. Writing over the file changes the bytes,
+    or makes reading them fatal if it is shorter.
     """
 
     def __init__(self, path: Path, header_bytes: int, is_intact: Callable[[Any], bool]) -> None:
         """The header must hold a checksum of the rest. `is_intact` tests that, and so tells a touch from a change."""
         self._path, self._is_intact = path.resolve(), is_intact
         self._seen = self._path.stat()
-        mapped = torch.from_file(str(self._path), False, self._seen.st_size, dtype=torch.uint8, device=HOST)
-        self.contents = mapped.numpy().data
+        self.contents = _mapped(self._path, self._seen.st_size)
         self._header = bytes(self.contents[:header_bytes])
 
     def require_unchanged(self) -> None:
