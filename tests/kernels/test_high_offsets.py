@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import os
 import sys
 import tempfile
 
@@ -29,7 +30,8 @@ across_a_limit = pytest.mark.parametrize("start", [2**31 - 25, 2**32 - 25])
 
 
 @pytest.fixture(autouse=True)
-def on_the_host(request):
+def on_the_host(request, monkeypatch):
+    monkeypatch.setenv("GPUSIM_RACES", "0")  # a simulator's record of every entry would not be sparse
     if request.node.get_closest_marker("triton") and torch.cuda.is_available():
         pytest.skip("a GPU has no sparse arrays")
 
@@ -81,6 +83,8 @@ def test_queries_on_lists_that_start_high(start, backend):
 @on_both
 @across_a_limit
 def test_kernels_on_edges_whose_numbers_start_high(start, backend, monkeypatch):
+    if backend == "triton" and os.environ.get("TRITON_INTERPRET") == "1":
+        pytest.skip("the interpreter ignores that an argument is declared int64")
     graph, edges = with_high_numbers(start)
     kernels, numbers, host = open_backend(backend, graph), range(start, graph.num_edges), nx.Graph(edges)
     low, high = kernels.edge_ends(numbers)
@@ -110,7 +114,7 @@ def test_kernels_on_edges_whose_numbers_start_high(start, backend, monkeypatch):
         lambda size, **named: sparse(size, torch.int64) if size == graph.num_edges else zeros(size, **named),
     )
     common = [len(set(host[u]) & set(host[v])) for u, v in edges]
-    assert kernels.tally_cliques(graph.vertices, 3, 0, 1 << 20)[start:].tolist() == common
+    assert kernels.tally_cliques(graph.vertices.clone(), 3, 0, 1 << 20)[start:].tolist() == common
 
 
 def test_a_file_larger_than_memory_is_mapped(tmp_path):

@@ -7,8 +7,8 @@ from torch import Tensor
 
 from ...csr.lists import Edges
 from ...csr.ordered import OrderedGraph
-from .launch import launch
-from .locate import EDGES_TO_A_MARK, write_ends
+from .launch import launch, tiles
+from .locate import EDGES_PER_LANE, EDGES_TO_A_MARK, write_ends
 
 
 def numbering_of(graph: OrderedGraph) -> tuple[Tensor, Tensor, Tensor, Tensor]:
@@ -23,5 +23,14 @@ def numbering_of(graph: OrderedGraph) -> tuple[Tensor, Tensor, Tensor, Tensor]:
 def edge_ends(graph: OrderedGraph, edges: range) -> Edges:
     low, high = (graph.col.new_empty(len(edges)) for _ in range(2))
     if edges:
-        launch(write_ends, graph, len(edges), edges.start, edges.stop, *numbering_of(graph), low, high)
+        launch(
+            write_ends,
+            graph,
+            tiles(len(edges), EDGES_PER_LANE.value),
+            edges.start,
+            edges.stop,
+            *numbering_of(graph),
+            low,
+            high,
+        )
     return low, high

@@ -9,13 +9,12 @@ from typing import Any, NamedTuple, TypeVar
 import torch
 from torch import Tensor
 
-from ...csr.lists import offsets_of
+from ...csr.lists import offsets_of, row_of_entries
 from ...csr.ordered import OrderedGraph
 from ..interface import Bitmaps, Lists, TriangleWeights
 from ..tensors import cliques_from_histogram, empty_bitmaps, exact_sum, longest_list, matrix_batches, runs_within, take
 from . import cliques, local_edges, local_squares
 from .dividing import Load, launch_by_work, launch_in_turns
-from .edge_launch import edge_ends
 from .launch import LANES, by_name, is_wide, tiles
 from .meter import Meter
 from .tuning import Tuning
@@ -31,7 +30,7 @@ def entries_of(graph: OrderedGraph, members: Lists) -> tuple[Tensor, Tensor]:
     """With the lists laid end to end: the list of each entry, and where each list starts."""
     is_from_first_vertex = members.higher_only and members.starts.data_ptr() == graph.higher_starts.data_ptr()
     if is_from_first_vertex and len(members.starts) == graph.num_nodes:
-        return edge_ends(graph, range(graph.num_edges))[0], graph.higher_ptr
+        return row_of_entries(graph.higher_ptr, slice(0, graph.num_edges), graph.num_edges), graph.higher_ptr
     sizes = members.ends - members.starts
     entry_starts = offsets_of(sizes)
     return torch.repeat_interleave(sizes.int(), output_size=int(entry_starts[-1])), entry_starts

@@ -7,6 +7,7 @@ from .declaring import Unaligned, Varying, kernel
 from .lanes import any_lane, first_stride, search, tile_rows
 
 EDGES_TO_A_MARK = tl.constexpr(128)  # the marks then take 1/32 of a byte an edge
+EDGES_PER_LANE = tl.constexpr(4)  # of `write_ends`, which with one would mostly wait for its searches
 
 
 @triton.jit
@@ -25,7 +26,7 @@ def write_ends(
     first_edge: tl.int64, stop_edge: tl.int64, marks: tl.tensor, higher_ptr: tl.tensor, higher_starts: tl.tensor,
     col: tl.tensor, low: Unaligned, high: Unaligned, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
-    edge, live = tile_rows(first_edge, stop_edge, LANES)
+    edge, live = tile_rows(first_edge, stop_edge, EDGES_PER_LANE * LANES)
     vertex = lower_end(edge, marks, higher_ptr)
     entry = tl.load(higher_starts + vertex) + (edge - tl.load(higher_ptr + vertex))
     tl.store(low + (edge - first_edge), vertex, mask=live)
