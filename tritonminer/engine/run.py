@@ -157,6 +157,8 @@ class Run:
     @cached_property
     def arc_numbers(self) -> Tensor:
         """What `Backend.locate` gives for each entry of `graph.col`."""
+        if len(self.graph.col) <= self.backend.max_rows:
+            return self._numbers_of(slice(0, len(self.graph.col)))
         numbers = torch.empty(len(self.graph.col), dtype=torch.int64, device=self.device)
         for arcs in chunks(len(numbers), self.backend.max_rows):
             numbers[arcs] = self._numbers_of(arcs)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 import torch
 from torch import Tensor
 
-from ..csr.lists import Edges, chunks, offsets_of
+from ..csr.lists import chunks, offsets_of
 from ..kernels.tensors import take
 from ..programs.searches import SearchPlan
 from .frontier import Level, in_batches
@@ -41,7 +41,7 @@ def edge_tasks(run: Run, roots: Level, step: ListStep, are_light: bool) -> Itera
         yield share.with_span(edges.span)
 
 
-def _edges(run: Run) -> Iterator[Edges]:
+def _edges(run: Run) -> Iterator[Tensor]:
     return (
         run.backend.edge_ends(range(piece.start, piece.stop))
         for piece in chunks(run.graph.num_edges, run.backend.piece_size)

@@ -14,7 +14,6 @@ import torch
 from torch import Tensor
 
 from ..csr.allowed import NodeSet
-from ..csr.lists import Edges
 from ..csr.ordered import OrderedGraph
 from ..inputs.labels import NO_CODES, Codes
 from ..programs.backtracking import Backtracking
@@ -341,8 +340,8 @@ class Backend(Protocol):
     def count_kinds(self, job: KindJob, budget: int) -> None:
         """Add 1 to `out[row, *kinds]` for each root that has a match of the walk whose edges have those kinds."""
 
-    def edge_ends(self, edges: range) -> Edges:
-        """The lower and the higher end of each of these edges."""
+    def edge_ends(self, edges: range) -> Tensor:
+        """int32 `[2, edges]`: the lower and the higher end of each of these edges."""
 
     def locate(self, sources: Tensor, targets: Tensor, *, directed: bool = True) -> Tensor:
         """The number of the edge between each pair, or -1. If `directed`, `num_edges` more where source > target."""

@@ -10,7 +10,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...csr.lists import Edges
 from .. import contracts
 from ..interface import (
     Backtracked,
@@ -113,11 +112,11 @@ class CpuBackend(LocalLauncher):
         self.launch(locate.locate, len(out), 16, lambda _, grain: (grain, self.numbering, *fixed))
         return out
 
-    def edge_ends(self, edges: range) -> Edges:
-        low, high = (self._empty(len(edges), torch.int32) for _ in range(2))
-        fixed = self.numbering, edges.start, len(edges), address(low), address(high)
+    def edge_ends(self, edges: range) -> Tensor:
+        ends = self._empty(2 * len(edges), torch.int32).view(2, len(edges))
+        fixed = self.numbering, edges.start, len(edges), *map(address, ends)
         self.launch(locate.write_ends, len(edges), 1, lambda _, grain: (grain, *fixed))
-        return low, high
+        return ends
 
     def build_bitmaps(self, members: Lists, kept: Tensor | None = None) -> Bitmaps:
         contracts.require_length("marks of edges", kept, self.graph.num_edges)

@@ -8,7 +8,6 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ...csr.lists import Edges
 from ...csr.ordered import OrderedGraph
 from ...inputs.labels import Codes
 from ...runtime.limits import SMALL_BYTES
@@ -187,7 +186,7 @@ class TritonBackend:
         launch(locate.locate, graph, len(out), len(out), sources, targets, *edges, out)
         return out
 
-    def edge_ends(self, edges: range) -> Edges:
+    def edge_ends(self, edges: range) -> Tensor:
         return edge_launch.edge_ends(self._graph, edges)
 
     def build_bitmaps(self, members: Lists, kept: Tensor | None = None) -> Bitmaps:

@@ -17,6 +17,7 @@ from .lanes import (
     search_all,
     sums_so_far,
 )
+from .locate import lower_end
 from .pieces import own_rows, own_slots
 from .triangles import add_paired_triangles, add_triangles
 
@@ -66,7 +67,7 @@ def _cliques_on_edge(matrix: tl.tensor, stride: tl.tensor, i: tl.tensor, j: tl.t
 
 @kernel
 def local_edges(
-    entries: Varying, owners: Unaligned, entry_starts: Unaligned, starts: Unaligned,
+    entries: Varying, are_edges: Varying, owners: Unaligned, entry_starts: Unaligned, starts: Unaligned,
     ends: Unaligned, ids: Unaligned, first_edges: Unaligned,
     rowptr: tl.tensor, col: Unaligned, higher_starts: tl.tensor, higher_ptr: tl.tensor,
     strides: Unaligned, bases: Unaligned, bits: Unaligned, kept: tl.tensor,
@@ -78,13 +79,14 @@ def local_edges(
 ) -> None:  # fmt: skip
     """A row is one member of a root. Its higher neighbours are intersected with the root's later members.
 
+    If the rows `are_edges`, all the graph's, then `owners` are only the marks from which their lower ends are found.
     To tally or weigh, the members must be higher neighbours, with their `first_edges`. An edge
     among the members is tallied in `out`, and an edge to the root in `through`, once for each other member of a clique.
     """
     HAS_MATRIX: tl.constexpr = ACTION != TALLY_TRIANGLES and ACTION != WEIGH_TRIANGLES
     schedule = stage, last_program, quota, claims, carries
     entry, live, piece = own_rows(schedule, 0, entries, LANES)
-    root = tl.load(owners + entry)
+    root = lower_end(entry, owners, entry_starts) if are_edges != 0 else tl.load(owners + entry)
     position = (entry - tl.load(entry_starts + root)).to(tl.int32)
     members, size = list_of(starts, ends, ids, root)
     later, later_length = members + 4 * (position + 1).to(tl.int64), size - position - 1

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple, TypeVar
 import torch
 from torch import Tensor
 
-from ...csr.lists import offsets_of, row_of_entries
+from ...csr.lists import offsets_of
 from ...csr.ordered import OrderedGraph
 from ..interface import Bitmaps, Lists, TriangleWeights
 from ..tensors import cliques_from_histogram, empty_bitmaps, exact_sum, longest_list, matrix_batches, runs_within, take
 from . import cliques, local_edges, local_squares
 from .dividing import Load, launch_by_work, launch_in_turns
+from .edge_launch import numbering_of
 from .launch import LANES, by_name, is_wide, tiles
 from .meter import Meter
 from .tuning import Tuning
@@ -26,14 +27,18 @@ _MEMBERS_TO_A_SLOT = 256  # intersecting rows of so many bits takes about as lon
 _STATE_BYTES = 96  # beside its set: root, size, needs, pivots, offsets, and the temporaries that judge it
 
 
-def entries_of(graph: OrderedGraph, members: Lists) -> tuple[Tensor, Tensor]:
+def entries_of(graph: OrderedGraph, members: Lists, built: Bitmaps | None) -> tuple[Tensor, Tensor]:
     """With the lists laid end to end: the list of each entry, and where each list starts."""
-    is_from_first_vertex = members.higher_only and members.starts.data_ptr() == graph.higher_starts.data_ptr()
-    if is_from_first_vertex and len(members.starts) == graph.num_nodes:
-        return row_of_entries(graph.higher_ptr, slice(0, graph.num_edges), graph.num_edges), graph.higher_ptr
-    sizes = members.ends - members.starts
+    sizes = (members.ends - members.starts).int() if built is None else built.sizes
+    if _are_all_the_edges(graph, members):  # whose number is known with no wait
+        return torch.repeat_interleave(sizes, output_size=graph.num_edges), graph.higher_ptr
     entry_starts = offsets_of(sizes)
-    return torch.repeat_interleave(sizes.int(), output_size=int(entry_starts[-1])), entry_starts
+    return torch.repeat_interleave(sizes, output_size=int(entry_starts[-1])), entry_starts
+
+
+def _are_all_the_edges(graph: OrderedGraph, members: Lists) -> bool:
+    is_from_first_vertex = members.higher_only and members.starts.data_ptr() == graph.higher_starts.data_ptr()
+    return is_from_first_vertex and len(members.starts) == graph.num_nodes
 
 
 _UNUSED = dict.fromkeys(["strides", "bases", "bits", "kept", "out", "through", "first", "second"])
@@ -53,20 +58,22 @@ def _visit_edges(
     graph: OrderedGraph, members: Lists, built: Bitmaps | None, action: int, meter: Meter, share: float, **named: Any
 ) -> None:
     """Launches `local_edges`, which finishes `share` of the meter. `named` are the arguments of this action alone."""
-    owners, entry_starts = entries_of(graph, members)
+    are_edges = _are_all_the_edges(graph, members)
+    owners, entry_starts = numbering_of(graph)[:2] if are_edges else entries_of(graph, members, built)
+    entries = graph.num_edges if are_edges else len(owners)
     if built is not None:
         named |= {"strides": built.strides, "bases": built.bases, "bits": built.bits}
     first_edges = members.first_edges if "out" in named else None
     chains = _chains_for(action, is_wide(graph), named.get("second") is not None, meter.tuning)
     arguments = by_name(
-        local_edges.local_edges, len(owners), owners, entry_starts,
+        local_edges.local_edges, entries, int(are_edges), owners, entry_starts,
         members.starts, members.ends, members.ids, first_edges, *graph.lists, graph.higher_ptr,
         **_UNUSED | _UNUSED_SIZES | named, ACTION=action, CHAINS=chains, WIDE=is_wide(graph),
     )  # fmt: skip
     longest = graph.max_higher_degree
     row_work = 1 + longest // _MEMBERS_TO_A_SLOT
     cost = {4: row_work, 5: row_work**2}.get(arguments["CLIQUE_SIZE"], max(named.get("columns", 1), 1))
-    launch_by_work(local_edges.local_edges, meter, Load(len(owners), longest, cost), arguments, share=share)
+    launch_by_work(local_edges.local_edges, meter, Load(entries, longest, cost), arguments, share=share)
 
 
 def build_bitmaps(
@@ -79,7 +86,7 @@ def build_bitmaps(
 
 
 def sum_local_squares(graph: OrderedGraph, members: Lists, built: Bitmaps, out: Tensor, meter: Meter) -> None:
-    owners, entry_starts = entries_of(graph, members)
+    owners, entry_starts = entries_of(graph, members, built)
     long_rows = (take(built.sizes, owners) > local_squares.MOST_BY_LANE.value).nonzero().squeeze(1)
     arguments = by_name(
         local_squares.sum_local_squares, len(owners), owners, entry_starts,
@@ -105,11 +112,11 @@ def _visit_triangles(graph: OrderedGraph, members: Lists, action: int, budget: i
 def tally_cliques(
     graph: OrderedGraph, members: Lists, size: int, per_triangle: int, budget: int, meter: Meter
 ) -> Tensor:
-    out = torch.zeros(graph.num_edges, dtype=torch.int64, device=graph.device)
     if size == 3:
+        out = torch.zeros(graph.num_edges, dtype=torch.int64, device=graph.device)
         _visit_triangles(graph, members, local_edges.TALLY_TRIANGLES.value, budget, meter, out=out, through=out)
         return out
-    through = torch.zeros_like(out)
+    out, through = torch.zeros((2, graph.num_edges), dtype=torch.int64, device=graph.device)
     named = {"out": out, "through": through, "per_triangle": per_triangle, "CLIQUE_SIZE": size}
     for batch, share in _batches(graph, members, budget, meter):
         built = build_bitmaps(graph, batch, symmetric=True, meter=meter)
@@ -246,7 +253,8 @@ class CliqueSearch:
     def without_pivots(self, wanted: int, share: float) -> int:
         if wanted != 3:
             return self.plainly(self.whole_sets(), wanted, share)
-        owners, first_rows = entries_of(self.graph, self.members)  # the children would be copies of the rows
+        # The children would be copies of the rows.
+        owners, first_rows = entries_of(self.graph, self.members, self.built)
         return self._edges_within(States(owners, self.built.bits, self.built.sizes), first_rows, share)
 
     def plainly(self, states: States, needed: int, share: float) -> int:

@@ -4,21 +4,33 @@ import triton
 import triton.language as tl
 
 from .declaring import Unaligned, Varying, kernel
-from .lanes import any_lane, first_stride, search, tile_rows
+from .lanes import first_stride, search, tile_rows
 
-EDGES_TO_A_MARK = tl.constexpr(128)  # the marks then take 1/32 of a byte an edge
+MARK_SHIFT = tl.constexpr(5)
+EDGES_TO_A_MARK = tl.constexpr(1 << MARK_SHIFT.value)  # the marks then take an eighth of a byte an edge
 EDGES_PER_LANE = tl.constexpr(4)  # of `write_ends`, which with one would mostly wait for its searches
 
 
 @triton.jit
 def lower_end(edge: tl.tensor, marks: tl.tensor, higher_ptr: tl.tensor) -> tl.tensor:
     """A binary search between two `marks`, which are the lower ends of every `EDGES_TO_A_MARK` edges."""
-    first, last = tl.load(marks + edge // EDGES_TO_A_MARK), tl.load(marks + edge // EDGES_TO_A_MARK + 1)
-    while any_lane(first < last):
+    mark = marks + (edge >> MARK_SHIFT)
+    first, last = tl.load(mark), tl.load(mark + 1)
+    widest = tl.max(last - first, 0)
+    while widest > 0:
         middle = last - ((last - first) >> 1)
         is_reached = tl.load(higher_ptr + middle) <= edge
         first, last = tl.where(is_reached, middle, first), tl.where(is_reached, last, middle - 1)
+        widest >>= 1
     return first
+
+
+@triton.jit
+def ends_of(
+    edge: tl.tensor, marks: tl.tensor, higher_ptr: tl.tensor, higher_starts: tl.tensor, col: tl.tensor
+) -> tl.tuple:
+    low = lower_end(edge, marks, higher_ptr)
+    return low, tl.load(col + tl.load(higher_starts + low) + (edge - tl.load(higher_ptr + low)))
 
 
 @kernel
@@ -27,10 +39,9 @@ def write_ends(
     col: tl.tensor, low: Unaligned, high: Unaligned, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     edge, live = tile_rows(first_edge, stop_edge, EDGES_PER_LANE * LANES)
-    vertex = lower_end(edge, marks, higher_ptr)
-    entry = tl.load(higher_starts + vertex) + (edge - tl.load(higher_ptr + vertex))
-    tl.store(low + (edge - first_edge), vertex, mask=live)
-    tl.store(high + (edge - first_edge), tl.load(col + entry), mask=live)
+    ends = ends_of(edge, marks, higher_ptr, higher_starts, col)
+    tl.store(low + (edge - first_edge), ends[0], mask=live)
+    tl.store(high + (edge - first_edge), ends[1], mask=live)
 
 
 @kernel

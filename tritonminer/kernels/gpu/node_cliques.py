@@ -36,7 +36,7 @@ class _Tally:
     def __init__(self, job: NodeCliqueJob, search: CliqueSearch) -> None:
         self._job, self._search = job, search
         members = search.members
-        self._owners, self._first_entries = entries_of(search.graph, members)
+        self._owners, self._first_entries = entries_of(search.graph, members, search.built)
         places = torch.arange(len(self._owners), device=job.out.device)
         positions = places - take(self._first_entries, self._owners)
         self._nodes = take(members.ids, take(members.starts, self._owners) + positions)

@@ -6,6 +6,7 @@ from ...programs import polynomials as program
 from .. import polynomials as layout
 from .declaring import Unaligned, Varying, kernel
 from .lanes import times
+from .locate import ends_of
 
 ITEMS_PER_LANE = tl.constexpr(4)  # they share the reading of the tables, and their loads are in flight together
 
@@ -20,15 +21,18 @@ PLACE_BITS, PLACE_MASK = map(tl.constexpr, (layout.PLACE_BITS, layout.PLACE_MASK
 @kernel
 def evaluate_polynomials(
     items: Varying, nodes: Varying, output_count: Varying, outputs: Unaligned, terms: Unaligned,
-    factors: Unaligned, at_items: Unaligned, at_ends: Unaligned, lows: Unaligned, highs: Unaligned, modulus: Varying,
+    factors: Unaligned, at_items: Unaligned, at_ends: Unaligned, first_edge: tl.int64, reads_ends: Varying,
+    marks: tl.tensor, higher_ptr: tl.tensor, higher_starts: tl.tensor, col: tl.tensor, modulus: Varying,
     sink: Varying, out: Unaligned, item_stride: tl.int64, column_stride: tl.int64, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """`at_items` is `[sources, items]` and `at_ends` is `[sources, nodes]`, both reduced by the modulus."""
     item = tl.program_id(0) * (ITEMS_PER_LANE * LANES) + tl.arange(0, ITEMS_PER_LANE * LANES)
     live, item = item < items, tl.minimum(item, items - 1)
-    low, high = tl.load(lows + item), tl.load(highs + item)
+    low, high = tl.zeros_like(item), tl.zeros_like(item)
     is_last = (item == items - 1) | ((item + 1) % (ITEMS_PER_LANE * LANES) == 0)
-    next_low = tl.load(lows + item + 1, mask=~is_last & (tl.zeros_like(item) + sink == ADD_TO_ENDS), other=0)
+    if reads_ends != 0:
+        low, high = ends_of(first_edge + item, marks, higher_ptr, higher_starts, col)
+    next_low = tl.gather(low, tl.minimum(tl.arange(0, ITEMS_PER_LANE * LANES) + 1, ITEMS_PER_LANE * LANES - 1), 0)
     has_next = ~is_last & (next_low != low)
     ends_run = live & (is_last | has_next)
     output, term, factor = 0, 0, 0

@@ -9,7 +9,7 @@ import triton.language as tl
 
 from .declaring import Varying, kernel
 from .lanes import any_lane, lay_out, owner_of, tile_rows
-from .locate import lower_end
+from .locate import ends_of, lower_end
 from .pieces import own_rows, own_slots, put_sums
 
 
@@ -22,8 +22,8 @@ def mark_core(
     edge, live = tile_rows(first_edge, stop_edge, LANES)
     live &= edge >= tl.load(higher_ptr + first_of_core)
     if any_lane(live):
-        u = lower_end(edge, marks, higher_ptr)
-        column = tl.load(col + tl.load(higher_starts + u) + (edge - tl.load(higher_ptr + u))) - first_of_core
+        u, v = ends_of(edge, marks, higher_ptr, higher_starts, col)
+        column = v - first_of_core
         word = (u - first_of_core) * words + (column >> 5)
         tl.atomic_or(core + word, 1 << (column & 31), mask=live, sem="relaxed")
 

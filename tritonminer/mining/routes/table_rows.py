@@ -13,15 +13,19 @@ from ...engine.exact import unwrapped
 from ...graph import has_given_edges
 from ...graph.batches import graph_of_each_node, num_graphs_of
 from ...kernels import open_backend
+from ...kernels.interface import Backend
 from ...kernels.tensors import take
 from ...plan.counts import CountRequest
 from ..site import Site
 
 
+def _kernels_beside_the_graph(site: Site) -> Backend:
+    return open_backend(site.resources.choices.backend if site.device == site.ordered.device else "auto", site.ordered)
+
+
 def edge_numbers(site: Site, sources: Tensor, targets: Tensor) -> Tensor:
     """The number of the edge between each pair of vertices, or -1 for a self-loop."""
-    graph = site.ordered
-    backend = open_backend(site.resources.choices.backend if site.device == graph.device else "auto", graph)
+    graph, backend = site.ordered, _kernels_beside_the_graph(site)
     parts = chunks(len(sources), backend.max_rows)
     found = [backend.locate(sources[part], targets[part], directed=False) for part in parts]
     return torch.cat([torch.empty(0, dtype=torch.int64, device=graph.device), *found])
@@ -30,7 +34,8 @@ def edge_numbers(site: Site, sources: Tensor, targets: Tensor) -> Tensor:
 def edge_rows(site: Site, table: Tensor) -> Tensor:
     graph, columns, scaling = site.ordered, site.request.columns, site.request.scaling
     if not has_given_edges(site.request.graph):  # each edge once, sorted by the caller's numbers
-        ends = [take(graph.original, end) for end in graph.edge_ends()]
+        ends = _kernels_beside_the_graph(site).edge_ends(range(graph.num_edges))
+        ends = take(graph.original, ends.view(-1)).view(ends.shape)
         keys = torch.add(torch.maximum(*ends), torch.minimum(*ends), alpha=1 << 32)
         return scaling.apply_in_order(table, keys.argsort())
     positions = graph.positions()

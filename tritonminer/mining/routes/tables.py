@@ -39,8 +39,8 @@ class Table(ByFormulas, Tabling):
 
     def kernels(self) -> Iterator[names.Kernels]:
         yield from super().kernels()
-        if self.request.columns.arity == 2 and has_given_edges(self.request.graph):
-            yield names.EDGE_NUMBERS
+        if self.request.columns.arity == 2:
+            yield names.EDGE_NUMBERS if has_given_edges(self.request.graph) else names.EDGE_ENDS
 
     def _zeros(self, rows: int) -> Tensor:
         dtype = torch.float64 if self.request.scaling.dtype.is_floating_point else torch.int64
