@@ -57,8 +57,9 @@ class _CountingBackend(CpuBackend):
     def __init__(self, graph: OrderedGraph) -> None:
         super().__init__(graph)
         self.work = 0
-        low, high = graph.edge_ends()
-        self._reads_before_entry = offsets_of(graph.lists.higher_degrees()[graph.col] + 1)
+        (low, high), higher = graph.edge_ends(), graph.lists.higher_degrees()
+        self._scans = torch.zeros_like(higher).index_add_(0, low, torch.minimum(higher[low], higher[high]) + 1)
+        self._reads_before_entry = offsets_of(higher[graph.col] + 1)
         # The walks through an edge: the lower end's neighbours below the higher end.
         keys = torch.repeat_interleave(graph.rowptr.diff()) << 32 | graph.col
         walks = torch.searchsorted(keys, low.long() << 32 | high) - graph.rowptr[low]
@@ -79,8 +80,8 @@ class _CountingBackend(CpuBackend):
         self.work += int((self._reads_before_entry[members.ends] - self._reads_before_entry[members.starts]).sum())
 
     def count_triangles(self, roots: Sequence[range], budget: int) -> int:
-        for own in roots:
-            self._read_members(higher_neighbours_of(self.graph, self.graph.vertices[own.start : own.stop]))
+        """An edge scans the shorter of its ends' lists, as in Triton's kernel."""
+        self.work += sum(int(self._scans[own.start : own.stop].sum()) for own in roots)
         return super().count_triangles(roots, budget)
 
     def count_cliques(self, members: Lists, *arguments: Any) -> int:

@@ -15,6 +15,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import torch
@@ -77,20 +78,25 @@ class ColourCut(Cut):
         return self.room.bytes_of(whole.num_nodes * held // self.colours, edges)
 
     @cached_property
-    def largest(self) -> int:
-        """The bytes of the largest part."""
+    def _edges_between(self) -> Any:
+        """`[colours, colours]`: the edges by the colours of their lower and their higher end."""
         whole, colours = self.room.whole, self.colours
         between = torch.zeros(colours**2, dtype=torch.int64, device=whole.device)
         for _, low, high in whole.edges_in_chunks():
             between += torch.bincount(low % colours * colours + high % colours, minlength=len(between))
             pause_for_watch()
-        sets, blocks = (
-            np.array(list(itertools.combinations(range(colours), self.pattern_size))).T,
-            between.cpu().numpy(),
-        )
-        edges = sum(blocks[first * colours + second] for first in sets for second in sets)
-        nodes = (whole.num_nodes + colours - 1 - sets) // colours
-        return int(np.max(self.room.bytes_of(nodes.sum(0), edges)))
+        return between.view(colours, colours).cpu().numpy()
+
+    def _edges_within(self, held: Any) -> Any:
+        """Those among some colours, each of which may be an array, with an entry for each of many parts."""
+        return sum(self._edges_between[first, second] for first in held for second in held)
+
+    @cached_property
+    def largest(self) -> int:
+        """The bytes of the largest part."""
+        held = np.array(list(itertools.combinations(range(self.colours), self.pattern_size))).T
+        nodes = (self.room.whole.num_nodes + self.colours - 1 - held) // self.colours
+        return int(np.max(self.room.bytes_of(nodes.sum(0), self._edges_within(held))))
 
     def _coefficient(self, size: int) -> int:
         missing = self.pattern_size - size
@@ -99,6 +105,8 @@ class ColourCut(Cut):
     def parts(self, listing: bool = False) -> Iterator[Part]:
         whole, colours, sizes = self.room.whole, self.colours, self._sizes[:1] if listing else self._sizes
         sets = [held for size in sizes for held in itertools.combinations(range(colours), size)]
+        if self.chosen is None or self.chosen.dim() == 1:  # a pair brings an edge of its own
+            sets = list(filter(self._edges_within, sets))
         ours = sets[self.schedule.rank :: self.schedule.size]
         work, firsts = sum(len(held) ** 2 for held in ours), whole.vertices[::colours, None]
         for held in ours:
