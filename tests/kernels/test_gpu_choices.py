@@ -16,6 +16,7 @@ import tritonminer as tm
 from tritonminer.cli import main
 from tritonminer.csr import ordered
 from tritonminer.mining import resources, site
+from tritonminer.multigpu.root_parts import RootCut
 from tritonminer.runtime import devices
 
 pytest.importorskip("triton")
@@ -142,6 +143,15 @@ def test_the_command_falls_back_and_advises_in_flags(compiled_triton, graph_file
 def test_results_come_back_to_the_graph(home, options):
     with mock_gpus():
         check_every_query(SAMPLE.graph(home), **options)
+
+
+@pytest.mark.parametrize(("home", "device"), [("cuda", "cuda"), ("cpu", "cuda"), ("cuda", "cpu")])
+def test_parts_by_colours_go_between_the_devices(home, device):
+    with mock_gpus(), mock.patch.object(RootCut, "divided", return_value=None):
+        graph, options = SAMPLE.graph(home), {"device": device, "partition": "roots"}
+        rows, features = tm.match(graph, "triangle", **options), tm.edge_counts(graph, "triangle", **options)
+        assert tm.count(graph, "triangle", **options) == len(rows) == int(features.sum()) // 3 == TRIANGLES
+        assert rows.device.type == features.device.type == home
 
 
 def host_work(gpus):

@@ -199,3 +199,14 @@ def test_cliques_put_only_the_higher_neighbours_on_a_device(size, tasks, sizes):
 def test_the_size_of_a_graph_is_that_of_its_tensors():
     graph = ordered_graph(oracle.skewed_graph(100, 500, labels=2))
     assert graph.nbytes == sum(field.nbytes for field in vars(graph).values() if isinstance(field, torch.Tensor))
+
+
+@pytest.mark.triton
+@pytest.mark.thorough
+def test_triton_mines_parts_by_colours_and_halved_ones(by_colours):
+    host = beside_a_hub(0)
+    graph, options = nx_oracle.graph_of(host), {"backend": "triton", "partition": "roots", "induced": False}
+    for pattern in map(tm.Pattern, ["triangle", "4-clique", "4-cycle"]):
+        assert tm.count(graph, pattern, **options) == nx_oracle.count(host, pattern, False)
+    assert tm.node_counts(graph, "triangle", **options).T.tolist() == [list(nx.triangles(host).values())]
+    nx_oracle.assert_lists_each_match_once(tm.match(graph, "triangle", **options).tolist(), host, tm.clique(3), False)

@@ -73,6 +73,7 @@ class Table:
     header: Sequence[str] | None = None  # files that were joined repeat it
     odd_widths: dict[int, int] = dataclasses.field(default_factory=dict)  # the first line of each other width
     _known_lines: dict[int, int] = dataclasses.field(default_factory=dict)  # by the byte that they start at
+    _starts_of_rows: dict[int, int] = dataclasses.field(default_factory=dict)  # the byte of each block's first row
 
     def rows(
         self, start: int | None = None, line: int | None = None, stop: int | None = None
@@ -116,7 +117,10 @@ class Table:
 
     def error_at(self, cause: str, row: int) -> InputError:
         """The error, with the line that the row is on, which is slow to find."""
-        return self.source.error(cause, next(itertools.islice(self.rows(), row, None), (self.line, []))[0])
+        before = max((rows for rows in self._starts_of_rows if rows <= row), default=0)
+        start = self._starts_of_rows.get(before, self.start)
+        found = itertools.islice(self.rows(start, self._line_at(start)), row - before, None)
+        return self.source.error(cause, next(found, (self.line, []))[0])
 
     def read(self, columns: Sequence[int]) -> list[Any]:
         """Chunked arrays: all int64 if every value is a plain integer, or else all strings."""
@@ -150,9 +154,12 @@ class Table:
             return self._read_block(*span, columns, pa.int64()) or self._read_block(*span, columns, pa.large_string())
 
         spans, at_once = self._blocks(), min(spill.budget // _BYTES_TO_READ_A_BLOCK, 2 * torch.get_num_threads())
+        rows = 0
         spill.progress.restart("reading")
         while some := list(itertools.islice(spans, max(at_once, 1))):
-            yield from on_threads(read_block, some)
+            for (start, _), block in zip(some, on_threads(read_block, some)):
+                self._starts_of_rows[rows], rows = start, rows + len(block[0])
+                yield block
             spill.progress.advance((some[-1][1] - some[0][0]) / len(self.source.data))
 
     def _line_at(self, start: int) -> int:

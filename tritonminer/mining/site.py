@@ -119,13 +119,10 @@ class Site:
         """The site with its graph cut for a query, as `choose_cut` takes one, if it is mined in parts."""
         if not self.in_parts:
             return self
-        room, partition = (
-            Room(self.ordered, self.device, self.graph_memory, self.halved),
-            self.resources.choices.partition,
-        )
+        room = Room(self.ordered, self.device, self.graph_memory, self.halved)
         team = self.team if pattern_size else Team()  # with no choice to make, a stream's ranks need not meet
         with watched_by(self.resources.watch):
-            cut = choose_cut(room, reach, pattern_size, chosen, partition, self._schedule, team)
+            cut = choose_cut(room, reach, pattern_size, chosen, self.resources.choices.partition, self._schedule, team)
         return dataclasses.replace(self, cut=cut)
 
     def with_cut_around(self, target: Target) -> Site:
@@ -162,7 +159,8 @@ class Site:
         home = self.request.graph.device
         if self.in_parts:
             for part in self.parts(listing=True):
-                yield from filter(len, (part.own_matches(rows.to(home)) for rows in list_in(self.part_run(part))))
+                kept = (part.own_matches(rows.to(self.ordered.device)) for rows in list_in(self.part_run(part)))
+                yield from (rows.to(home) for rows in kept if len(rows))
         elif not is_local or self.team.rank == 0:
             yield from (rows.to(home) for rows in list_in(self.lone_run() if is_local else self.shared_run()))
 
