@@ -57,6 +57,7 @@ def with_high_numbers(start):
     edges = list(zip(*(ends.tolist() for ends in graph.edge_ends())))
     graph = dataclasses.replace(graph, num_edges=start + len(edges))
     vars(graph)["higher_ptr"] = offsets_of(graph.lists.higher_degrees()) + start
+    vars(graph)["estimated_triangles"] = 0.0  # a sample would draw the edges that are not there
     return graph, edges
 
 

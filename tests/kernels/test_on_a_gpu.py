@@ -97,6 +97,18 @@ def test_a_query_gives_the_cpus_answer_on_the_graphs_device(name, options, gpu):
     assert plain(QUERIES[name](graph_on(gpu), **options), gpu) == plain(QUERIES[name](graph_on("cpu")), EDGES.device)
 
 
+@pytest.mark.parametrize("graph_memory", [None, 800], ids=["whole", "in parts"])
+@pytest.mark.parametrize("is_on_host", [False, True])
+def test_a_graph_goes_to_the_device_halved_or_in_parts(is_on_host, graph_memory, gpu):
+    def answers(home, **options):
+        graph = tm.Graph.from_edge_index(EDGES[:, :50].to(home), directed=True).prepare()
+        counts = [tm.count(graph, pattern, induced=False, **options) for pattern in ("triangle", "0>1,2>1")]
+        tensors = matched_sets(tm.match(graph, "wedge", **options)), tm.edge_counts(graph, "wedge", **options)
+        return plain([counts, *tensors], graph.device)
+
+    assert answers("cpu" if is_on_host else gpu, device=gpu, graph_memory=graph_memory) == answers("cpu")
+
+
 def from_csr(device):
     order = EDGES[0].argsort(stable=True)
     rowptr = torch.searchsorted(EDGES[0][order], torch.arange(25))
