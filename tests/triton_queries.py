@@ -16,7 +16,7 @@ import oracle
 import set_oracle
 import torch
 from random_polynomials import assert_polynomials_hold
-from thresholds import tuned
+from thresholds import tuned, with_a_core
 
 import tritonminer as tm
 from tritonminer.plan import counts
@@ -86,10 +86,12 @@ def triangles_within_and_beside_a_core(**options):
     reference = nx.gnm_random_graph(70, 900, seed=2)
     graph, expected = on_device(reference), sum(nx.triangles(reference).values()) // 3
     for core_vertices, long_list in ((0, 1024), (37, 1024), (70, 1024), (37, 2)):
-        with gpu_tuned(dense_list=2, core_vertices=core_vertices, long_list=long_list, piece_work=64, piece_step=64):
+        with with_a_core(core_vertices), gpu_tuned(long_list=long_list, piece_work=64, piece_step=64):
             assert tm.count(graph, "triangle", **options) == expected
-    with gpu_tuned(dense_list=2):
-        assert tm.count(graph, "triangle", **options | {"memory_budget": 256}) == expected
+    assert tm.count(graph, "triangle", **options | {"memory_budget": 256}) == expected
+    with with_a_core(37):
+        cliques = sum(len(clique) == 4 for clique in nx.enumerate_all_cliques(reference))
+        assert tm.count(graph, "4-clique", **options) == cliques
     assert tm.count(graph, "triangle", disable={"fusion"}, **options) == expected
 
 

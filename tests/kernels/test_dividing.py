@@ -80,7 +80,7 @@ def test_a_time_limit_ends_a_long_kernel_between_its_launches(long_list, launche
             raise TimeoutError
 
     graph = oracle.graph_of(nx.complete_multipartite_graph(70, 70, 70).edges).to(oracle.DEVICE)
-    short = gpu_tuned(long_list=long_list, launch_work=1, resident_programs=1, dense_list=10**6)
+    short = gpu_tuned(long_list=long_list, launch_work=1, resident_programs=1)
     with short, mock.patch.object(resources.Resources, "watch", watch), pytest.raises(TimeoutError):
         tm.count(graph, "triangle", **TRITON)
     first, second = (arguments["last_program"] for _, arguments in launches)

@@ -45,6 +45,7 @@ class Kept:
         self.work_before: dict[str, Tensor] = {}  # each vertex, by the estimate that divides tasks among ranks
         self.component_sizes: dict[str, Tensor] = {}  # of each vertex, by the kind of component
         self.source_marks: Tensor | None = None  # the lower end of every so many edges
+        self.cores: dict[str, Any] = {}  # the `kernels.core.Core` of each backend
         self.lists: dict[EdgeConstraint, Any] = {}  # the last few filtered lists that were read
         self.directions: dict[EdgeConstraint, Tensor] = {}  # the last few `ArcCodes.directions`
 
@@ -113,7 +114,7 @@ class OrderedGraph:
 
     @property
     def nbytes(self) -> int:
-        return self.size_of_part(self.num_nodes, self.num_edges)
+        return (halved_size_in_bytes if self.is_halved else self.size_of_part)(self.num_nodes, self.num_edges)
 
     def size_of_part(self, nodes: int, edges: int) -> int:
         arcs = 0 if self.arcs is None else 1 + self.arcs.directed

@@ -16,7 +16,7 @@ from ..csr.allowed import AllowedInQuery
 from ..csr.lists import chunks, offsets_of, row_of_entries
 from ..csr.ordered import OrderedGraph
 from ..errors import MemoryLimitError
-from ..kernels.interface import Backend, Lists, neighbour_lists
+from ..kernels.interface import Backend, Lists, NodeTallier, neighbour_lists
 from ..kernels.tensors import take
 from ..multigpu.schedules import Schedule
 from ..multigpu.team import Team
@@ -127,6 +127,8 @@ class Run:
             raise error
         if self.batch_rows <= MIN_ROWS:
             raise MemoryLimitError(f"{self.device} ran out of memory even for batches of {MIN_ROWS} rows") from error
+        self.backend.core_room = 0
+        self.graph.kept.cores.clear()
         release_cached_memory(self.device)
         self._rows_in_memory = max(MIN_ROWS, self.batch_rows // 2)
         self.budget = min(self.budget, self._rows_in_memory * BYTES_PER_ROW * 4)
@@ -149,6 +151,18 @@ class Run:
 
     def zeros(self, size: int) -> Tensor:
         return torch.zeros(size, dtype=torch.int64, device=self.device)
+
+    @cached_property
+    def node_tallier(self) -> NodeTallier | None:
+        """The backend, if that of every rank is one. They must all ask at the same point."""
+        backend = self.backend if self.fusion and isinstance(self.backend, NodeTallier) else None
+        return None if self.team.any(backend is None) else backend
+
+    @cached_property
+    def core_tallier(self) -> NodeTallier | None:
+        """`node_tallier`, if all ranks have a core, and a whole graph: a part lacks what lies below its roots."""
+        tallier = None if self.is_on_part else self.node_tallier
+        return None if tallier is None or self.team.any(not tallier.has_core()) else tallier
 
     @cached_property
     def degrees(self) -> Tensor:

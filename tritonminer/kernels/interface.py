@@ -217,6 +217,15 @@ class NodeCliqueJob(NamedTuple):
     out: Tensor  # by node; what is added up there is left unreduced
 
 
+class CycleJob(NamedTuple):
+    """The 4-cycles that belong to some roots: to their highest vertex, or `on_core` to the one opposite that."""
+
+    roots: Tensor
+    out: Tensor | None  # gets 1 for each edge of each cycle: beside `graph.col`, or `by_node` at both its ends
+    by_node: bool = False
+    on_core: bool = False
+
+
 class KindJob(NamedTuple):
     """A walk from each root, in a graph whose edges have kinds that are numbered below some width at each node."""
 
@@ -312,6 +321,7 @@ class Backend(Protocol):
 
     max_rows: int  # more rows than this in a launch gain nothing
     piece_size: int  # the best length for a chain of elementwise torch operations
+    core_room: int  # the bytes that the graph's core may take; none until this is set
     on_progress: Callable[[float], None] | None  # hears what fraction of a long call is done; it may raise
 
     def count(self, rows: Rows, expression: SetExpression) -> Tensor:
@@ -457,6 +467,24 @@ class TrieWalker(Protocol):
 
     def tally_walked(self, job: WalkJob) -> Tensor | None:
         """`[tasks, columns]`: the matches from each row of the roots."""
+
+
+@runtime_checkable
+class NodeTallier(Protocol):
+    """A backend that can add matches straight to their nodes, where otherwise the engine sums the tallies of edges."""
+
+    def tally_cliques_by_node(self, roots: Tensor, size: int, budget: int) -> Tensor:
+        """For each node, its cliques of 3 to 5 vertices that start at a root."""
+
+    def weigh_triangles_by_node(self, roots: Tensor, weights: Tensor, budget: int) -> Tensor:
+        """For each node, the weights of the edges opposite it in its triangles that start at a root."""
+
+    def count_four_cycles(self, job: CycleJob, budget: int) -> int: ...
+
+    def count_common_neighbours(self, roots: Tensor, budget: int) -> Tensor:
+        """For each edge whose lower end is a root, all its triangles. It is meant for a graph that has a core."""
+
+    def has_core(self) -> bool: ...
 
 
 @runtime_checkable

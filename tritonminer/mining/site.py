@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,7 @@ from ..csr.statistics import Statistics
 from ..engine.run import Run, Settings
 from ..graph import data_of, ordered_graph
 from ..kernels import backend_class, mining_device, open_backend
+from ..kernels.core import room_for_core
 from ..kernels.interface import MOST_WALKED_DEGREE, Backtracker, TrieWalker
 from ..multigpu.cutting import choose_cut
 from ..multigpu.parts import Cut, Part, Room
@@ -94,7 +96,9 @@ class Site:
             depth_first=self.depth_first,
             node_sets=self.request.where.sets,
         )
-        return Run(graph, open_backend(choices.backend, graph), resources.budget(graph.device), settings, owned)
+        backend, budget = open_backend(choices.backend, graph), resources.budget(graph.device)
+        backend.core_room = room_for_core(graph, min(budget // 4, (self.graph_memory or sys.maxsize) - graph.nbytes))
+        return Run(graph, backend, budget - backend.core_room, settings, owned)
 
     def shared_run(self) -> Run:
         """A run on the whole graph, whose tasks the ranks divide."""

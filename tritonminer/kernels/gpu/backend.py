@@ -65,13 +65,13 @@ class TritonBackend:
     def __init__(self, graph: OrderedGraph) -> None:
         self.on_progress: Callable[[float], None] | None = None
         self.max_rows = self.piece_size = tuning.tuning_for(graph.device).most_rows
-        self._graph = graph
+        self._graph, self.core_room = graph, 0
 
     def _empty(self, size: int, dtype: torch.dtype = torch.int64) -> Tensor:
         return torch.empty(size, dtype=dtype, device=self._graph.device)
 
     def _meter(self) -> Meter:
-        return Meter(self._graph, self.on_progress)
+        return Meter(self._graph, self.on_progress, self.core_room)
 
     def _longest_scan(self, expression: SetExpression) -> int:
         """An upper bound on a row's shortest list."""

@@ -10,7 +10,7 @@ from ...csr.ordered import OrderedGraph
 from .launch import launch, tiles
 from .locate import EDGES_PER_LANE, EDGES_TO_A_MARK, write_ends
 
-_MOST_EDGES = 2**30  # of a launch, whose rows are numbered in int32
+MOST_EDGES = 2**30  # of a launch: int32 numbers its rows, and has room for a tile's slots
 
 
 def numbering_of(graph: OrderedGraph) -> tuple[Tensor, Tensor, Tensor, Tensor]:
@@ -24,7 +24,7 @@ def numbering_of(graph: OrderedGraph) -> tuple[Tensor, Tensor, Tensor, Tensor]:
 
 def edge_ends(graph: OrderedGraph, edges: range) -> Tensor:
     ends = graph.col.new_empty((2, len(edges)))
-    for some in chunks(len(edges), _MOST_EDGES):
+    for some in chunks(len(edges), MOST_EDGES):
         own = edges[some]
         rows = tiles(len(own), EDGES_PER_LANE.value)
         launch(write_ends, graph, rows, own.start, own.stop, *numbering_of(graph), *ends[:, some])

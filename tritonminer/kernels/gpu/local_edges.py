@@ -3,6 +3,7 @@
 import triton
 import triton.language as tl
 
+from .core import has_edge
 from .declaring import Unaligned, Varying, kernel
 from .lanes import (
     any_lane,
@@ -71,6 +72,7 @@ def local_edges(
     ends: Unaligned, ids: Unaligned, first_edges: Unaligned,
     rowptr: tl.tensor, col: Unaligned, higher_starts: tl.tensor, higher_ptr: tl.tensor,
     strides: Unaligned, bases: Unaligned, bits: Unaligned, kept: tl.tensor,
+    core: tl.tensor, core_size: Varying, highest: Varying,
     out: Unaligned, through: Unaligned, per_triangle: tl.int64,
     first: tl.tensor, second: tl.tensor, columns: Varying, symmetric: tl.int64, modulus: Varying,
     are_paired: Varying,
@@ -82,6 +84,7 @@ def local_edges(
     If the rows `are_edges`, all the graph's, then `owners` are only the marks from which their lower ends are found.
     To tally or weigh, the members must be higher neighbours, with their `first_edges`. An edge
     among the members is tallied in `out`, and an edge to the root in `through`, once for each other member of a clique.
+    Bits need no edge's number, so with a `core` a member in it finds each later one by one load, and no search.
     """
     HAS_MATRIX: tl.constexpr = ACTION != TALLY_TRIANGLES and ACTION != WEIGH_TRIANGLES
     schedule = stage, last_program, quota, claims, carries
@@ -93,8 +96,12 @@ def local_edges(
     member = tl.load(ids_at(members) + position)
     higher, higher_length = list_of(higher_starts, rowptr + 1, col, member)
     scans_members = later_length < higher_length
-    length = tl.where(live, tl.minimum(later_length, higher_length), 0)
-    other, other_length = tl.where(scans_members, higher, later), tl.maximum(later_length, higher_length)
+    other_length = tl.maximum(later_length, higher_length)
+    if core is not None:
+        scans_members |= highest - member < core_size
+        other_length = tl.where(highest - member < core_size, 0, other_length)
+    length = tl.where(live, tl.where(scans_members, later_length, higher_length), 0)
+    other = tl.where(scans_members, higher, later)
     stride_of_search = first_stride(tl.where(length > 0, other_length, 0))
     firsts, slots = lay_out(length, WIDE)
     origin = tl.where(scans_members, later, higher) - 4 * firsts.to(tl.int64)
@@ -126,6 +133,10 @@ def local_edges(
         for chain in tl.static_range(CHAINS):
             slot, owner = places[chain]
             count, hit = found[chain]
+            if core is not None:
+                if core_size > 0:
+                    rank = highest - tl.gather(member, owner, 0)
+                    hit |= has_edge(core, rank, highest - searches[chain][2], (rank < core_size) & (slot < slots)) != 0
             from_members = tl.gather(scans_members.to(tl.int32), owner, 0) != 0
             scanned_edge = tl.gather(scanned_shift, owner, 0) + slot
             searched_edge = tl.gather(searched_shift, owner, 0) + count

@@ -11,9 +11,11 @@ from torch import Tensor
 
 from ...csr.lists import offsets_of
 from ...csr.ordered import OrderedGraph
+from ..core import repays_a_core
 from ..interface import Bitmaps, Lists, TriangleWeights
 from ..tensors import cliques_from_histogram, empty_bitmaps, exact_sum, longest_list, matrix_batches, runs_within, take
 from . import cliques, local_edges, local_squares
+from .core_launch import core_arguments
 from .dividing import Load, launch_by_work, launch_in_turns
 from .edge_launch import numbering_of
 from .launch import LANES, by_name, is_wide, tiles
@@ -41,8 +43,10 @@ def _are_all_the_edges(graph: OrderedGraph, members: Lists) -> bool:
     return is_from_first_vertex and len(members.starts) == graph.num_nodes
 
 
-_UNUSED = dict.fromkeys(["strides", "bases", "bits", "kept", "out", "through", "first", "second"])
-_UNUSED_SIZES = dict.fromkeys(["per_triangle", "columns", "symmetric", "modulus", "are_paired", "CLIQUE_SIZE"], 0)
+_UNUSED = dict.fromkeys(["strides", "bases", "bits", "kept", "core", "out", "through", "first", "second"])
+_UNUSED_SIZES = dict.fromkeys(
+    ["core_size", "highest", "per_triangle", "columns", "symmetric", "modulus", "are_paired", "CLIQUE_SIZE"], 0
+)
 
 
 def _chains_for(action: int, has_wide_slots: bool, has_second_weights: bool, tuning: Tuning) -> int:
@@ -81,7 +85,8 @@ def build_bitmaps(
 ) -> Bitmaps:
     built = empty_bitmaps(members, 32)
     action = local_edges.SET_BOTH_BITS if symmetric else local_edges.SET_FORWARD_BIT
-    _visit_edges(graph, members, built, action.value, meter, 0.0, kept=kept)
+    edges = core_arguments(graph, meter.core_room * repays_a_core(members)) if kept is None else {"kept": kept}
+    _visit_edges(graph, members, built, action.value, meter, 0.0, **edges)
     return built
 
 

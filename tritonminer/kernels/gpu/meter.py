@@ -14,9 +14,10 @@ class Meter:
     A launch returns at once, and the device works later. So before it reports, the meter waits if much is queued.
     """
 
-    def __init__(self, graph: OrderedGraph, on_progress: Callable[[float], None] | None) -> None:
+    def __init__(self, graph: OrderedGraph, on_progress: Callable[[float], None] | None, core_room: int = 0) -> None:
         self.device, self.tuning = graph.device, tuning.tuning_for(graph.device)
         self.unread = graph.rowptr  # stands in for an int64 argument that a launch does not read
+        self.core_room = core_room  # the backend's, for the launches that read the core
         self._on_progress = on_progress
         self._done, self._queued = 0.0, 0
 

@@ -1,47 +1,33 @@
-"""Counts the triangles of a range of the graph's edges, each at the edge between its two lowest vertices.
+"""Counts the triangles u < v < w of a range of the graph's edges.
 
-A row is an edge (u, v). Its slots are the higher neighbours of u that follow v, and each is looked for among v's.
-The highest vertices are the *core*. If v is one of them, the look is one load from their bit matrix, and no search.
+If v is in the core, the triangle belongs to the edge (u, w). That edge's lane steps through the earlier members v of u,
+and closes each wedge by one load. The lanes of one u take the same v together, so they read one row of the matrix.
+
+Any other triangle belongs to the edge (u, v), whose slots are the later members of u. Each is searched for among v's.
 """
 
 import triton
 import triton.language as tl
 
+from .core import has_edge
 from .declaring import Varying, kernel
-from .lanes import any_lane, lay_out, owner_of, tile_rows
-from .locate import ends_of, lower_end
+from .lanes import lay_out, owner_of
+from .locate import lower_end
 from .pieces import own_rows, own_slots, put_sums
-
-
-@kernel
-def mark_core(
-    first_edge: tl.int64, stop_edge: tl.int64, marks: tl.tensor, higher_ptr: tl.tensor, higher_starts: tl.tensor,
-    col: tl.tensor, core: tl.tensor, first_of_core: Varying, words: Varying, LANES: tl.constexpr,
-) -> None:  # fmt: skip
-    """Sets a bit for each edge within the core, whose matrix has so many `words` to a row."""
-    edge, live = tile_rows(first_edge, stop_edge, LANES)
-    live &= edge >= tl.load(higher_ptr + first_of_core)
-    if any_lane(live):
-        u, v = ends_of(edge, marks, higher_ptr, higher_starts, col)
-        column = v - first_of_core
-        word = (u - first_of_core) * words + (column >> 5)
-        tl.atomic_or(core + word, 1 << (column & 31), mask=live, sem="relaxed")
 
 
 @triton.jit
 def _found_in_core(
-    col: tl.tensor, core: tl.tensor, first_of_core: tl.tensor, row_starts: tl.tensor,
-    firsts: tl.tensor, origin: tl.tensor, done: tl.tensor, stop: tl.tensor, CHAINS: tl.constexpr, LANES: tl.constexpr,
+    members: tl.tensor, earlier: tl.tensor, rank: tl.tensor, core: tl.tensor, core_size: tl.tensor, highest: tl.tensor,
+    step: tl.tensor, stop: tl.tensor, CHAINS: tl.constexpr,
 ) -> tl.tensor:  # fmt: skip
-    found = tl.zeros((LANES,), firsts.dtype)
-    while done < stop:
-        for _ in tl.static_range(CHAINS):
-            slot = done + tl.arange(0, LANES)
-            owner = owner_of(firsts, slot, LANES)
-            column = tl.load(col + (tl.gather(origin, owner, 0) + slot), mask=slot < stop, other=0) - first_of_core
-            word = tl.load(core + (tl.gather(row_starts, owner, 0) + (column >> 5)), mask=slot < stop, other=0)
-            found += (word >> (column & 31)) & 1
-            done += LANES
+    """Of each lane's `earlier` members, those from `step` to `stop` that are in the core and have its `rank`."""
+    found, earlier = tl.zeros_like(earlier), tl.minimum(earlier, stop)
+    while step < stop:
+        for chain in tl.static_range(CHAINS):
+            row = highest - tl.load(members + step + chain, mask=chain < earlier - step, other=-1)
+            found += has_edge(core, row, rank, row < core_size)
+        step += CHAINS
     return found
 
 
@@ -80,34 +66,42 @@ def _found_by_search(
 @kernel
 def count_triangles(
     first_edge: tl.int64, stop_edge: tl.int64, marks: tl.tensor, higher_ptr: tl.tensor, higher_starts: tl.tensor,
-    col: tl.tensor, core: tl.tensor, first_of_core: Varying, words: Varying, out: tl.tensor,
+    col: tl.tensor, core: tl.tensor, core_size: Varying, highest: Varying, out: tl.tensor,
     stage: Varying, last_program: tl.int64, quota: Varying, claims: Varying, carries: Varying,
-    CHAINS: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
+    CORE_CHAINS: tl.constexpr, CHAINS: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
-    """`out` is by tile. The slots of the rows that end in the core come first. Unless `WIDE`, places fit int32."""
+    """`out` is by tile. A step in the core counts as `LANES` slots, and those come first.
+
+    Unless `WIDE`, places fit int32.
+    """
     schedule = stage, last_program, quota, claims, carries
     PLACE: tl.constexpr = tl.int64 if WIDE else tl.int32
     edge, live, piece = own_rows(schedule, first_edge, stop_edge, LANES)
     u = lower_end(edge, marks, higher_ptr)
-    later = (tl.load(higher_starts + u) + (edge + 1 - tl.load(higher_ptr + u))).to(PLACE)
-    later_length = tl.where(live, (tl.load(higher_ptr + u + 1) - (edge + 1)).to(tl.int32), 0)
-    v = tl.load(col + (later - 1))
-    higher = tl.load(higher_starts + v).to(PLACE)
-    higher_length = (tl.load(higher_ptr + v + 1) - tl.load(higher_ptr + v)).to(tl.int32)
-    is_in_core = v >= first_of_core
-    core_firsts, core_slots = lay_out(tl.where(is_in_core, later_length, 0), WIDE)
-    length = tl.where(is_in_core, 0, tl.minimum(later_length, higher_length))
+    members, position = tl.load(higher_starts + u).to(PLACE), (edge - tl.load(higher_ptr + u)).to(tl.int32)
+    later, later_length = members + position + 1, (tl.load(higher_ptr + u + 1) - (edge + 1)).to(tl.int32)
+    end = tl.load(col + (later - 1))
+    is_in_core = highest - end < core_size
+    earlier = tl.where(live & is_in_core, position, 0)
+    core_slots = tl.max(earlier, 0).to(PLACE) * LANES
+
+    searches = live & ~is_in_core & (later_length > 0)
+    higher = tl.load(higher_starts + end, mask=searches, other=0).to(PLACE)
+    first_of_end = tl.load(higher_ptr + end, mask=searches, other=0)
+    higher_length = (tl.load(higher_ptr + end + 1, mask=searches, other=0) - first_of_end).to(tl.int32)
+    length = tl.minimum(later_length, higher_length)
     firsts, slots = lay_out(length, WIDE)
     done, stop = own_slots(schedule, piece, core_slots + slots)
 
+    first_step, stop_step = tl.cdiv(done, LANES).to(tl.int32), tl.cdiv(tl.minimum(stop, core_slots), LANES).to(tl.int32)
     found = _found_in_core(
-        col, core, first_of_core, (v - first_of_core) * words,
-        core_firsts, later - core_firsts, done, tl.minimum(stop, core_slots), CHAINS, LANES,
-    )  # fmt: skip
-    scans_later = later_length <= higher_length
-    found += _found_by_search(
-        col, tl.where(scans_later, higher, later), tl.where(length > 0, tl.maximum(later_length, higher_length), 0),
-        firsts, tl.where(scans_later, later, higher) - firsts, tl.maximum(done - core_slots, 0), stop - core_slots,
-        CHAINS, LANES,
-    )  # fmt: skip
+        col + members, earlier, highest - end, core, core_size, highest, first_step, stop_step, CORE_CHAINS
+    ).to(PLACE)
+    if stop > core_slots:
+        scans_later = later_length <= higher_length
+        found += _found_by_search(
+            col, tl.where(scans_later, higher, later), tl.where(length > 0, tl.maximum(later_length, higher_length), 0),
+            firsts, tl.where(scans_later, later, higher) - firsts, tl.maximum(done - core_slots, 0), stop - core_slots,
+            CHAINS, LANES,
+        )  # fmt: skip
     put_sums(schedule, out + piece[0], tl.sum(found, 0), True)

@@ -18,8 +18,6 @@ class Tuning(NamedTuple):
     resident_programs: int  # that run at once
     chains: int  # slots to a lane at a time, whose searches wait for their loads together
     triangle_chains: int  # the same, to count or tally triangles, which leaves more registers free
-    dense_list: int  # with a list of so many higher neighbours, triangles are looked up in a bit matrix of the core
-    core_vertices: int  # the most of that core
     long_list: int  # from this length on, a launch measures its tiles and shares out the heavy ones
     piece_work: int  # of a program that has a part of a heavy tile
     piece_step: int  # a piece's slots are a multiple of this, so that its lanes stay busy to its end
@@ -43,8 +41,6 @@ def tuning_for(device: torch.device) -> Tuning:
         resident_programs=_PROGRAMS_PER_MULTIPROCESSOR * multiprocessors,
         chains=2,
         triangle_chains=4,
-        dense_list=128,
-        core_vertices=1 << 15,
         long_list=1024,
         piece_work=1024,
         piece_step=128,
