@@ -3,7 +3,7 @@
 Each rank's share is run in turn, in this process. Work is the list entries that its kernels are given to read: for a
 step, each row's shortest list; for a local graph, its members' higher neighbours; for wedges, the walks; for a formula,
 the factors at each item. The elements of every torch operation count too, such as those that divide the tasks.
-The figures are for a graph that has had a query before.
+The figures are for a graph that has had a query before, and are without its core.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ from tritonminer.engine.formulas import compute_totals
 from tritonminer.engine.run import Run, Settings
 from tritonminer.graph import ordered_graph
 from tritonminer.kernels.cpu import CpuBackend
-from tritonminer.kernels.interface import Lists, PolynomialJob, Rows, SetExpression, higher_neighbours_of
+from tritonminer.kernels.interface import CycleJob, Lists, PolynomialJob, Rows, SetExpression, higher_neighbours_of
 from tritonminer.multigpu.parts import Room
 from tritonminer.multigpu.root_parts import RootCut, own_roots
 from tritonminer.multigpu.schedules import Schedule
@@ -99,9 +99,9 @@ class _CountingBackend(CpuBackend):
         self.work += len(job.items) * sum(len(term.factors) for own in job.program.outputs for term in own.terms)
         super().evaluate_polynomials(job, budget)
 
-    def count_wedge_pairs(self, roots: torch.Tensor, *arguments: Any) -> int:
-        self.work += int(self._walks[roots].sum())
-        return super().count_wedge_pairs(roots, *arguments)
+    def count_four_cycles(self, job: CycleJob, budget: int) -> int:
+        self.work += int(self._walks[job.roots].sum())
+        return super().count_four_cycles(job, budget)
 
 
 class _TorchWork(TorchDispatchMode):

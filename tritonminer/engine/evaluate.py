@@ -28,6 +28,7 @@ from ..plan.algebra.expressions import (
 )
 from ..plan.algebra.pointwise import is_pointwise, stored_inputs
 from ..runtime.caching import remembered
+from .node_tallies import inputs_by_node, summed_by_node
 from .passes import Passes, Stored
 from .run import Run
 
@@ -66,6 +67,7 @@ class Evaluator:
         self._values: dict[Key, Tensor] = {}
         self._uses: Counter[Key] = Counter()
         self._waiting: dict[Key, list[Key]] = {}  # with their inputs, and each after those
+        self._by_node: set[Key] = set()  # the sums over edges that a kernel tallies by node
 
     def key(self, expression: Expression, modulus: int) -> Key:
         """A value that fits is computed once for all moduli."""
@@ -78,13 +80,16 @@ class Evaluator:
     def _expect(self, key: Key) -> None:
         self._uses[key] += 1
         if self._uses[key] == 1:
-            inputs = [self.key(part, key[1]) for part in stored_inputs(key[0])]
+            parts = inputs_by_node(key[0]) if key in self._by_node else stored_inputs(key[0])
+            inputs = [self.key(part, key[1]) for part in parts]
             for part in inputs:
                 self._expect(part)
             self._waiting[key] = inputs
 
     def compute(self, wanted: Sequence[Key]) -> list[Tensor]:
         """The wanted values stay stored."""
+        if (sums := summed_by_node(tuple(value for value, _ in wanted))) and self.run.node_tallier:
+            self._by_node = {(value, 0) for value in sums}
         for key in wanted:
             self._expect(key)
         while self._waiting:
@@ -109,6 +114,8 @@ class Evaluator:
 
         ready = [key for key, inputs in self._waiting.items() if all(part in self._values for part in inputs)]
         first = min(ready, key=turn)
+        if by_node := [key for key in ready if key in self._by_node]:
+            return by_node[:1]
         batch, room, kind = [first], self._room, _kind(first[0])
         for key in ready if self.run.sharing else ():
             if key is not first and key[1] == first[1] and _kind(key[0]) == kind:
@@ -134,6 +141,8 @@ class Evaluator:
                 return [graph.arcs.have(constraint).long()]
             case Degree():
                 return [self.run.degrees]
+            case OverEdges(tally) if (batch[0], modulus) in self._by_node:
+                return [passes.by_node(tally, stored)]
             case OverEdges():
                 return passes.sums_over_edges(batch, stored, modulus)
             case Total():

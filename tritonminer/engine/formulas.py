@@ -31,7 +31,7 @@ def compute_totals(run: Run, formulas: Sequence[Formula], nodes: Tensor | None =
     counts = count_matches(run, [term.plan for term in searched], span * len(searched))
     values: dict[Expression, int] = {term: counts[term.plan] for term in searched}
     if FourCycles(0) in terms:
-        values[FourCycles(0)] = count_four_cycles(run, span, by_edge=False)[0]
+        values[FourCycles(0)] = count_four_cycles(run, span)[0]
     values = dict(zip(values, run.team.add_up_exactly(list(values.values()))))
     values |= _sum_up(run, [term for term in terms if isinstance(term, Total)], span, nodes)
     return [_whole_count(sum(times * values[term] for term, times in f.terms), f.divisor) for f in formulas]

@@ -11,7 +11,7 @@ from collections.abc import Callable, Hashable, Sequence
 import torch
 from torch import Tensor
 
-from ..kernels.interface import JoinJob, Lists, PolynomialJob, TriangleWeights, Weights
+from ..kernels.interface import CycleJob, JoinJob, Lists, PolynomialJob, TriangleWeights, Weights
 from ..kernels.tensors import reduced
 from ..plan.algebra import pointwise
 from ..plan.algebra.expressions import (
@@ -19,6 +19,7 @@ from ..plan.algebra.expressions import (
     CliquesOnEdge,
     Direction,
     Expression,
+    FourCycles,
     Join,
     LargeCliques,
     LocalSquares,
@@ -37,8 +38,9 @@ from .common_neighbours import common_neighbours
 from .join_frontier import run_programs
 from .local import local_squares
 from .matches import weighted_matches
+from .node_tallies import opposite_weight
 from .run import Run
-from .tasks import clique_work, wedge_work
+from .tasks import clique_work, core_wedge_work, wedge_work
 
 # Below this degree, twice an edge's 4-cliques fit the low bits of a word, and twice its triangles the rest.
 # One pass for both saves 15% of the simulator's cycles for 4-vertex orbits on ego-Facebook.
@@ -49,13 +51,16 @@ _CHOSEN = Ones(1, "chosen nodes")  # stands for the `chosen` of `Passes.totals`
 Stored = Callable[[Expression], Tensor]
 
 
-def count_four_cycles(run: Run, span: float, by_edge: bool) -> tuple[int, Tensor | None]:
-    """This process's share of the total and, if asked, of the tallies beside `graph.col`."""
-    roots = run.vertex_tasks(run.owned, lambda: wedge_work(run))
+def count_four_cycles(run: Run, span: float, arity: int = 0) -> tuple[int, Tensor | None]:
+    """This process's share of the total and, by `arity`, of the tallies by node or beside `graph.col`."""
+    tallier, on_core = run.node_tallier, run.core_tallier is not None
+    roots = run.vertex_tasks(run.owned, lambda: core_wedge_work(run) if on_core else wedge_work(run))
 
     def count() -> tuple[int, Tensor | None]:
-        arcs = run.zeros(len(run.graph.col)) if by_edge else None
-        return run.backend.count_wedge_pairs(roots, run.budget, arcs), arcs
+        out = run.zeros(run.graph.num_nodes if arity == 1 else len(run.graph.col)) if arity else None
+        if tallier is None:
+            return run.backend.count_wedge_pairs(roots, run.budget, out), out
+        return tallier.count_four_cycles(CycleJob(roots, out, arity == 1, on_core), run.budget), out
 
     with run.working(span):
         return run.with_less_memory(count)
@@ -114,9 +119,11 @@ class Passes:
         self._evaluate(plan, self._own_items(totals[0].of.arity), source, modulus, out)
         return out.T
 
-    def _from_lowest_vertices(self, kernel: Callable[[Tensor], Tensor], passes: int) -> Tensor:
+    def _from_lowest_vertices(
+        self, kernel: Callable[[Tensor], Tensor], passes: int, work: Callable[[Run], Tensor] = clique_work
+    ) -> Tensor:
         run = self.run
-        roots = run.vertex_tasks(run.owned, lambda: clique_work(run))
+        roots = run.vertex_tasks(run.owned, lambda: work(run))
         with run.working(self._span * passes):
             sums = run.with_less_memory(lambda: kernel(roots))
         return run.team.add_up(sums)
@@ -125,6 +132,9 @@ class Passes:
         run, sizes, tallies = self.run, [clique.size for clique in wanted], dict[int, Tensor]()
 
         def tally(size: int, per_triangle: int = 0) -> Tensor:
+            if size == 3 and (tallier := run.core_tallier):
+                count = functools.partial(tallier.count_common_neighbours, budget=run.budget)
+                return self._from_lowest_vertices(count, 1, core_wedge_work)
             kernel = functools.partial(run.backend.tally_cliques, size=size, per_triangle=per_triangle)
             return self._from_lowest_vertices(lambda roots: kernel(roots, budget=run.budget), 1 + bool(per_triangle))
 
@@ -132,6 +142,23 @@ class Passes:
             both = tally(4, per_triangle=1 << _CLIQUE_BITS)
             tallies = {3: both >> _CLIQUE_BITS, 4: both.bitwise_and_((1 << _CLIQUE_BITS) - 1)}
         return [tallies[size] if size in tallies else tally(size) for size in sizes]
+
+    def by_node(self, tally: Expression, stored: Stored) -> Tensor:
+        """`OverEdges(tally)`, with no values by edge. It is for those that `node_tallies.py` finds."""
+        run, tallier = self.run, self.run.node_tallier
+        assert tallier is not None
+        if isinstance(tally, FourCycles):
+            cycles = count_four_cycles(run, self._span, arity=1)[1]
+            assert cycles is not None
+            return run.team.add_up(cycles)
+        if isinstance(tally, CliquesOnEdge):
+            size = tally.size
+            cliques = self._from_lowest_vertices(
+                lambda roots: tallier.tally_cliques_by_node(roots, size, run.budget), 1
+            )
+            return cliques.mul_(size - 1)  # the edges that a clique has at a node
+        weights = self.arrays([opposite_weight(tally)], stored, 0)[0]
+        return self._from_lowest_vertices(lambda roots: tallier.weigh_triangles_by_node(roots, weights, run.budget), 1)
 
     def cliques_at_nodes(self, wanted: CliquesAtNode, modulus: int) -> Tensor:
         count = functools.partial(cliques_at_nodes, self.run, wanted, modulus)
@@ -147,7 +174,7 @@ class Passes:
 
     def four_cycles(self) -> Tensor:
         run, edges = self.run, self.length(2)
-        arcs = count_four_cycles(run, self._span, by_edge=True)[1]
+        arcs = count_four_cycles(run, self._span, arity=2)[1]
         assert arcs is not None
         by_number = self._by_arc_number(arcs)
         return run.team.add_up(by_number[:edges] + by_number[edges:])

@@ -96,6 +96,13 @@ def wedge_work(run: Run) -> Tensor:
 
 
 @_kept_with_graph
+def core_wedge_work(run: Run) -> Tensor:
+    """A root reads the higher neighbours of all its neighbours."""
+    higher = run.graph.lists.higher_degrees() + 1
+    return _summed_over_edges(run, of_higher=higher, of_lower=higher)
+
+
+@_kept_with_graph
 def two_step_work(run: Run) -> Tensor:
     return _summed_over_edges(run, of_higher=run.degrees, of_lower=run.degrees)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -11,12 +10,14 @@ import torch
 from torch import Tensor
 
 from .. import contracts
+from ..core_layout import MOST_RANKS
 from ..interface import (
     Backtracked,
     BitExpression,
     Bitmaps,
     Cliques,
     ConfirmingJob,
+    CycleJob,
     JoinJob,
     KindJob,
     Lists,
@@ -31,10 +32,22 @@ from ..interface import (
     Window,
     Written,
     higher_neighbours_of,
-    neighbour_lists,
 )
 from ..tensors import cliques_from_histogram, empty_bitmaps, empty_written, longest_list
-from . import bitmaps, cliques, expand, kind_launch, locate, narrow, node_cliques, polynomial_launch, triangles, wedges
+from . import (
+    bitmaps,
+    cliques,
+    core_wedges,
+    expand,
+    kind_launch,
+    locate,
+    narrow,
+    node_cliques,
+    polynomial_launch,
+    triangle_launch,
+    triangles,
+    wedges,
+)
 from .backtracking import launch as backtracking
 from .clique_launch import MaximalSearch, find_maximum_clique
 from .fused.launch import run_joins
@@ -150,13 +163,13 @@ class CpuBackend(LocalLauncher):
     ) -> list[Any]:
         """Returns each thread's histogram."""
         largest = longest_list(self.graph, members)
-        words, histograms = largest // 64 + 1, []
+        words, histograms, more = largest // 64 + 1, [], self.for_matrices(members)
 
         def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
             histograms.append(np.zeros((size + 1, largest + 1), np.int64))
             matrix = scratch.words("matrix", largest * words)
             stack = scratch.words("stack", (size + 2) * (2 * words + 1))
-            local = self.local_graphs(members, scratch, grain, **self.for_matrices(members))
+            local = self.local_graphs(members, scratch, grain, **more)
             histogram = histograms[-1].ctypes.data
             return local, size, pivoting, matrix, stack, histogram, largest + 1, values, address(by_list)
 
@@ -167,16 +180,7 @@ class CpuBackend(LocalLauncher):
         return histograms
 
     def count_triangles(self, roots: Sequence[range], budget: int) -> int:
-        lists, totals = neighbour_lists(self.graph, higher_only=True), []
-
-        def arguments(members: Lists, scratch: Scratch, grain: int) -> Sequence[Any]:
-            totals.append(np.zeros(16, np.int64))
-            return self.local_graphs(members, scratch, grain), scratch.by_vertex("marks", 1), totals[-1]
-
-        for own in roots:
-            of_thread = functools.partial(arguments, lists.select(slice(own.start, own.stop)))
-            self.launch(triangles.count_triangles, len(own), self.graph.max_higher_degree**2, of_thread)
-        return sum((int(total[0]) << 32) + int(total[1]) for total in totals)
+        return triangle_launch.count_triangles(self, roots)
 
     def count_cliques(self, members: Lists, size: int, pivoting: bool, budget: int) -> int:
         return sum(cliques_from_histogram(each.tolist()) for each in self._search_cliques(members, size, pivoting))
@@ -186,28 +190,43 @@ class CpuBackend(LocalLauncher):
         self._search_cliques(members, size, True, values.numpy(), out)
         return out
 
-    def tally_cliques(self, roots: Tensor, size: int, per_triangle: int, budget: int) -> Tensor:
-        members = higher_neighbours_of(self.graph, roots, numbered=True)
-        out, largest = untouched_zeros(self.graph.num_edges), self.graph.max_higher_degree
+    def _tally_cliques(self, roots: Tensor, size: int, per_triangle: int, budget: int, by_node: bool) -> Tensor:
+        graph, largest = self.graph, self.graph.max_higher_degree
+        out = untouched_zeros(graph.num_nodes if by_node else graph.num_edges)
         if size == 3:
-            return self._sum_over_triangles(roots, out, budget)
-        tallies, words = Tallies(out, self.threads, budget), largest // 64 + 1
+            action = triangles.COUNT_BY_NODE if by_node else triangles.COUNT_BY_EDGE
+            return triangle_launch.sum_over_triangles(self, roots, action, out, budget)
+        members, words = higher_neighbours_of(graph, roots, numbered=not by_node), largest // 64 + 1
+        tallies, more = Tallies(out, self.threads, budget), self.for_matrices(members)
+        kernel = cliques.tally_cliques_by_node if by_node else cliques.tally_cliques
+        wanted = (address(roots), size) if by_node else (size, per_triangle)
 
         def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
             matrix = scratch.words("matrix", largest * words)
             spare, degrees = scratch.words("stack", words), scratch.words("degrees", largest)
-            local = self.local_graphs(members, scratch, grain, **self.for_matrices(members))
-            return local, size, per_triangle, matrix, spare, degrees, tallies.for_next_thread(), tallies.shared
+            local = self.local_graphs(members, scratch, grain, **more)
+            return local, *wanted, matrix, spare, degrees, tallies.for_next_thread(), tallies.shared
 
-        self.launch(cliques.tally_cliques, len(members.starts), largest ** (size - 2), arguments)
+        self.launch(kernel, len(members.starts), largest ** (size - 2), arguments)
         tallies.merge()
         return out
+
+    def tally_cliques(self, roots: Tensor, size: int, per_triangle: int, budget: int) -> Tensor:
+        return self._tally_cliques(roots, size, per_triangle, budget, by_node=False)
+
+    def tally_cliques_by_node(self, roots: Tensor, size: int, budget: int) -> Tensor:
+        if size == 3 and self.has_core():
+            return triangle_launch.tally_on_core(self, roots, True, budget)
+        return self._tally_cliques(roots, size, 0, budget, by_node=True)
+
+    def count_common_neighbours(self, roots: Tensor, budget: int) -> Tensor:
+        return triangle_launch.tally_on_core(self, roots, False, budget)
 
     def tally_node_cliques(self, job: NodeCliqueJob, budget: int) -> None:
         contracts.check_node_cliques(self.graph, job)
         members, largest = higher_neighbours_of(self.graph, job.roots), self.graph.max_higher_degree
         words, size, kinds, needs = largest // 64 + 1, sum(job.needs), len(job.needs), np.array(job.needs, np.int64)
-        tallies = Tallies(job.out, self.threads, budget)
+        tallies, more = Tallies(job.out, self.threads, budget), self.for_matrices(members, job.kept)
         fields = {name: address(getattr(job, name)) for name in ("roots", "classes", "binomials")}
         fields |= {"kinds": kinds, "needs": needs.ctypes.data, "size": size, "columns": job.binomials.shape[1]}
         fields |= {"modulus": job.modulus, "shared": tallies.shared}
@@ -217,7 +236,7 @@ class CpuBackend(LocalLauncher):
         def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
             of_thread = {name: scratch.words(name, length) for name, length in lengths.items()}
             of_thread["out"] = tallies.for_next_thread()
-            local = self.local_graphs(members, scratch, grain, **self.for_matrices(members, job.kept))
+            local = self.local_graphs(members, scratch, grain, **more)
             return local, records(node_cliques.JOB, fields | of_thread)
 
         worst = min(largest**3 + 2 ** min(largest, 20), LONGEST_PIECE // 16)
@@ -235,50 +254,45 @@ class CpuBackend(LocalLauncher):
     def find_maximum_clique(self) -> Tensor:
         return find_maximum_clique(self)
 
-    def _sum_over_triangles(self, roots: Tensor, out: Tensor, budget: int, **fields: int) -> Tensor:
-        graph = self.graph
-        # For a rank's few triangles, atomics cost less than adding up a copy of all the edges for each thread.
-        has_few = (
-            roots is not graph.vertices and graph.estimated_triangles * len(roots) < len(out) * graph.num_nodes / 4
-        )
-        tallies = Tallies(out, self.threads, 0 if has_few else budget)
-        members, most_read = higher_neighbours_of(graph, roots, numbered=True), graph.max_higher_degree**2
-
-        def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
-            job = records(triangles.JOB, fields | {"out": tallies.for_next_thread(), "shared": tallies.shared})
-            return self.local_graphs(members, scratch, grain), job
-
-        self.launch(triangles.weigh_triangles, len(roots), most_read, arguments)
-        tallies.merge()
-        return out
-
     def weigh_triangles(self, roots: Tensor, weights: TriangleWeights, budget: int) -> Tensor:
         contracts.check_triangle_weights(self.graph, weights)
         first, second, symmetric, modulus, are_paired = weights
-        return self._sum_over_triangles(
-            roots, untouched_zeros(first.numel()).view(first.shape), budget, first=address(first),
-            second=address(second), columns=first.shape[2], symmetric=symmetric, modulus=modulus, are_paired=are_paired,
+        return triangle_launch.sum_over_triangles(
+            self, roots, triangles.WEIGH_IN_PAIRS if are_paired else triangles.WEIGH_BY_EDGE,
+            untouched_zeros(first.numel()).view(first.shape), budget,
+            first=address(first), second=address(second), columns=first.shape[2], symmetric=symmetric, modulus=modulus,
         )  # fmt: skip
 
-    def count_wedge_pairs(self, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
-        contracts.require_length("tallies of arcs", arcs, len(self.graph.col))
-        graph, counters, totals = self.graph, [], []
-        tallies = None if arcs is None else Tallies(arcs, self.threads, budget)
+    def weigh_triangles_by_node(self, roots: Tensor, weights: Tensor, budget: int) -> Tensor:
+        contracts.require_length("weights of edges", weights, self.graph.num_edges)
+        action, out = triangles.WEIGH_BY_NODE, untouched_zeros(self.graph.num_nodes)
+        return triangle_launch.sum_over_triangles(self, roots, action, out, budget, first=address(weights))
 
-        fields = {"tasks": len(roots), "roots": address(roots), "nodes": graph.num_nodes}
+    def count_wedge_pairs(self, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
+        return self.count_four_cycles(CycleJob(roots, arcs), budget)
+
+    def count_four_cycles(self, job: CycleJob, budget: int) -> int:
+        graph, counters, totals = self.graph, [], []
+        contracts.require_length("tallies", job.out, graph.num_nodes if job.by_node else len(graph.col))
+        tallies = None if job.out is None else Tallies(job.out, self.threads, budget)
+        fields = {"tasks": len(job.roots), "roots": address(job.roots), "nodes": graph.num_nodes}
         fields |= {"rowptr": address(graph.rowptr), "col": address(graph.col)}
+        fields |= {"by_node": job.by_node, "core": self.core(job.on_core)}
 
         def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
             counters.append(np.zeros(graph.num_nodes, np.int32))
             totals.append(np.zeros(16, np.int64))
             of_thread = {"grain": grain, "walks": counters[-1].ctypes.data, "total": totals[-1].ctypes.data}
-            of_thread |= {"arcs": tallies.for_next_thread(), "shared": tallies.shared} if tallies else {}
-            if graph.num_nodes >= wedges.FEWEST_NODES_TO_SIEVE:
+            of_thread |= {"out": tallies.for_next_thread(), "shared": tallies.shared} if tallies else {}
+            if job.on_core:
+                of_thread["added"] = scratch.words("added", MOST_RANKS // 8)
+            elif graph.num_nodes >= wedges.FEWEST_NODES_TO_SIEVE:
                 of_thread["met"] = scratch.words("met", graph.num_nodes // 64 + 1)
                 of_thread["repeats"] = scratch.words("repeats", wedges.MOST_SIEVED_WALKS // 2, cleared=False)
             return (records(wedges.JOB, fields | of_thread),)
 
-        self.launch(wedges.count_wedge_pairs, len(roots), min(graph.max_degree**2, 2 * graph.num_edges), arguments)
+        kernel = core_wedges.count_core_wedge_pairs if job.on_core else wedges.count_wedge_pairs
+        self.launch(kernel, len(job.roots), min(graph.max_degree**2, 2 * graph.num_edges), arguments)
         if tallies:
             tallies.merge()
         return sum((int(total[0]) << 32) + int(total[1]) for total in totals)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from .core import as_core, has_bit, row_of
 from .jit import helper, inlined, kernel
 from .native import (
     Array,
@@ -23,17 +24,13 @@ WITHIN, WITHOUT = 8, 16  # more roles of a level's vertex
 
 # The oriented graph; the members of each root; the thread's own place for each vertex, sieve and row's hits; and,
 # unless it is 0, the directions in which each edge is kept. Only that and tallies need the numbers of edges: those of
-# each vertex start at `higher_ptr`, and those of each root at `first_edges`.
+# each vertex start at `higher_ptr`, and those of each root at `first_edges`. `core` is the address of a `CORE`.
 LOCAL_GRAPHS = record_type(
     "grain roots higher_starts higher_ends col starts ends ids places sieve hits is_sieve_exact "
-    "kept higher_ptr first_edges core first_core"
+    "kept higher_ptr first_edges core"
 )
 # A byte for each member, by the low bits of its vertex. Unlike `places`, it stays in the first-level cache.
 SIEVE_BYTES = 1 << 14
-# `core` is a bit matrix of the higher neighbours of the vertices from `first_core` on. Most members are among those,
-# and testing them is quicker than scanning lists: on Graph500's graph of scale 18, 4-cliques take 40% of the time.
-CORE_VERTICES = 1 << 12
-_CORE_ROW_BYTES = CORE_VERTICES // 8
 _AHEAD, _ROOTS_AHEAD = 8, 2  # members, and roots
 BIT_JOB = record_type(
     "first_row rows grain sizes strides bases bits allowed allowed_starts planes "
@@ -96,35 +93,25 @@ def true_hits(local: Record, first: int, count: int) -> int:
 
 
 @inlined
-def find_members(local: Record, vertex: int) -> tuple[int, int]:
+def find_members(local: Record, vertex: int, but_last: int = 0) -> tuple[int, int]:
     """Put in `hits` which of a vertex's higher neighbours are members. Returns where they start, and how many."""
     col, sieve, hits = as_int32(local.col), as_uint8(local.sieve), as_int32(local.hits)
     first, count = as_int64(local.higher_starts)[vertex], 0
-    for i in range(as_int64(local.higher_ends)[vertex] - first):
+    for i in range(as_int64(local.higher_ends)[vertex] - but_last - first):
         hits[count] = i
         count += sieve[col[first + i] & (SIEVE_BYTES - 1)]
     return first, true_hits(local, first, count)
 
 
-@kernel
-def fill_core(first_core: int, nodes: int, starts: int, ends: int, col: int, core: int) -> None:
-    for vertex in range(first_core, nodes):
-        row = as_int64(core + _CORE_ROW_BYTES * (vertex - first_core))
-        for entry in range(as_int64(starts)[vertex], as_int64(ends)[vertex]):
-            place = as_int32(col)[entry] - first_core
-            row[place >> 6] |= 1 << (place & 63)
-
-
 @inlined
 def _fill_from_core(
-    local: Record, ids: Pointer, i: int, size: int, matrix: Pointer, words: int, symmetric: bool
+    core: Record, ids: Pointer, i: int, size: int, matrix: Pointer, words: int, symmetric: bool
 ) -> None:
-    row, first_core = as_int64(local.core + _CORE_ROW_BYTES * (ids[i] - local.first_core)), local.first_core
+    row, highest = as_int64(row_of(core, ids[i])), core.highest
     for word in range((i + 1) >> 6, words):
         bits = 0
         for j in range(max(i + 1, 64 * word), min(size, 64 * word + 64)):
-            place = ids[j] - first_core
-            bits |= (row[place >> 6] >> (place & 63) & 1) << (j & 63)
+            bits |= has_bit(row, highest - ids[j]) << (j & 63)
         matrix[i * words + word] |= bits
         while symmetric and bits:
             matrix[(64 * word + lowest_bit(bits)) * words + (i >> 6)] |= 1 << (i & 63)
@@ -135,9 +122,10 @@ def _fill_from_core(
 def fill_matrix(local: Record, begin: int, size: int, matrix: Pointer, words: int, symmetric: bool) -> None:
     """Set the bits of a cleared matrix. The members must be placed."""
     ids, col, places, hits = as_int32(local.ids), as_int32(local.col), as_int32(local.places), as_int32(local.hits)
+    core = as_core(local.core, 0)
     for i in range(size - 1):
-        if local.core and ids[begin + i] >= local.first_core:
-            _fill_from_core(local, as_int32(local.ids + 4 * begin), i, size, matrix, words, symmetric)
+        if ids[begin + i] >= core.first:
+            _fill_from_core(core, as_int32(local.ids + 4 * begin), i, size, matrix, words, symmetric)
             continue
         look_ahead(local, begin + i, begin + size)
         first, count = find_members(local, ids[begin + i])

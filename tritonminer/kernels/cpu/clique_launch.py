@@ -87,6 +87,6 @@ def find_maximum_clique(launcher: LocalLauncher) -> Tensor:
     lengths = {"matrix": longest * words, "ordered_matrix": longest * words, "degrees": longest, "peeled": longest}
     lengths |= {"stack": (longest + 2) * (2 * words + 1), "spare": words}
     job = records(maximum.JOB, fields | {name: scratch.words(name, length) for name, length in lengths.items()})
-    local = launcher.local_graphs(members, scratch, 1, **launcher.core_fields)
+    local = launcher.local_graphs(members, scratch, 1, core=launcher.core())
     pool.run_on_threads(maximum.find_maximum_clique, [(local, job)], 1, launcher.on_progress, False)
     return clique[: job["size"][0]]

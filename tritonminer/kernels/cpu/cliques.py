@@ -200,9 +200,14 @@ def count_cliques(
 
 @inlined
 def _cliques_on_edge(matrix: Pointer, words: int, i: int, j: int, size: int, spare: Pointer) -> int:
+    if size == 4:
+        common = 0
+        for word in range(words):
+            common += popcount(matrix[i * words + word] & matrix[j * words + word])
+        return common
     for word in range(words):
         spare[word] = matrix[i * words + word] & matrix[j * words + word]
-    return set_size(spare, words) if size == 4 else _edges_in(spare, 0, words, matrix)
+    return _edges_in(spare, 0, words, matrix)
 
 
 @kernel
@@ -238,3 +243,36 @@ def tally_cliques(
                     edge = as_int64(local.first_edges)[root] + i
                     add_to(tallies, edge, at_root_edge >> 1 if size == 4 else at_root_edge // 3, shared)
             place_members(local, begin, members, False)
+
+
+@kernel
+def tally_cliques_by_node(
+    queue: int, locals_: Array, roots: int, size: int, matrix_address: int, spare: int, degrees: int, out: int,
+    shared: bool,
+) -> None:  # fmt: skip
+    """For a size of 4 or 5. The members are the higher neighbours of the `roots`."""
+    local, matrix, through = locals_[0], as_int64(matrix_address), as_int64(degrees)
+    for first, stop in pieces(queue, local.grain, local.roots):
+        for root in range(first, stop):
+            begin = as_int64(local.starts)[root]
+            members, at_root = as_int64(local.ends)[root] - begin, 0
+            look_at_next_roots(local, root)
+            if members < size - 1:
+                continue
+            place_members(local, begin, members, True)
+            words = load_matrix(local, begin, members, matrix, True)
+            place_members(local, begin, members, False)
+            for i in range(members):
+                at_member, through[i] = through[i], 0
+                for word in range(i >> 6, words):
+                    later = matrix[i * words + word] & from_bit(i, word)
+                    while later:
+                        j = 64 * word + lowest_bit(later)
+                        later &= later - 1
+                        cliques = _cliques_on_edge(matrix, words, i, j, size, as_int64(spare))
+                        at_member += cliques
+                        through[j] += cliques
+                at_member //= size - 2  # each clique met the member through all its other members
+                add_to(as_int64(out), as_int32(local.ids)[begin + i], at_member, shared)
+                at_root += at_member
+            add_to(as_int64(out), as_int32(roots)[root], at_root // (size - 1), shared)

@@ -5,29 +5,54 @@ from __future__ import annotations
 import functools
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from ...csr.ordered import OrderedGraph
+from ..core import Core, core_size, kept_core, repays_a_core
+from ..core_layout import BLOCK_BYTES, blocks_before
 from ..interface import Lists
-from . import bitmaps, locate
+from . import bitmaps, core, locate
 from .launcher import Launcher, Scratch, address, records, untouched_zeros
-
-_FEWEST_ROOTS_FOR_A_CORE = 512
 
 
 class LocalLauncher(Launcher):
     def __init__(self, graph: OrderedGraph) -> None:
         super().__init__(graph.num_nodes)
-        self.graph = graph
+        self.graph, self.core_room = graph, 0
+        self._in_use: dict[int, tuple[Any, Core | None]] = {}  # by its room: the graph may let go of it
+
+    def _core_record(self, built: Core | None) -> Any:
+        fields = {"first": self.graph.num_nodes, "highest": self.graph.num_nodes - 1}
+        if built is not None:
+            fields |= {
+                "first": fields["first"] - built.size,
+                "bits": address(built.bits),
+                "splits": address(built.splits),
+            }
+        return records(core.CORE, fields)
+
+    def _build_core(self, size: int) -> Core:
+        graph, words = self.graph, untouched_zeros((blocks_before(size) + 1) * BLOCK_BYTES // 8)
+        aligned = words[-address(words) % BLOCK_BYTES // 8 :]  # so that no block spans two lines of the cache
+        built = Core(size, aligned.view(torch.int32), untouched_zeros(size).view(torch.int32))
+        fixed = self._core_record(built), *map(address, (graph.higher_starts, graph.rowptr[1:], graph.col))
+        self.launch(core.fill_core, size, graph.max_higher_degree, lambda _, grain: (grain, *fixed))
+        return built
+
+    def has_core(self) -> bool:
+        return core_size(self.graph, self.core_room) > 0
 
     @functools.cached_property
-    def _core(self) -> tuple[Tensor, int]:
-        graph, first_core = self.graph, max(0, self.graph.num_nodes - bitmaps.CORE_VERTICES)
-        core = untouched_zeros((graph.num_nodes - first_core) * bitmaps.CORE_VERTICES // 64)
-        bitmaps.fill_core(
-            first_core, graph.num_nodes, *map(address, (graph.higher_starts, graph.rowptr[1:], graph.col, core))
-        )
-        return core, first_core
+    def _no_core(self) -> Any:
+        return self._core_record(None)
+
+    def core(self, is_wanted: bool = True) -> int:
+        """The address of a `CORE`, which lasts while `core_room` stays the same."""
+        if is_wanted and self.core_room not in self._in_use:
+            built = kept_core(self.graph, self.core_room, self._build_core)
+            self._in_use = {self.core_room: (self._core_record(built), built)}
+        return int((self._in_use[self.core_room][0] if is_wanted else self._no_core).ctypes.data)
 
     @functools.cached_property
     def _numbering(self) -> Any:
@@ -55,11 +80,5 @@ class LocalLauncher(Launcher):
         return records(bitmaps.LOCAL_GRAPHS, fields | more | {"is_sieve_exact": graph.num_nodes <= bitmaps.SIEVE_BYTES})
 
     def for_matrices(self, members: Lists, kept: Tensor | None = None) -> dict[str, int]:
-        """The further fields of `local_graphs`. Only the short lists of many roots repay a core."""
-        if kept is not None or not members.higher_only or len(members.starts) < _FEWEST_ROOTS_FOR_A_CORE:
-            return {"kept": address(kept)}
-        return self.core_fields
-
-    @property
-    def core_fields(self) -> dict[str, int]:
-        return {"core": address(self._core[0]), "first_core": self._core[1]}
+        """The further fields of `local_graphs`."""
+        return {"kept": address(kept), "core": self.core(kept is None and repays_a_core(members))}

@@ -1,24 +1,20 @@
-"""Counts triangles, or sums weights over those of each edge. Each triangle u < v < w is found once, from u."""
+"""Tallies triangles, or sums weights over them, by edge or by node.
+
+Each triangle u < v < w is found once, from its middle vertex v: the higher neighbours of v are placed, and each lower
+neighbour u is asked for those that follow v in its list. So what is kept for the edges (v, w), most of them between
+hubs, stays in the cache. On Graph500's graphs this also reads under half as many entries as starting from u.
+"""
 
 from __future__ import annotations
 
-from .bitmaps import find_members, look_ahead, look_at_next_roots, place_members
+from .bitmaps import SIEVE_BYTES, place_members
 from .jit import inlined, kernel
-from .native import (
-    Array,
-    Pointer,
-    Record,
-    add_to,
-    as_int32,
-    as_int64,
-    as_uint8,
-    pieces,
-    record_type,
-    wrapping_product,
-)
+from .native import Array, Record, add_to, as_int32, as_int64, as_uint8, pieces, prefetch, record_type, wrapping_product
 
-# With no `first`, the triangles are only counted.
-JOB = record_type("first second columns symmetric modulus are_paired out shared")
+COUNT_BY_EDGE, WEIGH_BY_EDGE, WEIGH_IN_PAIRS, COUNT_BY_NODE, WEIGH_BY_NODE = range(5)
+# Unless `is_root` is 0, it has a byte for each vertex, and only the triangles whose u has 1 are taken.
+JOB = record_type("action rowptr is_root first second columns symmetric modulus out shared")
+_AHEAD = 8  # lower neighbours
 _LOW_HALF = 2**32 - 1
 
 
@@ -57,73 +53,95 @@ def _add_paired(job: Record, uv: int, uw: int, vw: int) -> None:
 
 
 @inlined
-def _count(local: Record, out: Pointer, shared: bool, begin: int, end: int, first_of_u: int) -> None:
-    col, places, hits = as_int32(local.col), as_int32(local.places), as_int32(local.hits)
-    for entry in range(begin, end - 1):
-        look_ahead(local, entry, end)
-        first_of_v = as_int64(local.higher_ptr)[col[entry]]
-        start, count = find_members(local, col[entry])
-        for hit in range(count):
-            add_to(out, first_of_v + hits[hit], 1, shared)
-            add_to(out, first_of_u + places[col[start + hits[hit]]] - 1, 1, shared)
-        if count:
-            add_to(out, first_of_u + entry - begin, count, shared)
+def _look_ahead(local: Record, job: Record, arc: int, last_arc: int) -> None:
+    """Asks for the ends of the lists of the arcs that follow, and for what is kept beside them."""
+    col, ends = as_int32(local.col), as_int64(local.higher_ends)
+    later, sooner = col[min(arc + 2 * _AHEAD, last_arc)], col[min(arc + _AHEAD, last_arc)]
+    prefetch(ends, later)
+    prefetch(col, ends[sooner] - 1)
+    prefetch(col, ends[sooner] - 17)
+    if job.action != COUNT_BY_NODE:
+        prefetch(as_int64(local.higher_ptr), later + 1)
+        last_edge = as_int64(local.higher_ptr)[sooner + 1] - 1
+        by_edge = as_int64(job.out if job.action == COUNT_BY_EDGE else job.first)
+        prefetch(by_edge, last_edge)
+        prefetch(by_edge, last_edge - 8)
 
 
 @inlined
-def _weigh(local: Record, job: Record, begin: int, end: int, first_of_u: int) -> None:
-    col, places, hits = as_int32(local.col), as_int32(local.places), as_int32(local.hits)
-    for entry in range(begin, end - 1):
-        look_ahead(local, entry, end)
-        uv, first_of_v = first_of_u + entry - begin, as_int64(local.higher_ptr)[col[entry]]
-        start, count = find_members(local, col[entry])
+def _sieve_list(local: Record, end: int, v: int) -> tuple[int, int]:
+    """Goes back from a list's end to v. Returns how far that is, and how many `hits`, which count back, it noted."""
+    col, sieve, hits = as_int32(local.col), as_uint8(local.sieve), as_int32(local.hits)
+    back, count = 1, 0
+    while col[end - back] > v:
+        hits[count] = back
+        count += sieve[col[end - back] & (SIEVE_BYTES - 1)]
+        back += 1
+    return back, count
+
+
+@inlined
+def _take_edge(local: Record, job: Record, u: int, v: int) -> None:
+    """Takes the triangles that have u and v as their lowest vertices."""
+    col, places, hits, end = (
+        as_int32(local.col),
+        as_int32(local.places),
+        as_int32(local.hits),
+        as_int64(local.higher_ends)[u],
+    )
+    back, count = _sieve_list(local, end, v)
+    if not count:
+        return
+    action, weights, out, shared = job.action, as_int64(job.first), as_int64(job.out), job.shared != 0
+    at_u = at_v = 0
+    if action == COUNT_BY_NODE:
         for hit in range(count):
-            vw = first_of_v + hits[hit]
-            uw = first_of_u + places[col[start + hits[hit]]] - 1
-            if job.are_paired:
-                _add_paired(job, uv, uw, vw)
-            else:
-                _add_triangle(job, 2 * uv, 2 * uw, 2 * vw)
+            w = col[end - hits[hit]]
+            if places[w]:
+                add_to(out, w, 1, shared)
+                at_u += 1
+        add_to(out, u, at_u, shared)
+        add_to(out, v, at_u, shared)
+        return
+    after_u, before_v = as_int64(local.higher_ptr)[u + 1], as_int64(local.higher_ptr)[v] - 1
+    uv = after_u - back
+    for hit in range(count):
+        w = col[end - hits[hit]]
+        if not places[w]:
+            continue
+        uw, vw = after_u - hits[hit], before_v + places[w]
+        if action == COUNT_BY_EDGE:
+            add_to(out, uw, 1, shared)
+            add_to(out, vw, 1, shared)
+            at_u += 1
+        elif action == WEIGH_BY_NODE:
+            at_u += weights[vw]
+            at_v += weights[uw]
+            add_to(out, w, weights[uv], shared)
+        elif action == WEIGH_IN_PAIRS:
+            _add_paired(job, uv, uw, vw)
+        else:
+            _add_triangle(job, 2 * uv, 2 * uw, 2 * vw)
+    if action == COUNT_BY_EDGE:
+        add_to(out, uv, at_u, shared)
+    elif action == WEIGH_BY_NODE:
+        add_to(out, u, at_u, shared)
+        add_to(out, v, at_v, shared)
 
 
 @kernel
 def weigh_triangles(queue: int, locals_: Array, jobs: Array) -> None:
+    """The members are the higher neighbours of all the vertices."""
     local, job = locals_[0], jobs[0]
-    for first_root, stop in pieces(queue, local.grain, local.roots):
-        for root in range(first_root, stop):
-            begin, end = as_int64(local.starts)[root], as_int64(local.ends)[root]
-            look_at_next_roots(local, root)
-            if end - begin < 2:
+    col, rowptr = as_int32(local.col), as_int64(job.rowptr)
+    for first, stop in pieces(queue, local.grain, local.roots):
+        for v in range(first, stop):
+            begin, end = as_int64(local.starts)[v], rowptr[v + 1]
+            if begin == end or begin == rowptr[v]:
                 continue
             place_members(local, begin, end - begin, True)
-            first_edge = as_int64(local.first_edges)[root]
-            if job.first:
-                _weigh(local, job, begin, end, first_edge)
-            else:
-                _count(local, as_int64(job.out), job.shared != 0, begin, end, first_edge)
+            for arc in range(rowptr[v], begin):
+                _look_ahead(local, job, arc, rowptr[local.roots] - 1)
+                if not job.is_root or as_uint8(job.is_root)[col[arc]]:
+                    _take_edge(local, job, col[arc], v)
             place_members(local, begin, end - begin, False)
-
-
-@kernel
-def count_triangles(queue: int, locals_: Array, marks_address: int, total: Array) -> None:
-    """`marks` has a clear byte for each vertex. The high and the low half of each root's count are added to `total`."""
-    local, marks = locals_[0], as_uint8(marks_address)
-    col, starts, ends = as_int32(local.col), as_int64(local.higher_starts), as_int64(local.higher_ends)
-    for first_root, stop in pieces(queue, local.grain, local.roots):
-        for root in range(first_root, stop):
-            begin, end, found = as_int64(local.starts)[root], as_int64(local.ends)[root], 0
-            look_at_next_roots(local, root)
-            for entry in range(begin + 1, end):
-                marks[col[entry]] = 1
-            for entry in range(begin, end - 1):
-                look_ahead(local, entry, end)
-                at, last = starts[col[entry]], ends[col[entry]]
-                while at + 4 <= last:  # by hand, since gathers are slower than this
-                    found += (marks[col[at]] + marks[col[at + 1]]) + (marks[col[at + 2]] + marks[col[at + 3]])
-                    at += 4
-                for rest in (at, at + 1, at + 2):  # without a branch, which would be mispredicted in most lists
-                    found += marks[col[min(rest, last - 1)]] & (rest < last)
-            for entry in range(begin + 1, end):
-                marks[col[entry]] = 0
-            total[0] += found >> 32
-            total[1] += found & _LOW_HALF

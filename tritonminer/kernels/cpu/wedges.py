@@ -13,7 +13,8 @@ from .jit import helper, inlined, kernel
 from .native import Array, Pointer, Record, add_to, as_int32, as_int64, lower_bound, pieces, prefetch, record_type
 
 # `met` is clear, and is 0 if no walks are to be sieved. `total` is two words, for the counts' high and low halves.
-JOB = record_type("grain tasks roots nodes rowptr col walks met repeats total arcs shared")
+# `out`, unless it is 0, runs beside `col` or is `by_node`. `core` and `added` are those of `core_wedges.py`.
+JOB = record_type("grain tasks roots nodes rowptr col walks met repeats core added total out by_node shared")
 FEWEST_NODES_TO_SIEVE = 1 << 19  # their counters take 2 MB
 MOST_SIEVED_WALKS = 1 << 17
 _MAX_COUNTER = 2**31 - 1
@@ -33,10 +34,37 @@ def _first_entry(job: Record, arc: int) -> int:
 
 
 @inlined
-def _count_walk(walks: Pointer, vertex: int, floor: int) -> int:
+def count_walk(walks: Pointer, vertex: int, floor: int) -> int:
     earlier = max(walks[vertex], floor)
     walks[vertex] = earlier + 1
     return earlier - floor
+
+
+@inlined
+def next_epoch(job: Record, epoch: int, most_walks: int) -> int:
+    """The same, unless a counter could wrap. Then all are cleared."""
+    if epoch + most_walks <= _MAX_COUNTER:
+        return epoch
+    for vertex in range(job.nodes):
+        as_int32(job.walks)[vertex] = 0
+    return 0
+
+
+@inlined
+def add_far_tally(out: Pointer, col: Pointer, at: int, cycles: int, by_node: bool, shared: bool) -> None:
+    """For the second edge of a walk. By node, its near end is left to `add_edge_tallies`."""
+    add_to(out, col[at] if by_node else at, cycles, shared)
+
+
+@inlined
+def add_edge_tallies(job: Record, root: int, arc: int, cycles: int) -> None:
+    """For the first edge of some walks."""
+    out, shared = as_int64(job.out), job.shared != 0
+    if job.by_node:
+        add_to(out, root, cycles, shared)
+        add_to(out, as_int32(job.col)[arc], 2 * cycles, shared)
+    else:
+        add_to(out, arc, cycles, shared)
 
 
 @helper
@@ -46,10 +74,10 @@ def _count_walks(job: Record, root: int, end: int, epoch: int) -> int:
         at, last = _first_entry(job, arc), rowptr[col[arc] + 1] - _UNROLLED
         while at < last and col[at + _UNROLLED - 1] < root:
             for step in range(_UNROLLED):
-                pairs += _count_walk(walks, col[at + step], epoch)
+                pairs += count_walk(walks, col[at + step], epoch)
             at += _UNROLLED
         while col[at] < root:  # the root itself is in this list
-            pairs += _count_walk(walks, col[at], epoch)
+            pairs += count_walk(walks, col[at], epoch)
             at += 1
     return pairs
 
@@ -78,18 +106,18 @@ def _sieve_walks(job: Record, root: int, end: int) -> int:
 def _tally_walks(job: Record, root: int, end: int, epoch: int, is_sieved: bool) -> None:
     """If the walks were sieved, `met` has the vertices whose counters hold them."""
     rowptr, col, walks, met = as_int64(job.rowptr), as_int32(job.col), as_int32(job.walks), as_int64(job.met)
-    arcs, shared = as_int64(job.arcs), job.shared != 0
+    out, by_node, shared = as_int64(job.out), job.by_node != 0, job.shared != 0
     for arc in range(rowptr[root], end):
         at, through = rowptr[col[arc]], 0
-        if arc + _AHEAD < end and not is_sieved:
-            prefetch(arcs, rowptr[col[arc + _AHEAD]])
+        if arc + _AHEAD < end and not is_sieved and not by_node:
+            prefetch(out, rowptr[col[arc + _AHEAD]])
         while col[at] < root:
             if not is_sieved or met[col[at] >> 6] >> (col[at] & 63) & 1:
                 others = walks[col[at]] - epoch - 1
-                add_to(arcs, at, others, shared)
+                add_far_tally(out, col, at, others, by_node, shared)
                 through += others
             at += 1
-        add_to(arcs, arc, through, shared)
+        add_edge_tallies(job, root, arc, through)
 
 
 @helper
@@ -97,8 +125,8 @@ def _count_sieved(job: Record, root: int, end: int, epoch: int) -> int:
     count, met, repeats = _sieve_walks(job, root, end), as_int64(job.met), as_int32(job.repeats)
     pairs = count
     for repeat in range(count):
-        pairs += _count_walk(as_int32(job.walks), repeats[repeat], epoch + 1)
-    if job.arcs and count:
+        pairs += count_walk(as_int32(job.walks), repeats[repeat], epoch + 1)
+    if job.out and count:
         for repeat in range(count):
             met[repeats[repeat] >> 6] |= 1 << (repeats[repeat] & 63)
         _tally_walks(job, root, end, epoch, True)
@@ -126,15 +154,12 @@ def count_wedge_pairs(queue: int, jobs: Array) -> None:
             if rowptr[root + 1] - begin < 2 or col[begin + 1] > root:
                 continue
             end = lower_bound(col, begin, rowptr[root + 1], root)
-            if epoch + end - begin > _MAX_COUNTER:
-                for vertex in range(job.nodes):
-                    as_int32(job.walks)[vertex] = 0
-                epoch = 0
+            epoch = next_epoch(job, epoch, end - begin)
             if job.met and _has_few_walks(job, root, end):
                 pairs = _count_sieved(job, root, end, epoch)
             else:
                 pairs = _count_walks(job, root, end, epoch)
-                if job.arcs and pairs:
+                if job.out and pairs:
                     _tally_walks(job, root, end, epoch, False)
             epoch += end - begin
             as_int64(job.total)[0] += pairs >> 32

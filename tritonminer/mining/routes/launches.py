@@ -70,6 +70,6 @@ def of_formulas(site: Site, formulas: Iterable[Formula]) -> Iterator[Kernels]:
         if isinstance(part, expressions.Matches):
             yield from of_search(site, part.plan, listing=bool(part.places))
         if part.arity == 2 and isinstance(part, expressions.Matches | expressions.FourCycles):
-            yield names.EDGE_NUMBERS
+            yield names.EDGE_NUMBERS if isinstance(part, expressions.Matches) else names.EDGE_NUMBERS.maybe
         if part.arity:
             yield names.POLYNOMIALS
