@@ -23,7 +23,7 @@ MOST_CORE_VERTICES = MOST_RANKS
 SHORTEST_DENSE_LIST = 16  # where no vertex has so many higher neighbours, lists are as quick as bits
 LEAST_SHARE_OF_ARCS = 0.3  # that must start in the core; its density is about the square of that share, over 24
 FEWEST_ROOTS_FOR_A_CORE = 512
-_BYTES_BESIDE_A_ROW = 8  # the CPU's `splits`
+_BYTES_BESIDE_A_ROW = 16  # the CPU's `splits`
 
 
 class Core(NamedTuple):

@@ -6,16 +6,22 @@ its bits, a block at a time, and from there on the vertex's list. The bits stand
 
 from __future__ import annotations
 
+import numpy as np
+
 from .. import core_layout
 from ..core_layout import BLOCK_BYTES, BLOCK_SHIFT
 from .jit import inlined, kernel
-from .native import Array, Pointer, Record, as_int32, as_int64, pieces, prefetch, record_cast, record_type
+from .native import Array, Pointer, Record, as_int32, as_int64, as_uint8, pieces, prefetch, record_cast, record_type
 
 # `first` is the lowest vertex of the core, or more than `highest` if there is no core.
 CORE = record_type("bits splits first highest")
 as_core = record_cast(CORE)
-ENTRIES_TO_A_BLOCK = 4  # so many take as long in a list
-_MOST_BLOCKS_AHEAD, _LINES_AHEAD, _WORDS_TO_A_LINE = 16, 3, 8
+# The dense blocks of a row; and the entries of the list that they leave out, from the place `start` in `col` on.
+_SPLIT = np.dtype([("blocks", np.int32), ("listed", np.int32), ("start", np.int64)], align=True)
+_as_split, _SPLIT_BYTES = record_cast(_SPLIT), _SPLIT.itemsize
+ENTRIES_TO_A_BLOCK = 3  # so many take as long in a list
+AHEAD = 6  # vertices
+_ROW_LINES_AHEAD, _LIST_LINES_AHEAD, _LINE_BYTES = 6, 4, 64
 _blocks_before = inlined(core_layout.blocks_before)
 
 
@@ -26,20 +32,32 @@ def row_of(core: Record, vertex: int) -> int:
 
 
 @inlined
-def split_of(core: Record, vertex: int) -> tuple[int, int]:
-    """The dense blocks of a vertex's row, and the entries of its list that they stand for."""
-    split = as_int32(core.splits + 8 * (core.highest - vertex))
-    return int(split[0]), int(split[1])
+def split_of(core: Record, vertex: int) -> Record:
+    return _as_split(core.splits, core.highest - vertex)
 
 
 @inlined
-def ask_for_vertex(core: Record, ends: Pointer, col: Pointer, vertex: int) -> None:
-    """Prefetches a vertex's dense blocks, and the end of the rest of its list."""
-    blocks, in_bits = split_of(core, vertex) if vertex >= core.first else (0, 0)
-    for word in range(0, min(blocks, _MOST_BLOCKS_AHEAD) * BLOCK_BYTES // 8, _WORDS_TO_A_LINE):
-        prefetch(as_int64(row_of(core, vertex)), word)
-    for line in range(_LINES_AHEAD):
-        prefetch(col, ends[vertex] - in_bits - 1 - 2 * _WORDS_TO_A_LINE * line)
+def ask_for_vertex(core: Record, col: Pointer, vertex: int) -> None:
+    """Prefetches what is dense of a row, and the rest of its list. Repeating a line costs less than a branch."""
+    split, row = split_of(core, vertex), as_uint8(row_of(core, vertex))
+    for line in range(_ROW_LINES_AHEAD):
+        prefetch(row, min(line * _LINE_BYTES, split.blocks * BLOCK_BYTES))
+    if split.listed:
+        for line in range(_LIST_LINES_AHEAD):
+            prefetch(col, split.start + min(line * _LINE_BYTES // 4, split.listed - 1))
+
+
+@inlined
+def ask_for_neighbours(core: Record, ends: Pointer, col: Pointer, arc: int, end: int) -> None:
+    """Prefetches the higher neighbours of the vertices that follow in a list."""
+    later, sooner = col[min(arc + 2 * AHEAD, end - 1)], col[min(arc + AHEAD, end - 1)]
+    prefetch(as_uint8(core.splits), _SPLIT_BYTES * (core.highest - later))
+    prefetch(ends, later)
+    if sooner >= core.first:
+        ask_for_vertex(core, col, sooner)
+    else:
+        prefetch(col, ends[sooner] - 1)
+        prefetch(col, ends[sooner] - 1 - _LINE_BYTES // 4)
 
 
 @inlined
@@ -52,11 +70,13 @@ def fill_core(queue: int, grain: int, cores: Array, starts: int, ends: int, col:
     core = cores[0]
     for first, stop in pieces(queue, grain, core.highest + 1 - core.first):
         for vertex in range(core.first + first, core.first + stop):
-            row, split = as_int64(row_of(core, vertex)), as_int32(core.splits + 8 * (core.highest - vertex))
-            end, most_saved = as_int64(ends)[vertex], 0
-            for entries in range(1, end - as_int64(starts)[vertex] + 1):
+            row, split = as_int64(row_of(core, vertex)), split_of(core, vertex)
+            start, end, most_saved = as_int64(starts)[vertex], as_int64(ends)[vertex], 0
+            split.start, split.listed = start, end - start
+            for entries in range(1, end - start + 1):
                 rank = core.highest - as_int32(col)[end - entries]
                 row[rank >> 6] |= 1 << (rank & 63)
                 blocks = (rank >> BLOCK_SHIFT) + 1
                 if entries - ENTRIES_TO_A_BLOCK * blocks > most_saved:
-                    split[0], split[1], most_saved = blocks, entries, entries - ENTRIES_TO_A_BLOCK * blocks
+                    most_saved = entries - ENTRIES_TO_A_BLOCK * blocks
+                    split.blocks, split.listed = blocks, end - start - entries

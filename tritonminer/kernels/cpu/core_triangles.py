@@ -10,16 +10,15 @@ summed, and so a triangle is taken from its lowest vertex.
 
 from __future__ import annotations
 
-from .bitmaps import find_members, look_at_next_roots, place_members
-from .core import as_core, ask_for_vertex, has_bit, row_of
+from .bitmaps import find_members, look_at_next_roots, members_among, place_members
+from .core import as_core, ask_for_neighbours, has_bit, row_of, split_of
 from .jit import inlined, kernel
-from .native import Array, Record, add_to, as_int32, as_int64, as_uint8, pieces, prefetch, record_type
+from .native import Array, Record, add_to, as_int32, as_int64, as_uint8, pieces, record_type
 from .triangle_totals import plan_meeting, set_row
 from .vectors import MOST_IN_A_BYTE, add_bits, common_bits
 
 # `own_row` and `tallies`, which is by member, are clear. `added` has the bytes.
 JOB = record_type("roots rowptr own_row added tallies out by_node shared")
-_AHEAD = 4
 
 
 @inlined
@@ -28,7 +27,7 @@ def _add_neighbour(local: Record, job: Record, vertex: int, begin: int, later: i
     core, col, tallies, found = as_core(local.core, 0), as_int32(local.col), as_int64(job.tallies), 0
     if vertex >= core.first:
         row, highest = row_of(core, vertex), core.highest
-        tests_bits, blocks, unlisted = plan_meeting(local, vertex, later, end)
+        tests_bits, blocks, listed = plan_meeting(core, vertex, col[later], end - later)
         if tests_bits:
             for entry in range(later, end):
                 hit = has_bit(as_int64(row), highest - col[entry])
@@ -37,9 +36,10 @@ def _add_neighbour(local: Record, job: Record, vertex: int, begin: int, later: i
             return found
         add_bits(job.added, row, blocks)
         found = common_bits(row, job.own_row, blocks) if is_member else 0
+        first = split_of(core, vertex).start
+        count = members_among(local, first, listed)
     else:
-        unlisted = 0
-    first, count = find_members(local, vertex, unlisted)
+        first, count = find_members(local, vertex)
     for hit in range(count):
         tallies[as_int32(local.places)[col[first + as_int32(local.hits)[hit]]] - 1] += 1
     return found + count
@@ -62,8 +62,7 @@ def _tally_root(local: Record, job: Record, task: int, begin: int, end: int) -> 
     first_arc, at_root = begin if job.by_node else as_int64(job.rowptr)[root], 0
     for some in range(first_arc, end - 1, MOST_IN_A_BYTE):
         for arc in range(some, min(some + MOST_IN_A_BYTE, end - 1)):
-            prefetch(ends, col[min(arc + 2 * _AHEAD, end - 1)])
-            ask_for_vertex(as_core(local.core, 0), ends, col, col[min(arc + _AHEAD, end - 1)])
+            ask_for_neighbours(as_core(local.core, 0), ends, col, arc, end)
             above = _add_neighbour(local, job, col[arc], begin, max(arc + 1, begin), end, arc >= begin)
             if arc >= begin:
                 tallies[arc - begin] += above

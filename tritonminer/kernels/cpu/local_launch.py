@@ -35,7 +35,7 @@ class LocalLauncher(Launcher):
     def _build_core(self, size: int) -> Core:
         graph, words = self.graph, untouched_zeros((blocks_before(size) + 1) * BLOCK_BYTES // 8)
         aligned = words[-address(words) % BLOCK_BYTES // 8 :]  # so that no block spans two lines of the cache
-        built = Core(size, aligned.view(torch.int32), untouched_zeros(size).view(torch.int32))
+        built = Core(size, aligned.view(torch.int32), untouched_zeros(2 * size))
         fixed = self._core_record(built), *map(address, (graph.higher_starts, graph.rowptr[1:], graph.col))
         self.launch(core.fill_core, size, graph.max_higher_degree, lambda _, grain: (grain, *fixed))
         return built

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from ..core_layout import BLOCK_SHIFT
 from .bitmaps import look_ahead, look_at_next_roots
-from .core import ENTRIES_TO_A_BLOCK, as_core, ask_for_vertex, has_bit, row_of, split_of
+from .core import AHEAD, ENTRIES_TO_A_BLOCK, as_core, ask_for_vertex, has_bit, row_of, split_of
 from .jit import inlined, kernel
 from .native import Array, Pointer, Record, as_int32, as_int64, as_uint8, pieces
 from .vectors import common_bits
 
 _ENTRIES_TO_A_TEST = 2  # of one bit, which may miss the cache
-_AHEAD = 4
 
 
 @inlined
@@ -35,36 +34,32 @@ def set_row(local: Record, row: int, begin: int, end: int, is_set: bool) -> None
 
 
 @inlined
-def plan_meeting(local: Record, vertex: int, later: int, end: int) -> tuple[bool, int, int]:
-    """How a vertex of the core is to meet the members from the entry `later` on, which are above it.
+def plan_meeting(core: Record, vertex: int, lowest: int, members: int) -> tuple[bool, int, int]:
+    """How a vertex of the core is to meet so many members above it, from the `lowest` on.
 
-    Returns whether to test a bit for each; or else its blocks to take, and how many of its last entries to leave out.
+    Returns whether to test a bit for each; or else the blocks of its row to take, and the entries of its list.
     """
-    core = as_core(local.core, 0)
-    blocks, unlisted = split_of(core, vertex)
-    length = as_int64(local.higher_ends)[vertex] - as_int64(local.higher_starts)[vertex]
-    blocks_with_members = ((core.highest - as_int32(local.col)[later]) >> BLOCK_SHIFT) + 1
-    if blocks_with_members <= blocks:
-        blocks, unlisted = blocks_with_members, length
-    return _ENTRIES_TO_A_TEST * (end - later) < ENTRIES_TO_A_BLOCK * blocks + length - unlisted, blocks, unlisted
+    split, blocks_with_members = split_of(core, vertex), ((core.highest - lowest) >> BLOCK_SHIFT) + 1
+    blocks, listed = min(split.blocks, blocks_with_members), split.listed * (split.blocks < blocks_with_members)
+    return _ENTRIES_TO_A_TEST * members < ENTRIES_TO_A_BLOCK * blocks + listed, blocks, listed
 
 
 @inlined
 def _count_in_core(local: Record, marks: Pointer, own_row: int, begin: int, end: int) -> int:
     """For the members from `begin` on, which are in the core. `own_row` is clear before and after."""
-    core, col, ends, found = as_core(local.core, 0), as_int32(local.col), as_int64(local.higher_ends), 0
+    core, col, found = as_core(local.core, 0), as_int32(local.col), 0
     set_row(local, own_row, begin + 1, end, True)
     for entry in range(begin, end - 1):
-        ask_for_vertex(core, ends, col, col[min(entry + _AHEAD, end - 1)])
+        ask_for_vertex(core, col, col[min(entry + AHEAD, end - 1)])
         v, row, highest = col[entry], row_of(core, col[entry]), core.highest
-        tests_bits, blocks, unlisted = plan_meeting(local, v, entry + 1, end)
+        tests_bits, blocks, listed = plan_meeting(core, v, col[entry + 1], end - entry - 1)
         if tests_bits:
             for later in range(entry + 1, end):
                 found += has_bit(as_int64(row), highest - col[later])
             continue
         found += common_bits(row, own_row, blocks)
-        if as_int64(local.higher_starts)[v] < ends[v] - unlisted:
-            found += _marked(col, marks, as_int64(local.higher_starts)[v], ends[v] - unlisted)
+        if listed:
+            found += _marked(col, marks, split_of(core, v).start, split_of(core, v).start + listed)
     set_row(local, own_row, begin + 1, end, False)
     return found
 

@@ -14,7 +14,8 @@ from .native import Array, Record, add_to, as_int32, as_int64, as_uint8, pieces,
 COUNT_BY_EDGE, WEIGH_BY_EDGE, WEIGH_IN_PAIRS, COUNT_BY_NODE, WEIGH_BY_NODE = range(5)
 # Unless `is_root` is 0, it has a byte for each vertex, and only the triangles whose u has 1 are taken.
 JOB = record_type("action rowptr is_root first second columns symmetric modulus out shared")
-_AHEAD = 8  # lower neighbours
+_AHEAD = 6  # lower neighbours
+_MOST_AHEAD, _IDS_TO_A_LINE = 64, 16  # entries of each
 _LOW_HALF = 2**32 - 1
 
 
@@ -58,14 +59,15 @@ def _look_ahead(local: Record, job: Record, arc: int, last_arc: int) -> None:
     col, ends = as_int32(local.col), as_int64(local.higher_ends)
     later, sooner = col[min(arc + 2 * _AHEAD, last_arc)], col[min(arc + _AHEAD, last_arc)]
     prefetch(ends, later)
-    prefetch(col, ends[sooner] - 1)
-    prefetch(col, ends[sooner] - 17)
+    prefetch(as_int64(local.higher_starts), later)
+    last_entry, length = ends[sooner] - 1, min(ends[sooner] - as_int64(local.higher_starts)[sooner], _MOST_AHEAD)
+    for back in range(0, length, _IDS_TO_A_LINE):
+        prefetch(col, last_entry - back)
     if job.action != COUNT_BY_NODE:
         prefetch(as_int64(local.higher_ptr), later + 1)
         last_edge = as_int64(local.higher_ptr)[sooner + 1] - 1
-        by_edge = as_int64(job.out if job.action == COUNT_BY_EDGE else job.first)
-        prefetch(by_edge, last_edge)
-        prefetch(by_edge, last_edge - 8)
+        for back in range(0, length, _IDS_TO_A_LINE // 2):
+            prefetch(as_int64(job.out if job.action == COUNT_BY_EDGE else job.first), last_edge - back)
 
 
 @inlined

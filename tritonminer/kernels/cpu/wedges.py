@@ -51,14 +51,8 @@ def next_epoch(job: Record, epoch: int, most_walks: int) -> int:
 
 
 @inlined
-def add_far_tally(out: Pointer, col: Pointer, at: int, cycles: int, by_node: bool, shared: bool) -> None:
-    """For the second edge of a walk. By node, its near end is left to `add_edge_tallies`."""
-    add_to(out, col[at] if by_node else at, cycles, shared)
-
-
-@inlined
 def add_edge_tallies(job: Record, root: int, arc: int, cycles: int) -> None:
-    """For the first edge of some walks."""
+    """For the first edge of some walks. By node, the middle vertex also gets those of the second edges."""
     out, shared = as_int64(job.out), job.shared != 0
     if job.by_node:
         add_to(out, root, cycles, shared)
@@ -114,7 +108,7 @@ def _tally_walks(job: Record, root: int, end: int, epoch: int, is_sieved: bool) 
         while col[at] < root:
             if not is_sieved or met[col[at] >> 6] >> (col[at] & 63) & 1:
                 others = walks[col[at]] - epoch - 1
-                add_far_tally(out, col, at, others, by_node, shared)
+                add_to(out, col[at] if by_node else at, others, shared)
                 through += others
             at += 1
         add_edge_tallies(job, root, arc, through)
