@@ -34,4 +34,4 @@ def tuned(*only_in, **thresholds):
 def with_a_core(vertices):
     """Gives any graph a core, of so many vertices at most, and has every kernel read it that can."""
     always = {"SHORTEST_DENSE_LIST": 1, "LEAST_SHARE_OF_ARCS": 0, "FEWEST_ROOTS_FOR_A_CORE": 0}
-    return tuned(MOST_CORE_VERTICES=vertices, BYTES_TO_AN_EDGE=1000, **always)
+    return tuned(MOST_CORE_VERTICES=vertices, BYTES_TO_AN_EDGE=1000, FEWEST_SPARED_ENTRIES=0, **always)

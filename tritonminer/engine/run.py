@@ -160,9 +160,9 @@ class Run:
 
     @cached_property
     def core_tallier(self) -> NodeTallier | None:
-        """`node_tallier`, if all ranks have a core, and a whole graph: a part lacks what lies below its roots."""
+        """`node_tallier`, if all ranks work on a core of the whole graph: a part lacks what lies below its roots."""
         tallier = None if self.is_on_part else self.node_tallier
-        return None if tallier is None or self.team.any(not tallier.has_core()) else tallier
+        return None if tallier is None or self.team.any(not tallier.works_on_core()) else tallier
 
     @cached_property
     def degrees(self) -> Tensor:

@@ -482,9 +482,10 @@ class NodeTallier(Protocol):
     def count_four_cycles(self, job: CycleJob, budget: int) -> int: ...
 
     def count_common_neighbours(self, roots: Tensor, budget: int) -> Tensor:
-        """For each edge whose lower end is a root, all its triangles. It is meant for a graph that has a core."""
+        """For each edge whose lower end is a root, all its triangles."""
 
-    def has_core(self) -> bool: ...
+    def works_on_core(self) -> bool:
+        """Whether the graph has a core that is dense enough for `on_core` and `count_common_neighbours`."""
 
 
 @runtime_checkable

@@ -215,7 +215,7 @@ class CpuBackend(LocalLauncher):
         return self._tally_cliques(roots, size, per_triangle, budget, by_node=False)
 
     def tally_cliques_by_node(self, roots: Tensor, size: int, budget: int) -> Tensor:
-        if size == 3 and self.has_core():
+        if size == 3 and self.works_on_core():
             return triangle_launch.tally_on_core(self, roots, True, budget)
         return self._tally_cliques(roots, size, 0, budget, by_node=True)
 
@@ -266,7 +266,7 @@ class CpuBackend(LocalLauncher):
     def weigh_triangles_by_node(self, roots: Tensor, weights: Tensor, budget: int) -> Tensor:
         contracts.require_length("weights of edges", weights, self.graph.num_edges)
         action, out = triangles.WEIGH_BY_NODE, untouched_zeros(self.graph.num_nodes)
-        return triangle_launch.sum_over_triangles(self, roots, action, out, budget, first=address(weights))
+        return triangle_launch.sum_over_triangles(self, roots, action, out, budget, first=address(weights), columns=1)
 
     def count_wedge_pairs(self, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
         return self.count_four_cycles(CycleJob(roots, arcs), budget)

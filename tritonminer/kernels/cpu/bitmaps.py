@@ -93,20 +93,20 @@ def true_hits(local: Record, first: int, count: int) -> int:
 
 
 @inlined
-def members_among(local: Record, first: int, entries: int) -> int:
-    """Put in `hits` which of so many entries of `col`, counted from `first`, are members. Returns how many."""
+def sieve_entries(local: Record, first: int, entries: int) -> int:
+    """Put in `hits` which of so many entries of `col`, counted from `first`, may be members. Returns how many."""
     col, sieve, hits, count = as_int32(local.col), as_uint8(local.sieve), as_int32(local.hits), 0
     for i in range(entries):
         hits[count] = i
         count += sieve[col[first + i] & (SIEVE_BYTES - 1)]
-    return true_hits(local, first, count)
+    return count
 
 
 @inlined
 def find_members(local: Record, vertex: int) -> tuple[int, int]:
-    """`members_among` a vertex's higher neighbours. Returns where those start, and how many are members."""
+    """Put in `hits` which of a vertex's higher neighbours are members. Returns where they start, and how many."""
     first = as_int64(local.higher_starts)[vertex]
-    return first, members_among(local, first, as_int64(local.higher_ends)[vertex] - first)
+    return first, true_hits(local, first, sieve_entries(local, first, as_int64(local.higher_ends)[vertex] - first))
 
 
 @inlined

@@ -10,7 +10,7 @@ summed, and so a triangle is taken from its lowest vertex.
 
 from __future__ import annotations
 
-from .bitmaps import find_members, look_at_next_roots, members_among, place_members
+from .bitmaps import find_members, look_at_next_roots, place_members, sieve_entries, true_hits
 from .core import as_core, ask_for_neighbours, has_bit, row_of, split_of
 from .jit import inlined, kernel
 from .native import Array, Record, add_to, as_int32, as_int64, as_uint8, pieces, record_type
@@ -37,7 +37,7 @@ def _add_neighbour(local: Record, job: Record, vertex: int, begin: int, later: i
         add_bits(job.added, row, blocks)
         found = common_bits(row, job.own_row, blocks) if is_member else 0
         first = split_of(core, vertex).start
-        count = members_among(local, first, listed)
+        count = true_hits(local, first, sieve_entries(local, first, listed))
     else:
         first, count = find_members(local, vertex)
     for hit in range(count):

@@ -1,19 +1,24 @@
-"""The records that every kernel on local graphs takes."""
+"""The records that every kernel on local graphs takes, and the graph's core."""
 
 from __future__ import annotations
 
 import functools
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from ...csr.ordered import OrderedGraph
 from ..core import Core, core_size, kept_core, repays_a_core
-from ..core_layout import BLOCK_BYTES, blocks_before
+from ..core_layout import BLOCK_BITS, BLOCK_BYTES, blocks_before
 from ..interface import Lists
 from . import bitmaps, core, locate
 from .launcher import Launcher, Scratch, address, records, untouched_zeros
+
+# With fewer, as on ego-Twitter, kernels on whole rows take up to 1.6 times as long as those on lists.
+FEWEST_SPARED_ENTRIES = 24
+_ENTRIES_TO_REPAY_A_BLOCK = 6
 
 
 class LocalLauncher(Launcher):
@@ -40,8 +45,18 @@ class LocalLauncher(Launcher):
         self.launch(core.fill_core, size, graph.max_higher_degree, lambda _, grain: (grain, *fixed))
         return built
 
-    def has_core(self) -> bool:
-        return core_size(self.graph, self.core_room) > 0
+    @functools.cached_property
+    def has_dense_rows(self) -> bool:
+        """Whether taking whole rows of bits, in place of lists, would spare the mean edge many entries."""
+        graph = self.graph
+        ranks = min(graph.num_nodes, BLOCK_BITS * (graph.max_higher_degree // _ENTRIES_TO_REPAY_A_BLOCK))
+        entries = (graph.rowptr.numpy()[1:][::-1][:ranks] - graph.higher_starts.numpy()[::-1][:ranks]).astype(float)
+        spared = np.maximum(entries - _ENTRIES_TO_REPAY_A_BLOCK * (np.arange(ranks) // BLOCK_BITS + 1), 0)
+        # A row is read about as many times as it has entries.
+        return bool((entries * spared).sum() >= FEWEST_SPARED_ENTRIES * graph.num_edges)
+
+    def works_on_core(self) -> bool:
+        return self.has_dense_rows and core_size(self.graph, self.core_room) > 0
 
     @functools.cached_property
     def _no_core(self) -> Any:

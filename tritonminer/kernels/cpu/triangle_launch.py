@@ -19,7 +19,7 @@ from .local_launch import LocalLauncher
 
 
 def count_triangles(launcher: LocalLauncher, roots: Sequence[range]) -> int:
-    graph, core, totals = launcher.graph, launcher.core(), []
+    graph, core, totals = launcher.graph, launcher.core(launcher.has_dense_rows), []
 
     def arguments(members: Lists, scratch: Scratch, grain: int) -> Sequence[Any]:
         totals.append(np.zeros(16, np.int64))
@@ -61,19 +61,23 @@ def sum_over_triangles(
     launcher: LocalLauncher, roots: Tensor, action: int, out: Tensor, budget: int, **fields: int
 ) -> Tensor:
     """Adds to `out`, and returns it. `fields` are those of `triangles.JOB` that the action alone needs."""
-    graph, is_root = launcher.graph, None
+    graph, from_middle, is_lowest = launcher.graph, "first" in fields and launcher.has_dense_rows, None
     if roots is not graph.vertices:
-        is_root = torch.zeros_like(graph.vertices, dtype=torch.uint8).index_fill_(0, roots.long(), 1)
         # For a rank's few triangles, atomics cost less than adding up a copy of all the edges for each thread.
         budget *= graph.estimated_triangles * len(roots) >= len(out) * graph.num_nodes / 4
+        if from_middle:
+            is_lowest = torch.zeros_like(graph.vertices, dtype=torch.uint8).index_fill_(0, roots.long(), 1)
+            roots = graph.vertices
     tallies = Tallies(out, launcher.threads, budget)
-    members = higher_neighbours_of(graph, graph.vertices, numbered=action != triangles.COUNT_BY_NODE)
-    fields |= {"action": action, "rowptr": address(graph.rowptr), "is_root": address(is_root), "shared": tallies.shared}
+    members = higher_neighbours_of(graph, roots, numbered=action != triangles.COUNT_BY_NODE)
+    fields |= {"action": action, "roots": address(roots), "rowptr": address(graph.rowptr), "shared": tallies.shared}
+    fields |= {"from_middle": from_middle, "is_lowest": address(is_lowest)}
 
     def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
         job = records(triangles.JOB, fields | {"out": tallies.for_next_thread()})
         return launcher.local_graphs(members, scratch, grain), job
 
-    launcher.launch(triangles.weigh_triangles, graph.num_nodes, _most_read(graph), arguments)
+    most_read = _most_read(graph) if from_middle else graph.max_higher_degree**2
+    launcher.launch(triangles.weigh_triangles, len(roots), most_read, arguments)
     tallies.merge()
     return out

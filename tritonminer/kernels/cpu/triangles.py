@@ -1,19 +1,21 @@
-"""Tallies triangles, or sums weights over them, by edge or by node.
+"""Tallies triangles u < v < w, or sums weights over them, by edge or by node.
 
-Each triangle u < v < w is found once, from its middle vertex v: the higher neighbours of v are placed, and each lower
-neighbour u is asked for those that follow v in its list. So what is kept for the edges (v, w), most of them between
-hubs, stays in the cache. On Graph500's graphs this also reads under half as many entries as starting from u.
+From u, the higher neighbours of u are placed, and the list of each v is scanned for them.
+
+On a graph with dense rows, weights are summed from the middle vertex instead: the higher neighbours of v are placed,
+and the list of each u is scanned from v on. That reads a third as many entries on Graph500's graphs, and what is kept
+for the edges (v, w), most of them between hubs, stays in the cache.
 """
 
 from __future__ import annotations
 
-from .bitmaps import SIEVE_BYTES, place_members
-from .jit import inlined, kernel
+from .bitmaps import SIEVE_BYTES, find_members, look_ahead, look_at_next_roots, place_members, sieve_entries, true_hits
+from .jit import helper, inlined, kernel
 from .native import Array, Record, add_to, as_int32, as_int64, as_uint8, pieces, prefetch, record_type, wrapping_product
 
 COUNT_BY_EDGE, WEIGH_BY_EDGE, WEIGH_IN_PAIRS, COUNT_BY_NODE, WEIGH_BY_NODE = range(5)
-# Unless `is_root` is 0, it has a byte for each vertex, and only the triangles whose u has 1 are taken.
-JOB = record_type("action rowptr is_root first second columns symmetric modulus out shared")
+# `from_middle`, all the vertices are `roots`. Then unless `is_lowest` is 0, only the u whose byte there is 1 are taken.
+JOB = record_type("action roots from_middle rowptr is_lowest first second columns symmetric modulus out shared")
 _AHEAD = 6  # lower neighbours
 _MOST_AHEAD, _IDS_TO_A_LINE = 64, 16  # entries of each
 _LOW_HALF = 2**32 - 1
@@ -54,7 +56,7 @@ def _add_paired(job: Record, uv: int, uw: int, vw: int) -> None:
 
 
 @inlined
-def _look_ahead(local: Record, job: Record, arc: int, last_arc: int) -> None:
+def _look_at_lower(local: Record, job: Record, arc: int, last_arc: int) -> None:
     """Asks for the ends of the lists of the arcs that follow, and for what is kept beside them."""
     col, ends = as_int32(local.col), as_int64(local.higher_ends)
     later, sooner = col[min(arc + 2 * _AHEAD, last_arc)], col[min(arc + _AHEAD, last_arc)]
@@ -63,87 +65,117 @@ def _look_ahead(local: Record, job: Record, arc: int, last_arc: int) -> None:
     last_entry, length = ends[sooner] - 1, min(ends[sooner] - as_int64(local.higher_starts)[sooner], _MOST_AHEAD)
     for back in range(0, length, _IDS_TO_A_LINE):
         prefetch(col, last_entry - back)
-    if job.action != COUNT_BY_NODE:
-        prefetch(as_int64(local.higher_ptr), later + 1)
-        last_edge = as_int64(local.higher_ptr)[sooner + 1] - 1
-        for back in range(0, length, _IDS_TO_A_LINE // 2):
-            prefetch(as_int64(job.out if job.action == COUNT_BY_EDGE else job.first), last_edge - back)
+    prefetch(as_int64(local.higher_ptr), later + 1)
+    for back in range(0, length, _IDS_TO_A_LINE // 2):
+        prefetch(as_int64(job.first), (as_int64(local.higher_ptr)[sooner + 1] - 1 - back) * job.columns)
 
 
 @inlined
-def _sieve_list(local: Record, end: int, v: int) -> tuple[int, int]:
-    """Goes back from a list's end to v. Returns how far that is, and how many `hits`, which count back, it noted."""
+def _find_after(local: Record, end: int, v: int) -> tuple[int, int]:
+    """Puts in `hits` the members that follow v in a list, counted from its `end`. Returns v's offset, and how many."""
     col, sieve, hits = as_int32(local.col), as_uint8(local.sieve), as_int32(local.hits)
-    back, count = 1, 0
-    while col[end - back] > v:
-        hits[count] = back
-        count += sieve[col[end - back] & (SIEVE_BYTES - 1)]
-        back += 1
-    return back, count
+    offset, count = -1, 0
+    while col[end + offset] > v:
+        hits[count] = offset
+        count += sieve[col[end + offset] & (SIEVE_BYTES - 1)]
+        offset -= 1
+    return offset, true_hits(local, end, count)
 
 
 @inlined
-def _take_edge(local: Record, job: Record, u: int, v: int) -> None:
-    """Takes the triangles that have u and v as their lowest vertices."""
-    col, places, hits, end = (
-        as_int32(local.col),
-        as_int32(local.places),
-        as_int32(local.hits),
-        as_int64(local.higher_ends)[u],
-    )
-    back, count = _sieve_list(local, end, v)
-    if not count:
-        return
-    action, weights, out, shared = job.action, as_int64(job.first), as_int64(job.out), job.shared != 0
-    at_u = at_v = 0
-    if action == COUNT_BY_NODE:
+def _count_by_node(local: Record, job: Record, task: int, begin: int, end: int) -> None:
+    col, hits, out, shared = as_int32(local.col), as_int32(local.hits), as_int64(job.out), job.shared != 0
+    at_root = 0
+    for entry in range(begin, end - 1):
+        look_ahead(local, entry, end)
+        start, count = find_members(local, col[entry])
         for hit in range(count):
-            w = col[end - hits[hit]]
-            if places[w]:
-                add_to(out, w, 1, shared)
-                at_u += 1
-        add_to(out, u, at_u, shared)
-        add_to(out, v, at_u, shared)
-        return
-    after_u, before_v = as_int64(local.higher_ptr)[u + 1], as_int64(local.higher_ptr)[v] - 1
-    uv = after_u - back
-    for hit in range(count):
-        w = col[end - hits[hit]]
-        if not places[w]:
-            continue
-        uw, vw = after_u - hits[hit], before_v + places[w]
-        if action == COUNT_BY_EDGE:
-            add_to(out, uw, 1, shared)
-            add_to(out, vw, 1, shared)
-            at_u += 1
-        elif action == WEIGH_BY_NODE:
-            at_u += weights[vw]
-            at_v += weights[uw]
+            add_to(out, col[start + hits[hit]], 1, shared)
+        if count:
+            add_to(out, col[entry], count, shared)
+        at_root += count
+    add_to(out, as_int32(job.roots)[task], at_root, shared)
+
+
+@inlined
+def _count_by_edge(local: Record, job: Record, task: int, begin: int, end: int) -> None:
+    col, places, hits = as_int32(local.col), as_int32(local.places), as_int32(local.hits)
+    out, shared, first_of_u = as_int64(job.out), job.shared != 0, as_int64(local.first_edges)[task]
+    for entry in range(begin, end - 1):
+        look_ahead(local, entry, end)
+        first_of_v, triangles = as_int64(local.higher_ptr)[col[entry]], 0
+        start = as_int64(local.higher_starts)[col[entry]]
+        for hit in range(sieve_entries(local, start, as_int64(local.higher_ends)[col[entry]] - start)):
+            place = places[col[start + hits[hit]]]
+            if place:  # or else it only passed the sieve
+                add_to(out, first_of_v + hits[hit], 1, shared)
+                add_to(out, first_of_u + place - 1, 1, shared)
+                triangles += 1
+        add_to(out, first_of_u + entry - begin, triangles, shared)
+
+
+@inlined
+def _weigh_hits(local: Record, job: Record, task: int, other: int, uv: int, origin: int, count: int) -> None:
+    """For the edge between a root and an `other` vertex, whose list has the `hits` from the entry `origin` on."""
+    col, places, hits = as_int32(local.col), as_int32(local.places), as_int32(local.hits)
+    weights, out, shared = as_int64(job.first), as_int64(job.out), job.shared != 0
+    before_placed = as_int64(local.first_edges)[task] - 1
+    at_origin = as_int64(local.higher_ptr)[other + job.from_middle]
+    if job.action == WEIGH_BY_NODE:
+        at_root = at_other = 0
+        for hit in range(count):
+            w = col[origin + hits[hit]]
+            at_root += weights[at_origin + hits[hit]]
+            at_other += weights[before_placed + places[w]]
             add_to(out, w, weights[uv], shared)
-        elif action == WEIGH_IN_PAIRS:
+        add_to(out, as_int32(job.roots)[task], at_root, shared)
+        add_to(out, other, at_other, shared)
+        return
+    for hit in range(count):
+        scanned, placed = at_origin + hits[hit], before_placed + places[col[origin + hits[hit]]]
+        uw, vw = (scanned, placed) if job.from_middle else (placed, scanned)
+        if job.action == WEIGH_IN_PAIRS:
             _add_paired(job, uv, uw, vw)
         else:
             _add_triangle(job, 2 * uv, 2 * uw, 2 * vw)
-    if action == COUNT_BY_EDGE:
-        add_to(out, uv, at_u, shared)
-    elif action == WEIGH_BY_NODE:
-        add_to(out, u, at_u, shared)
-        add_to(out, v, at_v, shared)
+
+
+@helper
+def _weigh(local: Record, job: Record, task: int, begin: int, end: int) -> None:
+    col, rowptr = as_int32(local.col), as_int64(job.rowptr)
+    first_arc, stop_arc = (rowptr[task], begin) if job.from_middle else (begin, end - 1)
+    for arc in range(first_arc, stop_arc):
+        other = col[arc]
+        if not job.from_middle:
+            look_ahead(local, arc, end)
+            origin, count = find_members(local, other)
+            uv = as_int64(local.first_edges)[task] + arc - begin
+        elif not job.is_lowest or as_uint8(job.is_lowest)[other]:
+            _look_at_lower(local, job, arc, rowptr[local.roots] - 1)
+            origin = rowptr[other + 1]
+            offset, count = _find_after(local, origin, task)
+            uv = as_int64(local.higher_ptr)[other + 1] + offset
+        else:
+            continue
+        if count:
+            _weigh_hits(local, job, task, other, uv, origin, count)
 
 
 @kernel
 def weigh_triangles(queue: int, locals_: Array, jobs: Array) -> None:
-    """The members are the higher neighbours of all the vertices."""
+    """The members are the higher neighbours of the job's `roots`."""
     local, job = locals_[0], jobs[0]
-    col, rowptr = as_int32(local.col), as_int64(job.rowptr)
     for first, stop in pieces(queue, local.grain, local.roots):
-        for v in range(first, stop):
-            begin, end = as_int64(local.starts)[v], rowptr[v + 1]
-            if begin == end or begin == rowptr[v]:
+        for task in range(first, stop):
+            begin, end = as_int64(local.starts)[task], as_int64(local.ends)[task]
+            look_at_next_roots(local, task)
+            if end - begin + job.from_middle < 2:
                 continue
             place_members(local, begin, end - begin, True)
-            for arc in range(rowptr[v], begin):
-                _look_ahead(local, job, arc, rowptr[local.roots] - 1)
-                if not job.is_root or as_uint8(job.is_root)[col[arc]]:
-                    _take_edge(local, job, col[arc], v)
+            if job.action == COUNT_BY_EDGE:
+                _count_by_edge(local, job, task, begin, end)
+            elif job.action == COUNT_BY_NODE:
+                _count_by_node(local, job, task, begin, end)
+            else:
+                _weigh(local, job, task, begin, end)
             place_members(local, begin, end - begin, False)
