@@ -14,6 +14,7 @@ import pytest
 import set_oracle
 import torch
 import torch.distributed as dist
+from thresholds import with_a_core
 
 import tritonminer as tm
 from tritonminer.multigpu import team
@@ -116,6 +117,9 @@ def queries():
     check_colours(group=GROUP, partition="roots")
     uneven = {"group": GROUP, "memory_budget": 1 if RANK else "1GB"}
     check_queries(SAMPLE, 5, **uneven)
+    with with_a_core(9):
+        for options in ({"group": GROUP}, uneven, {"group": GROUP, "partition": "roots"}):
+            check_queries(SAMPLE, **options)
     expected = oracle.feature_table(SAMPLE, tm.orbit_columns(5), True)
     assert torch.equal(tm.node_orbits(SAMPLE.graph(DEVICE), 5, **uneven).cpu(), expected)
     check_queries(SAMPLE, **uneven, disable={"counting"}, tasks="vertex")

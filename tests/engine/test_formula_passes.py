@@ -12,6 +12,7 @@ from tritonminer.plan.algebra import pointwise
 
 SAMPLE = oracle.mixed_sample(2)
 WHEEL, ALMOST_CLIQUE = tm.motifs(5)[18], tm.motifs(5)[19]
+BY_EDGE = {"disable": {"fusion"}}  # as in Triton, even for features by node
 
 
 def assert_orbits_hold(k, **options):
@@ -63,10 +64,10 @@ def test_one_pass_tallies_triangles_and_4_cliques_unless_a_word_is_too_small(mon
         return original(*given, size=size, **named)
 
     monkeypatch.setattr(CpuBackend, "tally_cliques", noting)
-    assert_orbits_hold(4)
+    assert_orbits_hold(4, **BY_EDGE)
     assert sizes == [4, 4]
     tune(_PACKED_DEGREE=0)
-    assert_orbits_hold(4)
+    assert_orbits_hold(4, **BY_EDGE)
     assert sorted(sizes[2:]) == [3, 3, 4, 4]
 
 
@@ -75,10 +76,27 @@ def test_both_directions_of_a_triangle_sum_share_a_word_unless_it_is_too_small(m
     monkeypatch.setattr(
         CpuBackend, "weigh_triangles", lambda *given: paired.append(given[2].are_paired) or original(*given)
     )
-    assert_orbits_hold(4)
+    assert_orbits_hold(4, **BY_EDGE)
     tune(_PAIRED_LIMIT=0)
-    assert_orbits_hold(4)
+    assert_orbits_hold(4, **BY_EDGE)
     assert paired == [True, True, False, False]
+
+
+def test_features_by_node_are_tallied_by_edge_only_where_a_formula_reads_that(monkeypatch):
+    original, sizes = CpuBackend.tally_cliques, []
+
+    def noting(*given, size, **named):
+        sizes.append(size)
+        return original(*given, size=size, **named)
+
+    monkeypatch.setattr(CpuBackend, "tally_cliques", noting)
+    monkeypatch.delattr(CpuBackend, "weigh_triangles")
+    monkeypatch.delattr(CpuBackend, "locate")
+    for k, by_edge in ((3, []), (4, [3])):
+        assert torch.equal(
+            tm.node_orbits(SAMPLE.graph("cpu"), k), oracle.feature_table(SAMPLE, tm.orbit_columns(k), True)
+        )
+        assert sizes == by_edge
 
 
 def test_long_sums_are_stored_rather_than_multiplied_out(tune, formulas_only):
@@ -100,5 +118,5 @@ def test_tallies_count_against_the_budget(monkeypatch):
     original, budgets = CpuBackend.weigh_triangles, []
     monkeypatch.setattr(CpuBackend, "weigh_triangles", lambda *given: budgets.append(given[-1]) or original(*given))
     graph = oracle.skewed_graph(300, 3000)
-    tm.node_orbits(graph, 4, memory_budget=10**6)
+    tm.edge_orbits(graph, 4, memory_budget=10**6)
     assert 0 < max(budgets) <= 10**6 - 8 * graph.num_edges

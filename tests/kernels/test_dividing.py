@@ -74,7 +74,9 @@ def test_a_hubs_list_is_shared_among_programs(launches):
 
 
 @pytest.mark.parametrize("long_list", [1, 10**6])
-def test_a_time_limit_ends_a_long_kernel_between_its_launches(long_list, launches):
+def test_a_time_limit_ends_a_long_kernel_between_its_launches(long_list, launches, tune):
+    tune(MOST_CORE_VERTICES=0)
+
     def watch(_):
         if len(launches) == 2:
             raise TimeoutError

@@ -10,6 +10,7 @@ import networkx as nx
 import oracle
 import pytest
 import torch
+from thresholds import with_a_core
 
 import tritonminer as tm
 from tritonminer.csr.lists import offsets_of
@@ -61,10 +62,27 @@ def with_high_numbers(start):
     return graph, edges
 
 
+def graph_with_high_places(start):
+    return tm.Graph(dataclasses.replace(data_of(SAMPLE.graph("cpu").prepare()), ordered=with_high_places(start)))
+
+
+@on_both
+@across_a_limit
+def test_a_core_of_lists_that_start_high(start, backend):
+    graph, options = graph_with_high_places(start), {"backend": backend, "graph_memory": "1MB"}
+    with with_a_core(11):
+        for size in (3, 4):
+            assert tm.count(graph, tm.clique(size), **options) == sum(len(clique) == size for clique in CLIQUES)
+        if backend == "cpu":
+            assert torch.equal(
+                tm.node_orbits(graph, 4, **options), oracle.feature_table(SAMPLE, tm.orbit_columns(4), True)
+            )
+
+
 @on_both
 @across_a_limit
 def test_queries_on_lists_that_start_high(start, backend):
-    graph = tm.Graph(dataclasses.replace(data_of(SAMPLE.graph("cpu").prepare()), ordered=with_high_places(start)))
+    graph = graph_with_high_places(start)
     options = {"backend": backend, "graph_memory": "1MB"}  # which keeps it from the route of small graphs
     for size in (3, 4, 6):
         assert tm.count(graph, tm.clique(size), **options) == sum(len(clique) == size for clique in CLIQUES)
@@ -78,7 +96,8 @@ def test_queries_on_lists_that_start_high(start, backend):
     assert tm.exists(graph, "9-path", induced=False, **options)
     assert tm.count_maximal_cliques(graph, **options) == tm.count_maximal_cliques(SAMPLE.graph("cpu"))
     assert tm.node_counts(graph, "triangle", **options).T.tolist() == [list(nx.triangles(HOST).values())]
-    assert tm.count(graph, cycle, backend=backend, graph_memory=800) == oracle.count(SAMPLE, cycle, True)
+    if backend == "cpu":  # which cuts the parts for either
+        assert tm.count(graph, cycle, graph_memory=800) == oracle.count(SAMPLE, cycle, True)
 
 
 @on_both

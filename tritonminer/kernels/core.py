@@ -38,15 +38,16 @@ def room_for_core(graph: OrderedGraph, spare_bytes: int) -> int:
     return max(0, min(BYTES_TO_AN_EDGE * graph.num_edges, spare_bytes)) if is_dense_somewhere else 0
 
 
-def bytes_of_core(size: int) -> int:
-    return BLOCK_BYTES * blocks_before(size) + _BYTES_BESIDE_A_ROW * size
+def _bytes_of_core(size: int) -> int:
+    """With a spare block, by which the matrix can be aligned."""
+    return BLOCK_BYTES * (blocks_before(size) + 1) + _BYTES_BESIDE_A_ROW * size
 
 
 def core_size(graph: OrderedGraph, room: int) -> int:
     """As many vertices as fit, or none if they have too few of the edges."""
     if not room:
         return 0
-    size = bisect.bisect_right(range(1, min(graph.num_nodes, MOST_CORE_VERTICES) + 1), room, key=bytes_of_core)
+    size = bisect.bisect_right(range(1, min(graph.num_nodes, MOST_CORE_VERTICES) + 1), room, key=_bytes_of_core)
     left, arcs = size, 0
     for degree, vertices in reversed(graph.degree_counts):
         arcs += degree * min(vertices, left)

@@ -51,7 +51,9 @@ class LocalLauncher(Launcher):
         graph = self.graph
         ranks = min(graph.num_nodes, BLOCK_BITS * (graph.max_higher_degree // _ENTRIES_TO_REPAY_A_BLOCK))
         entries = (graph.rowptr.numpy()[1:][::-1][:ranks] - graph.higher_starts.numpy()[::-1][:ranks]).astype(float)
-        spared = np.maximum(entries - _ENTRIES_TO_REPAY_A_BLOCK * (np.arange(ranks) // BLOCK_BITS + 1), 0)
+        spared = np.maximum(
+            entries - _ENTRIES_TO_REPAY_A_BLOCK * (np.arange(ranks, dtype=np.int64) // BLOCK_BITS + 1), 0
+        )
         # A row is read about as many times as it has entries.
         return bool((entries * spared).sum() >= FEWEST_SPARED_ENTRIES * graph.num_edges)
 
