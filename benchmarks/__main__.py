@@ -12,7 +12,7 @@ from pathlib import Path
 from . import gpu
 from .report import Report
 
-_NAMES = """gpu paper peers queries frequent ablation planning searching growth reading markup molecules
+_NAMES = """gpu paper hubs peers queries frequent ablation planning searching growth reading markup molecules
 selections expressive significance cliques responsiveness launches balance ranks"""
 SUITES = {name: importlib.import_module(f".{name}", __package__) for name in _NAMES.split()}
 

@@ -45,7 +45,7 @@ def keep_only(names, table, monkeypatch):
 
 
 def test_the_suites_run_and_leave_no_cell_empty(benchmarks, tmp_path):
-    suites = "queries frequent ablation reading markup planning searching selections significance cliques"
+    suites = "queries hubs frequent ablation reading markup planning searching selections significance cliques"
     assert not benchmarks(f"{suites} --edges 1500 --min-support 25")
     for suite in suites.split():
         table = (tmp_path / f"{suite}.md").read_text()

@@ -37,30 +37,31 @@ def _merged_bits(bits: tl.tensor, word: tl.tensor, LANES: tl.constexpr) -> tl.te
 
 
 @triton.jit
-def _common_word(first: tl.tensor, second: tl.tensor, word: tl.tensor, stride: tl.tensor) -> tl.tensor:
-    return tl.load(first + word, mask=word < stride, other=0) & tl.load(second + word, mask=word < stride, other=0)
+def _common_word(matrix: tl.tensor, rows: tl.tuple, word: tl.tensor, stride: tl.tensor) -> tl.tensor:
+    first = tl.load(matrix + (rows[0] + word), mask=word < stride, other=0)
+    return first & tl.load(matrix + (rows[1] + word), mask=word < stride, other=0)
 
 
 @triton.jit
 def _cliques_on_edge(matrix: tl.tensor, stride: tl.tensor, i: tl.tensor, j: tl.tensor, SIZE: tl.constexpr) -> tl.tensor:
     """The members, or for 5-cliques the edges, among the common neighbours of members `i` and `j`."""
-    first, second, words = matrix + i * stride, matrix + j * stride, tl.max(stride, 0)
+    rows, words = (i * stride, j * stride), tl.max(stride, 0)  # as addresses, rows would spill a V100's registers
     cliques = tl.zeros_like(stride)
     word = 0
     while word < words:
-        rest = _common_word(first, second, word, stride)
+        rest = _common_word(matrix, rows, word, stride)
         if SIZE == 4:
             cliques += popcount(rest)
         else:
             while any_lane(rest != 0):
                 active = tl.where(rest != 0, stride, 0)
-                third = matrix + (32 * word + lowest_bit(rest)) * stride
+                third = (32 * word + lowest_bit(rest)) * stride
                 rest &= rest - 1
-                cliques += popcount(rest & tl.load(third + word, mask=word < active, other=0))
+                cliques += popcount(rest & tl.load(matrix + (third + word), mask=word < active, other=0))
                 later = word + 1
                 while later < words:
-                    shared = _common_word(first, second, later, active)
-                    cliques += popcount(shared & tl.load(third + later, mask=later < active, other=0))
+                    shared = _common_word(matrix, rows, later, active)
+                    cliques += popcount(shared & tl.load(matrix + (third + later), mask=later < active, other=0))
                     later += 1
         word += 1
     return cliques
