@@ -23,7 +23,7 @@ from .pieces import own_rows, own_slots
 from .triangles import add_paired_triangles, add_triangles
 
 # What `local_edges` does with an edge.
-SET_FORWARD_BIT, SET_BOTH_BITS, WEIGH_TRIANGLES, TALLY_TRIANGLES, TALLY_CLIQUES = map(tl.constexpr, range(5))
+SET_BITS, WEIGH_TRIANGLES, TALLY_TRIANGLES, TALLY_CLIQUES = map(tl.constexpr, range(4))
 
 
 @triton.jit
@@ -147,7 +147,7 @@ def local_edges(
                 j = (tl.gather(shift, owner, 0) + tl.where(from_members, slot, count)).to(tl.int32)
                 i, words = tl.gather(position, owner, 0), tl.gather(stride, owner, 0)
                 rows = ids_at(tl.gather(matrix, owner, 0))
-            if ACTION <= SET_BOTH_BITS:
+            if ACTION == SET_BITS:
                 word = ids_at(tl.gather(own_row, owner, 0)) + (j >> 5)
                 is_forward, is_backward = hit, hit
                 if kept is not None:
@@ -155,7 +155,7 @@ def local_edges(
                     is_forward, is_backward = directions & 1 != 0, directions & 2 != 0
                 found_bits = _merged_bits(tl.where(is_forward, 1 << (j & 31), 0), (j >> 5) * LANES + owner, LANES)
                 tl.atomic_or(word, found_bits, mask=found_bits != 0, sem="relaxed")
-                if ACTION == SET_BOTH_BITS:
+                if symmetric != 0:
                     tl.atomic_or(rows + j * words + (i >> 5), 1 << (i & 31), mask=is_backward, sem="relaxed")
             elif ACTION == WEIGH_TRIANGLES:
                 edges = tl.gather(own_edge, owner, 0), outer_edge, inner_edge

@@ -84,9 +84,8 @@ def build_bitmaps(
     graph: OrderedGraph, members: Lists, symmetric: bool, meter: Meter, kept: Tensor | None = None
 ) -> Bitmaps:
     built = empty_bitmaps(members, 32)
-    action = local_edges.SET_BOTH_BITS if symmetric else local_edges.SET_FORWARD_BIT
     edges = core_arguments(graph, meter.core_room * repays_a_core(members)) if kept is None else {"kept": kept}
-    _visit_edges(graph, members, built, action.value, meter, 0.0, **edges)
+    _visit_edges(graph, members, built, local_edges.SET_BITS.value, meter, 0.0, symmetric=int(symmetric), **edges)
     return built
 
 
