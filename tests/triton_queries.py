@@ -96,6 +96,19 @@ def triangles_within_and_beside_a_core(**options):
 
 
 @quick
+def four_cycles_by_node(**options):
+    """The dense part's roots have tables by vertex, and those of the late, sparse one hashed tables."""
+    reference = nx.disjoint_union_all([nx.empty_graph(1500), nx.gnm_random_graph(30, 200, seed=0), nx.wheel_graph(6)])
+    reference.add_edges_from([(1500, 1531), (1500, 1533)])
+    matrix = torch.from_numpy(nx.to_numpy_array(reference, nodelist=range(len(reference)))).long()[1500:, 1500:]
+    common = (matrix @ matrix).fill_diagonal_(0)
+    expected = [0] * 1500 + ((common * (common - 1)).sum(1) // 2).tolist()
+    for walks, table_bytes in ((0, 1 << 20), (0, 6000), (10**6, 1 << 20)):
+        with tuned(WALKS_TO_GATHER_AN_ARC=walks), gpu_tuned(wedge_table_bytes=table_bytes):
+            assert tm.node_counts(on_device(reference), "4-cycle", induced=False, **options)[:, 0].tolist() == expected
+
+
+@quick
 def induced_search_in_small_batches(**options):
     check_rows(tm.cycle(4), True, options | {"memory_budget": 1})
 

@@ -10,7 +10,8 @@ import numpy as np
 import oracle
 import pytest
 import torch
-from thresholds import with_a_core
+from thresholds import tuned, with_a_core
+from triton_queries import gpu_tuned
 
 import tritonminer as tm
 from tritonminer.graph import ordered_graph
@@ -46,12 +47,12 @@ def four_cliques_by_node(matrix):
 
 def assert_agrees_with_matrix_products(matrix, graph, **options):
     def by_node(pattern, **more):
-        return tm.node_counts(graph, pattern, induced=False, **more, **options).numpy()
+        return tm.node_counts(graph, pattern, induced=False, **more, **options).cpu().numpy()
 
     def by_edge(pattern):
         return tm.edge_counts(graph, pattern, induced=False, **options)[:, 0].tolist()
 
-    degrees, common, ends = matrix.sum(1), matrix @ matrix, tuple(graph.edge_index.numpy())
+    degrees, common, ends = matrix.sum(1), matrix @ matrix, tuple(graph.edge_index.cpu().numpy())
     triangles, cliques = common * matrix, four_cliques_by_node(matrix)
     cycles = (common @ matrix - degrees - degrees[:, None] + 1) * matrix
     for pattern, at_nodes, size in (("triangle", triangles.sum(1) / 2, 3), ("4-cycle", cycles.sum(1) / 2, 4)):
@@ -117,6 +118,16 @@ def test_triton_reads_rows_of_several_blocks():
     with with_a_core(600):
         assert tm.count(graph, "triangle", backend="triton") == (matrix @ matrix * matrix).sum() / 6 > 0
         assert tm.count(graph, "4-clique", backend="triton") == four_cliques_by_node(matrix).sum() / 4 > 0
+
+
+@pytest.mark.triton
+@pytest.mark.skipif(os.environ.get("TRITON_INTERPRET") == "1", reason="too slow for the interpreter")
+@pytest.mark.parametrize("options", [{}, {"memory_budget": 200_000}], ids=str)
+@pytest.mark.parametrize("long_list", [2, 1024])
+def test_triton_agrees_on_a_graph_with_hubs(long_list, options):
+    matrix, graph = with_hubs(400, seed=long_list, density=4)
+    with gpu_tuned(long_list=long_list), tuned(WALKS_TO_GATHER_AN_ARC=0):
+        assert_agrees_with_matrix_products(matrix, graph.to(oracle.DEVICE), backend="triton", **options)
 
 
 def test_rows_do_not_overlap_and_a_gpu_finds_them_in_32_bits():

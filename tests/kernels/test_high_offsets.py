@@ -16,7 +16,7 @@ import tritonminer as tm
 from tritonminer.csr.lists import offsets_of
 from tritonminer.graph import data_of, ordered_graph
 from tritonminer.kernels import open_backend
-from tritonminer.kernels.interface import PolynomialJob
+from tritonminer.kernels.interface import CycleJob, PolynomialJob
 from tritonminer.programs import polynomials as p
 from tritonminer.runtime.mapping import MappedFile
 
@@ -123,7 +123,7 @@ def test_kernels_on_edges_whose_numbers_start_high(start, backend, monkeypatch):
     assert sums.view(-1).tolist() == [sum(e for e, ends in enumerate(edges) if v in ends) for v in range(16)]
 
     arcs = sparse(len(graph.col), torch.int64)
-    cycles = kernels.count_wedge_pairs(graph.vertices, 1 << 20, arcs)
+    cycles = kernels.count_four_cycles(CycleJob(graph.vertices, arcs), 1 << 20)
     assert 4 * cycles == int(arcs[2 * start :].sum()) == 4 * oracle.count(SAMPLE, tm.cycle(4), False)
 
     zeros = torch.zeros

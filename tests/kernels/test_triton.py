@@ -45,6 +45,7 @@ KERNELS = {
     "branch_sets",
     "count_walks",
     "count_wedge_pairs",
+    "gather_wedge_pairs",
     "walk_trie",
     "pack_arcs",
     "link_arcs",

@@ -88,8 +88,8 @@ class Evaluator:
 
     def compute(self, wanted: Sequence[Key]) -> list[Tensor]:
         """The wanted values stay stored."""
-        if (sums := summed_by_node(tuple(value for value, _ in wanted))) and self.run.node_tallier:
-            self._by_node = {(value, 0) for value in sums}
+        sums = summed_by_node(tuple(value for value, _ in wanted)) if self.run.fusion else ()
+        self._by_node = {(value, 0) for value in sums if not isinstance(value.of, CliquesOnEdge) or self.run.tallier}
         for key in wanted:
             self._expect(key)
         while self._waiting:

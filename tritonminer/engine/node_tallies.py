@@ -42,7 +42,7 @@ def inputs_by_node(value: Expression) -> tuple[Expression, ...]:
 
 
 @remembered(256)
-def summed_by_node(wanted: tuple[Expression, ...]) -> frozenset[Expression]:
+def summed_by_node(wanted: tuple[Expression, ...]) -> frozenset[OverEdges]:
     """Of all that the wanted values are computed from, the sums whose tallies by edge nothing else reads."""
     reached: set[Expression] = set()
 
@@ -53,4 +53,5 @@ def summed_by_node(wanted: tuple[Expression, ...]) -> frozenset[Expression]:
                 reach(stored_inputs(_pass_behind(value) or value))
 
     reach(wanted)
-    return frozenset(value for value in reached if (tally := _pass_behind(value)) and tally not in reached)
+    sums = (value for value in reached if isinstance(value, OverEdges))
+    return frozenset(value for value in sums if (tally := _pass_behind(value)) and tally not in reached)

@@ -53,14 +53,12 @@ Stored = Callable[[Expression], Tensor]
 
 def count_four_cycles(run: Run, span: float, arity: int = 0) -> tuple[int, Tensor | None]:
     """This process's share of the total and, by `arity`, of the tallies by node or beside `graph.col`."""
-    tallier, on_core = run.node_tallier, run.core_tallier is not None
+    on_core = run.tallier_on_core is not None
     roots = run.vertex_tasks(run.owned, lambda: core_wedge_work(run) if on_core else wedge_work(run))
 
     def count() -> tuple[int, Tensor | None]:
         out = run.zeros(run.graph.num_nodes if arity == 1 else len(run.graph.col)) if arity else None
-        if tallier is None:
-            return run.backend.count_wedge_pairs(roots, run.budget, out), out
-        return tallier.count_four_cycles(CycleJob(roots, out, arity == 1, on_core), run.budget), out
+        return run.backend.count_four_cycles(CycleJob(roots, out, arity == 1, on_core), run.budget), out
 
     with run.working(span):
         return run.with_less_memory(count)
@@ -132,7 +130,7 @@ class Passes:
         run, sizes, tallies = self.run, [clique.size for clique in wanted], dict[int, Tensor]()
 
         def tally(size: int, per_triangle: int = 0) -> Tensor:
-            if size == 3 and (tallier := run.core_tallier):
+            if size == 3 and (tallier := run.tallier_on_core):
                 count = functools.partial(tallier.count_common_neighbours, budget=run.budget)
                 return self._from_lowest_vertices(count, 1, core_wedge_work)
             kernel = functools.partial(run.backend.tally_cliques, size=size, per_triangle=per_triangle)
@@ -145,20 +143,22 @@ class Passes:
 
     def by_node(self, tally: Expression, stored: Stored) -> Tensor:
         """`OverEdges(tally)`, with no values by edge. It is for those that `node_tallies.py` finds."""
-        run, tallier = self.run, self.run.node_tallier
-        assert tallier is not None
+        run = self.run
         if isinstance(tally, FourCycles):
             cycles = count_four_cycles(run, self._span, arity=1)[1]
             assert cycles is not None
             return run.team.add_up(cycles)
         if isinstance(tally, CliquesOnEdge):
-            size = tally.size
+            assert run.tallier is not None
+            size, tallier = tally.size, run.tallier
             cliques = self._from_lowest_vertices(
                 lambda roots: tallier.tally_cliques_by_node(roots, size, run.budget), 1
             )
             return cliques.mul_(size - 1)  # the edges that a clique has at a node
         weights = self.arrays([opposite_weight(tally)], stored, 0)[0]
-        return self._from_lowest_vertices(lambda roots: tallier.weigh_triangles_by_node(roots, weights, run.budget), 1)
+        return self._from_lowest_vertices(
+            lambda roots: run.backend.weigh_triangles_by_node(roots, weights, run.budget), 1
+        )
 
     def cliques_at_nodes(self, wanted: CliquesAtNode, modulus: int) -> Tensor:
         count = functools.partial(cliques_at_nodes, self.run, wanted, modulus)

@@ -16,7 +16,7 @@ from ..csr.allowed import AllowedInQuery
 from ..csr.lists import chunks, offsets_of, row_of_entries
 from ..csr.ordered import OrderedGraph
 from ..errors import MemoryLimitError
-from ..kernels.interface import Backend, Lists, NodeTallier, neighbour_lists
+from ..kernels.interface import Backend, CoreTallier, Lists, neighbour_lists
 from ..kernels.tensors import take
 from ..multigpu.schedules import Schedule
 from ..multigpu.team import Team
@@ -153,15 +153,15 @@ class Run:
         return torch.zeros(size, dtype=torch.int64, device=self.device)
 
     @cached_property
-    def node_tallier(self) -> NodeTallier | None:
+    def tallier(self) -> CoreTallier | None:
         """The backend, if that of every rank is one. They must all ask at the same point."""
-        backend = self.backend if self.fusion and isinstance(self.backend, NodeTallier) else None
+        backend = self.backend if self.fusion and isinstance(self.backend, CoreTallier) else None
         return None if self.team.any(backend is None) else backend
 
     @cached_property
-    def core_tallier(self) -> NodeTallier | None:
-        """`node_tallier`, if all ranks work on a core of the whole graph: a part lacks what lies below its roots."""
-        tallier = None if self.is_on_part else self.node_tallier
+    def tallier_on_core(self) -> CoreTallier | None:
+        """`tallier`, if all ranks work on a core of the whole graph: a part lacks what lies below its roots."""
+        tallier = None if self.is_on_part else self.tallier
         return None if tallier is None or self.team.any(not tallier.works_on_core()) else tallier
 
     @cached_property

@@ -10,7 +10,17 @@ from collections.abc import Sequence
 from torch import Tensor
 
 from ..csr.ordered import OrderedGraph
-from .interface import JoinJob, KindJob, NodeCliqueJob, PolynomialJob, Rows, SetExpression, TriangleWeights, Weights
+from .interface import (
+    CycleJob,
+    JoinJob,
+    KindJob,
+    NodeCliqueJob,
+    PolynomialJob,
+    Rows,
+    SetExpression,
+    TriangleWeights,
+    Weights,
+)
 
 
 def require_length(name: str, array: Tensor | None, *lengths: int) -> None:
@@ -65,3 +75,10 @@ def check_node_cliques(graph: OrderedGraph, job: NodeCliqueJob) -> None:
 def check_triangle_weights(graph: OrderedGraph, weights: TriangleWeights) -> None:
     for values in (weights.first, weights.second):
         require_length("weights of edges", values, graph.num_edges)
+
+
+def check_cycles(graph: OrderedGraph, job: CycleJob) -> None:
+    if job.by_node:
+        require_length("tallies of nodes", job.out, graph.num_nodes)
+    else:
+        require_length("tallies of arcs", job.out, len(graph.col))

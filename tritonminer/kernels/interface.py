@@ -221,9 +221,11 @@ class CycleJob(NamedTuple):
     """The 4-cycles that belong to some roots: to their highest vertex, or `on_core` to the one opposite that."""
 
     roots: Tensor
-    out: Tensor | None  # gets 1 for each edge of each cycle: beside `graph.col`, or `by_node` at both its ends
+    out: (
+        Tensor | None
+    )  # gets 1 for each edge of each cycle: in one direction beside `graph.col`, or `by_node` at both its ends
     by_node: bool = False
-    on_core: bool = False
+    on_core: bool = False  # only for a `CoreTallier`
 
 
 class KindJob(NamedTuple):
@@ -408,11 +410,11 @@ class Backend(Protocol):
         They are laid out like the weights. Only the products are reduced by the modulus, not their sums.
         """
 
-    def count_wedge_pairs(self, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
-        """The pairs of two-step walks that lead from a root, through lower vertices, to the same lower vertex.
+    def weigh_triangles_by_node(self, roots: Tensor, weights: Tensor, budget: int) -> Tensor:
+        """For each node, the weights of the edges opposite it in its triangles that start at a root."""
 
-        Each pair is a 4-cycle. It also adds 1 to `arcs`, which runs beside `graph.col`, in one direction of each edge.
-        """
+    def count_four_cycles(self, job: CycleJob, budget: int) -> int:
+        """Each is a pair of two-step walks between its highest vertex and the one opposite."""
 
 
 class SmallGraph(Protocol):
@@ -470,16 +472,11 @@ class TrieWalker(Protocol):
 
 
 @runtime_checkable
-class NodeTallier(Protocol):
-    """A backend that can add matches straight to their nodes, where otherwise the engine sums the tallies of edges."""
+class CoreTallier(Protocol):
+    """A backend that can tally cliques by node, and work on whole rows of a graph's core."""
 
     def tally_cliques_by_node(self, roots: Tensor, size: int, budget: int) -> Tensor:
         """For each node, its cliques of 3 to 5 vertices that start at a root."""
-
-    def weigh_triangles_by_node(self, roots: Tensor, weights: Tensor, budget: int) -> Tensor:
-        """For each node, the weights of the edges opposite it in its triangles that start at a root."""
-
-    def count_four_cycles(self, job: CycleJob, budget: int) -> int: ...
 
     def count_common_neighbours(self, roots: Tensor, budget: int) -> Tensor:
         """For each edge whose lower end is a root, all its triangles."""

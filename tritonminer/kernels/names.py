@@ -46,7 +46,9 @@ CLIQUE_TALLIES = Kernels(
 )
 TRIANGLE_SUMS = Kernels("weigh_triangles", "local_edges")
 LOCAL_SQUARES = Kernels("build_bitmaps sum_local_squares", "local_edges sum_local_squares")
-WEDGES = Kernels("fill_core? count_wedge_pairs|count_core_wedge_pairs", "count_walks? count_wedge_pairs")
+WEDGES = Kernels(
+    "fill_core? count_wedge_pairs|count_core_wedge_pairs", "count_walks? count_wedge_pairs gather_wedge_pairs?"
+)
 POLYNOMIALS = Kernels("evaluate_polynomials", "evaluate_polynomials")
 EDGE_NUMBERS = Kernels("locate", "locate")
 SUBGRAPHS = Kernels("count_kept? write_kept?", "")

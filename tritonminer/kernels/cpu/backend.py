@@ -268,12 +268,9 @@ class CpuBackend(LocalLauncher):
         action, out = triangles.WEIGH_BY_NODE, untouched_zeros(self.graph.num_nodes)
         return triangle_launch.sum_over_triangles(self, roots, action, out, budget, first=address(weights), columns=1)
 
-    def count_wedge_pairs(self, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
-        return self.count_four_cycles(CycleJob(roots, arcs), budget)
-
     def count_four_cycles(self, job: CycleJob, budget: int) -> int:
         graph, counters, totals = self.graph, [], []
-        contracts.require_length("tallies", job.out, graph.num_nodes if job.by_node else len(graph.col))
+        contracts.check_cycles(graph, job)
         tallies = None if job.out is None else Tallies(job.out, self.threads, budget)
         fields = {"tasks": len(job.roots), "roots": address(job.roots), "nodes": graph.num_nodes}
         fields |= {"rowptr": address(graph.rowptr), "col": address(graph.col)}

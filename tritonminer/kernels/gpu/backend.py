@@ -17,6 +17,7 @@ from ..interface import (
     BitExpression,
     Bitmaps,
     Cliques,
+    CycleJob,
     KindJob,
     Lists,
     NodeCliqueJob,
@@ -255,6 +256,10 @@ class TritonBackend:
         members = higher_neighbours_of(self._graph, roots, numbered=True)
         return local_search.weigh_triangles(self._graph, members, weights, budget, self._meter())
 
-    def count_wedge_pairs(self, roots: Tensor, budget: int, arcs: Tensor | None) -> int:
-        contracts.require_length("tallies of arcs", arcs, len(self._graph.col))
-        return wedge_tables.count_wedge_pairs(self._graph, roots, budget, arcs, self._meter())
+    def weigh_triangles_by_node(self, roots: Tensor, weights: Tensor, budget: int) -> Tensor:
+        contracts.require_length("weights of edges", weights, self._graph.num_edges)
+        return local_search.weigh_triangles_by_node(self._graph, roots, weights, budget, self._meter())
+
+    def count_four_cycles(self, job: CycleJob, budget: int) -> int:
+        contracts.check_cycles(self._graph, job)
+        return wedge_tables.count_wedge_pairs(self._graph, job, budget, self._meter())

@@ -23,7 +23,7 @@ from .pieces import own_rows, own_slots
 from .triangles import add_paired_triangles, add_triangles
 
 # What `local_edges` does with an edge.
-SET_BITS, WEIGH_TRIANGLES, TALLY_TRIANGLES, TALLY_CLIQUES = map(tl.constexpr, range(4))
+SET_BITS, WEIGH_TRIANGLES, WEIGH_BY_NODE, TALLY_TRIANGLES, TALLY_CLIQUES = map(tl.constexpr, range(5))
 
 
 @triton.jit
@@ -85,9 +85,10 @@ def local_edges(
     If the rows `are_edges`, all the graph's, then `owners` are only the marks from which their lower ends are found.
     To tally or weigh, the members must be higher neighbours, with their `first_edges`. An edge
     among the members is tallied in `out`, and an edge to the root in `through`, once for each other member of a clique.
+    By node, a root's share goes to `through`, which is by list.
     Bits need no edge's number, so with a `core` a member in it finds each later one by one load, and no search.
     """
-    HAS_MATRIX: tl.constexpr = ACTION != TALLY_TRIANGLES and ACTION != WEIGH_TRIANGLES
+    HAS_MATRIX: tl.constexpr = ACTION == SET_BITS or ACTION == TALLY_CLIQUES
     schedule = stage, last_program, quota, claims, carries
     entry, live, piece = own_rows(schedule, 0, entries, LANES)
     root = lower_end(entry, owners, entry_starts) if are_edges != 0 else tl.load(owners + entry)
@@ -117,6 +118,8 @@ def local_edges(
         # Adding a slot, or a count of the search, to this gives the member's position.
         shift = position + tl.where(scans_members, 1 - firsts, 0)
     row_tally, own_triangles = tl.zeros((LANES,), tl.int64), tl.zeros((LANES,), tl.int32)
+    if ACTION == WEIGH_BY_NODE:
+        own_weight, at_root = tl.load(first + own_edge), tl.zeros_like(row_tally)
     done, slots = own_slots(schedule, piece, slots)
     while done < slots:
         places: tl.tuple = ()
@@ -164,6 +167,10 @@ def local_edges(
                     add_paired_triangles(edges, hit, row_parts, first, columns, out, LANES)
                 else:
                     add_triangles(edges, hit, row_parts, first, second, columns, symmetric, modulus, out, LANES)
+            elif ACTION == WEIGH_BY_NODE:
+                tl.atomic_add(out + searches[chain][2], tl.gather(own_weight, owner, 0), mask=hit, sem="relaxed")
+                at_root += sums_so_far(tl.load(first + inner_edge, mask=hit, other=0), firsts + length, done, LANES)
+                row_tally += sums_so_far(tl.load(first + outer_edge, mask=hit, other=0), firsts + length, done, LANES)
             elif ACTION == TALLY_TRIANGLES:
                 tl.atomic_add(out + scanned_edge, 1, mask=hit, sem="relaxed")
                 tl.atomic_add(out + searched_edge, 1, mask=hit, sem="relaxed")
@@ -176,6 +183,10 @@ def local_edges(
                 tl.atomic_add(through + outer_edge, at_root, mask=at_root > 0, sem="relaxed")
                 row_tally += sums_so_far(at_root, firsts + length, done, LANES)
             done += LANES
+    if ACTION == WEIGH_BY_NODE:
+        at_root, row_tally = by_row(at_root, LANES), by_row(row_tally, LANES)
+        tl.atomic_add(through + root, at_root, mask=at_root != 0, sem="relaxed")
+        tl.atomic_add(out + member, row_tally, mask=row_tally != 0, sem="relaxed")
     if ACTION >= TALLY_TRIANGLES:
         row_tally = by_row(row_tally + own_triangles, LANES)
         tl.atomic_add(through + own_edge, row_tally, mask=row_tally > 0, sem="relaxed")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
@@ -12,7 +12,7 @@ from torch import Tensor
 from ...csr.lists import offsets_of
 from ...csr.ordered import OrderedGraph
 from ..core import repays_a_core
-from ..interface import Bitmaps, Lists, TriangleWeights
+from ..interface import Bitmaps, Lists, TriangleWeights, higher_neighbours_of
 from ..tensors import cliques_from_histogram, empty_bitmaps, exact_sum, longest_list, matrix_batches, runs_within, take
 from . import cliques, local_edges, local_squares
 from .core_launch import core_arguments
@@ -107,9 +107,13 @@ def _batches(
     return matrix_batches(graph, members, min(budget // 2, meter.tuning.matrix_bytes), root_bytes)
 
 
-def _visit_triangles(graph: OrderedGraph, members: Lists, action: int, budget: int, meter: Meter, **named: Any) -> None:
+def _batches_of_edges(graph: OrderedGraph, members: Lists, budget: int, meter: Meter) -> Iterable[tuple[Lists, float]]:
     fits = 8 * graph.num_edges <= min(budget, meter.tuning.matrix_bytes)
-    for batch, share in [(members, 1.0)] if fits else _batches(graph, members, budget, meter):
+    return [(members, 1.0)] if fits else _batches(graph, members, budget, meter)
+
+
+def _visit_triangles(graph: OrderedGraph, members: Lists, action: int, budget: int, meter: Meter, **named: Any) -> None:
+    for batch, share in _batches_of_edges(graph, members, budget, meter):
         _visit_edges(graph, batch, None, action, meter, share, **named)
 
 
@@ -133,6 +137,16 @@ def weigh_triangles(graph: OrderedGraph, members: Lists, weights: TriangleWeight
     named = weights._asdict() | {"are_paired": int(weights.are_paired)}  # Triton compiles another variant for a bool
     _visit_triangles(graph, members, action, budget, meter, out=out, columns=out.shape[2], **named)
     return out
+
+
+def weigh_triangles_by_node(graph: OrderedGraph, roots: Tensor, weights: Tensor, budget: int, meter: Meter) -> Tensor:
+    out, members = weights.new_zeros(graph.num_nodes), higher_neighbours_of(graph, roots, numbered=True)
+    at_roots, first = out if roots is graph.vertices else weights.new_zeros(len(roots)), 0
+    for batch, share in _batches_of_edges(graph, members, budget, meter):
+        named = {"out": out, "through": at_roots[first:], "first": weights}
+        _visit_edges(graph, batch, None, local_edges.WEIGH_BY_NODE.value, meter, share, **named)
+        first += len(batch.starts)
+    return out if at_roots is out else out.index_add_(0, roots, at_roots)
 
 
 class States(NamedTuple):
