@@ -53,5 +53,8 @@ def summed_by_node(wanted: tuple[Expression, ...]) -> frozenset[OverEdges]:
                 reach(stored_inputs(_pass_behind(value) or value))
 
     reach(wanted)
-    sums = (value for value in reached if isinstance(value, OverEdges))
-    return frozenset(value for value in sums if (tally := _pass_behind(value)) and tally not in reached)
+    tallies = {value: _pass_behind(value) for value in reached if isinstance(value, OverEdges)}
+    # Several sums over triangles share one pass by edge, where by node each would take its own.
+    shared = {value for value in (*reached, *tallies.values()) if isinstance(value, OverTriangles)}
+    by_edge = reached | shared if len(shared) > 1 else reached
+    return frozenset(value for value, tally in tallies.items() if tally is not None and tally not in by_edge)
