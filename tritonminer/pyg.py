@@ -189,7 +189,7 @@ class AddMotifFeatures(BaseTransform):
         return self.dtype or torch.get_default_dtype()
 
     def _warn_of_misuse(self, data: Any) -> None:
-        names = set(data.keys())
+        names = {name for store in data.stores for name in store}  # `keys()` would add a tenth to a data set's time
         if "n_id" in names and not names.isdisjoint(_SAMPLERS_ATTRIBUTES):
             warn_once(
                 "AddMotifFeatures was given a sampled batch, whose counts miss every edge that was not sampled; "
