@@ -150,6 +150,7 @@ def test_the_core_is_kept_and_gives_way_to_both_limits(backend, tune):
     full = bytes_after()
     assert 2 * graph.num_edges < full <= 3 * graph.num_edges
     (first,) = ordered_graph(graph).kept.cores.values()
+    assert tm.count(graph, "4-clique", backend=backend) == four_cliques_by_node(matrix).sum() / 4  # has too few roots
     assert bytes_after() == full and next(iter(ordered_graph(graph).kept.cores.values())) is first
     assert 0 < bytes_after(graph_memory=whole + full // 2) <= full // 2
     assert bytes_after(graph_memory=whole) == 0

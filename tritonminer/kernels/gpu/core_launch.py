@@ -18,8 +18,8 @@ def _arguments(graph: OrderedGraph, core: Core | None) -> Arguments:
     return {"core": bits, "core_size": size, "highest": graph.num_nodes - 1}
 
 
-def core_arguments(graph: OrderedGraph, room: int) -> Arguments:
-    """What a kernel takes to read the core that fits so many bytes."""
+def core_arguments(graph: OrderedGraph, room: int, is_wanted: bool = True) -> Arguments:
+    """What a kernel takes to read the core that fits so many bytes. Unless it `is_wanted`, it is left as it is."""
 
     def build(size: int) -> Core:
         core = Core(size, graph.col.new_zeros(blocks_before(size) * BLOCK_BYTES // torch.int32.itemsize))
@@ -28,4 +28,4 @@ def core_arguments(graph: OrderedGraph, room: int) -> Arguments:
             launch(mark_core, graph, rows, some.start, some.stop, *numbering_of(graph), **_arguments(graph, core))
         return core
 
-    return _arguments(graph, kept_core(graph, room, build))
+    return _arguments(graph, kept_core(graph, room, build) if is_wanted else None)

@@ -84,7 +84,7 @@ def build_bitmaps(
     graph: OrderedGraph, members: Lists, symmetric: bool, meter: Meter, kept: Tensor | None = None
 ) -> Bitmaps:
     built = empty_bitmaps(members, 32)
-    edges = core_arguments(graph, meter.core_room * repays_a_core(members)) if kept is None else {"kept": kept}
+    edges = core_arguments(graph, meter.core_room, repays_a_core(members)) if kept is None else {"kept": kept}
     _visit_edges(graph, members, built, local_edges.SET_BITS.value, meter, 0.0, symmetric=int(symmetric), **edges)
     return built
 
