@@ -58,7 +58,7 @@ def _reach_every_kernel(graph: Graph, backend: str) -> None:
     count(graph, ["triangle", "4-clique", "5-clique", "7-clique"], **options)
     with_a_core = cocktail_party(40).to(graph.device)
     count(with_a_core, "triangle", **options)
-    node_orbits(with_a_core if backend == "cpu" else cocktail_party(7).to(graph.device), 4, **options)
+    node_orbits(with_a_core if backend == "cpu" else cocktail_party(10).to(graph.device), 4, **options)
     count(cocktail_party(7).to(graph.device), "7-clique", **options)
     count(graph, "4-cycle", induced=False, **options)
     count_motifs(graph, 4, **options)
