@@ -12,7 +12,7 @@ from tritonminer.plan.algebra import pointwise
 
 SAMPLE = oracle.mixed_sample(2)
 WHEEL, ALMOST_CLIQUE = tm.motifs(5)[18], tm.motifs(5)[19]
-BY_EDGE = {"disable": {"fusion"}}  # as in Triton, even for features by node
+BY_EDGE = {"disable": {"fusion"}}  # even for features by node
 
 
 def assert_orbits_hold(k, **options):

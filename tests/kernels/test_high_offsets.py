@@ -96,8 +96,7 @@ def test_queries_on_lists_that_start_high(start, backend):
     assert tm.exists(graph, "9-path", induced=False, **options)
     assert tm.count_maximal_cliques(graph, **options) == tm.count_maximal_cliques(SAMPLE.graph("cpu"))
     assert tm.node_counts(graph, "triangle", **options).T.tolist() == [list(nx.triangles(HOST).values())]
-    if backend == "cpu":  # which cuts the parts for either
-        assert tm.count(graph, cycle, graph_memory=800) == oracle.count(SAMPLE, cycle, True)
+    assert tm.count(graph, cycle, backend=backend, graph_memory=800) == oracle.count(SAMPLE, cycle, True)
 
 
 @on_both
