@@ -113,9 +113,9 @@ class Evaluator:
             return -1 if frees_memory else _TURNS.get(type(key[0]), 0)
 
         ready = [key for key, inputs in self._waiting.items() if all(part in self._values for part in inputs)]
-        first = min(ready, key=turn)
         if by_node := [key for key in ready if key in self._by_node]:
             return by_node[:1]
+        first = min(ready, key=turn)
         batch, room, kind = [first], self._room, _kind(first[0])
         for key in ready if self.run.sharing else ():
             if key is not first and key[1] == first[1] and _kind(key[0]) == kind:

@@ -221,9 +221,8 @@ class CycleJob(NamedTuple):
     """The 4-cycles that belong to some roots: to their highest vertex, or `on_core` to the one opposite that."""
 
     roots: Tensor
-    out: (
-        Tensor | None
-    )  # gets 1 for each edge of each cycle: in one direction beside `graph.col`, or `by_node` at both its ends
+    # It gets 1 for each edge of each cycle: in one direction beside `graph.col`, or `by_node` at both its ends.
+    out: Tensor | None
     by_node: bool = False
     on_core: bool = False  # only for a `CoreTallier`
 

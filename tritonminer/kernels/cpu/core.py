@@ -11,7 +11,20 @@ import numpy as np
 from .. import core_layout
 from ..core_layout import BLOCK_BYTES, BLOCK_SHIFT
 from .jit import inlined, kernel
-from .native import Array, Pointer, Record, as_int32, as_int64, as_uint8, pieces, prefetch, record_cast, record_type
+from .native import (
+    IDS_TO_A_LINE,
+    LINE_BYTES,
+    Array,
+    Pointer,
+    Record,
+    as_int32,
+    as_int64,
+    as_uint8,
+    pieces,
+    prefetch,
+    record_cast,
+    record_type,
+)
 
 # `first` is the lowest vertex of the core, or more than `highest` if there is no core.
 CORE = record_type("bits splits first highest")
@@ -21,7 +34,7 @@ _SPLIT = np.dtype([("blocks", np.int32), ("listed", np.int32), ("start", np.int6
 _as_split, _SPLIT_BYTES = record_cast(_SPLIT), _SPLIT.itemsize
 ENTRIES_TO_A_BLOCK = 3  # so many take as long in a list
 AHEAD = 6  # vertices
-_ROW_LINES_AHEAD, _LIST_LINES_AHEAD, _LINE_BYTES = 6, 4, 64
+_ROW_LINES_AHEAD, _LIST_LINES_AHEAD = 6, 4
 _blocks_before = inlined(core_layout.blocks_before)
 
 
@@ -41,10 +54,10 @@ def ask_for_vertex(core: Record, col: Pointer, vertex: int) -> None:
     """Prefetches what is dense of a row, and the rest of its list. Repeating a line costs less than a branch."""
     split, row = split_of(core, vertex), as_uint8(row_of(core, vertex))
     for line in range(_ROW_LINES_AHEAD):
-        prefetch(row, min(line * _LINE_BYTES, split.blocks * BLOCK_BYTES))
+        prefetch(row, min(line * LINE_BYTES, split.blocks * BLOCK_BYTES))
     if split.listed:
         for line in range(_LIST_LINES_AHEAD):
-            prefetch(col, split.start + min(line * _LINE_BYTES // 4, split.listed - 1))
+            prefetch(col, split.start + min(line * IDS_TO_A_LINE, split.listed - 1))
 
 
 @inlined
@@ -57,7 +70,7 @@ def ask_for_neighbours(core: Record, ends: Pointer, col: Pointer, arc: int, end:
         ask_for_vertex(core, col, sooner)
     else:
         prefetch(col, ends[sooner] - 1)
-        prefetch(col, ends[sooner] - 1 - _LINE_BYTES // 4)
+        prefetch(col, ends[sooner] - 1 - IDS_TO_A_LINE)
 
 
 @inlined

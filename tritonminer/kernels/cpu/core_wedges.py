@@ -10,12 +10,12 @@ from __future__ import annotations
 from ..core_layout import BLOCK_BITS, BLOCK_SHIFT
 from .core import AHEAD, as_core, ask_for_neighbours, row_of, split_of
 from .jit import helper, inlined, kernel
-from .native import Array, Record, add_to, as_int32, as_int64, as_uint8, pieces, prefetch
+from .native import IDS_TO_A_LINE, Array, Record, add_to, as_int32, as_int64, as_uint8, pieces, prefetch
 from .vectors import MOST_IN_A_BYTE, add_bits
 from .wedges import add_edge_tallies, count_walk, next_epoch
 
 _FEWEST_ROWS_TO_ADD = 6  # fewer do not repay moving their bytes
-_LINES_AHEAD, _IDS_TO_A_LINE, _UNROLLED = 6, 16, 8
+_LINES_AHEAD, _UNROLLED = 6, 8
 
 
 @inlined
@@ -24,7 +24,7 @@ def _ask_for_lists(job: Record, arc: int, end: int) -> None:
     prefetch(ends, col[min(arc + 2 * AHEAD, end - 1)])
     last = ends[col[min(arc + AHEAD, end - 1)]] - 1
     for line in range(_LINES_AHEAD):
-        prefetch(col, last - line * _IDS_TO_A_LINE)
+        prefetch(col, last - line * IDS_TO_A_LINE)
     if not job.by_node:
         prefetch(as_int64(job.out), last)
 

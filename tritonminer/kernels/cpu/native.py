@@ -25,6 +25,8 @@ Array = Any
 # A queue is int64 words, each on its own cache line.
 NEXT, CANCELLED = 0, 8
 QUEUE_WORDS = 16
+LINE_BYTES = 64  # of the cache
+IDS_TO_A_LINE = LINE_BYTES // 4
 _PREFETCH_DISTANCE = 8
 
 

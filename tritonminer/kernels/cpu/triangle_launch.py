@@ -12,7 +12,7 @@ from torch import Tensor
 
 from ...csr.ordered import OrderedGraph
 from ..core_layout import MOST_RANKS
-from ..interface import Lists, higher_neighbours_of
+from ..interface import Lists, higher_neighbours_of, neighbour_lists
 from . import core_triangles, triangle_totals, triangles
 from .launcher import Scratch, Tallies, address, records, untouched_zeros
 from .local_launch import LocalLauncher
@@ -26,9 +26,9 @@ def count_triangles(launcher: LocalLauncher, roots: Sequence[range]) -> int:
         marks, own_row = scratch.by_vertex("marks", 1), scratch.words("row", MOST_RANKS // 64)
         return launcher.local_graphs(members, scratch, grain, core=core), marks, own_row, totals[-1]
 
+    lists = neighbour_lists(graph, higher_only=True)
     for own in roots:
-        members = higher_neighbours_of(graph, graph.vertices).select(slice(own.start, own.stop))
-        of_thread = functools.partial(arguments, members)
+        of_thread = functools.partial(arguments, lists.select(slice(own.start, own.stop)))
         launcher.launch(triangle_totals.count_triangles, len(own), graph.max_higher_degree**2, of_thread)
     return sum((int(total[0]) << 32) + int(total[1]) for total in totals)
 

@@ -11,13 +11,25 @@ from __future__ import annotations
 
 from .bitmaps import SIEVE_BYTES, find_members, look_ahead, look_at_next_roots, place_members, sieve_entries, true_hits
 from .jit import helper, inlined, kernel
-from .native import Array, Record, add_to, as_int32, as_int64, as_uint8, pieces, prefetch, record_type, wrapping_product
+from .native import (
+    IDS_TO_A_LINE,
+    Array,
+    Record,
+    add_to,
+    as_int32,
+    as_int64,
+    as_uint8,
+    pieces,
+    prefetch,
+    record_type,
+    wrapping_product,
+)
 
 COUNT_BY_EDGE, WEIGH_BY_EDGE, WEIGH_IN_PAIRS, COUNT_BY_NODE, WEIGH_BY_NODE = range(5)
 # `from_middle`, all the vertices are `roots`. Then unless `is_lowest` is 0, only the u whose byte there is 1 are taken.
 JOB = record_type("action roots from_middle rowptr is_lowest first second columns symmetric modulus out shared")
 _AHEAD = 6  # lower neighbours
-_MOST_AHEAD, _IDS_TO_A_LINE = 64, 16  # entries of each
+_MOST_AHEAD = 64  # entries of each
 _LOW_HALF = 2**32 - 1
 
 
@@ -63,10 +75,10 @@ def _look_at_lower(local: Record, job: Record, arc: int, last_arc: int) -> None:
     prefetch(ends, later)
     prefetch(as_int64(local.higher_starts), later)
     last_entry, length = ends[sooner] - 1, min(ends[sooner] - as_int64(local.higher_starts)[sooner], _MOST_AHEAD)
-    for back in range(0, length, _IDS_TO_A_LINE):
+    for back in range(0, length, IDS_TO_A_LINE):
         prefetch(col, last_entry - back)
     prefetch(as_int64(local.higher_ptr), later + 1)
-    for back in range(0, length, _IDS_TO_A_LINE // 2):
+    for back in range(0, length, IDS_TO_A_LINE // 2):
         prefetch(as_int64(job.first), (as_int64(local.higher_ptr)[sooner + 1] - 1 - back) * job.columns)
 
 

@@ -10,7 +10,19 @@ sieved through a bit for each vertex, and only those that end at a vertex again 
 from __future__ import annotations
 
 from .jit import helper, inlined, kernel
-from .native import Array, Pointer, Record, add_to, as_int32, as_int64, lower_bound, pieces, prefetch, record_type
+from .native import (
+    IDS_TO_A_LINE,
+    Array,
+    Pointer,
+    Record,
+    add_to,
+    as_int32,
+    as_int64,
+    lower_bound,
+    pieces,
+    prefetch,
+    record_type,
+)
 
 # `met` is clear, and is 0 if no walks are to be sieved. `total` is two words, for the counts' high and low halves.
 # `out`, unless it is 0, runs beside `col` or is `by_node`. `core` and `added` are those of `core_wedges.py`.
@@ -18,7 +30,7 @@ JOB = record_type("grain tasks roots nodes rowptr col walks met repeats core add
 FEWEST_NODES_TO_SIEVE = 1 << 19  # their counters take 2 MB
 MOST_SIEVED_WALKS = 1 << 17
 _MAX_COUNTER = 2**31 - 1
-_AHEAD, _IDS_TO_A_LINE, _LINES_AHEAD = 8, 16, 4
+_AHEAD, _LINES_AHEAD = 8, 4
 _UNROLLED = 4
 
 
@@ -29,7 +41,7 @@ def _first_entry(job: Record, arc: int) -> int:
     if arc + 2 * _AHEAD < rowptr[job.nodes]:
         prefetch(rowptr, col[arc + 2 * _AHEAD])
         for line in range(_LINES_AHEAD):
-            prefetch(col, rowptr[col[arc + _AHEAD]] + line * _IDS_TO_A_LINE)
+            prefetch(col, rowptr[col[arc + _AHEAD]] + line * IDS_TO_A_LINE)
     return rowptr[col[arc]]
 
 

@@ -6,11 +6,10 @@ import triton.language as tl
 from .. import core_layout
 from .declaring import Varying, kernel
 from .lanes import any_lane, tile_rows
-from .locate import ends_of
+from .locate import EDGES_PER_LANE, ends_of
 
 _BLOCK_SHIFT = tl.constexpr(core_layout.BLOCK_SHIFT)
 _BLOCK_BITS = tl.constexpr(core_layout.BLOCK_BITS)
-EDGES_PER_LANE = tl.constexpr(4)  # of `mark_core`, which with one would mostly wait for its searches
 
 
 @triton.jit

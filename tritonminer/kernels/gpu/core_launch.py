@@ -8,9 +8,10 @@ from ...csr.lists import chunks
 from ...csr.ordered import OrderedGraph
 from ..core import Core, kept_core
 from ..core_layout import BLOCK_BYTES, blocks_before
-from .core import EDGES_PER_LANE, mark_core
+from .core import mark_core
 from .edge_launch import MOST_EDGES, numbering_of
 from .launch import Arguments, launch, tiles
+from .locate import EDGES_PER_LANE
 
 
 def _arguments(graph: OrderedGraph, core: Core | None) -> Arguments:

@@ -8,7 +8,7 @@ from .lanes import first_stride, search, tile_rows
 
 MARK_SHIFT = tl.constexpr(5)
 EDGES_TO_A_MARK = tl.constexpr(1 << MARK_SHIFT.value)  # the marks then take an eighth of a byte an edge
-EDGES_PER_LANE = tl.constexpr(4)  # of `write_ends`, which with one would mostly wait for its searches
+EDGES_PER_LANE = tl.constexpr(4)  # of a kernel that is mostly `ends_of`, which with one would wait on its searches
 
 
 @triton.jit
