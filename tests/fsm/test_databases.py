@@ -43,7 +43,7 @@ def graphs_of(kind):
 @pytest.mark.parametrize("kind", thorough_for(["directed", "both"], KINDS))
 def test_support_is_the_number_of_graphs(kind, options, monkeypatch):
     if not options:
-        monkeypatch.setattr(growth, "grow", lambda *_: pytest.fail("candidates were generated"))
+        monkeypatch.setattr(growth, "candidates", lambda *_: pytest.fail("candidates were generated"))
     assert by_key(tm.frequent_subgraphs(graphs_of(kind), 3, max_edges=4, **options)) == expected(kind)
     assert max(len(edges) for _, edges in expected(kind)) >= 3
 

@@ -150,7 +150,7 @@ def test_a_time_limit_keeps_the_levels_that_are_complete():
         (lambda: tm.count(oracle.complete_graph(3), tm.Pattern("edge", labels=[1, 1])), "the graph has none"),
         (lambda: tm.frequent_subgraphs(oracle.complete_graph(3), 1), "needs vertex labels"),
         (lambda: tm.iter_frequent_subgraphs(SAMPLE.graph(), 0), "min_support must be at least 1"),
-        (lambda: tm.frequent_subgraphs(SAMPLE.graph(), 0.5), "min_support must be an integer"),
+        (lambda: tm.frequent_subgraphs(SAMPLE.graph(), 1.5), "must be an integer, or a share"),
         (lambda: tm.frequent_subgraphs(SAMPLE.graph(), 1, max_edges=0), "max_edges must be at least 1"),
     ],
 )

@@ -283,14 +283,49 @@ class Pairs(NamedTuple):
         )
 
 
-class Extensions(NamedTuple):
-    """The int64 NumPy arrays with which the CPU counts the ways to add an edge to a pattern."""
+class Database(NamedTuple):
+    """Many graphs as NumPy arrays, for frequent mining. A node has an entry for each link, and so maybe several for one
+    neighbour. A link's *kind* is its way with the label at its far end, numbered among those of the near label."""
 
-    kinds: Any  # `[entries, 2]`: of the arc that leaves the list's node and of the one that enters it, or -1
-    graph_of_node: Any
-    counts: Any  # `[levels, levels + 1, kinds]`: the graphs in which a match has an arc from a level to a later one
-    stamps: Any  # as large, and clear at first
-    holds: Any  # set to 1 for each graph with a match
+    root_starts: Any  # of each graph's `roots`
+    roots: Any  # the nodes with entries, but for those that an entry `repeats`
+    labels: Any  # of each node
+    starts: Any  # of each node's entries
+    neighbours: Any  # int32, as are the next two
+    kinds: Any
+    ways: Any  # numbered among all that are frequent
+    repeats: Any  # bool, and one longer: the neighbour is a leaf, and so is the entry's before, of the same kind
+
+
+class GrowthTree(NamedTuple):
+    """How patterns grew, as NumPy arrays with an item for each step. A step adds one link to its parent's pattern."""
+
+    parents: Any  # ascending. The first steps have -1: step `i` is a vertex with the label `i`.
+    sources: Any  # the vertex that the link leaves
+    targets: Any  # the vertex that it reaches, or `NO_VERTEX` for a new one
+    kinds: Any  # as in a `Database`
+
+
+class ExtensionTable(NamedTuple):
+    """The sizes of a table with a row for each pattern, and a count for each way to add a link to it.
+
+    A row has `[vertices, width]` for links to a new vertex, by their source and kind. Then it has `[pairs, ways]` for
+    links between two vertices, with the pairs in the order of `numpy.tril_indices`.
+    """
+
+    patterns: int
+    links: int  # of each pattern
+    vertices: int  # of the largest
+    width: int
+    ways: int
+
+    @property
+    def closing_start(self) -> int:
+        return self.vertices * self.width
+
+    @property
+    def stride(self) -> int:
+        return self.closing_start + self.vertices * (self.vertices - 1) // 2 * self.ways
 
 
 class WalkJob(NamedTuple):

@@ -4,8 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import math
+import numbers
 import warnings
 from collections.abc import Generator, Iterator
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any, Unpack
 
 import torch
@@ -13,6 +17,7 @@ import torch
 from ..errors import InputError, InputTypeError, TimeLimitError
 from ..graph import PYG_LABELS, Graph, data_of
 from ..graph.batches import as_union
+from ..inputs.arrays import checked_flag
 from ..inputs.labels import Coded
 from ..multigpu.team import Stopped
 from ..pattern import Pattern, at_least
@@ -39,9 +44,10 @@ class PartialResultError(TimeLimitError):
 @untraced
 def frequent_subgraphs(
     graph: Any,
-    min_support: int,
+    min_support: float,
     *,
     max_edges: int | None = None,
+    closed: bool = False,
     pattern_filter: PatternFilter | None = None,
     support: Support | None = None,
     time_limit: float | None = None,
@@ -54,8 +60,9 @@ def frequent_subgraphs(
     Args:
         graph: One graph, where support is the minimum image: the fewest nodes that any pattern vertex maps to. Or
             a list or `Batch`, where it is the number of graphs that hold the pattern.
-        min_support: At least 1.
+        min_support: An integer of at least 1, or a float in (0, 1]: that share of the graphs, or of one graph's nodes.
         max_edges: By default mining goes on until no pattern is frequent.
+        closed: Leave out a pattern if a larger one, within `max_edges`, contains it and has the same support.
         pattern_filter: A pattern that it rejects is dropped, with every pattern that contains it.
         support: Replaces that support. It gets a pattern and batches of all its mappings, and returns an integer
             that never grows when the pattern does.
@@ -71,7 +78,7 @@ def frequent_subgraphs(
         {'(a:C)-(b:O)': 2}
     """
     found = FrequentSubgraphs()
-    levels = _levels(graph, Wanted(min_support, max_edges, pattern_filter, support), time_limit, options)
+    levels = _levels(graph, Wanted(min_support, max_edges, pattern_filter, support, closed), time_limit, options)
     try:
         for level in levels:
             found.update(level)
@@ -84,9 +91,10 @@ def frequent_subgraphs(
 @untraced
 def iter_frequent_subgraphs(
     graph: Any,
-    min_support: int,
+    min_support: float,
     *,
     max_edges: int | None = None,
+    closed: bool = False,
     pattern_filter: PatternFilter | None = None,
     support: Support | None = None,
     time_limit: float | None = None,
@@ -95,7 +103,7 @@ def iter_frequent_subgraphs(
     """The items of `frequent_subgraphs`, as each level of one more edge ends.
 
     Args:
-        graph, min_support, max_edges, pattern_filter, support, options: As for `frequent_subgraphs`.
+        graph, min_support, max_edges, closed, pattern_filter, support, options: As for `frequent_subgraphs`.
         time_limit: Seconds, after which the iterator raises `TimeoutError`.
 
     Example:
@@ -103,7 +111,7 @@ def iter_frequent_subgraphs(
         >>> [len(pattern.edges) for pattern, support in tm.iter_frequent_subgraphs(graph, 2)]
         [1, 2, 2, 3, 4]
     """
-    levels = _levels(graph, Wanted(min_support, max_edges, pattern_filter, support), time_limit, options)
+    levels = _levels(graph, Wanted(min_support, max_edges, pattern_filter, support, closed), time_limit, options)
 
     def items() -> Generator[Any, None, None]:
         with contextlib.closing(levels):
@@ -148,11 +156,6 @@ def _levels(
 def _with_labels(graph: Graph) -> Graph:
     """The graph as it is mined. If its nodes need no labels, they all get the same."""
     data = data_of(graph)
-    if data.with_several_labels:
-        cause = f"{data.with_several_labels:,} of the graph's have several"
-        raise InputError(
-            f"frequent subgraph mining grows patterns by edges of one label, but {cause}; keep one of each"
-        )
     has_other_meaning = data.graph_of_node is not None or data.directed or data.has_edge_labels
     if data.has_labels or not has_other_meaning or data.why_unlabelled not in (None, PYG_LABELS):
         require_labels(graph, "frequent subgraph mining needs vertex labels")
@@ -162,15 +165,28 @@ def _with_labels(graph: Graph) -> Graph:
     return Graph(data.with_labels(Coded(torch.zeros(data.num_nodes, dtype=torch.int64, device=graph.device))))
 
 
+def _least_support(asked: Any, graph: Graph) -> int:
+    """A share is taken as it is written and rounded up, so 0.07 of 100 is 7, though the float is a little more."""
+    if isinstance(asked, numbers.Integral) or not isinstance(asked, numbers.Real | Decimal):
+        return at_least(1, asked, "min_support")
+    if not 0 < float(asked) <= 1:
+        raise InputError(f"min_support must be an integer, or a share above 0 and at most 1, not {asked}")
+    data = data_of(graph)
+    return max(1, math.ceil(Fraction(str(asked)) * (data.num_nodes if data.graph_of_node is None else data.num_graphs)))
+
+
 def miner_for(graph: Any, asked: Wanted, resources: Resources) -> Miner:
     """Checks the arguments, and prepares the graph."""
-    max_edges = None if asked.max_edges is None else at_least(1, asked.max_edges, "max_edges")
-    wanted = asked._replace(min_support=at_least(1, asked.min_support, "min_support"), max_edges=max_edges)
-    functions = wanted.pattern_filter, wanted.support
+    functions = asked.pattern_filter, asked.support
     if not all(function is None or callable(function) for function in functions):
         raise InputTypeError("pattern_filter and support must be functions")
     has_labels = data_of(union := as_union(graph)).has_labels
+    wanted = asked._replace(
+        min_support=_least_support(asked.min_support, union),
+        max_edges=None if asked.max_edges is None else at_least(1, asked.max_edges, "max_edges"),
+        closed=checked_flag(asked.closed, "closed"),
+    )
     site = open_site(checked_request("frequent_subgraphs", _with_labels(union)), resources)
-    claim = wanted.min_support, max_edges, has_labels, [function is None for function in functions]
+    claim = wanted.min_support, wanted.max_edges, wanted.closed, has_labels, [own is None for own in functions]
     resources.team.agree(lambda: {"query": claim})
     return Miner(site, wanted, has_labels)

@@ -79,12 +79,6 @@ def plan_trie(tallies: Sequence[Tally], induced: bool, unique: bool, injective: 
     return _trie(start, len(tallies), [shape.as_matched(induced) for shape, _ in tallies], injective)
 
 
-def plan_one_search(shape: Shape) -> Trie:
-    """The trie that visits every non-induced mapping, in the shape's own order."""
-    _add_search(start := Branch(), tests_by_level(shape, induced=False, unique=False))
-    return _trie(start, 0, [shape], injective=True)
-
-
 @functools.lru_cache(maxsize=256)
 def plan_target_trie(shape: Shape, induced: bool, unique: bool, order: tuple[int, ...], filtered: bool) -> Trie:
     """The trie of one pattern, with a column for each vertex. Its anchors, if any, come first in `order`.

@@ -104,7 +104,20 @@ class Launcher:
             inline_arguments = arguments(self.scratch[0], max(items, 1))
             pool.run_here(kernel, inline_arguments)
             return [inline_arguments]
+        return self.launch_on_threads(
+            kernel, items, worst_item, arguments, bounded and items * worst_item <= _SHORT_WORK
+        )
+
+    def launch_on_threads(
+        self,
+        kernel: Any,
+        items: int,
+        worst_item: int,
+        arguments: Callable[[Scratch, int], Sequence[Any]],
+        is_short: bool = False,
+    ) -> list[Sequence[Any]]:
+        """As `launch`, however little the work seems. Unless it `is_short`, the calling thread only watches."""
         grain = max(1, min(items // (_PIECES_PER_THREAD * self.threads), LONGEST_PIECE // max(worst_item, 1)))
         all_threads = [arguments(scratch, grain) for scratch in self.scratch]
-        pool.run_on_threads(kernel, all_threads, items, self.on_progress, bounded and items * worst_item <= _SHORT_WORK)
+        pool.run_on_threads(kernel, all_threads, items, self.on_progress, is_short)
         return all_threads

@@ -6,6 +6,7 @@ with no match is no candidate in the searches that follow.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from torch import Tensor
@@ -16,12 +17,23 @@ from ...kernels.interface import Backtracker, ConfirmingJob
 from ...kernels.tensors import take
 from ...plan.backtracking import plan_confirming
 from ...shapes.shape import Shape, canonical
-from .growth import sub_patterns
 
 
 class _Images(NamedTuple):
     nodes: Tensor
     bits: Tensor  # for each node, the vertices of the canonical pattern that it matches
+
+
+def _sub_patterns(shape: Shape) -> Iterator[tuple[Shape, list[int]]]:
+    """What is left, if connected, without each edge or arc: canonical, with the vertex that each of its own was."""
+    links = [(link.ends, link.constraint) for link in shape.links]
+    for dropped in links:
+        rest = shape.with_edges(link for link in links if link is not dropped)
+        assert rest is not None
+        kept = [v for v in range(shape.size) if rest.neighbours[v]]
+        if len(rest.components(kept)) == 1:
+            smaller = rest.restricted(kept)
+            yield canonical(smaller), [kept[v] for v in smaller.symmetry.canonical_order]
 
 
 class Confirmer:
@@ -36,7 +48,7 @@ class Confirmer:
 
     def _inherited(self, shape: Shape) -> Tensor:
         bits = by_label_and_degree(self._run, shape)
-        for parent, vertices in sub_patterns(shape) if self._parents else ():
+        for parent, vertices in _sub_patterns(shape) if self._parents else ():
             if (images := self._parents.get(parent)) is None:
                 continue
             allowed = bits.new_zeros(len(images.nodes))

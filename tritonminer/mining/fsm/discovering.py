@@ -26,12 +26,12 @@ from ...runtime.caching import cached_property
 from ...runtime.collector import collector_paused
 from ...runtime.limits import SMALL_BYTES
 from ...shapes.shape import Shape
-from . import growth
 from .edge_kinds import edge_kinds
-from .growth import Labelling
+from .growth import Level
 from .kind_numbers import KindNumbers
 from .labellings import Domains, frequent_labellings
-from .supports import OfCandidates
+from .levels import Supports
+from .patterns import Patterns, patterns_of
 
 # On the CPU, against one step of a walk or one entry of its table: searching from one entry of a root's list for one
 # candidate. On generated graphs with 6 to 30 labels, the two ways would have tied at 30 to 200.
@@ -47,10 +47,8 @@ class _Prepared(NamedTuple):
 
 
 @dataclass
-class Discovering(OfCandidates):
-    """It needs candidates only to show them to the caller's filter."""
-
-    _found: growth.Frequent = field(default_factory=dict)  # a mutual pair is two arcs, so some are of later levels
+class Discovering(Supports):
+    _found: list[Level] = field(default_factory=list)  # a mutual pair is two arcs, so some are of later levels
 
     name = "discovering labellings"
     fixed_kernels = names.KINDS, names.EDGE_NUMBERS.maybe
@@ -103,27 +101,25 @@ class Discovering(OfCandidates):
         wedges = sum(nodes * degree**2 for degree, nodes in graph.degree_counts)
         walks = sum(map(len, WALKS_OF_SHAPES[self.miner.edges]))
         steps = walks * (wedges * -(-kinds.width // 64) + len(kinds.labels) * entries)
-        candidates = sum(map(len, self.miner.last_level.values())) * kinds.mean_width
+        candidates = len(self.miner.last_level.patterns) * kinds.mean_width
         return steps <= _STEPS_FOR_A_SEARCH * candidates * len(graph.col) / len(kinds.labels)
 
-    def _discover(self) -> None:
-        shapes = WALKS_OF_SHAPES[self.miner.edges]
+    def _discover(self) -> Level:
+        shapes, edges = WALKS_OF_SHAPES[self.miner.edges], self.miner.edges
         for walks in shapes:
             domains = {walk: self._domains(walk, 1 / sum(map(len, shapes))) for walk in walks}
             for shape, labels, supports in frequent_labellings(domains, self._kinds):
-                self._found.setdefault(shape, {}).update(zip(zip(*labels.T.tolist()), supports.tolist()))
+                self._found.append(Level(patterns_of(shape, labels, self.miner.edge_codes), supports))
+        parts = [part for part in self._found if part.patterns.edges == edges]
+        patterns = Patterns.joined((part.patterns for part in parts), edges, self.miner.vocabulary.directed)
+        supports = np.concatenate([np.empty(0, np.int64), *(part.supports for part in parts)])
+        return Level.of(patterns.canonical(self.resources.watch), supports)
 
-    def supports(self, shape: Shape, labellings: list[Labelling], span: float) -> list[int]:
-        identity = growth.identity_of(shape)
-        known = {identity(labels): support for labels, support in self._found.get(shape, {}).items()}
-        return [known.get(identity(labels), 0) for labels in labellings]
-
-    def next_level(self) -> growth.Frequent | None:
+    def next_level(self) -> Level | None:
         if not self._kinds.labels:
-            return {}
+            return Level.empty(self.miner.edges, self.miner.vocabulary.directed)
         if not self._is_worthwhile():
             return None
         with collector_paused():
-            self._discover()
-        level = {shape: found for shape, found in self._found.items() if len(shape.links) == self.miner.edges}
-        return super().next_level() if self.miner.wanted.pattern_filter else level
+            level = self._discover()
+        return level.chosen(self.miner.allowed_children(level.patterns))

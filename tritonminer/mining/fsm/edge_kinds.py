@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -35,7 +36,7 @@ def _tally(keys: Tensor, stop: int) -> Iterator[tuple[int, int]]:
 def _edges_by_codes(graph: OrderedGraph, labels: Tensor, most_labels: int) -> Counter[tuple[int, int, int, int]]:
     """The edges by the label at `low`, that at `high`, and the codes of the forward and the backward arc."""
     counts, arcs = Counter[tuple[int, int, int, int]](), graph.arcs
-    codes = 0 if arcs is None else max(len(arcs.label_codes), 1) + 1
+    codes = 0 if arcs is None else max(len(arcs.label_codes), 1) + len(arcs.label_sets) + 1
     for edges, lows, highs in graph.edges_in_chunks():
         ends = take(labels, lows).mul_(most_labels).add_(take(labels, highs))
         if arcs is None:
@@ -51,8 +52,19 @@ def _edges_by_codes(graph: OrderedGraph, labels: Tensor, most_labels: int) -> Co
     return counts
 
 
+def _by_single_labels(
+    graph: OrderedGraph, labels: Tensor, most_labels: int
+) -> Iterator[tuple[tuple[int, int, int, int], int]]:
+    """The items of `_edges_by_codes`, where an arc with several labels counts for each of them."""
+    codes, sets = (graph.arcs.label_codes, graph.arcs.label_sets) if graph.arcs else ({}, ())
+    members = {1 + len(codes) + number: [1 + codes[label] for label in held] for number, held in enumerate(sets)}
+    for (low, high, *arcs), count in _edges_by_codes(graph, labels, most_labels).items():
+        for forward, backward in itertools.product(*(members.get(code, [code]) for code in arcs)):
+            yield (low, high, forward, backward), count
+
+
 def edge_kinds(graph: OrderedGraph, least: int, with_mutual: bool = False) -> list[EdgeKind]:
-    """The kinds of edge or arc, each from one end, but for those too rare to have a support of `least`.
+    """The kinds of edge or arc, each from one end, but for some that are too rare to have a support of `least`.
 
     `with_mutual` adds the pairs of arcs that join two nodes both ways.
     """
@@ -67,7 +79,7 @@ def edge_kinds(graph: OrderedGraph, least: int, with_mutual: bool = False) -> li
     directed = graph.arcs is not None and graph.arcs.directed
     names: list[Label | None] = [None, *(graph.arcs.label_codes if graph.arcs else ()), None]  # by an arc's code
     found = Counter[tuple[int, int, int, int]]()  # as seen from the first end
-    for (low, high, forward, backward), count in _edges_by_codes(graph, labels, len(common) + 1).items():
+    for (low, high, forward, backward), count in _by_single_labels(graph, labels, len(common) + 1):
         for near, far, out, back in ((low, high, forward, backward), (high, low, backward, forward)):
             if max(near, far) == len(common) or out == NO_ARC:
                 continue

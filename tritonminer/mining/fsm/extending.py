@@ -1,43 +1,35 @@
 """Frequent mining in many small graphs, by growing each pattern from its matches, as gSpan does.
 
-One kernel visits a pattern's mappings in the graphs that hold its parent, and counts for every way to add an edge the
-graphs in which that is possible. Those are the supports of all its children, so no candidate is ever generated in vain.
-No mapping is stored. Where they are too many to visit, the engine goes on, for which one match in a graph is enough.
+One kernel visits the matches of all a level's patterns, and counts for every way to add a link the graphs in which that
+is possible. Those are the supports of all their children, so no candidate is ever generated in vain. Where the matches
+are too many to visit, the engine goes on, for which one match in a graph is enough.
 """
 
 from __future__ import annotations
-
-from typing import Any, NamedTuple, cast
 
 import numpy as np
 import torch
 
 from ...csr.lists import chunks
 from ...graph import data_of
-from ...graph.batches import graph_of_each_node
-from ...inputs.labels import Codes
 from ...kernels import names
-from ...kernels.interface import Extensions, Pairs
-from ...plan.tries import plan_one_search
+from ...kernels.interface import ExtensionTable, GrowthTree
+from ...programs.growing import NO_VERTEX
 from ...runtime.caching import cached_property
+from ...runtime.collector import collector_paused
 from ...runtime.devices import HOST
-from ...shapes.constraints import EdgeConstraint
-from ...shapes.labels import EdgeLabel
-from ...shapes.shape import Shape, canonical
+from ...runtime.limits import SMALL_BYTES, free_memory
 from ..routes.route import ON_HOST
-from ..routes.small_graphs import linked
 from . import growth
+from .database import BYTES_PER_PAIR, database_of
+from .growth import Extensions, Level
 from .levels import Miner, Supports
+from .patterns import Array, Patterns, link_parts
 
-Array = Any
-
-_BYTES_PER_PAIR = 128  # the kinds of its four arcs, and the temporaries that find them
-_PATTERNS_AT_A_TIME = 64  # whose counts the ranks add up together
-
-
-class _Parent(NamedTuple):
-    shape: Shape  # numbered as it grew, which is an order to match it in
-    may_hold: Array  # a bit for each graph
+# A walk may take about as long as the engine would to try each extension of each pattern: so many list entries for a
+# pattern, and so many more for each entry of the database.
+_EXTENDING_WORK, _EXTENDING_WORK_PER_ARC = 40_000_000, 500
+_MOST_TABLE_BYTES = 1 << 25  # for a thread; a larger table is no quicker
 
 
 class Extending(Supports):
@@ -45,109 +37,122 @@ class Extending(Supports):
 
     name = "extending matches"
     place = ON_HOST
-    fixed_kernels = names.WALKING, names.SMALL_GRAPH.maybe  # the first level links the database
+    fixed_kernels = (names.EXTENSIONS,)
 
     @cached_property
-    def _extender(self) -> _Extender:
-        return _Extender(self.miner)
+    def _extender(self) -> _Extender | None:
+        data, budget = data_of(self.request.graph), self.resources.choices.memory_budget
+        size = BYTES_PER_PAIR * (data.num_edges if data.given_edges is None else data.given_edges.shape[1])
+        fits = size <= budget if budget is not None else size <= SMALL_BYTES or size <= free_memory(HOST)
+        return None if self.site.team.any(not fits) else _Extender(self.miner)
 
-    def next_level(self) -> growth.Frequent | None:
-        return self._extender.next_level()
+    def next_level(self) -> Level | None:
+        return self._extender and self._extender.next_level()
 
 
 class _Extender:
+    """Holds the tree by which the patterns grew. Its first steps are the single vertices, one for each label."""
+
     def __init__(self, miner: Miner) -> None:
-        """Links the database, and starts from the miner's last level: the frequent patterns of one edge."""
-        self._miner, self._site = miner, miner.site
-        graph, edges, partners, team = miner.site.request.graph, miner.last_level, miner.partners, miner.site.team
-        data, pairs = data_of(graph), graph.edge_index.cpu()
-        self._graphs, self._owners = data.num_graphs, graph_of_each_node(graph).cpu().long().contiguous().numpy()
-        node_codes, edge_codes = data.node_codes.to(HOST), data.edge_codes.to(HOST)
-        assert node_codes.values is not None
-        tags, self._labels = node_codes.values.numpy(), range(len(node_codes.of_label))
-        self._edge_labels: list[EdgeLabel | None] = [*edge_codes.of_label] or [None]
-        if edge_codes.values is None:  # each entry still needs a code for its kind
-            edge_codes = Codes(torch.zeros_like(pairs[0]), {})
-        by_code = node_codes._replace(of_label={code: code for code in self._labels})  # as its patterns name labels
-        given = Pairs(pairs, data.num_nodes, by_code, edge_codes, data.directed)
-        self._small: Any = linked(miner.site.resources, given, ON_HOST, _BYTES_PER_PAIR * pairs.shape[1])
-        if self._small is None:
-            return
-        self._kinds = list(dict.fromkeys((c, end) for c in partners for ends in partners[c].values() for end in ends))
-        self._kind_of_arcs = self._kinds_by_entry(tags)
-        roots = np.flatnonzero(self._owners % team.size == team.rank)
-        roots = roots[np.lexsort((self._owners[roots], tags[roots]))]
-        self._nodes_by_label = np.split(roots, np.searchsorted(tags[roots], self._labels[1:]))
-        self._label_counts = np.bincount(tags)
-        everywhere = np.packbits(np.ones(self._graphs, bool))
-        labelled = (shape.with_labels(labels) for shape, labellings in edges.items() for labels in labellings)
-        self._parents = [_Parent(self._from_rarer_end(edge), everywhere) for edge in labelled]
+        """Starts from the miner's last level: the frequent patterns of one link."""
+        site, labels = miner.site, len(miner.vocabulary.labels)
+        self._miner, self._kinds, self._watch = miner, miner.kinds, site.resources.watch
+        codes = data_of(site.request.graph).node_codes.values
+        assert codes is not None
+        self._database = database_of(site.request.graph, codes.cpu().numpy(), self._kinds, site.team)
+        budget = site.resources.budget(HOST) // (2 + torch.get_num_threads())
+        self._table_bytes = min(_MOST_TABLE_BYTES, *site.team.each(budget))  # the ranks add their tables up
+        self._tree = GrowthTree(*np.full((len(GrowthTree._fields), labels), -1, np.int64))
+        vertices = np.arange(labels, dtype=np.int64)[:, None]
+        self._leaves = Patterns.of(vertices, np.empty((labels, 0), np.int64), miner.vocabulary.directed)
+        self._grow_tree(self._from_rarer_ends(miner.last_level.patterns), miner.last_level.supports)
 
-    def _kinds_by_entry(self, tags: Array) -> Array:
-        def key(is_entering: Any, edge_tag: Any, tag: Any) -> Any:
-            return (edge_tag * len(self._labels) + tag) * 2 + is_entering
+    def _from_rarer_ends(self, of_one_link: Patterns) -> Extensions:
+        (lows, highs), ways = of_one_link.labels.T, link_parts(of_one_link.links[:, 0])[2]
+        nodes_by_label = np.bincount(self._database.labels)
+        is_turned = nodes_by_label[highs] < nodes_by_label[lows]
+        near, far = np.where(is_turned, (highs, lows), (lows, highs))
+        kinds = self._kinds.numbers_of(near, ways ^ (is_turned & of_one_link.directed), far)
+        return Extensions(near, np.zeros_like(near), np.full_like(near, NO_VERTEX), kinds)
 
-        def key_of(constraint: EdgeConstraint, label: int) -> int:
-            edge_label = next(iter(constraint.labels), None)
-            return int(key(bool(constraint.backward), self._edge_labels.index(edge_label), label))
+    def _grow_tree(self, extensions: Extensions, supports: Array) -> None:
+        """Makes the children of these extensions of the leaves the new leaves."""
+        order = np.argsort(extensions.parents, kind="stable")
+        parents, sources, targets, kinds = extensions = extensions.chosen(order)
+        first_leaf = len(self._tree.parents) - len(self._leaves)
+        steps = first_leaf + parents, sources, targets, kinds - self._kinds.starts[self._kinds.near[kinds]]
+        self._tree = GrowthTree(*map(np.concatenate, zip(self._tree, steps)))
+        self._leaves, self._supports = growth.extended(self._leaves, extensions, self._kinds)[0], supports[order]
 
-        neighbours, forward, backward = self._small.entries()
-        keys = np.stack([key(0, forward, tags[neighbours]), key(1, backward, tags[neighbours])], axis=1)
-        known = np.array([key_of(*kind) for kind in self._kinds], np.int64)
-        order = np.argsort(known)
-        kinds = order[np.minimum(np.searchsorted(known[order], keys), len(known) - 1)]
-        return np.where(known[kinds] == keys, kinds, -1)
+    def _tree_of(self, leaves: slice) -> GrowthTree:
+        """The single vertices, these leaves, and the steps between them."""
+        is_kept, first_leaf = self._tree.parents < 0, len(self._tree.parents) - len(self._leaves)
+        steps = np.arange(first_leaf + leaves.start, first_leaf + leaves.stop, dtype=np.int64)
+        for _ in range(self._leaves.edges):
+            is_kept[steps] = True
+            steps = self._tree.parents[steps]
+        kept = GrowthTree(*(column[is_kept] for column in self._tree))
+        return kept._replace(parents=np.where(kept.parents < 0, -1, np.cumsum(is_kept)[kept.parents] - 1))
 
-    def _from_rarer_end(self, edge: Shape) -> Shape:
-        first, second = (self._label_counts[cast(int, label)] for label in edge.labels)
-        return edge if first <= second else edge.restricted((1, 0))
+    def _counts(self, leaves: slice, table: ExtensionTable) -> Array | None:
+        """The graphs, of all the ranks, that have each extension of these leaves."""
+        with collector_paused():
+            from ...kernels.cpu.growing.launch import extension_counts
 
-    def _count_extensions(self, parent: _Parent, counts: Array) -> Array | None:
-        """Returns a bit for each graph that holds the pattern."""
-        nodes = self._nodes_by_label[cast(int, parent.shape.labels[0])]
-        roots = nodes[np.unpackbits(parent.may_hold, count=self._graphs).view(bool)[self._owners[nodes]]]
-        trie = plan_one_search(parent.shape)
-        holds = np.zeros(self._graphs, np.int64)
-        into = Extensions(self._kind_of_arcs, self._owners, counts, np.zeros_like(counts), holds)
-        return np.packbits(holds) if self._small.count_extensions(trie, roots, into) else None
+        work = table.patterns * (_EXTENDING_WORK + _EXTENDING_WORK_PER_ARC * len(self._database.neighbours))
+        own, team = (
+            extension_counts(self._database, self._tree_of(leaves), table, work, self._watch),
+            self._miner.site.team,
+        )
+        return None if team.any(own is None) else team.add_up(torch.from_numpy(own)).numpy()
 
-    def _children(self, parents: list[_Parent]) -> list[tuple[_Parent, int]] | None:
-        """The frequent ones, with their supports. One may come several times."""
-        shapes = [(parent.shape.size, parent.shape.size + 1, len(self._kinds)) for parent in parents]
-        stops = np.cumsum(np.prod(shapes, axis=1, dtype=np.int64))
-        words = np.zeros(stops[-1] + 1, np.int64)  # the last says that a walk has given up
-        tables = [table.reshape(shape) for table, shape in zip(np.split(words, stops), shapes)]
-        holders = []
-        for parent, counts in zip(parents, tables):
-            holders.append(None if words[-1] else self._count_extensions(parent, counts))
-            words[-1] = holders[-1] is None
-        self._site.team.add_up(torch.from_numpy(words))
-        if words[-1]:
-            return None
-        children = []
-        for (shape, _), counts, holds in zip(parents, tables, holders):
-            for u, v, kind in np.argwhere(counts >= self._miner.wanted.min_support).tolist():
-                constraint, label = self._kinds[kind]
-                if (child := growth.with_link(shape, u, v, constraint, label)) is not None:
-                    children.append((_Parent(child, holds), int(counts[u, v, kind])))
-        return children
+    def _frequent_extensions(self, leaves: slice, table: ExtensionTable, counts: Array) -> tuple[Extensions, Array]:
+        """With their supports. Those that close a ring include the links that a pattern has."""
+        rows, places = np.nonzero(counts >= self._miner.wanted.min_support)
+        parents, labels, kinds, is_open = (
+            leaves.start + rows,
+            self._leaves.labels,
+            self._kinds,
+            places < table.closing_start,
+        )
 
-    def next_level(self) -> growth.Frequent | None:
-        """The next level's supports; `None` if the mappings are too many, or the lists pass a rank's budget."""
-        if self._site.team.any(self._small is None):
-            return None
-        found: dict[Shape, tuple[_Parent, int]] = {}
-        for some in chunks(len(self._parents), _PATTERNS_AT_A_TIME):
-            if (children := self._children(self._parents[some])) is None:
+        sources, own_kinds = np.divmod(places[is_open], table.width)
+        numbers = kinds.starts[labels[parents[is_open], sources]] + own_kinds
+        to_new = Extensions(parents[is_open], sources, np.full_like(sources, NO_VERTEX), numbers)
+
+        pairs, ways = np.divmod(places[~is_open] - table.closing_start, table.ways)
+        targets, sources = (ends[pairs] for ends in np.tril_indices(table.vertices, -1))
+        near, far = (labels[parents[~is_open], ends] for ends in (sources, targets))
+        closing = Extensions(parents[~is_open], sources, targets, kinds.numbers_of(near, kinds.ways[ways], far))
+
+        supports = counts[rows, places]
+        return Extensions.joined([to_new, closing]), np.append(supports[is_open], supports[~is_open])
+
+    def _all_frequent_extensions(self) -> tuple[Extensions, Array] | None:
+        leaves, kinds, found, supports = self._leaves, self._kinds, [], []
+        layout = ExtensionTable(0, leaves.edges, int(leaves.sizes.max()), kinds.width, len(kinds.ways))
+        for some in chunks(len(leaves), max(1, self._table_bytes // (8 * layout.stride))):
+            self._watch()
+            table = layout._replace(patterns=some.stop - some.start)
+            if (counts := self._counts(some, table)) is None:
                 return None
-            for child in children:
-                found.setdefault(canonical(child[0].shape), child)
-            self._site.resources.progress.advance((some.stop - some.start) / len(self._parents))
-        if self._miner.wanted.pattern_filter:  # a child may have come through its one parent that was not rejected
-            known = {canonical(parent.shape) for parent in self._parents}
-            whole = (form for form in found if all(smaller in known for smaller, _ in growth.sub_patterns(form)))
-            found = {form: found[form] for form in whole if self._miner.allows(form)}
-            self._site.agree_on_plan(lambda: list(found))
-        # A pattern is matched as it grew, so it had better grow from a rare one.
-        self._parents = [parent for parent, _ in sorted(found.values(), key=lambda child: child[1])]
-        return growth.by_shape({form: support for form, (_, support) in found.items()})
+            extensions, own_supports = self._frequent_extensions(some, table, counts)
+            found.append(extensions)
+            supports.append(own_supports)
+            self._miner.site.resources.progress.advance(table.patterns / len(leaves))
+        return Extensions.joined(found), np.concatenate(supports)
+
+    def next_level(self) -> Level | None:
+        """`None` if the matches are too many."""
+        if (found := self._all_frequent_extensions()) is None:
+            return None
+        extensions, supports = found
+        # A pattern is matched as it grew, so of its parents it keeps the rarest.
+        order = np.argsort(self._supports[extensions.parents], kind="stable")
+        children, possible = growth.extended(self._leaves, extensions.chosen(order), self._kinds)
+        children = children.canonical(self._watch)
+        kept = np.unique(children.keys, return_index=True)[1]
+        kept = kept[self._miner.allowed_children(children[kept])]
+        origins = order[possible[kept]]
+        self._grow_tree(extensions.chosen(origins), supports[origins])
+        return Level(children[kept], supports[origins])

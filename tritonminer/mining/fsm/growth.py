@@ -1,187 +1,153 @@
-"""Grows labelled patterns edge by edge, for frequent subgraph mining.
-
-A level holds, for each canonical shape, the labellings of its vertices; arcs and edge labels belong to the shape. All
-that depends only on the shape (its symmetries, extensions and sub-shapes) is worked out once, so a candidate costs a
-few tuple look-ups.
-"""
+"""Grows patterns link by link. A whole level is an array, so Python never looks at one pattern."""
 
 from __future__ import annotations
 
-import dataclasses
-import functools
-import itertools
-import operator
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
-from typing import cast
+from collections.abc import Iterator
+from typing import NamedTuple
 
-from ...csr.statistics import Statistics
-from ...plan.order import Goal
-from ...plan.search import plan_search
-from ...programs.searches import SearchPlan
+import numpy as np
+
+from ...csr.lists import chunks
+from ...programs.growing import NO_VERTEX
 from ...runtime.limits import MAX_PATTERN_VERTICES
-from ...shapes.constraints import ANY_EDGE, EdgeConstraint
-from ...shapes.shape import Shape, canonical
+from .patterns import Array, Patterns, Watch, link_parts, link_words
 
-Labelling = tuple[int, ...]
-Level = dict[Shape, list[Labelling]]
-Frequent = dict[Shape, dict[Labelling, int]]  # a level, with the support of each labelling
-# For each constraint, the labels that it leads to from each label.
-Partners = dict[EdgeConstraint, dict[int, dict[int, None]]]
-Relabel = Callable[[Labelling], Labelling]
-
-_VERTEX = Shape((), (None,))
-_MAX_LISTED_SYMMETRIES = 48  # with more, a canonical form is quicker than trying them all
-# Symmetry rules need a launch for each way that labels repeat, which small shapes do not repay.
-_MIN_VERTICES_FOR_RULES = 6
-_shape_cache = functools.lru_cache(maxsize=1 << 14)
+_WORDS_AT_A_TIME = 1 << 21  # of the rows that are grown together
 
 
-def _in_canonical_order(shape: Shape) -> tuple[Shape, Relabel]:
-    return canonical(shape), operator.itemgetter(*shape.symmetry.canonical_order)
+class Level(NamedTuple):
+    """Frequent patterns, canonical and in the order of their keys, so that every route gives the same level."""
+
+    patterns: Patterns
+    supports: Array
+
+    @classmethod
+    def of(cls, canonical: Patterns, supports: Array) -> Level:
+        order = np.argsort(canonical.keys)
+        return cls(canonical[order], supports[order])
+
+    @classmethod
+    def empty(cls, edges: int, directed: bool) -> Level:
+        return cls(Patterns.joined([], edges, directed), np.empty(0, np.int64))
+
+    def chosen(self, rows: Array) -> Level:
+        return Level(self.patterns[rows], self.supports[rows])
+
+    def places_of(self, canonical: Patterns) -> Array:
+        """Where each pattern is in a level that is not empty, or -1."""
+        return _places_in(self.patterns.keys, canonical.keys)
 
 
-@_shape_cache
-def identity_of(shape: Shape) -> Callable[[Labelling], Hashable]:
-    """A function with the same value for the labellings that a symmetry of the shape turns into each other."""
-    if shape.symmetry.automorphism_count() > _MAX_LISTED_SYMMETRIES:
-        return lambda labels: canonical(dataclasses.replace(shape, labels=labels))
-    images: list[tuple[int, ...]] = [()]
-    for vertex in range(shape.size):
-        images = [
-            (*image, other)
-            for image in images
-            for other in shape.symmetry.orbit(vertex)
-            if other not in image
-            and all((u in shape.neighbours[vertex]) == (w in shape.neighbours[other]) for u, w in enumerate(image))
-            and all(shape.constraint(u, vertex) == shape.constraint(w, other) for u, w in enumerate(image))
-        ]
-    symmetries = [operator.itemgetter(*image) for image in images]
-    return lambda labels: min([symmetry(labels) for symmetry in symmetries])
+def _places_in(ascending: Array, wanted: Array) -> Array:
+    places = np.minimum(ascending.searchsorted(wanted), len(ascending) - 1)
+    return np.where(ascending[places] == wanted, places, -1)
 
 
-def with_link(shape: Shape, u: int, v: int, constraint: EdgeConstraint, label: int | None = None) -> Shape | None:
-    """The shape with one more edge or arc, to a later vertex or a new last one. `None` if it has it already."""
-    if v == MAX_PATTERN_VERTICES:
-        return None
-    if v in shape.neighbours[u]:
-        held = shape.constraint(u, v)
-        is_new = (constraint.forward and not held.forward) or (constraint.backward and not held.backward)
-        return shape.with_edges([*shape.constrained_edges, ((u, v), constraint)]) if is_new else None
-    edges, constraints = zip(*sorted([*shape.constrained_edges, ((u, v), constraint)]))
-    labels = (*shape.labels, label) if v == shape.size else shape.labels
-    return Shape(edges, labels, constraints=constraints if shape.constraints or constraint != ANY_EDGE else ())
+class Kinds:
+    """The frequent links, each as seen from either end: the label there, its way, and the label at the far end."""
+
+    def __init__(self, of_one_link: Patterns, labels: int) -> None:
+        (lows, highs), ways = of_one_link.labels.T, link_parts(of_one_link.links[:, 0])[2]
+        both = [np.stack([lows, ways, highs]), np.stack([highs, ways ^ of_one_link.directed, lows])]
+        self.near, self.way, self.far = np.unique(np.concatenate(both, axis=1), axis=1)
+        self.starts = self.near.searchsorted(np.arange(labels + 1, dtype=np.int64))  # of each near label's kinds
+        self.width = int(np.diff(self.starts).max())  # the most kinds that one label has
+        self.ways, self.way_numbers = np.unique(self.way, return_inverse=True)
+        self._labels = labels
+
+    def _keys(self, near: Array, way_numbers: Array, far: Array) -> Array:
+        return np.ravel_multi_index((near, way_numbers, far), (self._labels, len(self.ways), self._labels))
+
+    def numbers_of(self, near: Array, ways: Array, far: Array) -> Array:
+        """The kind of each link, or -1 if it is not frequent."""
+        way_numbers = _places_in(self.ways, ways)
+        wanted = np.where(way_numbers < 0, -1, self._keys(near, np.maximum(way_numbers, 0), far))
+        return _places_in(self._keys(self.near, self.way_numbers, self.far), wanted)
 
 
-@_shape_cache
-def _extension(shape: Shape, u: int, v: int, constraint: EdgeConstraint) -> tuple[Shape, Relabel] | None:
-    larger = with_link(shape, u, v, constraint)
-    return None if larger is None else _in_canonical_order(larger)
+class Extensions(NamedTuple):
+    """Ways to add a link to some patterns."""
+
+    parents: Array
+    sources: Array  # a vertex of the parent
+    targets: Array  # a later one, or `NO_VERTEX` for a new one
+    kinds: Array  # as seen from the source
+
+    def chosen(self, rows: Array) -> Extensions:
+        return Extensions(*(column[rows] for column in self))
+
+    @classmethod
+    def joined(cls, parts: list[Extensions]) -> Extensions:
+        return cls(*map(np.concatenate, zip(*parts)))
 
 
-def first_level(kinds: Iterable[tuple[EdgeConstraint, Labelling]]) -> Level:
-    """The patterns of one edge, from each one's constraint and the labels at its two ends."""
-    level: Level = {}
-    for constraint, labels in kinds:
-        extension = _extension(_VERTEX, 0, 1, constraint)
-        assert extension is not None
-        level.setdefault(extension[0], []).append(extension[1](labels))
-    return level
+def extended(parents: Patterns, extensions: Extensions, kinds: Kinds) -> tuple[Patterns, Array]:
+    """The children, numbered as their parents are, and the extensions that they come from.
+
+    An extension gives none if its parent has that link already, or has no room for another vertex.
+    """
+    own, is_new = parents[extensions.parents], extensions.targets == NO_VERTEX
+    targets = np.where(is_new, parents.sizes[extensions.parents], extensions.targets)
+    links = link_words(extensions.sources, targets, kinds.way[extensions.kinds], parents.directed)
+    kept = np.flatnonzero((targets < MAX_PATTERN_VERTICES) & (own.links != links[:, None]).all(1))
+    children = Patterns.of(own.labels[kept], np.column_stack([own.links[kept], links[kept]]), parents.directed)
+    children.labels[np.arange(len(kept), dtype=np.int64), targets[kept]] = kinds.far[extensions.kinds[kept]]
+    return children, kept
 
 
-def partners_of(edges: Frequent) -> Partners:
-    partners: Partners = {}
-    for shape, labellings in edges.items():
-        for labels, (u, v) in itertools.product(labellings, ((0, 1), (1, 0))):
-            partners.setdefault(shape.constraint(u, v), {}).setdefault(labels[u], {})[labels[v]] = None
-    return partners
+def _all_extensions(patterns: Patterns, kinds: Kinds) -> Extensions:
+    """Each kind of link at each vertex: to a new vertex, and to each later one that has the right label."""
+    has_kind = np.arange(kinds.width, dtype=np.int64) < np.diff(kinds.starts)[patterns.labels][:, :, None]
+    parents, sources, places = np.nonzero(has_kind & (patterns.labels != NO_VERTEX)[:, :, None])
+    numbers = kinds.starts[patterns.labels[parents, sources]] + places
+    to_new = Extensions(parents, sources, np.full_like(sources, NO_VERTEX), numbers)
+    rows, targets = np.nonzero(patterns.labels[parents] == kinds.far[numbers][:, None])
+    closing = to_new.chosen(rows)._replace(targets=targets)
+    return Extensions.joined([to_new, closing.chosen(closing.targets > closing.sources)])
 
 
-def by_shape(supports: Mapping[Shape, int]) -> Frequent:
-    """The level of some labelled shapes, no two of which are isomorphic."""
-    level: Frequent = {}
-    for shape, support in supports.items():
-        form, relabel = _in_canonical_order(shape.with_labels(None))
-        level.setdefault(form, {})[relabel(cast(Labelling, shape.labels))] = support
-    return level
+def with_all_parents(children: Patterns, level: Level, watch: Watch) -> Array:
+    """The children of which every connected pattern of one link less is in the level."""
+    kept = np.arange(len(children), dtype=np.int64)
+    for link in range(children.edges):
+        rest = children[kept].without_link(link, watch)
+        kept = kept[(rest.sizes == 0) | (level.places_of(rest) >= 0)]
+    return kept
 
 
-def sub_patterns(shape: Shape) -> Iterator[tuple[Shape, list[int]]]:
-    """What is left, if connected, without each edge or arc: canonical, with the vertex that each of its own was."""
-    links = [(link.ends, link.constraint) for link in shape.links]
-    for dropped in links:
-        rest = shape.with_edges(link for link in links if link is not dropped)
-        assert rest is not None
-        kept = [v for v in range(shape.size) if rest.neighbours[v]]
-        if len(rest.components(kept)) == 1:
-            smaller = rest.restricted(kept)
-            yield canonical(smaller), [kept[v] for v in smaller.symmetry.canonical_order]
+def _distinct(canonical: Patterns) -> Patterns:
+    return canonical[np.unique(canonical.keys, return_index=True)[1]]
 
 
-@_shape_cache
-def _sub_shapes(shape: Shape) -> list[tuple[Shape, Relabel]]:
-    return [(smaller, operator.itemgetter(*vertices)) for smaller, vertices in sub_patterns(shape)]
-
-
-def grow(frequent: Frequent, partners: Partners, watch: Callable[[], None]) -> Level:
-    """The patterns with one more edge whose sub-patterns are all frequent, each isomorphism class once."""
-    known = {shape: set(map(identity_of(shape), labellings)) for shape, labellings in frequent.items()}
-    found: dict[Shape, dict[Hashable, Labelling]] = {}
-    for shape, labellings in frequent.items():
-        for (u, v), constraint in itertools.product(itertools.combinations(range(shape.size + 1), 2), partners):
-            watch()
-            extended = _extended(labellings, u, v, partners[constraint])
-            if (first := next(extended, None)) is None or (extension := _extension(shape, u, v, constraint)) is None:
-                continue
-            larger, relabel = extension
-            if all(smaller in known for smaller, _ in _sub_shapes(larger)):
-                identity, classes = identity_of(larger), found.setdefault(larger, {})
-                for labels in map(relabel, itertools.chain([first], extended)):
-                    classes.setdefault(identity(labels), labels)
-    level: Level = {}
-    for shape, classes in found.items():
+def candidates(level: Level, kinds: Kinds, watch: Watch) -> Patterns:
+    """The patterns of one more link that hold only frequent ones, canonical and each once."""
+    parents, found = level.patterns, []
+    words_of_a_parent = parents.labels.shape[1] * kinds.width * parents.rows.shape[1]
+    for some in chunks(len(parents), max(1, _WORDS_AT_A_TIME // words_of_a_parent)):
         watch()
-        survivors = list(classes.values())
-        for smaller, restrict in _sub_shapes(shape):
-            identity, allowed = identity_of(smaller), known[smaller]
-            survivors = [labels for labels in survivors if identity(restrict(labels)) in allowed]
-        if survivors:
-            level[shape] = survivors
-    return level
+        children, _ = extended(parents[some], _all_extensions(parents[some], kinds), kinds)
+        children = _distinct(children.canonical(watch))
+        found.append(children[with_all_parents(children, level, watch)])
+    return _distinct(Patterns.joined(found, parents.edges + 1, parents.directed))
 
 
-def _extended(
-    labellings: Iterable[Labelling], u: int, v: int, partners: Mapping[int, Collection[int]]
-) -> Iterator[Labelling]:
-    for labels in labellings:
-        if v == len(labels):
-            yield from ((*labels, new) for new in partners.get(labels[u], ()))
-        elif labels[v] in partners.get(labels[u], ()):
-            yield labels
+def _closed_part(level: Level, larger: Level, watch: Watch) -> Level:
+    """The patterns that none in the next level contains with the same support.
+
+    A still larger one need not be looked at: support never rises, so every pattern between the two would have it too.
+    """
+    is_closed = np.ones(len(level.supports), bool)
+    for link in range(larger.patterns.edges):
+        watch()
+        parents = level.places_of(larger.patterns.without_link(link, watch))
+        is_closed[parents[(parents >= 0) & (level.supports[parents] == larger.supports)]] = False
+    return level.chosen(is_closed)
 
 
-@_shape_cache
-def rootings(shape: Shape) -> dict[Shape, list[Relabel]]:
-    """For each orbit of vertices, best connected first: the shape rooted there, and how to root a labelling at each."""
-    found: dict[Shape, list[Relabel]] = {}
-    for vertex in sorted(range(shape.size), key=lambda v: -len(shape.neighbours[v])):
-        rooted, relabel = _in_canonical_order(dataclasses.replace(shape, roots=(vertex,)))
-        found.setdefault(rooted, []).append(relabel)
-    return found
-
-
-def repeats_of(labels: Labelling) -> Labelling | None:
-    """Which vertices share a label, if that is worth a plan of its own."""
-    return tuple(map(labels.index, labels)) if len(labels) >= _MIN_VERTICES_FOR_RULES else None
-
-
-@_shape_cache
-def plan_from_root(
-    rooted: Shape, repeats: Labelling | None, disabled: frozenset[str], statistics: Statistics
-) -> SearchPlan:
-    """A search that finds some match for a root whenever there is one. Its steps' own label filters mean nothing."""
-    shape = rooted if repeats is None else dataclasses.replace(rooted, labels=repeats)
-    has_rules, plain = repeats is not None, (disabled | {"local-graphs", "reuse", "pruning"}) - {"halved-edges"}
-    goal = Goal(induced=False, unique=has_rules, listing=True, first=rooted.roots[0], ascending=True, disabled=plain)
-    return plan_search(
-        shape, goal, dataclasses.replace(statistics, label_shares=tuple((v, 1.0) for v in range(shape.size)))
-    )
+def closed_parts(levels: Iterator[Level], watch: Watch) -> Iterator[Level]:
+    """The closed patterns of each level, which are known only once the next is mined. The last level's all are."""
+    level = next(levels)
+    for larger in levels:
+        yield _closed_part(level, larger, watch)
+        level = larger
+    yield level

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...programs.kinds import KindWalk
-from ...shapes.shape import Edge, Shape, canonical
+from ...shapes.shape import Edge, Shape
 from .kind_numbers import KindNumbers
 
 Array = Any
@@ -69,7 +69,7 @@ def frequent_labellings(
 ) -> Iterator[tuple[Shape, Array, Array]]:
     """From the domains of one shape's walks: each set of constraints on it, with its labellings and their supports.
 
-    Each is a canonical shape, `[labellings, vertices]` of the graph's label codes, and `[labellings]`.
+    Each is a shape, `[labellings, vertices]` of the graph's label codes, and `[labellings]`.
     """
     if not all(len(found.places) for found in domains.values()):
         return
@@ -92,4 +92,4 @@ def frequent_labellings(
         constraints = (kinds.constraints[place] for place in np.unravel_index(group, sizes))
         shape = Shape.plain(first.edges).with_edges(zip(first.edges, constraints))
         assert shape is not None
-        yield canonical(shape), labels[rows][:, shape.symmetry.canonical_order], supports[rows]
+        yield shape, labels[rows], supports[rows]

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import abc
 import itertools
-import operator
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 from torch import Tensor
 
 from ...pattern import Pattern, pattern_of
+from ...runtime.caching import cached_property
 from ...runtime.collector import collector_paused
 from ...shapes.labels import Label
 from ...shapes.shape import Shape
@@ -19,6 +21,8 @@ from ..routes.route import EngineRoute
 from ..site import Site
 from . import growth
 from .edge_kinds import edge_kinds
+from .growth import Kinds, Level
+from .patterns import Array, Patterns, Vocabulary, patterns_of
 
 PatternFilter = Callable[[Pattern], bool]
 Support = Callable[[Pattern, Iterator[Tensor]], int]
@@ -27,50 +31,70 @@ Support = Callable[[Pattern, Iterator[Tensor]], int]
 class Wanted(NamedTuple):
     """The arguments of frequent mining."""
 
-    min_support: int = 1
+    min_support: Any = 1  # an integer, once it has been checked
     max_edges: int | None = None
     pattern_filter: PatternFilter | None = None
     support: Support | None = None
+    closed: bool = False
 
 
 class Miner:
-    """Mines one query's levels. Its shapes have the graph's label codes for their vertices' labels."""
+    """Mines one query's levels."""
 
     def __init__(self, site: Site, wanted: Wanted, has_labels: bool) -> None:
         self.site, self.wanted = site, wanted
         self.edges = 0  # of the patterns that are being mined
-        self.last_level: growth.Frequent = {}
-        self.partners: growth.Partners = {}
-        self._label_of_code: list[Label | None] = list(site.ordered.label_codes) if has_labels else [None]
+        arcs, directed = site.ordered.arcs, site.request.graph.directed
+        self.edge_codes = arcs.label_codes if arcs else {}
+        labels: list[Label | None] = list(site.ordered.label_codes) if has_labels else [None]
+        self.vocabulary = Vocabulary(labels, [*self.edge_codes] or [None], directed)
+        self.last_level = self._first_level = Level.empty(0, directed)
 
-    def labelled(self, shape: Shape, codes: Iterable[Any]) -> Shape:
-        return shape.with_labels([self._label_of_code[code] for code in codes])
+    @cached_property
+    def kinds(self) -> Kinds:
+        """The links by which patterns grow, once the first level is mined."""
+        return Kinds(self._first_level.patterns, len(self.vocabulary.labels))
 
-    def allows(self, coded: Shape) -> bool:
-        keeps = self.wanted.pattern_filter
-        return keeps is None or bool(keeps(pattern_of(self.labelled(coded, coded.labels))))
+    def allowed(self, canonical: Patterns) -> Array:
+        """The places of the patterns that the caller's filter keeps."""
+        if (keeps := self.wanted.pattern_filter) is None:
+            return np.arange(len(canonical), dtype=np.int64)
+        verdicts = []
+        for shape in self.vocabulary.shapes(canonical):
+            self.site.resources.watch()
+            verdicts.append(bool(keeps(pattern_of(shape))))
+        self.site.agree_on_plan(verdicts.copy)
+        return np.flatnonzero(verdicts)
 
-    def candidates(self) -> growth.Level:
-        """The patterns that may be frequent, for a route that does not find them itself."""
-        if self.last_level:
-            return growth.grow(self.last_level, self.partners, self.site.resources.watch)
-        return growth.first_level(edge_kinds(self.site.ordered, 1 if self.wanted.support else self.wanted.min_support))
+    def allowed_children(self, canonical: Patterns) -> Array:
+        """As `allowed`, for frequent patterns that were no candidates, and so may hold one that the filter rejected."""
+        whole = np.arange(len(canonical), dtype=np.int64)
+        if self.wanted.pattern_filter and self.edges > 1:
+            whole = growth.with_all_parents(canonical, self.last_level, self.site.resources.watch)
+        return whole[self.allowed(canonical[whole])]
 
-    def _patterns(self) -> list[tuple[Pattern, int]]:
+    def candidates(self) -> Patterns:
+        """The patterns that may be frequent, canonical, for a route that does not find them itself."""
+        watch, directed = self.site.resources.watch, self.vocabulary.directed
+        if self.edges > 1:
+            return growth.candidates(self.last_level, self.kinds, watch)
+        labellings = defaultdict(list)
+        for constraint, labels in edge_kinds(self.site.ordered, 1 if self.wanted.support else self.wanted.min_support):
+            labellings[Shape(((0, 1),), (None, None), constraints=(constraint,))].append(labels)
+        parts = (patterns_of(shape, np.array(rows, np.int64), self.edge_codes) for shape, rows in labellings.items())
+        return Patterns.joined(parts, 1, directed).canonical(watch)
+
+    def _items(self, level: Level) -> list[tuple[Pattern, int]]:
+        order = np.argsort(-level.supports, kind="stable")
         with collector_paused():
-            found = [
-                (pattern_of(self.labelled(shape, labels)), support)
-                for shape, supports in self.last_level.items()
-                for labels, support in supports.items()
-            ]
-            return sorted(found, key=operator.itemgetter(1), reverse=True)
+            patterns = map(pattern_of, self.vocabulary.shapes(level.patterns[order]))
+            return list(zip(patterns, level.supports[order].tolist()))
 
-    def levels(self, choose: Callable[[Miner, int], Iterator[Supports]]) -> Iterator[list[tuple[Pattern, int]]]:
-        """The frequent patterns of each number of edges, by falling support."""
+    def _all_levels(self, choose: Callable[[Miner, int], Iterator[Supports]]) -> Iterator[Level]:
         resources = self.site.resources
         kept: dict[type, Supports | None] = {}  # the first route of each kind, until it gives up
 
-        def next_level(route: Supports) -> growth.Frequent | None:
+        def next_level(route: Supports) -> Level | None:
             if (level := route.next_level()) is None:
                 kept[type(route)] = None
             return level
@@ -79,11 +103,19 @@ class Miner:
             resources.progress.restart(f"{self.edges} edges")
             routes = (kept.setdefault(type(route), route) for route in choose(self, self.edges))
             self.last_level = resources.first_answer(filter(None, routes), next_level)
-            self.partners = self.partners or growth.partners_of(self.last_level)
+            if self.edges == 1:
+                self._first_level = self.last_level
             resources.progress.close()
-            yield self._patterns()
-            if not self.last_level or self.edges == self.wanted.max_edges:
+            yield self.last_level
+            if not len(self.last_level.patterns) or self.edges == self.wanted.max_edges:
                 return
+
+    def levels(self, choose: Callable[[Miner, int], Iterator[Supports]]) -> Iterator[list[tuple[Pattern, int]]]:
+        """The wanted patterns of each number of edges, by falling support."""
+        levels = self._all_levels(choose)
+        return map(
+            self._items, growth.closed_parts(levels, self.site.resources.watch) if self.wanted.closed else levels
+        )
 
 
 @dataclass
@@ -93,5 +125,5 @@ class Supports(EngineRoute):
     miner: Miner
 
     @abc.abstractmethod
-    def next_level(self) -> growth.Frequent | None:
+    def next_level(self) -> Level | None:
         """The frequent patterns of one more edge, with their supports."""

@@ -7,6 +7,7 @@ import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -21,11 +22,11 @@ from ...runtime.caching import cached_property
 from ...shapes.shape import Shape
 from ..routes.searches import Listing
 from ..site import Site
-from . import growth
 from .confirming import Confirmer
 from .domains import DomainCounter
-from .growth import Labelling
+from .growth import Level
 from .levels import Supports
+from .rootings import Labelling, identity_of, plan_from_root, repeats_of, rootings
 
 _MOST_COUNTS = 1 << 22  # labellings times graphs, at a time
 
@@ -37,19 +38,17 @@ class OfCandidates(Supports):
     def supports(self, shape: Shape, labellings: list[Labelling], span: float) -> list[int]:
         """The support of each labelling. One that is below the minimum need not be exact."""
 
-    def next_level(self) -> growth.Frequent | None:
-        level, frequent = self.miner.candidates(), growth.Frequent()
-        total = sum(map(len, level.values()))
-        for shape, labellings in level.items():
+    def next_level(self) -> Level | None:
+        candidates = self.miner.candidates()
+        candidates = candidates[self.miner.allowed(candidates)]
+        supports = np.zeros(len(candidates), object)  # the caller's may pass int64
+        for links, labels, members in candidates.by_structure(self.resources.watch):
             self.resources.watch()
-            allowed = labellings
-            if self.miner.wanted.pattern_filter:
-                allowed = [labels for labels in labellings if self.miner.allows(shape.with_labels(labels))]
-                self.miner.site.agree_on_plan(allowed.copy)
-            found = zip(allowed, self.supports(shape, allowed, len(labellings) / total))
-            if enough := {labels: value for labels, value in found if value >= self.miner.wanted.min_support}:
-                frequent[shape] = enough
-        return frequent
+            edges, constraints = self.miner.vocabulary.structure(links)
+            shape = Shape(edges, (None,) * labels.shape[1], constraints=constraints)
+            supports[members] = self.supports(shape, list(map(tuple, labels.tolist())), len(members) / len(candidates))
+        is_frequent = supports >= self.miner.wanted.min_support
+        return Level.of(candidates[is_frequent], supports[is_frequent])
 
 
 class EachOnOneRank(OfCandidates):
@@ -61,7 +60,8 @@ class EachOnOneRank(OfCandidates):
     def supports(self, shape: Shape, labellings: list[Labelling], span: float) -> list[int]:
         team, values = self.miner.site.team, [0] * len(labellings)
         for index in range(team.rank, len(values), team.size):
-            values[index] = self.support(self.miner.labelled(shape, labellings[index]), span * team.size / len(values))
+            labels = [self.miner.vocabulary.labels[code] for code in labellings[index]]
+            values[index] = self.support(shape.with_labels(labels), span * team.size / len(values))
         return team.add_up_exactly(values)
 
 
@@ -88,7 +88,7 @@ class Confirming(EachOnOneRank):
     def _confirmer(self) -> Confirmer:
         return Confirmer(self.site.lone_run(), self.miner.wanted.min_support)
 
-    def next_level(self) -> growth.Frequent | None:
+    def next_level(self) -> Level | None:
         self._confirmer.next_level()
         return super().next_level()
 
@@ -115,7 +115,7 @@ class ByDomains(OfCandidates):
     def supports(self, shape: Shape, labellings: list[Labelling], span: float) -> list[int]:
         if self._graph_of_node is None:
             return self._minimum_images(shape, labellings, span)
-        rooted, (relabel, *_) = next(iter(growth.rootings(shape).items()))
+        rooted, (relabel, *_) = next(iter(rootings(shape).items()))
         supports: list[int] = []
         for some in chunks(len(labellings), max(1, _MOST_COUNTS // self._graphs)):
             share = span * (some.stop - some.start) / len(labellings)
@@ -125,15 +125,17 @@ class ByDomains(OfCandidates):
     def _minimum_images(self, shape: Shape, labellings: list[Labelling], span: float) -> list[int]:
         """Takes one orbit of vertices at a time, and drops a pattern at its first domain that is too small."""
         supports = dict.fromkeys(labellings, self.request.graph.num_nodes)
-        for rooted, relabels in growth.rootings(shape).items():
+        for rooted, relabels in rootings(shape).items():
             if not supports:
                 break
-            identity = growth.identity_of(rooted)
-            rootings = {labels: {identity(at := relabel(labels)): at for relabel in relabels} for labels in supports}
-            wanted = [at for distinct in rootings.values() for at in distinct.values()]
-            sizes = iter(self._domain_sizes(rooted, wanted, span / len(growth.rootings(shape))).view(-1).tolist())
+            identity = identity_of(rooted)
+            by_labelling = {
+                labels: {identity(at := relabel(labels)): at for relabel in relabels} for labels in supports
+            }
+            wanted = [at for distinct in by_labelling.values() for at in distinct.values()]
+            sizes = iter(self._domain_sizes(rooted, wanted, span / len(rootings(shape))).view(-1).tolist())
             least = {
-                labels: min(supports[labels], *itertools.islice(sizes, len(at))) for labels, at in rootings.items()
+                labels: min(supports[labels], *itertools.islice(sizes, len(at))) for labels, at in by_labelling.items()
             }
             supports = {labels: value for labels, value in least.items() if value >= self.miner.wanted.min_support}
         return [supports.get(labels, 0) for labels in labellings]
@@ -153,12 +155,12 @@ class ByDomains(OfCandidates):
         site = self.site
         groups: dict[Labelling | None, list[int]] = {}
         for index, labels in enumerate(labellings):
-            groups.setdefault(growth.repeats_of(labels), []).append(index)
+            groups.setdefault(repeats_of(labels), []).append(index)
         table = torch.tensor(labellings, device=site.device)
         sizes = torch.zeros((len(labellings), self._graphs), dtype=torch.int64, device=site.device)
         for counter in self._counters(rooted):
             for repeats, indices in groups.items():
-                plan = growth.plan_from_root(rooted, repeats, site.disabled, site.statistics)
+                plan = plan_from_root(rooted, repeats, site.disabled, site.statistics)
                 rows, order = (torch.tensor(numbers, device=site.device) for numbers in (indices, plan.order))
                 by_level = take(take(table, rows).T, order)
                 sizes.index_add_(0, rows, counter.sizes(plan, by_level, span * len(indices) / len(labellings)))

@@ -11,12 +11,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ....csr.lists import chunks
 from ....programs.tries import Trie
 from ....runtime.limits import MAX_PATTERN_VERTICES
 from ....shapes.constraints import allowed_arc_bits
 from ....shapes.labels import allowed_bits
-from ...interface import Extensions, Pairs
+from ...interface import Pairs
 from ...tries import BranchRow, tables_of
 from .. import pool
 from ..launcher import Launcher, records
@@ -30,9 +29,6 @@ Array = Any
 # to start, 0.1 ms more for each branch, and up to 1 us for each arc.
 _STARTING_WORK, _WORK_PER_BRANCH, _WORK_PER_ARC = 250_000, 25_000, 250
 _FEWEST_PAIRS_FOR_THREADS = 1 << 12
-# The same for growing a pattern, against trying each of its many extensions on the engine.
-_EXTENDING_WORK, _EXTENDING_WORK_PER_ARC = 20_000_000, 5000
-_ROOTS_AT_A_TIME = 1 << 12  # between which Ctrl-C is heard
 _FIRST_ROWS = 256
 _NO_LIMIT = 1 << 62
 
@@ -42,6 +38,7 @@ class _Code(NamedTuple):
     fields: dict[str, int]  # of a walk
 
 
+@functools.lru_cache(maxsize=256)
 def _laid_out(trie: Trie) -> _Code:
     tables, matched = tables_of(trie), -1 << layout.MATCHED_SHIFT if trie.injective else 0
 
@@ -54,9 +51,6 @@ def _laid_out(trie: Trie) -> _Code:
     fields = {"first_branch": tables.first_branch, "columns": trie.columns, "work_per_arc": _WORK_PER_ARC}
     fields["work_left"] = _STARTING_WORK + _WORK_PER_BRANCH * len(branches)
     return _Code(arrays, fields | dict(zip(("branches", "slots", "checks"), map(_address, arrays))))
-
-
-_remembered_code = functools.lru_cache(maxsize=256)(_laid_out)
 
 
 def _address(array: Array | None) -> int:
@@ -73,7 +67,7 @@ def _places_of_arrays(nodes: int, pairs: int, arcs: int) -> dict[str, slice]:
 
 
 class CpuSmallGraph:
-    """A `SmallGraph`, which can also count extensions. Its walks need no memory beyond the lists."""
+    """A `SmallGraph`. Its walks need no memory beyond the lists."""
 
     def __init__(self, given: Pairs, watch: Callable[[], None], budget: int) -> None:
         pairs, nodes, count = given.pairs.contiguous(), given.nodes, given.pairs.shape[1]
@@ -94,16 +88,12 @@ class CpuSmallGraph:
     def _array(self, name: str) -> Array:
         return self._words[self._arrays[name]]
 
-    def entries(self) -> tuple[Array, Array, Array]:
-        """For each place in the lists: the neighbour, and the label codes of the arcs to it and from it, or -1."""
-        forward, backward = (self._array(name) - 1 for name in ("forward", "backward"))
-        return np.where(np.maximum(forward, backward) >= 0, self._array("ids"), 0), forward, backward
-
-    def _walk(self, trie: Trie, code: _Code, out: Array, threads: int, **given: int) -> int | None:
+    def _walk(self, trie: Trie, out: Array, threads: int, **given: int) -> int | None:
         """The number of matches, or `None` if the walk has given up."""
         if not self._is_in_range:
             return None
-        fields = code.fields | {"out": _address(out), "root_count": self._nodes, "most_matches": _NO_LIMIT} | given
+        code = _laid_out(trie)
+        fields = code.fields | {"out": _address(out), "most_matches": _NO_LIMIT} | given
         kept = []
         if self._given.domains is not None:
             kept.append(np.arange(self._nodes, dtype=np.int64))
@@ -143,7 +133,7 @@ class CpuSmallGraph:
     def table(self, trie: Trie, arity: int) -> Tensor | None:
         out = np.zeros((self._nodes if arity == 1 else 2 * self._pairs + 1, trie.columns), np.int64)
         mode = layout.BY_NODE if arity == 1 else layout.BY_ARC
-        if self._walk(trie, _remembered_code(trie), out, self._threads(torch.get_num_threads()), mode=mode) is None:
+        if self._walk(trie, out, self._threads(torch.get_num_threads()), mode=mode) is None:
             return None
         return torch.from_numpy(out if arity == 1 else out[self._array("entry_of_pair")])
 
@@ -152,29 +142,10 @@ class CpuSmallGraph:
         while True:
             out = np.empty((capacity, trie.columns), np.int64)
             fields = {"mode": layout.ROWS, "capacity": capacity, "most_matches": most}
-            found = self._walk(trie, _remembered_code(trie), out, self._threads(1), **fields)
+            found = self._walk(trie, out, self._threads(1), **fields)
             if found is None or 8 * found * trie.columns > most_bytes:
                 return None
             if found <= capacity:
                 return torch.from_numpy(out[:found].copy())
             self._array("scratch").fill(0)  # a walk that reaches the limit leaves off where it is
             capacity = found
-
-    def count_extensions(self, trie: Trie, roots: Array, into: Extensions) -> bool:
-        """For a trie of one pattern, from roots that are grouped by their graph. False if it has given up.
-
-        The last of `into.counts`' second axis stands for a node that the match does not have.
-        """
-        code = _laid_out(trie)
-        fields = {name: _address(getattr(into, name)) for name in ("kinds", "graph_of_node", "stamps", "holds")}
-        fields |= {
-            "mode": layout.EXTENSIONS,
-            "kind_count": into.counts.shape[2],
-            "work_per_arc": _EXTENDING_WORK_PER_ARC,
-        }
-        for some in chunks(len(roots), _ROOTS_AT_A_TIME):
-            root_fields = {"roots": _address(roots[some]), "root_count": some.stop - some.start}
-            if self._walk(trie, code, into.counts, 0, **fields, **root_fields, work_left=_EXTENDING_WORK) is None:
-                return False
-            self._watch()
-        return True

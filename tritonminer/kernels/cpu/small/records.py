@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from ..native import record_cast, record_type
 
-BY_NODE, BY_ARC, ROWS, EXTENSIONS = range(4)  # what a search does with a match
-NONE = -1  # no branch, or no kind of extension
+BY_NODE, BY_ARC, ROWS = range(3)  # what a search does with a match
+NONE = -1  # no branch, or no label
 MATCHED_SHIFT = 32  # a node's `near` has a bit for each level that it is adjacent to, and from here on for its own
 
 GRAPH = record_type(
@@ -28,8 +28,6 @@ WALK = record_type(
     "is_shared "  # other threads add to `out` too
     "capacity most_matches "  # for rows: how many `out` holds, and after how many to stop
     "work_left work_per_arc "  # each root earns some more, by its degree
-    "roots root_count "  # with no `roots`, every node
-    "kinds kind_count stamps graph_of_node holds "  # for extensions: see `Extensions`
     "near frames matches"
 )
 as_branch, as_slot, as_check, as_frame = map(record_cast, (BRANCH, SLOT, CHECK, FRAME))

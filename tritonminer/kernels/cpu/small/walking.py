@@ -9,17 +9,7 @@ from __future__ import annotations
 
 from ..jit import helper, inlined, kernel
 from ..native import CANCELLED, Array, Record, add_to, as_int64, lowest_bit, pieces
-from .records import (
-    BY_ARC,
-    EXTENSIONS,
-    MATCHED_SHIFT,
-    NONE,
-    ROWS,
-    as_branch,
-    as_check,
-    as_frame,
-    as_slot,
-)
+from .records import BY_ARC, MATCHED_SHIFT, NONE, ROWS, as_branch, as_check, as_frame, as_slot
 
 
 @inlined
@@ -75,28 +65,6 @@ def _has_constraints(graph: Record, walk: Record, branch: Record, node: int) -> 
     return True
 
 
-@helper
-def _count_extensions(graph: Record, walk: Record, last: int) -> None:
-    """Each arc at the match counts for its graph, once: by the level at one end, the level or none at the other."""
-    near, size, counts, stamps = as_int64(walk.near), last + 1, as_int64(walk.out), as_int64(walk.stamps)
-    newest = as_frame(walk.frames, last).node
-    owner = as_int64(walk.graph_of_node)[newest]
-    as_int64(walk.holds)[owner] = 1
-    for level in range(size):
-        node = as_frame(walk.frames, level).node
-        walk.work_left -= as_int64(graph.ends)[node] - as_int64(graph.starts)[node]
-        for entry in range(as_int64(graph.starts)[node], as_int64(graph.ends)[node]):
-            other = as_int64(graph.ids)[entry]
-            matched = near[other] >> MATCHED_SHIFT
-            other_level = last if other == newest else lowest_bit(matched) if matched else size
-            for way in range(2 if other_level > level else 0):
-                kind = as_int64(walk.kinds)[2 * entry + way]
-                place = (level * (size + 1) + other_level) * walk.kind_count + kind
-                if kind != NONE and stamps[place] != owner + 1:
-                    stamps[place] = owner + 1
-                    counts[place] += 1
-
-
 @inlined
 def _record_match(graph: Record, walk: Record, branch: Record) -> None:
     out = as_int64(walk.out)
@@ -136,9 +104,7 @@ def _walk_from(graph: Record, walk: Record, child: int) -> None:
             cursor += 1
         if cursor < frame.stop:
             frame.node, frame.cursor = ids[cursor], cursor + 1
-            if walk.mode == EXTENSIONS and branch.child == NONE:
-                _count_extensions(graph, walk, depth)
-            elif branch.first_slot < branch.stop_slot:
+            if branch.first_slot < branch.stop_slot:
                 _record_match(graph, walk, branch)
             if branch.child != NONE:
                 _toggle(graph, walk, depth)
@@ -156,9 +122,8 @@ def _walk_from(graph: Record, walk: Record, child: int) -> None:
 def walk_trie(queue: int, graphs: Array, walks: Array) -> None:
     """Walks the trie from each root. It has given up if it leaves `work_left` negative."""
     graph, walk = graphs[0], walks[0]
-    for first, stop in pieces(queue, walk.grain, walk.root_count):
-        for task in range(first, stop):
-            root = as_int64(walk.roots)[task] if walk.roots else task
+    for first, stop in pieces(queue, walk.grain, graph.nodes):
+        for root in range(first, stop):
             walk.work_left += walk.work_per_arc * (as_int64(graph.ends)[root] - as_int64(graph.starts)[root])
             as_frame(walk.frames, 0).node = root
             number = walk.first_branch
