@@ -12,6 +12,7 @@ from .kernels.names import SUBGRAPHS
 from .mining import choose
 from .mining.frequent import miner_for
 from .mining.fsm.levels import Wanted
+from .mining.induced import BY_DEFAULT
 from .mining.options import Options
 from .mining.request import checked_request
 from .mining.resources import Resources
@@ -81,7 +82,7 @@ def explain(
     pattern: Any = None,
     *,
     query: QueryName = "count",
-    induced: bool = True,
+    induced: bool = BY_DEFAULT,
     unique: bool = True,
     limit: int | None = None,
     at: Anchors | None = None,

@@ -13,10 +13,10 @@ from torch import Tensor
 from .csr.arcs import with_label_sets
 from .csr.lists import Edges, occurrences
 from .csr.ordered import OrderedGraph, coded_in_order, mapped_fields, orient, size_in_bytes, with_arcs
-from .inputs.labels import NO_LABELS, Coded, Codes
+from .inputs.labels import NO_LABELS, Coded, Codes, MatrixRows
 from .runtime.caching import cached_property
 from .runtime.mapping import MappedFile
-from .shapes.labels import Label
+from .shapes.labels import Label, Row, as_known
 
 # Marks a field that no pairs or labels tell, so a graph that is built again from those has to be given it.
 _CARRIED = {"is_carried": True}
@@ -116,6 +116,21 @@ class GraphData:
     def known_edge_labels(self) -> frozenset[Label]:
         arcs = self.ordered and self.ordered.arcs
         return frozenset(self.edge_codes.of_label if arcs is None else arcs.label_codes)
+
+    @cached_property
+    def node_rows(self) -> MatrixRows:
+        return MatrixRows(self.labels)
+
+    @cached_property
+    def edge_rows(self) -> MatrixRows:
+        return MatrixRows(self.edge_labels)
+
+    def spelling(self, label: Label) -> Label:
+        """A pattern's label of a vertex, as this graph has it."""
+        return as_known(self.node_rows.label_of(label) if isinstance(label, Row) else label, self.known_labels)
+
+    def edge_spelling(self, label: Label) -> Label:
+        return as_known(self.edge_rows.label_of(label) if isinstance(label, Row) else label, self.known_edge_labels)
 
     def with_arcs(self, ordered: OrderedGraph) -> OrderedGraph:
         return with_arcs(ordered, self.given_edges, self._edge_codes(), self.directed)  # which are not kept

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import itertools
 import operator
 import os
 from collections import Counter
@@ -22,7 +23,8 @@ from .runtime.choices import FormatName
 from .runtime.limits import MAX_CENSUS_VERTICES, MAX_DIRECTED_CENSUS_VERTICES, MAX_PATTERN_VERTICES
 from .runtime.untraced import untraced
 from .shapes.constraints import ABSENT_ARC, Link
-from .shapes.labels import AnyOf, Choice, Label, any_of
+from .shapes.labels import AnyOf, Choice, Label, Row, Spelling, any_of, as_code, label_of_text, without_code
+from .shapes.lettered import is_lettered, lettered_text, parse_lettered
 from .shapes.motifs import directed_motifs, undirected_motifs
 from .shapes.names import Named, family_edges, name_of, parse_name
 from .shapes.shape import Edge, Shape, canonical, invariant, sorted_edges
@@ -64,15 +66,17 @@ def _checked_pairs(pairs: Any, kind: str) -> list[Edge]:
 
 
 def _checked_label(label: Any) -> Label:
-    """The label as a graph holds it: 2.0 is the integer 2, and 1.5 the text "1.5"."""
+    """The label as a graph holds it: 2.0 is the integer 2, while 1.5 and integers past int64 are text."""
     if isinstance(label, str):
         return str(label)
+    if isinstance(label, Row):
+        return label
     if isinstance(label, list | tuple):
         raise InputTypeError(f"a label must be an integer or a string, not {label!r}; for any of several, give a set")
     number = label.cpu().numpy()[()] if isinstance(label, Tensor) and label.dim() == 0 else label
     if isinstance(number, float | np.floating) and np.isfinite(number):
-        return int(number) if number.is_integer() else str(number)
-    return whole_number(label, "a non-text label")
+        return label_of_text(str(int(number))) if number.is_integer() else str(number)
+    return label_of_text(str(whole_number(label, "a non-text label")))
 
 
 def _checked_choice(label: Any) -> Choice | None:
@@ -87,7 +91,7 @@ def _checked_choice(label: Any) -> Choice | None:
 
 def _as_given(labels: Iterable[Any]) -> tuple[Any, ...]:
     """The labels in Python's own types, so that no pickle names one of ours."""
-    return tuple(frozenset(label) if isinstance(label, AnyOf) else label for label in labels)
+    return tuple(frozenset(label) if isinstance(label, AnyOf) else as_code(label) for label in labels)
 
 
 def _checked_edge_labels(labels: Any, edges: list[Edge], are_arcs: list[bool]) -> list[Choice | None]:
@@ -150,6 +154,32 @@ def _repeated(links: list[Link]) -> Edge | None:
     return next((link.ends for link in links if alike[link] > 1 or (link.label is None and copies[link[:2]] > 1)), None)
 
 
+def _has_rows(shape: Shape) -> tuple[bool, bool]:
+    """Whether the labels of its vertices, and those of its edges, are the rows of a matrix."""
+    return Row in map(type, shape.labels), Row in map(type, itertools.chain(*shape.constraints))
+
+
+def _by_first_codes() -> Spelling:
+    """Spells each row as the code that it had when it was first asked for."""
+    codes: dict[tuple[int, ...], int] = {}
+    return lambda label: codes.setdefault(label.values, label.code) if isinstance(label, Row) else label
+
+
+# A pattern with rows equals one with the same rows, and also one with the same codes and no rows. Only a hash that
+# ignores labels could serve both. This serves the first always, and the second for the first graph that had each row.
+_HASHED_SPELLINGS = _by_first_codes(), _by_first_codes()
+
+
+def _require_consistent_rows(shape: Shape) -> None:
+    """A pattern must have the same symmetries whether it is matched by its rows or by its codes."""
+    for labels, has_own in zip(map(set, shape.named_labels), _has_rows(shape)):
+        rows = [label for label in labels if isinstance(label, Row)]
+        codes, values = {row.code for row in rows}, {row.values for row in rows}
+        if rows and not (has_own and len(labels) == len(codes) == len(values)):
+            rule = "every label needs a row, with one code for each row and one row for each code"
+            raise InputError(f"beside {min(rows)!r}, {rule}")
+
+
 class Pattern:
     """A connected graph on vertices `0..k-1`. Isomorphic patterns are equal, yet each keeps its own numbering.
 
@@ -157,7 +187,8 @@ class Pattern:
 
     Args:
         edges: Pairs of vertices, a name such as `"diamond"`, `"0-1,1-2"` or `"0>1,1>2"`, or a networkx graph.
-            Beside arcs, `1-2` is an arc either way or both, and `2~>0` an arc that must be absent.
+            Beside arcs, `1-2` is an arc either way or both, and `2~>0` an arc that must be absent. The text that
+            `str` gives, such as `"(a:C)-(b:O)"`, reads back as an equal pattern.
         labels: An integer or string for each vertex, or a dict by vertex. A set matches any of its labels, and `None`
             any at all. For a networkx graph, a dict is by node, and a string names an attribute; the same holds for
             `edge_labels`.
@@ -171,9 +202,10 @@ class Pattern:
         '030T'
     """
 
-    __slots__ = ("_ignored", "_shape")
+    __slots__ = ("_ignored", "_mined_by", "_shape")
     _shape: Shape
     _ignored: Ignored  # only if it came from networkx
+    _mined_by: object  # the same for all the patterns of one frequent mining, and otherwise `None`
 
     @untraced
     def __init__(
@@ -190,8 +222,10 @@ class Pattern:
             self._ignored = template.ignored(labels, edge_labels)
             named, anti_edges = template.named(), template.pairs(anti_edges)
             labels, edge_labels = template.labels(labels), template.edge_labels(edge_labels)
+        elif isinstance(edges, str):
+            named = parse_lettered(edges) if is_lettered(edges) else parse_name(edges)
         else:
-            named = parse_name(edges) if isinstance(edges, str) else Named(_checked_pairs(edges, "edge"))
+            named = Named(_checked_pairs(edges, "edge"))
         given, directed = _checked_pairs(named.edges, "edge"), _is_directed(named, directed)
         present = sorted_edges(given)
         absent = sorted_edges(
@@ -203,14 +237,15 @@ class Pattern:
             raise InputError(f"{min(both)} is both an edge and an anti-edge")
         absent_arcs = _checked_pairs(named.absent_arcs, "absent arc")
         size = 1 + max(v for _, v in present + absent + sorted_edges(absent_arcs))
-        shape = Shape(present, _checked_labels(labels, size), absent)
+        shape = Shape(present, _checked_labels(named.labels if labels is None else labels, size), absent)
         if len(pieces := shape.components(range(size))) > 1:
             hint = "" if shape.neighbours[0] else " (vertices are numbered from 0)"
             raise InputError(f"the pattern is disconnected: no edges connect vertex 0 to vertex {min(pieces[1])}{hint}")
         are_arcs = [directed and place not in named.either_way for place in range(len(given))]
         by_edge = _checked_edge_labels(named.edge_labels if edge_labels is None else edge_labels, given, are_arcs)
         links = list(map(Link, given, are_arcs, by_edge))
-        self._shape = _constrained(shape, links, absent_arcs)
+        self._shape, self._mined_by = _constrained(shape, links, absent_arcs), None
+        _require_consistent_rows(self._shape)
         if (repeated := _repeated(links)) and is_networkx(edges):
             nodes = tuple(list(edges)[vertex] for vertex in repeated)
             raise InputError(f"the pattern has parallel edges {nodes!r}, which a graph can match only by their labels")
@@ -274,9 +309,10 @@ class Pattern:
     @property
     def name(self) -> str:
         """The usual name, or else the canonical edges, followed by the labels of a labelled pattern."""
-        if not self._shape.labelled:
-            return name_of(self._shape)
-        form = canonical(self._shape)
+        coded = shape_of(without_rows(self))
+        if not coded.labelled:
+            return name_of(coded)
+        form = canonical(coded)
         return f"{form.edge_text()} [{', '.join('*' if label is None else repr(label) for label in form.labels)}]"
 
     def to_networkx(self) -> Any:
@@ -310,14 +346,22 @@ class Pattern:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Pattern):
             return NotImplemented
-        return self._shape == other._shape or canonical(self._shape) == canonical(other._shape)
+        own, others = self._shape, other._shape
+        if own == others or (self._mined_by is not None and self._mined_by is other._mined_by):
+            return own == others  # one mining numbers isomorphic patterns alike
+        if any(kinds := _has_rows(own)) | any(other_kinds := _has_rows(others)):
+            spellings = [without_code if all(have_rows) else as_code for have_rows in zip(kinds, other_kinds)]
+            own, others = own.respelt(*spellings), others.respelt(*spellings)
+        return canonical(own) == canonical(others)
 
     def __hash__(self) -> int:
-        return hash(invariant(self._shape))
+        return invariant(self._shape.respelt(*_HASHED_SPELLINGS) if has_rows(self) else self._shape)
 
     def _arguments(self) -> tuple[Any, dict[str, Any]]:
         """`edges`, and only the arguments that are needed, so that earlier releases load what they could make."""
         shape, links = self._shape, self._shape.links
+        if has_rows(self):
+            return lettered_text(shape), {}
         values = {"labels": shape.labelled and shape.labels, "anti_edges": shape.anti_edges}
         values["edge_labels"] = shape.edge_labelled and tuple(link.label for link in links)
         arguments: dict[str, Any] = {
@@ -341,19 +385,8 @@ class Pattern:
         return f"Pattern({edges!r}{''.join(f', {name}={value}' for name, value in arguments.items())})"
 
     def __str__(self) -> str:
-        """The name. Labelled patterns show as `(a:x)-(b:y)`: letters, so that no vertex passes for a graph id."""
-        if not self._shape.labelled:
-            return self.name
-        shown = [
-            f"({chr(ord('a') + v) if v < 26 else chr(ord('A') + v - 26)}:{'*' if label is None else label})"
-            for v, label in enumerate(self._shape.labels)
-        ]
-        links = [
-            shown[u] + "-" + ("" if label is None else f"[{label}]-") + ">" * is_arc + shown[v]
-            for (u, v), is_arc, label in self._shape.links
-        ]
-        links += [f"{shown[u]}~{shown[v]}" for u, v in self.anti_edges]
-        return ", ".join(links + [f"{shown[u]}~>{shown[v]}" for u, v in self._shape.named_absent_arcs])
+        """Text that `Pattern` reads back: the name, or with labels on its vertices, such as `(a:x)-(b:y)`."""
+        return lettered_text(self._shape) if self._shape.labelled else name_of(self._shape)
 
 
 PatternLike = Pattern | str  # or a networkx graph
@@ -409,10 +442,22 @@ def ignored_attributes(pattern: Pattern) -> Ignored:
     return getattr(pattern, "_ignored", Ignored())
 
 
-def pattern_of(shape: Shape) -> Pattern:
-    """Wrap a shape that is known to be valid."""
+def is_mined(pattern: Any) -> bool:
+    return isinstance(pattern, Pattern) and pattern._mined_by is not None
+
+
+def has_rows(pattern: Pattern) -> bool:
+    return any(_has_rows(pattern._shape))
+
+
+def without_rows(pattern: Pattern) -> Pattern:
+    return pattern_of(pattern._shape.respelt(as_code, as_code)) if has_rows(pattern) else pattern
+
+
+def pattern_of(shape: Shape, mined_by: object = None) -> Pattern:
+    """Wrap a shape that is known to be valid. Those `mined_by` one object must be equal only if their shapes are."""
     pattern = Pattern.__new__(Pattern)
-    pattern._shape = shape
+    pattern._shape, pattern._mined_by = shape, mined_by
     return pattern
 
 

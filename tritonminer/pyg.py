@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import itertools
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from typing import Any, NamedTuple, Unpack
 
 import torch
@@ -17,19 +17,19 @@ try:
 except ImportError as error:
     raise ImportError("tritonminer.pyg needs torch_geometric: pip install 'tritonminer[pyg]'") from error
 
-import dataclasses
-
 from .errors import CountOverflowError, InputError, InputTypeError
 from .graph import Graph, data_of
 from .graph.batches import as_union, has_plain_edges, union_of
+from .graph.building import Meaning
 from .graph.hetero import is_hetero
-from .graph.sources import warn_if_mesh
+from .graph.sources import noted, warn_if_mesh
 from .inputs.foreign import is_instance, is_networkx, type_name
 from .mining.columns import FeatureColumn, count_columns, for_homomorphisms, orbit_columns
-from .mining.features import edge_counts, edge_orbits, node_counts, node_homomorphisms, node_orbits
+from .mining.features import edge_counts, edge_orbits, graph_counts, node_counts, node_homomorphisms, node_orbits
 from .mining.ignored import warn_of_unread
+from .mining.induced import BY_DEFAULT
 from .mining.options import Options, check_options
-from .pattern import PatternLike, as_pattern, at_least, pattern_list
+from .pattern import PatternLike, as_pattern, at_least, has_rows, pattern_list, shape_of
 from .runtime.advice import warn_once
 from .runtime.collector import collector_paused
 from .runtime.devices import HOST
@@ -63,17 +63,27 @@ def _batches(graphs: Iterable[Any], size: int | None) -> Iterator[list[_Member]]
     yield batch
 
 
-def _note_slices(batch: Any, name: str, by_edge: bool) -> None:
+def _joined_attribute(graphs: Sequence[Any], name: str | None, lengths: Iterable[int]) -> Tensor | None:
+    """The graphs' tensors end to end, if all are of one kind and have their lengths."""
+    values: list[Any] = [getattr(data, name, None) for data in graphs] if name else []
+    if not all(type(own) is Tensor and own.shape[:1] == (length,) for own, length in zip(values, lengths)):
+        return None
+    return torch.cat(values) if len({(own.dtype, own.device, own.shape[1:]) for own in values}) == 1 else None
+
+
+def _note_slices(batch: Any, name: str, by_edge: bool, per_graph: bool) -> None:
     """`to_data_list` and indexing give back only the attributes whose slices the batch knows."""
     no_edges = torch.zeros(batch.num_graphs + 1, dtype=torch.int64, device=HOST)
     slices = batch._slice_dict.get("edge_index", no_edges) if by_edge else batch.ptr.to(HOST)
+    if per_graph:
+        slices = torch.arange(batch.num_graphs + 1, device=HOST)
     # New dicts, since a transform's shallow copy shares the old ones with the caller's batch.
     batch._slice_dict = {**batch._slice_dict, name: slices}
     batch._inc_dict = {**batch._inc_dict, name: torch.zeros_like(slices[1:])}
 
 
 class AddMotifFeatures(BaseTransform):
-    """Adds motif counts to a `Data`, for its nodes or its edges.
+    """Adds motif counts to a `Data`, for its nodes, its edges, or the whole graph.
 
     Args:
         k: Graphlet orbits of up to `k` vertices (3, 4 or 5), in ORCA's order. The default is 4.
@@ -81,6 +91,7 @@ class AddMotifFeatures(BaseTransform):
         patterns: Count these instead of the graphlets.
         induced, by_orbit: For `patterns`, as in `tritonminer.node_counts`.
         edges: A row for each column of `edge_index`, rather than for each node.
+        per_graph: One row for the graph, `[1, columns]`, as `graph_counts` gives. With `k`, it counts each graphlet.
         homomorphisms: Store `node_homomorphisms` of the patterns, and not their counts.
         labels: The attribute that holds the node labels, for labelled patterns.
         directed: Take `edge_index` as arcs, for directed patterns.
@@ -97,7 +108,7 @@ class AddMotifFeatures(BaseTransform):
     """
 
     # The later arguments, for a transform that was pickled without them.
-    homomorphisms = directed = False
+    homomorphisms = directed = per_graph = False
     edge_labels: str | None = None
 
     def __init__(
@@ -107,7 +118,8 @@ class AddMotifFeatures(BaseTransform):
         *,
         patterns: PatternLike | Iterable[PatternLike] | None = None,
         edges: bool = False,
-        induced: bool = True,
+        per_graph: bool = False,
+        induced: bool = BY_DEFAULT,
         by_orbit: bool = False,
         homomorphisms: bool = False,
         labels: str | None = None,
@@ -125,6 +137,10 @@ class AddMotifFeatures(BaseTransform):
             raise InputError(
                 "graphlet orbits are induced; for induced=False give patterns, such as tritonminer.motifs(4)"
             )
+        if per_graph and (edges or by_orbit or homomorphisms):
+            raise InputError("per_graph counts each match once, so it cannot go with edges, by_orbit or homomorphisms")
+        if per_graph and attr_name is None:
+            raise InputError("with per_graph the counts cannot join x, which has a row for each node; give attr_name")
         if options.get("disable") is not None:  # sorted, so that the repr is the same in every process
             options["disable"] = sorted(check_options(options).disabled)
         check_options(options)
@@ -132,9 +148,17 @@ class AddMotifFeatures(BaseTransform):
         self.patterns = (
             None if patterns is None else [as_pattern(p) if is_networkx(p) else p for p in pattern_list(patterns)]
         )
-        self.attr_name, self.edges, self.induced, self.by_orbit = attr_name, edges, induced, by_orbit
+        self.attr_name, self.edges, self.induced, self.by_orbit = (
+            attr_name,
+            edges,
+            induced is BY_DEFAULT or induced,
+            by_orbit,
+        )
         self.labels, self.log1p, self.dtype, self.options = labels, log1p, dtype, options
         self.homomorphisms, self.directed, self.edge_labels = homomorphisms, directed, edge_labels
+        self.per_graph = per_graph
+        if not homomorphisms:
+            warn_if_mined(self.patterns or [], induced)
         for pattern in (column.pattern for column in self.columns()):
             if pattern.directed and not directed:
                 raise InputError(f"the pattern {pattern} is directed; pass directed=True")
@@ -145,14 +169,24 @@ class AddMotifFeatures(BaseTransform):
 
     def columns(self) -> list[FeatureColumn]:
         """What each added column counts."""
+        if self.per_graph:
+            return count_columns(self._counted_by_graph)
         if self.k is not None:
             return orbit_columns(self.k, edges=self.edges)
         if self.homomorphisms:
             return list(for_homomorphisms(self.patterns or [], self.by_orbit).members)
         return count_columns(self.patterns or [], edges=self.edges, by_orbit=self.by_orbit)
 
+    @property
+    def _counted_by_graph(self) -> list[Any]:
+        if self.k is None:
+            return self.patterns or []
+        return list(dict.fromkeys(column.pattern for column in orbit_columns(self.k)))
+
     def _counts(self, graphs: Any, dtype: torch.dtype) -> Tensor:
         arguments: dict[str, Any] = {"dtype": dtype, "log1p": self.log1p, **self.options}
+        if self.per_graph:
+            return graph_counts(graphs, self._counted_by_graph, induced=self.induced, **arguments)
         if self.k is not None:
             return (edge_orbits if self.edges else node_orbits)(graphs, self.k, **arguments)
         if self.homomorphisms:
@@ -165,13 +199,22 @@ class AddMotifFeatures(BaseTransform):
         return self.labels is None and self.edge_labels is None and not self.directed
 
     def _graph(self, data: Any) -> Graph:
-        """The data as a `Graph`, with labels coded for it alone, so that its features depend on no other graph."""
-        built = data_of(Graph.from_pyg(data, self.labels, directed=self.directed, edge_labels=self.edge_labels))
-        labels, edge_labels = built.labels, built.edge_labels
-        if labels.rows is not None or edge_labels.rows is not None:
-            warn_once("labels that are rows, and not one-hot, have other codes in each graph; pass a single column")
-        alone: dict[str, Any] = {"labels": labels._replace(rows=None), "edge_labels": edge_labels._replace(rows=None)}
-        return Graph(dataclasses.replace(built, **alone))
+        return Graph.from_pyg(data, self.labels, directed=self.directed, edge_labels=self.edge_labels)
+
+    def _union(self, members: list[_Member]) -> Graph:
+        graphs, edges, nodes = zip(*members)
+        labels = _joined_attribute(graphs, self.labels, nodes)
+        edge_labels = _joined_attribute(graphs, self.edge_labels, (part.shape[1] for part in edges))
+        if (self.labels and labels is None) or (self.edge_labels and edge_labels is None):
+            return as_union(list(map(self._graph, graphs)))
+        return Graph(noted(data_of(union_of(edges, nodes, labels, Meaning(self.directed, edge_labels)))))
+
+    def _depends_on_codes(self, graph: Graph) -> bool:
+        """Whether the graph has ranked the rows of its labels, and a pattern names those ranks."""
+        if data_of(graph).labels.rows is None and data_of(graph).edge_labels.rows is None:
+            return False
+        patterns = (pattern for pattern in map(as_pattern, self.patterns or []) if not has_rows(pattern))
+        return any(shape.labelled or shape.edge_labelled for shape in map(shape_of, patterns))
 
     @property
     def _name(self) -> str:
@@ -208,7 +251,7 @@ class AddMotifFeatures(BaseTransform):
             counts = torch.cat([existing.to(dtype), counts.to(existing.device, dtype)], dim=-1)
         data[self._name] = counts
         if is_instance(data, "torch_geometric", "Batch") and hasattr(data, "_slice_dict"):
-            _note_slices(data, self._name, self.edges)
+            _note_slices(data, self._name, self.edges, self.per_graph)
         return data
 
     @untraced
@@ -216,6 +259,8 @@ class AddMotifFeatures(BaseTransform):
         if is_hetero(data):
             raise InputTypeError("a HeteroData keeps features by type; call node_counts, and split its rows by type")
         graph = data if self._reads_only_edges and isinstance(data, Data) else self._graph(data)
+        if graph is not data and self._depends_on_codes(graph):
+            warn_once("labels that are rows, and not one-hot, have other codes in each graph; pass a single column")
         dtype = self._dtype_for(data)
         try:
             return self._attach(data, self._counts(graph, dtype))
@@ -225,13 +270,14 @@ class AddMotifFeatures(BaseTransform):
         return self._attach(data, self._counts(graph, self.dtype))
 
     def _transform_together(self, members: list[_Member], dtype: torch.dtype) -> list[Any]:
-        graphs, edges, nodes = zip(*members)
-        union = union_of(edges, nodes) if self._reads_only_edges else as_union(list(map(self._graph, graphs)))
+        graphs = [member.data for member in members]
+        if self._depends_on_codes(union := self._union(members)):  # which would then depend on the other graphs
+            return list(map(self, graphs))
         try:
             counts = self._counts(union, dtype)
         except CountOverflowError:  # only the graphs that overflow may change their dtype
             return list(map(self, graphs))
-        rows = [part.shape[1] for part in edges] if self.edges else list(nodes)
+        rows = [1 if self.per_graph else member.edges.shape[1] if self.edges else member.nodes for member in members]
         with collector_paused():
             # Each gets a copy, since a view would keep, and save, the whole batch's counts.
             return [self._attach(copy.copy(data), part.clone()) for data, part in zip(graphs, counts.split(rows))]
@@ -268,6 +314,8 @@ class AddMotifFeatures(BaseTransform):
         arguments = {name: getattr(self, name) for name in names} | dict(sorted(self.options.items()))
         # PyG compares this with the one that it stored, so a later argument appears only where it is used.
         arguments |= {
-            name: value for name in ("homomorphisms", "directed", "edge_labels") if (value := getattr(self, name))
+            name: value
+            for name in ("homomorphisms", "directed", "edge_labels", "per_graph")
+            if (value := getattr(self, name))
         }
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in arguments.items())})"

@@ -31,6 +31,10 @@ def _switch(parser: Any, names: str, summary: str, action: Any = "store_true") -
     parser.add_argument(*names.split(), action=action, help=summary)
 
 
+def count_or_share(text: str) -> float:
+    return int(text) if text.strip().lstrip("+-").isdecimal() else float(text)
+
+
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     _flag(parser, "file", "FILE", "a graph file; - is standard input")
     group = parser.add_argument_group("reading the graph")
@@ -90,7 +94,8 @@ def build_parser() -> argparse.ArgumentParser:
     _flag(cliques, "-o --output", "OUT", "also write a clique to a line; under torchrun, a file for each rank")
 
     fsm = command("fsm", "find the frequent subgraphs of a labelled graph, or of a file of several")
-    _flag(fsm, "--min-support", "N", type=int, required=True)
+    _flag(fsm, "--min-support", "N", "a count, or a share such as 0.1", type=count_or_share, required=True)
+    _switch(fsm, "--closed", "leave out a pattern if a larger one contains it and has its support")
     _flag(fsm, "--max-edges", "K", type=int)
 
     features = command("features", "write the graphlet orbit counts of each node or edge")

@@ -133,7 +133,9 @@ def _fsm(context: Context) -> int:
     with context.together():
         graph = graphs[0] if len(graphs) == 1 else as_union(graphs)
     found: list[tuple[Pattern, int]] = []
-    stream = iter_frequent_subgraphs(graph, args.min_support, max_edges=args.max_edges, **context.options)
+    stream = iter_frequent_subgraphs(
+        graph, args.min_support, max_edges=args.max_edges, closed=args.closed, **context.options
+    )
     reason = None
     try:
         for item in stream:

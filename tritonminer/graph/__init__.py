@@ -7,7 +7,7 @@ import os
 import pickle
 from collections.abc import Sequence
 from multiprocessing.reduction import ForkingPickler
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -31,18 +31,27 @@ from ..inputs.foreign import (
 )
 from ..inputs.labels import Attribute, Coded, coded_labels
 from ..io.raw import Hints, Source
+from ..runtime.caching import cached_property
+from ..runtime.collector import collector_paused
 from ..runtime.devices import HOST, as_device
 from ..runtime.limits import require_nodes
 from ..runtime.untraced import untraced
 from ..shapes.shape import Shape
 from .batch_vectors import with_batch_vector
 from .building import Meaning, data_of_pairs
+from .collection import Collection
 from .hetero import data_of_hetero, is_hetero
 from .sources import data_of_listed, data_of_raw, noted, report_warnings, warn_if_mesh
 
 PYG_LABELS = 'PyG data has labels only as Graph.from_pyg(data, labels="attribute")'
 # Version 2 has direction and edge labels, and 3 sides. A graph gets the lowest that holds it.
 _PICKLE_VERSION = 3
+
+
+class _Membership(NamedTuple):
+    collection: Collection
+    number: int
+    whole: Graph  # the collection as a batch, which stays prepared from one query to the next
 
 
 class Graph:
@@ -60,10 +69,18 @@ class Graph:
         Graph(3 nodes, 3 arcs, on cpu)
     """
 
+    _member_of: _Membership | None = None
+
     def __init__(self, data: GraphData) -> None:
         if not isinstance(data, GraphData):
             raise InputTypeError("build a Graph with tritonminer.load, Graph.from_edge_index or another from_* method")
         self._data = data
+
+    @cached_property
+    def _data(self) -> GraphData:
+        """Only the member of a collection starts without it."""
+        assert self._member_of is not None
+        return self._member_of.collection.member(self._member_of.number)
 
     def __init_subclass__(cls, **named: Any) -> None:
         super().__init_subclass__(**named)
@@ -386,7 +403,7 @@ ForkingPickler.register(Graph, _pickled_whole)
 
 def _state_keys(kind: str) -> tuple[str, ...]:
     """What a pickle calls the first fields of a `Coded`."""
-    return f"{kind}s", f"{kind}_names", f"{kind}_rows"
+    return f"{kind}s", f"{kind}_names", f"{kind}_rows", f"{kind}_width"
 
 
 def _with_own_storage(values: Tensor) -> Tensor:
@@ -414,6 +431,27 @@ def _state_of_first_release(data: Any) -> dict[str, Any]:
 
 def data_of(graph: Graph) -> GraphData:
     return graph._data
+
+
+def members_of(collection: Collection) -> list[Graph]:
+    whole = Graph(collection.whole)
+    with collector_paused():
+        members = [Graph.__new__(Graph) for _ in range(collection.whole.num_graphs)]
+        for number, member in enumerate(members):
+            member._member_of = _Membership(collection, number, whole)
+    return members
+
+
+def union_of_members(graphs: Sequence[Any]) -> Graph | None:
+    """The graphs as one batch if all are members of one collection, for which none needs data of its own."""
+    if not graphs or not isinstance(graphs[0], Graph) or (first := graphs[0]._member_of) is None:
+        return None
+    memberships = (graph._member_of for graph in graphs if isinstance(graph, Graph))
+    numbers = [own.number for own in memberships if own and own.collection is first.collection]
+    if len(numbers) < len(graphs):
+        return None
+    is_whole = len(numbers) == first.collection.whole.num_graphs and numbers == list(range(len(numbers)))
+    return first.whole if is_whole else Graph(first.collection.union(numbers))
 
 
 def has_given_edges(graph: Graph) -> bool:

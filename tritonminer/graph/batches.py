@@ -16,7 +16,7 @@ from ..inputs.foreign import is_instance
 from ..inputs.labels import joined_labels
 from ..runtime.devices import HOST
 from ..shapes.shape import Shape
-from . import PYG_LABELS, Graph, as_graph, as_graphs, data_of, is_graph
+from . import PYG_LABELS, Graph, as_graph, as_graphs, data_of, is_graph, union_of_members
 from .building import Meaning, data_of_pairs
 
 MIXED_LABELS = "only some graphs of the list have them, or some have integers and others strings"
@@ -29,6 +29,8 @@ def as_union(graphs: Any, patterns: Sequence[Shape] = ()) -> Graph:
     if is_graph(graphs) or not isinstance(graphs, Iterable) or isinstance(graphs, str | Tensor):
         return as_graph(graphs, patterns)
     members = list(graphs)
+    if union := union_of_members(members):
+        return union
     if members and all(map(is_pyg_data, members)):
         edges, sizes = [member.edge_index for member in members], [member.num_nodes for member in members]
         if all(map(has_plain_edges, edges, sizes)):

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from ..csr.lists import offsets_of
 from ..errors import InputError, InputTypeError, MemoryLimitError, TritonMinerError
 from ..graph_data import GraphData, Origin
 from ..inputs.arrays import node_count
@@ -23,8 +24,9 @@ from ..runtime.choices import FormatName
 from ..runtime.devices import HOST, rank_device
 from ..runtime.limits import format_bytes, is_out_of_memory, require_nodes
 from ..runtime.untraced import untraced
-from . import Graph, data_of
+from . import Graph, data_of, members_of
 from .batches import moved_together
+from .collection import Collection
 from .sources import data_of_raw, report_warnings
 
 FilePath = str | os.PathLike[str]
@@ -129,18 +131,28 @@ def graphs_of(
 ) -> list[Graph]:
     if not isinstance(contents, list):
         return [_reopened(source, contents, hints, labels, num_nodes)]
-    if len(contents) == 1:
+    if (count := sum(raw.graphs for raw in contents)) == 1:
         return [_only_graph(source, contents, hints, labels, num_nodes)]
-    held = f"holds {len(contents):,} graphs" + (f" ({contents[0].format})" if contents else "")
+    held = f"holds {count:,} graphs" + (f" ({contents[0].format})" if contents else "")
     if not takes_many:
         remedy = either(python="read it with tritonminer.load_many", command="only `fsm` takes a file of several")
         raise source.error(f"{held}, not one; {remedy}")
     if labels is not None or num_nodes is not None:
         raise source.error(f"{held}, so neither {option('labels')} nor {option('num_nodes')} applies")
+    if len(contents) == 1:
+        return _members(source, contents.pop(), hints)
     graphs = [Graph(data_of_raw(source, raw, hints, HOST)) for raw in contents]
     report_warnings(source, list(map(data_of, graphs)))
     nodes, pairs = sum(len(raw.ids) for raw in contents), sum(len(raw.sources) for raw in contents)
     return moved_together(graphs, hints.place(nodes, pairs, any(raw.labels is not None for raw in contents)))
+
+
+def _members(source: Source, raw: RawGraph, hints: Hints) -> list[Graph]:
+    device = hints.place(len(raw.ids), len(raw.sources), raw.labels is not None)
+    whole = Graph(data_of_raw(source, raw, hints, device))
+    report_warnings(source, [data_of(whole)])
+    data = dataclasses.replace(data_of(whole), given_edges=whole.edge_index.int(), node_ids=None)
+    return members_of(Collection(data, offsets_of(torch.tensor(raw.graph_sizes, device=device)), raw.ids))
 
 
 def _only_graph(
@@ -178,6 +190,8 @@ def load_many(
     edge_labels: bool | int | str | None = None,
 ) -> list[Graph]:
     """Read a collection: graph6, sparse6, `t/v/e`, or a TU or OGB folder or zip. Any other file gives one graph.
+
+    The graphs are views of one batch, so a query takes the list, or any part of it, without joining them again.
 
     Args:
         path, format, device, directed, edge_labels: As for `load`.

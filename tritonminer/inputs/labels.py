@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -10,8 +11,9 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError, InputTypeError
+from ..runtime.caching import cached_property
 from ..shapes.constraints import LabelSets
-from ..shapes.labels import Label, as_known
+from ..shapes.labels import Label, Row, as_known
 from .arrays import as_tensor, whole_numbers
 from .foreign import type_name
 
@@ -36,6 +38,7 @@ class Coded(NamedTuple):
     values: Tensor | None = None  # int64
     names: tuple[str, ...] | None = None  # the strings that they stand for, if they were strings
     rows: Tensor | None = None  # the rows that they stand for, if they were a matrix that is not one-hot
+    one_hot_width: int | None = None  # of the matrix, if they were one that is
     attribute: str | None = None  # of another library's graph, if they were taken from one
 
     def codes(self) -> Codes:
@@ -55,6 +58,37 @@ class Coded(NamedTuple):
 NO_LABELS = Coded()
 
 
+class MatrixRows:
+    """Translates between a graph's labels and the rows of the matrix that they were given as, if they were."""
+
+    def __init__(self, coded: Coded) -> None:
+        self._rows = coded.rows
+        self.width = coded.one_hot_width if coded.rows is None else coded.rows.shape[1]
+
+    @cached_property
+    def _listed(self) -> list[tuple[int, ...]]:
+        return [] if self._rows is None else list(map(tuple, self._rows.tolist()))
+
+    @cached_property
+    def _label_of_values(self) -> dict[tuple[int, ...], int]:
+        return {values: label for label, values in enumerate(self._listed)}
+
+    def with_row(self, label: Any) -> Any:
+        """One of the graph's labels, as a mined pattern carries it."""
+        if self.width is None:
+            return label
+        return Row(label, self._listed[label] if self._listed else tuple(int(at == label) for at in range(self.width)))
+
+    def label_of(self, row: Row) -> Label:
+        """The graph's label for a row, which stays as it is if the graph has none. With no matrix, it is the code."""
+        if self.width is None:
+            return row.code
+        if self._rows is not None:
+            return self._label_of_values.get(row.values, row)
+        is_one_hot = len(row.values) == self.width == 1 + row.values.count(0) and 1 in row.values
+        return row.values.index(1) if is_one_hot else row
+
+
 def _coded_strings(labels: Sequence[str]) -> Coded:
     names = tuple(sorted(set(map(str, labels))))
     code_of = {name: code for code, name in enumerate(names)}
@@ -64,9 +98,17 @@ def _coded_strings(labels: Sequence[str]) -> Coded:
 def _coded_rows(rows: Tensor) -> Coded:
     """Where each row has its 1, if all are one-hot; otherwise each row's rank among the distinct ones."""
     if bool(((rows == 0) | (rows == 1)).all() & (rows.sum(1) == 1).all()):
-        return Coded(rows.argmax(1))
-    distinct, ranks = torch.unique(rows, dim=0, return_inverse=True)
-    return Coded(ranks, rows=distinct)
+        return Coded(rows.argmax(1), one_hot_width=rows.shape[1])
+    lows, highs = torch.stack(torch.aminmax(rows, dim=0)).tolist()
+    spans = [high - low + 1 for low, high in zip(lows, highs)]
+    if math.prod(spans) >= 2**63:
+        distinct, ranks = torch.unique(rows, dim=0, return_inverse=True)
+        return Coded(ranks, rows=distinct)
+    # Each row as one number, which sorts as the row does, and far sooner.
+    steps = [math.prod(spans[column + 1 :]) for column in range(len(spans))]
+    least, units, sizes = rows.new_tensor([lows, steps, spans])
+    keys, ranks = torch.unique(((rows - least) * units).sum(1), return_inverse=True)
+    return Coded(ranks, rows=keys[:, None] // units % sizes + least)
 
 
 def _coded_fractions(values: Tensor) -> Coded:
@@ -117,7 +159,7 @@ def coded_labels(labels: Any, count: int, device: torch.device, item: str = "nod
     if coded.values.shape not in ((count,), (count, 1)):
         raise InputError(f"{name} has shape {shape}, but needs one label for each of {count} {item}s")
     values = coded.values.reshape(count).to(device, torch.int64, copy=True)
-    return Coded(values, coded.names, None if coded.rows is None else coded.rows.to(device))
+    return coded._replace(values=values, rows=None if coded.rows is None else coded.rows.to(device))
 
 
 def _joined_names(parts: Sequence[tuple[Tensor, Coded]]) -> Coded | None:
@@ -160,5 +202,8 @@ def joined_labels(labels: Sequence[Coded], counts: Sequence[int]) -> Coded | Non
     elif any(coded.names for coded in filled):
         joined = _joined_names(parts)
     else:
-        joined = Coded(torch.cat([values for values, _ in parts]))
+        widths = {coded.one_hot_width for coded in filled}
+        joined = Coded(
+            torch.cat([values for values, _ in parts]), one_hot_width=widths.pop() if len(widths) == 1 else None
+        )
     return joined and joined._replace(attribute=filled[0].attribute)

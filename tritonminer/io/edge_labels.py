@@ -10,9 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..inputs.foreign import edge_labels_from
-from ..inputs.labels import coded_labels
 from ..runtime.advice import option
-from ..runtime.devices import HOST
 from .labels import typed_labels
 from .layout import is_missing, is_number
 from .raw import Array, Hints, Source, shown
@@ -34,16 +32,6 @@ def typed_edge_labels(source: Source, values: Any) -> Array:
         raise source.error(f"edge {edge + 1:,} has a missing value, {shown(texts[edge])}, for its label")
     labels = typed_labels(texts)
     return np.array(labels, object if labels and isinstance(labels[0], str) else np.int64)
-
-
-def codes_of_rows(source: Source, rows: Array) -> Array:
-    """The labels of a matrix with a row for each edge, as the constructors code it."""
-    try:
-        codes = coded_labels(rows, len(rows), HOST, "edge").values
-    except InputError as error:
-        raise source.error(str(error)) from None
-    assert codes is not None
-    return codes.numpy()
 
 
 def own_labels(source: Source, hints: Hints, values: Callable[[], Any]) -> Array | None:

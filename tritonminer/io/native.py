@@ -100,8 +100,9 @@ def _description(data: GraphData, edges: int) -> dict[str, Any]:
         "has_sides": data.sides is not None,
         "graphs": None if data.graph_of_node is None else data.num_graphs,
     }
-    for key, rows in (("label_rows", data.labels.rows), ("edge_label_rows", data.edge_labels.rows)):
-        about |= {} if rows is None else {key: rows.tolist()}
+    for kind, coded in (("label", data.labels), ("edge_label", data.edge_labels)):
+        about |= {} if coded.rows is None else {f"{kind}_rows": coded.rows.tolist()}
+        about |= {} if coded.one_hot_width is None else {f"{kind}_width": coded.one_hot_width}
     return about | {"sections": _known_sections(about, VERSION)}
 
 
@@ -224,7 +225,7 @@ def _unpack(source: Source, buffer: Any, version: int, description_bytes: int, p
         _within(original, nodes) and torch.bincount(original, minlength=nodes).eq(1).all(),
         "its order is no permutation",
     )
-    labels = _checked_labels(arrays.get("labels"), about["label_names"], about.get("label_rows"))
+    labels = _checked_labels(arrays.get("labels"), about, "label")
     given = arrays.get("given_edges")
     _require(given is None or _within(given, nodes), "an edge is out of range")
     _require(ids in (None, "int64") or (isinstance(ids, list) and len(ids) == nodes), "its ids do not match its nodes")
@@ -233,7 +234,7 @@ def _unpack(source: Source, buffer: Any, version: int, description_bytes: int, p
     given = None if given is None else given.view(2, len(given) // 2)
     directed = about.get("directed", False)
     _require(directed is False or (directed is True and given is not None), "its arcs are missing")
-    coded = _checked_labels(arrays.get("edge_labels"), about.get("edge_label_names"), about.get("edge_label_rows"))
+    coded = _checked_labels(arrays.get("edge_labels"), about, "edge_label")
     codes, several = coded.codes(), 0
     if version >= 3 and given is not None and coded.values is not None:
         several = distinct_pairs(given[0], given[1], coded, directed).with_several_labels
@@ -258,13 +259,16 @@ def _checked_groups(graph: OrderedGraph, sides: Tensor | None, owners: Tensor | 
     return groups | {"graph_of_node": owners, "num_graphs": graphs}
 
 
-def _checked_labels(values: Tensor | None, names: Any, rows: Any) -> Coded:
+def _checked_labels(values: Tensor | None, about: dict[str, Any], kind: str) -> Coded:
+    names, rows, width = (about.get(f"{kind}_{part}") for part in ("names", "rows", "width"))
     if names is not None:
         distinct = all(isinstance(name, str) for name in names) and len(set(names)) == len(names)
         _require(distinct and values is not None and _within(values, len(names)), "its labels have no names")
         return Coded(values, tuple(names))
     if rows is None or values is None:
-        return Coded(values)
+        is_one_hot = type(width) is int and values is not None and _within(values, width)
+        _require(width is None or is_one_hot, "its labels are not one-hot")
+        return Coded(values, one_hot_width=width)
     matrix = torch.from_numpy(np.array(rows, np.int64))
     _require(matrix.dim() == 2 and _within(values, len(matrix)), "its labels have no rows")
     return Coded(values, rows=matrix.to(values.device))

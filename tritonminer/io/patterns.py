@@ -37,7 +37,7 @@ def _with_wildcards(labels: Any) -> Labels:
 def read_pattern(path: Any, hints: Hints) -> tuple[list[Edge], Labels, Labels]:
     """A pattern file's edges, labels and edge labels, with `*` and sets as in text. Vertices go by their ids' order."""
     source, graphs = read_contents(as_path(path), dataclasses.replace(hints, is_pattern=True))
-    if not isinstance(graphs, list) or len(graphs) != 1:
+    if not isinstance(graphs, list) or sum(raw.graphs for raw in graphs) != 1:
         raise source.error("a pattern file holds one graph, as an edge list or as t/v/e lines")
     (raw,) = graphs
     used = np.union1d(raw.sources, raw.targets)

@@ -132,6 +132,7 @@ class RawGraph:
     two_sided: bool = False  # the ids of its two sides have been kept apart
     edge_labels: Any = None  # one for each pair, if the hints ask for them
     undirected: Any = False  # whether the source says that its pairs have no direction: for all, or by a mask
+    graph_sizes: Array | None = None  # the nodes of each, if it is several graphs end to end, each with its own ids
 
     @classmethod
     def numbered(cls, format: str, ends: Array, nodes: int, first_id: int = 0, undirected: bool = False) -> RawGraph:
@@ -139,6 +140,23 @@ class RawGraph:
         sources, targets = (np.subtract(ids, first_id, dtype=np.int64).astype(np.int32) for ids in ends)
         ids = np.arange(first_id, first_id + nodes, dtype=np.int64)
         return cls(format, sources, targets, ids, declared=True, undirected=undirected)
+
+    @classmethod
+    def numbered_by_graph(cls, format: str, ends: Array, sizes: Array, undirected: bool = False) -> RawGraph:
+        """Graphs of so many nodes, whose ids each start at 0. `ends` number the nodes end to end."""
+        raw = cls.numbered(format, ends, int(sizes.sum()), undirected=undirected)
+        raw.ids -= np.repeat(np.cumsum(sizes) - sizes, sizes)
+        return raw
+
+    def in_graphs_of(self, sizes: Array) -> list[RawGraph]:
+        """What the reader of a collection returns, whose graphs have so many of the nodes."""
+        if len(sizes) < 2:
+            return [self] if len(sizes) else []
+        return [dataclasses.replace(self, graph_sizes=sizes)]
+
+    @property
+    def graphs(self) -> int:
+        return 1 if self.graph_sizes is None else len(self.graph_sizes)
 
     def nodes_in(self, *columns: Array, first_row: int = 0) -> Array:
         """Whether each node is in one of these columns, from a row on."""

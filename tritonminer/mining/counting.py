@@ -8,6 +8,7 @@ from typing import Any, TypeVar, Unpack, overload
 from ..pattern import Pattern, PatternLike, is_pattern
 from ..runtime.untraced import untraced
 from . import choose
+from .induced import BY_DEFAULT
 from .options import Options
 from .request import Request, checked_request
 from .resources import Resources
@@ -40,7 +41,7 @@ def count(
     graph: Any,
     pattern: Any,
     *,
-    induced: bool = True,
+    induced: bool = BY_DEFAULT,
     unique: bool = True,
     at: Anchors | None = None,
     where: Where | None = None,

@@ -11,6 +11,7 @@ from ..pattern import Patterns
 from ..runtime.choices import QueryName
 from ..runtime.untraced import untraced
 from . import choose
+from .induced import BY_DEFAULT
 from .options import Options
 from .request import checked_request
 from .resources import Resources
@@ -155,7 +156,7 @@ def node_counts(
     graph: Any,
     patterns: Patterns,
     *,
-    induced: bool = True,
+    induced: bool = BY_DEFAULT,
     by_orbit: bool = False,
     nodes: Any = None,
     where: Where | None = None,
@@ -203,7 +204,7 @@ def edge_counts(
     graph: Any,
     patterns: Patterns,
     *,
-    induced: bool = True,
+    induced: bool = BY_DEFAULT,
     by_orbit: bool = False,
     pairs: Any = None,
     where: Where | None = None,
@@ -297,7 +298,7 @@ def graph_counts(
     graphs: Any,
     patterns: Patterns,
     *,
-    induced: bool = True,
+    induced: bool = BY_DEFAULT,
     where: Where | None = None,
     split: bool = False,
     dtype: torch.dtype | None = None,

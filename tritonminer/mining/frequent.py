@@ -20,7 +20,9 @@ from ..graph.batches import as_union
 from ..inputs.arrays import checked_flag
 from ..inputs.labels import Coded
 from ..multigpu.team import Stopped
-from ..pattern import Pattern, at_least
+from ..pattern import Pattern, at_least, has_rows, without_rows
+from ..runtime.caching import cached_property
+from ..runtime.collector import collector_paused
 from ..runtime.untraced import started, untraced
 from . import choose
 from .fsm.levels import Miner, PatternFilter, Support, Wanted
@@ -35,6 +37,37 @@ class FrequentSubgraphs(dict[Pattern, int]):
     """Each pattern's support. `partial` is true if the time limit came before all patterns were found."""
 
     partial = False
+
+    # A pattern with a matrix's rows may hash differently from an equal one that has only their codes.
+    @cached_property
+    def _by_codes(self) -> dict[Pattern, Pattern]:
+        return {without_rows(pattern): pattern for pattern in self}
+
+    def _own_key(self, key: Any) -> Any:
+        first = next(iter(self), None)
+        if not (isinstance(key, Pattern) and isinstance(first, Pattern)) or has_rows(key) == has_rows(first):
+            return key
+        return without_rows(key) if has_rows(key) else self._by_codes.get(key, key)
+
+    def __getitem__(self, key: Pattern) -> int:
+        return super().__getitem__(key if super().__contains__(key) else self._own_key(key))
+
+    def __contains__(self, key: object) -> bool:
+        return super().__contains__(key) or super().__contains__(self._own_key(key))
+
+    def get(self, key: Pattern, default: Any = None) -> Any:
+        return self[key] if key in self else default  # noqa: SIM401
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, dict):
+            return NotImplemented
+        return len(self) == len(other) and all(key in self and self[key] == value for key, value in other.items())
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_by_codes"}
 
 
 class PartialResultError(TimeLimitError):
@@ -81,7 +114,8 @@ def frequent_subgraphs(
     levels = _levels(graph, Wanted(min_support, max_edges, pattern_filter, support, closed), time_limit, options)
     try:
         for level in levels:
-            found.update(level)
+            with collector_paused():
+                found.update(level)
     except PartialResultError as error:
         found.partial = True
         warnings.warn(str(error), RuntimeWarning, stacklevel=2)

@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
-import dataclasses
 import difflib
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ..errors import InputError
 from ..graph import Graph, data_of
 from ..pattern import Pattern, PatternLike, ignored_attributes, shape_of
 from ..runtime.advice import either, option, warn_once
-from ..shapes.labels import AnyOf, Label, as_known, choices_of, label_order, named_in, respelt, same_numbers
+from ..shapes.labels import (
+    AnyOf,
+    Label,
+    Row,
+    as_code,
+    as_known,
+    choices_of,
+    label_order,
+    named_in,
+    same_numbers,
+)
 from ..shapes.shape import Shape
 
 _MOST_SHOWN = 5
@@ -19,17 +28,7 @@ _MOST_SHOWN = 5
 
 def with_known_labels(shape: Shape, graph: Graph) -> Shape:
     """The shape with each label spelt as the graph spells it."""
-    data = data_of(graph)
-    if shape.labelled:
-        shape = shape.with_labels(
-            [respelt(own, lambda label: as_known(label, data.known_labels)) for own in shape.labels]
-        )
-    if not shape.edge_labelled:
-        return shape
-    constraints = (
-        constraint.relabelled(lambda label: as_known(label, data.known_edge_labels)) for constraint in shape.constraints
-    )
-    return dataclasses.replace(shape, constraints=tuple(constraints))
+    return shape.respelt(data_of(graph).spelling, data_of(graph).edge_spelling)
 
 
 def require_labels(graph: Graph, need: str) -> None:
@@ -74,21 +73,27 @@ def _warn_if_missing(label: Label, known: frozenset[Label], item: str, is_in_a_s
     warn_once(f"no {item} has the label {label!r}, so {effect}; {hint}")
 
 
-def warn_of_unused_labels(graph: Graph, patterns: Iterable[Pattern]) -> None:
+def warn_of_unused_labels(graph: Graph, patterns: Sequence[Pattern]) -> None:
     """Warns of labels that the graph lacks, and of a networkx pattern's attributes that are ignored."""
     data = data_of(graph)
     if not (data.has_labels or data.has_edge_labels):
         return
-    for pattern in patterns:
-        shape, ignored = shape_of(pattern), ignored_attributes(pattern)
-        of_edges = [label for constraint in shape.constraints for label in constraint.labels]
-        for item, labels, known in (
-            ("node", shape.labels, data.known_labels),
-            ("edge", of_edges, data.known_edge_labels),
-        ):
-            for choice in (choice for label in labels for choice in choices_of(label)):
-                for member in named_in(choice):
-                    _warn_if_missing(member, known, item, isinstance(choice, AnyOf))
+    shapes = list(map(shape_of, patterns))
+    of_nodes = dict.fromkeys(label for shape in shapes for label in shape.labels)
+    constraints = dict.fromkeys(constraint for shape in shapes for constraint in shape.constraints)
+    of_edges = dict.fromkeys(label for constraint in constraints for label in constraint.labels)
+    for item, labels, known, rows in (
+        ("node", of_nodes, data.known_labels, data.node_rows),
+        ("edge", of_edges, data.known_edge_labels, data.edge_rows),
+    ):
+        for choice in (choice for label in labels for choice in choices_of(label)):
+            for member in named_in(choice):
+                if not isinstance(member, Row) or rows.width is None:
+                    _warn_if_missing(as_code(member), known, item, isinstance(choice, AnyOf))
+                elif len(member.values) != rows.width:  # a batch may well lack a row, but not have another width
+                    sizes = f"rows of {len(member.values)} numbers, but the graph's have {rows.width}"
+                    warn_once(f"a pattern's {item} labels are {sizes}, so it matches nothing")
+    for ignored in set(map(ignored_attributes, patterns)):
         for argument, name, names in (
             ("labels", data.labels.attribute, ignored.of_nodes),
             ("edge_labels", data.edge_labels.attribute, ignored.of_edges),

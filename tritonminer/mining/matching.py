@@ -11,6 +11,7 @@ from ..pattern import PatternLike
 from ..runtime.untraced import started, untraced
 from . import choose
 from .counting import CountArguments
+from .induced import BY_DEFAULT
 from .options import Options
 from .request import checked_request
 from .resources import Resources
@@ -23,7 +24,7 @@ def iter_matches(
     graph: Any,
     pattern: PatternLike,
     *,
-    induced: bool = True,
+    induced: bool = BY_DEFAULT,
     unique: bool = True,
     at: Anchors | None = None,
     where: Where | None = None,
@@ -80,7 +81,7 @@ def match(
     graph: Any,
     pattern: PatternLike,
     *,
-    induced: bool = True,
+    induced: bool = BY_DEFAULT,
     limit: int | None = None,
     unique: bool = True,
     at: Anchors | None = None,
@@ -125,7 +126,7 @@ def exists(
     graph: Any,
     pattern: PatternLike,
     *,
-    induced: bool = True,
+    induced: bool = BY_DEFAULT,
     at: Anchors | None = None,
     where: Where | None = None,
     **options: Unpack[Options],

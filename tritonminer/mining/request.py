@@ -21,6 +21,7 @@ from ..runtime.caching import cached_property
 from ..runtime.choices import EXPLAINED_QUERIES, LISTING_QUERIES, QUERIES_WITHOUT_PATTERNS, QueryName
 from ..shapes.shape import Shape, canonical
 from .columns import NO_COLUMNS, Columns, for_counts, for_homomorphisms, for_orbits
+from .induced import warn_if_mined
 from .labels import as_matched_in, warn_of_unused_labels
 from .scaling import UNSCALED, Scaling
 from .selection import checked_nodes, checked_pairs
@@ -166,6 +167,8 @@ def checked_request(
         pairs=None if pairs is None else checked_pairs(pairs, subject),
         min_size=checked_min_size(min_size),
     )
+    if request.induced:
+        warn_if_mined(patterns, induced)
     if call in _OF_ONE_GRAPH and len(patterns) > 1 and (at or restriction.numbers):
         request.require_distinct_keys()
     return request

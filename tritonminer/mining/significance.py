@@ -14,6 +14,7 @@ from ..runtime.choices import NullModelName
 from ..runtime.untraced import untraced
 from . import choose
 from .counting import Item, counts_of
+from .induced import BY_DEFAULT
 from .null_model import DEFAULT_SWAPS, checked_null_model, checked_seed, checked_swaps, null_model_of
 from .options import Options
 from .request import checked_request
@@ -80,7 +81,7 @@ def significance(
     swaps: int = DEFAULT_SWAPS,
     seed: int | None = None,
     null_model: NullModelName = "degrees",
-    induced: bool = True,
+    induced: bool = BY_DEFAULT,
     **options: Unpack[Options],
 ) -> dict[Any, Significance]:
     """How each pattern's count compares with its counts in random graphs of the same degrees; see `rewire`.

@@ -41,6 +41,7 @@ class Trie:
     labels: tuple[VertexLabel, ...]  # all that its tests name
     arc_tests: tuple[ArcTest, ...]
     injective: bool
+    directed: bool
     given_levels: int = 1  # the first levels, whose nodes a walk is given and does not search for
 
     @property

@@ -8,10 +8,24 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-Label = int | str
-
 _INTEGER = re.compile(r"[-+]?[0-9]{1,40}")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)")
+
+
+class Row(NamedTuple):
+    """A mined pattern's label that is a row of a matrix. It matches that row, whichever code another graph gives it."""
+
+    code: int  # in the graph that it was mined from
+    values: tuple[int, ...]
+
+    def __repr__(self) -> str:
+        return f"{self.code}=[{','.join(map(str, self.values))}]"
+
+    def __str__(self) -> str:
+        return str(self.code)
+
+
+Label = int | str | Row
 
 
 class AnyOf(frozenset[Label]):
@@ -48,6 +62,7 @@ class AllOf(NamedTuple):
 
 VertexLabel = Choice | Among
 EdgeLabel = Choice | AllOf
+Spelling = Callable[[Label], Label]
 
 
 def label_order(label: VertexLabel | EdgeLabel | None) -> tuple[int, Any]:
@@ -56,6 +71,8 @@ def label_order(label: VertexLabel | EdgeLabel | None) -> tuple[int, Any]:
         return 0, 0
     if isinstance(label, (int, str)):
         return 1 + isinstance(label, str), label
+    if isinstance(label, Row):
+        return 6, (label.code, label.values)
     if isinstance(label, AnyOf):
         return 3, tuple(sorted(map(label_order, label)))
     if isinstance(label, Among):
@@ -100,7 +117,7 @@ def named_in(label: VertexLabel | EdgeLabel | None) -> list[Label]:
     return [member for choice in choices_of(label) for member in sorted(members_of(choice), key=label_order)]
 
 
-def respelt(label: Any, spelling: Callable[[Label], Label]) -> Any:
+def respelt(label: Any, spelling: Spelling) -> Any:
     """A vertex's or an edge's label, with each of the graph's labels in it replaced."""
     if isinstance(label, Among):
         return label._replace(choice=respelt(label.choice, spelling))
@@ -109,6 +126,14 @@ def respelt(label: Any, spelling: Callable[[Label], Label]) -> Any:
     if isinstance(label, AnyOf):
         return any_of(map(spelling, label))
     return None if label is None else spelling(label)
+
+
+def as_code(label: Label) -> Label:
+    return label.code if isinstance(label, Row) else label
+
+
+def without_code(label: Label) -> Label:
+    return Row(0, label.values) if isinstance(label, Row) else label
 
 
 def common_choice(first: Choice | None, second: Choice | None) -> Choice | None:
@@ -139,7 +164,9 @@ def allowed_bits(wanted: Sequence[Choice | None], codes: Mapping[Label, int]) ->
 
     All that match labels, on every route, read these bits. A graph with no labels has the one code 0.
     """
-    words = [sum(1 << place for place, choice in enumerate(wanted) if choice is None)] * max(len(codes), 1)
+    words = [sum(1 << place for place, choice in enumerate(wanted) if choice is None)] * (
+        1 + max(codes.values(), default=0)
+    )
     for place, choice in enumerate(wanted):
         for label in () if choice is None else members_of(choice):
             if label in codes:
@@ -148,6 +175,8 @@ def allowed_bits(wanted: Sequence[Choice | None], codes: Mapping[Label, int]) ->
 
 
 def _as_number(label: Label) -> Decimal | None:
+    if isinstance(label, Row):
+        return None
     return Decimal(label) if isinstance(label, int) or _NUMBER.fullmatch(label) else None
 
 
@@ -163,7 +192,7 @@ def as_known(label: Label, known: Collection[Label]) -> Label:
     Where one label is no integer all are held as text, and a pattern's text cannot tell 7 from "7". So a number
     stands for its one spelling in the graph. Only "7", which was made text on purpose, does not stand for 7.
     """
-    if label in known or (isinstance(label, str) and _INTEGER.fullmatch(label)):
+    if label in known or isinstance(label, Row) or (isinstance(label, str) and _INTEGER.fullmatch(label)):
         return label
     spellings = [str(label)] if str(label) in known else same_numbers(label, known)
     return spellings[0] if len(spellings) == 1 else label
@@ -178,6 +207,6 @@ def label_text(choice: Choice) -> str:
     """As a pattern's text has it, where a backslash is no escape. Text with both kinds of quote doubles the single."""
     if isinstance(choice, AnyOf):
         return "{" + ",".join(map(label_text, sorted(choice, key=label_order))) + "}"
-    if isinstance(choice, int):
-        return str(choice)
+    if not isinstance(choice, str):
+        return repr(choice)
     return f'"{choice}"' if "'" in choice and '"' not in choice else "'" + choice.replace("'", "''") + "'"

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ..errors import InputError
 from ..runtime.limits import MAX_PATTERN_VERTICES
 from .constraints import constraint_of
-from .labels import Choice, Label, any_of, label_of_text
+from .labels import Choice, Label, Row, any_of, label_of_text
 from .shape import Edge, Shape, canonical
 
 FIXED_NAMES: dict[str, list[Edge]] = {
@@ -37,13 +37,14 @@ FAMILIES: dict[str, Callable[[int], list[Edge]]] = {
     "path": lambda k: [(v, v + 1) for v in range(k - 1)],
     "star": lambda k: [(0, v) for v in range(1, k)],
 }
-_QUOTED = r"(?:'[^']*')+|\"[^\"]*\""  # which, like a set, may hold commas
-_MEMBER = re.compile(rf"\s*({_QUOTED}|[^,]+?)\s*(?:,(?!$)|$)")
+QUOTED = r"(?:'[^']*')+|\"[^\"]*\""  # which, like a set, may hold commas
+_MEMBER = re.compile(rf"\s*({QUOTED}|[^,]+?)\s*(?:,(?!$)|$)")
 # The lookahead keeps a set's members from being matched again in every other way, if it is never closed.
-_SET = rf"\{{(?=(?P<members>(?:{_QUOTED}|[^{{}}])*))(?P=members)\}}"
+SET = rf"\{{(?=(?P<members>(?:{QUOTED}|[^{{}}])*))(?P=members)\}}"
+_ROW = re.compile(r"\d{1,18}=\[-?\d{1,19}(?:,-?\d{1,19})+\]", re.ASCII)
 _PAIR = re.compile(
     r"\s*(?P<u>\d{1,9})\s*(?P<sign>~>|[-_~>])\s*(?P<v>\d{1,9})\s*"
-    rf"(?::\s*(?P<label>{_SET}|{_QUOTED}|[^,]*[^,\s]))?\s*(?:,(?!\s*$)|$)"
+    rf"(?::\s*(?P<label>{SET}|{QUOTED}|{_ROW.pattern}|[^,]*[^,\s]))?\s*(?:,(?!\s*$)|$)"
 )
 
 
@@ -63,9 +64,10 @@ class Named(NamedTuple):
     directed: bool | None = None  # `None`: its edges may as well be taken for arcs
     either_way: Sequence[int] = ()  # the places in `edges` of those that are no arcs, though it is directed
     absent_arcs: Sequence[Edge] = ()
+    labels: list[Choice | None] | None = None
 
 
-def _matches_throughout(item: re.Pattern[str], text: str) -> list[re.Match[str]] | None:
+def matches_throughout(item: re.Pattern[str], text: str) -> list[re.Match[str]] | None:
     """The items that the text is made of; `None` if it holds anything else."""
     found: list[re.Match[str]] = []
     while (start := found[-1].end() if found else 0) < len(text):
@@ -77,6 +79,9 @@ def _matches_throughout(item: re.Pattern[str], text: str) -> list[re.Match[str]]
 
 def _label(text: str) -> Label:
     """Reads what `label_text` writes."""
+    if _ROW.fullmatch(text):
+        code, *values = map(int, re.findall(r"-?\d+", text))
+        return Row(code, tuple(values))
     if len(text) < 2 or text[0] != text[-1] or text[0] not in "'\"":
         return label_of_text(text)
     return text[1:-1].replace("''", "'") if text[0] == "'" and '"' in text else text[1:-1]
@@ -92,26 +97,23 @@ def parse_choice(text: str | None) -> Choice | None:
         return None
     if not is_label_set(text):
         return _label(text)
-    members = [match[1] for match in _matches_throughout(_MEMBER, text[1:-1].strip()) or ()]
+    members = [match[1] for match in matches_throughout(_MEMBER, text[1:-1].strip()) or ()]
     if not members or "*" in members:
         raise InputError(f"the set {text} must list one or more labels, as in {{single,double}}; * alone matches any")
     return any_of(map(_label, members))
 
 
-def _parse_pairs(text: str) -> Named | None:
-    items = _matches_throughout(_PAIR, text)
-    if not items:
-        return None
-    if labelled := [item for item in items if "~" in item["sign"] and item["label"]]:
-        absent = labelled[0]["u"] + labelled[0]["sign"] + labelled[0]["v"]
+def named_by(items: Sequence[tuple[int, str, int, str | None]]) -> Named:
+    """From the pairs as they are written: each a vertex, a sign, another vertex, and the text of a label or `None`."""
+    if absent := next((f"{u}{sign}{v}" for u, sign, v, label in items if "~" in sign and label), None):
         raise InputError(f"{absent} says that no edge is there, whatever its label, so it takes none; write {absent}")
 
     def pairs(*signs: str) -> list[Edge]:
-        return [(int(item["u"]), int(item["v"])) for item in items if item["sign"] in signs]
+        return [(u, v) for u, sign, v, _ in items if sign in signs]
 
-    present, directed = [item for item in items if "~" not in item["sign"]], bool(pairs(">", "~>"))
-    labels = [parse_choice(item["label"]) for item in present] if any(item["label"] for item in present) else None
-    either_way = [place for place, item in enumerate(present) if directed and item["sign"] != ">"]
+    present, directed = [(sign, label) for _, sign, _, label in items if "~" not in sign], bool(pairs(">", "~>"))
+    labels = [parse_choice(label and label.strip()) for _, label in present] if any(item[3] for item in items) else None
+    either_way = [place for place, (sign, _) in enumerate(present) if directed and sign != ">"]
     return Named(pairs("-", "_", ">"), pairs("~"), labels, directed or None, either_way, pairs("~>"))
 
 
@@ -121,8 +123,8 @@ def parse_name(text: str) -> Named:
         return Named(sorted(FIXED_NAMES[name]), directed=None if name in ("edge", "wedge") else False)
     if member := re.fullmatch(rf"(\d{{1,9}})-({'|'.join(FAMILIES)})", name):
         return Named(family_edges(member[2], int(member[1])), directed=False if member[2] == "clique" else None)
-    if named := _parse_pairs(TRIADS.get(name.upper(), text)):
-        return named
+    if items := matches_throughout(_PAIR, TRIADS.get(name.upper(), text)):
+        return named_by([(int(item["u"]), item["sign"], int(item["v"]), item["label"]) for item in items])
     if name in _DISCONNECTED_TRIADS:
         raise InputError(f"the triad {name} is disconnected, and patterns must be connected; the other 13 are")
     known = [*FIXED_NAMES, *(f"4-{family}" for family in FAMILIES)]

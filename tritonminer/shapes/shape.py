@@ -6,14 +6,13 @@ import dataclasses
 import functools
 import itertools
 import operator
-from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..runtime.caching import remembered
 from .constraints import ANY_EDGE, EdgeConstraint, Link
 from .isomorphism import ColouredGraph
-from .labels import Among, VertexLabel, choice_of, label_order, sets_of
+from .labels import Among, Label, Spelling, VertexLabel, choice_of, label_order, named_in, respelt, sets_of
 
 Edge = tuple[int, int]
 
@@ -78,6 +77,12 @@ class Shape:
     def edge_labelled(self) -> bool:
         return any(constraint.labels for constraint in self.constraints)
 
+    @property
+    def named_labels(self) -> tuple[list[Label], list[Label]]:
+        """The graph's labels that it names: of vertices, and of edges."""
+        of_edges = (label for constraint in self.constraints for label in constraint.labels)
+        return [*itertools.chain(*map(named_in, self.labels))], [*itertools.chain(*map(named_in, of_edges))]
+
     @functools.cached_property
     def _constraint_of_arc(self) -> dict[Edge, EdgeConstraint]:
         forward = dict(zip(self.edges, self.constraints))
@@ -130,6 +135,15 @@ class Shape:
     def with_labels(self, labels: Sequence[VertexLabel | None] | None) -> Shape:
         new = (None,) * self.size if labels is None else tuple(labels)
         return Shape(self.edges, new, self.anti_edges, self.roots, self.constraints, self.anti_arcs)
+
+    def respelt(self, of_vertices: Spelling | None, of_edges: Spelling | None) -> Shape:
+        """The shape with each of the graph's labels in it replaced. `None` leaves those of that kind."""
+        shape = self
+        if of_vertices and self.labelled:
+            shape = self.with_labels([respelt(label, of_vertices) for label in self.labels])
+        if of_edges and self.edge_labelled:
+            shape = dataclasses.replace(shape, constraints=tuple(own.relabelled(of_edges) for own in self.constraints))
+        return shape
 
     def among(self, node_sets: Sequence[tuple[int, int]]) -> Shape:
         """The shape with each of these vertices, and no other, kept to the set of nodes with that number."""
@@ -235,20 +249,20 @@ class Shape:
         )
 
 
-@remembered(1 << 10)
-def _marked_arcs(edges: tuple[Edge, ...], constraints: tuple[EdgeConstraint, ...]) -> list[tuple[int, int, int]]:
-    """Each edge, both ways, with a hash of its ends' degrees and its constraint."""
-    degrees, arcs = Counter(vertex for edge in edges for vertex in edge), []
-    for (u, v), constraint in zip(edges, constraints or itertools.repeat(ANY_EDGE)):
-        arcs.append((u, v, hash((degrees[u], degrees[v], constraint))))
-        arcs.append((v, u, hash((degrees[v], degrees[u], constraint.flipped))))
-    return arcs
+@remembered(1 << 12)
+def _hashes_both_ways(constraint: EdgeConstraint) -> tuple[int, int]:
+    return hash(constraint), hash(constraint.flipped)
 
 
 def invariant(shape: Shape) -> int:
     """A hash that isomorphic shapes share. It needs no canonical form, which takes far longer."""
-    labels, arcs = shape.labels, _marked_arcs(shape.edges, shape.constraints)
-    return hash((len(shape.anti_edges), *sorted([hash((labels[u], mark, labels[v])) for u, v, mark in arcs])))
+    labels, around = shape.labels, [0] * shape.size
+    ways = map(_hashes_both_ways, shape.constraints) if shape.constraints else itertools.repeat((0, 0))
+    for (u, v), (forward, backward) in zip(shape.edges, ways):
+        around[u] += hash((forward, labels[v])) ** 2  # the hashes of tuples are too regular to be summed as they are
+        around[v] += hash((backward, labels[u])) ** 2
+    marks = list(map(hash, zip(labels, around)))
+    return hash((len(shape.anti_edges), *sorted([marks[u] + marks[v] for u, v in shape.edges])))
 
 
 @remembered(1 << 13)

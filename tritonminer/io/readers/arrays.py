@@ -18,7 +18,7 @@ from ...runtime.advice import option
 from ...runtime.devices import HOST
 from ...runtime.limits import require_memory
 from ...runtime.threads import warnings_ignored
-from ..edge_labels import codes_of_rows, typed_edge_labels
+from ..edge_labels import typed_edge_labels
 from ..evidence.headers import MAX_COLUMNS
 from ..evidence.incidence import incidence_fit
 from ..evidence.readings import Fit, Reading, undecided
@@ -121,9 +121,7 @@ def _label_array(names: Collection[Any], hints: Hints) -> str | None:
 
 def _labels_beside(source: Source, name: str, values: Any) -> Array:
     source.notes.append(f"edge labels in {shown(name)}")
-    if values.ndim == 2:
-        return codes_of_rows(source, values)
-    return typed_edge_labels(source, values.reshape(-1))
+    return values if values.ndim == 2 else typed_edge_labels(source, values.reshape(-1))
 
 
 def _graph_of_labelled_array(

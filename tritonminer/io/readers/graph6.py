@@ -9,28 +9,29 @@ import numpy as np
 from ...runtime.devices import HOST
 from ...runtime.limits import require_memory
 from ..libraries import optional_module, parsing
-from ..raw import Array, Hints, RawGraph, Source, shown
+from ..raw import Hints, RawGraph, Source, shown
 from ..text import content_lines
 
 _PREFIX = b">>graph6<<"
+_CHARACTERS = re.compile(rb"[?-~]+")
 _NETWORKX_BYTES_A_NODE = 600
 
 
 def _declared_size(text: bytes) -> tuple[int, int]:
     """The number of vertices, and the characters that it takes."""
-    skipped, digits = (2, 6) if text.startswith(b"~~") else (1, 3) if text.startswith(b"~") else (0, 1)
+    if not text.startswith(b"~"):
+        return text[0] - 63, 1
+    skipped, digits = (2, 6) if text.startswith(b"~~") else (1, 3)
     nodes = sum((byte - 63) << 6 * place for place, byte in enumerate(text[skipped : skipped + digits][::-1]))
     return nodes, skipped + digits
 
 
-def _decode(text: bytes) -> tuple[int, Array] | None:
-    """The number of vertices and the six-bit groups, if the line is whole."""
-    if not re.fullmatch(rb"[?-~]+", text := text.removeprefix(_PREFIX)):
+def _decode(text: bytes) -> tuple[int, bytes] | None:
+    """The number of vertices and the characters that hold six bits each, if the line is whole."""
+    if not _CHARACTERS.fullmatch(text := text.removeprefix(_PREFIX)):
         return None
     nodes, size_bytes = _declared_size(text)
-    if len(text) != size_bytes + (nodes * (nodes - 1) // 2 + 5) // 6:
-        return None
-    return nodes, np.frombuffer(text, np.uint8)[size_bytes:] - 63
+    return (nodes, text[size_bytes:]) if len(text) == size_bytes + (nodes * (nodes - 1) // 2 + 5) // 6 else None
 
 
 def is_graph6(source: Source) -> bool:
@@ -40,20 +41,28 @@ def is_graph6(source: Source) -> bool:
 
 
 def read_graph6(source: Source, hints: Hints) -> list[RawGraph]:
-    graphs = []
+    node_counts, bodies = [], []
     for line, text, _ in content_lines(source.data, (b"#",)):
         if (decoded := _decode(text)) is None:
             raise source.error(f"{shown(text)} is not a whole graph6 line; is the file truncated?", line)
-        nodes, groups = decoded
-        bits = np.flatnonzero(np.unpackbits(groups[:, None], axis=1)[:, 2:].ravel()[: nodes * (nodes - 1) // 2])
-        column_starts = np.cumsum(np.arange(nodes, dtype=np.int64)) - np.arange(nodes, dtype=np.int64)
-        higher = np.searchsorted(column_starts, bits, side="right") - 1
-        graphs.append(RawGraph.numbered("graph6", (bits - column_starts[higher], higher), nodes, undirected=True))
-    return graphs
+        node_counts.append(decoded[0])
+        bodies.append(decoded[1])
+    sizes, lengths = np.array(node_counts, np.int64), np.array(list(map(len, bodies)), np.int64)
+    groups: Array = np.frombuffer(b"".join(bodies), np.uint8) - 63
+    filled = np.flatnonzero(groups)
+    rows, places = np.divmod(np.flatnonzero(np.unpackbits(groups[filled] << 2)), 8)
+    graphs = np.cumsum(lengths).searchsorted(filled, side="right")[rows]
+    bits = 6 * (filled[rows] - (np.cumsum(lengths) - lengths)[graphs]) + places
+    column_starts = np.cumsum(np.arange(sizes.max(initial=0) + 4, dtype=np.int64))  # of the columns from 1 on
+    higher = column_starts.searchsorted(bits, side="right")
+    ends = np.stack([bits - column_starts[higher - 1], higher]) + (np.cumsum(sizes) - sizes)[graphs]
+    ends = ends[:, higher < sizes[graphs]]  # the last character is padded
+    return RawGraph.numbered_by_graph("graph6", ends, sizes, undirected=True).in_graphs_of(sizes)
 
 
 def read_sparse6(source: Source, hints: Hints) -> list[RawGraph]:
-    networkx, graphs = optional_module(source, "reading sparse6", "networkx", "formats"), []
+    networkx = optional_module(source, "reading sparse6", "networkx", "formats")
+    node_counts, pairs, first_node = [], [np.empty((0, 2), np.int64)], 0
     for line, text, _ in content_lines(source.data, (b"#",)):
         text = text.removeprefix(b">>sparse6<<")
         if not re.fullmatch(rb":[?-~]+", text):
@@ -61,6 +70,10 @@ def read_sparse6(source: Source, hints: Hints) -> list[RawGraph]:
         nodes = source.declared_nodes(_declared_size(text[1:])[0], line)
         require_memory(_NETWORKX_BYTES_A_NODE * nodes, HOST, f"{source.name}: {nodes:,} vertices", "check the file")
         with parsing(source, "sparse6"):
-            ends = np.array(list(networkx.from_sparse6_bytes(text).edges()), np.int64).reshape(-1, 2)
-        graphs.append(RawGraph.numbered("sparse6", ends.T, nodes, undirected=True))
-    return graphs
+            pairs.append(
+                np.array(list(networkx.from_sparse6_bytes(text).edges()), np.int64).reshape(-1, 2) + first_node
+            )
+        node_counts.append(nodes)
+        first_node = source.declared_nodes(first_node + nodes, line)
+    sizes = np.array(node_counts, np.int64)
+    return RawGraph.numbered_by_graph("sparse6", np.concatenate(pairs).T, sizes, undirected=True).in_graphs_of(sizes)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...errors import InputError
-from ..edge_labels import codes_of_rows, own_labels
+from ..edge_labels import own_labels
 from ..raw import Array, Hints, RawGraph, Source
 from ..sources import Members
 from .tu import read_numbers
@@ -33,9 +32,8 @@ def read_ogb(files: Members, hints: Hints) -> list[RawGraph]:
     edge_labels = own_labels(source, hints, lambda: _edge_labels(files))
     graphs = split_into_graphs(source, ends, node_counts, edge_counts, edge_labels)
     labels = _labels(files[LABELS]()) if LABELS in files else None
-    if labels is not None and len(labels) == node_counts.sum():
-        for graph, graph_labels in zip(graphs, np.split(labels, np.cumsum(node_counts))):
-            graph.labels = graph_labels
+    if graphs and labels is not None and len(labels) == node_counts.sum():
+        graphs[0].labels = labels
     return graphs
 
 
@@ -45,7 +43,7 @@ def _edge_labels(files: Members) -> Array | None:
         return None
     source = files[name]()
     columns = read_numbers(source, 1 + source.data.partition(b"\n")[0].count(b","))[0]
-    return codes_of_rows(source, np.stack(columns, axis=1))
+    return np.stack(columns, axis=1)
 
 
 def _labels(source: Source) -> Array | None:
@@ -69,11 +67,12 @@ def split_into_graphs(
             f"{len(edge_counts):,} graphs, and nodes for {len(node_counts):,}; is one of them truncated?"
         )
     source.declared_nodes(sum(map(abs, node_counts.tolist())), None, "check the numbers of nodes")
-    graphs: list[RawGraph] = []
-    for nodes, (first, stop) in zip(node_counts.tolist(), itertools.pairwise([0, *np.cumsum(edge_counts).tolist()])):
-        graph_ends = [ids[first:stop] for ids in ends]
-        if nodes < 0 or any(len(ids) and not 0 <= ids.min() <= ids.max() < nodes for ids in graph_ends):
-            raise source.error(f"graph {len(graphs)} has {nodes:,} nodes, and an edge that is out of their range")
-        graphs.append(RawGraph.numbered("OGB", graph_ends, nodes))
-        graphs[-1].edge_labels = None if edge_labels is None else edge_labels[first:stop]
-    return graphs
+    graph_of_edge = np.repeat(np.arange(len(edge_counts), dtype=np.int64), edge_counts)
+    is_stray = (np.minimum(*ends) < 0) | (np.maximum(*ends) >= node_counts[graph_of_edge])
+    if len(wrong := np.union1d(graph_of_edge[is_stray], np.flatnonzero(node_counts < 0))):
+        nodes = node_counts[wrong[0]]
+        raise source.error(f"graph {wrong[0]} has {nodes:,} nodes, and an edge that is out of their range")
+    first_nodes = (np.cumsum(node_counts) - node_counts)[graph_of_edge]
+    raw = RawGraph.numbered_by_graph("OGB", [ids + first_nodes for ids in ends], node_counts)
+    raw.edge_labels = edge_labels
+    return raw.in_graphs_of(node_counts)

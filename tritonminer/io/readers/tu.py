@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
-
 import numpy as np
 
 from ..edge_labels import own_labels
@@ -49,15 +47,7 @@ def read_tu(members: Members, name: str, hints: Hints) -> list[RawGraph]:
         edge_labels = own_labels(source, hints, lambda: read_numbers(source, 1)[0][0])
         if edge_labels is not None and len(edge_labels) != len(sources):
             raise source.error(f"has {len(edge_labels):,} labels for {len(sources):,} edges")
-    order = np.argsort(graph_of_edge, kind="stable")
-    numbers = np.arange(1, owners[-1] + 2 if len(owners) else 1, dtype=np.int64)
-    node_spans = itertools.pairwise(owners.searchsorted(numbers).tolist())
-    edge_spans = itertools.pairwise(graph_of_edge[order].searchsorted(numbers).tolist())
-    graphs = []
-    for (first, stop), (first_edge, stop_edge) in zip(node_spans, edge_spans):
-        rows = order[first_edge:stop_edge]
-        graphs.append(RawGraph.numbered("TU collection", (sources[rows], targets[rows]), stop - first, first + 1))
-        graphs[-1].labels = None if labels is None else labels[first:stop]
-        graphs[-1].edge_labels = None if edge_labels is None else edge_labels[rows]
+    raw = RawGraph.numbered("TU collection", (sources, targets), len(owners), first_id=1)
+    raw.labels, raw.edge_labels = labels, edge_labels
     declared = set(members[name + EDGE_LABELS]().data.split()) if name + EDGE_LABELS in members else ()
-    return [graph.declaring(edge_labels=len(declared) > 1) for graph in graphs]
+    return raw.declaring(edge_labels=len(declared) > 1).in_graphs_of(np.bincount(owners)[1:])

@@ -111,13 +111,13 @@ class Discovering(Supports):
             for shape, labels, supports in frequent_labellings(domains, self._kinds):
                 self._found.append(Level(patterns_of(shape, labels, self.miner.edge_codes), supports))
         parts = [part for part in self._found if part.patterns.edges == edges]
-        patterns = Patterns.joined((part.patterns for part in parts), edges, self.miner.vocabulary.directed)
+        patterns = Patterns.joined((part.patterns for part in parts), edges, self.miner.directed)
         supports = np.concatenate([np.empty(0, np.int64), *(part.supports for part in parts)])
         return Level.of(patterns.canonical(self.resources.watch), supports)
 
     def next_level(self) -> Level | None:
         if not self._kinds.labels:
-            return Level.empty(self.miner.edges, self.miner.vocabulary.directed)
+            return Level.empty(self.miner.edges, self.miner.directed)
         if not self._is_worthwhile():
             return None
         with collector_paused():

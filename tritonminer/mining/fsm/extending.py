@@ -55,7 +55,7 @@ class _Extender:
 
     def __init__(self, miner: Miner) -> None:
         """Starts from the miner's last level: the frequent patterns of one link."""
-        site, labels = miner.site, len(miner.vocabulary.labels)
+        site, labels = miner.site, miner.label_count
         self._miner, self._kinds, self._watch = miner, miner.kinds, site.resources.watch
         codes = data_of(site.request.graph).node_codes.values
         assert codes is not None
@@ -64,7 +64,7 @@ class _Extender:
         self._table_bytes = min(_MOST_TABLE_BYTES, *site.team.each(budget))  # the ranks add their tables up
         self._tree = GrowthTree(*np.full((len(GrowthTree._fields), labels), -1, np.int64))
         vertices = np.arange(labels, dtype=np.int64)[:, None]
-        self._leaves = Patterns.of(vertices, np.empty((labels, 0), np.int64), miner.vocabulary.directed)
+        self._leaves = Patterns.of(vertices, np.empty((labels, 0), np.int64), miner.directed)
         self._grow_tree(self._from_rarer_ends(miner.last_level.patterns), miner.last_level.supports)
 
     def _from_rarer_ends(self, of_one_link: Patterns) -> Extensions:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from torch import Tensor
 
+from ...graph import data_of
 from ...pattern import Pattern, pattern_of
 from ...runtime.caching import cached_property
 from ...runtime.collector import collector_paused
@@ -44,23 +45,31 @@ class Miner:
     def __init__(self, site: Site, wanted: Wanted, has_labels: bool) -> None:
         self.site, self.wanted = site, wanted
         self.edges = 0  # of the patterns that are being mined
-        arcs, directed = site.ordered.arcs, site.request.graph.directed
-        self.edge_codes = arcs.label_codes if arcs else {}
+        data, arcs = data_of(site.request.graph), site.ordered.arcs
+        self.directed, self.edge_codes = data.directed, arcs.label_codes if arcs else {}
         labels: list[Label | None] = list(site.ordered.label_codes) if has_labels else [None]
-        self.vocabulary = Vocabulary(labels, [*self.edge_codes] or [None], directed)
-        self.last_level = self._first_level = Level.empty(0, directed)
+        edge_labels: list[Label | None] = [*self.edge_codes] or [None]
+        self.label_count = len(labels)
+        self.as_matched = Vocabulary(labels.__getitem__, edge_labels.__getitem__, self.directed)
+        self._as_returned = Vocabulary(
+            lambda code: data.node_rows.with_row(labels[code]),
+            lambda code: data.edge_rows.with_row(edge_labels[code]),
+            self.directed,
+        )
+        self._token = object()  # by which its patterns know each other
+        self.last_level = self._first_level = Level.empty(0, self.directed)
 
     @cached_property
     def kinds(self) -> Kinds:
         """The links by which patterns grow, once the first level is mined."""
-        return Kinds(self._first_level.patterns, len(self.vocabulary.labels))
+        return Kinds(self._first_level.patterns, self.label_count)
 
     def allowed(self, canonical: Patterns) -> Array:
         """The places of the patterns that the caller's filter keeps."""
         if (keeps := self.wanted.pattern_filter) is None:
             return np.arange(len(canonical), dtype=np.int64)
         verdicts = []
-        for shape in self.vocabulary.shapes(canonical):
+        for shape in self._as_returned.shapes(canonical):
             self.site.resources.watch()
             verdicts.append(bool(keeps(pattern_of(shape))))
         self.site.agree_on_plan(verdicts.copy)
@@ -75,7 +84,7 @@ class Miner:
 
     def candidates(self) -> Patterns:
         """The patterns that may be frequent, canonical, for a route that does not find them itself."""
-        watch, directed = self.site.resources.watch, self.vocabulary.directed
+        watch, directed = self.site.resources.watch, self.directed
         if self.edges > 1:
             return growth.candidates(self.last_level, self.kinds, watch)
         labellings = defaultdict(list)
@@ -87,7 +96,7 @@ class Miner:
     def _items(self, level: Level) -> list[tuple[Pattern, int]]:
         order = np.argsort(-level.supports, kind="stable")
         with collector_paused():
-            patterns = map(pattern_of, self.vocabulary.shapes(level.patterns[order]))
+            patterns = (pattern_of(shape, self._token) for shape in self._as_returned.shapes(level.patterns[order]))
             return list(zip(patterns, level.supports[order].tolist()))
 
     def _all_levels(self, choose: Callable[[Miner, int], Iterator[Supports]]) -> Iterator[Level]:

@@ -13,7 +13,6 @@ from ...programs.growing import HIGH_SHIFT, LOW_SHIFT, NO_VERTEX, VERTEX_MASK, W
 from ...runtime.collector import collector_paused
 from ...runtime.limits import MAX_PATTERN_VERTICES
 from ...shapes.constraints import ANY_EDGE, EdgeConstraint, constraint_of
-from ...shapes.labels import Label
 from ...shapes.shape import Edge, Shape
 
 Array = Any
@@ -110,15 +109,15 @@ class Structure(NamedTuple):
 
 
 class Vocabulary:
-    """What the codes of a graph's patterns stand for."""
+    """Makes shapes of a graph's patterns, given the label that each code of a vertex, or of an edge, stands for."""
 
-    def __init__(self, labels: Sequence[Label | None], edge_labels: Sequence[Label | None], directed: bool) -> None:
-        self.labels, self.directed, self._edge_labels = labels, directed, edge_labels
-        self._meaning_of = functools.cache(self._meaning)
+    def __init__(self, label_of: Callable[[int], Any], edge_label_of: Callable[[int], Any], directed: bool) -> None:
+        self.label_of, self._edge_label_of = functools.cache(label_of), edge_label_of
+        self._directed, self._meaning_of = directed, functools.cache(self._meaning)
 
     def _meaning(self, link: int) -> tuple[Edge, EdgeConstraint]:
         low, high, way = link_parts(link)
-        constraint = constraint_of(self.directed, self._edge_labels[way >> 1])
+        constraint = constraint_of(self._directed, self._edge_label_of(way >> 1))
         return (low, high), constraint.flipped if way & 1 else constraint
 
     def structure(self, links: Sequence[int]) -> tuple[tuple[Edge, ...], tuple[EdgeConstraint, ...]]:
@@ -131,8 +130,8 @@ class Vocabulary:
         return merged.edges, merged.constraints
 
     def shapes(self, patterns: Patterns) -> Iterator[Shape]:
-        """Of canonical patterns, with the graph's own labels."""
-        structure_of, label_of = functools.cache(self.structure), self.labels.__getitem__
+        """The shapes of canonical patterns."""
+        structure_of, label_of = functools.cache(self.structure), self.label_of
         for codes, size, links in zip(patterns.labels.tolist(), patterns.sizes.tolist(), patterns.links.tolist()):
             edges, constraints = structure_of(tuple(links))
             yield Shape(edges, tuple(map(label_of, codes[:size])), constraints=constraints)

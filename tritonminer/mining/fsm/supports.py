@@ -44,7 +44,7 @@ class OfCandidates(Supports):
         supports = np.zeros(len(candidates), object)  # the caller's may pass int64
         for links, labels, members in candidates.by_structure(self.resources.watch):
             self.resources.watch()
-            edges, constraints = self.miner.vocabulary.structure(links)
+            edges, constraints = self.miner.as_matched.structure(links)
             shape = Shape(edges, (None,) * labels.shape[1], constraints=constraints)
             supports[members] = self.supports(shape, list(map(tuple, labels.tolist())), len(members) / len(candidates))
         is_frequent = supports >= self.miner.wanted.min_support
@@ -60,7 +60,7 @@ class EachOnOneRank(OfCandidates):
     def supports(self, shape: Shape, labellings: list[Labelling], span: float) -> list[int]:
         team, values = self.miner.site.team, [0] * len(labellings)
         for index in range(team.rank, len(values), team.size):
-            labels = [self.miner.vocabulary.labels[code] for code in labellings[index]]
+            labels = list(map(self.miner.as_matched.label_of, labellings[index]))
             values[index] = self.support(shape.with_labels(labels), span * team.size / len(values))
         return team.add_up_exactly(values)
 
@@ -75,7 +75,9 @@ class CallersSupport(EachOnOneRank):
         assert self.miner.wanted.support is not None
         routes = [self.listing(self.site.alone(), Target(shape, induced=False, unique=False))]
         batches = self.resources.first_answer(routes, lambda route: route.batches(span=span))
-        return max(0, whole_number(self.miner.wanted.support(pattern_of(shape), batches), "what support returns"))
+        data = data_of(self.request.graph)
+        pattern = pattern_of(shape.respelt(data.node_rows.with_row, data.edge_rows.with_row))
+        return max(0, whole_number(self.miner.wanted.support(pattern, batches), "what support returns"))
 
 
 class Confirming(EachOnOneRank):

@@ -8,6 +8,7 @@ leaves that to the engine.
 from __future__ import annotations
 
 import functools
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,7 @@ from torch import Tensor
 from ...csr.allowed import SETS_TO_A_WORD, AllowedInQuery, AllowedNodes
 from ...graph import Graph, as_graph, data_of
 from ...graph.batches import graph_of_each_node, has_plain_edges, num_graphs_of
+from ...inputs.labels import NO_CODES, Codes
 from ...kernels import names, small_graph_class
 from ...kernels.interface import Pairs, SmallGraph
 from ...kernels.tensors import take
@@ -25,8 +27,9 @@ from ...plan.backtracking import Target
 from ...plan.tries import Tally, plan_trie
 from ...programs.tries import Trie
 from ...runtime.limits import SMALL_BYTES, free_memory
+from ...shapes.labels import Row, Spelling, named_in
 from ..columns import Columns, FeatureColumn, for_counts
-from ..labels import warn_of_mutual_arcs, with_known_labels
+from ..labels import warn_of_mutual_arcs
 from ..request import Request
 from ..resources import Resources
 from .route import Counting, Matching, Place, Tabling
@@ -104,6 +107,20 @@ def pairs_if_small(subject: Any) -> Pairs | None:
     return Pairs(subject.edge_index, subject.num_nodes) if max(subject.num_nodes, pairs) <= most else None
 
 
+def _with_rows(codes: Codes, wanted: Iterable[Any], spelling: Spelling) -> Codes | None:
+    """The graph's codes, which also know the wanted rows. `None` if it has no labels, or spells one differently."""
+    spelt = {label: spelling(label) for own in wanted for label in named_in(own)}
+    if spelt and codes.values is None:
+        return None
+    if any(own != label for label, own in spelt.items() if not isinstance(label, Row)):
+        return None  # two labels may then be one, which gives a pattern more symmetries
+    of_rows = {label: codes.of_label[own] for label, own in spelt.items() if own != label and own in codes.of_label}
+    if not of_rows:
+        return codes
+    sets = tuple(held | {row for row in of_rows if spelt[row] in held} for held in codes.sets)
+    return Codes(codes.values, codes.of_label | of_rows, sets)
+
+
 def as_tested(graph: Pairs, trie: Trie, request: Request) -> Pairs | None:
     """The graph with the labels and arcs that the trie tests, or `None` if the engine has to judge them."""
     subject = request.subject
@@ -111,23 +128,21 @@ def as_tested(graph: Pairs, trie: Trie, request: Request) -> Pairs | None:
         return graph
     if not isinstance(subject, Graph) or max(len(trie.labels), len(trie.arc_tests)) > SETS_TO_A_WORD:
         return None
-    data, shapes = data_of(subject), request.columns.shapes or list(map(shape_of, request.patterns))
-    for shape in shapes:
-        lacks_labels = shape.labelled and not data.has_labels
-        lacks_edge_labels = shape.edge_labelled and not data.has_edge_labels
-        lacks_direction = shape.directed and not subject.directed
-        if lacks_labels or lacks_edge_labels or lacks_direction or with_known_labels(shape, subject) != shape:
-            return None
+    data, edge_labels = data_of(subject), [test.label for test in trie.arc_tests]
+    codes = _with_rows(data.node_codes, trie.labels, data.spelling) if trie.labels else NO_CODES
+    edge_codes = _with_rows(data.edge_codes, edge_labels, data.edge_spelling) if trie.arc_tests else NO_CODES
+    if codes is None or edge_codes is None or (trie.directed and not data.directed):
+        return None
     if trie.has_node_sets:
-        nodes, codes = torch.arange(graph.nodes, device=subject.device), data.node_codes
+        nodes = torch.arange(graph.nodes, device=subject.device)
         allowed = AllowedInQuery(AllowedNodes(nodes, codes.values, codes.of_label), request.where.sets.__getitem__)
         graph = graph._replace(domains=allowed.by_vertex(trie.labels))
     elif trie.labels:
-        graph = graph._replace(labels=data.node_codes)
+        graph = graph._replace(labels=codes)
     if not trie.arc_tests:
         return graph
-    warn_of_mutual_arcs(subject, shapes, request.induced)
-    return graph._replace(edge_labels=data.edge_codes, directed=data.directed)
+    warn_of_mutual_arcs(subject, request.columns.shapes or map(shape_of, request.patterns), request.induced)
+    return graph._replace(edge_labels=edge_codes, directed=data.directed)
 
 
 def trie_of_features(request: Request) -> Trie:
