@@ -27,7 +27,7 @@ from .inputs.foreign import is_instance, is_networkx, type_name
 from .mining.columns import FeatureColumn, count_columns, for_homomorphisms, orbit_columns
 from .mining.features import edge_counts, edge_orbits, graph_counts, node_counts, node_homomorphisms, node_orbits
 from .mining.ignored import warn_of_unread
-from .mining.induced import BY_DEFAULT
+from .mining.induced import BY_DEFAULT, warn_if_mined
 from .mining.options import Options, check_options
 from .pattern import PatternLike, as_pattern, at_least, has_rows, pattern_list, shape_of
 from .runtime.advice import warn_once

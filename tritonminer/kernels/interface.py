@@ -462,6 +462,9 @@ class SmallGraph(Protocol):
     def table(self, trie: Trie, arity: int) -> Tensor | None:
         """The counts for each node, or for each pair."""
 
+    def table_by_graph(self, trie: Trie, graph_of_node: Tensor, graphs: int) -> Tensor | None:
+        """The sums of each graph's nodes' counts. It gives up if `graph_of_node`, which is int64, is out of range."""
+
     def rows(self, trie: Trie, limit: int | None, most_bytes: int) -> Tensor | None:
         """The matches of a trie of one pattern, unless they take more than so many bytes."""
 

@@ -58,13 +58,15 @@ from .routes.gathering import FEW_MATCHES, Stream
 from .routes.route import ON_HOST, Counting, Matching, Place, Route, Tabling
 from .routes.samples import SamplesInTurn, SamplesTogether
 from .routes.searches import Attempt, Listing, LocalCount, Pivoting, SearchToTheEnd
+from .routes.shared_graphs import SharedWalk
 from .routes.small_graphs import SmallGraphWalk
 from .routes.tables import PairSearches, Table, TableInParts, TableNearNodes
 from .routes.totals import ByFormulas, HomomorphismsInParts, OneByOne, SumsAtNodes, Totals, TotalsInParts, way_of
 from .routes.walks import Handover, PairWalk, Walk
-from .site import Site, open_site
+from .site import Site, open_site, settle_device
 
 Chosen = TypeVar("Chosen", bound=Route)
+SmallWalk = TypeVar("SmallWalk", bound=SmallGraphWalk)
 Planned = TypeVar("Planned", bound=ByFormulas)
 
 _QUICK_FILTERING = 1_000_000  # edges times pattern vertices; about a millisecond
@@ -98,15 +100,15 @@ def routes(request: Request, resources: Resources) -> Iterator[Any]:
     return for_counts(request, resources) if is_count else for_table(request, resources)
 
 
-def _small_graph(request: Request, resources: Resources, plan: Callable[[Request], Trie]) -> Iterator[SmallGraphWalk]:
+def _small_graph_walk(
+    kind: type[SmallWalk], request: Request, resources: Resources, plan: Callable[[Request], Trie]
+) -> SmallWalk | None:
     choices = resources.choices
-    if choices.directs_the_engine or resources.team.is_group:
-        return
-    if (graph := small_graphs.pairs_if_small(request.subject)) is None:
-        return
+    if choices.directs_the_engine or (graph := small_graphs.pairs_if_small(request.subject)) is None:
+        return None
     home = graph.pairs.device
     if (device := mining_device(choices.backend, choices.device or home)) not in (home, HOST):
-        return
+        return None
     place, reason = (
         Place(device, resolve_backend(choices.backend, device)),
         "the graph is too small to repay ordering it",
@@ -114,8 +116,23 @@ def _small_graph(request: Request, resources: Resources, plan: Callable[[Request
     if place.backend == "triton" and choices.backend == "auto" and num_graphs_of(request.subject) == 1:
         place, reason = ON_HOST, "one small graph does not repay a launch"
     trie = plan(request)
-    if trie.columns and (graph := small_graphs.as_tested(graph, trie, request)) is not None:
-        yield SmallGraphWalk(request, resources, graph, trie, place, f"{reason}; this gives up if the matches are many")
+    if not trie.columns or (graph := small_graphs.as_tested(graph, trie, request)) is None:
+        return None
+    return kind(request, resources, graph, trie, place, f"{reason}; this gives up if the matches are many")
+
+
+def _small_graph(request: Request, resources: Resources, plan: Callable[[Request], Trie]) -> Iterator[SmallGraphWalk]:
+    if not (team := resources.team).is_group:
+        yield from filter(None, [_small_graph_walk(SmallGraphWalk, request, resources, plan)])
+        return
+    is_batch = num_graphs_of(request.subject) > 1
+    if shared := is_batch and _small_graph_walk(SharedWalk, request, resources, plan):
+        team.work_on(shared.graph.pairs.device)
+    else:
+        settle_device(request, resources)
+    # Ranks that differ here may yet hold one graph, in another order or on other devices. The engine judges that.
+    if team.are_alike(shared.claim() if shared else None) and shared:
+        yield shared
 
 
 def _has_binomial_tail(site: Site, target: Target) -> bool:

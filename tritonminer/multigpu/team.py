@@ -16,6 +16,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 import torch
 import torch.distributed as dist
 from torch import Tensor
@@ -30,6 +31,7 @@ _POLL_SECONDS = 0.05
 _MESSAGE_BYTES = 1024
 _VALUES_PER_SUM = 1 << 24  # a table on the host passes through the device in pieces
 _FEW_VALUES = 1 << 12  # these take longer to start on a GPU than to send by the host
+_COUNT_DTYPES = torch.uint8, torch.int16, torch.int32, torch.int64
 _DIGIT_BITS = 32  # in which an integer of any size is sent
 _GOODBYE_SECONDS = 5.0  # a working rank joins a round between any two launches
 
@@ -56,6 +58,10 @@ def _backends(group: Any) -> dict[str, str]:
     if ":" in name:
         return dict(pair.strip().split(":") for pair in name.split(","))
     return {"cuda" if name == "nccl" else "cpu": name}
+
+
+def _digest(claim: object) -> int:
+    return int.from_bytes(hashlib.sha256(repr(claim).encode()).digest()[:7])
 
 
 class Team:
@@ -85,6 +91,14 @@ class Team:
 
     def agree(self, claims: Callable[[], Mapping[str, object]]) -> None:
         """Raise on every rank unless all make the same claims."""
+
+    def are_alike(self, claim: object) -> bool:
+        """Whether all the ranks make the same claim."""
+        return len(set(self.each(_digest(claim)))) == 1
+
+    def stacked(self, counts: Tensor) -> Tensor:
+        """Each rank's rows of a table of int64, none of them negative, in the order of the ranks."""
+        return counts
 
     def add_up(self, values: Tensor) -> Tensor:
         """Replace contiguous values by their sums over the ranks, and return them."""
@@ -251,7 +265,7 @@ class GroupTeam(Team):
 
     def agree(self, claims: Callable[[], Mapping[str, object]]) -> None:
         made = claims()
-        digests = [int.from_bytes(hashlib.sha256(repr(claim).encode()).digest()[:7]) for claim in made.values()]
+        digests = list(map(_digest, made.values()))
         self._meet()
         rows = self._gather(digests)
         for index, name in enumerate(made):
@@ -261,9 +275,9 @@ class GroupTeam(Team):
                     f"the ranks must all hold the same {name}, but rank {differing[0]}'s differs from rank 0's"
                 )
 
-    def _device_for(self, values: Tensor) -> torch.device:
+    def _device_for(self, values: int) -> torch.device:
         """Large sums go by NCCL, provided that every rank works on a GPU."""
-        if len(values) <= _FEW_VALUES or not self._has_nccl or self._device != HOST:
+        if values <= _FEW_VALUES or not self._has_nccl or self._device != HOST:
             return self._device
         if self._table_device is None:
             self._table_device = HOST if self.any(self._gpu is None) else self._gpu
@@ -271,7 +285,7 @@ class GroupTeam(Team):
 
     def add_up(self, values: Tensor) -> Tensor:
         flat = values.view(-1)
-        device = self._device_for(flat)
+        device = self._device_for(len(flat))
         self._meet()
         for part in chunks(len(flat), _VALUES_PER_SUM):
             piece = flat[part].to(device)
@@ -284,6 +298,26 @@ class GroupTeam(Team):
         table = rows.new_zeros((size, rows.shape[1]))
         table[share] = rows
         return self.add_up(table)
+
+    def stacked(self, counts: Tensor) -> Tensor:
+        """They travel in the fewest bytes that hold them, which for molecules is an eighth or a quarter."""
+        own = counts.reshape(-1)
+        largest = int(own.max()) if len(own) else 0
+        self._meet()
+        rows, lengths, maxima = zip(*self._gather([len(counts), len(own), largest]))
+        dtype = next(kind for kind in _COUNT_DTYPES if max(maxima) <= torch.iinfo(kind).max)
+        size, device = (sum(rows), counts.shape[1]), self._device_for(max(lengths))
+        # numpy asks for huge pages, which fill several times as fast.
+        table = torch.from_numpy(np.empty(size, np.int64)) if counts.device == HOST else counts.new_empty(size)
+        for part in chunks(max(lengths), _VALUES_PER_SUM):
+            sent = torch.empty(part.stop - part.start, dtype=dtype, device=device)
+            sent[: len(own[part])] = own[part]
+            received = [torch.empty_like(sent) for _ in range(self.size)]
+            with self._connected():
+                dist.all_gather([piece.view(torch.uint8) for piece in received], sent.view(torch.uint8), self._group)
+            for share, piece in zip(table.view(-1).split(lengths), received):
+                share[part] = piece[: len(share[part])]
+        return table
 
     def add_up_exactly(self, values: list[int]) -> list[int]:
         if not values:

@@ -9,7 +9,7 @@ import numpy as np
 from ...runtime.devices import HOST
 from ...runtime.limits import require_memory
 from ..libraries import optional_module, parsing
-from ..raw import Hints, RawGraph, Source, shown
+from ..raw import Array, Hints, RawGraph, Source, shown
 from ..text import content_lines
 
 _PREFIX = b">>graph6<<"

@@ -49,7 +49,7 @@ class Lists(NamedTuple):
     ids: Tensor
     labels: Codes
     arcs: Arcs | None
-    names: Tensor | None = None  # the caller's number of each node, if that is another
+    names: Tensor | None = None  # what stands for each node in a result, if not its own number
 
 
 @functools.lru_cache(maxsize=256)
@@ -198,15 +198,22 @@ class TritonSmallGraph:
         self._lists = Lists(starts, ends, ids, given.labels, Arcs(ends, forward, backward, given.edge_labels))
         self._domains = given.domains
 
-    def _walk(self, trie: Trie) -> Walk:
-        roots = torch.arange(self._nodes, dtype=torch.int32, device=self._is_bad.device)
-        return Walk(self._lists, WalkJob(trie, roots, self._domains, self._budget), self._watch, self._is_bad)
+    def _walk(self, trie: Trie, names: Tensor | None = None) -> Walk:
+        roots, lists = torch.arange(self._nodes, dtype=torch.int32, device=self._is_bad.device), self._lists
+        return Walk(
+            lists._replace(names=names), WalkJob(trie, roots, self._domains, self._budget), self._watch, self._is_bad
+        )
 
     def table(self, trie: Trie, arity: int) -> Tensor | None:
         if arity == 1:
             return self._walk(trie).table(walking.BY_NODE, self._nodes)
         by_entry = self._walk(trie).table(walking.BY_ARC, self._entries)
         return None if by_entry is None else by_entry.index_select(0, self._entry_of_pair)
+
+    def table_by_graph(self, trie: Trie, graph_of_node: Tensor, graphs: int) -> Tensor | None:
+        in_range = graph_of_node.clamp(0, max(graphs - 1, 0))
+        self._is_bad.add_((in_range != graph_of_node).any())
+        return self._walk(trie, in_range).table(walking.BY_NODE, graphs)
 
     def rows(self, trie: Trie, limit: int | None, most_bytes: int) -> Tensor | None:
         return self._walk(trie).rows(limit, most_bytes)

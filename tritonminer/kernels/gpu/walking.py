@@ -150,10 +150,10 @@ def _record(
         slot = slot_table + number * SLOT_FIELDS
         column, level = tl.load(slot), tl.where(mode == BY_TASK, -1, tl.load(slot + 1))
         node = tl.where(level == depth, candidate, _node_at(matches, level, owner, only_if(hit, level < depth), LANES))
-        place = node.to(tl.int64)
+        is_named = only_if(hit, (has_names != 0) & (mode != BY_TASK))
+        place = tl.load(names + node, mask=is_named, other=node.to(tl.int64))
         if mode == ROWS:
-            name = tl.load(names + node, mask=only_if(hit, has_names != 0), other=place)
-            tl.store(out + row * columns + column, name, mask=hit)
+            tl.store(out + row * columns + column, place, mask=hit)
         else:
             if mode == BY_ARC:
                 second = tl.load(slot + 2)

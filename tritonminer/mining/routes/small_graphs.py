@@ -33,7 +33,6 @@ from ..labels import warn_of_mutual_arcs
 from ..request import Request
 from ..resources import Resources
 from .route import Counting, Matching, Place, Tabling
-from .table_rows import sums_by_graph
 
 MOST_ITEMS = 1 << 11  # nodes, and pairs, for each graph; with more, a walk that gives up has wasted too much
 _BYTES_PER_ITEM = 64  # of the lists and scratch, for a node or a pair
@@ -58,40 +57,59 @@ class SmallGraphWalk(Counting, Matching, Tabling):
 
     fixed_kernels = (names.SMALL_GRAPH,)
 
+    @property
+    def walked(self) -> Pairs:
+        """What this process walks."""
+        return self.graph
+
+    def _owners(self) -> Tensor:
+        """The graph of each node that it walks."""
+        return graph_of_each_node(self.request.subject)
+
+    def _linked(self, table_rows: int = 0) -> SmallGraph | None:
+        """The backend's `SmallGraph`, or `None` if its lists and a table would pass the budget."""
+        graph, place, budget = self.walked, self.place, self.resources.choices.memory_budget
+        self.resources.watch()
+        size = (
+            _BYTES_PER_ITEM * (graph.nodes + graph.pairs.shape[1]) + _BYTES_PER_COUNT * table_rows * self.trie.columns
+        )
+        if (budget is not None and size > budget) or (size > SMALL_BYTES and size > free_memory(place.device)):
+            return None
+        there = graph if graph.pairs.device == place.device else graph.to(place.device)
+        room = SMALL_BYTES if budget is None else budget - size
+        return small_graph_class(place.backend)(there, self.resources.watch, room)
+
     def _walked_table(self, arity: int) -> Tensor | None:
-        rows = self.graph.nodes if arity == 1 else self.graph.pairs.shape[1]
-        small = linked(self.resources, self.graph, self.place, _BYTES_PER_COUNT * rows * self.trie.columns)
+        small = self._linked(self.walked.nodes if arity == 1 else self.walked.pairs.shape[1])
         table = small.table(self.trie, arity) if small else None
         return None if table is None else table.to(self.graph.pairs.device)
 
+    def _totals_by_graph(self) -> Tensor | None:
+        if (graphs := num_graphs_of(self.request.subject)) == 1:
+            by_node = self._walked_table(arity=1)
+            return None if by_node is None else by_node.sum(0, keepdim=True)
+        small, owners = self._linked(graphs), self._owners().to(self.place.device, torch.int64).contiguous()
+        is_whole = owners.shape == (self.walked.nodes,)  # PyG does not check its `batch`
+        table = small.table_by_graph(self.trie, owners, graphs) if small and is_whole else None
+        return None if table is None else table.to(self.graph.pairs.device)
+
     def counts(self) -> list[int] | None:
-        table = self._walked_table(arity=1)
+        table = self._totals_by_graph()
         return None if table is None else table.sum(0).tolist()
 
     def table(self) -> Tensor | None:
         request = self.request
-        if (table := self._walked_table(request.columns.arity)) is None:
+        table = self._totals_by_graph() if request.call == "graph_counts" else self._walked_table(request.columns.arity)
+        if table is None:
             return None
-        if request.call == "graph_counts":
-            table = sums_by_graph(table, graph_of_each_node(request.subject).to(table.device), request.subject)
         return request.scaling.apply(table if request.nodes is None else take(table, request.nodes))
 
     def rows(self) -> Tensor | None:
         """A large result is left to the engine, which bounds it."""
-        small, budget = linked(self.resources, self.graph, self.place), self.resources.choices.memory_budget
+        small, budget = self._linked(), self.resources.choices.memory_budget
         most_bytes = SMALL_BYTES if budget is None else min(SMALL_BYTES, budget // 2)
         rows = small.rows(self.trie, self.request.limit, most_bytes) if small else None
         return None if rows is None else rows.to(self.graph.pairs.device)
-
-
-def linked(resources: Resources, graph: Pairs, place: Place, more_bytes: int = 0) -> SmallGraph | None:
-    """The backend's `SmallGraph`, or `None` if its lists and `more_bytes` would pass the budget."""
-    resources.watch()
-    size, budget = _BYTES_PER_ITEM * (graph.nodes + graph.pairs.shape[1]) + more_bytes, resources.choices.memory_budget
-    if (budget is not None and size > budget) or (size > SMALL_BYTES and size > free_memory(place.device)):
-        return None
-    there = graph if graph.pairs.device == place.device else graph.to(place.device)
-    return small_graph_class(place.backend)(there, resources.watch, SMALL_BYTES if budget is None else budget - size)
 
 
 def pairs_if_small(subject: Any) -> Pairs | None:

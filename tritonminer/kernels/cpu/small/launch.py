@@ -28,6 +28,7 @@ Array = Any
 # A walk may take about as long as the engine would. A unit of work takes 4 ns, and on molecules the engine takes 1 ms
 # to start, 0.1 ms more for each branch, and up to 1 us for each arc.
 _STARTING_WORK, _WORK_PER_BRANCH, _WORK_PER_ARC = 250_000, 25_000, 250
+_WORK_PER_ARC_AND_BRANCH = 3  # with many patterns; 844 fragments of molecules take the engine 50 us for each arc
 _FEWEST_PAIRS_FOR_THREADS = 1 << 12
 _FIRST_ROWS = 256
 _NO_LIMIT = 1 << 62
@@ -48,7 +49,8 @@ def _laid_out(trie: Trie) -> _Code:
 
     branches = records(layout.BRANCH, *map(fields_of, tables.branches))
     arrays = branches, np.array(tables.slots, layout.SLOT), np.array(tables.checks, layout.CHECK)
-    fields = {"first_branch": tables.first_branch, "columns": trie.columns, "work_per_arc": _WORK_PER_ARC}
+    fields = {"first_branch": tables.first_branch, "columns": trie.columns}
+    fields["work_per_arc"] = max(_WORK_PER_ARC, _WORK_PER_ARC_AND_BRANCH * len(branches))
     fields["work_left"] = _STARTING_WORK + _WORK_PER_BRANCH * len(branches)
     return _Code(arrays, fields | dict(zip(("branches", "slots", "checks"), map(_address, arrays))))
 
@@ -118,7 +120,7 @@ class CpuSmallGraph:
             launcher = Launcher(self._nodes, threads)
             launcher.on_progress = lambda _: self._watch()
             launched = launcher.launch(
-                walk_trie, self._nodes, _WORK_PER_ARC * (self._pairs // self._nodes + 1), arguments
+                walk_trie, self._nodes, fields["work_per_arc"] * (self._pairs // max(self._nodes, 1) + 1), arguments
             )
         else:
             launched = [arguments(None, max(self._nodes, 1))]
@@ -136,6 +138,14 @@ class CpuSmallGraph:
         if self._walk(trie, out, self._threads(torch.get_num_threads()), mode=mode) is None:
             return None
         return torch.from_numpy(out if arity == 1 else out[self._array("entry_of_pair")])
+
+    def table_by_graph(self, trie: Trie, graph_of_node: Tensor, graphs: int) -> Tensor | None:
+        owners, out = graph_of_node.numpy(), np.zeros((graphs, trie.columns), np.int64)
+        if len(owners) and not 0 <= owners.min() <= owners.max() < graphs:
+            return None
+        fields = {"mode": layout.BY_NODE, "row_of_node": _address(owners)}
+        found = self._walk(trie, out, self._threads(torch.get_num_threads()), **fields)
+        return None if found is None else torch.from_numpy(out)
 
     def rows(self, trie: Trie, limit: int | None, most_bytes: int) -> Tensor | None:
         most, capacity = _NO_LIMIT if limit is None else min(limit, _NO_LIMIT), _FIRST_ROWS

@@ -77,6 +77,8 @@ def _record_match(graph: Record, walk: Record, branch: Record) -> None:
             continue
         if walk.mode == BY_ARC:
             row = _entry_of(graph, walk, node, as_frame(walk.frames, slot.second_level).node)
+        elif walk.row_of_node:
+            row = as_int64(walk.row_of_node)[node]
         add_to(out, row * walk.columns + slot.column, 1, walk.is_shared != 0)
     walk.work_left -= branch.stop_slot - branch.first_slot
     walk.matches += 1
