@@ -5,6 +5,7 @@ import math
 import os
 import sys
 import time
+from types import SimpleNamespace
 from unittest import mock
 
 import networkx as nx
@@ -17,6 +18,7 @@ import torch.distributed as dist
 from thresholds import with_a_core
 
 import tritonminer as tm
+from tritonminer.mining import choose
 from tritonminer.multigpu import team
 from tritonminer.multigpu.root_parts import RootCut
 
@@ -100,7 +102,35 @@ def check_colours(**options):
     assert nx_oracle.by_key(found) == nx_oracle.frequent_subgraphs(hosts, 2, 3)
 
 
+def check_batches():
+    """The ranks divide the graphs, however few those are, and leave to the engine a batch that they cannot cut."""
+    hosts = [nx_oracle.random_host(seed, False, "xy", 4 + seed, 0.5) for seed in range(5)]
+    patterns = [tm.Pattern("wedge"), tm.Pattern("0-1:x,1-2", labels=["a", None, "b"])]
+    for some in (hosts, hosts[:2]):
+        graphs, whole = list(map(nx_oracle.graph_of, some)), nx.disjoint_union_all(some)
+        pairs = tm.Graph.from_networkx(whole).edge_index.T.tolist()
+        with mock.patch.object(choose, "open_site", side_effect=AssertionError("the engine was asked")):
+            expected = [[nx_oracle.count(host, pattern, True) for pattern in patterns] for host in some]
+            assert tm.graph_counts(graphs, patterns, group=GROUP).tolist() == expected
+            expected = nx_oracle.feature_rows(whole, tm.orbit_columns(4), True)
+            assert tm.node_orbits(graphs, 4, group=GROUP).tolist() == expected
+            expected = nx_oracle.feature_rows(whole, tm.count_columns(patterns, edges=True), True, pairs)
+            assert tm.edge_counts(graphs, patterns, group=GROUP).tolist() == expected
+            rows = from_all_ranks(tm.match(graphs, patterns[0], group=GROUP).tolist())
+            nx_oracle.assert_lists_each_match_once(rows, whole, patterns[0], True)
+            assert sum(gathered(len(tm.match(graphs, "edge", limit=3, group=GROUP)))) == 3
+            walks = nx_oracle.homomorphisms_by_node(whole, tm.path(5))  # which are too many for a byte
+            assert tm.node_homomorphisms(graphs, "5-path", group=GROUP).flatten().tolist() == walks
+    edges, owners = torch.tensor([[0, 1, 2], [2, 3, 4]]), torch.tensor([0, 1, 0, 1, 0])
+    for own in (edges, edges.flip(1) if RANK else edges):
+        mixed = tm.Graph.from_pyg(SimpleNamespace(edge_index=own, num_nodes=5, batch=owners))
+        assert tm.graph_counts(mixed, "edge", group=GROUP).tolist() == [[2], [1]]
+    found = tm.frequent_subgraphs(graphs * 2, 0.5, max_edges=3, closed=True, group=GROUP)
+    assert found == tm.frequent_subgraphs(graphs * 2, 0.5, max_edges=3, closed=True) != {}
+
+
 def queries():
+    check_batches()
     tiny = oracle.Sample(3, [(0, 1), (1, 2)], list("aab"))
     for schedule in ("chunked", "round-robin", "even"):
         for sample in (SAMPLE, tiny):

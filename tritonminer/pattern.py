@@ -156,7 +156,8 @@ def _repeated(links: list[Link]) -> Edge | None:
 
 def _has_rows(shape: Shape) -> tuple[bool, bool]:
     """Whether the labels of its vertices, and those of its edges, are the rows of a matrix."""
-    return Row in map(type, shape.labels), Row in map(type, itertools.chain(*shape.constraints))
+    on_edges = bool(shape.constraints) and Row in map(type, itertools.chain(*shape.constraints))
+    return Row in map(type, shape.labels), on_edges
 
 
 def _by_first_codes() -> Spelling:

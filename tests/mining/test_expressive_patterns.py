@@ -113,13 +113,11 @@ def test_patterns_that_ask_different_things_differ():
     assert tm.Pattern("0>1,1>2,0~>2,2~>0") == tm.Pattern("0>1,1>2,0~2")
 
 
-def test_several_labels_are_noted_kept_by_copies_and_refused_by_frequent_mining(warnings_logged):
+def test_several_labels_are_noted_and_kept_by_copies(warnings_logged):
     graph = tm.Graph.from_edge_index([[0, 1, 1], [1, 0, 2]], edge_labels=["x", "y", "x"])
     assert any("several labels" in warning for warning in warnings_logged())
     for own in (pickle.loads(pickle.dumps(graph)), copy.deepcopy(graph.prepare()), [graph]):
         assert tm.graph_counts(own, ["0-1:x", "0-1:y", "0-1:x,0-1:y"]).tolist() == [[2, 1, 1]]
-    with pytest.raises(tm.TritonMinerError, match="one label"):
-        tm.frequent_subgraphs(graph, 1)
 
 
 def test_explain_names_the_sets_and_starts_from_the_few_nodes():

@@ -89,6 +89,7 @@ def _reach_every_kernel(graph: Graph, backend: str) -> None:
 def _reach_the_kernels_of_the_host() -> None:
     """Launches the kernels that read and build a large graph, and the others that only the CPU has."""
     maximum_clique(rewire(_sample(), seed=0))
+    frequent_subgraphs([_sample()] * 2, 2, max_edges=2)
     with tempfile.TemporaryDirectory() as folder:
         for stride in (1, 10**6):  # dense ids and sparse ones
             ids = range(10**18, 10**18 + _LARGE_FILE_ROWS * stride, stride)

@@ -6,6 +6,7 @@ import dataclasses
 import functools
 import itertools
 import operator
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -254,15 +255,21 @@ def _hashes_both_ways(constraint: EdgeConstraint) -> tuple[int, int]:
     return hash(constraint), hash(constraint.flipped)
 
 
+@remembered(1 << 10)
+def _marked_arcs(edges: tuple[Edge, ...], constraints: tuple[EdgeConstraint, ...]) -> list[tuple[int, int, int]]:
+    """Each edge, both ways, with a hash of its ends' degrees and its constraint."""
+    degrees, arcs = Counter(itertools.chain(*edges)), list[tuple[int, int, int]]()
+    ways = map(_hashes_both_ways, constraints) if constraints else itertools.repeat((0, 0))
+    for (u, v), (forward, backward) in zip(edges, ways):
+        at_u, at_v = degrees[u], degrees[v]
+        arcs += (u, v, hash((at_u, at_v, forward))), (v, u, hash((at_v, at_u, backward)))
+    return arcs
+
+
 def invariant(shape: Shape) -> int:
     """A hash that isomorphic shapes share. It needs no canonical form, which takes far longer."""
-    labels, around = shape.labels, [0] * shape.size
-    ways = map(_hashes_both_ways, shape.constraints) if shape.constraints else itertools.repeat((0, 0))
-    for (u, v), (forward, backward) in zip(shape.edges, ways):
-        around[u] += hash((forward, labels[v])) ** 2  # the hashes of tuples are too regular to be summed as they are
-        around[v] += hash((backward, labels[u])) ** 2
-    marks = list(map(hash, zip(labels, around)))
-    return hash((len(shape.anti_edges), *sorted([marks[u] + marks[v] for u, v in shape.edges])))
+    labels, arcs = shape.labels, _marked_arcs(shape.edges, shape.constraints)
+    return hash((len(shape.anti_edges), *sorted([hash((labels[u], mark, labels[v])) for u, v, mark in arcs])))
 
 
 @remembered(1 << 13)

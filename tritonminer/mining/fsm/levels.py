@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 from torch import Tensor
 
 from ...graph import data_of
+from ...kernels import names
 from ...pattern import Pattern, pattern_of
 from ...runtime.caching import cached_property
 from ...runtime.collector import collector_paused
@@ -132,6 +133,9 @@ class Supports(EngineRoute):
     """A route of frequent mining. One object serves all its levels, so it may keep what it learns for the next."""
 
     miner: Miner
+
+    def kernels(self) -> Iterable[names.Kernels]:
+        return *self.fixed_kernels, names.GROWING
 
     @abc.abstractmethod
     def next_level(self) -> Level | None:
