@@ -294,6 +294,33 @@ def labellings_with_direction_and_in_several_words(**options):
         assert nx_oracle.by_key(found) == nx_oracle.frequent_subgraphs(host, 1, edges)
 
 
+def with_many_parallel_links(directed):
+    """Two copies of a tailed triangle, whose edges have from one to five labels."""
+    pairs = {(0, 1): "vwxyz", (1, 2): "xy", (2, 0): "z", (2, 3): "wx", (3, 2): "y"}
+    rows = [(u + first, v + first, label) for first in (0, 4) for (u, v), held in pairs.items() for label in held]
+    return set_oracle.Host(list("aaab" * 2), rows, directed).graph()
+
+
+@thorough
+def labellings_with_several_labels_on_an_edge(**options):
+    graph = with_many_parallel_links(directed=True)
+    expected = tm.frequent_subgraphs(graph.to("cpu"), 2, max_edges=3, disable={"sharing"})
+    with tuned(_STEPS_FOR_A_SEARCH=1e18):
+        assert tm.frequent_subgraphs(graph, 2, max_edges=3, **options) == expected
+
+
+def many_labels_in_a_batch(**options):
+    """Each graph is one edge, whose labels no other has."""
+    graphs = [tm.Graph.from_edge_index([[0], [1]], labels=[own, -1], edge_labels=[own]) for own in range(70)]
+    patterns = [tm.Pattern(f"0-1:{own}", labels=[own, -1]) for own in range(70)]
+    with tuned(MOST_ITEMS=2048):
+        found = tm.graph_counts([graph.to(oracle.DEVICE) for graph in graphs], patterns, **options)
+    assert torch.equal(found.cpu(), torch.eye(70, dtype=torch.int64))
+
+
+thorough(many_labels_in_a_batch)
+
+
 @quick
 def first_matches_of_a_labelled_pattern(**options):
     pattern = tm.Pattern("wedge", labels=["a", "b", None])

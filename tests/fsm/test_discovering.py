@@ -6,6 +6,7 @@ import networkx as nx
 import nx_oracle
 import oracle
 import pytest
+import triton_queries
 
 import tritonminer as tm
 
@@ -78,3 +79,11 @@ def test_a_filter_drops_what_holds_a_rejected_pattern(mine, whatever_it_costs):
     assert found == {pattern: support for pattern, support in everything.items() if not holds_it(pattern)}
     assert len(found) < len(everything) - 1
     assert not has_searched
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_edges_with_more_labels_than_the_kernels_unroll(directed, mine, whatever_it_costs):
+    graph = triton_queries.with_many_parallel_links(directed)
+    found, has_searched = mine(graph, 2, max_edges=3)
+    assert not has_searched and found == mine(graph, 2, max_edges=3, disable={"sharing"})[0]
+    assert {(2, 3), (3, 3), (4, 3)} <= {(pattern.num_vertices, len(pattern.edges)) for pattern in found}

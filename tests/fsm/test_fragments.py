@@ -10,6 +10,7 @@ import nx_oracle
 import oracle
 import pytest
 import torch
+import triton_queries
 from torch_geometric.data import Batch, Data
 
 import tritonminer as tm
@@ -103,7 +104,7 @@ def test_bad_text_is_refused(text, cause):
 def molecules(seed, atoms, bonds):
     """PyG data with these rows as `x` and `edge_attr`, and the same graphs with the rows' text as labels."""
     rng, members, hosts = random.Random(seed), [], []
-    for _ in range(8):
+    for _ in range(14):
         host = nx.gnm_random_graph(6, 6, seed=rng.randrange(1000))
         x, edge_attr = rng.choices(atoms, k=6), rng.choices(bonds, k=6)
         nx.set_node_attributes(host, dict(zip(host, map(str, x))), "label")
@@ -145,6 +146,11 @@ def test_mined_rows_match_the_same_rows_in_other_graphs(mined, matched, options,
     transform = AddMotifFeatures(patterns=found, per_graph=True, **meaning, **options)
     for transformed in (transform.apply(members), map(transform, members[:2])):
         assert all(data.motif_features.tolist() == [row] for data, row in zip(transformed, expected))
+
+
+def test_more_labels_than_a_word_has_bits_stay_on_the_route_for_small_graphs(monkeypatch):
+    monkeypatch.setattr("tritonminer.mining.choose.open_site", lambda *_, **__: pytest.fail("the engine was asked"))
+    triton_queries.many_labels_in_a_batch()
 
 
 def bond(*rows):

@@ -74,7 +74,10 @@ def key_of(piece):
 @functools.cache
 def every_frequent_piece(seed, directed, most_labels, graphs, least=2, most_edges=4):
     """The hosts, and by brute force each frequent piece of them with its support."""
-    hosts = [drawn(10 * seed + n, directed, most_labels, 6 if graphs > 1 else 11) for n in range(graphs)]
+    hosts = [drawn(10 * seed + number, directed, most_labels, 6) for number in range(max(graphs, 2))]
+    if graphs == 1:
+        hosts = [nx.disjoint_union_all([*hosts, hosts[0]])]
+        hosts[0].add_edges_from([(0, 7, "x"), (13, 8, "x")], label="x")
     pieces, holders, images = {}, {}, {}
     for number, host in enumerate(hosts):
         links = list(host.edges(keys=True))

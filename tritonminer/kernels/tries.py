@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..programs.tries import Branch, Test, Trie
 from ..shapes.constraints import EdgeConstraint
@@ -85,3 +88,11 @@ def tables_of(trie: Trie) -> TrieTables:
         return max((1 + height(child) for child in branch.children.values()), default=0)
 
     return TrieTables(branches, slots, checks, add_children(trie.start), height(trie.start))
+
+
+def as_words(bit_sets: Sequence[int], bits: int) -> Any:
+    """int64 `[sets, words]`, for sets of so many bits. Bit `i` is in word `i // 64`."""
+    words = max(1, -(-bits // 64))
+    return np.frombuffer(bytearray().join(own.to_bytes(8 * words, "little") for own in bit_sets), "<i8").reshape(
+        -1, words
+    )

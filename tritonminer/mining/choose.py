@@ -478,8 +478,7 @@ def for_supports(miner: Miner, edges: int) -> Iterator[Supports]:
     if is_database and edges > 1 and not site.in_parts and not choices.directs_the_engine:
         reason = "the CPU visits a database's matches sooner than a GPU could launch so many small searches"
         yield Extending(site, miner, reason=f"{reason}; this gives up if they are too many")
-    has_one_label_an_arc = not data_of(site.request.graph).with_several_labels  # which a walk's kinds assume
-    if not is_database and has_one_label_an_arc and edges in WALKS_OF_SHAPES and "sharing" not in site.disabled:
+    if not is_database and edges in WALKS_OF_SHAPES and "sharing" not in site.disabled:
         reason = "one pass counts all the labellings of a shape; this gives up if searching for the few would cost less"
         yield Discovering(site, miner, reason=reason)
     may_confirm = edges >= _FIRST_CONFIRMED_LEVEL and not (is_database or site.in_parts or "pruning" in site.disabled)

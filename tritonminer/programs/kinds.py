@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+UNPACKED_WAYS = 3  # if an edge can have more kinds than this, its own come first, so that a kernel may stop at a gap
+
 
 class KindWalk(NamedTuple):
     """A shape as seen from its vertex 0, the root. Edge `i` leads from vertex `starts[i]` to the new vertex `i + 1`.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ...programs.kinds import UNPACKED_WAYS
 from .jit import inlined, kernel
 from .native import (
     Array,
@@ -41,8 +42,12 @@ def _bits(job: Record, kinds: int, entry: int) -> int:
     if entry < 0:
         return 0
     bits = _bit(job, kinds, 0, entry)
-    if job.ways > 1:  # there are three at most, and LLVM would make a loop a slow vector one
-        bits |= _bit(job, kinds, 1, entry) | _bit(job, kinds, job.ways - 1, entry)
+    if job.ways > 1:  # LLVM would make a plain loop a slow vector one
+        bits |= _bit(job, kinds, 1, entry) | _bit(job, kinds, min(job.ways, UNPACKED_WAYS) - 1, entry)
+        way = UNPACKED_WAYS
+        while way < job.ways and _kind(job, kinds, way, entry) >= 0:
+            bits |= _bit(job, kinds, way, entry)
+            way += 1
     return bits
 
 
@@ -118,6 +123,8 @@ def _walk_on(job: Record, task: int, table: int, root: int, first: int, first_ki
             kind = _kind(job, job.near, way, second)
             if kind >= 0:
                 _count_root(job, task, table, first_kind * job.width + kind, last_kinds)
+            elif job.ways > UNPACKED_WAYS:
+                break
 
 
 @inlined

@@ -19,7 +19,7 @@ from ...shapes.constraints import allowed_arc_bits
 from ...shapes.labels import allowed_bits, choice_of
 from ...shapes.shape import Shape
 from ..interface import Pairs, WalkJob
-from ..tries import TrieTables, tables_of
+from ..tries import TrieTables, as_words, tables_of
 from . import linking, narrow, tuning, walking
 from .launch import INTERPRETED, LANES, WARP_LANES, launch, launch_programs, tiles
 
@@ -78,7 +78,9 @@ class Walk:
 
     def _allowed(self, lists: Lists, arc_labels: Codes) -> dict[str, Any]:
         trie, domains, unread = self._job.trie, self._job.domains, lists.starts
-        by_code = allowed_bits(trie.choices, lists.labels.of_label) if trie.labels and domains is None else []
+        of_codes = allowed_bits(trie.choices, lists.labels.of_label) if trie.labels and domains is None else []
+        node_words = as_words(of_codes, len(trie.labels))
+        by_code = node_words.ravel().tolist()
         groups = [trie.arc_tests[some] for some in chunks(len(trie.arc_tests), walking.TESTS_TO_A_WORD.value)]
         by_group = (allowed_arc_bits(tests, arc_labels.of_label, arc_labels.sets) for tests in groups)
         by_arc = [word for of_code in zip(*by_group) for word in of_code]
@@ -87,6 +89,7 @@ class Walk:
             "is_coded": int(bool(by_code)),
             "node_codes": _or(lists.labels.values, unread),
             "allowed": _or(domains, words),
+            "words_of_node": node_words.shape[1],
             "allowed_arcs": words[len(by_code) :],
             "words_of_arc": len(groups),
         }

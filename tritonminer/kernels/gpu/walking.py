@@ -189,7 +189,8 @@ def _is_over(status: tl.tensor, limit: tl.tensor, patience: tl.tensor) -> tl.ten
 @kernel
 def walk_trie(
     branches: Unaligned, slot_table: Unaligned, checks: Unaligned, first_branch: Varying, levels: Varying,
-    starts: Unaligned, ends: Unaligned, ids: Unaligned, is_coded: Varying, node_codes: Unaligned, allowed: Unaligned,
+    starts: Unaligned, ends: Unaligned, ids: Unaligned, is_coded: Varying, node_codes: Unaligned,
+    allowed: Unaligned, words_of_node: Varying,
     arc_ends: Unaligned, forward: Unaligned, backward: Unaligned, allowed_arcs: Unaligned, words_of_arc: Varying,
     roots: Unaligned, given_levels: Varying, first_root: Varying, stop_root: Varying,
     tile: Varying, ways: Varying, split_level: Varying, allowance: Varying, patience: Varying,
@@ -198,7 +199,7 @@ def walk_trie(
 ) -> None:  # fmt: skip
     """Walks from the rows of `roots`. Lists are sorted, and `LANES` of them together must be shorter than 2^30.
 
-    A node's word of `allowed` is at its code if `is_coded`, and else at its number. `arc_ends`, `forward` and
+    A node's words of `allowed` are at its code if `is_coded`, and else at its number. `arc_ends`, `forward` and
     `backward` are those of `Arcs`, and `allowed_arcs` is `[codes, words_of_arc]`.
     A program has `[levels, 1 + levels, LANES]` of `stacks`, and `[levels, FRAME_ROWS, LANES]` of `frames`.
     """
@@ -235,7 +236,8 @@ def walk_trie(
                     code = tl.load(
                         node_codes + candidate, mask=only_if(hit, is_coded != 0), other=candidate.to(tl.int64)
                     )
-                    hit &= (tl.load(allowed + code, mask=hit, other=0) >> label) & 1 != 0
+                    word = tl.load(allowed + code * words_of_node + (label >> 6), mask=hit, other=0)
+                    hit &= (word >> (label & 63)) & 1 != 0
                 hit &= degree >= tl.load(branch + DEGREE)
                 hit = _fits_earlier_levels(
                     branch, matches, depth < given_levels, owner, candidate, around, degree, hit, LANES

@@ -26,12 +26,12 @@ from ...runtime.caching import cached_property
 from ...runtime.collector import collector_paused
 from ...runtime.limits import SMALL_BYTES
 from ...shapes.shape import Shape
-from .edge_kinds import edge_kinds
+from .edge_kinds import EdgeKind, edge_kinds
 from .growth import Level
 from .kind_numbers import KindNumbers
-from .labellings import Domains, frequent_labellings
+from .labellings import MOST_LINKS, Domains, frequent_labellings
 from .levels import Supports
-from .patterns import Patterns, patterns_of
+from .patterns import Array, Patterns
 
 # On the CPU, against one step of a walk or one entry of its table: searching from one entry of a root's list for one
 # candidate. On generated graphs with 6 to 30 labels, the two ways would have tied at 30 to 200.
@@ -48,14 +48,27 @@ class _Prepared(NamedTuple):
 
 @dataclass
 class Discovering(Supports):
-    _found: list[Level] = field(default_factory=list)  # a mutual pair is two arcs, so some are of later levels
+    _found: list[tuple[Patterns, Array]] = field(default_factory=list)  # those with parallel links come early
+    _kinds: KindNumbers = field(init=False)
+    _listed_kinds: list[EdgeKind] | None = None  # that `_kinds` numbers
+    _whole: _Prepared | None = None
 
     name = "discovering labellings"
     fixed_kernels = names.KINDS, names.EDGE_NUMBERS.maybe
 
+    @property
+    def _most_links(self) -> int:
+        return min(MOST_LINKS, self.miner.wanted.max_edges or MOST_LINKS)
+
     @cached_property
-    def _kinds(self) -> KindNumbers:
-        return KindNumbers(edge_kinds(self.site.ordered, self.miner.wanted.min_support, with_mutual=True))
+    def _all_kinds(self) -> list[EdgeKind]:
+        return edge_kinds(self.site.ordered, self.miner.wanted.min_support, self._most_links)
+
+    def _choose_kinds(self) -> None:
+        """Each of a walk's edges takes a link, and one of them may take all that are left."""
+        kinds = [kind for kind in self._all_kinds if len(kind.ways) + self.miner.edges - 1 <= self._most_links]
+        if kinds != self._listed_kinds:
+            self._kinds, self._listed_kinds, self._whole = KindNumbers(kinds, self.miner.directed), kinds, None
 
     @cached_property
     def _budget(self) -> int:
@@ -67,12 +80,9 @@ class Discovering(Supports):
         near, far = self._kinds.beside_lists(run, labels)
         return _Prepared(run, near, far, roots, take(labels, roots))
 
-    @cached_property
-    def _whole(self) -> _Prepared:
-        return self._prepared(self.site.shared_run())
-
     def _runs(self, walk: KindWalk) -> Iterable[_Prepared]:
         if not self.site.in_parts:
+            self._whole = self._whole or self._prepared(self.site.shared_run())
             return [self._whole]
         runs = self.site.runs(Reach(Shape.plain(walk.edges).radius_from(0)))
         return (self._prepared(run) for run in runs if run.graph.num_edges)
@@ -108,14 +118,14 @@ class Discovering(Supports):
         shapes, edges = WALKS_OF_SHAPES[self.miner.edges], self.miner.edges
         for walks in shapes:
             domains = {walk: self._domains(walk, 1 / sum(map(len, shapes))) for walk in walks}
-            for shape, labels, supports in frequent_labellings(domains, self._kinds):
-                self._found.append(Level(patterns_of(shape, labels, self.miner.edge_codes), supports))
-        parts = [part for part in self._found if part.patterns.edges == edges]
-        patterns = Patterns.joined((part.patterns for part in parts), edges, self.miner.directed)
-        supports = np.concatenate([np.empty(0, np.int64), *(part.supports for part in parts)])
+            self._found += frequent_labellings(domains, self._kinds, self.miner.directed)
+        parts = [(patterns, supports) for patterns, supports in self._found if patterns.edges == edges]
+        patterns = Patterns.joined((own for own, _ in parts), edges, self.miner.directed)
+        supports = np.concatenate([np.empty(0, np.int64), *(own for _, own in parts)])
         return Level.of(patterns.canonical(self.resources.watch), supports)
 
     def next_level(self) -> Level | None:
+        self._choose_kinds()
         if not self._kinds.labels:
             return Level.empty(self.miner.edges, self.miner.directed)
         if not self._is_worthwhile():

@@ -1,27 +1,31 @@
-"""The kinds of edge that a graph holds: the one-edge patterns from which frequent mining starts."""
+"""The kinds of edge that a graph holds: the patterns of two vertices from which frequent mining starts."""
 
 from __future__ import annotations
 
-import itertools
+import functools
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from ...csr.arcs import NO_ARC
+from ...csr.arcs import ArcCodes
 from ...csr.ordered import OrderedGraph
 from ...kernels.tensors import take
-from ...shapes.constraints import EdgeConstraint, constraint_of
-from ...shapes.labels import Label
 
 _MOST_DENSE_KEYS = 1 << 20  # up to here, keys are counted in an array and not sorted
 
 
+Ways = tuple[int, ...]  # of some links between two nodes, ascending; see `programs/growing.py`
+
+
 class EdgeKind(NamedTuple):
-    constraint: EdgeConstraint
-    labels: tuple[int, int]  # the codes of its two ends
+    """The label codes of two nodes, and some or all of the links between them."""
+
+    near: int
+    far: int
+    ways: Ways
 
 
 def _tally(keys: Tensor, stop: int) -> Iterator[tuple[int, int]]:
@@ -52,22 +56,26 @@ def _edges_by_codes(graph: OrderedGraph, labels: Tensor, most_labels: int) -> Co
     return counts
 
 
-def _by_single_labels(
-    graph: OrderedGraph, labels: Tensor, most_labels: int
-) -> Iterator[tuple[tuple[int, int, int, int], int]]:
-    """The items of `_edges_by_codes`, where an arc with several labels counts for each of them."""
-    codes, sets = (graph.arcs.label_codes, graph.arcs.label_sets) if graph.arcs else ({}, ())
-    members = {1 + len(codes) + number: [1 + codes[label] for label in held] for number, held in enumerate(sets)}
-    for (low, high, *arcs), count in _edges_by_codes(graph, labels, most_labels).items():
-        for forward, backward in itertools.product(*(members.get(code, [code]) for code in arcs)):
-            yield (low, high, forward, backward), count
+def ways_of_arcs(arcs: ArcCodes | None) -> Callable[[int, int], Ways]:
+    """A function from the codes of the arc to a node and of the arc back to the links that those arcs hold."""
+    codes, sets = (arcs.label_codes, arcs.label_sets) if arcs else ({}, ())
+    held = [[], *([code] for code in range(len(codes) or 1)), *([codes[label] for label in own] for own in sets)]
+
+    @functools.cache
+    def ways(out: int, back: int) -> Ways:
+        entering = held[back] if arcs and arcs.directed else []
+        return tuple(sorted([2 * code for code in held[out]] + [2 * code + 1 for code in entering]))
+
+    return ways
 
 
-def edge_kinds(graph: OrderedGraph, least: int, with_mutual: bool = False) -> list[EdgeKind]:
-    """The kinds of edge or arc, each from one end, but for some that are too rare to have a support of `least`.
+def larger_subsets(subsets: Iterable[Ways], ways: Ways) -> list[Ways]:
+    """The subsets of `ways` that have one more member, which is later than all of theirs."""
+    return [(*subset, way) for subset in subsets for way in ways if not subset or way > subset[-1]]
 
-    `with_mutual` adds the pairs of arcs that join two nodes both ways.
-    """
+
+def edge_kinds(graph: OrderedGraph, least: int, most_links: int = 1) -> list[EdgeKind]:
+    """The kinds of edge, each from both ends, but for those that too few edges have for a support of `least`."""
     assert graph.labels is not None
     # `bincount` would wait for the device once more.
     none = graph.labels.new_zeros(len(graph.label_codes))
@@ -76,21 +84,21 @@ def edge_kinds(graph: OrderedGraph, least: int, with_mutual: bool = False) -> li
     places = dict(zip(common, range(len(common))))
     place_of_code = [places.get(code, len(common)) for code in range(len(nodes_by_label))]  # the rare ones share one
     labels = take(torch.tensor(place_of_code, dtype=torch.int64, device=graph.device), graph.labels)
-    directed = graph.arcs is not None and graph.arcs.directed
-    names: list[Label | None] = [None, *(graph.arcs.label_codes if graph.arcs else ()), None]  # by an arc's code
-    found = Counter[tuple[int, int, int, int]]()  # as seen from the first end
-    for (low, high, forward, backward), count in _by_single_labels(graph, labels, len(common) + 1):
-        for near, far, out, back in ((low, high, forward, backward), (high, low, backward, forward)):
-            if max(near, far) == len(common) or out == NO_ARC:
-                continue
-            if directed or near <= far:
-                found[common[near], common[far], out, NO_ARC] += count
-            if directed and with_mutual and back != NO_ARC and (near, out) <= (far, back):
-                found[common[near], common[far], out, back] += count
+    ways_of, edges = ways_of_arcs(graph.arcs), Counter[tuple[int, int, Ways]]()
+    for (low, high, forward, backward), count in _edges_by_codes(graph, labels, len(common) + 1).items():
+        if max(low, high) < len(common):
+            edges[common[low], common[high], ways_of(forward, backward)] += count
+            edges[common[high], common[low], ways_of(backward, forward)] += count
 
-    def constraint(out: int, back: int) -> EdgeConstraint:
-        one_way = constraint_of(directed, names[out])
-        return one_way if back == NO_ARC else one_way._replace(backward=True, backward_label=names[back])
-
-    kinds = sorted(kind for kind, count in found.items() if count >= least)
-    return [EdgeKind(constraint(out, back), (near, far)) for near, far, out, back in kinds]
+    kinds: list[EdgeKind] = []
+    subsets: dict[tuple[int, int, Ways], list[Ways]] = {edge: [()] for edge in edges}  # those that are frequent
+    for size in range(1, most_links + 1):
+        subsets = {edge: larger_subsets(own, edge[2]) for edge, own in subsets.items() if len(edge[2]) >= size}
+        counts = Counter[tuple[int, int, Ways]]()
+        for edge, own in subsets.items():
+            for subset in own:
+                counts[edge[0], edge[1], subset] += edges[edge]
+        kinds += sorted(EdgeKind(*kind) for kind, count in counts.items() if count >= least)
+        growing = ((edge, own) for edge, own in subsets.items() if len(edge[2]) > size)
+        subsets = {edge: [ways for ways in own if counts[edge[0], edge[1], ways] >= least] for edge, own in growing}
+    return kinds

@@ -115,7 +115,7 @@ def with_all_parents(children: Patterns, level: Level, watch: Watch) -> Array:
     return kept
 
 
-def _distinct(canonical: Patterns) -> Patterns:
+def distinct(canonical: Patterns) -> Patterns:
     return canonical[np.unique(canonical.keys, return_index=True)[1]]
 
 
@@ -126,9 +126,9 @@ def candidates(level: Level, kinds: Kinds, watch: Watch) -> Patterns:
     for some in chunks(len(parents), max(1, _WORDS_AT_A_TIME // words_of_a_parent)):
         watch()
         children, _ = extended(parents[some], _all_extensions(parents[some], kinds), kinds)
-        children = _distinct(children.canonical(watch))
+        children = distinct(children.canonical(watch))
         found.append(children[with_all_parents(children, level, watch)])
-    return _distinct(Patterns.joined(found, parents.edges + 1, parents.directed))
+    return distinct(Patterns.joined(found, parents.edges + 1, parents.directed))
 
 
 def _closed_part(level: Level, larger: Level, watch: Watch) -> Level:

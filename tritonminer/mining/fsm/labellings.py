@@ -9,11 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...programs.kinds import KindWalk
-from ...shapes.shape import Edge, Shape
+from ...programs.kinds import WALKS_OF_SHAPES, KindWalk
+from ...shapes.shape import Edge
 from .kind_numbers import KindNumbers
+from .patterns import Patterns, link_words
 
 Array = Any
+
+MOST_LINKS = max(WALKS_OF_SHAPES)  # of a pattern that the walks find
 
 
 class Domains(NamedTuple):
@@ -27,15 +30,15 @@ class Labellings(NamedTuple):
     """Some patterns on the vertices of one walk, in the numbers of a `KindNumbers`."""
 
     labels: list[Array]  # for each vertex
-    constraints: dict[Edge, Array]  # for each edge, both ways
+    link_sets: dict[Edge, Array]  # for each edge, both ways
 
 
 def _labellings_at(places: Array, walk: KindWalk, kinds: KindNumbers) -> Labellings:
     root, *digits = np.unravel_index(places, (len(kinds.labels), *[kinds.width] * len(walk.starts)))
     found = Labellings([root], {})
     for (u, v), kind in zip(walk.edges, digits):
-        constraint, far = kinds.meanings[found.labels[u], kind].T
-        found.constraints.update({(u, v): constraint, (v, u): kinds.flipped[constraint]})
+        link_set, far = kinds.meanings[found.labels[u], kind].T
+        found.link_sets.update({(u, v): link_set, (v, u): kinds.flipped[link_set]})
         if v:
             found.labels.append(far)
     return found
@@ -45,9 +48,7 @@ def _places_of(patterns: Labellings, walk: KindWalk, image: Sequence[int], kinds
     """Where the walk's table has the patterns, if its vertex `v` stands for their vertex `image[v]`."""
     places = patterns.labels[image[0]]
     for u, v in ((image[u], image[v]) for u, v in walk.edges):
-        places = (
-            places * kinds.width + kinds.numbers[patterns.constraints[u, v], patterns.labels[u], patterns.labels[v]]
-        )
+        places = places * kinds.width + kinds.numbers[patterns.link_sets[u, v], patterns.labels[u], patterns.labels[v]]
     return places
 
 
@@ -65,12 +66,9 @@ def _sizes_at(domains: Domains, places: Array) -> Array:
 
 
 def frequent_labellings(
-    domains: Mapping[KindWalk, Domains], kinds: KindNumbers
-) -> Iterator[tuple[Shape, Array, Array]]:
-    """From the domains of one shape's walks: each set of constraints on it, with its labellings and their supports.
-
-    Each is a shape, `[labellings, vertices]` of the graph's label codes, and `[labellings]`.
-    """
+    domains: Mapping[KindWalk, Domains], kinds: KindNumbers, directed: bool
+) -> Iterator[tuple[Patterns, Array]]:
+    """From the domains of one shape's walks: its frequent patterns of each number of links, and their supports."""
     if not all(len(found.places) for found in domains.values()):
         return
     first = next(iter(domains))
@@ -83,13 +81,12 @@ def frequent_labellings(
             if walk == first:  # of the labellings that a symmetry turns into each other, one is kept
                 supports = np.where(other_places < places, 0, supports)
     kept = np.flatnonzero(supports)
-    labels = np.array(kinds.labels, np.int64)[np.stack(patterns.labels, axis=1)]
-    sizes = [len(kinds.constraints)] * len(first.edges)
-    groups = np.ravel_multi_index([patterns.constraints[edge][kept] for edge in first.edges], sizes)
-    order = np.argsort(groups, kind="stable")
-    distinct, starts = np.unique(groups[order], return_index=True)
-    for group, rows in zip(distinct, np.split(kept[order], starts[1:])):
-        constraints = (kinds.constraints[place] for place in np.unravel_index(group, sizes))
-        shape = Shape.plain(first.edges).with_edges(zip(first.edges, constraints))
-        assert shape is not None
-        yield shape, labels[rows], supports[rows]
+    labels = np.array(kinds.labels, np.int64)[np.stack(patterns.labels, axis=1)[kept]]
+    padded = np.array([[*ways, *[-1] * (MOST_LINKS - len(ways))] for ways in kinds.link_sets], np.int64)
+    ways = np.concatenate([padded[patterns.link_sets[edge][kept]] for edge in first.edges], axis=1)
+    sources, targets = np.repeat(np.array(first.edges, np.int64), MOST_LINKS, axis=0).T
+    links, is_link = link_words(sources, targets, ways, directed), ways >= 0
+    for edges in range(len(first.edges), MOST_LINKS + 1):
+        rows = is_link.sum(1) == edges
+        own_links = links[rows][is_link[rows]].reshape(-1, edges)
+        yield Patterns.of(labels[rows], own_links, directed), supports[kept[rows]]

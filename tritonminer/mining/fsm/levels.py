@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import abc
 import itertools
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -18,13 +17,12 @@ from ...pattern import Pattern, pattern_of
 from ...runtime.caching import cached_property
 from ...runtime.collector import collector_paused
 from ...shapes.labels import Label
-from ...shapes.shape import Shape
 from ..routes.route import EngineRoute
 from ..site import Site
 from . import growth
 from .edge_kinds import edge_kinds
 from .growth import Kinds, Level
-from .patterns import Array, Patterns, Vocabulary, patterns_of
+from .patterns import Array, Patterns, Vocabulary, link_words
 
 PatternFilter = Callable[[Pattern], bool]
 Support = Callable[[Pattern, Iterator[Tensor]], int]
@@ -47,9 +45,9 @@ class Miner:
         self.site, self.wanted = site, wanted
         self.edges = 0  # of the patterns that are being mined
         data, arcs = data_of(site.request.graph), site.ordered.arcs
-        self.directed, self.edge_codes = data.directed, arcs.label_codes if arcs else {}
+        self.directed = data.directed
         labels: list[Label | None] = list(site.ordered.label_codes) if has_labels else [None]
-        edge_labels: list[Label | None] = [*self.edge_codes] or [None]
+        edge_labels: list[Label | None] = [*(arcs.label_codes if arcs else ())] or [None]
         self.label_count = len(labels)
         self.as_matched = Vocabulary(labels.__getitem__, edge_labels.__getitem__, self.directed)
         self._as_returned = Vocabulary(
@@ -85,14 +83,13 @@ class Miner:
 
     def candidates(self) -> Patterns:
         """The patterns that may be frequent, canonical, for a route that does not find them itself."""
-        watch, directed = self.site.resources.watch, self.directed
+        watch = self.site.resources.watch
         if self.edges > 1:
             return growth.candidates(self.last_level, self.kinds, watch)
-        labellings = defaultdict(list)
-        for constraint, labels in edge_kinds(self.site.ordered, 1 if self.wanted.support else self.wanted.min_support):
-            labellings[Shape(((0, 1),), (None, None), constraints=(constraint,))].append(labels)
-        parts = (patterns_of(shape, np.array(rows, np.int64), self.edge_codes) for shape, rows in labellings.items())
-        return Patterns.joined(parts, 1, directed).canonical(watch)
+        kinds = edge_kinds(self.site.ordered, 1 if self.wanted.support else self.wanted.min_support)
+        rows = np.array([(near, far, *ways) for near, far, ways in kinds], np.int64).reshape(-1, 3)
+        edges = Patterns.of(rows[:, :2], link_words(0, 1, rows[:, 2:], self.directed), self.directed)
+        return growth.distinct(edges.canonical(watch))
 
     def _items(self, level: Level) -> list[tuple[Pattern, int]]:
         order = np.argsort(-level.supports, kind="stable")

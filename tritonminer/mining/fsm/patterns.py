@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -135,11 +135,3 @@ class Vocabulary:
         for codes, size, links in zip(patterns.labels.tolist(), patterns.sizes.tolist(), patterns.links.tolist()):
             edges, constraints = structure_of(tuple(links))
             yield Shape(edges, tuple(map(label_of, codes[:size])), constraints=constraints)
-
-
-def patterns_of(shape: Shape, labels: Array, edge_codes: Mapping[Any, int]) -> Patterns:
-    """The shape with each row of `labels`. With no `edge_codes`, its links have no labels."""
-    ways = [2 * edge_codes[link.label] if edge_codes else 0 for link in shape.links]
-    sources, targets = np.array([link.ends for link in shape.links], np.int64).T
-    links = link_words(sources, targets, np.array(ways, np.int64), shape.directed)
-    return Patterns.of(labels, np.broadcast_to(links, (len(labels), len(links))), shape.directed)

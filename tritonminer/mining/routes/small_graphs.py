@@ -144,7 +144,7 @@ def as_tested(graph: Pairs, trie: Trie, request: Request) -> Pairs | None:
     subject = request.subject
     if not trie.labels and not trie.arc_tests:
         return graph
-    if not isinstance(subject, Graph) or max(len(trie.labels), len(trie.arc_tests)) > SETS_TO_A_WORD:
+    if not isinstance(subject, Graph) or (len(trie.labels) > SETS_TO_A_WORD and trie.has_node_sets):
         return None
     data, edge_labels = data_of(subject), [test.label for test in trie.arc_tests]
     codes = _with_rows(data.node_codes, trie.labels, data.spelling) if trie.labels else NO_CODES

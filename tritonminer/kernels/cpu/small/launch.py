@@ -16,7 +16,7 @@ from ....runtime.limits import MAX_PATTERN_VERTICES
 from ....shapes.constraints import allowed_arc_bits
 from ....shapes.labels import allowed_bits
 from ...interface import Pairs
-from ...tries import BranchRow, tables_of
+from ...tries import BranchRow, as_words, tables_of
 from .. import pool
 from ..launcher import Launcher, records
 from . import records as layout
@@ -96,17 +96,18 @@ class CpuSmallGraph:
             return None
         code = _laid_out(trie)
         fields = code.fields | {"out": _address(out), "most_matches": _NO_LIMIT} | given
-        kept = []
+        kept: list[Array] = []
         if self._given.domains is not None:
             kept.append(np.arange(self._nodes, dtype=np.int64))
-            fields |= {"node_codes": _address(kept[-1]), "allowed": self._given.domains.data_ptr()}
+            fields |= {"node_codes": _address(kept[-1]), "allowed": self._given.domains.data_ptr(), "words_of_node": 1}
         elif trie.labels:
-            kept.append(np.array(allowed_bits(trie.choices, self._given.labels.of_label), np.int64))
+            kept.append(as_words(allowed_bits(trie.choices, self._given.labels.of_label), len(trie.labels)))
             fields |= {"node_codes": _address(self._node_codes), "allowed": _address(kept[-1])}
+            fields["words_of_node"] = kept[-1].shape[1]
         if trie.arc_tests:
             _, of_label, label_sets = self._given.edge_labels
-            kept.append(np.array(allowed_arc_bits(trie.arc_tests, of_label, label_sets), np.int64))
-            fields["allowed_arcs"] = _address(kept[-1])
+            kept.append(as_words(allowed_arc_bits(trie.arc_tests, of_label, label_sets), len(trie.arc_tests)))
+            fields |= {"allowed_arcs": _address(kept[-1]), "words_of_arc": kept[-1].shape[1]}
 
         def arguments(_: object, grain: int) -> Sequence[Any]:
             near = self._own_scratch

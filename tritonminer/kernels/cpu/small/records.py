@@ -25,6 +25,7 @@ FRAME = record_type("branch cursor stop lowest node")
 WALK = record_type(
     "mode grain branches first_branch slots checks out columns "
     "node_codes allowed allowed_arcs "  # by a node's code or an arc's, the bits of the tests that allow it
+    "words_of_node words_of_arc "  # that those bits take
     "row_of_node "  # by node, if that is not its own number
     "is_shared "  # other threads add to `out` too
     "capacity most_matches "  # for rows: how many `out` holds, and after how many to stop

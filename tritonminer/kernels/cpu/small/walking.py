@@ -35,11 +35,16 @@ def _toggle(graph: Record, walk: Record, level: int) -> None:
 
 
 @inlined
+def _bit_of(allowed: int, words: int, code: int, test: int) -> int:
+    return as_int64(allowed)[code * words + (test >> 6)] >> (test & 63) & 1
+
+
+@inlined
 def _suits(graph: Record, walk: Record, branch: Record, node: int) -> bool:
     has_degree = as_int64(graph.ends)[node] - as_int64(graph.starts)[node] >= branch.degree
     if not has_degree or branch.label == NONE:
         return has_degree
-    return as_int64(walk.allowed)[as_int64(walk.node_codes)[node]] >> branch.label & 1 != 0
+    return _bit_of(walk.allowed, walk.words_of_node, as_int64(walk.node_codes)[node], branch.label) != 0
 
 
 @inlined
@@ -59,8 +64,8 @@ def _has_constraints(graph: Record, walk: Record, branch: Record, node: int) -> 
         if as_int64(walk.near)[node] >> check.level & 1:
             entry = _entry_of(graph, walk, as_frame(walk.frames, check.level).node, node)
             forward, backward = as_int64(graph.forward)[entry], as_int64(graph.backward)[entry]
-        allowed = as_int64(walk.allowed_arcs)
-        if (allowed[forward] >> check.forward & 1) + (allowed[backward] >> check.backward & 1) < check.needed:
+        passed = _bit_of(walk.allowed_arcs, walk.words_of_arc, forward, check.forward)
+        if passed + _bit_of(walk.allowed_arcs, walk.words_of_arc, backward, check.backward) < check.needed:
             return False
     return True
 
