@@ -315,7 +315,7 @@ def many_labels_in_a_batch(**options):
     patterns = [tm.Pattern(f"0-1:{own}", labels=[own, -1]) for own in range(70)]
     with tuned(MOST_ITEMS=2048):
         found = tm.graph_counts([graph.to(oracle.DEVICE) for graph in graphs], patterns, **options)
-    assert torch.equal(found.cpu(), torch.eye(70, dtype=torch.int64))
+    assert found.tolist() == [[int(row == column) for column in range(70)] for row in range(70)]
 
 
 thorough(many_labels_in_a_batch)

@@ -6,6 +6,7 @@ and again. Here a walk from each root counts it once for every labelling that it
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -21,12 +22,12 @@ from ...kernels import names
 from ...kernels.interface import KindJob
 from ...kernels.tensors import take
 from ...plan.reach import Reach
-from ...programs.kinds import WALKS_OF_SHAPES, KindWalk
+from ...programs.kinds import UNPACKED_WAYS, WALKS_OF_SHAPES, KindWalk
 from ...runtime.caching import cached_property
 from ...runtime.collector import collector_paused
 from ...runtime.limits import SMALL_BYTES
 from ...shapes.shape import Shape
-from .edge_kinds import EdgeKind, edge_kinds
+from .edge_kinds import EdgeKind, common_kinds, edges_by_kind
 from .growth import Level
 from .kind_numbers import KindNumbers
 from .labellings import MOST_LINKS, Domains, frequent_labellings
@@ -36,6 +37,7 @@ from .patterns import Array, Patterns
 # On the CPU, against one step of a walk or one entry of its table: searching from one entry of a root's list for one
 # candidate. On generated graphs with 6 to 30 labels, the two ways would have tied at 30 to 200.
 _STEPS_FOR_A_SEARCH = 80
+_BYTES_PER_WAY = 4  # at each entry of the lists, for each kind that any one edge has
 
 
 class _Prepared(NamedTuple):
@@ -61,8 +63,12 @@ class Discovering(Supports):
         return min(MOST_LINKS, self.miner.wanted.max_edges or MOST_LINKS)
 
     @cached_property
+    def _edges(self) -> Counter[EdgeKind]:
+        return edges_by_kind(self.site.ordered, self.miner.wanted.min_support)
+
+    @cached_property
     def _all_kinds(self) -> list[EdgeKind]:
-        return edge_kinds(self.site.ordered, self.miner.wanted.min_support, self._most_links)
+        return common_kinds(self._edges, self.miner.wanted.min_support, self._most_links)
 
     def _choose_kinds(self) -> None:
         """Each of a walk's edges takes a link, and one of them may take all that are left."""
@@ -105,6 +111,9 @@ class Discovering(Supports):
     def _is_worthwhile(self) -> bool:
         kinds, graph, entries = self._kinds, self.site.ordered, self._kinds.width**self.miner.edges
         if not kinds.fits_tables or 8 * entries > max(self._budget, SMALL_BYTES):
+            return False
+        ways = max(len(kinds.link_sets_within(own)) for own in {edge.ways for edge in self._edges})
+        if ways > UNPACKED_WAYS and _BYTES_PER_WAY * ways * len(graph.col) > max(self._budget, SMALL_BYTES):
             return False
         if self.miner.edges < 3:
             return True

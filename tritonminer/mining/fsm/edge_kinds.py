@@ -74,8 +74,8 @@ def larger_subsets(subsets: Iterable[Ways], ways: Ways) -> list[Ways]:
     return [(*subset, way) for subset in subsets for way in ways if not subset or way > subset[-1]]
 
 
-def edge_kinds(graph: OrderedGraph, least: int, most_links: int = 1) -> list[EdgeKind]:
-    """The kinds of edge, each from both ends, but for those that too few edges have for a support of `least`."""
+def edges_by_kind(graph: OrderedGraph, least: int) -> Counter[EdgeKind]:
+    """The edges, from both ends and with all their links, between labels that at least so many nodes have."""
     assert graph.labels is not None
     # `bincount` would wait for the device once more.
     none = graph.labels.new_zeros(len(graph.label_codes))
@@ -84,21 +84,25 @@ def edge_kinds(graph: OrderedGraph, least: int, most_links: int = 1) -> list[Edg
     places = dict(zip(common, range(len(common))))
     place_of_code = [places.get(code, len(common)) for code in range(len(nodes_by_label))]  # the rare ones share one
     labels = take(torch.tensor(place_of_code, dtype=torch.int64, device=graph.device), graph.labels)
-    ways_of, edges = ways_of_arcs(graph.arcs), Counter[tuple[int, int, Ways]]()
+    ways_of, edges = ways_of_arcs(graph.arcs), Counter[EdgeKind]()
     for (low, high, forward, backward), count in _edges_by_codes(graph, labels, len(common) + 1).items():
         if max(low, high) < len(common):
-            edges[common[low], common[high], ways_of(forward, backward)] += count
-            edges[common[high], common[low], ways_of(backward, forward)] += count
+            edges[EdgeKind(common[low], common[high], ways_of(forward, backward))] += count
+            edges[EdgeKind(common[high], common[low], ways_of(backward, forward))] += count
+    return edges
 
+
+def common_kinds(edges: Counter[EdgeKind], least: int, most_links: int = 1) -> list[EdgeKind]:
+    """The kinds of up to so many links that at least `least` of the edges hold."""
     kinds: list[EdgeKind] = []
-    subsets: dict[tuple[int, int, Ways], list[Ways]] = {edge: [()] for edge in edges}  # those that are frequent
+    subsets: dict[EdgeKind, list[Ways]] = {edge: [()] for edge in edges}  # of each edge's links, and common
     for size in range(1, most_links + 1):
-        subsets = {edge: larger_subsets(own, edge[2]) for edge, own in subsets.items() if len(edge[2]) >= size}
+        subsets = {edge: larger_subsets(own, edge.ways) for edge, own in subsets.items()}
         counts = Counter[tuple[int, int, Ways]]()
         for edge, own in subsets.items():
             for subset in own:
-                counts[edge[0], edge[1], subset] += edges[edge]
+                counts[edge.near, edge.far, subset] += edges[edge]
         kinds += sorted(EdgeKind(*kind) for kind, count in counts.items() if count >= least)
-        growing = ((edge, own) for edge, own in subsets.items() if len(edge[2]) > size)
-        subsets = {edge: [ways for ways in own if counts[edge[0], edge[1], ways] >= least] for edge, own in growing}
+        growing = ((edge, own) for edge, own in subsets.items() if len(edge.ways) > size)
+        subsets = {edge: [ways for ways in own if counts[edge.near, edge.far, ways] >= least] for edge, own in growing}
     return kinds

@@ -63,7 +63,8 @@ class KindNumbers:
         by_code = [self._label_places.get(code, len(self.labels)) for code in range(len(run.graph.label_codes))]
         return take(torch.tensor(by_code, dtype=torch.int32, device=run.device), run.graph.labels)
 
-    def _link_sets_within(self, ways: Ways) -> list[int]:
+    def link_sets_within(self, ways: Ways) -> list[int]:
+        """The places of those that an edge with these links holds."""
         places: list[int] = []
         subsets: list[Ways] = [()]
         while subsets := [subset for subset in larger_subsets(subsets, ways) if subset in self._places]:
@@ -77,7 +78,7 @@ class KindNumbers:
         both_ways = torch.cat([pack(arcs.forward, arcs.backward), pack(arcs.backward, arcs.forward)])
         pairs, numbers = torch.unique(both_ways, return_inverse=True)
         ways_of = ways_of_arcs(arcs)
-        held = [self._link_sets_within(ways_of(*divmod(pair, 1 << 32))) for pair in pairs.tolist()]
+        held = [self.link_sets_within(ways_of(*divmod(pair, 1 << 32))) for pair in pairs.tolist()]
         table = np.full((max([1, *map(len, held)]), len(held)), len(self.link_sets), np.int32)
         for number, places in enumerate(held):
             table[: len(places), number] = places

@@ -20,7 +20,7 @@ from ...shapes.labels import Label
 from ..routes.route import EngineRoute
 from ..site import Site
 from . import growth
-from .edge_kinds import edge_kinds
+from .edge_kinds import common_kinds, edges_by_kind
 from .growth import Kinds, Level
 from .patterns import Array, Patterns, Vocabulary, link_words
 
@@ -86,7 +86,8 @@ class Miner:
         watch = self.site.resources.watch
         if self.edges > 1:
             return growth.candidates(self.last_level, self.kinds, watch)
-        kinds = edge_kinds(self.site.ordered, 1 if self.wanted.support else self.wanted.min_support)
+        least = 1 if self.wanted.support else self.wanted.min_support
+        kinds = common_kinds(edges_by_kind(self.site.ordered, least), least)
         rows = np.array([(near, far, *ways) for near, far, ways in kinds], np.int64).reshape(-1, 3)
         edges = Patterns.of(rows[:, :2], link_words(0, 1, rows[:, 2:], self.directed), self.directed)
         return growth.distinct(edges.canonical(watch))

@@ -108,17 +108,18 @@ class Structure(NamedTuple):
     members: Array  # where the patterns were
 
 
+def _meaning(edge_label_of: Callable[[int], Any], directed: bool, link: int) -> tuple[Edge, EdgeConstraint]:
+    low, high, way = link_parts(link)
+    constraint = constraint_of(directed, edge_label_of(way >> 1))
+    return (low, high), constraint.flipped if way & 1 else constraint
+
+
 class Vocabulary:
     """Makes shapes of a graph's patterns, given the label that each code of a vertex, or of an edge, stands for."""
 
     def __init__(self, label_of: Callable[[int], Any], edge_label_of: Callable[[int], Any], directed: bool) -> None:
-        self.label_of, self._edge_label_of = functools.cache(label_of), edge_label_of
-        self._directed, self._meaning_of = directed, functools.cache(self._meaning)
-
-    def _meaning(self, link: int) -> tuple[Edge, EdgeConstraint]:
-        low, high, way = link_parts(link)
-        constraint = constraint_of(self._directed, self._edge_label_of(way >> 1))
-        return (low, high), constraint.flipped if way & 1 else constraint
+        self.label_of = functools.cache(label_of)
+        self._meaning_of = functools.cache(functools.partial(_meaning, edge_label_of, directed))
 
     def structure(self, links: Sequence[int]) -> tuple[tuple[Edge, ...], tuple[EdgeConstraint, ...]]:
         """The `edges` and `constraints` of the shape with these links, which are sorted."""
