@@ -18,14 +18,24 @@ from ..runtime.caching import cached_property
 from .building import Meaning, data_of_pairs
 
 
-def _part(labels: Coded, rows: slice) -> Coded:
-    """Strings are coded anew, as they are for a graph that is read alone."""
-    if labels.values is None:
-        return labels
-    if labels.names is None:
-        return labels._replace(values=labels.values[rows].clone())
-    distinct, codes = torch.unique(labels.values[rows], return_inverse=True)
-    return Coded(codes, tuple(labels.names[code] for code in distinct.tolist()) or None)
+class _LabelsByGraph:
+    """Gives each graph a view of its labels. Strings are coded anew, as they are for a graph that is read alone."""
+
+    def __init__(self, labels: Coded, starts: Tensor) -> None:
+        self._labels = labels
+        if labels.values is None or not labels.names:
+            return
+        owners, names = torch.repeat_interleave(starts.diff(), output_size=len(labels.values)), len(labels.names)
+        keys, places = torch.unique(owners * names + labels.values, return_inverse=True)
+        firsts = torch.searchsorted(keys, torch.arange(len(starts), device=keys.device) * names)
+        self._labels = labels._replace(values=places - take(firsts, owners))
+        self._firsts, self._names = firsts.tolist(), [labels.names[key % names] for key in keys.tolist()]
+
+    def of(self, number: int, rows: slice) -> Coded:
+        if (values := self._labels.values) is None:
+            return self._labels
+        names = self._labels.names and tuple(self._names[self._firsts[number] : self._firsts[number + 1]])
+        return self._labels._replace(values=values[rows], names=names or None)
 
 
 def _chosen(labels: Coded, rows: Tensor) -> Coded:
@@ -54,6 +64,14 @@ class Collection:
     def _starts(self) -> list[list[int]]:
         return torch.stack([self._node_starts, self._pair_starts], dim=1).tolist()
 
+    @cached_property
+    def _labels(self) -> _LabelsByGraph:
+        return _LabelsByGraph(self.whole.labels, self._node_starts)
+
+    @cached_property
+    def _edge_labels(self) -> _LabelsByGraph:
+        return _LabelsByGraph(self.whole.edge_labels, self._pair_starts)
+
     def _data_of(self, pairs: Tensor, nodes: int, labels: Coded, edge_labels: Coded) -> GraphData:
         if self.whole.directed or self.whole.with_several_labels:
             return data_of_pairs(pairs, nodes, labels, Meaning(self.whole.directed, edge_labels), are_kept=True)
@@ -62,7 +80,7 @@ class Collection:
 
     def member(self, number: int) -> GraphData:
         nodes, pairs = map(slice, self._starts[number], self._starts[number + 1])
-        labels, edge_labels = _part(self.whole.labels, nodes), _part(self.whole.edge_labels, pairs)
+        labels, edge_labels = self._labels.of(number, nodes), self._edge_labels.of(number, pairs)
         data = self._data_of(self._pairs[:, pairs] - nodes.start, nodes.stop - nodes.start, labels, edge_labels)
         ids = self._node_ids[nodes]
         if isinstance(ids, list) and all(isinstance(node, int) and -(2**63) <= node < 2**63 for node in ids):

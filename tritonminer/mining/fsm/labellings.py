@@ -86,7 +86,8 @@ def frequent_labellings(
     ways = np.concatenate([padded[patterns.link_sets[edge][kept]] for edge in first.edges], axis=1)
     sources, targets = np.repeat(np.array(first.edges, np.int64), MOST_LINKS, axis=0).T
     links, is_link = link_words(sources, targets, ways, directed), ways >= 0
-    for edges in range(len(first.edges), MOST_LINKS + 1):
-        rows = is_link.sum(1) == edges
+    sizes = is_link.sum(1)
+    for edges in range(len(first.edges), min(sizes.max(initial=0), MOST_LINKS) + 1):
+        rows = sizes == edges
         own_links = links[rows][is_link[rows]].reshape(-1, edges)
         yield Patterns.of(labels[rows], own_links, directed), supports[kept[rows]]
