@@ -31,7 +31,8 @@ def _switch(parser: Any, names: str, summary: str, action: Any = "store_true") -
     parser.add_argument(*names.split(), action=action, help=summary)
 
 
-def count_or_share(text: str) -> float:
+def number(text: str) -> float:
+    """An integer stays one. argparse shows this function's name in its error."""
     return int(text) if text.strip().lstrip("+-").isdecimal() else float(text)
 
 
@@ -94,7 +95,7 @@ def build_parser() -> argparse.ArgumentParser:
     _flag(cliques, "-o --output", "OUT", "also write a clique to a line; under torchrun, a file for each rank")
 
     fsm = command("fsm", "find the frequent subgraphs of a labelled graph, or of a file of several")
-    _flag(fsm, "--min-support", "N", "a count, or a share such as 0.1", type=count_or_share, required=True)
+    _flag(fsm, "--min-support", "N", "a count, or a share such as 0.1", type=number, required=True)
     _switch(fsm, "--closed", "leave out a pattern if a larger one contains it and has its support")
     _flag(fsm, "--max-edges", "K", type=int)
 

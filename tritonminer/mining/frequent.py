@@ -49,8 +49,10 @@ class FrequentSubgraphs(dict[Pattern, int]):
             return key
         return without_rows(key) if has_rows(key) else self._by_codes.get(key, key)
 
-    def __getitem__(self, key: Pattern) -> int:
-        return super().__getitem__(key if super().__contains__(key) else self._own_key(key))
+    def __missing__(self, key: Pattern) -> int:
+        if not super().__contains__(own := self._own_key(key)):
+            raise KeyError(key)
+        return self[own]
 
     def __contains__(self, key: object) -> bool:
         return super().__contains__(key) or super().__contains__(self._own_key(key))
@@ -61,7 +63,9 @@ class FrequentSubgraphs(dict[Pattern, int]):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, dict):
             return NotImplemented
-        return len(self) == len(other) and all(key in self and self[key] == value for key, value in other.items())
+        if len(self) != len(other):
+            return False
+        return super().__eq__(other) or all(key in self and self[key] == value for key, value in other.items())
 
     def __ne__(self, other: object) -> bool:
         return not self == other

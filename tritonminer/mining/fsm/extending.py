@@ -100,21 +100,15 @@ class _Extender:
             from ...kernels.cpu.growing.launch import extension_counts
 
         work = table.patterns * (_EXTENDING_WORK + _EXTENDING_WORK_PER_ARC * len(self._database.neighbours))
-        own, team = (
-            extension_counts(self._database, self._tree_of(leaves), table, work, self._watch),
-            self._miner.site.team,
-        )
+        own = extension_counts(self._database, self._tree_of(leaves), table, work, self._watch)
+        team = self._miner.site.team
         return None if team.any(own is None) else team.add_up(torch.from_numpy(own)).numpy()
 
     def _frequent_extensions(self, leaves: slice, table: ExtensionTable, counts: Array) -> tuple[Extensions, Array]:
         """With their supports. Those that close a ring include the links that a pattern has."""
         rows, places = np.nonzero(counts >= self._miner.wanted.min_support)
-        parents, labels, kinds, is_open = (
-            leaves.start + rows,
-            self._leaves.labels,
-            self._kinds,
-            places < table.closing_start,
-        )
+        labels, kinds = self._leaves.labels, self._kinds
+        parents, is_open = leaves.start + rows, places < table.closing_start
 
         sources, own_kinds = np.divmod(places[is_open], table.width)
         numbers = kinds.starts[labels[parents[is_open], sources]] + own_kinds
