@@ -148,12 +148,8 @@ class AddMotifFeatures(BaseTransform):
         self.patterns = (
             None if patterns is None else [as_pattern(p) if is_networkx(p) else p for p in pattern_list(patterns)]
         )
-        self.attr_name, self.edges, self.induced, self.by_orbit = (
-            attr_name,
-            edges,
-            induced is BY_DEFAULT or induced,
-            by_orbit,
-        )
+        self.attr_name, self.edges, self.by_orbit = attr_name, edges, by_orbit
+        self.induced = True if induced is BY_DEFAULT else induced
         self.labels, self.log1p, self.dtype, self.options = labels, log1p, dtype, options
         self.homomorphisms, self.directed, self.edge_labels = homomorphisms, directed, edge_labels
         self.per_graph = per_graph

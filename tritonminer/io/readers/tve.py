@@ -217,10 +217,10 @@ def read_tve(source: Source, hints: Hints) -> list[RawGraph]:
 
 
 def _one_by_one(raw: RawGraph, node_counts: Array, edge_counts: Array) -> Iterator[RawGraph]:
-    spans = (
-        itertools.starmap(slice, itertools.pairwise(np.append(0, np.cumsum(n)))) for n in (node_counts, edge_counts)
-    )
-    for nodes, edges in zip(*spans):
+    def spans(counts: Array) -> Iterator[slice]:
+        return itertools.starmap(slice, itertools.pairwise(np.append(0, np.cumsum(counts))))
+
+    for nodes, edges in zip(spans(node_counts), spans(edge_counts)):
         own, labels = raw.with_pairs(edges), raw.labels[nodes].tolist()
         own.sources, own.targets = own.sources - nodes.start, own.targets - nodes.start
         own.ids = raw.ids[nodes] if isinstance(raw.ids, np.ndarray) else sorted_ids(raw.ids[nodes])[0]

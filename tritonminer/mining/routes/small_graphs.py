@@ -70,9 +70,8 @@ class SmallGraphWalk(Counting, Matching, Tabling):
         """The backend's `SmallGraph`, or `None` if its lists and a table would pass the budget."""
         graph, place, budget = self.walked, self.place, self.resources.choices.memory_budget
         self.resources.watch()
-        size = (
-            _BYTES_PER_ITEM * (graph.nodes + graph.pairs.shape[1]) + _BYTES_PER_COUNT * table_rows * self.trie.columns
-        )
+        size = _BYTES_PER_ITEM * (graph.nodes + graph.pairs.shape[1])
+        size += _BYTES_PER_COUNT * table_rows * self.trie.columns
         if (budget is not None and size > budget) or (size > SMALL_BYTES and size > free_memory(place.device)):
             return None
         there = graph if graph.pairs.device == place.device else graph.to(place.device)
