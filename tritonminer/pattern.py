@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import itertools
 import operator
 import os
 from collections import Counter
@@ -23,7 +22,7 @@ from .runtime.choices import FormatName
 from .runtime.limits import MAX_CENSUS_VERTICES, MAX_DIRECTED_CENSUS_VERTICES, MAX_PATTERN_VERTICES
 from .runtime.untraced import untraced
 from .shapes.constraints import ABSENT_ARC, Link
-from .shapes.labels import AnyOf, Choice, Label, Row, Spelling, any_of, as_code, label_of_text, without_code
+from .shapes.labels import AnyOf, Choice, Label, Row, Spelling, any_of, as_code, choices_of, label_of_text, without_code
 from .shapes.lettered import is_lettered, lettered_text, parse_lettered
 from .shapes.motifs import directed_motifs, undirected_motifs
 from .shapes.names import Named, family_edges, name_of, parse_name
@@ -156,8 +155,11 @@ def _repeated(links: list[Link]) -> Edge | None:
 
 def _has_rows(shape: Shape) -> tuple[bool, bool]:
     """Whether the labels of its vertices, and those of its edges, are the rows of a matrix."""
-    on_edges = bool(shape.constraints) and Row in map(type, itertools.chain(*shape.constraints))
-    return Row in map(type, shape.labels), on_edges
+    on_vertices = Row in map(type, shape.labels)
+    for constraint in shape.constraints:
+        if labels := constraint.labels:  # all are rows or none is, so the first tells
+            return on_vertices, isinstance(choices_of(labels[0])[0], Row)
+    return on_vertices, False
 
 
 def _by_first_codes() -> Spelling:
@@ -173,10 +175,10 @@ _HASHED_SPELLINGS = _by_first_codes(), _by_first_codes()
 
 def _require_consistent_rows(shape: Shape) -> None:
     """A pattern must have the same symmetries whether it is matched by its rows or by its codes."""
-    for labels, has_own in zip(map(set, shape.named_labels), _has_rows(shape)):
+    for labels in map(set, shape.named_labels):
         rows = [label for label in labels if isinstance(label, Row)]
         codes, values = {row.code for row in rows}, {row.values for row in rows}
-        if rows and not (has_own and len(labels) == len(codes) == len(values)):
+        if rows and not len(labels) == len(codes) == len(values):
             rule = "every label needs a row, with one code for each row and one row for each code"
             raise InputError(f"beside {min(rows)!r}, {rule}")
 

@@ -172,6 +172,20 @@ def test_patterns_compare_by_rows_if_both_have_them_and_otherwise_by_codes():
     assert tm.Pattern("edge", labels=[0, 1]) not in shifted and set(first) == {tm.Pattern("edge", labels=[0, 1])}
 
 
+def test_an_edge_that_needs_several_rows_keeps_them():
+    def with_rows(*rows):
+        """The first two rows are on one edge."""
+        return tm.Graph.from_edge_index([[0, 0, 2][: len(rows)], [1, 1, 3][: len(rows)]], edge_labels=rows)
+
+    graph, shifted = with_rows([6, 4], [8, 4]), with_rows([6, 4], [8, 4], [1, 4])
+    (pattern,), (same,) = (
+        [own for own in tm.frequent_subgraphs(each, 2) if len(own.edges) == 2] for each in (graph, shifted)
+    )
+    assert (pattern.edge_labels, same.edge_labels) == ((0, 1), (1, 2)) and {pattern} == {same}
+    for kept in (pattern, tm.Pattern(str(pattern)), pickle.loads(pickle.dumps(pattern))):
+        assert kept == same and tm.count(shifted, kept, induced=False) == 1
+
+
 def test_rows_match_by_their_codes_where_labels_are_no_matrix(warnings_logged):
     (pattern,) = tm.frequent_subgraphs(graph := bond([6, 3], [8, 3], [1, 3]), 1)
     assert tm.count(tm.Graph.from_edge_index(graph.edge_index, 3, graph.labels), pattern, induced=False) == 1
