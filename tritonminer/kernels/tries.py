@@ -93,6 +93,5 @@ def tables_of(trie: Trie) -> TrieTables:
 def as_words(bit_sets: Sequence[int], bits: int) -> Any:
     """int64 `[sets, words]`, for sets of so many bits. Bit `i` is in word `i // 64`."""
     words = max(1, -(-bits // 64))
-    return np.frombuffer(bytearray().join(own.to_bytes(8 * words, "little") for own in bit_sets), "<i8").reshape(
-        -1, words
-    )
+    packed = bytearray().join(own.to_bytes(8 * words, "little") for own in bit_sets)
+    return np.frombuffer(packed, "<i8").reshape(-1, words)

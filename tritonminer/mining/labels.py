@@ -26,11 +26,6 @@ from ..shapes.shape import Shape
 _MOST_SHOWN = 5
 
 
-def with_known_labels(shape: Shape, graph: Graph) -> Shape:
-    """The shape with each label spelt as the graph spells it."""
-    return shape.respelt(data_of(graph).spelling, data_of(graph).edge_spelling)
-
-
 def require_labels(graph: Graph, need: str) -> None:
     if not data_of(graph).has_labels:
         cause = data_of(graph).why_unlabelled or "the graph has none"
@@ -50,7 +45,7 @@ def as_matched_in(graph: Graph, pattern: PatternLike, induced: bool) -> Shape:
         raise InputError(f"the pattern {pattern} has edge labels, but the graph has none; {remedy}")
     if shape.tests_arcs:
         warn_of_mutual_arcs(graph, [shape], induced)
-    return with_known_labels(shape, graph).as_matched(induced)
+    return shape.respelt(data_of(graph).spelling, data_of(graph).edge_spelling).as_matched(induced)
 
 
 def _near_labels(label: Label, known: frozenset[Label]) -> list[Label]:

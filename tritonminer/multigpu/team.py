@@ -116,6 +116,10 @@ class Team:
         """The value of each rank."""
         return [value]
 
+    def share_of(self, rows: Tensor, limit: int | None) -> Tensor:
+        """As many of this rank's rows as the earlier ranks leave of a limit on all of them together."""
+        return rows if limit is None else rows[: max(0, limit - sum(self.each(len(rows))[: self.rank]))]
+
     def any(self, holds: bool) -> bool:
         """Whether it holds on any rank."""
         return any(self.each(holds))

@@ -78,6 +78,11 @@ def require_memory(needed: int, device: torch.device, what: str, advice: str) ->
         raise MemoryLimitError(f"{what} needs {format_bytes(needed)}, but {format_bytes(free)} is free; {advice}")
 
 
+def has_room(needed: int, device: torch.device, budget: int | None) -> bool:
+    """Whether so many bytes are within the caller's budget, if there is one, and are free."""
+    return (budget is None or needed <= budget) and (needed <= SMALL_BYTES or needed <= free_memory(device))
+
+
 def require_nodes(count: int, where: str, advice: str, device: torch.device | None = None) -> None:
     require_memory(
         BYTES_TO_PREPARE_A_NODE * count, device or torch.device("cpu"), f"{where}a graph of {count:,} nodes", advice

@@ -164,9 +164,8 @@ def allowed_bits(wanted: Sequence[Choice | None], codes: Mapping[Label, int]) ->
 
     All that match labels, on every route, read these bits. A graph with no labels has the one code 0.
     """
-    words = [sum(1 << place for place, choice in enumerate(wanted) if choice is None)] * (
-        1 + max(codes.values(), default=0)
-    )
+    wildcards = sum(1 << place for place, choice in enumerate(wanted) if choice is None)
+    words = [wildcards] * (1 + max(codes.values(), default=0))  # a mined row shares the code of its label
     for place, choice in enumerate(wanted):
         for label in () if choice is None else members_of(choice):
             if label in codes:

@@ -137,14 +137,12 @@ class Shape:
         new = (None,) * self.size if labels is None else tuple(labels)
         return Shape(self.edges, new, self.anti_edges, self.roots, self.constraints, self.anti_arcs)
 
-    def respelt(self, of_vertices: Spelling | None, of_edges: Spelling | None) -> Shape:
-        """The shape with each of the graph's labels in it replaced. `None` leaves those of that kind."""
-        shape = self
-        if of_vertices and self.labelled:
-            shape = self.with_labels([respelt(label, of_vertices) for label in self.labels])
-        if of_edges and self.edge_labelled:
-            shape = dataclasses.replace(shape, constraints=tuple(own.relabelled(of_edges) for own in self.constraints))
-        return shape
+    def respelt(self, of_vertices: Spelling, of_edges: Spelling) -> Shape:
+        """The shape with each of the graph's labels in it replaced."""
+        shape = self.with_labels([respelt(label, of_vertices) for label in self.labels]) if self.labelled else self
+        if not self.edge_labelled:
+            return shape
+        return dataclasses.replace(shape, constraints=tuple(own.relabelled(of_edges) for own in self.constraints))
 
     def among(self, node_sets: Sequence[tuple[int, int]]) -> Shape:
         """The shape with each of these vertices, and no other, kept to the set of nodes with that number."""

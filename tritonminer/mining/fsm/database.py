@@ -35,7 +35,7 @@ def database_of(graph: Graph, labels: Array, kinds: Kinds, team: Team) -> Databa
     nodes, neighbours, ways = _own_links(graph, owners % team.size == team.rank)
     numbers = kinds.numbers_of(labels[nodes], ways, labels[neighbours])
     nodes, neighbours, numbers = (column[numbers >= 0] for column in (nodes, neighbours, numbers))
-    degrees, places = np.bincount(nodes, minlength=len(labels)), numbers - kinds.starts[kinds.near[numbers]]
+    degrees, places = np.bincount(nodes, minlength=len(labels)), kinds.places[numbers]
     is_leaf = degrees[neighbours] == 1
     keys = (nodes.astype(np.int64) * kinds.width + places) * 2 + is_leaf
     order = np.argsort(keys)

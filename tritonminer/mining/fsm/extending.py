@@ -18,7 +18,7 @@ from ...programs.growing import NO_VERTEX
 from ...runtime.caching import cached_property
 from ...runtime.collector import collector_paused
 from ...runtime.devices import HOST
-from ...runtime.limits import SMALL_BYTES, free_memory
+from ...runtime.limits import has_room
 from ..routes.route import ON_HOST
 from . import growth
 from .database import BYTES_PER_PAIR, database_of
@@ -43,8 +43,7 @@ class Extending(Supports):
     def _extender(self) -> _Extender | None:
         data, budget = data_of(self.request.graph), self.resources.choices.memory_budget
         size = BYTES_PER_PAIR * (data.num_edges if data.given_edges is None else data.given_edges.shape[1])
-        fits = size <= budget if budget is not None else size <= SMALL_BYTES or size <= free_memory(HOST)
-        return None if self.site.team.any(not fits) else _Extender(self.miner)
+        return None if self.site.team.any(not has_room(size, HOST, budget)) else _Extender(self.miner)
 
     def next_level(self) -> Level | None:
         return self._extender and self._extender.next_level()
@@ -80,7 +79,7 @@ class _Extender:
         order = np.argsort(extensions.parents, kind="stable")
         parents, sources, targets, kinds = extensions = extensions.chosen(order)
         first_leaf = len(self._tree.parents) - len(self._leaves)
-        steps = first_leaf + parents, sources, targets, kinds - self._kinds.starts[self._kinds.near[kinds]]
+        steps = first_leaf + parents, sources, targets, self._kinds.places[kinds]
         self._tree = GrowthTree(*map(np.concatenate, zip(self._tree, steps)))
         self._leaves, self._supports = growth.extended(self._leaves, extensions, self._kinds)[0], supports[order]
 

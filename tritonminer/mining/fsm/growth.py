@@ -51,9 +51,11 @@ class Kinds:
         both = [np.stack([lows, ways, highs]), np.stack([highs, ways ^ of_one_link.directed, lows])]
         self.near, self.way, self.far = np.unique(np.concatenate(both, axis=1), axis=1)
         self.starts = self.near.searchsorted(np.arange(labels + 1, dtype=np.int64))  # of each near label's kinds
+        self.places = np.arange(len(self.near), dtype=np.int64) - self.starts[self.near]  # among those
         self.width = int(np.diff(self.starts).max())  # the most kinds that one label has
         self.ways, self.way_numbers = np.unique(self.way, return_inverse=True)
         self._labels = labels
+        self._own_keys = self._keys(self.near, self.way_numbers, self.far)
 
     def _keys(self, near: Array, way_numbers: Array, far: Array) -> Array:
         return np.ravel_multi_index((near, way_numbers, far), (self._labels, len(self.ways), self._labels))
@@ -62,7 +64,7 @@ class Kinds:
         """The kind of each link, or -1 if it is not frequent."""
         way_numbers = _places_in(self.ways, ways)
         wanted = np.where(way_numbers < 0, -1, self._keys(near, np.maximum(way_numbers, 0), far))
-        return _places_in(self._keys(self.near, self.way_numbers, self.far), wanted)
+        return _places_in(self._own_keys, wanted)
 
 
 class Extensions(NamedTuple):

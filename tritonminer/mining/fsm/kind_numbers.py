@@ -40,9 +40,8 @@ class KindNumbers:
 
     @property
     def fits_tables(self) -> bool:
-        return (len(self.link_sets) + 1) * (
-            len(self.labels) + 1
-        ) ** 2 <= _MOST_TABLE_ENTRIES and self.width <= _MOST_KINDS
+        entries = (len(self.link_sets) + 1) * (len(self.labels) + 1) ** 2
+        return entries <= _MOST_TABLE_ENTRIES and self.width <= _MOST_KINDS
 
     @cached_property
     def meanings(self) -> Array:

@@ -70,10 +70,7 @@ class Stream(EngineRoute, Matching):
                 team.found = gathered.size
             team.settle()
         team.stop_at = None
-        if limit is None:
-            return gathered.rows()
-        on_earlier_ranks = sum(team.each(gathered.size)[: team.rank])
-        return gathered.rows()[: max(0, limit - on_earlier_ranks)]
+        return team.share_of(gathered.rows(), limit)
 
 
 class _Gathered:

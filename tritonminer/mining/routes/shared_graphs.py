@@ -89,9 +89,6 @@ class SharedWalk(SmallGraphWalk):
         return None if own is None else team.stacked(own)
 
     def rows(self) -> Tensor | None:
-        team, limit = self.resources.team, self.request.limit
-        if (own := team.unless_any_gave_up(super().rows())) is None:
-            return None
-        if limit is not None:
-            own = own[: max(0, limit - sum(team.each(len(own))[: team.rank]))]
-        return own + self._share.nodes.start
+        team = self.resources.team
+        own = team.unless_any_gave_up(super().rows())
+        return None if own is None else team.share_of(own, self.request.limit) + self._share.nodes.start

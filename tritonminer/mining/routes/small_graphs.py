@@ -26,7 +26,7 @@ from ...pattern import shape_of
 from ...plan.backtracking import Target
 from ...plan.tries import Tally, plan_trie
 from ...programs.tries import Trie
-from ...runtime.limits import SMALL_BYTES, free_memory
+from ...runtime.limits import SMALL_BYTES, has_room
 from ...shapes.labels import Row, Spelling, named_in
 from ..columns import Columns, FeatureColumn, for_counts
 from ..labels import warn_of_mutual_arcs
@@ -72,7 +72,7 @@ class SmallGraphWalk(Counting, Matching, Tabling):
         self.resources.watch()
         size = _BYTES_PER_ITEM * (graph.nodes + graph.pairs.shape[1])
         size += _BYTES_PER_COUNT * table_rows * self.trie.columns
-        if (budget is not None and size > budget) or (size > SMALL_BYTES and size > free_memory(place.device)):
+        if not has_room(size, place.device, budget):
             return None
         there = graph if graph.pairs.device == place.device else graph.to(place.device)
         room = SMALL_BYTES if budget is None else budget - size
