@@ -16,20 +16,29 @@ from typing import Any
 import numba
 from numba.core import event
 
+from ...runtime.collector import collector_paused
 from ...runtime.folders import can_write_in, own_cache_folder
 from ..compiling import CPU_COMPILATION
+from .helper_compiler import compiled_for_kernels
 
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 class _CompilationListener(event.Listener):
+    """Numba compiles in one thread at a time. It makes many objects and frees few, so the collector waits."""
+
+    def __init__(self) -> None:
+        self._nested: list[contextlib.ExitStack] = []
+
     def on_start(self, started: Any) -> None:
         if self._is_ours(started):
-            CPU_COMPILATION.__enter__()
+            self._nested.append(contexts := contextlib.ExitStack())
+            contexts.enter_context(CPU_COMPILATION)
+            contexts.enter_context(collector_paused())
 
     def on_end(self, ended: Any) -> None:
         if self._is_ours(ended):
-            CPU_COMPILATION.__exit__()
+            self._nested.pop().close()
 
     @staticmethod
     def _is_ours(compilation: Any) -> bool:
@@ -125,8 +134,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return compiled_for_kernels(function, **_OPTIONS)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return compiled_for_kernels(function, forceinline=True, **_OPTIONS)
