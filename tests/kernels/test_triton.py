@@ -56,6 +56,7 @@ KERNELS = {
     "count_kinds_of_three",
     "link_lower",
     "find_covers",
+    "colour_sets",
 }
 
 

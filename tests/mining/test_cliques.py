@@ -51,6 +51,20 @@ def test_large_and_many_cliques():
     assert len(rows.unique(dim=0)) == len(rows) == 3**10 and (rows // 3 == torch.arange(10)).all()
 
 
+@pytest.mark.parametrize("seed", seeds(6, 40))
+def test_cliques_that_are_too_small_are_dropped_early(seed):
+    host = nx.gnp_random_graph(*[(30, 0.7), (160, 0.45)][seed % 2], seed=seed)
+    largest = max(map(len, nx.find_cliques(host)))
+    nx_oracle.assert_maximal_cliques_hold(host, largest - seed // 2 % 3)
+
+
+def test_colours_show_that_no_clique_is_large_enough():
+    host = nx.complete_multipartite_graph(*[3] * 30)
+    assert tm.count_maximal_cliques(host, min_size=31, time_limit=600) == {}
+    host.add_edges_from((node, 90) for node in range(0, 90, 3))
+    assert tm.count_maximal_cliques(host, min_size=31, time_limit=600) == {31: 1}
+
+
 def test_direction_and_labels_are_ignored():
     graph = tm.Graph.from_edge_index(
         [[0, 1, 2, 2], [1, 2, 0, 3]], 5, list("abcab"), directed=True, edge_labels=[1, 2, 3, 4]

@@ -84,6 +84,7 @@ def _reach_every_kernel(graph: Graph, backend: str) -> None:
         find(directed, _TOURNAMENT, induced=False, disable={"counting"}, **options)
     edge_counts(graph, "7-clique", **options)
     count_maximal_cliques(graph, **options)
+    count_maximal_cliques(graph, min_size=4, **options)
 
 
 def _reach_the_kernels_of_the_host() -> None:

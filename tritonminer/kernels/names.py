@@ -29,7 +29,7 @@ WALKING = Kernels("walk_trie", "walk_trie")
 SWEEPING = Kernels("", "sweep_domains")
 BACKTRACKING = Kernels("backtrack", "")
 FILTERING = Kernels("narrow_domains", "narrow_domains")
-KINDS = Kernels("gather_kinds count_kinds", "gather_kinds thin_lists? count_kinds|count_kinds_of_three")
+KINDS = Kernels("gather_kinds thin_lists? count_kinds", "gather_kinds thin_lists? count_kinds|count_kinds_of_three")
 LISTS = Kernels("expand|intersect|slice_lists write_ends?", "expand write_ends?")
 TRIANGLES = Kernels(f"fill_core? count_triangles|{LISTS.cpu}", "mark_core? count_triangles|expand write_ends?")
 JOIN_STEPS = Kernels(LISTS.cpu, "expand write_ends? place_tables? collect_tables?")
@@ -38,7 +38,8 @@ BITMAPS = Kernels("fill_core? build_bitmaps expand_bits", "mark_core? local_edge
 CLIQUES = Kernels("fill_core? count_cliques", "mark_core? local_edges measure_sets? branch_sets?")
 NODE_CLIQUES = Kernels("fill_core? tally_node_cliques", CLIQUES.triton)
 MAXIMAL_CLIQUES = Kernels(
-    "fill_core? find_maximal_cliques", "mark_core? local_edges link_lower? measure_sets find_covers? branch_sets?"
+    "fill_core? find_maximal_cliques",
+    "mark_core? local_edges link_lower? measure_sets find_covers? colour_sets? branch_sets?",
 )
 MAXIMUM_CLIQUE = Kernels("fill_core? find_maximum_clique", "")
 CLIQUE_TALLIES = Kernels(

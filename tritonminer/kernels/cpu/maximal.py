@@ -31,6 +31,11 @@ def _set_of(frame: int, which: int, words: int) -> Pointer:
 
 
 @inlined
+def _frame_bytes(words: int) -> int:
+    return 8 * (SETS * words + 2)
+
+
+@inlined
 def _common(row: int, bits: Pointer, words: int) -> int:
     count = 0
     for word in range(words):
@@ -82,6 +87,30 @@ def _move_row(job: Record, source: int, target: int, words: int) -> None:
 
 
 @inlined
+def _needs_colours(job: Record, frame: int, words: int, colours: int) -> bool:
+    """Whether a greedy colouring of the candidates needs so many colours, as it does if they hold a clique of so many.
+
+    The next frame, which is not in use yet, lends two sets.
+    """
+    child = frame + _frame_bytes(words)
+    uncoloured, free = _set_of(child, CANDIDATES, words), _set_of(child, EXCLUDED, words)
+    for word in range(words):
+        uncoloured[word] = _set_of(frame, CANDIDATES, words)[word]
+    for _ in range(colours - 1):
+        for word in range(words):
+            free[word] = uncoloured[word]
+        for word in range(words):
+            while free[word]:
+                row = as_int64(job.matrix + 8 * words * (64 * word + lowest_bit(free[word])))
+                bit = free[word] & -free[word]
+                uncoloured[word] ^= bit
+                free[word] ^= bit
+                for later in range(word, words):
+                    free[later] &= ~row[later]
+    return set_size(uncoloured, words) > 0
+
+
+@inlined
 def _settle(job: Record, frame: int, words: int) -> int:
     """Judges a new frame, whose branches hold the member that was just taken. If it is open, sets its true branches."""
     candidates, excluded = _set_of(frame, CANDIDATES, words), _set_of(frame, EXCLUDED, words)
@@ -116,6 +145,9 @@ def _settle(job: Record, frame: int, words: int) -> int:
     numbers[1] = kept
     if not size:
         return _MAXIMAL
+    missing = job.min_size - numbers[0]
+    if missing > 2 and not _needs_colours(job, frame, words, missing):
+        return _DEAD
     for word in range(words):
         taken[word] = candidates[word] & ~as_int64(pivot_row)[word]
     return _OPEN
@@ -157,7 +189,7 @@ def _take_branch(job: Record, frame: int, child: int, member: int, words: int) -
 @inlined
 def _search(queue: int, job: Record, members: Pointer, words: int) -> None:
     """Goes on from `job.depth`, or from a new first frame if that is -1, and leaves it at -1 if the root is done."""
-    frame_bytes, depth = 8 * (SETS * words + 2), job.depth
+    frame_bytes, depth = _frame_bytes(words), job.depth
     is_new = depth < 0
     while is_new or (depth >= 0 and job.written <= job.room and not cancelled(queue)):
         frame = job.stack + depth * frame_bytes

@@ -1,13 +1,14 @@
 """Tells maximal cliques from others: a set of a root's members is covered if some vertex is adjacent to all of it.
 
 That vertex is another member, or a lower neighbour of the root, which has a row of bits as the members do.
+A colouring tells which sets hold no clique that is large enough.
 """
 
 import triton
 import triton.language as tl
 
 from .declaring import Unaligned, Varying, kernel
-from .lanes import any_lane, first_stride, ids_at, list_of, rows_of_tile, search
+from .lanes import any_lane, first_stride, ids_at, list_of, lowest_bit, rows_of_tile, search
 from .pieces import program_number
 
 
@@ -64,3 +65,31 @@ def find_covers(
     lower = tl.where(found == 0, tl.load(lower_sizes + root), 0)
     found |= _any_row_covers(wanted, lower_rows + tl.load(lower_bases + root), lower, stride, LANES)
     tl.store(out + state, found)
+
+
+@kernel
+def colour_sets(
+    states: Varying, roots: tl.tensor, uncoloured: tl.tensor, free: tl.tensor, width: Varying, colours: Varying,
+    strides: tl.tensor, bases: tl.tensor, bits: tl.tensor, last_program: Varying, LANES: tl.constexpr,
+) -> None:  # fmt: skip
+    """A lane takes one set, and removes the members that a greedy colouring with so many colours can serve."""
+    state, live = rows_of_tile(program_number(last_program), 0, states, LANES)
+    root, first_word = tl.load(roots + state), state.to(tl.int64) * width
+    stride, matrix = tl.where(live, tl.load(strides + root), 0), bits + tl.load(bases + root)
+    uncoloured, free, words = uncoloured + first_word, free + first_word, tl.max(stride, 0)
+    for _ in range(colours):
+        for word in range(words):
+            tl.store(free + word, tl.load(uncoloured + word, mask=word < stride, other=0), mask=word < stride)
+        for word in range(words):
+            rest = tl.load(free + word, mask=word < stride, other=0)
+            left = tl.load(uncoloured + word, mask=word < stride, other=0)
+            while any_lane(rest != 0):
+                is_taking, bit = rest != 0, rest & -rest
+                row = matrix + (32 * word + lowest_bit(rest)) * stride
+                left ^= bit
+                rest &= ~(bit | tl.load(row + word, mask=is_taking, other=0))
+                for later in range(word + 1, words):
+                    has_word = is_taking & (later < stride)
+                    allowed = tl.load(free + later, mask=has_word, other=0)
+                    tl.store(free + later, allowed & ~tl.load(row + later, mask=has_word, other=0), mask=has_word)
+            tl.store(uncoloured + word, left, mask=word < stride)

@@ -80,6 +80,19 @@ class _Search:
         launch_in_turns(covers.find_covers, search.meter, len(roots), search.graph.max_degree, arguments)
         return out != 0
 
+    def _need_colours(self, states: States, colours: int) -> Tensor:
+        """Whether a greedy colouring of each set needs so many colours, as it does if it holds a clique of so many."""
+        search, built = self._search, self._search.built
+        is_written = torch.arange(search.width, device=states.sets.device) < take(built.strides, states.roots)[:, None]
+        uncoloured = states.sets * is_written
+        arguments = by_name(
+            covers.colour_sets, len(uncoloured), states.roots, uncoloured, torch.empty_like(uncoloured), search.width,
+            colours - 1, built.strides, built.bases, built.bits,
+        )  # fmt: skip
+        most_work = LANES * search.width * (colours + 32 * search.width)
+        launch_in_turns(covers.colour_sets, search.meter, tiles(len(uncoloured)), most_work, arguments)
+        return (uncoloured != 0).any(1)
+
     def _children(self, level: _Level, branches: Tensor, pivots: Tensor) -> Iterator[_Level]:
         offsets = offsets_of(branches)
         for run, share in self._search.runs(offsets, level.share, level.room // _ROOM_SHARES):
@@ -99,6 +112,8 @@ class _Search:
             states, reach = level.states, level.states.sets | level.held
             edges, pivots, degrees = self._search.measured(states)
             is_alive = ~self._are_covered(states.roots, reach) & (level.size + degrees + 1 >= self._min_size)
+            if 2 < (missing := self._min_size - level.size) <= 32 * self._search.width:
+                is_alive &= self._need_colours(states, missing)
             is_clique = 2 * edges == states.sizes * (states.sizes - 1)
             yield _Found((level.size + states.sizes) * (is_alive & is_clique), take(self._roots, states.roots), reach)
             pending.append(self._children(level, (states.sizes - degrees) * (is_alive & ~is_clique), pivots))
