@@ -6,6 +6,7 @@ import networkx as nx
 import nx_oracle
 import oracle
 import pytest
+import torch
 import triton_queries
 
 import tritonminer as tm
@@ -60,10 +61,31 @@ def test_three_edges_with_more_than_a_word_of_kinds(mine, whatever_it_costs):
     assert not has_searched
 
 
-def test_a_few_candidates_beside_a_hub_are_searched_for(mine):
+@pytest.mark.parametrize("seed", range(16))
+def test_a_thinned_list_serves_every_root(seed, mine, whatever_it_costs, tune):
+    tune("kind_launch", _ENTRIES_TO_A_KIND=0)
+    directed, edge_labels = seed % 4 == 3, [None, "xxy"][seed % 2]
+    host = nx_oracle.random_host(seed, directed, edge_labels, 11, 0.08 if directed else 0.12, ["a", "aab"][seed > 7])
+    host.add_edges_from(((0, node) for node in range(1, 10)), **({"label": "x"} if edge_labels else {}))
+    found, has_searched = mine(nx_oracle.graph_of(host), 1, max_edges=3)
+    assert nx_oracle.by_key(found) == nx_oracle.frequent_subgraphs(host, 1, 3)
+    assert not has_searched
+
+
+def test_a_hub_of_triangles_is_not_walked_pair_by_pair(mine, whatever_it_costs):
+    rim = torch.arange(1, 400_001)
+    edges = torch.cat([torch.stack([0 * rim, rim]), rim.view(-1, 2).T], dim=1)
+    found, _ = mine(tm.Graph.from_edge_index(edges, labels=[0] * 400_001), 2, max_edges=3, time_limit=60)
+    assert found[tm.Pattern("triangle", labels=[0] * 3)] == 400_001
+    assert found[tm.Pattern("4-path", labels=[0] * 4)] == 400_000, "the hub is at the end of no such path"
+
+
+@pytest.mark.parametrize("steps", [1e-3, 80])
+def test_candidates_are_searched_for_if_that_costs_less(steps, mine, tune):
+    tune(_STEPS_FOR_A_SEARCH=steps)
     found, has_searched = mine(oracle.graph_of([(0, v) for v in range(1, 3000)], labels=[0] * 3000), 1, max_edges=3)
     assert list(found.values()) == [3000, 1, 1]
-    assert has_searched
+    assert has_searched == (steps < 1)
 
 
 def test_a_filter_drops_what_holds_a_rejected_pattern(mine, whatever_it_costs):

@@ -13,6 +13,9 @@ from ..interface import KindJob
 from . import kinds
 from .launcher import Launcher, Scratch, Tallies, address, records
 
+_NO_HUBS = 2**31 - 1
+_ENTRIES_TO_A_KIND = 6  # thinning leaves about three, so a shorter list would gain little
+
 
 def count_kinds(launcher: Launcher, graph: OrderedGraph, job: KindJob, budget: int) -> None:
     sets = torch.empty((graph.num_nodes, 3), dtype=torch.int64, device=graph.device)
@@ -25,9 +28,19 @@ def count_kinds(launcher: Launcher, graph: OrderedGraph, job: KindJob, budget: i
     fields = {name: address(tensor) for name, tensor in tensors.items()}
     fields |= {"entries": len(graph.col), "ways": len(job.near), "width": width, "stop_row": len(job.out)}
     fields |= {"edges": edges, "second_start": walk.second_start, "last_start": walk.starts[-1], "closes": walk.closes}
+    hub_degree = _ENTRIES_TO_A_KIND * width if edges == 3 and not walk.closes else _NO_HUBS
+    # Only the pages of `kept` that are written take memory, and those are a few for each hub.
+    kept, kept_lengths = np.empty(len(graph.col), np.int32), np.empty(graph.num_nodes, np.int32)
+    fields |= {"hub_degree": hub_degree, "kept": kept.ctypes.data, "kept_lengths": kept_lengths.ctypes.data}
 
     def for_gathering(_: Scratch, grain: int) -> Sequence[Any]:
         return (records(kinds.JOB, fields | {"grain": grain, "tasks": graph.num_nodes}),)
+
+    def for_thinning(_: Scratch, grain: int) -> Sequence[Any]:
+        seen.append(np.zeros(64 * width, kinds.OFFER))
+        return (
+            records(kinds.JOB, fields | {"grain": grain, "tasks": graph.num_nodes, "offers": seen[-1].ctypes.data}),
+        )
 
     def for_counting(scratch: Scratch, grain: int) -> Sequence[Any]:
         seen.append(np.zeros(2 * width ** (edges - 1), np.int64))
@@ -40,5 +53,7 @@ def count_kinds(launcher: Launcher, graph: OrderedGraph, job: KindJob, budget: i
         fields["first_kind"] = first_kind
         seen, tallies = list[Any](), Tallies(job.out, launcher.threads, budget)
         launcher.launch(kinds.gather_kinds, graph.num_nodes, graph.max_degree, for_gathering)
+        if graph.max_degree >= hub_degree:
+            launcher.launch(kinds.thin_lists, graph.num_nodes, most_walked, for_thinning, bounded=False)
         launcher.launch(kinds.count_kinds, len(job.roots), most_walked, for_counting, bounded=edges < 3)
         tallies.merge()

@@ -1,4 +1,8 @@
-"""Counts the roots of every labelling of a walk, for one word of the kinds that its last edge may have."""
+"""Counts the roots of every labelling of a walk, for one word of the kinds that its last edge may have.
+
+A walk of three edges would pair every entry of a hub with every other. But a root needs only one match of a labelling,
+so a few entries of each kind serve all the roots: `thin_lists` keeps those.
+"""
 
 from __future__ import annotations
 
@@ -15,13 +19,22 @@ from .native import (
     lowest_bit,
     pieces,
     popcount,
+    position_of,
+    record_cast,
     record_type,
 )
+from .operands import SEARCH_COST
 
 JOB = record_type(
     "grain tasks rowptr col entries ways width first_kind near far sets "  # all that `gather_kinds` reads
+    "hub_degree kept kept_lengths offers "  # `kept` runs beside `col`, and has positions in a hub's list
     "roots rows stop_row edges second_start last_start closes places seen out shared"
 )
+# For a kind of second edge and a kind of third: the hub that it was last set for, and the nodes, or -1, that lie on
+# every such walk through the entries kept so far. Only a root that is one of those nodes needs another entry.
+OFFER = record_type("hub end beyond entries")
+_as_offer = record_cast(OFFER)
+_ENOUGH_ENTRIES = 3  # of one kind, for a walk that does not go on from there: the rest of a match rules out two at most
 _FEW_BITS = 4  # more are added quicker as a vector
 
 
@@ -73,6 +86,62 @@ def _spare_kinds(job: Record, node: int, taken: int, also_taken: int) -> int:
 
 
 @inlined
+def _offer_of(job: Record, hub: int, number: int) -> Record:
+    offer = _as_offer(job.offers, number)
+    if offer.hub != hub + 1:
+        offer.hub, offer.entries = hub + 1, 0
+    return offer
+
+
+@inlined
+def _serves_another_root(offer: Record, end: int, beyond: int) -> bool:
+    """Whether the walk through `end` to `beyond` avoids a node that all the kept ones have. It then counts as kept."""
+    if not offer.entries:
+        offer.end, offer.beyond, offer.entries = end, beyond, 1
+        return True
+    frees_end = (offer.end >= 0) & (offer.end != end) & (offer.end != beyond)
+    frees_beyond = (offer.beyond >= 0) & (offer.beyond != end) & (offer.beyond != beyond)
+    offer.end, offer.beyond = -1 if frees_end else offer.end, -1 if frees_beyond else offer.beyond
+    return frees_end | frees_beyond
+
+
+@inlined
+def _is_needed(job: Record, hub: int, entry: int, kind: int) -> bool:
+    """Whether some root may need the hub's entry as its second edge of this kind, beside those that are kept."""
+    if job.last_start != 2:
+        offer = _offer_of(job, hub, 64 * kind)
+        offer.entries += 1
+        return offer.entries <= _ENOUGH_ENTRIES
+    rowptr, col, is_needed = as_int64(job.rowptr), as_int32(job.col), False
+    for third in range(rowptr[col[entry]], rowptr[col[entry] + 1]):
+        last_kinds = _bits(job, job.near, third) if col[third] != hub else 0
+        while last_kinds:
+            offer = _offer_of(job, hub, 64 * kind + lowest_bit(last_kinds))
+            is_needed |= _serves_another_root(offer, col[entry], col[third])
+            last_kinds &= last_kinds - 1
+    return is_needed
+
+
+@kernel
+def thin_lists(queue: int, jobs: Array) -> None:
+    """Keeps those entries of each hub that a walk needs as its second edge. Each thread's `offers` are clear."""
+    job = jobs[0]
+    rowptr, kept = as_int64(job.rowptr), as_int32(job.kept)
+    for first, stop in pieces(queue, job.grain, job.tasks):
+        for hub in range(first, stop):
+            begin, end, length = rowptr[hub], rowptr[hub + 1], 0
+            for entry in range(begin, end if end - begin >= job.hub_degree else begin):
+                is_needed = False
+                for way in range(job.ways):
+                    kind = _kind(job, job.near, way, entry)
+                    is_needed |= kind >= 0 and _is_needed(job, hub, entry, kind)
+                if is_needed:
+                    kept[begin + length] = entry - begin
+                    length += 1
+            as_int32(job.kept_lengths)[hub] = length
+
+
+@inlined
 def _count_root(job: Record, task: int, table: int, walked: int, last_kinds: int) -> None:
     """Counts the root once for each labelling. `seen` holds, for the kinds walked, a task and its last kinds so far."""
     seen = as_int64(job.seen + 16 * walked)
@@ -107,6 +176,19 @@ def _last_of_three(job: Record, root: int, first: int, second: int) -> int:
 
 
 @inlined
+def _take_second(job: Record, task: int, table: int, root: int, first: int, first_kind: int, second: int) -> None:
+    if as_int32(job.col)[second] == root or second == first:
+        return
+    last_kinds = _last_of_three(job, root, first, second)
+    for way in range(job.ways if last_kinds else 0):
+        kind = _kind(job, job.near, way, second)
+        if kind >= 0:
+            _count_root(job, task, table, first_kind * job.width + kind, last_kinds)
+        elif job.ways > UNPACKED_WAYS:
+            break
+
+
+@inlined
 def _walk_on(job: Record, task: int, table: int, root: int, first: int, first_kind: int) -> None:
     """Goes on from the root's entry `first`."""
     rowptr, col = as_int64(job.rowptr), as_int32(job.col)
@@ -115,16 +197,18 @@ def _walk_on(job: Record, task: int, table: int, root: int, first: int, first_ki
         seen_from_middle = job.far if job.second_start else job.near
         _count_root(job, task, table, first_kind, _spare_kinds(job, middle, _bits(job, seen_from_middle, first), 0))
         return
-    for second in range(rowptr[middle], rowptr[middle + 1]):
-        if col[second] == root or second == first:
-            continue
-        last_kinds = _last_of_three(job, root, first, second)
-        for way in range(job.ways if last_kinds else 0):
-            kind = _kind(job, job.near, way, second)
-            if kind >= 0:
-                _count_root(job, task, table, first_kind * job.width + kind, last_kinds)
-            elif job.ways > UNPACKED_WAYS:
-                break
+    begin, end = rowptr[middle], rowptr[middle + 1]
+    if job.closes and end - begin > SEARCH_COST * (rowptr[root + 1] - rowptr[root]):
+        for third in range(rowptr[root], rowptr[root + 1]):
+            second = position_of(col, begin, end, col[third])
+            if second >= 0:
+                _take_second(job, task, table, root, first, first_kind, second)
+    elif end - begin >= job.hub_degree:
+        for place in range(begin, begin + as_int32(job.kept_lengths)[middle]):
+            _take_second(job, task, table, root, first, first_kind, begin + as_int32(job.kept)[place])
+    else:
+        for second in range(begin, end):
+            _take_second(job, task, table, root, first, first_kind, second)
 
 
 @inlined

@@ -32,7 +32,7 @@ from .growth import Level
 from .kind_numbers import KindNumbers
 from .labellings import MOST_LINKS, Domains, frequent_labellings
 from .levels import Supports
-from .patterns import Array, Patterns
+from .patterns import Array, Patterns, link_parts
 
 # On the CPU, against one step of a walk or one entry of its table: searching from one entry of a root's list for one
 # candidate. On generated graphs with 6 to 30 labels, the two ways would have tied at 30 to 200.
@@ -70,9 +70,24 @@ class Discovering(Supports):
     def _all_kinds(self) -> list[EdgeKind]:
         return common_kinds(self._edges, self.miner.wanted.min_support, self._most_links)
 
+    def _links_of_last_level(self) -> set[tuple[int, int, int]]:
+        """The label at each end of each of its patterns' links, with the way as seen from the first of those ends."""
+        patterns = self.miner.last_level.patterns
+        lows, highs, ways = link_parts(patterns.links)
+        near, far = (np.take_along_axis(patterns.labels, ends, axis=1).ravel().tolist() for ends in (lows, highs))
+        back = ways ^ self.miner.directed
+        return {*zip(near, far, ways.ravel().tolist()), *zip(far, near, back.ravel().tolist())}
+
     def _choose_kinds(self) -> None:
-        """Each of a walk's edges takes a link, and one of them may take all that are left."""
+        """Each of a walk's edges takes a link, and one of them may take all that are left.
+
+        Every link of a frequent pattern is also in a frequent one of the last level. With many labels few are, and the
+        tables shrink with the cube of that.
+        """
         kinds = [kind for kind in self._all_kinds if len(kind.ways) + self.miner.edges - 1 <= self._most_links]
+        if self.miner.edges == MOST_LINKS:
+            links = self._links_of_last_level()
+            kinds = [kind for kind in kinds if all((kind.near, kind.far, way) in links for way in kind.ways)]
         if kinds != self._listed_kinds:
             self._kinds, self._listed_kinds, self._whole = KindNumbers(kinds, self.miner.directed), kinds, None
 
@@ -117,7 +132,8 @@ class Discovering(Supports):
             return False
         if self.miner.edges < 3:
             return True
-        wedges = sum(nodes * degree**2 for degree, nodes in graph.degree_counts)
+        thinned = kinds.width * (3 + min(kinds.width, 64) / 2)  # about the length that a hub's list is cut down to
+        wedges = sum(nodes * degree * min(degree, thinned) for degree, nodes in graph.degree_counts)
         walks = sum(map(len, WALKS_OF_SHAPES[self.miner.edges]))
         steps = walks * (wedges * -(-kinds.width // 64) + len(kinds.labels) * entries)
         candidates = len(self.miner.last_level.patterns) * kinds.mean_width
