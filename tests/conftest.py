@@ -55,11 +55,11 @@ def compiling_quietly(monkeypatch):
 @pytest.fixture
 def warnings_logged(caplog):
     """Returns the warnings so far, in a process that has given none before."""
-    from tritonminer.mining.labels import _warn_if_missing
+    from tritonminer.mining.labels import _warned
     from tritonminer.runtime.advice import warn_once
 
     warn_once.cache_clear()
-    _warn_if_missing.cache_clear()
+    _warned.clear()
     return lambda: [record.getMessage() for record in caplog.records if record.levelname == "WARNING"]
 
 

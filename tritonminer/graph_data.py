@@ -16,7 +16,7 @@ from .csr.ordered import OrderedGraph, coded_in_order, mapped_fields, orient, si
 from .inputs.labels import NO_LABELS, Coded, Codes, MatrixRows
 from .runtime.caching import cached_property
 from .runtime.mapping import MappedFile
-from .shapes.labels import Label, Row, as_known
+from .shapes.labels import KnownLabels, Label, Row
 
 # Marks a field that no pairs or labels tell, so a graph that is built again from those has to be given it.
 _CARRIED = {"is_carried": True}
@@ -109,13 +109,13 @@ class GraphData:
         return with_label_sets(self.given_edges, codes, self.directed)
 
     @cached_property
-    def known_labels(self) -> frozenset[Label]:
-        return frozenset(self.node_codes.of_label if self.ordered is None else self.ordered.label_codes)
+    def known_labels(self) -> KnownLabels:
+        return KnownLabels(self.node_codes.of_label if self.ordered is None else self.ordered.label_codes)
 
     @cached_property
-    def known_edge_labels(self) -> frozenset[Label]:
+    def known_edge_labels(self) -> KnownLabels:
         arcs = self.ordered and self.ordered.arcs
-        return frozenset(self.edge_codes.of_label if arcs is None else arcs.label_codes)
+        return KnownLabels(self.edge_codes.of_label if arcs is None else arcs.label_codes)
 
     @cached_property
     def node_rows(self) -> MatrixRows:
@@ -127,10 +127,10 @@ class GraphData:
 
     def spelling(self, label: Label) -> Label:
         """A pattern's label of a vertex, as this graph has it."""
-        return as_known(self.node_rows.label_of(label) if isinstance(label, Row) else label, self.known_labels)
+        return self.known_labels.spelling(self.node_rows.label_of(label) if isinstance(label, Row) else label)
 
     def edge_spelling(self, label: Label) -> Label:
-        return as_known(self.edge_rows.label_of(label) if isinstance(label, Row) else label, self.known_edge_labels)
+        return self.known_edge_labels.spelling(self.edge_rows.label_of(label) if isinstance(label, Row) else label)
 
     def with_arcs(self, ordered: OrderedGraph) -> OrderedGraph:
         return with_arcs(ordered, self.given_edges, self._edge_codes(), self.directed)  # which are not kept

@@ -1,8 +1,12 @@
 """Label sets, `where`, several labels on an edge, and either-way and absent arcs, on every route."""
 
 import copy
+import difflib
+import gc
 import pickle
 import random
+import weakref
+from unittest import mock
 
 import networkx as nx
 import oracle
@@ -13,6 +17,9 @@ from slow import seeds
 from torch_geometric.data import Batch, HeteroData
 
 import tritonminer as tm
+from tritonminer.csr.allowed import AllowedNodes
+from tritonminer.graph import data_of
+from tritonminer.shapes.labels import label_order
 
 OPTIONS = [
     {"partition": "roots"},
@@ -155,3 +162,40 @@ def test_hetero_data_is_one_typed_graph():
     assert list(tm.count_motifs(library(), 3)) == tm.motifs(3, directed=True)
     for many in (Batch.from_data_list([library()] * 2), [library()] * 2):
         assert tm.graph_counts(many, cites_own).tolist() == [[1], [1]]
+
+
+def test_a_large_label_set_is_put_in_order_once():
+    graph = tm.Graph.from_edge_index(oracle.skewed_graph(3000, 9000).edge_index, 3000, list(range(3000)))
+    half, mask = tm.Pattern("house", labels=[set(range(0, 3000, 2)), *[None] * 4]), {0: range(0, 3000, 2)}
+    with mock.patch("tritonminer.shapes.labels.label_order", wraps=label_order) as ordered:
+        assert tm.count(graph, half, induced=False) == tm.count(graph, "house", induced=False, where=mask)
+    assert ordered.call_count < 10 * 1500
+
+
+def test_a_cycle_of_many_label_sets_keeps_their_bits(tune):
+    graph = oracle.graph_of([(v, v + 1) for v in range(199)], labels=list(range(200))).prepare()
+    edges = [tm.Pattern("edge", labels=[{v, v + 1}, None]) for v in range(1, 150)]
+
+    def passes_over_the_nodes():
+        with mock.patch.object(AllowedNodes, "by_vertex", autospec=True, side_effect=AllowedNodes.by_vertex) as made:
+            assert [tm.count(graph, edge, at={1: 100}) for edge in edges] == [98 <= v <= 101 for v in range(1, 150)]
+        return made.call_count
+
+    tune("allowed", _MOST_WORDS=2)
+    assert passes_over_the_nodes() >= 149
+    assert 0 < passes_over_the_nodes() <= 149 - 63, "the first word stays"
+
+
+def test_a_missing_label_among_many_is_not_compared_with_each(warnings_logged):
+    names = [f"user{number}" for number in range(20_000)]
+    graph = tm.Graph.from_edge_index([[0], [1]], len(names), names)
+    with mock.patch("difflib.get_close_matches", wraps=difflib.get_close_matches) as compared:
+        assert tm.count(graph, tm.Pattern("edge", labels=["usr12345", None])) == 0
+        assert tm.count(graph, tm.Pattern("edge", labels=[{"user0", *map(str, range(5000))}, None])) == 1
+    assert sum(len(call.args[1]) for call in compared.call_args_list) < 100
+    first, *_, last = warnings = warnings_logged()
+    assert first.endswith("did you mean 'user12345'?") and "4,995 more" in last and len(warnings) == 7
+    labels = weakref.ref(data_of(graph).known_labels)
+    del graph
+    gc.collect()
+    assert labels() is None

@@ -14,6 +14,7 @@ from torch import Tensor
 from ..shapes.labels import NOTHING, Among, Choice, Label, VertexLabel, allowed_bits
 
 SETS_TO_A_WORD = 63  # the sign bit is left alone
+_MOST_WORDS, _MOST_BYTES = 16, 1 << 26  # kept for each node, and for them all; one word is always kept
 
 
 class NodeSet(NamedTuple):
@@ -24,11 +25,11 @@ class NodeSet(NamedTuple):
 
 
 class AllowedNodes:
-    """The sets of one graph. The latest are kept, so that an anchored query does no work for the whole graph."""
+    """The sets of one graph. Many are kept, so that an anchored query does no work for the whole graph."""
 
     def __init__(self, vertices: Tensor, node_codes: Tensor | None, label_codes: Mapping[Label, int]) -> None:
         self.vertices, self._node_codes, self._label_codes = vertices, node_codes, label_codes
-        self._kept: dict[Choice, NodeSet] = {}  # all in the same words
+        self._kept: dict[Choice, NodeSet] = {}  # each run of `SETS_TO_A_WORD` is in the same words
         self._lock = threading.Lock()
 
     def by_vertex(self, choices: Sequence[Choice | None], nodes: Tensor | None = None) -> Tensor:
@@ -38,15 +39,22 @@ class AllowedNodes:
             return by_code.repeat(len(self.vertices if nodes is None else nodes))
         return by_code.index_select(0, self._node_codes if nodes is None else self._node_codes.index_select(0, nodes))
 
+    def _start_a_word(self) -> None:
+        """Where the words are as many as may be kept, the newest gives way, so that a long cycle of sets keeps most."""
+        most_words = max(1, min(_MOST_WORDS, _MOST_BYTES // (8 * len(self.vertices) + 1)))
+        if len(self._kept) == most_words * SETS_TO_A_WORD:
+            for choice in list(self._kept)[-SETS_TO_A_WORD:]:
+                del self._kept[choice]
+
     def with_label(self, choice: Choice) -> NodeSet:
         with self._lock:
             if choice not in self._kept:
-                if len(self._kept) == SETS_TO_A_WORD:
-                    self._kept.clear()
                 with torch.inference_mode(False):  # or no later query could add to the words
-                    place, words = len(self._kept), self.by_vertex([choice])
+                    place, words = len(self._kept) % SETS_TO_A_WORD, self.by_vertex([choice])
                     if place:
-                        words = next(iter(self._kept.values())).words.bitwise_or_(words << place)
+                        words = next(reversed(self._kept.values())).words.bitwise_or_(words << place)
+                    else:
+                        self._start_a_word()
                 self._kept[choice] = NodeSet(words, 1 << place)
             return self._kept[choice]
 

@@ -13,7 +13,7 @@ from torch import Tensor
 from ..errors import InputError, InputTypeError
 from ..runtime.caching import cached_property
 from ..shapes.constraints import LabelSets
-from ..shapes.labels import Label, Row, as_known
+from ..shapes.labels import KnownLabels, Label, Row
 from .arrays import as_tensor, whole_numbers
 from .foreign import type_name
 
@@ -164,12 +164,12 @@ def coded_labels(labels: Any, count: int, device: torch.device, item: str = "nod
 
 def _joined_names(parts: Sequence[tuple[Tensor, Coded]]) -> Coded | None:
     """Labels as text. Integers may join text that is all numbers, as when one molecule has a bond of 1.5."""
-    names = {name for _, coded in parts for name in coded.names or ()}
+    names = KnownLabels(name for _, coded in parts for name in coded.names or ())
     has_integers = not all(coded.names for _, coded in parts)
-    if has_integers and not all(name.lstrip("+-").replace(".", "", 1).isdecimal() for name in names):
+    if has_integers and not all(str(name).lstrip("+-").replace(".", "", 1).isdecimal() for name in names):
         return None
     labels = [
-        coded.names[value] if coded.names else str(as_known(value, names))
+        coded.names[value] if coded.names else str(names.spelling(value))
         for values, coded in parts
         for value in values.tolist()
     ]

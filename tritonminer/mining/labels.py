@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import difflib
-import functools
+import heapq
+import string
 from collections.abc import Iterable, Sequence
 
 from ..errors import InputError
@@ -12,18 +13,22 @@ from ..pattern import Pattern, PatternLike, ignored_attributes, shape_of
 from ..runtime.advice import either, option, warn_once
 from ..shapes.labels import (
     AnyOf,
+    KnownLabels,
     Label,
     Row,
     as_code,
-    as_known,
     choices_of,
     label_order,
     named_in,
-    same_numbers,
 )
 from ..shapes.shape import Shape
 
 _MOST_SHOWN = 5
+_MOST_COMPARED = 1000  # labels; comparing one takes about 25 microseconds
+_LONGEST_CORRECTED = 100  # characters
+_MOST_REMEMBERED = 4096
+
+_warned: set[tuple[Label, int, str, str]] = set()  # with the hash of a graph's labels, which keeps none of them alive
 
 
 def require_labels(graph: Graph, need: str) -> None:
@@ -48,24 +53,45 @@ def as_matched_in(graph: Graph, pattern: PatternLike, induced: bool) -> Shape:
     return shape.respelt(data_of(graph).spelling, data_of(graph).edge_spelling).as_matched(induced)
 
 
-def _near_labels(label: Label, known: frozenset[Label]) -> list[Label]:
-    ordered = sorted(known, key=label_order)
-    by_text = {str(other).casefold(): other for other in ordered}
+def _one_slip_away(text: str) -> set[str]:
+    """The text in other cases, and with one character dropped, added or changed, or two exchanged."""
+    slips, characters = (
+        {text.lower(), text.upper(), text.title()},
+        {*text, *string.ascii_letters, *string.digits, *"_- "},
+    )
+    for head, tail in ((text[:at], text[at:]) for at in range(min(len(text), _LONGEST_CORRECTED) + 1)):
+        slips |= {head + tail[1:], head + tail[1:2] + tail[:1] + tail[2:]}
+        slips |= {head + character + rest for character in characters for rest in (tail, tail[1:])}
+    return slips
+
+
+def _near_labels(label: Label, known: KnownLabels) -> list[Label]:
+    """Many labels are not compared one by one: only the label's own slips are looked up among them."""
+    compared = known if len(known) <= _MOST_COMPARED else known & _one_slip_away(str(label))
+    by_text = {str(other).casefold(): other for other in sorted(compared, key=label_order)}
     alike = [by_text[text] for text in difflib.get_close_matches(str(label).casefold(), by_text, _MOST_SHOWN)]
-    return list(dict.fromkeys([*same_numbers(label, ordered), *alike]))
+    return list(dict.fromkeys([*known.same_numbers(label), *alike]))
 
 
-@functools.lru_cache(maxsize=1024)
-def _warn_if_missing(label: Label, known: frozenset[Label], item: str, is_in_a_set: bool) -> None:
-    if not known or as_known(label, known) in known:
-        return
+def _hint(label: Label, known: KnownLabels) -> str:
     if near := _near_labels(label, known):
-        hint = f"did you mean {' or '.join(map(repr, near))}?"
-    else:
-        shown = sorted(known, key=label_order)[:_MOST_SHOWN]
-        hint = f"the graph has {', '.join(map(repr, shown))}{' and more' if len(known) > len(shown) else ''}"
+        return f"did you mean {' or '.join(map(repr, near))}?"
+    shown = heapq.nsmallest(_MOST_SHOWN, known, key=label_order)
+    return f"the graph has {', '.join(map(repr, shown))}{' and more' if len(known) > len(shown) else ''}"
+
+
+def _warn_of_missing(labels: Iterable[Label], known: KnownLabels, item: str, is_in_a_set: bool) -> None:
+    """`labels` are one label, or the members of one set, of which only the first few that are missing are named."""
+    missing = [label for label in labels if known and known.spelling(label) not in known]
     effect = "it adds nothing to its set" if is_in_a_set else "a pattern with it matches nothing"
-    warn_once(f"no {item} has the label {label!r}, so {effect}; {hint}")
+    for label in missing[:_MOST_SHOWN]:
+        if (warning := (label, hash(known), item, effect)) not in _warned:
+            if len(_warned) >= _MOST_REMEMBERED:
+                _warned.clear()
+            _warned.add(warning)
+            warn_once(f"no {item} has the label {label!r}, so {effect}; {_hint(label, known)}")
+    if len(missing) > _MOST_SHOWN:
+        warn_once(f"no {item} has any of {len(missing) - _MOST_SHOWN:,} more labels of that set")
 
 
 def warn_of_unused_labels(graph: Graph, patterns: Sequence[Pattern]) -> None:
@@ -82,11 +108,11 @@ def warn_of_unused_labels(graph: Graph, patterns: Sequence[Pattern]) -> None:
         ("edge", of_edges, data.known_edge_labels, data.edge_rows),
     ):
         for choice in (choice for label in labels for choice in choices_of(label)):
-            for member in named_in(choice):
-                if not isinstance(member, Row) or rows.width is None:
-                    _warn_if_missing(as_code(member), known, item, isinstance(choice, AnyOf))
-                elif len(member.values) != rows.width:  # a batch may well lack a row, but not have another width
-                    sizes = f"rows of {len(member.values)} numbers, but the graph's have {rows.width}"
+            codes = (as_code(own) for own in named_in(choice) if not isinstance(own, Row) or rows.width is None)
+            _warn_of_missing(codes, known, item, isinstance(choice, AnyOf))
+            for width in {len(own.values) for own in named_in(choice) if isinstance(own, Row)}:
+                if rows.width not in (None, width):  # a batch may well lack a row, but not have another width
+                    sizes = f"rows of {width} numbers, but the graph's have {rows.width}"
                     warn_once(f"a pattern's {item} labels are {sizes}, so it matches nothing")
     for ignored in set(map(ignored_attributes, patterns)):
         for argument, name, names in (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -28,16 +28,39 @@ class Row(NamedTuple):
 Label = int | str | Row
 
 
+class _HashedOnce(tuple[Any, ...]):
+    @functools.cached_property
+    def _hash(self) -> int:
+        return super().__hash__()
+
+    def __hash__(self) -> int:
+        return self._hash
+
+
 class AnyOf(frozenset[Label]):
     """Labels of which any will do. They print in order, since plans are ordered by their text on every rank."""
 
-    __slots__ = ()
+    @functools.cached_property
+    def in_order(self) -> tuple[Label, ...]:
+        return tuple(sorted(self, key=label_order))
+
+    @functools.cached_property
+    def order(self) -> _HashedOnce:
+        """Its place among other sets. Planning asks thousands of times, and a set may have thousands of members."""
+        return _HashedOnce(map(label_order, self.in_order))
+
+    @functools.cached_property
+    def _text(self) -> str:
+        return "{" + ",".join(map(repr, self.in_order)) + "}"
 
     def __repr__(self) -> str:
-        return "{" + ",".join(map(repr, sorted(self, key=label_order))) + "}"
+        return self._text
 
     def __str__(self) -> str:
-        return "{" + ",".join(map(str, sorted(self, key=label_order))) + "}"
+        return "{" + ",".join(map(str, self.in_order)) + "}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return AnyOf, (list(self.in_order),)
 
 
 Choice = Label | AnyOf
@@ -74,7 +97,7 @@ def label_order(label: VertexLabel | EdgeLabel | None) -> tuple[int, Any]:
     if isinstance(label, Row):
         return 6, (label.code, label.values)
     if isinstance(label, AnyOf):
-        return 3, tuple(sorted(map(label_order, label)))
+        return 3, label.order
     if isinstance(label, Among):
         return 4, (label_order(label.choice), label.sets)
     return 5, tuple(map(label_order, label.choices))
@@ -114,7 +137,7 @@ def choices_of(label: VertexLabel | EdgeLabel | None) -> tuple[Choice, ...]:
 
 def named_in(label: VertexLabel | EdgeLabel | None) -> list[Label]:
     """The graph's labels that it names, in order."""
-    return [member for choice in choices_of(label) for member in sorted(members_of(choice), key=label_order)]
+    return [member for own in choices_of(label) for member in (own.in_order if isinstance(own, AnyOf) else [own])]
 
 
 def respelt(label: Any, spelling: Spelling) -> Any:
@@ -179,22 +202,33 @@ def _as_number(label: Label) -> Decimal | None:
     return Decimal(label) if isinstance(label, int) or _NUMBER.fullmatch(label) else None
 
 
-def same_numbers(label: Label, known: Iterable[Label]) -> list[Label]:
-    """The known labels that are the same number as `label`, however they are written: 2, "2", "+2" or "2.0"."""
-    number = _as_number(label)
-    return [] if number is None else [other for other in known if _as_number(other) == number]
+class KnownLabels(frozenset[Label]):
+    """The labels that a graph has."""
 
+    @functools.cached_property
+    def _texts_by_number(self) -> dict[Decimal, list[Label]]:
+        texts: dict[Decimal, list[Label]] = {}
+        for text in sorted(label for label in self if isinstance(label, str) and _NUMBER.fullmatch(label)):
+            texts.setdefault(Decimal(text), []).append(text)
+        return texts
 
-def as_known(label: Label, known: Collection[Label]) -> Label:
-    """A pattern's label as a graph with the `known` labels writes it.
+    def same_numbers(self, label: Label) -> list[Label]:
+        """Those that are the same number as `label`, however they are written: 2, "2", "+2" or "2.0"."""
+        if (number := _as_number(label)) is None:
+            return []
+        integers: list[Label] = [int(number)] if number in self else []  # equal numbers have equal hashes
+        return integers + self._texts_by_number.get(number, [])
 
-    Where one label is no integer all are held as text, and a pattern's text cannot tell 7 from "7". So a number
-    stands for its one spelling in the graph. Only "7", which was made text on purpose, does not stand for 7.
-    """
-    if label in known or isinstance(label, Row) or (isinstance(label, str) and _INTEGER.fullmatch(label)):
-        return label
-    spellings = [str(label)] if str(label) in known else same_numbers(label, known)
-    return spellings[0] if len(spellings) == 1 else label
+    def spelling(self, label: Label) -> Label:
+        """A pattern's label as the graph writes it.
+
+        Where one label is no integer all are held as text, and a pattern's text cannot tell 7 from "7". So a number
+        stands for its one spelling in the graph. Only "7", which was made text on purpose, does not stand for 7.
+        """
+        if label in self or isinstance(label, Row) or (isinstance(label, str) and _INTEGER.fullmatch(label)):
+            return label
+        spellings = [str(label)] if str(label) in self else self.same_numbers(label)
+        return spellings[0] if len(spellings) == 1 else label
 
 
 def label_of_text(text: str) -> Label:
@@ -205,7 +239,7 @@ def label_of_text(text: str) -> Label:
 def label_text(choice: Choice) -> str:
     """As a pattern's text has it, where a backslash is no escape. Text with both kinds of quote doubles the single."""
     if isinstance(choice, AnyOf):
-        return "{" + ",".join(map(label_text, sorted(choice, key=label_order))) + "}"
+        return "{" + ",".join(map(label_text, choice.in_order)) + "}"
     if not isinstance(choice, str):
         return repr(choice)
     return f'"{choice}"' if "'" in choice and '"' not in choice else "'" + choice.replace("'", "''") + "'"
