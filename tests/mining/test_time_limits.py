@@ -1,4 +1,4 @@
-"""`time_limit=` ends queries that would otherwise never end."""
+"""What `time_limit=` takes, and where it is heard. `test_limits.py` holds every call to it."""
 
 import itertools
 from unittest import mock
@@ -8,29 +8,6 @@ import oracle
 import pytest
 
 import tritonminer as tm
-
-ENDLESS = {
-    "count": lambda graph, **options: tm.count(graph, "14-cycle", induced=False, **options),
-    "anchored": lambda graph, **options: tm.count(graph, "14-cycle", induced=False, at={0: 0}, **options),
-    "exists": lambda graph, **options: tm.exists(graph, "15-cycle", induced=False, **options),
-    "match": lambda graph, **options: tm.match(graph, "15-cycle", induced=False, **options),
-    "iter_matches": lambda graph, **options: list(tm.iter_matches(graph, "15-cycle", induced=False, **options)),
-    "count_motifs": lambda graph, **options: tm.count_motifs(graph, 6, disable={"counting"}, **options),
-    "node_counts": lambda graph, **options: tm.node_counts(graph, "14-cycle", induced=False, **options),
-    "edge_counts": lambda graph, **options: tm.edge_counts(graph, "14-cycle", induced=False, **options),
-    "graph_counts": lambda graph, **options: tm.graph_counts(graph, "14-cycle", induced=False, **options),
-    "node_orbits": lambda graph, **options: tm.node_orbits(graph, 5, disable={"counting"}, **options),
-}
-
-
-@pytest.mark.parametrize("query", ENDLESS)
-def test_every_query_stops_at_its_limit(query):
-    far_triangle = [(0, 500), (500, 501), (501, 502), (500, 502)]  # so that no two-colouring rules out odd cycles
-    bipartite = oracle.graph_of([*((u, v) for u in range(250) for v in range(250, 500)), *far_triangle])
-    with pytest.raises(TimeoutError, match="time") as caught:
-        ENDLESS[query](bipartite, time_limit=0.1)
-    assert isinstance(caught.value, tm.TritonMinerError)
-    assert tm.count(bipartite, "edge") == 250 * 250 + len(far_triangle)
 
 
 def test_a_limit_that_is_not_reached_changes_nothing():

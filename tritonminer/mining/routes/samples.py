@@ -21,6 +21,8 @@ from ..resources import Resources
 from .route import ON_HOST, Route
 
 _EDGES_AT_ONCE = 1 << 19  # of the samples that are drawn together; twice as many gain nothing
+_BYTES_PER_CELL = 24  # that counting a batch holds for each pattern, and each node or edge
+_MOST_TABLE_BYTES = 1 << 28  # of those; a batch so large has long repaid its launches
 
 
 @dataclass
@@ -47,11 +49,15 @@ class SamplesInTurn(Route):
     def _counts_in(self, model: NullModel, samples: Samples) -> Iterable[list[int]]:
         return (self._answer(model.as_graph(one), lambda route: route.counts(), call="count") for one in samples.each())
 
+    def _samples_at_once(self, model: NullModel) -> int:
+        """They take half the budget at most, and leave the rest to the counting."""
+        graph = self.request.graph
+        wanted = max(torch.get_num_threads(), _EDGES_AT_ONCE // max(graph.num_edges, graph.num_nodes, 1))
+        return min(wanted, model.samples_within(self.resources.budget(HOST) // 2))
+
     def sampled_counts(self, model: NullModel, numbers: Sequence[int]) -> Iterator[list[int]]:
         """The patterns' counts in each of these samples."""
-        graph, watch = self.request.graph, self.resources.watch
-        at_once = max(torch.get_num_threads(), _EDGES_AT_ONCE // max(graph.num_edges, graph.num_nodes, 1))
-        at_once = min(at_once, model.samples_within(self.resources.budget(HOST)))
+        at_once, watch = self._samples_at_once(model), self.resources.watch
         for first in range(0, len(numbers), at_once):
             samples = model.draw(numbers[first : first + at_once], lambda _: watch())
             if not first:
@@ -63,6 +69,11 @@ class SamplesTogether(SamplesInTurn):
     """Counts the samples that are drawn together as one batch, unless a count passes int64."""
 
     name = "rewired samples as one batch"
+
+    def _samples_at_once(self, model: NullModel) -> int:
+        graph, room = self.request.graph, min(self.resources.budget(self.request.graph.device) // 2, _MOST_TABLE_BYTES)
+        table_bytes = _BYTES_PER_CELL * len(self.request.patterns) * (graph.num_nodes + graph.num_edges)
+        return max(1, min(super()._samples_at_once(model), room // max(table_bytes, 1)))
 
     def _counts_in(self, model: NullModel, samples: Samples) -> Iterable[list[int]]:
         union, columns = model.as_graph(samples), for_counts(self.request.patterns)
