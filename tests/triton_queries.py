@@ -489,6 +489,24 @@ def maximal_cliques(**options):
     )
 
 
+@quick
+def large_maximal_cliques(**options):
+    nx_oracle.assert_maximal_cliques_hold(nx.gnp_random_graph(10, 0.7, seed=3), 5, **options)
+
+
+@thorough
+def colours_rule_out_large_maximal_cliques(**options):
+    host = nx.complete_multipartite_graph(*[3] * 13)
+    host.add_edges_from((node, 39) for node in range(0, 39, 3))
+    assert tm.count_maximal_cliques(oracle.graph_of(list(host.edges)), min_size=14, **options) == {14: 1}
+
+
+@thorough
+def a_search_that_is_measured_first(**options):
+    with tuned(LEAST_MEASURED=0, DERIVATION=dict.fromkeys(range(2, 6), 1.0), _LEAST_FOR_A_TABLE=0):
+        set_oracle.check_drawn_queries(1, sizes=(4,), **options | {"disable": {"fusion"}})
+
+
 @thorough
 def maximal_cliques_in_several_words_and_batches(**options):
     nx_oracle.assert_maximal_cliques_hold(nx.complete_multipartite_graph(2, 2, *[1] * 33), **options)

@@ -14,8 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ..runtime.caching import cached_property
 from ..shapes.constraints import EdgeConstraint, LabelSpread
-from ..shapes.labels import Label, VertexLabel, choice_of, choices_of, label_order, members_of, named_in
+from ..shapes.labels import Label, VertexLabel, choice_of, choices_of, label_order, members_of, named_in, sets_of
 
 CLASSES = 5  # an estimate for k vertices sums 5^k terms
 _SPARSE_DEGREE = 4.0
@@ -38,6 +39,7 @@ class Statistics:
     edge_label_shares: tuple[tuple[Label, float], ...] = ()
     has_giant_hub: bool = False  # whose neighbours are too many for a bit matrix
     label_spread: LabelSpread = LabelSpread.SEVERAL  # exact, or more: a formula leaves out the terms that need more
+    set_shares: tuple[float, ...] = ()  # of the nodes, in each set of a query's `where`
 
     @property
     def num_nodes(self) -> float:
@@ -56,18 +58,35 @@ class Statistics:
         """The mean degree at the end of a random edge."""
         return sum(size * degree**2 for size, degree in zip(self.sizes, self.degrees)) / self.num_arcs
 
+    @cached_property
+    def _share_of_label(self) -> dict[Label, float]:
+        return dict(self.label_shares)
+
     def for_labels(self, labels: Collection[VertexLabel | None], evenly: bool = False) -> Statistics:
         """The statistics with the shares of these labels alone, so that other labels cause no new plan."""
-        shares = dict(self.label_shares)
         wanted = sorted({named for label in labels for named in named_in(label)}, key=label_order)
-        kept = tuple((label, _EVEN_SHARE if evenly else shares.get(label, 0.0)) for label in wanted)
-        return self if kept == self.label_shares else dataclasses.replace(self, label_shares=kept)
+        kept = tuple((label, _EVEN_SHARE if evenly else self._share_of_label.get(label, 0.0)) for label in wanted)
+        sets = self.set_shares if any(map(sets_of, labels)) else ()
+        is_same = (kept, sets) == (self.label_shares, self.set_shares)
+        return self if is_same else dataclasses.replace(self, label_shares=kept, set_shares=sets)
+
+    def with_sets(self, sizes: Sequence[int]) -> Statistics:
+        """For a query whose `where` has sets of so many nodes. Sets of about one size share their plans."""
+        if self.is_small or not sizes:
+            return self
+        shares = (min(1.0, _power_of_two(max(size, 1) / self.num_nodes)) for size in sizes)
+        return dataclasses.replace(self, set_shares=tuple(shares))
 
     def shares_of(self, labels: Sequence[VertexLabel | None]) -> list[float]:
-        """The share of the nodes that each label allows. `where` is left out, so that all its sets get one plan."""
-        shares = dict(self.label_shares)
-        choices = map(choice_of, labels)
-        return [1.0 if own is None else min(1.0, sum(shares.get(m, 0.0) for m in members_of(own))) for own in choices]
+        """The share of the nodes that each label allows."""
+        of_label = self._share_of_label
+
+        def share(label: VertexLabel | None) -> float:
+            choice = choice_of(label)
+            by_choice = 1.0 if choice is None else min(1.0, sum(of_label.get(own, 0.0) for own in members_of(choice)))
+            return by_choice * math.prod(self.set_shares[number] for number in sets_of(label) if self.set_shares)
+
+        return list(map(share, labels))
 
     def share_of(self, constraint: EdgeConstraint) -> float:
         """The share of the edges, taken in either direction, that meet the constraint."""

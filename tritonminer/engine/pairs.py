@@ -37,9 +37,10 @@ def count_at_pairs(run: Run, counts: Sequence[PairCount], pairs: Tensor) -> Tens
     return table
 
 
-def _are_arcs(run: Run, sources: Tensor, targets: Tensor) -> Tensor:
-    arcs = run.graph.arcs
-    assert arcs is not None
+def are_arcs(run: Run, sources: Tensor, targets: Tensor) -> Tensor:
+    """Whether the graph has the arc, or if undirected the edge, from each source to its target."""
+    if (arcs := run.graph.arcs) is None:
+        return run.backend.locate(sources, targets) >= 0
     by_number = torch.cat([arcs.forward, arcs.backward, arcs.forward.new_full((1,), NO_ARC)])  # -1 is no edge
     return by_number[run.backend.locate(sources, targets)] != NO_ARC
 
@@ -53,7 +54,7 @@ def _search(
     for ends, label in zip((sources, targets), plans[0].shape.labels):
         suits &= may_match(run, label, ends)
     if (wanted := plans[0].shape.constraint(0, 1).backward) is not None:
-        suits &= _are_arcs(run, targets, sources) == wanted
+        suits &= are_arcs(run, targets, sources) == wanted
     rows = suits.nonzero().squeeze(1).int()
     level = Level(take(targets, rows), span, rows, Level(sources, span))
     edges = {plan: suits.to(torch.int64) for plan in plans if plan.shape.size == 2}

@@ -15,6 +15,8 @@ import torch
 from torch import Tensor
 
 from ..csr.allowed import SETS_TO_A_WORD
+from ..engine.pairs import are_arcs
+from ..engine.sampling import measured_costs
 from ..errors import BackendError, InputError
 from ..graph import data_of
 from ..graph.batches import num_graphs_of
@@ -23,6 +25,7 @@ from ..multigpu.colour_parts import ColourCut
 from ..pattern import shape_of
 from ..plan import counts
 from ..plan.algebra.expansions import proper_quotients
+from ..plan.algebra.expressions import Matches
 from ..plan.algebra.formula import Formula, searches_in
 from ..plan.backtracking import (
     MAX_SMALL_VERTICES,
@@ -32,9 +35,11 @@ from ..plan.backtracking import (
     plan_on_frontier,
 )
 from ..plan.counts import CountRequest
+from ..plan.decompose import MAX_TALLIED_CLIQUE
 from ..plan.explain import describe, describe_search
+from ..plan.measured import deriving_cost, plan_by_measuring
 from ..plan.order import Goal
-from ..plan.pairs import plan_pair_counts
+from ..plan.pairs import cost_per_edge, plan_pair_counts
 from ..plan.reach import Reach, plan_counts_in_parts, reach_of, reach_of_rows
 from ..plan.search import SMALLEST_GUIDED_CLIQUE, plan_search
 from ..plan.tries import plan_pair_trie
@@ -60,7 +65,7 @@ from .routes.samples import SamplesInTurn, SamplesTogether
 from .routes.searches import Attempt, Listing, LocalCount, Pivoting, SearchToTheEnd
 from .routes.shared_graphs import SharedWalk
 from .routes.small_graphs import SmallGraphWalk
-from .routes.tables import PairSearches, Table, TableInParts, TableNearNodes
+from .routes.tables import PairSearches, PairsFromTable, Table, TableInParts, TableNearNodes
 from .routes.totals import ByFormulas, HomomorphismsInParts, OneByOne, SumsAtNodes, Totals, TotalsInParts, way_of
 from .routes.walks import Handover, PairWalk, Walk
 from .site import Site, open_site, settle_device
@@ -74,9 +79,11 @@ _LEAST_WORK = 20_000_000  # a few hundredths of a second, or 100 batches of the 
 _BRIEF_WORK = 4_000_000  # where something better is waiting
 # Of a formula's cost, for an anchored search that may be in vain. On email-Enron that is up to a sixth of its time.
 _SHARE_OF_A_FORMULA = 0.008
+_LEAST_FOR_A_TABLE = 1e8  # pairs whose searches cost less would not repay planning the table of all edges
 _SMALLEST_PIVOTED_CLIQUE = 5  # with an anchor; smaller ones are quicker to visit than to set a bitmap up for
 _SMALLEST_HANDED_OVER = 8  # vertices; a smaller pattern has so few dead ends that the frontier gets through them
 _MOST_BATCHED = 1 << 17  # nodes or edges of a sample; a batch gains 40% on ca-GrQc, and next to nothing on email-Enron
+_FEW_BATCHED_PATTERNS = 8  # more need a smaller graph: the 199 directed ones on email-Eu-core take twice as long
 _LARGEST_BATCHED_PATTERN = 4  # vertices; with 5, a batch of ca-GrQc takes over twice as long
 _FIRST_CONFIRMED_LEVEL = 4  # edges; smaller patterns are many and easy, so one launch for all labellings is quicker
 _REASONS_FOR_WAYS = {
@@ -166,12 +173,22 @@ def _by_formulas(
     return kind(site, wanted, formulas, *more, reason=_REASONS_FOR_WAYS[way_of(formulas, site)])
 
 
-def _formulas_for(site: Site, wanted: tuple[CountRequest, ...]) -> tuple[Formula, ...]:
+def _formulas_for(
+    site: Site, wanted: tuple[CountRequest, ...], rivals: Sequence[CountRequest] = ()
+) -> tuple[Formula, ...]:
+    """A formula for each request, which may be a plain search: its own or, with `rivals`, perhaps its rival's."""
+    request = site.request
     with site.resources.planning():
-        if not site.request.columns.of_homomorphisms:
-            return counts.plan_counts(wanted, site.request.induced, site.disabled, site.statistics)
-        rooted = [own.shape.with_roots(*own.places) if own.places else own.shape for own in wanted]
-        return counts.plan_homomorphisms(rooted, site.disabled, site.statistics)
+        if request.columns.of_homomorphisms:
+            rooted = [own.shape.with_roots(*own.places) if own.places else own.shape for own in wanted]
+            return counts.plan_homomorphisms(rooted, site.disabled, site.statistics)
+        if site.in_parts or request.plans_for:  # a sample needs the whole graph on its device, and serves no other
+            return counts.plan_counts(wanted, request.induced, site.disabled, site.statistics)
+
+        def measure(search: Matches) -> Iterator[float]:
+            return measured_costs(site.lone_run(), search)
+
+        return plan_by_measuring(wanted, request.induced, site.disabled, site.statistics, measure, rivals)
 
 
 def _most_vertices(shapes: Iterable[Shape]) -> int:
@@ -218,10 +235,12 @@ def _without_the_frontier(site: Site, target: Target, on_frontier: Chosen) -> It
     yield _handover(site, target) if is_large and not shape.is_bare else on_frontier  # labels make the dead ends
 
 
-def _sums_at_roots(site: Site, targets: Sequence[Target], nodes: Tensor, reason: str) -> SumsAtNodes | None:
-    """Counts each target's root at every node, and sums over `nodes`. `None` if that too would be a search."""
+def _sums_at_roots(
+    site: Site, targets: Sequence[Target], nodes: Tensor, reason: str, rivals: Sequence[CountRequest] = ()
+) -> SumsAtNodes | None:
+    """Counts each target's root at every node, and sums over `nodes`. `None` if a search would cost less."""
     wanted = tuple(CountRequest(target.shape.with_roots(()), (target.shape.roots,)) for target in targets)
-    formulas = _formulas_for(site, wanted)
+    formulas = _formulas_for(site, wanted, rivals)
     site.agree_on_plan(lambda: [list(describe(formula, converted=False)) for formula in formulas])
     if any(formula.plain_search for formula in formulas):
         return None
@@ -233,19 +252,22 @@ def _sums_over_where(site: Site, targets: Sequence[Target]) -> SumsAtNodes | Non
     where = site.request.where
     if len(where.numbers) != 1 or site.in_parts or "counting" in site.disabled:
         return None
+    if all(target.shape.complete and target.shape.size > MAX_TALLIED_CLIQUE for target in targets):
+        return None  # the clique kernels count in the neighbourhoods of those nodes
     ((vertex, _),) = where.numbers
     rooted = [target._replace(shape=target.shape.among(()).with_roots((vertex,))) for target in targets]
     reason = "all the nodes' matches are counted, and summed over those of `where`"
-    return _sums_at_roots(site, rooted, where.nodes_of(vertex), reason)
+    rivals = [CountRequest(canonical(target.shape)) for target in targets]
+    return _sums_at_roots(site, rooted, where.nodes_of(vertex), reason, rivals)
 
 
-def _formula_instead(site: Site, target: Target) -> SumsAtNodes | Totals | None:
-    """The route that counts a local target's matches without visiting them, if there is one."""
+def _for_the_whole_graph(site: Site, target: Target) -> SumsAtNodes | Totals | None:
+    """The route that counts a local target's matches by a plan for the whole graph, if that can beat its search."""
     if target.anchors:
         reason = "the anchor's matches are too many to visit, so all the nodes' are counted"
         return _sums_at_roots(site, [target], torch.tensor(target.anchors), reason)
     route = _sums_over_where(site, [target]) or _totals(site, [target.shape])
-    return route if route.name == "formula" else None
+    return route if route.name == "formula" or (route.name == "frontier" and not site.in_parts) else None
 
 
 def _searches_or_formula(search: LocalCount) -> Iterator[Counting]:
@@ -257,13 +279,16 @@ def _searches_or_formula(search: LocalCount) -> Iterator[Counting]:
         yield last
         return
     yield dataclasses.replace(search, work=_BRIEF_WORK)  # most end here, and wait for no derivation
-    if (by_formula := _formula_instead(site, target)) is None:
+    if (whole := _for_the_whole_graph(site, target)) is None:
         yield search
         return
-    work = _SHARE_OF_A_FORMULA * counts.estimated_cost(by_formula.formulas[0], site.statistics, site.disabled)
+    if whole.name == "formula":
+        work = _SHARE_OF_A_FORMULA * counts.estimated_cost(whole.formulas, site.statistics, site.disabled)
+    else:  # the frontier visits no last vertex, but first filters the whole graph
+        work = site.ordered.num_edges * target.shape.size
     if work > 2 * _BRIEF_WORK:
-        yield dataclasses.replace(search, reason="the search may take a part of what the formula would", work=work)
-    yield by_formula
+        yield dataclasses.replace(search, reason="the search may take a part of what the next route would", work=work)
+    yield whole
 
 
 def _for_target_count(site: Site, target: Target) -> Iterator[Counting]:
@@ -369,7 +394,7 @@ def _attempts(site: Site, target: Target) -> Iterator[Matching]:
     if target.is_local:
         return
     (formula,) = (totals := _totals(site, [shape])).formulas
-    cost = 0.0 if formula.plain_search else counts.estimated_cost(formula, site.statistics, site.disabled)
+    cost = 0.0 if formula.plain_search else counts.estimated_cost([formula], site.statistics, site.disabled)
     if cost > _LEAST_WORK:
         yield attempt("the search may take as long as the count would", cost)
     if not formula.plain_search or (shape.is_bare and shape.complete):
@@ -407,6 +432,32 @@ def for_matches(request: Request, resources: Resources) -> Iterator[Matching]:
         yield from _without_the_frontier(site, target, (_to_the_end if target.is_local else _listing)(site, target))
 
 
+def _pairs_from_table(searches: PairSearches) -> PairsFromTable | None:
+    """The route that reads the pairs which are edges from the table of all, if that costs less than their searches."""
+    site, graph = searches.site, searches.site.ordered
+    per_edge, wanted = cost_per_edge(searches.counts, site.statistics), _table_requests(site.request)
+    planning = max([_LEAST_FOR_A_TABLE, *(deriving_cost(own, site.request.induced) for own in wanted)])
+    if any(count.may_overflow for count in searches.counts) or per_edge * searches.pairs.shape[1] < planning:
+        return None
+    is_edge = are_arcs(site.lone_run(), *graph.vertices_of(searches.pairs.T).T.contiguous())
+    if (searching := per_edge * int(is_edge.sum())) < planning:
+        return None
+    formulas = _formulas_for(site, wanted)
+    if counts.estimated_cost(formulas, site.statistics, site.disabled) > searching:
+        return None
+    others = dataclasses.replace(searches, pairs=searches.pairs[:, ~is_edge.to(searches.pairs.device)])
+    route = _by_formulas(PairsFromTable, site, wanted, formulas, is_edge, others)
+    return dataclasses.replace(route, reason="the pairs that are edges are so many that the table of all costs less")
+
+
+def _table_requests(request: Request) -> tuple[CountRequest, ...]:
+    if request.call == "graph_counts":  # a match counts at each vertex in the orbit of its centre
+        return tuple(CountRequest(shape, ((min(shape.symmetry.orbit(shape.centre)),),)) for shape in request.shapes)
+    wanted = requests_of(request.columns, request.shapes)
+    backward = (wanted[column] for column in request.columns.directed)
+    return wanted + tuple(CountRequest(own.shape, tuple(arc[::-1] for arc in own.places)) for own in backward)
+
+
 def _for_pairs(site: Site, pairs: Tensor) -> Iterator[Tabling]:
     shapes, induced = site.request.shapes, site.request.induced
     if any(shape.edge_labelled for shape in shapes):
@@ -419,7 +470,8 @@ def _for_pairs(site: Site, pairs: Tensor) -> Iterator[Tabling]:
     plans = plan_pair_counts(wanted, induced, site.disabled, site.statistics, site.ordered.max_degree)
     if site.in_parts:
         site = site.with_cut(reach_of_rows(wanted), _most_vertices(shapes), site.ordered.vertices_of(pairs.T))
-    yield PairSearches(site, pairs, wanted, plans, reason="each search starts with a pair matched")
+    searches = PairSearches(site, pairs, wanted, plans, reason="each search starts with a pair matched")
+    yield searches if site.in_parts or "counting" in site.disabled else _pairs_from_table(searches) or searches
 
 
 def for_table(request: Request, resources: Resources) -> Iterator[Tabling]:
@@ -429,12 +481,7 @@ def for_table(request: Request, resources: Resources) -> Iterator[Tabling]:
         return
     yield from _small_graph(request, resources, small_graphs.trie_of_features)
     site, shapes = open_site(request, resources), request.shapes
-    if request.call == "graph_counts":  # a match counts at each vertex in the orbit of its centre
-        wanted = tuple(CountRequest(shape, ((min(shape.symmetry.orbit(shape.centre)),),)) for shape in shapes)
-    else:
-        wanted = requests_of(request.columns, shapes)
-        backward = (wanted[column] for column in request.columns.directed)
-        wanted += tuple(CountRequest(own.shape, tuple(arc[::-1] for arc in own.places)) for own in backward)
+    wanted = _table_requests(request)
     if site.in_parts:
         chosen = None if request.nodes is None else site.ordered.vertices_of(request.nodes)
         site = site.with_cut(reach_of_rows(wanted), _most_vertices(shapes), chosen)
@@ -462,7 +509,8 @@ def for_maximum_clique(request: Request, resources: Resources) -> Iterator[Branc
 def for_samples(request: Request, resources: Resources) -> Iterator[SamplesInTurn]:
     """The route of the samples of `significance`."""
     are_small = all(shape_of(pattern).size <= _LARGEST_BATCHED_PATTERN for pattern in request.patterns)
-    if are_small and max(request.graph.num_nodes, request.graph.num_edges) <= _MOST_BATCHED:
+    size = max(request.graph.num_nodes, request.graph.num_edges)
+    if are_small and size * max(1, len(request.patterns) / _FEW_BATCHED_PATTERNS) <= _MOST_BATCHED:
         yield SamplesTogether(request, resources, routes, "each alone would not repay its launches")
     else:
         yield SamplesInTurn(request, resources, routes, "a total costs less than each node's count")

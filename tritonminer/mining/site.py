@@ -56,7 +56,8 @@ class Site:
 
     @property
     def statistics(self) -> Statistics:
-        return self.request.plans_for or self.ordered.statistics
+        of_graph = self.request.plans_for or self.ordered.statistics
+        return of_graph.with_sets([len(nodes) for nodes in self.request.where.sets])
 
     def _all_backends_are(self, ability: Any) -> bool:
         """Every rank must ask at the same point, since the answer decides how they divide the work."""

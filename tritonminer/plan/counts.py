@@ -78,8 +78,11 @@ def plan_homomorphisms(
     return tuple(formulas)
 
 
-def estimated_cost(formula: Formula, statistics: Statistics, disabled: frozenset[str]) -> float:
-    return decomposer_for(statistics.for_labels(()), disabled).cost(formula.expressions)
+def estimated_cost(formulas: Sequence[Formula], statistics: Statistics, disabled: frozenset[str]) -> float:
+    """Of the formulas together. A plain search counts without the penalty that it bears when it is chosen."""
+    searches = {formula.plain_search.plan for formula in formulas if formula.plain_search}
+    terms = (term for formula in formulas if not formula.plain_search for term in formula.expressions)
+    return sum(plan.cost for plan in searches) + decomposer_for(statistics.for_labels(()), disabled).cost(terms)
 
 
 def forget_plans() -> None:
@@ -102,30 +105,30 @@ def _plan(
             cost([formula]), request.shape, induced, bool(request.places)
         ):
             return formula
-        return _by_search(decomposer, request, induced)
+        return by_search(decomposer, request, induced)
 
     def derive(request: CountRequest) -> Formula:
         if pivoted := _by_pivoting(request, disabled):
             return pivoted
         if request not in worthwhile:
-            return _by_search(decomposer, request, induced)
-        return _by_formula(decomposer, request, induced, by_arcs=request.shape in in_a_census)
+            return by_search(decomposer, request, induced)
+        return by_formula(decomposer, request, induced, by_arcs=request.shape in in_a_census)
 
-    in_a_census = _directed_censuses(requests)
+    in_a_census = directed_censuses(requests)
     worthwhile = _worth_deriving(decomposer, requests, induced)
     derived = list(map(derive, requests))
     if "sharing" in disabled:
         chosen = list(map(cheaper_alone, requests, derived))
-        return tuple(_reusing_tallies(formula, _parts([formula])) for formula in chosen)
+        return tuple(reusing_tallies(formula, parts_of([formula])) for formula in chosen)
     # Formulas share their parts, so together they may win even where each would lose alone.
     chosen = derived
     if repays(cost(derived) / max(len(requests), 1), fitted.FIRST_SEARCH_STEPS):
         chosen = min(list(map(cheaper_alone, requests, derived)), derived, key=cost)
-    available = _parts(chosen)
-    return tuple(_reusing_tallies(formula, available) for formula in chosen)
+    available = parts_of(chosen)
+    return tuple(reusing_tallies(formula, available) for formula in chosen)
 
 
-def _directed_censuses(requests: Sequence[CountRequest]) -> set[Shape]:
+def directed_censuses(requests: Sequence[CountRequest]) -> set[Shape]:
     """The directed motifs of each size whose motifs are all asked for. Their supergraphs are then each other."""
     asked: dict[int, dict[Shape, Shape]] = {}
     for shape in (request.shape for request in requests):
@@ -143,12 +146,12 @@ def _worth_deriving(decomposer: Decomposer, requests: Sequence[CountRequest], in
     """Patterns of one size share most of a derivation, so it is weighed against all their searches together."""
     by_size: dict[int, list[CountRequest]] = {}
     for request in requests:
-        if _has_formula(request, induced, decomposer.disabled):
+        if has_formula(request, induced, decomposer.disabled):
             by_size.setdefault(request.shape.size, []).append(request)
     worthwhile: set[CountRequest] = set()
     for alike in by_size.values():
         always = [request for request in alike if _always_derived(request, induced)]
-        deriving = max(_derivation_cost(request.shape, induced) for request in alike) * math.sqrt(len(alike))
+        deriving = max(derivation_cost(request.shape, induced) for request in alike) * math.sqrt(len(alike))
         searching = (decomposer.rough_search_cost(r.shape, induced, bool(r.places)) for r in alike)
         is_repaid = len(always) < len(alike) and any(cost >= deriving for cost in itertools.accumulate(searching))
         worthwhile.update(alike if is_repaid else always)
@@ -177,23 +180,27 @@ def _by_pivoting(request: CountRequest, disabled: frozenset[str]) -> Formula | N
     return Formula(flat_terms((product([cliques, Ones(1, shape.labels[v])], 1), 1) for (v,) in places))
 
 
-def _has_formula(request: CountRequest, induced: bool, disabled: frozenset[str]) -> bool:
+def has_formula(request: CountRequest, induced: bool, disabled: frozenset[str]) -> bool:
     shape, absent = request.shape, request.shape.apart(induced)
     is_one_search = shape.complete and not request.places and not shape.constraints
     if "counting" in disabled or (absent and "conversion" in disabled) or is_one_search:
         return False
-    return len(absent) <= _MAX_ABSENT_EDGES and _derivation_cost(shape, induced) < math.inf
+    return len(absent) <= _MAX_ABSENT_EDGES and derivation_cost(shape, induced) < math.inf
 
 
-def _derivation_cost(shape: Shape, induced: bool) -> float:
+def derivation_cost(shape: Shape, induced: bool) -> float:
+    """In the units of a search's estimate with its penalty."""
     if shape.tests_arcs:  # which leave next to no symmetry, so each set of added edges gives a shape of its own
         return fitted.DERIVATION.get(shape.size, math.inf) * 2 ** len(shape.apart(induced))
+    if shape.labelled:
+        rough = 2 ** len(shape.apart(induced)) / shape.symmetry.automorphism_count()
+        return fitted.DERIVATION.get(shape.size, math.inf) * max(rough, 1)
     if shape.size > 5 and len(shape.absent_edges(induced)) > 2:
         return fitted.DERIVATION_WITH_ABSENT_EDGES.get(shape.size, math.inf)
     return fitted.DERIVATION.get(shape.size, math.inf)
 
 
-def _parts(formulas: Sequence[Formula]) -> set[Expression]:
+def parts_of(formulas: Sequence[Formula]) -> set[Expression]:
     return {part for formula in formulas for term in formula.expressions for part in term.closure}
 
 
@@ -203,12 +210,12 @@ def _always_derived(request: CountRequest, induced: bool) -> bool:
     return request.shape.is_bare and (size <= 4 or (size == 5 and (bool(request.places) or not induced)))
 
 
-def _by_search(decomposer: Decomposer, request: CountRequest, induced: bool) -> Formula:
+def by_search(decomposer: Decomposer, request: CountRequest, induced: bool) -> Formula:
     places = [image for place in request.places for image in orbit_of(request.shape, place)]
     return Formula(((decomposer.search(request.shape, induced, places), 1),))
 
 
-def _by_formula(decomposer: Decomposer, request: CountRequest, induced: bool, by_arcs: bool) -> Formula:
+def by_formula(decomposer: Decomposer, request: CountRequest, induced: bool, by_arcs: bool) -> Formula:
     expansion = expansion_of(request.shape, request.places, induced, by_arcs)
     terms = flat_terms((decomposer.maps(shape), times) for shape, times in expansion.maps)
     return Formula(terms, expansion.divisor, expansion.most_maps)
@@ -221,7 +228,7 @@ def _tally_of(term: Expression) -> tuple[Expression, int] | None:
     return (FourCycles(2), 8) if term == FourCycles(0) else None
 
 
-def _reusing_tallies(formula: Formula, available: set[Expression]) -> Formula:
+def reusing_tallies(formula: Formula, available: set[Expression]) -> Formula:
     """Cliques and 4-cycles that the query counts on each edge anyway need no pass of their own for the total.
 
     Without this, the 4-vertex census of email-Enron takes 17% longer.
@@ -235,5 +242,5 @@ def _reusing_tallies(formula: Formula, available: set[Expression]) -> Formula:
         divisor = arcs * formula.divisor
         common = math.gcd(divisor, *(n for _, n in terms))
         simplest = tuple((part, n // common) for part, n in terms)
-        return _reusing_tallies(dataclasses.replace(formula, terms=simplest, divisor=divisor // common), available)
+        return reusing_tallies(dataclasses.replace(formula, terms=simplest, divisor=divisor // common), available)
     return formula

@@ -67,6 +67,7 @@ class Decomposer:
         self.statistics, self.disabled = statistics, disabled
         self._maps: dict[Shape, Expression] = {}
         self._homomorphisms: dict[Term, Expression | None] = {}
+        self._fits_bitmaps = "local-graphs" not in disabled and not statistics.has_giant_hub
         self._own_cost = functools.cache(self._estimate)
 
     def _goal(self, induced: bool, listing: bool) -> Goal:
@@ -200,20 +201,28 @@ class Decomposer:
             weighted(term.shape, [*term.weights, (cut, weight)]).restricted(rest, term.shape.roots)
         )
 
+    def _kernel_support(self, term: Term) -> Place | None:
+        """The vertex or edge that has all the term's roots, weights and labels, if a kernel counts the rest there."""
+        shape = term.shape
+        marked = {v for place, _ in term.weights for v in place}
+        marked |= {v for v, label in enumerate(shape.labels) if label is not None}
+        support = (*shape.roots, *sorted(marked - set(shape.roots)))
+        if len(support) != 1 and (len(support) != 2 or support[1] not in shape.neighbours[support[0]]):
+            return None
+        rooted = shape.with_labels(None).with_roots(support)
+        return support if self._by_kernel(rooted) or (self._fits_bitmaps and _by_local_squares(Term(rooted))) else None
+
     def _uncut(self, term: Term) -> Expression | None:
         shape, roots = term.shape, term.shape.roots
-        if shape.size <= 3 and shape.labelled:
+        if shape.labelled and (shape.size <= 3 or self._kernel_support(term)):
             labels = [((v,), Ones(1, label)) for v, label in enumerate(shape.labels)]
             return self.homomorphisms(weighted(shape.with_labels(None), [*term.weights, *labels]))
         if not term.weights:
             direct = self._by_kernel(shape)
             return linear([(direct, 1), *self._not_injective(shape)]) if direct else self._join(term)
         # Weights and roots that all lie on one vertex or edge only scale a count that is kept there.
-        support = (*roots, *sorted({v for place, _ in term.weights for v in place} - set(roots)))
-        if len(support) == 1 or (len(support) == 2 and support[1] in shape.neighbours[support[0]]):
-            rooted = term.with_roots(support)
-            if self._by_kernel(rooted.shape) and (values := self.homomorphisms(rooted)):
-                return over_edges(values) if roots else summed(values)
+        if (support := self._kernel_support(term)) and (values := self.homomorphisms(term.with_roots(support))):
+            return over_edges(values) if roots else summed(values)
         if shape.size == 3 and len(roots) < 2:
             edges = (edge for u, v in shape.edges for edge in ((u, v), (v, u)) if edge[: len(roots)] == roots)
             values = self.homomorphisms(term.with_roots(max(edges, key=lambda edge: term.weight(*edge) is not None)))
@@ -234,8 +243,7 @@ class Decomposer:
                 return Direction(OverTriangles(second, first), backward=True, symmetric=False)
             return Direction(OverTriangles(first, second), backward=False, symmetric=backward == term)
         plan = plan_join(term, self.statistics)
-        fits_bitmaps = "local-graphs" not in self.disabled and not self.statistics.has_giant_hub
-        on_bitmaps = _by_local_squares(term) if fits_bitmaps else None
+        on_bitmaps = _by_local_squares(term) if self._fits_bitmaps else None
         leeway = fitted.SHARED_SQUARES if canonical(term.shape.with_roots(())) == _CLIQUE_LESS_AN_EDGE else 1
         if plan is None or (on_bitmaps is not None and self.cost([on_bitmaps]) < leeway * plan.cost):
             return on_bitmaps

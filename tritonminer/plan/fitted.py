@@ -45,3 +45,17 @@ SHARED_LOOPS = 4.0  # the rootings of one graph share the loops of their whole p
 SHARED_TABLES = 2.0  # the same where the first level has a table, which is what hubs make costly
 ASCENDING_TABLE = 1.3  # breaks near ties one way, so that different joins come to share their tables
 SHARED_SQUARES = 3.0  # the 5-clique less an edge is mostly wanted with the wheel, whose pass gives it for nothing
+
+# Weighing a measured search against a formula. Fitted to the times of 300 searches and 240 formulas, for drawn patterns
+# of 4 to 6 vertices on clustered, hub-heavy, dense, two-sided and grid graphs. Nine in ten were within a factor of 2.
+LEAST_MEASURED = 1e8  # a sample takes about a tenth of this
+MOST_OVERESTIMATED = 2e4  # a greedy search's estimate, with its penalty, was never so many times its true cost
+DERIVATION_UNIT = 1 / 8  # of cost, for a unit of `DERIVATION`
+ROOTED_DERIVATION = 2.0  # the factor for features
+CONSTRAINED_DERIVATION = 4.0  # and for directed or labelled edges, whose terms seldom merge
+PART = 1.5e5  # the Python and the launches of one part of a formula
+MEASURED_ROW = 96.0  # in one pass over a level; a level that is written takes two
+MEASURED_SCAN = 1.2
+MEASURED_SEARCH = 24.0  # for a candidate that must be absent from its own row's list
+MEASURED_BIT_ROW, MEASURED_BIT_WRITE = 6.0, 20.0
+MEASURED_SCATTER = {0: 0.0, 1: 6.0, 2: 30.0}  # adding a match at one place, by the vertices of the place

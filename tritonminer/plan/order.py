@@ -7,6 +7,7 @@ automorphisms that fix the vertices before it. Exactly one mapping of each match
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from dataclasses import dataclass
 
@@ -53,6 +54,17 @@ def has_local_search(shape: Shape, goal: Goal, matched: tuple[int, ...]) -> bool
     )
 
 
+def apexes_of_plain_clique(shape: Shape, goal: Goal) -> tuple[int, ...]:
+    """The labelled vertices of a counted clique, if a large plain one is left in their common neighbours.
+
+    The clique kernels count that rest far sooner than a search could visit it, so these vertices are matched first.
+    """
+    labelled = tuple(v for v, label in enumerate(shape.labels) if label is not None)
+    is_counted = goal.unique and not goal.listing and goal.first is None and goal.order is None
+    is_plain = shape.complete and not (shape.constraints or shape.roots)
+    return labelled if is_counted and is_plain and has_local_search(shape, goal, labelled) else ()
+
+
 def with_bitmaps_weighed(shape: Shape, goal: Goal, statistics: Statistics) -> Goal:
     """The goal, with local graphs disabled if edge constraints leave the lists too short to repay building them."""
     if not shape.constraints or not any(has_local_search(shape, goal, (apex,)) for apex in range(shape.size)):
@@ -94,7 +106,8 @@ class _OrderSearch:
         self.model = cost_model(statistics, shape.labels, CLASSES if is_small else 1)
         self.exhaustive = is_small and "cost-model" not in goal.disabled
         self.absent = set(shape.apart(goal.induced))
-        self.share_of = statistics.share_of
+        self.share_of = functools.cache(statistics.share_of)
+        self.apexes = sorted(apexes_of_plain_clique(shape, goal), key=self.model.shares.__getitem__)
         self.effort = Effort()
         self.best: Order | None = None
 
@@ -148,6 +161,8 @@ class _OrderSearch:
             return [self.goal.order[len(matched)]]
         if len(matched) < len(self.shape.roots):
             return [self.shape.roots[len(matched)]]
+        if len(matched) < len(self.apexes):
+            return [self.apexes[len(matched)]]
         if not matched and self.goal.first is not None:
             return [self.goal.first]
         around, shares = self.shape.neighbours, self.model.shares

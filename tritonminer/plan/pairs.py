@@ -43,6 +43,11 @@ def plan_pair_counts(
     return counts
 
 
+def cost_per_edge(counts: Sequence[PairCount], statistics: Statistics) -> float:
+    """The estimated cost of the searches from one pair that is an edge. A plan's own is that from every arc."""
+    return sum(plan.cost for plan in {plan for count in counts for plan, _ in count.terms}) / statistics.num_arcs
+
+
 @remembered(1024)
 @weighed
 def _plan(request: CountRequest, induced: bool, disabled: frozenset[str], statistics: Statistics) -> PairCount:

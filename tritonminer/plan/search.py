@@ -12,7 +12,7 @@ from ..runtime.caching import remembered, weighed
 from ..shapes.constraints import ANY_ARC, ANY_EDGE
 from ..shapes.labels import may_share_a_node
 from ..shapes.shape import Edge, Shape
-from .order import Goal, choose_order, has_local_search, with_bitmaps_weighed
+from .order import Goal, apexes_of_plain_clique, choose_order, has_local_search, with_bitmaps_weighed
 
 # Labels leave a large pattern so few rows that keeping sets would only add launches.
 _MAX_VERTICES_TO_REUSE_LABELLED = 8
@@ -37,7 +37,8 @@ def plan_search(shape: Shape, goal: Goal, statistics: Statistics) -> SearchPlan:
         all_edges = dataclasses.replace(steps[1].within[0], higher_only=False)
         steps[1] = dataclasses.replace(steps[1], within=(all_edges,), above=(), below=())
     is_guided = _is_guided(shape, goal)
-    apex_counts = (shape.size - _UNGUIDED_VERTICES,) if is_guided else (1, 2)
+    fewest_apexes = max(1, len(apexes_of_plain_clique(shape, goal)))
+    apex_counts = (shape.size - _UNGUIDED_VERTICES,) if is_guided else (fewest_apexes, fewest_apexes + 1)
     local = tuple(
         builder.local_search(apexes, levels)
         for apexes in apex_counts
@@ -168,5 +169,6 @@ class _StepBuilder:
             of_apexes = (self._neighbours(level, apex) for apex in range(apexes))
             within = tuple(s for s in of_apexes if s.constraint is not None and s not in members.within) + step.within
             steps.append(dataclasses.replace(step, within=within, above=above, below=below))
-        is_plain = self.goal.unique and self.shape.is_bare and all(root < apexes for root in self.shape.roots)
+        asks_nothing = not self.shape.constraints and all(label is None for label in self.shape.labels[apexes:])
+        is_plain = self.goal.unique and asks_nothing and all(root < apexes for root in self.shape.roots)
         return LocalSearch(apexes, members, tuple(steps), self.shape.complete and is_plain)

@@ -32,14 +32,19 @@ def edge_numbers(site: Site, sources: Tensor, targets: Tensor) -> Tensor:
 
 
 def edge_rows(site: Site, table: Tensor) -> Tensor:
-    graph, columns, scaling = site.ordered, site.request.columns, site.request.scaling
+    graph, scaling = site.ordered, site.request.scaling
     if not has_given_edges(site.request.graph):  # each edge once, sorted by the caller's numbers
         ends = _kernels_beside_the_graph(site).edge_ends(range(graph.num_edges))
         ends = take(graph.original, ends.view(-1)).view(ends.shape)
         keys = torch.add(torch.maximum(*ends), torch.minimum(*ends), alpha=1 << 32)
         return scaling.apply_in_order(table, keys.argsort())
     positions = graph.positions()
-    sources, targets = (take(positions, ends) for ends in site.request.graph.edge_index.to(table.device))
+    return arc_rows(site, table, *(take(positions, ends) for ends in site.request.graph.edge_index.to(table.device)))
+
+
+def arc_rows(site: Site, table: Tensor, sources: Tensor, targets: Tensor) -> Tensor:
+    """The scaled row of the arc between each pair of vertices, or zeros if they are not adjacent."""
+    graph, columns, scaling = site.ordered, site.request.columns, site.request.scaling
     if not graph.num_edges:
         return torch.zeros((len(sources), len(columns.members)), dtype=scaling.dtype, device=table.device)
     edges = edge_numbers(site, sources, targets)

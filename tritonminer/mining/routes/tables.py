@@ -24,7 +24,7 @@ from ...runtime.limits import require_memory
 from ..site import Site
 from . import launches
 from .route import EngineRoute, Place, Tabling
-from .table_rows import edge_rows, graph_rows
+from .table_rows import arc_rows, edge_rows, graph_rows
 from .totals import ByFormulas
 
 
@@ -163,3 +163,25 @@ class PairSearches(EngineRoute, Tabling):
         table, roughly = map(site.team.add_up, sums.so_far)
         require_unwrapped(table, roughly)
         return table
+
+
+@dataclass
+class PairsFromTable(Table):
+    """A pair that is an edge reads its row from the table of all edges. Only the others are searched from."""
+
+    is_edge: Tensor  # for each pair
+    others: PairSearches
+
+    def kernels(self) -> Iterator[names.Kernels]:
+        yield from ByFormulas.kernels(self)
+        yield names.EDGE_NUMBERS
+        yield from (kernels.maybe for kernels in self.others.kernels())
+
+    def table(self) -> Tensor:
+        site, home = self.site, self.request.graph.device
+        assert self.request.pairs is not None
+        _require_room(site, site.ordered.num_edges + len(self.is_edge), len(self.formulas))
+        sources, targets = site.ordered.vertices_of(self.request.pairs.T).T.contiguous()
+        rows = arc_rows(site, self._columns(site.shared_run()), sources, targets).to(home)
+        rows[~self.is_edge.to(home)] = self.others.table()
+        return rows
