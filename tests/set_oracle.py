@@ -165,7 +165,7 @@ def check_pairs(graph, host, wanted, induced, **options):
     added = [dict.fromkeys([pair] if host.directed else [pair, pair[::-1]], frozenset("x")) for pair in pairs]
     found = (mappings(host, wanted, induced, added=arcs) for arcs in added)
     expected = [[_edge_value(wanted, rows, column.positions, pair)] for rows, pair in zip(found, pairs)]
-    asked = {"induced": induced, "where": wanted.where, "pairs": torch.tensor(pairs).T} | options
+    asked = {"induced": induced, "where": wanted.where, "pairs": torch.tensor(pairs, device="cpu").T} | options
     assert tm.edge_counts(graph, wanted.pattern(), **asked).tolist() == expected
 
 

@@ -504,7 +504,9 @@ def colours_rule_out_large_maximal_cliques(**options):
 @thorough
 def a_search_that_is_measured_first(**options):
     with tuned(LEAST_MEASURED=0, DERIVATION=dict.fromkeys(range(2, 6), 1.0), _LEAST_FOR_A_TABLE=0):
+        counts.forget_plans()
         set_oracle.check_drawn_queries(1, sizes=(4,), **options | {"disable": {"fusion"}})
+    counts.forget_plans()
 
 
 @thorough

@@ -17,8 +17,16 @@ from slow import seeds
 import tritonminer as tm
 from tritonminer.engine.sampling import measured_costs
 from tritonminer.mining import choose
+from tritonminer.plan import counts
 
 TWO_ROOFS = "0-1,0-2,0-3,1-2,1-3,2-4,3-5,4-5"
+
+
+@pytest.fixture(autouse=True)
+def fresh_plans():
+    counts.forget_plans()
+    yield
+    counts.forget_plans()
 
 
 @functools.cache

@@ -26,13 +26,8 @@ _FEWEST_IN_A_CENSUS = 6  # so many plain patterns share so much that their formu
 
 
 class _Question(NamedTuple):
+    decomposer: Decomposer
     induced: bool
-    disabled: frozenset[str]
-    statistics: Statistics
-
-    @property
-    def decomposer(self) -> Decomposer:
-        return counts.decomposer_for(self.statistics, self.disabled)
 
 
 class _MeasuredSearch:
@@ -88,7 +83,7 @@ def _cost_of(formulas: tuple[Formula, ...], question: _Question) -> float:
 @weighed
 def _unsure(requests: tuple[CountRequest, ...], question: _Question) -> tuple[CountRequest, ...]:
     """The requests that have both a formula and a search, and for which neither is sure to serve."""
-    induced, disabled, _ = question
+    induced, disabled = question.induced, question.decomposer.disabled
     is_census = sum(request.shape.is_bare for request in requests) >= _FEWEST_IN_A_CENSUS
     directed_census = counts.directed_censuses(requests)
 
@@ -144,11 +139,12 @@ def plan_by_measuring(
     With `rivals`, each request's formula is weighed against its rival's search, and gives way to that.
     """
     shapes = [request.shape for request in (*requests, *rivals)]
-    question = _Question(induced, disabled, counts.statistics_for(shapes, statistics))
+    statistics = counts.statistics_for(shapes, statistics)
+    question = _Question(counts.decomposer_for(statistics, disabled), induced)
     if not (unsure := _unsure(requests, question)):
-        return counts.plan_counts(requests, *question)
+        return counts.plan_counts(requests, induced, disabled, statistics)
     rival_of = dict(zip(requests, rivals or requests))
     chosen = _cheapest({own: _MeasuredSearch(rival_of[own], question, measure) for own in unsure}, question)
     if others := tuple(request for request in requests if request not in chosen):
-        chosen |= zip(others, counts.plan_counts(others, *question))
+        chosen |= zip(others, counts.plan_counts(others, induced, disabled, statistics))
     return tuple(chosen[request] for request in requests)

@@ -22,7 +22,7 @@ from .route import ON_HOST, Route
 
 _EDGES_AT_ONCE = 1 << 19  # of the samples that are drawn together; twice as many gain nothing
 _BYTES_PER_CELL = 24  # that counting a batch holds for each pattern, and each node or edge
-_MOST_TABLE_BYTES = 1 << 28  # of those; a batch so large has long repaid its launches
+_MOST_BATCH_BYTES = 1 << 28  # of those; a batch so large has long repaid its launches
 
 
 @dataclass
@@ -71,7 +71,7 @@ class SamplesTogether(SamplesInTurn):
     name = "rewired samples as one batch"
 
     def _samples_at_once(self, model: NullModel) -> int:
-        graph, room = self.request.graph, min(self.resources.budget(self.request.graph.device) // 2, _MOST_TABLE_BYTES)
+        graph, room = self.request.graph, min(self.resources.budget(self.request.graph.device) // 2, _MOST_BATCH_BYTES)
         table_bytes = _BYTES_PER_CELL * len(self.request.patterns) * (graph.num_nodes + graph.num_edges)
         return max(1, min(super()._samples_at_once(model), room // max(table_bytes, 1)))
 
