@@ -498,7 +498,7 @@ def large_maximal_cliques(**options):
 def colours_rule_out_large_maximal_cliques(**options):
     host = nx.complete_multipartite_graph(*[3] * 13)
     host.add_edges_from((node, 39) for node in range(0, 39, 3))
-    assert tm.count_maximal_cliques(oracle.graph_of(list(host.edges)), min_size=14, **options) == {14: 1}
+    assert tm.count_maximal_cliques(tm.Graph.from_networkx(host).to(oracle.DEVICE), min_size=14, **options) == {14: 1}
 
 
 @thorough
