@@ -18,6 +18,9 @@ from ..kernels.interface import Lists, Rows, Window, Written
 from ..kernels.tensors import take, window_of
 from .run import Result, Run
 
+_FEWEST_SIFTED_ROWS = 1 << 16  # fewer would not repay the launches
+_SAMPLED_EVERY = 61
+
 
 @dataclass(eq=False)
 class Level:
@@ -138,6 +141,32 @@ def children(run: Run, level: Level, expansion: Expansion, most: int | None = No
             run.batch_done()
         if not total:
             run.progress.advance(batch.span)
+
+
+def without_dead_ends(run: Run, level: Level, expansion: Expansion) -> Level:
+    """The rows that have a child, if a sample shows that most have none; or else all the rows.
+
+    Sets that are kept for later levels are then made for fewer. A directed house in email-Enron takes half the time.
+    """
+
+    def with_a_child(rows: Level) -> Tensor:
+        return expansion.count(rows).nonzero().squeeze(1)
+
+    def sifted() -> Level:
+        sample = level.select(torch.arange(0, len(level), _SAMPLED_EVERY, device=run.device))
+        if 2 * len(with_a_child(sample)) > len(sample):
+            return level
+        alive = level.select(with_a_child(level))
+        run.progress.advance(level.span - alive.span)
+        return alive
+
+    if len(level) < _FEWEST_SIFTED_ROWS:
+        return level
+    try:
+        return sifted()
+    except (RuntimeError, MemoryError) as error:
+        run.shrink_after(error)
+        return level
 
 
 def rows_that_fit(offsets: Tensor, limit: int) -> tuple[int, int]:

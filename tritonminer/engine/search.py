@@ -17,7 +17,7 @@ from ..shapes.shape import Shape
 from .cliques import rows_with_a_clique
 from .domains import filtered_domains
 from .exact import add_binomials, padded_binomials
-from .frontier import Expansion, Level, children, in_batches, leading_sets, with_stored
+from .frontier import Expansion, Level, children, in_batches, leading_sets, with_stored, without_dead_ends
 from .lists import NO_CANDIDATES, Candidates, ListStep, filter_of, passes
 from .local import LocalGraphs, route, search_bitmaps
 from .run import Run
@@ -240,7 +240,10 @@ class _Search:
         run, depth, first = self.run, level.depth, plans[0]
         step = self._bound(first.steps[depth + 1], self._specialises(plans, depth + 1))
         keep = functools.partial(self._keep, self._specialises(plans, depth))
-        for batch in with_stored(run, level, stored_at(depth, first.steps), keep):
+        kept = stored_at(depth, first.steps)
+        if depth > 1 and kept and not stored_at(depth, [step.step]):
+            level = without_dead_ends(run, level, step)
+        for batch in with_stored(run, level, kept, keep):
             if len(first.steps) == depth + 2:
                 yield _Leaf(plans, batch, step)
                 continue
