@@ -19,9 +19,15 @@ from numba.core import event
 from ...runtime.collector import collector_paused
 from ...runtime.folders import can_write_in, own_cache_folder
 from ..compiling import CPU_COMPILATION
-from .helper_compiler import compiled_for_kernels
+from .pipeline import KernelCompiler, compiled_helper
 
-_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "nogil": True,
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "pipeline_class": KernelCompiler,
+}
 
 
 class _CompilationListener(event.Listener):
@@ -134,8 +140,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    return compiled_for_kernels(function, **_OPTIONS)
+    return compiled_helper(function, **_OPTIONS)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    return compiled_for_kernels(function, forceinline=True, **_OPTIONS)
+    return compiled_helper(function, forceinline=True, **_OPTIONS)

@@ -1,0 +1,91 @@
+"""Numba's compiler, without the work that these kernels do not need. It halves the wait for a first call.
+
+Numba optimises each function and makes machine code for it, and then does both again in every caller, which gets a copy
+of its LLVM code. Here a *helper*, which only kernels call, stops at that code, so LLVM works once, on the whole kernel.
+Numba also compiles a function anew for each constant and each width of integer that it is passed, and works out the
+type of each `+` from all that it could mean. Here a helper has one signature for those, and types are remembered.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba import types
+from numba.core import codegen, compiler
+
+_LIBRARY: Any = codegen.JITCodeLibrary
+_OVERRIDDEN = ("_optimize_final_module", "_finalize_final_module", "get_pointer_to_function", "codegen")
+_IDLE_PASSES = ("NopythonRewrites", "InlineClosureLikes")  # no kernel has an array expression or a closure
+
+_signatures: dict[tuple[Any, ...], Any] = {}  # of operators and built-in functions, by the types of their arguments
+
+
+class _StandIn:
+    """Passes on all that a subclass does not answer itself."""
+
+    def __init__(self, original: Any) -> None:
+        self._original = original
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._original, name)
+
+
+class _RememberingTypes(_StandIn):
+    def resolve_function_type(self, function: Any, given: Any, named: Any) -> Any:
+        if named or not isinstance(function, types.Function):
+            return self._original.resolve_function_type(function, given, named)
+        if (key := (function, *given)) not in _signatures:
+            _signatures[key] = self._original.resolve_function_type(function, given, named)
+        return _signatures[key]
+
+
+class KernelCompiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.typingctx = _RememberingTypes(self.state.typingctx)
+        pipelines = super().define_pipelines()
+        for pipeline in pipelines:
+            pipeline.passes = [own for own in pipeline.passes if own[0].__name__ not in _IDLE_PASSES]
+            pipeline.finalize()
+        return pipelines
+
+
+class _WithoutEnvironments(_StandIn):
+    def set_env(self, *_: Any) -> None:
+        """Storing a function's environment asks for its address, and so for machine code. No helper reads one."""
+
+
+class _LinkedOnly(_LIBRARY):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        return _WithoutEnvironments(self._codegen)
+
+
+class _HelperCompiler(KernelCompiler):
+    def compile_extra(self, function: Any) -> Any:
+        if all(hasattr(_LIBRARY, name) for name in _OVERRIDDEN):  # a Numba that is built otherwise takes its own way
+            self.state.library = _LinkedOnly(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+def _widened(argument: Any) -> Any:
+    plain = types.unliteral(argument)
+    return types.int64 if plain == types.int32 else plain
+
+
+def compiled_helper(function: Callable[..., Any], **options: Any) -> Any:
+    dispatcher = numba.njit(no_cpython_wrapper=True, **options | {"pipeline_class": _HelperCompiler})(function)
+    if template_for := getattr(dispatcher, "get_call_template", None):
+        dispatcher.get_call_template = lambda given, named: template_for(tuple(map(_widened, given)), named)
+    return dispatcher
