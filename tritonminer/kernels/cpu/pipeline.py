@@ -2,7 +2,7 @@
 
 Numba optimises each function and makes machine code for it, and then does both again in every caller, which gets a copy
 of its LLVM code. Here a *helper*, which only kernels call, stops at that code, so LLVM works once, on the whole kernel.
-Numba also compiles a function anew for each constant and each width of integer that it is passed, and works out the
+Numba also compiles a function anew for each value and each width of integer that it is passed, and works out the
 type of each `+` from all that it could mean. Here a helper has one signature for those, and types are remembered.
 """
 
@@ -80,7 +80,8 @@ class _HelperCompiler(KernelCompiler):
 
 
 def _widened(argument: Any) -> Any:
-    plain = types.unliteral(argument)
+    """A constant flag stays one, since it selects a variant of a loop."""
+    plain = argument if isinstance(argument, types.BooleanLiteral) else types.unliteral(argument)
     return types.int64 if plain == types.int32 else plain
 
 
