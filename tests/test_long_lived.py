@@ -275,7 +275,7 @@ def test_the_caches_key_covers_every_constant_that_a_kernel_imports():
     from tritonminer.kernels.cpu.jit import compiled_sources
 
     sources, root = compiled_sources(), Path(tm.__file__).parents[1]
-    for path in (path for path in sources if "@kernel" in path.read_text() or "@inlined" in path.read_text()):
+    for path in (path for path in sources if "kernel\ndef" in path.read_text() or "@inlined" in path.read_text()):
         package = ".".join(path.parent.relative_to(root).parts)
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and node.level and node.module:

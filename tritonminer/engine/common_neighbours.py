@@ -22,9 +22,9 @@ _COMMON = Step((Source(0), Source(1)))
 
 def _listed(run: Run, roots: Tensor, most_entries: int) -> list[tuple[Tensor, Lists]] | None:
     """For the roots' edges to lower vertices, in batches: their numbers, and their common neighbours."""
-    pieces, step = list[tuple[Tensor, Lists]](), ListStep(run, _COMMON)
+    pieces, step = list[tuple[Tensor, Lists]](), ListStep(run, _COMMON, is_minor=True)
     try:
-        for edges in children(run, Level(roots, 0.0), ListStep(run, _LOWER_NEIGHBOURS)):
+        for edges in children(run, Level(roots, 0.0), ListStep(run, _LOWER_NEIGHBOURS, is_minor=True)):
             for batch in with_stored(run, edges, (_COMMON,), lambda rows, _: leading_sets(run, rows, step)):
                 pieces.append((run.backend.locate(batch.vertices, batch.column(0)), batch.stored[_COMMON]))
                 most_entries -= len(pieces[-1][1].ids)

@@ -49,9 +49,10 @@ class ListStep:
         keep: Filter | None = None,
         weights: Weights | None = None,
         specialised: bool = False,
+        is_minor: bool = False,
     ) -> None:
         self.run, self.step, self.keep, self.weights = run, step, keep, weights
-        self.specialised = specialised
+        self.specialised, self.is_minor = specialised, is_minor
 
     def _operands(self, level: Level, source: Source, weighted: bool) -> list[Operand]:
         if source.common_with is not None:
@@ -84,7 +85,13 @@ class ListStep:
         for source in step.without_arcs:
             operands += [own._replace(negated=True) for own in self._operands(level, source, weighted=False)]
         expression = SetExpression(
-            tuple(operands), step.above, step.below, step.distinct, self.keep, specialised=self.specialised
+            tuple(operands),
+            step.above,
+            step.below,
+            step.distinct,
+            self.keep,
+            specialised=self.specialised,
+            is_minor=self.is_minor,
         )
         if not weighted or self.weights is None:
             return expression

@@ -108,6 +108,7 @@ class SetExpression(NamedTuple):
     weights: Tensor | None = None
     modulus: int = 0
     specialised: bool = False  # its work repays a kernel that is compiled for it alone
+    is_minor: bool = False  # so small a part of its query that a CPU kernel of its own would not repay compiling
 
     @property
     def weighted(self) -> bool:

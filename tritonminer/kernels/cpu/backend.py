@@ -159,7 +159,7 @@ class CpuBackend(LocalLauncher):
         return written
 
     def _search_cliques(
-        self, members: Lists, size: int, pivoting: bool, values: Any = _NO_VALUES, by_list: Tensor | None = None
+        self, members: Lists, size: int, pivoting: bool, values: Any, by_list: Tensor | None = None
     ) -> list[Any]:
         """Returns each thread's histogram."""
         largest = longest_list(self.graph, members)
@@ -183,7 +183,8 @@ class CpuBackend(LocalLauncher):
         return triangle_launch.count_triangles(self, roots)
 
     def count_cliques(self, members: Lists, size: int, pivoting: bool, budget: int) -> int:
-        return sum(cliques_from_histogram(each.tolist()) for each in self._search_cliques(members, size, pivoting))
+        histograms = self._search_cliques(members, size, pivoting, _NO_VALUES if size > cliques.DIRECT else None)
+        return sum(cliques_from_histogram(each.tolist()) for each in histograms)
 
     def weigh_cliques(self, members: Lists, size: int, values: Tensor, budget: int) -> Tensor:
         out = torch.zeros((len(members.starts), values.shape[2]), dtype=torch.int64, device=self.graph.device)

@@ -8,7 +8,7 @@ to the best-connected one are branched on (Jain and Seshadhri's pivoting). The l
 from __future__ import annotations
 
 from .bitmaps import fill_matrix, find_members, from_bit, look_at_next_roots, place_members
-from .jit import helper, inlined, kernel
+from .jit import helper, inlined, kernel, unrolled_kernel
 from .native import Array, Pointer, Record, add_to, as_int32, as_int64, cancelled, lowest_bit, pieces, popcount
 
 DIRECT = 3  # this many vertices or fewer are counted by popcounts, with no branching
@@ -112,6 +112,20 @@ def pop_member(bits: Pointer, words: int) -> int:
     return -1
 
 
+@inlined
+def _count_directly(
+    bits: Pointer, words: int, matrix: Pointer, needed: int, pivots: int, spare: Pointer, histogram: Pointer, width: int
+) -> None:
+    histogram[needed * width + pivots] += 1
+    histogram[(needed - 1) * width + pivots] += set_size(bits, words)
+    if needed == 2:
+        histogram[pivots] += _edges_in(bits, 0, words, matrix)
+    elif needed == 3:
+        edges, triangles = _edges_and_triangles(bits, words, matrix, spare)
+        histogram[width + pivots] += edges
+        histogram[pivots] += triangles
+
+
 @helper
 def _search(
     queue: int, matrix: Pointer, words: int, wanted: int, pivoting: bool, stack: int, histogram: Pointer, width: int
@@ -123,14 +137,7 @@ def _search(
         bits, branches, child = as_int64(frame), as_int64(frame + 8 * words), as_int64(frame + frame_bytes)
         pivots = bits[2 * words]
         if needed <= DIRECT:
-            histogram[needed * width + pivots] += 1
-            histogram[(needed - 1) * width + pivots] += set_size(bits, words)
-            if needed == 2:
-                histogram[pivots] += _edges_in(bits, 0, words, matrix)
-            elif needed == 3:
-                edges, triangles = _edges_and_triangles(bits, words, matrix, child)
-                histogram[width + pivots] += edges
-                histogram[pivots] += triangles
+            _count_directly(bits, words, matrix, needed, pivots, child, histogram, width)
             depth, entered = depth - 1, False
             continue
         if entered:
@@ -172,12 +179,15 @@ def _move_histogram(histogram: Pointer, wanted: int, size: int, width: int, valu
                 out[column] += count * values[needed, pivots, column]
 
 
-@kernel
+@unrolled_kernel
 def count_cliques(
     queue: int, locals_: Array, wanted: int, pivoting: bool, matrix: int, stack: int, histogram: int, width: int,
-    values: Array, by_root: int,
+    values: Array | None, by_root: int,
 ) -> None:  # fmt: skip
-    """With `by_root`, the result goes there rather than into the histogram."""
+    """With `by_root`, the result goes there rather than into the histogram.
+
+    A total of up to `DIRECT` vertices may pass no `values`. Numba then leaves the search out, and compiles far sooner.
+    """
     local = locals_[0]
     for first, stop in pieces(queue, local.grain, local.roots):
         for root in range(first, stop):
@@ -192,10 +202,14 @@ def count_cliques(
             for word in range(words):
                 as_int64(stack)[word] = ~from_bit(size, word)
             as_int64(stack)[2 * words] = 0
-            _search(queue, as_int64(matrix), words, wanted, pivoting, stack, as_int64(histogram), width)
-            if by_root:
-                out = as_int64(by_root + 8 * root * values.shape[2])
-                _move_histogram(as_int64(histogram), wanted, size, width, values, out)
+            if values is None:
+                spare = as_int64(stack + 8 * words)
+                _count_directly(as_int64(stack), words, as_int64(matrix), wanted, 0, spare, as_int64(histogram), width)
+            else:
+                _search(queue, as_int64(matrix), words, wanted, pivoting, stack, as_int64(histogram), width)
+                if by_root:
+                    out = as_int64(by_root + 8 * root * values.shape[2])
+                    _move_histogram(as_int64(histogram), wanted, size, width, values, out)
 
 
 @inlined

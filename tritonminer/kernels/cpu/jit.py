@@ -19,15 +19,9 @@ from numba.core import event
 from ...runtime.collector import collector_paused
 from ...runtime.folders import can_write_in, own_cache_folder
 from ..compiling import CPU_COMPILATION
-from .pipeline import KernelCompiler, compiled_helper
+from .pipeline import KernelCompiler, UnrollingCompiler, compiled_helper
 
-_OPTIONS = {
-    "nogil": True,
-    "_nrt": False,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "pipeline_class": KernelCompiler,
-}
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 class _CompilationListener(event.Listener):
@@ -119,24 +113,29 @@ def _adapt_cache(dispatcher: Any) -> bool:
     return True
 
 
-def _cached(function: Callable[..., Any]) -> Any:
+def _cached(function: Callable[..., Any], compiler: type) -> Any:
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, pipeline_class=compiler, **_OPTIONS)(function)
     except RuntimeError:  # neither the install folder nor the user's cache folder is writable
         config: Any = numba.config
         usual, config.CACHE_DIR = config.CACHE_DIR, str(own_cache_folder() / "numba")
         try:
-            return numba.njit(cache=True, **_OPTIONS)(function)
+            return numba.njit(cache=True, pipeline_class=compiler, **_OPTIONS)(function)
         finally:
             config.CACHE_DIR = usual
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], compiler: type = KernelCompiler) -> Any:
     """Compiles a function that Python calls. It is cached on disk, if a stale copy can be told from a good one."""
     with contextlib.suppress(RuntimeError, OSError):  # no folder at all is writable
-        if _adapt_cache(dispatcher := _cached(function)):
+        if _adapt_cache(dispatcher := _cached(function, compiler)):
             return dispatcher
-    return numba.njit(**_OPTIONS)(function)
+    return numba.njit(pipeline_class=compiler, **_OPTIONS)(function)
+
+
+def unrolled_kernel(function: Callable[..., Any]) -> Any:
+    """A `kernel` that LLVM optimises twice, which unrolls more loops. Triangles and cliques gain a tenth from that."""
+    return kernel(function, UnrollingCompiler)
 
 
 def helper(function: Callable[..., Any]) -> Any:

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from .bitmaps import from_bit, place_members
 from .cliques import load_matrix, pop_member, set_size
-from .jit import inlined, kernel
+from .jit import inlined, unrolled_kernel
 from .native import Array, Pointer, Record, as_int32, as_int64, cancelled, lowest_bit, next_piece, popcount, record_type
 
 JOB = record_type(
@@ -240,7 +240,7 @@ def _enter_root(job: Record, local: Record, begin: int, size: int, words: int) -
     return lower >= 0
 
 
-@kernel
+@unrolled_kernel
 def find_maximal_cliques(queue: int, locals_: Array, jobs: Array) -> None:
     """Every root must have a higher neighbour. `local.roots` are those that no thread has taken yet."""
     local, job = locals_[0], jobs[0]

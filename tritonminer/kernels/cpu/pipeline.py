@@ -42,6 +42,14 @@ class _RememberingTypes(_StandIn):
 
 
 class KernelCompiler(compiler.Compiler):
+    library_class: Any = None  # of what holds the function's LLVM code, if not Numba's own
+
+    def compile_extra(self, function: Any) -> Any:
+        if self.library_class and all(hasattr(_LIBRARY, name) for name in _OVERRIDDEN):  # or Numba takes its own way
+            self.state.library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
     def define_pipelines(self) -> Any:
         self.state.typingctx = _RememberingTypes(self.state.typingctx)
         pipelines = super().define_pipelines()
@@ -73,10 +81,17 @@ class _LinkedOnly(_LIBRARY):
 
 
 class _HelperCompiler(KernelCompiler):
-    def compile_extra(self, function: Any) -> Any:
-        if all(hasattr(_LIBRARY, name) for name in _OVERRIDDEN):  # a Numba that is built otherwise takes its own way
-            self.state.library = _LinkedOnly(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
+    library_class = _LinkedOnly
+
+
+class _OptimisedTwice(_LIBRARY):
+    def _optimize_final_module(self) -> None:
+        super()._optimize_final_module()
+        super()._optimize_final_module()
+
+
+class UnrollingCompiler(KernelCompiler):
+    library_class = _OptimisedTwice
 
 
 def _widened(argument: Any) -> Any:
@@ -86,7 +101,7 @@ def _widened(argument: Any) -> Any:
 
 
 def compiled_helper(function: Callable[..., Any], **options: Any) -> Any:
-    dispatcher = numba.njit(no_cpython_wrapper=True, **options | {"pipeline_class": _HelperCompiler})(function)
+    dispatcher = numba.njit(no_cpython_wrapper=True, pipeline_class=_HelperCompiler, **options)(function)
     if template_for := getattr(dispatcher, "get_call_template", None):
         dispatcher.get_call_template = lambda given, named: template_for(tuple(map(_widened, given)), named)
     return dispatcher

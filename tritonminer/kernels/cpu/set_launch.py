@@ -56,7 +56,7 @@ def _operands(expression: SetExpression, last: int, scratch: Scratch | None) -> 
 def _kernel_for(mode: int, expression: SetExpression, last: int) -> Any:
     """The two commonest kinds of step have kernels of their own."""
     *shared, newest = expression.operands
-    if mode > expand.WRITE or expression.weighted or len(shared) > 1:
+    if mode > expand.WRITE or expression.weighted or expression.is_minor or len(shared) > 1:
         return expand.expand
     if not shared:
         return slices.slice_lists

@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..core_layout import BLOCK_SHIFT
 from .bitmaps import look_ahead, look_at_next_roots
 from .core import AHEAD, ENTRIES_TO_A_BLOCK, as_core, ask_for_vertex, has_bit, row_of, split_of
-from .jit import inlined, kernel
+from .jit import inlined, unrolled_kernel
 from .native import Array, Pointer, Record, as_int32, as_int64, as_uint8, pieces
 from .vectors import common_bits
 
@@ -64,7 +64,7 @@ def _count_in_core(local: Record, marks: Pointer, own_row: int, begin: int, end:
     return found
 
 
-@kernel
+@unrolled_kernel
 def count_triangles(queue: int, locals_: Array, marks_address: int, own_row: int, total: Array) -> None:
     """`marks` has a clear byte for each vertex. The high and the low half of each root's count are added to `total`."""
     local, marks, first_of_core = locals_[0], as_uint8(marks_address), as_core(locals_[0].core, 0).first
