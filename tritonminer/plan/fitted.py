@@ -4,8 +4,9 @@ All were fitted on two cores of a server CPU, to the SNAP and MUSAE graphs of do
 
 - `python -m benchmarks planning --graphs ...` prints the time of a unit of cost, of a planning step and of each
   derivation, from which the first group follows.
-- For the other two, change one constant at a time, and keep the value that gives its censuses and orbits the least run
+- For the next two, change one constant at a time, and keep the value that gives its censuses and orbits the least run
   time. The time of a unit should then be about the same on every graph.
+- For the last, time drawn queries by search and by formula, and fit the logarithms of those times by least squares.
 """
 
 # What planning itself costs. A unit takes about 0.5 ns on two cores.
