@@ -70,12 +70,20 @@ class ColourCut(Cut):
         """About how many times the graph's edges the parts hold together."""
         return sum(math.comb(self.colours, size) * (size / self.colours) ** 2 for size in self._sizes)
 
+    @cached_property
+    def _left_out(self) -> int:
+        """The lowest vertices, in whole rounds of the colours, that have no edge. A chosen one may be among those."""
+        if self.chosen is not None:
+            return 0
+        isolated = int(torch.searchsorted(self.room.whole.rowptr, 0, right=True)) - 1
+        return isolated - isolated % self.colours
+
     @property
     def mean_size(self) -> int:
         """No more than `largest`, and known with no pass over the graph."""
         whole, held = self.room.whole, self.pattern_size
         edges = whole.num_edges * math.comb(held, 2) // math.comb(self.colours, 2)
-        return self.room.bytes_of(whole.num_nodes * held // self.colours, edges)
+        return self.room.bytes_of((whole.num_nodes - self._left_out) * held // self.colours, edges)
 
     @cached_property
     def _edges_between(self) -> Any:
@@ -95,7 +103,7 @@ class ColourCut(Cut):
     def largest(self) -> int:
         """The bytes of the largest part."""
         held = np.array(list(itertools.combinations(range(self.colours), self.pattern_size))).T
-        nodes = (self.room.whole.num_nodes + self.colours - 1 - held) // self.colours
+        nodes = (self.room.whole.num_nodes - self._left_out + self.colours - 1 - held) // self.colours
         return int(np.max(self.room.bytes_of(nodes.sum(0), self._edges_within(held))))
 
     def _coefficient(self, size: int) -> int:
@@ -108,7 +116,7 @@ class ColourCut(Cut):
         if self.chosen is None or self.chosen.dim() == 1:  # a pair brings an edge of its own
             sets = list(filter(self._edges_within, sets))
         ours = sets[self.schedule.rank :: self.schedule.size]
-        work, firsts = sum(len(held) ** 2 for held in ours), whole.vertices[::colours, None]
+        work, firsts = sum(len(held) ** 2 for held in ours), whole.vertices[self._left_out :: colours, None]
         for held in ours:
             own, rows = torch.tensor(held, dtype=torch.int32, device=whole.device), None
             members = (firsts.long() + own).view(-1)

@@ -65,17 +65,16 @@ class Subgraph:
         vertices = self.whole.vertices
         return torch.full_like(vertices, -1).index_copy_(0, self.members.long(), vertices[: len(self.members)])
 
-    def _offsets(self, lists: Lists) -> Tensor:
-        lengths = self.whole.rowptr.new_empty(len(self.members))
-        return offsets_of(_fill_kept(lists, self.members, self.numbers, None, lengths))
+    def _lengths(self, lists: Lists) -> Tensor:
+        return _fill_kept(lists, self.members, self.numbers, None, self.whole.rowptr.new_empty(len(self.members)))
 
     @cached_property
-    def _higher_ptr(self) -> Tensor:
-        return self._offsets(neighbour_lists(self.whole, higher_only=True))
+    def _higher_degrees(self) -> Tensor:
+        return self._lengths(neighbour_lists(self.whole, higher_only=True))
 
     @cached_property
     def num_edges(self) -> int:
-        return int(self._higher_ptr[-1])
+        return int(self._higher_degrees.sum())
 
     def _entries(self, lists: Lists, offsets: Tensor, size: int, device: torch.device) -> Tensor:
         out = torch.empty(size, dtype=torch.int32 if lists.first_edges is None else torch.int64, device=device)
@@ -91,12 +90,15 @@ class Subgraph:
     def edge_numbers(self) -> Tensor:
         """The whole graph's number of each edge."""
         lists = higher_neighbours_of(self.whole, self.whole.vertices, numbered=True)
-        return self._entries(lists, self._higher_ptr, self.num_edges, self.whole.device)
+        return self._entries(lists, offsets_of(self._higher_degrees), self.num_edges, self.whole.device)
 
     def extract(self, device: torch.device, halved: bool = False) -> OrderedGraph:
         """A copy on `device`, which keeps the whole graph's statistics and label codes, and so its plans."""
         whole, lists = self.whole, neighbour_lists(self.whole, higher_only=halved)
-        offsets, higher_degrees = self._higher_ptr if halved else self._offsets(lists), self._higher_ptr.diff()
+        degrees = higher_degrees = self._higher_degrees
+        if not halved:
+            degrees = self._lengths(Lists(whole.rowptr[:-1], whole.higher_starts, whole.col)).add_(higher_degrees)
+        offsets = offsets_of(degrees)
         rowptr = offsets.to(device)
         graph = dataclasses.replace(
             whole,
@@ -115,5 +117,5 @@ class Subgraph:
             original=graph.original.to(device),
             labels=None if whole.labels is None else take(whole.labels, self.members).to(device),
             arcs=whole.arcs and whole.arcs.mapped(lambda codes: take(codes, self.edge_numbers).to(device)),
-            degree_counts=count_degrees(offsets.diff()),
+            degree_counts=count_degrees(degrees),
         )
