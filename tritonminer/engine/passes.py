@@ -53,7 +53,7 @@ Stored = Callable[[Expression], Tensor]
 
 def count_four_cycles(run: Run, span: float, arity: int = 0) -> tuple[int, Tensor | None]:
     """This process's share of the total and, by `arity`, of the tallies by node or beside `graph.col`."""
-    on_core = run.tallier_on_core is not None
+    on_core = run.tallier_on_core(for_cycle_total=not arity) is not None
     roots = run.vertex_tasks(run.owned, lambda: core_wedge_work(run) if on_core else wedge_work(run))
 
     def count() -> tuple[int, Tensor | None]:
@@ -130,7 +130,7 @@ class Passes:
         run, sizes, tallies = self.run, [clique.size for clique in wanted], dict[int, Tensor]()
 
         def tally(size: int, per_triangle: int = 0) -> Tensor:
-            if size == 3 and (tallier := run.tallier_on_core):
+            if size == 3 and (tallier := run.tallier_on_core()):
                 count = functools.partial(tallier.count_common_neighbours, budget=run.budget)
                 return self._from_lowest_vertices(count, 1, core_wedge_work)
             kernel = functools.partial(run.backend.tally_cliques, size=size, per_triangle=per_triangle)

@@ -158,11 +158,10 @@ class Run:
         backend = self.backend if self.fusion and isinstance(self.backend, CoreTallier) else None
         return None if self.team.any(backend is None) else backend
 
-    @cached_property
-    def tallier_on_core(self) -> CoreTallier | None:
+    def tallier_on_core(self, for_cycle_total: bool = False) -> CoreTallier | None:
         """`tallier`, if all ranks work on a core of the whole graph: a part lacks what lies below its roots."""
         tallier = None if self.is_on_part else self.tallier
-        return None if tallier is None or self.team.any(not tallier.works_on_core()) else tallier
+        return None if tallier is None or self.team.any(not tallier.works_on_core(for_cycle_total)) else tallier
 
     @cached_property
     def degrees(self) -> Tensor:

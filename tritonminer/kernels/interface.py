@@ -519,7 +519,7 @@ class CoreTallier(Protocol):
     def count_common_neighbours(self, roots: Tensor, budget: int) -> Tensor:
         """For each edge whose lower end is a root, all its triangles."""
 
-    def works_on_core(self) -> bool:
+    def works_on_core(self, for_cycle_total: bool = False) -> bool:
         """Whether the graph has a core that is dense enough for `on_core` and `count_common_neighbours`."""
 
 

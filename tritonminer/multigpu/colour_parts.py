@@ -116,11 +116,11 @@ class ColourCut(Cut):
         if self.chosen is None or self.chosen.dim() == 1:  # a pair brings an edge of its own
             sets = list(filter(self._edges_within, sets))
         ours = sets[self.schedule.rank :: self.schedule.size]
-        work, firsts = sum(len(held) ** 2 for held in ours), whole.vertices[self._left_out :: colours, None]
+        work, firsts = sum(len(held) ** 2 for held in ours), whole.vertices[self._left_out :: colours]
         for held in ours:
             own, rows = torch.tensor(held, dtype=torch.int32, device=whole.device), None
-            members = (firsts.long() + own).view(-1)
-            members = members[members < whole.num_nodes].int()
+            size = sum(len(range(self._left_out + colour, whole.num_nodes, colours)) for colour in held)
+            members = torch.stack([firsts + colour for colour in held], dim=1).view(-1)[:size]
             if self.chosen is not None:
                 is_held = torch.isin(self.chosen % colours, own)
                 rows = (is_held if is_held.dim() == 1 else is_held.all(1)).nonzero().squeeze(1)

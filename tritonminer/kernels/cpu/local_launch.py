@@ -18,6 +18,7 @@ from .launcher import Launcher, Scratch, address, records, untouched_zeros
 
 # With fewer, as on ego-Twitter, kernels on whole rows take up to 1.6 times as long as those on lists.
 FEWEST_SPARED_ENTRIES = 24
+_SHARE_FOR_A_CYCLE_TOTAL = 1 / 3  # of those: the total loses a fifth with 5, on email-Enron, and gains as much with 14
 _ENTRIES_TO_REPAY_A_BLOCK = 6
 
 
@@ -46,8 +47,8 @@ class LocalLauncher(Launcher):
         return built
 
     @functools.cached_property
-    def has_dense_rows(self) -> bool:
-        """Whether taking whole rows of bits, in place of lists, would spare the mean edge many entries."""
+    def _spared_entries(self) -> float:
+        """The entries that taking whole rows of bits, in place of lists, would spare all the edges."""
         graph = self.graph
         ranks = min(graph.num_nodes, BLOCK_BITS * (graph.max_higher_degree // _ENTRIES_TO_REPAY_A_BLOCK))
         entries = (graph.rowptr.numpy()[1:][::-1][:ranks] - graph.higher_starts.numpy()[::-1][:ranks]).astype(float)
@@ -55,10 +56,15 @@ class LocalLauncher(Launcher):
             entries - _ENTRIES_TO_REPAY_A_BLOCK * (np.arange(ranks, dtype=np.int64) // BLOCK_BITS + 1), 0
         )
         # A row is read about as many times as it has entries.
-        return bool((entries * spared).sum() >= FEWEST_SPARED_ENTRIES * graph.num_edges)
+        return float((entries * spared).sum())
 
-    def works_on_core(self) -> bool:
-        return self.has_dense_rows and core_size(self.graph, self.core_room) > 0
+    @property
+    def has_dense_rows(self) -> bool:
+        return self._spared_entries >= FEWEST_SPARED_ENTRIES * self.graph.num_edges
+
+    def works_on_core(self, for_cycle_total: bool = False) -> bool:
+        fewest = FEWEST_SPARED_ENTRIES * (_SHARE_FOR_A_CYCLE_TOTAL if for_cycle_total else 1)
+        return self._spared_entries >= fewest * self.graph.num_edges and core_size(self.graph, self.core_room) > 0
 
     @functools.cached_property
     def _no_core(self) -> Any:
