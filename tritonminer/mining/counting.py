@@ -12,6 +12,7 @@ from .induced import BY_DEFAULT
 from .options import Options
 from .request import Request, checked_request
 from .resources import Resources
+from .results import by_pattern
 from .where import Anchors, Where
 
 Item = TypeVar("Item", bound=PatternLike)
@@ -73,7 +74,7 @@ def count(
     with Resources("count", options) as resources:
         request = checked_request("count", graph, pattern, induced=induced, unique=unique, at=at, where=where)
         counts = counts_of(request, resources)
-    return counts[0] if is_pattern(pattern) else dict(zip(request.patterns, counts))
+    return counts[0] if is_pattern(pattern) else by_pattern(request.patterns, counts)
 
 
 @untraced
@@ -96,4 +97,4 @@ def count_motifs(graph: Any, k: int, *, induced: bool = True, **options: Unpack[
     """
     with Resources("count_motifs", options) as resources:
         request = checked_request("count_motifs", graph, k, induced=induced)
-        return dict(zip(request.patterns, counts_of(request, resources)))
+        return by_pattern(request.patterns, counts_of(request, resources))

@@ -30,10 +30,11 @@ from .labels import require_labels
 from .options import OptionsButTimeLimit, checked_seconds
 from .request import checked_request
 from .resources import Resources
+from .results import ByPattern
 from .site import open_site
 
 
-class FrequentSubgraphs(dict[Pattern, int]):
+class FrequentSubgraphs(ByPattern[int]):
     """Each pattern's support. `partial` is true if the time limit came before all patterns were found."""
 
     partial = False
@@ -44,21 +45,10 @@ class FrequentSubgraphs(dict[Pattern, int]):
         return {without_rows(pattern): pattern for pattern in self}
 
     def _own_key(self, key: Any) -> Any:
-        first = next(iter(self), None)
+        key, first = super()._own_key(key), next(iter(self), None)
         if not (isinstance(key, Pattern) and isinstance(first, Pattern)) or has_rows(key) == has_rows(first):
             return key
         return without_rows(key) if has_rows(key) else self._by_codes.get(key, key)
-
-    def __missing__(self, key: Pattern) -> int:
-        if not super().__contains__(own := self._own_key(key)):
-            raise KeyError(key)
-        return self[own]
-
-    def __contains__(self, key: object) -> bool:
-        return super().__contains__(key) or super().__contains__(self._own_key(key))
-
-    def get(self, key: Pattern, default: Any = None) -> Any:
-        return self[key] if key in self else default  # noqa: SIM401
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, dict):

@@ -15,6 +15,7 @@ from .counting import Item, counts_of
 from .options import Options
 from .request import checked_request
 from .resources import Resources
+from .results import ByPattern, by_pattern
 from .where import Where
 
 
@@ -48,7 +49,7 @@ def count_homomorphisms(
     """
     with Resources("count_homomorphisms", options) as resources:
         counts = counts_of(request := checked_request("count_homomorphisms", graph, pattern, where=where), resources)
-    return counts[0] if is_pattern(pattern) else dict(zip(request.patterns, counts))
+    return counts[0] if is_pattern(pattern) else by_pattern(request.patterns, counts)
 
 
 @overload
@@ -76,4 +77,4 @@ def spasm(pattern: PatternLike, *, rooted: bool = False) -> Any:
     for part, times in sorted(as_homomorphisms(shape), key=lambda pair: (-pair[0].size, -len(pair[0].edges))):
         root_first = [*part.roots, *(vertex for vertex in range(part.size) if vertex not in part.roots)]
         terms.append((pattern_of(part.restricted(root_first)), Fraction(times, automorphisms)))
-    return terms if rooted else dict(terms)
+    return terms if rooted else ByPattern(terms)

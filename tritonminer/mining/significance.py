@@ -19,6 +19,7 @@ from .null_model import DEFAULT_SWAPS, checked_null_model, checked_seed, checked
 from .options import Options
 from .request import checked_request
 from .resources import Resources
+from .results import by_pattern
 from .site import settle_device
 
 
@@ -127,4 +128,4 @@ def significance(
             resources.watch()
         sums = iter(team.add_up_exactly([value for tally in tallies for value in vars(tally).values()]))
         tallies = [_Tally(*(next(sums) for _ in vars(tally))) for tally in tallies]
-    return {key: tally.significance(count, samples) for key, tally, count in zip(request.patterns, tallies, counts)}
+    return by_pattern(request.patterns, (tally.significance(count, samples) for tally, count in zip(tallies, counts)))
