@@ -101,13 +101,13 @@ class _Interpreter:
 
     def start(self, start: Sum, roots: Level, known: dict[Sum, Tensor], jobs: Sequence[JoinJob]) -> None:
         keep, weight = filter_of(self.run, start.step), start.step.weight
-        allowed = None if keep is None else passes(keep, roots.vertices).long()
+        allowed = None if keep is None else passes(keep, roots.vertices).to(self.weights.dtype)
         by_vertex = None if weight is None else take(self.weights.values[weight], roots.vertices)
         self._follow(start, roots, times(allowed, by_vertex, self.modulus), jobs, known)
 
     def _scaled(self, values: Tensor | None, level: Level, coefficient: int) -> Tensor:
         if values is None:
-            return torch.full((len(level),), coefficient, dtype=torch.int64, device=self.run.device)
+            return torch.full((len(level),), coefficient, dtype=self.weights.dtype, device=self.run.device)
         return values if coefficient == 1 else reduced(values * coefficient, self.modulus)
 
     def _follow(
@@ -154,7 +154,7 @@ class _Interpreter:
         return reduced(parts[0] if len(parts) == 1 else torch.cat(parts), self.modulus)
 
     def _sum_children(self, node: Sum, level: Level) -> Tensor:
-        sums = self.run.zeros(len(level))
+        sums = self.run.zeros(len(level), self.weights.dtype)
         for child in self._children(level, node):
             values = times(child.weights, self._factors(node, child, {}), self.modulus)
             assert values is not None and child.above is not None and child.parents is not None
@@ -193,11 +193,9 @@ class _Interpreter:
 
     def _aggregate(self, table: Table, first_steps: Level, room: TableRoom) -> Lists:
         """The first steps may need tables of their own, and so come in batches, whose results are merged."""
-        run, step, empty = self.run, self._bound(table.step), self.run.zeros(0)
-        merged, own_tables = (
-            (empty, empty),
-            (table.nested,) if table.nested else table.entry.tables_at(first_steps.depth),
-        )
+        run, step = self.run, self._bound(table.step)
+        merged = run.zeros(0), run.zeros(0, self.weights.dtype)
+        own_tables = (table.nested,) if table.nested else table.entry.tables_at(first_steps.depth)
         for batch in with_stored(run, first_steps, own_tables, self.build_table) if len(first_steps) else ():
             values = times(batch.weights, self._factors(table.entry, batch, {}), self.modulus)
             lists = run.backend.aggregate(batch.as_rows(), step.expression(batch, weighted=True), values, room)

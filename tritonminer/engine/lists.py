@@ -96,7 +96,7 @@ class ListStep:
         if not weighted or self.weights is None:
             return expression
         by_vertex = None if step.weight is None else self.weights.values[step.weight]
-        return expression._replace(weights=by_vertex, modulus=self.weights.modulus)
+        return expression._replace(weights=by_vertex, modulus=self.weights.modulus, dtype=self.weights.dtype)
 
     def count(self, level: Level) -> Tensor:
         return self.run.backend.count(level.as_rows(), self.expression(level, weighted=False))

@@ -149,8 +149,8 @@ class Run:
             return self.schedule.vertices(work())
         return take(roots, self.schedule.vertices(offsets_of(take(work()[1:], roots) - take(work(), roots))))
 
-    def zeros(self, size: int) -> Tensor:
-        return torch.zeros(size, dtype=torch.int64, device=self.device)
+    def zeros(self, size: int, dtype: torch.dtype = torch.int64) -> Tensor:
+        return torch.zeros(size, dtype=dtype, device=self.device)
 
     @cached_property
     def tallier(self) -> CoreTallier | None:

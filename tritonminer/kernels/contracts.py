@@ -14,11 +14,13 @@ from .interface import (
     CycleJob,
     JoinJob,
     KindJob,
+    MatchedEdge,
     NodeCliqueJob,
     PolynomialJob,
     Rows,
     SetExpression,
     TriangleWeights,
+    WeighedCycleJob,
     Weights,
 )
 
@@ -38,6 +40,9 @@ def check_step(graph: OrderedGraph, rows: Rows, expression: SetExpression, row_w
             require_length("weights of list entries", lists.weights, lists.ids.shape[0])
     require_length("weights of vertices", expression.weights, nodes)
     require_length("weights of rows", row_weights, rows.size)
+    for weights in (expression.weights, row_weights, *(operand.lists.weights for operand in expression.operands)):
+        if weights is not None and weights.dtype != expression.dtype:
+            raise AssertionError(f"a kernel needs {expression.dtype} weights, not {weights.dtype}; please report this")
     if keep := expression.filter:
         require_length("tags", keep.tags, nodes)
 
@@ -82,3 +87,13 @@ def check_cycles(graph: OrderedGraph, job: CycleJob) -> None:
         require_length("tallies of nodes", job.out, graph.num_nodes)
     else:
         require_length("tallies of arcs", job.out, len(graph.col))
+
+
+def check_weighed_cycles(graph: OrderedGraph, job: WeighedCycleJob) -> None:
+    for values in (job.weights, job.out, job.tangent):
+        require_length("weights of edges or arcs", values, graph.num_edges if job.size == 3 else len(graph.col))
+
+
+def check_matched_edges(graph: OrderedGraph, edges: Sequence[MatchedEdge]) -> None:
+    for edge in edges:
+        require_length("values of edges or arcs", edge.values, (1 + edge.is_arc) * graph.num_edges)

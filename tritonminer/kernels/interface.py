@@ -2,6 +2,7 @@
 
 Vertices and row numbers are int32, offsets and weights int64, and every list is sorted. Weighted sums are taken
 modulo `modulus`, a prime below 2^31, or modulo 2^64 when it is 0; the engine proves which of the two is exact.
+Where a `dtype` is float64, so are all the weights and their sums, and `modulus` is 0.
 """
 
 from __future__ import annotations
@@ -107,12 +108,14 @@ class SetExpression(NamedTuple):
     filter: Filter | None = None
     weights: Tensor | None = None
     modulus: int = 0
+    dtype: torch.dtype = torch.int64  # of all its weights
     specialised: bool = False  # its work repays a kernel that is compiled for it alone
     is_minor: bool = False  # so small a part of its query that a CPU kernel of its own would not repay compiling
 
     @property
     def weighted(self) -> bool:
-        return self.weights is not None or any(operand.lists.weights is not None for operand in self.operands)
+        has_weights = self.weights is not None or any(operand.lists.weights is not None for operand in self.operands)
+        return has_weights or self.dtype.is_floating_point
 
 
 class Window(NamedTuple):
@@ -172,6 +175,7 @@ class Weights(NamedTuple):
     modulus: int
     common: Lists | None  # the common neighbours of each edge, if they have been listed
     nodes_with: Callable[[VertexLabel], NodeSet]  # for the labels that the steps name
+    dtype: torch.dtype = torch.int64  # of the values, and of the jobs' outputs
 
 
 class JoinJob(NamedTuple):
@@ -226,6 +230,27 @@ class CycleJob(NamedTuple):
     out: Tensor | None
     by_node: bool = False
     on_core: bool = False  # only for a `CoreTallier`
+
+
+class WeighedCycleJob(NamedTuple):
+    """The triangles from their lowest vertex, or the 4-cycles from their highest. Each weighs the product of its edges.
+
+    The arrays are float64: by edge for triangles, and beside `graph.col` for 4-cycles.
+    """
+
+    size: int
+    roots: Tensor
+    weights: Tensor
+    out: Tensor | None = None  # for each edge, in either direction, it gets the derivative of the total by its weight
+    tangent: Tensor | None = None  # `out` then gets how that derivative changes as the weights move this way
+
+
+class MatchedEdge(NamedTuple):
+    """One of a pattern's edges, to be looked up in its matches."""
+
+    ends: tuple[int, int]  # pattern vertices
+    is_arc: bool  # as `directed` in `Backend.locate`
+    values: Tensor | None  # int64: what to give for each of those numbers, if not the number itself
 
 
 class KindJob(NamedTuple):
@@ -393,6 +418,9 @@ class Backend(Protocol):
     def locate(self, sources: Tensor, targets: Tensor, *, directed: bool = True) -> Tensor:
         """The number of the edge between each pair, or -1. If `directed`, `num_edges` more where source > target."""
 
+    def look_up_edges(self, matches: Tensor, edges: Sequence[MatchedEdge]) -> Tensor:
+        """int64 `[matches, edges]`, for int64 `[matches, k]` in the caller's node numbers that have all those edges."""
+
     def build_bitmaps(self, members: Lists, kept: Tensor | None = None) -> Bitmaps:
         """The graph among the members of each list. With `kept`, as `ArcCodes.directions` gives it, only those arcs."""
 
@@ -524,11 +552,19 @@ class CoreTallier(Protocol):
 
 
 @runtime_checkable
+class CycleWeigher(Protocol):
+    """A backend that weighs triangles and 4-cycles by kernels of their own, where otherwise they are joins."""
+
+    def weigh_cycles(self, job: WeighedCycleJob, budget: int) -> float:
+        """Their total weight, or 0 if the job has an `out`."""
+
+
+@runtime_checkable
 class JoinRunner(Protocol):
     """A backend that can run whole joins, where otherwise the engine runs them step by step."""
 
     def run_joins(self, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int) -> bool:
-        """Run the programs in one launch. False, with nothing done, if that would not fit the budget."""
+        """Run the programs in one launch. False, with nothing done, for floats or if it would not fit the budget."""
 
 
 def higher_neighbours_of(graph: OrderedGraph, roots: Tensor, numbered: bool = False) -> Lists:

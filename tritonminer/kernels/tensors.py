@@ -11,7 +11,7 @@ from torch import Tensor
 
 from ..csr.lists import chunks, offsets_of
 from ..csr.ordered import OrderedGraph
-from .interface import Bitmaps, Lists, Window, Written
+from .interface import Bitmaps, Lists, SetExpression, Window, Written
 
 _FEW_TO_COPY = 1024  # values whose copy to the host costs less than a few more launches would
 
@@ -113,11 +113,14 @@ def list_entries(sizes: Tensor, offsets: Tensor, total: int) -> tuple[Tensor, Te
     return owners, (torch.arange(total, device=sizes.device) - take(offsets, owners)).int()
 
 
-def empty_written(window: Window, weighted: bool) -> Written:
+def empty_written(window: Window, expression: SetExpression | None = None) -> Written:
+    """Room for a window's elements, and for their weights if the expression has any."""
+
     def column(dtype: torch.dtype) -> Tensor:
         return torch.empty(window.size, dtype=dtype, device=window.offsets.device)
 
-    return Written(column(torch.int32), column(torch.int32), column(torch.int64) if weighted else None)
+    weights = column(expression.dtype) if expression and expression.weighted else None
+    return Written(column(torch.int32), column(torch.int32), weights)
 
 
 def longest_list(graph: OrderedGraph, lists: Lists) -> int:
@@ -128,14 +131,15 @@ def longest_list(graph: OrderedGraph, lists: Lists) -> int:
 def merged_tables(parts: Sequence[tuple[Tensor, Tensor]], modulus: int) -> tuple[Tensor, Tensor]:
     """The distinct keys of some (keys, weights) in order, each with the sum of its weights."""
     keys, places = torch.unique(torch.cat([keys for keys, _ in parts]), return_inverse=True)
-    return keys, reduced(torch.zeros_like(keys).index_add_(0, places, torch.cat([sums for _, sums in parts])), modulus)
+    weights = torch.cat([sums for _, sums in parts])
+    return keys, reduced(weights.new_zeros(len(keys)).index_add_(0, places, weights), modulus)
 
 
 def lists_of_table(keys: Tensor, sums: Tensor, rows: int) -> Lists:
     """A weighted list for each row, from sorted keys `row << 32 | id`."""
     bounds = torch.searchsorted(keys, torch.arange(rows + 1, device=keys.device) << 32)
     if not len(keys):  # an empty tensor has no address to pass
-        keys = sums = torch.zeros(1, dtype=torch.int64, device=keys.device)
+        keys, sums = keys.new_zeros(1), sums.new_zeros(1)
     return Lists.from_offsets(bounds, keys.int(), sums)
 
 

@@ -21,6 +21,7 @@ from ..interface import (
     JoinJob,
     KindJob,
     Lists,
+    MatchedEdge,
     NodeCliqueJob,
     PolynomialJob,
     Rows,
@@ -28,6 +29,7 @@ from ..interface import (
     SetExpression,
     TableRoom,
     TriangleWeights,
+    WeighedCycleJob,
     Weights,
     Window,
     Written,
@@ -47,6 +49,7 @@ from . import (
     triangle_launch,
     triangles,
     wedges,
+    weighed_cycle_launch,
 )
 from .backtracking import launch as backtracking
 from .clique_launch import MaximalSearch, find_maximum_clique
@@ -66,7 +69,7 @@ class CpuBackend(LocalLauncher):
         return torch.empty(size, dtype=dtype, device=self.graph.device)
 
     def count(self, rows: Rows, expression: SetExpression) -> Tensor:
-        counts = self._empty(rows.size)
+        counts = self._empty(rows.size, expression.dtype)
         on_lists(self, self.graph, expand.COUNT, rows, expression, out_counts=address(counts))
         return counts
 
@@ -74,14 +77,14 @@ class CpuBackend(LocalLauncher):
         return on_lists(self, self.graph, expand.TOTAL, rows, expression)
 
     def write(self, rows: Rows, expression: SetExpression, window: Window) -> Written:
-        written = empty_written(window, expression.weighted)
+        written = empty_written(window, expression)
         fields = window_fields(window, written) | {"out_weights": address(written.weights)}
         on_lists(self, self.graph, expand.WRITE, rows, expression, None, **fields)
         return written
 
     def aggregate(self, rows: Rows, expression: SetExpression, weights: Tensor | None, room: TableRoom) -> Lists:
-        starts = room.offsets[:-1]
-        table = Lists(starts, starts.clone(), self._empty(room.size, torch.int32), self._empty(room.size))
+        starts, sums = room.offsets[:-1], self._empty(room.size, expression.dtype)
+        table = Lists(starts, starts.clone(), self._empty(room.size, torch.int32), sums)
         on_lists(
             self, self.graph, expand.AGGREGATE, rows, expression, row_weights=weights, offsets=address(starts),
             out_counts=address(table.ends), out_ids=address(table.ids), out_weights=address(table.weights),
@@ -94,7 +97,7 @@ class CpuBackend(LocalLauncher):
 
     def run_joins(self, jobs: Sequence[JoinJob], weights: Weights, roots: Tensor, budget: int) -> bool:
         contracts.check_joins(self.graph, jobs, weights)
-        return run_joins(self, jobs, weights, roots, budget)
+        return not weights.dtype.is_floating_point and run_joins(self, jobs, weights, roots, budget)
 
     def evaluate_polynomials(self, job: PolynomialJob, budget: int) -> None:
         contracts.check_polynomials(self.graph, job)
@@ -123,6 +126,19 @@ class CpuBackend(LocalLauncher):
         graph, out = self.graph, self._empty(len(sources))
         fixed = len(out), address(sources), address(targets), directed * graph.num_edges, address(out)
         self.launch(locate.locate, len(out), 16, lambda _, grain: (grain, self.numbering, *fixed))
+        return out
+
+    def look_up_edges(self, matches: Tensor, edges: Sequence[MatchedEdge]) -> Tensor:
+        contracts.check_matched_edges(self.graph, edges)
+        graph, matches = self.graph, matches.contiguous()
+        out = torch.from_numpy(np.empty((len(matches), len(edges)), np.int64))  # numpy's huge pages fill sooner
+        fields = (
+            {"first": first, "second": second, "backward": is_arc * graph.num_edges, "values": address(values)}
+            for (first, second), is_arc, values in edges
+        )
+        fixed = self.numbering, address(graph.kept_positions), *matches.shape, address(matches)
+        wanted = records(locate.MATCHED_EDGE, *fields), address(out)
+        self.launch(locate.look_up_edges, len(out), 16 * len(edges), lambda _, grain: (grain, *fixed, *wanted))
         return out
 
     def edge_ends(self, edges: range) -> Tensor:
@@ -154,7 +170,7 @@ class CpuBackend(LocalLauncher):
         return counts
 
     def write_bits(self, rows: Rows, expression: BitExpression, window: Window) -> Written:
-        written = empty_written(window, weighted=False)
+        written = empty_written(window)
         on_bitmaps(self, self.graph, rows, expression, **window_fields(window, written))
         return written
 
@@ -268,6 +284,10 @@ class CpuBackend(LocalLauncher):
         contracts.require_length("weights of edges", weights, self.graph.num_edges)
         action, out = triangles.WEIGH_BY_NODE, untouched_zeros(self.graph.num_nodes)
         return triangle_launch.sum_over_triangles(self, roots, action, out, budget, first=address(weights), columns=1)
+
+    def weigh_cycles(self, job: WeighedCycleJob, budget: int) -> float:
+        contracts.check_weighed_cycles(self.graph, job)
+        return weighed_cycle_launch.weigh_cycles(self, job, budget)
 
     def count_four_cycles(self, job: CycleJob, budget: int) -> int:
         graph, counters, totals = self.graph, [], []

@@ -11,11 +11,13 @@ from .native import (
     Record,
     as_int32,
     as_int64,
+    as_numbers,
     as_uint8,
     lower_bound,
     pieces,
     prefetch_lists,
     record_type,
+    remainder,
     wrapping_product,
     wrapping_sum,
 )
@@ -47,8 +49,8 @@ JOB = record_type(
 
 
 @inlined
-def _times(first: int, second: int, modulus: int) -> int:
-    return first * second % modulus if modulus else wrapping_product(first, second)
+def _times(first: float, second: float, modulus: int) -> float:
+    return remainder(first * second, modulus) if modulus else wrapping_product(first, second)
 
 
 @inlined
@@ -103,27 +105,27 @@ def _keep_tagged(job: Record, root: int, count: int) -> int:
 def _multiply(values: Array, count: int, weights: Array, index: Array, shift: int, modulus: int) -> None:
     if modulus:
         for i in range(count):
-            values[i] = values[i] * weights[shift + index[i]] % modulus
+            values[i] = remainder(values[i] * weights[shift + index[i]], modulus)
     else:
         for i in range(count):
             values[i] = wrapping_product(values[i], weights[shift + index[i]])
 
 
 @helper
-def _weigh(job: Record, operands: Array, driver: int, begin: int, count: int, row_weight: int) -> None:
-    found, values, modulus = as_int32(job.found), as_int64(job.values), job.modulus
+def _weigh(job: Record, operands: Array, driver: int, begin: int, count: int, row_weight: float) -> None:
+    found, values, modulus = as_int32(job.found), as_numbers(job.values, row_weight), job.modulus
     for i in range(count):
         values[i] = row_weight
     if job.weights:
-        _multiply(values, count, as_int64(job.weights), found, 0, modulus)
+        _multiply(values, count, as_numbers(job.weights, row_weight), found, 0, modulus)
     for index in range(len(operands)):
         operand = operands[index]
-        weights = as_int64(operand.weights)
+        weights = as_numbers(operand.weights, row_weight)
         for _ in range(operand.power if operand.weights else 0):
             if index == driver:
                 _multiply(values, count, weights, as_int32(job.positions), begin, modulus)
             elif operand.marked:
-                _multiply(values, count, as_int64(operand.dense), found, 0, modulus)
+                _multiply(values, count, as_numbers(operand.dense, row_weight), found, 0, modulus)
             else:
                 for i in range(count):
                     at = lower_bound(as_int32(operand.ids), operand.begin, operand.end, found[i])
@@ -144,8 +146,8 @@ def _write(job: Record, row: int, count: int) -> None:
 
 
 @inlined
-def _accumulate(job: Record, count: int) -> None:
-    found, values, sums = as_int32(job.found), as_int64(job.values), as_int64(job.sums)
+def _accumulate(job: Record, count: int, one: float) -> None:
+    found, values, sums = as_int32(job.found), as_numbers(job.values, one), as_numbers(job.sums, one)
     for i in range(count):
         sums[found[i]] = wrapping_sum(sums[found[i]], values[i])
     flag_vertices(job, found, count)
@@ -156,13 +158,13 @@ def _finish_row(
     job: Record,
     levels: Array,
     operands: Array,
-    weighs: bool | None,
+    one: float | None,
     row: int,
     driver: int,
     begin: int,
     end: int,
     high: int,
-) -> int:
+) -> float:
     """The general path. Returns the size or weight of the row's set."""
     ids, marks = as_int32(operands[driver].ids), as_uint8(job.marks)
     tested, expected, unmarked = marked_test(operands, driver)
@@ -179,15 +181,15 @@ def _finish_row(
         count = _keep_tagged(job, levels[0].row, count)
     if unmarked:
         count = _keep_searched(job, operands, driver, count)
-    if weighs is not None and count:
-        _weigh(job, operands, driver, begin, count, as_int64(job.row_weights)[row] if job.row_weights else 1)
+    if one is not None and count:
+        _weigh(job, operands, driver, begin, count, as_numbers(job.row_weights, one)[row] if job.row_weights else one)
         if job.mode >= AGGREGATE:
-            _accumulate(job, count)
+            _accumulate(job, count, one)
         elif job.mode != WRITE:
-            values, weight = as_int64(job.values), 0
+            values, weight = as_numbers(job.values, one), 0 * one
             for i in range(count):
                 weight = wrapping_sum(weight, values[i])
-            return weight % job.modulus if job.modulus else weight
+            return remainder(weight, job.modulus) if job.modulus else weight
     if job.mode == WRITE:
         _write(job, row, count)
     return count
@@ -208,7 +210,7 @@ def _scan_limit(operands: Array, newest: int, last: int) -> int:
 
 @helper
 def _run_siblings(
-    job: Record, levels: Array, operands: Array, weighs: bool | None, first: int, stop: int, floor: int, ceiling: int
+    job: Record, levels: Array, operands: Array, one: float | None, first: int, stop: int, floor: int, ceiling: int
 ) -> None:
     """Rows that share a parent, which allows the range from `floor` to `ceiling`."""
     last, newest, mode = len(levels) - 1, job.newest, job.mode
@@ -247,20 +249,20 @@ def _run_siblings(
         elif begin < end and ids[begin] < low:
             begin = lower_bound(ids, begin, end, low)
         if scans_own and plain_count:
-            count = _count_marked(ids, begin, end, high, marks, tested, expected)
+            count: float = _count_marked(ids, begin, end, high, marks, tested, expected)
         else:
-            count = _finish_row(job, levels, operands, weighs, row, driver, begin, end, high)
+            count = _finish_row(job, levels, operands, one, row, driver, begin, end, high)
         if not old_marks:
             marks[vertex] &= TAKEN - 1
         if mode == COUNT:
-            as_int64(job.out_counts)[row] = count
+            as_numbers(job.out_counts, one)[row] = count
         total = wrapping_sum(total, count)
     job.total = wrapping_sum(job.total, total)
 
 
 @kernel
-def expand(queue: int, jobs: Array, levels: Array, operands: Array, weighs: bool | None) -> None:
-    """With `weighs=None`, Numba leaves out all that concerns weights, and compiles in half the time."""
+def expand(queue: int, jobs: Array, levels: Array, operands: Array, one: float | None) -> None:
+    """`one` is 1 or 1.0, for the type of the weights. With `None`, Numba leaves them out and compiles twice as fast."""
     job, last = jobs[0], len(levels) - 1
     parents = as_int32(levels[last].parents)
     for first, stop in pieces(queue, job.grain, job.rows):
@@ -271,12 +273,12 @@ def expand(queue: int, jobs: Array, levels: Array, operands: Array, weighs: bool
             siblings_stop = next_parent(parents, first, stop) if last else stop
             parent = parents[first] if last else 0
             low, high = enter_parent(levels, operands, parent, job.marks)
-            _run_siblings(job, levels, operands, weighs, first, siblings_stop, low, high)
-            if weighs is not None and job.mode == AGGREGATE:
-                flush(job, parent, job.mode == AGGREGATE)
+            _run_siblings(job, levels, operands, one, first, siblings_stop, low, high)
+            if one is not None and job.mode == AGGREGATE:
+                flush(job, parent, job.mode == AGGREGATE, one)
             first = siblings_stop
-    if weighs is not None and job.mode == SCATTER:
-        flush(job, job.first_row, job.mode == AGGREGATE)
+    if one is not None and job.mode == SCATTER:
+        flush(job, job.first_row, job.mode == AGGREGATE, one)
     release_taken(levels, job.marks)
     for index in range(len(operands)):
         unmark(operands[index], job.marks)

@@ -73,7 +73,9 @@ class Tallies:
     def for_next_thread(self) -> int:
         out = self._out
         is_own = not self.shared and self._copies
-        self._copies.append(untouched_zeros(out.numel()).as_strided(out.shape, out.stride()) if is_own else out)
+        if is_own:
+            out = untouched_zeros(out.numel()).view(out.dtype).as_strided(out.shape, out.stride())
+        self._copies.append(out)
         return self._copies[-1].data_ptr()
 
     def merge(self) -> None:

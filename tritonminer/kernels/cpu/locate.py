@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from .jit import inlined, kernel
-from .native import Pointer, as_int32, as_int64, lower_bound, pieces, position_of, record_cast, record_type
+from .native import Array, Pointer, as_int32, as_int64, lower_bound, pieces, position_of, record_cast, record_type
 
 NUMBERING = record_type("nodes higher_ptr higher_starts col")
+# `values` is 0 if the numbers themselves are wanted. `backward` is added to that of an arc from the higher end.
+MATCHED_EDGE = record_type("first second backward values")
+_ROWS_IN_THE_CACHE = 256
 _as_numbering = record_cast(NUMBERING)
 
 
@@ -49,3 +52,23 @@ def locate(
 def write_ends(queue: int, grain: int, numbering: int, first_edge: int, edges: int, low: int, high: int) -> None:
     for first, stop in pieces(queue, grain, edges):
         fill_ends(numbering, first_edge + first, stop - first, as_int32(low + 4 * first), as_int32(high + 4 * first))
+
+
+@kernel
+def look_up_edges(
+    queue: int, grain: int, numbering: int, vertex_of: int, rows: int, width: int, matches: int, edges: Array, out: int
+) -> None:
+    """Consecutive matches share most of their edges, each of which is then searched for once."""
+    nodes, vertices, found = as_int64(matches), as_int32(vertex_of), as_int64(out)
+    for first, stop in pieces(queue, grain, rows):
+        for block in range(first, stop, _ROWS_IN_THE_CACHE):
+            for column in range(len(edges)):
+                edge, last_source, last_target, value = edges[column], -1, -1, 0
+                for row in range(block, min(block + _ROWS_IN_THE_CACHE, stop)):
+                    source, target = nodes[row * width + edge.first], nodes[row * width + edge.second]
+                    if source != last_source or target != last_target:
+                        last_source, last_target = source, target
+                        value = edge_between(numbering, vertices[source], vertices[target])
+                        value += edge.backward if vertices[source] > vertices[target] else 0
+                        value = as_int64(edge.values)[value] if edge.values else value
+                    found[row * len(edges) + column] = value

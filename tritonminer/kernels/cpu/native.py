@@ -42,6 +42,21 @@ def _pointer_cast(element: Any) -> Any:
 
 
 as_uint8, as_uint16, as_int32, as_int64 = map(_pointer_cast, (types.uint8, types.uint16, types.int32, types.int64))
+as_float64 = _pointer_cast(types.float64)
+
+
+def _number_like(*values: Any) -> Any:
+    return types.float64 if any(isinstance(value, types.Float) for value in values) else types.int64
+
+
+@intrinsic
+def as_numbers(typing_context: Any, address: Any, example: Any) -> Any:
+    """`as_float64` if the example is a float, and otherwise `as_int64`. A kernel is compiled for each."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.inttoptr(args[0], context.get_value_type(signature.return_type))
+
+    return types.CPointer(_number_like(example))(types.int64, example), generate
 
 
 @intrinsic
@@ -78,7 +93,9 @@ def pick(typing_context: Any, condition: Any, chosen: Any, otherwise: Any) -> An
 @intrinsic
 def wrapping_product(typing_context: Any, first: Any, second: Any) -> Any:
     """Numba's `*` lets LLVM assume that it never overflows; weights are meant to."""
-    return types.int64(types.int64, types.int64), lambda context, builder, signature, args: builder.mul(*args)
+    number = _number_like(first, second)
+    operation = "fmul" if number == types.float64 else "mul"
+    return number(number, number), lambda context, builder, signature, args: getattr(builder, operation)(*args)
 
 
 @intrinsic
@@ -95,15 +112,34 @@ def high_product(typing_context: Any, first: Any, second: Any) -> Any:
 
 @intrinsic
 def wrapping_sum(typing_context: Any, first: Any, second: Any) -> Any:
-    return types.int64(types.int64, types.int64), lambda context, builder, signature, args: builder.add(*args)
+    number = _number_like(first, second)
+    operation = "fadd" if number == types.float64 else "add"
+    return number(number, number), lambda context, builder, signature, args: getattr(builder, operation)(*args)
+
+
+@intrinsic
+def remainder(typing_context: Any, value: Any, modulus: Any) -> Any:
+    """`%` with a modulus above 0. Floats have none, and this spares their kernels its code."""
+    number = _number_like(value)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if number == types.float64:
+            return args[0]
+        rest = builder.srem(*args)
+        return builder.select(builder.icmp_signed("<", rest, rest.type(0)), builder.add(rest, args[1]), rest)
+
+    return number(number, types.int64), generate
 
 
 @intrinsic
 def atomic_add(typing_context: Any, pointer: Any, index: Any, amount: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.atomic_rmw("add", builder.gep(args[0], [args[1]]), args[2], "monotonic")
+    number = _number_like(pointer.dtype)
+    operation = "fadd" if number == types.float64 else "add"
 
-    return types.int64(pointer, types.int64, types.int64), generate
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.atomic_rmw(operation, builder.gep(args[0], [args[1]]), args[2], "monotonic")
+
+    return number(pointer, types.int64, number), generate
 
 
 @intrinsic
@@ -199,7 +235,7 @@ def position_of(ids: Pointer, begin: int, end: int, value: int) -> int:
 
 
 @inlined
-def add_to(out: Pointer, index: int, amount: int, shared: bool) -> None:
+def add_to(out: Pointer, index: int, amount: float, shared: bool) -> None:
     if shared:
         atomic_add(out, index, amount)
     else:

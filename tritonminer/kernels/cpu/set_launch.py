@@ -97,7 +97,7 @@ def on_lists(
         fields |= (
             {"wanted_by_root": address(keep.wanted)} if isinstance(keep.wanted, Tensor) else {"wanted": keep.wanted}
         )
-    kernel = _kernel_for(mode, expression, last)
+    kernel, one = _kernel_for(mode, expression, last), 1.0 if expression.dtype.is_floating_point else 1
 
     def arguments(scratch: Scratch, grain: int) -> Sequence[Any]:
         general = kernel is expand.expand
@@ -105,7 +105,7 @@ def on_lists(
         step = job, levels.copy(), _operands(expression, last, scratch if general else None)
         if kernel is intersect.intersect:
             return *step, graph.num_nodes, scratch.by_vertex("stamps", 2) + 8
-        return (*step, True if expression.weighted or mode >= expand.AGGREGATE else None) if general else step
+        return (*step, one if expression.weighted or mode >= expand.AGGREGATE else None) if general else step
 
     has_table = any(operand.by_row and operand.lists.weights is not None for operand in expression.operands)
     oriented = all(operand.lists.higher_only for operand in expression.operands)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .jit import helper, inlined
-from .native import Pointer, Record, as_int32, as_int64, as_uint8, atomic_add, lowest_bit
+from .native import Pointer, Record, as_int32, as_int64, as_numbers, as_uint8, atomic_add, lowest_bit, remainder
 
 # Flags for groups of 4,096 vertices, and for blocks of groups, keep a flush from costing a pass over all the nodes.
 GROUP_SHIFT, BLOCK_SHIFT = 12, 18
@@ -23,10 +23,10 @@ def flag_vertices(job: Record, vertices: Pointer, count: int) -> None:
 
 
 @helper
-def _flush_block(job: Record, block: int, at: int, listing: bool) -> int:
+def _flush_block(job: Record, block: int, at: int, listing: bool, one: float) -> int:
     """Empties one block of the sums, and returns the place in the output after its entries."""
-    sums, touched, groups = as_int64(job.sums), as_int64(job.touched), as_int64(job.touched_words)
-    out_ids, out_weights, modulus = as_int32(job.out_ids), as_int64(job.out_weights), job.modulus
+    sums, touched, groups = as_numbers(job.sums, one), as_int64(job.touched), as_int64(job.touched_words)
+    out_ids, out_weights, modulus = as_int32(job.out_ids), as_numbers(job.out_weights, one), job.modulus
     for group in range(block * _GROUPS_PER_BLOCK, min((block + 1) * _GROUPS_PER_BLOCK, job.touched_groups)):
         flags = groups[group]
         if flags:
@@ -44,7 +44,7 @@ def _flush_block(job: Record, block: int, at: int, listing: bool) -> int:
                 while bits:
                     vertex = (word << 6) + lowest_bit(bits)
                     bits &= bits - 1
-                    value, sums[vertex] = sums[vertex] % modulus if modulus else sums[vertex], 0
+                    value, sums[vertex] = remainder(sums[vertex], modulus) if modulus else sums[vertex], 0
                     if listing:
                         out_ids[at], out_weights[at] = vertex, value
                         at += 1
@@ -54,13 +54,13 @@ def _flush_block(job: Record, block: int, at: int, listing: bool) -> int:
 
 
 @helper
-def flush(job: Record, parent: int, listing: bool) -> None:
+def flush(job: Record, parent: int, listing: bool, one: float) -> None:
     """Empty the sums, in order of vertex, into a parent's list or into the totals that all threads share."""
     blocks, at = as_uint8(job.touched_blocks), as_int64(job.offsets)[parent] if listing else 0
     for block in range(-(-job.touched_groups // _GROUPS_PER_BLOCK)):
         if blocks[block]:
             blocks[block] = 0
-            at = _flush_block(job, block, at, listing)
+            at = _flush_block(job, block, at, listing, one)
     if listing:
         as_int64(job.out_counts)[parent] = at
 

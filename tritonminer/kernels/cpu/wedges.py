@@ -35,7 +35,7 @@ _UNROLLED = 4
 
 
 @inlined
-def _first_entry(job: Record, arc: int) -> int:
+def first_entry(job: Record, arc: int) -> int:
     """Where the list of the arc's end starts. It also asks for the lists of the arcs that follow."""
     rowptr, col = as_int64(job.rowptr), as_int32(job.col)
     if arc + 2 * _AHEAD < rowptr[job.nodes]:
@@ -77,7 +77,7 @@ def add_edge_tallies(job: Record, root: int, arc: int, cycles: int) -> None:
 def _count_walks(job: Record, root: int, end: int, epoch: int) -> int:
     rowptr, col, walks, pairs = as_int64(job.rowptr), as_int32(job.col), as_int32(job.walks), 0
     for arc in range(rowptr[root], end):
-        at, last = _first_entry(job, arc), rowptr[col[arc] + 1] - _UNROLLED
+        at, last = first_entry(job, arc), rowptr[col[arc] + 1] - _UNROLLED
         while at < last and col[at + _UNROLLED - 1] < root:
             for step in range(_UNROLLED):
                 pairs += count_walk(walks, col[at + step], epoch)
@@ -94,7 +94,7 @@ def _sieve_walks(job: Record, root: int, end: int) -> int:
     rowptr, col, met, repeats = as_int64(job.rowptr), as_int32(job.col), as_int64(job.met), as_int32(job.repeats)
     count = 0
     for arc in range(rowptr[root], end):
-        at = _first_entry(job, arc)
+        at = first_entry(job, arc)
         while col[at] < root:
             vertex = repeats[count] = col[at]
             count += met[vertex >> 6] >> (vertex & 63) & 1

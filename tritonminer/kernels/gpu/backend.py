@@ -8,6 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ...csr.lists import chunks
 from ...csr.ordered import OrderedGraph
 from ...inputs.labels import Codes
 from ...runtime.limits import SMALL_BYTES
@@ -20,6 +21,7 @@ from ..interface import (
     CycleJob,
     KindJob,
     Lists,
+    MatchedEdge,
     NodeCliqueJob,
     PolynomialJob,
     Rows,
@@ -31,7 +33,7 @@ from ..interface import (
     Written,
     higher_neighbours_of,
 )
-from ..tensors import empty_written, reduced
+from ..tensors import empty_written, reduced, take
 from . import (
     bitmaps,
     edge_launch,
@@ -118,7 +120,7 @@ class TritonBackend:
         )
 
     def count(self, rows: Rows, expression: SetExpression) -> Tensor:
-        counts = self._empty(rows.size)
+        counts = self._empty(rows.size, expression.dtype)
         was_shared = self._expand(expand.COUNT, rows, expression, counts)
         return reduced(counts, expression.modulus) if was_shared and expression.weighted else counts
 
@@ -128,7 +130,7 @@ class TritonBackend:
         return int(by_tile.sum())
 
     def write(self, rows: Rows, expression: SetExpression, window: Window) -> Written:
-        written = empty_written(window, expression.weighted)
+        written = empty_written(window, expression)
         if window.size:
             self._expand(expand.WRITE, rows, expression, written.weights, None, window, written)
         return written
@@ -136,7 +138,7 @@ class TritonBackend:
     def aggregate(self, rows: Rows, expression: SetExpression, weights: Tensor | None, room: TableRoom) -> Lists:
         tables = Tables(self._graph, room)
         self._expand(expand.ACCUMULATE, rows, expression, tables.words, weights, layouts=tables.layouts)
-        return tables.as_lists(expression.modulus, self._meter())
+        return tables.as_lists(expression.modulus, expression.dtype, self._meter())
 
     def scatter(self, rows: Rows, expression: SetExpression, weights: Tensor | None, out: Tensor) -> None:
         contracts.require_length("sums", out, self._graph.num_nodes)
@@ -187,6 +189,16 @@ class TritonBackend:
         launch(locate.locate, graph, len(out), len(out), sources, targets, *edges, out)
         return out
 
+    def look_up_edges(self, matches: Tensor, edges: Sequence[MatchedEdge]) -> Tensor:
+        contracts.check_matched_edges(self._graph, edges)
+        out = matches.new_empty((len(matches), len(edges)))
+        for rows in chunks(len(matches), self.max_rows):
+            vertices = [take(self._graph.kept_positions, nodes) for nodes in matches[rows].T]
+            for column, ((first, second), is_arc, values) in enumerate(edges):
+                numbers = self.locate(vertices[first], vertices[second], directed=is_arc)
+                out[rows, column] = numbers if values is None else take(values, numbers)
+        return out
+
     def edge_ends(self, edges: range) -> Tensor:
         return edge_launch.edge_ends(self._graph, edges)
 
@@ -222,7 +234,7 @@ class TritonBackend:
         return counts
 
     def write_bits(self, rows: Rows, expression: BitExpression, window: Window) -> Written:
-        written = empty_written(window, weighted=False)
+        written = empty_written(window)
         self._expand_bits(rows, expression, None, window, written)
         return written
 

@@ -16,6 +16,7 @@ from .lanes import (
     by_row,
     count_up_to,
     first_stride,
+    float_sums_by_row,
     has_bit,
     ids_at,
     lay_out,
@@ -23,6 +24,7 @@ from .lanes import (
     load_if,
     lowest_bit,
     owner_of,
+    residue,
     row_sums,
     search,
     search_all,
@@ -193,7 +195,7 @@ def _times_entry(
     """Multiplies by the weight beside the id at the address `entry`, which is in the list of `operand`."""
     ids, weights, codes, most, modulus = weighing
     power = tl.where(hit, at_level(codes, operand) >> POWER_SHIFT, 0)
-    address = (at_level(weights, operand) + 2 * (entry - at_level(ids, operand))).to(tl.pointer_type(tl.int64))
+    address = (at_level(weights, operand) + 2 * (entry - at_level(ids, operand))).to(tl.pointer_type(value.dtype))
     return _times_power(value, tl.load(address, mask=power > 0, other=1), power, most, modulus)
 
 
@@ -240,11 +242,9 @@ def _look_up(
     table, buckets, power = tl.gather(lookups[0], owner, 0), tl.gather(lookups[1], owner, 0), lookups[2]
     is_inside = hit & (table != 0) & ((buckets > 0) | (candidate < -buckets))
     sum_at = counter_of(table.to(tl.pointer_type(tl.int64)), tl.maximum(buckets, 0), candidate, is_inside, False)
-    weight = tl.load(sum_at, mask=is_inside, other=(table == 0).to(tl.int64))
+    weight = tl.load(sum_at.to(tl.pointer_type(value.dtype)), mask=is_inside, other=(table == 0).to(value.dtype))
     hit &= weight != 0
-    if modulus != 0:
-        weight %= modulus
-    return hit, _times_power(value, weight, power, power, modulus)
+    return hit, _times_power(value, residue(weight, modulus), power, power, modulus)
 
 
 @triton.jit
@@ -262,7 +262,8 @@ def _add_to_table(tables: tl.tuple, owner: tl.tensor, key: tl.tensor, hit: tl.te
     if stride >= 0:
         key = search(tl.gather(keys, owner, 0), tl.gather(keys_length, owner, 0), key, stride)[0] - 1
     words = tl.gather(table, owner, 0).to(tl.pointer_type(tl.int64))
-    tl.atomic_add(counter_of(words, tl.gather(buckets, owner, 0), key, hit, True), value, mask=hit, sem="relaxed")
+    sum_at = counter_of(words, tl.gather(buckets, owner, 0), key, hit, True)
+    tl.atomic_add(sum_at.to(tl.pointer_type(value.dtype)), value, mask=hit, sem="relaxed")
 
 
 @kernel
@@ -280,8 +281,9 @@ def expand(
 ) -> None:  # fmt: skip
     """`lists` has (starts, ends, ids, weights) for each operand. `out` is by tile, row, place or vertex,
     or holds the tables that `layouts` describes. A lane takes `CHAINS` candidates at a time, which is 1 if
-    they are weighted.
+    they are weighted. All weights and sums have the type of `weights`.
     """
+    NUMBER: tl.constexpr = weights.dtype.element_ty
     schedule = stage, last_program, quota, claims, carries
     row, live, piece = own_rows(schedule, first_row, stop_row, LANES)
     first_of_tile = first_row + piece[0] * LANES
@@ -295,7 +297,7 @@ def expand(
         weighing = _weighing(lists, codes, modulus)
     address, length, operand, others = _shortest_first(addresses, lengths, codes)
     length = tl.where(live, length, 0)
-    sums = tl.zeros((LANES,), tl.int64 if WEIGHTED or WIDE else tl.int32)
+    sums = tl.zeros((LANES,), NUMBER if WEIGHTED or WIDE else tl.int32)
     if has_bit(features, NEEDS_NO_SCAN):
         if MODE <= COUNT and not WEIGHTED:
             sums += length
@@ -342,7 +344,7 @@ def expand(
                         hit &= tag == wanted
                 chains = chains + ((owner, candidate, hit),)
             if WEIGHTED:
-                value = tl.full((LANES,), 1, tl.int64)
+                value = tl.full((LANES,), 1, NUMBER)
                 if lookups[2] > 0:
                     hit, value = _look_up(lookups, owner, candidate, hit, value, modulus)
                 hit, value = _weigh_in_other_lists(others, codes, weighing, owner, candidate, hit, value)
@@ -369,6 +371,8 @@ def expand(
                         value = times(value, tl.load(weight_of_row, mask=hit, other=0), modulus)
                 if MODE == TOTAL:
                     sums += value
+                elif MODE == COUNT and tl.float64 == NUMBER:
+                    sums += float_sums_by_row(value, owner, firsts, length, done, LANES)
                 elif MODE == COUNT:
                     sums += sums_so_far(value, firsts + length, done, LANES)
                 elif MODE == WRITE:
@@ -381,11 +385,11 @@ def expand(
                         tl.store(out + at, value, mask=hit)
                     place += written
                 elif MODE == SCATTER:
-                    tl.atomic_add(out + candidate, value.to(tl.int64), mask=hit, sem="relaxed")
+                    tl.atomic_add(out + candidate, value.to(NUMBER), mask=hit, sem="relaxed")
                 else:
-                    _add_to_table(tables, owner, candidate, hit, value.to(tl.int64))
+                    _add_to_table(tables, owner, candidate, hit, value.to(NUMBER))
                 done += LANES
-        if MODE == COUNT:
+        if MODE == COUNT and tl.float64 != NUMBER:
             sums = by_row(sums, LANES)
         if MODE == WRITE:
             if stage == CARRIES:
@@ -394,6 +398,5 @@ def expand(
         put_sums(schedule, out + piece[0], tl.sum(sums, 0), True)
     if MODE == COUNT:
         if WEIGHTED:
-            if modulus != 0:
-                sums %= modulus
+            sums = residue(sums, modulus)
         put_sums(schedule, out + row, sums, live)

@@ -124,12 +124,34 @@ def by_row(running: tl.tensor, LANES: tl.constexpr) -> tl.tensor:
 
 
 @triton.jit
+def float_sums_by_row(
+    values: tl.tensor, owner: tl.tensor, firsts: tl.tensor, length: tl.tensor, done: tl.tensor, LANES: tl.constexpr
+) -> tl.tensor:
+    """Sums the current slots' values by row. A difference of running sums would lose a light row beside a heavy one."""
+    lane = tl.arange(0, LANES)
+    earlier_in_row = tl.minimum(done + lane - tl.gather(firsts, owner, 0), lane).to(tl.int32)
+    for doublings in tl.static_range(16):
+        if 1 << doublings < LANES:
+            before = tl.gather(values, tl.maximum(lane - (1 << doublings), 0), 0)
+            values += tl.where(earlier_in_row >= 1 << doublings, before, 0)
+    last = tl.minimum(firsts + length - done, LANES) - 1
+    is_present = last >= tl.maximum(firsts - done, 0)
+    return tl.where(is_present, tl.gather(values, tl.maximum(last, 0).to(tl.int32), 0), 0)
+
+
+@triton.jit
+def residue(value: tl.tensor, modulus: tl.tensor) -> tl.tensor:
+    """The value itself, for a float or where `modulus` is 0."""
+    if value.dtype != tl.float64:
+        if modulus != 0:
+            value %= modulus
+    return value
+
+
+@triton.jit
 def times(first: tl.tensor, second: tl.tensor, modulus: tl.tensor) -> tl.tensor:
-    """Modulo 2^64 where `modulus` is 0."""
-    product = first * second
-    if modulus != 0:
-        product %= modulus
-    return product
+    """Integers wrap at 2^64 where `modulus` is 0."""
+    return residue(first * second, modulus)
 
 
 @triton.jit

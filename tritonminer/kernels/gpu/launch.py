@@ -42,7 +42,7 @@ def _keep_kernels_where_they_can_be_written() -> None:
 
 _keep_kernels_where_they_can_be_written()
 WARP_LANES = _warp_lanes()  # of the hardware, for which the tuning's figures hold
-OPTIONS = {"num_warps": 1, "enable_fp_fusion": False}  # there are no floats to fuse, but Triton warns unless told
+OPTIONS = {"num_warps": 1, "enable_fp_fusion": False}  # so that floats are rounded as on the CPU
 # A program's lanes: one for each row of its tile, and then for each slot that it takes at a time. On a GPU they are one
 # warp. The interpreter pays for each operation, not each lane, so there they are many more.
 LANES = 1024 if INTERPRETED else WARP_LANES

@@ -82,7 +82,7 @@ def put_sums(schedule: tl.tuple, addresses: tl.tensor, sums: tl.tensor, mask: tl
     if schedule[0] < CARRIES:
         tl.store(addresses, sums, mask=mask)
     else:
-        tl.atomic_add(addresses, sums.to(tl.int64), mask=mask & (sums != 0), sem="relaxed")
+        tl.atomic_add(addresses, sums.to(addresses.dtype.element_ty), mask=mask & (sums != 0), sem="relaxed")
 
 
 @triton.jit

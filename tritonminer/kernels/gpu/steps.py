@@ -55,6 +55,7 @@ class _StepForm(NamedTuple):
     has_wanted_by_root: bool
     has_vertex_weights: bool
     has_row_weights: bool
+    has_floats: bool
     only_sizes: bool
     specialised: bool
 
@@ -129,7 +130,7 @@ def _form_of(operand: Operand) -> _OperandForm:
 def _tensors_of(operand: Operand, form: _OperandForm) -> tuple[Tensor, ...]:
     starts, ends, ids, weights = operand.lists[:4]
     starts, ends = (starts, starts) if form.ends_at_next_start else (_aligned(starts), _aligned(ends))
-    return starts, ends, ids, starts if weights is None else weights
+    return starts, ends, ids, starts if weights is None else weights.view(torch.int64)
 
 
 def _code_of(operand: _OperandForm, above: set[int], is_indexed: bool) -> int:
@@ -162,7 +163,8 @@ def _encode(form: _StepForm, chains: int) -> _Encoded:
     can_scan_another = sum(not operands[j].negated for j in kept) > 1
     indexed = next((j for j in kept if can_scan_another and operands[j].has_index and operands[j].power), None)
     codes = [_code_of(operands[j], above, j == indexed) for j in kept]
-    weighted = form.has_vertex_weights or form.has_row_weights or any(operand.power for operand in operands)
+    has_weights = form.has_vertex_weights or form.has_row_weights or any(operand.power for operand in operands)
+    weighted = has_weights or form.has_floats
     assert not (weighted and form.has_wanted_by_root), "weighted variants have no register for the root"
     scans = not form.only_sizes or len(operands) > 1 or form.has_tags or weighted
     features = [
@@ -213,6 +215,7 @@ def list_step_arguments(
         has_wanted_by_root=by_root,
         has_vertex_weights=expression.weights is not None,
         has_row_weights=row_weights is not None,
+        has_floats=expression.dtype.is_floating_point,
         only_sizes=only_sizes,
         specialised=specialised,
     )
@@ -220,6 +223,7 @@ def list_step_arguments(
     lists = [_tensors_of(operands[j], form.operands[j]) for j in step.kept]
     index = None if step.indexed is None else operands[step.indexed].lists.lookup
     unread = graph.rowptr  # `None` would compile another variant, so any int64 tensor stands in
+    no_weights = unread.view(expression.dtype) if form.has_floats else unread
     arguments = _row_arguments(rows, launched, step.read_levels, step.first_level, specialised)
     arguments.update(
         step.arguments,
@@ -230,13 +234,13 @@ def list_step_arguments(
         tag_mask=tag_mask,
         wanted=0 if by_root else wanted,
         wanted_by_root=wanted if by_root else unread,
-        weights=unread if expression.weights is None else expression.weights,
-        row_weights=unread if row_weights is None else row_weights,
+        weights=no_weights if expression.weights is None else expression.weights,
+        row_weights=no_weights if row_weights is None else row_weights,
         index_layouts=unread if index is None else index.layouts,
         index_words=unread if index is None else index.words,
         modulus=tl.constexpr(0) if specialised and not expression.modulus else expression.modulus,
     )
-    variant = form if specialised else (len(rows.vertices), len(lists), step.arguments["WEIGHTED"])
+    variant = form if specialised else (len(rows.vertices), len(lists), step.arguments["WEIGHTED"], form.has_floats)
     return ListLaunch(arguments, variant, step.scans)
 
 

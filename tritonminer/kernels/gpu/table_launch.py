@@ -29,7 +29,8 @@ class Tables:
     def _empty(self, size: int, dtype: torch.dtype = torch.int64) -> Tensor:
         return torch.empty(max(size, 1), dtype=dtype, device=self._graph.device)  # an empty tensor has no address
 
-    def as_lists(self, modulus: int, meter: Meter) -> Lists:
+    def as_lists(self, modulus: int, dtype: torch.dtype, meter: Meter) -> Lists:
+        """Sums of floats are moved as the words that they are."""
         graph, hashed, size = self._graph, self._hashed * self._room.needs_order, self._room.size
         ends, ids, sums = self._empty(self._count), self._empty(size, torch.int32), self._empty(size)
         # Room that a list leaves unused keeps its own place as its key, so that sorting moves no list.
@@ -46,4 +47,4 @@ class Tables:
             ids[:hashed] = hashed_keys  # its low half
             torch.index_select(hashed_sums, 0, order, out=sums[:hashed])
         by_vertex = TableIndex(self.layouts.view(self._count, -1), self.words) if self._room.centres is None else None
-        return Lists(self._starts, ends, ids, sums, lookup=by_vertex, longest=self._most_entries)
+        return Lists(self._starts, ends, ids, sums.view(dtype), lookup=by_vertex, longest=self._most_entries)
