@@ -7,7 +7,6 @@ are subtracted. All of it works alike for totals and with a root vertex or edge.
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import math
 from collections import Counter
@@ -15,7 +14,6 @@ from collections.abc import Iterable
 
 from ..csr.statistics import CLASSES, Statistics
 from ..runtime.watch import pause_for_watch
-from ..shapes.constraints import ANY_EDGE
 from ..shapes.names import family_edges, parse_name
 from ..shapes.shape import Shape, canonical
 from . import fitted
@@ -23,7 +21,6 @@ from .algebra.expansions import Place, cuts_of, orbit_of, proper_quotients
 from .algebra.expressions import (
     DEGREE,
     CliquesOnEdge,
-    Constrained,
     Direction,
     Expression,
     FourCycles,
@@ -62,6 +59,8 @@ def _pass_of(part: Expression) -> object:
 
 class Decomposer:
     """Derives formulas for graphs with these statistics. It keeps its choices, so patterns share parts."""
+
+    _sums_over_triangles = True  # by a kernel, and not as a join
 
     def __init__(self, statistics: Statistics, disabled: frozenset[str]) -> None:
         self.statistics, self.disabled = statistics, disabled
@@ -172,7 +171,7 @@ class Decomposer:
 
     def homomorphisms(self, term: Term) -> Expression | None:
         """An expression for the term's homomorphisms; `None` if a part of it is too large to plan."""
-        term = _with_constraints_as_weights(term).canonical
+        term = term.with_constraints_as_weights().canonical
         if term not in self._homomorphisms:
             self._homomorphisms[term] = self._factorise(term)
         return self._homomorphisms[term]
@@ -181,7 +180,7 @@ class Decomposer:
         roots = term.shape.roots
         if roots and (inner := term.without_weights_on(roots)) != term:
             rest = self.homomorphisms(inner)
-            return rest and product([rest, *_weights_on(term, roots)], len(roots))
+            return rest and product([rest, *term.weights_on_roots()], len(roots))
         best, least = None, math.inf
         for cut, piece in cuts_of(term.shape):
             if (option := self._cut_off(term, cut, piece)) is None or roots:
@@ -235,7 +234,7 @@ class Decomposer:
         if backward.key < term.key:
             forward = self.homomorphisms(backward)
             return forward and forward.flipped
-        if term.shape.size == 3:
+        if term.shape.size == 3 and self._sums_over_triangles:
             (u, v), (third,) = roots, {0, 1, 2} - set(roots)
             first = product([term.weight(u, third), at_end(term.weight(third), 1)], 2)
             second = product([term.weight(v, third)], 2)
@@ -253,16 +252,6 @@ class Decomposer:
         return join if roots else summed(join)
 
 
-def _with_constraints_as_weights(term: Term) -> Term:
-    """No kernel that is chosen for a shape with no weights, nor any join, then has to know of constraints."""
-    if not term.shape.constraints:
-        return term
-    constraints = [
-        (edge, Constrained(constraint)) for edge, constraint in term.shape.constrained_edges if constraint != ANY_EDGE
-    ]
-    return weighted(dataclasses.replace(term.shape, constraints=()), [*term.weights, *constraints])
-
-
 def _by_local_squares(term: Term) -> Expression | None:
     """The homomorphisms of a shape that `LocalSquares` counts, if the roots lie on an edge that it is kept on."""
     shape, roots = term.shape, term.shape.roots
@@ -273,9 +262,3 @@ def _by_local_squares(term: Term) -> Expression | None:
         return None
     values = Direction(squares, backward=at_hub[:1] == [False], symmetric=adjacent)
     return values if len(roots) == 2 else over_edges(values) if roots else summed(values)
-
-
-def _weights_on(term: Term, roots: Place) -> list[Expression | None]:
-    if len(roots) == 1:
-        return [term.weight(*roots)]
-    return [term.weight(*roots), at_end(term.weight(roots[0]), 0), at_end(term.weight(roots[1]), 1)]

@@ -6,7 +6,7 @@ All were fitted on two cores of a server CPU, to the SNAP and MUSAE graphs of do
   derivation, from which the first group follows.
 - For the next two, change one constant at a time, and keep the value that gives its censuses and orbits the least run
   time. The time of a unit should then be about the same on every graph.
-- For the last, time drawn queries by search and by formula, and fit the logarithms of those times by least squares.
+- For the fourth, time drawn queries by search and by formula, and fit the logarithms of those times by least squares.
 """
 
 # What planning itself costs. A unit takes about 0.5 ns on two cores.
@@ -60,3 +60,7 @@ MEASURED_SCAN = 1.2
 MEASURED_SEARCH = 24.0  # for a candidate that must be absent from its own row's list
 MEASURED_BIT_ROW, MEASURED_BIT_WRITE = 6.0, 20.0
 MEASURED_SCATTER = {0: 0.0, 1: 6.0, 2: 30.0}  # adding a match at one place, by the vertices of the place
+
+# Weighted counts, from `python -m benchmarks weights`.
+WEIGHTED_TERM = 1e6  # deriving one quotient of one supergraph
+JOIN_OF_FLOATS = 3.0  # against the same join of integers, which the CPU fuses

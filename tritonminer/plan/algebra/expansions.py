@@ -99,6 +99,17 @@ def quotient(shape: Shape, block: Mapping[int, int] | Sequence[int]) -> Shape | 
     return merged.with_edges(((block[u], block[v]), constraint) for (u, v), constraint in shape.constrained_edges)
 
 
+def partitions(shape: Shape, blocks: tuple[int, ...] = ()) -> Iterator[tuple[int, ...]]:
+    """Each way to go on putting the vertices into blocks with no edge inside, numbered as they first appear."""
+    if len(blocks) == shape.size:
+        yield blocks
+        return
+    taken = {blocks[v] for v in shape.neighbours[len(blocks)] if v < len(blocks)}
+    for block in range(max(blocks, default=-1) + 2):
+        if block not in taken:
+            yield from partitions(shape, (*blocks, block))
+
+
 def proper_quotients(shape: Shape, spread: LabelSpread = LabelSpread.SEVERAL) -> Multiples:
     """What a homomorphism that is not injective makes of the shape, and in how many ways, in a graph of this spread."""
     return _proper_quotients(shape, spread if shape.edge_labelled else LabelSpread.SEVERAL)
@@ -109,17 +120,7 @@ def _proper_quotients(shape: Shape, spread: LabelSpread) -> Multiples:
     def can_match(smaller: Shape) -> bool:
         return spread is LabelSpread.SEVERAL or all(edge.least_spread <= spread for edge in smaller.constraints)
 
-    def partitions(blocks: list[int]) -> Iterator[list[int]]:
-        """The block of each vertex, with blocks numbered as they first appear, and no edge inside one."""
-        if len(blocks) == shape.size:
-            yield blocks
-            return
-        taken = {blocks[v] for v in shape.neighbours[len(blocks)] if v < len(blocks)}
-        for block in range(max(blocks, default=-1) + 2):
-            if block not in taken:
-                yield from partitions([*blocks, block])
-
-    merged = (quotient(shape, blocks) for blocks in partitions([]) if max(blocks) + 1 < shape.size)
+    merged = (quotient(shape, blocks) for blocks in partitions(shape) if max(blocks) + 1 < shape.size)
     return tuple(Counter(canonical(smaller) for smaller in merged if smaller and can_match(smaller)).items())
 
 

@@ -5,15 +5,16 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from ...programs.steps import plan_data
 from ...runtime.caching import remembered
+from ...shapes.constraints import ANY_EDGE
 from ...shapes.isomorphism import ColouredGraph
 from ...shapes.labels import label_order
 from ...shapes.shape import Edge, Shape
 from .expansions import Place, quotient
-from .expressions import Expression, Ones, product, structural_key
+from .expressions import Constrained, Expression, Ones, at_end, product, structural_key
 
 
 @plan_data
@@ -57,13 +58,30 @@ class Term:
     def without_weights_on(self, vertices: Sequence[int]) -> Term:
         return Term(self.shape, tuple(pair for pair in self.weights if not set(pair[0]) <= set(vertices)), self.top)
 
+    def weights_on_roots(self) -> list[Expression | None]:
+        """As factors of a value that is kept at the root vertex or edge."""
+        if len(roots := self.shape.roots) < 2:
+            return [self.weight(*roots)]
+        return [self.weight(*roots), at_end(self.weight(roots[0]), 0), at_end(self.weight(roots[1]), 1)]
+
+    def with_constraints_as_weights(self) -> Term:
+        """No kernel that is chosen for a shape with no weights, nor any join, then has to know of constraints."""
+        if not self.shape.constraints:
+            return self
+        constraints = [(edge, Constrained(own)) for edge, own in self.shape.constrained_edges if own != ANY_EDGE]
+        return weighted(dataclasses.replace(self.shape, constraints=()), [*self.weights, *constraints])
+
+    def quotient(self, block: Mapping[int, int] | Sequence[int], top: int | None = None) -> Term | None:
+        """The term with each block merged into one vertex, whose weights multiply; `None` if they cannot be one."""
+        if (merged := quotient(self.shape, block)) is None:
+            return None
+        return weighted(merged, [(tuple(block[v] for v in place), w) for place, w in self.weights], top)
+
     def _merged(self, together: Sequence[int], top: int | None) -> list[Term]:
         """The term with these vertices merged into vertex 0; nothing if they cannot be one."""
         others = [v for v in range(self.shape.size) if v not in together]
         block = dict.fromkeys(together, 0) | {v: index + 1 for index, v in enumerate(others)}
-        if (merged := quotient(self.shape, block)) is None:
-            return []
-        return [weighted(merged, [(tuple(block[v] for v in place), w) for place, w in self.weights], top)]
+        return [merged] if (merged := self.quotient(block, top)) else []
 
     def by_top_vertex(self) -> Iterator[Term]:
         """Split the homomorphisms by which vertices map highest. Those are merged, and all others lie below."""
