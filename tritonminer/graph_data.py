@@ -56,9 +56,10 @@ class GraphData:
     why_unlabelled: str | None = field(default=None, metadata=_CARRIED)  # if its source's labels are unusable
     graph_of_node: Tensor | None = field(default=None, metadata=_CARRIED)  # in a batch of `num_graphs`
     num_graphs: int = field(default=1, metadata=_CARRIED)
-    # A graph with either of these always has `given_edges`, and its edge labels run beside those.
+    # A graph with any of these three always has `given_edges`, and its edge labels and weights run beside those.
     directed: bool = False
     edge_labels: Coded = NO_LABELS
+    edge_weight: Tensor | None = None  # float64
     with_several_labels: int = 0  # edges or arcs; each is among `given_edges` with each of its labels
     mapped_file: MappedFile | None = None  # if its tensors lie in one
     sides: Tensor | None = field(default=None, metadata=_CARRIED)  # if two-sided: whether each node is a second end
@@ -79,15 +80,20 @@ class GraphData:
     def _copies(self) -> dict[str, Tensor]:
         return {}
 
-    def for_caller(self, labels: Literal["labels", "edge_labels"]) -> Tensor | None:
+    @cached_property
+    def fitting_columns(self) -> dict[Any, Any]:
+        """What `mining/edge_columns.py` has worked out about `edge_index`."""
+        return {}
+
+    def for_caller(self, name: Literal["labels", "edge_labels", "edge_weight"]) -> Tensor | None:
         """A copy of the values, which the caller may change. It is made again only then, so indexing it is cheap."""
-        if (values := getattr(self, labels).values) is None:
+        if (values := self.edge_weight if name == "edge_weight" else getattr(self, name).values) is None:
             return None
-        if labels not in self._copies or self._copies[labels]._version:
+        if name not in self._copies or self._copies[name]._version:
             self.checked()
             with torch.inference_mode(False):  # whose tensors have no version
-                self._copies[labels] = values.clone()
-        return self._copies[labels]
+                self._copies[name] = values.clone()
+        return self._copies[name]
 
     @property
     def prepared_bytes(self) -> int:

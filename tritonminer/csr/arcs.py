@@ -86,7 +86,8 @@ class DistinctPairs(NamedTuple):
     with_several_labels: int  # edges
 
 
-def _keys_of(sources: Tensor, targets: Tensor, directed: bool) -> Tensor:
+def keys_of(sources: Tensor, targets: Tensor, directed: bool) -> Tensor:
+    """One int64 for each arc or, in either direction, each edge. They sort as those do."""
     return (
         pack(sources, targets) if directed else pack(torch.minimum(sources, targets), torch.maximum(sources, targets))
     )
@@ -102,7 +103,7 @@ def _are_first(values: Tensor) -> Tensor:
 def _distinct_rows(sources: Tensor, targets: Tensor, values: Tensor | None, directed: bool) -> tuple[Tensor, Tensor]:
     """A row for each value of each edge, in their order, and whether each is its edge's first."""
     rows = (sources != targets).nonzero().squeeze(1)
-    keys, order = torch.sort(_keys_of(sources[rows], targets[rows], directed), stable=True)
+    keys, order = torch.sort(keys_of(sources[rows], targets[rows], directed), stable=True)
     rows, is_first = rows[order], _are_first(keys)
     if values is None or not bool((_are_first(values[rows]) & ~is_first).any()):
         return rows[is_first], is_first[is_first]
@@ -135,7 +136,7 @@ def with_label_sets(pairs: Tensor, codes: Codes, directed: bool) -> Codes:
     ]
     if not of_edges:
         return codes
-    keys = _keys_of(sources, targets, directed)
+    keys = keys_of(sources, targets, directed)
     shared_keys = keys[rows[is_first][sizes > 1]]
     places = torch.searchsorted(shared_keys, keys).clamp_(max=len(shared_keys) - 1)
     of_sets = keys.new_tensor(of_edges)[places] + len(codes.of_label)
@@ -151,7 +152,7 @@ def arc_codes_of(ends: Edges, pairs: Tensor, labels: Codes, directed: bool) -> A
     for chunk in chunks_of(pairs[0]):
         is_edge = pairs[0, chunk] != pairs[1, chunk]
         sources, targets = pairs[:, chunk][:, is_edge]
-        wanted = _keys_of(sources, targets, directed=False)
+        wanted = keys_of(sources, targets, directed=False)
         edges = torch.searchsorted(keys, wanted).clamp_(max=len(keys) - 1)
         if len(wanted) and not (len(keys) and torch.equal(keys[edges], wanted)):
             raise InputError("an arc is missing from the lists")

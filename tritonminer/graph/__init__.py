@@ -17,7 +17,7 @@ from ..csr.lists import renumbered
 from ..csr.ordered import OrderedGraph, order_by_degree, preparing_device
 from ..errors import InputError, InputTypeError
 from ..graph_data import GraphData, Origin, carried  # noqa: F401 (pickles of release 0.1 look for both here)
-from ..inputs.arrays import node_count, pairs_of, whole_numbers
+from ..inputs.arrays import checked_flag, node_count, pairs_of, whole_numbers
 from ..inputs.foreign import (
     Listed,
     edge_label_attribute,
@@ -30,8 +30,9 @@ from ..inputs.foreign import (
     type_name,
 )
 from ..inputs.labels import Attribute, Coded, coded_labels
-from ..io.raw import Hints, Source
+from ..io.raw import Hints
 from ..runtime.caching import cached_property
+from ..runtime.choices import WeightReduce
 from ..runtime.collector import collector_paused
 from ..runtime.devices import HOST, as_device
 from ..runtime.limits import require_nodes
@@ -41,11 +42,11 @@ from .batch_vectors import with_batch_vector
 from .building import Meaning, data_of_pairs
 from .collection import Collection
 from .hetero import data_of_hetero, is_hetero
-from .sources import data_of_listed, data_of_raw, noted, report_warnings, warn_if_mesh
+from .sources import data_of_listed, noted, warn_if_mesh
 
 PYG_LABELS = 'PyG data has labels only as Graph.from_pyg(data, labels="attribute")'
-# Version 2 has direction and edge labels, and 3 sides. A graph gets the lowest that holds it.
-_PICKLE_VERSION = 3
+# Version 2 has direction and edge labels, 3 sides, and 4 weights. A graph gets the lowest that holds it.
+_PICKLE_VERSION = 4
 
 
 class _Membership(NamedTuple):
@@ -141,7 +142,16 @@ class Graph:
 
     @classmethod
     @untraced
-    def from_scipy(cls, matrix: Any, labels: Any = None, *, directed: bool = False, edge_labels: Any = None) -> Graph:
+    def from_scipy(
+        cls,
+        matrix: Any,
+        labels: Any = None,
+        *,
+        directed: bool = False,
+        edge_labels: Any = None,
+        edge_weight: bool = False,
+        weight_reduce: WeightReduce | None = None,
+    ) -> Graph:
         """From a sparse matrix. An entry is an edge from its row to its column, unless it is zero or NaN.
 
         Entries for one cell are summed, as scipy does.
@@ -150,6 +160,8 @@ class Graph:
             matrix: `[num_nodes, num_nodes]`.
             labels, directed: See `Graph`.
             edge_labels: `True` takes the entries' values. A sequence follows the order of `matrix.nonzero()`.
+            edge_weight: `True` makes the entries' values the graph's `edge_weight`.
+            weight_reduce: How an entry and its mirror image combine in an undirected graph: see `tritonminer.load`.
 
         Example:
             >>> import scipy.sparse
@@ -163,19 +175,31 @@ class Graph:
         nodes = node_count(torch.empty(0, device=HOST), matrix.shape[0], "the matrix")
         require_nodes(nodes, "", "renumber sparse ids")
         rows, columns, values = summed_entries(matrix)
-        is_edge = is_edge_value(values)
+        is_edge, has_weights = is_edge_value(values), checked_flag(edge_weight, "edge_weight")
+        if has_weights and weight_reduce == "sum":  # each entry for a cell already has the sum of them all
+            firsts = np.unique(rows.astype(np.int64) * nodes + columns, return_index=True)[1]
+            is_edge &= np.bincount(firsts, minlength=len(rows)) > 0
         edges = whole_numbers(np.stack([rows[is_edge], columns[is_edge]]), "the matrix")
         if edge_labels is True:
             edge_labels = values[is_edge]
         elif not is_edge.all() and (coded := coded_labels(edge_labels, len(values), HOST, "edge")).values is not None:
             edge_labels = coded._replace(values=coded.values[torch.from_numpy(is_edge)])
-        return cls(
-            noted(data_of_pairs(edges, node_count(edges, nodes, "the matrix"), labels, Meaning(directed, edge_labels)))
-        )
+        weights = values[is_edge] if has_weights else None
+        meaning = Meaning(directed, edge_labels, edge_weight=weights, weight_reduce=weight_reduce)
+        return cls(noted(data_of_pairs(edges, node_count(edges, nodes, "the matrix"), labels, meaning)))
 
     @classmethod
     @untraced
-    def from_networkx(cls, graph: Any, labels: Any = None, *, directed: bool = False, edge_labels: Any = None) -> Graph:
+    def from_networkx(
+        cls,
+        graph: Any,
+        labels: Any = None,
+        *,
+        directed: bool = False,
+        edge_labels: Any = None,
+        edge_weight: Any = None,
+        weight_reduce: WeightReduce | None = None,
+    ) -> Graph:
         """From a networkx graph, whose nodes keep their order and become `node_ids`.
 
         Args:
@@ -185,6 +209,9 @@ class Graph:
             directed: Keep the arcs. Each edge of an undirected graph is then an arc both ways.
             edge_labels: A sequence in the order of `graph.edges`, a dict by edge, the name of an edge attribute, or
                 `True` for the first of `label`, `type`, `relation` and `sign` that the edges have.
+            edge_weight: The name of an edge attribute, `True` for `weight`, or a sequence in the order of
+                `graph.edges`. It gives the graph's `edge_weight`.
+            weight_reduce: How parallel edges combine: see `tritonminer.load`.
 
         Example:
             >>> import networkx
@@ -199,7 +226,8 @@ class Graph:
                 raise InputError(f"node {bare[0]!r} has no label")
             values = [by_node[node] for node in graph]
             labels = Attribute(labels, values) if isinstance(labels, str) else values
-        return cls(data_of_listed(graph, listed_networkx(graph), labels, directed, edge_labels))
+        listed = listed_networkx(graph)
+        return cls(data_of_listed(graph, listed, labels, directed, edge_labels, edge_weight, weight_reduce))
 
     @classmethod
     @untraced
@@ -212,6 +240,9 @@ class Graph:
         bipartite: bool | None = None,
         directed: bool = False,
         edge_labels: Any = None,
+        edge_weight: Any = None,
+        weight_reduce: WeightReduce | None = None,
+        keep_rows: bool = False,
     ) -> Graph:
         """From a data frame. Ids are names, as in `tritonminer.load`.
 
@@ -219,37 +250,24 @@ class Graph:
             frame: With an edge in each row; an adjacency matrix whose rows are named as its columns are; or, with
                 `bipartite=True`, a table of counts such as `pandas.crosstab` gives.
             labels: A dict or a Series by id, or a sequence in the order of `node_ids`.
-            columns, bipartite, directed: As for `tritonminer.load`, but an integer that names a column is that
-                column.
-            edge_labels: A column, `True` as in `tritonminer.load`, or a sequence with a label for each row.
+            columns, bipartite, directed, weight_reduce, keep_rows: As for `tritonminer.load`, but an integer that
+                names a column is that column.
+            edge_labels, edge_weight: A column, `True` as in `tritonminer.load`, or a sequence with a value for each
+                row.
 
         Example:
             >>> import pandas
             >>> tm.Graph.from_pandas(pandas.DataFrame({"source": ["a", "b"], "target": ["b", "c"]}))
             Graph(3 nodes, 2 edges, on cpu)
         """
-        from ..io.readers.frames import read_frame
+        from .frames import data_of_frame
 
         if not is_instance(frame, "pandas", "DataFrame"):
             raise InputTypeError(f"expected a pandas DataFrame, not {type_name(frame)}")
-        is_column = isinstance(edge_labels, int | str | np.integer | None)
-        column = edge_labels if is_column else None
-        column = str(column) if not isinstance(column, bool | None) and column in frame.columns else column
-        source = Source("the frame", b"")
-        hints = Hints(columns=columns, bipartite=bipartite, directed=directed, edge_labels=column).checked()
-        if hints.columns is not None:
-            named = [str(column) if column in frame.columns else column for column in hints.columns]
-            hints = dataclasses.replace(hints, columns=named)
-        raw = read_frame(source, frame, hints)
-        if isinstance(labels, dict) or is_instance(labels, "pandas", "Series"):
-            by_id = {str(node): label for node, label in labels.items()}
-            if bare := [str(node) for node in raw.ids if str(node) not in by_id]:
-                raise InputError(f"node {bare[0]} has no label")
-            labels = [by_id[str(node)] for node in raw.ids]
-        raw = dataclasses.replace(raw, labels=labels, edge_labels=raw.edge_labels if is_column else edge_labels)
-        data = data_of_raw(source, raw, hints, HOST)
-        report_warnings(source, [data])
-        return cls(data)
+        hints = Hints(
+            None, columns, bipartite=bipartite, directed=directed, weight_reduce=weight_reduce, keep_rows=keep_rows
+        )
+        return cls(data_of_frame(frame, hints, labels, edge_labels, edge_weight))
 
     @classmethod
     @untraced
@@ -331,6 +349,11 @@ class Graph:
         return self._data.edge_labels.names
 
     @property
+    def edge_weight(self) -> Tensor | None:
+        """float64, one for each column of `edge_index`. No query uses it unless it is passed as `edge_weight=`."""
+        return self._data.for_caller("edge_weight")
+
+    @property
     def node_ids(self) -> Sequence[Any]:
         """Each node's id in the file or networkx graph that it came from; otherwise its own number."""
         ids = self._data.node_ids
@@ -341,7 +364,7 @@ class Graph:
     def edge_index(self) -> Tensor:
         """int64 `[2, E]`: the columns given to `from_edge_index` or `from_pyg`, or else each edge or arc, sorted.
 
-        One that has several labels is there with each.
+        One that has several labels is there with each. With `keep_rows`, there is a column for each row of the table.
         """
         data = self._data.checked()
         if data.given_edges is not None:
@@ -373,6 +396,8 @@ class Graph:
         data = self._data.checked()
         version = 3 if data.sides is not None else 2 if data.directed or data.has_edge_labels else 1
         state = {"version": version, "num_nodes": data.num_nodes, "directed": data.directed, **carried(vars(data))}
+        if data.edge_weight is not None:
+            state |= {"version": 4, "edge_weight": _with_own_storage(data.edge_weight)}
         for kind, coded in (("label", data.labels), ("edge_label", data.edge_labels)):
             state |= zip(_state_keys(kind), coded.mapped(_with_own_storage))
         return state | {"edge_index": self.edge_index.int(), "edges_were_given": data.given_edges is not None}
@@ -382,12 +407,13 @@ class Graph:
         if state["version"] > _PICKLE_VERSION:
             raise InputError(f"the pickled graph has version {state['version']}; upgrade tritonminer to read it")
         labels, edge_labels = (Coded(*map(state.get, _state_keys(kind))) for kind in ("label", "edge_label"))
-        meaning = Meaning(state.get("directed", False), edge_labels)
+        meaning = Meaning(state.get("directed", False), edge_labels, edge_weight=state.get("edge_weight"))
         built = data_of_pairs(state["edge_index"], state["num_nodes"], labels, meaning, state["edges_were_given"])
         self._data = dataclasses.replace(built, **carried(state))
 
     def __repr__(self) -> str:
         kinds = {", labelled": self._data.has_labels, ", edge-labelled": self._data.has_edge_labels}
+        kinds[", with weights"] = self._data.edge_weight is not None
         labelled = "".join(kind for kind, holds in kinds.items() if holds)
         edges = f"{self.num_edges:,} {'arcs' if self.directed else 'edges'}"
         return f"Graph({self.num_nodes:,} nodes, {edges}{labelled}, on {self.device})"

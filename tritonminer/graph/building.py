@@ -16,9 +16,13 @@ from ..errors import InputError
 from ..graph_data import GraphData
 from ..inputs.arrays import checked_flag
 from ..inputs.labels import Coded, coded_labels
+from ..inputs.weights import checked_weights
+from ..runtime.advice import option
+from ..runtime.choices import WeightReduce
 from ..runtime.collector import collector_paused
 from ..runtime.devices import HOST
 from ..runtime.limits import require_nodes
+from .weights import with_merged_weights
 
 _FEWEST_BUILT_BY_KERNELS = 1 << 14  # pairs; fewer take torch about a millisecond, which is not worth loading Numba for
 _MOST_BUILT = 1 << 29  # pairs or nodes, by kernels that count in int32
@@ -29,7 +33,9 @@ class Meaning(NamedTuple):
 
     directed: Any = False
     edge_labels: Any = None
-    error: Callable[[str], Exception] = InputError  # from the cause, if the edge labels are bad
+    error: Callable[[str], Exception] = InputError  # from the cause, if the edge labels or weights are bad
+    edge_weight: Any = None
+    weight_reduce: WeightReduce | None = None
 
 
 def _undirected(sources: Tensor, targets: Tensor, num_nodes: int, labels: Any, device: torch.device) -> GraphData:
@@ -53,9 +59,20 @@ def _built_by_kernels(sources: Tensor, targets: Tensor, num_nodes: int, labels: 
 
 
 def _with_meaning(data: GraphData, sources: Tensor, targets: Tensor, meaning: Meaning) -> GraphData:
-    """The graph with its pairs' direction and labels. Unless it has `given_edges`, those become its distinct ones."""
-    directed = checked_flag(meaning.directed, "directed")
+    """The graph with all that its pairs say. Unless it has `given_edges`, those become its distinct ones."""
     labels = coded_labels(meaning.edge_labels, len(sources), sources.device, "edge")
+    built = _with_arcs(data, sources, targets, labels, checked_flag(meaning.directed, "directed"))
+    if meaning.weight_reduce is not None and (meaning.edge_weight is None or data.given_edges is not None):
+        raise InputError(f"{option('weight_reduce')} needs {option('edge_weight')}, and rows that are not kept apart")
+    if meaning.edge_weight is None:
+        return built
+    weights = checked_weights(meaning.edge_weight, len(sources)).detach().to(sources.device, torch.float64, copy=True)
+    if data.given_edges is not None:
+        return dataclasses.replace(built, edge_weight=weights.to(data.device))
+    return with_merged_weights(built, torch.stack([sources, targets]), labels, weights, meaning.weight_reduce)
+
+
+def _with_arcs(data: GraphData, sources: Tensor, targets: Tensor, labels: Coded, directed: bool) -> GraphData:
     if not directed and labels.values is None:
         return data
     pairs, device, several = data.given_edges, data.device, 0
@@ -89,6 +106,11 @@ def data_of_pairs(
     sources, targets = pairs if given is None else given
     data = _undirected(sources, targets, num_nodes, labels, device or sources.device)
     try:
-        return _with_meaning(dataclasses.replace(data, given_edges=given), sources, targets, meaning)
+        return _with_meaning(
+            dataclasses.replace(data, given_edges=given if given is None else given.to(data.device)),
+            sources,
+            targets,
+            meaning,
+        )
     except InputError as error:
         raise meaning.error(str(error)) from None

@@ -13,7 +13,7 @@ from ..inputs.arrays import checked_flag
 from ..io.raw import Hints
 from ..io.spill import Spill, SpilledArray
 from ..runtime.advice import option
-from ..runtime.choices import FormatName
+from ..runtime.choices import FormatName, WeightReduce
 from ..runtime.devices import HOST
 from ..runtime.limits import free_memory, parse_bytes
 from ..runtime.progress import Progress
@@ -44,6 +44,9 @@ def convert(
     comments: bool | None = None,
     directed: bool = False,
     edge_labels: bool | int | str | None = None,
+    edge_weight: bool | int | str | None = None,
+    weight_reduce: WeightReduce | None = None,
+    keep_rows: bool = False,
 ) -> None:
     """Write the file that `load(path).save(out)` would, though the graph may be larger than memory.
 
@@ -56,6 +59,7 @@ def convert(
         memory_budget: In bytes, or as text such as `"512MB"`. By default a quarter of what is free.
         progress: Show a bar on standard error.
         format, labels, num_nodes, columns, header, encoding, bipartite, comments, directed, edge_labels: As for `load`.
+        edge_weight, weight_reduce, keep_rows: Likewise.
 
     Example:
         >>> import tempfile
@@ -64,14 +68,16 @@ def convert(
         ...     tm.load(f"{folder}/graph.tmg", device="cpu")
         Graph(60 nodes, 166 edges, on cpu)
     """
-    hints = Hints(format, columns, header, encoding, bipartite, comments, directed, edge_labels).checked()
+    reading = format, columns, header, encoding, bipartite, comments
+    hints = Hints(*reading, directed, edge_labels, edge_weight, weight_reduce, keep_rows).checked()
     convert_file(path, out, hints, labels, num_nodes, memory_budget, checked_flag(progress, "progress"))
 
 
 def _kept_extra(hints: Hints, labels: FilePath | None) -> str | None:
     """The argument that asks for more than a plain graph, if one does."""
     given = {"directed": hints.directed, "bipartite": hints.bipartite, "labels": labels is not None}
-    given["edge_labels"] = hints.edge_labels is not None
+    given |= {name: getattr(hints, name) is not None for name in ("edge_labels", "edge_weight", "weight_reduce")}
+    given["keep_rows"] = hints.keep_rows
     return next(filter(given.get, given), None)
 
 

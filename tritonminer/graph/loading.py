@@ -7,6 +7,7 @@ import dataclasses
 import logging
 import os
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from ..inputs.foreign import type_name
 from ..inputs.labels import coded_labels
 from ..io.raw import Hints, RawGraph, Source, shown
 from ..runtime.advice import either, option
-from ..runtime.choices import FormatName
+from ..runtime.choices import FormatName, WeightReduce
 from ..runtime.devices import HOST, rank_device
 from ..runtime.limits import format_bytes, is_out_of_memory, require_nodes
 from ..runtime.untraced import untraced
@@ -34,6 +35,24 @@ _log = logging.getLogger("tritonminer")
 _BYTES_TO_LOAD_A_ROW = 50  # of an edge list, at the peak; 35 to 56 have been measured
 
 
+def _read_with_weights(path: Path, hints: Hints) -> tuple[Source, list[RawGraph] | GraphData]:
+    """A reader takes one value for each edge, so a file is read twice for both labels and weights."""
+    from ..io.edge_labels import with_weights
+    from ..io.formats import read_contents
+
+    if hints.edge_labels is not None and (str(path) == "-" or path.is_fifo()):
+        raise InputError(f"{path}: is read twice for {option('edge_labels')} and {option('edge_weight')}; name a file")
+    source, weighed = read_contents(path, hints.for_weights)
+    if not isinstance(weighed, list) or sum(raw.graphs for raw in weighed) != 1:
+        return source, weighed
+    if hints.edge_labels is None:
+        return source, [with_weights(source, weighed[0], None)]
+    again, labelled = read_contents(path, hints)
+    assert isinstance(labelled, list)
+    source.notes += [note for note in again.notes if note not in source.notes]
+    return source, [with_weights(source, weighed[0], labelled[0])]
+
+
 def read_file_contents(
     path: FilePath, hints: Hints, labels: FilePath | None
 ) -> tuple[Source, list[RawGraph] | GraphData]:
@@ -42,7 +61,7 @@ def read_file_contents(
 
     if labels is not None and not isinstance(labels, str | os.PathLike):
         raise InputTypeError(f"labels must be the path of a file of `id label` rows, not {type_name(labels)}")
-    source, contents = read_contents(as_path(path), hints)
+    source, contents = (read_contents if hints.edge_weight is None else _read_with_weights)(as_path(path), hints)
     source.data = b""
     heeded = source.heeded | ({"encoding"} if labels else set())
     for hint in ("columns", "header", "comments", "encoding"):
@@ -66,6 +85,9 @@ def load(
     comments: bool | None = None,
     directed: bool = False,
     edge_labels: bool | int | str | None = None,
+    edge_weight: bool | int | str | None = None,
+    weight_reduce: WeightReduce | None = None,
+    keep_rows: bool = False,
 ) -> Graph:
     """Read a graph. Its format is told from its content.
 
@@ -84,12 +106,17 @@ def load(
         comments: Whether a row that starts with `#`, `%` or `//` is a comment, where that cannot be told.
         directed: Keep the direction: `u v` is an arc from `u` to `v`. A saved graph is as it was saved.
         edge_labels: `True` for the format's own or the third column, or the name or number of a column.
+        edge_weight: Likewise, for the graph's `edge_weight`. `True` prefers a column or attribute named `weight`.
+        weight_reduce: How the weights of rows that name one edge combine: `"mean"`, `"sum"` or `"max"`. By default it
+            is the mean, with a warning if they differ.
+        keep_rows: Give `edge_index` a column for each row, in the file's order, so that results by edge line up.
 
     Example:
         >>> tm.load("examples/communities.txt", device="cpu")
         Graph(60 nodes, 166 edges, on cpu)
     """
-    hints = Hints(format, columns, header, encoding, bipartite, comments, directed, edge_labels).checked()
+    reading = format, columns, header, encoding, bipartite, comments
+    hints = Hints(*reading, directed, edge_labels, edge_weight, weight_reduce, keep_rows).checked()
     return read_graphs(path, _placed_on(device, hints), labels, num_nodes, takes_many=False)[0]
 
 
@@ -209,6 +236,12 @@ def _reopened(source: Source, saved: GraphData, hints: Hints, labels: FilePath |
         raise source.error(f"was saved without direction; convert its source again with {option('directed', True)}")
     if hints.edge_labels is not None and not saved.has_edge_labels:
         raise source.error(f"was saved without edge labels; convert its source again with {option('edge_labels')}")
+    if hints.edge_weight is not None and saved.edge_weight is None:
+        raise source.error(f"was saved without weights; convert its source again with {option('edge_weight')}")
+    if hints.keep_rows and saved.given_edges is None:
+        raise source.error(f"was saved without its rows; load its source again with {option('keep_rows', True)}")
+    if hints.weight_reduce is not None:
+        raise source.error(f"has its weights as they were saved, so {option('weight_reduce')} does not apply")
     data = dataclasses.replace(saved, origin=Origin("tritonminer's binary format", source.notes, source.warnings))
     report_warnings(source)
     if num_nodes not in (None, nodes := data.num_nodes):

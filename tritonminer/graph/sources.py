@@ -24,6 +24,7 @@ from ..inputs.foreign import (
     declared_by_edges,
     edge_label_attribute,
     edge_labels_from,
+    edge_weights_from,
     is_networkx,
     loss_warning,
     lost_meaning,
@@ -32,8 +33,10 @@ from ..inputs.foreign import (
     why_unusable,
 )
 from ..inputs.labels import Attribute, coded_labels
+from ..inputs.weights import checked_weights
 from ..io.raw import Hints, RawGraph, Source
 from ..runtime.advice import option, warn_once
+from ..runtime.choices import WeightReduce
 from ..runtime.devices import HOST
 from .building import Meaning, data_of_pairs
 
@@ -44,6 +47,7 @@ _warned_of: set[tuple[int, int, int]] = set()
 
 def _lost(declared: Collection[str], data: GraphData) -> tuple[str, ...]:
     kept = {DIRECTION} if data.directed else set()
+    kept |= set() if data.edge_weight is None else {SIGNS}
     kept |= set() if data.edge_labels.values is None else {SIGNS, EDGE_LABELS}
     return lost_meaning(set(declared) - kept, one_way_edges=data.adjacent_pairs - data.listed_both_ways)
 
@@ -55,10 +59,11 @@ def data_of_raw(source: Source, raw: RawGraph, hints: Hints, device: torch.devic
     if hints.directed and raw.undirected is True and _UNDIRECTED not in source.warnings:
         source.warnings.append(_UNDIRECTED)
     pairs = [torch.from_numpy(np.require(ids, requirements=["C", "W"])) for ids in (arcs.sources, arcs.targets)]
-    meaning = Meaning(hints.directed, arcs.edge_labels, source.error)
-    data = data_of_pairs(pairs, len(raw.ids), raw.labels, meaning, device=device)
+    meaning = Meaning(hints.directed, arcs.edge_labels, source.error, arcs.edge_weight, hints.weight_reduce)
+    given = torch.stack(pairs) if hints.keep_rows else pairs
+    data = data_of_pairs(given, len(raw.ids), raw.labels, meaning, are_kept=hints.keep_rows, device=device)
     distinct = data.adjacent_pairs + data.listed_both_ways
-    if data.given_edges is not None:  # an edge's further labels are no repeats
+    if data.given_edges is not None and not hints.keep_rows:  # an edge's further labels are no repeats
         distinct = max(distinct, data.given_edges.shape[1])
     origin = Origin(
         raw.format,
@@ -127,9 +132,28 @@ def _labels_of_edges(listed: Listed, edge_labels: Any) -> Any:
     return [by_edge[ends(edge)] for edge in range(len(listed.pairs))]
 
 
+def _weights_of_edges(listed: Listed, edge_weight: Any) -> Tensor | None:
+    """A weight for each edge, from an attribute's name or a sequence in their order."""
+    if edge_weight is True or isinstance(edge_weight, str):
+        ids = listed.node_ids or range(len(listed.labels))
+        edge_weight = edge_weights_from(
+            list(listed.edge_attributes), edge_weight, lambda edge: repr(tuple(ids[end] for end in listed.pairs[edge]))
+        )
+    return None if edge_weight is None or edge_weight is False else checked_weights(edge_weight, len(listed.pairs))
+
+
 def data_of_listed(
-    graph: Any, listed: Listed, labels: Any = None, directed: Any = False, edge_labels: Any = None
+    graph: Any,
+    listed: Listed,
+    labels: Any = None,
+    directed: Any = False,
+    edge_labels: Any = None,
+    edge_weight: Any = None,
+    weight_reduce: WeightReduce | None = None,
 ) -> GraphData:
+    if edge_weight is not None:  # for which the attributes are read once more
+        listed = listed._replace(edge_attributes=list(listed.edge_attributes))
+    weights = _weights_of_edges(listed, edge_weight)
     why_unlabelled = None
     if labels is None and (labels := usable_labels(listed.labels)) is None:
         why_unlabelled = why_unusable(listed.node_ids or range(len(listed.labels)), listed.labels)
@@ -139,7 +163,8 @@ def data_of_listed(
         pairs = torch.cat([pairs, pairs.flip(0)], dim=1)
         if edge_labels.values is not None:
             edge_labels = edge_labels._replace(values=edge_labels.values.repeat(2))
-    meaning = Meaning(directed, edge_labels)
+        weights = None if weights is None else weights.repeat(2)
+    meaning = Meaning(directed, edge_labels, edge_weight=weights, weight_reduce=weight_reduce)
     data = data_of_pairs(pairs, len(listed.labels), labels, meaning, are_kept=not is_networkx(graph))  # it numbers them
     _warn_of_lost_meaning(graph, listed, data)
     return dataclasses.replace(noted(data), node_ids=listed.node_ids, why_unlabelled=why_unlabelled)

@@ -16,6 +16,7 @@ from ..runtime.advice import option
 DIRECTION, SIGNS, EDGE_LABELS = "direction", "signs", "edge labels"
 _EDGE_LABEL_ATTRIBUTES = ("label", "type", "relation")
 DECLARING_ATTRIBUTES = (*_EDGE_LABEL_ATTRIBUTES, "sign")
+WEIGHT_ATTRIBUTES = ("weight", "value")  # the second is GML's
 
 
 def is_instance(value: Any, package: str, name: str) -> bool:
@@ -148,6 +149,16 @@ def edge_labels_from(attributes: Sequence[Mapping[str, Any]], name: Any, edge_na
     if None in labels:
         raise InputError(f"the edge {edge_name(labels.index(None))} has no attribute {name!r} to take its label from")
     return labels
+
+
+def edge_weights_from(attributes: Sequence[Mapping[str, Any]], name: Any, edge_name: Callable[[int], str]) -> list[Any]:
+    """Each edge's attribute of this name or, for `True`, of a usual one."""
+    if name is True:
+        name = next((usual for usual in WEIGHT_ATTRIBUTES if any(usual in held for held in attributes)), "weight")
+    weights = [of_edge.get(name) for of_edge in attributes]
+    if bare := [edge for edge, weight in enumerate(weights) if weight is None]:
+        raise InputError(f"the edge {edge_name(bare[0])} has no attribute {name!r} to take its weight from")
+    return weights
 
 
 def lost_meaning(declared: Collection[str], one_way_edges: int) -> tuple[str, ...]:

@@ -136,10 +136,10 @@ class Attribute(NamedTuple):
 
 
 def coded_labels(labels: Any, count: int, device: torch.device, item: str = "node") -> Coded:
-    """Checks and codes the caller's labels for so many nodes, or with `item="edge"` edges."""
+    """Checks and codes the caller's labels for so many nodes, or of the edges or pairs that `item` names."""
     if isinstance(labels, Attribute):
         return coded_labels(labels.values, count, device, item)._replace(attribute=labels.name)
-    name = "labels" if item == "node" else "edge_labels"
+    name = "labels" if item == "node" else f"{item}_labels"
     if labels is None or isinstance(labels, Coded):
         return labels or Coded()
     if not isinstance(labels, Iterable) or isinstance(labels, str | dict):

@@ -22,6 +22,7 @@ from ..csr.ordered import OrderedGraph, coded_in_order, orient, with_arcs
 from ..errors import InputError
 from ..graph_data import GraphData
 from ..inputs.labels import Coded
+from ..inputs.weights import are_finite
 from ..runtime.collector import collector_paused
 from ..runtime.devices import HOST
 from ..runtime.limits import MAX_NODES
@@ -37,7 +38,7 @@ _ALIGNMENT = 64
 _MOST_READ_BYTES = 1 << 26
 _TYPES = {  # of the sections that this release knows
     "rowptr": "<i8", "col": "<i4", "low": "<i4", "high": "<i4", "original": "<i8", "labels": "<i8", "ids": "<i8",
-    "given_edges": "<i4", "edge_labels": "<i8", "sides": "|u1", "graph_of_node": "<i8",
+    "given_edges": "<i4", "edge_labels": "<i8", "sides": "|u1", "graph_of_node": "<i8", "edge_weight": "<f8",
 }  # fmt: skip
 
 
@@ -62,6 +63,7 @@ def _known_sections(about: dict[str, Any], version: int) -> list[tuple[str, str,
         "edge_labels": (given or 0) if about.get("has_edge_labels") else None,
         "sides": nodes if about.get("has_sides") else None,
         "graph_of_node": None if about.get("graphs") is None else nodes,
+        "edge_weight": (given or 0) if about.get("has_edge_weight") else None,
     }
     return [(name, _TYPES[name], length) for name, length in lengths.items() if length is not None]
 
@@ -103,6 +105,7 @@ def _description(data: GraphData, edges: int) -> dict[str, Any]:
     for kind, coded in (("label", data.labels), ("edge_label", data.edge_labels)):
         about |= {} if coded.rows is None else {f"{kind}_rows": coded.rows.tolist()}
         about |= {} if coded.one_hot_width is None else {f"{kind}_width": coded.one_hot_width}
+    about |= {} if data.edge_weight is None else {"has_edge_weight": True}
     return about | {"sections": _known_sections(about, VERSION)}
 
 
@@ -240,7 +243,9 @@ def _unpack(source: Source, buffer: Any, version: int, description_bytes: int, p
         several = distinct_pairs(given[0], given[1], coded, directed).with_several_labels
         codes = with_label_sets(given, codes, directed)
     ordered = with_arcs(ordered, given, codes, directed)
-    meaning = {"directed": directed, "edge_labels": coded, "with_several_labels": several}
+    weights = arrays.get("edge_weight")
+    _require(weights is None or (given is not None and are_finite(weights)), "its weights are invalid")
+    meaning = {"directed": directed, "edge_labels": coded, "edge_weight": weights, "with_several_labels": several}
     both_ways = ordered.arcs.mutual_edges() if ordered.arcs else 0
     groups = _checked_groups(ordered, arrays.get("sides"), arrays.get("graph_of_node"), about.get("graphs"))
     return GraphData(nodes, None, labels, ids, given, ordered, listed_both_ways=both_ways, **meaning, **groups)

@@ -14,7 +14,7 @@ import torch
 from ..errors import InputError, InputTypeError
 from ..inputs.arrays import checked_flag
 from ..inputs.foreign import DIRECTION, EDGE_LABELS, SIGNS, type_name
-from ..runtime.choices import FORMATS
+from ..runtime.choices import FORMATS, WeightReduce
 from ..runtime.devices import HOST
 from ..runtime.limits import MAX_NODES, require_nodes
 from .spill import Spill, looked_up
@@ -76,6 +76,12 @@ def _on_host(nodes: int, edges: int, labelled: bool) -> torch.device:
     return HOST
 
 
+def _checked_column(column: Any, argument: str) -> bool | int | str | None:
+    if not isinstance(column, int | str | np.integer | None):
+        raise InputTypeError(f"{argument} takes True, or a column's name or number, not {type_name(column)}")
+    return None if column is False else int(column) if isinstance(column, np.integer) else column
+
+
 @dataclasses.dataclass(frozen=True)
 class Hints:
     """The caller's answers to what a file cannot say for itself."""
@@ -88,17 +94,17 @@ class Hints:
     comments: bool | None = None
     directed: bool = False
     edge_labels: bool | int | str | None = None  # `True`, a column or an attribute
+    edge_weight: bool | int | str | None = None  # likewise; readers see it only through `for_weights`
+    weight_reduce: WeightReduce | None = None
+    keep_rows: bool = False
+    reads_weights: bool = False  # the values that `edge_labels` asks for are weights, and are read as floats
     is_pattern: bool = False  # so it has no isolated vertex
     place: Placement = _on_host
     spill: Spill | None = None  # where an edge list's pairs go, if not into memory
 
     def checked(self) -> Hints:
         """The hints as the caller gave them, checked, and in the forms that readers take."""
-        format, columns, edge_labels = self.format, self.columns, self.edge_labels
-        if not isinstance(edge_labels, int | str | np.integer | None):
-            raise InputTypeError(f"edge_labels takes True, or a column's name or number, not {type_name(edge_labels)}")
-        edge_labels = int(edge_labels) if isinstance(edge_labels, np.integer) else edge_labels
-        column = None if edge_labels is False else edge_labels
+        format, columns = self.format, self.columns
         for argument, value in (("bipartite", self.bipartite), ("comments", self.comments)):
             if value not in (None, True, False):
                 raise InputTypeError(f"{argument} takes True or False, not {value!r}")
@@ -111,8 +117,29 @@ class Hints:
             if not (is_pair and all(isinstance(column, int | str | np.integer) for column in pair)):
                 raise InputTypeError(f"columns takes two names, or two numbers counted from 0, not {columns!r}")
             pair = [column if isinstance(column, str) else int(column) for column in pair]
-        directed = checked_flag(self.directed, "directed")
-        return dataclasses.replace(self, format=name, columns=pair, directed=directed, edge_labels=column)
+        return dataclasses.replace(
+            self,
+            format=name,
+            columns=pair,
+            directed=checked_flag(self.directed, "directed"),
+            keep_rows=checked_flag(self.keep_rows, "keep_rows"),
+            edge_labels=_checked_column(self.edge_labels, "edge_labels"),
+            edge_weight=_checked_column(self.edge_weight, "edge_weight"),
+        )
+
+    @property
+    def for_weights(self) -> Hints:
+        """The hints under which a reader gives the weights, in the place of labels."""
+        return dataclasses.replace(self, edge_labels=self.edge_weight, reads_weights=True)
+
+    @property
+    def value_argument(self) -> str:
+        """The caller's name for what `edge_labels` asks for."""
+        return "edge_weight" if self.reads_weights else "edge_labels"
+
+    @property
+    def value_name(self) -> str:
+        return "weights" if self.reads_weights else "labels"
 
 
 @dataclasses.dataclass
@@ -131,6 +158,7 @@ class RawGraph:
     meaning: frozenset[str] = frozenset()  # of DIRECTION, SIGNS and EDGE_LABELS, those that the source declares
     two_sided: bool = False  # the ids of its two sides have been kept apart
     edge_labels: Any = None  # one for each pair, if the hints ask for them
+    edge_weight: Any = None  # likewise, as float64; `with_weights` sets them once a reader has finished
     undirected: Any = False  # whether the source says that its pairs have no direction: for all, or by a mask
     graph_sizes: Array | None = None  # the nodes of each, if it is several graphs end to end, each with its own ids
 
@@ -192,9 +220,12 @@ class RawGraph:
 
     def with_pairs(self, rows: Array) -> RawGraph:
         labels = None if self.edge_labels is None else np.asarray(self.edge_labels, object)[rows]
+        weights = None if self.edge_weight is None else self.edge_weight[rows]
         undirected = self.undirected if isinstance(self.undirected, bool) else self.undirected[rows]
         sources, targets = self.sources[rows], self.targets[rows]
-        return dataclasses.replace(self, sources=sources, targets=targets, edge_labels=labels, undirected=undirected)
+        return dataclasses.replace(
+            self, sources=sources, targets=targets, edge_labels=labels, edge_weight=weights, undirected=undirected
+        )
 
     def as_arcs(self) -> RawGraph:
         """A pair with no direction is an arc each way."""

@@ -6,6 +6,7 @@ BackendName = Literal["auto", "cpu", "triton"]
 TaskKind = Literal["auto", "edge", "vertex"]
 ScheduleName = Literal["chunked", "round-robin", "even"]
 PartitionName = Literal["auto", "roots", "metis"]
+WeightReduce = Literal["mean", "sum", "max"]
 FormatName = Literal[
     "edgelist", "orca", "edge_index", "matrix", "adjlist", "multiline_adjlist", "lad", "lgl", "sif",
     "mtx", "metis", "dimacs", "tve", "graph6", "sparse6", "pajek", "gml", "graphml", "gexf", "json",
@@ -34,6 +35,7 @@ BACKENDS: tuple[BackendName, ...] = get_args(BackendName)
 TASKS: tuple[TaskKind, ...] = get_args(TaskKind)
 SCHEDULES: tuple[ScheduleName, ...] = get_args(ScheduleName)
 PARTITIONS: tuple[PartitionName, ...] = get_args(PartitionName)
+WEIGHT_REDUCTIONS: tuple[WeightReduce, ...] = get_args(WeightReduce)
 FORMATS: tuple[FormatName, ...] = get_args(FormatName)
 NULL_MODELS: tuple[NullModelName, ...] = get_args(NullModelName)
 OPTIMIZATIONS: tuple[Optimization, ...] = get_args(Optimization)
@@ -53,7 +55,9 @@ EXPLAINED_QUERIES: dict[str, tuple[str, ...]] = dict.fromkeys(get_args(QueryName
     **dict.fromkeys(("count_homomorphisms", "graph_counts"), ("where",)),
     **dict.fromkeys(("node_counts", "node_homomorphisms"), ("by_orbit", "nodes", "where")),
     "match": ("at", "limit", "where"),
-    "edge_counts": ("by_orbit", "pairs", "where"),
+    "edge_counts": ("by_orbit", "pairs", "pair_labels", "where"),
     "node_orbits": ("nodes",),
     "edge_orbits": ("pairs",),
 }
+WEIGHTED_QUERIES = ("count", "node_counts", "edge_counts", "graph_counts", "node_homomorphisms")
+EXPLAINED_QUERIES |= {name: (*EXPLAINED_QUERIES[name], "edge_weight") for name in WEIGHTED_QUERIES}

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...inputs.foreign import WEIGHT_ATTRIBUTES
 from ...runtime.advice import option
 from ..edge_labels import typed_edge_labels
 from ..raw import Hints, RawGraph, Source, shown
@@ -72,11 +73,15 @@ def chosen_label_column(source: Source, sample: Sample, hints: Hints) -> int | N
 def _label_column(source: Source, sample: Sample, ends: Pair, hints: Hints) -> int | None:
     if (chosen := chosen_label_column(source, sample, hints)) is not None:
         if chosen in ends:
-            raise source.error(f"{sample.shown(chosen)} holds ids, so it cannot hold labels; pass {option('columns')}")
+            advice = f"pass {option('columns')}"
+            raise source.error(f"{sample.shown(chosen)} holds ids, so it cannot hold {hints.value_name}; {advice}")
         return chosen
     declared = sorted(_declared_label_columns(sample, ends), key=lambda place: len(_texts(sample, place)) < 2)
     taken = (*ends, _direction_column(sample, ends))
     others = [place for place in sample.places if place not in taken]
+    if hints.reads_weights:
+        others = [place for place in others if place not in declared or plain(sample.name(place) or "") == "sign"]
+        declared = [place for place in others if plain(sample.name(place) or "") in WEIGHT_ATTRIBUTES]
     named = [place for place in others if place < min(ends) and not is_index_name(sample.name(place) or "")]
     return next(iter([*declared, *(place for place in others if place > min(ends)), *named]), None)
 
@@ -97,6 +102,6 @@ def with_kept_meaning(
     if hints.directed and (place := _direction_column(sample, ends)) is not None:
         raw = _oriented(source, raw, column_at(place))
     if hints.edge_labels is not None and (place := _label_column(source, sample, ends, hints)) is not None:
-        source.notes.append(f"edge labels in {sample.shown(place)}")
-        raw = dataclasses.replace(raw, edge_labels=typed_edge_labels(source, column_at(place)))
+        source.notes.append(f"edge {hints.value_name} in {sample.shown(place)}")
+        raw = dataclasses.replace(raw, edge_labels=typed_edge_labels(source, hints, column_at(place)))
     return raw

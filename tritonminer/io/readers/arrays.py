@@ -18,7 +18,7 @@ from ...runtime.advice import option
 from ...runtime.devices import HOST
 from ...runtime.limits import require_memory
 from ...runtime.threads import warnings_ignored
-from ..edge_labels import typed_edge_labels
+from ..edge_labels import typed_edge_labels, typed_weights
 from ..evidence.headers import MAX_COLUMNS
 from ..evidence.incidence import incidence_fit
 from ..evidence.readings import Fit, Reading, undecided
@@ -35,6 +35,7 @@ _EDGE_ARRAYS = ("edge_index", "edges")
 _CSR_PARTS = ("data", "indices", "indptr")
 _CSR_PREFIXES = ("adj_", "adj_matrix.")  # of those parts, in the GNN benchmarks
 _LABEL_ARRAYS = ("edge_labels", "edge_label", "edge_type", "edge_attr", "edge_feat")
+_WEIGHT_ARRAYS = ("edge_weight", "weight", "edge_attr")
 
 
 def _load_npy(source: Source) -> Array:
@@ -105,7 +106,7 @@ def read_npz(source: Source, members: Members, hints: Hints) -> list[RawGraph]:
     array = _load_npy(members[named[0]]())
     sizes = [_load_npy(members[name]()) for name in ("num_nodes_list.npy", "num_edges_list.npy") if name in members]
     name = _label_array([name.removesuffix(".npy") for name in members], hints)
-    labels = None if name is None else _labels_beside(source, name, _load_npy(members[f"{name}.npy"]()))
+    labels = None if name is None else _labels_beside(source, hints, name, _load_npy(members[f"{name}.npy"]()))
     if len(sizes) == 2 and sizes[0].size > 1:  # OGB's binary form of a collection
         with parsing(source, ".npz"):
             return split_into_graphs(source, list(array), sizes[0], sizes[1], labels)
@@ -115,13 +116,16 @@ def read_npz(source: Source, members: Members, hints: Hints) -> list[RawGraph]:
 
 def _label_array(names: Collection[Any], hints: Hints) -> str | None:
     """The name of the array, beside the edges, that holds the labels which the hints ask for."""
-    wanted = _LABEL_ARRAYS if hints.edge_labels is True else [hints.edge_labels] * isinstance(hints.edge_labels, str)
+    usual = _WEIGHT_ARRAYS if hints.reads_weights else _LABEL_ARRAYS
+    wanted = usual if hints.edge_labels is True else [hints.edge_labels] * isinstance(hints.edge_labels, str)
     return next((str(name) for name in wanted if name in names), None)
 
 
-def _labels_beside(source: Source, name: str, values: Any) -> Array:
-    source.notes.append(f"edge labels in {shown(name)}")
-    return values if values.ndim == 2 else typed_edge_labels(source, values.reshape(-1))
+def _labels_beside(source: Source, hints: Hints, name: str, values: Any) -> Array:
+    source.notes.append(f"edge {hints.value_name} in {shown(name)}")
+    if values.ndim == 2 and not (hints.reads_weights and values.shape[1] == 1):
+        return typed_weights(source, values) if hints.reads_weights else values
+    return typed_edge_labels(source, hints, values.reshape(-1))
 
 
 def _graph_of_labelled_array(
@@ -131,7 +135,7 @@ def _graph_of_labelled_array(
         return _graph_of_array(source, kind, array, hints, has_two_rows)
     raw = _graph_of_array(source, kind, array, dataclasses.replace(hints, edge_labels=None), has_two_rows)
     if len(labels) != len(raw.sources):
-        raise source.error(f"has {len(labels):,} edge labels for {len(raw.sources):,} edges")
+        raise source.error(f"has {len(labels):,} edge {hints.value_name} for {len(raw.sources):,} edges")
     return dataclasses.replace(raw, edge_labels=labels)
 
 
@@ -180,7 +184,7 @@ def read_torch(source: Source, hints: Hints) -> RawGraph:
         array = (tensor.float() if tensor.dtype == torch.bfloat16 else tensor).detach().numpy()
         has_two_rows = name == "edge_index" or hints.format in ("torch", "edge_index")
         key = _label_array(held, hints)
-        labels = None if key is None else _labels_beside(source, key, np.asarray(held[key]))
+        labels = None if key is None else _labels_beside(source, hints, key, np.asarray(held[key]))
         raw = _graph_of_labelled_array(source, "torch", array, hints, has_two_rows, labels)
         if held.get("num_nodes") is None or raw.declared or raw.two_sided:
             return raw

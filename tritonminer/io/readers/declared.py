@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...inputs.foreign import DECLARING_ATTRIBUTES, declared_by_edges, usable_labels
+from ...inputs.foreign import DECLARING_ATTRIBUTES, WEIGHT_ATTRIBUTES, declared_by_edges, usable_labels
 from ..edge_labels import labels_from_attributes
 from ..named import numbered_names
 from ..raw import Hints, RawGraph, Source
@@ -31,7 +31,7 @@ class DeclaredGraph:
         self._of_nodes: dict[str, dict[int, Any]] = {name: {} for name in NODE_ATTRIBUTES}
         self._of_edges: dict[int, Attributes] = {}
         self._examples: dict[str, dict[str, Attributes]] = {}  # of two values, which show that an attribute varies
-        self._wanted = {*DECLARING_ATTRIBUTES, hints.edge_labels}
+        self._wanted = {*DECLARING_ATTRIBUTES, hints.edge_labels, *(WEIGHT_ATTRIBUTES if hints.reads_weights else ())}
         self.is_undirected = True  # unless an edge says otherwise
 
     def wants(self, edge_attribute: str) -> bool:

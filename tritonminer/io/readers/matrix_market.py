@@ -60,8 +60,8 @@ def read_matrix_market(source: Source, hints: Hints) -> RawGraph:
 
     def values() -> Array | None:
         place = 0 if dense else 2
-        if b"complex" in words or (hints.directed and b"skew-symmetric" in words):
-            raise source.error("the values of a complex or skew-symmetric matrix cannot be labels", 1)
+        if b"complex" in words or ((hints.directed or hints.reads_weights) and b"skew-symmetric" in words):
+            raise source.error(f"the values of a complex or skew-symmetric matrix cannot be {hints.value_name}", 1)
         if width <= place:
             return None
         (cells,) = table.read([place])
