@@ -10,6 +10,7 @@ import torch
 from .errors import InputError
 from .kernels.names import SUBGRAPHS
 from .mining import choose
+from .mining.edge_columns import EdgeColumns
 from .mining.frequent import miner_for
 from .mining.fsm.levels import Wanted
 from .mining.induced import BY_DEFAULT
@@ -17,6 +18,9 @@ from .mining.options import Options
 from .mining.request import checked_request
 from .mining.resources import Resources
 from .mining.routes.route import EngineRoute, Route
+from .mining.site import open_site
+from .mining.weighted.calls import given_weights
+from .mining.weighted.choosing import weighted_routes, without_anchors
 from .mining.where import Anchors, Where
 from .pattern import as_pattern, shape_of
 from .runtime.advice import either, option, warn_once
@@ -90,6 +94,8 @@ def explain(
     by_orbit: bool = False,
     nodes: Any = None,
     pairs: Any = None,
+    pair_labels: Any = None,
+    edge_weight: Any = None,
     **options: Unpack[Options],
 ) -> str:
     """How a query would do its work, as text: its route and why, and what follows only if that gives up.
@@ -101,7 +107,8 @@ def explain(
         graph: As the query takes it.
         pattern: The query's pattern or patterns, or its `k`. Frequent mining and the clique calls have none.
         query: The name of a public call, such as `"match"` or `"node_counts"`.
-        induced, unique, limit, at, where, by_orbit, nodes, pairs: As they are passed to that call.
+        induced, unique, limit, at, where, by_orbit, nodes, pairs, pair_labels, edge_weight: As they are passed to that
+            call.
         options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
 
     Example:
@@ -110,7 +117,8 @@ def explain(
         'pattern triangle (induced), edges 0-1,0-2,1-2'
     """
     arguments: dict[str, Any] = {"limit": limit, "at": at, "where": where, "nodes": nodes, "pairs": pairs}
-    _require_taken(query, arguments | {"by_orbit": by_orbit or None})
+    arguments["pair_labels"] = pair_labels
+    _require_taken(query, arguments | {"by_orbit": by_orbit or None, "edge_weight": edge_weight})
     _warn_if_ignored(query, pattern, induced, unique)
     with Resources("explain", {**options, "group": None}) as resources:
         if query.endswith("frequent_subgraphs"):
@@ -120,7 +128,13 @@ def explain(
         lines = [f"pattern {as_pattern(p).name} ({kind}), edges {shape_of(p).edge_text()}" for p in request.patterns]
         sets = request.where.sets
         lines += [f"vertex {v} is in set{n}, of {len(sets[n]):,} nodes" for v, n in request.where.numbers]
-        lines += _describe_routes("route", choose.routes(request, resources), home)
+        if edge_weight is None:
+            lines += _describe_routes("route", choose.routes(request, resources), home)
+        else:
+            given_weights(edge_weight, graph, request)
+            site = open_site(without_anchors(request), resources)
+            for route in weighted_routes(site, EdgeColumns(request.graph, resources.choices)):
+                lines += _describe_routes("weighted route", [route], home)
         if query == "significance":
             lines += _describe_routes("route for the samples", choose.for_samples(request, resources), home)
         return "\n".join(lines)

@@ -127,11 +127,16 @@ def build_parser() -> argparse.ArgumentParser:
         _flag(each, "--at", "VERTEX=ID", "only matches that map this vertex to this id", **_REPEATABLE)
         _flag(each, "--where", "VERTEX=FILE", "only matches that map this vertex to an id in the file", **_REPEATABLE)
 
-    command("info", "show what a file holds, and how it was read", [_add_reading])
+    info = command("info", "show what a file holds, and how it was read", [_add_reading])
     convert = command("convert", "save a graph in the binary format, which loads at once", [_add_reading])
     _flag(convert, "output", "OUT")
     _flag(convert, "--memory-budget", "SIZE", "such as 4GB; an edge list that needs more spills beside OUT")
     _switch(convert, "--progress", "default: on a terminal", _YES_OR_NO)
+    for each in (count, motifs, explain, info, convert):
+        summary = "weigh each match by the product of its edges' weights: the format's own, or this column"
+        _flag(each, "--edge-weight", "COLUMN", summary, nargs="?", const=True)
+        summary = "how rows that name one edge combine (default: mean)"
+        _flag(each, "--weight-reduce", None, summary, choices=choices.WEIGHT_REDUCTIONS)
 
     doctor = command("doctor", "check the installation, and the Triton backend against the CPU one", flags=())
     _flag(doctor, "--device", None, "the GPU to check")

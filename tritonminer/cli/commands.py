@@ -44,7 +44,9 @@ def _count_and_report(context: Context, graph: Graph, patterns: list[Pattern], w
     induced = not context.args.non_induced
     context.warn_of_unread_flags(patterns, "the patterns")
     at, where = context.anchors(graph), context.where(graph)
-    counts = count(graph, patterns, induced=induced, at=at, where=where, **context.options)
+    weights = context.weights(graph)
+    found = count(graph, patterns, induced=induced, at=at, where=where, edge_weight=weights, **context.options)
+    counts = {pattern: total.item() if isinstance(total, Tensor) else total for pattern, total in found.items()}
     report_counts(context, graph, counts, with_edges)
     plot(context, counts.items(), what, "count")
 
@@ -211,7 +213,7 @@ def _explain(context: Context) -> None:
     plan = explain(
         graph, asked, query=args.query, induced=not args.non_induced, limit=args.limit, at=context.anchors(graph),
         nodes=args.nodes and listed_nodes(args.nodes, graph), pairs=args.pairs and listed_pairs(args.pairs, graph),
-        where=context.where(graph), **context.options,
+        where=context.where(graph), edge_weight=context.weights(graph), **context.options,
     )  # fmt: skip
     context.report({"plan": plan}, lambda: "\n".join(map(printable, plan.splitlines())))
 
@@ -226,6 +228,7 @@ def _info(context: Context) -> None:
         "isolated_nodes": int((degrees == 0).sum()),
         "labels": 0 if graph.labels is None else len(graph.labels.unique()),
         **({} if graph.edge_labels is None else {"edge_labels": len(graph.edge_labels.unique())}),
+        **({} if data.edge_weight is None else {"weighted": True}),
         **vars(data.origin),
     }
     rows = [

@@ -13,6 +13,7 @@ from typing import Any, cast
 
 import torch
 import torch.distributed as dist
+from torch import Tensor
 
 from ..csr.ordered import size_in_bytes
 from ..errors import InputError
@@ -29,7 +30,8 @@ from ..runtime.devices import HOST, as_device
 from ..runtime.jobs import current_job
 from .node_ids import allowed_nodes, anchor
 
-_READING_FLAGS = ("format", "header", "encoding", "bipartite", "comments", "directed")  # hints as they stand
+# The hints that are taken as they stand.
+_READING_FLAGS = ("format", "header", "encoding", "bipartite", "comments", "directed", "weight_reduce")
 _SHARED_COMMANDS = ("count", "motifs", "list", "cliques", "fsm", "features")
 
 
@@ -131,9 +133,14 @@ class Context:
             name for given in args.columns for name in (given.split(",") if len(args.columns) == 1 else [given])
         ]
         columns = names and list(map(_column, names))
-        edge_labels = _column(args.edge_labels) if isinstance(args.edge_labels, str) else args.edge_labels
-        flags = {name: getattr(args, name) for name in _READING_FLAGS}
-        return Hints(**flags, columns=columns, edge_labels=edge_labels, place=self._place).checked()
+        flags: dict[str, Any] = {name: getattr(args, name, None) for name in _READING_FLAGS}
+        for name in ("edge_labels", "edge_weight"):
+            flags[name] = _column(given) if isinstance(given := getattr(args, name, None), str) else given
+        return Hints(**flags, columns=columns, place=self._place).checked()
+
+    def weights(self, graph: Graph) -> Tensor | None:
+        """The graph's, if `--edge-weight` asks for them."""
+        return None if self.args.edge_weight is None else graph.edge_weight
 
     def patterns(self, texts: list[str]) -> list[Pattern]:
         with self.together():

@@ -32,9 +32,10 @@ def csv_cell(node: object, delimiter: str = ",") -> str:
 def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     """Numbers go right, with thousands separators."""
     numeric = [
-        all(isinstance(row[column], int | Number) for row in rows) and bool(rows) for column in range(len(header))
+        all(isinstance(row[column], int | float | Number) for row in rows) and bool(rows)
+        for column in range(len(header))
     ]
-    cells = [list(header), *([f"{v:,}" if isinstance(v, int) else printable(v) for v in row] for row in rows)]
+    cells = [list(header), *([f"{v:,}" if isinstance(v, int | float) else printable(v) for v in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells)]
     lines = ([c.rjust(w) if right else c.ljust(w) for c, w, right in zip(row, widths, numeric)] for row in cells)
     return "\n".join("  ".join(line).rstrip() for line in lines)

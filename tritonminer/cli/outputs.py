@@ -61,7 +61,7 @@ def plot(context: Context, values: Iterable[tuple[Pattern, float]], what: str, q
 def report_counts(
     context: Context,
     graph: Graph,
-    counts: Mapping[Pattern, int],
+    counts: Mapping[Pattern, float],
     with_edges: bool,
     more_columns: Mapping[str, Sequence[object]] | None = None,
     **more_json: object,
@@ -71,7 +71,8 @@ def report_counts(
     columns: dict[str, Sequence[object]] = {"pattern": list(map(str, counts))}
     if with_edges:
         columns["edges"] = [shape_of(pattern).edge_text() for pattern in counts]
-    columns["count" if induced else "non-induced count"] = list(counts.values())
+    is_weighted, title = context.args.edge_weight is not None, "count" if induced else "non-induced count"
+    columns[f"weighted {title}" if is_weighted else title] = list(counts.values())
     columns |= more_columns or {}
     named = {pattern.name: value for pattern, value in counts.items()}
     context.report(

@@ -23,6 +23,8 @@ def check_significance_flags(args: argparse.Namespace) -> None:
             raise InputError(f"{flag} is for the random graphs of --significance")
     if args.significance is not None and (getattr(args, "at", None) or getattr(args, "where", None)):
         raise InputError("--significance compares the counts of whole graphs, so it cannot go with --at or --where")
+    if args.significance is not None and args.edge_weight is not None:
+        raise InputError("--significance cannot go with --edge-weight, since a rewired edge has no weight")
 
 
 def _as_json(found: Significance) -> dict[str, float | None]:

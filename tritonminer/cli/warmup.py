@@ -23,7 +23,7 @@ from ..graph.loading import load
 from ..kernels import why_triton_cannot_run, why_triton_is_unusable
 from ..mining.cliques import count_maximal_cliques, maximum_clique
 from ..mining.counting import count, count_motifs
-from ..mining.features import edge_counts, edge_orbits, node_counts, node_orbits
+from ..mining.features import edge_counts, edge_orbits, node_counts, node_homomorphisms, node_orbits
 from ..mining.frequent import frequent_subgraphs
 from ..mining.matching import exists, match
 from ..mining.null_model import rewire
@@ -85,6 +85,9 @@ def _reach_every_kernel(graph: Graph, backend: str) -> None:
     edge_counts(graph, "7-clique", **options)
     count_maximal_cliques(graph, **options)
     count_maximal_cliques(graph, min_size=4, **options)
+    match(graph, "triangle", return_edges=True, **options)
+    weights = torch.ones(graph.edge_index.shape[1], dtype=torch.float64, device=graph.device, requires_grad=True)
+    node_homomorphisms(graph, ["triangle", "4-cycle", "5-cycle"], edge_weight=weights, **options).sum().backward()
 
 
 def _reach_the_kernels_of_the_host() -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -13,6 +14,9 @@ from ..kernels.tensors import take
 from ..plan.pairs import PairCount
 from ..programs.searches import SearchPlan
 from ..programs.steps import grouped
+from ..shapes.constraints import constraint_of
+from ..shapes.labels import Choice, Label, choices_of, members_of
+from ..shapes.shape import Shape
 from .exact import require_unwrapped
 from .frontier import Level
 from .lists import may_match
@@ -20,7 +24,17 @@ from .run import Run
 from .search import count_for_each_root
 
 
-def count_at_pairs(run: Run, counts: Sequence[PairCount], pairs: Tensor) -> Tensor:
+class PairLabels(NamedTuple):
+    """The label that each pair's edge would have."""
+
+    codes: Tensor  # int64
+    labels: tuple[Label, ...]  # of each code, as the graph spells them
+
+    def of_rows(self, rows: Tensor | slice) -> PairLabels:
+        return self._replace(codes=self.codes[rows.to(self.codes.device) if isinstance(rows, Tensor) else rows])
+
+
+def count_at_pairs(run: Run, counts: Sequence[PairCount], pairs: Tensor, labels: PairLabels | None = None) -> Tensor:
     """`[pairs, counts]`, for int32 `[pairs, 2]` of vertices. A loop gets zeros."""
     table = run.zeros(len(pairs) * len(counts)).view(len(pairs), len(counts))
     plans = list(dict.fromkeys(plan for count in counts for plan, _ in count.terms))
@@ -29,7 +43,8 @@ def count_at_pairs(run: Run, counts: Sequence[PairCount], pairs: Tensor) -> Tens
         span = (rows.stop - rows.start) / (len(pairs) * max(len(groups), 1))
         found: dict[SearchPlan, Tensor] = {}
         for alike in groups:
-            found |= _search(run, alike, pairs[rows], span, any(count.may_overflow for count in counts))
+            suits = _suit(run, alike[0].shape, pairs[rows], labels and labels.of_rows(rows))
+            found |= _search(run, alike, pairs[rows], suits, span, any(count.may_overflow for count in counts))
         for column, (terms, divisor, may_overflow) in enumerate(counts):
             table[rows, column] = sum(times * found[plan] for plan, times in terms) // divisor
             if may_overflow:
@@ -45,16 +60,43 @@ def are_arcs(run: Run, sources: Tensor, targets: Tensor) -> Tensor:
     return by_number[run.backend.locate(sources, targets)] != NO_ARC
 
 
-def _search(
-    run: Run, plans: Sequence[SearchPlan], pairs: Tensor, span: float, may_overflow: bool
-) -> dict[SearchPlan, Tensor]:
-    """Each plan's matches from each pair. The plans must all ask the same of the pair itself."""
-    sources, targets = pairs.T.contiguous()
+def _hold_label(run: Run, sources: Tensor, targets: Tensor, choice: Choice) -> Tensor:
+    """Whether the graph has an arc with one of these labels from each source to its target."""
+    arcs, arc = run.graph.arcs, constraint_of(True, choice)
+    assert arcs is not None
+    by_number = torch.cat([arcs.have(arc), arcs.have(arc.flipped), sources.new_zeros(1, dtype=torch.bool)])
+    return by_number[run.backend.locate(sources, targets)]
+
+
+def _suit(run: Run, shape: Shape, pairs: Tensor, labels: PairLabels | None) -> Tensor:
+    """Whether each pair, once its arc is added, has what the shape asks of its first two vertices and their edge."""
+    (sources, targets), asked = pairs.T.contiguous(), shape.constraint(0, 1)
     suits = sources != targets
-    for ends, label in zip((sources, targets), plans[0].shape.labels):
+    for ends, label in zip((sources, targets), shape.labels):
         suits &= may_match(run, label, ends)
-    if (wanted := plans[0].shape.constraint(0, 1).backward) is not None:
-        suits &= are_arcs(run, targets, sources) == wanted
+    if asked.backward is not None:
+        suits &= are_arcs(run, targets, sources) == asked.backward
+
+    def forward(choice: Choice) -> Tensor:
+        assert labels is not None
+        members = set(members_of(choice))
+        allowed = torch.tensor([label in members for label in labels.labels], device=run.device)
+        return take(allowed, labels.codes.to(run.device)) | _hold_label(run, sources, targets, choice)
+
+    for choice in choices_of(asked.forward_label):
+        suits &= forward(choice)
+    for choice in choices_of(asked.backward_label):
+        suits &= _hold_label(run, targets, sources, choice)
+    for choice in choices_of(asked.label):
+        suits &= forward(choice) | _hold_label(run, targets, sources, choice)
+    return suits
+
+
+def _search(
+    run: Run, plans: Sequence[SearchPlan], pairs: Tensor, suits: Tensor, span: float, may_overflow: bool
+) -> dict[SearchPlan, Tensor]:
+    """Each plan's matches from each pair that `suits` them all."""
+    sources, targets = pairs.T.contiguous()
     rows = suits.nonzero().squeeze(1).int()
     level = Level(take(targets, rows), span, rows, Level(sources, span))
     edges = {plan: suits.to(torch.int64) for plan in plans if plan.shape.size == 2}

@@ -21,7 +21,7 @@ from ..kernels.tensors import take
 from ..multigpu.schedules import Schedule
 from ..multigpu.team import Team
 from ..programs.searches import SearchPlan
-from ..runtime.caching import cached_property
+from ..runtime.caching import cached_property, recent
 from ..runtime.limits import is_out_of_memory, release_cached_memory
 from ..runtime.progress import Progress
 from ..shapes.constraints import EdgeConstraint
@@ -35,7 +35,6 @@ _FIRST_LAZY_ROWS = 1024  # a query that may stop early starts with batches of th
 _LAZY_GROWTH = 1.5
 _BYTES_TO_FILTER_AN_ARC = 32  # its source, number, offset and place
 _MOST_ARCS_FILTERED = 1 << 30  # at a time, since the rows of a launch are numbered in int32
-_KEPT_CONSTRAINTS = 6  # all that unlabelled directed patterns have, whether induced or not
 _BATCH_WORK = 200_000  # the launches and Python of one batch take about as long as scanning so many elements
 
 
@@ -184,7 +183,7 @@ class Run:
     def constrained_lists(self, constraint: EdgeConstraint) -> Lists:
         """Each vertex's neighbours whose edge, taken from it, has the constraint."""
         if constraint not in self._by_constraint:
-            self._by_constraint[constraint] = _kept(self.graph.kept.lists, constraint, self._filtered_lists)
+            self._by_constraint[constraint] = recent(self.graph.kept.lists, constraint, self._filtered_lists)
         return self._by_constraint[constraint]
 
     def _filtered_lists(self, constraint: EdgeConstraint) -> Lists:
@@ -208,7 +207,7 @@ class Run:
         if constraint not in self._directions:
             graph = self.graph
             assert graph.arcs is not None
-            self._directions[constraint] = _kept(graph.kept.directions, constraint, graph.arcs.directions)
+            self._directions[constraint] = recent(graph.kept.directions, constraint, graph.arcs.directions)
         return self._directions[constraint]
 
     @contextlib.contextmanager
@@ -226,14 +225,3 @@ class Run:
         yield
         self.progress.advance(span)
         self.batch_done()
-
-
-def _kept(
-    recent: dict[EdgeConstraint, Result], constraint: EdgeConstraint, make: Callable[[EdgeConstraint], Result]
-) -> Result:
-    """The constraint's value, which is made unless it is among the last few that were read."""
-    known = recent.pop(constraint, None)
-    value = recent[constraint] = make(constraint) if known is None else known
-    for oldest in list(recent)[:-_KEPT_CONSTRAINTS]:
-        recent.pop(oldest, None)
-    return value

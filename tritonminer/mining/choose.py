@@ -435,7 +435,7 @@ def for_matches(request: Request, resources: Resources) -> Iterator[Matching]:
 def _pairs_from_table(searches: PairSearches) -> PairsFromTable | None:
     """The route that reads the pairs which are edges from the table of all, if that costs less than their searches."""
     site, graph = searches.site, searches.site.ordered
-    per_edge, wanted = cost_per_edge(searches.counts, site.statistics), _table_requests(site.request)
+    per_edge, wanted = cost_per_edge(searches.counts, site.statistics), table_requests(site.request)
     planning = max([_LEAST_FOR_A_TABLE, *(deriving_cost(own, site.request.induced) for own in wanted)])
     if any(count.may_overflow for count in searches.counts) or per_edge * searches.pairs.shape[1] < planning:
         return None
@@ -450,7 +450,7 @@ def _pairs_from_table(searches: PairSearches) -> PairsFromTable | None:
     return dataclasses.replace(route, reason="the pairs that are edges are so many that the table of all costs less")
 
 
-def _table_requests(request: Request) -> tuple[CountRequest, ...]:
+def table_requests(request: Request) -> tuple[CountRequest, ...]:
     if request.call == "graph_counts":  # a match counts at each vertex in the orbit of its centre
         return tuple(CountRequest(shape, ((min(shape.symmetry.orbit(shape.centre)),),)) for shape in request.shapes)
     wanted = requests_of(request.columns, request.shapes)
@@ -460,18 +460,20 @@ def _table_requests(request: Request) -> tuple[CountRequest, ...]:
 
 def _for_pairs(site: Site, pairs: Tensor) -> Iterator[Tabling]:
     shapes, induced = site.request.shapes, site.request.induced
-    if any(shape.edge_labelled for shape in shapes):
-        raise InputError(f"{option('pairs')} cannot go with an edge-labelled pattern: an added edge has no label")
+    if (reads_labels := any(shape.edge_labelled for shape in shapes)) and site.request.pair_labels is None:
+        cause = f"an added edge has no label; give each its own in {option('pair_labels')}"
+        raise InputError(f"{option('pairs')} alone cannot go with an edge-labelled pattern: {cause}")
     wanted = requests_of(site.request.columns, shapes)
     has_few_labels = len({label for shape in shapes for label in shape.labels}) <= SETS_TO_A_WORD
-    if shapes and has_few_labels and not any(shape.directed for shape in shapes) and site.can_walk:
+    if shapes and has_few_labels and not any(shape.tests_arcs for shape in shapes) and site.can_walk:
         reason = "all the pairs' searches are one launch; this gives up if they visit much"
         yield PairWalk(site, pairs, plan_pair_trie(wanted, induced), reason=reason)
     plans = plan_pair_counts(wanted, induced, site.disabled, site.statistics, site.ordered.max_degree)
     if site.in_parts:
         site = site.with_cut(reach_of_rows(wanted), _most_vertices(shapes), site.ordered.vertices_of(pairs.T))
     searches = PairSearches(site, pairs, wanted, plans, reason="each search starts with a pair matched")
-    yield searches if site.in_parts or "counting" in site.disabled else _pairs_from_table(searches) or searches
+    may_read_table = not (site.in_parts or reads_labels or "counting" in site.disabled)
+    yield (_pairs_from_table(searches) if may_read_table else None) or searches
 
 
 def for_table(request: Request, resources: Resources) -> Iterator[Tabling]:
@@ -481,7 +483,7 @@ def for_table(request: Request, resources: Resources) -> Iterator[Tabling]:
         return
     yield from _small_graph(request, resources, small_graphs.trie_of_features)
     site, shapes = open_site(request, resources), request.shapes
-    wanted = _table_requests(request)
+    wanted = table_requests(request)
     if site.in_parts:
         chosen = None if request.nodes is None else site.ordered.vertices_of(request.nodes)
         site = site.with_cut(reach_of_rows(wanted), _most_vertices(shapes), chosen)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any, TypeVar, Unpack, overload
+from collections.abc import Iterable, Sequence
+from typing import Any, NotRequired, TypeVar, Unpack, overload
+
+from torch import Tensor
 
 from ..pattern import Pattern, PatternLike, is_pattern
+from ..runtime.choices import WeightReduce
 from ..runtime.untraced import untraced
 from . import choose
 from .induced import BY_DEFAULT
@@ -13,6 +16,7 @@ from .options import Options
 from .request import Request, checked_request
 from .resources import Resources
 from .results import by_pattern
+from .weighted.calls import given_weights, require_no_reduction, weighted_table
 from .where import Anchors, Where
 
 Item = TypeVar("Item", bound=PatternLike)
@@ -33,10 +37,19 @@ class CountArguments(Options, total=False):
     where: Where | None
 
 
+class _WeightedArguments(CountArguments):
+    edge_weight: Any
+    weight_reduce: NotRequired[WeightReduce | None]
+
+
 @overload
 def count(graph: Any, pattern: PatternLike, **arguments: Unpack[CountArguments]) -> int: ...  # type: ignore[overload-overlap]
 @overload
 def count(graph: Any, pattern: Iterable[Item], **arguments: Unpack[CountArguments]) -> dict[Item, int]: ...
+@overload
+def count(graph: Any, pattern: PatternLike, **arguments: Unpack[_WeightedArguments]) -> Tensor: ...  # type: ignore[overload-overlap]
+@overload
+def count(graph: Any, pattern: Iterable[Item], **arguments: Unpack[_WeightedArguments]) -> dict[Item, Tensor]: ...
 @untraced
 def count(
     graph: Any,
@@ -46,6 +59,8 @@ def count(
     unique: bool = True,
     at: Anchors | None = None,
     where: Where | None = None,
+    edge_weight: Any = None,
+    weight_reduce: WeightReduce | None = None,
     **options: Unpack[Options],
 ) -> Any:
     """The exact number of matches of a pattern.
@@ -59,10 +74,14 @@ def count(
             one.
         at: `{0: 17}` keeps only the matches that map pattern vertex 0 to node 17.
         where: `{0: nodes}` keeps vertex 0 to these nodes, given as a boolean mask or as numbers.
+        edge_weight: A float for each column of `graph.edge_index`, or the name of such an attribute of PyG data. A
+            match then counts as the product of its edges' weights, and the result carries gradients to them.
+        weight_reduce: How the columns that name one edge combine: `"mean"`, the default, `"sum"` or `"max"`.
         options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
 
     Returns:
-        An `int` of any size. For a list, a dict keyed by the items as given.
+        An `int` of any size, or with `edge_weight` a tensor of its dtype and no dimension. For a list, a dict keyed by
+        the items as given.
 
     Example:
         >>> graph = tm.Graph.from_edge_index([[0, 1, 2, 2], [1, 2, 0, 3]])  # a triangle with a tail
@@ -70,10 +89,17 @@ def count(
         {'triangle': 1, 'wedge': 2}
         >>> tm.count(graph, "wedge", induced=False)  # also the three inside the triangle
         5
+        >>> tm.count(graph, "triangle", edge_weight=torch.tensor([2.0, 3.0, 0.5, 9.0]))
+        tensor(3.)
     """
     with Resources("count", options) as resources:
         request = checked_request("count", graph, pattern, induced=induced, unique=unique, at=at, where=where)
-        counts = counts_of(request, resources)
+        if edge_weight is None:
+            require_no_reduction(weight_reduce)
+            counts: Sequence[Any] = counts_of(request, resources)
+        else:
+            weights = given_weights(edge_weight, graph, request)
+            counts = [total.clone() for total in weighted_table(request, resources, options, weights, weight_reduce)[0]]
     return counts[0] if is_pattern(pattern) else by_pattern(request.patterns, counts)
 
 

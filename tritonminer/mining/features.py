@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ..pattern import Patterns
-from ..runtime.choices import QueryName
+from ..runtime.choices import QueryName, WeightReduce
 from ..runtime.untraced import untraced
 from . import choose
 from .induced import BY_DEFAULT
@@ -16,15 +16,30 @@ from .options import Options
 from .request import checked_request
 from .resources import Resources
 from .selection import split_pair_rows, split_rows
+from .weighted.calls import given_weights, require_no_reduction, weighted_table
 from .where import Where
 
 Features = Tensor | list[Tensor]  # a list with `split`
 
 
-def _features(call: QueryName, graph: Any, asked: Any, split: bool, options: Options, **arguments: Any) -> Features:
+def _features(
+    call: QueryName,
+    graph: Any,
+    asked: Any,
+    split: bool,
+    options: Options,
+    edge_weight: Any = None,
+    weight_reduce: WeightReduce | None = None,
+    **arguments: Any,
+) -> Features:
     with Resources(call, options) as resources:
         request = checked_request(call, graph, asked, **arguments)
-        rows = resources.first_answer(choose.for_table(request, resources), lambda route: route.table())
+        if edge_weight is None:
+            require_no_reduction(weight_reduce)
+            rows = resources.first_answer(choose.for_table(request, resources), lambda route: route.table())
+        else:
+            weights = given_weights(edge_weight, graph, request)
+            rows = weighted_table(request, resources, options, weights, weight_reduce, arguments["dtype"])
         if not split:
             return rows
         if call == "graph_counts":
@@ -49,13 +64,17 @@ class _EdgeOrbits(_Scaled, total=False):
     pairs: Any
 
 
-class _GraphCounts(_Scaled, total=False):
+class _Weighted(_Scaled, total=False):
     where: Where | None
+    edge_weight: Any
+    weight_reduce: WeightReduce | None
+
+
+class _GraphCounts(_Weighted, total=False):
     induced: bool
 
 
-class _NodeHomomorphisms(_NodeOrbits, total=False):
-    where: Where | None
+class _NodeHomomorphisms(_NodeOrbits, _Weighted, total=False):
     by_orbit: bool
 
 
@@ -63,8 +82,8 @@ class _NodeCounts(_NodeHomomorphisms, total=False):
     induced: bool
 
 
-class _EdgeCounts(_EdgeOrbits, total=False):
-    where: Where | None
+class _EdgeCounts(_EdgeOrbits, _Weighted, total=False):
+    pair_labels: Any
     induced: bool
     by_orbit: bool
 
@@ -160,6 +179,8 @@ def node_counts(
     by_orbit: bool = False,
     nodes: Any = None,
     where: Where | None = None,
+    edge_weight: Any = None,
+    weight_reduce: WeightReduce | None = None,
     split: bool = False,
     dtype: torch.dtype | None = None,
     log1p: bool = False,
@@ -174,6 +195,7 @@ def node_counts(
         by_orbit: A column for each class of a pattern's symmetric vertices, rather than one for the pattern.
         nodes: Node numbers or a boolean mask, for only those rows.
         where: `{0: nodes}` keeps vertex 0 to these nodes, given as a boolean mask or as numbers.
+        edge_weight, weight_reduce: As for `count`. The result then has the weights' dtype, unless `dtype` is given.
         split: For a list or `Batch`, return a list with each graph's rows.
         dtype: By default int64, or torch's default float with `log1p`.
         log1p: Give `log(1 + count)`.
@@ -188,7 +210,7 @@ def node_counts(
         [[1, 1], [1, 1], [1, 2], [0, 2]]
     """
     arguments = dict(induced=induced, by_orbit=by_orbit, nodes=nodes, where=where, dtype=dtype, log1p=log1p)
-    return _features("node_counts", graph, patterns, split, options, **arguments)
+    return _features("node_counts", graph, patterns, split, options, edge_weight, weight_reduce, **arguments)
 
 
 @overload
@@ -207,7 +229,10 @@ def edge_counts(
     induced: bool = BY_DEFAULT,
     by_orbit: bool = False,
     pairs: Any = None,
+    pair_labels: Any = None,
     where: Where | None = None,
+    edge_weight: Any = None,
+    weight_reduce: WeightReduce | None = None,
     split: bool = False,
     dtype: torch.dtype | None = None,
     log1p: bool = False,
@@ -221,7 +246,9 @@ def edge_counts(
         induced: Whether the matched nodes must have exactly the pattern's edges. `False` allows more.
         by_orbit: A column for each class of a pattern's symmetric edges, rather than one for the pattern.
         pairs: `[2, P]`, for a row for each pair: what its edge would get if it alone were added.
+        pair_labels: The label that each of `pairs` would have, which edge-labelled patterns need.
         where: `{0: nodes}` keeps vertex 0 to these nodes, given as a boolean mask or as numbers.
+        edge_weight, weight_reduce: As for `count`. The result then has the weights' dtype, unless `dtype` is given.
         split: For a list or `Batch`, return a list with each graph's rows.
         dtype: By default int64, or torch's default float with `log1p`.
         log1p: Give `log(1 + count)`.
@@ -236,7 +263,8 @@ def edge_counts(
         [[1], [1], [1], [0]]
     """
     arguments = dict(induced=induced, by_orbit=by_orbit, pairs=pairs, where=where, dtype=dtype, log1p=log1p)
-    return _features("edge_counts", graph, patterns, split, options, **arguments)
+    arguments["pair_labels"] = pair_labels
+    return _features("edge_counts", graph, patterns, split, options, edge_weight, weight_reduce, **arguments)
 
 
 @overload
@@ -255,6 +283,8 @@ def node_homomorphisms(
     by_orbit: bool = False,
     nodes: Any = None,
     where: Where | None = None,
+    edge_weight: Any = None,
+    weight_reduce: WeightReduce | None = None,
     split: bool = False,
     dtype: torch.dtype | None = None,
     log1p: bool = False,
@@ -268,6 +298,7 @@ def node_homomorphisms(
         by_orbit: A column for each class of a pattern's symmetric vertices, rooted at its smallest.
         nodes: Node numbers or a boolean mask, for only those rows.
         where: `{0: nodes}` keeps vertex 0 to these nodes, given as a boolean mask or as numbers.
+        edge_weight, weight_reduce: As for `count`. The result then has the weights' dtype, unless `dtype` is given.
         split: For a list or `Batch`, return a list with each graph's rows.
         dtype: By default int64, or torch's default float with `log1p`.
         log1p: Give `log(1 + count)`.
@@ -282,7 +313,7 @@ def node_homomorphisms(
         [[4], [4], [9], [1]]
     """
     arguments = dict(by_orbit=by_orbit, nodes=nodes, where=where, dtype=dtype, log1p=log1p)
-    return _features("node_homomorphisms", graph, patterns, split, options, **arguments)
+    return _features("node_homomorphisms", graph, patterns, split, options, edge_weight, weight_reduce, **arguments)
 
 
 @overload
@@ -300,6 +331,8 @@ def graph_counts(
     *,
     induced: bool = BY_DEFAULT,
     where: Where | None = None,
+    edge_weight: Any = None,
+    weight_reduce: WeightReduce | None = None,
     split: bool = False,
     dtype: torch.dtype | None = None,
     log1p: bool = False,
@@ -312,6 +345,7 @@ def graph_counts(
         patterns: A `Pattern` or a name, or a list of them.
         induced: Whether the matched nodes must have exactly the pattern's edges. `False` allows more.
         where: `{0: nodes}` keeps vertex 0 to these nodes, given as a boolean mask or as numbers.
+        edge_weight, weight_reduce: As for `count`. The result then has the weights' dtype, unless `dtype` is given.
         split: Return a list with each graph's row.
         dtype: By default int64, or torch's default float with `log1p`.
         log1p: Give `log(1 + count)`.
@@ -326,4 +360,4 @@ def graph_counts(
         [[1, 0], [4, 1], [10, 5]]
     """
     arguments = dict(induced=induced, where=where, dtype=dtype, log1p=log1p)
-    return _features("graph_counts", graphs, patterns, split, options, **arguments)
+    return _features("graph_counts", graphs, patterns, split, options, edge_weight, weight_reduce, **arguments)

@@ -2,23 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from typing import Any, Literal, Unpack, overload
 
 from torch import Tensor
 
-from ..pattern import PatternLike
+from ..graph import data_of
+from ..pattern import PatternLike, shape_of
 from ..runtime.untraced import started, untraced
+from ..shapes.labels import respelt
 from . import choose
 from .counting import CountArguments
+from .edge_columns import EdgeColumns
 from .induced import BY_DEFAULT
 from .options import Options
-from .request import checked_request
+from .request import Request, checked_request
 from .resources import Resources
-from .selection import split_matches
+from .selection import split_matched_edges, split_matches
 from .where import Anchors, Where
 
+WithEdges = tuple[Tensor, Tensor]  # the nodes of some matches, and their edges
 
+
+def _edge_namer(request: Request, resources: Resources) -> Callable[[Tensor], Tensor]:
+    """From the request's matches to the first column of `edge_index` that fits each of its pattern's `edges`."""
+    columns, spelling = EdgeColumns(request.graph, resources.choices), data_of(request.graph).edge_spelling
+    links = [link._replace(label=respelt(link.label, spelling)) for link in shape_of(request.patterns[0]).links]
+    return columns.finder_for(links)
+
+
+@overload
+def iter_matches(
+    graph: Any, pattern: PatternLike, *, return_edges: Literal[False] = False, **arguments: Unpack[CountArguments]
+) -> Iterator[Tensor]: ...
+@overload
+def iter_matches(
+    graph: Any, pattern: PatternLike, *, return_edges: Literal[True], **arguments: Unpack[CountArguments]
+) -> Iterator[WithEdges]: ...
 @untraced
 def iter_matches(
     graph: Any,
@@ -28,8 +48,9 @@ def iter_matches(
     unique: bool = True,
     at: Anchors | None = None,
     where: Where | None = None,
+    return_edges: bool = False,
     **options: Unpack[Options],
-) -> Iterator[Tensor]:
+) -> Iterator[Any]:
     """The rows of `match` in batches of bounded size, each computed when it is asked for.
 
     With `group`, each rank gets its own share, and may drop its iterator at any time.
@@ -42,6 +63,7 @@ def iter_matches(
             one.
         at: `{0: 17}` keeps only the matches that map pattern vertex 0 to node 17.
         where: `{0: nodes}` keeps vertex 0 to these nodes, given as a boolean mask or as numbers.
+        return_edges: Yield each batch as `(nodes, edges)`, as `match` does.
         options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
 
     Returns:
@@ -59,7 +81,11 @@ def iter_matches(
                 "iter_matches", graph, pattern, induced=induced, unique=unique, at=at, where=where
             )
             found = resources.first_answer(choose.for_matches(request, resources), lambda route: route.batches())
-            yield from resources.streamed(request.subject, found)
+            if return_edges:
+                edges_of = _edge_namer(request, resources)
+                yield from resources.streamed(request.subject, ((rows, edges_of(rows)) for rows in found))
+            else:
+                yield from resources.streamed(request.subject, found)
 
     return started(batches())
 
@@ -76,6 +102,24 @@ def match(
 def match(
     graph: Any, pattern: PatternLike, *, split: Literal[True], **arguments: Unpack[_MatchArguments]
 ) -> list[Tensor]: ...
+@overload
+def match(
+    graph: Any,
+    pattern: PatternLike,
+    *,
+    return_edges: Literal[True],
+    split: Literal[False] = False,
+    **arguments: Unpack[_MatchArguments],
+) -> WithEdges: ...
+@overload
+def match(
+    graph: Any,
+    pattern: PatternLike,
+    *,
+    return_edges: Literal[True],
+    split: Literal[True],
+    **arguments: Unpack[_MatchArguments],
+) -> tuple[list[Tensor], list[Tensor]]: ...
 @untraced
 def match(
     graph: Any,
@@ -87,8 +131,9 @@ def match(
     at: Anchors | None = None,
     where: Where | None = None,
     split: bool = False,
+    return_edges: bool = False,
     **options: Unpack[Options],
-) -> Tensor | list[Tensor]:
+) -> Any:
     """The matches of a pattern of `k` vertices, in no fixed order.
 
     With `group`, each rank gets its own share, and `limit` applies to all together.
@@ -103,6 +148,8 @@ def match(
         at: `{0: 17}` keeps only the matches that map pattern vertex 0 to node 17.
         where: `{0: nodes}` keeps vertex 0 to these nodes, given as a boolean mask or as numbers.
         split: For a list or `Batch`, return a list with each graph's matches, in its own node numbers.
+        return_edges: Return `(nodes, edges)`. For each of `pattern.edges`, `edges` has the first column of
+            `graph.edge_index` that fits it. With `split` both are lists, and a column is numbered in its own graph.
         options: `backend`, `memory_budget`, `time_limit`, `group` and the others in `Options`.
 
     Returns:
@@ -118,7 +165,11 @@ def match(
             "match", graph, pattern, induced=induced, unique=unique, at=at, where=where, limit=limit
         )
         rows = resources.first_answer(choose.for_matches(request, resources), lambda route: route.rows())
-        return split_matches(rows, request.graph) if split else rows
+        nodes = split_matches(rows, request.graph) if split else rows
+        if not return_edges:
+            return nodes
+        edges = _edge_namer(request, resources)(rows)
+        return nodes, split_matched_edges(edges, rows, request.graph) if split else edges
 
 
 @untraced

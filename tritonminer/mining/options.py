@@ -142,3 +142,22 @@ def graph_allowance(choices: Choices, home: torch.device, device: torch.device) 
 
 def needs_parts(choices: Choices, graph_bytes: int, allowance: int | None) -> bool:
     return choices.partition != "auto" or (allowance is not None and graph_bytes > allowance)
+
+
+def refuse_weights(call: str, options: Mapping[str, Any]) -> None:
+    """A call that takes weights names them in its signature, so any that reach the options are not its own."""
+    if "edge_weight" not in options and "weight_reduce" not in options:
+        return
+    if call.endswith("orbits"):
+        reason = "orbits are derived from each other by equations that hold only for whole counts"
+        remedy = f"pass motifs(k) and by_orbit=True to {call.replace('orbits', 'counts')}"
+    elif call == "count_motifs":
+        reason, remedy = "a census is derived by equations that hold only for whole counts", "pass motifs(k) to count"
+    elif call == "count_homomorphisms":
+        reason, remedy = "its results are exact integers", "sum the rows of node_homomorphisms"
+    elif call == "significance":
+        reason, remedy = "a rewired edge has no weight", "count takes them"
+    else:
+        reason = "weights do not change which matches there are"
+        remedy = "for a match's own, index them by the edges that match(..., return_edges=True) gives"
+    raise InputTypeError(f"{call} takes no edge_weight, since {reason}; {remedy}")

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from ..csr.ordered import checksum
 from ..csr.statistics import Statistics
+from ..engine.pairs import PairLabels
 from ..errors import InputError
 from ..graph import Graph, as_graph, data_of
 from ..graph.batches import as_union, has_loose_batch_vector, is_pyg_data
@@ -24,7 +25,7 @@ from .columns import NO_COLUMNS, Columns, for_counts, for_homomorphisms, for_orb
 from .induced import warn_if_mined
 from .labels import as_matched_in, warn_of_unused_labels
 from .scaling import UNSCALED, Scaling
-from .selection import checked_nodes, checked_pairs
+from .selection import checked_nodes, checked_pair_labels, checked_pairs
 from .where import NO_RESTRICTION, Anchors, Restriction, Where, anchored_nodes, checked_where, has_anchors
 
 _OF_ONE_GRAPH = ("count", "count_motifs", "count_homomorphisms", "significance")  # the other calls take lists too
@@ -46,6 +47,7 @@ class Request:
     scaling: Scaling = UNSCALED
     nodes: Tensor | None = None
     pairs: Tensor | None = None
+    pair_labels: PairLabels | None = None
     min_size: int = 1  # of maximal cliques
     plans_for: Statistics | None = None  # in place of the graph's own, so that like graphs share their plans
 
@@ -77,7 +79,9 @@ class Request:
         anchors = [(target.shape.roots, target.anchors) for target in self.targets if target.anchors]
         places = anchors, self.where.numbers, [column.positions for column in self.columns.members]
         tensors = self.nodes, self.pairs, data_of(self.graph).graph_of_node, *self.where.sets
-        sums = [None if tensor is None else checksum(tensor.reshape(-1)) for tensor in tensors]
+        sums: list[object] = [None if tensor is None else checksum(tensor.reshape(-1)) for tensor in tensors]
+        if self.pair_labels:
+            sums += [checksum(self.pair_labels.codes), self.pair_labels.labels]
         return self.call, shapes, places, sums, self.induced, self.unique, self.limit, self.scaling, self.min_size
 
     def require_distinct_keys(self) -> None:
@@ -140,6 +144,7 @@ def checked_request(
     by_orbit: bool = False,
     nodes: Any = None,
     pairs: Any = None,
+    pair_labels: Any = None,
     dtype: torch.dtype | None = None,
     log1p: bool = False,
     min_size: int = 1,
@@ -152,6 +157,7 @@ def checked_request(
     if where is not None:
         restriction, lone = checked_where(where, patterns, subject, not at and "at" in EXPLAINED_QUERIES[call])
         at = at or lone
+    pairs = None if pairs is None else checked_pairs(pairs, subject)
     request = Request(
         call,
         subject,
@@ -164,7 +170,8 @@ def checked_request(
         columns=_columns_of(call, asked, patterns, by_orbit),
         scaling=Scaling.checked(dtype, log1p),
         nodes=None if nodes is None else checked_nodes(nodes, subject),
-        pairs=None if pairs is None else checked_pairs(pairs, subject),
+        pairs=pairs,
+        pair_labels=None if pair_labels is None else checked_pair_labels(pair_labels, pairs, subject),
         min_size=checked_min_size(min_size),
     )
     if request.induced:

@@ -15,7 +15,6 @@ from types import TracebackType
 from typing import Any, TypeVar
 
 import torch
-from torch import Tensor
 
 from ..errors import TimeLimitError
 from ..graph import Graph, data_of
@@ -26,7 +25,7 @@ from ..runtime.collector import collector_paused
 from ..runtime.limits import free_memory
 from ..runtime.progress import Progress
 from ..runtime.watch import set_watch, watched_by
-from .options import DEFAULT_CHOICES, Choices, check_options
+from .options import DEFAULT_CHOICES, Choices, check_options, refuse_weights
 
 AnyRoute = TypeVar("AnyRoute")
 Answer = TypeVar("Answer")
@@ -80,6 +79,7 @@ class Resources:
 
     @cached_property
     def choices(self) -> Choices:
+        refuse_weights(self._call, self._options)
         return check_options(self._options) if self._options else DEFAULT_CHOICES
 
     def budget(self, device: torch.device) -> int:
@@ -131,7 +131,7 @@ class Resources:
         if isinstance(graph, Graph):
             data_of(graph).checked()
 
-    def streamed(self, graph: Any, batches: Iterable[Tensor]) -> Iterator[Tensor | None]:
+    def streamed(self, graph: Any, batches: Iterable[Answer]) -> Iterator[Answer | None]:
         """This rank's batches, after the `None` that `started` expects. The ranks exchange nothing from here on."""
         self.team.disband()
         for batch in itertools.chain([None], batches):

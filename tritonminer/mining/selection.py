@@ -8,12 +8,15 @@ import torch
 from torch import Tensor
 
 from ..csr.lists import offsets_of
+from ..engine.pairs import PairLabels
 from ..errors import InputError
 from ..graph import Graph, data_of
 from ..graph.batches import graph_of_each_node
 from ..inputs.arrays import as_tensor, node_count, pairs_of, whole_numbers
+from ..inputs.labels import coded_labels
 from ..kernels.tensors import take
 from ..runtime.advice import warn_once
+from ..shapes.labels import Label, Row
 
 
 def _unless_a_mask(given: Tensor, name: str) -> Tensor:
@@ -49,6 +52,23 @@ def checked_pairs(pairs: Any, graph: Graph) -> Tensor:
     return numbers.to(graph.device, torch.int64)
 
 
+def checked_pair_labels(given: Any, pairs: Tensor | None, graph: Graph) -> PairLabels:
+    """The labels as a graph takes them, or as the codes in `graph.edge_labels` if its labels are strings."""
+    if pairs is None:
+        raise InputError("pair_labels needs pairs=")
+    if not (data := data_of(graph)).has_edge_labels:
+        raise InputError("pair_labels is given, but the graph has no edge labels; build it with edge_labels=")
+    coded, names = coded_labels(given, pairs.shape[1], graph.device, "pair"), data.edge_labels.names or ()
+    codes, rows = coded.codes(), [] if coded.rows is None else coded.rows.tolist()
+
+    def in_graph(label: Label) -> Label:
+        spelt = data.edge_spelling(Row(label, tuple(rows[label])) if rows and isinstance(label, int) else label)
+        is_code = spelt not in data.known_edge_labels and isinstance(label, int) and 0 <= label < len(names)
+        return names[label] if is_code and isinstance(label, int) else spelt
+
+    return PairLabels(pairs[0] if codes.values is None else codes.values, tuple(map(in_graph, codes.of_label)))
+
+
 def split_rows(rows: Tensor, nodes: Tensor | None, union: Graph) -> list[Tensor]:
     """Each graph's rows, in their order. A row is its node's; with no `nodes`, row `i` is node `i`'s."""
     owners = graph_of_each_node(union) if nodes is None else take(graph_of_each_node(union), nodes)
@@ -67,10 +87,20 @@ def split_pair_rows(rows: Tensor, pairs: Tensor, union: Graph) -> list[Tensor]:
     return split_rows(rows, pairs[0], union)
 
 
-def split_matches(rows: Tensor, union: Graph) -> list[Tensor]:
-    """Each graph's matches, in its own node numbers."""
-    owners = graph_of_each_node(union)
+def _places_in_own_graph(owners: Tensor, union: Graph) -> Tensor:
+    """For some nodes or columns, from the graph of each: its place among that graph's."""
     order = torch.argsort(owners, stable=True)
     firsts = offsets_of(torch.bincount(owners, minlength=data_of(union).num_graphs))
     places = torch.empty_like(order).index_copy_(0, order, torch.arange(len(order), device=order.device))
-    return split_rows((places - take(firsts, owners))[rows], rows[:, 0], union)
+    return places - take(firsts, owners)
+
+
+def split_matches(rows: Tensor, union: Graph) -> list[Tensor]:
+    """Each graph's matches, in its own node numbers."""
+    return split_rows(_places_in_own_graph(graph_of_each_node(union), union)[rows], rows[:, 0], union)
+
+
+def split_matched_edges(edges: Tensor, rows: Tensor, union: Graph) -> list[Tensor]:
+    """The edges of each graph's matches, in its own column numbers."""
+    owners = take(graph_of_each_node(union), union.edge_index[0])
+    return split_rows(_places_in_own_graph(owners, union)[edges], rows[:, 0], union)

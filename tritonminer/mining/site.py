@@ -59,19 +59,19 @@ class Site:
         of_graph = self.request.plans_for or self.ordered.statistics
         return of_graph.with_sets([len(nodes) for nodes in self.request.where.sets])
 
-    def _all_backends_are(self, ability: Any) -> bool:
+    def all_backends_are(self, ability: Any) -> bool:
         """Every rank must ask at the same point, since the answer decides how they divide the work."""
         backend = backend_class(self.resources.choices.backend, self.device)
         return not self.team.any("fusion" in self.disabled or not issubclass(backend, ability))
 
     @cached_property
     def can_backtrack(self) -> bool:
-        return self._all_backends_are(Backtracker)
+        return self.all_backends_are(Backtracker)
 
     @cached_property
     def can_walk(self) -> bool:
         suits = not self.in_parts and 0 < self.ordered.max_degree < MOST_WALKED_DEGREE
-        return suits and self._all_backends_are(TrieWalker)
+        return suits and self.all_backends_are(TrieWalker)
 
     def agree_on_plan(self, description: Callable[[], object]) -> None:
         self.team.agree(lambda: {"plan": description()})

@@ -34,8 +34,23 @@ class Restriction(NamedTuple):
     def nodes_of(self, vertex: int) -> Tensor:
         return self.sets[dict(self.numbers)[vertex]]
 
+    def narrowed(self, by_vertex: Mapping[int, Tensor], num_nodes: int) -> Restriction:
+        """With these vertices also kept to these nodes. Each gets a set of its own, so that no symmetry moves it."""
+        numbers, sets = dict(self.numbers), list(self.sets)
+        for vertex, nodes in by_vertex.items():
+            sets.append(torch.unique(nodes[torch.isin(nodes, self.nodes_of(vertex))] if vertex in numbers else nodes))
+            numbers[vertex] = len(sets) - 1
+        chosen = _with_few_nodes({vertex: sets[number] for vertex, number in numbers.items()}, num_nodes)
+        return Restriction(tuple(sorted(numbers.items())), tuple(sets), chosen)
+
 
 NO_RESTRICTION = Restriction()
+
+
+def _with_few_nodes(by_vertex: Mapping[int, Tensor], num_nodes: int) -> int | None:
+    """The vertex with the fewest nodes, if they are few."""
+    few = [vertex for vertex, nodes in by_vertex.items() if len(nodes) <= _FEW_SHARE * num_nodes]
+    return min(few, key=lambda vertex: len(by_vertex[vertex]), default=None)
 
 
 def _vertex_in_all(patterns: Sequence[Any], key: Any) -> int:
@@ -68,8 +83,7 @@ def _restriction_to(by_vertex: Mapping[int, Tensor], num_nodes: int) -> Restrict
         if (number := next(equal, len(sets))) == len(sets):
             sets.append(by_vertex[vertex])
         numbers.append((vertex, number))
-    few = [vertex for vertex in restricted if len(by_vertex[vertex]) <= _FEW_SHARE * num_nodes]
-    return Restriction(tuple(numbers), tuple(sets), min(few, key=lambda v: len(by_vertex[v]), default=None))
+    return Restriction(tuple(numbers), tuple(sets), _with_few_nodes({v: by_vertex[v] for v in restricted}, num_nodes))
 
 
 def checked_where(where: Where, patterns: Sequence[Any], graph: Graph, may_anchor: bool) -> tuple[Restriction, Anchors]:

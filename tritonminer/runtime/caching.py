@@ -9,10 +9,12 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 _MOST_BLOCKS = 1 << 19  # of Python's allocator: about 50 MB of plans
 _LARGE_PLANS_KEPT = 4  # beyond that, so that a few plans which each pass the bound are not made again and again
+_KEPT_CONSTRAINTS = 6  # all that unlabelled directed patterns have, whether induced or not
 
 
 class cached_property(functools.cached_property[Value]):
@@ -20,6 +22,15 @@ class cached_property(functools.cached_property[Value]):
 
     def __get__(self, instance: Any, owner: Any = None) -> Any:
         return self if instance is None else vars(instance).setdefault(self.attrname, self.func(instance))
+
+
+def recent(kept: dict[Key, Value], constraint: Key, make: Callable[[Key], Value]) -> Value:
+    """What a graph keeps for an edge's constraint. It is made unless it is among the last few that were read."""
+    known = kept.pop(constraint, None)
+    value = kept[constraint] = make(constraint) if known is None else known
+    for oldest in list(kept)[:-_KEPT_CONSTRAINTS]:
+        kept.pop(oldest, None)
+    return value
 
 
 class _Thread(threading.local):

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ...engine.exact import SignedSums, Wide, require_unwrapped, unwrapped
 from ...engine.formulas import compute_columns, wide_columns
-from ...engine.pairs import count_at_pairs
+from ...engine.pairs import PairLabels, count_at_pairs
 from ...engine.run import Run
 from ...graph import has_given_edges
 from ...kernels import names
@@ -149,17 +149,22 @@ class PairSearches(EngineRoute, Tabling):
         table = self._in_parts(ends) if site.in_parts else self._on_the_whole(ends)
         return self.request.scaling.apply(table).to(self.request.graph.device)
 
+    def _labels_of(self, rows: Tensor) -> PairLabels | None:
+        is_read = any(shape.edge_labelled for shape in self.request.shapes)
+        return self.request.pair_labels.of_rows(rows) if is_read and self.request.pair_labels else None
+
     def _on_the_whole(self, ends: Tensor) -> Tensor:
         site, share = self.site, self.site.own_share(len(ends))
         table = torch.zeros((len(ends), len(self.counts)), dtype=torch.int64, device=ends.device)
-        table[share] = count_at_pairs(site.lone_run(), self.counts, take(ends, share))
+        table[share] = count_at_pairs(site.lone_run(), self.counts, take(ends, share), self._labels_of(share))
         return site.team.add_up(table)
 
     def _in_parts(self, ends: Tensor) -> Tensor:
         site, sums = self.site, SignedSums(len(ends), len(self.counts), ends.device)
         for part in site.parts():
             inside, outside = part.chosen_rows(ends)
-            sums.add(outside, part.coefficient, Wide(count_at_pairs(site.part_run(part), self.counts, inside)))
+            found = count_at_pairs(site.part_run(part), self.counts, inside, self._labels_of(outside))
+            sums.add(outside, part.coefficient, Wide(found))
         table, roughly = map(site.team.add_up, sums.so_far)
         require_unwrapped(table, roughly)
         return table
