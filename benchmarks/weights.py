@@ -15,6 +15,7 @@ from .measure import DEVICES, fastest, graphs
 from .report import Report
 
 _WITH_TARGETS = ("triangle", "4-cycle")  # when they are not induced
+_SIZES = (3, 4, 5)
 _LISTED = ("triangle", "4-clique", "diamond")
 _MOST_LISTED = 5_000_000
 
@@ -31,7 +32,7 @@ def _passes(call: Callable[..., Any], graph: tm.Graph, timeout: float) -> tuple[
 
 def _weigh(name: str, graph: tm.Graph, timeout: float, report: Report) -> None:
     jobs = [(tm.node_counts, tm.Pattern(pattern), False) for pattern in _WITH_TARGETS]
-    jobs += [(tm.count, pattern, False) for size in (3, 4, 5) for pattern in tm.motifs(size)]
+    jobs += [(tm.count, pattern, False) for size in _SIZES for pattern in tm.motifs(size)]
     jobs += [(tm.count, pattern, True) for size in (3, 4) for pattern in tm.motifs(size)[:-1]]
     for query, pattern, induced in jobs:
         job = f"{query.__name__}, {'induced ' * induced}{pattern.name}"

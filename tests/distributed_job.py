@@ -15,7 +15,8 @@ import pytest
 import set_oracle
 import torch
 import torch.distributed as dist
-from thresholds import with_a_core
+from thresholds import tuned, with_a_core
+from weighted_oracle import assert_weighted_call_holds, drawn_case
 
 import tritonminer as tm
 from tritonminer.mining import choose
@@ -129,8 +130,37 @@ def check_batches():
     assert found == tm.frequent_subgraphs(graphs * 2, 0.5, max_edges=3, closed=True) != {}
 
 
+def check_weights(**options):
+    calls = ["count", "node_counts", "edge_counts", "graph_counts", "node_homomorphisms"]
+    ways = [
+        {"disable": {"cost-model"}},
+        {},
+        {"partition": "roots"},
+        {"disable": {"cost-model"}, "memory_budget": 1 + RANK},
+    ]
+    for seed in range(12):
+        call = calls[seed % (4 if "partition" in ways[seed % 4] else 5)]
+        case = drawn_case(seed, bare=["triangle", "4-cycle", "wedge"][seed % 3], plain=seed < 6)
+        with tuned(_MOST_CANCELLED=1.5):
+            assert_weighted_call_holds(case, call, home=DEVICE, **ways[seed % 4], **options)
+    triangle, weights = oracle.complete_graph(3).to(DEVICE), torch.ones(3, device=DEVICE, requires_grad=True)
+    tm.node_counts(triangle, "triangle", edge_weight=weights, **options).mul(RANK + 1).sum().backward()
+    assert weights.grad.tolist() == [3 * (RANK + 1)] * 3  # each rank has a loss of its own
+    if SIZE > 1:
+        with pytest.raises(tm.TritonMinerError, match="same edge_weight"):
+            tm.count(triangle, "triangle", edge_weight=weights + RANK, **options)
+    members = [oracle.complete_graph(size).to(DEVICE) for size in (4, 5, 3)]
+    doubled = torch.full((19,), 2.0, device=DEVICE)
+    found = tm.graph_counts(members, "triangle", edge_weight=doubled, **options)
+    assert found.tolist() == [[32], [80], [8]]
+    assert tm.graph_counts(members, "wedge", edge_weight=doubled, **options).tolist() == [[0]] * 3
+    nodes, edges = tm.match(members, "triangle", return_edges=True, **options)
+    assert sum(gathered(len(edges))) == 15 and len(nodes) == len(edges)
+
+
 def queries():
     check_batches()
+    check_weights(group=GROUP)
     tiny = oracle.Sample(3, [(0, 1), (1, 2)], list("aab"))
     for schedule in ("chunked", "round-robin", "even"):
         for sample in (SAMPLE, tiny):

@@ -53,6 +53,13 @@ def test_the_suites_run_and_leave_no_cell_empty(benchmarks, tmp_path):
     assert (tmp_path / "queries.png").stat().st_size
 
 
+def test_the_weights_suite_times_both_passes(benchmarks, tmp_path, monkeypatch):
+    monkeypatch.setattr("benchmarks.weights._SIZES", (3, 4))
+    benchmarks("weights --edges 1500")  # whose ratios say nothing on so small a graph
+    table = (tmp_path / "weights.md").read_text()
+    assert "| count, induced 4-cycle |" in table and "| match, triangle |" in table and "inf" not in table
+
+
 def test_the_papers_jobs_give_the_same_results_under_torchrun(benchmarks, tmp_path):
     def results(folder):
         return [line.split("|")[-2] for line in (folder / "paper.md").read_text().splitlines() if line.startswith("|")]

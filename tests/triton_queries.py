@@ -17,6 +17,7 @@ import set_oracle
 import torch
 from random_polynomials import assert_polynomials_hold
 from thresholds import tuned, with_a_core
+from weighted_oracle import assert_weighted_call_holds, drawn_case
 
 import tritonminer as tm
 from tritonminer.plan import counts
@@ -518,3 +519,11 @@ def maximal_cliques_in_several_words_and_batches(**options):
 @thorough
 def significance(**options):
     nx_oracle.assert_significance_holds(nx_oracle.random_host(0, False), True, samples=3, **options)
+
+
+@thorough
+def weighted_joins_and_their_gradients(**options):
+    for call, pattern in (("count", "triangle"), ("edge_counts", "4-cycle"), ("node_homomorphisms", "5-cycle")):
+        with tuned(PLANNING_STEP=0.0):
+            case = drawn_case(5, bare=pattern, plain=True)
+            assert_weighted_call_holds(case, call, home=oracle.DEVICE, disable={"cost-model"}, **options)

@@ -45,6 +45,10 @@ def consumed(batches):
     collections.deque(batches, maxlen=0)
 
 
+def weights_of(graph):
+    return {"edge_weight": torch.ones(graph.edge_index.shape[1])}
+
+
 # Each would take minutes or more. The first word of its name is the call.
 ENDLESS = {
     "count": lambda **own: tm.count(dense(), "8-cycle", **SEARCHED, **own),
@@ -54,6 +58,7 @@ ENDLESS = {
     "count in parts": lambda **own: tm.count(dense(), "8-cycle", partition="roots", **SEARCHED, **own),
     "count_motifs": lambda **own: tm.count_motifs(dense(0.5, 600), 5, **SEARCHED, **own),
     "count_homomorphisms": lambda **own: tm.count_homomorphisms(dense(0.9), OCTAHEDRON, **own),
+    "count with weights": lambda **own: tm.count(dense(), "8-cycle", **weights_of(dense()), **SEARCHED, **own),
     "exists": lambda **own: tm.exists(two_sided(), "15-cycle", induced=False, **own),
     "match": lambda **own: tm.match(two_sided(), "15-cycle", induced=False, **own),
     "iter_matches": lambda **own: consumed(tm.iter_matches(dense(), "8-cycle", **own)),
@@ -61,6 +66,9 @@ ENDLESS = {
     "node_counts of cliques": lambda **own: tm.node_counts(dense(0.9), "14-clique", **own),
     "node_orbits": lambda **own: tm.node_orbits(dense(), 5, **SEARCHED, **own),
     "node_homomorphisms": lambda **own: tm.node_homomorphisms(dense(0.9), OCTAHEDRON, **own),
+    "node_homomorphisms with weights": lambda **own: tm.node_homomorphisms(
+        dense(0.9), OCTAHEDRON, **weights_of(dense(0.9)), **own
+    ),
     "edge_counts": lambda **own: tm.edge_counts(dense(), "8-cycle", **SEARCHED, **own),
     "edge_counts of pairs": lambda **own: tm.edge_counts(dense(), "8-cycle", pairs=[range(50), range(50, 100)], **own),
     "edge_orbits": lambda **own: tm.edge_orbits(dense(0.9, 150), 5, **SEARCHED, **own),

@@ -94,8 +94,8 @@ def test_a_dict_keyed_by_patterns_answers_to_text():
         tm.count(TAILED, patterns),
         tm.count_homomorphisms(TAILED, patterns),
         tm.significance(TAILED, 3, samples=2),
-        pickle.loads(pickle.dumps(tm.count_motifs(TAILED, 3))),
     ):
+        assert pickle.loads(pickle.dumps(found)).keys() == found.keys()
         assert found["0-1,1-2"] is found.get("wedge") is found[patterns[0]] and "triangle" in found
         assert list(found) == patterns and "4-clique" not in found and found.get("no pattern") is None
         with pytest.raises(KeyError, match="diamond"):

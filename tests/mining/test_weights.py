@@ -28,7 +28,9 @@ def drawn_weights(graph, seed=0):
 
 
 def routes_logged(caplog):
-    return [record.getMessage().split(": ")[1].split(" on ")[0] for record in caplog.records]
+    return [
+        record.getMessage().split(": ")[1].split(" on ")[0] for record in caplog.records if record.levelname == "DEBUG"
+    ]
 
 
 @pytest.mark.parametrize("seed", seeds(40, 400))
@@ -62,19 +64,21 @@ def test_plain_patterns_by_kernels_and_by_joins(call, pattern, unhurried):
 def test_rows_whose_terms_cancel_are_visited_in_both_passes(seed, tune, caplog):
     tune(_MOST_CANCELLED=1.5)
     case = drawn_case(3000 + seed, bare=["4-path", "wedge", "tailed-triangle"][seed // 3 % 3])
+    case = case._replace(weights=[weight or 0.5 for weight in case.weights]) if seed % 2 else case
     with caplog.at_level(logging.DEBUG, "tritonminer"):
         assert_weighted_call_holds(case, CALLS[seed % 3], by_orbit=True, **BY_FORMULA)
     assert "formula" in routes_logged(caplog)
 
 
-def test_a_huge_weight_costs_its_light_neighbours_no_digits(caplog):
+def test_a_huge_weight_costs_its_light_neighbours_no_digits(caplog, tune, warnings_logged):
     """By power sums alone, the hub's value would be the rounding error of 10^36."""
+    tune(_MANY_MATCHES=3)
     weights = [1e12, 0.01, 0.02, 0.03, 0.1, 0.7]
     graph = tm.Graph.from_edge_index([[0, 0, 0, 0, 5, 5], [1, 2, 3, 4, 6, 7]])
     given = torch.tensor(weights, dtype=torch.float64, requires_grad=True)
     with caplog.at_level(logging.DEBUG, "tritonminer"):
         table = tm.node_counts(graph, "4-star", induced=False, by_orbit=True, edge_weight=given)
-    assert routes_logged(caplog)[:2] == ["formula", "visiting"]
+    assert routes_logged(caplog)[:2] == ["formula", "visiting"] and "narrower range" in warnings_logged()[0]
     exact = sum(math.prod(map(Fraction, three)) for three in itertools.combinations(weights[:4], 3))
     assert table[0, 0].item() == pytest.approx(float(exact), rel=1e-14)
     assert not table[5:].any()

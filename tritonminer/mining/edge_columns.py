@@ -45,6 +45,10 @@ class FittingColumns:
         repeats = torch.bincount(self.numbers, minlength=self.size + 1)
         return None if len(self.numbers) == self.size and bool((repeats[:-1] == 1).all()) else repeats
 
+    def has_zero(self, weights: Tensor) -> bool:
+        """Whether an edge or arc that has a column weighs 0, in what `weights` gave."""
+        return bool(((weights == 0) & (self.first < len(self.numbers))).any())
+
     def weights(self, by_column: Tensor, reduction: WeightReduce) -> Tensor:
         """For each edge or arc, the weight of its columns, or 0 if it has none."""
         if self._repeats is None:

@@ -14,6 +14,10 @@ Value = TypeVar("Value")
 class ByPattern(dict[Any, Value]):
     """A dict keyed by patterns, which also answers to a pattern's name or text."""
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """This class is private, so no pickle may name it."""
+        return (dict, (dict(self),)) if type(self) is ByPattern else super().__reduce_ex__(protocol)
+
     def _own_key(self, key: Any) -> Any:
         try:
             return as_pattern(key) if isinstance(key, str) else key

@@ -75,7 +75,8 @@ class ColourCut(Cut):
         """The lowest vertices, in whole rounds of the colours, that have no edge. A chosen one may be among those."""
         if self.chosen is not None:
             return 0
-        isolated = int(torch.searchsorted(self.room.whole.rowptr, 0, right=True)) - 1
+        rowptr = self.room.whole.rowptr
+        isolated = int(torch.searchsorted(rowptr, rowptr[:1], right=True)) - 1
         return isolated - isolated % self.colours
 
     @property

@@ -63,4 +63,4 @@ MEASURED_SCATTER = {0: 0.0, 1: 6.0, 2: 30.0}  # adding a match at one place, by 
 
 # Weighted counts, from `python -m benchmarks weights`.
 WEIGHTED_TERM = 1e6  # deriving one quotient of one supergraph
-JOIN_OF_FLOATS = 3.0  # against the same join of integers, which the CPU fuses
+JOIN_OF_FLOATS = 2.0  # against the same join of integers, which the CPU fuses

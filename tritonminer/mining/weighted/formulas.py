@@ -15,22 +15,29 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from ...engine.formulas import compute_columns, compute_totals
 from ...engine.weighted import WeightedEvaluator
 from ...kernels import names
 from ...kernels.tensors import take
 from ...pattern import as_pattern
 from ...plan.algebra.expressions import Expression, Join
 from ...plan.algebra.formula import Formula
-from ...plan.counts import CountRequest, parts_of
+from ...plan.counts import CountRequest, parts_of, plan_counts
 from ...plan.explain import describe
 from ...plan.weighted.expressions import Upstream, WeighedCycles, Weight
 from ...plan.weighted.formulas import WeightedDecomposer
 from ...plan.weighted.gradients import gradient_of
+from ...runtime.advice import warn_once
 from .route import ByLink, ByOutput, Output, Weighing
 from .visiting import Visiting
 
 _log = logging.getLogger("tritonminer")
 _MOST_CANCELLED = 2.0**20  # the terms of a value may be so many times the value, which costs 6 of float64's 16 digits
+_MANY_MATCHES = 1e9  # to visit: about a minute's work
+_UNEVEN = (
+    "a few weights are so much larger than those beside them that a formula would lose its digits, so over a billion "
+    "matches are visited; weights of a narrower range, such as their logarithms, would be far quicker"
+)
 _WHOLE_FLOATS = 2.0**53  # sums of whole numbers below this are exact
 
 
@@ -67,7 +74,7 @@ class WeightedFormulas(Weighing):
             yield as_pattern(pattern).name + (f" at {list(wanted.places)}:" if wanted.places else ":")
             yield from (f"  {line}" for line in describe(formula, bool(wanted.shape.apart(self.request.induced))))
         if any(times < 0 for formula in self.formulas.values() for _, times in formula.terms):
-            yield "the matches of a row whose terms cancel are then visited"
+            yield "rows whose terms cancel also take the plain count's kernels, and their matches are then visited"
 
     def _evaluator(self, wanted: Iterable[Expression], weights: ByLink, upstream: ByOutput) -> WeightedEvaluator:
         graph = self.site.ordered
@@ -85,6 +92,10 @@ class WeightedFormulas(Weighing):
 
         return WeightedEvaluator(self.site.shared_run(), list(wanted), given)
 
+    def _in_order_of_output(self, values: Tensor, arity: int) -> Tensor:
+        values = values.to(self.edges.device)
+        return take(values, self.edges.ordered.kept_positions) if arity == 1 else values
+
     def _sides(self, numbers: Iterable[int], weights: ByLink) -> dict[int, _Sides]:
         """Of these outputs' formulas, in the outputs' own order of rows, and not yet divided."""
         ways = {}
@@ -96,10 +107,8 @@ class WeightedFormulas(Weighing):
         def side(number: int, sign: int) -> Tensor:
             arity = self.outputs[number].arity
             multiples = ([(term, sign * n) for term, n in way if sign * n > 0] for way in ways[number])
-            first, *reverse = (evaluator.sum_of(terms, arity).to(self.edges.device) for terms in multiples)
-            if arity == 1:
-                return take(first, self.edges.ordered.kept_positions)
-            return torch.cat([first, *reverse]) if reverse else first
+            first, *reverse = (evaluator.sum_of(terms, arity) for terms in multiples)
+            return self._in_order_of_output(torch.cat([first, *reverse]) if reverse else first, arity)
 
         def subtracts(number: int) -> bool:
             return any(times < 0 for _, times in self.formulas[number].terms)
@@ -114,6 +123,25 @@ class WeightedFormulas(Weighing):
         masks = {number: ~(own.net * _MOST_CANCELLED >= own.added) for number, own in sides.items()}
         masks = {number: self._on_any_rank(mask) for number, mask in masks.items()}
         return {number: mask for number, mask in masks.items() if bool(mask.any())}
+
+    def _plain_counts(self, output: Output) -> Tensor:
+        """The output with no weights, which takes a fraction of the time."""
+        site, (shape, places) = self.site, (output.wanted.shape, output.wanted.places)
+        backward = [CountRequest(shape, tuple(place[::-1] for place in places))] if output.by_arc else []
+        with self.resources.planning():
+            formulas = plan_counts((output.wanted, *backward), self.request.induced, site.disabled, site.statistics)
+        if not output.arity:
+            return self.zeros_for(output).add_(float(compute_totals(site.shared_run(), formulas)[0]))
+        counts = compute_columns(site.shared_run(), formulas, output.arity, floating=True).T.reshape(-1)
+        return self._in_order_of_output(counts.double(), output.arity)
+
+    def _matches_that_weigh(self, numbers: Iterable[int], weights: ByLink) -> dict[int, Tensor]:
+        """For each row of these outputs, its matches that have no weight of 0. It is 0 only if there are none."""
+        if not self.site.team.any(any(self.edges.fitting(link).has_zero(own) for link, own in weights.items())):
+            return {number: self._plain_counts(self.outputs[number]) for number in numbers}
+        counts = self._sides(numbers, {link: (own != 0).double() for link, own in weights.items()})
+        nets = {n: torch.where(own.added < _WHOLE_FLOATS, own.net, own.added) for n, own in counts.items()}
+        return {number: net / self.formulas[number].divisor for number, net in nets.items()}
 
     def _on_any_rank(self, mask: Tensor) -> Tensor:
         """The last bits of a GPU's sums may differ between ranks, which must all go on alike."""
@@ -138,11 +166,11 @@ class WeightedFormulas(Weighing):
         values = {number: own.net / self.formulas[number].divisor for number, own in sides.items()}
         if not (cancelled := self._cancelled_rows(sides, weights)):
             return values
-        counts = self._sides(cancelled, {link: (own != 0).double() for link, own in weights.items()})
-        for number, mask in cancelled.items():
-            values[number].masked_fill_(mask, 0)
-            has_matches = (counts[number].net != 0) | (counts[number].added >= _WHOLE_FLOATS)
-            if len(rows := self._on_any_rank(mask & has_matches).nonzero().squeeze(1)):
+        for number, matches in self._matches_that_weigh(cancelled, weights).items():
+            values[number].masked_fill_(cancelled[number], 0)
+            if len(rows := self._on_any_rank(cancelled[number] & (matches != 0)).nonzero().squeeze(1)):
+                if take(matches, rows).sum() > _MANY_MATCHES:
+                    warn_once(_UNEVEN)
                 self.visited[number] = rows
                 for route in self._visits(number):
                     values[number].index_add_(0, rows, take(route.values(weights)[number], rows))
