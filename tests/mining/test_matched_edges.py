@@ -38,6 +38,13 @@ def test_a_match_names_the_first_column_that_fits_each_edge(seed):
     )
 
 
+@pytest.mark.gpu
+def test_matched_edges_and_labelled_pairs_stay_on_the_gpu():
+    for seed in range(4):
+        assert_names_first_columns(drawn_case(seed), DEVICE)
+        assert_labelled_pairs_hold(seed, DEVICE)
+
+
 @pytest.mark.triton
 @pytest.mark.parametrize("seed", seeds(3, 12))
 def test_matched_edges_in_triton(seed):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -95,12 +96,17 @@ class _Query(NamedTuple):
         return gradients
 
 
+def _function_modes() -> list[Any]:
+    """torch suspends its `TorchFunctionMode`s in a backward pass, but ours reads a graph that was built under them."""
+    return list(torch.overrides._get_current_function_mode_stack())
+
+
 class _Mining(torch.autograd.Function):
     """From the weights of each link to the values of each output."""
 
     @staticmethod
     def forward(context: Any, query: _Query, resources: Resources, *weights: Tensor) -> tuple[Tensor, ...]:
-        context.query = query
+        context.query, context.modes = query, _function_modes()
         context.save_for_backward(*weights)
         context.set_materialize_grads(False)
         return query.values(weights, resources)
@@ -108,7 +114,10 @@ class _Mining(torch.autograd.Function):
     @staticmethod
     @once_differentiable
     def backward(context: Any, *upstream: Tensor | None) -> tuple[Tensor | None, ...]:
-        return None, None, *context.query.gradients(context.saved_tensors, upstream)
+        with contextlib.ExitStack() as entered:
+            for mode in (mode for mode in context.modes if mode not in _function_modes()):
+                entered.enter_context(mode)
+            return None, None, *context.query.gradients(context.saved_tensors, upstream)
 
 
 def _table(site: Site, edges: EdgeColumns, columns: Sequence[Tensor]) -> Tensor:
