@@ -86,6 +86,13 @@ def test_a_huge_weight_costs_its_light_neighbours_no_digits(caplog, tune, warnin
     assert given.grad[0].item() == pytest.approx(0.01 * 0.02 + 0.01 * 0.03 + 0.02 * 0.03, rel=1e-14)
 
 
+def test_a_row_without_matches_has_no_gradient():
+    graph, weights = tm.Graph.from_edge_index([[0, 0], [1, 2]]), torch.tensor([1e9 / 7, 0.3], requires_grad=True)
+    for call in (tm.count, tm.node_counts, tm.edge_counts):
+        found = call(graph, "4-star", induced=False, edge_weight=weights)
+        assert not found.any() and not torch.autograd.grad(found.sum(), weights)[0].any()
+
+
 @pytest.mark.parametrize("options", [{}, BY_JOINS], ids=["kernels", "joins"])
 def test_a_light_cycle_beside_a_heavy_one(options):
     graph = tm.Graph.from_edge_index([[0, 0, 0, 1, 1, 1], [2, 3, 4, 2, 3, 4]])

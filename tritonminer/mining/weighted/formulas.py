@@ -32,7 +32,7 @@ from .route import ByLink, ByOutput, Output, Weighing
 from .visiting import Visiting
 
 _log = logging.getLogger("tritonminer")
-_MOST_CANCELLED = 2.0**20  # the terms of a value may be so many times the value, which costs 6 of float64's 16 digits
+_MOST_CANCELLED = 2.0**20  # the terms of a value may be so many times the value, which left errors of up to 8e-10
 _MANY_MATCHES = 1e9  # to visit: about a minute's work
 _UNEVEN = (
     "a few weights are so much larger than those beside them that a formula would lose its digits, so over a billion "
@@ -56,7 +56,9 @@ class _Sides(NamedTuple):
 class WeightedFormulas(Weighing):
     decomposer: WeightedDecomposer
     formulas: Mapping[int, Formula]  # for each output
-    visited: dict[int, Tensor] = dataclasses.field(default_factory=dict)  # the rows that `values` left to `Visiting`
+    # What `values` has found, by output: the rows that it left to `Visiting`, and a mask of all that need no formula.
+    visited: dict[int, Tensor] = dataclasses.field(default_factory=dict)
+    replaced: dict[int, Tensor] = dataclasses.field(default_factory=dict)
 
     name = "formula"
 
@@ -135,10 +137,8 @@ class WeightedFormulas(Weighing):
         counts = compute_columns(site.shared_run(), formulas, output.arity, floating=True).T.reshape(-1)
         return self._in_order_of_output(counts.double(), output.arity)
 
-    def _matches_that_weigh(self, numbers: Iterable[int], weights: ByLink) -> dict[int, Tensor]:
+    def _matches_without_zeros(self, numbers: Iterable[int], weights: ByLink) -> dict[int, Tensor]:
         """For each row of these outputs, its matches that have no weight of 0. It is 0 only if there are none."""
-        if not self.site.team.any(any(self.edges.fitting(link).has_zero(own) for link, own in weights.items())):
-            return {number: self._plain_counts(self.outputs[number]) for number in numbers}
         counts = self._sides(numbers, {link: (own != 0).double() for link, own in weights.items()})
         nets = {n: torch.where(own.added < _WHOLE_FLOATS, own.net, own.added) for n, own in counts.items()}
         return {number: net / self.formulas[number].divisor for number, net in nets.items()}
@@ -164,17 +164,26 @@ class WeightedFormulas(Weighing):
     def values(self, weights: ByLink) -> ByOutput:
         sides = self._sides(self.outputs, weights)
         values = {number: own.net / self.formulas[number].divisor for number, own in sides.items()}
-        if not (cancelled := self._cancelled_rows(sides, weights)):
-            return values
-        for number, matches in self._matches_that_weigh(cancelled, weights).items():
-            values[number].masked_fill_(cancelled[number], 0)
-            if len(rows := self._on_any_rank(cancelled[number] & (matches != 0)).nonzero().squeeze(1)):
-                if take(matches, rows).sum() > _MANY_MATCHES:
+        if cancelled := self._cancelled_rows(sides, weights):
+            self._replace_rows(values, cancelled, weights)
+        return values
+
+    def _replace_rows(self, values: ByOutput, cancelled: ByOutput, weights: ByLink) -> None:
+        """Sets each cancelled row to 0, and adds to it the matches that it has."""
+        if has_zeros := self.site.team.any(any(self.edges.fitting(link).has_zero(weights[link]) for link in weights)):
+            matches = self._matches_without_zeros(cancelled, weights)
+        else:
+            matches = {number: self._plain_counts(self.outputs[number]) for number in cancelled}
+        for number, mask in cancelled.items():
+            values[number].masked_fill_(mask, 0)
+            has_matches = self._on_any_rank(mask & (matches[number] != 0))
+            self.replaced[number] = has_matches if has_zeros else mask  # a match that weighs 0 has a gradient
+            if len(rows := has_matches.nonzero().squeeze(1)):
+                if take(matches[number], rows).sum() > _MANY_MATCHES:
                     warn_once(_UNEVEN)
                 self.visited[number] = rows
                 for route in self._visits(number):
                     values[number].index_add_(0, rows, take(route.values(weights)[number], rows))
-        return values
 
     def add_gradients(self, weights: ByLink, upstream: ByOutput, gradients: ByLink) -> None:
         upstream = {number: upstream[number] for number in self.outputs if number in upstream}
@@ -183,7 +192,7 @@ class WeightedFormulas(Weighing):
             for route in self._visits(number):
                 at_rows = route.zeros_for(route.outputs[number]).index_copy_(0, rows, take(upstream[number], rows))
                 route.add_gradients(weights, {number: at_rows}, gradients)
-            upstream[number] = upstream[number].index_fill(0, rows, 0)
+        upstream |= {n: upstream[n].masked_fill(mask, 0) for n, mask in self.replaced.items() if n in upstream}
         self._add_by_formulas(weights, upstream, gradients)
 
     def _add_by_formulas(self, weights: ByLink, upstream: ByOutput, gradients: ByLink) -> None:
