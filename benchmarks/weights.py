@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -21,13 +23,16 @@ _MOST_LISTED = 5_000_000
 
 
 def _passes(call: Callable[..., Any], graph: tm.Graph, timeout: float) -> tuple[float, float]:
-    """The seconds forward and backward."""
+    """The seconds forward and backward, which are infinite past the timeout."""
     generator = torch.Generator().manual_seed(0)
     weights = torch.rand(graph.edge_index.shape[1], dtype=torch.float64, generator=generator) + 0.5
     weights = weights.to(graph.device).requires_grad_()
-    forward, result = fastest(lambda: call(edge_weight=weights, time_limit=timeout))
-    upstream = torch.rand_like(result)
-    return forward, fastest(lambda: torch.autograd.grad(result, weights, upstream, retain_graph=True))[0]
+    forward = backward = math.inf
+    with contextlib.suppress(TimeoutError):
+        forward, result = fastest(lambda: call(edge_weight=weights, time_limit=timeout))
+        upstream = torch.rand_like(result)
+        backward = fastest(lambda: torch.autograd.grad(result, weights, upstream, retain_graph=True))[0]
+    return forward, backward
 
 
 def _weigh(name: str, graph: tm.Graph, timeout: float, report: Report) -> None:
@@ -38,10 +43,7 @@ def _weigh(name: str, graph: tm.Graph, timeout: float, report: Report) -> None:
         job = f"{query.__name__}, {'induced ' * induced}{pattern.name}"
         call = functools.partial(query, graph, pattern, induced=induced)
         plain = fastest(call)[0]
-        try:
-            forward, backward = _passes(call, graph, timeout)
-        except TimeoutError:
-            forward = backward = float("inf")
+        forward, backward = _passes(call, graph, timeout)
         report.add({"graph": name, "job": job, "plain": plain, "with weights or edges": forward, "backward": backward})
         if query is tm.count and pattern.name in _WITH_TARGETS and not induced:
             report.require(forward <= 4 * plain, f"{job} on {name} in 4 times the plain count's time")

@@ -127,6 +127,7 @@ def test_weights_are_saved_and_pickled(keep_rows, tmp_path):
     ("text", "asked", "message"),
     [
         ("0 1\n1 2\n", {"edge_weight": True}, "holds no weights"),
+        ("source,target,timestamp\n0,1,2020\n1,2,2021\n", {"edge_weight": True}, "holds no weights"),
         ("source,target,w\n0,1,2\n1,2,\n", {"edge_weight": "w"}, "line 3: the row has nothing in column 3"),
         ("source,target,w\n0,1,nan\n1,2,1\n", {"edge_weight": "w"}, "edge 1 has 'nan' for its weight"),
         ("source,target,w\n0,1,2\n1,2,high\n", {"edge_weight": "w"}, "edge 2 has 'high' for its weight"),

@@ -14,6 +14,7 @@ from torch_geometric.data import Batch, Data, HeteroData
 from weighted_oracle import assert_weighted_call_holds, drawn_case
 
 import tritonminer as tm
+from tritonminer.csr.lists import order_of_pairs
 
 CALLS = ["count", "node_counts", "edge_counts", "graph_counts", "node_homomorphisms"]
 BY_FORMULA, BY_JOINS, BY_VISITING = (
@@ -138,6 +139,22 @@ def test_threads_on_a_graph_with_hubs_agree_with_matrices(budget):
     found = tm.node_homomorphisms(graph, ["triangle", "4-cycle"], edge_weight=weights, memory_budget=budget)
     torch.testing.assert_close(found, expected)
     torch.testing.assert_close(*(torch.autograd.grad((own * scale).sum(), weights) for own in (found, expected)))
+
+
+@pytest.mark.parametrize("nodes", [30, 2**31 - 1], ids=["in one key", "by argsort"])
+def test_pairs_are_ordered(nodes):
+    pairs = torch.combinations(torch.arange(nodes - 30, nodes))[torch.randperm(435, generator=torch.manual_seed(0))]
+    assert pairs[order_of_pairs(*pairs.T, nodes)].tolist() == sorted(pairs.tolist())
+
+
+def test_weights_follow_the_sorted_edges_of_a_graph_that_was_given_no_columns():
+    graph = tm.Graph.from_networkx(nx.gnm_random_graph(30, 150, seed=0))
+    weights, given = drawn_weights(graph), tm.Graph.from_edge_index(graph.edge_index)
+    tables = [tm.edge_counts(own, "triangle", edge_weight=weights) for own in (graph, given)]
+    torch.testing.assert_close(*tables)
+    torch.testing.assert_close(*(torch.autograd.grad(table.square().sum(), weights) for table in tables))
+    nodes, edges = tm.match(graph, "edge", return_edges=True)
+    assert torch.equal(graph.edge_index.T[edges[:, 0]], nodes.sort(1).values)
 
 
 def test_anchors_every_mapping_and_chosen_nodes():

@@ -58,6 +58,15 @@ def _sorted(keys: Tensor) -> Tensor:
     return keys
 
 
+def order_of_pairs(first: Tensor, second: Tensor, num_nodes: int) -> Tensor:
+    """The order that sorts some pairs of nodes. Where each key has room for its place, that takes no `argsort`."""
+    keys, place_bits = torch.add(second.long(), first, alpha=num_nodes), len(first).bit_length()
+    if num_nodes**2 << place_bits >= 2**63:
+        return keys.argsort()
+    keys = torch.arange(len(keys), device=keys.device).add_(keys, alpha=1 << place_bits)
+    return _sorted(keys).bitwise_and_((1 << place_bits) - 1)
+
+
 def simple_edges(sources: Tensor, targets: Tensor) -> tuple[Edges, int]:
     """The simple undirected graph on these pairs, and how many of its edges they list in both directions."""
     keys = torch.empty(len(sources), dtype=torch.int64, device=sources.device)

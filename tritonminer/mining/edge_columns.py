@@ -11,10 +11,12 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor
 
-from ..graph import Graph, data_of, ordered_graph
+from ..csr.lists import chunks, order_of_pairs
+from ..csr.ordered import OrderedGraph
+from ..graph import Graph, data_of, has_given_edges, ordered_graph
 from ..inputs.weights import combined
 from ..kernels import mining_device, open_backend
-from ..kernels.interface import MatchedEdge
+from ..kernels.interface import Backend, MatchedEdge
 from ..kernels.tensors import take
 from ..runtime.caching import cached_property, recent
 from ..runtime.choices import WeightReduce
@@ -24,12 +26,27 @@ from ..shapes.labels import allowed_bits, as_one_label
 from .options import Choices
 
 
+def located(backend: Backend, sources: Tensor, targets: Tensor, *, directed: bool) -> Tensor:
+    """`Backend.locate`, for any number of pairs."""
+    parts = chunks(len(sources), backend.max_rows)
+    found = [backend.locate(sources[part], targets[part], directed=directed) for part in parts]
+    return torch.cat([torch.empty(0, dtype=torch.int64, device=sources.device), *found])
+
+
+def sorted_edge_numbers(graph: OrderedGraph, backend: Backend) -> Tensor:
+    """The edge of each column, for a graph that was given none: each edge once, sorted by the caller's numbers."""
+    ends = backend.edge_ends(range(graph.num_edges))
+    ends = take(graph.original, ends.view(-1)).view(ends.shape)
+    return order_of_pairs(torch.minimum(*ends), torch.maximum(*ends), graph.num_nodes)
+
+
 class FittingColumns:
     """The columns that fit one link. Its tensors are made outside inference mode, so that autograd may keep them."""
 
-    def __init__(self, numbers: Tensor, size: int) -> None:
+    def __init__(self, numbers: Tensor, size: int, are_distinct: bool = False) -> None:
         self.numbers = numbers  # of each column's edge or arc, or `size` if the column does not fit
         self.size = size
+        self._are_distinct = are_distinct  # known to be one for each edge
 
     @cached_property
     @torch.inference_mode(False)
@@ -42,6 +59,8 @@ class FittingColumns:
     @torch.inference_mode(False)
     def _repeats(self) -> Tensor | None:
         """How many columns have each number, unless each edge or arc has just one and all of them fit."""
+        if self._are_distinct:
+            return None
         repeats = torch.bincount(self.numbers, minlength=self.size + 1)
         return None if len(self.numbers) == self.size and bool((repeats[:-1] == 1).all()) else repeats
 
@@ -52,7 +71,7 @@ class FittingColumns:
     def weights(self, by_column: Tensor, reduction: WeightReduce) -> Tensor:
         """For each edge or arc, the weight of its columns, or 0 if it has none."""
         if self._repeats is None:
-            return take(by_column, self.first)
+            return by_column.new_empty(self.size).scatter_(0, self.numbers, by_column)
         return combined(by_column, self.numbers, self._repeats, reduction)[:-1]
 
 
@@ -72,17 +91,18 @@ class EdgeColumns:
     @torch.inference_mode(False)
     def _fitting(self, link: EdgeConstraint) -> FittingColumns:
         size = (1 + link.is_directed) * self.ordered.num_edges
+        if not has_given_edges(self._graph):
+            return FittingColumns(sorted_edge_numbers(self.ordered, self.backend), size, are_distinct=True)
         sources, targets = self._graph.edge_index.to(self.device)
-        numbers = torch.full_like(sources, size)
         fits = sources != targets
         for label in link.labels:
             codes = data_of(self._graph).edge_labels.codes()
             assert codes.values is not None
             allowed = torch.tensor(allowed_bits([as_one_label(label)], codes.of_label), device=self.device)
             fits &= take(allowed, codes.values.to(self.device)).bool()
-        pairs = torch.stack([sources[fits], targets[fits]], dim=1)
-        numbers[fits] = self.backend.look_up_edges(pairs, [MatchedEdge((0, 1), link.is_directed, None)])[:, 0]
-        return FittingColumns(numbers, size)
+        vertices = (take(self.ordered.kept_positions, nodes) for nodes in (sources, targets))
+        numbers = located(self.backend, *vertices, directed=link.is_directed)
+        return FittingColumns(numbers.masked_fill_(~fits, size), size)
 
     def finder_for(self, links: Sequence[Link]) -> Callable[[Tensor], Tensor]:
         """From some matches to `[matches, links]` on their device: the first column that fits each link."""

@@ -44,7 +44,8 @@ PARENT_NAME = re.compile(f"(?:parent|manager|boss|supervisor|reportsto|(?:in)?re
 _NODE_STEM = re.compile(r"(?:node|vertex|id|v|n)+")
 _INDEX = re.compile(r"|unnamed\d*|index|idx|level0|indexlevel\d+|edge(id)?|row(id|num|number)?|no|nr")
 EDGE_LABEL_NAME = re.compile(r"(edge)?(type|label)|rel(ation(ship)?)?(type)?|predicate|interaction(type)?")
-_ATTRIBUTE = re.compile(r"weights?|w|time|timestamp|ts|date|datetime|year|rating|score|value|count|sign|key")
+TIME_NAME = re.compile(r"time|timestamp|ts|date|datetime|year")
+_ATTRIBUTE = re.compile(rf"weights?|w|{TIME_NAME.pattern}|rating|score|value|count|sign|key")
 _MEASURE_STEM = re.compile(r"time|timestamp|date|year|lat(itude)?|lon(gitude)?|lng|port|type|label|weight|score|x|y")
 
 

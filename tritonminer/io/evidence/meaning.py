@@ -14,7 +14,7 @@ from ...runtime.advice import option
 from ..edge_labels import typed_edge_labels
 from ..raw import Hints, RawGraph, Source, shown
 from .columns import Kind, Sample
-from .headers import EDGE_LABEL_NAME, Pair, column_place, is_index_name, plain
+from .headers import EDGE_LABEL_NAME, TIME_NAME, Pair, column_place, is_index_name, plain
 
 _DIRECTED_COMMENT = re.compile(rb"(?im)^[#%] *(directed (multi)?(graph|network)|asym\b|directed\s*$)")
 _GEPHI_TYPES = ("directed", "undirected", "mutual")
@@ -80,8 +80,9 @@ def _label_column(source: Source, sample: Sample, ends: Pair, hints: Hints) -> i
     taken = (*ends, _direction_column(sample, ends))
     others = [place for place in sample.places if place not in taken]
     if hints.reads_weights:
-        others = [place for place in others if place not in declared or plain(sample.name(place) or "") == "sign"]
-        declared = [place for place in others if plain(sample.name(place) or "") in WEIGHT_ATTRIBUTES]
+        words = {place: plain(sample.name(place) or "") for place in others}
+        others = [p for p in others if (p not in declared or words[p] == "sign") and not TIME_NAME.fullmatch(words[p])]
+        declared = [place for place in others if words[place] in WEIGHT_ATTRIBUTES]
     named = [place for place in others if place < min(ends) and not is_index_name(sample.name(place) or "")]
     return next(iter([*declared, *(place for place in others if place > min(ends)), *named]), None)
 

@@ -8,7 +8,6 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ...csr.lists import chunks
 from ...engine.exact import unwrapped
 from ...graph import has_given_edges
 from ...graph.batches import graph_of_each_node, num_graphs_of
@@ -16,6 +15,7 @@ from ...kernels import open_backend
 from ...kernels.interface import Backend
 from ...kernels.tensors import take
 from ...plan.counts import CountRequest
+from ..edge_columns import located, sorted_edge_numbers
 from ..site import Site
 
 
@@ -23,21 +23,10 @@ def _kernels_beside_the_graph(site: Site) -> Backend:
     return open_backend(site.resources.choices.backend if site.device == site.ordered.device else "auto", site.ordered)
 
 
-def edge_numbers(site: Site, sources: Tensor, targets: Tensor) -> Tensor:
-    """The number of the edge between each pair of vertices, or -1 for a self-loop."""
-    graph, backend = site.ordered, _kernels_beside_the_graph(site)
-    parts = chunks(len(sources), backend.max_rows)
-    found = [backend.locate(sources[part], targets[part], directed=False) for part in parts]
-    return torch.cat([torch.empty(0, dtype=torch.int64, device=graph.device), *found])
-
-
 def edge_rows(site: Site, table: Tensor) -> Tensor:
     graph, scaling = site.ordered, site.request.scaling
-    if not has_given_edges(site.request.graph):  # each edge once, sorted by the caller's numbers
-        ends = _kernels_beside_the_graph(site).edge_ends(range(graph.num_edges))
-        ends = take(graph.original, ends.view(-1)).view(ends.shape)
-        keys = torch.add(torch.maximum(*ends), torch.minimum(*ends), alpha=1 << 32)
-        return scaling.apply_in_order(table, keys.argsort())
+    if not has_given_edges(site.request.graph):
+        return scaling.apply_in_order(table, sorted_edge_numbers(graph, _kernels_beside_the_graph(site)))
     positions = graph.positions()
     return arc_rows(site, table, *(take(positions, ends) for ends in site.request.graph.edge_index.to(table.device)))
 
@@ -47,7 +36,7 @@ def arc_rows(site: Site, table: Tensor, sources: Tensor, targets: Tensor) -> Ten
     graph, columns, scaling = site.ordered, site.request.columns, site.request.scaling
     if not graph.num_edges:
         return torch.zeros((len(sources), len(columns.members)), dtype=scaling.dtype, device=table.device)
-    edges = edge_numbers(site, sources, targets)
+    edges = located(_kernels_beside_the_graph(site), sources, targets, directed=False)
     rows = edges.clamp(min=0)
     if directed := columns.directed:
         by_arc = table[:, : len(columns.members)].repeat(2, 1)

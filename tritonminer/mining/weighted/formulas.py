@@ -63,7 +63,7 @@ class WeightedFormulas(Weighing):
     name = "formula"
 
     def kernels(self) -> Iterator[names.Kernels]:
-        yield from (names.MATCHED_EDGES.maybe, names.EDGE_ENDS.maybe, names.EDGE_NUMBERS.maybe)
+        yield from (names.EDGE_ENDS.maybe, names.EDGE_NUMBERS.maybe)
         for part in parts_of(list(self.formulas.values())):
             if isinstance(part, Join):
                 yield names.JOIN_STEPS

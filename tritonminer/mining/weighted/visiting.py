@@ -48,7 +48,7 @@ class Visiting(Weighing):
     narrowing: Mapping[int, Tensor] = dataclasses.field(default_factory=dict)  # the only nodes of some vertices
 
     name = "visiting"
-    fixed_kernels = (names.MATCHED_EDGES,)
+    fixed_kernels = (names.MATCHED_EDGES, names.EDGE_NUMBERS.maybe, names.EDGE_ENDS.maybe)
 
     @cached_property
     def _listing(self) -> Request:
