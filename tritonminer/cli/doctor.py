@@ -28,6 +28,16 @@ from ..version import __version__
 from .samples import ON_THE_ENGINE, WHEEL, skewed_graph
 
 Check = tuple[str, bool | None, str]  # `None` for one that could not run
+
+
+def _weighted_cycles(graph: Graph, **options: Any) -> list[Any]:
+    """With their gradient. The weights are whole, so every order of adding gives the same bits."""
+    graph = Graph.from_edge_index(graph.edge_index.sort(0).values.unique(dim=1))
+    weights = (graph.edge_index.sum(0) % 3 + 1).double().requires_grad_()
+    total = count(graph, "4-cycle", induced=False, edge_weight=weights, **options)
+    return [total.item(), torch.autograd.grad(total, weights)[0].tolist()]
+
+
 _QUERIES: dict[str, Callable[..., Any]] = {
     "triangles": lambda graph, **options: count(graph, "triangle", **options),
     "cliques": lambda graph, **options: count(graph, ["4-clique", "7-clique"], **options),
@@ -38,6 +48,7 @@ _QUERIES: dict[str, Callable[..., Any]] = {
     "listing": lambda graph, **options: sorted(map(sorted, match(graph, "diamond", **options).tolist())),
     "anchored count": lambda graph, **options: count(graph, "4-cycle", at={0: 1}, **options),
     "edge orbits": lambda graph, **options: edge_orbits(graph, 4, **options).tolist(),
+    "weights and gradients": _weighted_cycles,
     "triads": lambda graph, **options: count_motifs(
         Graph.from_edge_index(graph.edge_index, directed=True), 3, **options
     ),

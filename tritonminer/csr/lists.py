@@ -59,9 +59,9 @@ def _sorted(keys: Tensor) -> Tensor:
 
 
 def order_of_pairs(first: Tensor, second: Tensor, num_nodes: int) -> Tensor:
-    """The order that sorts some pairs of nodes. Where each key has room for its place, that takes no `argsort`."""
+    """The order that sorts some pairs of nodes. The CPU sorts keys that hold their places far sooner than it argsorts."""
     keys, place_bits = torch.add(second.long(), first, alpha=num_nodes), len(first).bit_length()
-    if num_nodes**2 << place_bits >= 2**63:
+    if keys.device.type != "cpu" or num_nodes**2 << place_bits >= 2**63:
         return keys.argsort()
     keys = torch.arange(len(keys), device=keys.device).add_(keys, alpha=1 << place_bits)
     return _sorted(keys).bitwise_and_((1 << place_bits) - 1)
