@@ -276,7 +276,8 @@ class AddMotifFeatures(BaseTransform):
         rows = [1 if self.per_graph else member.edges.shape[1] if self.edges else member.nodes for member in members]
         with collector_paused():
             # Each gets a copy, since a view would keep, and save, the whole batch's counts.
-            return [self._attach(copy.copy(data), part.clone()) for data, part in zip(graphs, counts.split(rows))]
+            parts: Any = torch.split_with_sizes_copy(counts, rows)  # type: ignore[func-returns-value]
+            return [self._attach(copy.copy(data), part) for data, part in zip(graphs, parts)]
 
     @untraced
     def apply(self, graphs: Iterable[Any], *, batch_size: int | None = None, progress: bool = False) -> list[Any]:
