@@ -59,7 +59,7 @@ def _sorted(keys: Tensor) -> Tensor:
 
 
 def order_of_pairs(first: Tensor, second: Tensor, num_nodes: int) -> Tensor:
-    """The order that sorts some pairs of nodes. The CPU sorts keys that hold their places far sooner than it argsorts."""
+    """The order that sorts some pairs of nodes. The CPU sorts keys with their places sooner than it argsorts."""
     keys, place_bits = torch.add(second.long(), first, alpha=num_nodes), len(first).bit_length()
     if keys.device.type != "cpu" or num_nodes**2 << place_bits >= 2**63:
         return keys.argsort()

@@ -17,7 +17,7 @@ from ..engine.run import Run, Settings
 from ..graph import data_of, ordered_graph
 from ..kernels import backend_class, mining_device, open_backend
 from ..kernels.core import room_for_core
-from ..kernels.interface import MOST_WALKED_DEGREE, Backtracker, TrieWalker
+from ..kernels.interface import MOST_WALKED_DEGREE, Backend, Backtracker, TrieWalker
 from ..multigpu.cutting import choose_cut
 from ..multigpu.parts import Cut, Part, Room
 from ..multigpu.schedules import Schedule
@@ -100,6 +100,11 @@ class Site:
         backend, budget = open_backend(choices.backend, graph), resources.budget(graph.device)
         backend.core_room = room_for_core(graph, min(budget // 4, (self.graph_memory or sys.maxsize) - graph.nbytes))
         return Run(graph, backend, budget - backend.core_room, settings, owned)
+
+    def kernels_beside_the_graph(self) -> Backend:
+        """For all of `ordered`, which is not on the site's device if it is mined in parts."""
+        is_on_device = self.device == self.ordered.device
+        return open_backend(self.resources.choices.backend if is_on_device else "auto", self.ordered)
 
     def shared_run(self) -> Run:
         """A run on the whole graph, whose tasks the ranks divide."""

@@ -64,7 +64,7 @@ class Discovering(Supports):
 
     @cached_property
     def _edges(self) -> Counter[EdgeKind]:
-        return edges_by_kind(self.site.ordered, self.miner.wanted.min_support)
+        return edges_by_kind(self.site, self.miner.wanted.min_support)
 
     @cached_property
     def _all_kinds(self) -> list[EdgeKind]:

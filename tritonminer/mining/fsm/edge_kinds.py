@@ -11,8 +11,9 @@ import torch
 from torch import Tensor
 
 from ...csr.arcs import ArcCodes
-from ...csr.ordered import OrderedGraph
+from ...csr.lists import chunk_size, chunks
 from ...kernels.tensors import take
+from ..site import Site
 
 _MOST_DENSE_KEYS = 1 << 20  # up to here, keys are counted in an array and not sorted
 
@@ -37,11 +38,13 @@ def _tally(keys: Tensor, stop: int) -> Iterator[tuple[int, int]]:
     return zip(present.tolist(), counts[present].tolist())
 
 
-def _edges_by_codes(graph: OrderedGraph, labels: Tensor, most_labels: int) -> Counter[tuple[int, int, int, int]]:
+def _edges_by_codes(site: Site, labels: Tensor, most_labels: int) -> Counter[tuple[int, int, int, int]]:
     """The edges by the label at `low`, that at `high`, and the codes of the forward and the backward arc."""
+    graph, backend = site.ordered, site.kernels_beside_the_graph()
     counts, arcs = Counter[tuple[int, int, int, int]](), graph.arcs
     codes = 0 if arcs is None else max(len(arcs.label_codes), 1) + len(arcs.label_sets) + 1
-    for edges, lows, highs in graph.edges_in_chunks():
+    for edges in chunks(graph.num_edges, chunk_size(graph.device)):
+        lows, highs = backend.edge_ends(range(edges.start, edges.stop))
         ends = take(labels, lows).mul_(most_labels).add_(take(labels, highs))
         if arcs is None:
             counts.update({(*divmod(key, most_labels), 1, 1): n for key, n in _tally(ends, most_labels**2)})
@@ -74,8 +77,9 @@ def larger_subsets(subsets: Iterable[Ways], ways: Ways) -> list[Ways]:
     return [(*subset, way) for subset in subsets for way in ways if not subset or way > subset[-1]]
 
 
-def edges_by_kind(graph: OrderedGraph, least: int) -> Counter[EdgeKind]:
+def edges_by_kind(site: Site, least: int) -> Counter[EdgeKind]:
     """The edges, from both ends and with all their links, between labels that at least so many nodes have."""
+    graph = site.ordered
     assert graph.labels is not None
     # `bincount` would wait for the device once more.
     none = graph.labels.new_zeros(len(graph.label_codes))
@@ -85,7 +89,7 @@ def edges_by_kind(graph: OrderedGraph, least: int) -> Counter[EdgeKind]:
     place_of_code = [places.get(code, len(common)) for code in range(len(nodes_by_label))]  # the rare ones share one
     labels = take(torch.tensor(place_of_code, dtype=torch.int64, device=graph.device), graph.labels)
     ways_of, edges = ways_of_arcs(graph.arcs), Counter[EdgeKind]()
-    for (low, high, forward, backward), count in _edges_by_codes(graph, labels, len(common) + 1).items():
+    for (low, high, forward, backward), count in _edges_by_codes(site, labels, len(common) + 1).items():
         if max(low, high) < len(common):
             edges[EdgeKind(common[low], common[high], ways_of(forward, backward))] += count
             edges[EdgeKind(common[high], common[low], ways_of(backward, forward))] += count

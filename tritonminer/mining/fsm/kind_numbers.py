@@ -97,7 +97,8 @@ class KindNumbers:
             for way in range(len(near)):
                 if numbers is not None and link_sets is not None:
                     keys = take(link_sets[way], numbers[entries]).mul_(most_labels**2).add_(ends)
-                near[way, entries], far[way, entries] = (take(table, keys) for table in tables)
+                for table, kinds in zip(tables, (near, far)):
+                    torch.index_select(table, 0, keys, out=kinds[way, entries])
             for kinds in (near, far) if len(near) > UNPACKED_WAYS else ():
                 kinds[:, entries] = kinds[:, entries].sort(dim=0, descending=True).values
         return near, far

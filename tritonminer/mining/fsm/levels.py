@@ -87,7 +87,7 @@ class Miner:
         if self.edges > 1:
             return growth.candidates(self.last_level, self.kinds, watch)
         least = 1 if self.wanted.support else self.wanted.min_support
-        kinds = common_kinds(edges_by_kind(self.site.ordered, least), least)
+        kinds = common_kinds(edges_by_kind(self.site, least), least)
         rows = np.array([(near, far, *ways) for near, far, ways in kinds], np.int64).reshape(-1, 3)
         edges = Patterns.of(rows[:, :2], link_words(0, 1, rows[:, 2:], self.directed), self.directed)
         return growth.distinct(edges.canonical(watch))
@@ -133,7 +133,7 @@ class Supports(EngineRoute):
     miner: Miner
 
     def kernels(self) -> Iterable[names.Kernels]:
-        return *self.fixed_kernels, names.GROWING
+        return *self.fixed_kernels, names.GROWING, names.EDGE_ENDS.maybe
 
     @abc.abstractmethod
     def next_level(self) -> Level | None:

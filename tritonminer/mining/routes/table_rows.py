@@ -11,22 +11,16 @@ from torch import Tensor
 from ...engine.exact import unwrapped
 from ...graph import has_given_edges
 from ...graph.batches import graph_of_each_node, num_graphs_of
-from ...kernels import open_backend
-from ...kernels.interface import Backend
 from ...kernels.tensors import take
 from ...plan.counts import CountRequest
 from ..edge_columns import located, sorted_edge_numbers
 from ..site import Site
 
 
-def _kernels_beside_the_graph(site: Site) -> Backend:
-    return open_backend(site.resources.choices.backend if site.device == site.ordered.device else "auto", site.ordered)
-
-
 def edge_rows(site: Site, table: Tensor) -> Tensor:
     graph, scaling = site.ordered, site.request.scaling
     if not has_given_edges(site.request.graph):
-        return scaling.apply_in_order(table, sorted_edge_numbers(graph, _kernels_beside_the_graph(site)))
+        return scaling.apply_in_order(table, sorted_edge_numbers(graph, site.kernels_beside_the_graph()))
     positions = graph.positions()
     return arc_rows(site, table, *(take(positions, ends) for ends in site.request.graph.edge_index.to(table.device)))
 
@@ -36,7 +30,7 @@ def arc_rows(site: Site, table: Tensor, sources: Tensor, targets: Tensor) -> Ten
     graph, columns, scaling = site.ordered, site.request.columns, site.request.scaling
     if not graph.num_edges:
         return torch.zeros((len(sources), len(columns.members)), dtype=scaling.dtype, device=table.device)
-    edges = located(_kernels_beside_the_graph(site), sources, targets, directed=False)
+    edges = located(site.kernels_beside_the_graph(), sources, targets, directed=False)
     rows = edges.clamp(min=0)
     if directed := columns.directed:
         by_arc = table[:, : len(columns.members)].repeat(2, 1)
