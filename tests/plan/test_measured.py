@@ -120,6 +120,6 @@ def test_pairs_that_are_edges_are_read_from_the_table(seed, tune, caplog):
         (added := host.copy()).add_edges_from([(u, v)] * (u != v))
         expected += nx_oracle.feature_rows(added, columns, induced, [(u, v)])
     with caplog.at_level(logging.DEBUG, "tritonminer"):
-        rows = tm.edge_counts(nx_oracle.graph_of(host), patterns, induced=induced, pairs=torch.tensor(pairs * 200).T)
-    assert rows.tolist() == expected * 200
+        rows = tm.edge_counts(nx_oracle.graph_of(host), patterns, induced=induced, pairs=torch.tensor(pairs * 2000).T)
+    assert rows.tolist() == expected * 2000
     assert "the pairs that are edges" in caplog.text
