@@ -77,10 +77,14 @@ def colour_sets(
     root, first_word = tl.load(roots + state), state.to(tl.int64) * width
     stride, matrix = tl.where(live, tl.load(strides + root), 0), bits + tl.load(bases + root)
     uncoloured, free, words = uncoloured + first_word, free + first_word, tl.max(stride, 0)
-    for _ in range(colours):
-        for word in range(words):
+    colour = 0
+    while colour < colours:  # the interpreter of Triton 3.4 cannot take a tensor's `range`
+        word = 0
+        while word < words:
             tl.store(free + word, tl.load(uncoloured + word, mask=word < stride, other=0), mask=word < stride)
-        for word in range(words):
+            word += 1
+        word = 0
+        while word < words:
             rest = tl.load(free + word, mask=word < stride, other=0)
             left = tl.load(uncoloured + word, mask=word < stride, other=0)
             while any_lane(rest != 0):
@@ -88,8 +92,12 @@ def colour_sets(
                 row = matrix + (32 * word + lowest_bit(rest)) * stride
                 left ^= bit
                 rest &= ~(bit | tl.load(row + word, mask=is_taking, other=0))
-                for later in range(word + 1, words):
+                later = word + 1
+                while later < words:
                     has_word = is_taking & (later < stride)
                     allowed = tl.load(free + later, mask=has_word, other=0)
                     tl.store(free + later, allowed & ~tl.load(row + later, mask=has_word, other=0), mask=has_word)
+                    later += 1
             tl.store(uncoloured + word, left, mask=word < stride)
+            word += 1
+        colour += 1
