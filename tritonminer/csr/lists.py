@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -63,8 +64,9 @@ def order_of_pairs(first: Tensor, second: Tensor, num_nodes: int) -> Tensor:
     keys, place_bits = torch.add(second.long(), first, alpha=num_nodes), len(first).bit_length()
     if keys.device.type != "cpu" or num_nodes**2 << place_bits >= 2**63:
         return keys.argsort()
-    keys = torch.arange(len(keys), device=keys.device).add_(keys, alpha=1 << place_bits)
-    return _sorted(keys).bitwise_and_((1 << place_bits) - 1)
+    packed = keys.numpy() << place_bits | np.arange(len(keys), dtype=np.int64)
+    packed.sort()
+    return torch.from_numpy(packed & (1 << place_bits) - 1)
 
 
 def simple_edges(sources: Tensor, targets: Tensor) -> tuple[Edges, int]:
