@@ -33,11 +33,11 @@ def located(backend: Backend, sources: Tensor, targets: Tensor, *, directed: boo
     return torch.cat([torch.empty(0, dtype=torch.int64, device=sources.device), *found])
 
 
-def sorted_edge_numbers(graph: OrderedGraph, backend: Backend) -> Tensor:
-    """The edge of each column, for a graph that was given none: each edge once, sorted by the caller's numbers."""
+def ends_as_listed(graph: OrderedGraph, backend: Backend) -> tuple[Tensor, Tensor]:
+    """Each edge's ends in the caller's numbers, ascending. Sorted, they are the default `edge_index`."""
     ends = backend.edge_ends(range(graph.num_edges))
     ends = take(graph.original, ends.view(-1)).view(ends.shape)
-    return order_of_pairs(torch.minimum(*ends), torch.maximum(*ends), graph.num_nodes)
+    return torch.minimum(*ends), torch.maximum(*ends)
 
 
 class FittingColumns:
@@ -92,7 +92,8 @@ class EdgeColumns:
     def _fitting(self, link: EdgeConstraint) -> FittingColumns:
         size = (1 + link.is_directed) * self.ordered.num_edges
         if not has_given_edges(self._graph):
-            return FittingColumns(sorted_edge_numbers(self.ordered, self.backend), size, are_distinct=True)
+            numbers = order_of_pairs(*ends_as_listed(self.ordered, self.backend), self.ordered.num_nodes)
+            return FittingColumns(numbers, size, are_distinct=True)
         sources, targets = self._graph.edge_index.to(self.device)
         fits = sources != targets
         for label in link.labels:

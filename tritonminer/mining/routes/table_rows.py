@@ -8,19 +8,20 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ...csr.lists import pack
 from ...engine.exact import unwrapped
 from ...graph import has_given_edges
 from ...graph.batches import graph_of_each_node, num_graphs_of
 from ...kernels.tensors import take
 from ...plan.counts import CountRequest
-from ..edge_columns import located, sorted_edge_numbers
+from ..edge_columns import ends_as_listed, located
 from ..site import Site
 
 
 def edge_rows(site: Site, table: Tensor) -> Tensor:
     graph, scaling = site.ordered, site.request.scaling
     if not has_given_edges(site.request.graph):
-        return scaling.apply_in_order(table, sorted_edge_numbers(graph, site.kernels_beside_the_graph()))
+        return scaling.apply_in_order(table, pack(*ends_as_listed(graph, site.kernels_beside_the_graph())).argsort())
     positions = graph.positions()
     return arc_rows(site, table, *(take(positions, ends) for ends in site.request.graph.edge_index.to(table.device)))
 
