@@ -75,14 +75,15 @@ class Visiting(Weighing):
         places = {number: self._places(output) for number, output in outputs.items()}
         arcs = [(link.ends, link.is_arc) for link in links]
         arcs += [(place, outputs[n].by_arc) for n in outputs for place in places[n] if len(place) == 2]
-        wanted = [MatchedEdge(ends, is_arc, None) for ends, is_arc in dict.fromkeys(arcs)]
+        distinct = list(dict.fromkeys(arcs))
+        wanted = [MatchedEdge(ends, is_arc, None) for ends, is_arc in distinct]
         in_budget = resources.budget(self.edges.device) // (_BYTES_TO_WEIGH_AN_EDGE * len(wanted))
         at_once = min(self.edges.backend.piece_size, max(in_budget, MIN_ROWS))
         routes = choose.for_matches(self._listing, resources)
         for listed in resources.first_answer(routes, lambda route: route.batches()):
             for matches in (listed[part].to(self.edges.device) for part in chunks(len(listed), at_once)):
                 found = self.edges.backend.look_up_edges(matches, wanted).T.contiguous()
-                numbers = dict(zip(dict.fromkeys(arcs), found))
+                numbers = dict(zip(distinct, found))
                 edges = [numbers[link.ends, link.is_arc] for link in links]
                 factors = [take(weights[link.constraint], own) for link, own in zip(links, edges)]
                 rows = {
