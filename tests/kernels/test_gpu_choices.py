@@ -14,7 +14,7 @@ from thresholds import tuned
 
 import tritonminer as tm
 from tritonminer.cli import main
-from tritonminer.csr import ordered
+from tritonminer.csr import lists, ordered
 from tritonminer.mining import resources, site
 from tritonminer.multigpu.root_parts import RootCut
 from tritonminer.runtime import devices
@@ -190,8 +190,8 @@ def test_what_cuda_cannot_sort_is_prepared_on_the_host(tune):
     with mock_gpus() as gpus:
         graph = tm.Graph.from_csr(*(torch.tensor(values, device="cuda") for values in csr_of(SAMPLE))).prepare()
         assert graph.device == GPU
-        assert graph.edge_index.T.tolist() == list(map(list, SAMPLE.edges))
         assert not [size for name, device, size in gpus.operations if name == "sort" and device == GPU]
+        assert graph.edge_index.T.tolist() == list(map(list, SAMPLE.edges))
         assert tm.count(graph, "triangle") == TRIANGLES
 
 
@@ -206,6 +206,27 @@ def test_what_the_device_has_no_room_to_sort_is_prepared_on_the_host():
         assert ordered.preparing_device(GPU, 10**5, 10**8) == HOST
     with mock_gpus(free_bytes=10**12):
         assert ordered.preparing_device(GPU, 10**5, 2**31) == HOST
+    with mock_gpus(free_bytes=50 * 10**9):
+        assert ordered.preparing_device(GPU, 5 * 10**7, 10**9) == GPU
+        assert ordered.preparing_device(GPU, 5 * 10**7, 10**9, has_arcs=True) == HOST
+
+
+@pytest.mark.parametrize("distinct", [1, 7, 2**62])
+def test_many_keys_are_sorted_range_by_range(distinct, tune):
+    tune(KEYS_SORTED_AT_ONCE=64, _SAMPLES_TO_A_RANGE=8)
+    keys = torch.randint(distinct, (1000,), generator=torch.manual_seed(0))
+    for given in (keys, keys.sort(descending=True).values):
+        assert lists.sorted_by_ranges(given).tolist() == sorted(keys.tolist())
+
+
+def test_a_gpu_builds_a_large_graph_by_ranges(tune):
+    tune(KEYS_SORTED_AT_ONCE=50)
+    edges = torch.combinations(torch.arange(30)).T
+    with mock_gpus() as gpus:
+        graph = tm.Graph.from_edge_index(edges.flip(1).to("cuda")).prepare()
+        sizes = [size for name, device, size in gpus.operations if name == "sort" and device == GPU]
+        assert tm.count(graph, "triangle") == 4060
+    assert sum(size <= 51 for size in sizes) > 20  # at this size, a sample is all of the keys
 
 
 @pytest.mark.parametrize("pattern", ["5-clique", "7-clique", "4-cycle", "diamond"])

@@ -5,6 +5,7 @@ A pair is packed into one int64 key, `first << 32 | second`, so that one sort or
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ Edges = tuple[Tensor, Tensor]  # int32 `low < high`: each edge once, sorted
 _CHUNK = 1 << 18  # elements converted at a time, so that temporaries stay small beside the graph
 _GPU_CHUNK = 1 << 23  # there a launch takes as long as a million elements
 MAX_CUDA_SORT_KEYS = 2**31 - 1  # torch refuses more
+KEYS_SORTED_AT_ONCE = 1 << 26  # on a GPU, where torch holds 40 more bytes for each: indices, and both twice
+_SAMPLES_TO_A_RANGE = 1024
 
 
 class Adjacency(NamedTuple):
@@ -50,11 +53,25 @@ def pack(first: Tensor, second: Tensor, out: Tensor | None = None) -> Tensor:
     return torch.add(second.long(), first, alpha=1 << 32, out=out)
 
 
+def sorted_by_ranges(keys: Tensor) -> Tensor:
+    """Sorts keys that are not negative, with little more memory than the result's. A sample gives the ranges."""
+    stride = max(KEYS_SORTED_AT_ONCE // _SAMPLES_TO_A_RANGE, 1)
+    sample = torch.sort(keys[::stride]).values
+    limits = sorted(set(sample[:: KEYS_SORTED_AT_ONCE // stride].tolist()[1:]))
+    result, filled = torch.empty_like(keys), 0
+    for above, up_to in itertools.pairwise([-1, *limits, 2**63 - 1]):
+        first = filled
+        for part in keys.split(KEYS_SORTED_AT_ONCE):
+            within = part[(part > above) & (part <= up_to)]
+            result[filled : filled + len(within)] = within
+            filled += len(within)
+        result[first:filled] = torch.sort(result[first:filled]).values
+    return result
+
+
 def _sorted(keys: Tensor) -> Tensor:
-    if keys.device.type != "cpu" and len(keys) > MAX_CUDA_SORT_KEYS:
-        return _sorted(keys.cpu()).to(keys.device)
     if keys.device.type != "cpu":
-        return torch.sort(keys).values
+        return sorted_by_ranges(keys) if len(keys) > KEYS_SORTED_AT_ONCE else torch.sort(keys).values
     keys.numpy().sort()  # in place and vectorised: no index tensor, and several times faster than torch
     return keys
 

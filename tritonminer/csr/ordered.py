@@ -20,6 +20,7 @@ from ..shapes.labels import Label
 from .allowed import AllowedNodes
 from .arcs import ArcCodes, arc_codes_of
 from .lists import (
+    KEYS_SORTED_AT_ONCE,
     MAX_CUDA_SORT_KEYS,
     Adjacency,
     Edges,
@@ -36,6 +37,7 @@ from .statistics import Statistics, degree_class_limits, summarise
 
 _SAMPLED_WEDGES = 4096
 _BYTES_TO_SORT_A_PAIR = 64  # on a GPU: the pair, its key, and the keys and indices that a radix sort holds twice
+_BYTES_TO_SORT_A_PAIR_BY_RANGES = 36  # its ends in the old numbers and the new, its key before and after, and slack
 
 
 class Kept:
@@ -197,11 +199,13 @@ def checksum(values: Tensor) -> int:
     return int(total)
 
 
-def preparing_device(wanted: torch.device, nodes: int, pairs: int) -> torch.device:
-    """`wanted` if it can sort this many pairs of vertices, and otherwise the host."""
+def preparing_device(wanted: torch.device, nodes: int, pairs: int, has_arcs: bool = False) -> torch.device:
+    """`wanted` if it can sort this many pairs of vertices, and otherwise the host. Arcs are sorted all at once."""
     if wanted.type != "cuda" or pairs > MAX_CUDA_SORT_KEYS:
         return HOST
-    needed = _BYTES_TO_SORT_A_PAIR * pairs + BYTES_TO_PREPARE_A_NODE * nodes
+    at_once = pairs if has_arcs else min(pairs, 2 * KEYS_SORTED_AT_ONCE)
+    needed = _BYTES_TO_SORT_A_PAIR * at_once + _BYTES_TO_SORT_A_PAIR_BY_RANGES * (pairs - at_once)
+    needed += BYTES_TO_PREPARE_A_NODE * nodes
     return wanted if needed <= SMALL_BYTES or needed <= free_memory(wanted) else HOST
 
 

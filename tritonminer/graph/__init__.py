@@ -490,7 +490,7 @@ def ordered_graph(graph: Graph, device: torch.device | None = None) -> OrderedGr
     device = device or home
     if data.ordered is not None:
         return data.ordered.on_host if device == HOST != home else data.ordered.to(device)
-    worker = preparing_device(device, graph.num_nodes, graph.num_edges)
+    worker = preparing_device(device, graph.num_nodes, graph.num_edges, data.directed or data.has_edge_labels)
     there = data_of(graph.to(worker))
     assert there.edges is not None
     ordered = there.with_arcs(order_by_degree(there.edges, there.degrees(), there.labels))
