@@ -526,4 +526,26 @@ def weighted_joins_and_their_gradients(**options):
     for call, pattern in (("count", "triangle"), ("edge_counts", "4-cycle"), ("node_homomorphisms", "5-cycle")):
         with tuned(PLANNING_STEP=0.0):
             case = drawn_case(5, bare=pattern, plain=True)
-            assert_weighted_call_holds(case, call, home=oracle.DEVICE, disable={"cost-model"}, **options)
+            assert_weighted_call_holds(case, call, home=oracle.DEVICE, disable={"cost-model", "fusion"}, **options)
+
+
+@thorough
+def weighed_cycles_and_their_gradients(**options):
+    """The lone nodes come first in the vertex order, so the roots with few walks have hashed tables."""
+    host = nx.disjoint_union(nx.barabasi_albert_graph(20, 4, seed=0), nx.cycle_graph(4))
+    edges, nodes = torch.tensor(list(host.edges)).T, 100
+    graph = tm.Graph.from_edge_index(edges.to(oracle.DEVICE), nodes)
+    weights = torch.linspace(-1, 2, edges.shape[1], dtype=torch.float64, requires_grad=True)
+    matrix = torch.zeros(nodes, nodes, dtype=torch.float64).index_put(tuple(edges), weights)
+    matrix, scale = matrix + matrix.T, torch.linspace(-1, 1, nodes, dtype=torch.float64)
+    squares = matrix * matrix
+    walks_back = squares.sum(1) ** 2 + squares @ squares.sum(1) - (squares * squares).sum(1)
+    for pattern, size, degenerate in (("triangle", 3, 0), ("4-cycle", 4, walks_back)):
+        by_node = (torch.linalg.matrix_power(matrix, size).diagonal() - degenerate) / 2
+        given = options | {"induced": False, "edge_weight": weights.to(oracle.DEVICE), "disable": {"cost-model"}}
+        total = tm.count(graph, pattern, **given).cpu()
+        scaled = tm.node_counts(graph, pattern, **given)[:, 0].cpu() @ scale
+        for found, expected in ((total, by_node.sum() / size), (scaled, by_node @ scale)):
+            torch.testing.assert_close(found, expected)
+            gradients = (torch.autograd.grad(own, weights, retain_graph=True) for own in (found, expected))
+            torch.testing.assert_close(*gradients)

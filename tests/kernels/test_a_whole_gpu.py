@@ -40,6 +40,13 @@ def sparser(graph):
     return tm.Graph.from_edge_index(graph.edge_index[:, : graph.num_edges // 3])
 
 
+def weighted(graph, **options):
+    """The weights are whole, so every order of adding gives the same bits."""
+    weights = (graph.edge_index.sum(0) % 3 + 1).double().requires_grad_()
+    table = tm.node_counts(graph, ["triangle", "4-cycle"], induced=False, edge_weight=weights, **options)
+    return torch.cat([table.detach().flatten(), torch.autograd.grad(table[::3].sum(), weights)[0]])
+
+
 QUERIES = {
     "cliques": lambda g, **o: tm.count(g, ["triangle", "4-clique", "5-clique", "6-clique"], **o),
     "census": lambda g, **o: tm.count_motifs(g, 4, **o),
@@ -58,6 +65,7 @@ QUERIES = {
     "triads": lambda g, **o: tm.count_motifs(directed(g), 3, **o),
     "a directed anchor": lambda g, **o: tm.count(directed(g), "0>1,1>2,2>0", at={0: HUB}, **o),
     "frequent subgraphs": lambda g, **o: tm.frequent_subgraphs(g, SUPPORT, max_edges=3, **o),
+    "weights and gradients": weighted,
     "maximal cliques": lambda g, **o: tm.count_maximal_cliques(sparser(g), **o),
 }
 

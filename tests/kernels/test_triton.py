@@ -57,6 +57,8 @@ KERNELS = {
     "link_lower",
     "find_covers",
     "colour_sets",
+    "weigh_triangle_edges",
+    "weigh_wedge_pairs",
 }
 
 

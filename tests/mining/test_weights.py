@@ -94,10 +94,13 @@ def test_a_row_without_matches_has_no_gradient():
         assert not found.any() and not torch.autograd.grad(found.sum(), weights)[0].any()
 
 
-@pytest.mark.parametrize("options", [{}, BY_JOINS], ids=["kernels", "joins"])
+@pytest.mark.parametrize(
+    "options", [{}, BY_JOINS, pytest.param({"backend": "triton"}, marks=pytest.mark.triton)], ids=str
+)
 def test_a_light_cycle_beside_a_heavy_one(options):
-    graph = tm.Graph.from_edge_index([[0, 0, 0, 1, 1, 1], [2, 3, 4, 2, 3, 4]])
-    weights = torch.tensor([1e9, 1e-3, 2e-3, 1e9, 1e-3, 1e-3], dtype=torch.float64)
+    device = DEVICE if "backend" in options else "cpu"
+    graph = tm.Graph.from_edge_index([[0, 0, 0, 1, 1, 1], [2, 3, 4, 2, 3, 4]]).to(device)
+    weights = torch.tensor([1e9, 1e-3, 2e-3, 1e9, 1e-3, 1e-3], dtype=torch.float64, device=device)
     table = tm.node_counts(graph, "4-cycle", induced=False, edge_weight=weights, **options)[:, 0]
     assert table[2:].tolist() == pytest.approx([3e12, 1e12, 2e12], rel=1e-12)
 

@@ -50,8 +50,8 @@ LOCAL_SQUARES = Kernels("build_bitmaps sum_local_squares", "local_edges sum_loca
 WEDGES = Kernels(
     "fill_core? count_wedge_pairs|count_core_wedge_pairs", "count_walks? count_wedge_pairs gather_wedge_pairs?"
 )
-WEIGHED_TRIANGLES = Kernels("weigh_triangle_edges", "")
-WEIGHED_WEDGES = Kernels("weigh_wedge_pairs", "")
+WEIGHED_TRIANGLES = Kernels("weigh_triangle_edges", "weigh_triangle_edges")
+WEIGHED_WEDGES = Kernels("weigh_wedge_pairs", "count_walks weigh_wedge_pairs")
 MATCHED_EDGES = Kernels("look_up_edges", "locate")
 POLYNOMIALS = Kernels("evaluate_polynomials", "evaluate_polynomials")
 EDGE_NUMBERS = Kernels("locate", "locate")

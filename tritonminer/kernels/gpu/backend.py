@@ -29,6 +29,7 @@ from ..interface import (
     TableRoom,
     TriangleWeights,
     WalkJob,
+    WeighedCycleJob,
     Window,
     Written,
     higher_neighbours_of,
@@ -50,6 +51,7 @@ from . import (
     walk_launch,
     walking,
     wedge_tables,
+    weighed_cycle_launch,
 )
 from .dividing import Load, launch_by_work
 from .launch import by_name, is_wide, launch, launch_programs, tiles
@@ -271,6 +273,10 @@ class TritonBackend:
     def weigh_triangles_by_node(self, roots: Tensor, weights: Tensor, budget: int) -> Tensor:
         contracts.require_length("weights of edges", weights, self._graph.num_edges)
         return local_search.weigh_triangles_by_node(self._graph, roots, weights, budget, self._meter())
+
+    def weigh_cycles(self, job: WeighedCycleJob, budget: int) -> float:
+        contracts.check_weighed_cycles(self._graph, job)
+        return weighed_cycle_launch.weigh_cycles(self._graph, job, budget, self._meter())
 
     def count_four_cycles(self, job: CycleJob, budget: int) -> int:
         contracts.check_cycles(self._graph, job)

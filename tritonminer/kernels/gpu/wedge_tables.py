@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import torch
@@ -27,34 +28,82 @@ _WORDS_PER_WALK_HASHED = 4  # two buckets of two words
 WALKS_TO_GATHER_AN_ARC = 4
 
 
-class _Batch(NamedTuple):
-    first_task: int
+class Batch(NamedTuple):
+    """Some roots, each with a row for every edge that a walk from it may start with."""
+
+    tasks: slice  # of the job's roots
     roots: Tensor
     rows: Tensor  # of each root
     row_starts: Tensor
-    size: int  # all its rows
+    owners: Tensor  # each row's place in `roots`
     share: float
 
 
-def _is_wide(graph: OrderedGraph) -> bool:
+class Table(NamedTuple):
+    """The cleared counters of some of a batch's roots."""
+
+    tasks: slice  # of the batch's roots
+    first_row: int
+    stop_row: int
+    words: Tensor
+    first_word: int  # of the batch's `table_starts`
+    share: float
+
+
+class Layout(NamedTuple):
+    """How a batch's roots keep their counters."""
+
+    walks: Tensor  # of each row
+    walks_of_root: Tensor
+    is_hashed: Tensor
+    table_starts: Tensor
+
+
+def has_wide_arcs(graph: OrderedGraph) -> bool:
     """Whether an edge's 4-cycles, each of which has its own opposite arc, may pass int32."""
     return is_wide(graph) or len(graph.col) >= 2**31 - LANES
 
 
-def count_wedge_pairs(graph: OrderedGraph, job: CycleJob, budget: int, meter: Meter) -> int:
-    roots, lower_degrees = job.roots, graph.higher_starts - graph.rowptr[:-1]
-    rows = lower_degrees if roots is graph.vertices else take(lower_degrees, roots)
-    rows = torch.threshold(rows, 1, 0)  # a single row makes no pair
+def batches_of(graph: OrderedGraph, roots: Tensor, degrees: Tensor, budget: int) -> Iterator[Batch]:
+    """A root gets as many rows as `degrees` has for its vertex, unless that is one, which makes no cycle."""
+    rows = torch.threshold(degrees if roots is graph.vertices else take(degrees, roots), 1, 0)
     row_starts = offsets_of(rows)
-    total = 0
     for tasks, first, stop in runs_within(row_starts, min(_MAX_ROWS, budget // (2 * _ROW_BYTES))):
-        if stop == first:
+        if stop > first:
+            own_starts = row_starts[tasks.start : tasks.stop + 1] - first
+            owners = torch.repeat_interleave(rows[tasks].int(), output_size=stop - first)
+            yield Batch(tasks, roots[tasks], rows[tasks], own_starts, owners, (tasks.stop - tasks.start) / len(roots))
+
+
+def first_steps(graph: OrderedGraph, batch: Batch) -> tuple[Tensor, ...]:
+    """The arguments that `wedges.first_step` reads."""
+    return batch.owners, batch.row_starts, batch.roots, graph.rowptr, graph.col
+
+
+def layout_of(graph: OrderedGraph, batch: Batch, dense_words: Tensor, most_dense_words_a_walk: int) -> Layout:
+    walks = torch.empty_like(batch.owners)
+    launch(wedges.count_walks, graph, len(walks), len(walks), *first_steps(graph, batch), walks)
+    walks_of_root = take(offsets_of(walks), batch.row_starts).diff()
+    is_hashed = most_dense_words_a_walk * walks_of_root < dense_words
+    table_starts = offsets_of(torch.where(is_hashed, _WORDS_PER_WALK_HASHED * walks_of_root, dense_words))
+    return Layout(walks, walks_of_root, is_hashed, table_starts)
+
+
+def tables_of(batch: Batch, layout: Layout, most_words: int) -> Iterator[Table]:
+    for tasks, first_word, stop_word in runs_within(layout.table_starts, most_words):
+        if stop_word == first_word:
             continue
-        own_starts = row_starts[tasks.start : tasks.stop + 1] - first
-        share = (tasks.stop - tasks.start) / len(roots)
-        batch = _Batch(tasks.start, roots[tasks], rows[tasks], own_starts, stop - first, share)
-        total += _count_batch(graph, job, batch, budget, meter)
-    return total
+        roots = tasks.stop - tasks.start
+        first, stop = 0, len(batch.owners)
+        if roots < len(batch.roots):
+            first, stop = int(batch.row_starts[tasks.start]), int(batch.row_starts[tasks.stop])
+        words = batch.owners.new_zeros(stop_word - first_word)
+        yield Table(tasks, first, stop, words, first_word, batch.share * roots / len(batch.roots))
+
+
+def count_wedge_pairs(graph: OrderedGraph, job: CycleJob, budget: int, meter: Meter) -> int:
+    batches = batches_of(graph, job.roots, graph.higher_starts - graph.rowptr[:-1], budget)
+    return sum(_count_batch(graph, job, batch, budget, meter) for batch in batches)
 
 
 def _repays_gathering(graph: OrderedGraph, table: Tensor, walks_of_root: Tensor, is_hashed: Tensor) -> bool:
@@ -76,38 +125,27 @@ def _gather(
         launch_in_turns(wedges.gather_wedge_pairs, meter, tiles(len(middles)), most_work, arguments)
 
 
-def _count_batch(graph: OrderedGraph, job: CycleJob, batch: _Batch, budget: int, meter: Meter) -> int:
+def _count_batch(graph: OrderedGraph, job: CycleJob, batch: Batch, budget: int, meter: Meter) -> int:
     """The batch's pairs, from one table after another."""
-    first_task, roots, rows, row_starts, size, share = batch
-    may_gather = job.by_node and job.roots is graph.vertices and not _is_wide(graph)
-    owners = torch.repeat_interleave(rows.int(), output_size=size)
-    first_steps, walks = (owners, row_starts, roots, graph.rowptr, graph.col), torch.empty_like(owners)
-    launch(wedges.count_walks, graph, size, size, *first_steps, walks)
-    walks_of_root = take(offsets_of(walks), row_starts).diff()
-    packing = torch.add(rows < _NIBBLE_ROWS, (rows < _BYTE_ROWS).int(), alpha=2)
-    dense_words = (roots >> packing).add_(1)
-    is_hashed = _WORDS_PER_WALK_BY_VERTEX * walks_of_root < dense_words
-    table_starts = offsets_of(torch.where(is_hashed, _WORDS_PER_WALK_HASHED * walks_of_root, dense_words))
-    total, most_bytes = 0, min(meter.tuning.wedge_table_bytes, budget // 2)
-    for tasks, first_word, stop_word in runs_within(table_starts, most_bytes // 4):
-        if stop_word == first_word:
-            continue
-        whole = tasks.stop - tasks.start == len(roots)
-        first, stop = (0, size) if whole else (int(row_starts[tasks.start]), int(row_starts[tasks.stop]))
-        table = torch.zeros(stop_word - first_word, dtype=torch.int32, device=graph.device)
+    kernel, wide, total = wedges.count_wedge_pairs, has_wide_arcs(graph), 0
+    may_gather = job.by_node and job.roots is graph.vertices and not wide
+    packing = torch.add(batch.rows < _NIBBLE_ROWS, (batch.rows < _BYTE_ROWS).int(), alpha=2)
+    layout = layout_of(graph, batch, (batch.roots >> packing).add_(1), _WORDS_PER_WALK_BY_VERTEX)
+    walks, walks_of_root, is_hashed, table_starts = layout
+    most_bytes = min(meter.tuning.wedge_table_bytes, budget // 2)
+    for tasks, first, stop, table, first_word, share in tables_of(batch, layout, most_bytes // 4):
         pairs = torch.empty(tiles(stop - first), dtype=torch.int64, device=graph.device)
-        kernel, load = wedges.count_wedge_pairs, Load(stop - first, graph.max_degree)
-        tables = walks, packing, table, table_starts, first_word
+        load, tables = Load(stop - first, graph.max_degree), (walks, packing, table, table_starts, first_word)
         tallies = meter.unread if job.out is None else job.out, int(job.by_node)
-        arguments = by_name(kernel, first, stop, *first_steps, *tables, pairs, *tallies, 0, WIDE=_is_wide(graph))
+        arguments = by_name(kernel, first, stop, *first_steps(graph, batch), *tables, pairs, *tallies, 0, WIDE=wide)
         launch_by_work(kernel, meter, load, arguments)
         if job.out is not None:
             gathers = may_gather and _repays_gathering(graph, table, walks_of_root[tasks], is_hashed[tasks])
             if gathers:
                 layouts = packing[tasks].add(table_starts[tasks] - first_word, alpha=1 << wedges.PACKING_BITS.value)
                 layouts = layouts.masked_fill_(is_hashed[tasks], -1).int()
-                _gather(graph, first_task + tasks.start, layouts, table, job.out, budget, meter)
+                _gather(graph, batch.tasks.start + tasks.start, layouts, table, job.out, budget, meter)
             launch_by_work(kernel, meter, load, arguments | {"out": None, "skips_dense": int(gathers)})
-        total += exact_sum(pairs) if _is_wide(graph) else int(pairs.sum())
-        meter.finished(share * (tasks.stop - tasks.start) / len(roots))
+        total += exact_sum(pairs) if wide else int(pairs.sum())
+        meter.finished(share)
     return total

@@ -39,7 +39,7 @@ def _counter(word: tl.tensor, vertex: tl.tensor, packing: tl.tensor) -> tl.tenso
 
 
 @triton.jit
-def _first_step(
+def first_step(
     row: tl.tensor, owners: tl.tensor, row_starts: tl.tensor, roots: tl.tensor, rowptr: tl.tensor, col: tl.tensor
 ) -> tl.tuple:
     task = tl.load(owners + row)
@@ -61,7 +61,7 @@ def count_walks(
     LANES: tl.constexpr,
 ) -> None:
     row, live = tile_rows(0, stop_row, LANES)
-    _, root, _, address, length = _first_step(row, owners, row_starts, roots, rowptr, col)
+    _, root, _, address, length = first_step(row, owners, row_starts, roots, rowptr, col)
     tl.store(out + row, count_up_to(address, length, root - 1), mask=live)
 
 
@@ -82,7 +82,7 @@ def count_wedge_pairs(
     """
     schedule = stage, last_program, quota, claims, carries
     row, live, piece = own_rows(schedule, first_row, stop_row, LANES)
-    task, root, arc, address, _ = _first_step(row, owners, row_starts, roots, rowptr, col)
+    task, root, arc, address, _ = first_step(row, owners, row_starts, roots, rowptr, col)
     table_start = tl.load(table_starts + task)
     words = (tl.load(table_starts + task + 1) - table_start).to(tl.int32)
     own_table = (table + (table_start - first_word)).to(tl.int64)
