@@ -1,5 +1,6 @@
 """The public names, which `tritonminer` itself gives out."""
 
+from . import temporal
 from .errors import TritonMinerError
 from .explaining import explain
 from .graph import Graph
@@ -63,4 +64,5 @@ __all__ = [
     "significance",
     "spasm",
     "star",
+    "temporal",
 ]

@@ -22,7 +22,7 @@ def _is_column(given: Any) -> bool:
     return isinstance(given, int | str | np.integer | None)
 
 
-def _as_hint(frame: Any, given: Any) -> Any:
+def as_hint(frame: Any, given: Any) -> Any:
     """A column as readers name it, or `None` for values that are given as they are."""
     if not _is_column(given):
         return None
@@ -36,9 +36,11 @@ def _read(source: Source, frame: Any, hints: Hints) -> RawGraph:
     return with_weights(source, read_frame(source, frame, hints.for_weights), labelled)
 
 
-def data_of_frame(frame: Any, hints: Hints, labels: Any, edge_labels: Any, edge_weight: Any) -> GraphData:
-    """The arguments are those of `Graph.from_pandas`."""
-    values = {"edge_labels": _as_hint(frame, edge_labels), "edge_weight": _as_hint(frame, edge_weight)}
+def raw_of_frame(
+    frame: Any, hints: Hints, labels: Any, edge_labels: Any, edge_weight: Any
+) -> tuple[Source, Hints, RawGraph]:
+    """The frame's rows, and the hints that they were read by. The arguments are those of `Graph.from_pandas`."""
+    values = {"edge_labels": as_hint(frame, edge_labels), "edge_weight": as_hint(frame, edge_weight)}
     source, hints = Source("the frame", b""), dataclasses.replace(hints, **values).checked()
     if hints.columns is not None:
         named = [str(column) if column in frame.columns else column for column in hints.columns]
@@ -54,6 +56,11 @@ def data_of_frame(frame: Any, hints: Hints, labels: Any, edge_labels: Any, edge_
         raw.edge_labels = edge_labels
     if not _is_column(edge_weight):
         raw.edge_weight = checked_weights(edge_weight, len(raw.sources)).detach().cpu().double().numpy()
+    return source, hints, raw
+
+
+def data_of_frame(frame: Any, hints: Hints, labels: Any, edge_labels: Any, edge_weight: Any) -> GraphData:
+    source, hints, raw = raw_of_frame(frame, hints, labels, edge_labels, edge_weight)
     data = data_of_raw(source, raw, hints, HOST)
     report_warnings(source, [data])
     return data

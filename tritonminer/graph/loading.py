@@ -182,14 +182,17 @@ def _members(source: Source, raw: RawGraph, hints: Hints) -> list[Graph]:
     return members_of(Collection(data, offsets_of(torch.tensor(raw.graph_sizes, device=device)), raw.ids))
 
 
+def with_nodes(source: Source, raw: RawGraph, hints: Hints, labels: FilePath | None, num_nodes: int | None) -> RawGraph:
+    """With what the caller says of the nodes."""
+    if num_nodes is not None:
+        raw = as_indices(source, raw, num_nodes)
+    return raw if labels is None else _labelled(raw, labels, hints.encoding)
+
+
 def _only_graph(
     source: Source, contents: list[RawGraph], hints: Hints, labels: FilePath | None, num_nodes: int | None
 ) -> Graph:
-    raw = contents.pop()
-    if num_nodes is not None:
-        raw = as_indices(source, raw, num_nodes)
-    if labels is not None:
-        raw = _labelled(raw, labels, hints.encoding)
+    raw = with_nodes(source, contents.pop(), hints, labels, num_nodes)
     device = hints.place(len(raw.ids), len(raw.sources), raw.labels is not None)
     graph = Graph(data_of_raw(source, raw, hints, device))
     report_reading(source, data_of(graph), graph.num_edges)

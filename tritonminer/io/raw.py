@@ -98,6 +98,7 @@ class Hints:
     weight_reduce: WeightReduce | None = None
     keep_rows: bool = False
     reads_weights: bool = False  # the values that `edge_labels` asks for are weights, and are read as floats
+    time: bool | int | str | None = None  # for events: their column, or `True` for the usual one
     is_pattern: bool = False  # so it has no isolated vertex
     place: Placement = _on_host
     spill: Spill | None = None  # where an edge list's pairs go, if not into memory
@@ -125,6 +126,7 @@ class Hints:
             keep_rows=checked_flag(self.keep_rows, "keep_rows"),
             edge_labels=_checked_column(self.edge_labels, "edge_labels"),
             edge_weight=_checked_column(self.edge_weight, "edge_weight"),
+            time=_checked_column(self.time, "time"),
         )
 
     @property
@@ -159,6 +161,7 @@ class RawGraph:
     two_sided: bool = False  # the ids of its two sides have been kept apart
     edge_labels: Any = None  # one for each pair, if the hints ask for them
     edge_weight: Any = None  # likewise, as float64; `with_weights` sets them once a reader has finished
+    times: Any = None  # likewise, as the table's own pyarrow column
     undirected: Any = False  # whether the source says that its pairs have no direction: for all, or by a mask
     graph_sizes: Array | None = None  # the nodes of each, if it is several graphs end to end, each with its own ids
 
@@ -214,9 +217,8 @@ class RawGraph:
 
     def renumbered(self, other: RawGraph) -> RawGraph:
         """The pairs and nodes of `other`, which are its own under other numbers, with all that it says of them."""
-        return dataclasses.replace(
-            other, meaning=self.meaning, edge_labels=self.edge_labels, undirected=self.undirected
-        )
+        said = {"meaning": self.meaning, "edge_labels": self.edge_labels, "undirected": self.undirected}
+        return dataclasses.replace(other, times=self.times, **said)
 
     def with_pairs(self, rows: Array) -> RawGraph:
         labels = None if self.edge_labels is None else np.asarray(self.edge_labels, object)[rows]

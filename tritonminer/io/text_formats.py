@@ -73,8 +73,8 @@ def read_text_format(source: Source, hints: Hints) -> list[RawGraph]:
     """`source` has been decoded."""
     if hints.format is not None:
         return _read(hints.format, source, hints)
-    if (name := _announced_format(source, hints)) is not None:
-        return _read(name, source, hints)
+    if (name := _announced_format(source, hints)) is not None or hints.time is not None:  # only a table has times
+        return _read(name or "edgelist", source, hints)
     layout = Layout(source, hints.comments)
     readings = _readings(layout, hints)
     if hints.edge_labels is not None:  # a reading with no labels is only worth its error if nothing else comes close

@@ -19,6 +19,7 @@ from ..runtime.advice import either, option
 from ..runtime.choices import BACKENDS
 from ..runtime.collector import collector_paused
 from ..runtime.devices import HOST, note_cpu_fallback
+from .events import EventKernels
 from .interface import Backend, SmallGraph
 
 OLDEST_TRITON = (3, 4)  # 3.3 cannot compile `expand`
@@ -121,3 +122,14 @@ def small_graph_class(backend: str) -> type[SmallGraph]:
     from .gpu.walk_launch import TritonSmallGraph
 
     return TritonSmallGraph
+
+
+def open_event_kernels(name: str, device: torch.device) -> EventKernels:
+    if resolve_backend(name, device) == "cpu":
+        with collector_paused():
+            from .cpu.events.launch import CpuEventKernels
+
+        return CpuEventKernels()
+    from .gpu.event_launch import TritonEventKernels
+
+    return TritonEventKernels()

@@ -80,7 +80,7 @@ def _hint(label: Label, known: KnownLabels) -> str:
     return f"the graph has {', '.join(map(repr, shown))}{' and more' if len(known) > len(shown) else ''}"
 
 
-def _warn_of_missing(labels: Iterable[Label], known: KnownLabels, item: str, is_in_a_set: bool) -> None:
+def warn_of_missing(labels: Iterable[Label], known: KnownLabels, item: str, is_in_a_set: bool) -> None:
     """`labels` are one label, or the members of one set, of which only the first few that are missing are named."""
     missing = [label for label in labels if known and known.spelling(label) not in known]
     effect = "it adds nothing to its set" if is_in_a_set else "a pattern with it matches nothing"
@@ -109,7 +109,7 @@ def warn_of_unused_labels(graph: Graph, patterns: Sequence[Pattern]) -> None:
     ):
         for choice in (choice for label in labels for choice in choices_of(label)):
             codes = (as_code(own) for own in named_in(choice) if not isinstance(own, Row) or rows.width is None)
-            _warn_of_missing(codes, known, item, isinstance(choice, AnyOf))
+            warn_of_missing(codes, known, item, isinstance(choice, AnyOf))
             for width in {len(own.values) for own in named_in(choice) if isinstance(own, Row)}:
                 if rows.width not in (None, width):  # a batch may well lack a row, but not have another width
                     sizes = f"rows of {width} numbers, but the graph's have {rows.width}"

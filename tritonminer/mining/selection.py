@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Protocol
 
 import torch
 from torch import Tensor
@@ -19,6 +19,15 @@ from ..runtime.advice import warn_once
 from ..shapes.labels import Label, Row
 
 
+class HasNodes(Protocol):
+    """A graph, or some events."""
+
+    @property
+    def num_nodes(self) -> int: ...
+    @property
+    def device(self) -> torch.device: ...
+
+
 def _unless_a_mask(given: Tensor, name: str) -> Tensor:
     """A value for each node. If all are 0 or 1, torch itself would take uint8 for a mask, and other types not."""
     is_bytes = given.dtype == torch.uint8
@@ -29,7 +38,7 @@ def _unless_a_mask(given: Tensor, name: str) -> Tensor:
     return given.bool() if is_bytes else given
 
 
-def checked_nodes(nodes: Any, graph: Graph, name: str = "nodes") -> Tensor:
+def checked_nodes(nodes: Any, graph: HasNodes, name: str = "nodes") -> Tensor:
     """The int64 numbers, on the graph's device, of some numbers or of a mask. `name` is the argument's."""
     given = as_tensor(nodes, name)
     if given.shape == (graph.num_nodes,) and not given.is_complex() and given.dtype != torch.bool:

@@ -117,14 +117,21 @@ def named_by(items: Sequence[tuple[int, str, int, str | None]]) -> Named:
     return Named(pairs("-", "_", ">"), pairs("~"), labels, directed or None, either_way, pairs("~>"))
 
 
+def parse_pairs(text: str) -> Named | None:
+    """Of text such as `0>1,1-2:label`; `None` for any other."""
+    items = matches_throughout(_PAIR, text) or []
+    pairs = [(int(item["u"]), item["sign"], int(item["v"]), item["label"]) for item in items]
+    return named_by(pairs) if pairs else None
+
+
 def parse_name(text: str) -> Named:
     name = text.strip().lower().replace("_", "-")
     if name in FIXED_NAMES:
         return Named(sorted(FIXED_NAMES[name]), directed=None if name in ("edge", "wedge") else False)
     if member := re.fullmatch(rf"(\d{{1,9}})-({'|'.join(FAMILIES)})", name):
         return Named(family_edges(member[2], int(member[1])), directed=False if member[2] == "clique" else None)
-    if items := matches_throughout(_PAIR, TRIADS.get(name.upper(), text)):
-        return named_by([(int(item["u"]), item["sign"], int(item["v"]), item["label"]) for item in items])
+    if named := parse_pairs(TRIADS.get(name.upper(), text)):
+        return named
     if name in _DISCONNECTED_TRIADS:
         raise InputError(f"the triad {name} is disconnected, and patterns must be connected; the other 13 are")
     known = [*FIXED_NAMES, *(f"4-{family}" for family in FAMILIES)]

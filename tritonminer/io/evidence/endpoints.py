@@ -36,6 +36,7 @@ from .incidence import refuse_counts_as_ends
 from .meaning import chosen_label_column
 from .readings import Fit, Reading, undecided
 from .sides import names_column, names_nodes, names_role
+from .times import time_column
 
 _MIN_ROWS_FOR_INDEX = 5  # fewer rows count up, or differ, by chance too often
 _MANY_ROWS = 20
@@ -80,8 +81,9 @@ def endpoint_columns(source: Source, sample: Sample, hints: Hints, line: int | N
 def _likeliest_columns(source: Source, sample: Sample, hints: Hints, line: int | None) -> Pair:
     named = named_endpoints(sample.names or ())
     named = named if named and max(named) < sample.width else None
-    if sample.width == 3 and (labels := chosen_label_column(source, sample, hints)) is not None:
-        return _in_named_order(sample, [place for place in range(3) if place != labels])
+    taken = {chosen_label_column(source, sample, hints), time_column(source, sample, hints)} - {None}
+    if taken and sample.width - len(taken) == 2:
+        return _in_named_order(sample, [place for place in range(sample.width) if place not in taken])
     if sample.width <= 2:
         return named or (0, 1)
     if named is not None and (ends := _before_a_period(sample, named)) is not None:

@@ -15,6 +15,7 @@ from ..edge_labels import typed_edge_labels
 from ..raw import Hints, RawGraph, Source, shown
 from .columns import Kind, Sample
 from .headers import EDGE_LABEL_NAME, TIME_NAME, Pair, column_place, is_index_name, plain
+from .times import time_column, times_at
 
 _DIRECTED_COMMENT = re.compile(rb"(?im)^[#%] *(directed (multi)?(graph|network)|asym\b|directed\s*$)")
 _GEPHI_TYPES = ("directed", "undirected", "mutual")
@@ -77,7 +78,7 @@ def _label_column(source: Source, sample: Sample, ends: Pair, hints: Hints) -> i
             raise source.error(f"{sample.shown(chosen)} holds ids, so it cannot hold {hints.value_name}; {advice}")
         return chosen
     declared = sorted(_declared_label_columns(sample, ends), key=lambda place: len(_texts(sample, place)) < 2)
-    taken = (*ends, _direction_column(sample, ends))
+    taken = (*ends, _direction_column(sample, ends), time_column(source, sample, hints))
     others = [place for place in sample.places if place not in taken]
     if hints.reads_weights:
         words = {place: plain(sample.name(place) or "") for place in others}
@@ -105,4 +106,9 @@ def with_kept_meaning(
     if hints.edge_labels is not None and (place := _label_column(source, sample, ends, hints)) is not None:
         source.notes.append(f"edge {hints.value_name} in {sample.shown(place)}")
         raw = dataclasses.replace(raw, edge_labels=typed_edge_labels(source, hints, column_at(place)))
+    if (place := time_column(source, sample, hints)) is not None:
+        if place in ends:
+            raise source.error(f"{sample.shown(place)} holds ids, so it cannot hold times; pass {option('columns')}")
+        source.notes.append(f"times in {sample.shown(place)}")
+        raw = dataclasses.replace(raw, times=times_at(sample, place, column_at))
     return raw

@@ -156,7 +156,11 @@ def read_parquet(source: Source, parts: Sequence[Source], hints: Hints) -> RawGr
             cells += zip(*(column.to_pylist() for column in batch.columns))
             if len(cells) >= SAMPLED_ROWS:
                 break
-        if hints.columns is None and (raw := _parquet_matrix(source, schema, rows, cells, read, hints)):
+        if (
+            hints.columns is None
+            and hints.time is None
+            and (raw := _parquet_matrix(source, schema, rows, cells, read, hints))
+        ):
             return raw
         names, spill = schema.names, hints.spill
         blocks_at = (lambda places: _blocks_of(files, [names[place] for place in places], spill)) if spill else None
@@ -222,7 +226,7 @@ def _frame_matrix(source: Source, frame: Any, hints: Hints) -> RawGraph | None:
 
 def read_frame(source: Source, frame: Any, hints: Hints) -> RawGraph:
     may_be_matrix = hints.columns is None and min(frame.shape) > 1 and all(k.kind in "iufb" for k in frame.dtypes)
-    if may_be_matrix and (raw := _frame_matrix(source, frame, hints)):
+    if may_be_matrix and hints.time is None and (raw := _frame_matrix(source, frame, hints)):
         return raw
     names = list(map(str, frame.columns))
     cells = frame.iloc[sampled_rows(len(frame)), :MAX_COLUMNS].astype(object).to_numpy().tolist()

@@ -24,7 +24,13 @@ def is_konect_bipartite(source: Source) -> bool:
 def additions_and_removals(layout: Layout, hints: Hints) -> tuple[Array, Array] | None:
     """For a dynamic network: whether each row adds its edge, and the rows in order of time."""
     header = _HEADER.match(layout.source.head)
-    if not header or header["weights"] != b"dynamic" or layout.width < 3 or hints.columns is not None:
+    if (
+        not header
+        or header["weights"] != b"dynamic"
+        or layout.width < 3
+        or hints.columns is not None
+        or hints.time is not None
+    ):
         return None
     if hints.spill:
         raise NeedsMemory("its edges come and go in time")
