@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import torch
 from torch import Tensor
@@ -84,8 +84,8 @@ class Extension(NamedTuple):
 
 
 class EventKernels(Protocol):
-    def order_by(self, keys: Tensor, bound: int) -> Tensor:
-        """The int32 order that sorts int32 keys below `bound`, and keeps equal ones as they are."""
+    def list_events(self, marks: Tensor, ends: Tensor, nodes: int, is_real: Tensor | None) -> EventLists:
+        """From int32 `[2, events]` with no loop. `is_real` is false for candidates, if there are any."""
 
     def count_trios(self, lists: EventLists, trios: Trios, sums: TrioSums, report: Callable[[float], None]) -> None:
         """`report` hears of the part that is done."""
@@ -100,6 +100,13 @@ class EventKernels(Protocol):
 
     def test_slots(self, lists: EventLists, job: Extension, slots: range) -> Tensor:
         """int32 `[2, slots]`: each slot's partial match, and its entry or -1 if that does not fit."""
+
+
+@runtime_checkable
+class TriangleCounter(Protocol):
+    """A backend that finds the triangles of the pairs as it counts them, where otherwise they are listed for it."""
+
+    def count_triangles(self, lists: EventLists, sums: TrioSums, by_node: bool, report: Callable[[float], None]) -> None: ...
 
 
 def running_sums(changes: Tensor, rows: Tensor, flips: Tensor, columns: Tensor, out: Tensor) -> RunningSums:

@@ -39,6 +39,7 @@ ROWS, PARTNERS, BACKGROUND, SIGN, ON_NODE, TIMES = range(6)
 CHANGED = TIMES + 3
 COLUMNS = CHANGED + 4 * len(TERMS)
 KIND_WORDS = COLUMNS + 8 * len(TERMS)
+PAIR_KINDS = 5  # these come first. A triangle's follow: two for each of its pairs as the background.
 
 FORWARD, BACKWARD, EITHER_WAY = 1, 2, 3
 NONE = -1

@@ -54,6 +54,11 @@ def _is_connected(arcs: Sequence[Arc]) -> bool:
 def parsed(text: Any) -> Pattern:
     if not isinstance(text, str):
         raise InputTypeError(f"a temporal pattern is text with {_EXAMPLE}; {type_name(text)} has no such order")
+    return _parsed(text)
+
+
+@functools.lru_cache(maxsize=1024)
+def _parsed(text: str) -> Pattern:
     if (named := parse_lettered(text) if is_lettered(text) else parse_pairs(text)) is None:
         raise InputError(f"cannot read the temporal pattern {text!r}; write {_EXAMPLE}")
     if named.anti_edges or named.absent_arcs:

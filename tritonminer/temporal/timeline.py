@@ -83,28 +83,6 @@ def _marks(times: Tensor, firsts: Tensor, strict: bool) -> Tensor:
     return torch.stack([firsts, take(starts, ties), take(starts[1:], ties), reach], dim=1)
 
 
-def _lists(kernels: EventKernels, marks: Tensor, ends: Tensor, nodes: int, is_real: Tensor | None) -> EventLists:
-    """An event has two *halves*, `2 * rank` at its source and one more at its target, which the nodes' lists sort."""
-    owners = ends.T.contiguous().view(-1)
-    halves = kernels.order_by(owners, nodes)
-    lows, highs = torch.minimum(*ends), torch.maximum(*ends)
-    by_high = kernels.order_by(highs, nodes)
-    by_pair = take(by_high, kernels.order_by(take(lows, by_high), nodes))
-    lows, highs = take(lows, by_pair), take(highs, by_pair)
-    is_first = torch.ones_like(lows, dtype=torch.bool)
-    is_first[1:] = (lows[1:] != lows[:-1]) | (highs[1:] != highs[:-1])
-    firsts = is_first.nonzero().squeeze(1)
-    pairs = torch.stack([take(lows, firsts), take(highs, firsts)])
-    node_starts = offsets_of(torch.bincount(owners, minlength=nodes))
-    starts = torch.cat([node_starts[:-1], firsts + len(owners), node_starts[-1:] + len(lows)]).int()
-    ranks = torch.cat([halves >> 1, by_pair])
-    flips = torch.cat([(halves & 1).to(torch.uint8), (take(ends[0], by_pair) != lows).to(torch.uint8)])
-    counted = flips.long().mul_(2**32 - 1).add_(1)
-    counts = offsets_of(counted if is_real is None else counted.mul_(take(is_real, ranks)))
-    pair_starts = offsets_of(torch.bincount(pairs[0], minlength=nodes)).int()
-    return EventLists(marks, starts, ranks, flips, counts, take(owners, halves ^ 1), pairs, pair_starts)
-
-
 def segment_of(
     kernels: EventKernels, events: Timeline, firsts: Tensor, strict: bool, num_nodes: int, num_real: int | None
 ) -> Segment:
@@ -117,5 +95,5 @@ def segment_of(
         nodes, ends = torch.unique(ends, return_inverse=True)
         nodes, ends = nodes.long(), ends.int()
     is_real = None if num_real is None else numbers < num_real
-    lists = _lists(kernels, _marks(events.times.to(device), firsts, strict), ends, len(nodes), is_real)
+    lists = kernels.list_events(_marks(events.times.to(device), firsts, strict), ends, len(nodes), is_real)
     return Segment(lists, ends, nodes, numbers, is_real)

@@ -57,7 +57,7 @@ _SIDES = [_Role(slot, arc) for slot, arc in enumerate([(0, 1), (0, 2), (1, 2)])]
 _OF_A_TRIANGLE = tuple(
     _Kind(rows, partners, background, times=(1, 1, 1)) for background, rows, partners in itertools.permutations(_SIDES)
 )
-PAIR_KINDS = len(_OF_A_PAIR)  # which come first
+assert len(_OF_A_PAIR) == events.PAIR_KINDS
 
 
 def _arcs(term: Term, row: Arc, partner: Arc, third: Arc) -> list[Arc]:

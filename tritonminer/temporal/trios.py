@@ -9,14 +9,14 @@ import torch
 from torch import Tensor
 
 from ..graph import Graph
-from ..kernels.events import EventLists, Trios, TrioSums, running_sums
+from ..kernels.events import EventLists, TriangleCounter, Trios, TrioSums, running_sums
 from ..kernels.tensors import exact_sum, take
 from ..mining.matching import iter_matches
-from ..programs.events import BEFORE, FIRST, MOTIFS, NONE
+from ..programs.events import BEFORE, FIRST, MOTIFS, NONE, PAIR_KINDS
 from .patterns import arcs_of, motif_of
 from .run import Run
 from .timeline import Segment
-from .trio_kinds import PAIR_KINDS, By, kind_words, node_columns
+from .trio_kinds import By, kind_words, node_columns
 
 _TOTAL_ROWS = 1024  # over which a GPU's lanes spread their atomics
 
@@ -71,9 +71,13 @@ def _count(run: Run, lists: EventLists, by: By, wanted: Sequence[int]) -> TrioSu
     )
     if not all(map(_is_triangle, wanted)):
         run.kernels.count_trios(lists, _pair_trios(lists, by), sums, run.report)
-    for trios in _triangle_trios(run, lists, by) if any(map(_is_triangle, wanted)) else ():
-        run.kernels.count_trios(lists, trios, sums, run.report)
-        run.watch()
+    if not any(map(_is_triangle, wanted)):
+        return sums
+    if isinstance(run.kernels, TriangleCounter):
+        run.kernels.count_triangles(lists, sums, by == By.NODE, run.report)
+    else:
+        for trios in _triangle_trios(run, lists, by):
+            run.kernels.count_trios(lists, trios, sums, run.report)
     return sums
 
 

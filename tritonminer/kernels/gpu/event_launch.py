@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 
 import torch
 from torch import Tensor
 
-from ...csr.lists import chunks, offsets_of, row_of_entries
-from ...programs.events import ROWS, Step
+from ...csr.lists import chunks, offsets_of, pack, row_of_entries
+from ...programs.events import ROWS, TERMS, Step
 from ..events import EventLists, Extension, Partial, RunningSums, Trios, TrioSums
 from ..tensors import take
 from . import event_steps, event_trios
@@ -17,9 +18,27 @@ from .launch import launch
 _MOST_ROWS = 1 << 24  # of a launch of trios, which has 4 bytes for each
 
 
+@functools.cache
+def _terms(device: torch.device) -> Tensor:
+    return torch.tensor(TERMS, dtype=torch.int32, device=device)
+
+
 class TritonEventKernels:
-    def order_by(self, keys: Tensor, bound: int) -> Tensor:
-        return torch.sort(keys, stable=True).indices.int()
+    def list_events(self, marks: Tensor, ends: Tensor, nodes: int, is_real: Tensor | None) -> EventLists:
+        """An event has two halves to sort into the nodes' lists: `2 * rank` at its source, and the next at its target."""
+        owners, halves = torch.sort(ends.T.flatten(), stable=True)
+        keys, by_pair = torch.sort(pack(torch.minimum(*ends), torch.maximum(*ends)), stable=True)
+        keys, sizes = torch.unique_consecutive(keys, return_counts=True)
+        pairs = torch.stack([keys >> 32, keys]).int()
+        bounds = torch.arange(nodes + 1, dtype=torch.int32, device=ends.device)
+        node_starts, pair_starts = (torch.searchsorted(own, bounds, out_int32=True) for own in (owners, pairs[0]))
+        starts = torch.cat([node_starts[:-1], offsets_of(sizes).add_(len(owners)).int()])
+        ranks = torch.cat([halves >> 1, by_pair]).int()
+        flips = torch.cat([(halves & 1).bool(), take(ends[0] > ends[1], by_pair)]).to(torch.uint8)
+        counted = flips.long().mul_(2**32 - 1).add_(1)
+        counts = offsets_of(counted if is_real is None else counted.mul_(take(is_real, ranks)))
+        far = take(ends.flip(0).T.flatten(), halves)
+        return EventLists(marks, starts, ranks, flips, counts, far, pairs, pair_starts)
 
     def count_trios(self, lists: EventLists, trios: Trios, sums: TrioSums, report: Callable[[float], None]) -> None:
         of_rows = trios.lists.gather(1, take(sums.kinds[:, ROWS].long(), trios.kinds)[:, None]).squeeze(1)
@@ -30,7 +49,8 @@ class TritonEventKernels:
             launch(
                 event_trios.count_trios, owners, len(owners),
                 lists.marks, lists.starts, lists.ranks, lists.flips, lists.counts, len(lists.far),
-                trios.lists, trios.kinds, trios.fan, trios.nodes, sums.kinds, offsets, rows.start, len(owners), owners,
+                trios.lists, trios.kinds, trios.fan, trios.nodes, sums.kinds, _terms(owners.device),
+                offsets, rows.start, len(owners), owners,
                 sums.totals, 0 if sums.totals is None else len(sums.totals), sums.on_pairs,
                 sums.on_nodes, 0 if sums.on_nodes is None else sums.on_nodes.shape[1],
             )  # fmt: skip

@@ -12,11 +12,7 @@ ROWS, PARTNERS, BACKGROUND = map(tl.constexpr, (events.ROWS, events.PARTNERS, ev
 SIGN, ON_NODE, TIMES = map(tl.constexpr, (events.SIGN, events.ON_NODE, events.TIMES))
 CHANGED, COLUMNS, KIND_WORDS = map(tl.constexpr, (events.CHANGED, events.COLUMNS, events.KIND_WORDS))
 MOTIFS, ROWS_TO_A_BLOCK = tl.constexpr(events.MOTIFS), tl.constexpr(events.ROWS_TO_A_BLOCK)
-# The terms, with two bits for each in a word for each field.
-TERMS = tl.constexpr(len(events.TERMS))
-_IS_EARLIER = tl.constexpr(sum(term.row_is_earlier << 2 * at for at, term in enumerate(events.TERMS)))
-_MARK = tl.constexpr(sum(term.mark << 2 * at for at, term in enumerate(events.TERMS)))
-_SIGN_PLUS_1 = tl.constexpr(sum(term.sign + 1 << 2 * at for at, term in enumerate(events.TERMS)))
+TERMS, TERM_WORDS = tl.constexpr(len(events.TERMS)), tl.constexpr(len(events.Term._fields))
 
 
 @triton.jit
@@ -44,7 +40,7 @@ def _add(addresses: tl.tensor, amount: tl.tensor, mask: tl.tensor) -> None:
 @kernel
 def count_trios(
     marks: tl.tensor, starts: tl.tensor, ranks: tl.tensor, flips: tl.tensor, counts: tl.tensor, node_entries: tl.int64,
-    lists: tl.tensor, own_kinds: Unaligned, fan: Varying, nodes: tl.tensor, kinds: tl.tensor,
+    lists: tl.tensor, own_kinds: Unaligned, fan: Varying, nodes: tl.tensor, kinds: tl.tensor, terms: tl.tensor,
     offsets: tl.tensor, first_row: tl.int64, rows: Varying, owners: tl.tensor,
     totals: tl.tensor, total_rows: Varying, on_pairs: tl.tensor, on_nodes: tl.tensor, node_width: Varying,
     LANES: tl.constexpr,
@@ -67,14 +63,15 @@ def count_trios(
         places = _places(starts, ranks, tl.load(lists + 3 * trio + tl.load(kind + BACKGROUND)), own_marks, live)
         kind_sign, is_on_node, term = tl.load(kind + SIGN), tl.load(kind + ON_NODE) != 0, 0
         while term < TERMS:
-            is_earlier, sign = (_IS_EARLIER >> 2 * term) & 1, ((_SIGN_PLUS_1 >> 2 * term) & 3) - 1
+            words = terms + term * TERM_WORDS
+            is_earlier, own_mark, sign = tl.load(words + 1), tl.load(words + 2), tl.load(words + 3)
             begin, end = among[FIRST], among[BEFORE]
             is_due = live
             if is_earlier != 0:
                 begin, end = among[AFTER], among[REACH]
                 is_due &= is_real
             is_due &= begin < end
-            place = at_level(places, (_MARK >> 2 * term) & 3)
+            place = at_level(places, own_mark)
             both, seen = tl.load(counts + end) - tl.load(counts + begin), tl.load(counts + place)
             for partner_flip in tl.static_range(2):
                 partners, case = _half(both, partner_flip), 4 * term + 2 * flip + partner_flip

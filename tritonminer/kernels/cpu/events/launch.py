@@ -9,14 +9,20 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ....programs.events import MOTIFS, ROWS_TO_A_BLOCK, Step
+from ....programs.events import COLUMNS, MOTIFS, ROWS_TO_A_BLOCK, SIGN, Step
 from ...events import EventLists, Extension, Partial, RunningSums, Trios, TrioSums
 from ..launcher import Launcher, Scratch, address, records
 from . import lists as list_kernels
 from . import trios as trio_kernels
 
 # The elements that take as long to scan, which decides whether a launch is worth the threads.
-_TRIO_WORK, _SPAN_WORK, _SLOT_WORK = 400, 100, 10
+_EVENT_WORK, _SPAN_WORK, _SLOT_WORK = 200, 100, 10
+_SPARE = list_kernels.READ_AHEAD
+
+
+def _empty(size: int, dtype: Any) -> Tensor:
+    """numpy asks for huge pages, which fill several times as fast."""
+    return torch.from_numpy(np.empty(size, dtype))
 
 
 def _addresses(**tensors: Tensor | None) -> dict[str, int]:
@@ -41,32 +47,46 @@ class CpuEventKernels(Launcher):
     def _share(self, kernel: Any, record: Any, items: int, work: int, fields: Mapping[str, int]) -> None:
         self.launch(kernel, items, work, lambda _, grain: [records(record, {**fields, "grain": grain, "items": items})])
 
-    def order_by(self, keys: Tensor, bound: int) -> Tensor:
-        order = np.empty(len(keys), np.int32)
-        list_kernels.order_by(keys.numpy(), np.zeros(bound + 1, np.int32), order)
-        return torch.from_numpy(order)
+    def list_events(self, marks: Tensor, ends: Tensor, nodes: int, is_real: Tensor | None) -> EventLists:
+        events, (sources, targets) = len(marks), ends
+        entries, pairs = 3 * events, _empty(2 * (events + _SPARE), np.int32).view(2, -1)
+        starts, pair_starts = (torch.from_numpy(np.zeros(size + 1, np.int32)) for size in (nodes + events, nodes))
+        ranks, flips, counts = (_empty(entries + _SPARE, dtype) for dtype in (np.int32, np.uint8, np.int64))
+        lists = EventLists(marks, starts, ranks[:entries], flips[:entries], counts, _empty(2 * events, np.int32), pairs, pair_starts)
+        fields = _fields_of(lists) | _addresses(pair_lows=pairs[0], sources=sources, targets=targets, is_real=is_real)
+        found = list_kernels.list_events(records(list_kernels.BUILDING, fields | {"events": events}))
+        return lists._replace(starts=starts[: nodes + found + 1], pairs=pairs[:, :found])
 
-    def count_trios(self, lists: EventLists, trios: Trios, sums: TrioSums, report: Callable[[float], None]) -> None:
-        fields = _fields_of(lists) | _addresses(lists=trios.lists, own_kinds=trios.kinds, nodes=trios.nodes)
-        fields |= _addresses(**sums._asdict()) | {"items": len(trios.lists), "fan": trios.fan}
+    def _count(self, kernel: Any, lists: EventLists, sums: TrioSums, fields: dict[str, int], report: Callable[[float], None]) -> None:
+        fields |= _fields_of(lists) | _addresses(**sums._asdict())
         fields["node_width"] = 0 if sums.on_nodes is None else sums.on_nodes.shape[1]
         if sums.on_pairs is not None:
             fields["on_pairs"] -= 8 * MOTIFS * len(lists.far)
-        own_totals = list[Tensor]()
+        products = np.zeros((self.threads, *sums.kinds.shape), np.int64)
+        of_threads = iter(products)
 
         def arguments(_: Scratch, grain: int) -> list[Any]:
-            if sums.totals is not None and trios.nodes is None:
-                own_totals.append(torch.zeros(2 * MOTIFS, dtype=torch.int64, device="cpu"))  # on its own cache lines
-                fields["totals"] = address(own_totals[-1])
-            return [records(trio_kernels.TRIOS, fields | {"grain": grain})]
+            is_total = sums.totals is not None and not fields["by_node"]
+            own = {"grain": grain, "products": next(of_threads).ctypes.data if is_total else 0}
+            return [records(trio_kernels.TRIOS, fields | own)]
 
         self.on_progress = report
-        work = _TRIO_WORK * trios.fan * max(len(lists.marks) // max(lists.pairs.shape[1], 1), 1)
-        self.launch(trio_kernels.count_trios, len(trios.lists), work, arguments, bounded=False)
+        work = _EVENT_WORK * len(lists.marks) // max(fields["items"], 1)
+        self.launch(kernel, fields["items"], work, arguments, bounded=kernel is trio_kernels.count_trios)
         self.on_progress = None
-        for own in own_totals:
-            assert sums.totals is not None
-            sums.totals[0] += own[:MOTIFS]
+        if sums.totals is not None:
+            kinds = sums.kinds.numpy()
+            columns, signed = kinds[:, COLUMNS:], products.sum(0)[:, COLUMNS:] * kinds[:, SIGN, None]
+            np.add.at(sums.totals.numpy()[0], columns[columns >= 0], signed[columns >= 0])
+
+    def count_trios(self, lists: EventLists, trios: Trios, sums: TrioSums, report: Callable[[float], None]) -> None:
+        fields = _addresses(lists=trios.lists, own_kinds=trios.kinds, nodes=trios.nodes)
+        fields |= {"items": len(trios.lists), "fan": trios.fan, "by_node": trios.nodes is not None}
+        self._count(trio_kernels.count_trios, lists, sums, fields, report)
+
+    def count_triangles(self, lists: EventLists, sums: TrioSums, by_node: bool, report: Callable[[float], None]) -> None:
+        fields = {"pair_lows": address(lists.pairs[0]), "items": lists.pairs.shape[1], "fan": 1, "by_node": by_node}
+        self._count(trio_kernels.count_triangle_trios, lists, sums, fields, report)
 
     def add_running_sums(self, job: RunningSums) -> None:
         entries, width = job.changes.shape
