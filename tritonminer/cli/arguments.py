@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import functools
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
@@ -36,7 +37,7 @@ def number(text: str) -> float:
     return int(text) if text.strip().lstrip("+-").isdecimal() else float(text)
 
 
-def _add_reading(parser: argparse.ArgumentParser) -> None:
+def _add_reading(parser: argparse.ArgumentParser, of_events: bool = False) -> None:
     _flag(parser, "file", "FILE", "a graph file; - is standard input")
     group = parser.add_argument_group("reading the graph")
     _flag(group, "--format", None, f"overrule detection: {', '.join(choices.FORMATS)}")
@@ -45,24 +46,27 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     _switch(group, "--header", "whether the first row is a header", _YES_OR_NO)
     _switch(group, "--bipartite", "whether the two columns are two kinds of node", _YES_OR_NO)
     _switch(group, "--comments", "whether a row that starts with # is a comment", _YES_OR_NO)
-    _switch(group, "--directed", "keep the direction: a row `u v` is an arc")
+    if not of_events:
+        _switch(group, "--directed", "keep the direction: a row `u v` is an arc")
     _flag(group, "--edge-labels", "COLUMN", "keep them: the format's own, or this column", nargs="?", const=True)
     _flag(group, "--encoding", None, "for text that is neither Unicode nor Windows-1252")
     _flag(group, "--num-nodes", "N", "take the ids as indices from 0 to N - 1", type=int)
 
 
-def _add_mining(parser: argparse.ArgumentParser) -> None:
+def _add_mining(parser: argparse.ArgumentParser, of_events: bool = False) -> None:
     group = parser.add_argument_group("mining")
     _flag(group, "--device", None, "cpu, cuda or cuda:N (default: a GPU if there is one)")
     _flag(group, "--backend", None, choices=choices.BACKENDS, default="auto")
     _flag(group, "--memory-budget", "SIZE", "working memory, such as 512MB")
+    _flag(group, "--time-limit", "SECONDS", "then fail; fsm prints the levels that are complete", type=float)
+    _switch(group, "--progress", "default: on a terminal", _YES_OR_NO)
+    if of_events:
+        return
     _flag(group, "--graph-memory", "SIZE", "mine part by part if the graph is larger than this")
     _flag(group, "--partition", None, "how to cut the graph into parts", choices=choices.PARTITIONS, default="auto")
     _flag(group, "--schedule", None, "how ranks divide the tasks", choices=choices.SCHEDULES, default="chunked")
     _flag(group, "--tasks", None, "what a search starts from", choices=choices.TASKS, default="auto")
     _flag(group, "--disable", "NAME[,NAME]", f"switch off: {', '.join(choices.OPTIMIZATIONS)}", **_REPEATABLE)
-    _flag(group, "--time-limit", "SECONDS", "then fail; fsm prints the levels that are complete", type=float)
-    _switch(group, "--progress", "default: on a terminal", _YES_OR_NO)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -106,6 +110,16 @@ def build_parser() -> argparse.ArgumentParser:
     _flag(features, "--dtype", None, choices=("int64", "float32", "float64"))
     _flag(features, "-o --output", "OUT", "a .pt, .npy or .csv file", required=True)
 
+    flags = [functools.partial(add, of_events=True) for add in (_add_reading, _add_mining)]
+    events = command("temporal", "count patterns of events in time; by default the 36 motifs of three", flags)
+    events.set_defaults(directed=True, disable=[])
+    _flag(events, "patterns", "PATTERN", "events in the order of their times, such as 0>1,1>2,2>0", nargs="*")
+    _flag(events, "--within", "W", "the longest span of a match: a number, or for dates such as 1h", required=True)
+    _flag(events, "--time", "COLUMN", "default: the one named time or timestamp, or the third of three", default=True)
+    _switch(events, "--strict", "a match's times must rise; otherwise equal ones follow the file's order")
+    _flag(events, "--plot", "OUT", "also save a heat map of the motifs, or bars: a .png, .svg or .pdf file")
+    _flag(events, "-o --output", "OUT", "also write the matches that end at each row: a .pt, .npy or .csv file")
+
     explain = command("explain", "show a query's route, plan and kernels")
     _flag(explain, "patterns", "PATTERN", f"{_PATTERN}; or the query's K", nargs="*")
     _flag(explain, "--query", "NAME", "a Python call", choices=choices.EXPLAINED_QUERIES, default="count")
@@ -125,6 +139,7 @@ def build_parser() -> argparse.ArgumentParser:
         _flag(each, "--plot", "OUT", "also save a bar chart: a .png, .svg or .pdf file")
     for each in (count, listing, explain):
         _flag(each, "--at", "VERTEX=ID", "only matches that map this vertex to this id", **_REPEATABLE)
+    for each in (count, listing, explain, events):
         _flag(each, "--where", "VERTEX=FILE", "only matches that map this vertex to an id in the file", **_REPEATABLE)
 
     info = command("info", "show what a file holds, and how it was read", [_add_reading])

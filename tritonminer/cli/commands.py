@@ -35,6 +35,7 @@ from .display import printable, table
 from .node_ids import listed_nodes, listed_pairs
 from .outputs import about_graph, check_output, check_plot, plot, report_counts, shards_of
 from .significance import check_significance_flags, judge_and_report
+from .temporal import report_events
 
 _log = logging.getLogger("tritonminer")
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".mtx", ".parquet", ".npy", ".npz", ".gz", ".edges", ".graph", ".json")
@@ -265,6 +266,7 @@ _COMMANDS: dict[str, Callable[[Context], int | None]] = {
     "cliques": report_cliques,
     "fsm": _fsm,
     "features": _features,
+    "temporal": report_events,
     "explain": _explain,
     "info": _info,
     "convert": _convert,

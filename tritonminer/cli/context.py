@@ -28,11 +28,12 @@ from ..multigpu.team import team_of
 from ..pattern import Pattern
 from ..runtime.devices import HOST, as_device
 from ..runtime.jobs import current_job
+from ..temporal import Events
 from .node_ids import allowed_nodes, anchor
 
 # The hints that are taken as they stand.
 _READING_FLAGS = ("format", "header", "encoding", "bipartite", "comments", "directed", "weight_reduce")
-_SHARED_COMMANDS = ("count", "motifs", "list", "cliques", "fsm", "features")
+_SHARED_COMMANDS = ("count", "motifs", "list", "cliques", "fsm", "features", "temporal")
 
 
 @contextlib.contextmanager
@@ -134,7 +135,7 @@ class Context:
         ]
         columns = names and list(map(_column, names))
         flags: dict[str, Any] = {name: getattr(args, name, None) for name in _READING_FLAGS}
-        for name in ("edge_labels", "edge_weight"):
+        for name in ("edge_labels", "edge_weight", "time"):
             flags[name] = _column(given) if isinstance(given := getattr(args, name, None), str) else given
         return Hints(**flags, columns=columns, place=self._place).checked()
 
@@ -159,7 +160,7 @@ class Context:
                 raise InputError("--at gives one pattern vertex two ids")
             return dict(pairs) or None
 
-    def where(self, graph: Graph) -> dict[int, list[int]] | None:
+    def where(self, graph: Graph | Events) -> dict[int, list[int]] | None:
         """`--where`, with the files' ids turned into node numbers."""
         with self.together():
             pairs = [allowed_nodes(text, graph) for text in getattr(self.args, "where", ())]

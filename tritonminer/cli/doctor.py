@@ -16,6 +16,7 @@ from typing import Any
 
 import torch
 
+from .. import temporal
 from ..graph import Graph
 from ..kernels import why_triton_cannot_run
 from ..mining.cliques import count_maximal_cliques
@@ -25,7 +26,7 @@ from ..mining.frequent import frequent_subgraphs
 from ..mining.matching import match
 from ..runtime.devices import HOST, as_device, why_the_default_gpu_is_unusable
 from ..version import __version__
-from .samples import ON_THE_ENGINE, WHEEL, skewed_graph
+from .samples import FOUR_IN_A_CYCLE, ON_THE_ENGINE, WHEEL, events_of, skewed_graph
 
 Check = tuple[str, bool | None, str]  # `None` for one that could not run
 
@@ -36,6 +37,12 @@ def _weighted_cycles(graph: Graph, **options: Any) -> list[Any]:
     weights = (graph.edge_index.sum(0) % 3 + 1).double().requires_grad_()
     total = count(graph, "4-cycle", induced=False, edge_weight=weights, **options)
     return [total.item(), torch.autograd.grad(total, weights)[0].tolist()]
+
+
+def _events_in_time(graph: Graph, **options: Any) -> list[Any]:
+    events, patterns = events_of(graph), [*temporal.motifs(), FOUR_IN_A_CYCLE]
+    given: dict[str, Any] = {"within": events.num_events // 4, "backend": options["backend"]}
+    return temporal.event_counts(events, patterns, **given).tolist()
 
 
 _QUERIES: dict[str, Callable[..., Any]] = {
@@ -49,6 +56,7 @@ _QUERIES: dict[str, Callable[..., Any]] = {
     "anchored count": lambda graph, **options: count(graph, "4-cycle", at={0: 1}, **options),
     "edge orbits": lambda graph, **options: edge_orbits(graph, 4, **options).tolist(),
     "weights and gradients": _weighted_cycles,
+    "events in time": _events_in_time,
     "triads": lambda graph, **options: count_motifs(
         Graph.from_edge_index(graph.edge_index, directed=True), 3, **options
     ),

@@ -10,9 +10,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..graph import Graph
+from ..temporal import Events
 
 
-def _numbers(names: Sequence[str], graph: Graph, flag: str) -> list[int]:
+def _numbers(names: Sequence[str], graph: Graph | Events, flag: str) -> list[int]:
     from ..io.ids import as_integer
 
     ids = graph.node_ids
@@ -52,11 +53,11 @@ def _rows(arguments: Sequence[str], width: int) -> list[list[str]]:
     ]
 
 
-def listed_nodes(arguments: Sequence[str], graph: Graph, flag: str = "--nodes") -> list[int]:
+def listed_nodes(arguments: Sequence[str], graph: Graph | Events, flag: str = "--nodes") -> list[int]:
     return _numbers([name for fields in _rows(arguments, 1) for name in fields], graph, flag)
 
 
-def allowed_nodes(text: str, graph: Graph) -> tuple[int, list[int]]:
+def allowed_nodes(text: str, graph: Graph | Events) -> tuple[int, list[int]]:
     """The pattern vertex of one `--where`, and the nodes in its file."""
     if not (parts := re.fullmatch(r"\s*(\d{1,9})\s*=(.+)", text)):
         raise InputError(f"--where takes a pattern vertex and a file of ids, such as 0=accounts.txt, not {text!r}")

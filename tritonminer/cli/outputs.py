@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -15,8 +14,6 @@ from ..pattern import Pattern, shape_of
 from .context import Context
 from .display import printable, table
 from .plots import require_plottable, save_plot
-
-_log = logging.getLogger("tritonminer")
 
 
 def about_graph(graph: Graph | Converted) -> dict[str, int]:
@@ -50,12 +47,15 @@ def check_plot(context: Context) -> None:
         check_output(context, Path(context.args.plot))
 
 
+def plot_title(context: Context, what: str) -> str:
+    source = "standard input" if context.args.file == "-" else printable(Path(context.args.file).name)
+    return f"{source}: {what}"
+
+
 def plot(context: Context, values: Iterable[tuple[Pattern, float]], what: str, quantity: str) -> None:
     """Saves the chart. The result is printed first, so that a failure here loses nothing."""
     if context.args.plot is not None and context.rank == 0:
-        source = "standard input" if context.args.file == "-" else printable(Path(context.args.file).name)
-        save_plot(Path(context.args.plot), values, f"{source}: {what}", quantity)
-        _log.info("the chart is in %s", context.args.plot)
+        save_plot(Path(context.args.plot), values, plot_title(context, what), quantity)
 
 
 def report_counts(

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import importlib
+import logging
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from ..errors import BackendError, InputError
 from ..io.output import whole_file
@@ -31,6 +33,11 @@ def _caption(pattern: Pattern) -> str:
 def save_plot(path: Path, values: Iterable[tuple[Pattern, float]], title: str, quantity: str) -> None:
     from ..pictures.charts import Bar, chart_of
 
-    figure = chart_of([Bar(shape_of(pattern), value, _caption(pattern)) for pattern, value in values], title, quantity)
+    bars = [Bar(shape_of(pattern), value, _caption(pattern)) for pattern, value in values]
+    save_figure(path, chart_of(bars, title, quantity))
+
+
+def save_figure(path: Path, figure: Any) -> None:
     with whole_file(path) as out:
         figure.savefig(out, format=path.suffix[1:].lower(), dpi=_DOTS_AN_INCH)
+    logging.getLogger("tritonminer").info("the chart is in %s", path)

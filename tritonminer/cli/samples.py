@@ -8,8 +8,10 @@ import torch
 
 from ..graph import Graph
 from ..runtime.devices import HOST
+from ..temporal import Events
 
 ON_THE_ENGINE: dict[str, Any] = {"graph_memory": "256MB"}  # the option keeps a sample from the small-graph route
+FOUR_IN_A_CYCLE = "0>1,1>2,2>3,3>0"
 WHEEL = "0-1,0-2,0-3,0-4,1-2,2-3,3-4,1-4"
 
 
@@ -25,3 +27,9 @@ def cocktail_party(pairs: int) -> Graph:
     """Complete but for a perfect matching, so that pivoting has to branch."""
     ends = torch.combinations(torch.arange(2 * pairs, device=HOST)).T
     return Graph.from_edge_index(ends[:, ends[0] // 2 != ends[1] // 2])
+
+
+def events_of(graph: Graph) -> Events:
+    """Each edge twice, at scattered times."""
+    ends = graph.edge_index.repeat(1, 2)
+    return Events(ends, torch.arange(ends.shape[1], device=ends.device) * 7919 % ends.shape[1])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import itertools
 import json
+import math
 import os
 import pickle
 import subprocess
@@ -16,6 +17,7 @@ from typing import Any
 
 import torch
 
+from .. import temporal
 from ..errors import BackendError
 from ..graph import Graph
 from ..graph.converting import convert
@@ -29,7 +31,7 @@ from ..mining.matching import exists, match
 from ..mining.null_model import rewire
 from ..pattern import motifs
 from ..runtime.devices import as_device
-from .samples import ON_THE_ENGINE, WHEEL, cocktail_party, skewed_graph
+from .samples import FOUR_IN_A_CYCLE, ON_THE_ENGINE, WHEEL, cocktail_party, events_of, skewed_graph
 
 _TWO_WEIGHTS_ON_A_TRIANGLE = "0-1,0-2,1-2,0-3,2-3,1-4,2-4"
 _TOURNAMENT = "0>1,0>2,0>3,1>2,2>3,3>1"
@@ -88,6 +90,9 @@ def _reach_every_kernel(graph: Graph, backend: str) -> None:
     match(graph, "triangle", return_edges=True, **options)
     weights = torch.ones(graph.edge_index.shape[1], dtype=torch.float64, device=graph.device, requires_grad=True)
     node_homomorphisms(graph, ["triangle", "4-cycle", "5-cycle"], edge_weight=weights, **options).sum().backward()
+    in_time: dict[str, Any] = {"within": math.inf, "backend": backend}
+    for call in (temporal.count, temporal.event_counts, temporal.node_counts):
+        call(events_of(graph), [*temporal.motifs(), FOUR_IN_A_CYCLE], **in_time)
 
 
 def _reach_the_kernels_of_the_host() -> None:

@@ -15,6 +15,7 @@ from torch import Tensor
 from ..errors import InputError
 from ..graph import Graph
 from ..io.output import whole_file
+from ..temporal import Events
 from .display import csv_cell, printable
 
 DELIMITERS = {".csv": ",", ".tsv": "\t"}
@@ -25,7 +26,7 @@ _LINES_AT_ONCE = 1 << 16
 class IdText:
     """Turns rows of node numbers into lines of their ids. pyarrow joins them, so no Python runs for each row."""
 
-    def __init__(self, graph: Graph, render: Callable[[Any], str]) -> None:
+    def __init__(self, graph: Graph | Events, render: Callable[[Any], str]) -> None:
         import pyarrow as pa
 
         ids = graph.node_ids
@@ -91,13 +92,15 @@ def _save_with_torch(saved: dict[str, Any], out: BinaryIO) -> None:
         raise (error.__context__ if isinstance(error.__context__, OSError) else OSError(str(error))) from None
 
 
-def write_features(path: Path, graph: Graph, nodes: Tensor, counts: Tensor, names: Sequence[str]) -> list[Path]:
+def write_features(
+    path: Path, graph: Graph | Events, nodes: Tensor, counts: Tensor, names: Sequence[str]
+) -> list[Path]:
     """`nodes` has each row's one node, or its two. Returns the files written."""
     edges = nodes.shape[1] == 2
     suffix, ids = path.suffix.lower(), graph.node_ids
     if suffix == ".csv":
         with whole_file(path) as out:
-            write_text(out, [",".join([*(["source", "target"] if edges else ["id"]), *names]) + "\n"])
+            write_text(out, [",".join([*(["source", "target"] if edges else ["id"]), *map(csv_cell, names)]) + "\n"])
             write_text(out, IdText(graph, csv_cell).lines(nodes, ",", counts))
         return [path]
     rows = nodes.cpu().numpy() if edges else nodes.cpu().numpy()[:, 0]
