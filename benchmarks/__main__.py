@@ -13,7 +13,7 @@ from . import gpu
 from .report import Report
 
 _NAMES = """gpu paper hubs peers queries frequent ablation planning searching growth reading markup molecules
-selections weights expressive significance cliques responsiveness launches balance ranks"""
+selections weights temporal expressive significance cliques responsiveness launches balance ranks"""
 SUITES = {name: importlib.import_module(f".{name}", __package__) for name in _NAMES.split()}
 
 
@@ -36,6 +36,7 @@ def main() -> int:
         help="seconds after which a peer, or a job of `gpu` or `cliques`, is given up",
     )
     parser.add_argument("--minutes", type=float, default=8, help="for `gpu`: the time that it may take in all")
+    parser.add_argument("--within", type=int, default=3600, help="for `temporal`")
     parser.add_argument("--directed", action="store_true", help="for `queries` and `significance`")
     parser.add_argument("--min-support", type=int, default=100, help="for `frequent`, as are the next two")
     parser.add_argument("--max-edges", type=int, default=3)

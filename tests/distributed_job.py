@@ -13,6 +13,7 @@ import nx_oracle
 import oracle
 import pytest
 import set_oracle
+import temporal_oracle
 import torch
 import torch.distributed as dist
 from thresholds import tuned, with_a_core
@@ -130,6 +131,23 @@ def check_batches():
     assert found == tm.frequent_subgraphs(graphs * 2, 0.5, max_edges=3, closed=True) != {}
 
 
+def check_events(**options):
+    for seed in range(4):
+        case, patterns = temporal_oracle.drawn_case(seed, size=24), ["0>1,1-2", temporal_oracle.cycle(4, "-")]
+        uneven = options | {"memory_budget": 10_000 if RANK else None}
+        temporal_oracle.assert_counts_hold(case, [*tm.temporal.motifs(), *patterns], DEVICE, **uneven)
+        expected, listing = temporal_oracle.matches(case, patterns[0]), (case.events(DEVICE), patterns[0])
+        rows = from_all_ranks(tm.temporal.match(*listing, **case.arguments, **uneven).tolist())
+        assert sorted(map(tuple, rows)) == sorted(expected)
+        some = tm.temporal.match(*listing, limit=3, **case.arguments, **uneven)
+        assert sum(gathered(len(some))) == min(3, len(expected))
+    lone = tm.temporal.Events([[0], [1]], [RANK])
+    assert tm.temporal.count(tm.temporal.Events([[0], [1]], [0]), "0>1", within=1, **options) == 1
+    if SIZE > 1:
+        with pytest.raises(tm.TritonMinerError, match="same events"):
+            tm.temporal.count(lone, "0>1", within=1, **options)
+
+
 def check_weights(**options):
     calls = ["count", "node_counts", "edge_counts", "graph_counts", "node_homomorphisms"]
     ways = [
@@ -161,6 +179,7 @@ def check_weights(**options):
 def queries():
     check_batches()
     check_weights(group=GROUP)
+    check_events(group=GROUP)
     tiny = oracle.Sample(3, [(0, 1), (1, 2)], list("aab"))
     for schedule in ("chunked", "round-robin", "even"):
         for sample in (SAMPLE, tiny):

@@ -16,7 +16,11 @@ from tritonminer.pyg import AddMotifFeatures
 
 FUNCTIONS = [getattr(tm, name) for name in tm.__all__ if inspect.isfunction(getattr(tm, name))]
 CONSTRUCTORS = [getattr(tm.Graph, name) for name in dir(tm.Graph) if name.startswith("from_")]
-DOCUMENTED = [*FUNCTIONS, *CONSTRUCTORS, tm.Pattern, AddMotifFeatures, AddMotifFeatures.apply]
+IN_TIME = [
+    *(getattr(tm.temporal, name) for name in tm.temporal.__all__),
+    *(getattr(tm.temporal.Events, name) for name in ("from_pyg", "from_pandas", "load")),
+]
+DOCUMENTED = [*FUNCTIONS, *CONSTRUCTORS, *IN_TIME, tm.Pattern, AddMotifFeatures, AddMotifFeatures.apply]
 
 
 def python(code, *arguments):
@@ -34,7 +38,9 @@ def test_the_options_are_all_described():
 
 
 @pytest.mark.small_graphs
-@pytest.mark.parametrize("public", [*DOCUMENTED, tm, tm.Graph, tm.Options], ids=lambda public: public.__name__)
+@pytest.mark.parametrize(
+    "public", [*DOCUMENTED, tm, tm.temporal, tm.Graph, tm.Options], ids=lambda public: public.__name__
+)
 def test_a_docstrings_example_runs(public, monkeypatch):
     monkeypatch.chdir(Path(__file__).parents[1])
     names = {"tm": tm, "torch": torch, "AddMotifFeatures": AddMotifFeatures}

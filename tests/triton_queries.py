@@ -14,6 +14,7 @@ import networkx as nx
 import nx_oracle
 import oracle
 import set_oracle
+import temporal_oracle
 import torch
 from random_polynomials import assert_polynomials_hold
 from thresholds import tuned, with_a_core
@@ -549,3 +550,9 @@ def weighed_cycles_and_their_gradients(**options):
             torch.testing.assert_close(found, expected)
             gradients = (torch.autograd.grad(own, weights, retain_graph=True) for own in (found, expected))
             torch.testing.assert_close(*gradients)
+
+
+@thorough
+def events_in_time(backend):
+    case, patterns = temporal_oracle.drawn_case(1, size=14, plain=True), [*tm.temporal.motifs(), "0>1,1-2,2>3,3-0"]
+    temporal_oracle.assert_counts_hold(case, patterns, oracle.DEVICE, backend=backend)

@@ -59,6 +59,10 @@ KERNELS = {
     "colour_sets",
     "weigh_triangle_edges",
     "weigh_wedge_pairs",
+    "count_trios",
+    "add_running_sums",
+    "find_spans",
+    "test_slots",
 }
 
 

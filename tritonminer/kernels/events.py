@@ -46,7 +46,7 @@ class TrioSums(NamedTuple):
     kinds: Tensor  # int32 `[kinds, KIND_WORDS]`
     totals: Tensor | None  # `[nodes, MOTIFS]`; with no nodes, any of its rows may be added to
     on_pairs: Tensor | None  # without `totals`: the changes for the pairs' entries, `[events + 1, MOTIFS]`
-    on_nodes: Tensor | None  # the changes for the nodes' entries, `[2 * events + 1, any]`
+    on_nodes: Tensor | None  # the changes for the nodes' entries, `[2 * events + 1, any]`; `None` for plain totals
 
 
 class RunningSums(NamedTuple):
@@ -56,8 +56,9 @@ class RunningSums(NamedTuple):
     carries: Tensor  # the sums before each block of `ROWS_TO_A_BLOCK` entries
     rows: Tensor  # int64
     flips: Tensor
-    columns: Tensor  # int32 `[2, width]`
+    columns: Tensor  # int32 `[3, width]`. The last row names another column whose sum is first taken off, or -1.
     out: Tensor
+    is_shared: bool  # whether two entries may add to one cell
 
 
 class Partial(NamedTuple):
@@ -106,12 +107,14 @@ class EventKernels(Protocol):
 class TriangleCounter(Protocol):
     """A backend that finds the triangles of the pairs as it counts them, where otherwise they are listed for it."""
 
-    def count_triangles(self, lists: EventLists, sums: TrioSums, by_node: bool, report: Callable[[float], None]) -> None: ...
+    def count_triangles(self, lists: EventLists, sums: TrioSums, report: Callable[[float], None]) -> None: ...
 
 
-def running_sums(changes: Tensor, rows: Tensor, flips: Tensor, columns: Tensor, out: Tensor) -> RunningSums:
+def running_sums(
+    changes: Tensor, rows: Tensor, flips: Tensor, columns: Tensor, out: Tensor, is_shared: bool
+) -> RunningSums:
     """`changes` may have further rows, which are dropped."""
     blocks, width = len(rows) // ROWS_TO_A_BLOCK, changes.shape[1]
     by_block = changes[: blocks * ROWS_TO_A_BLOCK].view(blocks, ROWS_TO_A_BLOCK, width).sum(1)
     carries = torch.cat([changes.new_zeros((width, 1)), by_block.T], dim=1).cumsum(1).T.contiguous()
-    return RunningSums(changes[: len(rows)], carries, rows, flips, columns, out)
+    return RunningSums(changes[: len(rows)], carries, rows, flips, columns, out, is_shared)

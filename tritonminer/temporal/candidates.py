@@ -1,4 +1,4 @@
-"""Ranks candidates among the events. A candidate is an event that might happen: it may end a match, and is in no other."""
+"""Ranks candidates among the events. A candidate is an event that might happen: it can only end a match."""
 
 from __future__ import annotations
 

@@ -103,6 +103,7 @@ class Events:
         """From a `TemporalData`, or a `Data` with a `time` for each edge.
 
         Args:
+            data: On any device. Its times are `edge_time`, `time` or `t`.
             labels, edge_labels: An attribute's name, or the values.
 
         Example:
@@ -145,7 +146,7 @@ class Events:
 
         Args:
             time: A column. By default it is the one named `time` or `timestamp`, or the third of three with no names.
-            columns, labels, edge_labels, bipartite: As for `Graph.from_pandas`.
+            frame, columns, labels, edge_labels, bipartite: As for `Graph.from_pandas`.
 
         Example:
             >>> import pandas
@@ -182,10 +183,12 @@ class Events:
         bipartite: bool | None = None,
         comments: bool | None = None,
     ) -> Events:
-        """From a table with an event in each row: text, Parquet or Excel. The other arguments are `tritonminer.load`'s.
+        """From a table with an event in each row: text, Parquet or Excel.
 
         Args:
             time: A column. By default it is the one named `time` or `timestamp`, or the third of three with no names.
+            path, columns, labels, edge_labels, num_nodes, device: As for `tritonminer.load`.
+            format, header, encoding, bipartite, comments: Likewise.
 
         Example:
             >>> tm.temporal.Events.load("examples/payments.csv", device="cpu")

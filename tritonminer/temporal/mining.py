@@ -94,7 +94,7 @@ class Query:
         """This rank's."""
         run, size = self._run, len(self._firsts)
         own = range(size * run.team.rank // run.team.size, size * (run.team.rank + 1) // run.team.size)
-        for cut in cuts_of(self._firsts, own, run.segment_events):
+        for cut in cuts_of(self._firsts, own, run.usual_events, run.most_events):
             run.watch()
             run.begin_part((cut.stop - cut.first) / len(own) / max(bool(self._motifs) + bool(self._searches.tries), 1))
             yield cut, self._segment(slice(cut.context, cut.stop))
@@ -155,7 +155,7 @@ class Query:
         sums[found.column] += len(rows) * int(counts.sum())
 
     def _checked(self, table: Tensor, sums: list[int], what: str) -> Tensor:
-        """The ranks' tables, added up. A column whose exact sum is small cannot have wrapped, nor one that has that sum."""
+        """The ranks' tables, added up. No column has wrapped whose exact sum is small, or is what it sums to."""
         table = self._run.team.add_up(table)
         for column, total in enumerate(self._run.team.add_up_exactly(sums)):
             if total >= 2**63:

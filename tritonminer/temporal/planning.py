@@ -1,4 +1,4 @@
-"""Plans the searches for temporal patterns. Each goes back from a match's last event, its *root*, and they share tries."""
+"""Plans the searches for temporal patterns. Each goes back from a match's last event, its *root*, along a trie."""
 
 from __future__ import annotations
 

@@ -35,7 +35,7 @@ class EventOptions(TypedDict, total=False):
 @contextlib.contextmanager
 def _resources(call: str, options: Mapping[str, Any]) -> Iterator[Resources]:
     with Resources(f"temporal.{call}", options) as resources:
-        for name in options.keys() & (Options.__optional_keys__ - EventOptions.__optional_keys__):
+        for name in filter(options.get, sorted(Options.__optional_keys__ - EventOptions.__optional_keys__)):
             raise InputTypeError(
                 f"a temporal query takes no {name}=, which directs the mining of a graph without times"
             )
@@ -88,7 +88,7 @@ def count(
             `0-1` is an event either way, and `0>1:label` one with a label.
         within: The most that a match's last time may be after its first. It is a number for times that are numbers,
             and for datetimes a timedelta or text such as `"1h"`.
-        strict: Whether a match's times must rise. Otherwise events with equal times follow each other as they are given.
+        strict: Whether a match's times must rise. Otherwise events with equal times follow in the given order.
         where: `{0: nodes}` keeps vertex 0 to these nodes, given as a boolean mask or as numbers.
         options: `backend`, `device`, `group`, `memory_budget`, `time_limit` and `progress`, as in `Options`.
 
@@ -107,7 +107,10 @@ def count(
 
 
 def count_motifs(events: Any, *, within: Any, strict: bool = False, **options: Unpack[EventOptions]) -> dict[str, int]:
-    """The counts of the 36 `motifs()`, by their text. No match is listed. The arguments are as for `count`.
+    """The counts of the 36 `motifs()`, by their text. No match is listed.
+
+    Args:
+        events, within, strict, options: As for `count`.
 
     Example:
         >>> events = tm.temporal.Events([[0, 1, 2], [1, 2, 0]], [10, 20, 30])
@@ -132,8 +135,9 @@ def event_counts(
 
     Args:
         patterns: By default the 36 `motifs()`.
-        candidates: `(edge_index, times)`, and `edge_labels` if a pattern's last event has a label. The rows are then for
-            these events that might happen, such as negative samples. They see only earlier times, and not each other.
+        candidates: `(edge_index, times)`, and `edge_labels` if a pattern's last event has a label. The rows are then
+            for these events that might happen, such as negative samples. They see only earlier times, and not each
+            other.
         events, within, strict, where, options: As for `count`.
 
     Returns:
@@ -158,7 +162,10 @@ def node_counts(
     where: Where | None = None,
     **options: Unpack[EventOptions],
 ) -> Tensor:
-    """The matches that each node is in, at any time. The arguments are as for `event_counts`.
+    """The matches that each node is in, at any time.
+
+    Args:
+        events, patterns, within, strict, where, options: As for `event_counts`.
 
     Returns:
         int64 `[nodes, patterns]`, on the events' device.
@@ -186,6 +193,9 @@ def iter_matches(
     """The rows of `match` in batches of bounded size, each computed when it is asked for.
 
     With `group`, each rank gets its own share, up to `limit`, and may drop its iterator at any time.
+
+    Args:
+        events, pattern, within, strict, where, limit, options: As for `match`.
 
     Example:
         >>> events = tm.temporal.Events([[0, 1, 1], [1, 0, 0]], [10, 15, 20])

@@ -36,7 +36,7 @@ class Arrivals(NamedTuple):
 def arrivals_of(
     kernels: EventKernels, lists: EventLists, ends: Tensor, roots: Tensor, reach: Reach, hops: int, most_slots: int
 ) -> list[Arrivals] | None:
-    """By paths of up to 1, 2, ... events; the last serves for longer ones. `None` if it takes more than `most_slots`."""
+    """By paths of up to 1, 2, ... events; the last serves for longer ones. `None` if it would pass `most_slots`."""
     known = Arrivals(roots.new_full((1,), -1, dtype=torch.int64), roots.new_full((1,), _NEVER))
     partial = Partial(ends.index_select(1, roots), roots[None])
     step, tables = Step(reach.source, 2, reach.ways, earlier=NONE, later=0), list[Arrivals]()

@@ -11,8 +11,8 @@ from ..mining.options import Options
 from ..mining.resources import Resources
 from ..runtime.devices import HOST
 
-# The most events of a segment, and slots of a batch. The CPU's stay in its cache, and a GPU's repay its launches.
-_SEGMENT_EVENTS = {"cpu": 1 << 19, "cuda": 1 << 24}
+# The usual events of a segment, and the most slots of a batch. The CPU's stay in cache; a GPU's repay its launches.
+_SEGMENT_EVENTS = {"cpu": 1 << 17, "cuda": 1 << 24}
 _BATCH_ROWS = {"cpu": 1 << 18, "cuda": 1 << 24}
 _BYTES_TO_AN_EVENT = 1000  # of a segment: its lists, and two tables of changes
 _BYTES_TO_A_ROW = 1000  # of a batch: a partial match and its span, at each of ten levels
@@ -26,14 +26,17 @@ class Run:
         self.team, self.watch = resources.team, resources.watch
         self.team.work_on(self.device)
         budget = resources.budget(self.device)
-        self.segment_events = max(min(budget // (2 * _BYTES_TO_AN_EVENT), _SEGMENT_EVENTS[self.device.type]), 1)
+        self.most_events = max(budget // (2 * _BYTES_TO_AN_EVENT), 1)  # of a segment
+        self.usual_events = min(self.most_events, _SEGMENT_EVENTS[self.device.type])
         self.batch_rows = max(min(budget // (2 * _BYTES_TO_A_ROW), _BATCH_ROWS[self.device.type]), 1)
         # For the triangles of a segment's pairs.
         self.static_options = Options(backend=choices.backend, memory_budget=max(budget // 4, 1))  # type: ignore[typeddict-item]
 
     def zeros(self, rows: int, columns: int) -> Tensor:
-        if self.device == HOST:  # numpy's are fresh pages, which the kernel's threads fault in
-            return torch.from_numpy(np.zeros((rows, columns), np.int64))
+        if (
+            self.device == HOST
+        ):  # numpy asks for huge pages. Were they read before they are written, each would fault twice.
+            return torch.from_numpy(np.empty((rows, columns), np.int64)).zero_()
         return torch.zeros((rows, columns), dtype=torch.int64, device=self.device)
 
     def begin_part(self, share: float) -> None:

@@ -49,15 +49,22 @@ class Cut(NamedTuple):
     stop: int
 
 
-def cuts_of(firsts: Tensor, own: range, size: int) -> Iterator[Cut]:
-    """`firsts` has where each event's window starts. A segment has so many events as `size`, if its window allows."""
+def cuts_of(firsts: Tensor, own: range, usual: int, most: int) -> Iterator[Cut]:
+    """`firsts` has where each event's window starts.
+
+    A segment has the `usual` number of events. It grows to `most` while the next one's context would be much of it,
+    and beyond that only to hold two windows.
+    """
     first = own.start
     while first < own.stop:
-        context = int(firsts[first])
-        stop = min(max(context + size, first + _OWN_TO_CONTEXT * (first - context), first + 1), own.stop)
+        context, size = int(firsts[first]), usual
         if first - context >= _MOST_IN_A_SEGMENT // 2:
             raise InputError(f"a window holds {first - context:,} events, which is past the limit; shorten within")
-        stop = min(stop, context + _MOST_IN_A_SEGMENT)
+        while (stop := context + size) < own.stop and size < most:
+            if _OWN_TO_CONTEXT * max(stop - int(firsts[stop]), first - context) <= size:
+                break
+            size = min(2 * size, most)
+        stop = min(context + min(max(size, 2 * (first - context)), _MOST_IN_A_SEGMENT), own.stop)
         yield Cut(context, first, stop)
         first = stop
 

@@ -112,7 +112,7 @@ def _of_text(texts: Any) -> Times:
 
 
 def _of_column(values: Any) -> Times:
-    """Of a pandas or pyarrow column, or of a list. Objects are read as their text, which keeps zones and nanoseconds."""
+    """Of a pandas or pyarrow column, or of a list. Objects are read as text, which keeps zones and nanoseconds."""
     import pyarrow as pa
 
     is_listed = isinstance(values, list | tuple | range) or getattr(values, "dtype", None) == np.dtype(object)

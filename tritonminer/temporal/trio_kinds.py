@@ -49,6 +49,7 @@ _OF_A_PAIR = (
     _Kind(_PAIR, _PAIR, _PAIR, times=(1, 1, 0), thirds=(0,)),  # each place of the third event would give them all
     _Kind(_PAIR, _PAIR, _Role(1, (0, 2)), times=(1, 1, 0)),
     _Kind(_PAIR, _PAIR, _Role(2, (1, 2)), times=(1, 1, 0)),
+    # Only counts by node need these two. Any other takes the pair's own motifs off its stars afterwards.
     _Kind(_PAIR, _PAIR, _Role(0, (0, 2)), times=(-1, -2, 0), sign=-1),
     _Kind(_PAIR, _PAIR, _Role(0, (2, 1)), times=(-2, -1, 0), sign=-1),
 )
@@ -57,6 +58,7 @@ _SIDES = [_Role(slot, arc) for slot, arc in enumerate([(0, 1), (0, 2), (1, 2)])]
 _OF_A_TRIANGLE = tuple(
     _Kind(rows, partners, background, times=(1, 1, 1)) for background, rows, partners in itertools.permutations(_SIDES)
 )
+KINDS_THAT_ADD = 3
 assert len(_OF_A_PAIR) == events.PAIR_KINDS
 
 
@@ -75,7 +77,7 @@ def _thirds_on_nodes(by: By) -> tuple[int, ...]:
 
 @functools.cache
 def node_columns(by: By) -> tuple[list[int], list[int]]:
-    """The motif that each column of the changes on nodes counts, at an entry that is not flipped, and at one that is."""
+    """The motif that each column of the changes on nodes counts, at an entry that is not flipped and one that is."""
     cases = list(itertools.product(_thirds_on_nodes(by), range(2), range(2)))
     straight, flipped = (
         [

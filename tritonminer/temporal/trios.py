@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import torch
 from torch import Tensor
@@ -16,14 +16,24 @@ from ..programs.events import BEFORE, FIRST, MOTIFS, NONE, PAIR_KINDS
 from .patterns import arcs_of, motif_of
 from .run import Run
 from .timeline import Segment
-from .trio_kinds import By, kind_words, node_columns
+from .trio_kinds import KINDS_THAT_ADD, By, kind_words, node_columns
 
-_TOTAL_ROWS = 1024  # over which a GPU's lanes spread their atomics
+_TOTAL_ROWS = 256  # over which a GPU's lanes spread their atomics
 
 
 @functools.cache
 def _is_triangle(motif: int) -> bool:
     return len(set(map(frozenset, arcs_of(motif)))) == 3
+
+
+@functools.cache
+def _counted_with(motif: int) -> int:
+    """A star's trios also count the motif that merging its leaves gives. This is that motif, or -1."""
+    ends = [vertex for arc in arcs_of(motif) for vertex in arc]
+    if len(set(ends)) == 2 or _is_triangle(motif):
+        return NONE
+    centre = max(ends, key=ends.count)
+    return motif_of((0, 1) if source == centre else (1, 0) for source, _ in arcs_of(motif))
 
 
 @functools.cache
@@ -42,7 +52,8 @@ def _pair_trios(lists: EventLists, by: By) -> Trios:
     repeated = (lists.starts[lists.num_nodes :].diff() > 1).nonzero().squeeze(1).int()
     low, high = (take(ends, repeated) for ends in lists.pairs)
     nodes = torch.stack([low, high, high], dim=1) if by == By.NODE else None
-    return Trios(torch.stack([repeated + lists.num_nodes, low, high], dim=1), torch.zeros_like(low), PAIR_KINDS, nodes)
+    fan = PAIR_KINDS if by == By.NODE else KINDS_THAT_ADD
+    return Trios(torch.stack([repeated + lists.num_nodes, low, high], dim=1), torch.zeros_like(low), fan, nodes)
 
 
 def _triangle_trios(run: Run, lists: EventLists, by: By) -> Iterator[Trios]:
@@ -74,37 +85,33 @@ def _count(run: Run, lists: EventLists, by: By, wanted: Sequence[int]) -> TrioSu
     if not any(map(_is_triangle, wanted)):
         return sums
     if isinstance(run.kernels, TriangleCounter):
-        run.kernels.count_triangles(lists, sums, by == By.NODE, run.report)
+        run.kernels.count_triangles(lists, sums, run.report)
     else:
         for trios in _triangle_trios(run, lists, by):
             run.kernels.count_trios(lists, trios, sums, run.report)
     return sums
 
 
-def _add_changes(
-    run: Run,
-    changes: Tensor,
-    rows: Tensor,
-    flips: Tensor,
-    motifs: Sequence[list[int]],
-    wanted: Sequence[int],
-    out: Tensor,
-) -> None:
+def _columns(run: Run, motifs: Sequence[list[int]], wanted: Sequence[int], less: Iterable[int] | None = None) -> Tensor:
+    """`RunningSums.columns`, for a table with a column for each of the `wanted` motifs."""
     places = {motif: place for place, motif in enumerate(wanted)}
-    columns = flips.new_tensor([[places.get(motif, NONE) for motif in own] for own in motifs], dtype=torch.int32)
-    run.kernels.add_running_sums(running_sums(changes, rows, flips, columns, out))
+    rows = [[places.get(motif, NONE) for motif in own] for own in motifs]
+    rows.append([NONE] * len(rows[0]) if less is None else list(less))
+    return torch.tensor(rows, dtype=torch.int32, device=run.device)
 
 
 def add_by_event(run: Run, segment: Segment, wanted: Sequence[int], rows: Tensor, out: Tensor) -> None:
     """Adds the `wanted` motifs to the first columns of `out`. `rows` has each event's row of that, or -1."""
     lists, node_entries = segment.lists, len(segment.lists.far)
     sums, rows = _count(run, lists, By.EVENT, wanted), take(rows, lists.ranks)
-    for changes, entries, motifs in (
-        (sums.on_nodes, slice(node_entries), node_columns(By.EVENT)),
-        (sums.on_pairs, slice(node_entries, None), _pair_columns()),
+    of_pairs = _columns(run, _pair_columns(), wanted, less=map(_counted_with, range(MOTIFS)))
+    for changes, entries, columns in (
+        (sums.on_nodes, slice(node_entries), _columns(run, node_columns(By.EVENT), wanted)),
+        (sums.on_pairs, slice(node_entries, None), of_pairs),
     ):
         assert changes is not None
-        _add_changes(run, changes, rows[entries], lists.flips[entries], motifs, wanted, out)
+        job = running_sums(changes, rows[entries], lists.flips[entries], columns, out, is_shared=False)
+        run.kernels.add_running_sums(job)
 
 
 def by_node(run: Run, segment: Segment, wanted: Sequence[int]) -> Tensor:
@@ -112,13 +119,13 @@ def by_node(run: Run, segment: Segment, wanted: Sequence[int]) -> Tensor:
     lists = segment.lists
     _, table, _, changes = _count(run, lists, By.NODE, wanted)
     assert table is not None and changes is not None
-    flips = lists.flips[: len(lists.far)]
-    _add_changes(run, changes, lists.far.long(), flips, node_columns(By.NODE), range(MOTIFS), table)
+    flips, columns = lists.flips[: len(lists.far)], _columns(run, node_columns(By.NODE), range(MOTIFS))
+    run.kernels.add_running_sums(running_sums(changes, lists.far.long(), flips, columns, table, is_shared=True))
     return table if list(wanted) == list(range(MOTIFS)) else table[:, list(wanted)]
 
 
 def may_wrap(lists: EventLists) -> bool:
-    """Whether a motif may have 2^63 matches. Those that end at an event take two from its nodes' lists, in its window."""
+    """Whether a motif may have 2^63 matches. Each takes two events from the window and the nodes of its last."""
     if len(lists.marks) ** 3 < 6 * 2**63:
         return False
     most = 2 * int(lists.starts[: lists.num_nodes + 1].diff().max())
@@ -133,8 +140,8 @@ def totals(run: Run, segment: Segment, wanted: Sequence[int]) -> list[int]:
         return [exact_sum(column) for column in table.T]
     sums = _count(run, segment.lists, By.TOTAL, wanted).totals
     assert sums is not None
-    counts = sums.sum(0).tolist()
-    return [counts[motif] for motif in wanted]
+    counts = [*sums.sum(0).tolist(), 0]  # which is the count of the motif -1
+    return [(counts[motif] - counts[_counted_with(motif)]) % 2**64 for motif in wanted]
 
 
 def sums_of_columns(run: Run, segment: Segment, wanted: Sequence[int], table: Tensor) -> list[int]:

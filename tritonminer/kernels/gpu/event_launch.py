@@ -25,7 +25,7 @@ def _terms(device: torch.device) -> Tensor:
 
 class TritonEventKernels:
     def list_events(self, marks: Tensor, ends: Tensor, nodes: int, is_real: Tensor | None) -> EventLists:
-        """An event has two halves to sort into the nodes' lists: `2 * rank` at its source, and the next at its target."""
+        """The nodes' lists sort each event's two halves: `2 * rank` at its source, and the next at its target."""
         owners, halves = torch.sort(ends.T.flatten(), stable=True)
         keys, by_pair = torch.sort(pack(torch.minimum(*ends), torch.maximum(*ends)), stable=True)
         keys, sizes = torch.unique_consecutive(keys, return_counts=True)
@@ -58,7 +58,8 @@ class TritonEventKernels:
 
     def add_running_sums(self, job: RunningSums) -> None:
         lanes = job.carries.numel()
-        launch(event_trios.add_running_sums, job.out, lanes, *job, *job.changes.shape, job.out.shape[1], lanes)
+        arrays = job.changes, job.carries, job.rows, job.flips, job.columns, job.out
+        launch(event_trios.add_running_sums, job.out, lanes, *arrays, *job.changes.shape, job.out.shape[1], lanes)
 
     def find_spans(self, lists: EventLists, step: Step, partial: Partial) -> Tensor:
         spans = partial.nodes.new_empty((2, partial.size))

@@ -110,10 +110,13 @@ def add_running_sums(
     number, live = tile_rows(0, lanes_in_all, LANES)
     entry, column = (number // width).to(tl.int64) * ROWS_TO_A_BLOCK, number % width
     running, straight, flipped = tl.load(carries + number), tl.load(columns + column), tl.load(columns + width + column)
+    less = tl.load(columns + 2 * width + column)
+    running -= tl.load(carries + number - column + less, mask=less >= 0, other=0)
     left = tl.minimum(entries - tl.min(entry, 0), ROWS_TO_A_BLOCK)
     while left > 0:
         live &= entry < entries
         running += tl.load(changes + entry * width + column, mask=live, other=0)
+        running -= tl.load(changes + entry * width + less, mask=live & (less >= 0), other=0)
         row = tl.load(rows + entry, mask=live, other=-1)
         target = tl.where(tl.load(flips + entry, mask=live, other=0) != 0, flipped, straight)
         _add(out + row * out_width + target, running, (row >= 0) & (target >= 0))

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from ....programs.events import COLUMNS, MOTIFS, ROWS_TO_A_BLOCK, SIGN, Step
 from ...events import EventLists, Extension, Partial, RunningSums, Trios, TrioSums
-from ..launcher import Launcher, Scratch, address, records
+from ..launcher import Launcher, Scratch, Tallies, address, records
 from . import lists as list_kernels
 from . import trios as trio_kernels
 
@@ -52,45 +52,57 @@ class CpuEventKernels(Launcher):
         entries, pairs = 3 * events, _empty(2 * (events + _SPARE), np.int32).view(2, -1)
         starts, pair_starts = (torch.from_numpy(np.zeros(size + 1, np.int32)) for size in (nodes + events, nodes))
         ranks, flips, counts = (_empty(entries + _SPARE, dtype) for dtype in (np.int32, np.uint8, np.int64))
-        lists = EventLists(marks, starts, ranks[:entries], flips[:entries], counts, _empty(2 * events, np.int32), pairs, pair_starts)
+        lists = EventLists(
+            marks, starts, ranks[:entries], flips[:entries], counts, _empty(2 * events, np.int32), pairs, pair_starts
+        )
         fields = _fields_of(lists) | _addresses(pair_lows=pairs[0], sources=sources, targets=targets, is_real=is_real)
         found = list_kernels.list_events(records(list_kernels.BUILDING, fields | {"events": events}))
         return lists._replace(starts=starts[: nodes + found + 1], pairs=pairs[:, :found])
 
-    def _count(self, kernel: Any, lists: EventLists, sums: TrioSums, fields: dict[str, int], report: Callable[[float], None]) -> None:
-        fields |= _fields_of(lists) | _addresses(**sums._asdict())
+    def _count(
+        self, kernel: Any, lists: EventLists, sums: TrioSums, fields: dict[str, int], report: Callable[[float], None]
+    ) -> None:
+        fields |= _fields_of(lists) | _addresses(kinds=sums.kinds, on_pairs=sums.on_pairs, on_nodes=sums.on_nodes)
         fields["node_width"] = 0 if sums.on_nodes is None else sums.on_nodes.shape[1]
         if sums.on_pairs is not None:
             fields["on_pairs"] -= 8 * MOTIFS * len(lists.far)
+        is_total = sums.on_nodes is None
         products = np.zeros((self.threads, *sums.kinds.shape), np.int64)
         of_threads = iter(products)
+        tallies = None if is_total or sums.totals is None else Tallies(sums.totals, self.threads, lists.counts.nbytes)
 
         def arguments(_: Scratch, grain: int) -> list[Any]:
-            is_total = sums.totals is not None and not fields["by_node"]
-            own = {"grain": grain, "products": next(of_threads).ctypes.data if is_total else 0}
+            own = {"grain": grain, "products": next(of_threads).ctypes.data}
+            own |= {"totals": tallies.for_next_thread(), "shares_totals": tallies.shared} if tallies else {}
             return [records(trio_kernels.TRIOS, fields | own)]
 
         self.on_progress = report
         work = _EVENT_WORK * len(lists.marks) // max(fields["items"], 1)
         self.launch(kernel, fields["items"], work, arguments, bounded=kernel is trio_kernels.count_trios)
         self.on_progress = None
-        if sums.totals is not None:
+        if tallies:
+            tallies.merge()
+        elif sums.totals is not None:
             kinds = sums.kinds.numpy()
             columns, signed = kinds[:, COLUMNS:], products.sum(0)[:, COLUMNS:] * kinds[:, SIGN, None]
             np.add.at(sums.totals.numpy()[0], columns[columns >= 0], signed[columns >= 0])
 
     def count_trios(self, lists: EventLists, trios: Trios, sums: TrioSums, report: Callable[[float], None]) -> None:
         fields = _addresses(lists=trios.lists, own_kinds=trios.kinds, nodes=trios.nodes)
-        fields |= {"items": len(trios.lists), "fan": trios.fan, "by_node": trios.nodes is not None}
-        self._count(trio_kernels.count_trios, lists, sums, fields, report)
+        self._count(
+            trio_kernels.count_trios, lists, sums, fields | {"items": len(trios.lists), "fan": trios.fan}, report
+        )
 
-    def count_triangles(self, lists: EventLists, sums: TrioSums, by_node: bool, report: Callable[[float], None]) -> None:
-        fields = {"pair_lows": address(lists.pairs[0]), "items": lists.pairs.shape[1], "fan": 1, "by_node": by_node}
+    def count_triangles(self, lists: EventLists, sums: TrioSums, report: Callable[[float], None]) -> None:
+        fields = {"pair_lows": address(lists.pairs[0]), "items": lists.pairs.shape[1], "fan": 1}
         self._count(trio_kernels.count_triangle_trios, lists, sums, fields, report)
 
     def add_running_sums(self, job: RunningSums) -> None:
         entries, width = job.changes.shape
-        fields = _addresses(**job._asdict()) | {"entries": entries, "width": width, "out_width": job.out.shape[1]}
+        fields = _addresses(
+            changes=job.changes, carries=job.carries, rows=job.rows, flips=job.flips, columns=job.columns, out=job.out
+        )
+        fields |= {"entries": entries, "width": width, "out_width": job.out.shape[1], "is_shared": job.is_shared}
         work = ROWS_TO_A_BLOCK * width
         self._share(trio_kernels.add_running_sums, trio_kernels.RUNNING, len(job.carries), work, fields)
 

@@ -2,11 +2,25 @@
 
 from __future__ import annotations
 
-import numpy as np
+from typing import Any
+
+import numba
 
 from ....programs.events import AFTER, BEFORE, FIRST, MARKS, NONE
 from ..jit import inlined, kernel
-from ..native import Array, Pointer, Record, as_int32, as_int64, as_uint8, lower_bound, pick, pieces, position_of, record_type
+from ..native import (
+    Array,
+    Pointer,
+    Record,
+    as_int32,
+    as_int64,
+    as_uint8,
+    lower_bound,
+    pick,
+    pieces,
+    position_of,
+    record_type,
+)
 
 LISTS = "marks starts ranks flips counts far pair_highs pair_starts num_nodes"
 BUILDING = record_type(f"{LISTS} pair_lows sources targets events is_real")
@@ -18,6 +32,9 @@ STEP = record_type(
 )
 
 
+widened: Any = numba.int64  # in a kernel, `int` leaves an int32 or a byte as it is
+
+
 @inlined
 def _sum_up(counts: Pointer, size: int, start: int) -> None:
     """Turns the counts, which lie one place late, into where each begins. Filling then moves them to their places."""
@@ -27,7 +44,7 @@ def _sum_up(counts: Pointer, size: int, start: int) -> None:
 
 @kernel
 def list_events(jobs: Array) -> int:
-    """Fills `EventLists` by two counting sorts, and returns the number of pairs. `starts` and `pair_starts` are clear."""
+    """Fills `EventLists` by two counting sorts, and returns the number of pairs. Both kinds of starts are clear."""
     job = jobs[0]
     sources, targets, nodes, events = as_int32(job.sources), as_int32(job.targets), job.num_nodes, job.events
     starts, ranks, flips, far = as_int32(job.starts), as_int32(job.ranks), as_uint8(job.flips), as_int32(job.far)
@@ -62,7 +79,7 @@ def list_events(jobs: Array) -> int:
     for entry in range(3 * events):
         counts[entry] = total
         if not job.is_real or as_uint8(job.is_real)[ranks[entry]]:
-            total += 1 << 32 * np.int64(flips[entry])
+            total += 1 << 32 * widened(flips[entry])
     counts[3 * events] = total
     return pairs
 
@@ -109,7 +126,7 @@ def find_spans(queue: int, jobs: Array) -> None:
 
 @inlined
 def _fits(job: Record, row: int, entry: int) -> bool:
-    nodes, flip = as_int32(job.nodes), np.int64(as_uint8(job.flips)[entry])
+    nodes, flip = as_int32(job.nodes), widened(as_uint8(job.flips)[entry])
     if job.is_new:
         far = as_int32(job.far)[entry]
         fits = not job.node_fits or as_uint8(job.node_fits)[far] != 0
