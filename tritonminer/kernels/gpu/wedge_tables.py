@@ -31,7 +31,6 @@ WALKS_TO_GATHER_AN_ARC = 4
 class Batch(NamedTuple):
     """Some roots, each with a row for every edge that a walk from it may start with."""
 
-    tasks: slice  # of the job's roots
     roots: Tensor
     rows: Tensor  # of each root
     row_starts: Tensor
@@ -72,7 +71,7 @@ def batches_of(graph: OrderedGraph, roots: Tensor, degrees: Tensor, budget: int)
         if stop > first:
             own_starts = row_starts[tasks.start : tasks.stop + 1] - first
             owners = torch.repeat_interleave(rows[tasks].int(), output_size=stop - first)
-            yield Batch(tasks, roots[tasks], rows[tasks], own_starts, owners, (tasks.stop - tasks.start) / len(roots))
+            yield Batch(roots[tasks], rows[tasks], own_starts, owners, (tasks.stop - tasks.start) / len(roots))
 
 
 def first_steps(graph: OrderedGraph, batch: Batch) -> tuple[Tensor, ...]:
@@ -107,19 +106,20 @@ def count_wedge_pairs(graph: OrderedGraph, job: CycleJob, budget: int, meter: Me
 
 
 def _repays_gathering(graph: OrderedGraph, table: Tensor, walks_of_root: Tensor, is_hashed: Tensor) -> bool:
-    """It takes a pass over all the arcs, which the tables of the hubs repay. Its layouts are int32."""
+    """It takes a pass over all the arcs, which the tables of the hubs repay. Its layouts are int32.
+
+    One pass for each of several tables does not: on an H200, Graph500 scale 22 then took 30% longer.
+    """
     fits = len(table) << wedges.PACKING_BITS.value < 2**31
     return fits and int(walks_of_root.masked_fill(is_hashed, 0).sum()) >= WALKS_TO_GATHER_AN_ARC * len(graph.col)
 
 
-def _gather(
-    graph: OrderedGraph, first_root: int, layouts: Tensor, table: Tensor, out: Tensor, budget: int, meter: Meter
-) -> None:
+def _gather(graph: OrderedGraph, layouts: Tensor, table: Tensor, out: Tensor, budget: int, meter: Meter) -> None:
     for arcs in chunks(len(graph.col), min(_MAX_ROWS, max(budget // (2 * _ROW_BYTES), LANES))):
         middles = row_of_entries(graph.rowptr, arcs, len(graph.col))
         arguments = by_name(
             wedges.gather_wedge_pairs, len(middles), arcs.start, middles, graph.rowptr, graph.higher_starts, graph.col,
-            first_root, first_root + len(layouts), layouts, table, out, CHAINS=meter.tuning.triangle_chains,
+            layouts, table, out, CHAINS=meter.tuning.triangle_chains,
         )  # fmt: skip
         most_work = LANES * graph.max_higher_degree
         launch_in_turns(wedges.gather_wedge_pairs, meter, tiles(len(middles)), most_work, arguments)
@@ -140,11 +140,12 @@ def _count_batch(graph: OrderedGraph, job: CycleJob, batch: Batch, budget: int, 
         arguments = by_name(kernel, first, stop, *first_steps(graph, batch), *tables, pairs, *tallies, 0, WIDE=wide)
         launch_by_work(kernel, meter, load, arguments)
         if job.out is not None:
-            gathers = may_gather and _repays_gathering(graph, table, walks_of_root[tasks], is_hashed[tasks])
+            is_only_table = tasks.stop - tasks.start == graph.num_nodes
+            gathers = may_gather and is_only_table and _repays_gathering(graph, table, walks_of_root, is_hashed)
             if gathers:
-                layouts = packing[tasks].add(table_starts[tasks] - first_word, alpha=1 << wedges.PACKING_BITS.value)
-                layouts = layouts.masked_fill_(is_hashed[tasks], -1).int()
-                _gather(graph, batch.tasks.start + tasks.start, layouts, table, job.out, budget, meter)
+                layouts = packing.add(table_starts[:-1], alpha=1 << wedges.PACKING_BITS.value)
+                layouts = layouts.masked_fill_(is_hashed, -1).int()
+                _gather(graph, layouts, table, job.out, budget, meter)
             launch_by_work(kernel, meter, load, arguments | {"out": None, "skips_dense": int(gathers)})
         total += exact_sum(pairs) if wide else int(pairs.sum())
         meter.finished(share)

@@ -130,7 +130,7 @@ def count_wedge_pairs(
 @kernel
 def gather_wedge_pairs(
     arcs: Varying, first_arc: tl.int64, middles: tl.tensor, rowptr: tl.tensor, higher_starts: tl.tensor, col: tl.tensor,
-    first_root: Varying, stop_root: Varying, layouts: tl.tensor, table: tl.tensor, tallies: tl.tensor,
+    layouts: tl.tensor, table: tl.tensor, tallies: tl.tensor,
     last_program: tl.int64, CHAINS: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """Tallies by node the walks of the roots whose tables are dense, with no atomic for each.
@@ -141,19 +141,13 @@ def gather_wedge_pairs(
     row, live = rows_of_tile(program_number(last_program).to(tl.int32), 0, arcs, LANES)
     middle, vertex = tl.load(middles + row), tl.load(col + first_arc + row)
     first, stop = tl.load(higher_starts + middle), tl.load(rowptr + middle + 1)
-    if (first_root > 0) | (stop_root <= tl.max(tl.load(col + stop - 1), 0)):
-        higher, length = (col + first).to(tl.int64), (stop - first).to(tl.int32)
-        first, stop = (
-            first + count_up_to(higher, length, first_root - 1),
-            first + count_up_to(higher, length, stop_root - 1),
-        )
     steps = tl.where(live, stop - tl.maximum(first, first_arc + row + 1), 0).to(tl.int32)
     others, step, most_steps = tl.zeros_like(vertex), 0, tl.max(steps, 0)
     while step < most_steps:
         for chain in tl.static_range(CHAINS):
             is_due = chain < steps - step
             root = tl.load(col + stop - 1 - step - chain, mask=is_due, other=0)
-            layout = tl.load(layouts - first_root + root, mask=is_due, other=-1)
+            layout = tl.load(layouts + root, mask=is_due, other=-1)
             packing = layout & PACKING_MASK
             word = tl.load(table + ((layout >> PACKING_BITS) + (vertex >> packing)), mask=layout >= 0, other=0)
             others += tl.maximum(_counter(word, vertex, packing) - 1, 0)
