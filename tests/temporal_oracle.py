@@ -18,9 +18,9 @@ class Case(NamedTuple):
     labels: list | None = None
     where: dict | None = None
 
-    def events(self, device="cpu"):
+    def events(self, home="cpu"):
         sources, targets, times, labels = zip(*self.rows)
-        ends = torch.tensor([sources, targets], device=device)
+        ends = torch.tensor([sources, targets], device=home)
         return temporal.Events(ends, list(times), num_nodes=self.nodes, labels=self.labels, edge_labels=labels)
 
     @property
@@ -106,9 +106,9 @@ def candidate_rows(case, patterns, candidates):
     return list(map(row, candidates))
 
 
-def assert_counts_hold(case, patterns, device="cpu", **options):
+def assert_counts_hold(case, patterns, home="cpu", **options):
     """Totals, and tables by event, by node and for candidates."""
-    events, arguments = case.events(device), case.arguments | options
+    events, arguments = case.events(home), case.arguments | options
     expected = [matches(case, text) for text in patterns]
     assert temporal.count(events, patterns, **arguments) == dict(zip(patterns, map(len, expected)))
     by_event, by_node = [[0] * len(patterns) for _ in case.rows], [[0] * len(patterns) for _ in range(case.nodes)]
@@ -122,22 +122,22 @@ def assert_counts_hold(case, patterns, device="cpu", **options):
         assert found.device == events.device and found.tolist() == table
     candidates = [(a[0], b[1], c[2], a[3]) for a, b, c in zip(case.rows[:6], case.rows[3:], case.rows[::2])]
     sources, targets, times, labels = zip(*candidates, *candidates[:1])
-    given = torch.tensor([sources, targets], device=device), list(times), labels
+    given = torch.tensor([sources, targets], device=home), list(times), labels
     found = temporal.event_counts(events, patterns, candidates=given, **arguments)
     assert found.tolist() == candidate_rows(case, patterns, candidates + candidates[:1])
 
 
-def assert_listing_holds(case, text, device="cpu", **options):
-    events, arguments, expected = case.events(device), case.arguments | options, matches(case, text)
+def assert_listing_holds(case, text, home="cpu", **options):
+    events, arguments, expected = case.events(home), case.arguments | options, matches(case, text)
     rows = temporal.match(events, text, **arguments)
     assert rows.device == events.device and sorted(map(tuple, rows.tolist())) == sorted(expected)
     some = set(map(tuple, temporal.match(events, text, limit=3, **arguments).tolist()))
     assert some <= expected and len(some) == min(3, len(expected))
 
 
-def assert_drawn_case_holds(seed, device="cpu", size=30, **options):
+def assert_drawn_case_holds(seed, home="cpu", size=30, **options):
     rng = random.Random(seed)
-    assert_counts_hold(drawn_case(seed, size, plain=True), [*temporal.motifs(), "0-1,1-2,0>2"], device, **options)
+    assert_counts_hold(drawn_case(seed, size, plain=True), [*temporal.motifs(), "0-1,1-2,0>2"], home, **options)
     patterns = list(dict.fromkeys([*(drawn_pattern(rng) for _ in range(5)), cycle(4, rng.choice(">-"))]))
-    assert_counts_hold(drawn_case(seed, size), patterns, device, **options)
-    assert_listing_holds(drawn_case(seed, size), patterns[0], device, **options)
+    assert_counts_hold(drawn_case(seed, size), patterns, home, **options)
+    assert_listing_holds(drawn_case(seed, size), patterns[0], home, **options)

@@ -7,7 +7,7 @@ from typing import Any, Literal, Unpack, overload
 
 from torch import Tensor
 
-from ..graph import data_of
+from ..graph import Graph, data_of
 from ..pattern import PatternLike, shape_of
 from ..runtime.untraced import started, untraced
 from ..shapes.labels import respelt
@@ -18,6 +18,7 @@ from .induced import BY_DEFAULT
 from .options import Options
 from .request import Request, checked_request
 from .resources import Resources
+from .routes.gathering import Stream
 from .selection import split_matched_edges, split_matches
 from .where import Anchors, Where
 
@@ -29,6 +30,17 @@ def _edge_namer(request: Request, resources: Resources) -> Callable[[Tensor], Te
     columns, spelling = EdgeColumns(request.graph, resources.choices), data_of(request.graph).edge_spelling
     links = [link._replace(label=respelt(link.label, spelling)) for link in shape_of(request.patterns[0]).links]
     return columns.finder_for(links)
+
+
+def edges_of_all_matches(graph: Graph, pattern: PatternLike, options: Options) -> Iterator[Tensor]:
+    """As `iter_matches` names them, but in full batches from the first on, for a caller that will take them all."""
+    with Resources("iter_matches", options) as resources:
+        request = checked_request("iter_matches", graph, pattern, induced=False)
+        found = resources.first_answer(
+            choose.for_matches(request, resources),
+            lambda route: route.batches(lazily=False) if isinstance(route, Stream) else route.batches(),
+        )
+        yield from map(_edge_namer(request, resources), found)
 
 
 @overload

@@ -11,7 +11,7 @@ from torch import Tensor
 from ..graph import Graph
 from ..kernels.events import EventLists, TriangleCounter, Trios, TrioSums, running_sums
 from ..kernels.tensors import exact_sum, take
-from ..mining.matching import iter_matches
+from ..mining.matching import edges_of_all_matches
 from ..programs.events import BEFORE, FIRST, MOTIFS, NONE, PAIR_KINDS
 from .patterns import arcs_of, motif_of
 from .run import Run
@@ -58,7 +58,7 @@ def _pair_trios(lists: EventLists, by: By) -> Trios:
 
 def _triangle_trios(run: Run, lists: EventLists, by: By) -> Iterator[Trios]:
     graph, sizes = Graph.from_edge_index(lists.pairs, lists.num_nodes), lists.starts[lists.num_nodes :].diff()
-    for _, edges in iter_matches(graph, "triangle", return_edges=True, **run.static_options):
+    for edges in edges_of_all_matches(graph, "triangle", run.static_options):
         one, two, three = edges.int().T.contiguous()
         first, last = one.minimum(two).minimum(three), one.maximum(two).maximum(three)
         sides = first, one ^ two ^ three ^ first ^ last, last

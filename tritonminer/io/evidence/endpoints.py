@@ -64,7 +64,7 @@ def endpoint_columns(source: Source, sample: Sample, hints: Hints, line: int | N
     if hints.columns is not None:
         return chosen_columns(source, hints.columns, sample.names, sample.width)
     pair, names = _likeliest_columns(source, sample, hints, line), sample.names or ()
-    if hints.format is None and sample.width > 2:
+    if hints.format is None and hints.time is None and sample.width > 2:
         refuse_counts_as_ends(source, sample, pair, line)
     if not hints.directed:
         return pair
