@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import functools
 import os
 import queue
 import threading
@@ -20,7 +21,7 @@ import torch
 
 _Call = tuple[Callable[[], Any], Future[Any]]
 
-_OMP_PAUSE_HARD = 2
+_OMP_PAUSE_SOFT, _OMP_PAUSE_HARD = 1, 2
 _idle: list[queue.SimpleQueue[_Call]] = []  # the inbox of each thread that has no call
 
 
@@ -60,10 +61,15 @@ def submit(work: Callable[[], Any]) -> Future[Any]:
     return result
 
 
-def _release_openmp_threads() -> bool:
+@functools.cache
+def _openmp_pause() -> Callable[[int], int] | None:
+    return getattr(ctypes.CDLL(None), "omp_pause_resource_all", None) if os.name == "posix" else None
+
+
+def release_openmp_threads(kind: int = _OMP_PAUSE_SOFT) -> bool:
     """Ends the threads of torch's own operations, which start again when they are needed. False if it cannot."""
-    pause = getattr(ctypes.CDLL(None), "omp_pause_resource_all", None)
-    return pause is not None and pause(_OMP_PAUSE_HARD) == 0
+    pause = _openmp_pause()
+    return pause is not None and pause(kind) == 0
 
 
 class _Fork:
@@ -72,7 +78,7 @@ class _Fork:
     has_released_threads = False
 
     def before(self) -> None:
-        self.has_released_threads = _release_openmp_threads()
+        self.has_released_threads = release_openmp_threads(_OMP_PAUSE_HARD)
 
     def in_child(self) -> None:
         _idle.clear()

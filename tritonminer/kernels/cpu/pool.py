@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...runtime.threads import submit
+from ...runtime.threads import release_openmp_threads, submit
 from .native import CANCELLED, NEXT, QUEUE_WORDS
 
 _PROGRESS_SECONDS = 0.1
@@ -35,6 +35,7 @@ def run_on_threads(
     queue[CANCELLED] = 1
     kernel(address, *arguments[0])  # does no work, but compiles on this thread, where Ctrl-C can stop it
     queue[CANCELLED] = 0
+    release_openmp_threads()  # which spin for some milliseconds after an operation, on the cores that ours need
     running = []
     try:
         for given in arguments[short:]:
