@@ -12,7 +12,7 @@ from ..mining.resources import Resources
 from ..runtime.devices import HOST
 
 # The usual events of a segment, and the most slots of a batch. The CPU's stay in cache; a GPU's repay its launches.
-_SEGMENT_EVENTS = {"cpu": 1 << 17, "cuda": 1 << 24}
+_EVENTS_TO_A_THREAD, _EVENTS_TO_A_GPU = 1 << 14, 1 << 24
 _BATCH_ROWS = {"cpu": 1 << 18, "cuda": 1 << 24}
 _BYTES_TO_AN_EVENT = 1000  # of a segment: its lists, and two tables of changes
 _BYTES_TO_A_ROW = 1000  # of a batch: a partial match and its span, at each of ten levels
@@ -27,7 +27,8 @@ class Run:
         self.team.work_on(self.device)
         budget = resources.budget(self.device)
         self.most_events = max(budget // (2 * _BYTES_TO_AN_EVENT), 1)  # of a segment
-        self.usual_events = min(self.most_events, _SEGMENT_EVENTS[self.device.type])
+        usual = _EVENTS_TO_A_THREAD * torch.get_num_threads() if self.device == HOST else _EVENTS_TO_A_GPU
+        self.usual_events = min(self.most_events, usual)
         self.batch_rows = max(min(budget // (2 * _BYTES_TO_A_ROW), _BATCH_ROWS[self.device.type]), 1)
         # For the triangles of a segment's pairs.
         self.static_options = Options(backend=choices.backend, memory_budget=max(budget // 4, 1))  # type: ignore[typeddict-item]
