@@ -504,6 +504,19 @@ def star(k: int) -> Pattern:
     return Pattern(family_edges("star", whole_number(k, "k")))
 
 
+def biclique(a: int, b: int) -> Pattern:
+    """`a` vertices and then `b`, with an edge from each of the first to each of the others.
+
+    Example:
+        >>> tm.biclique(2, 2) == tm.cycle(4)  # a butterfly
+        True
+    """
+    first, size = at_least(1, a, "a"), at_least(1, a, "a") + at_least(1, b, "b")
+    if size > MAX_PATTERN_VERTICES:
+        raise InputError(f"a pattern has up to {MAX_PATTERN_VERTICES} vertices, not {size}")
+    return Pattern([(u, v) for u in range(first) for v in range(first, size)])
+
+
 @untraced
 def motifs(k: int, *, directed: bool = False) -> list[Pattern]:
     """Every connected pattern of `k` vertices: in graphlet order up to 5, then by number of edges.

@@ -7,45 +7,16 @@ import functools
 import itertools
 
 from .constraints import EdgeConstraint
-from .names import TRIADS, parse_name, triad
+from .names import GRAPHLETS, TRIADS, parse_name, triad
 from .shape import Shape, canonical
 
-# Przulj's graphlets G0..G29, by number of vertices.
-_GRAPHLETS = {
-    2: ["edge"],
-    3: ["wedge", "triangle"],
-    4: ["4-path", "4-star", "4-cycle", "tailed-triangle", "diamond", "4-clique"],
-    5: [
-        "5-path",
-        "0-1,0-2,0-3,1-4",
-        "5-star",
-        "0-1,0-2,1-2,0-3,1-4",
-        "0-1,0-2,1-2,0-3,3-4",
-        "0-1,0-2,1-2,0-3,0-4",
-        "5-cycle",
-        "0-1,1-2,2-3,0-3,0-4",
-        "0-1,0-2,1-2,0-3,1-3,0-4",
-        "0-1,0-2,1-2,0-3,0-4,3-4",
-        "0-1,0-2,1-2,0-3,1-3,2-4",
-        "0-2,0-3,0-4,1-2,1-3,1-4",
-        "house",
-        "0-1,0-2,0-3,0-4,1-2,1-3,1-4",
-        "0-1,0-2,0-3,1-2,1-3,2-3,0-4",
-        "0-1,0-2,0-3,0-4,1-2,2-3,3-4",
-        "0-1,0-2,1-2,0-3,1-3,2-4,3-4",
-        "0-1,0-2,0-3,1-2,1-3,2-3,0-4,1-4",
-        "0-1,0-2,0-3,0-4,1-2,2-3,3-4,1-4",
-        "0-1,0-2,0-3,1-2,1-3,2-3,0-4,1-4,2-4",
-        "5-clique",
-    ],
-}
 _ARCS_OF_AN_EDGE = EdgeConstraint(forward=True), EdgeConstraint(backward=True), EdgeConstraint(True, True)
 
 
 @functools.cache
 def undirected_motifs(size: int) -> tuple[Shape, ...]:
-    if size in _GRAPHLETS:
-        return tuple(Shape.plain(parse_name(name).edges) for name in _GRAPHLETS[size])
+    if size in GRAPHLETS:
+        return tuple(Shape.plain(parse_name(name).edges) for name in GRAPHLETS[size])
     new = size - 1
     grown = {
         canonical(Shape.plain([*smaller.edges, *((v, new) for v in attached)]))

@@ -23,6 +23,38 @@ FIXED_NAMES: dict[str, list[Edge]] = {
     "diamond": [(0, 1), (0, 2), (1, 2), (0, 3), (1, 3)],
     "house": [(0, 1), (1, 2), (2, 3), (0, 3), (0, 4), (1, 4)],
 }
+# Przulj's graphlets G0..G29, by number of vertices.
+GRAPHLETS = {
+    2: ["edge"],
+    3: ["wedge", "triangle"],
+    4: ["4-path", "4-star", "4-cycle", "tailed-triangle", "diamond", "4-clique"],
+    5: [
+        "5-path",
+        "0-1,0-2,0-3,1-4",
+        "5-star",
+        "0-1,0-2,1-2,0-3,1-4",
+        "0-1,0-2,1-2,0-3,3-4",
+        "0-1,0-2,1-2,0-3,0-4",
+        "5-cycle",
+        "0-1,1-2,2-3,0-3,0-4",
+        "0-1,0-2,1-2,0-3,1-3,0-4",
+        "0-1,0-2,1-2,0-3,0-4,3-4",
+        "0-1,0-2,1-2,0-3,1-3,2-4",
+        "0-2,0-3,0-4,1-2,1-3,1-4",
+        "house",
+        "0-1,0-2,0-3,0-4,1-2,1-3,1-4",
+        "0-1,0-2,0-3,1-2,1-3,2-3,0-4",
+        "0-1,0-2,0-3,0-4,1-2,2-3,3-4",
+        "0-1,0-2,1-2,0-3,1-3,2-4,3-4",
+        "0-1,0-2,0-3,1-2,1-3,2-3,0-4,1-4",
+        "0-1,0-2,0-3,0-4,1-2,2-3,3-4,1-4",
+        "0-1,0-2,0-3,1-2,1-3,2-3,0-4,1-4,2-4",
+        "5-clique",
+    ],
+}
+# Names that are read, and that no pattern is given.
+_ALIASES = {f"g{number}": text for number, text in enumerate(itertools.chain(*GRAPHLETS.values()))}
+_ALIASES |= {"bowtie": _ALIASES["g18"], "bi-fan": "0>2,0>3,1>2,1>3", "bifan": "0>2,0>3,1>2,1>3"}
 # The connected triads of Holland and Leinhardt: mutual, one-way and absent pairs, then Down, Up, Cyclic or Transitive.
 TRIADS = {
     "021D": "0>1,0>2", "021U": "1>0,2>0", "021C": "0>1,1>2", "111D": "0>1,1>0,2>1", "111U": "0>1,1>0,1>2",
@@ -126,6 +158,8 @@ def parse_pairs(text: str) -> Named | None:
 
 def parse_name(text: str) -> Named:
     name = text.strip().lower().replace("_", "-")
+    if name in _ALIASES:
+        return parse_name(_ALIASES[name])._replace(directed=name.endswith("fan"))
     if name in FIXED_NAMES:
         return Named(sorted(FIXED_NAMES[name]), directed=None if name in ("edge", "wedge") else False)
     if member := re.fullmatch(rf"(\d{{1,9}})-({'|'.join(FAMILIES)})", name):
@@ -134,10 +168,10 @@ def parse_name(text: str) -> Named:
         return named
     if name in _DISCONNECTED_TRIADS:
         raise InputError(f"the triad {name} is disconnected, and patterns must be connected; the other 13 are")
-    known = [*FIXED_NAMES, *(f"4-{family}" for family in FAMILIES)]
+    known = [*FIXED_NAMES, "bowtie", "bi-fan", *(f"4-{family}" for family in FAMILIES)]
     guess = "".join(f"did you mean {close!r}? " for close in difflib.get_close_matches(name, known, 1, 0.75))
     raise InputError(
-        f"unknown pattern {text!r}; {guess}use {', '.join(known)} (any size), a triad such as 030T, "
+        f"unknown pattern {text!r}; {guess}use {', '.join(known)} (any size), G0 to G29, a triad such as 030T, "
         "or edges like 0-1,1-2,2-0 or arcs like 0>1,1>2"
     )
 
