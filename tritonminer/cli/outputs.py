@@ -11,9 +11,9 @@ from ..graph import Graph
 from ..graph.converting import Converted
 from ..io.output import require_writable
 from ..pattern import Pattern, shape_of
+from ..plotting import bar_chart, require_plottable, save_figure
 from .context import Context
 from .display import printable, table
-from .plots import require_plottable, save_plot
 
 
 def about_graph(graph: Graph | Converted) -> dict[str, int]:
@@ -55,7 +55,7 @@ def plot_title(context: Context, what: str) -> str:
 def plot(context: Context, values: Iterable[tuple[Pattern, float]], what: str, quantity: str) -> None:
     """Saves the chart. The result is printed first, so that a failure here loses nothing."""
     if context.args.plot is not None and context.rank == 0:
-        save_plot(Path(context.args.plot), values, plot_title(context, what), quantity)
+        save_figure(Path(context.args.plot), bar_chart(values, plot_title(context, what), quantity))
 
 
 def report_counts(

@@ -9,6 +9,7 @@ from typing import Any
 
 from .. import temporal
 from ..errors import InputError
+from ..plotting import save_figure
 from ..temporal.events import read_events
 from ..temporal.patterns import parsed
 from . import writers
@@ -16,7 +17,6 @@ from .arguments import number
 from .context import Context
 from .display import printable, table
 from .outputs import check_output, check_plot, plot_title
-from .plots import save_figure
 
 _log = logging.getLogger("tritonminer")
 _SIDE = 6
