@@ -13,6 +13,7 @@ from torch import Tensor
 from .csr.arcs import with_label_sets
 from .csr.lists import Edges, occurrences
 from .csr.ordered import OrderedGraph, coded_in_order, mapped_fields, orient, size_in_bytes, with_arcs
+from .inputs.ids import NodeIds
 from .inputs.labels import NO_LABELS, Coded, Codes, MatrixRows
 from .runtime.caching import cached_property
 from .runtime.mapping import MappedFile
@@ -94,6 +95,20 @@ class GraphData:
             with torch.inference_mode(False):  # whose tensors have no version
                 self._copies[name] = values.clone()
         return self._copies[name]
+
+    @cached_property
+    def is_two_sided(self) -> bool:
+        """Whether it has sides that every edge crosses. A batch may also hold graphs that have none."""
+        if self.sides is None:
+            return False
+        if self.edges is not None:
+            return bool((self.sides[self.edges[0]] != self.sides[self.edges[1]]).all())
+        sides = self.sides[self.prepared.original]
+        return all(bool((sides[low] != sides[high]).all()) for _, low, high in self.prepared.edges_in_chunks())
+
+    @cached_property
+    def ids(self) -> NodeIds:
+        return NodeIds(self.node_ids, self.num_nodes)
 
     @property
     def prepared_bytes(self) -> int:

@@ -41,7 +41,9 @@ from ..shapes.shape import Shape
 from .batch_vectors import with_batch_vector
 from .building import Meaning, data_of_pairs
 from .collection import Collection
+from .exporting import pyg_data_of
 from .hetero import data_of_hetero, is_hetero
+from .sides import end_to_end, sizes_of_sides, with_sides
 from .sources import data_of_listed, noted, warn_if_mesh
 
 PYG_LABELS = 'PyG data has labels only as Graph.from_pyg(data, labels="attribute")'
@@ -92,7 +94,7 @@ class Graph:
     def from_edge_index(
         cls,
         edge_index: Any,
-        num_nodes: int | None = None,
+        num_nodes: int | tuple[int, int] | None = None,
         labels: Any = None,
         *,
         directed: bool = False,
@@ -102,16 +104,20 @@ class Graph:
 
         Args:
             edge_index: `[2, E]` integers. An undirected edge may be given one way or both.
-            num_nodes: By default the largest node, plus 1.
+            num_nodes: By default the largest node, plus 1. Two sizes, or a rectangular PyG `EdgeIndex`, make the graph
+                two-sided. Each row then numbers its own side, and the graph numbers the second after the first.
             labels, directed, edge_labels: See `Graph`.
 
         Example:
             >>> tm.Graph.from_edge_index(torch.tensor([[0, 1, 1], [1, 0, 2]]), num_nodes=4)
             Graph(4 nodes, 2 edges, on cpu)
         """
-        edges = pairs_of(edge_index, "edge_index")
-        nodes = node_count(edges, num_nodes, "edge_index")
-        return cls(noted(data_of_pairs(edges, nodes, labels, Meaning(directed, edge_labels), are_kept=True)))
+        edges, sizes = pairs_of(edge_index, "edge_index"), sizes_of_sides(edge_index, num_nodes)
+        edges, nodes = (
+            end_to_end(edges, sizes, "edge_index") if sizes else (edges, node_count(edges, num_nodes, "edge_index"))
+        )
+        built = data_of_pairs(edges, nodes, labels, Meaning(directed, edge_labels), are_kept=True)
+        return cls(noted(with_sides(built, sizes)))
 
     @classmethod
     @untraced
@@ -147,6 +153,7 @@ class Graph:
         matrix: Any,
         labels: Any = None,
         *,
+        bipartite: bool = False,
         directed: bool = False,
         edge_labels: Any = None,
         edge_weight: bool = False,
@@ -158,6 +165,7 @@ class Graph:
 
         Args:
             matrix: `[num_nodes, num_nodes]`.
+            bipartite: Take its rows and columns for two sides, of any sizes, with the columns numbered last.
             labels, directed: See `Graph`.
             edge_labels: `True` takes the entries' values. A sequence follows the order of `matrix.nonzero()`.
             edge_weight: `True` makes the entries' values the graph's `edge_weight`.
@@ -170,9 +178,11 @@ class Graph:
         """
         if not hasattr(matrix, "tocoo"):
             raise InputTypeError(f"expected a scipy sparse matrix, not {type_name(matrix)}")
-        if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
-            raise InputError(f"an adjacency matrix must be square, not {' x '.join(map(str, matrix.shape))}")
-        nodes = node_count(torch.empty(0, device=HOST), matrix.shape[0], "the matrix")
+        sizes = matrix.shape if checked_flag(bipartite, "bipartite") else None
+        if len(matrix.shape) != 2 or (matrix.shape[0] != matrix.shape[1] and not sizes):
+            shape = " x ".join(map(str, matrix.shape))
+            raise InputError(f"an adjacency matrix must be square, not {shape}; for two sides, pass bipartite=True")
+        nodes = node_count(torch.empty(0, device=HOST), sum(sizes or matrix.shape[:1]), "the matrix")
         require_nodes(nodes, "", "renumber sparse ids")
         rows, columns, values = summed_entries(matrix)
         is_edge, has_weights = is_edge_value(values), checked_flag(edge_weight, "edge_weight")
@@ -186,7 +196,10 @@ class Graph:
             edge_labels = coded._replace(values=coded.values[torch.from_numpy(is_edge)])
         weights = values[is_edge] if has_weights else None
         meaning = Meaning(directed, edge_labels, edge_weight=weights, weight_reduce=weight_reduce)
-        return cls(noted(data_of_pairs(edges, node_count(edges, nodes, "the matrix"), labels, meaning)))
+        edges, nodes = (
+            end_to_end(edges, sizes, "the matrix") if sizes else (edges, node_count(edges, nodes, "the matrix"))
+        )
+        return cls(noted(with_sides(data_of_pairs(edges, nodes, labels, meaning), sizes)))
 
     @classmethod
     @untraced
@@ -358,6 +371,31 @@ class Graph:
         """Each node's id in the file or networkx graph that it came from; otherwise its own number."""
         ids = self._data.node_ids
         return np.arange(self.num_nodes, dtype=np.int64) if ids is None else ids  # type: ignore[return-value]
+
+    @property
+    def sides(self) -> Tensor | None:
+        """For a graph that was made two-sided, a bool for each node, which is true on the second side."""
+        sides = self._data.checked().sides
+        return None if sides is None else sides.clone()
+
+    def ids_of(self, numbers: Any) -> Any:
+        """The `node_ids` of some node numbers, such as the rows of `match`, as a numpy array of the same shape."""
+        return self._data.checked().ids.ids_of(numbers)
+
+    def numbers_of(self, ids: Any) -> Tensor:
+        """The numbers of some `node_ids`, as int64 of the same shape on the graph's device.
+
+        For a graph from a `HeteroData`, `ids` may be `{"paper": indices}`.
+        """
+        return self._data.checked().ids.numbers_of(ids, self.device)
+
+    @untraced
+    def to_pyg(self) -> Any:
+        """A PyG `Data` with each arc once, or each undirected edge both ways, sorted. It has no loops.
+
+        Labels are `node_type` and `edge_type`, as the codes of `labels` and `edge_labels`; weights are `edge_weight`.
+        """
+        return pyg_data_of(self._data, self.edge_index)
 
     @property
     @untraced

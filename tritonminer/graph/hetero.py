@@ -37,6 +37,11 @@ class TypedIds(Sequence[Any]):
         self._sizes, self._types = sizes, list(sizes)
         self._firsts = list(itertools.accumulate(sizes.values(), initial=0))
 
+    @property
+    def types(self) -> dict[str, range]:
+        """The numbers of each type's nodes."""
+        return {name: range(*bounds) for name, bounds in zip(self._types, itertools.pairwise(self._firsts))}
+
     def __len__(self) -> int:
         return self._firsts[-1]
 

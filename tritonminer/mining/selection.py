@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Protocol
 
 import torch
@@ -40,6 +41,8 @@ def _unless_a_mask(given: Tensor, name: str) -> Tensor:
 
 def checked_nodes(nodes: Any, graph: HasNodes, name: str = "nodes") -> Tensor:
     """The int64 numbers, on the graph's device, of some numbers or of a mask. `name` is the argument's."""
+    if isinstance(nodes, Mapping) and isinstance(graph, Graph):  # by type
+        return graph.numbers_of(nodes).reshape(-1)
     given = as_tensor(nodes, name)
     if given.shape == (graph.num_nodes,) and not given.is_complex() and given.dtype != torch.bool:
         given = _unless_a_mask(given, name)
