@@ -16,6 +16,7 @@ from .interface import (
     KindJob,
     MatchedEdge,
     NodeCliqueJob,
+    Peeling,
     PolynomialJob,
     Rows,
     SetExpression,
@@ -92,6 +93,12 @@ def check_cycles(graph: OrderedGraph, job: CycleJob) -> None:
 def check_weighed_cycles(graph: OrderedGraph, job: WeighedCycleJob) -> None:
     for values in (job.weights, job.out, job.tangent):
         require_length("weights of edges or arcs", values, graph.num_edges if job.size == 3 else len(graph.col))
+
+
+def check_peeling(job: Peeling) -> None:
+    require_length("edges of entries", job.edges, len(job.col))
+    for values in (*job.ends, job.supports, job.places, job.queue):
+        require_length("values of edges", values, len(job.col) // 2)
 
 
 def check_matched_edges(graph: OrderedGraph, edges: Sequence[MatchedEdge]) -> None:

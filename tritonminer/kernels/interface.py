@@ -245,6 +245,19 @@ class WeighedCycleJob(NamedTuple):
     tangent: Tensor | None = None  # `out` then gets how that derivative changes as the weights move this way
 
 
+class Peeling(NamedTuple):
+    """Sorted lists whose edges are removed in the order of a queue. Arrays are int32, but for `rowptr` and `tail`."""
+
+    rowptr: Tensor
+    col: Tensor
+    edges: Tensor  # the number of each entry's edge
+    ends: Tensor  # `[2, edges]`
+    supports: Tensor  # of an edge that is not yet removed: its triangles that are left
+    places: Tensor  # in the queue, or `UNQUEUED`
+    queue: Tensor
+    tail: Tensor  # one value: the edges that have been queued
+
+
 class MatchedEdge(NamedTuple):
     """One of a pattern's edges, to be looked up in its matches."""
 
@@ -475,6 +488,13 @@ class Backend(Protocol):
 
     def weigh_triangles_by_node(self, roots: Tensor, weights: Tensor, budget: int) -> Tensor:
         """For each node, the weights of the edges opposite it in its triangles that start at a root."""
+
+    def peel(self, job: Peeling, level: int, places: range) -> tuple[int, int]:
+        """Removes the edges at these places, which end the queue, or some of them, or later ones too.
+
+        A triangle goes with the first of its edges, and an edge whose support falls to `level` is queued. Returns the
+        place where it stopped, and the tail.
+        """
 
     def count_four_cycles(self, job: CycleJob, budget: int) -> int:
         """Each is a pair of two-step walks between its highest vertex and the one opposite."""

@@ -52,6 +52,7 @@ WEDGES = Kernels(
 )
 WEIGHED_TRIANGLES = Kernels("weigh_triangle_edges", "weigh_triangle_edges")
 WEIGHED_WEDGES = Kernels("weigh_wedge_pairs", "count_walks weigh_wedge_pairs")
+PEELING = Kernels("peel", "peel")
 MATCHED_EDGES = Kernels("look_up_edges", "locate")
 POLYNOMIALS = Kernels("evaluate_polynomials", "evaluate_polynomials")
 EDGE_NUMBERS = Kernels("locate", "locate")

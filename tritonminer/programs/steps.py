@@ -96,3 +96,6 @@ def grouped(items: Iterable[_Item], key: Callable[[_Item], Hashable]) -> list[li
     for item in items:
         groups.setdefault(key(item), []).append(item)
     return list(groups.values())
+
+
+UNQUEUED = 2**31 - 1  # the place of an edge that peeling has not reached

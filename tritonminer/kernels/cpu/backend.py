@@ -23,6 +23,7 @@ from ..interface import (
     Lists,
     MatchedEdge,
     NodeCliqueJob,
+    Peeling,
     PolynomialJob,
     Rows,
     SearchJob,
@@ -45,6 +46,7 @@ from . import (
     locate,
     narrow,
     node_cliques,
+    peeling_launch,
     polynomial_launch,
     triangle_launch,
     triangles,
@@ -288,6 +290,10 @@ class CpuBackend(LocalLauncher):
     def weigh_cycles(self, job: WeighedCycleJob, budget: int) -> float:
         contracts.check_weighed_cycles(self.graph, job)
         return weighed_cycle_launch.weigh_cycles(self, job, budget)
+
+    def peel(self, job: Peeling, level: int, places: range) -> tuple[int, int]:
+        contracts.check_peeling(job)
+        return peeling_launch.peel(self, job, level, places, self.graph.max_degree)
 
     def count_four_cycles(self, job: CycleJob, budget: int) -> int:
         graph, counters, totals = self.graph, [], []

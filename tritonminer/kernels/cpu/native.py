@@ -133,7 +133,7 @@ def remainder(typing_context: Any, value: Any, modulus: Any) -> Any:
 
 @intrinsic
 def atomic_add(typing_context: Any, pointer: Any, index: Any, amount: Any) -> Any:
-    number = _number_like(pointer.dtype)
+    number = pointer.dtype
     operation = "fadd" if number == types.float64 else "add"
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:

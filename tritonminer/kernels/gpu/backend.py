@@ -23,6 +23,7 @@ from ..interface import (
     Lists,
     MatchedEdge,
     NodeCliqueJob,
+    Peeling,
     PolynomialJob,
     Rows,
     SetExpression,
@@ -45,6 +46,7 @@ from . import (
     maximal,
     narrow,
     node_cliques,
+    peeling_launch,
     polynomial_launch,
     triangle_launch,
     tuning,
@@ -277,6 +279,10 @@ class TritonBackend:
     def weigh_cycles(self, job: WeighedCycleJob, budget: int) -> float:
         contracts.check_weighed_cycles(self._graph, job)
         return weighed_cycle_launch.weigh_cycles(self._graph, job, budget, self._meter())
+
+    def peel(self, job: Peeling, level: int, places: range) -> tuple[int, int]:
+        contracts.check_peeling(job)
+        return peeling_launch.peel(job, level, places, self._graph.max_degree)
 
     def count_four_cycles(self, job: CycleJob, budget: int) -> int:
         contracts.check_cycles(self._graph, job)
