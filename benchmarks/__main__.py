@@ -13,7 +13,7 @@ from . import gpu
 from .report import Report
 
 _NAMES = """gpu paper hubs peers queries frequent ablation planning searching growth reading markup molecules
-selections weights temporal expressive significance cliques responsiveness launches balance ranks"""
+selections weights temporal findings expressive significance cliques responsiveness launches balance ranks"""
 SUITES = {name: importlib.import_module(f".{name}", __package__) for name in _NAMES.split()}
 
 

@@ -180,6 +180,7 @@ def queries():
     check_batches()
     check_weights(group=GROUP)
     check_events(group=GROUP)
+    nx_oracle.assert_cohesion_holds(1, DEVICE, group=GROUP)
     tiny = oracle.Sample(3, [(0, 1), (1, 2)], list("aab"))
     for schedule in ("chunked", "round-robin", "even"):
         for sample in (SAMPLE, tiny):

@@ -241,3 +241,31 @@ def census(host, size):
     motifs = {key(nx.Graph(motif.edges), frozenset(range(size))): motif for motif in tm.motifs(size)}
     assert len(motifs) == len(tm.motifs(size))
     return {motif: counts[own] for own, motif in motifs.items()}
+
+
+def truss_numbers(host):
+    """For each edge, as a frozenset, the largest k for which networkx's k-truss holds it."""
+    numbers, k = {}, 2
+    while (host := nx.k_truss(host, k)).number_of_edges():
+        numbers |= dict.fromkeys(map(frozenset, host.edges), k)
+        k += 1
+    return numbers
+
+
+def assert_cohesion_holds(seed, home, most=40, **options):
+    """On columns with loops, repeats and both directions, of a graph whose direction and labels are to be ignored."""
+    rng = random.Random(seed)
+    size = rng.randint(5, most)
+    host = [
+        nx.gnp_random_graph(size, rng.uniform(0.1, 0.8), seed=seed),
+        nx.powerlaw_cluster_graph(size, rng.randint(2, 4), 0.8, seed=seed),
+        nx.compose(nx.circulant_graph(size, [1, 2]), nx.complete_graph(size // 3)),
+    ][seed % 3]
+    columns = [rng.sample(edge, 2) for edge in host.edges] + [[0, 0]]
+    columns += [rng.sample(edge, 2) for edge in rng.choices(columns, k=5)]
+    meaning = {"directed": seed % 2 == 1, "edge_labels": [0] * len(columns) if seed % 4 > 1 else None}
+    graph = tm.Graph.from_edge_index(torch.tensor(columns, device=home).T, size, **meaning)
+    assert tm.clustering(graph, **options).tolist() == [nx.clustering(host, node) for node in range(size)]
+    assert tm.transitivity(graph, **options) == nx.transitivity(host)
+    expected = truss_numbers(host)
+    assert tm.truss_numbers(graph, **options).tolist() == [expected.get(frozenset(edge), 0) for edge in columns]

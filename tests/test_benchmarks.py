@@ -60,6 +60,14 @@ def test_the_weights_suite_times_both_passes(benchmarks, tmp_path, monkeypatch):
     assert "| count, induced 4-cycle |" in table and "| match, triangle |" in table and "inf" not in table
 
 
+def test_the_suites_of_events_and_findings_compare_their_answers(benchmarks, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("benchmarks.temporal._HUB_EVENTS", 2000)
+    benchmarks("temporal findings --edges 1500")  # whose ratios say nothing at this size
+    assert "agree" not in capsys.readouterr().err
+    assert "| three nodes |" in (tmp_path / "temporal.md").read_text()
+    assert "| labelled K(2,4) |" in (tmp_path / "findings.md").read_text()
+
+
 def test_the_papers_jobs_give_the_same_results_under_torchrun(benchmarks, tmp_path):
     def results(folder):
         return [line.split("|")[-2] for line in (folder / "paper.md").read_text().splitlines() if line.startswith("|")]

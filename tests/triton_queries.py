@@ -534,11 +534,12 @@ def weighted_joins_and_their_gradients(**options):
 def weighed_cycles_and_their_gradients(**options):
     """The lone nodes come first in the vertex order, so the roots with few walks have hashed tables."""
     host = nx.disjoint_union(nx.barabasi_albert_graph(20, 4, seed=0), nx.cycle_graph(4))
-    edges, nodes = torch.tensor(list(host.edges)).T, 100
+    edges, nodes = torch.tensor(list(host.edges), device="cpu").T, 100
+    reals = {"dtype": torch.float64, "device": "cpu"}
     graph = tm.Graph.from_edge_index(edges.to(oracle.DEVICE), nodes)
-    weights = torch.linspace(-1, 2, edges.shape[1], dtype=torch.float64, requires_grad=True)
-    matrix = torch.zeros(nodes, nodes, dtype=torch.float64).index_put(tuple(edges), weights)
-    matrix, scale = matrix + matrix.T, torch.linspace(-1, 1, nodes, dtype=torch.float64)
+    weights = torch.linspace(-1, 2, edges.shape[1], requires_grad=True, **reals)
+    matrix = torch.zeros(nodes, nodes, **reals).index_put(tuple(edges), weights)
+    matrix, scale = matrix + matrix.T, torch.linspace(-1, 1, nodes, **reals)
     squares = matrix * matrix
     walks_back = squares.sum(1) ** 2 + squares @ squares.sum(1) - (squares * squares).sum(1)
     for pattern, size, degenerate in (("triangle", 3, 0), ("4-cycle", 4, walks_back)):
@@ -556,3 +557,8 @@ def weighed_cycles_and_their_gradients(**options):
 def events_in_time(backend):
     case, patterns = temporal_oracle.drawn_case(1, size=14, plain=True), [*tm.temporal.motifs(), "0>1,1-2,2>3,3-0"]
     temporal_oracle.assert_counts_hold(case, patterns, oracle.DEVICE, backend=backend)
+
+
+@thorough
+def trusses(**options):
+    nx_oracle.assert_cohesion_holds(3, oracle.DEVICE, most=16, **options)

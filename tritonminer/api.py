@@ -7,6 +7,7 @@ from .graph import Graph
 from .graph.converting import convert
 from .graph.loading import load, load_many
 from .mining.cliques import count_maximal_cliques, iter_maximal_cliques, maximum_clique
+from .mining.cohesion import clustering, transitivity, truss_numbers
 from .mining.columns import FeatureColumn, count_columns, orbit_columns
 from .mining.counting import count, count_motifs
 from .mining.features import edge_counts, edge_orbits, graph_counts, node_counts, node_homomorphisms, node_orbits
@@ -17,7 +18,8 @@ from .mining.null_model import rewire
 from .mining.options import Options
 from .mining.significance import Significance, significance
 from .multigpu.launch import init_distributed
-from .pattern import Pattern, clique, cycle, motifs, path, star
+from .pattern import Pattern, biclique, clique, cycle, motifs, path, star
+from .plotting import plot
 from .runtime import threads  # noqa: F401 (it prepares for a fork, which may come before any query)
 from .runtime.choices import OPTIMIZATIONS
 from .version import __version__
@@ -32,7 +34,9 @@ __all__ = [
     "Significance",
     "TritonMinerError",
     "__version__",
+    "biclique",
     "clique",
+    "clustering",
     "convert",
     "count",
     "count_columns",
@@ -60,9 +64,12 @@ __all__ = [
     "node_orbits",
     "orbit_columns",
     "path",
+    "plot",
     "rewire",
     "significance",
     "spasm",
     "star",
     "temporal",
+    "transitivity",
+    "truss_numbers",
 ]

@@ -125,6 +125,8 @@ def explain(
             return "\n".join(_describe_levels(graph, resources))
         request = checked_request(query, graph, pattern, induced=induced, unique=unique, by_orbit=by_orbit, **arguments)
         kind, home = "induced" if request.induced else "non-induced", request.graph.device
+        if request.patterns and request.across_sides() is not request:
+            kind += "; the graph is two-sided, so only pairs across its sides can be adjacent"
         lines = [f"pattern {as_pattern(p).name} ({kind}), edges {shape_of(p).edge_text()}" for p in request.patterns]
         sets = request.where.sets
         lines += [f"vertex {v} is in set{n}, of {len(sets[n]):,} nodes" for v, n in request.where.numbers]

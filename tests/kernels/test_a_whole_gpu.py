@@ -66,6 +66,7 @@ QUERIES = {
     "a directed anchor": lambda g, **o: tm.count(directed(g), "0>1,1>2,2>0", at={0: HUB}, **o),
     "frequent subgraphs": lambda g, **o: tm.frequent_subgraphs(g, SUPPORT, max_edges=3, **o),
     "weights and gradients": weighted,
+    "truss numbers": tm.truss_numbers,
     "maximal cliques": lambda g, **o: tm.count_maximal_cliques(sparser(g), **o),
 }
 

@@ -80,6 +80,9 @@ QUERIES = {
         sorted(clique) for batch in tm.iter_maximal_cliques(g, **o) for clique in plain(batch, g.device)
     ),
     "maximum_clique": lambda g, **o: tm.maximum_clique(g, **o | {"backend": "auto"}),
+    "clustering": lambda g, **o: tm.clustering(g, **o),
+    "transitivity": lambda g, **o: tm.transitivity(g, **o),
+    "truss_numbers": lambda g, **o: tm.truss_numbers(g, **o),
     "iter_frequent_subgraphs": lambda g, **o: dict(tm.iter_frequent_subgraphs(g, 8, max_edges=2, **o)),
 }
 
@@ -137,6 +140,12 @@ CONSTRUCTIONS = {
     "pairs that may overflow": lambda d: tm.edge_counts(
         tm.Graph.from_networkx(nx.star_graph(500)).to(d), "10-star", induced=False, pairs=[[0], [1]]
     ),
+    "sides of given sizes": lambda d: [
+        (graph := tm.Graph.from_edge_index(EDGES.to(d), (24, 24))).sides,
+        tm.count(graph, "4-path", disable={"fusion"}),
+        graph.numbers_of(graph.ids_of(PAIRS.to(d))),
+    ],
+    "to_pyg": lambda d: [value for _, value in sorted(graph_on(d, edge_labels=EDGES[0].to(d) % 2).to_pyg().items())],
     "from_csr": from_csr,
     "from_pyg": from_pyg,
     "the PyG transform": transformed,

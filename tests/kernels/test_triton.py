@@ -57,8 +57,11 @@ KERNELS = {
     "link_lower",
     "find_covers",
     "colour_sets",
+}
+KERNELS_OF_THOROUGH_QUERIES = {
     "weigh_triangle_edges",
     "weigh_wedge_pairs",
+    "peel",
     "count_trios",
     "add_running_sums",
     "find_spans",
@@ -135,21 +138,22 @@ def compiled(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("queries", "architectures"),
+    ("queries", "kernels", "architectures"),
     [
-        pytest.param(QUICK, ["sm_80"], id="quick"),
+        pytest.param(QUICK, KERNELS, ["sm_80"], id="quick"),
         pytest.param(
             QUICK | THOROUGH | EXHAUSTIVE,
+            KERNELS | KERNELS_OF_THOROUGH_QUERIES,
             ["sm_70", "sm_75", "sm_80", "sm_90", *AMD],
             id="thorough",
             marks=pytest.mark.thorough,
         ),
     ],
 )
-def test_every_variant_compiles_without_spills(queries, architectures, compiled):
+def test_every_variant_compiles_without_spills(queries, kernels, architectures, compiled):
     report = compiled([launch for name in queries for launch in launches_of(name)], *architectures)
     assert {(row["kernel"], row["target"]) for row in report if row["bytes"]} == {
-        (kernel, target) for kernel in KERNELS for target in architectures
+        (kernel, target) for kernel in kernels for target in architectures
     }
     assert [row for row in report if row["spilled"]] == []
 

@@ -87,10 +87,8 @@ def test_no_call_that_takes_the_options_is_left_out():
     calls = (getattr(tm, name) for name in tm.__all__)
     signatures = {call.__name__: inspect.signature(call) for call in calls if inspect.isfunction(call)}
     with_options = {name for name, signature in signatures.items() if "options" in signature.parameters}
-    assert (
-        with_options - {name.split()[0] for name in ENDLESS}
-        == {"explain", "load", "load_many", "convert"} & with_options
-    )
+    never_long = {"explain", "clustering", "transitivity", "truss_numbers"}  # on a small graph; see test_cohesion
+    assert with_options - {name.split()[0] for name in ENDLESS} == never_long
 
 
 class TensorBytes(TorchDispatchMode):

@@ -20,6 +20,7 @@ from .. import temporal
 from ..graph import Graph
 from ..kernels import why_triton_cannot_run
 from ..mining.cliques import count_maximal_cliques
+from ..mining.cohesion import truss_numbers
 from ..mining.counting import count, count_motifs
 from ..mining.features import edge_orbits, node_counts
 from ..mining.frequent import frequent_subgraphs
@@ -56,6 +57,7 @@ _QUERIES: dict[str, Callable[..., Any]] = {
     "anchored count": lambda graph, **options: count(graph, "4-cycle", at={0: 1}, **options),
     "edge orbits": lambda graph, **options: edge_orbits(graph, 4, **options).tolist(),
     "weights and gradients": _weighted_cycles,
+    "truss numbers": lambda graph, **options: truss_numbers(graph, **options).tolist(),
     "events in time": _events_in_time,
     "triads": lambda graph, **options: count_motifs(
         Graph.from_edge_index(graph.edge_index, directed=True), 3, **options

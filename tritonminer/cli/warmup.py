@@ -24,6 +24,7 @@ from ..graph.converting import convert
 from ..graph.loading import load
 from ..kernels import why_triton_cannot_run, why_triton_is_unusable
 from ..mining.cliques import count_maximal_cliques, maximum_clique
+from ..mining.cohesion import truss_numbers
 from ..mining.counting import count, count_motifs
 from ..mining.features import edge_counts, edge_orbits, node_counts, node_homomorphisms, node_orbits
 from ..mining.frequent import frequent_subgraphs
@@ -90,6 +91,7 @@ def _reach_every_kernel(graph: Graph, backend: str) -> None:
     match(graph, "triangle", return_edges=True, **options)
     weights = torch.ones(graph.edge_index.shape[1], dtype=torch.float64, device=graph.device, requires_grad=True)
     node_homomorphisms(graph, ["triangle", "4-cycle", "5-cycle"], edge_weight=weights, **options).sum().backward()
+    truss_numbers(graph, **options)
     in_time: dict[str, Any] = {"within": math.inf, "backend": backend}
     for call in (temporal.count, temporal.event_counts, temporal.node_counts):
         call(events_of(graph), [*temporal.motifs(), FOUR_IN_A_CYCLE], **in_time)

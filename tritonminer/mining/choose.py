@@ -67,6 +67,7 @@ from .routes.shared_graphs import SharedWalk
 from .routes.small_graphs import SmallGraphWalk
 from .routes.tables import PairSearches, PairsFromTable, Table, TableInParts, TableNearNodes
 from .routes.totals import ByFormulas, HomomorphismsInParts, OneByOne, SumsAtNodes, Totals, TotalsInParts, way_of
+from .routes.truss import Peeling
 from .routes.walks import Handover, PairWalk, Walk
 from .site import Site, open_site, settle_device
 
@@ -101,6 +102,8 @@ def routes(request: Request, resources: Resources) -> Iterator[Any]:
         return for_homomorphism_totals(request, resources)
     if request.call == "maximum_clique":
         return for_maximum_clique(request, resources)
+    if request.call == "truss_numbers":
+        return for_truss(request, resources)
     if request.call.endswith("maximal_cliques"):
         return for_maximal_cliques(request, resources)
     is_count = request.call in ("count", "count_motifs", "significance")
@@ -322,7 +325,8 @@ def for_counts(request: Request, resources: Resources) -> Iterator[Counting]:
     has_few_nodes = request.where.chosen is not None and not small_graphs.pairs_if_small(request.subject)
     if not (is_local := bool(request.at) or has_few_nodes):
         yield from _small_graph(request, resources, small_graphs.trie_of_totals)
-    site, targets = open_site(request, resources, halved=_reads_only_higher(request, resources)), request.targets
+    site = open_site(request, resources, halved=_reads_only_higher(request, resources))
+    request, targets = site.request, site.request.targets
     if is_local and len(targets) == 1:
         yield from _for_target_count(site, targets[0])
     elif is_local:
@@ -425,7 +429,8 @@ def for_matches(request: Request, resources: Resources) -> Iterator[Matching]:
     """The routes of `match`, `iter_matches` and `exists`."""
     if not request.at:
         yield from _small_graph(request, resources, small_graphs.trie_of_matches)
-    site, (target,) = open_site(request, resources), request.targets
+    site = open_site(request, resources)
+    (target,) = site.request.targets
     if request.limit is not None and 0 < request.limit <= FEW_MATCHES:
         yield from _first_matches(site, target)
     else:
@@ -482,8 +487,8 @@ def for_table(request: Request, resources: Resources) -> Iterator[Tabling]:
         yield from _for_pairs(open_site(request, resources), request.pairs)
         return
     yield from _small_graph(request, resources, small_graphs.trie_of_features)
-    site, shapes = open_site(request, resources), request.shapes
-    wanted = table_requests(request)
+    site = open_site(request, resources)
+    shapes, wanted = site.request.shapes, table_requests(site.request)
     if site.in_parts:
         chosen = None if request.nodes is None else site.ordered.vertices_of(request.nodes)
         site = site.with_cut(reach_of_rows(wanted), _most_vertices(shapes), chosen)
@@ -506,6 +511,13 @@ def for_maximum_clique(request: Request, resources: Resources) -> Iterator[Branc
         asked = f"{option('partition')} or {option('graph_memory')}"
         raise InputError(f"the search for a largest clique holds the whole graph on the host, so it takes no {asked}")
     yield BranchAndBound(site, reason="each bound depends on the last, which leaves a GPU or other ranks idle")
+
+
+def for_truss(request: Request, resources: Resources) -> Iterator[Peeling]:
+    if (site := open_site(request, resources)).in_parts:
+        asked = f"{option('partition')}, and no {option('graph_memory')} below {site.ordered.nbytes:,} bytes"
+        raise InputError(f"peeling one edge can reach any other, so it needs the whole graph on the device: no {asked}")
+    yield Peeling(site, reason="the triangles are counted once, and then taken off as their edges go")
 
 
 def for_samples(request: Request, resources: Resources) -> Iterator[SamplesInTurn]:

@@ -155,6 +155,8 @@ def refuse_weights(call: str, options: Mapping[str, Any]) -> None:
         reason, remedy = "a census is derived by equations that hold only for whole counts", "pass motifs(k) to count"
     elif call == "count_homomorphisms":
         reason, remedy = "its results are exact integers", "sum the rows of node_homomorphisms"
+    elif call in ("clustering", "transitivity", "truss_numbers"):
+        reason, remedy = "it is defined for whole triangles", "node_counts and edge_counts weigh triangles"
     elif call == "significance":
         reason, remedy = "a rewired edge has no weight", "count takes them"
     else:

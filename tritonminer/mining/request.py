@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import dataclasses
+import numbers
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,8 +18,10 @@ from ..errors import InputError
 from ..graph import Graph, as_graph, data_of
 from ..graph.batches import as_union, has_loose_batch_vector, is_pyg_data
 from ..graph.hetero import is_hetero
+from ..inputs.foreign import is_networkx
 from ..pattern import as_pattern, at_least, motifs, pattern_list, shape_of
 from ..plan.backtracking import Target
+from ..runtime.advice import warn_once
 from ..runtime.caching import cached_property
 from ..runtime.choices import EXPLAINED_QUERIES, LISTING_QUERIES, QUERIES_WITHOUT_PATTERNS, QueryName
 from ..shapes.shape import Shape, canonical
@@ -29,6 +33,28 @@ from .selection import checked_nodes, checked_pair_labels, checked_pairs
 from .where import NO_RESTRICTION, Anchors, Restriction, Where, anchored_nodes, checked_where, has_anchors
 
 _OF_ONE_GRAPH = ("count", "count_motifs", "count_homomorphisms", "significance")  # the other calls take lists too
+_WITHOUT_NODE_NUMBERS = (
+    *_OF_ONE_GRAPH,
+    "exists",
+    "graph_counts",
+    "count_maximal_cliques",
+    "frequent_subgraphs",
+    "iter_frequent_subgraphs",
+)
+
+
+def _apart_across_sides(shape: Shape) -> Shape:
+    """With an anti-edge for each absent edge between its two sides. If it has none, it has no match either way."""
+    sides, reached = {0: False}, [0]
+    for vertex in reached:
+        new = shape.neighbours[vertex] - sides.keys()
+        sides |= dict.fromkeys(new, not sides[vertex])
+        reached += new
+    if any(sides[u] == sides[v] for u, v in shape.edges):
+        return shape
+    return dataclasses.replace(
+        shape, anti_edges=tuple((u, v) for u, v in shape.absent_edges(True) if sides[u] != sides[v])
+    )
 
 
 @dataclass(frozen=True)
@@ -50,6 +76,7 @@ class Request:
     pair_labels: PairLabels | None = None
     min_size: int = 1  # of maximal cliques
     plans_for: Statistics | None = None  # in place of the graph's own, so that like graphs share their plans
+    is_across_sides: bool = False  # it stands for an induced request: see `across_sides`
 
     @cached_property
     def graph(self) -> Graph:
@@ -59,7 +86,19 @@ class Request:
     def shapes(self) -> list[Shape]:
         """Each pattern, or each column's, as it is to be matched in this graph."""
         patterns = self.columns.patterns if self.columns.members else self.patterns
-        return [self.where.applied_to(as_matched_in(self.graph, pattern, self.induced)) for pattern in patterns]
+        shapes = (as_matched_in(self.graph, pattern, self.induced or self.is_across_sides) for pattern in patterns)
+        return list(map(self.where.applied_to, map(_apart_across_sides, shapes) if self.is_across_sides else shapes))
+
+    def across_sides(self) -> Request:
+        """On a two-sided graph, a request that has the same answer as an induced one, and checks no pair within a side.
+
+        An added pair may lie within one, and orbits check no pair at all.
+        """
+        if not self.induced or not self.patterns or self.pairs is not None or self.call.endswith("orbits"):
+            return self
+        if not data_of(self.graph).is_two_sided or any(own.apart(False) for own in self.shapes):
+            return self
+        return dataclasses.replace(self, induced=False, is_across_sides=True)
 
     @cached_property
     def targets(self) -> list[Target]:
@@ -123,6 +162,20 @@ def _subject_of(call: QueryName, graph: Any, patterns: Sequence[Any]) -> Any:
     return converted
 
 
+def _warn_of_other_numbers(graph: Any, nodes: Any) -> None:
+    """Where the caller's own numbers for nodes could pass for ours."""
+    for own in filter(is_networkx, graph if isinstance(graph, list | tuple) else [graph]):
+        if all(isinstance(node, numbers.Integral) for node in own) and list(own) != list(range(len(own))):
+            warn_once(
+                "a networkx graph's nodes are integers, but not 0, 1, 2 and so on in its order, and this call takes "
+                "and gives their places in that order; translate by ids_of and numbers_of on Graph.from_networkx(graph)"
+            )
+    is_plain = nodes is not None and not isinstance(nodes, Mapping) and getattr(nodes, "dtype", None) != torch.bool
+    if is_plain and is_hetero(graph) and len(graph.node_types) > 1:
+        example = f"{{{graph.node_types[-1]!r}: indices}}"
+        warn_once(f"nodes= numbers a HeteroData's nodes type after type; for those of one type, pass {example}")
+
+
 def _columns_of(call: QueryName, asked: Any, patterns: list[Any], by_orbit: bool) -> Columns:
     if call.endswith("orbits"):
         return for_orbits(asked, edges=call == "edge_orbits")
@@ -152,6 +205,8 @@ def checked_request(
     """The request of the public function named `call`. `asked` is its pattern, its patterns or its `k`."""
     patterns, restriction = _patterns_of(call, graph, asked), NO_RESTRICTION
     subject = _subject_of(call, graph, patterns)
+    if call not in _WITHOUT_NODE_NUMBERS or at or where:
+        _warn_of_other_numbers(graph, nodes)
     if has_anchors(at) or not (where is None and nodes is None and pairs is None):
         subject = as_graph(subject)
     if where is not None:

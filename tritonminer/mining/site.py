@@ -188,6 +188,7 @@ def open_site(request: Request, resources: Resources, on: torch.device | None = 
 
     A query that can run only `on` one device names it. One that reads only the higher neighbours is `halved`.
     """
+    request = request.across_sides()
     graph, choices, device = request.graph, resources.choices, settle_device(request, resources, on)
     data, team, graph_memory = data_of(graph), resources.team, graph_allowance(choices, graph.device, device)
     needed = halved_size_in_bytes(graph.num_nodes, data.adjacent_pairs) if halved else data.prepared_bytes

@@ -1,5 +1,6 @@
 """The names that arguments and flags take. The command line reads these before it imports torch."""
 
+import re
 from typing import Literal, get_args
 
 BackendName = Literal["auto", "cpu", "triton"]
@@ -45,10 +46,10 @@ COUNTING_SHORTCUTS = frozenset(OPTIMIZATIONS[OPTIMIZATIONS.index("counting") + 1
 QueryName = Literal[
     "count", "count_motifs", "count_homomorphisms", "match", "iter_matches", "exists", "node_counts", "edge_counts",
     "graph_counts", "node_orbits", "edge_orbits", "node_homomorphisms", "frequent_subgraphs", "iter_frequent_subgraphs",
-    "significance", "count_maximal_cliques", "iter_maximal_cliques", "maximum_clique",
+    "significance", "count_maximal_cliques", "iter_maximal_cliques", "maximum_clique", "truss_numbers",
 ]  # fmt: skip
 LISTING_QUERIES = ("match", "iter_matches", "exists")
-QUERIES_WITHOUT_PATTERNS = tuple(name for name in get_args(QueryName) if "subgraphs" in name or "clique" in name)
+QUERIES_WITHOUT_PATTERNS = tuple(name for name in get_args(QueryName) if re.search("subgraphs|clique|truss", name))
 # The arguments that choose a route, by the queries that take them.
 EXPLAINED_QUERIES: dict[str, tuple[str, ...]] = dict.fromkeys(get_args(QueryName), ()) | {
     **dict.fromkeys(("count", "iter_matches", "exists"), ("at", "where")),
