@@ -47,15 +47,21 @@ class _Member(NamedTuple):
     data: Any
     edges: Tensor
     nodes: int
+    source: Graph | None = None  # whose labels it has, if it was given as one
 
 
 def _batches(graphs: Iterable[Any], size: int | None) -> Iterator[list[_Member]]:
     batch, items = [], 0
     for number, data in enumerate(graphs):
+        source, data = (data, data.to_pyg()) if isinstance(data, Graph) else (None, data)
         if not isinstance(data, Data):
-            raise InputTypeError(f"apply takes PyG Data objects, but item {number} is {type_name(data)}")
+            hint = "; call the transform on each" if is_hetero(data) else ""
+            raise InputTypeError(
+                f"apply takes PyG Data objects or Graphs, but item {number} is {type_name(data)}{hint}"
+            )
         edges, nodes = data.edge_index, data.num_nodes or 0
-        batch.append(_Member(data, edges if has_plain_edges(edges, nodes) else Graph.from_pyg(data).edge_index, nodes))
+        edges = edges if has_plain_edges(edges, nodes) else Graph.from_pyg(data).edge_index
+        batch.append(_Member(data, edges, nodes, source))
         items += batch[-1].nodes + batch[-1].edges.shape[1]
         if len(batch) == size or (size is None and items >= _BATCH_ITEMS):
             yield batch
@@ -82,8 +88,19 @@ def _note_slices(batch: Any, name: str, by_edge: bool, per_graph: bool) -> None:
     batch._inc_dict = {**batch._inc_dict, name: torch.zeros_like(slices[1:])}
 
 
+def _note_slices_of_type(batch: Any, store: Any, name: str, by_edge: bool) -> None:
+    """`_note_slices`, for one node type or relation of a batch of `HeteroData`."""
+    key = store._key
+    slices = batch._slice_dict[key]["edge_index"] if by_edge else store.ptr.to(HOST)
+    batch._slice_dict = {**batch._slice_dict, key: {**batch._slice_dict.get(key, {}), name: slices}}
+    batch._inc_dict = {**batch._inc_dict, key: {**batch._inc_dict.get(key, {}), name: torch.zeros_like(slices[1:])}}
+
+
 class AddMotifFeatures(BaseTransform):
     """Adds motif counts to a `Data`, for its nodes, its edges, or the whole graph.
+
+    A `HeteroData` gets them on each node type, or with `edges` on each relation. It is directed, and by default its
+    types and relations are the labels.
 
     Args:
         k: Graphlet orbits of up to `k` vertices (3, 4 or 5), in ORCA's order. The default is 4.
@@ -155,11 +172,6 @@ class AddMotifFeatures(BaseTransform):
         self.per_graph = per_graph
         if not homomorphisms:
             warn_if_mined(self.patterns or [], induced)
-        for pattern in (column.pattern for column in self.columns()):
-            if pattern.directed and not directed:
-                raise InputError(f"the pattern {pattern} is directed; pass directed=True")
-            if pattern.edge_labels and edge_labels is None:
-                raise InputError(f"the pattern {pattern} has edge labels; name the data's in edge_labels=")
         given = [name for name in ("directed", "labels", "edge_labels") if getattr(self, name)]
         warn_of_unread(given, (column.pattern for column in self.columns()), "the transform's patterns")
 
@@ -194,15 +206,31 @@ class AddMotifFeatures(BaseTransform):
     def _reads_only_edges(self) -> bool:
         return self.labels is None and self.edge_labels is None and not self.directed
 
-    def _graph(self, data: Any) -> Graph:
-        return Graph.from_pyg(data, self.labels, directed=self.directed, edge_labels=self.edge_labels)
+    def _require_meaning(self) -> None:
+        """A `Data` does not say that it has arcs or labels, as a `HeteroData` and a `Graph` do."""
+        for pattern in map(as_pattern, self.patterns or []):
+            if pattern.directed and not self.directed:
+                raise InputError(f"the pattern {pattern} is directed; pass directed=True")
+            if pattern.edge_labels and self.edge_labels is None:
+                raise InputError(f"the pattern {pattern} has edge labels; name the data's in edge_labels=")
+
+    def _graph(self, data: Any, source: Graph | None = None) -> Graph:
+        if source is None:
+            return Graph.from_pyg(data, self.labels, directed=self.directed, edge_labels=self.edge_labels)
+        own = data_of(source)
+        edge_labels = own.edge_labels._replace(values=data.get("edge_type"))
+        return Graph.from_pyg(data, own.labels, directed=own.directed, edge_labels=edge_labels)
 
     def _union(self, members: list[_Member]) -> Graph:
-        graphs, edges, nodes = zip(*members)
+        graphs, edges, nodes, sources = zip(*members)
+        if None in sources:
+            self._require_meaning()
+        if any(sources) and not all(shape_of(pattern).is_bare for pattern in self.patterns or []):
+            return as_union(list(map(self._graph, graphs, sources)))
         labels = _joined_attribute(graphs, self.labels, nodes)
         edge_labels = _joined_attribute(graphs, self.edge_labels, (part.shape[1] for part in edges))
         if (self.labels and labels is None) or (self.edge_labels and edge_labels is None):
-            return as_union(list(map(self._graph, graphs)))
+            return as_union(list(map(self._graph, graphs, sources)))
         return Graph(noted(data_of(union_of(edges, nodes, labels, Meaning(self.directed, edge_labels)))))
 
     def _depends_on_codes(self, graph: Graph) -> bool:
@@ -239,22 +267,37 @@ class AddMotifFeatures(BaseTransform):
         if "face" in names and not data.num_edges:
             warn_if_mesh(data)
 
-    def _attach(self, data: Any, counts: Tensor) -> Any:
-        self._warn_of_misuse(data)
-        if (existing := self._appended_to(data)) is not None:
+    def _store(self, store: Any, counts: Tensor) -> None:
+        if (existing := self._appended_to(store)) is not None:
             existing = existing.view(-1, 1) if existing.dim() == 1 else existing
             dtype = torch.promote_types(existing.dtype, counts.dtype)
             counts = torch.cat([existing.to(dtype), counts.to(existing.device, dtype)], dim=-1)
-        data[self._name] = counts
-        if is_instance(data, "torch_geometric", "Batch") and hasattr(data, "_slice_dict"):
-            _note_slices(data, self._name, self.edges, self.per_graph)
+        store[self._name] = counts
+
+    def _attach(self, data: Any, counts: Tensor) -> Any:
+        self._warn_of_misuse(data)
+        is_batch = is_instance(data, "torch_geometric", "Batch") and hasattr(data, "_slice_dict")
+        if self.per_graph or not is_hetero(data):
+            self._store(data, counts)
+            if is_batch:
+                _note_slices(data, self._name, self.edges, self.per_graph)
+            return data
+        stores = data.edge_stores if self.edges else data.node_stores
+        sizes = [store.num_edges if self.edges else store.num_nodes for store in stores]
+        for store, rows in zip(stores, counts.split(sizes)):
+            self._store(store, rows.clone())
+            if is_batch:
+                _note_slices_of_type(data, store, self._name, self.edges)
         return data
 
-    @untraced
-    def forward(self, data: Any) -> Any:
+    def _transform(self, data: Any, source: Graph | None = None) -> Any:
         if is_hetero(data):
-            raise InputTypeError("a HeteroData keeps features by type; call node_counts, and split its rows by type")
-        graph = data if self._reads_only_edges and isinstance(data, Data) else self._graph(data)
+            graph = Graph.from_pyg(data, self.labels, edge_labels=self.edge_labels)
+        elif source is None:
+            self._require_meaning()
+            graph = data if self._reads_only_edges and isinstance(data, Data) else self._graph(data)
+        else:
+            graph = self._graph(data, source)
         if graph is not data and self._depends_on_codes(graph):
             warn_once("labels that are rows, and not one-hot, have other codes in each graph; pass a single column")
         dtype = self._dtype_for(data)
@@ -265,14 +308,21 @@ class AddMotifFeatures(BaseTransform):
                 raise
         return self._attach(data, self._counts(graph, self.dtype))
 
+    @untraced
+    def forward(self, data: Any) -> Any:
+        return self._transform(data.to_pyg(), data) if isinstance(data, Graph) else self._transform(data)
+
+    def _transform_each(self, members: list[_Member]) -> list[Any]:
+        return [self._transform(copy.copy(member.data), member.source) for member in members]
+
     def _transform_together(self, members: list[_Member], dtype: torch.dtype) -> list[Any]:
         graphs = [member.data for member in members]
         if self._depends_on_codes(union := self._union(members)):  # which would then depend on the other graphs
-            return list(map(self, graphs))
+            return self._transform_each(members)
         try:
             counts = self._counts(union, dtype)
         except CountOverflowError:  # only the graphs that overflow may change their dtype
-            return list(map(self, graphs))
+            return self._transform_each(members)
         rows = [1 if self.per_graph else member.edges.shape[1] if self.edges else member.nodes for member in members]
         with collector_paused():
             # Each gets a copy, since a view would keep, and save, the whole batch's counts.
@@ -284,7 +334,8 @@ class AddMotifFeatures(BaseTransform):
         """Each `Data` as the transform would give it, but mined many at a time, which is quicker.
 
         Args:
-            graphs: A data set, or any iterable of `Data`.
+            graphs: A data set, or any iterable of `Data`. A `Graph` gives its `to_pyg()`, and is mined with its own
+                direction and labels.
             batch_size: The graphs to mine at once. By default a batch has about a million nodes and edges.
             progress: Show a bar on standard error.
 

@@ -170,8 +170,8 @@ def test_a_spasm_gives_back_the_count(pattern):
         (lambda: tm.Pattern("triangle", directed=True), "no direction to take"),
         (lambda: tm.Pattern("wedge", edge_labels=[1]), "2 edges but 1 edge labels"),
         (lambda: tm.Pattern("wedge", edge_labels={(0, 2): 1}), "does not have"),
-        (lambda: AddMotifFeatures(patterns="030T"), "directed=True"),
-        (lambda: AddMotifFeatures(patterns="0-1:2"), "edge_labels="),
+        (lambda: AddMotifFeatures(patterns="030T")(oracle.complete_graph(3).to_pyg()), "directed=True"),
+        (lambda: AddMotifFeatures(patterns="0-1:2")(oracle.complete_graph(3).to_pyg()), "edge_labels="),
     ],
 )
 def test_misuse_names_the_cause(query, cause, way):
