@@ -17,6 +17,7 @@ from . import trios as trio_kernels
 
 # The elements that take as long to scan, which decides whether a launch is worth the threads.
 _EVENT_WORK, _SPAN_WORK, _SLOT_WORK = 200, 100, 10
+_FEW_EVENTS = 1 << 15  # whose triangles cannot keep the calling thread from Ctrl-C for long
 _SPARE = list_kernels.READ_AHEAD
 
 
@@ -78,7 +79,8 @@ class CpuEventKernels(Launcher):
 
         self.on_progress = report
         work = _EVENT_WORK * len(lists.marks) // max(fields["items"], 1)
-        self.launch(kernel, fields["items"], work, arguments, bounded=kernel is trio_kernels.count_trios)
+        is_bounded = kernel is trio_kernels.count_trios or len(lists.marks) <= _FEW_EVENTS
+        self.launch(kernel, fields["items"], work, arguments, is_bounded)
         self.on_progress = None
         if tallies:
             tallies.merge()
