@@ -20,8 +20,7 @@ _TILE_BYTES = 32  # its sum, its claim, and room for what sums them
 
 def count_triangles(graph: OrderedGraph, edges: Sequence[range], budget: int, meter: Meter) -> int:
     core, numbering = core_arguments(graph, meter.core_room), numbering_of(graph)
-    constants = {"CORE_CHAINS": meter.tuning.triangle_chains, "CHAINS": meter.tuning.chains}
-    constants["WIDE"] = is_wide(graph) or len(graph.col) > MOST_EDGES
+    constants = {"CHAINS": meter.tuning.triangle_chains, "WIDE": is_wide(graph) or len(graph.col) > MOST_EDGES}
     at_once = min(LANES * max(budget // (2 * _TILE_BYTES), 1), MOST_EDGES)
     total, all_edges = 0, sum(map(len, edges))
     for own in edges:

@@ -68,7 +68,7 @@ def count_triangles(
     first_edge: tl.int64, stop_edge: tl.int64, marks: tl.tensor, higher_ptr: tl.tensor, higher_starts: tl.tensor,
     col: tl.tensor, core: tl.tensor, core_size: Varying, highest: Varying, out: tl.tensor,
     stage: Varying, last_program: tl.int64, quota: Varying, claims: Varying, carries: Varying,
-    CORE_CHAINS: tl.constexpr, CHAINS: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
+    CHAINS: tl.constexpr, WIDE: tl.constexpr, LANES: tl.constexpr,
 ) -> None:  # fmt: skip
     """`out` is by tile. A step in the core counts as `LANES` slots, and those come first.
 
@@ -95,7 +95,7 @@ def count_triangles(
 
     first_step, stop_step = tl.cdiv(done, LANES).to(tl.int32), tl.cdiv(tl.minimum(stop, core_slots), LANES).to(tl.int32)
     found = _found_in_core(
-        col + members, earlier, highest - end, core, core_size, highest, first_step, stop_step, CORE_CHAINS
+        col + members, earlier, highest - end, core, core_size, highest, first_step, stop_step, CHAINS
     ).to(PLACE)
     if stop > core_slots:
         scans_later = later_length <= higher_length
