@@ -95,7 +95,9 @@ def test_a_row_without_matches_has_no_gradient():
 
 
 @pytest.mark.parametrize(
-    "options", [{}, BY_JOINS, pytest.param({"backend": "triton"}, marks=pytest.mark.triton)], ids=str
+    "options",
+    [{}, BY_JOINS, pytest.param({"backend": "triton"}, marks=pytest.mark.triton)],
+    ids=["auto", "joins", "triton"],
 )
 def test_a_light_cycle_beside_a_heavy_one(options):
     device = DEVICE if "backend" in options else "cpu"
