@@ -113,9 +113,7 @@ class Graph:
             Graph(4 nodes, 2 edges, on cpu)
         """
         edges, sizes = pairs_of(edge_index, "edge_index"), sizes_of_sides(edge_index, num_nodes)
-        edges, nodes = (
-            end_to_end(edges, sizes, "edge_index") if sizes else (edges, node_count(edges, num_nodes, "edge_index"))
-        )
+        edges, nodes = end_to_end(edges, sizes, num_nodes, "edge_index")
         built = data_of_pairs(edges, nodes, labels, Meaning(directed, edge_labels), are_kept=True)
         return cls(noted(with_sides(built, sizes)))
 
@@ -196,9 +194,7 @@ class Graph:
             edge_labels = coded._replace(values=coded.values[torch.from_numpy(is_edge)])
         weights = values[is_edge] if has_weights else None
         meaning = Meaning(directed, edge_labels, edge_weight=weights, weight_reduce=weight_reduce)
-        edges, nodes = (
-            end_to_end(edges, sizes, "the matrix") if sizes else (edges, node_count(edges, nodes, "the matrix"))
-        )
+        edges, nodes = end_to_end(edges, sizes, nodes, "the matrix")
         return cls(noted(with_sides(data_of_pairs(edges, nodes, labels, meaning), sizes)))
 
     @classmethod

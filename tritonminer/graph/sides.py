@@ -29,8 +29,10 @@ def sizes_of_sides(edge_index: Any, num_nodes: Any) -> Sequence[Any] | None:
     return sizes if None not in sizes and len(set(sizes)) == 2 else None
 
 
-def end_to_end(edges: Tensor, sizes: Sequence[Any], name: str) -> tuple[Tensor, int]:
-    """The edges with the second side numbered after the first, and the number of all the nodes."""
+def end_to_end(edges: Tensor, sizes: Sequence[Any] | None, num_nodes: Any, name: str) -> tuple[Tensor, int]:
+    """The edges with any second side numbered after the first, and the number of all the nodes."""
+    if sizes is None:
+        return edges, node_count(edges, num_nodes, name)
     if None in sizes:
         raise InputError(f"num_nodes needs the sizes of both sides, not {sizes!r}")
     first, second = (
