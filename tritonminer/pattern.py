@@ -511,7 +511,8 @@ def biclique(a: int, b: int) -> Pattern:
         >>> tm.biclique(2, 2) == tm.cycle(4)  # a butterfly
         True
     """
-    first, size = at_least(1, a, "a"), at_least(1, a, "a") + at_least(1, b, "b")
+    first = at_least(1, a, "a")
+    size = first + at_least(1, b, "b")
     if size > MAX_PATTERN_VERTICES:
         raise InputError(f"a pattern has up to {MAX_PATTERN_VERTICES} vertices, not {size}")
     return Pattern([(u, v) for u in range(first) for v in range(first, size)])

@@ -34,9 +34,8 @@ class Run:
         self.static_options = Options(backend=choices.backend, memory_budget=max(budget // 4, 1))  # type: ignore[typeddict-item]
 
     def zeros(self, rows: int, columns: int) -> Tensor:
-        if (
-            self.device == HOST
-        ):  # numpy asks for huge pages. Were they read before they are written, each would fault twice.
+        if self.device == HOST:
+            # numpy asks for huge pages. Were they read before they are written, each would fault twice.
             return torch.from_numpy(np.empty((rows, columns), np.int64)).zero_()
         return torch.zeros((rows, columns), dtype=torch.int64, device=self.device)
 

@@ -15,9 +15,8 @@ _LEVELS_ALONE = 64  # from this support on, even one edge's lists are worth shar
 def peel(job: Peeling, level: int, places: range, longest: int) -> tuple[int, int]:
     device, out = job.col.device, torch.empty_like(job.tail)
     fitted, is_alone = tuning.tuning_for(device), len(places) <= peeling.FEW_QUEUED.value and level < _LEVELS_ALONE
-    places = places[: 1 if is_alone else max(fitted.launch_work // longest, fitted.resident_programs)][
-        : fitted.most_rows
-    ]
+    most_edges = 1 if is_alone else max(fitted.launch_work // longest, fitted.resident_programs)
+    places = places[: min(most_edges, fitted.most_rows)]
     parts = 1 if is_alone else max(min(fitted.resident_programs // len(places), tiles(longest)), 1)
     arguments = by_name(
         peeling.peel, job.rowptr, job.col, job.edges, *job.ends, job.supports, job.places, job.queue, job.tail, level,
