@@ -201,6 +201,12 @@ def test_plot_draws_each_kind_of_result(tmp_path):
     assert heights(scores) == [scores["triangle"].z]
     tm.plot(tm.temporal.count_motifs(tm.temporal.Events([[0], [1]], [0]), within=1), tmp_path / "map.svg")
     assert "third event" in (tmp_path / "map.svg").read_text()
+    in_time = tm.temporal.count(tm.temporal.Events([[0] * 3, [1] * 3], [0, 1, 2]), ["0>1,0>1", "0>1,1>0"], within=5)
+    (axes,) = tm.plot(in_time, temporal=True).axes
+    assert [bar.get_width() for bar in axes.containers[0]] == [3, 0]
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["0>1,0>1", "0>1,1>0"]
+    with pytest.raises(tm.TritonMinerError, match="counts by text"):
+        tm.plot(census, temporal=True)
     for arguments, message in (((7,), "takes a dict"), ((census, tmp_path / "chart.txt"), "must end in")):
         with pytest.raises(tm.TritonMinerError, match=message):
             tm.plot(*arguments)
