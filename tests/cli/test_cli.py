@@ -72,6 +72,39 @@ def test_significance(run, write, tmp_path):
     assert "rewired samples" in run("explain", path, 3, "--query", "significance").out
 
 
+@pytest.mark.small_graphs
+def test_top_keeps_the_largest_counts(run, write):
+    star = write("0 1\n0 2\n0 3\n0 4\n0 5\n1 2\n")  # 3 tailed triangles, and of 10 stars the other 7 are induced
+    printed = run("motifs", star, 4, "--top", 3, "--json")
+    assert list(json.loads(printed.out)["counts"].items()) == [("4-star", 7), ("tailed-triangle", 3), ("4-path", 0)]
+    assert "showing 3 of 6 patterns" in printed.err
+    assert len(run("motifs", star, 4, "--top", 99).out.splitlines()) == 1 + 6
+    for wrong in (0, -1, 1.5):
+        assert "--top: must be a whole number" in run("motifs", "no-such-file", 4, "--top", wrong, status=2).err
+
+
+@pytest.mark.small_graphs
+def test_top_keeps_the_counts_that_are_furthest_from_chance(run, write):
+    """No rewired graph has the clique, so its z is `nan`. Most patterns with a `nan` are in no graph at all."""
+    graph = nx.disjoint_union(nx.complete_graph(5), nx.cycle_graph(200))
+    asked = "motifs", write("".join(f"{u} {v}\n" for u, v in graph.edges)), 5, "--significance", 5, "--seed", 0
+    found = list(json.loads(run(*asked, "--json", "--top", 21).out)["significance"].items())
+    assert found[0][0] == "5-clique" and found[0][1]["z"] is None
+    sizes = [abs(own["z"] or 0) for _, own in found[1:]]
+    assert sizes == sorted(sizes, reverse=True) and sizes[0] > 0 == sizes[-1]
+
+
+@pytest.mark.small_graphs
+def test_top_keeps_the_patterns_with_the_most_support(run, write, tmp_path):
+    # Three paths a-b-a, and one edge c-c.
+    edges = write("0 1\n1 2\n3 4\n4 5\n6 7\n7 8\n9 10\n")
+    labels = write("".join(f"{node} {label}\n" for node, label in enumerate("abaabaabacc")), "labels.txt")
+    asked = "fsm", edges, "--labels", labels, "--min-support", 1, "--json"
+    found = json.loads(run(*asked, "--top", 2, "--plot", tmp_path / "top.svg").out)["patterns"]
+    assert [(len(own["edges"]), own["support"]) for own in found] == [(1, 3), (2, 3)]
+    assert "the top 2 of 3 patterns" in (tmp_path / "top.svg").read_text()
+
+
 def test_motifs_and_explain_and_info(run, write):
     path = write(PAW)
     assert run("motifs", path, 4).out.splitlines()[4].split() == ["tailed-triangle", "0-1,0-2,0-3,1-2", "1"]

@@ -37,6 +37,12 @@ def number(text: str) -> float:
     return int(text) if text.strip().lstrip("+-").isdecimal() else float(text)
 
 
+def _positive(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, not {text!r}")
+    return int(text)
+
+
 def _add_reading(parser: argparse.ArgumentParser, of_events: bool = False) -> None:
     _flag(parser, "file", "FILE", "a graph file; - is standard input")
     group = parser.add_argument_group("reading the graph")
@@ -84,10 +90,13 @@ def build_parser() -> argparse.ArgumentParser:
         return added
 
     count = command("count", "count the matches of patterns")
+    count.set_defaults(top=None)
     _flag(count, "patterns", "PATTERN", _PATTERN, nargs="+")
 
     motifs = command("motifs", "count every connected pattern of K vertices")
     _flag(motifs, "k", "K", type=int)
+    summary = "show only the N largest counts; with --significance, the N furthest from chance"
+    _flag(motifs, "--top", "N", summary, type=_positive)
 
     listing = command("list", "list the matches of a pattern")
     _flag(listing, "pattern", "PATTERN", _PATTERN)
@@ -102,6 +111,7 @@ def build_parser() -> argparse.ArgumentParser:
     _flag(fsm, "--min-support", "N", "a count, or a share such as 0.1", type=number, required=True)
     _switch(fsm, "--closed", "leave out a pattern if a larger one contains it and has its support")
     _flag(fsm, "--max-edges", "K", type=int)
+    _flag(fsm, "--top", "N", "show only the N patterns with the most support", type=_positive)
 
     features = command("features", "write the graphlet orbit counts of each node or edge")
     _flag(features, "k", "K", "3, 4 or 5", type=int)

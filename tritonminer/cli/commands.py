@@ -33,7 +33,7 @@ from .cliques import report_cliques
 from .context import Context
 from .display import printable, table
 from .node_ids import listed_nodes, listed_pairs
-from .outputs import about_graph, check_output, check_plot, plot, report_counts, shards_of
+from .outputs import about_graph, check_output, check_plot, plot, report_counts, shards_of, top_of
 from .significance import check_significance_flags, judge_and_report
 from .temporal import report_events
 
@@ -48,6 +48,7 @@ def _count_and_report(context: Context, graph: Graph, patterns: list[Pattern], w
     weights = context.weights(graph)
     found = count(graph, patterns, induced=induced, at=at, where=where, edge_weight=weights, **context.options)
     counts = {pattern: total.item() if isinstance(total, Tensor) else total for pattern, total in found.items()}
+    counts = top_of(context, counts, abs)  # a weighted count may be negative
     report_counts(context, graph, counts, with_edges)
     plot(context, counts.items(), what, "count")
 
@@ -135,21 +136,22 @@ def _fsm(context: Context) -> int:
     args, graphs, status = context.args, context.graphs(takes_many=True), 0
     with context.together():
         graph = graphs[0] if len(graphs) == 1 else as_union(graphs)
-    found: list[tuple[Pattern, int]] = []
+    found: dict[Pattern, int] = {}
     stream = iter_frequent_subgraphs(
         graph, args.min_support, max_edges=args.max_edges, closed=args.closed, **context.options
     )
     reason = None
     try:
-        for item in stream:
-            found.append(item)  # one at a time, so that what came before an interruption is kept
+        for pattern, support in stream:
+            found[pattern] = support  # one at a time, so that what came before an interruption is kept
     except TimeLimitError:
         reason = "the time limit was reached"
     except KeyboardInterrupt:
         reason, status = "interrupted", 130
-    largest = max((len(pattern.edges) for pattern, _ in found), default=0)
+    largest = max((len(pattern.edges) for pattern in found), default=0)
     note = reason and f"partial result ({reason}): frequent patterns of more than {largest} edges may be missing"
     about = about_graph(graph) | ({} if len(graphs) == 1 else {"graphs": len(graphs)})
+    shown = top_of(context, found, abs).items()
     described = [
         {
             "edges": p.edges,
@@ -157,9 +159,9 @@ def _fsm(context: Context) -> int:
             **({"edge_labels": p.edge_labels} if p.edge_labels else {}),
             "support": value,
         }
-        for p, value in found
+        for p, value in shown
     ]
-    rows = [[len(pattern.edges), value, str(pattern)] for pattern, value in found]
+    rows = [[len(pattern.edges), value, str(pattern)] for pattern, value in shown]
     context.report(
         {**about, "min_support": args.min_support, "partial": reason is not None, "patterns": described},
         lambda: table(["edges", "support", "pattern, as (vertex:label)"], rows) + (f"\n{note}" if note else ""),
@@ -167,7 +169,9 @@ def _fsm(context: Context) -> int:
     if note and (args.json or not sys.stdout.isatty()):
         _log.warning(note)
     what = f"{len(found):,} patterns with support of at least {args.min_support:,}" + (" (partial)" if note else "")
-    plot(context, found, what, "support" if len(graphs) == 1 else "graphs")
+    if len(shown) < len(found):
+        what = f"the top {len(shown):,} of {what}"
+    plot(context, shown, what, "support" if len(graphs) == 1 else "graphs")
     return status
 
 

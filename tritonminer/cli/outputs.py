@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import logging
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 from ..errors import InputError
 from ..graph import Graph
@@ -14,6 +16,8 @@ from ..pattern import Pattern, shape_of
 from ..plotting import bar_chart, require_plottable, save_figure
 from .context import Context
 from .display import printable, table
+
+Value = TypeVar("Value")
 
 
 def about_graph(graph: Graph | Converted) -> dict[str, int]:
@@ -38,6 +42,16 @@ def shards_of(context: Context, output: str | None, what: str) -> list[Path]:
     shards = [path] if context.ranks == 1 else [path.with_stem(f"{path.stem}.rank{r}") for r in range(context.ranks)]
     check_output(context, shards[context.rank])
     return shards
+
+
+def top_of(context: Context, found: dict[Pattern, Value], size: Callable[[Value], float]) -> dict[Pattern, Value]:
+    """The patterns that `--top` keeps, the largest first and ties in their own order. Without the flag, all of them."""
+    top = context.args.top
+    if top is None:
+        return found
+    if top < len(found):
+        logging.getLogger("tritonminer").info("showing %s of %s patterns", f"{top:,}", f"{len(found):,}")
+    return dict(sorted(found.items(), key=lambda item: size(item[1]), reverse=True)[:top])
 
 
 def check_plot(context: Context) -> None:

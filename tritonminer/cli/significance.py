@@ -12,7 +12,7 @@ from ..mining.significance import Significance, significance
 from ..pattern import Pattern
 from .context import Context
 from .display import Number
-from .outputs import plot, report_counts
+from .outputs import plot, report_counts, top_of
 
 _FORMAT_OF_FIELDS = {"mean": ",.2f", "std": ",.2f", "z": ",.2f", "p_over": ".3g", "p_under": ".3g"}
 
@@ -32,10 +32,18 @@ def _as_json(found: Significance) -> dict[str, float | None]:
     return found._asdict() | {"z": None if math.isnan(found.z) else found.z}
 
 
+def _distance_from_chance(found: Significance) -> float:
+    """The size of the z-score. Where all samples have one count, any other count is as far from them as can be."""
+    if math.isnan(found.z):
+        return math.inf if min(found.p_over, found.p_under) < 1 else 0
+    return abs(found.z)
+
+
 def judge_and_report(context: Context, graph: Graph, patterns: list[Pattern], what: str, with_edges: bool) -> None:
     induced, samples = not context.args.non_induced, context.args.significance
     random: dict[str, Any] = {"seed": context.args.seed, "null_model": context.args.null_model or "degrees"}
     found = significance(graph, patterns, samples=samples, induced=induced, **random, **context.options)
+    found = top_of(context, found, _distance_from_chance)
     counts = {pattern: own.count for pattern, own in found.items()}
     columns = {
         field: [Number(format(getattr(own, field), style)) for own in found.values()]
