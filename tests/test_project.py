@@ -44,6 +44,16 @@ def test_the_tutorial_runs_from_top_to_bottom_in_an_empty_folder(tmp_path, monke
     assert "100% with them" in capsys.readouterr().out
 
 
+@pytest.mark.small_graphs
+def test_the_manuals_data_set_warns_of_a_changed_transform(tmp_path):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "features.md").read_text(), re.DOTALL)
+    exec(next(code for code in blocks if "class Wheels" in code), names := {})
+    data_set, transform = names["Wheels"], names["AddMotifFeatures"]
+    data_set(tmp_path, transform(k=4))
+    with pytest.warns(UserWarning, match="`pre_transform` argument differs"):
+        data_set(tmp_path, transform(k=4, log1p=True))
+
+
 def test_links_lead_somewhere():
     for page in PAGES:
         for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
