@@ -48,6 +48,14 @@ def test_a_closed_stream_gives_no_traceback(arguments, status, cause, write):
     assert status or sorted((folder / "out.txt").read_text().split()) == ["1", "2", "3"]
 
 
+@pytest.mark.thorough
+def test_a_command_that_imports_triton_ends_silently(write):
+    pytest.importorskip("triton")
+    command = [sys.executable, "-m", "tritonminer", "count", write(TRIANGLE), "triangle", "--backend", "triton", "-q"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.stdout.split()[-1] == "1" and done.stderr == ""
+
+
 def test_a_failed_array_is_blamed_and_leaves_no_description(write, tmp_path, monkeypatch, capsys):
     def full(*_):
         raise OSError(28, "No space left on device")

@@ -125,5 +125,8 @@ def main(argv: Sequence[str] | None = None, *, owns_process: bool = False) -> in
 def run() -> None:
     """The process's entry point."""
     status = main(owns_process=True)
-    gc.freeze()  # which spares a last collection
+    if "triton" in sys.modules:
+        gc.unfreeze()  # Triton's bindings would report whatever is frozen as leaked, on standard error
+    else:
+        gc.freeze()  # which spares a last collection
     sys.exit(status)
