@@ -40,6 +40,14 @@ def is_graph6(source: Source) -> bool:
     return is_named or first.startswith(_PREFIX) or _decode(first) is not None
 
 
+def _set_bits(characters: bytes) -> Array:
+    """The positions of the bits that are 1, at six bits a character. numpy searches bools far quicker than bytes."""
+    groups: Array = np.frombuffer(characters, np.uint8) - 63
+    filled = np.flatnonzero(groups != 0)
+    found = np.flatnonzero(np.unpackbits(groups[filled] << 2).view(bool))
+    return 6 * filled[found >> 3] + (found & 7)
+
+
 def read_graph6(source: Source, hints: Hints) -> list[RawGraph]:
     node_counts, bodies = [], []
     for line, text, _ in content_lines(source.data, (b"#",)):
@@ -48,15 +56,14 @@ def read_graph6(source: Source, hints: Hints) -> list[RawGraph]:
         node_counts.append(decoded[0])
         bodies.append(decoded[1])
     sizes, lengths = np.array(node_counts, np.int64), np.array(list(map(len, bodies)), np.int64)
-    groups: Array = np.frombuffer(b"".join(bodies), np.uint8) - 63
-    filled = np.flatnonzero(groups)
-    rows, places = np.divmod(np.flatnonzero(np.unpackbits(groups[filled] << 2)), 8)
-    graphs = np.cumsum(lengths).searchsorted(filled, side="right")[rows]
-    bits = 6 * (filled[rows] - (np.cumsum(lengths) - lengths)[graphs]) + places
+    bits, first_bits = _set_bits(b"".join(bodies)), 6 * (np.cumsum(lengths) - lengths)
+    bit_counts = np.diff(bits.searchsorted(first_bits), append=len(bits))
+    bits -= first_bits.repeat(bit_counts)
     column_starts = np.cumsum(np.arange(sizes.max(initial=0) + 4, dtype=np.int64))  # of the columns from 1 on
     higher = column_starts.searchsorted(bits, side="right")
-    ends = np.stack([bits - column_starts[higher - 1], higher]) + (np.cumsum(sizes) - sizes)[graphs]
-    ends = ends[:, higher < sizes[graphs]]  # the last character is padded
+    ends = np.stack([bits - column_starts[higher - 1], higher])
+    ends += (np.cumsum(sizes) - sizes).repeat(bit_counts)
+    ends = ends.compress(higher < sizes.repeat(bit_counts), axis=1)  # the last character is padded
     return RawGraph.numbered_by_graph("graph6", ends, sizes, undirected=True).in_graphs_of(sizes)
 
 
