@@ -175,13 +175,14 @@ def test_a_first_sitting_compiles_few_variants(compiled):
 
 
 @pytest.mark.thorough
-def test_warmup_compiles_all_that_the_quick_queries_need(compiled, tmp_path, monkeypatch):
+def test_warmup_compiles_all_that_the_quick_queries_need(compiled, tmp_path, monkeypatch, capsys):
     def cached():
         return set((tmp_path / "cache").glob("*/*.cubin"))
 
     launches = [launch for name in QUICK for launch in launches_of(name)]
     monkeypatch.setenv("TRITON_CACHE_DIR", str(tmp_path / "cache"))
     assert main(["warmup", "--arch", "sm_80"]) == 0
+    assert len(capsys.readouterr().err.splitlines()) == 1
     warmed = cached()
     assert compiled(launches, "sm_80")
     assert cached() == warmed

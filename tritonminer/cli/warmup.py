@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import itertools
 import json
+import logging
 import math
 import os
 import pickle
@@ -141,6 +142,9 @@ def _check(device: torch.device, named_device: bool, architectures: list[str]) -
 def warmup(args: argparse.Namespace) -> int:
     device, started = as_device(args.device), time.monotonic()
     _check(device, args.device is not None, args.arch)
+    logger = logging.getLogger("tritonminer")
+    logger.info("compiling the kernels that are not yet cached, which can take minutes")
+    logger.setLevel(logging.ERROR)  # until the command ends: notes on its samples would mean nothing to the user
     _reach_the_kernels_of_the_host()
     _reach_every_kernel(_sample(), "cpu")
     compiled, skipped = ["cpu"], None
