@@ -21,6 +21,8 @@ from .run import Run
 # A round that changes fewer than one node in so many is the last, as on a long path, which peels a node at a time.
 _NODES_PER_CHANGE = 1000
 _MOST_ROUNDS = 64
+# The frontier's searches meet few dead ends, so later rounds cost more than they save: on DBLP, a tenth of a query.
+FRONTIER_NODES_PER_CHANGE = 100
 
 
 class Domains(NamedTuple):
@@ -40,11 +42,16 @@ def by_label_and_degree(run: Run, shape: Shape) -> Tensor:
 
 
 def filtered_domains(
-    run: Run, shape: Shape, anchors: Mapping[int, int] | None = None, bits: Tensor | None = None
+    run: Run,
+    shape: Shape,
+    anchors: Mapping[int, int] | None = None,
+    bits: Tensor | None = None,
+    nodes_per_change: int = _NODES_PER_CHANGE,
 ) -> Domains | None:
     """`None` if some vertex has no candidate. The result is the same on every backend, so ranks agree on it.
 
     `anchors` gives the one candidate of some vertices. `bits`, which is changed, holds what is known already.
+    Filtering stops after a round that changes fewer than one node in `nodes_per_change`.
     """
     bits = by_label_and_degree(run, shape) if bits is None else bits
     for vertex, node in (anchors or {}).items():
@@ -59,7 +66,7 @@ def filtered_domains(
         bits[nodes] = narrowed
         nodes = nodes[narrowed != 0]
         run.watch()
-        if changes * _NODES_PER_CHANGE < len(nodes) or not len(nodes):
+        if changes * nodes_per_change < len(nodes) or not len(nodes):
             break
     counts = count_bits(take(bits, nodes), shape.size)
     return Domains(bits, nodes, counts) if all(counts) else None

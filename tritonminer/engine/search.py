@@ -15,7 +15,7 @@ from ..programs.searches import LocalSearch, SearchPlan
 from ..programs.steps import TRIANGLE_STEPS, Step, grouped, stored_at
 from ..shapes.shape import Shape
 from .cliques import rows_with_a_clique
-from .domains import filtered_domains
+from .domains import FRONTIER_NODES_PER_CHANGE, filtered_domains
 from .exact import add_binomials, padded_binomials
 from .frontier import Expansion, Level, children, in_batches, leading_sets, with_stored, without_dead_ends
 from .lists import NO_CANDIDATES, Candidates, ListStep, filter_of, passes
@@ -181,7 +181,8 @@ class _Search:
         if not any(can_match(run, plan.shape) for plan in self.plans):
             return
         if first.steps[0].domain is not None and self.candidates.domains is None:
-            if (domains := filtered_domains(run, first.shape)) is None:
+            domains = filtered_domains(run, first.shape, nodes_per_change=FRONTIER_NODES_PER_CHANGE)
+            if domains is None:
                 return
             self.candidates = self.candidates._replace(domains=domains.bits, bit_of_level=range(first.shape.size))
         roots = run.owned if self.candidates.roots is None else self.candidates.roots
