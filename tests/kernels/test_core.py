@@ -10,6 +10,7 @@ import numpy as np
 import oracle
 import pytest
 import torch
+from slow import thorough_for
 from thresholds import tuned, with_a_core
 from triton_queries import gpu_tuned
 
@@ -66,7 +67,7 @@ def assert_agrees_with_matrix_products(matrix, graph, **options):
     assert sorted(by_node("diamond", by_orbit=True).T.tolist()) == sorted([at_tips.tolist(), at_middles.tolist()])
 
 
-@pytest.mark.parametrize("vertices", [0, 1, 40, BLOCK_BITS, BLOCK_BITS + 1, 900])
+@pytest.mark.parametrize("vertices", thorough_for([1, BLOCK_BITS, 900], [0, 1, 40, BLOCK_BITS, BLOCK_BITS + 1, 900]))
 def test_a_core_of_any_size_changes_no_answer(vertices):
     matrix, graph = with_hubs(900, seed=vertices)
     with with_a_core(vertices):
@@ -112,6 +113,7 @@ def test_orbits_and_cliques_on_a_core(vertices, options):
 
 
 @pytest.mark.triton
+@pytest.mark.thorough
 def test_triton_reads_rows_of_several_blocks():
     matrix, graph = with_hubs(700, seed=0, skew=0.3, density=0.25)
     graph = graph.to(oracle.DEVICE)

@@ -12,7 +12,7 @@ import nx_oracle
 import oracle
 import pytest
 import torch
-from slow import seeds
+from slow import seeds, thorough_for
 from torch_geometric.data import Batch, Data
 from triton_queries import gpu_tuned
 
@@ -192,7 +192,7 @@ def test_a_time_limit_is_heard_between_launches(launcher, monkeypatch, tune):
     assert len(launches) == 1
 
 
-@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("directed", thorough_for([False], [False, True]))
 def test_a_pattern_with_more_edge_labels_than_a_word_has_bits(directed, routes):
     edges = list(itertools.combinations(range(12), 2))
     labels = [*range(64), 0, 0]

@@ -12,6 +12,7 @@ import networkx as nx
 import oracle
 import pytest
 import torch
+from slow import thorough_for
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
@@ -142,7 +143,7 @@ def ctrl_c_every(seconds):
 
 
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
-@pytest.mark.parametrize("query", ENDLESS)
+@pytest.mark.parametrize("query", thorough_for(list(ENDLESS)[1::2], ENDLESS))  # each waits a second for its limits
 def test_a_call_hears_its_limits(query):
     run_to_the_limit(query, time_limit=0.2)
     with pytest.raises(KeyboardInterrupt), ctrl_c_every(0.2):

@@ -9,7 +9,7 @@ import networkx as nx
 import pytest
 import torch
 from oracle import DEVICE, mixed_sample, skewed_graph
-from slow import seeds
+from slow import seeds, thorough_for
 from torch_geometric.data import Batch, Data, HeteroData
 from weighted_oracle import assert_weighted_call_holds, drawn_case
 
@@ -301,7 +301,7 @@ def test_explain_shows_the_weighted_routes():
 
 
 @pytest.mark.triton
-@pytest.mark.parametrize("seed", seeds(4, 30))
+@pytest.mark.parametrize("seed", thorough_for([1, *range(4, 30)], range(30)))  # 1 takes a minute in the interpreter
 def test_drawn_cases_in_triton(seed):
     options = BY_VISITING if seed % 4 == 3 else BY_FORMULA
     case = drawn_case(4000 + seed, bare=["triangle", "4-cycle", "diamond", "wedge", "5-cycle"][seed % 5])

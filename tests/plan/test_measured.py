@@ -80,7 +80,7 @@ def test_a_limit_does_not_change_the_sample(options, tune, monkeypatch):
     assert measured(graph, "house", tune, monkeypatch, **options) == measured(graph, "house", tune, monkeypatch)
 
 
-@pytest.mark.parametrize("seed", seeds(24, 150))
+@pytest.mark.parametrize("seed", seeds(12, 150))
 def test_drawn_queries_hold_whichever_way_the_sample_decides(seed, tune):
     tune(LEAST_MEASURED=0, DERIVATION=dict.fromkeys(range(2, 6), 1.0), PART=[0, 1e5][seed % 2], _LEAST_FOR_A_TABLE=0)
     set_oracle.check_drawn_queries(seed, lone_nodes=300 * (seed % 3 == 0), sizes=(3, 4, 4, 5))
@@ -109,7 +109,7 @@ def test_the_plain_rest_of_a_restricted_clique_is_not_visited():
     )
 
 
-@pytest.mark.parametrize("seed", seeds(8, 40))
+@pytest.mark.parametrize("seed", seeds(3, 40))
 def test_pairs_that_are_edges_are_read_from_the_table(seed, tune, caplog):
     tune(_LEAST_FOR_A_TABLE=0, DERIVATION=dict.fromkeys(range(2, 6), 0.0))
     host, induced = nx_oracle.random_host(seed, directed=seed % 2, nodes=7), seed % 3 == 0
