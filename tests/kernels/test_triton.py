@@ -2,6 +2,7 @@
 
 import functools
 import json
+import math
 import os
 import pickle
 import re
@@ -189,16 +190,21 @@ def test_warmup_compiles_all_that_the_quick_queries_need(compiled, tmp_path, mon
 
 
 @pytest.mark.thorough
-def test_the_readmes_queries(monkeypatch):
-    monkeypatch.chdir(ROOT)
+def test_the_readmes_queries(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
     check_options, found = resources.check_options, {}
     monkeypatch.setattr(resources, "DEFAULT_CHOICES", check_options({"backend": "triton"}))
     monkeypatch.setattr(resources, "check_options", lambda given: check_options({**given, "backend": "triton"}))
     code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
-    exec(code.replace("maximum_clique(graph)", "count_maximal_cliques(graph)"), found)  # the one call that Triton lacks
+    exec(code, found)
     host = nx.empty_graph(found["graph"].num_nodes)
     host.add_edges_from(found["graph"].edge_index.T.tolist())
-    assert found["squares"] == nx_oracle.count(host, tm.cycle(4), False)
+    weights = found["weights"]  # a count of degree 4 in its weights is a quarter of their sum, each times its gradient
+    weight_of = dict(zip(map(frozenset, found["graph"].edge_index.T.tolist()), weights.tolist()))
+    squares = [zip(ring, ring[1:] + ring[:1]) for ring in nx.chordless_cycles(host, 4) if len(ring) == 4]
+    total = sum(math.prod(weight_of[frozenset(edge)] for edge in square) for square in squares)
+    assert (weights.grad @ weights).item() / 4 == pytest.approx(total, rel=1e-4)
     assert found["census"] == nx_oracle.census(host, 5)
     assert set(map(tuple, found["rows"].tolist())) <= set(nx_oracle.mappings(host, tm.Pattern("0-1,1-2,2-0,2-3"), True))
     assert found["x"].expm1().round().tolist() == nx_oracle.feature_rows(host, tm.orbit_columns(4), True)
