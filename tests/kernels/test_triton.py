@@ -209,4 +209,6 @@ def test_the_readmes_queries(tmp_path, monkeypatch):
     assert set(map(tuple, found["rows"].tolist())) <= set(nx_oracle.mappings(host, tm.Pattern("0-1,1-2,2-0,2-3"), True))
     assert found["x"].expm1().round().tolist() == nx_oracle.feature_rows(host, tm.orbit_columns(4), True)
     nx.set_node_attributes(host, {node: "ab"[node % 2] for node in host}, "label")
-    assert nx_oracle.by_key(found["frequent"]) == nx_oracle.frequent_subgraphs(host, 25, 3)
+    labelled = tm.Graph.from_edge_index(found["graph"].edge_index, labels=["a", "b"] * 30)
+    frequent = tm.frequent_subgraphs(labelled, min_support=25, max_edges=3)
+    assert nx_oracle.by_key(frequent) == nx_oracle.frequent_subgraphs(host, 25, 3)
