@@ -3,6 +3,9 @@ import os
 import re
 from pathlib import Path
 
+# Workers share the cores, so torch's idle threads must not spin on them. OpenMP reads this as torch is imported.
+os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+
 import pytest
 import torch
 from thresholds import tuned
