@@ -52,15 +52,21 @@ def save_figure(path: Path, figure: Any) -> None:
     logging.getLogger("tritonminer").info("the chart is in %s", path)
 
 
-def _temporal_figure_of(result: Mapping[Any, Any]) -> Any:
-    from .pictures.event_charts import bars_of, heat_map_of
+def _temporal_bars_of(result: Mapping[Any, Any]) -> Any:
+    from .pictures.event_charts import bars_of
 
     if not result or not all(isinstance(text, str) and isinstance(count, int) for text, count in result.items()):
         raise InputTypeError("with temporal=True, plot takes counts by text, as temporal.count gives for a list")
-    return heat_map_of(result, "Motifs in time") if list(result) == motifs() else bars_of(result, "Matches in time")
+    return bars_of(result, "Matches in time")
 
 
-def _figure_of(result: Mapping[Any, Any]) -> Any:
+def _figure_of(result: Mapping[Any, Any], temporal: bool) -> Any:
+    if list(result) == motifs():
+        from .pictures.event_charts import heat_map_of
+
+        return heat_map_of(result, "Motifs in time")
+    if temporal:
+        return _temporal_bars_of(result)
     values: list[Any] = [own.item() if isinstance(own, Tensor) and not own.dim() else own for own in result.values()]
     title, quantity = (
         ("Frequent patterns", "support") if isinstance(result, FrequentSubgraphs) else ("Matches", "count")
@@ -91,7 +97,7 @@ def plot(result: Mapping[Any, Any], path: str | os.PathLike[str] | None = None, 
     if not isinstance(result, Mapping):
         raise InputTypeError(f"plot takes a dict by pattern, as count_motifs gives, not {type_name(result)}")
     require_plottable(target := None if path is None else Path(path))
-    figure = _temporal_figure_of(result) if temporal or list(result) == motifs() else _figure_of(result)
+    figure = _figure_of(result, temporal)
     if target is not None:
         save_figure(target, figure)
     return figure

@@ -201,6 +201,8 @@ def test_plot_draws_each_kind_of_result(tmp_path):
     assert heights(scores) == [scores["triangle"].z]
     tm.plot(tm.temporal.count_motifs(tm.temporal.Events([[0], [1]], [0]), within=1), tmp_path / "map.svg")
     assert "third event" in (tmp_path / "map.svg").read_text()
+    shares = dict.fromkeys(tm.temporal.motifs(), 1 / 36)
+    assert tm.plot(shares).axes[0].get_xlabel() == "third event"
     in_time = tm.temporal.count(tm.temporal.Events([[0] * 3, [1] * 3], [0, 1, 2]), ["0>1,0>1", "0>1,1>0"], within=5)
     (axes,) = tm.plot(in_time, temporal=True).axes
     assert [bar.get_width() for bar in axes.containers[0]] == [3, 0]
