@@ -200,6 +200,7 @@ def test_the_readmes_queries(tmp_path, monkeypatch):
     exec(code, found)
     host = nx.empty_graph(found["graph"].num_nodes)
     host.add_edges_from(found["graph"].edge_index.T.tolist())
+    assert tm.count(found["graph"], "4-cycle", induced=False) == nx_oracle.count(host, tm.cycle(4), False)
     weights = found["weights"]  # a count of degree 4 in its weights is a quarter of their sum, each times its gradient
     weight_of = dict(zip(map(frozenset, found["graph"].edge_index.T.tolist()), weights.tolist()))
     squares = [zip(ring, ring[1:] + ring[:1]) for ring in nx.chordless_cycles(host, 4) if len(ring) == 4]
